@@ -1,0 +1,1 @@
+"""Generalized unit commitment as editable Pyomo blocks, solved by decomposition."""
