@@ -1,0 +1,30 @@
+"""The methods that have a name."""
+
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+
+from .checks import check_choice
+from .protocol import Method
+from .radar import Radar
+from .subgradient import Polyak, Subgradient
+
+METHODS: Mapping[str, Callable[..., Method]] = MappingProxyType(
+    {
+        "subgradient": Subgradient,
+        "polyak": Polyak,
+        "radar": Radar,
+    }
+)
+"""Each name's class. Called with no argument, it gives the method that the name stands for."""
+
+
+def read_method(method: str | Method) -> Method:
+    """The method that a name stands for, or the caller's own."""
+    if isinstance(method, str):
+        check_choice("method", method, METHODS)
+        return METHODS[method]()
+    if isinstance(method, type):
+        raise TypeError(f"method must be an instance: write {method.__name__}()")
+    if not isinstance(method, Method):
+        raise TypeError(f"method must be a name or an object with a search(problem) method, not {method!r}")
+    return method
