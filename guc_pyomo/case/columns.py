@@ -1,0 +1,79 @@
+"""Whole columns: raw cells in, typed arrays out, and each bad cell reported at its place."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from . import limits
+from .cells import BadCell, as_flag, as_number, as_text, name_fault
+from .errors import Findings
+from .schema import Column
+
+Place = Callable[[int], str]
+_REQUIRED = "is blank, but a value is required"
+
+
+def read_numbers(cells: np.ndarray, column: Column, mark: str, place: Place, found: Findings) -> np.ndarray:
+    """Floats with the default filled in. A refused cell is NaN, so that no later check repeats the fault."""
+    unread = np.zeros(len(cells), dtype=bool)
+    if cells.dtype.kind in "fiu":
+        values = cells.astype(float)
+    else:
+        values = np.full(len(cells), np.nan)
+        for i, cell in enumerate(cells):
+            try:
+                values[i] = as_number(cell, mark)
+            except BadCell as error:
+                found.refuse(place(i), str(error))
+                unread[i] = True
+    lowest = -limits.MAGNITUDE if column.signed else 0.0
+    if ((values >= lowest) & (values <= limits.MAGNITUDE)).all():
+        return values
+    blank = np.isnan(values) & ~unread
+    for i in np.flatnonzero((values < lowest) | (values > limits.MAGNITUDE)).tolist():
+        if np.isinf(values[i]):
+            found.refuse(place(i), f"{values[i]} is not a finite number; a blank cell takes the default")
+        elif abs(values[i]) > limits.MAGNITUDE:
+            found.refuse(place(i), f"{values[i]:g} is past the limit of {limits.MAGNITUDE:g}")
+        else:
+            found.refuse(place(i), f"{values[i]:.10g} is negative")
+        values[i] = np.nan
+    if column.required:
+        for i in np.flatnonzero(blank).tolist():
+            found.refuse(place(i), _REQUIRED)
+    values[blank] = column.default
+    return values
+
+
+def read_texts(cells: np.ndarray, column: Column, place: Place, found: Findings) -> np.ndarray:
+    texts = [as_text(cell) for cell in cells]
+    faults = {text: fault for text in set(texts) if (fault := name_fault(text))}
+    if column.required and "" in texts:
+        faults[""] = _REQUIRED
+    if faults:
+        for i, text in enumerate(texts):
+            if text in faults:
+                found.refuse(place(i), faults[text])
+    return np.array(texts, dtype=object)
+
+
+def read_flags(cells: np.ndarray, place: Place, found: Findings) -> np.ndarray:
+    if cells.dtype == bool:
+        return cells.copy()
+    flags = np.zeros(len(cells), dtype=bool)
+    for i, cell in enumerate(cells):
+        try:
+            flags[i] = as_flag(cell)
+        except BadCell as error:
+            found.refuse(place(i), str(error))
+    return flags
+
+
+def read_extra(cells: np.ndarray, mark: str) -> np.ndarray:
+    """A column of the user's own: numbers if all its cells are, else text."""
+    if cells.dtype != object:
+        return cells.copy()
+    try:
+        return np.array([as_number(cell, mark) for cell in cells], dtype=float)
+    except BadCell:
+        return np.array([as_text(cell) for cell in cells], dtype=object)

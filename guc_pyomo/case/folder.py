@@ -1,0 +1,99 @@
+"""Reading a case folder."""
+
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+
+from .assemble import Draft
+from .errors import CaseError, Findings, quoted
+from .schema import TABLES
+from .settings import match_settings
+from .spelling import Names
+from .text import decode, parse_csv, read_bytes
+
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+_OTHER_SUFFIXES = (".xlsx", ".xls", ".ods", "")
+
+
+def match_tables(labels: Iterable[tuple[str, str]], found: Findings) -> tuple[dict[str, str], set[str]]:
+    """From (label, name) of files or worksheets: each table's label, and the tables that are misspelt."""
+    names = Names(TABLES)
+    matched: dict[str, str] = {}
+    misspelt = set()
+    for label, typed in labels:
+        if table := names.find(typed):
+            if matched.setdefault(table, label) != label:
+                found.refuse(label, f"{matched[table]} holds the table {table} too; keep one of them")
+        elif nearest := names.nearest(typed, 0.7):
+            misspelt.add((label, nearest))
+        else:
+            nearest = names.nearest(typed, 0.45)
+            hint = f"; the nearest table is {quoted(nearest)}" if nearest else ""
+            found.warn(label, f"is no table of a case, and was not read{hint}")
+    for label, nearest in sorted(misspelt):
+        if (
+            nearest in matched
+            and names.nearest(label.split(".")[0], 0.9) is None
+            and nearest in label.lower()
+        ):
+            found.warn(label, f"was not read; the table {nearest} comes from {matched[nearest]}")
+        else:
+            found.refuse(label, f"unknown table; did you mean {quoted(nearest)}?")
+    return matched, {table for _, table in misspelt} - matched.keys()
+
+
+def case_files(folder: Path) -> list[Path]:
+    """The entries of `folder`, without hidden files and the lock files of spreadsheets."""
+    try:
+        return sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
+    except OSError as error:
+        raise CaseError(f"{folder}: cannot be read: {error.strerror}") from None
+
+
+def read_folder(folder: Path) -> Draft:
+    draft = Draft()
+    files = [path for path in case_files(folder) if not path.is_dir()]
+    _read_settings(files, draft)
+    names = Names(TABLES)
+    labels = []
+    for path in files:
+        suffix, stem = path.suffix.lower(), path.name.split(".")[0]
+        if suffix == ".csv" or (suffix in _TEXT_SUFFIXES and names.nearest(stem, 0.8)):
+            labels.append((path.name, path.stem.lower().removesuffix(".csv")))
+        elif suffix in _OTHER_SUFFIXES and names.find(stem):
+            draft.found.warn(path.name, "was not read; in a folder, each table is a .csv file")
+    matched, draft.unread = match_tables(labels, draft.found)
+    if not matched and not draft.unread:
+        inside = [path.name for path in files if path.suffix.lower() in (".xlsx", ".json", ".m")]
+        hint = f"; to read {inside[0]}, give its own path" if inside else ""
+        raise CaseError(f"{folder}: is not a case: it has no load.csv and no thermal.csv{hint}")
+    for table in ("load", "thermal"):
+        if table not in matched.keys() | draft.unread:
+            draft.found.refuse(f"{table}.csv", "this required table is missing")
+            draft.unread.add(table)
+    for table, name in matched.items():
+        try:
+            draft.sheets[table] = parse_csv(table, name, decode(read_bytes(folder / name), name))
+            draft.sheets[table].decimal = draft.settings.get("decimal", "")
+        except CaseError as error:
+            draft.found.problems += error.problems
+            draft.unread.add(table)
+    return draft
+
+
+def _read_settings(files: list[Path], draft: Draft) -> None:
+    for path in files:
+        if path.name.lower() not in ("case.toml", "case.toml.txt"):
+            if path.suffix.lower() == ".toml" and path.name != "pyproject.toml":
+                draft.found.warn(path.name, 'was not read; settings belong in "case.toml"')
+        elif draft.settings_source:
+            draft.found.refuse(path.name, f"{draft.settings_source} holds the settings too; keep one of them")
+        else:
+            draft.settings_source = path.name
+            try:
+                typed = tomllib.loads(decode(read_bytes(path), path.name))
+                draft.settings = match_settings(typed, path.name, draft.found)
+            except CaseError as error:
+                draft.found.problems += error.problems
+            except (ValueError, RecursionError) as error:
+                draft.found.refuse(path.name, f"is not valid TOML: {error}")

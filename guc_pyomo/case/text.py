@@ -1,0 +1,119 @@
+"""Text files as people save them: any encoding and delimiter in, plain UTF-8 out."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from . import limits
+from .errors import CaseError
+from .sheet import Sheet, from_rows, header_position
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_DELIMITERS = ",;\t|"
+_DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+_FORMULA = re.compile(r"'*[=+\-@]")
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        if not path.is_file():
+            raise CaseError(f"{path}: " + ("is not a file" if path.exists() else "no such file or folder"))
+        limits.hold(path.name, "bytes", path.stat().st_size, limits.FILE_BYTES)
+        return path.read_bytes()
+    except OSError as error:
+        raise CaseError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding that the bytes themselves show, or None for a code page."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:400]
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return None
+    return "utf-8"
+
+
+def decode(data: bytes, source: str, code_page: str = "cp1252") -> str:
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise CaseError(f"{source}: is a workbook or archive, not text; save it as CSV")
+    encoding = marked_encoding(data) or code_page
+    try:
+        text = data.decode(encoding)
+    except (UnicodeError, LookupError):
+        raise CaseError(f"{source}: cannot be read as {encoding} text; save it as UTF-8") from None
+    if "\0" in text:
+        raise CaseError(f"{source}: is not a text file")
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def parse_csv(table: str, source: str, text: str) -> Sheet:
+    """The delimiter is the one under which some early row looks most like the table's header."""
+    if declared := _DECLARED_DELIMITER.match(text):
+        delimiter, text = declared[1], text[declared.end() :]
+        if delimiter not in _DELIMITERS:
+            raise CaseError(f"{source}, row 1: the delimiter must be a comma, semicolon, tab or bar")
+    else:
+        delimiter = max(_DELIMITERS, key=lambda candidate: _fit(table, text, candidate))
+    sheet = from_rows(table, source, _rows(source, text, delimiter))
+    sheet.point_by_default = delimiter == ","
+    return sheet
+
+
+def _fit(table: str, text: str, delimiter: str) -> tuple[float, int]:
+    reader = csv.reader(io.StringIO(text[:1_000_000], newline=""), delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = list(islice((row for row in reader if any(row)), 30))
+    except csv.Error:
+        return -1, 0
+    position, score = header_position(table, rows)
+    return score, len(rows[position]) if rows else 0
+
+
+def _rows(source: str, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    escaped = "'" in text
+    number = 0
+    try:
+        for number, row in enumerate(reader, start=1):
+            yield number, [unescape(cell) for cell in row] if escaped else row
+    except csv.Error as error:
+        raise CaseError(f"{source}, row {number + 1}: {error}; is a quotation mark left open?") from None
+
+
+def escape(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def unescape(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def format_csv(rows: Iterable[Sequence[Any]]) -> bytes:
+    """Rows of text, numbers and None as a file. Numbers keep every digit."""
+    out = io.StringIO()
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerows([escape(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    return encode(out.getvalue())
+
+
+def encode(text: str) -> bytes:
+    """UTF-8, with the mark that Excel needs to show accents where there are any."""
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")

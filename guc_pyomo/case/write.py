@@ -1,0 +1,106 @@
+"""Writing a case, without ever changing a file that is already there."""
+
+import json
+import os
+import shutil
+import uuid
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from .errors import CaseError
+from .folder import case_files
+from .schema import FORMAT, RECORDS, SERIES, SETTINGS, TABLES
+from .spelling import Names
+from .text import format_csv
+
+if TYPE_CHECKING:
+    from .model import Case
+
+Rows = list[list[Any]]
+
+
+def write_case(case: "Case", path: Path) -> None:
+    settings = {"format": FORMAT} | {name: getattr(case, name) for name in SETTINGS}
+    settings = {name: value for name, value in settings.items() if value not in (None, "")}
+    tables = {table: rows for table in TABLES if (rows := _rows(case, table))}
+    try:
+        toml = "".join(
+            f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in settings.items()
+        )
+        files = {f"{table}.csv": format_csv(rows) for table, rows in tables.items()}
+        _write_folder(path, {"case.toml": toml.encode()} | files)
+    except OSError as error:
+        raise CaseError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def _rows(case: "Case", table: str) -> Rows:
+    """The header and rows, without columns that hold only their default; none if the table says nothing."""
+    frame: pd.DataFrame = getattr(case, table)
+    if table in SERIES:
+        if not SERIES[table].value.required:
+            frame = frame.loc[:, (frame != 0).any()]
+        if frame.empty:
+            return []
+        periods = frame.index if case.timestamps is None else [s.isoformat(sep=" ") for s in case.timestamps]
+        body = [[period, *row] for period, row in zip(periods, frame.to_numpy().tolist(), strict=True)]
+        return [["period", *frame.columns], *([_plain(cell) for cell in row] for row in body)]
+    if not len(frame) and table != "thermal" and not (table == "lines" and case.has_network):
+        return []
+    if RECORDS[table].is_named:
+        frame = frame.reset_index()
+    columns = {name: [_plain(cell) for cell in frame[name].tolist()] for name in frame.columns}
+    for column in RECORDS[table].columns:
+        default = 0 if column.kind == "flag" else _plain(column.default)
+        if not column.required and all(cell == default for cell in columns[column.name]):
+            del columns[column.name]
+    return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+
+
+def _plain(cell: Any) -> Any:
+    if cell != cell or cell == "":
+        return None
+    whole = isinstance(cell, bool) or (isinstance(cell, float) and cell.is_integer())
+    return int(cell) if whole else cell
+
+
+def _write_folder(folder: Path, files: dict[str, bytes]) -> None:
+    if not folder.exists():
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        staging = folder.with_name(f".{uuid.uuid4().hex}.tmp")
+        staging.mkdir()
+        try:
+            for name, data in files.items():
+                (staging / name).write_bytes(data)
+            os.rename(staging, folder)
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+        return
+    ours = Names((*TABLES, "case"))
+    present = [
+        path
+        for path in case_files(folder)
+        if ours.find(path.stem) and path.suffix.lower() in (".csv", ".tsv", ".txt", ".toml")
+    ]
+    if others := [path.name for path in present if files.get(path.name) != path.read_bytes()]:
+        raise CaseError(f"{folder}: already holds {', '.join(others)}; write the case to a new folder")
+    # load.csv comes last, so that a folder left half written is refused and not read as a smaller case.
+    for name in sorted(files.keys() - {path.name for path in present}, key=lambda name: name == "load.csv"):
+        write_new(folder / name, files[name])
+
+
+def write_new(path: Path, data: bytes) -> None:
+    """Create `path` whole or not at all, and fail if it exists."""
+    staging = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        staging.write_bytes(data)
+        try:
+            os.link(staging, path)
+        except FileExistsError:
+            raise
+        except OSError:  # a file system without links
+            path.touch(exist_ok=False)
+            os.replace(staging, path)
+    finally:
+        staging.unlink(missing_ok=True)
