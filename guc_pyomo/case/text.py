@@ -25,11 +25,11 @@ _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _FORMULA = re.compile(r"'*[=+\-@]")
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limit: int | None = None) -> bytes:
     try:
         if not path.is_file():
             raise CaseError(f"{path}: " + ("is not a file" if path.exists() else "no such file or folder"))
-        limits.hold(path.name, "bytes", path.stat().st_size, limits.FILE_BYTES)
+        limits.hold(path.name, "bytes", path.stat().st_size, limit or limits.FILE_BYTES)
         return path.read_bytes()
     except OSError as error:
         raise CaseError(f"{path}: cannot be read: {error.strerror}") from None

@@ -1,0 +1,167 @@
+"""A result as files, and back."""
+
+import csv
+import io
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..case import CaseError
+from ..case.cells import BadCell, as_flag, as_number, decimal_mark
+from ..case.errors import Findings, quoted
+from ..case.pglib import load_json
+from ..case.schema import FORMAT
+from ..case.text import decode, encode, escape, read_bytes, unescape
+from .result import Result, finite
+from .store import SUMMARY, current, locked, replace_files
+from .tables import COLUMNS, SCHEDULE
+
+_STATUSES = ("optimal", "feasible", "infeasible", "no_solution")
+_FIELDS: dict[str, type] = {
+    **dict.fromkeys(("status", "method", "message", "name", "currency"), str),
+    **dict.fromkeys(("cost", "lower_bound", "seconds", "period_hours"), float),
+    "edited": bool,
+}
+_LARGEST_TABLE = 4 * 2**30
+
+
+def write_result(result: Result, folder: Path) -> None:
+    summary = {
+        "format": FORMAT,
+        "status": result.status,
+        "cost": finite(result.cost),
+        "lower_bound": finite(result.lower_bound),
+        "gap": result.gap,
+        "method": result.method,
+        "seconds": finite(result.seconds),
+        "message": result.message,
+        "name": result.name,
+        "currency": result.currency,
+        "period_hours": float(result.period_hours),
+        "edited": bool(result.edited),
+    }
+    tables = {}
+    for table in COLUMNS:
+        frame = getattr(result, table)
+        if summary["cost"] is not None if table in SCHEDULE else table == "history" or len(frame):
+            tables[f"{table}.csv"] = _format(frame, COLUMNS[table])
+    replace_files(folder, summary, tables)
+
+
+def _format(frame: pd.DataFrame, kinds: dict[str, type]) -> bytes:
+    columns = []
+    for name, column in frame.items():
+        if column.dtype.kind not in "fiub":
+            codes, texts = pd.factorize(column)
+            cells = np.array([*(escape(str(text)) for text in texts), ""], dtype=object)[codes]
+        else:
+            values = column.to_numpy(dtype=float, na_value=np.nan) + 0.0  # -0.0 becomes 0.0
+            whole = column.dtype.kind != "f" or kinds.get(str(name)) is int
+            cells = (values.astype(int) if whole and _all_whole(values) else values).astype(object)
+            cells[np.isnan(values)] = ""
+        columns.append(cells.tolist())
+    out = io.StringIO()
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(escape(str(name)) for name in frame.columns)
+    writer.writerows(zip(*columns, strict=True))
+    return encode(out.getvalue())
+
+
+def _all_whole(values: np.ndarray) -> bool:
+    return bool(((np.abs(values) < 2**53) & (values == np.round(values))).all())
+
+
+def read_result(folder: str | os.PathLike[str]) -> Result:
+    """Read back what `Result.write` or `guc solve` wrote. Raises CaseError if it is no result."""
+    folder = Path(folder)
+    if folder.name == SUMMARY:
+        folder = folder.parent
+    if not os.path.isdir(folder):
+        raise CaseError(f"{folder}: no such folder")
+    try:
+        with locked(folder):
+            return _read(folder)
+    except OSError as error:
+        raise CaseError(f"{folder}: cannot be read: {error.strerror}") from None
+
+
+def _read(folder: Path) -> Result:
+    if not current(folder, SUMMARY).exists():
+        raise CaseError(f"{folder}: is not a result: it has no {SUMMARY}")
+    summary = load_json(current(folder, SUMMARY))
+    if not isinstance(summary, dict) or summary.get("status") not in _STATUSES:
+        raise CaseError(f"{folder / SUMMARY}: status must be one of {', '.join(_STATUSES)}")
+    found = Findings()
+    fields = _read_summary(summary, found)
+    listed = summary.get("files")
+    for table in COLUMNS:
+        path = current(folder, f"{table}.csv")
+        if path.name in listed if isinstance(listed, dict) else path.exists():
+            try:
+                fields[table] = _read_table(path, COLUMNS[table], found)
+            except CaseError as error:
+                found.problems += error.problems
+    found.raise_problems()
+    return Result(**fields)
+
+
+def _read_summary(summary: dict[str, Any], found: Findings) -> dict[str, Any]:
+    if summary.get("format", FORMAT) != FORMAT:
+        found.refuse(SUMMARY, f"this version reads format {FORMAT}, not {quoted(summary['format'])}")
+    fields = {}
+    for name, kind in _FIELDS.items():
+        value = summary.get(name)
+        if kind is float and type(value) is int and abs(value) < 1e300:
+            value = float(value)
+        if isinstance(value, kind):
+            fields[name] = value
+        elif value is not None:
+            wanted = {str: "text", float: "a number", bool: "true or false"}[kind]
+            found.refuse(f"{SUMMARY}, {name}", f"{quoted(value)} is not {wanted}")
+    return fields
+
+
+def _read_table(path: Path, kinds: dict[str, type], found: Findings) -> pd.DataFrame:
+    """Tolerates a table that a spreadsheet saved again, since schedules are edited and then checked."""
+    text = decode(read_bytes(path, _LARGEST_TABLE), path.name)
+    delimiter = max(",;\t", key=text[:200].partition("\n")[0].count)
+    try:
+        raw = pd.read_csv(io.StringIO(text), sep=delimiter, header=None, dtype=object, na_filter=False)
+    except ValueError as error:
+        raise CaseError(f"{path.name}: is not a table: {str(error).strip()}") from None
+    header, body = [unescape(name.strip()) for name in raw.iloc[0]], raw.to_numpy()[1:]
+    if missing := [name for name in kinds if name not in header]:
+        raise CaseError(f"{path.name}: the column {name} is missing" for name in missing)
+    columns: dict[str, Any] = {}
+    for name, cells in zip(header, body.T, strict=True):
+        kind = kinds.get(name)
+        if kind in (int, float):
+            values = _numbers(cells, name, path.name, "." if delimiter == "," else "", found)
+            columns[name] = values.astype(int) if kind is int and _all_whole(values) else values
+            continue
+        codes, texts = pd.factorize(cells)
+        columns[name] = pd.Index([unescape(text) for text in texts], dtype=str)[codes]
+        if len(cells) and (kind is None or name == "phase"):
+            try:
+                columns[name] = pd.to_numeric(cells)
+            except ValueError:
+                continue
+    return pd.DataFrame(columns)
+
+
+def _numbers(cells: np.ndarray, column: str, source: str, mark: str, found: Findings) -> np.ndarray:
+    try:
+        return np.where(cells == "", math.nan, cells).astype(float)
+    except ValueError:
+        mark = mark or decimal_mark([cells], point_by_default=False) or ","
+    values = np.full(len(cells), math.nan)
+    for row, cell in enumerate(cells):
+        try:
+            values[row] = as_flag(cell) if column == "on" else as_number(cell, mark)
+        except BadCell as error:
+            found.refuse(f"{source}, row {row + 2}, column {column}", str(error))
+    return values
