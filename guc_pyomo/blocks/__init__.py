@@ -1,0 +1,14 @@
+"""The model as Pyomo blocks. Each `add_...` function states one part on any block that it is given."""
+
+from guc_pyomo.blocks.hydro import Plant, add_hydro, plants_of
+from guc_pyomo.blocks.management import add_management
+from guc_pyomo.blocks.model import build_model
+from guc_pyomo.blocks.network import add_network
+from guc_pyomo.blocks.ramps import add_ramps
+from guc_pyomo.blocks.thermal import add_thermal
+from guc_pyomo.blocks.units import units_of
+
+__all__ = [
+    "Plant", "add_hydro", "add_management", "add_network", "add_ramps", "add_thermal", "build_model",
+    "plants_of", "units_of",
+]  # fmt: skip

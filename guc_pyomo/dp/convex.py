@@ -1,0 +1,151 @@
+"""Convex piecewise-quadratic functions of one variable, changed in place.
+
+A function is a 2-D array. Row 0 is its header: the number of pieces (0 for a single point, -1 for an
+empty domain) and its value at the left end. Row k >= 1 is a piece: left end, slope there, curvature.
+The row after the last piece holds the right end. Plain Python that Numba can compile.
+"""
+
+from math import inf
+
+from numpy import ndarray
+
+TOUCH = 1e-9
+"""Points closer than this, in MW, are one point."""
+
+
+def reset(f: ndarray, low: float, high: float, value: float) -> None:
+    """Make f a constant on low..high."""
+    f[0, 0] = -1 if high < low - TOUCH else (1 if high > low + TOUCH else 0)
+    f[0, 1] = value
+    f[1, 0] = low
+    f[1, 1] = 0.0
+    f[1, 2] = 0.0
+    f[2, 0] = high
+
+
+def assign(f: ndarray, source: ndarray) -> None:
+    for k in range(int(source[0, 0]) + 2):
+        f[k, 0] = source[k, 0]
+        f[k, 1] = source[k, 1]
+        f[k, 2] = source[k, 2]
+
+
+def open_row(f: ndarray, row: int) -> None:
+    """Duplicate a row, moving the later ones down."""
+    for k in range(int(f[0, 0]) + 1, row - 1, -1):
+        f[k + 1, 0] = f[k, 0]
+        f[k + 1, 1] = f[k, 1]
+        f[k + 1, 2] = f[k, 2]
+    f[0, 0] += 1
+
+
+def split(f: ndarray, x: float) -> int:
+    """Make x a breakpoint if it is inside the domain. Returns the first row at or right of x."""
+    n = int(f[0, 0])
+    k = 1
+    while k <= n and f[k, 0] < x - TOUCH:
+        if f[k + 1, 0] > x + TOUCH:
+            open_row(f, k)
+            f[k + 1, 1] += f[k, 2] * (x - f[k, 0])
+            f[k + 1, 0] = x
+            return k + 1
+        k += 1
+    return k
+
+
+def add_parabola(f: ndarray, origin: float, value: float, slope: float, curvature: float) -> None:
+    """Add value + slope (x - origin) + curvature (x - origin)^2 / 2."""
+    d = f[1, 0] - origin
+    f[0, 1] += value + d * (slope + 0.5 * curvature * d)
+    for k in range(1, int(f[0, 0]) + 1):
+        f[k, 1] += slope + curvature * (f[k, 0] - origin)
+        f[k, 2] += curvature
+
+
+def add_hinge(f: ndarray, origin: float, slope: float, curvature: float) -> None:
+    """Add slope (x - origin) + curvature (x - origin)^2 / 2 to the right of origin only."""
+    if origin <= f[1, 0] + TOUCH:
+        add_parabola(f, origin, 0.0, slope, curvature)
+        return
+    first = split(f, origin)
+    for k in range(first, int(f[0, 0]) + 1):
+        f[k, 1] += slope + curvature * (f[k, 0] - origin)
+        f[k, 2] += curvature
+
+
+def minimum(f: ndarray) -> tuple[float, float]:
+    """The leftmost minimiser and the minimum."""
+    n = int(f[0, 0])
+    if n < 0:
+        return 0.0, inf
+    value = f[0, 1]
+    for k in range(1, n + 1):
+        slope, curvature, width = f[k, 1], f[k, 2], f[k + 1, 0] - f[k, 0]
+        if slope >= 0.0:
+            return f[k, 0], value
+        if slope + curvature * width > 0.0:
+            return f[k, 0] - slope / curvature, value - 0.5 * slope * slope / curvature
+        value += width * (slope + 0.5 * curvature * width)
+    return f[n + 1, 0], value
+
+
+def spread(f: ndarray, down: float, up: float) -> float:
+    """Replace f(x) by its least value over x - up..x + down. Returns the old minimiser."""
+    best = minimum(f)[0]
+    flat = split(f, best)
+    open_row(f, flat)
+    f[flat, 1] = 0.0
+    f[flat, 2] = 0.0
+    for k in range(1, int(f[0, 0]) + 2):
+        f[k, 0] += up if k > flat else -down
+    return best
+
+
+def clip(f: ndarray, low: float, high: float) -> None:
+    """Restrict f to low..high."""
+    low, high = max(low, f[1, 0]), min(high, f[int(f[0, 0]) + 1, 0])
+    if high < low - TOUCH:
+        f[0, 0] = -1
+        return
+    first = split(f, low)
+    last = max(split(f, high), first)
+    for k in range(1, first):
+        width = f[k + 1, 0] - f[k, 0]
+        f[0, 1] += width * (f[k, 1] + 0.5 * f[k, 2] * width)
+    if first > 1:
+        for k in range(first, last + 1):
+            f[k - first + 1, 0] = f[k, 0]
+            f[k - first + 1, 1] = f[k, 1]
+            f[k - first + 1, 2] = f[k, 2]
+    f[0, 0] = last - first
+
+
+def dominates(f: ndarray, g: ndarray) -> bool:
+    """Whether f <= g wherever g is defined."""
+    n, m = int(f[0, 0]), int(g[0, 0])
+    x = g[1, 0]
+    if f[1, 0] > x + TOUCH or f[n + 1, 0] < g[m + 1, 0] - TOUCH:
+        return False
+    excess = f[0, 1] - g[0, 1]
+    i = 1
+    while i <= n and f[i, 0] < x:
+        width = min(f[i + 1, 0], x) - f[i, 0]
+        excess += width * (f[i, 1] + 0.5 * f[i, 2] * width)
+        if f[i + 1, 0] > x:
+            break
+        i += 1
+    j = 1
+    while excess <= 0.0 and i <= n and j <= m:
+        end = min(f[i + 1, 0], g[j + 1, 0])
+        slope = f[i, 1] + f[i, 2] * (x - f[i, 0]) - g[j, 1] - g[j, 2] * (x - g[j, 0])
+        curvature, width = f[i, 2] - g[j, 2], end - x
+        peaks_inside = slope > 0.0 and slope + curvature * width < 0.0
+        if peaks_inside and excess - 0.5 * slope * slope / curvature > 0.0:
+            return False
+        excess += width * (slope + 0.5 * curvature * width)
+        x = end
+        if f[i + 1, 0] <= end:
+            i += 1
+        if g[j + 1, 0] <= end:
+            j += 1
+    return excess <= 0.0

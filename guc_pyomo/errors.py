@@ -1,0 +1,9 @@
+"""What can go wrong with a model or a solver. Bad case files raise CaseError instead."""
+
+
+class ModelError(ValueError):
+    """A model holds something that the method cannot take. The message names the component."""
+
+
+class SolverError(RuntimeError):
+    """A solver failed. Solves catch this and go on another way, or end with their best result."""

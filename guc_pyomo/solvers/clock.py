@@ -1,0 +1,60 @@
+"""One deadline for a whole solve, which Ctrl-C brings forward."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from math import inf
+from types import FrameType
+
+
+class Stopped(Exception):
+    """Unwinds a solve that has run out of time, been interrupted, or has nothing left to do."""
+
+
+class Clock:
+    def __init__(self, limit: float | None = None, parent: "Clock | None" = None) -> None:
+        self._began = time.perf_counter()
+        self._limit = inf if limit is None else limit
+        self._parent = parent
+        self.reason = ""
+        """Why the solve was told to stop before its deadline, if it was."""
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._began
+
+    @property
+    def remaining(self) -> float:
+        own = 0.0 if self.reason else max(0.0, self._limit - self.elapsed)
+        return own if self._parent is None else min(own, self._parent.remaining)
+
+    def check(self) -> None:
+        if self.remaining <= 0:
+            raise Stopped
+
+    def stop(self, reason: str) -> None:
+        self.reason = self.reason or reason
+
+    def within(self, seconds: float = inf, share: float = 1.0) -> "Clock":
+        """A clock for one step: at most these seconds, and this share of what is left."""
+        return Clock(min(seconds, share * self.remaining), self)
+
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """Let a first Ctrl-C stop the clock. A second one raises KeyboardInterrupt as usual."""
+        previous = signal.getsignal(signal.SIGINT)
+        if threading.current_thread() is not threading.main_thread() or previous is None:
+            yield
+            return
+
+        def interrupt(number: int, frame: FrameType | None) -> None:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+            self.stop("interrupted")
+
+        signal.signal(signal.SIGINT, interrupt)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, previous)

@@ -1,0 +1,141 @@
+"""From Pyomo constraints and objectives to a Program."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from math import inf, isfinite, isnan
+from typing import Any
+
+import numpy as np
+from pyomo.repn import generate_standard_repn
+from scipy import sparse
+
+from guc_pyomo.errors import ModelError
+from guc_pyomo.solvers.lifting import Affine, Lifter, Unsupported
+from guc_pyomo.solvers.program import NO_SWITCH, Program, Rows
+
+
+class Compiler:
+    """Variables become columns as they are met, after the first `reserved`, which `place` hands out."""
+
+    def __init__(self, reserved: int = 0) -> None:
+        self.variables: list[Any] = [None] * reserved
+        """Each column's variable. None for the columns that stand for parts of nonlinear expressions."""
+        self.sources: list[Any] = []
+        """Each row's constraint. None for the rows that define such columns."""
+        self.columns: dict[int, int] = {}
+        self.domains: dict[int, float] = {}
+        """Lower bounds that functions such as log put on their arguments."""
+        self._indices: list[int] = []
+        self._values: list[float] = []
+        self._starts: list[int] = [0]
+        self._limits: list[tuple[float, float]] = []
+        self._cost, self._square = Affine(), defaultdict[int, float](float)
+        self._lifter = Lifter(self)
+
+    def place(self, variables: Iterable[Any], first: int) -> None:
+        for column, variable in enumerate(variables, start=first):
+            self.variables[column] = variable
+            self.columns[id(variable)] = column
+
+    def column(self, variable: Any = None) -> int:
+        """The variable's column, or a new one that belongs to no variable."""
+        if variable is None or (column := self.columns.get(id(variable))) is None:
+            column = len(self.variables)
+            self.variables.append(variable)
+            if variable is not None:
+                self.columns[id(variable)] = column
+        return column
+
+    def add_row(self, form: Affine, lower: float, upper: float, source: Any = None) -> None:
+        self._append(
+            form.slopes.keys(), form.slopes.values(), lower - form.constant, upper - form.constant, source
+        )
+
+    def _append(
+        self, columns: Iterable[int], values: Iterable[float], lower: float, upper: float, source: Any
+    ) -> None:
+        self._indices += columns
+        self._values += values
+        self._starts.append(len(self._indices))
+        self._limits.append((lower, upper))
+        self.sources.append(source)
+
+    def add_constraint(self, constraint: Any) -> None:
+        try:
+            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+            lower, upper = -inf if lower is None else lower, inf if upper is None else upper
+            repn = generate_standard_repn(body, quadratic=False)
+            if repn.nonlinear_expr is not None:
+                self.add_row(self._lifter.affine(body), lower, upper, constraint)
+                return
+        except (Unsupported, ValueError, ArithmeticError, TypeError) as error:
+            raise ModelError(f"constraint {constraint.name} cannot be taken: {error}") from error
+        columns = map(self.column, repn.linear_vars)
+        self._append(columns, repn.linear_coefs, lower - repn.constant, upper - repn.constant, constraint)
+
+    def add_polynomial(self, result: Any, arguments: Sequence[Any], coefficients: np.ndarray) -> None:
+        """State result = polynomial(arguments) as one term, which relaxes far better than its monomials."""
+        lifter = self._lifter
+        columns = [
+            self.column(a) if a.is_variable_type() else lifter.argument(lifter.affine(a)) for a in arguments
+        ]
+        lifter.polynomial(self.column(result), columns, coefficients)
+
+    def add_cost(self, expression: Any, name: str) -> None:
+        try:
+            self._cost.add(self._lifter.affine(expression, self._square))
+        except (Unsupported, ValueError, ArithmeticError, TypeError) as error:
+            raise ModelError(f"objective {name} cannot be taken: {error}") from error
+        if not all(map(isfinite, (self._cost.constant, *self._cost.slopes.values(), *self._square.values()))):
+            raise ModelError(f"objective {name} has a coefficient that is not a finite number")
+
+    def program(self, read_from: int = 0) -> Program:
+        """Columns before `read_from` are left unbounded, for a caller who knows their bounds already."""
+        n = len(self.variables)
+        bounds = np.array([(-inf, inf, 0)] * read_from + [_domain(v) for v in self.variables[read_from:]])
+        lower, upper, integer = bounds.reshape(n, 3).T.copy()
+        for column, least in self.domains.items():
+            lower[column] = max(lower[column], least)
+        cost, square = np.zeros(n), np.zeros(n)
+        cost[list(self._cost.slopes)] = list(self._cost.slopes.values())
+        square[list(self._square)] = list(self._square.values())
+        matrix = sparse.csr_array(
+            (np.array(self._values, dtype=float), np.array(self._indices, dtype=np.int64), self._starts),
+            shape=(len(self.sources), n),
+        )
+        limits = np.reshape(self._limits, (-1, 2)).astype(float)
+        for row in np.flatnonzero(~np.isfinite(abs(matrix).sum(axis=1)) | np.isnan(limits).any(axis=1)):
+            name = getattr(self.sources[row], "name", "with a nonlinear term")
+            raise ModelError(f"constraint {name} has a coefficient or a limit that is not a finite number")
+        matrix.eliminate_zeros()
+        rows = Rows(matrix, limits[:, 0].copy(), limits[:, 1].copy())
+        switch = np.full(n, NO_SWITCH)
+        return Program(
+            rows, lower, upper, integer > 0, cost, square, switch, self._cost.constant, self._lifter.terms()
+        )
+
+
+def _domain(variable: Any) -> tuple[float, float, bool]:
+    if variable is None:
+        return -inf, inf, False
+    lower, upper = variable.bounds
+    lower, upper = -inf if lower is None else lower, inf if upper is None else upper
+    integer = variable.is_integer()
+    if not integer and not variable.is_continuous():
+        raise ModelError(f"variable {variable.name} cannot be taken: its domain is not a range of numbers")
+    if variable.fixed:
+        value = variable.value
+        if value is None or isnan(value):
+            raise ModelError(f"variable {variable.name} is fixed but has no value")
+        if not lower - 1e-6 <= value <= upper + 1e-6 or (integer and abs(value - round(value)) > 1e-6):
+            raise ModelError(
+                f"variable {variable.name} is fixed at {value}, outside its bounds or its domain"
+            )
+        return value, value, integer
+    if integer:
+        lower, upper = np.ceil(lower - 1e-9), np.floor(upper + 1e-9)
+    if lower > upper:
+        raise ModelError(
+            f"variable {variable.name} has a lower bound of {lower}, above its upper bound {upper}"
+        )
+    return lower, upper, integer

@@ -1,0 +1,170 @@
+"""An optimisation problem as arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from math import inf, nan
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+if TYPE_CHECKING:
+    from guc_pyomo.solvers.terms import Terms
+
+NO_SWITCH = -1
+
+
+class Rows(NamedTuple):
+    """lower <= matrix x <= upper. Columns past the matrix's width have no entries."""
+
+    matrix: sparse.csr_array
+    lower: np.ndarray
+    upper: np.ndarray
+
+    @property
+    def size(self) -> int:
+        return len(self.lower)
+
+    @staticmethod
+    def of(entries: Sequence[tuple[np.ndarray, ArrayLike]], lower: ArrayLike, upper: ArrayLike) -> "Rows":
+        """Rows of one shape: each entry gives every row one column and one coefficient."""
+        n = len(entries[0][0])
+        columns = np.column_stack([column for column, _ in entries]).ravel().astype(np.int64)
+        values = np.column_stack([np.broadcast_to(value, n) for _, value in entries]).ravel().astype(float)
+        starts = np.arange(n + 1) * len(entries)
+        matrix = sparse.csr_array((values, columns, starts), shape=(n, columns.max(initial=-1) + 1))
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return Rows(matrix, np.full(n, lower, dtype=float), np.full(n, upper, dtype=float))
+
+    @staticmethod
+    def stack(parts: Sequence["Rows"], width: int) -> "Rows":
+        if not parts:
+            return Rows(sparse.csr_array((0, width)), np.zeros(0), np.zeros(0))
+        matrices = [
+            sparse.csr_array((m.data, m.indices, m.indptr), shape=(m.shape[0], width)) for m, _, _ in parts
+        ]
+        lower, upper = (np.concatenate([part[k] for part in parts]) for k in (1, 2))
+        return Rows(sparse.csr_array(sparse.vstack(matrices, format="csr")), lower, upper)
+
+    def take(self, which: np.ndarray) -> "Rows":
+        return Rows(self.matrix[which], self.lower[which], self.upper[which])
+
+    def moved(self, columns: np.ndarray, width: int) -> "Rows":
+        """The same rows, with column j renumbered columns[j]."""
+        m = self.matrix
+        matrix = sparse.csr_array((m.data, columns[m.indices], m.indptr), shape=(self.size, width))
+        return Rows(matrix, self.lower, self.upper)
+
+    def reach(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most that each row can be within these bounds on the columns."""
+        m = self.matrix
+        row = np.repeat(np.arange(self.size), np.diff(m.indptr))
+        ends = m.data * lower[m.indices], m.data * upper[m.indices]
+        return np.bincount(row, np.minimum(*ends), self.size), np.bincount(row, np.maximum(*ends), self.size)
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise offset + cost x + square x^2, within the rows and bounds, with each term's result exact."""
+
+    rows: Rows
+    lower: np.ndarray
+    upper: np.ndarray
+    integer: np.ndarray
+    cost: np.ndarray
+    square: np.ndarray
+    switch: np.ndarray
+    """For each column, a binary column that is 0 only where it is 0, or NO_SWITCH."""
+    offset: float = 0.0
+    terms: tuple["Terms", ...] = ()
+    price: float = 1.0
+    """A typical cost coefficient. Solvers divide by it, so that the currency does not matter."""
+
+    @property
+    def width(self) -> int:
+        return len(self.lower)
+
+    @property
+    def is_mixed(self) -> bool:
+        return bool((self.integer & (self.lower < self.upper)).any())
+
+    def value(self, x: np.ndarray) -> float:
+        return float(self.offset + self.cost @ x + self.square @ (x * x))
+
+    def replace(self, **changes: Any) -> "Program":
+        return replace(self, **changes)
+
+    def with_rows(self, *parts: Rows) -> "Program":
+        return self.replace(rows=Rows.stack([self.rows, *parts], self.width))
+
+    def with_columns(self, lower: ArrayLike, upper: ArrayLike, cost: np.ndarray) -> "Program":
+        """More continuous columns, in no row yet."""
+        n = len(cost)
+        new = {
+            "lower": lower,
+            "upper": upper,
+            "cost": cost,
+            "integer": False,
+            "square": 0.0,
+            "switch": NO_SWITCH,
+        }
+        arrays = {key: np.concatenate([getattr(self, key), np.full(n, value)]) for key, value in new.items()}
+        return self.replace(rows=Rows.stack([self.rows], self.width + n), **arrays)
+
+    def fixed(self, columns: np.ndarray, values: ArrayLike) -> "Program":
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[columns] = upper[columns] = values
+        return self.replace(lower=lower, upper=upper)
+
+    def reduced(self) -> "Reduction":
+        return Reduction(self)
+
+    @staticmethod
+    def linear(rows: Rows, lower: np.ndarray, upper: np.ndarray) -> "Program":
+        """A program with no cost."""
+        n = len(lower)
+        no_switch = np.full(n, NO_SWITCH)
+        return Program(
+            Rows.stack([rows], n), lower, upper, np.zeros(n, bool), np.zeros(n), np.zeros(n), no_switch
+        )
+
+
+class Reduction:
+    """A program's free columns. Most are fixed in a dispatch, and solvers are slow to notice."""
+
+    def __init__(self, program: Program) -> None:
+        free = program.lower != program.upper
+        self.kept = np.flatnonzero(free)
+        self.position = np.where(free, np.cumsum(free) - 1, -1)
+        self.fixed = np.where(free, 0.0, program.lower)
+        self.offset = program.value(self.fixed)
+
+    def rows(self, rows: Rows) -> Rows:
+        matrix = Rows.stack([rows], len(self.fixed)).matrix
+        shift = matrix @ self.fixed
+        return Rows(matrix[:, self.kept], rows.lower - shift, rows.upper - shift)
+
+    def restore(self, x: np.ndarray) -> np.ndarray:
+        full = self.fixed.copy()
+        full[self.kept] = x[: len(self.kept)]
+        return full
+
+
+class Status(Enum):
+    OPTIMAL = auto()
+    INFEASIBLE = auto()
+    UNBOUNDED = auto()
+    UNFINISHED = auto()
+
+
+@dataclass(frozen=True)
+class Solution:
+    status: Status
+    x: np.ndarray | None = None
+    duals: np.ndarray | None = None
+    """The cost of raising each row's limit by one."""
+    value: float = nan
+    bound: float = -inf
