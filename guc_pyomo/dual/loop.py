@@ -117,10 +117,10 @@ class _Run:
         """The point and the components that a method asks for."""
         indices = self.everything
         if isinstance(request, Partial):
-            request, indices = request.point, np.unique(request.indices).astype(np.intp)
+            indices = np.unique(request.indices).astype(np.intp)
             if indices.size == 0 or indices[0] < 0 or indices[-1] >= len(self.everything):
                 raise ValueError(f"asked for components {indices}, of a sum of {len(self.everything)}")
-        point = np.asarray(request, dtype=float)
+        point = np.asarray(request.point if isinstance(request, Partial) else request, dtype=float)
         if point.shape != self.best_point.shape:
             raise ValueError(f"the method gave a point of shape {point.shape}, not {self.best_point.shape}")
         return point, indices

@@ -3,9 +3,13 @@
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
 
+from .bundle import Bundle
 from .checks import check_choice
+from .cutting_plane import CuttingPlane
+from .incremental import Incremental
+from .level import Level, PlainLevel
 from .protocol import Method
-from .radar import Radar
+from .radar import Radar, RadarGradient
 from .subgradient import Polyak, Subgradient
 
 METHODS: Mapping[str, Callable[..., Method]] = MappingProxyType(
@@ -13,6 +17,12 @@ METHODS: Mapping[str, Callable[..., Method]] = MappingProxyType(
         "subgradient": Subgradient,
         "polyak": Polyak,
         "radar": Radar,
+        "radar-gradient": RadarGradient,
+        "cutting-plane": CuttingPlane,
+        "bundle": Bundle,
+        "level": Level,
+        "plain-level": PlainLevel,
+        "incremental": Incremental,
     }
 )
 """Each name's class. Called with no argument, it gives the method that the name stands for."""

@@ -1,42 +1,80 @@
-"""The supporting planes that a radar step looks ahead to."""
+"""Supporting planes of the function: one with what it proves, and a store that radar steps look ahead in."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from .oracle import Vector
-from .protocol import Step, total
+from .protocol import Problem, Step, first_slope, norm, total
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """A plane that lies above the whole function, written about a centre that its user knows."""
+
+    height: float
+    slope: Vector
+
+    def ceiling(self, problem: Problem, center: Vector, step: float) -> float:
+        """A bound on the function within a generous distance of the centre, near which moves are `step * slope`."""
+        first = problem.first
+        radius = max(
+            problem.scale, norm(center - first.point), 1e-3 * abs(total(first)) / first_slope(problem)
+        )
+        pull = np.abs(self.slope)
+        room = np.where(self.slope > 0, problem.upper - center, center - problem.lower)
+        # A coordinate gains at most pull * room; the others share the radius. Any split of the two is valid.
+        splits = (room <= step * pull, room <= radius)
+        return self.height + min(
+            float(pull[near] @ room[near]) + radius * norm(pull[~near]) for near in splits
+        )
+
+
+def plane_of(step: Step, center: Vector) -> Plane:
+    """The plane that touches the function at an evaluated point."""
+    return Plane(total(step) + float(step.subgradient @ (center - step.point)), step.subgradient)
 
 
 class Planes:
-    """The latest `memory` supporting planes, or all of them."""
+    """The latest `memory` planes, or all of them, about one centre."""
 
-    def __init__(self, origin: Vector, memory: int | None) -> None:
-        self.origin = origin
+    def __init__(self, first: Step, memory: int | None) -> None:
+        self.center = first.point
         self.memory = memory
-        self.added = 0
-        self.slopes = np.empty((min(16, memory or 16), len(origin)))
-        self.heights = np.empty(len(self.slopes))  # at the origin
+        self._added = 0
+        self._slopes, self._heights = np.empty((1, len(first.point))), np.empty(1)
+        self.add(first)
+
+    @property
+    def slopes(self) -> Vector:
+        return self._slopes[: self._added]
+
+    @property
+    def heights(self) -> Vector:
+        return self._heights[: self._added]
 
     def add(self, step: Step) -> None:
-        row = self.added % self.memory if self.memory else self.added
-        if row == len(self.heights):
+        row = self._added % self.memory if self.memory else self._added
+        if row == len(self._heights):
             rows = min(2 * row, self.memory or 2 * row)
-            self.slopes = np.resize(self.slopes, (rows, len(self.origin)))
-            self.heights = np.resize(self.heights, rows)
-        self.slopes[row] = step.subgradient
-        self.heights[row] = total(step) - step.subgradient @ (step.point - self.origin)
-        self.added += 1
+            self._slopes = np.resize(self._slopes, (rows, len(self.center)))
+            self._heights = np.resize(self._heights, rows)
+        self._slopes[row], self._heights[row] = step.subgradient, plane_of(step, self.center).height
+        self._added += 1
 
-    def first_crossing(self, point: Vector, value: float, direction: Vector, rising: bool) -> float | None:
-        """The least beta > 0 at which a plane meets the line that climbs from `value` along `direction`.
+    def move(self, center: Vector) -> None:
+        """Write the same planes about another centre."""
+        self.heights[:] += self.slopes @ (center - self.center)
+        self.center = center
+
+    def radar_step(self, value: float, direction: Vector, rising: bool) -> float | None:
+        """The least beta > 0 at which a plane meets the line that climbs from the centre along `direction`.
 
         This is (5.33) of the thesis. Planes that rise along the line count only if `rising`.
         """
-        slopes, heights = self.slopes[: self.added], self.heights[: self.added]
-        climb = float(direction @ direction)
-        rates = slopes @ direction
-        shifts = slopes @ (point - self.origin)
-        clearances = heights + shifts - value
-        # A plane through the point itself is no positive step, whatever rounding says.
-        ahead = clearances > 1e-14 * (np.abs(heights) + np.abs(shifts) + abs(value))
+        climb, rates = float(direction @ direction), self.slopes @ direction
+        clearances = self.heights - value
+        # A plane through the centre itself is no positive step, whatever rounding says.
+        ahead = clearances > 1e-14 * abs(value) + 1e-15 * clearances.max()
         ahead &= rates < climb * (1 - 1e-14) if rising else rates <= 0
         return float((clearances[ahead] / (climb - rates[ahead])).min()) if ahead.any() else None

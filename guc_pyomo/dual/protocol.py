@@ -75,9 +75,11 @@ class Problem:
 
     def allowed_gap(self, value: float) -> float:
         """How far below the maximum `value` may be and count as converged."""
-        # Nothing is small relative to a maximum of zero, so the rise from the start sets a floor.
+        tolerance = max(self.tolerance, 1e-13)
         rise = max(value - total(self.first), 1e-3 * self.scale * first_slope(self))
-        return self.tolerance * max(abs(value), 1e-5 * rise)
+        # Nothing is small relative to a maximum of zero, so near zero the rise from the start is the measure.
+        floor = 1e-3 * tolerance * rise
+        return floor if abs(value) <= floor else tolerance * abs(value)
 
 
 def norm(vector: Vector) -> float:

@@ -5,7 +5,8 @@ from itertools import count
 from typing import Literal
 
 from .checks import check_choice, check_count, check_positive
-from .planes import Planes
+from .deflection import deflected_search
+from .planes import Plane, Planes
 from .protocol import Problem, Search, norm, total
 from .scale import survey_scale
 
@@ -14,24 +15,75 @@ _PLAIN_STEPS_2004 = 10
 
 @dataclass(frozen=True)
 class Radar:
-    """The radar subgradient method. It solves no subproblem, and proves no optimality."""
+    """The radar subgradient method. It needs no LP or QP solver.
 
-    form: Literal["safeguarded", "thesis", "2004"] = "safeguarded"
+    Attributes:
+        form: "thesis" is section 5.3 of the thesis: a step goes to the first earlier plane that does not rise
+            along it, and if there is none, the k-th move is `step / k` long. "2004" is Beltran and Heredia's:
+            that fallback is `step / k * subgradient`, and the first ten steps all use it. Both can stall short
+            of the maximum. "deflected" is ours: it climbs from the best point, and turns along a plane in
+            the way.
+        step: The sources' alpha_0; for "deflected", the length of the first move. None sets it from the scale.
+        memory: The most planes to keep. None is all of them, or 50 for "deflected".
+    """
+
+    form: Literal["deflected", "thesis", "2004"] = "deflected"
     step: float | None = None
     memory: int | None = None
 
     def __post_init__(self) -> None:
-        check_choice("form", self.form, ("safeguarded", "thesis", "2004"))
+        check_choice("form", self.form, ("deflected", "thesis", "2004"))
         check_positive(step=self.step)
         check_count(1, memory=self.memory)
 
     def search(self, problem: Problem) -> Search:
         size = self.step or (yield from survey_scale(problem))
-        here, planes = problem.first, Planes(problem.first.point, self.memory)
+        if self.form == "deflected":
+            return (yield from deflected_search(problem, self.step or 0.3 * size, self.memory or 50))
+        if self.form == "2004" and self.step is None:
+            size /= first_slope(problem)
+        here, planes = problem.first, Planes(problem.first, self.memory)
         for k in count(1):
             direction = problem.feasible_direction(here.point, here.subgradient)
-            beta = planes.first_crossing(here.point, total(here), direction, rising=False)
-            plain = size / k / norm(direction)
+            beta = planes.radar_step(total(here), direction, rising=False)
+            if self.form == "thesis":
+                beta = beta or size / k / norm(direction)
+            elif beta is None or k <= _PLAIN_STEPS_2004:
+                beta = size / k
+            here = yield here.point + beta * direction
+            planes.move(here.point)
             planes.add(here)
-            here = yield here.point + (plain if beta is None else max(beta, 0.1 * plain)) * direction
         return None
+
+
+@dataclass(frozen=True)
+class RadarGradient:
+    """The radar gradient method of the thesis's section 5.2, for a differentiable function.
+
+    Every earlier plane can stop the step, those that rise along it too.
+
+    Attributes:
+        step: The length of a move that no plane stops. None is the scale.
+        memory: The most planes to keep. None keeps all.
+    """
+
+    step: float | None = None
+    memory: int | None = None
+
+    def __post_init__(self) -> None:
+        check_positive(step=self.step)
+        check_count(1, memory=self.memory)
+
+    def search(self, problem: Problem) -> Search:
+        length = self.step or (yield from survey_scale(problem))
+        here, planes = problem.first, Planes(problem.first, self.memory)
+        while True:
+            direction = problem.feasible_direction(here.point, here.subgradient)
+            value = total(here)
+            tangent = Plane(value, here.subgradient)
+            if tangent.ceiling(problem, here.point, 0.0) - value <= problem.allowed_gap(value):
+                return CONVERGED
+            beta = planes.radar_step(value, direction, rising=True)
+            here = yield here.point + (beta or length / norm(direction)) * direction
+            planes.move(here.point)
+            planes.add(here)

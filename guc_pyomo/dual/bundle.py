@@ -1,0 +1,72 @@
+"""The proximal bundle method."""
+
+from dataclasses import dataclass
+
+from .checks import check_count, check_fraction, check_positive
+from .cuts import Cuts
+from .protocol import CONVERGED, STALLED, Problem, Search, first_slope, total
+from .proximal import climb
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """Maximise the model less `|x - center|^2 / (2t)`: (5.8) of the thesis, with t set by interpolation.
+
+    Attributes:
+        step: The first t. None sets it from the scale.
+        ascent: The share of the predicted gain that moves the centre.
+        memory: The most cuts to keep; beyond it they are dropped or merged. None is about N + 10 in N
+            variables, and more for a split sum.
+        split: Whether each component of a sum has a model of its own.
+    """
+
+    step: float | None = None
+    ascent: float = 0.1
+    memory: int | None = None
+    split: bool = True
+
+    def __post_init__(self) -> None:
+        check_positive(step=self.step)
+        check_fraction(ascent=self.ascent)
+        check_count(2, memory=self.memory)
+
+    def search(self, problem: Problem) -> Search:
+        cuts, value = Cuts(problem, self.split), total(problem.first)
+        memory = self.memory or 2 * cuts.default_memory()
+        t = self.step or problem.scale / first_slope(problem)
+        predicted = t * first_slope(problem) ** 2
+        streak = 0  # moves of the centre in a row or, if negative, null steps in a row, since t last changed
+        while True:
+            allowed = problem.allowed_gap(value)
+            for _ in range(30):
+                trial = climb(problem, cuts, t, predicted)
+                gap = trial.ceiling - value
+                if gap <= allowed:
+                    return CONVERGED
+                predicted = max(trial.value - value, 0.01 * predicted, 0.01 * allowed)
+                if trial.value - value > 0.1 * allowed:
+                    break
+                t, streak = 4 * t, 0  # the gain is negligible only because the step is short
+            else:
+                return STALLED
+
+            step = yield trial.point
+            cuts.make_room(memory)
+            achieved = (total(step) - value) / (trial.value - value)
+            # The peak of the parabola with the predicted slope at the centre and the value just seen.
+            fitted = t / max(2 * (1 - achieved), 0.1)
+            previous = t
+            if achieved >= self.ascent:
+                if achieved >= 0.5 and streak > 0:
+                    t = fitted
+                elif streak > 3:
+                    t *= 2
+                streak = max(streak + 1, 1) if t == previous else 1
+                value = total(step)
+                cuts.move(step.point)
+            else:
+                error = total(step) + step.subgradient @ (cuts.center - step.point) - value
+                if error > max(10 * predicted, gap) and streak < -3:
+                    t = max(fitted, t / 10)
+                streak = min(streak - 1, -1) if t == previous else -1
+            cuts.add(step)

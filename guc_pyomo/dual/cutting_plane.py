@@ -1,0 +1,37 @@
+"""Kelley's cutting-plane method."""
+
+from dataclasses import dataclass
+
+from .checks import check_count
+from .cuts import Cuts
+from .protocol import CONVERGED, Problem, Search, total
+from .summit import SearchBox
+
+
+@dataclass(frozen=True)
+class CuttingPlane:
+    """Go to the maximum of the model, by an LP: (5.7) of the thesis.
+
+    Attributes:
+        memory: The most cuts to keep. None keeps all, which convergence needs.
+        split: Whether each component of a sum has a model of its own.
+    """
+
+    memory: int | None = None
+    split: bool = True
+
+    def __post_init__(self) -> None:
+        check_count(2, memory=self.memory)
+
+    def search(self, problem: Problem) -> Search:
+        cuts, box, best = Cuts(problem, self.split), SearchBox(problem), problem.first
+        while (top := box.summit(cuts, best.point, total(best))) is not None:
+            step = yield top.point
+            if self.memory is not None:
+                cuts.weigh(top.weights)
+                cuts.make_room(self.memory)
+            if total(step) > total(best):
+                best = step
+                cuts.move(best.point)
+            cuts.add(step)
+        return CONVERGED

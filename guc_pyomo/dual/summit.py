@@ -1,0 +1,92 @@
+"""The linear subproblem: the highest point of the model, within the bounds or within a search box."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .cuts import Cuts
+from .oracle import Vector
+from .protocol import Problem, SubproblemError, first_slope, total
+from .solvers import Program, solve_lp
+
+
+@dataclass(frozen=True, eq=False)
+class Summit:
+    """A maximiser of the model."""
+
+    point: Vector
+    value: float
+    weights: Vector
+    """The multiplier of each cut."""
+
+
+def summit(cuts: Cuts, lower: Vector, upper: Vector, length: float, rise: float) -> Summit | None:
+    """The model's maximum, or None if it has none. `length` and `rise` are rough sizes of move and gain."""
+    from scipy import sparse
+
+    lowest, group = cuts.lowest()
+    heights = cuts.table["height"]
+    count, size = len(cuts), len(cuts.center)
+    # The slopes can be many orders steeper than rise / length; the unit of x keeps them within the solver's range.
+    length = min(length, 1e4 * rise / max(abs(cuts.slopes).max(), 1e-300))
+    membership = sparse.csr_array((np.ones(count), (np.arange(count), group)))
+    free = np.full(len(lowest), np.inf)
+    program = Program(
+        cost=np.r_[np.zeros(size), -np.ones(len(lowest))],
+        rows=sparse.hstack([sparse.csr_array(cuts.slopes) * (-length / rise), membership], format="csr"),
+        limits=(heights - heights[lowest[group]]) / rise,
+        lower=np.r_[(lower - cuts.center) / length, -free],
+        upper=np.r_[(upper - cuts.center) / length, free],
+    )
+    basis = None if cuts.column_status is None else (cuts.column_status, cuts.table["status"].tolist())
+    vertex = solve_lp(program, basis)
+    if vertex is None:
+        return None
+    cuts.column_status, cuts.table["status"] = vertex.column_status, vertex.row_status
+    value = float(heights[lowest].sum() + rise * vertex.x[size:].sum())
+    return Summit(cuts.center + length * vertex.x[:size], value, vertex.multipliers)
+
+
+class SearchBox:
+    """The compact set that Kelley's method and the plain level method need.
+
+    A variable that lacks a bound is held within a radius of ours. The radius grows whenever the model is
+    nearly exhausted inside the box and still climbs at its side.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.radius = 2 * problem.scale / np.sqrt(len(problem.lower))
+        self.gap = problem.scale * first_slope(problem)
+        self._place(problem.first.point, total(problem.first))
+
+    def _place(self, anchor: Vector, value: float) -> None:
+        self.anchor, self.anchor_value = anchor, value
+        lower, upper = self.problem.lower, self.problem.upper
+        radius = np.where(np.isinf(upper - lower), self.radius, np.inf)
+        self.lower, self.upper = np.maximum(lower, anchor - radius), np.minimum(upper, anchor + radius)
+
+    def summit(self, cuts: Cuts, best_point: Vector, best_value: float) -> Summit | None:
+        """The model's maximum in the box, or None once that proves `best_value` good enough."""
+        problem = self.problem
+        allowed = problem.allowed_gap(best_value)
+        for _ in range(60):
+            top = summit(cuts, self.lower, self.upper, self.radius, self.gap)
+            if top is None:
+                raise SubproblemError("the LP solver found no maximum in a bounded box")
+            gap, precision = top.value - best_value, 1e-4 * self.gap
+            self.gap = max(gap, allowed, precision)
+            if max(gap, allowed) < precision:
+                continue  # solved in too coarse a unit to be trusted
+            slope = cuts.slopes.T @ top.weights
+            ours = np.where(slope > 0, self.upper < problem.upper, self.lower > problem.lower)
+            beyond = self.radius * float(np.abs(slope[ours]).sum())  # what a box twice as wide might add
+            if gap + beyond <= allowed and self.radius * first_slope(problem) > 1e3 * allowed:
+                return None
+            if gap <= allowed and not ours.any():
+                return None
+            if gap > allowed and (gap > beyond or gap > 0.1 * (best_value - self.anchor_value)):
+                return top
+            self.radius *= 4
+            self._place(best_point, best_value)
+        raise SubproblemError("the search box grew without end")
