@@ -2,6 +2,6 @@
 
 from .errors import CaseError, CaseWarning
 from .model import Case
-from .read import read_case
+from .read import read_case, read_matpower
 
-__all__ = ["Case", "CaseError", "CaseWarning", "read_case"]
+__all__ = ["Case", "CaseError", "CaseWarning", "read_case", "read_matpower"]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from . import limits, rules
+from .curves import warn_of_curves
 from .errors import Findings, quoted
 from .records import Table, read_records
 from .schema import EXPONENTS, RECORDS, RESERVES, SERIES
@@ -61,6 +62,7 @@ def assemble(draft: Draft) -> dict[str, Any]:
     columns |= {name: list(tables[schema.of].keys) for name, schema in SERIES.items() if schema.of}
     for name in SERIES:
         frames[name] = period_frame(series[name].values if name in series else {}, columns[name], n_periods)
+    warn_of_curves(frames, settings["period_hours"], found)
     return settings | frames | {"has_network": "lines" in sheets, "timestamps": load.periods.stamps}
 
 

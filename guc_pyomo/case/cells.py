@@ -99,7 +99,7 @@ def as_number(cell: Any, mark: str) -> float:
         if isinstance(cell, bool | np.bool_) or not isinstance(cell, numbers.Real | Decimal):
             raise BadCell(f"{quoted(cell)} is not a number")
         try:
-            return float(cell)  # type: ignore[arg-type]
+            return float(cell)
         except (OverflowError, ValueError):
             return math.inf
     text = _signed(as_text(cell))

@@ -1,15 +1,17 @@
 """Reading a case folder."""
 
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from .assemble import Draft
+from .encoding import choose_code_page, decode, read_bytes
 from .errors import CaseError, Findings, quoted
 from .schema import TABLES
 from .settings import match_settings
-from .spelling import Names
-from .text import decode, parse_csv, read_bytes
+from .spelling import Names, fold
+from .text import parse_csv
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _OTHER_SUFFIXES = (".xlsx", ".xls", ".ods", "")
@@ -25,21 +27,18 @@ def match_tables(labels: Iterable[tuple[str, str]], found: Findings) -> tuple[di
             if matched.setdefault(table, label) != label:
                 found.refuse(label, f"{matched[table]} holds the table {table} too; keep one of them")
         elif nearest := names.nearest(typed, 0.7):
-            misspelt.add((label, nearest))
+            misspelt.add((label, typed, nearest))
         else:
             nearest = names.nearest(typed, 0.45)
             hint = f"; the nearest table is {quoted(nearest)}" if nearest else ""
             found.warn(label, f"is no table of a case, and was not read{hint}")
-    for label, nearest in sorted(misspelt):
-        if (
-            nearest in matched
-            and names.nearest(label.split(".")[0], 0.9) is None
-            and nearest in label.lower()
-        ):
+    for label, typed, nearest in sorted(misspelt):
+        # A spare copy, such as "thermal old", is no slip; "renewable_mn" beside renewable_max is.
+        if nearest in matched and fold(nearest) in fold(typed) and len(fold(typed)) > len(nearest) + 1:
             found.warn(label, f"was not read; the table {nearest} comes from {matched[nearest]}")
         else:
             found.refuse(label, f"unknown table; did you mean {quoted(nearest)}?")
-    return matched, {table for _, table in misspelt} - matched.keys()
+    return matched, {table for _, _, table in misspelt} - matched.keys()
 
 
 def case_files(folder: Path) -> list[Path]:
@@ -71,14 +70,27 @@ def read_folder(folder: Path) -> Draft:
         if table not in matched.keys() | draft.unread:
             draft.found.refuse(f"{table}.csv", "this required table is missing")
             draft.unread.add(table)
+    contents = {}
     for table, name in matched.items():
-        try:
-            draft.sheets[table] = parse_csv(table, name, decode(read_bytes(folder / name), name))
-            draft.sheets[table].decimal = draft.settings.get("decimal", "")
-        except CaseError as error:
-            draft.found.problems += error.problems
-            draft.unread.add(table)
+        with _noting_failure(table, draft):
+            contents[name] = read_bytes(folder / name)
+    code_page = choose_code_page(contents, draft.settings.get("encoding"), draft.found)
+    for table, name in matched.items():
+        if name in contents:
+            with _noting_failure(table, draft):
+                draft.sheets[table] = parse_csv(table, name, decode(contents[name], name, code_page))
+                draft.sheets[table].decimal = draft.settings.get("decimal", "")
     return draft
+
+
+@contextmanager
+def _noting_failure(table: str, draft: Draft) -> Iterator[None]:
+    """One unreadable file does not hide the problems of the others."""
+    try:
+        yield
+    except CaseError as error:
+        draft.found.problems += error.problems
+        draft.unread.add(table)
 
 
 def _read_settings(files: list[Path], draft: Draft) -> None:
@@ -92,7 +104,7 @@ def _read_settings(files: list[Path], draft: Draft) -> None:
             draft.settings_source = path.name
             try:
                 typed = tomllib.loads(decode(read_bytes(path), path.name))
-                draft.settings = match_settings(typed, path.name, draft.found)
+                draft.settings = match_settings(typed.items(), path.name, draft.found)
             except CaseError as error:
                 draft.found.problems += error.problems
             except (ValueError, RecursionError) as error:

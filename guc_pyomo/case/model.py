@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from .assemble import Draft, assemble
+from .display import case_html, case_repr
 from .errors import CaseError, CaseWarning
 from .schema import SERIES, SETTINGS, SYSTEM_BUS, TABLES
 from .sheet import from_frame
@@ -115,9 +116,13 @@ class Case:
         draft.default_hours = self.period_hours
         case = Case.__new__(Case)
         _fill(case, draft, heard=self.warnings, stacklevel=3)
-        same_periods = case.period_hours == self.period_hours and self.timestamps is not None
-        if case.timestamps is None and same_periods and case.n_periods == len(self.timestamps):  # type: ignore[arg-type]
-            case.timestamps = self.timestamps
+        stamps = self.timestamps
+        same_periods = stamps is not None and (len(stamps), self.period_hours) == (
+            case.n_periods,
+            case.period_hours,
+        )
+        if case.timestamps is None and same_periods:
+            case.timestamps = stamps
         return case
 
     def write(self, path: str | os.PathLike[str]) -> None:
@@ -125,6 +130,12 @@ class Case:
         from .write import write_case
 
         write_case(self.replace(), Path(path))
+
+    def __repr__(self) -> str:
+        return case_repr(self)
+
+    def _repr_html_(self) -> str:
+        return case_html(self)
 
 
 def from_draft(draft: Draft) -> Case:

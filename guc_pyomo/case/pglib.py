@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,11 @@ import numpy as np
 
 from . import limits
 from .assemble import Draft
+from .encoding import decode, read_bytes
 from .errors import CaseError, Findings, quoted
 from .schema import SYSTEM_BUS
 from .sheet import Sheet
 from .spelling import Names
-from .text import decode, read_bytes
 
 _AS_IS = {
     "p_min": "power_output_minimum",
@@ -49,7 +50,7 @@ def load_json(path: Path) -> Any:
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(result := dict(pairs)) < len(pairs):
             keys = sorted(key for key, _ in pairs)
-            twice = next(a for a, b in zip(keys, keys[1:], strict=False) if a == b)  # noqa: RUF007
+            twice = next(a for a, b in pairwise(keys) if a == b)
             raise CaseError(f"{path.name}: duplicate name {quoted(twice)}")
         return result
 

@@ -1,16 +1,21 @@
-"""One entry point for every kind of case file."""
+"""The entry points for case files."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
+
+import numpy as np
+import pandas as pd
 
 from .errors import CaseError
 from .folder import read_folder
+from .matpower import draft_matpower
 from .model import Case, from_draft
 from .pglib import read_pglib
 
 
 def read_case(path: str | os.PathLike[str]) -> Case:
-    """Read and check a case folder or a pglib-uc .json file.
+    """Read and check a case folder, an .xlsx workbook, a pglib-uc .json file or a MATPOWER .m file.
 
     Raises one CaseError that lists every problem, and gives a CaseWarning for what is only doubtful.
     """
@@ -20,11 +25,33 @@ def read_case(path: str | os.PathLike[str]) -> Case:
         draft = read_folder(path)
     elif not os.path.exists(path):
         raise CaseError(f"{path}: no such file or folder")
+    elif suffix in (".xlsx", ".xlsm"):
+        from .workbook import read_workbook
+
+        draft = read_workbook(path)
     elif suffix == ".json":
         draft = read_pglib(path)
+    elif suffix == ".m":
+        draft = draft_matpower(path, None, 1.0)
     elif path.name.lower() == "case.toml":
         draft = read_folder(path.parent)
     else:
-        hint = f"; give the folder that holds it, {path.parent}" if suffix == ".csv" else ""
-        raise CaseError(f"{path}: a case is a folder or a pglib-uc .json file{hint}")
+        hints = {".csv": f"; give the folder that holds it, {path.parent}", ".zip": "; unpack it first"}
+        hints |= dict.fromkeys((".xls", ".xlsb", ".ods"), "; save it as .xlsx")
+        kinds = "a folder, an .xlsx workbook, a pglib-uc .json file or a MATPOWER .m file"
+        raise CaseError(f"{path}: a case is {kinds}{hints.get(suffix, '')}")
     return from_draft(draft)
+
+
+def read_matpower(
+    path: str | os.PathLike[str],
+    load_shape: Sequence[float] | np.ndarray | pd.Series | None = None,
+    *,
+    period_hours: float = 1.0,
+) -> Case:
+    """A unit-commitment case on the DC network of a MATPOWER .m file.
+
+    `load_shape` has a factor for each period, which multiplies every bus's load. The default is an invented
+    day that peaks at the file's load. What is assumed or cannot be represented is told in CaseWarnings.
+    """
+    return from_draft(draft_matpower(Path(path), load_shape, period_hours))

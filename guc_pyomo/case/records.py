@@ -62,7 +62,7 @@ def read_records(table: str, sheet: Sheet | None, currency: str, found: Findings
     sheet = sheet or Sheet(table, [], [], [])
     count = len(sheet.rows)
     limits.hold(sheet.source, "rows", count, limits.NAMES if schema.is_named else limits.ROWS)
-    given, extra = _match_header(schema, sheet, currency, found)
+    given, extra = _match_header(table, sheet, currency, found)
     numeric = [given[c.name] for c in schema.columns if c.kind == "number" and c.name in given]
     mark = sheet.decimal or decimal_mark(numeric, sheet.point_by_default)
 
@@ -94,9 +94,10 @@ def _absent(column: Column, count: int) -> np.ndarray:
 
 
 def _match_header(
-    schema: Records, sheet: Sheet, currency: str, found: Findings
+    table: str, sheet: Sheet, currency: str, found: Findings
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """The sheet's columns under our names, and those that are the user's own."""
+    schema = RECORDS[table]
     ours = {column.name: column for column in schema.columns}
     names = Names(ours)
     given: dict[str, np.ndarray] = {}
@@ -125,7 +126,7 @@ def _match_header(
             extra[typed] = cells
             nearest = names.nearest(bare, 0.45)
             hint = f"; the nearest that does is {quoted(nearest)}" if nearest else ""
-            found.warn(where, f"this column is kept, but has no effect on the model{hint}")
+            found.warn(f"{table}, column {typed}", f"is kept, but has no effect on the model{hint}")
     if len(sheet.rows) or (sheet.header and not given):
         for column in schema.columns:
             if column.required and column.name not in given.keys() | suggested:

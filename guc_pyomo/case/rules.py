@@ -46,8 +46,8 @@ def check_thermal(units: Table) -> None:
         lambda _: "0 says neither on nor off; give +hours on, -hours off, or a blank for long off",
     )
     for row in np.flatnonzero((units["initial_power"] > 0) & ~(hours >= 0)).tolist():
-        cause = "has no effect, since the unit is off before period 1; if it is on, give initial_hours > 0"
-        units.found.warn(units.where(row, "initial_power"), cause)
+        cause = "initial_power has no effect, since the unit is off; if it is on, give initial_hours > 0"
+        units.found.warn(f"unit {quoted(units.keys[row])}", cause)
 
 
 def _follows_same_key(table: Table) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The settings of a case: case.toml, the sheet "case" of a workbook, or keywords."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from . import limits
@@ -15,11 +15,11 @@ _DEFAULTS = {"period_hours": None, "base_mva": 100.0, "loss_price": 0.0, "shed_p
 _POSITIVE = {"period_hours": (1e-4, 1e4), "base_mva": (1e-6, 1e9)}
 
 
-def match_settings(typed: Mapping[str, Any], source: str, found: Findings) -> dict[str, Any]:
+def match_settings(typed: Iterable[tuple[str, Any]], source: str, found: Findings) -> dict[str, Any]:
     """The settings under our names, without the blank ones."""
     names = Names(("format", *SETTINGS, *READING_OPTIONS))
     matched = {}
-    for key, value in typed.items():
+    for key, value in typed:
         name = names.find(key)
         if name is None:
             found.refuse(source, f"unknown setting {quoted(key)}{names.hint(key)}")

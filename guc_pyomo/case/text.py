@@ -1,66 +1,18 @@
-"""Text files as people save them: any encoding and delimiter in, plain UTF-8 out."""
+"""CSV as people save it: any delimiter in; commas out, with no cell that a spreadsheet would run."""
 
-import codecs
 import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
-from . import limits
 from .errors import CaseError
 from .sheet import Sheet, from_rows, header_position
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 _DELIMITERS = ",;\t|"
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _FORMULA = re.compile(r"'*[=+\-@]")
-
-
-def read_bytes(path: Path, limit: int | None = None) -> bytes:
-    try:
-        if not path.is_file():
-            raise CaseError(f"{path}: " + ("is not a file" if path.exists() else "no such file or folder"))
-        limits.hold(path.name, "bytes", path.stat().st_size, limit or limits.FILE_BYTES)
-        return path.read_bytes()
-    except OSError as error:
-        raise CaseError(f"{path}: cannot be read: {error.strerror}") from None
-
-
-def marked_encoding(data: bytes) -> str | None:
-    """The encoding that the bytes themselves show, or None for a code page."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    head = data[:400]
-    if head.count(0) > len(head) / 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return None
-    return "utf-8"
-
-
-def decode(data: bytes, source: str, code_page: str = "cp1252") -> str:
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise CaseError(f"{source}: is a workbook or archive, not text; save it as CSV")
-    encoding = marked_encoding(data) or code_page
-    try:
-        text = data.decode(encoding)
-    except (UnicodeError, LookupError):
-        raise CaseError(f"{source}: cannot be read as {encoding} text; save it as UTF-8") from None
-    if "\0" in text:
-        raise CaseError(f"{source}: is not a text file")
-    return text.lstrip("\ufeff").rstrip("\x1a")
 
 
 def parse_csv(table: str, source: str, text: str) -> Sheet:

@@ -26,11 +26,17 @@ def write_case(case: "Case", path: Path) -> None:
     settings = {name: value for name, value in settings.items() if value not in (None, "")}
     tables = {table: rows for table in TABLES if (rows := _rows(case, table))}
     try:
-        toml = "".join(
-            f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in settings.items()
-        )
-        files = {f"{table}.csv": format_csv(rows) for table, rows in tables.items()}
-        _write_folder(path, {"case.toml": toml.encode()} | files)
+        if path.suffix.lower() == ".xlsx":
+            from .workbook import format_workbook
+
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write_new(path, format_workbook(settings, tables))
+        else:
+            toml = "".join(f"{key} = {json.dumps(v, ensure_ascii=False)}\n" for key, v in settings.items())
+            files = {f"{table}.csv": format_csv(rows) for table, rows in tables.items()}
+            _write_folder(path, {"case.toml": toml.encode()} | files)
+    except (FileExistsError, NotADirectoryError):
+        raise CaseError(f"{path}: a file is already there; write the case under a new name") from None
     except OSError as error:
         raise CaseError(f"{path}: cannot be written: {error.strerror}") from None
 
@@ -77,6 +83,8 @@ def _write_folder(folder: Path, files: dict[str, bytes]) -> None:
         finally:
             shutil.rmtree(staging, ignore_errors=True)
         return
+    if not folder.is_dir():
+        raise NotADirectoryError
     ours = Names((*TABLES, "case"))
     present = [
         path

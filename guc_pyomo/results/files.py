@@ -12,10 +12,11 @@ import pandas as pd
 
 from ..case import CaseError
 from ..case.cells import BadCell, as_flag, as_number, decimal_mark
+from ..case.encoding import decode, read_bytes
 from ..case.errors import Findings, quoted
 from ..case.pglib import load_json
 from ..case.schema import FORMAT
-from ..case.text import decode, encode, escape, read_bytes, unescape
+from ..case.text import encode, escape, unescape
 from .result import Result, finite
 from .store import SUMMARY, current, locked, replace_files
 from .tables import COLUMNS, SCHEDULE

@@ -52,7 +52,7 @@ class Audit:
     """Checks on one kind of device. Arrays have a row for each name and a column for each period."""
 
     def __init__(self, names: Sequence[str] | pd.Index, n_periods: int, violations: list[Violation]) -> None:
-        self.names = pd.Index(names, dtype=object)
+        self.names: pd.Index = pd.Index(np.asarray(names, dtype=object), dtype=object)
         self.n_periods = n_periods
         self.violations = violations
 

@@ -1,0 +1,146 @@
+"""A case as one .xlsx workbook, with a worksheet for each table and one named "case" for the settings."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.styles import Font
+from openpyxl.utils import get_column_letter
+
+from . import limits
+from .assemble import Draft
+from .cells import as_text, is_blank
+from .encoding import read_bytes
+from .errors import CaseError
+from .folder import match_tables
+from .settings import match_settings
+from .sheet import from_rows
+from .spelling import fold
+
+_SETTINGS_SHEETS = ("case", "settings", "case.toml")
+_SETTINGS_HEADERS = ("setting", "settings", "key", "parameter")
+_FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[ >/]")
+_MOST_ROWS, _MOST_COLUMNS = 1_048_576, 16_384
+
+Rows = list[tuple[int, list[Any]]]
+
+
+def read_workbook(path: Path) -> Draft:
+    draft = Draft()
+    found = draft.found
+    sheets = {f"{path.name}, sheet {title}": (title, rows) for title, rows in _load(path).items()}
+    for label in [label for label, (title, _) in sheets.items() if fold(title) in _SETTINGS_SHEETS]:
+        if draft.settings_source:
+            found.refuse(label, f"{draft.settings_source} holds the settings too; keep one of them")
+        draft.settings_source = label
+        draft.settings = match_settings(_settings(sheets.pop(label)[1]), label, found)
+    labels = [(label, title.lower().removesuffix(".csv")) for label, (title, rows) in sheets.items() if rows]
+    matched, draft.unread = match_tables(labels, found)
+    for table in ("load", "thermal"):
+        if table not in matched.keys() | draft.unread:
+            found.refuse(path.name, f"the required sheet {table} is missing")
+            draft.unread.add(table)
+    for table, label in matched.items():
+        draft.sheets[table] = from_rows(table, label, sheets[label][1])
+        draft.sheets[table].decimal = draft.settings.get("decimal", "")
+    return draft
+
+
+def _settings(rows: Rows) -> list[tuple[str, Any]]:
+    """A setting and its value on each row; or else their names on one row and their values on the next."""
+    filled = [[cell for cell in row if not is_blank(cell)] for _, row in rows]
+    if len(rows) == 2 and len(filled[0]) > 2 and fold(as_text(filled[0][0])) not in _SETTINGS_HEADERS:
+        return [(as_text(key), value) for key, value in zip(rows[0][1], rows[1][1], strict=False) if key]
+    pairs = [(as_text(row[0]), row[1]) for row in filled if len(row) > 1]
+    return [
+        (key, value)
+        for key, value in pairs
+        if fold(key) not in _SETTINGS_HEADERS and fold(as_text(value)) != "value"
+    ]
+
+
+def _load(path: Path) -> dict[str, Rows]:
+    data = read_bytes(path)
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            parts = archive.infolist()
+            limits.hold(path.name, "unpacked bytes", sum(p.file_size for p in parts), limits.UNPACKED_BYTES)
+            has_formulas = any(_FORMULA_TAG.search(archive.read(p)) for p in parts if "sheet" in p.filename)
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which we do not read
+            values = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True) if has_formulas else None
+            return {
+                sheet.title: list(_rows(path, sheet, formulas[sheet.title] if formulas else None))
+                for sheet in values.worksheets
+            }
+    except CaseError:
+        raise
+    except Exception as error:  # damage shows anywhere in zipfile, zlib, XML or openpyxl
+        raise CaseError(
+            f"{path.name}: is not a readable .xlsx workbook; is it damaged, or locked by a password? ({error})"
+        ) from None
+
+
+def _rows(path: Path, sheet: Any, formulas: Any) -> Iterator[tuple[int, list[Any]]]:
+    """The rows that hold anything. A formula that was never calculated stays as its text, to be refused."""
+    sheet.reset_dimensions()  # the size that a sheet declares is often wrong
+    if formulas is not None:
+        formulas.reset_dimensions()
+    written = formulas.iter_rows(values_only=True) if formulas is not None else None
+    where, cells = f"{path.name}, sheet {sheet.title}", 0
+    for number, row in enumerate(sheet.iter_rows(), start=1):
+        cells += len(row)
+        limits.hold(where, "cells", cells, limits.CELLS)
+        limits.hold(where, "rows", number, _MOST_ROWS)
+        values = [_shown(cell) for cell in row]
+        for j, formula in enumerate(next(written) if written else ()):
+            if values[j] is None and formula is not None and row[j].data_type == "n":
+                values[j] = formula if isinstance(formula, str) else "=..."
+        if not all(map(is_blank, values)):
+            yield number, values
+
+
+def _shown(cell: Any) -> Any:
+    """The number 1 in the format 000 is the name 001."""
+    if type(cell.value) is int and cell.value >= 0 and re.fullmatch("00+", cell.number_format):
+        return str(cell.value).zfill(len(cell.number_format))
+    return cell.value
+
+
+def format_workbook(settings: Mapping[str, Any], tables: Mapping[str, Sequence[Sequence[Any]]]) -> bytes:
+    for title, rows in tables.items():
+        if len(rows) > _MOST_ROWS or len(rows[0]) > _MOST_COLUMNS:
+            raise CaseError(f"{title}: is too large for a worksheet; write the case as a folder")
+    book = openpyxl.Workbook(write_only=True)
+    for title, rows in {"case": [("setting", "value"), *settings.items()], **tables}.items():
+        sheet = book.create_sheet(title)
+        sheet.freeze_panes = "B2"
+        for j in range(len(rows[0])):
+            width = max(len(str(row[j])) for row in rows[: 1 if j else 200])
+            sheet.column_dimensions[get_column_letter(j + 1)].width = max(width + 3, 11)
+        header = [_cell(sheet, heading) for heading in rows[0]]
+        for cell in header:
+            cell.font = Font(bold=True)
+        sheet.append(header)
+        for row in rows[1:]:
+            sheet.append([_cell(sheet, value) for value in row])
+    out = io.BytesIO()
+    book.save(out)
+    return out.getvalue()
+
+
+def _cell(sheet: Any, value: Any) -> Any:
+    if value is None or isinstance(value, int):
+        return value
+    cell = WriteOnlyCell(sheet, str(value))
+    # openpyxl would take "=1+1" for a formula, and round a float to 16 digits.
+    cell.data_type = "n" if isinstance(value, float) else "s"
+    if isinstance(value, str):
+        cell.number_format = "@"
+    return cell
