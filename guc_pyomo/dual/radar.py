@@ -7,7 +7,7 @@ from typing import Literal
 from .checks import check_choice, check_count, check_positive
 from .deflection import deflected_search
 from .planes import Plane, Planes
-from .protocol import Problem, Search, norm, total
+from .protocol import CONVERGED, Problem, Search, first_slope, norm, total
 from .scale import survey_scale
 
 _PLAIN_STEPS_2004 = 10
