@@ -48,6 +48,10 @@ def assemble(draft: Draft) -> dict[str, Any]:
     if "renewable_max" not in draft.unread:
         _check_renewables(tables["renewables"], series, "renewable_max" in sheets)
     if load:
+        headings = np.array(list(load.values), dtype=object)
+        for total in headings[rules.totals(headings, np.array(list(load.values.values())))]:
+            cause = "is the total of the other columns, and would double the load; remove it"
+            found.refuse(load.sheet.where(column=total), cause)
         settings["period_hours"] = _period_hours(settings["period_hours"], series, draft)
     found.raise_problems()
     assert load is not None
@@ -55,6 +59,8 @@ def assemble(draft: Draft) -> dict[str, Any]:
     n_periods = len(load.sheet.rows)
     size = len(load.values) + sum(len(t.keys) for t in tables.values() if t.schema.is_named)
     limits.hold("the case", "periods x devices", n_periods * size, limits.CELLS)
+    if not any(len(tables[name].keys) for name in ("thermal", "renewables", "reservoirs")):
+        found.warn("the case", "has no thermal unit, renewable or reservoir")
     for column in EXPONENTS:
         tables["production"].values[column] = tables["production"][column].astype(int)
     frames = {name: table.frame() for name, table in tables.items()}

@@ -119,7 +119,7 @@ def as_number(cell: Any, mark: str) -> float:
         if pattern.fullmatch(text):
             return float(text.translate(_TO_PLAIN[candidate]))
     if text.casefold().lstrip("+-") in ("nan", "inf", "infinity", "∞"):
-        raise BadCell(f"{quoted(text)} is not a finite number; a blank cell takes the default")
+        raise BadCell(f"{quoted(text)} is not a finite number")
     if text.startswith("="):
         raise BadCell(f"{quoted(text)} is a formula with no saved value; save the file from a spreadsheet")
     raise BadCell(f"{quoted(text)} is not a number")

@@ -15,6 +15,7 @@ _REQUIRED = "is blank, but a value is required"
 
 def read_numbers(cells: np.ndarray, column: Column, mark: str, place: Place, found: Findings) -> np.ndarray:
     """Floats with the default filled in. A refused cell is NaN, so that no later check repeats the fault."""
+    advice = "" if column.required else "; a blank cell takes the default"
     unread = np.zeros(len(cells), dtype=bool)
     if cells.dtype.kind in "fiu":
         values = cells.astype(float)
@@ -24,7 +25,7 @@ def read_numbers(cells: np.ndarray, column: Column, mark: str, place: Place, fou
             try:
                 values[i] = as_number(cell, mark)
             except BadCell as error:
-                found.refuse(place(i), str(error))
+                found.refuse(place(i), str(error) + advice * str(error).endswith("number"))
                 unread[i] = True
     lowest = -limits.MAGNITUDE if column.signed else 0.0
     if ((values >= lowest) & (values <= limits.MAGNITUDE)).all():
@@ -32,7 +33,7 @@ def read_numbers(cells: np.ndarray, column: Column, mark: str, place: Place, fou
     blank = np.isnan(values) & ~unread
     for i in np.flatnonzero((values < lowest) | (values > limits.MAGNITUDE)).tolist():
         if np.isinf(values[i]):
-            found.refuse(place(i), f"{values[i]} is not a finite number; a blank cell takes the default")
+            found.refuse(place(i), f"{values[i]} is not a finite number{advice}")
         elif abs(values[i]) > limits.MAGNITUDE:
             found.refuse(place(i), f"{values[i]:g} is past the limit of {limits.MAGNITUDE:g}")
         else:

@@ -42,7 +42,10 @@ def marked_encoding(data: bytes) -> str | None:
     try:
         data.decode()
     except UnicodeDecodeError:
-        return None
+        # A code page seldom forms UTF-8 sequences by chance: a file with many is UTF-8, and damaged.
+        text = data[:1_000_000].decode(errors="replace")
+        damaged = text.count("\ufffd")
+        return "utf-8" if len(text) - len(text.encode("ascii", "ignore")) > 3 * damaged > 0 else None
     return "utf-8"
 
 
@@ -52,8 +55,12 @@ def decode(data: bytes, source: str, code_page: str = "cp1252") -> str:
     encoding = marked_encoding(data) or code_page
     try:
         text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        cause = f"the byte {data[error.start]:#04x} is not {encoding} text; retype it, and save as UTF-8"
+        raise CaseError(f"{source}, line {line}: {cause}") from None
     except (ValueError, LookupError):
-        raise CaseError(f"{source}: cannot be read as {encoding} text; save it as UTF-8") from None
+        raise CaseError(f"{source}: {quoted(encoding)} is not a known text encoding") from None
     if "\0" in text:
         raise CaseError(f"{source}: is not a text file")
     return text.lstrip("\ufeff").rstrip("\x1a")
@@ -74,6 +81,7 @@ def choose_code_page(contents: Mapping[str, bytes], declared: object, found: Fin
             code_page = best.encoding
     if words:
         shown = quoted(words[0].decode(code_page, errors="replace"))
-        cause = f'not Unicode, so read as {code_page}; if {shown} is wrong, set encoding = "..." in case.toml'
+        advice = "save as UTF-8, or set encoding in case.toml"
+        cause = f"not Unicode, so read as {code_page}; if {shown} is wrong, {advice}"
         found.warn(", ".join(legacy), cause)
     return code_page

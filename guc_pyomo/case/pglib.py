@@ -11,7 +11,7 @@ import numpy as np
 
 from . import limits
 from .assemble import Draft
-from .encoding import decode, read_bytes
+from .encoding import choose_code_page, decode, read_bytes
 from .errors import CaseError, Findings, quoted
 from .schema import SYSTEM_BUS
 from .sheet import Sheet
@@ -35,9 +35,10 @@ _STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 
 
-def load_json(path: Path) -> Any:
+def load_json(path: Path, found: Findings) -> Any:
     """A JSON file of bounded size and depth, in which no key is repeated."""
-    text = decode(read_bytes(path), path.name)
+    data = read_bytes(path)
+    text = decode(data, path.name, choose_code_page({path.name: data}, None, found))
     data = text.encode(errors="replace")
     if b"\\" in data:
         data = _STRING.sub(b"", data)
@@ -64,9 +65,9 @@ def load_json(path: Path) -> Any:
 
 
 def read_pglib(path: Path) -> Draft:
-    data, source = load_json(path), path.name
     draft = Draft(settings={"name": path.stem})
-    found = draft.found
+    found, source = draft.found, path.name
+    data = load_json(path, found)
     required, optional = (
         ("demand", "thermal_generators"),
         ("time_periods", "reserves", "renewable_generators"),

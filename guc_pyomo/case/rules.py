@@ -1,5 +1,7 @@
 """Checks that span cells: limits that contradict each other, and names that lead nowhere."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from . import limits
@@ -11,6 +13,7 @@ from .spelling import Names
 # Published cost curves miss their unit's limits, and convexity, by rounding errors.
 _ROUNDING = 1e-9
 _CONVEXITY = 1e-8
+_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "totale", "totaal"}
 
 
 def resolve(table: Table, column: str, known: Names, what: str) -> None:
@@ -35,7 +38,22 @@ def _not_above(table: Table, column: str, other: str) -> None:
     table.refuse(a > b, column, lambda i: f"{a[i]:.10g} is above {other} {b[i]:.10g}")
 
 
+def totals(names: Sequence[str] | np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Which of `names` is a spreadsheet's total: called so, and with the sum of the other `values`."""
+    called = np.array([name.casefold() in _TOTALS for name in names], dtype=bool)
+    if called.any() and not called.all():
+        adds_up = np.isclose(values, values[~called].sum(axis=0), rtol=1e-3)
+        return called & adds_up.reshape(len(called), -1).all(axis=1)
+    return np.zeros(len(called), dtype=bool)
+
+
+def _refuse_totals(table: Table) -> None:
+    cause = "is the total of the other rows, and would count them twice; remove it"
+    table.refuse(totals(table.keys, table["p_max"]), "", lambda _: cause)
+
+
 def check_thermal(units: Table) -> None:
+    _refuse_totals(units)
     _not_above(units, "p_min", "p_max")
     _not_below(units, "startup_limit", "p_min", ", so the unit could never start")
     _not_below(units, "shutdown_limit", "p_min", ", so the unit could never stop")
@@ -132,6 +150,7 @@ def check_network(lines: Table, devices: list[Table], buses: Names | None) -> No
 
 
 def check_reservoirs(plants: Table) -> None:
+    _refuse_totals(plants)
     _not_above(plants, "volume_min", "volume_max")
     _not_above(plants, "volume_initial", "volume_max")
     _not_below(plants, "volume_initial", "volume_min")

@@ -95,7 +95,7 @@ def from_rows(table: str, source: str, numbered_rows: Iterable[tuple[int, Sequen
             limits.hold(source, "cells", width * len(kept), limits.CELLS)
             limits.hold(source, "rows", len(kept), limits.ROWS)
     if not kept:
-        return Sheet(source, [], [], [])
+        raise CaseError(f"{source}: is empty; a table needs at least its header")
     start = header_position(table, [row for _, row in kept[:_TITLE_ROWS]])[0]
     grid = np.full((len(kept) - start, width), "", dtype=object)
     for i, (_, row) in enumerate(kept[start:]):

@@ -27,8 +27,9 @@ _MOST_COMPARED = 2_000
 
 
 def fold(text: str) -> str:
-    """`text` without its letter case, spaces, underscores and hyphens."""
-    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", text).casefold())
+    """`text` without its letter case, spaces, underscores and hyphens; but G1_1 is not G11."""
+    words = re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", text).casefold())
+    return re.sub(r"(?<!\d) | (?!\d)", "", words)
 
 
 def split_unit(header: str) -> tuple[str, str | None]:

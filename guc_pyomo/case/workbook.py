@@ -24,7 +24,6 @@ from .sheet import from_rows
 from .spelling import fold
 
 _SETTINGS_SHEETS = ("case", "settings", "case.toml")
-_SETTINGS_HEADERS = ("setting", "settings", "key", "parameter")
 _FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[ >/]")
 _MOST_ROWS, _MOST_COLUMNS = 1_048_576, 16_384
 
@@ -55,14 +54,17 @@ def read_workbook(path: Path) -> Draft:
 def _settings(rows: Rows) -> list[tuple[str, Any]]:
     """A setting and its value on each row; or else their names on one row and their values on the next."""
     filled = [[cell for cell in row if not is_blank(cell)] for _, row in rows]
-    if len(rows) == 2 and len(filled[0]) > 2 and fold(as_text(filled[0][0])) not in _SETTINGS_HEADERS:
+    if len(rows) == 2 and len(filled[0]) > 2 and "value" not in (fold(as_text(cell)) for cell in filled[0]):
         return [(as_text(key), value) for key, value in zip(rows[0][1], rows[1][1], strict=False) if key]
-    pairs = [(as_text(row[0]), row[1]) for row in filled if len(row) > 1]
-    return [
-        (key, value)
-        for key, value in pairs
-        if fold(key) not in _SETTINGS_HEADERS and fold(as_text(value)) != "value"
-    ]
+    for position, row in enumerate(filled):
+        heading = [fold(as_text(cell)) for cell in row[:2]]
+        if len(row) > 1 and "value" in heading:
+            order = -1 if heading[0] == "value" else 1
+            filled = [pair[:2][::order] for pair in filled[position + 1 :]]
+            break
+    else:
+        filled = filled[1:] if filled and len(filled[0]) == 1 else filled  # a title
+    return [(as_text(row[0]), row[1] if len(row) > 1 else None) for row in filled]
 
 
 def _load(path: Path) -> dict[str, Rows]:
@@ -83,12 +85,12 @@ def _load(path: Path) -> dict[str, Rows]:
         raise
     except Exception as error:  # damage shows anywhere in zipfile, zlib, XML or openpyxl
         raise CaseError(
-            f"{path.name}: is not a readable .xlsx workbook; is it damaged, or locked by a password? ({error})"
+            f"{path.name}: is not a readable workbook; is it damaged, or locked by a password? ({error})"
         ) from None
 
 
 def _rows(path: Path, sheet: Any, formulas: Any) -> Iterator[tuple[int, list[Any]]]:
-    """The rows that hold anything. A formula that was never calculated stays as its text, to be refused."""
+    """The rows that hold anything. A formula never calculated stays as its text, to be refused."""
     sheet.reset_dimensions()  # the size that a sheet declares is often wrong
     if formulas is not None:
         formulas.reset_dimensions()

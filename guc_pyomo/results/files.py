@@ -93,10 +93,10 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
 def _read(folder: Path) -> Result:
     if not current(folder, SUMMARY).exists():
         raise CaseError(f"{folder}: is not a result: it has no {SUMMARY}")
-    summary = load_json(current(folder, SUMMARY))
+    found = Findings()
+    summary = load_json(current(folder, SUMMARY), found)
     if not isinstance(summary, dict) or summary.get("status") not in _STATUSES:
         raise CaseError(f"{folder / SUMMARY}: status must be one of {', '.join(_STATUSES)}")
-    found = Findings()
     fields = _read_summary(summary, found)
     listed = summary.get("files")
     for table in COLUMNS:
