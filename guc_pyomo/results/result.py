@@ -5,13 +5,18 @@ import os
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from .display import result_html, result_repr
 from .tables import COLUMNS, empty
 
+if TYPE_CHECKING:
+    from .plots import Plots
 
-@dataclass(kw_only=True, eq=False)
+
+@dataclass(kw_only=True, eq=False, repr=False)
 class Result:
     """A schedule, its true cost, a lower bound on any schedule's cost, and how they were reached.
 
@@ -66,6 +71,25 @@ class Result:
         from .files import write_result
 
         write_result(self, Path(folder))
+
+    @property
+    def plot(self) -> "Plots":
+        """Pictures of the result: `result.plot.dispatch()` and so on, each a matplotlib Figure."""
+        from .plots import Plots
+
+        return Plots(self)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML page. It may replace an earlier report, but no other file."""
+        from .report import write_report
+
+        write_report(self, Path(path))
+
+    def __repr__(self) -> str:
+        return result_repr(self)
+
+    def _repr_html_(self) -> str:
+        return result_html(self)
 
 
 def finite(value: float | None) -> float | None:

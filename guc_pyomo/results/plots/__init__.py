@@ -1,0 +1,66 @@
+"""Pictures of results. matplotlib is imported only when one is drawn."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ..result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+__all__ = ["Plots", "plot_bounds"]
+
+
+@dataclass(frozen=True)
+class Plots:
+    """The pictures of one result. Each shows itself in Jupyter, and has `savefig`.
+
+    Those that take `ax` draw on it if it is given. Where there is nothing to draw, the picture says so.
+    """
+
+    result: Result
+
+    def dispatch(self, ax: "Axes | None" = None) -> "Figure":
+        """Power stacked against the load: by unit where there are few, else by kind of duty."""
+        from .units import dispatch
+
+        return dispatch(self.result, ax)
+
+    def commitment(self, ax: "Axes | None" = None) -> "Figure":
+        """When each thermal unit is on, and how hard it runs. Of many units, those that start or stop."""
+        from .units import commitment
+
+        return commitment(self.result, ax)
+
+    def reservoirs(self) -> "Figure":
+        """The volume of each reservoir. Of many, the total and those that move most."""
+        from .system import reservoirs
+
+        return reservoirs(self.result)
+
+    def lines(self, ax: "Axes | None" = None) -> "Figure":
+        """The flow on the most loaded lines, as a share of their capacity."""
+        from .system import lines
+
+        return lines(self.result, ax)
+
+    def prices(self, ax: "Axes | None" = None) -> "Figure":
+        """Energy prices with the commitment fixed, and convex-hull prices where the method gave them."""
+        from .system import prices
+
+        return prices(self.result, ax)
+
+    def convergence(self) -> "Figure":
+        """Bound, cost, gap, infeasibility and penalty by iteration."""
+        from .progress import convergence
+
+        return convergence(self.result)
+
+
+def plot_bounds(results: Mapping[str, Result], ax: "Axes | None" = None) -> "Figure":
+    """Each result's best cost and lower bound against time, labelled by its key."""
+    from .progress import bounds
+
+    return bounds(results, ax)
