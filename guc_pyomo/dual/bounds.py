@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 
 from .oracle import Vector
 
+_NO_BOUND = 1e20  # as solvers read it
+
 
 def read_start(start: ArrayLike) -> Vector:
     """The start as a vector of its own."""
@@ -75,4 +77,4 @@ def _side(name: str, side: Any, size: int, absent: float) -> Vector:
     numbers = np.broadcast_to(entries, size).astype(float)
     if np.isnan(numbers).any():
         raise ValueError(f"{name} holds NaN; use None or infinity for no bound")
-    return numbers
+    return np.where(np.abs(numbers) >= _NO_BOUND, np.copysign(np.inf, numbers), numbers)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from .checks import check_count, check_fraction, check_positive
 from .cuts import Cuts
+from .planes import plane_of
 from .protocol import CONVERGED, STALLED, Problem, Search, first_slope, total
 from .proximal import climb
 
@@ -15,8 +16,8 @@ class Bundle:
     Attributes:
         step: The first t. None sets it from the scale.
         ascent: The share of the predicted gain that moves the centre.
-        memory: The most cuts to keep; beyond it they are dropped or merged. None is about N + 10 in N
-            variables, and more for a split sum.
+        memory: The most cuts to keep; beyond it they are dropped or merged. None is twice the level
+            method's default.
         split: Whether each component of a sum has a model of its own.
     """
 
@@ -40,8 +41,7 @@ class Bundle:
             allowed = problem.allowed_gap(value)
             for _ in range(30):
                 trial = climb(problem, cuts, t, predicted)
-                gap = trial.ceiling - value
-                if gap <= allowed:
+                if trial.ceiling - value <= allowed:
                     return CONVERGED
                 predicted = max(trial.value - value, 0.01 * predicted, 0.01 * allowed)
                 if trial.value - value > 0.1 * allowed:
@@ -65,8 +65,8 @@ class Bundle:
                 value = total(step)
                 cuts.move(step.point)
             else:
-                error = total(step) + step.subgradient @ (cuts.center - step.point) - value
-                if error > max(10 * predicted, gap) and streak < -3:
-                    t = max(fitted, t / 10)
+                # Cuts from too far away to matter at the centre mean that the step is too long.
+                if streak < -3 and plane_of(step, cuts.center).height - value > predicted:
+                    t = max(fitted, t / 2)
                 streak = min(streak - 1, -1) if t == previous else -1
             cuts.add(step)

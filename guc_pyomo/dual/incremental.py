@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import count, cycle
+from itertools import cycle
 from typing import Literal
 
 import numpy as np
@@ -17,20 +17,21 @@ from .proximal import climb
 
 @dataclass(frozen=True)
 class Incremental:
-    """The paper's Algorithm 2.2: a proximal step on one model per component, of which only a batch is renewed.
+    """The paper's Algorithm 2.2: a proximal step on one model per component, renewed a batch at a time.
 
     Only a full evaluation gives a value, so one is made at the start, at intervals, and at the end. When the
-    batch is the whole sum, this is the paper's full-step method, whose centre moves only to a better point.
+    batch is the whole sum and no cut is dropped, this is the paper's full-step method, whose centre moves
+    only to a better point.
 
     Attributes:
         batch: The share p/m of the components that an iteration evaluates.
-        step: The adjusted step size t * m/p: a constant, or a function of the iteration k = 1, 2, ... None sets
-            it from the scale, and corrects it at each full evaluation.
+        step: The adjusted step size t * m/p: a constant, or a function of the iteration k = 1, 2, ... None
+            sets it from the scale, and corrects it at each full evaluation.
         memory: The paper's W: a cut is dropped when this many iterations old. None keeps all.
         schedule: "permutation" draws the batches from one random order after another, and "cyclic" from the
             given order. A sequence of batches of component indices is repeated as it stands.
-        check_every: Passes over the components between full evaluations. With None, only the first and the last
-            iteration are full, and those that test for convergence.
+        check_every: Passes over the components between full evaluations. With None, only the first and the
+            last iteration are full, and those that test for convergence.
         seed: For the permutations.
     """
 
@@ -82,7 +83,7 @@ class Incremental:
                 if self.step is None:
                     adjusted *= _correction(step.value - value, trial.value - value, allowed)
                 best = step if step.value > value else best
-            if share < 1 or step is best:
+            if share < 1 or self.memory is not None or step is best:
                 cuts.move(step.point)
             cuts.add(step)
         return None
@@ -98,7 +99,7 @@ class Incremental:
         size = max(1, round(self.batch * components))
         random = np.random.default_rng(self.seed)
         queue = np.zeros(0, dtype=np.intp)
-        for _ in count():
+        while True:
             if len(queue) < size:
                 order = np.arange(components) if self.schedule == "cyclic" else random.permutation(components)
                 # A component left over from the last order waits, so that no batch holds it twice.

@@ -20,7 +20,7 @@ class Level:
         level: The share of the gap to the ceiling that is desired (kappa_l).
         shrink: What the desired rise is multiplied by when its step is too long (kappa_delta).
         controls: Whether to use the modified level controls of the paper's section 3.
-        lp: Whether an LP lowers the ceiling at every iteration, as in DPLM(LP), or only when a level is missed.
+        lp: Whether an LP lowers the ceiling at every iteration, as in DPLM(LP), or only at a missed level.
         memory: The most cuts to keep; beyond it they are dropped or merged. None is N + 10 in N variables,
             up to 250, and more for a split sum.
         split: Whether each component of a sum has a model of its own.
@@ -41,6 +41,7 @@ class Level:
         check_count(2, memory=self.memory)
 
     def search(self, problem: Problem) -> Search:
+        _check_ceiling(self.ceiling, problem)
         state = _Descent(self, problem)
         while isinstance(trial := state.next_trial(), Trial):
             state.absorb((yield trial.point))
@@ -112,7 +113,7 @@ class _Descent:
         cuts, problem = self.cuts, self.problem
         if not self.method.lp and len(cuts.center) > 10 * len(cuts) + 200:
             return math.inf  # so few cuts seldom bound so many variables, and the LP is dear
-        top = summit(cuts, problem.lower, problem.upper, problem.scale, self.rise)
+        top = summit(cuts, problem.lower, problem.upper, self.rise)
         return math.inf if top is None else top.value
 
     def absorb(self, step: Step) -> None:
@@ -138,7 +139,7 @@ class _Descent:
 class PlainLevel:
     """The level method of Lemaréchal, Nemirovskii and Nesterov: the paper's Algorithm 2.
 
-    It keeps every cut, and projects the latest point on a level between the best value and the model's maximum.
+    It keeps every cut, and projects the latest point on a level below the model's maximum.
 
     Attributes:
         ceiling: A number known to be at least the maximum. It stands in for missing bounds; without it,
@@ -156,6 +157,7 @@ class PlainLevel:
         check_fraction(level=self.level)
 
     def search(self, problem: Problem) -> Search:
+        _check_ceiling(self.ceiling, problem)
         cuts, box, best = Cuts(problem, self.split), SearchBox(problem), problem.first
         ceiling, region = self.ceiling, problem
         t = problem.scale / first_slope(problem)
@@ -166,9 +168,7 @@ class PlainLevel:
                     return CONVERGED
                 gap, region = top.value - value, replace(problem, lower=box.lower, upper=box.upper)
             else:
-                if ceiling > value and (
-                    top := summit(cuts, problem.lower, problem.upper, problem.scale, ceiling - value)
-                ):
+                if ceiling > value and (top := summit(cuts, problem.lower, problem.upper, ceiling - value)):
                     ceiling = min(ceiling, top.value)
                 if (gap := ceiling - value) <= problem.allowed_gap(value):
                     return CONVERGED
@@ -181,3 +181,9 @@ class PlainLevel:
             best = step if total(step) > value else best
             cuts.move(step.point)
             cuts.add(step)
+
+
+def _check_ceiling(ceiling: float | None, problem: Problem) -> None:
+    value = total(problem.first)
+    if ceiling is not None and ceiling < value - problem.allowed_gap(value):
+        raise ValueError(f"ceiling {ceiling} is below the value at the start, {value}")

@@ -16,7 +16,7 @@ class Plane:
     slope: Vector
 
     def ceiling(self, problem: Problem, center: Vector, step: float) -> float:
-        """A bound on the function within a generous distance of the centre, near which moves are `step * slope`."""
+        """A bound on the function within a generous distance of the centre. A move is `step * slope`."""
         first = problem.first
         radius = max(
             problem.scale, norm(center - first.point), 1e-3 * abs(total(first)) / first_slope(problem)

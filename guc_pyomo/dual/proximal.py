@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +10,11 @@ import numpy as np
 from .cuts import Cuts
 from .oracle import Matrix, Vector
 from .planes import Plane
-from .protocol import Problem
+from .protocol import Problem, SubproblemError
 from .solvers import Program, solve_qp
 
 _DENSE_COLUMNS = 300
+_VAST = 1e4  # expected moves
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +33,10 @@ class Trial:
 
 def climb(problem: Problem, cuts: Cuts, step: float, rise: float) -> Trial:
     """Maximise `model(x) - |x - center|^2 / (2 * step)`. `rise` is a rough size of the model's gain."""
-    return _solve(problem, cuts, step, rise, price=1.0, level=math.inf)
+    for shorter in (1.0, 30.0):
+        with suppress(SubproblemError):  # a shorter step is a better conditioned QP
+            return _solve(problem, cuts, step / shorter, rise, price=1.0, level=math.inf)
+    return _solve(problem, cuts, step / 1e3, rise, price=1.0, level=math.inf)
 
 
 def reach(problem: Problem, cuts: Cuts, level: float, step: float, max_step: float) -> Trial:
@@ -55,6 +60,9 @@ def _solve(problem: Problem, cuts: Cuts, step: float, rise: float, price: float,
     lead = cuts.slopes[lowest].sum(axis=0) * (length / rise)
     differences = (cuts.slopes[others] - cuts.slopes[lowest[group[others]]]) * (length / rise)
     clearances = (heights[others] - heights[lowest[group[others]]]) / rise
+    # A cut that only a vast move could bring into play does nothing but spoil the conditioning.
+    near = np.flatnonzero(clearances <= _VAST * np.sqrt((differences * differences).sum(axis=1)))
+    others, differences, clearances = others[near], differences[near], clearances[near]
     cap = (level - heights[lowest].sum()) / rise
     low, high = (problem.lower - cuts.center) / length, (problem.upper - cuts.center) / length
     owners = np.unique(group[others], return_inverse=True)[1]

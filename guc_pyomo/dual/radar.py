@@ -18,18 +18,21 @@ class Radar:
     """The radar subgradient method. It needs no LP or QP solver.
 
     Attributes:
-        form: "thesis" is section 5.3 of the thesis: a step goes to the first earlier plane that does not rise
-            along it, and if there is none, the k-th move is `step / k` long. "2004" is Beltran and Heredia's:
-            that fallback is `step / k * subgradient`, and the first ten steps all use it. Both can stall short
-            of the maximum. "deflected" is ours: it climbs from the best point, and turns along a plane in
-            the way.
-        step: The sources' alpha_0; for "deflected", the length of the first move. None sets it from the scale.
+        form: "thesis" is section 5.3 of the thesis: a step goes to the first earlier plane that does not
+            rise along it, and if there is none, the k-th move is `step / k` long. "2004" is Beltran and
+            Heredia's: that fallback is `step / k * subgradient`, and the first ten steps all use it. Both can
+            stall short of the maximum. "deflected" is ours: it climbs from the best point, and turns along a
+            plane in the way.
+        step: The sources' alpha_0; for "deflected", the first move's length. None sets it from the scale.
         memory: The most planes to keep. None is all of them, or 50 for "deflected".
+        normalize: Whether the fallback of the published forms is `step / k` long, or that multiple of the
+            subgradient. None follows the form's text. The thesis's Table 5.5 is reproduced only with False.
     """
 
     form: Literal["deflected", "thesis", "2004"] = "deflected"
     step: float | None = None
     memory: int | None = None
+    normalize: bool | None = None
 
     def __post_init__(self) -> None:
         check_choice("form", self.form, ("deflected", "thesis", "2004"))
@@ -40,16 +43,16 @@ class Radar:
         size = self.step or (yield from survey_scale(problem))
         if self.form == "deflected":
             return (yield from deflected_search(problem, self.step or 0.3 * size, self.memory or 50))
-        if self.form == "2004" and self.step is None:
+        by_length = self.form == "thesis" if self.normalize is None else self.normalize
+        plain_steps = _PLAIN_STEPS_2004 if self.form == "2004" else 0
+        if self.step is None and not by_length:
             size /= first_slope(problem)
         here, planes = problem.first, Planes(problem.first, self.memory)
         for k in count(1):
             direction = problem.feasible_direction(here.point, here.subgradient)
             beta = planes.radar_step(total(here), direction, rising=False)
-            if self.form == "thesis":
-                beta = beta or size / k / norm(direction)
-            elif beta is None or k <= _PLAIN_STEPS_2004:
-                beta = size / k
+            if beta is None or k <= plain_steps:
+                beta = size / k / (norm(direction) if by_length else 1.0)
             here = yield here.point + beta * direction
             planes.move(here.point)
             planes.add(here)

@@ -6,6 +6,7 @@ from collections.abc import Generator
 import numpy as np
 
 from .oracle import Vector
+from .planes import plane_of
 from .protocol import Problem, Step, first_slope, norm, total
 
 _PROBES = 12
@@ -44,7 +45,10 @@ def survey_scale(problem: Problem) -> Generator[Vector, Step, float]:
         return distance / 2
     for _ in range(_PROBES):
         distance /= _STRIDE
-        if rises((yield start + distance * direction)):
+        step = yield start + distance * direction
+        if rises(step):
             # The peak on one line is usually much nearer than the maximiser, the more so in many variables.
             return min(problem.scale, 10 * math.sqrt(len(start)) * distance)
+        if plane_of(step, start).height - total(problem.first) <= 1e-9 * distance * first_slope(problem):
+            break
     return problem.scale  # the start is on a ridge, and the line tells nothing

@@ -20,20 +20,22 @@ class Summit:
     """The multiplier of each cut."""
 
 
-def summit(cuts: Cuts, lower: Vector, upper: Vector, length: float, rise: float) -> Summit | None:
-    """The model's maximum, or None if it has none. `length` and `rise` are rough sizes of move and gain."""
+def summit(cuts: Cuts, lower: Vector, upper: Vector, rise: float) -> Summit | None:
+    """The model's maximum, or None if it has none. `rise` is a rough size of its gain over the centre."""
     from scipy import sparse
 
     lowest, group = cuts.lowest()
     heights = cuts.table["height"]
     count, size = len(cuts), len(cuts.center)
-    # The slopes can be many orders steeper than rise / length; the unit of x keeps them within the solver's range.
-    length = min(length, 1e4 * rise / max(abs(cuts.slopes).max(), 1e-300))
+    # Each variable is in a unit that puts its slopes well clear of the solver's tolerances.
+    slopes = sparse.csr_array(cuts.slopes)
+    steepest = abs(slopes).max(axis=0).toarray().ravel()
+    length = 1e3 * rise / np.maximum(steepest, 1e-9 * steepest.max())
     membership = sparse.csr_array((np.ones(count), (np.arange(count), group)))
     free = np.full(len(lowest), np.inf)
     program = Program(
         cost=np.r_[np.zeros(size), -np.ones(len(lowest))],
-        rows=sparse.hstack([sparse.csr_array(cuts.slopes) * (-length / rise), membership], format="csr"),
+        rows=sparse.hstack([slopes * (-length / rise), membership], format="csr"),
         limits=(heights - heights[lowest[group]]) / rise,
         lower=np.r_[(lower - cuts.center) / length, -free],
         upper=np.r_[(upper - cuts.center) / length, free],
@@ -50,7 +52,7 @@ def summit(cuts: Cuts, lower: Vector, upper: Vector, length: float, rise: float)
 class SearchBox:
     """The compact set that Kelley's method and the plain level method need.
 
-    A variable that lacks a bound is held within a radius of ours. The radius grows whenever the model is
+    A variable without close bounds is held within a radius of ours. The radius grows whenever the model is
     nearly exhausted inside the box and still climbs at its side.
     """
 
@@ -63,7 +65,7 @@ class SearchBox:
     def _place(self, anchor: Vector, value: float) -> None:
         self.anchor, self.anchor_value = anchor, value
         lower, upper = self.problem.lower, self.problem.upper
-        radius = np.where(np.isinf(upper - lower), self.radius, np.inf)
+        radius = np.where(upper - lower > 1e3 * self.problem.scale, self.radius, np.inf)
         self.lower, self.upper = np.maximum(lower, anchor - radius), np.minimum(upper, anchor + radius)
 
     def summit(self, cuts: Cuts, best_point: Vector, best_value: float) -> Summit | None:
@@ -71,7 +73,7 @@ class SearchBox:
         problem = self.problem
         allowed = problem.allowed_gap(best_value)
         for _ in range(60):
-            top = summit(cuts, self.lower, self.upper, self.radius, self.gap)
+            top = summit(cuts, self.lower, self.upper, self.gap)
             if top is None:
                 raise SubproblemError("the LP solver found no maximum in a bounded box")
             gap, precision = top.value - best_value, 1e-4 * self.gap

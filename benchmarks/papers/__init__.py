@@ -1,0 +1,1 @@
+"""The experiments of the papers behind the methods. Run `python -m benchmarks.papers`."""
