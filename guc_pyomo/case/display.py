@@ -64,7 +64,7 @@ def card(
     )
     folded = "".join(
         f"<details><summary><code>{name}</code> ({counted(len(frame), 'row')})</summary>"
-        f"{frame.to_html(max_rows=10, max_cols=22, na_rep='', border=0)}</details>"
+        f"{frame.to_html(max_rows=10, max_cols=22, na_rep='', border=0, float_format='{:.9g}'.format)}</details>"
         for name, frame in tables.items()
     )
     listed = "".join(f"<li>{escape(note)}</li>" for note in notes)

@@ -142,6 +142,8 @@ def _read_table(path: Path, kinds: dict[str, type], found: Findings) -> pd.DataF
         kind = kinds.get(name)
         if kind in (int, float):
             values = _numbers(cells, name, path.name, "." if delimiter == "," else "", found)
+            if name == "period" and not _all_whole(values):
+                found.refuse(f"{path.name}, column period", "every row needs a whole number")
             columns[name] = values.astype(int) if kind is int and _all_whole(values) else values
             continue
         codes, texts = pd.factorize(cells)

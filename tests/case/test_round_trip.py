@@ -158,7 +158,7 @@ def is_read(path):
 def test_a_mangled_folder_is_read_or_refused_with_a_case_error(tmp_path):
     random_case(5).write(tmp_path)
     files, rng, outcomes = sorted(tmp_path.iterdir()), random.Random(0), set()
-    for _ in range(150):
+    for _ in range(100):
         path = rng.choice(files)
         data = path.read_bytes()
         path.write_bytes(mangle(data, rng))

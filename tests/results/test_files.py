@@ -178,6 +178,9 @@ def test_what_is_no_result_is_refused_by_name(result, tmp_path):
     with pytest.raises(CaseError, match=r"no summary\.json"):
         read_result(tmp_path)
     result.write(tmp_path)
+    (tmp_path / "lines.csv").write_text("period,line,flow\n,AB,1\n")
+    with pytest.raises(CaseError, match="column period: every row needs"):
+        read_result(tmp_path)
     (tmp_path / "lines.csv").write_text("period,line,flow\n1,AB,much\n")
     (tmp_path / "hydro.csv").unlink()
     with pytest.raises(CaseError, match=r'(?s)hydro\.csv: no such.*row 2, column flow: "much"'):

@@ -13,6 +13,7 @@ from ..result import Result
 from . import canvas
 
 _BOUND, _COST = canvas.COLOURS[0], canvas.COLOURS[5]
+_MOST_MARKED = 30
 _LOG_PANELS = {"gap": "Gap (%)", "infeasibility": "Infeasibility", "penalty": "Penalty"}
 
 
@@ -37,10 +38,12 @@ def convergence(result: Result) -> Figure:
     figure = canvas.picture(3.4 + 1.4 * len(logs))
     grid = figure.subplots(1 + len(logs), squeeze=False, sharex=True, height_ratios=[2.2] + [1] * len(logs))
     top, *others = grid[:, 0]
-    marker = "o" if len(x) < 30 else ""
+    marker = "o" if len(x) < _MOST_MARKED else ""
     value, bound, cost = (_numbers(history, column) for column in ("value", "lower_bound", "cost"))
     if not np.isnan(value).all():
-        top.plot(x, value, ".", color=canvas.COLOURS[4], markersize=4, label="Dual value")
+        top.plot(
+            x, value, ".", color=canvas.COLOURS[4], markersize=4, label="Dual value", rasterized=len(x) > 1000
+        )
     for values, colour, label in ((bound, _BOUND, "Lower bound"), (cost, _COST, "Best cost")):
         last = np.flatnonzero(~np.isnan(values))[-1:].tolist()
         top.step(
@@ -56,17 +59,7 @@ def convergence(result: Result) -> Figure:
     _zoom(top, [bound, cost])
     canvas.tidy(top, "Convergence", _cost_label(result.currency))
     for ax, (column, values) in zip(others, logs.items(), strict=True):
-        ax.semilogy(
-            x,
-            np.where(values > 1e-9, values, np.nan),
-            color="#374151",
-            marker=".",
-            markersize=6 if marker else 2,
-        )
-        ax.yaxis.set_major_formatter(FuncFormatter(lambda tick, _: f"{tick:.3g}"))
-        ax.yaxis.set_minor_formatter(NullFormatter())
-        low, high = ax.get_ylim()
-        ax.set_ylim(10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high)))
+        _draw_logarithmic(ax, x, np.where(values > 1e-9, values, np.nan))
         canvas.tidy(ax, ylabel=_LOG_PANELS[column])
     _shade_phases(list(grid[:, 0]), x, history["phase"])
     canvas.legend(top)
@@ -74,6 +67,17 @@ def convergence(result: Result) -> Figure:
     grid[-1, 0].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     figure.align_ylabels()
     return figure
+
+
+def _draw_logarithmic(ax: Axes, x: np.ndarray, values: np.ndarray) -> None:
+    ax.set_yscale("log")
+    ax.set_ylim(
+        10 ** np.floor(np.log10(np.nanmin(values) / 1.1)), 10 ** np.ceil(np.log10(np.nanmax(values) * 1.1))
+    )
+    few = np.isfinite(values).sum() < _MOST_MARKED
+    ax.plot(x, values, color="#374151", linewidth=1.2, marker="." if few else "")
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda tick, _: f"{tick:,.6g}"))
+    ax.yaxis.set_minor_formatter(NullFormatter())
 
 
 def _shade_phases(panels: list[Axes], x: np.ndarray, phases: pd.Series) -> None:

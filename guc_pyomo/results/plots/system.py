@@ -11,6 +11,7 @@ from ..result import Result
 from . import canvas
 
 _MOST_PANELS, _MOST_LINES, _MOST_BUSES = 20, 30, 6
+_STILL = 1e-3  # hm3
 _FULL = 99.9  # % of capacity
 
 
@@ -33,11 +34,12 @@ def reservoirs(result: Result) -> Figure:
     for i, (name, series, *limits) in enumerate(panels):
         ax = figure.add_subplot(rows, columns, i + 1)
         ax.plot(series.index, series, color=canvas.COLOURS[0], marker="o" if len(series) < 13 else "")
-        margin = max(
-            0.12 * np.nan_to_num(series.max() - series.min()), 1e-4 * np.nan_to_num(series.max()), 1e-3
-        )
         if series.notna().any():
-            ax.set_ylim(series.min() - margin, series.max() + margin)
+            bottom, top = series.min(), series.max()
+            if top - bottom < _STILL:  # then its place between the limits is all there is to see
+                bottom, top = np.nanmin([bottom, *limits]), np.nanmax([top, *limits])
+            margin = max(0.12 * (top - bottom), 1e-4 * top, _STILL)
+            ax.set_ylim(bottom - margin, top + margin)
         for level in filter(math.isfinite, limits):
             ax.axhline(level, color=canvas.ALARM, linestyle="--", linewidth=0.9)
         canvas.tidy(ax)

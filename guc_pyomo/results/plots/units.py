@@ -46,12 +46,16 @@ def _thermal_layers(result: Result) -> list[tuple[str, pd.Series]]:
     if result.thermal.empty:
         return []
     power = canvas.wide(result.thermal, "unit", "power")
-    power = power.loc[:, power.max() > _NOTICEABLE]
+    runs = power.max() > _NOTICEABLE
     duty = canvas.wide(result.thermal, "unit", "on")[power.columns].mean()
-    if len(duty) <= len(_THERMAL):
+    if runs.sum() <= len(_THERMAL):
         order = np.lexsort((-power.sum(), -duty))
-        return [(canvas.plain(name), power[name]) for name in power.columns[order]]
-    groups = {"always on": duty == 1, "mostly on": (duty >= 0.5) & (duty < 1), "mostly off": duty < 0.5}
+        return [(canvas.plain(name), power[name]) for name in power.columns[order] if runs[name]]
+    groups = {
+        "always on": duty == 1,
+        "mostly on": (duty >= 0.5) & (duty < 1),
+        "mostly off": (duty > 0) & (duty < 0.5),
+    }
     return [
         (f"Thermal, {label} ({rows.sum():,})", power.loc[:, rows].sum(axis=1))
         for label, rows in groups.items()
