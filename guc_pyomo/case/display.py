@@ -64,7 +64,7 @@ def card(
     )
     folded = "".join(
         f"<details><summary><code>{name}</code> ({counted(len(frame), 'row')})</summary>"
-        f"{frame.to_html(max_rows=10, max_cols=22, na_rep='', border=0, float_format='{:.9g}'.format)}</details>"
+        f"{_excerpt(frame)}</details>"
         for name, frame in tables.items()
     )
     listed = "".join(f"<li>{escape(note)}</li>" for note in notes)
@@ -72,3 +72,7 @@ def card(
         f'<div class="tex2jax_ignore mathjax_ignore"><b>{escape(title)}</b><table>{rows}</table>'
         f"{f'<ul>{listed}</ul>' if listed else ''}{folded}</div>"
     )
+
+
+def _excerpt(frame: pd.DataFrame) -> str:
+    return frame.to_html(max_rows=10, max_cols=22, na_rep="", border=0, float_format="{:.9g}".format)

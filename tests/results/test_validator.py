@@ -212,6 +212,7 @@ def test_a_violation_reads_as_a_sentence(case, result):
     assert str(validate(case, result)) == "1 violation:\n- period 3, AB: flow exceeds capacity by 5 MW"
 
 
+@pytest.mark.filterwarnings("ignore:.*head curves have no effect")
 @pytest.mark.parametrize(
     ("tables", "power"),
     [
