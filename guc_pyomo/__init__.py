@@ -1,1 +1,60 @@
-"""Generalized unit commitment as editable Pyomo blocks, solved by decomposition."""
+"""Generalized unit commitment as editable Pyomo blocks, solved by decomposition.
+
+The names below, with `guc_pyomo.blocks` and `guc_pyomo.dual`, are the public interface.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from guc_pyomo.blocks import build_model as build_model
+    from guc_pyomo.case import Case as Case
+    from guc_pyomo.case import CaseError as CaseError
+    from guc_pyomo.case import CaseWarning as CaseWarning
+    from guc_pyomo.case import read_case as read_case
+    from guc_pyomo.case import read_matpower as read_matpower
+    from guc_pyomo.comparison import Comparison as Comparison
+    from guc_pyomo.comparison import compare as compare
+    from guc_pyomo.decomposition.run import Iteration as Iteration
+    from guc_pyomo.errors import ModelError as ModelError
+    from guc_pyomo.examples import example as example
+    from guc_pyomo.exporting import export as export
+    from guc_pyomo.methods import Auto as Auto
+    from guc_pyomo.methods import Mip as Mip
+    from guc_pyomo.methods import RadarMultiplier as RadarMultiplier
+    from guc_pyomo.relaxation import relax as relax
+    from guc_pyomo.results import Result as Result
+    from guc_pyomo.results import read_result as read_result
+    from guc_pyomo.results import validate as validate
+    from guc_pyomo.solving import solve as solve
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "case": ("Case", "CaseError", "CaseWarning", "read_case", "read_matpower"),
+    "blocks": ("build_model",),
+    "solving": ("solve",),
+    "methods": ("Auto", "Mip", "RadarMultiplier"),
+    "decomposition.run": ("Iteration",),
+    "comparison": ("Comparison", "compare"),
+    "results": ("Result", "read_result", "validate"),
+    "examples": ("example",),
+    "exporting": ("export",),
+    "relaxation": ("relax",),
+    "errors": ("ModelError",),
+}
+__all__ = sorted(name for names in _HOMES.values() for name in names)
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that the command line and `guc_pyomo.dual` start without Pyomo."""
+    if name in ("blocks", "dual"):
+        return import_module(f"{__name__}.{name}")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "blocks", "dual"]

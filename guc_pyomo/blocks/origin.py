@@ -42,6 +42,10 @@ class Origin:
                 found[name] = _VERBS.get(component.ctype, "deactivated")
         return found
 
+    def bounds(self, variable: Any) -> list[tuple[float | None, float | None]]:
+        """The bounds with which each member of a variable was built."""
+        return [state[2:] for state in self._states[_key(variable.parent_block())][variable.local_name][1]]
+
     def built(self, block: BlockData, name: str) -> bool:
         """Whether `build_model` gave this block a component of this name."""
         return name in self._states.get(_key(block), ())

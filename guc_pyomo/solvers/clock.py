@@ -26,6 +26,11 @@ class Clock:
         return time.perf_counter() - self._began
 
     @property
+    def total(self) -> float:
+        """Seconds since the whole solve began."""
+        return self.elapsed if self._parent is None else self._parent.total
+
+    @property
     def remaining(self) -> float:
         own = 0.0 if self.reason else max(0.0, self._limit - self.elapsed)
         return own if self._parent is None else min(own, self._parent.remaining)

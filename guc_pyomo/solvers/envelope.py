@@ -1,6 +1,7 @@
 """A linear relaxation of a program's nonlinear terms, valid everywhere and refined where it is used."""
 
 from contextlib import suppress
+from copy import copy
 from math import inf
 
 import numpy as np
@@ -35,6 +36,19 @@ class Envelope:
             everything = np.arange(len(low))
             for share, side in ((0.5, 1), (0.5, -1)):
                 self._cut(terms, everything, low + share * (high - low), side)
+
+    def within(self, column: int, lower: float, upper: float) -> "Envelope":
+        """A relaxation of the part in which this column lies in lower..upper."""
+        part = copy(self)
+        part.lower, part.upper, part.cuts, part._prober = (
+            self.lower.copy(),
+            self.upper.copy(),
+            list(self.cuts),
+            None,
+        )
+        part.lower[column], part.upper[column] = lower, upper
+        propagate(self._program, self._program.rows, part.lower, part.upper)
+        return part
 
     def _box(self, terms: Terms) -> tuple[np.ndarray, np.ndarray]:
         return self.lower[terms.arguments], self.upper[terms.arguments]

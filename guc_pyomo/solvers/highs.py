@@ -2,7 +2,7 @@
 
 import queue
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from math import inf
 from typing import Any
 
@@ -50,7 +50,7 @@ class Highs:
         self._own = len(kept) + n
         rows = reduction.rows(program.rows)
         self._highs: Any = highspy.Highs()
-        self.set_options(output_flag=False, **options)
+        self.set_options(**{"output_flag": False} | options)
         status = self._highs.passModel(
             self._own,
             rows.size,
@@ -252,3 +252,8 @@ class Highs:
             self.added_costs = np.array(solution.col_dual)[self._own :] / self._scale
         duals = None if self.mixed else np.array(solution.row_dual) / self._scale
         return Solution(status, self._reduction.restore(values), duals, value, bound)
+
+
+def check_options(options: Mapping[str, Any]) -> None:
+    nothing = np.zeros(0)
+    Highs(Program.linear(Rows.stack([], 0), nothing, nothing)).set_options(**options)

@@ -25,6 +25,7 @@ def propagate(program: Program, rows: Rows, lower: np.ndarray, upper: np.ndarray
         rest = np.bincount(row, finite, rows.size)[row] - finite
         return np.where(np.bincount(row, endless, rows.size)[row] > endless, infinity, rest)
 
+    given = lower.copy(), upper.copy()
     for count in range(PASSES):
         before = upper - lower
         ends = a * lower[column], a * upper[column]
@@ -39,7 +40,7 @@ def propagate(program: Program, rows: Rows, lower: np.ndarray, upper: np.ndarray
             lower[terms.result] = np.maximum(lower[terms.result], least - MARGIN)
             upper[terms.result] = np.minimum(upper[terms.result], most + MARGIN)
         if (lower > upper).any():  # infeasible, which is for a solver to say
-            lower[:], upper[:] = program.lower, program.upper
+            lower[:], upper[:] = given
             return
         if not (upper - lower < 0.999 * before - MARGIN).any():
             return

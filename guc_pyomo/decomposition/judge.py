@@ -1,0 +1,93 @@
+"""No schedule counts until it has passed a check that shares nothing with the solvers' arrays."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from pyomo.core import Constraint, Var, value
+
+from guc_pyomo.blocks.management import realised_warm_starts
+from guc_pyomo.decomposition.edits import the_objective
+from guc_pyomo.decomposition.problem import Problem, idle_value
+from guc_pyomo.decomposition.tables import schedule_tables
+from guc_pyomo.dp import POWER
+from guc_pyomo.results import Result, validate
+
+log = logging.getLogger("guc_pyomo")
+
+TOLERANCE = 1e-4
+"""On an edited model's constraints, with a further 1e-8 of the limit."""
+
+
+def true_cost(problem: Problem, x: np.ndarray) -> float | None:
+    """The exact cost of a schedule that keeps every limit, or None.
+
+    The validator judges by the case. An edited model is no longer its case, so Pyomo evaluates it instead.
+    """
+    if problem.edited:
+        with values_kept(problem.model):
+            load(problem, x)
+            broken = next(broken_limits(problem.model), None)
+            cost = None if broken else value(the_objective(problem.model), exception=False)
+    else:
+        result = Result(
+            status="feasible", cost=None, lower_bound=None, method="", seconds=0.0, message="",
+            **schedule_tables(problem, x),
+        )  # fmt: skip
+        verdict = validate(problem.case, result)
+        broken, cost = (None, verdict.cost) if verdict.ok else (str(verdict.violations[0]), None)
+    if broken:
+        log.debug("A schedule was rejected: %s", broken)
+    return cost if isinstance(cost, float | int) and np.isfinite(cost) else None
+
+
+def broken_limits(model: Any) -> Iterator[str]:
+    for variable in model.component_data_objects(Var):
+        (lower, upper), x = variable.bounds, variable.value
+        if x is not None and (
+            _outside(lower, x, upper) or (variable.is_integer() and abs(x - round(x)) > 1e-9)
+        ):
+            yield f"{variable.name} = {x}"
+    for constraint in model.component_data_objects(Constraint, active=True):
+        lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+        x = value(body, exception=False)
+        if not isinstance(x, float | int) or _outside(lower, x, upper):
+            yield f"{constraint.name} is at {x}"
+
+
+def _outside(lower: float | None, x: float, upper: float | None) -> bool:
+    slack = TOLERANCE + 1e-8 * abs(x)
+    return not ((lower is None or x >= lower - slack) and (upper is None or x <= upper + slack))
+
+
+@contextmanager
+def values_kept(model: Any) -> Iterator[None]:
+    before = [(variable, variable.value, variable.stale) for variable in model.component_data_objects(Var)]
+    try:
+        yield
+    finally:
+        for variable, old, stale in before:
+            variable.set_value(old, skip_validation=True)
+            variable.stale = stale
+
+
+def load(problem: Problem, x: np.ndarray) -> None:
+    """Give the modeler's variables their values. Nothing else of the model changes."""
+    model = problem.model
+    for variable, number in zip(problem.variables, x.tolist(), strict=True):
+        if variable is not None and not variable.fixed:
+            variable.set_value(number + 0.0, skip_validation=True)
+    power, on = problem.series(x)[:, POWER], problem.commitment(x) == 1
+    for i in np.flatnonzero(problem.on_dp):
+        unit = problem.units[i]
+        for (k, t), variable in model.thermal[unit.name].above_kink.items():
+            variable.set_value(max(0.0, float(power[i, t - 1]) - unit.kinks[k][0]), skip_validation=True)
+        used = realised_warm_starts(unit, on[i])
+        for pair, variable in model.management[unit.name].warm_start.items():
+            variable.set_value(float(pair in used), skip_validation=True)
+    for block in model.hydro.values():
+        for variable in block.component_data_objects(Var):
+            if variable.value is None:  # a pump at the end of a river with no other use, say
+                variable.set_value(idle_value(variable), skip_validation=True)

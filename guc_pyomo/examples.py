@@ -1,0 +1,20 @@
+"""The cases that come with the package."""
+
+from pathlib import Path
+
+from guc_pyomo.case import Case, read_case
+
+_HERE = Path(__file__).parent
+# A wheel carries the cases inside the package; a checkout keeps them beside it.
+DATA = _HERE / "data" if (_HERE / "data").is_dir() else _HERE.parent / "data"
+
+
+def example_names() -> list[str]:
+    return sorted(folder.parent.name for folder in DATA.glob("*/load.csv"))
+
+
+def example(name: str) -> Case:
+    """A bundled case: "three-bus", "thesis70" or "two-valleys"."""
+    if name not in example_names():
+        raise ValueError(f"there is no example {name!r}; choose from {', '.join(example_names())}")
+    return read_case(DATA / name)

@@ -1,0 +1,174 @@
+"""The radar multiplier method of Beltran's thesis, with each of its choices open."""
+
+import logging
+from collections import deque
+from dataclasses import dataclass
+from math import inf
+from typing import Literal
+
+import numpy as np
+
+from guc_pyomo import dual as maximisers
+from guc_pyomo.decomposition.augmented import Augmented, PenaltyRule, natural_weights
+from guc_pyomo.decomposition.dispatch import dispatch
+from guc_pyomo.decomposition.lagrangian import Duplication, RowPrices, moved_costs
+from guc_pyomo.decomposition.repair import repair, try_commitment
+from guc_pyomo.decomposition.run import Run
+from guc_pyomo.decomposition.start import relaxation_prices, starting_prices
+from guc_pyomo.dual.checks import check_choice, check_count, check_positive
+from guc_pyomo.dual.methods import read_method
+from guc_pyomo.dual.stopping import StoppingRule
+from guc_pyomo.errors import SolverError
+from guc_pyomo.solvers.clock import Stopped
+from guc_pyomo.decomposition.master import P
+
+log = logging.getLogger("guc_pyomo")
+
+Moved = tuple[np.ndarray, np.ndarray]
+
+FIRST_PENALTY, LAST_PENALTY = P("R0", 0.02), P("CAP", 1.0)
+"""In the units of `natural_weights`. With no cap, the commitment freezes short of the load."""
+STEADY = int(P("STEADY", 12))
+"""A commitment that has stood for this many sweeps has been found."""
+ATTEMPTS = int(P("ATT", 3))
+
+
+@dataclass(frozen=True)
+class RadarMultiplier:
+    """Phase 1 maximises the Lagrangian dual for the bound. Phase 2 augments it to reach a schedule."""
+
+    dual: str | maximisers.Method = "radar"
+    """Phase 1's maximiser: a name in `guc_pyomo.dual.METHODS`, or a method object."""
+    relaxation: Literal["classical", "duplication"] = "classical"
+    """Phase 1 prices the system's rows, or every duplicated variable."""
+    alpha: float = 1.0
+    """The share of fuel cost on the units' side of a duplication."""
+    start: Literal["merit", "lp", "zero"] = "merit"
+    """The first multipliers: from the merit order, from the LP relaxation, or zero."""
+    steps: int = 150
+    """Phase 1's most evaluations."""
+    stop: StoppingRule | None = None
+    phases: Literal["both", "bound", "schedule"] = "both"
+    sweep: Literal["bcd", "app"] = "bcd"
+    """Block coordinate descent, or the auxiliary problem principle."""
+    update: Literal["multiplier", "radar-gradient"] = "multiplier"
+    penalty: float | None = None
+    """The first penalty parameter, per MW squared and the same for every copy. None scales it to the case."""
+    growth: float = P("GR", 1.1)
+    tolerance: float = 1e-4
+    """Phase 2 has converged when no copy differs by more than this."""
+    sweeps: int = int(P("SWEEPS", 400))
+    safeguards: bool = True
+    """Cap the penalty, keep the best commitment seen, try again more slowly, and repair a short one."""
+
+    def __post_init__(self) -> None:
+        read_method(self.dual)
+        check_choice("relaxation", self.relaxation, ("classical", "duplication"))
+        check_choice("start", self.start, ("merit", "lp", "zero"))
+        check_choice("phases", self.phases, ("both", "bound", "schedule"))
+        check_choice("sweep", self.sweep, ("bcd", "app"))
+        check_choice("update", self.update, ("multiplier", "radar-gradient"))
+        check_count(1, steps=self.steps, sweeps=self.sweeps)
+        check_positive(penalty=self.penalty, tolerance=self.tolerance, growth=self.growth)
+        if not 0 <= self.alpha <= 1:
+            raise ValueError(f"alpha must be between 0 and 1, not {self.alpha!r}")
+
+    def run(self, run: Run) -> None:
+        problem = run.problem
+        moved = run.subproblems.moved = moved_costs(problem, self.alpha)
+        prices = starting_prices(run)
+        if run.prices is None and self.start != "merit":
+            prices = relaxation_prices(run) if self.start == "lp" else np.zeros(len(prices))
+        multiplier = None
+        if self.phases != "schedule":
+            prices, multiplier = self._bound(run, prices, moved)
+        if self.phases == "bound" or run.reached:
+            return
+        if multiplier is None:
+            multiplier = self._duplicated(run, prices, moved)
+        self._schedule(run, multiplier, moved)
+
+    def _duplicated(self, run: Run, prices: np.ndarray, moved: Moved) -> np.ndarray:
+        """The multipliers at which each unit chooses as it does at these prices with all of its fuel cost."""
+        multiplier = run.problem.link.T @ prices
+        if self.alpha == 1 or not prices.any():
+            return multiplier
+        return multiplier - moved[0] - 2 * moved[1] * run.units.solve(-multiplier).x
+
+    def _bound(self, run: Run, prices: np.ndarray, moved: Moved) -> tuple[np.ndarray, np.ndarray | None]:
+        """The best prices, and the best multipliers if it was those that were searched."""
+        if not len(prices):
+            return prices, None
+        oracle: RowPrices | Duplication
+        if self.relaxation == "classical":
+            oracle, run.subproblems.moved = RowPrices(run, prices), None
+        else:
+            oracle = Duplication(run, self._duplicated(run, prices, moved), moved)
+        clock = run.clock.within(share=1.0 if self.phases == "bound" else 0.4)
+
+        def report(step: maximisers.Step) -> bool:
+            if step.value is not None and step.value >= step.best_value:
+                oracle.keep(step.point)
+                run.raise_bound(step.value)
+            infeasibility = float(np.abs(step.subgradient).max()) if step.value is not None else np.nan
+            run.record("dual", np.nan if step.value is None else step.value, infeasibility, 0.0)
+            return run.reached or clock.remaining <= 0
+
+        level = run.problem.system.price * np.sqrt(len(oracle.start))
+        size = float(np.linalg.norm(oracle.start))
+        result = maximisers.maximize(
+            oracle,
+            oracle.start,
+            self.dual,
+            lower=oracle.lower,
+            upper=oracle.upper,
+            max_iterations=self.steps,
+            tolerance=min(run.gap / 20, 1e-4),
+            stop=self.stop,
+            scale=P("SC", 0.1) * max(size, 0.1 * level) if size else level,
+            callback=report,
+        )
+        log.info("Phase 1 ended after %d steps: %s", result.iterations, result.reason)
+        run.subproblems.moved = moved
+        if isinstance(oracle, RowPrices):
+            return prices if run.prices is None else run.prices, None
+        return prices, oracle.multipliers(result.point)
+
+    def _schedule(self, run: Run, multiplier: np.ndarray, moved: Moved) -> None:
+        problem = run.problem
+        weights = natural_weights(run)
+        first, cap = FIRST_PENALTY, LAST_PENALTY
+        if self.penalty is not None:
+            first, cap = self.penalty, max(self.penalty, cap * weights.max(initial=0.0))
+            weights = (weights > 0).astype(float)
+        recent: deque[np.ndarray] = deque(maxlen=2 * STEADY)
+        for attempt in range(ATTEMPTS if self.safeguards else 1):
+            rule = PenaltyRule(first, self.growth ** (1 / (attempt + 1)), cap if self.safeguards else inf)
+            state = Augmented(run, multiplier, moved, weights)
+            try:
+                self._iterate(run, state, rule, recent)
+            except SolverError as error:
+                log.warning("Phase 2 broke down: %s", error)
+            try_commitment(run, state.units, "repair")
+            if run.best is None and self.safeguards:
+                on = problem.commitment(state.units)
+                repair(run, on, np.any([other != on for other in (on, *recent)], axis=0))
+            if run.reached or run.bound == -inf:
+                return
+
+    def _iterate(self, run: Run, state: Augmented, rule: PenaltyRule, recent: deque[np.ndarray]) -> None:
+        steady, feasible = 0, False
+        for count in range(self.sweeps):
+            state.sweep(rule.value, simultaneous=self.sweep == "app")
+            on = run.problem.commitment(state.units)
+            steady = steady + 1 if recent and np.array_equal(on, recent[-1]) else 0
+            recent.append(on)
+            feasible &= steady > 0
+            if self.safeguards and (steady == 1 or count % int(P("EVERY", 10)) == 9):
+                feasible |= try_commitment(run, state.units, "augmented")
+            infeasibility = float(np.abs(state.mismatch).max(initial=0.0))
+            run.record("augmented", state.value, infeasibility, rule.value)
+            if run.reached or infeasibility < self.tolerance or (feasible and steady >= STEADY):
+                return
+            state.update(rule.value, radar=self.update == "radar-gradient")
+            rule.update(infeasibility)

@@ -1,0 +1,75 @@
+"""Every method against SCIP's optimum of an independent statement of the same case."""
+
+import pytest
+
+import guc_pyomo as guc
+from tests.support.cases import random_case
+from tests.support.reference import optimum, plain_optimum
+
+QUICK_RADAR = guc.RadarMultiplier(steps=25, sweeps=30)
+
+
+def assert_sound(case, result, best, within):
+    if best is None:
+        assert result.status == "infeasible"
+        assert "not found" not in result.message
+        return
+    noise = 2e-5 * abs(best) + 1e-3
+    verdict = guc.validate(case, result)
+    assert verdict.ok, verdict.violations
+    assert result.lower_bound <= best + noise
+    assert best - noise <= result.cost <= best + within * abs(best) + noise
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_auto_and_mip_reach_the_optimum_and_radar_a_valid_schedule(seed):
+    case = random_case(seed)
+    best = optimum(case)
+    for method in ("auto", "mip"):
+        result = guc.solve(case, method, gap=1e-5)
+        assert_sound(case, result, best, within=1e-5)
+        assert result.status in ("optimal", "infeasible")
+    assert_sound(case, guc.solve(case, QUICK_RADAR), best, within=10)
+
+
+@pytest.mark.parametrize("seed", range(100, 115))
+def test_the_built_model_has_the_optimum_for_a_plain_pyomo_solver_and_for_ours(seed):
+    case = random_case(seed)
+    model, best = guc.build_model(case), optimum(case)
+    assert plain_optimum(model) == pytest.approx(best, rel=2e-5)
+    assert_sound(case, guc.solve(model, gap=1e-5), best, within=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(200, 216))
+def test_head_dependent_cases_are_within_a_fifth_of_a_percent_of_the_global_optimum(seed):
+    case = random_case(seed, head=True)
+    best = optimum(case)
+    assert_sound(case, guc.solve(case, "auto", nonlinear="linearise"), best, within=2e-3)
+    assert_sound(case, guc.solve(case, "mip", nonlinear="ipopt"), best, within=2e-3)
+    assert_sound(case, guc.solve(case, QUICK_RADAR), best, within=10)
+
+
+@pytest.mark.parametrize("method", ["auto", "mip", "radar"])
+@pytest.mark.parametrize("change", [1e-3, 1e4, "reorder"])
+def test_neither_the_currency_nor_the_order_of_units_changes_the_result(method, change):
+    case = guc.example("three-bus")
+    case = case.replace(
+        **{
+            name: getattr(case, name).head(8)
+            for name in ("load", "reserves", "inflows", "renewable_max", "renewable_min")
+        }
+    )
+    if change == "reorder":
+        factor, other = 1, case.replace(thermal=case.thermal.iloc[::-1])
+    else:
+        factor, thermal = change, case.thermal.copy()
+        thermal[["cost_fixed", "cost_linear", "cost_quadratic", "startup_cost", "shutdown_cost"]] *= factor
+        tables = {
+            name: getattr(case, name).eval(f"cost = cost * {factor}")
+            for name in ("cost_curves", "startup_costs")
+        }
+        other = case.replace(thermal=thermal, loss_price=factor * case.loss_price, **tables)
+    first, second = guc.solve(case, method), guc.solve(other, method)
+    assert second.status == first.status
+    assert second.cost / factor == pytest.approx(first.cost, rel=1e-3)
+    assert second.lower_bound / factor == pytest.approx(first.lower_bound, rel=1e-3)
