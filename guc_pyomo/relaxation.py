@@ -5,12 +5,14 @@ from math import inf
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pyomo.core import Constraint
+from pyomo.core.base.component import ComponentBase
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from guc_pyomo.decomposition.edits import refuse_unknown_components, the_objective
-from guc_pyomo.decomposition.unit_blocks import solve_block
+from guc_pyomo.solvers.block import Block, Terms
 from guc_pyomo.errors import ModelError, SolverError
 from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.compiler import Compiler
@@ -54,8 +56,7 @@ class Relaxation:
         return 1 + len(self._pieces)
 
     def evaluate(self, x: np.ndarray, indices: np.ndarray, /) -> tuple[np.ndarray, np.ndarray]:
-        rows, values, slopes = self._rows, [], []
-        cost = self._program.cost - rows.matrix.T @ x
+        rows, cost, values, slopes = self._rows, self._priced(x), [], []
         for k in indices:
             if k == 0:
                 limit = np.where((x > 0) | np.isinf(rows.upper), rows.lower, rows.upper)
@@ -68,14 +69,22 @@ class Relaxation:
                 slopes.append(-(rows.matrix[:, columns] @ solution))
         return np.array(values), np.array(slopes)
 
-    def load(self, x: np.ndarray) -> None:
-        """Give the model's variables the pieces' solution at these multipliers. It may break relaxed constraints."""
-        cost = self._program.cost - self._rows.matrix.T @ x
+    def load(self, x: ArrayLike) -> None:
+        """Give the model the pieces' solution at these multipliers. It may break the relaxed constraints."""
+        cost = self._priced(np.asarray(x, dtype=float))
         for k in range(len(self._pieces)):
             columns, solution, _ = self._solve(k, cost)
             for column, value in zip(columns, solution.tolist(), strict=True):
                 if self._variables[column] is not None:
                     self._variables[column].set_value(value, skip_validation=True)
+
+    def _priced(self, x: np.ndarray) -> np.ndarray:
+        if len(wrong := np.flatnonzero((x < self.lower) | (x > self.upper))):
+            raise ValueError(
+                f"the multiplier of {self.names[wrong[0]]} has the wrong sign to give a bound; "
+                "pass the relaxation's lower and upper to maximize"
+            )
+        return self._program.cost - self._rows.matrix.T @ x
 
     def _solve(self, k: int, cost: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         columns, piece = self._pieces[k]
@@ -83,9 +92,7 @@ class Relaxation:
             getattr(self._variables[columns[0]], "name", "the objective") if len(columns) else "no variable"
         )
         try:
-            solution, _, bound = solve_block(
-                piece, (cost[columns], self._program.square[columns], None), Clock()
-            )
+            solution, _, bound = piece.solve(Terms(cost[columns], self._program.square[columns], {}), Clock())
         except SolverError as error:
             raise ModelError(
                 f"the piece that holds {name} has no optimum; give its variables bounds"
@@ -96,8 +103,9 @@ class Relaxation:
 
 
 def relax(model: Any, constraints: Any) -> Relaxation:
-    """The Lagrangian dual of a Pyomo MIP in which these constraints, or the ones of these names, are relaxed."""
-    return Relaxation(model, constraints if isinstance(constraints, list | tuple) else [constraints])
+    """The Lagrangian dual of a Pyomo MIP. `constraints` are those to relax: one or many, or their names."""
+    single = isinstance(constraints, str | ComponentBase) or not isinstance(constraints, Iterable)
+    return Relaxation(model, [constraints] if single else constraints)
 
 
 def _members(model: Any, constraints: Iterable[Any]) -> list[Any]:
@@ -112,7 +120,7 @@ def _members(model: Any, constraints: Iterable[Any]) -> list[Any]:
     return list(members.values())
 
 
-def _pieces(program: Program, rows: Rows) -> list[tuple[np.ndarray, Program]]:
+def _pieces(program: Program, rows: Rows) -> list[tuple[np.ndarray, Block]]:
     graph = sparse.bmat([[None, rows.matrix], [rows.matrix.T, None]])
     count, group = connected_components(graph, directed=False)
     pieces = []
@@ -121,5 +129,5 @@ def _pieces(program: Program, rows: Rows) -> list[tuple[np.ndarray, Program]]:
         piece = Program.linear(
             own._replace(matrix=own.matrix[:, columns]), program.lower[columns], program.upper[columns]
         )
-        pieces.append((columns, piece.replace(integer=program.integer[columns])))
+        pieces.append((columns, Block(piece.replace(integer=program.integer[columns]), accuracy=1e-7)))
     return pieces
