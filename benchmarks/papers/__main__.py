@@ -4,15 +4,35 @@ import argparse
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from . import comparison, level_methods, radar_steps
+from . import (
+    comparison,
+    duplication,
+    hydrothermal,
+    incremental_steps,
+    level_methods,
+    multiplier_methods,
+    pglib,
+    radar_steps,
+)
 
 EXPERIMENTS: dict[str, Callable[[Path], str]] = {
+    "duplication": duplication.section_3_1_3,
     "radar-gradient": radar_steps.radar_gradient,
     "table-5.5": radar_steps.table_5_5,
+    "table-5.5-solve": multiplier_methods.table_5_5,
+    "table-4.3": multiplier_methods.tables_4_3_and_4_4,
+    "table-6.1": multiplier_methods.table_6_1,
+    "table-6.5": multiplier_methods.tables_6_5_and_6_7,
+    "table-8.3": multiplier_methods.table_8_3,
+    "hydrothermal": hydrothermal.radar_against_polyak,
     "standard": level_methods.standard,
     "held-karp": level_methods.travelling_salesman,
     "eigenvalue": level_methods.eigenvalues,
     "lot-sizing": level_methods.lot_sizes,
+    "unit-commitment": level_methods.unit_commitment,
+    "batches": incremental_steps.batches,
+    "steps": incremental_steps.steps,
+    "pglib": pglib.radar_against_bundle,
     "digits": comparison.digits,
     "sums": comparison.sums,
 }

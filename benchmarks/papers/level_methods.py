@@ -1,4 +1,4 @@
-"""Tables 1 to 4 of Brännlund, Kiwiel and Lindberg: evaluations until the value is within a given accuracy."""
+"""Tables 1-4 and 6 of Brännlund, Kiwiel and Lindberg: evaluations to reach a given accuracy."""
 
 import math
 from itertools import product
@@ -7,6 +7,8 @@ from pathlib import Path
 from guc_pyomo.dual import Bundle, Level, Method, PlainLevel
 
 from . import problems
+from .cases import random_system
+from .commitment_dual import CommitmentDual
 from .held_karp import held_karp
 from .lot_sizing import lot_sizing
 from .problems import Instance
@@ -30,6 +32,12 @@ TABLE_2 = {
     "gr120": (1e-2, 8000, (434, 211, 210)),
 }
 TABLE_2_MAXIMA = {"burma14": 3322.0, "bays29": 2013.5, "kroA100": 20937.95, "gr120": 6911.25}
+# The paper's problems, then the units and periods of their stand-in, which has as many prices.
+TABLE_6 = {
+    "BARD, BARD2": (10, 10, ("399, 334", "709, 751", "386, 260")),
+    "ABB, ABB2": (20, 20, ("97, 138", "77, 72", "84, 93")),
+    "EPRI50": (50, 48, ("309", "156", "330")),
+}
 
 
 def standard_problem(name: str, data: Path) -> Instance:
@@ -113,6 +121,18 @@ def lot_sizes(data: Path) -> str:
         accuracy = 10.0 ** (math.ceil(math.log10(abs(best) + 1)) - 6)
         rows.append([f"{load:.0%}, {setup}", f"{best:.1f}", *counts(problem, best, best - accuracy)])
     return table(["load, set-up cost", "maximum", *METHODS], [*rows, _means(rows, "26.5", "22.75", "25.25")])
+
+
+def unit_commitment(data: Path) -> str:
+    """Level methods, Table 6: random unit-commitment duals, to five digits."""
+    rows = []
+    for seed, (name, (units, periods, published)) in enumerate(TABLE_6.items()):
+        problem = CommitmentDual(random_system(seed, units, periods, reserve=0.1)).instance()
+        best = problem.solve("level", tolerance=1e-6).value
+        ours = counts(problem, best * (1 + 1e-5), best * (1 - 1e-5))
+        size = units, len(problem.start), f"{best:.0f}"
+        rows.append([name, *size, *map(beside, ours, published), *ours[3:]])
+    return table(["in place of", "units", "N", "maximum", *METHODS], rows)
 
 
 def _means(rows: list[list], *published: str) -> list[object]:

@@ -1,0 +1,42 @@
+"""A case's classical dual as an `Instance`, for experiments that call a maximiser themselves."""
+
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+
+from guc_pyomo.case import Case
+from guc_pyomo.decomposition.lagrangian import RowPrices
+from guc_pyomo.decomposition.run import Run
+from guc_pyomo.decomposition.split import split_case
+from guc_pyomo.decomposition.start import relaxation_prices, starting_prices
+from guc_pyomo.solvers.clock import Clock
+
+from .problems import Instance
+
+
+class CommitmentDual:
+    """The product's own dual, over prices per MWh as in the papers. Component 0 is the system."""
+
+    def __init__(self, case: Case, time_limit: float = 900) -> None:
+        clock = Clock(time_limit)
+        self._run = Run(split_case(case, clock), clock, gap=1e-6)
+        self._size = self._run.problem.row_size
+        self._scaled = RowPrices(self._run, np.zeros(len(self._size)))
+
+    def __len__(self) -> int:
+        return len(self._scaled)
+
+    def evaluate(self, prices: np.ndarray, indices: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
+        values, slopes = self._scaled.evaluate(prices * self._size, indices)
+        return values, slopes @ sparse.diags_array(self._size)
+
+    def value(self, prices: np.ndarray) -> float:
+        return float(self.evaluate(prices, np.arange(len(self)))[0].sum())
+
+    def instance(self, start: Literal["zero", "merit", "lp"] = "zero") -> Instance:
+        """From prices of zero, of the merit order, or of the LP relaxation."""
+        prices = np.zeros(len(self._size))
+        if start != "zero":
+            prices = relaxation_prices(self._run) if start == "lp" else starting_prices(self._run)
+        return Instance(self, prices, lower=self._scaled.lower, upper=self._scaled.upper)
