@@ -49,5 +49,5 @@ def build(case: guc.Case) -> pyo.ConcreteModel:
 
 if __name__ == "__main__":
     model = build(guc.example("three-bus"))
-    print(guc.solve(model, time_limit=60))
+    print(guc.solve(model, gap=0.005, time_limit=60))
     print("MWh stored:", *(round(stored.value) for stored in model.battery.stored.values()))

@@ -30,5 +30,5 @@ def build(case: guc.Case) -> pyo.ConcreteModel:
 
 if __name__ == "__main__":
     model = build(guc.example("three-bus"))
-    print(guc.solve(model, time_limit=60))
+    print(guc.solve(model, gap=0.005, time_limit=60))
     print(f"Emitted {pyo.value(model.emissions):,.0f} t of the {CAP:,.0f} t allowed")

@@ -48,6 +48,6 @@ def build(case: guc.Case) -> pyo.ConcreteModel:
 
 if __name__ == "__main__":
     model = build(guc.example("three-bus"))
-    print(guc.solve(model, time_limit=60))
+    print(guc.solve(model, gap=0.005, time_limit=60))
     rows = list(model.survives_outage.values())
     print(f"{sum(row.slack() < 1e-3 for row in rows)} of {len(rows)} post-outage limits bind")

@@ -30,5 +30,5 @@ if __name__ == "__main__":
     logging.basicConfig(format="%(message)s")
     logging.getLogger("guc_pyomo").setLevel(logging.INFO)  # says which units left the DP, and why
     model = build(with_midday_dip(guc.example("three-bus")))
-    print(guc.solve(model, time_limit=60))
+    print(guc.solve(model, gap=0.005, time_limit=60))
     print(f"{UNIT} is on in periods", *(t for t, on in model.management[UNIT].on.items() if on.value > 0.5))

@@ -32,6 +32,6 @@ def build(case: guc.Case) -> pyo.ConcreteModel:
 
 if __name__ == "__main__":
     model = build(guc.example("three-bus"))
-    print(guc.solve(model, time_limit=60))
+    print(guc.solve(model, gap=0.005, time_limit=60))
     burnt, shortfall = pyo.value(model.contract.burnt), pyo.value(model.contract.shortfall)
     print(f"Burnt {burnt:,.0f} GJ, and paid for {shortfall:,.0f} GJ more")
