@@ -221,5 +221,5 @@ def main() -> None:
     sys.stdout.flush()
     sys.stderr.flush()
     if any(thread.name.startswith("guc-") for thread in threading.enumerate()):
-        os._exit(code or 0)  # a solver or the compiler is still running, and would crash a normal exit
+        os._exit(code or 0)  # a solver or the compiler is still running, and a normal exit would wait for it
     sys.exit(code)

@@ -4,12 +4,13 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Block, ConcreteModel, Expression, Objective, Param, RangeSet, Var
 from pyomo.core.base.block import BlockData
 
 from guc_pyomo.blocks.hydro import Plant, add_hydro, plants_of
-from guc_pyomo.blocks.management import add_management
+from guc_pyomo.blocks.management import add_management, realised_warm_starts
 from guc_pyomo.blocks.network import add_network
 from guc_pyomo.blocks.origin import Origin
 from guc_pyomo.blocks.ramps import add_ramps
@@ -54,6 +55,15 @@ def build_units(units: Sequence[Unit], periods: int) -> ConcreteModel:
         add_thermal(thermal, model.periods, unit, management)
         add_ramps(management, model.periods, unit, thermal)
     return model
+
+
+def load_inner_variables(model: ConcreteModel, unit: Unit, power: np.ndarray, on: np.ndarray) -> None:
+    """Give a built unit's cost variables the values that its schedule implies."""
+    for (k, t), variable in model.thermal[unit.name].above_kink.items():
+        variable.set_value(max(0.0, float(power[t - 1]) - unit.kinks[k][0]), skip_validation=True)
+    used = realised_warm_starts(unit, on)
+    for pair, variable in model.management[unit.name].warm_start.items():
+        variable.set_value(float(pair in used), skip_validation=True)
 
 
 def _empty(units: Sequence[Unit], periods: int) -> ConcreteModel:

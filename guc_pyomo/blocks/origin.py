@@ -1,10 +1,21 @@
 """What a model was when it was built, so that any edit since can be found."""
 
 from collections.abc import Sequence
-from operator import is_
 from typing import Any
 
-from pyomo.core import Block, Constraint, Expression, Objective, Param, RangeSet, Set, Suffix, Var
+from pyomo.core import (
+    Block,
+    Constraint,
+    Expression,
+    Objective,
+    Param,
+    RangeSet,
+    Set,
+    Suffix,
+    Var,
+    is_constant,
+    value,
+)
 from pyomo.core.base.block import BlockData
 
 from guc_pyomo.blocks.hydro import Plant
@@ -36,7 +47,7 @@ class Origin:
                     found[name] = "added"
                 continue
             objects, settings = _state(component)
-            if len(objects) != len(built[name][0]) or not all(map(is_, objects, built[name][0])):
+            if len(objects) != len(built[name][0]) or not all(map(_same, objects, built[name][0])):
                 found[name] = "changed"
             elif settings != built[name][1]:
                 found[name] = _VERBS.get(component.ctype, "deactivated")
@@ -54,6 +65,11 @@ class Origin:
 _INERT = (Param, Expression, Set, RangeSet, Suffix)
 """Adding one of these changes nothing until a constraint or the objective uses it."""
 _VERBS = {Var: "fixed or given other bounds", Param: "given another value"}
+
+
+def _same(a: Any, b: Any) -> bool:
+    """A copy of a model has its own copy of every object but the constants."""
+    return a is b or (is_constant(a) and is_constant(b) and value(a) == value(b))
 
 
 def _key(block: BlockData) -> str:

@@ -76,7 +76,8 @@ def usable(level: float, t: int, unit: Unit, management: BlockData, start_first:
 def _add_fuel(block: BlockData, periods: RangeSet, unit: Unit, management: BlockData | None) -> None:
     """Costs per period. Each kink of the curve charges its rise in slope on the power above it."""
     block.cost_linear = Param(initialize=unit.cost_linear, mutable=True)
-    block.cost_quadratic = Param(initialize=unit.cost_quadratic, mutable=True)
+    # A square that is always there, even times zero, would shut out the solvers that take linear models only.
+    block.cost_quadratic = Param(initialize=unit.cost_quadratic, mutable=unit.cost_quadratic > 0)
     kinks = range(len(unit.kinks))
     block.above_kink = Var(kinks, periods, within=NonNegativeReals)
 
@@ -88,7 +89,9 @@ def _add_fuel(block: BlockData, periods: RangeSet, unit: Unit, management: Block
 
     @block.Expression(periods)
     def fuel_cost(b: BlockData, t: int) -> Any:
-        cost = (b.cost_linear + unit.curve_linear) * b.power[t] + b.cost_quadratic * b.power[t] ** 2
+        cost = (b.cost_linear + unit.curve_linear) * b.power[t]
+        if unit.cost_quadratic > 0:
+            cost += b.cost_quadratic * b.power[t] ** 2
         return cost + sum(rise * b.above_kink[k, t] for k, (_, rise) in enumerate(unit.kinks))
 
     @block.Expression()

@@ -55,7 +55,7 @@ class SystemSide:
             # A slight pull towards the last solution makes the system's own linear columns strictly convex.
             pull = (square == 0) * 1e-3 * penalty[penalty > 0].min(initial=program.price)
             solution = self._separable.solve(cost - 2 * pull * self._x, square + pull)
-        solution = solution or self._quadratic.solve(cost, square)
+        solution = solution or self._quadratic.solve(cost, square, self._run.clock)
         solution = solution or solve_convex(program.replace(cost=cost, square=square), self._run.clock)
         if solution.status is Status.INFEASIBLE:
             raise NoSchedule
@@ -78,6 +78,7 @@ class Augmented:
         self.units = run.units.solve(-moved[0] - multiplier, -moved[1]).x
         self.system = self.units.copy()
         self.value = np.nan
+        self._slope, self._pace = np.zeros(len(run.problem.shared)), np.ones(len(run.problem.shared))
         self._planes: deque[tuple[float, np.ndarray]] = deque(maxlen=PLANES)
 
     @property
@@ -99,7 +100,7 @@ class Augmented:
         cost += answers.costs.sum() - (moved[0] + moved[1] * x) @ x
         self.value = float(cost + (multiplier + c / 2 * self._weights * mismatch) @ mismatch)
 
-    def update(self, c: float, radar: bool) -> None:
+    def update(self, c: float, radar: bool, hurry: bool) -> None:
         """The multiplier method's step, or the radar gradient's: up to the first earlier tangent plane."""
         shared = self._run.problem.shared
         slope, here = self.mismatch[shared], self.multiplier[shared]
@@ -113,24 +114,22 @@ class Augmented:
             # The planes come from inexact sweeps, so a step far from the multiplier method's is not trusted.
             step = float(np.clip(min((s for s in steps if s > 0), default=c), c / 4, 2 * c))
             self._planes.append((self.value - slope @ here, slope))
+        # A small shortfall moves its multipliers by the same small step for hundreds of sweeps.
+        unmoved = (np.abs(slope - self._slope) < 0.2 * np.abs(slope)) & (np.abs(slope) > 1e-6)
+        self._pace = np.where(hurry & unmoved, np.minimum(1.5 * self._pace, 1e4), 1.0)
+        self._slope, direction = slope, self._pace * direction
         self.multiplier = self.multiplier.copy()
         self.multiplier[shared] += step * direction
 
 
 def natural_weights(run: Run) -> np.ndarray:
-    """With these and a parameter of 1, a copy that is off by a whole unit pays about the unit's fuel."""
-    from guc_pyomo.decomposition.master import P
-
+    """With these and a parameter of 1, a copy that is off by its whole range feels the typical price."""
     problem = run.problem
     shared, system = problem.shared, problem.system
     size = np.maximum(problem.p_max[problem.owner[shared]], 1e-3 * problem.p_max.max(initial=1e-3))
-    reach = np.where(
-        system.integer[shared], 1.0, np.clip((system.upper - system.lower)[shared], P("RW", 0.1) * size, size)
-    )
+    reach = np.clip((system.upper - system.lower)[shared], 0.1 * size, size)
     weights = np.zeros(system.width)
-    weights[shared] = system.price * size / reach / (reach if P("SQ", 1) else size)
-    if P("UNI", 0):
-        weights[shared] *= (size / size.mean()) ** P("UNI", 0)
+    weights[shared] = system.price * np.where(system.integer[shared], size, 1 / reach)
     return weights
 
 

@@ -8,6 +8,7 @@ from guc_pyomo.decomposition.run import Run
 from guc_pyomo.errors import SolverError
 from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.convex import solve_convex
+from guc_pyomo.solvers.interior import convex_solver
 from guc_pyomo.solvers.ipopt import solve_by_ipopt
 from guc_pyomo.solvers.linearisation import solve_by_linearisation
 from guc_pyomo.solvers.program import Program, Solution, Status
@@ -41,7 +42,7 @@ def dispatch(run: Run, x: np.ndarray, clock: Clock | None = None, near: bool = T
 
 def _solve_nonlinear(run: Run, program: Program, x: np.ndarray | None, clock: Clock) -> Solution:
     if x is None:
-        relaxed = solve_convex(run.envelope.relax(program), clock)
+        relaxed = convex_solver(run.envelope.relax(program)).solve(clock)
         if relaxed.x is None:
             return relaxed
         x = relaxed.x

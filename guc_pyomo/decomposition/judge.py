@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import Constraint, Var, value
 
-from guc_pyomo.blocks.management import realised_warm_starts
+from guc_pyomo.blocks.model import load_inner_variables
 from guc_pyomo.decomposition.edits import the_objective
 from guc_pyomo.decomposition.problem import Problem, idle_value
 from guc_pyomo.decomposition.tables import schedule_tables
@@ -82,12 +82,8 @@ def load(problem: Problem, x: np.ndarray) -> None:
     power, on = problem.series(x)[:, POWER], problem.commitment(x) == 1
     for i in np.flatnonzero(problem.on_dp):
         unit = problem.units[i]
-        for (k, t), variable in model.thermal[unit.name].above_kink.items():
-            variable.set_value(max(0.0, float(power[i, t - 1]) - unit.kinks[k][0]), skip_validation=True)
-        used = realised_warm_starts(unit, on[i])
-        for pair, variable in model.management[unit.name].warm_start.items():
-            variable.set_value(float(pair in used), skip_validation=True)
+        load_inner_variables(model, unit, power[i], on[i])
     for block in model.hydro.values():
         for variable in block.component_data_objects(Var):
-            if variable.value is None:  # a pump at the end of a river with no other use, say
+            if variable.value is None:  # in no row, like a pump at the end of a river that draws no power
                 variable.set_value(idle_value(variable), skip_validation=True)

@@ -14,6 +14,7 @@ from guc_pyomo.dp import POWER
 from guc_pyomo.errors import SolverError
 from guc_pyomo.solvers.convex import Quadratic, solve_to_tolerance
 from guc_pyomo.solvers.highs import Highs
+from guc_pyomo.solvers.interior import Interior, convex_solver
 from guc_pyomo.solvers.program import Program, Solution, Status
 
 
@@ -33,7 +34,7 @@ def system_with_copies(problem: Problem, program: Program, moved: tuple[np.ndarr
     return program.replace(cost=cost, square=square, switch=np.full(program.width, -1))
 
 
-def _optimum(run: Run, highs: Highs) -> Solution:
+def _optimum(run: Run, highs: Highs | Interior) -> Solution:
     solution = solve_to_tolerance(highs, run.clock, max(run.gap, 1e-5) / 50)
     if solution.status is Status.INFEASIBLE:
         raise NoSchedule
@@ -59,8 +60,7 @@ class RowPrices:
         program = with_linking_columns(
             problem, run.envelope.relax(system), identity, self._least, most, prices
         )
-        self._highs, self._most = Highs(program), most
-        self._highs.spread_tangents(5)
+        self._highs, self._most = convex_solver(program), most
         self.start = prices * self._size
         self.lower = np.where(np.isinf(self._rows.upper), 0.0, -inf)
         self.upper = np.where(np.isinf(self._rows.lower), 0.0, inf)
@@ -98,7 +98,7 @@ class RowPrices:
         )
         self._duals = solution.duals[: self._run.problem.system.rows.size].copy()
         self._duals[self._run.problem.linking] = prices
-        return solution.value, x, asked
+        return solution.bound, x, asked
 
     def keep(self, point: np.ndarray) -> None:
         """The last point evaluated is the best so far."""
@@ -124,7 +124,9 @@ class Duplication:
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         run, multiplier = self._run, self.multipliers(point)
         cost = self._program.cost + multiplier
-        solution = None if self._quadratic is None else self._quadratic.solve(cost, self._program.square)
+        solution = (
+            None if self._quadratic is None else self._quadratic.solve(cost, self._program.square, run.clock)
+        )
         if solution is None or solution.bound == -inf:
             self._highs.set_costs(cost)
             solution = _optimum(run, self._highs)

@@ -6,6 +6,7 @@ are idle, and the prices are the convex-hull prices.
 """
 
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +16,9 @@ from guc_pyomo.decomposition.subproblems import Side
 from guc_pyomo.decomposition.unit_side import Answers, NoSchedule
 from guc_pyomo.dp import ON, POWER
 from guc_pyomo.errors import SolverError
+from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.highs import Highs
+from guc_pyomo.solvers.interior import convex_solver
 from guc_pyomo.solvers.program import Rows, Solution, Status
 
 import os
@@ -26,82 +29,127 @@ def P(name, default):
 
 
 ITERATIONS = 300
-FIRST_BOX = P("BOX", 0.05)
+FIRST_BOX = P("BOX", 0.03)
 """Of the typical price."""
 WIDEST_BOX = 1e7
 """Prices that run this far mean that no mix of schedules is feasible."""
 IDLE_ROUNDS = P("IDLE", 4)
 """A schedule unused for this long is dropped."""
+TRADE = -1
+"""The owner of a column that buys or sells."""
+
+
+class Mix(NamedTuple):
+    """The master's solution. All but the prices are [unit, period]."""
+
+    prices: np.ndarray
+    shares: np.ndarray
+    """How much of the unit is on."""
+    heaviest: np.ndarray
+    """The commitment of the unit's largest part."""
+    low: np.ndarray
+    high: np.ndarray
+    """The least and the most power among its parts."""
+
+    @property
+    def rounded(self) -> np.ndarray:
+        return np.round(self.shares).astype(np.int8)
+
+    @property
+    def mixed(self) -> np.ndarray:
+        return np.abs(self.shares - self.rounded) > 1e-4
 
 
 class Master:
     def __init__(self, run: Run, prices: np.ndarray) -> None:
         self._run, problem = run, run.problem
         self.prices = prices
+        """Of the linking rows, and then of the counts."""
         self.value = -inf
         """The dual function at `prices`."""
-        self.ceiling = inf
-        """No prices give more than this."""
-        n, m = len(problem.units), len(problem.linking)
+        self._at_root, self._box = True, FIRST_BOX
+        n = len(problem.units)
         program = problem.without_units(run.envelope.relax(problem.system))
         self._convexity = program.rows.size + np.arange(n)
-        ones = np.ones(n)
-        self._highs = Highs(
-            program.with_rows(Rows(sparse.csr_array((n, 0)), ones, ones)), simplex_strategy=int(P("STRAT", 4))
+        mixes = Rows(sparse.csr_array((n, 0)), np.ones(n), np.ones(n))
+        self._lp = convex_solver(
+            program.with_rows(mixes), program.rows.size, simplex_strategy=int(P("STRAT", 4))
         )
-        self._height = program.rows.size + n
-        trades = (np.repeat([1.0, -1.0], m), np.tile(problem.linking, 2), np.arange(2 * m + 1))
-        self._highs.add_columns(sparse.csc_array(trades, shape=(self._height, 2 * m)), np.zeros(2 * m))
-        self._highs.spread_tangents(5)
-        level = np.abs(prices * problem.row_size)
-        typical = max(float(level[level > 0].mean()) if level.any() else 0.0, 0.1 * program.price)
-        self._unit_box, self._box = typical / problem.row_size, FIRST_BOX
-        self._owner, self._idle = np.zeros(0, int), np.zeros(0, int)
-        self._on, self._power = np.zeros((0, problem.periods), np.float32), np.zeros((0, problem.periods))
+        self._owner, self._idle = np.zeros((2, 0), int)
         self._weights = np.zeros(0)
-        self._add(run.units.solve(-problem.link.T @ prices), np.arange(n))
+        self._on, self._power = np.zeros((2, 0, problem.periods), np.float32)
+        self._rows, self._row_box = problem.linking[:0], np.zeros(0)
+        self._counted, self._count_periods = np.zeros((0, n), bool), np.zeros(0, int)
+        level = np.abs(prices * problem.row_size)
+        self._typical = max(float(level[level > 0].mean()) if level.any() else 0.0, 0.1 * program.price)
+        self._trade_in(problem.linking, problem.row_size)
+        self._add(run.units.solve(-self.multiplier(prices)), np.arange(n))
 
-    def converge(self, tolerance: float) -> None:
-        """Until the dual value is within this share of the dual optimum."""
+    def converge(self, tolerance: float, cutoff: float = inf, clock: Clock | None = None) -> None:
+        """Until the dual value is within this share of the dual optimum, or has passed the cutoff."""
         run, problem = self._run, self._run.problem
         for _ in range(ITERATIONS):
             solution = self._solve()
-            assert solution.duals is not None and solution.x is not None
-            prices, rents = solution.duals[problem.linking], solution.duals[self._convexity]
-            traded = self._highs.added[: 2 * len(prices)]
-            multiplier = problem.link.T @ prices
+            assert solution.duals is not None
+            prices, rents = solution.duals[self._rows], solution.duals[self._convexity]
+            traded = self._weights[self._owner == TRADE].max(initial=0.0)
+            multiplier = self.multiplier(prices)
             answers = run.units.solve(-multiplier)
-            value = solution.value + float((answers.bounds - rents).sum())
-            slack = tolerance * abs(solution.value) + 1e-9 * problem.system.price
-            boxed = bool((traded > 1e-7).any())
-            self._move(prices, value, solution, boxed)
-            run.subproblems.update(Side(multiplier), Side(multiplier, x=answers.x))
-            run.record("master", value, infeasibility=float(traded.max(initial=0.0)))
+            value = solution.bound + float((answers.bounds - rents).sum())
+            self._move(prices, value, solution, boxed := traded > 1e-5)
+            if self._at_root:
+                run.subproblems.update(Side(multiplier), Side(multiplier, x=answers.x))
+                run.record("master", value, infeasibility=float(traded))
 
+            slack = tolerance * abs(solution.value) + 1e-9 * problem.system.price
             reduced = answers.costs - problem.by_unit(multiplier * answers.x) - rents
             better = np.flatnonzero(reduced < -0.01 * slack / max(len(rents), 1))
-            missed = self._refine(solution, slack)
-            settled = not missed and (not len(better) or solution.value - self.value <= slack)
-            if settled and not boxed:
-                self.ceiling = solution.value
+            settled = not self._refine(solution, slack) and (
+                not len(better) or solution.value - self.value <= slack
+            )
+            self._box *= 4 if settled else 1
+            late = clock is not None and clock.remaining <= 0
+            if (settled and not boxed) or self.value >= cutoff or self._box > WIDEST_BOX or late:
                 return
-            if settled:
-                self._box *= 4
-            if self._box > WIDEST_BOX:
-                return
-            self._drop_idle(solution)
+            self._drop_idle()
             self._add(answers, better)
 
+    def add_count(self, units: np.ndarray, t: int) -> int:
+        """A row for how many of these units are on in period t, unlimited for now. Returns its number."""
+        assert isinstance(self._lp, Highs)
+        on = self._on[:, t] * units[self._owner] * (self._owner != TRADE)
+        row = self._lp.add_row_of_added(np.flatnonzero(on))
+        self._counted, self._count_periods = np.vstack([self._counted, units]), np.r_[self._count_periods, t]
+        self._trade_in(np.array([row]), 1 / self._run.problem.p_max[units].mean(keepdims=True).clip(1e-3))
+        return len(self._counted) - 1
+
+    def restart(self, prices: np.ndarray, limits: dict[int, tuple[float, float]]) -> None:
+        """Go on from these prices with these counts limited. From here on, values bound that part alone."""
+        assert isinstance(self._lp, Highs)
+        self.prices = np.pad(prices, (0, len(self._rows) - len(prices)))
+        self.value, self._box, self._at_root = -inf, P("BOX2", 0.05), False
+        ends = np.reshape([limits.get(k, (-inf, inf)) for k in range(len(self._counted))], (-1, 2))
+        self._lp.limit_rows(self._rows[len(self._run.problem.linking) :], ends[:, 0], ends[:, 1])
+
+    def multiplier(self, prices: np.ndarray) -> np.ndarray:
+        problem = self._run.problem
+        multiplier = problem.link.T @ prices[: len(problem.linking)]
+        counts = prices[len(problem.linking) :, None]
+        on = problem.series(multiplier)[:, ON]
+        np.add.at(on.T, self._count_periods[: len(counts)], counts * self._counted[: len(counts)])
+        return multiplier
+
     def _solve(self) -> Solution:
-        box, highs = self._box * self._unit_box, self._highs
-        highs.price_added(np.arange(2 * len(box)), np.concatenate([self.prices + box, box - self.prices]))
-        solution = highs.solve(self._run.clock)
+        box = self._box * self._row_box
+        trades = np.column_stack([self.prices + box, box - self.prices]).ravel()
+        self._lp.price_added(np.flatnonzero(self._owner == TRADE), trades)
+        solution = self._lp.solve(self._run.clock)
         if solution.status is Status.INFEASIBLE:
             raise NoSchedule
         if solution.status is not Status.OPTIMAL:
             self._run.clock.check()
             raise SolverError("the master has no optimum")
-        self._weights = highs.added[2 * len(box) :]
+        self._weights = self._lp.added
         return solution
 
     def _move(self, prices: np.ndarray, value: float, solution: Solution, boxed: bool) -> None:
@@ -111,61 +159,66 @@ class Master:
             if boxed and self.value > -inf and gained > P("GOOD", 0.5) * promised:
                 self._box *= 2
             self.prices, self.value = prices, value
-            run = self._run
-            run.prices, run.hull_duals = prices, solution.duals
-            run.raise_bound(value)
+            if self._at_root:
+                self._run.prices, self._run.hull_duals = prices, solution.duals
+                self._run.raise_bound(value)
         elif gained < -P("BAD", 0.5) * promised:
             self._box = max(self._box * P("SHR", 0.7), 1e-4)
 
     def _refine(self, solution: Solution, slack: float) -> bool:
         """Tighten the system's own relaxation. True if that may still matter to the bound."""
         assert solution.x is not None
-        missed = self._highs.refine(slack / 2) > 0
-        cuts = self._run.envelope.separate(solution.x)
-        if cuts.size:
-            self._highs.add_rows(cuts)
-            depth = cuts.matrix @ solution.x - cuts.upper
-            missed |= depth.sum() * self._run.problem.system.price > 4 * slack
+        missed = self._lp.refine(slack / 2) > 0
+        if self._run.envelope.terms and (cuts := self._run.envelope.separate(solution.x)).size:
+            self._lp.add_rows(cuts)
+            missed |= (cuts.matrix @ solution.x - cuts.upper).sum() * self._typical > 4 * slack
         return missed
+
+    def _trade_in(self, rows: np.ndarray, sizes: np.ndarray) -> None:
+        m = 2 * len(rows)
+        entries = (np.tile([1.0, -1.0], len(rows)), (np.repeat(rows, 2), np.arange(m)))
+        self._rows, self._row_box = np.r_[self._rows, rows], np.r_[self._row_box, self._typical / sizes]
+        self._append(entries, np.zeros(m), np.full(m, TRADE), np.zeros((m, ON + 1, self._on.shape[1])))
 
     def _add(self, answers: Answers, units: np.ndarray) -> None:
         problem = self._run.problem
-        activity = problem.activity(answers.x)[units].tocoo()
-        rows = np.concatenate([problem.linking[activity.col], self._convexity[units]])
-        entries = (
-            np.concatenate([activity.data, np.ones(len(units))]),
-            (rows, np.r_[activity.row, : len(units)]),
-        )
-        self._highs.add_columns(
-            sparse.csc_array(entries, shape=(self._height, len(units))), answers.costs[units]
-        )
         series = problem.series(answers.x)[units]
-        self._owner = np.concatenate([self._owner, units])
-        self._idle = np.concatenate([self._idle, np.zeros(len(units), int)])
-        self._weights = np.concatenate([self._weights, np.zeros(len(units))])
+        link = problem.activity(answers.x)[units].tocoo()
+        counted, count = np.nonzero(series[:, ON, self._count_periods] * self._counted[:, units].T)
+        rows = np.r_[self._rows[link.col], self._rows[len(problem.linking) + count], self._convexity[units]]
+        values = np.r_[link.data, np.ones(len(count) + len(units))]
+        self._append(
+            (values, (rows, np.r_[link.row, counted, : len(units)])), answers.costs[units], units, series
+        )
+
+    def _append(self, entries: tuple, costs: np.ndarray, owners: np.ndarray, series: np.ndarray) -> None:
+        height = max(self._rows.max(initial=0), self._convexity.max(initial=0)) + 1
+        self._lp.add_columns(sparse.csc_array(entries, shape=(height, len(costs))), costs)
+        self._owner = np.r_[self._owner, owners]
+        self._idle = np.r_[self._idle, np.zeros(len(costs), int)]
+        self._weights = np.r_[self._weights, np.zeros(len(costs))]
         self._on = np.concatenate([self._on, series[:, ON]], dtype=np.float32)
         self._power = np.concatenate([self._power, series[:, POWER]])
 
-    def _drop_idle(self, solution: Solution) -> None:
-        first = 2 * len(self.prices)
-        dear = self._highs.added_costs[first:] > 1e-6 * self._run.problem.system.price
-        self._idle = np.where(dear, self._idle + 1, 0)
-        kept = self._idle < IDLE_ROUNDS
-        if (~kept).sum() > max(500, 0.2 * len(kept)):
-            self._highs.delete_added(first + np.flatnonzero(~kept))
-            for name in ("_owner", "_idle", "_weights", "_on", "_power"):
-                setattr(self, name, getattr(self, name)[kept])
+    def _drop_idle(self) -> None:
+        dear = (self._lp.added_costs > 1e-6 * self._run.problem.system.price) & (self._weights < 1e-6)
+        self._idle = np.where(dear & (self._owner != TRADE), self._idle + 1, 0)
+        kept = self._idle < (IDLE_ROUNDS if self._at_root else P("IDLE2", 20))
+        if (~kept).sum() > max(P("DROP", 100), 0.2 * len(kept)):
+            self._lp.delete_added(np.flatnonzero(~kept))
+            self._owner, self._idle, self._weights = self._owner[kept], self._idle[kept], self._weights[kept]
+            self._on, self._power = self._on[kept], self._power[kept]
 
-    def shares(self) -> np.ndarray:
-        """[unit, period]: how much of the unit is on in the master's mix."""
-        shares = np.zeros((len(self._convexity), self._on.shape[1]))
-        np.add.at(shares, self._owner, self._weights[:, None] * self._on)
-        return shares
-
-    def power_range(self) -> tuple[np.ndarray, np.ndarray]:
-        """[unit, period]: the least and the most power among the schedules in the mix."""
-        used = self._weights > 1e-9
-        low, high = np.full((2, len(self._convexity), self._on.shape[1]), [[[inf]], [[-inf]]])
-        np.minimum.at(low, self._owner[used], self._power[used])
-        np.maximum.at(high, self._owner[used], self._power[used])
-        return low, high
+    def mix(self) -> Mix:
+        used = np.flatnonzero((self._weights > 1e-7) & (self._owner != TRADE))
+        used = used[np.argsort(self._weights[used])]
+        owner, on, power = self._owner[used], self._on[used], self._power[used]
+        shape = len(self._convexity), on.shape[1]
+        mix = Mix(
+            self.prices, np.zeros(shape), np.zeros(shape, bool), np.full(shape, inf), np.full(shape, -inf)
+        )
+        np.add.at(mix.shares, owner, self._weights[used, None] * on)
+        mix.heaviest[owner] = on
+        np.minimum.at(mix.low, owner, power)
+        np.maximum.at(mix.high, owner, power)
+        return mix

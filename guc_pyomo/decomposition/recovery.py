@@ -1,89 +1,112 @@
 """From the master's mix of schedules to one schedule: small MIPs round it, wider and wider."""
 
+from functools import cached_property
 from math import inf
 
 import numpy as np
 
 from guc_pyomo.decomposition.assembly import Window
-from guc_pyomo.decomposition.master import Master, P
+from guc_pyomo.decomposition.master import Master, Mix, P
+from guc_pyomo.decomposition.repair import try_commitment
 from guc_pyomo.decomposition.run import Run
 from guc_pyomo.decomposition.search import Search
+from guc_pyomo.decomposition.tree import Tree
 from guc_pyomo.dp import FREE, ON, POWER
+from guc_pyomo.solvers.interior import LARGE
 
-PRICE_SWING = P("SWING", 0.1)
+PRICE_SWING = P("SWING", 0.05)
 """A settled unit keeps the range of power that it would choose at prices this much lower or higher."""
-NODES = int(P("NODES", 200))
-GROWTH = P("GROWTH", 2.5)
-HEURISTIC = dict(
-    mip_allow_restart=bool(P("RESTART", 0)),
-    mip_heuristic_run_feasibility_jump=False,
-    mip_pscost_minreliable=int(P("REL", 0)),
-    mip_heuristic_run_root_reduced_cost=bool(P("RRC", 0)),
-    mip_find_analytic_centre=False,
-)
+GROWTH = 2.5
+TINY = 100
+"""Up to this many unit-periods, the whole MIP is the quickest way on."""
+HEURISTIC = {
+    "mip_max_nodes": 200,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_find_analytic_centre": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
 class Recovery:
     def __init__(self, run: Run, master: Master) -> None:
         self._run, self._master = run, master
-        self._multiplier = run.problem.link.T @ master.prices
-        shares = master.shares()
-        self._rounded = np.round(shares).astype(np.int8)
-        self._mixed = np.abs(shares - self._rounded) > 1e-6
-        self._mixed[~run.problem.on_dp] = True
+        self._value, self._root, self._multiplier = (
+            master.value,
+            master.mix(),
+            master.multiplier(master.prices),
+        )
 
     def search(self) -> None:
-        """Until the gap is met or disproved. The last search, if it comes to that, excludes nothing useful."""
-        run = self._run
-        self._search(self._mixed)
-        if run.reached:
-            return
-        preferred, regrets = self._regrets()
+        """Until the gap is met. The last search, if it comes to that, excludes no better schedule."""
+        run, problem = self._run, self._run.problem
+        self._settle(self._root)
+        if self._root.shares.size > TINY:
+            slow_master = problem.system.rows.size > LARGE or problem.system.terms or problem.edited_units
+            if not run.reached and not slow_master:
+                Tree(run, self._master, self._settle).search()
+            if not run.reached:
+                self._widen()
+        if not run.reached:
+            self._close()
+
+    def _settle(self, mix: Mix) -> None:
+        self._round(mix)
+        if not self._run.reached:
+            self._search(mix, mix.mixed)
+
+    def _round(self, mix: Mix) -> None:
+        """Without a MIP: keep each unit on wherever enough of it is."""
+        run, multiplier = self._run, self._master.multiplier(mix.prices)
+        others = np.where(mix.mixed.any(axis=1), FREE, 0)[:, None]
+        for enough in (0.3, 0.02):
+            answers = run.units.solve(
+                -multiplier, states=np.where((mix.shares > enough) | mix.heaviest, 1, others)
+            )
+            if np.isfinite(answers.bounds).all() and try_commitment(run, answers.x, "rounding"):
+                run.record("rounding")
+                return
+
+    def _widen(self) -> None:
+        """Free the unit-periods that are cheapest to switch, more each time, while they are a small part."""
+        run, root, (preferred, regrets) = self._run, self._root, self._regrets
         order = np.sort(regrets[np.isfinite(regrets)])
-        count = max(int(self._mixed.sum()), 2 * run.problem.periods)
+        count = max(int(root.mixed.sum()), 2 * run.problem.periods)
         while not run.reached:
             count = int(GROWTH * count)
-            needed = int(np.searchsorted(order, run.target - self._master.value, side="right"))
-            if count > P("FRAC", 0.5) * needed:
-                break
-            free = self._mixed | (regrets <= order[count]) | (preferred != self._rounded)
-            self._search(
-                free if run.best is None else free | (run.problem.commitment(run.best.x) != self._rounded)
-            )
-        if not run.reached:
-            self._close(preferred, regrets)
+            if 2 * count > np.searchsorted(order, run.target - self._value, side="right"):
+                return
+            best = root.rounded if run.best is None else run.problem.commitment(run.best.x)
+            apart = root.mixed | (preferred != root.rounded) | (best != root.rounded)
+            self._search(root, apart | (regrets <= order[count]))
 
-    def _search(self, free: np.ndarray) -> None:
+    def _search(self, mix: Mix, free: np.ndarray) -> None:
         run = self._run
-        states = np.where(free, FREE, self._rounded)
+        states = np.where(free | ~run.problem.on_dp[:, None], FREE, mix.rounded)
 
         def hopeless(bound: float) -> bool:
             """Nothing here will meet the gap, and the best that is here is nearly found."""
-            return (
-                run.best is not None
-                and bound - run.allowed(bound) > run.bound
-                and run.cost - bound < run.allowed(bound)
+            return bound - run.allowed(bound) > run.bound and run.cost - bound < P("HOPE", 1) * run.allowed(
+                bound
             )
 
-        program = run.assembler.assemble(states, self._window(states))
-        import logging
+        program = run.assembler.assemble(states, self._window(mix, states))
+        # HiGHS can spend minutes on cuts that a heuristic has no use for.
+        clock = run.clock.within(max(P("LS", 2), P("LE", 0.5) * run.clock.elapsed))
+        Search(run, program, "recovery", gap=run.gap / 4, enough=hopeless).solve(clock, rounds=2, **HEURISTIC)
 
-        logging.info("free %d units %d", free.sum(), free.any(1).sum())
-        Search(run, program, "recovery", gap=run.gap / 4, enough=hopeless).solve(
-            rounds=2, mip_max_nodes=NODES, **HEURISTIC
-        )
-
-    def _window(self, states: np.ndarray) -> Window:
-        run, problem = self._run, self._run.problem
-        low, high = self._master.power_range()
-        settled = np.flatnonzero(problem.on_dp & (states != FREE).all(axis=1))
+    def _window(self, mix: Mix, states: np.ndarray) -> Window:
+        run, problem, low, high = self._run, self._run.problem, mix.low, mix.high
+        settled = np.flatnonzero((states != FREE).all(axis=1))
         for swing in (-PRICE_SWING, PRICE_SWING):
-            multiplier = self._multiplier.copy()
+            multiplier = self._master.multiplier(mix.prices)
             problem.series(multiplier)[:, POWER] += swing * np.abs(problem.series(multiplier)[:, POWER])
             power = problem.series(run.units.solve(-multiplier, states=states, which=settled).x)[:, POWER]
             low, high = np.minimum(low, power), np.maximum(high, power)
         return low, high
 
+    @cached_property
     def _regrets(self) -> tuple[np.ndarray, np.ndarray]:
         """[unit, period]: the state that each unit prefers at the prices, and what the other one costs it.
 
@@ -105,12 +128,9 @@ class Recovery:
             regrets[:, t] = run.units.fleet.solve(cost, square[:, :ON], states, on_dp).values - best.bounds
         return preferred, regrets
 
-    def _close(self, preferred: np.ndarray, regrets: np.ndarray) -> None:
+    def _close(self) -> None:
         """The whole MIP, less the states that cannot be in a schedule cheaper than the best one."""
-        run, value = self._run, self._master.value
+        run, value, (preferred, regrets) = self._run, self._value, self._regrets
         held = (regrets > run.cost - value + run.allowed(run.cost) * 1e-3) | np.isinf(regrets)
-        import logging
-
-        logging.info("close: free %d", (~held).sum())
         excluded = value + regrets[held].min(initial=inf)
         Search(run, run.assembler.assemble(np.where(held, preferred, FREE)), "mip", excluded).solve()

@@ -95,7 +95,7 @@ class Run:
                 "Unit %s is solved as a MIP block, not by the DP: %s", problem.units[i].name, edited.reason
             )
         log.info("%d of %d units are solved by the DP", problem.on_dp.sum(), len(problem.units))
-        return UnitSide(problem, lambda: self.clock, self._executor)
+        return UnitSide(problem, lambda: self.clock, min(self.gap, 1e-3) / 20, self._executor)
 
     def extend(self, clock: Clock) -> None:
         """Go on by another clock, to finish the result after the search has been stopped."""

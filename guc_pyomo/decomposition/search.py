@@ -14,6 +14,7 @@ from guc_pyomo.errors import ModelError
 from guc_pyomo.solvers.clock import Clock, Stopped
 from guc_pyomo.solvers.envelope import Envelope
 from guc_pyomo.solvers.highs import Highs
+from guc_pyomo.solvers.interior import convex_solver
 from guc_pyomo.solvers.linearisation import linearised
 from guc_pyomo.solvers.program import Program, Status
 
@@ -96,8 +97,7 @@ class Search:
 
     def _cut_relaxation(self, envelope: Envelope, clock: Clock, gap: float) -> None:
         """Find the cuts on the LP, where a round costs far less than on the MIP."""
-        highs, value = Highs(envelope.relax(self.program)), -inf
-        self._add_tangents(highs, gap)
+        highs, value = convex_solver(envelope.relax(self.program)), -inf
         for _ in range(CUT_ROUNDS):
             solution = highs.solve(clock)
             if solution.x is None:

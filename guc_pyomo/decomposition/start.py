@@ -6,7 +6,7 @@ from guc_pyomo.decomposition.merit import merit_order
 from guc_pyomo.decomposition.run import Run
 from guc_pyomo.decomposition.unit_side import NoSchedule
 from guc_pyomo.errors import SolverError
-from guc_pyomo.solvers.highs import Highs
+from guc_pyomo.solvers.interior import convex_solver
 from guc_pyomo.solvers.program import Status
 
 ROUNDS = 30
@@ -18,8 +18,7 @@ def starting_prices(run: Run) -> np.ndarray:
     problem, envelope = run.problem, run.envelope
     if run.prices is not None and not envelope.terms:
         return run.prices
-    highs = Highs(merit_order(problem, envelope.relax(problem.system)))
-    highs.spread_tangents(5)
+    highs = convex_solver(merit_order(problem, envelope.relax(problem.system)))
     value, probed = -np.inf, False
     for _ in range(ROUNDS):
         solution = highs.solve(run.clock)
@@ -51,9 +50,7 @@ def starting_prices(run: Run) -> np.ndarray:
 
 def relaxation_prices(run: Run) -> np.ndarray:
     """Prices of the linking rows in the whole model's LP relaxation."""
-    highs = Highs(run.envelope.relax(run.assembler.assemble()))
-    highs.spread_tangents(5)
-    solution = highs.solve(run.clock)
+    solution = convex_solver(run.envelope.relax(run.assembler.assemble())).solve(run.clock)
     if solution.status is Status.INFEASIBLE:
         raise NoSchedule
     if solution.duals is None:

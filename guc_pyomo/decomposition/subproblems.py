@@ -11,9 +11,9 @@ import numpy as np
 from pyomo.core import Block, ComponentUID, Constraint, Objective, Param, Reference, Set, Var
 
 from guc_pyomo.blocks.management import warm_starts
-from guc_pyomo.blocks.model import build_units
+from guc_pyomo.blocks.model import build_units, load_inner_variables
 from guc_pyomo.decomposition.problem import SYSTEM, Problem
-from guc_pyomo.dp import ON, SERIES
+from guc_pyomo.dp import ON, POWER, SERIES
 from guc_pyomo.errors import ModelError
 
 PARAMS = ("multiplier", "anchor", "penalty")
@@ -80,6 +80,9 @@ class Subproblems:
         if x is not None:
             for column, variable in clone.variables.items():
                 variable.set_value(float(x[column]), skip_validation=True)
+            if owner != SYSTEM and self._problem.on_dp[owner]:
+                series = self._problem.series(x)[owner]
+                load_inner_variables(clone.model, self._problem.units[owner], series[POWER], series[ON] == 1)
 
     def _model(self, owner: int) -> Any:
         if owner not in self._clones:
@@ -104,9 +107,8 @@ class Subproblems:
             raise ModelError(
                 "the subproblem cannot be shown: the objective has nonlinear terms of the modeler's"
             )
-        own_cost = sum(
-            float(cost[c]) * v + float(square[c]) * v**2 for c, v in variables.items() if cost[c] or square[c]
-        )
+        own_cost = sum(float(cost[c]) * v for c, v in variables.items() if cost[c])
+        own_cost += sum(float(square[c]) * v**2 for c, v in variables.items() if square[c])
 
         block = model.duplication = Block()
         block.names = Set(initialize=[variables[column].name for column in copies])

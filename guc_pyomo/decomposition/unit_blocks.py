@@ -14,68 +14,36 @@ from guc_pyomo.dp import FREE, ON
 from guc_pyomo.errors import SolverError
 from guc_pyomo.executors import can_start_processes, local_processes
 from guc_pyomo.solvers.clock import Clock, Stopped
-from guc_pyomo.solvers.highs import Highs
-from guc_pyomo.solvers.program import NO_SWITCH, Program, Rows, Status
+from guc_pyomo.solvers.block import Answer, Block, Terms
+from guc_pyomo.solvers.program import NO_SWITCH, Program, Rows
 
 log = logging.getLogger("guc_pyomo")
 
-Answer = tuple[np.ndarray, float, float]
-"""The unit's columns, their objective value, and a lower bound on that."""
-Terms = tuple[np.ndarray, np.ndarray, np.ndarray | None]
-"""Costs, squares, and the states in which the unit is held."""
-
-ROUNDS = 12
 PATIENCE = 3.0
 """Seconds of solving here that show local processes to be worth starting."""
-KEPT = 4096
-_models: OrderedDict[str, Program] = OrderedDict()
+KEPT = 2048
+_models: OrderedDict[str, Block] = OrderedDict()
 """In a worker: the blocks that it has been sent, least recently used first."""
 
 
-def solve_block(program: Program, terms: Terms, clock: Clock) -> Answer:
-    cost, square, states = terms
-    program = program.replace(cost=cost, square=square)
-    if states is not None:
-        held = np.flatnonzero(states != FREE)
-        columns = ON * len(states) + held
-        if ((states[held] < program.lower[columns]) | (states[held] > program.upper[columns])).any():
-            return np.zeros(program.width), inf, inf
-        program = program.fixed(columns, states[held])
-    # These models are small and nearly integral, so HiGHS's slower heuristics only cost time.
-    highs = Highs(program, mixed=True, mip_rel_gap=1e-7, mip_heuristic_run_feasibility_jump=False)
-    highs.spread_tangents(8)
-    for _ in range(ROUNDS):
-        solution = highs.solve(clock)
-        if solution.status is Status.INFEASIBLE:
-            return np.zeros(program.width), inf, inf
-        if solution.status is Status.UNBOUNDED:
-            raise SolverError("an edited unit's subproblem is unbounded")
-        if solution.status is not Status.OPTIMAL or solution.x is None:
-            raise Stopped
-        x = np.where(program.integer, np.round(solution.x), solution.x)
-        if not highs.refine(1e-6 * float(np.abs(cost) @ np.abs(x) + program.price)):
-            break
-    return x, program.value(x), solution.bound
-
-
-def _on_worker(key: str, program: Program | None, terms: Terms, seconds: float) -> Answer | None:
+def _on_worker(key: str, block: Block | None, terms: Terms, seconds: float) -> Answer | None:
     """None asks for the model: this worker is new to it."""
-    program = _models.pop(key, program)
-    if program is None:
+    block = _models.pop(key, block)
+    if block is None:
         return None
-    _models[key] = program
+    _models[key] = block
     while len(_models) > KEPT:
         _models.popitem(last=False)
-    return solve_block(program, terms, Clock(seconds))
+    return block.solve(terms, Clock(seconds))
 
 
 class UnitBlocks:
-    def __init__(self, problem: Problem, executor: Executor | None) -> None:
+    def __init__(self, problem: Problem, accuracy: float, executor: Executor | None) -> None:
         self._executor, self._key = executor, uuid.uuid4().hex
-        self._blocks: dict[int, tuple[np.ndarray, Program]] = {}
+        self._blocks: dict[int, tuple[np.ndarray, Block]] = {}
         self._sent: set[int] = set()
         self._patience = PATIENCE if executor is None and can_start_processes() else inf
-        system = problem.system
+        system, self._square = problem.system, problem.system.square
         for i, edited in problem.edited_units.items():
             own = np.flatnonzero(problem.owner == i)
             rows = Rows(edited.rows.matrix[:, own], edited.rows.lower, edited.rows.upper)
@@ -83,10 +51,8 @@ class UnitBlocks:
                 system.switch[own] == NO_SWITCH, NO_SWITCH, np.searchsorted(own, system.switch[own])
             )
             program = Program.linear(rows, system.lower[own], system.upper[own])
-            self._blocks[i] = (
-                own,
-                program.replace(integer=system.integer[own], switch=switch, price=system.price),
-            )
+            program = program.replace(integer=system.integer[own], switch=switch, price=system.price)
+            self._blocks[i] = own, Block(program, accuracy)
 
     def solve(
         self, which: np.ndarray, cost: np.ndarray, square: np.ndarray, states: np.ndarray | None, clock: Clock
@@ -94,14 +60,21 @@ class UnitBlocks:
         tasks: dict[int, Terms] = {}
         for i in which.tolist():
             own = self._blocks[i][0]
-            tasks[i] = cost[own], square[own], None if states is None else states[i]
+            held = (
+                {}
+                if states is None
+                else {ON * len(states[i]) + t: s for t, s in enumerate(states[i]) if s != FREE}
+            )
+            tasks[i] = Terms(
+                cost[own], square[own], held, rough=bool((square[own] > self._square[own]).any())
+            )
         if self._patience < 0 and len(tasks) > 1 and self._executor is None:
             self._executor, self._patience = local_processes(), inf
         answers = self._farm_out(tasks, clock) if self._executor is not None else {}
         for i, terms in tasks.items():
-            own, program = self._blocks[i]
+            own, block = self._blocks[i]
             began = clock.elapsed
-            answer = answers[i] if i in answers else solve_block(program, terms, clock)
+            answer = answers[i] if i in answers else block.solve(terms, clock)
             self._patience -= clock.elapsed - began
             yield i, own, answer
 
@@ -112,9 +85,9 @@ class UnitBlocks:
 
         def submit(i: int, with_model: bool) -> None:
             assert self._executor is not None
-            program = self._blocks[i][1] if with_model else None
+            block = self._blocks[i][1].copy() if with_model else None
             pending[
-                self._executor.submit(_on_worker, f"{self._key}-{i}", program, tasks[i], clock.remaining)
+                self._executor.submit(_on_worker, f"{self._key}-{i}", block, tasks[i], clock.remaining)
             ] = i
             self._sent.add(i)
 

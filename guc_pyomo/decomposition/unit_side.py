@@ -27,11 +27,11 @@ class Answers(NamedTuple):
 
 class UnitSide:
     def __init__(
-        self, problem: Problem, clock: Callable[[], Clock], executor: Executor | None = None
+        self, problem: Problem, clock: Callable[[], Clock], accuracy: float, executor: Executor | None
     ) -> None:
         self._problem, self._clock = problem, clock
         self.fleet = Fleet(problem.units, problem.periods, lambda: clock().check())
-        self.blocks = UnitBlocks(problem, executor)
+        self.blocks = UnitBlocks(problem, accuracy, executor)
 
     def solve(
         self,

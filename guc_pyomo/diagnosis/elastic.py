@@ -34,13 +34,12 @@ def elastic_causes(model: Any, clock: Clock) -> str:
         elastic = Elastic(model, clock)
         large = elastic.program.integer.sum() > SMALL
         mixed = not large or elastic.causes([], False) is not None
-        for family in elastic.families:
-            if found := elastic.causes([family], mixed):
+        others = [family for family in elastic.families if family != LOAD]
+        # Kinds that have to give way together are tried only if none is enough alone.
+        for families in (*([family] for family in others), others, [LOAD], elastic.families):
+            wanted = not causes or (len(families) == 1 and not large)
+            if wanted and (found := elastic.causes(families, mixed)) and found not in causes:
                 causes.append(found)
-                if large:
-                    break
-        if not causes and (found := elastic.causes(elastic.families, mixed)):
-            causes.append(found)
     return ". Or else, ".join(causes)
 
 

@@ -41,7 +41,7 @@ def compiled(wait: float | None = 0.0) -> Kernel | None:
         return None
     with _lock:
         if _loader is None:
-            _loader = threading.Thread(target=_load, name="guc-numba", daemon=True)
+            _loader = threading.Thread(target=_load, name="guc-numba")
             _loader.start()
     _loader.join(wait)
     return loaded()

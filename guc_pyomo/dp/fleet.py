@@ -113,7 +113,7 @@ class Fleet:
 
         def work(kernel: compiler.Kernel, part: np.ndarray) -> None:
             functions = np.empty((periods + 2, self._pieces, 3))
-            marks, numbers = np.zeros((4, periods + 1), dtype=np.int64), np.zeros((3, periods + 1))
+            marks, numbers = np.zeros((4, periods + 1), dtype=np.int64), np.zeros((5, periods + 1))
             kernel(np.ascontiguousarray(part), *arrays, functions, marks, numbers)
 
         while (kernel := self._kernel()) is None:

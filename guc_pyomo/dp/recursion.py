@@ -29,7 +29,7 @@ P_MIN, P_MAX, RAMP_UP, RAMP_DOWN, STARTUP_LIMIT, SHUTDOWN_LIMIT, CAP_UP, CAP_DOW
 UP_IN_RAMP, DOWN_IN_RAMP, MIN_UP, MIN_DOWN, INITIALLY_ON, INITIAL_POWER, KINKS, COLD = range(8, 16)
 # Rows of the integer and the real scratch arrays.
 SLOT, BEGAN, RUN_BEFORE, STOP_BEFORE = range(4)
-STOPPED, BEST_STOPPED, LOWEST = range(3)
+STOPPED, BEST_STOPPED, LOWEST, TOTAL, PROSPECT = range(5)
 BEFORE = -1
 """The period in which a run, or a time off, began when that was before the horizon."""
 NEEDS_ROOM = -inf
@@ -50,14 +50,14 @@ def ceiling(unit: ndarray, first: bool, last: bool) -> float:
 
 
 def advance(
-    f: ndarray, unit: ndarray, kinks: ndarray, cost: ndarray, square: ndarray, t: int, first: bool, last: bool
+    f: ndarray, unit: ndarray, kinks: ndarray, cost: ndarray, square: ndarray, t: int, first: bool, top: float
 ) -> float:
     """Carry a run's function into period t. Returns the best output of the period before.
 
     Reserve left in a ramp is min(top, previous + ramp) - power, a convex term on each of the two
     periods. A penalty on the reserve would not split so: then only its cap is kept here.
     """
-    p_min, top = unit[P_MIN], ceiling(unit, first, last)
+    p_min = unit[P_MIN]
     up, down = -cost[RESERVE_UP, t], -cost[RESERVE_DOWN, t]
     bend_up, bend_down = 2.0 * square[RESERVE_UP, t], 2.0 * square[RESERVE_DOWN, t]
     slope, previous = cost[POWER, t], 0.0
@@ -105,7 +105,8 @@ def dispatch_run(
     p0 = unit[INITIAL_POWER]
     reset(f, min(p0, 1e30), min(p0, 1e30), 0.0)
     for t in range(begin, end):
-        previous = advance(f, unit, kinks, cost, square, t, t == began, t == end - 1 and end < periods)
+        top = ceiling(unit, t == began, t == end - 1 and end < periods)
+        previous = advance(f, unit, kinks, cost, square, t, t == began, top)
         if t > begin:
             out[POWER, t - 1] = previous
     for t in range(end - 1, begin - 1, -1):
@@ -147,6 +148,32 @@ def cheapest_start(
     return best, stop
 
 
+def foresee(
+    f: ndarray,
+    unit: ndarray,
+    kinks: ndarray,
+    states: ndarray,
+    cost: ndarray,
+    square: ndarray,
+    numbers: ndarray,
+) -> None:
+    """Bound from below, by ignoring the ramps, what a run that starts in each period would cost."""
+    periods = len(states)
+    numbers[TOTAL, 0] = 0.0
+    for t in range(periods):
+        f[0, 1] = 0.0
+        advance(f, unit, kinks, cost, square, t, True, unit[P_MAX])
+        numbers[TOTAL, t + 1] = numbers[TOTAL, t] + minimum(f)[1]
+    best_end = numbers[TOTAL, periods]
+    for t in range(periods - 1, -1, -1):
+        end = t + int(unit[MIN_UP])
+        if end < periods:
+            best_end = min(best_end, numbers[TOTAL, end] + cost[STOP, end])
+        if states[t] == 1:  # any earlier run may be needed, whatever it costs
+            best_end = -inf
+        numbers[PROSPECT, t] = cost[START, t] + best_end - numbers[TOTAL, t]
+
+
 def prune(functions: ndarray, marks: ndarray, numbers: ndarray, runs: int, t: int, min_up: int) -> int:
     """Drop the runs that are empty, or that an older or a free run dominates. Returns how many are left."""
     kept, champion = 0, -1
@@ -184,6 +211,7 @@ def solve_unit(
     scratch, room = functions[periods + 1], functions.shape[1] - int(unit[KINKS]) - 12
     for i in range(periods + 1):
         marks[SLOT, i] = i
+    foresee(scratch, unit, kinks, states, cost, square, numbers)
     runs, off_since, never_on = 0, 0, not unit[INITIALLY_ON]
     if unit[INITIALLY_ON]:
         p0 = min(unit[INITIAL_POWER], 1e30)
@@ -201,7 +229,10 @@ def solve_unit(
         if states[t] == 0:
             runs = 0
             continue
-        ready, marks[STOP_BEFORE, t] = cheapest_start(unit, savings, numbers, t, off_since, never_on)
+        ready = inf
+        # A run that loses money can still pay through the savings on its own start and on the next.
+        if numbers[PROSPECT, t] <= savings[0, 0] + max(savings[0, 0], savings[1, 0]):
+            ready, marks[STOP_BEFORE, t] = cheapest_start(unit, savings, numbers, t, off_since, never_on)
         if ready < inf:
             slot = marks[SLOT, runs]
             reset(functions[slot], 0.0, 0.0, ready + cost[START, t])
@@ -214,8 +245,8 @@ def solve_unit(
             limited = may_stop and unit[SHUTDOWN_LIMIT] < unit[P_MAX]
             if limited:
                 assign(scratch, f)
-                advance(scratch, unit, kinks, cost, square, t, began == t, True)
-            advance(f, unit, kinks, cost, square, t, began == t, False)
+                advance(scratch, unit, kinks, cost, square, t, began == t, ceiling(unit, began == t, True))
+            advance(f, unit, kinks, cost, square, t, began == t, ceiling(unit, began == t, False))
             if may_stop:
                 value = minimum(scratch if limited else f)[1]
                 if value < stopped:

@@ -2,9 +2,10 @@
 
 import logging
 from dataclasses import dataclass
+from math import inf
 
 from guc_pyomo.decomposition.master import Master
-from guc_pyomo.decomposition.recovery import Recovery
+from guc_pyomo.decomposition.recovery import TINY, Recovery
 from guc_pyomo.decomposition.run import Run
 from guc_pyomo.decomposition.spatial import branch_on_terms
 from guc_pyomo.decomposition.start import starting_prices
@@ -12,6 +13,8 @@ from guc_pyomo.errors import SolverError
 from guc_pyomo.methods.mip import Mip
 
 log = logging.getLogger("guc_pyomo")
+
+SMALL_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,11 @@ class Auto:
     def run(self, run: Run) -> None:
         try:
             master = Master(run, starting_prices(run))
-            master.converge(min(run.gap / 20, 2e-4))
+            # Where MIP blocks make each iteration slow, a small model is better off in the whole MIP.
+            small = run.problem.edited_units and run.problem.columns[:, 0].size <= 5 * TINY
+            master.converge(
+                min(run.gap / 20, 2e-4), clock=run.clock.within(SMALL_SECONDS if small else inf, share=0.6)
+            )
             if not run.reached:
                 Recovery(run, master).search()
         except SolverError as error:

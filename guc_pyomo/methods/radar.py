@@ -20,17 +20,18 @@ from guc_pyomo.dual.methods import read_method
 from guc_pyomo.dual.stopping import StoppingRule
 from guc_pyomo.errors import SolverError
 from guc_pyomo.solvers.clock import Stopped
-from guc_pyomo.decomposition.master import P
 
 log = logging.getLogger("guc_pyomo")
 
 Moved = tuple[np.ndarray, np.ndarray]
 
-FIRST_PENALTY, LAST_PENALTY = P("R0", 0.02), P("CAP", 1.0)
+FIRST_PENALTY, LAST_PENALTY = 0.1, 3.0
 """In the units of `natural_weights`. With no cap, the commitment freezes short of the load."""
-STEADY = int(P("STEADY", 12))
+STEADY = 12
 """A commitment that has stood for this many sweeps has been found."""
-ATTEMPTS = int(P("ATT", 3))
+STALL = 25
+"""Phase 1 makes way for phase 2 when this many steps have gained next to nothing."""
+ATTEMPTS = 3
 
 
 @dataclass(frozen=True)
@@ -54,12 +55,12 @@ class RadarMultiplier:
     update: Literal["multiplier", "radar-gradient"] = "multiplier"
     penalty: float | None = None
     """The first penalty parameter, per MW squared and the same for every copy. None scales it to the case."""
-    growth: float = P("GR", 1.1)
+    growth: float = 1.1
     tolerance: float = 1e-4
     """Phase 2 has converged when no copy differs by more than this."""
-    sweeps: int = int(P("SWEEPS", 400))
+    sweeps: int = 400
     safeguards: bool = True
-    """Cap the penalty, keep the best commitment seen, try again more slowly, and repair a short one."""
+    """Cap the penalty, keep the best commitment seen, hurry stuck multipliers, try again more softly, and repair a short one."""
 
     def __post_init__(self) -> None:
         read_method(self.dual)
@@ -106,13 +107,21 @@ class RadarMultiplier:
             oracle = Duplication(run, self._duplicated(run, prices, moved), moved)
         clock = run.clock.within(share=1.0 if self.phases == "bound" else 0.4)
 
+        best: list[float] = []
+
         def report(step: maximisers.Step) -> bool:
             if step.value is not None and step.value >= step.best_value:
                 oracle.keep(step.point)
                 run.raise_bound(step.value)
             infeasibility = float(np.abs(step.subgradient).max()) if step.value is not None else np.nan
             run.record("dual", np.nan if step.value is None else step.value, infeasibility, 0.0)
-            return run.reached or clock.remaining <= 0
+            best.append(step.best_value)
+            stalled = len(best) > STALL and best[-1] - best[-STALL] < run.allowed(best[-1]) / 50
+            return (
+                run.reached
+                or clock.remaining <= 0
+                or (stalled and self.safeguards and self.phases == "both" and self.stop is None)
+            )
 
         level = run.problem.system.price * np.sqrt(len(oracle.start))
         size = float(np.linalg.norm(oracle.start))
@@ -125,7 +134,7 @@ class RadarMultiplier:
             max_iterations=self.steps,
             tolerance=min(run.gap / 20, 1e-4),
             stop=self.stop,
-            scale=P("SC", 0.1) * max(size, 0.1 * level) if size else level,
+            scale=0.1 * max(size, 0.1 * level) if size else level,
             callback=report,
         )
         log.info("Phase 1 ended after %d steps: %s", result.iterations, result.reason)
@@ -143,7 +152,9 @@ class RadarMultiplier:
             weights = (weights > 0).astype(float)
         recent: deque[np.ndarray] = deque(maxlen=2 * STEADY)
         for attempt in range(ATTEMPTS if self.safeguards else 1):
-            rule = PenaltyRule(first, self.growth ** (1 / (attempt + 1)), cap if self.safeguards else inf)
+            # A softer penalty takes longer, and tends to a cheaper commitment.
+            softness = 3.0**-attempt
+            rule = PenaltyRule(first * softness, self.growth, cap * softness if self.safeguards else inf)
             state = Augmented(run, multiplier, moved, weights)
             try:
                 self._iterate(run, state, rule, recent)
@@ -164,11 +175,15 @@ class RadarMultiplier:
             steady = steady + 1 if recent and np.array_equal(on, recent[-1]) else 0
             recent.append(on)
             feasible &= steady > 0
-            if self.safeguards and (steady == 1 or count % int(P("EVERY", 10)) == 9):
+            if self.safeguards and (steady == 1 or count % 10 == 9):
                 feasible |= try_commitment(run, state.units, "augmented")
             infeasibility = float(np.abs(state.mismatch).max(initial=0.0))
             run.record("augmented", state.value, infeasibility, rule.value)
             if run.reached or infeasibility < self.tolerance or (feasible and steady >= STEADY):
                 return
-            state.update(rule.value, radar=self.update == "radar-gradient")
+            state.update(
+                rule.value,
+                radar=self.update == "radar-gradient",
+                hurry=self.safeguards and steady >= 1 and not feasible,
+            )
             rule.update(infeasibility)

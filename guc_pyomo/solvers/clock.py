@@ -3,10 +3,14 @@
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
 from math import inf
 from types import FrameType
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
 class Stopped(Exception):
@@ -45,6 +49,23 @@ class Clock:
     def within(self, seconds: float = inf, share: float = 1.0) -> "Clock":
         """A clock for one step: at most these seconds, and this share of what is left."""
         return Clock(min(seconds, share * self.remaining), self)
+
+    def wait_for(self, work: Callable[[], T]) -> T:
+        """Call what cannot be interrupted in a thread, which is left behind if this clock stops."""
+        self.check()
+        future: Future[T] = Future()
+
+        def call() -> None:
+            try:
+                future.set_result(work())
+            except BaseException as error:
+                future.set_exception(error)
+
+        thread = threading.Thread(target=call, name="guc-solver")
+        thread.start()
+        while thread.join(0.05) or thread.is_alive():
+            self.check()
+        return future.result()
 
     @contextmanager
     def interruptible(self) -> Iterator[None]:

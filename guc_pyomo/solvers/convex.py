@@ -1,6 +1,7 @@
 """Continuous programs with no terms: LPs on HiGHS, and QPs on PIQP."""
 
 from math import inf
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -9,21 +10,23 @@ from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.program import Program, Solution, Status
 
+if TYPE_CHECKING:
+    from guc_pyomo.solvers.interior import Interior
+
 ROUNDS = 60
 
 
 def solve_convex(program: Program, clock: Clock) -> Solution:
     """Integers are relaxed. Only HiGHS declares a program infeasible."""
     if (program.square[program.lower < program.upper] > 0).any():
-        clock.check()
-        if (solution := Quadratic(program).solve(program.cost, program.square)) is not None:
+        if (solution := Quadratic(program).solve(program.cost, program.square, clock)) is not None:
             return solution
     highs = Highs(program)
     highs.spread_tangents(5)
     return solve_to_tolerance(highs, clock, 1e-9)
 
 
-def solve_to_tolerance(highs: Highs, clock: Clock, tolerance: float) -> Solution:
+def solve_to_tolerance(highs: "Highs | Interior", clock: Clock, tolerance: float) -> Solution:
     """Solve, adding tangents until they miss only this share of the cost."""
     for _ in range(ROUNDS):
         solution = highs.solve(clock)
@@ -50,7 +53,7 @@ class Quadratic:
         settings.eps_abs, settings.eps_rel = 100 * accuracy, accuracy / 10
         settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = 10 * accuracy, accuracy
 
-    def solve(self, cost: np.ndarray, square: np.ndarray) -> Solution | None:
+    def solve(self, cost: np.ndarray, square: np.ndarray, clock: Clock) -> Solution | None:
         """None if the interior-point method did not converge."""
         program, kept = self._program.replace(cost=cost, square=square), self._reduction.kept
         if self._broken or not len(kept):
@@ -73,7 +76,7 @@ class Quadratic:
                 program.upper[kept],
             )
             self._ready = True
-        if self._solver.solve() != self._solved:
+        if clock.wait_for(self._solver.solve) != self._solved:
             return None
         result = self._solver.result
         x = np.clip(self._reduction.restore(result.x), program.lower, program.upper)
@@ -84,7 +87,7 @@ class Quadratic:
 
 def dual_bound(program: Program, duals: np.ndarray) -> float:
     """The Lagrangian bound of any row multipliers, however roughly a solver found them."""
-    rows, noise = program.rows, 1e-7 * program.price
+    rows, noise = program.rows, 1e-6 * program.price
     limit = np.where(duals > 0, rows.lower, rows.upper)
     duals, limit = np.where(np.isfinite(limit), duals, 0.0), np.where(np.isfinite(limit), limit, 0.0)
     slope, square = program.cost - rows.matrix.T @ duals, program.square

@@ -81,6 +81,12 @@ class Highs:
             if self._highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
                 raise ValueError(f"HiGHS does not take the option {name} = {value!r}")
 
+    def set_mixed(self, mixed: bool) -> None:
+        columns = np.flatnonzero(self.program.integer[self._reduction.kept])
+        if (mixed := mixed and len(columns) > 0) != self.mixed:
+            self.mixed = mixed
+            self._highs.changeColsIntegrality(len(columns), columns, np.full(len(columns), mixed, np.uint8))
+
     def add_rows(self, rows: Rows) -> None:
         self._add_rows(self._reduction.rows(rows))
 
@@ -104,8 +110,14 @@ class Highs:
     def price_added(self, which: np.ndarray, cost: np.ndarray) -> None:
         self._highs.changeColsCost(len(which), which + self._own, self._scale * cost)
 
-    def limit_added(self, which: np.ndarray, upper: np.ndarray) -> None:
-        self._highs.changeColsBounds(len(which), which + self._own, np.zeros(len(which)), upper)
+    def add_row_of_added(self, which: np.ndarray) -> int:
+        """An unlimited row that sums these added columns. Returns its number."""
+        self._highs.addRow(-inf, inf, len(which), which + self._own, np.ones(len(which)))
+        return int(self._highs.getNumRow()) - 1
+
+    def limit_rows(self, which: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        """For rows that hold added columns only."""
+        self._highs.changeRowsBounds(len(which), which, lower, upper)
 
     def delete_added(self, which: np.ndarray) -> None:
         self._highs.deleteCols(len(which), which + self._own)
@@ -217,7 +229,7 @@ class Highs:
         highs.setOptionValue(
             "time_limit", (0 if self.mixed else highs.getRunTime()) + clock.remaining + GRACE
         )
-        thread = threading.Thread(target=highs.run, name="guc-highs", daemon=True)
+        thread = threading.Thread(target=highs.run, name="guc-highs")
         thread.start()
         try:
             while thread.is_alive() and clock.remaining > 0:

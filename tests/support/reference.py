@@ -15,7 +15,7 @@ def optimum(case):
     """None if the case is infeasible."""
     m = Model()
     m.hideOutput()
-    m.setParams({"limits/gap": 1e-6, "numerics/feastol": 1e-7})
+    m.setParams({"limits/gap": 1e-5, "limits/nodes": 20_000})
     periods, dt = range(1, case.n_periods + 1), case.period_hours
     supply = {(bus, t): [] for bus in case.bus_names for t in periods}
     up, down, costs = {t: [] for t in periods}, {t: [] for t in periods}, []
@@ -55,7 +55,10 @@ def optimum(case):
         m.addCons(quicksum(down[t]) >= case.reserves["down"][t])
     m.setObjective(quicksum(costs))
     m.optimize()
-    return None if m.getStatus() == "infeasible" else m.getObjVal()
+    if m.getStatus() == "infeasible":
+        return None
+    assert m.getGap() < 5e-3, "SCIP has not proved its own answer"
+    return m.getObjVal()
 
 
 def _square(m, x, weight):

@@ -1,0 +1,1 @@
+"""Whole processes timed one after another: `python -m benchmarks.speed --help`."""
