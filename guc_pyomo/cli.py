@@ -1,5 +1,6 @@
 """The `guc` command. Exit status: 0 a schedule, 1 none, 2 bad input or usage."""
 
+import gc
 import json
 import os
 import sys
@@ -9,6 +10,7 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -43,6 +45,7 @@ def _top(version: Annotated[bool, Option("--version", help="Show the version.")]
     if version:
         terminal.say(f"guc-pyomo {guc.__version__}")
         raise typer.Exit
+    _import_scipy_lightly()
 
 
 @app.command()
@@ -209,6 +212,16 @@ def export(case: CasePath, file: Annotated[Path, Argument(help="A new .lp or .mp
     terminal.say(f"Written to {file}")
 
 
+def _import_scipy_lightly() -> None:
+    """Pyomo hooks SciPy's import to load scipy.stats as well: most of a second, for nothing that is used here."""
+    if "scipy" not in sys.modules:
+        finders = list(sys.meta_path)
+        import_module("pyomo.common.dependencies")
+        hooked, sys.meta_path[:] = list(sys.meta_path), finders
+        import_module("scipy")
+        sys.meta_path[:] = hooked
+
+
 def main() -> None:
     warnings.showwarning = lambda message, *where, **more: terminal.say(f"Warning: {message}", error=True)
     code: Any = 0
@@ -222,4 +235,5 @@ def main() -> None:
     sys.stderr.flush()
     if any(thread.name.startswith("guc-") for thread in threading.enumerate()):
         os._exit(code or 0)  # a solver or the compiler is still running, and a normal exit would wait for it
+    gc.freeze()  # spares the exit a walk over every Pyomo object
     sys.exit(code)

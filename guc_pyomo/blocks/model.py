@@ -1,7 +1,7 @@
 """Join the blocks into one model."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -34,13 +34,10 @@ def build_model(case: Case) -> ConcreteModel:
     return model
 
 
-def build_system(
-    case: Case, units: Sequence[Unit], plants: Sequence[Plant], check: Callable[[], None]
-) -> ConcreteModel:
+def build_system(case: Case, units: Sequence[Unit], plants: Sequence[Plant]) -> ConcreteModel:
     """The model without the units' own rows and costs, for when the DP stands in for them."""
     model = _empty(units, case.n_periods)
     for unit in units:
-        check()
         add_output(model.thermal[unit.name], model.periods, unit)
     _add_system(model, case, units, plants)
     return model

@@ -9,7 +9,7 @@ from guc_pyomo.decomposition.merit import with_linking_columns
 from guc_pyomo.decomposition.problem import SYSTEM, Problem
 from guc_pyomo.decomposition.run import Run
 from guc_pyomo.decomposition.subproblems import Side
-from guc_pyomo.decomposition.unit_side import NoSchedule
+from guc_pyomo.decomposition.unit_side import Answers, NoSchedule
 from guc_pyomo.dp import POWER
 from guc_pyomo.errors import SolverError
 from guc_pyomo.solvers.convex import Quadratic, solve_to_tolerance
@@ -65,6 +65,8 @@ class RowPrices:
         self.lower = np.where(np.isinf(self._rows.upper), 0.0, -inf)
         self.upper = np.where(np.isinf(self._rows.lower), 0.0, inf)
         self._duals: np.ndarray | None = None
+        self.answers: Answers | None = None
+        """The units' side of the last evaluation."""
 
     def __len__(self) -> int:
         return 1 + len(self._run.problem.units)
@@ -73,7 +75,7 @@ class RowPrices:
         run, problem = self._run, self._run.problem
         prices, units = point / self._size, indices[indices > 0] - 1
         multiplier = problem.link.T @ prices
-        answers = run.units.solve(-multiplier, which=units)
+        answers = self.answers = run.units.solve(-multiplier, which=units)
         values, slopes, x = answers.bounds[units], -problem.activity(answers.x)[units], None
         if indices[0] == 0:
             value, x, asked = self._system(prices)
@@ -100,9 +102,9 @@ class RowPrices:
         self._duals[self._run.problem.linking] = prices
         return solution.bound, x, asked
 
-    def keep(self, point: np.ndarray) -> None:
+    def keep(self, point: np.ndarray, value: float) -> None:
         """The last point evaluated is the best so far."""
-        self._run.prices, self._run.hull_duals = point / self._size, self._duals
+        self._run.keep_prices(point / self._size, self._duals, value)
 
     def multipliers(self, point: np.ndarray) -> np.ndarray:
         return self._run.problem.link.T @ (point / self._size)
@@ -135,7 +137,7 @@ class Duplication:
         run.subproblems.update(Side(multiplier, x=solution.x), Side(multiplier, x=answers.x))
         return solution.bound + float(answers.bounds.sum()), (solution.x - answers.x)[run.problem.shared]
 
-    def keep(self, point: np.ndarray) -> None:
+    def keep(self, point: np.ndarray, value: float) -> None:
         """These multipliers are no prices of rows, so there are no convex-hull prices to keep."""
 
     def multipliers(self, point: np.ndarray) -> np.ndarray:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from guc_pyomo.blocks.management import realised_warm_starts
 from guc_pyomo.decomposition.run import Run, Schedule
 from guc_pyomo.decomposition.tables import bus_prices, long_table, rows_of
 from guc_pyomo.dp import POWER
 from guc_pyomo.errors import ModelError, SolverError
-from guc_pyomo.blocks.management import realised_warm_starts
 from guc_pyomo.solvers.clock import Stopped
 
 

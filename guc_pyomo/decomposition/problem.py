@@ -102,7 +102,9 @@ class Problem:
 
     def by_unit(self, values: np.ndarray) -> np.ndarray:
         """Sum a vector over each unit's columns."""
-        return np.bincount(self.owner + 1, values, len(self.units) + 1)[1:]
+        rest = slice(self.columns.size, None)
+        inner = np.bincount(self.owner[rest] + 1, values[rest], len(self.units) + 1)[1:]
+        return self.series(values).sum(axis=(1, 2)) + inner
 
     @cached_property
     def row_size(self) -> np.ndarray:

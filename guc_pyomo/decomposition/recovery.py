@@ -6,7 +6,8 @@ from math import inf
 import numpy as np
 
 from guc_pyomo.decomposition.assembly import Window
-from guc_pyomo.decomposition.master import Master, Mix, P
+from guc_pyomo.decomposition.master import Master, Mix
+from guc_pyomo.decomposition.problem import Problem
 from guc_pyomo.decomposition.repair import try_commitment
 from guc_pyomo.decomposition.run import Run
 from guc_pyomo.decomposition.search import Search
@@ -14,11 +15,13 @@ from guc_pyomo.decomposition.tree import Tree
 from guc_pyomo.dp import FREE, ON, POWER
 from guc_pyomo.solvers.interior import LARGE
 
-PRICE_SWING = P("SWING", 0.05)
+PRICE_SWING = 0.05
 """A settled unit keeps the range of power that it would choose at prices this much lower or higher."""
 GROWTH = 2.5
 TINY = 100
 """Up to this many unit-periods, the whole MIP is the quickest way on."""
+MANY = 200
+"""With more units than this, most of a small MIP's time would go on dispatching the settled ones."""
 HEURISTIC = {
     "mip_max_nodes": 200,
     "mip_allow_restart": False,
@@ -27,6 +30,11 @@ HEURISTIC = {
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
+
+
+def is_light(problem: Problem) -> bool:
+    """Whether the dual is cheap enough to evaluate hundreds of times."""
+    return problem.system.rows.size <= LARGE and not problem.system.terms and not problem.edited_units
 
 
 class Recovery:
@@ -40,12 +48,13 @@ class Recovery:
 
     def search(self) -> None:
         """Until the gap is met. The last search, if it comes to that, excludes no better schedule."""
-        run, problem = self._run, self._run.problem
+        run = self._run
         self._settle(self._root)
         if self._root.shares.size > TINY:
-            slow_master = problem.system.rows.size > LARGE or problem.system.terms or problem.edited_units
-            if not run.reached and not slow_master:
-                Tree(run, self._master, self._settle).search()
+            if not run.reached and is_light(run.problem):
+                tree = Tree(run, self._master, self._settle)
+                tree.plunge()
+                tree.search()
             if not run.reached:
                 self._widen()
         if not run.reached:
@@ -83,17 +92,18 @@ class Recovery:
 
     def _search(self, mix: Mix, free: np.ndarray) -> None:
         run = self._run
+        if run.best is not None and len(free) <= MANY:
+            # Far-apart periods hardly interact, so a MIP can take the better of two schedules in each.
+            free = free | (run.problem.commitment(run.best.x) != mix.rounded)
         states = np.where(free | ~run.problem.on_dp[:, None], FREE, mix.rounded)
 
         def hopeless(bound: float) -> bool:
             """Nothing here will meet the gap, and the best that is here is nearly found."""
-            return bound - run.allowed(bound) > run.bound and run.cost - bound < P("HOPE", 1) * run.allowed(
-                bound
-            )
+            return bound - run.allowed(bound) > run.bound and run.cost - bound < run.allowed(bound)
 
-        program = run.assembler.assemble(states, self._window(mix, states))
+        program = run.assembler.assemble(states, self._window(mix, states) if len(states) > MANY else None)
         # HiGHS can spend minutes on cuts that a heuristic has no use for.
-        clock = run.clock.within(max(P("LS", 2), P("LE", 0.5) * run.clock.elapsed))
+        clock = run.clock.within(max(2, 0.5 * run.clock.elapsed))
         Search(run, program, "recovery", gap=run.gap / 4, enough=hopeless).solve(clock, rounds=2, **HEURISTIC)
 
     def _window(self, mix: Mix, states: np.ndarray) -> Window:

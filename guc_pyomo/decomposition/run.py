@@ -80,6 +80,7 @@ class Run:
         """Of the linking rows: the best that phase 1 has found, or where it is to start."""
         self.hull_duals: np.ndarray | None = None
         """Of all the system's rows, at the best of those prices."""
+        self._dual_value = -inf
         self.history: list[Iteration] = []
         self.subproblems = Subproblems(problem)
         self.assembler = Assembler(problem, lambda: self.clock.check())
@@ -125,6 +126,12 @@ class Run:
     def raise_bound(self, bound: float) -> None:
         if bound > self.bound:
             self.bound = float(bound)
+
+    def keep_prices(self, prices: np.ndarray, duals: np.ndarray | None, value: float) -> None:
+        """Take a value of the dual function, and its prices if they are the best so far."""
+        self.raise_bound(value)
+        if value >= self._dual_value:
+            self.prices, self.hull_duals, self._dual_value = prices, duals, value
 
     def offer(self, x: np.ndarray, duals: np.ndarray | None = None) -> bool:
         """Keep a schedule if it is valid and the best so far. True if it is valid."""

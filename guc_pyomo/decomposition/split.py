@@ -19,17 +19,30 @@ from guc_pyomo.solvers.compiler import Compiler
 from guc_pyomo.solvers.program import Program
 
 
-def split_case(case: Case, clock: Clock) -> Problem:
-    """Build the system's blocks only: every unit is as built, so the DP stands in for all."""
-    units, plants = units_of(case), plants_of(case)
-    model = build_system(case, units, plants, clock.check)
-    compiler = place_series(model, units, SERIES[:ON])
+def split_case(case: Case, clock: Clock, every_unit: bool = False) -> Problem:
+    """Build the system's blocks only: every unit is as built, so the DP stands in for all.
+
+    The system treats all units at a bus alike, so unless `every_unit` is asked for, Pyomo is shown one
+    of them and the others copy its entries. The columns and rows are the same either way.
+    """
+    units, plants, periods = units_of(case), plants_of(case), case.n_periods
+    firsts: dict[str, int] = {}
+    like = np.array(
+        [i if every_unit else firsts.setdefault(u.bus, i) for i, u in enumerate(units)], dtype=int
+    )
+    shown = np.unique(like).tolist()
+    model = build_system(case, [units[i] for i in shown], plants)
+    compiler = place_series(model, units, SERIES[:ON], shown)
     add_constraints(compiler, model, model.component_data_objects(Constraint), plants, clock)
     compiler.add_cost(model.cost.expr, model.cost.name)
-    first = len(units) * len(SERIES) * case.n_periods
+    each = len(SERIES) * periods
+    first = len(units) * each
     program = compiler.program(read_from=first)
-    owner = np.full(program.width, SYSTEM)
-    owner[:first] = np.repeat(np.arange(len(units)), len(SERIES) * case.n_periods)
+    source = np.r_[(like[:, None] * each + np.arange(each)).ravel(), first : program.width]
+    program = program.replace(
+        rows=program.rows._replace(matrix=program.rows.matrix.tocsc()[:, source].tocsr())
+    )
+    owner = np.r_[np.repeat(np.arange(len(units)), each), np.full(program.width - first, SYSTEM)]
     problem = Problem(case, units, model, False, program, compiler.variables, compiler.sources, owner)
     for i, unit in enumerate(units):
         costs = (unit.cost_linear + unit.curve_linear, 0, 0, unit.cost_fixed + unit.curve_fixed)
@@ -80,13 +93,15 @@ def split_model(model: Any, clock: Clock) -> Problem:
     return _finish(problem, row_owner == SYSTEM)
 
 
-def place_series(model: Any, units: Sequence[Unit], names: Sequence[str]) -> Compiler:
+def place_series(
+    model: Any, units: Sequence[Unit], names: Sequence[str], which: Iterable[int] | None = None
+) -> Compiler:
     """A compiler whose first columns are the units' series."""
     periods = len(model.periods)
     compiler = Compiler(len(units) * len(SERIES) * periods)
-    for i, unit in enumerate(units):
+    for i in range(len(units)) if which is None else which:
         for k, name in enumerate(names):
-            variable = edits.built_variable(model, "thermal" if k < ON else "management", unit.name, name)
+            variable = edits.built_variable(model, "thermal" if k < ON else "management", units[i].name, name)
             compiler.place(variable.values(), (i * len(SERIES) + k) * periods)
     return compiler
 

@@ -13,8 +13,10 @@ from pyomo.core import Block, ComponentUID, Constraint, Objective, Param, Refere
 from guc_pyomo.blocks.management import warm_starts
 from guc_pyomo.blocks.model import build_units, load_inner_variables
 from guc_pyomo.decomposition.problem import SYSTEM, Problem
+from guc_pyomo.decomposition.split import split_case
 from guc_pyomo.dp import ON, POWER, SERIES
 from guc_pyomo.errors import ModelError
+from guc_pyomo.solvers.clock import Clock
 
 PARAMS = ("multiplier", "anchor", "penalty")
 
@@ -144,7 +146,9 @@ class Subproblems:
 
     def _cut_down(self, owner: int, copies: np.ndarray) -> tuple[Any, dict[int, Any]]:
         """A clone of the model in which only this owner's constraints are active."""
-        problem = self._problem
+        problem = (
+            self._problem if self._problem.whole else split_case(self._problem.case, Clock(), every_unit=True)
+        )
         memo: dict[int, Any] = {}
         model = problem.model.clone(memo)
 

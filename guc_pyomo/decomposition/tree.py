@@ -12,22 +12,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from guc_pyomo.decomposition.master import Master, Mix, P
+from guc_pyomo.decomposition.master import Master, Mix
 from guc_pyomo.decomposition.run import Run
 
 ALIKE = 1.25
 """Units whose p_max are within this ratio are counted together."""
-SMALL_PART = P("LEAF", 0.05)
+SMALL_PART = 0.04
 """A dive ends when no count is further from whole than this share of the largest unit."""
-PATIENCE = int(P("PAT", 150))
+PATIENCE = 150
 """The tree is given up when this many nodes have not closed a tenth of what is missing."""
+PLUNGE_STEPS, APART = 30, 6
+
+Limits = dict[int, tuple[float, float]]
+"""By the number of the master's count."""
 
 
 class Node(NamedTuple):
     bound: float
     number: int
-    limits: dict[int, tuple[float, float]]
-    """By the number of the master's count."""
+    limits: Limits
     mix: Mix
 
 
@@ -47,14 +50,33 @@ class Tree:
     def __init__(self, run: Run, master: Master, settle: Callable[[Mix], None]) -> None:
         self._run, self._master, self._settle, self._numbers = run, master, settle, count()
         self._members = size_classes(run.problem.p_max)
-        self._size = (self._members @ run.problem.p_max / self._members.sum(axis=1))[:, None]
-        self._counts: dict[tuple[int, int], int] = {}
+        sizes = (self._members @ run.problem.p_max / self._members.sum(axis=1))[:, None] + 1e-9
+        self._size = sizes / sizes.max()
+        self._rows: dict[tuple[int, int], int] = {}
         self._open = [Node(master.value, next(self._numbers), {}, master.mix())]
+        self._gains, self._tries = np.zeros((2, len(self._members), run.problem.periods))
+        """What branching on each count has done to the bound so far."""
         self._floor = inf
         """The least bound of the nodes in which every count is whole."""
 
+    def plunge(self) -> None:
+        """Only for a schedule: round several counts at once, far enough apart not to interfere, and again."""
+        node = self._open[0]
+        for _ in range(PLUNGE_STEPS):
+            counts, parts = self._parts(node)
+            if parts.max() <= SMALL_PART or node.bound >= self._run.target:
+                break
+            limits, least = node.limits, max(SMALL_PART, 0.3 * parts.max())
+            while parts.max() >= least:
+                size, t = _largest(parts)
+                parts[:, max(0, t - APART) : t + APART + 1] = 0.0
+                limits = self._limited(limits, size, t, counts[size, t], up=counts[size, t] % 1 > 0.4)
+            node = self._solve(node, limits)
+        if node is not self._open[0]:
+            self._settle(node.mix)
+
     def search(self) -> None:
-        run, missing, node = self._run, inf, None
+        run, missing, node, small = self._run, inf, None, SMALL_PART
         for nodes in count(1):
             if run.reached or not (node or self._open) or (run.best is not None and self._floor < run.target):
                 return
@@ -62,45 +84,59 @@ class Tree:
                 if not run.target - run.bound < 0.9 * missing:
                     return
                 missing = run.target - run.bound
-            node = self._visit(node or heapq.heappop(self._open), diving=node is not None)
+            if node is None:
+                node, small = heapq.heappop(self._open), SMALL_PART
+            counts, parts = self._parts(node)
+            if parts.max() <= small:
+                self._settle(node.mix)
+                small = parts.max() / 3
+            if not parts.any():
+                self._floor, node = min(self._floor, node.bound), None
+            else:
+                node = self._branch(node, counts, parts, dive=small > SMALL_PART / 6)
             bounds = [other.bound for other in (node, *self._open[:1]) if other is not None]
             run.raise_bound(min([*bounds, self._floor, run.cost]) if bounds or run.best else -inf)
             run.record("tree")
 
-    def _visit(self, node: Node, diving: bool) -> Node | None:
-        """Returns the child to dive into, if one is worth it, and leaves the rest open."""
+    def _parts(self, node: Node) -> tuple[np.ndarray, np.ndarray]:
+        """[size, period]: the counts, and how far each is from whole, in largest units."""
         counts = self._members @ node.mix.shares
         parts = np.abs(counts - np.round(counts))
-        parts[parts < 1e-4] = 0.0
-        nearly_whole = (parts * self._size).max() <= SMALL_PART * self._size.max()
-        if (diving and nearly_whole) or not parts.any():
-            self._settle(node.mix)
-            if parts.any():
-                heapq.heappush(self._open, node)
-            else:
-                self._floor = min(self._floor, node.bound)
-            return None
-        children = sorted(self._children(node, counts, parts))
-        dive = children.pop(0) if children and children[0].bound < self._run.target else None
+        return counts, np.where(parts < 1e-4, 0.0, parts) * self._size
+
+    def _branch(self, node: Node, counts: np.ndarray, parts: np.ndarray, dive: bool) -> Node | None:
+        """Returns the child to dive into, if one is worth it, and leaves the rest open."""
+        known = self._tries > 0
+        rates = self._gains / np.maximum(self._tries, 1)
+        usual = rates[known].mean() if known.any() else 0.0
+        size, t = _largest(parts * (np.where(known, rates, usual) + 0.1 * usual) if usual else parts)
+        sides = [self._limited(node.limits, size, t, counts[size, t], up) for up in (True, False)]
+        children = sorted(self._solve(node, limits) for limits in sides)
+        less, more = (min(child.bound, self._run.target) - node.bound for child in children)
+        self._gains[size, t] += max(0.0, 0.7 * less + 0.3 * more) / parts[size, t] if more < inf else 0.0
+        self._tries[size, t] += 1
+        chosen = children.pop(0) if dive and children[0].bound < self._run.target else None
         for child in children:
             heapq.heappush(self._open, child)
-        return dive
+        return chosen
 
-    def _children(self, node: Node, counts: np.ndarray, parts: np.ndarray) -> list[Node]:
+    def _limited(self, limits: Limits, size: int, t: int, now: float, up: bool) -> Limits:
+        if (size, t) not in self._rows:
+            self._rows[size, t] = self._master.add_count(self._members[size], t)
+        row = self._rows[size, t]
+        least, most = limits.get(row, (-inf, inf))
+        level = min(max(ceil(now) if up else floor(now), least), most)
+        return limits | {row: (level, most) if up else (least, level)}
+
+    def _solve(self, parent: Node, limits: Limits) -> Node:
         run, master = self._run, self._master
-        score = parts * (self._size + 1e-9)
-        size = int(score.max(axis=1).argmax())
-        ties = np.flatnonzero(score[size] > 0.999 * score[size].max())
-        t = int(ties[len(ties) // 2])
-        if (size, t) not in self._counts:
-            self._counts[size, t] = master.add_count(self._members[size], t)
-        row, children = self._counts[size, t], []
-        least, most = node.limits.get(row, (-inf, inf))
-        for ends in ((max(least, ceil(counts[size, t])), most), (least, min(most, floor(counts[size, t])))):
-            if ends[0] <= ends[1]:
-                limits = node.limits | {row: ends}
-                master.restart(node.mix.prices, limits)
-                master.converge(run.gap * P("NT", 0.1), run.target)
-                bound = max(master.value, node.bound)
-                children.append(Node(bound, next(self._numbers), limits, master.mix()))
-        return children
+        master.restart(parent.mix.prices, limits)
+        master.converge(run.gap * 0.1, run.target)
+        return Node(max(master.value, parent.bound), next(self._numbers), limits, master.mix())
+
+
+def _largest(parts: np.ndarray) -> tuple[int, int]:
+    """The middle of the periods that tie, since they are mostly one run of one unit."""
+    size = int(parts.max(axis=1).argmax())
+    ties = np.flatnonzero(parts[size] >= 0.999 * parts[size].max())
+    return size, int(ties[len(ties) // 2])

@@ -13,8 +13,8 @@ from guc_pyomo.decomposition.problem import Problem
 from guc_pyomo.dp import FREE, ON
 from guc_pyomo.errors import SolverError
 from guc_pyomo.executors import can_start_processes, local_processes
-from guc_pyomo.solvers.clock import Clock, Stopped
 from guc_pyomo.solvers.block import Answer, Block, Terms
+from guc_pyomo.solvers.clock import Clock, Stopped
 from guc_pyomo.solvers.program import NO_SWITCH, Program, Rows
 
 log = logging.getLogger("guc_pyomo")

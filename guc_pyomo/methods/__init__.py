@@ -22,11 +22,11 @@ THESIS = RadarMultiplier(
     steps=200,
     stop=dual.PointStall(1e-4),
     penalty=1e-3,
-    growth=1.5,
+    growth=1.1,
     sweeps=200,
     safeguards=False,
 )
-"""Sections 6.2.2 and 6.2.3 of Beltran's thesis, with the reserves duplicated as in its chapter 8."""
+"""The algorithm of section 6.2.2 of Beltran's thesis, with the settings of its sections 6.2.3 and 7.2.2."""
 
 METHODS: dict[str, Method] = {
     "auto": Auto(),

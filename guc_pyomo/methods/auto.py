@@ -1,20 +1,29 @@
-"""The fastest mix: the master for the bound, small MIPs for the schedule, the whole MIP for the rest."""
+"""The fastest mix: radar steps and the master for the bound, then ever wider searches for the schedule."""
 
 import logging
+from collections import deque
 from dataclasses import dataclass
 from math import inf
 
+from guc_pyomo.decomposition.ascent import ascend, stalled
+from guc_pyomo.decomposition.lagrangian import RowPrices
 from guc_pyomo.decomposition.master import Master
-from guc_pyomo.decomposition.recovery import TINY, Recovery
+from guc_pyomo.decomposition.recovery import TINY, Recovery, is_light
 from guc_pyomo.decomposition.run import Run
 from guc_pyomo.decomposition.spatial import branch_on_terms
 from guc_pyomo.decomposition.start import starting_prices
+from guc_pyomo.decomposition.unit_side import Answers
 from guc_pyomo.errors import SolverError
 from guc_pyomo.methods.mip import Mip
 
 log = logging.getLogger("guc_pyomo")
 
+SMALL = 5 * TINY
+"""Unit-periods up to which the master is quick from a cold start, and the whole MIP is no great task."""
 SMALL_SECONDS = 2.0
+"""What a small model's master may spend on MIP blocks."""
+RADAR_STEPS, SEEDS = 100, 15
+SEEDED_BOX = 0.003
 
 
 @dataclass(frozen=True)
@@ -22,13 +31,14 @@ class Auto:
     """Decomposition as far as it goes, then the warm-started MIP where the duality gap is real."""
 
     def run(self, run: Run) -> None:
+        problem = run.problem
+        small = len(problem.units) * problem.periods <= SMALL
         try:
-            master = Master(run, starting_prices(run))
-            # Where MIP blocks make each iteration slow, a small model is better off in the whole MIP.
-            small = run.problem.edited_units and run.problem.columns[:, 0].size <= 5 * TINY
-            master.converge(
-                min(run.gap / 20, 2e-4), clock=run.clock.within(SMALL_SECONDS if small else inf, share=0.6)
+            master = (
+                _seeded_master(run) if is_light(problem) and not small else Master(run, starting_prices(run))
             )
+            clock = run.clock.within(SMALL_SECONDS if small and problem.edited_units else inf, share=0.6)
+            master.converge(min(run.gap / 20, 2e-4), clock=clock)
             if not run.reached:
                 Recovery(run, master).search()
         except SolverError as error:
@@ -36,3 +46,22 @@ class Auto:
             Mip().run(run)
         else:
             branch_on_terms(run)
+
+
+def _seeded_master(run: Run) -> Master:
+    """Radar steps cost one DP pass each, and their last schedules are nearly all that the master needs."""
+    prices = starting_prices(run)
+    if not len(prices):
+        return Master(run, prices)
+    oracle, seeds = RowPrices(run, prices), deque[Answers](maxlen=SEEDS)
+
+    def enough() -> bool:
+        assert oracle.answers is not None
+        seeds.append(oracle.answers)
+        return stalled(run, SEEDS, 0.1)
+
+    ascend(run, oracle, "radar", RADAR_STEPS, enough=enough)
+    master = Master(run, prices if run.prices is None else run.prices, SEEDED_BOX)
+    while seeds:
+        master.seed(seeds.pop())
+    return master

@@ -4,13 +4,14 @@ import logging
 from collections import deque
 from dataclasses import dataclass
 from math import inf
+from numbers import Real
 from typing import Literal
 
 import numpy as np
 
 from guc_pyomo import dual as maximisers
+from guc_pyomo.decomposition.ascent import ascend, stalled
 from guc_pyomo.decomposition.augmented import Augmented, PenaltyRule, natural_weights
-from guc_pyomo.decomposition.dispatch import dispatch
 from guc_pyomo.decomposition.lagrangian import Duplication, RowPrices, moved_costs
 from guc_pyomo.decomposition.repair import repair, try_commitment
 from guc_pyomo.decomposition.run import Run
@@ -19,7 +20,6 @@ from guc_pyomo.dual.checks import check_choice, check_count, check_positive
 from guc_pyomo.dual.methods import read_method
 from guc_pyomo.dual.stopping import StoppingRule
 from guc_pyomo.errors import SolverError
-from guc_pyomo.solvers.clock import Stopped
 
 log = logging.getLogger("guc_pyomo")
 
@@ -71,7 +71,7 @@ class RadarMultiplier:
         check_choice("update", self.update, ("multiplier", "radar-gradient"))
         check_count(1, steps=self.steps, sweeps=self.sweeps)
         check_positive(penalty=self.penalty, tolerance=self.tolerance, growth=self.growth)
-        if not 0 <= self.alpha <= 1:
+        if not isinstance(self.alpha, Real) or not 0 <= self.alpha <= 1:
             raise ValueError(f"alpha must be between 0 and 1, not {self.alpha!r}")
 
     def run(self, run: Run) -> None:
@@ -107,41 +107,16 @@ class RadarMultiplier:
             oracle = Duplication(run, self._duplicated(run, prices, moved), moved)
         clock = run.clock.within(share=1.0 if self.phases == "bound" else 0.4)
 
-        best: list[float] = []
+        impatient = self.safeguards and self.phases == "both" and self.stop is None
 
-        def report(step: maximisers.Step) -> bool:
-            if step.value is not None and step.value >= step.best_value:
-                oracle.keep(step.point)
-                run.raise_bound(step.value)
-            infeasibility = float(np.abs(step.subgradient).max()) if step.value is not None else np.nan
-            run.record("dual", np.nan if step.value is None else step.value, infeasibility, 0.0)
-            best.append(step.best_value)
-            stalled = len(best) > STALL and best[-1] - best[-STALL] < run.allowed(best[-1]) / 50
-            return (
-                run.reached
-                or clock.remaining <= 0
-                or (stalled and self.safeguards and self.phases == "both" and self.stop is None)
-            )
+        def enough() -> bool:
+            return clock.remaining <= 0 or (impatient and stalled(run, STALL, 0.02))
 
-        level = run.problem.system.price * np.sqrt(len(oracle.start))
-        size = float(np.linalg.norm(oracle.start))
-        result = maximisers.maximize(
-            oracle,
-            oracle.start,
-            self.dual,
-            lower=oracle.lower,
-            upper=oracle.upper,
-            max_iterations=self.steps,
-            tolerance=min(run.gap / 20, 1e-4),
-            stop=self.stop,
-            scale=0.1 * max(size, 0.1 * level) if size else level,
-            callback=report,
-        )
-        log.info("Phase 1 ended after %d steps: %s", result.iterations, result.reason)
+        point = ascend(run, oracle, self.dual, self.steps, self.stop, enough)
         run.subproblems.moved = moved
         if isinstance(oracle, RowPrices):
             return prices if run.prices is None else run.prices, None
-        return prices, oracle.multipliers(result.point)
+        return prices, oracle.multipliers(point)
 
     def _schedule(self, run: Run, multiplier: np.ndarray, moved: Moved) -> None:
         problem = run.problem
@@ -184,6 +159,6 @@ class RadarMultiplier:
             state.update(
                 rule.value,
                 radar=self.update == "radar-gradient",
-                hurry=self.safeguards and steady >= 1 and not feasible,
+                hurry=self.safeguards and steady > 0 and not feasible,
             )
             rule.update(infeasibility)

@@ -92,8 +92,9 @@ class Compiler:
     def program(self, read_from: int = 0) -> Program:
         """Columns before `read_from` are left unbounded, for a caller who knows their bounds already."""
         n = len(self.variables)
-        bounds = np.array([(-inf, inf, 0)] * read_from + [_domain(v) for v in self.variables[read_from:]])
-        lower, upper, integer = bounds.reshape(n, 3).T.copy()
+        bounds = np.tile([[-inf], [inf], [0.0]], n)
+        bounds[:, read_from:] = np.reshape([_domain(v) for v in self.variables[read_from:]], (-1, 3)).T
+        lower, upper, integer = bounds
         for column, least in self.domains.items():
             lower[column] = max(lower[column], least)
         cost, square = np.zeros(n), np.zeros(n)

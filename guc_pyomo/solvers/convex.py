@@ -14,11 +14,14 @@ if TYPE_CHECKING:
     from guc_pyomo.solvers.interior import Interior
 
 ROUNDS = 60
+HUGE = 150_000
+"""Columns past which the interior-point method is faster on an LP too."""
 
 
 def solve_convex(program: Program, clock: Clock) -> Solution:
     """Integers are relaxed. Only HiGHS declares a program infeasible."""
-    if (program.square[program.lower < program.upper] > 0).any():
+    free = program.lower < program.upper
+    if program.square[free].any() or free.sum() > HUGE:
         if (solution := Quadratic(program).solve(program.cost, program.square, clock)) is not None:
             return solution
     highs = Highs(program)

@@ -21,6 +21,8 @@ POLL = 0.02
 GRACE = 1.0
 """Seconds that HiGHS gets to notice a stop. Parts of its search do not look, and are left behind."""
 TOLERANCE = 1e-7
+DUAL, PRIMAL = 1, 4
+"""Values of the option simplex_strategy."""
 
 _MODEL = highspy.HighsModelStatus
 _STATUS = {
@@ -110,9 +112,10 @@ class Highs:
     def price_added(self, which: np.ndarray, cost: np.ndarray) -> None:
         self._highs.changeColsCost(len(which), which + self._own, self._scale * cost)
 
-    def add_row_of_added(self, which: np.ndarray) -> int:
-        """An unlimited row that sums these added columns. Returns its number."""
-        self._highs.addRow(-inf, inf, len(which), which + self._own, np.ones(len(which)))
+    def add_row_of_added(self, weights: np.ndarray) -> int:
+        """An unlimited row over the added columns. Returns its number."""
+        which = np.flatnonzero(weights)
+        self._highs.addRow(-inf, inf, len(which), which + self._own, weights[which].astype(float))
         return int(self._highs.getNumRow()) - 1
 
     def limit_rows(self, which: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
@@ -186,7 +189,7 @@ class Highs:
         if start is not None and self.mixed:
             columns = self._reduction.kept[self.program.integer[self._reduction.kept]]
             self._highs.setSolution(len(columns), self._reduction.position[columns], np.round(start[columns]))
-        retries: list[dict[str, Any]] = [{}, {"presolve": "off", "simplex_strategy": 1}]
+        retries: list[dict[str, Any]] = [{}, {"presolve": "off", "simplex_strategy": DUAL}]
         retries += [] if self.mixed else [{"presolve": "on", "solver": "ipm"}]
         for options in retries:
             if options:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from guc_pyomo.solvers.clock import Clock
-from guc_pyomo.solvers.highs import Highs
+from guc_pyomo.solvers.highs import PRIMAL, Highs
 from guc_pyomo.solvers.program import Program, Rows, Status
 
 PASSES = 200
@@ -84,5 +84,5 @@ class Prober:
             columns, rows = np.flatnonzero(self._group == group), self._rows.take(self._row_group == group)
             rows = rows._replace(matrix=rows.matrix[:, columns])
             program = Program.linear(rows, self._lower[columns], self._upper[columns])
-            self._models[group] = columns, Highs(program, simplex_strategy=4)
+            self._models[group] = columns, Highs(program, simplex_strategy=PRIMAL)
         return self._models[group]
