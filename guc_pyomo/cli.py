@@ -84,7 +84,11 @@ def solve(
     check_limits(gap, time_limit)
     if checkpoint and (out is None or scheduler):
         raise ValueError("--checkpoint needs --out, and cannot be used with --scheduler")
-    common = {"method": read_method(method, _options(option or [])), "gap": gap, "nonlinear": nonlinear}
+    common: dict[str, Any] = {
+        "method": read_method(method, _options(option or [])),
+        "gap": gap,
+        "nonlinear": nonlinear,
+    }
     common |= {"exact_prices": exact_prices, "start": None if start is None else guc.read_result(start)}
     alone, labels = len(cases) == 1, distinct(map(case_label, cases))
     folders = [out if out is None or alone else out / label for label in labels]
@@ -213,7 +217,7 @@ def export(case: CasePath, file: Annotated[Path, Argument(help="A new .lp or .mp
 
 
 def _import_scipy_lightly() -> None:
-    """Pyomo hooks SciPy's import to load scipy.stats as well: most of a second, for nothing that is used here."""
+    """Pyomo hooks SciPy's import to load scipy.stats too: most of a second, and unused here."""
     if "scipy" not in sys.modules:
         finders = list(sys.meta_path)
         import_module("pyomo.common.dependencies")

@@ -58,13 +58,15 @@ def polish(run: Run, exact_prices: bool) -> None:
 def result_of(run: Run, ending: str, **summary: Any) -> Result:
     """`ending` says why the run stopped, in case it is short of the gap."""
     best, bound = run.best, None if run.bound in (-inf, inf) else run.bound
-    tables = {
+    tables: dict[str, Any] = {
         "history": pd.DataFrame(
             [[getattr(step, name) for name in HISTORY] for step in run.history], columns=HISTORY
         ),
         "multipliers": multipliers_table(run),
     }
     if best is None:
+        if run.rejection and not ending.endswith("interrupted"):
+            ending += f"; the last one tried was rejected ({run.rejection})"
         return Result(
             status="no_solution",
             lower_bound=bound,

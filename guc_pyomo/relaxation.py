@@ -109,7 +109,7 @@ def relax(model: Any, constraints: Any) -> Relaxation:
 
 
 def _members(model: Any, constraints: Iterable[Any]) -> list[Any]:
-    members = {}
+    members: dict[int, Any] = {}
     for given in constraints:
         found = model.find_component(given) if isinstance(given, str) else given
         if getattr(found, "ctype", None) is not Constraint or found.model() is not model.model():

@@ -27,7 +27,7 @@ State = tuple[list[Any], list[Any]]
 
 
 class Origin:
-    """Kept as `model.origin`. It refers to the model's own objects, so it follows a clone or a pickle."""
+    """Kept as `model.origin`. It refers to the model's own objects, so it follows a clone."""
 
     def __init__(self, case: Case, units: Sequence[Unit], plants: Sequence[Plant], model: BlockData) -> None:
         self.case, self.units, self.plants = case, units, plants
@@ -35,6 +35,16 @@ class Origin:
             _key(block): {name: _state(component) for name, component in block.component_map().items()}
             for block in model.block_data_objects()
         }
+        structure = [*model.component_objects((Var, Block, RangeSet)), model.network.load]
+        self._structure = [(part.name, part, _members(part)) for part in structure]
+
+    def lost(self, model: BlockData) -> str | None:
+        """The name of a built variable or block that has been removed or replaced, if there is one."""
+        present = set(map(id, model.component_objects()))
+        for name, part, members in self._structure:
+            if id(part) not in present or list(map(id, _members(part))) != list(map(id, members)):
+                return name
+        return None
 
     def edits(self, block: BlockData) -> dict[str, str]:
         """Each component of a built block that is no longer as built, and what became of it."""
@@ -65,6 +75,10 @@ class Origin:
 _INERT = (Param, Expression, Set, RangeSet, Suffix)
 """Adding one of these changes nothing until a constraint or the objective uses it."""
 _VERBS = {Var: "fixed or given other bounds", Param: "given another value"}
+
+
+def _members(component: Any) -> list[Any]:
+    return list(component.values()) if component.ctype in (Var, Block) else []
 
 
 def _same(a: Any, b: Any) -> bool:

@@ -81,7 +81,7 @@ def _curve(points: Points, p_min: float, p_max: float) -> tuple[float, float, Po
     if not points:
         return 0.0, 0.0, []
     powers = [p_min, *(power for power, _ in points if p_min + 1e-7 < power < p_max - 1e-7), p_max]
-    costs = np.interp(powers, *zip(*points, strict=True)).tolist()
+    costs = np.interp(powers, [power for power, _ in points], [cost for _, cost in points]).tolist()
     if p_max - p_min < 1e-7:
         return costs[0], 0.0, []
     slopes = [(b - a) / (y - x) for (x, a), (y, b) in pairwise(zip(powers, costs, strict=True))]

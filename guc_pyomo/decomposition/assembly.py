@@ -49,7 +49,7 @@ class Assembler:
         rows += [edited.rows for edited in problem.edited_units.values()]
         own, width = len(SERIES) * problem.periods, program.width
         inner = [np.zeros((3, 0))]
-        for i in np.flatnonzero(problem.on_dp & ~settled):
+        for i in np.flatnonzero(problem.on_dp & ~settled).tolist():
             unit = problem.units[i]
             if unit not in self._programs:
                 self._check()
@@ -141,8 +141,8 @@ def _with_curves(program: Program, units: list[Unit], power: np.ndarray) -> tupl
     kinks[0] = np.array([unit.p_max for unit in units]).reshape(-1, 1)
     for i, unit in enumerate(units):
         kinks[:, i, : len(unit.kinks)] = np.reshape(unit.kinks, (-1, 2)).T
-    unit, t = np.nonzero(program.upper[power] > kinks[0, :, :1])
-    levels, rises, power = kinks[0, unit], kinks[1, unit].cumsum(axis=1)[:, :-1], power[unit, t]
+    owner, t = np.nonzero(program.upper[power] > kinks[0, :, :1])
+    levels, rises, power = kinks[0, owner], kinks[1, owner].cumsum(axis=1)[:, :-1], power[owner, t]
     low, high = (
         np.clip(end[power, None] - levels[:, :-1], 0, np.diff(levels))
         for end in (program.lower, program.upper)

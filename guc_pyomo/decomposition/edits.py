@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from pyomo.core import Block, Constraint, Objective, Suffix, Var, minimize
+from pyomo.core import Block, Constraint, Expression, Objective, Param, Suffix, Var, minimize
 from pyomo.core.base.component import ActiveComponent
 
 from guc_pyomo.blocks.hydro import Plant
@@ -12,11 +12,11 @@ from guc_pyomo.blocks.management import warm_starts
 from guc_pyomo.decomposition.problem import SYSTEM
 from guc_pyomo.dp import POWER, SERIES, Unit
 from guc_pyomo.errors import ModelError
-from guc_pyomo.solvers.compiler import Compiler
+from guc_pyomo.solvers.compiler import Compiler, domain_of
 from guc_pyomo.solvers.program import Program
 
 COSTS = {"cost", "fuel_cost", "cost_fixed", "cost_linear", "cost_quadratic", "startup_cost", "shutdown_cost"}
-"""These reach a solver only through the objective or the modeler's rows, and the DP takes its costs from there."""
+"""These matter only through the objective, which is where the DP takes its costs from."""
 
 
 def the_objective(model: Any) -> Any:
@@ -43,14 +43,13 @@ def refuse_unknown_components(model: Any) -> None:
             )
 
 
-def built_variable(model: Any, family: str, index: str | None, name: str) -> Any:
-    """A variable that results are read from. A modeler may fix or bound it, but not take it away."""
-    blocks = model.component(family)
-    variable = blocks[index].component(name) if blocks is not None and index in blocks else None
-    if variable is None or variable.ctype is not Var:
-        where = family if index is None else f"{family}[{index}]"
-        raise ModelError(f"variable {where}.{name} was removed; fix it at 0 instead")
-    return variable
+def refuse_broken_structure(model: Any) -> None:
+    """Results are read from the built variables, so a modeler may fix or bound them but not remove them."""
+    if (name := model.origin.lost(model)) is not None:
+        raise ModelError(f"{name} was removed or replaced; deactivate a block, or fix a variable, instead")
+    for variable in model.component_data_objects(Var):
+        if variable.fixed:
+            domain_of(variable)
 
 
 class UnitBlocks:
@@ -74,7 +73,12 @@ def edited_blocks(model: Any) -> dict[int, str]:
     reasons = {}
     for i, unit in enumerate(model.origin.units):
         for block in (model.thermal[unit.name], model.management[unit.name]):
-            changes = {name: how for name, how in model.origin.edits(block).items() if name not in COSTS}
+            changes = {
+                name: how
+                for name, how in model.origin.edits(block).items()
+                if name not in COSTS
+                or getattr(block.component(name), "ctype", Param) not in (Param, Expression)
+            }
             if not block.active:
                 reasons[i] = f"{block.name} was deactivated"
             elif changes:
@@ -88,8 +92,6 @@ def any_edit(model: Any) -> bool:
 
 
 def has_own_curve(model: Any, plant: Plant) -> bool:
-    if plant.name not in model.hydro:
-        return False
     changes = model.origin.edits(model.hydro[plant.name])
     return not any(how in ("changed", "removed") for name, how in changes.items() if name != "cost")
 
@@ -106,14 +108,14 @@ def row_owners(model: Any, program: Program, constraints: Sequence[Any], owner: 
         owners[filled] = np.where(least == most, least, SYSTEM)
     places = (("network", "balance"), ("reserves", "up"), ("reserves", "down"))
     shared = {id(model.find_component(f"{block}.{name}")) for block, name in places}
-    for row in np.flatnonzero(owners != SYSTEM):
+    for row in np.flatnonzero(owners != SYSTEM).tolist():
         if constraints[row] is None or id(constraints[row].parent_component()) in shared:
             owners[row] = SYSTEM
     return owners
 
 
 def edited_from_outside(model: Any, compiler: Compiler, blocks: UnitBlocks) -> dict[int, str]:
-    """Units that a constraint elsewhere concerns alone, or whose cost has taken a form that the DP has not."""
+    """Units that a constraint elsewhere concerns alone, or whose cost is of a form beyond the DP."""
     program, owner = compiler.program(), blocks.owners(compiler.variables)
     units, periods = model.origin.units, len(model.periods)
     reasons = {}
@@ -134,16 +136,11 @@ def edited_from_outside(model: Any, compiler: Compiler, blocks: UnitBlocks) -> d
 
 
 def _inner_costs(model: Any, unit: Unit) -> list[tuple[Any, float]]:
-    kinks = model.thermal[unit.name].component("above_kink") or {}
-    pairs = model.management[unit.name].component("warm_start") or {}
+    kinks = model.thermal[unit.name].above_kink
+    pairs = model.management[unit.name].warm_start
     savings = warm_starts(unit, len(model.periods))
-    costs = [
-        (kinks[k, t], rise)
-        for k, (_, rise) in enumerate(unit.kinks)
-        for t in model.periods
-        if (k, t) in kinks
-    ]
-    return costs + [(pairs[pair], -saving) for pair, saving in savings.items() if pair in pairs]
+    costs = [(kinks[k, t], rise) for k, (_, rise) in enumerate(unit.kinks) for t in model.periods]
+    return costs + [(pairs[pair], -saving) for pair, saving in savings.items()]
 
 
 def reached_inside(
@@ -154,7 +151,7 @@ def reached_inside(
     entries = program.rows.matrix.tocoo()
     owners, alone = owner[entries.col], row_owners(model, program, compiler.sources, owner)[entries.row]
     hits = ((entries.col >= series) | (alone == owners)) & ~np.isin(owners, [SYSTEM, *edited])
-    reasons = {}
+    reasons: dict[int, str] = {}
     for row, column in zip(entries.row[hits], entries.col[hits], strict=True):
         user = getattr(compiler.sources[row], "name", "a nonlinear term")
         reasons.setdefault(int(owner[column]), f"{user} uses {compiler.variables[column].name}")

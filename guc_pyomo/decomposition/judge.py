@@ -1,6 +1,5 @@
 """No schedule counts until it has passed a check that shares nothing with the solvers' arrays."""
 
-import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -15,14 +14,12 @@ from guc_pyomo.decomposition.tables import schedule_tables
 from guc_pyomo.dp import POWER
 from guc_pyomo.results import Result, validate
 
-log = logging.getLogger("guc_pyomo")
-
 TOLERANCE = 1e-4
 """On an edited model's constraints, with a further 1e-8 of the limit."""
 
 
-def true_cost(problem: Problem, x: np.ndarray) -> float | None:
-    """The exact cost of a schedule that keeps every limit, or None.
+def true_cost(problem: Problem, x: np.ndarray) -> float | str:
+    """The exact cost of a schedule that keeps every limit, or else a limit that it breaks.
 
     The validator judges by the case. An edited model is no longer its case, so Pyomo evaluates it instead.
     """
@@ -38,23 +35,27 @@ def true_cost(problem: Problem, x: np.ndarray) -> float | None:
         )  # fmt: skip
         verdict = validate(problem.case, result)
         broken, cost = (None, verdict.cost) if verdict.ok else (str(verdict.violations[0]), None)
-    if broken:
-        log.debug("A schedule was rejected: %s", broken)
-    return cost if isinstance(cost, float | int) and np.isfinite(cost) else None
+    return (
+        float(cost)
+        if isinstance(cost, float | int) and np.isfinite(cost)
+        else broken or "its cost is undefined"
+    )
 
 
 def broken_limits(model: Any) -> Iterator[str]:
     for variable in model.component_data_objects(Var):
-        (lower, upper), x = variable.bounds, variable.value
-        if x is not None and (
-            _outside(lower, x, upper) or (variable.is_integer() and abs(x - round(x)) > 1e-9)
-        ):
-            yield f"{variable.name} = {x}"
+        if variable.value is not None and _out_of_domain(variable):
+            yield f"{variable.name} = {variable.value}"
     for constraint in model.component_data_objects(Constraint, active=True):
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         x = value(body, exception=False)
         if not isinstance(x, float | int) or _outside(lower, x, upper):
             yield f"{constraint.name} is at {x}"
+
+
+def _out_of_domain(variable: Any) -> bool:
+    (lower, upper), x = variable.bounds, variable.value
+    return _outside(lower, x, upper) or (variable.is_integer() and abs(x - round(x)) > 1e-9)
 
 
 def _outside(lower: float | None, x: float, upper: float | None) -> bool:
@@ -80,10 +81,14 @@ def load(problem: Problem, x: np.ndarray) -> None:
         if variable is not None and not variable.fixed:
             variable.set_value(number + 0.0, skip_validation=True)
     power, on = problem.series(x)[:, POWER], problem.commitment(x) == 1
-    for i in np.flatnonzero(problem.on_dp):
+    for i in np.flatnonzero(problem.on_dp).tolist():
         unit = problem.units[i]
         load_inner_variables(model, unit, power[i], on[i])
-    for block in model.hydro.values():
-        for variable in block.component_data_objects(Var):
-            if variable.value is None:  # in no row, like a pump at the end of a river that draws no power
-                variable.set_value(idle_value(variable), skip_validation=True)
+    solved = set(map(id, problem.variables))
+    for variable in model.component_data_objects(Var):
+        if (
+            id(variable) not in solved
+            and not variable.fixed
+            and (variable.value is None or _out_of_domain(variable))
+        ):
+            variable.set_value(idle_value(variable), skip_validation=True)

@@ -76,9 +76,9 @@ class RowPrices:
         prices, units = point / self._size, indices[indices > 0] - 1
         multiplier = problem.link.T @ prices
         answers = self.answers = run.units.solve(-multiplier, which=units)
-        values, slopes, x = answers.bounds[units], -problem.activity(answers.x)[units], None
+        values, slopes = answers.bounds[units], -problem.activity(answers.x)[units]
         if indices[0] == 0:
-            value, x, asked = self._system(prices)
+            value, asked = self._system(prices)
             values, slopes = (
                 np.r_[value, values],
                 sparse.vstack([sparse.csr_array(asked[None]), slopes], "csr"),
@@ -87,7 +87,7 @@ class RowPrices:
         slopes.data /= self._size[slopes.indices]
         return values, slopes
 
-    def _system(self, prices: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+    def _system(self, prices: np.ndarray) -> tuple[float, np.ndarray]:
         width = self._run.problem.system.width
         self._highs.set_costs(np.concatenate([self._highs.program.cost[:width], prices]))
         solution = _optimum(self._run, self._highs)
@@ -100,7 +100,7 @@ class RowPrices:
         )
         self._duals = solution.duals[: self._run.problem.system.rows.size].copy()
         self._duals[self._run.problem.linking] = prices
-        return solution.bound, x, asked
+        return solution.bound, asked
 
     def keep(self, point: np.ndarray, value: float) -> None:
         """The last point evaluated is the best so far."""

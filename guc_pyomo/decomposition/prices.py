@@ -41,7 +41,7 @@ def _uplift(run: Run, schedule: Schedule) -> pd.DataFrame:
     )
     costs = problem.by_unit((problem.system.cost + problem.system.square * x) * x)
     power, on = problem.series(x)[:, POWER], problem.commitment(x) == 1
-    for i in np.flatnonzero(problem.on_dp):
+    for i in np.flatnonzero(problem.on_dp).tolist():
         unit = problem.units[i]
         costs[i] += sum(rise * np.maximum(power[i] - level, 0).sum() for level, rise in unit.kinks)
         costs[i] -= sum(realised_warm_starts(unit, on[i]).values())

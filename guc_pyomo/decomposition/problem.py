@@ -26,7 +26,7 @@ class EditedUnit(NamedTuple):
 
 @dataclass
 class Problem:
-    """Columns begin with every unit's series, [unit, series, period]. A schedule is a value for each column."""
+    """Columns begin with the units' series, [unit, series, period]. A schedule gives each a value."""
 
     case: Case
     units: Sequence[Unit]
@@ -108,7 +108,7 @@ class Problem:
 
     @cached_property
     def row_size(self) -> np.ndarray:
-        """[linking row]: about how much of the row one MW of a unit makes. It puts all prices on one scale."""
+        """[linking row]: about how much of it one MW of a unit makes. It puts all prices on one scale."""
         link = abs(self.link)
         size = (
             np.maximum(self.p_max, 1e-6)[np.maximum(self.owner, 0)]
@@ -156,4 +156,5 @@ def idle_value(variable: Any) -> float:
     if variable.fixed:
         return float(variable.value)
     lower, upper = variable.bounds
-    return float(min(max(0.0, 0.0 if lower is None else lower), np.inf if upper is None else upper))
+    nearest = float(min(max(0.0, 0.0 if lower is None else lower), np.inf if upper is None else upper))
+    return float(np.sign(nearest) * np.ceil(abs(nearest))) if variable.is_integer() else nearest

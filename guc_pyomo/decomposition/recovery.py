@@ -20,6 +20,9 @@ PRICE_SWING = 0.05
 GROWTH = 2.5
 TINY = 100
 """Up to this many unit-periods, the whole MIP is the quickest way on."""
+SMALL = 300
+"""Up to this many, the master is quick from a cold start and the whole MIP is no great task."""
+LEAST_SECONDS = 4.0
 MANY = 200
 """With more units than this, most of a small MIP's time would go on dispatching the settled ones."""
 HEURISTIC = {
@@ -48,10 +51,12 @@ class Recovery:
 
     def search(self) -> None:
         """Until the gap is met. The last search, if it comes to that, excludes no better schedule."""
-        run = self._run
+        run, problem = self._run, self._run.problem
         self._settle(self._root)
         if self._root.shares.size > TINY:
-            if not run.reached and is_light(run.problem):
+            # Quadratic costs make each node slow, and a small model is quicker in the whole MIP.
+            curved = problem.series(problem.system.square).any() and len(problem.units) <= MANY
+            if not run.reached and is_light(problem) and not curved and self._root.shares.size > SMALL:
                 tree = Tree(run, self._master, self._settle)
                 tree.plunge()
                 tree.search()
@@ -103,7 +108,7 @@ class Recovery:
 
         program = run.assembler.assemble(states, self._window(mix, states) if len(states) > MANY else None)
         # HiGHS can spend minutes on cuts that a heuristic has no use for.
-        clock = run.clock.within(max(2, 0.5 * run.clock.elapsed))
+        clock = run.clock.within(max(LEAST_SECONDS, 0.5 * run.clock.elapsed))
         Search(run, program, "recovery", gap=run.gap / 4, enough=hopeless).solve(clock, rounds=2, **HEURISTIC)
 
     def _window(self, mix: Mix, states: np.ndarray) -> Window:

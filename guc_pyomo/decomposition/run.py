@@ -14,7 +14,7 @@ from guc_pyomo.decomposition.assembly import Assembler
 from guc_pyomo.decomposition.judge import true_cost
 from guc_pyomo.decomposition.problem import Problem
 from guc_pyomo.decomposition.subproblems import Subproblems
-from guc_pyomo.decomposition.unit_side import UnitSide
+from guc_pyomo.decomposition.unit_side import NoSchedule, UnitSide
 from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.envelope import Envelope
 
@@ -84,6 +84,8 @@ class Run:
         self.history: list[Iteration] = []
         self.subproblems = Subproblems(problem)
         self.assembler = Assembler(problem, lambda: self.clock.check())
+        self.rejection = ""
+        """Why the last schedule that failed the check did."""
         self.tried: set[bytes] = set()
         """The commitments that have been dispatched."""
         self._callback, self._executor = callback, executor
@@ -97,6 +99,18 @@ class Run:
             )
         log.info("%d of %d units are solved by the DP", problem.on_dp.sum(), len(problem.units))
         return UnitSide(problem, lambda: self.clock, min(self.gap, 1e-3) / 20, self._executor)
+
+    @cached_property
+    def _dearest(self) -> float:
+        """Well above the cost of any schedule."""
+        problem, system = self.problem, self.problem.system
+        priced = (system.cost != 0) | (system.square != 0)
+        size = np.maximum(np.abs(system.lower), np.abs(system.upper))[priced]
+        if not np.isfinite(size).all():
+            return inf
+        curves = problem.periods * sum(rise * unit.p_max for unit in problem.units for _, rise in unit.kinks)
+        most = abs(system.offset) + np.abs(system.cost[priced]) @ size + system.square[priced] @ size**2
+        return 2 * (most + curves) + system.price
 
     def extend(self, clock: Clock) -> None:
         """Go on by another clock, to finish the result after the search has been stopped."""
@@ -124,6 +138,8 @@ class Run:
         return self.best is not None and self.bound >= self.target
 
     def raise_bound(self, bound: float) -> None:
+        if self.best is None and bound > self._dearest:
+            raise NoSchedule
         if bound > self.bound:
             self.bound = float(bound)
 
@@ -138,7 +154,9 @@ class Run:
         system = self.problem.system
         x = np.clip(x[: system.width], system.lower, system.upper)
         x = np.where(system.integer, np.round(x), x)
-        if (cost := true_cost(self.problem, x)) is None:
+        if isinstance(cost := true_cost(self.problem, x), str):
+            log.debug("A schedule was rejected: %s", cost)
+            self.rejection = cost
             return False
         priced = duals is not None and self.best is not None and self.best.duals is None
         if cost < self.cost + priced * 1e-2 * SMALLEST_GAP * abs(cost) or (priced and cost == self.cost):
@@ -154,10 +172,8 @@ class Run:
             self.cost if self.best else nan,
         )
         gap = 0.0 if cost == bound else (cost - bound) / abs(cost) if cost else nan
-        step = Iteration(
-            len(self.history) + 1, phase, self._first_clock.total, value, bound, cost, gap, infeasibility, penalty,
-            self.subproblems,
-        )  # fmt: skip
+        figures = value, bound, cost, gap, infeasibility, penalty
+        step = Iteration(len(self.history) + 1, phase, self._first_clock.total, *figures, self.subproblems)
         self.history.append(step)
         if self._callback is not None:
             if self._callback(step):

@@ -57,6 +57,7 @@ def split_case(case: Case, clock: Clock, every_unit: bool = False) -> Problem:
 def split_model(model: Any, clock: Clock) -> Problem:
     objective = edits.the_objective(model)
     edits.refuse_unknown_components(model)
+    edits.refuse_broken_structure(model)
     origin = model.origin
     units = origin.units
     reasons = edits.edited_blocks(model)
@@ -101,7 +102,7 @@ def place_series(
     compiler = Compiler(len(units) * len(SERIES) * periods)
     for i in range(len(units)) if which is None else which:
         for k, name in enumerate(names):
-            variable = edits.built_variable(model, "thermal" if k < ON else "management", units[i].name, name)
+            variable = (model.thermal if k < ON else model.management)[units[i].name].component(name)
             compiler.place(variable.values(), (i * len(SERIES) + k) * periods)
     return compiler
 

@@ -26,7 +26,9 @@ def starting_prices(run: Run) -> np.ndarray:
             raise NoSchedule
         if solution.x is None or solution.duals is None:
             run.clock.check()
-            raise SolverError("the merit-order dispatch has no optimum")
+            raise SolverError(
+                "the relaxation is unbounded; bound the variables of added costs and nonlinear terms"
+            )
         gain, value = solution.value - value, solution.value
         slack = max(run.gap, 1e-5) * abs(value) / 20
         if envelope.terms and gain < 4 * slack:

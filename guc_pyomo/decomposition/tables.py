@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from pyomo.core import value
 
-from guc_pyomo.decomposition.edits import built_variable
 from guc_pyomo.decomposition.problem import Problem
 from guc_pyomo.dp import POWER, RESERVE_DOWN, RESERVE_UP
 
@@ -30,11 +29,11 @@ def schedule_tables(problem: Problem, x: np.ndarray, duals: np.ndarray | None = 
     model, case, periods = problem.model, problem.case, problem.periods
 
     def of_blocks(family: str, names: Sequence[str], variable: str) -> np.ndarray:
-        variables = [v for name in names for v in built_variable(model, family, name, variable).values()]
+        variables = [v for name in names for v in model.component(family)[name].component(variable).values()]
         return _tidy(problem.values(x, variables))
 
     def of_network(variable: str) -> np.ndarray:
-        return _tidy(problem.values(x, list(built_variable(model, "network", None, variable).values())))
+        return _tidy(problem.values(x, list(model.network.component(variable).values())))
 
     series = _tidy(problem.series(x))
     plants, renewables, buses = list(case.reservoirs.index), list(case.renewables.index), case.bus_names

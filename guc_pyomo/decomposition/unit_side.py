@@ -40,7 +40,7 @@ class UnitSide:
         states: np.ndarray | None = None,
         which: np.ndarray | None = None,
     ) -> Answers:
-        """Minimise each unit's own cost plus these terms. A unit held to impossible `states` costs infinity."""
+        """Minimise each unit's own cost plus these terms. Impossible `states` cost infinity."""
         self._clock().check()
         problem, system = self._problem, self._problem.system
         cost = system.cost + extra_cost

@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 
 from pyomo.core import Var
 
-from guc_pyomo.decomposition.edits import built_variable
-
 EDITS, LINES, WATER, RESERVES, RAMPS, TIMES, RENEWABLES, LOAD = FAMILIES = range(8)
 """In the order of blame."""
 
@@ -80,7 +78,7 @@ class Bound(NamedTuple):
 
 
 def bound_limits(model: Any) -> Iterator[Bound]:
-    """The variables' bounds and fixed values that may be to blame. The first for a variable is the one that counts."""
+    """Bounds and fixed values that may be to blame. A variable's first is the one that counts."""
     origin, case = model.origin, model.origin.case
     for block in model.block_data_objects():
         changes = origin.edits(block)
@@ -93,18 +91,18 @@ def bound_limits(model: Any) -> Iterator[Bound]:
                     what = "fixed value" if variable.fixed else "bound"
                     text = f"the {what} of {_text(variable.name)} is missed by {{}}"
                     yield Bound(variable, Limit(EDITS, text, text, None), soft, hard)
-    for (line, t), flow in built_variable(model, "network", None, "flow").items():
+    for (line, t), flow in model.network.flow.items():
         text = f"line {_text(line)} would have to exceed its capacity by {{}} MW"
         yield Bound(flow, Limit(LINES, text, text, t), flow.bounds, (None, None))
     for name in case.reservoirs.index:
         for kind, texts in _HYDRO.items():
             below, above = (text and f"reservoir {_text(name)} {text}" for text in texts)
-            for t, v in built_variable(model, "hydro", name, kind).items():
+            for t, v in model.hydro[name].component(kind).items():
                 hard = (-inf if kind == "volume" else 0.0, v.ub if kind == "discharge" else inf)
                 yield Bound(v, Limit(WATER, below, above, t), v.bounds, hard)
     for name in case.renewables.index:
         text = f"renewable {_text(name)} would have to run {{}} MW below its minimum"
-        for t, power in built_variable(model, "renewable", name, "power").items():
+        for t, power in model.renewable[name].power.items():
             yield Bound(
                 power, Limit(RENEWABLES, text, "", t), power.bounds, (min(0.0, power.lb or 0.0), power.ub)
             )

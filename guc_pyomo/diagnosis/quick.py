@@ -25,7 +25,7 @@ def quick_causes(problem: Problem) -> str:
     problem.series(lower)[:, POWER] += on * np.array([unit.p_min for unit in problem.units]).reshape(-1, 1)
 
     def held(mask: np.ndarray, t: int, how: str) -> str:
-        names = [problem.units[i].name for i in np.flatnonzero(mask[:, t - 1])]
+        names = [problem.units[i].name for i in np.flatnonzero(mask[:, t - 1]).tolist()]
         return f" ({how}: {some(names)})" if names else ""
 
     def misses(groups: list[list[object]]) -> tuple[np.ndarray, np.ndarray]:

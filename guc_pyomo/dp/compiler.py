@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Callable
 from inspect import isfunction
+from typing import Any
 
 from guc_pyomo.dp import convex, recursion
 
@@ -27,10 +28,11 @@ def _load() -> None:
         "void(i8[::1], f8[:, ::1], f8[:, :, ::1], f8[:, :, ::1], i1[:, ::1], f8[:, :, ::1], f8[:, :, ::1],"
         " f8[:, :, ::1], f8[::1], f8[:, :, ::1], i8[:, ::1], f8[:, ::1])"
     )
+    options: dict[str, Any] = {"nogil": True, "_nrt": False}
     try:
-        kernel = numba.njit(signature, cache=True, nogil=True, _nrt=False)(recursion.solve_units)
+        kernel = numba.njit(signature, cache=True, **options)(recursion.solve_units)
     except (RuntimeError, OSError):  # nowhere to keep the cache
-        kernel = numba.njit(signature, nogil=True, _nrt=False)(recursion.solve_units)
+        kernel = numba.njit(signature, **options)(recursion.solve_units)
     _kernel.append(kernel)
 
 

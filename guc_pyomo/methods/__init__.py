@@ -69,12 +69,17 @@ def _with(method: Any, options: Mapping[str, Any]) -> Any:
     for name in [*own, *(["dual"] if inner else [])]:
         if name not in known:
             raise ValueError(f"{type(method).__name__} has no option {name!r}{_hint(name, known)}")
+    own |= {
+        name: str(v)
+        for name, v in own.items()
+        if isinstance(v, int) and isinstance(getattr(method, name), str)
+    }
     if isinstance(stop := own.get("stop"), str):
         kind, _, tolerance = stop.partition(":")
         rules = {"value": dual.ValueStall, "point": dual.PointStall}
         if kind not in rules:
             raise ValueError(f"stop must be 'value' or 'point', with ':TOLERANCE' if wanted, not {stop!r}")
-        own["stop"] = rules[kind](*[float(tolerance)] if tolerance else [])
+        own["stop"] = rules[kind](float(tolerance)) if tolerance else rules[kind]()
     method = replace(method, **own)
     return replace(method, dual=_with(dual.methods.read_method(method.dual), inner)) if inner else method
 

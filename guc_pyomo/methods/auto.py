@@ -8,7 +8,7 @@ from math import inf
 from guc_pyomo.decomposition.ascent import ascend, stalled
 from guc_pyomo.decomposition.lagrangian import RowPrices
 from guc_pyomo.decomposition.master import Master
-from guc_pyomo.decomposition.recovery import TINY, Recovery, is_light
+from guc_pyomo.decomposition.recovery import SMALL, Recovery, is_light
 from guc_pyomo.decomposition.run import Run
 from guc_pyomo.decomposition.spatial import branch_on_terms
 from guc_pyomo.decomposition.start import starting_prices
@@ -18,8 +18,6 @@ from guc_pyomo.methods.mip import Mip
 
 log = logging.getLogger("guc_pyomo")
 
-SMALL = 5 * TINY
-"""Unit-periods up to which the master is quick from a cold start, and the whole MIP is no great task."""
 SMALL_SECONDS = 2.0
 """What a small model's master may spend on MIP blocks."""
 RADAR_STEPS, SEEDS = 100, 15

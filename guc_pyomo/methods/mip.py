@@ -20,7 +20,7 @@ from guc_pyomo.solvers.highs import check_options
 
 @dataclass(frozen=True)
 class Mip:
-    """The whole model at once. On HiGHS, quadratic costs and curves are relaxed and refined to the true gap."""
+    """The whole model at once. On HiGHS, squares and curves are relaxed, and refined to the true gap."""
 
     solver: str = "highs"
     """Any other name is passed to Pyomo's SolverFactory, with the exact model."""

@@ -31,6 +31,8 @@ STEADY = 12
 """A commitment that has stood for this many sweeps has been found."""
 STALL = 25
 """Phase 1 makes way for phase 2 when this many steps have gained next to nothing."""
+CYCLE = 40
+"""This many sweeps with no new commitment are a cycle."""
 ATTEMPTS = 3
 
 
@@ -60,7 +62,7 @@ class RadarMultiplier:
     """Phase 2 has converged when no copy differs by more than this."""
     sweeps: int = 400
     safeguards: bool = True
-    """Cap the penalty, keep the best commitment seen, hurry stuck multipliers, try again more softly, and repair a short one."""
+    """Cap the penalty, hurry stuck multipliers, keep the best commitment, repair a short one, and retry."""
 
     def __post_init__(self) -> None:
         read_method(self.dual)
@@ -98,7 +100,9 @@ class RadarMultiplier:
 
     def _bound(self, run: Run, prices: np.ndarray, moved: Moved) -> tuple[np.ndarray, np.ndarray | None]:
         """The best prices, and the best multipliers if it was those that were searched."""
-        if not len(prices):
+        if not len(prices):  # nothing links the units to the system, so the dual is one number
+            alone = RowPrices(run, prices)
+            alone.keep(prices, alone.evaluate(prices, np.arange(len(alone)))[0].sum())
             return prices, None
         oracle: RowPrices | Duplication
         if self.relaxation == "classical":
@@ -139,11 +143,12 @@ class RadarMultiplier:
             if run.best is None and self.safeguards:
                 on = problem.commitment(state.units)
                 repair(run, on, np.any([other != on for other in (on, *recent)], axis=0))
-            if run.reached or run.bound == -inf:
+            if run.reached:
                 return
 
     def _iterate(self, run: Run, state: Augmented, rule: PenaltyRule, recent: deque[np.ndarray]) -> None:
         steady, feasible = 0, False
+        first_seen: dict[bytes, int] = {}
         for count in range(self.sweeps):
             state.sweep(rule.value, simultaneous=self.sweep == "app")
             on = run.problem.commitment(state.units)
@@ -154,6 +159,9 @@ class RadarMultiplier:
                 feasible |= try_commitment(run, state.units, "augmented")
             infeasibility = float(np.abs(state.mismatch).max(initial=0.0))
             run.record("augmented", state.value, infeasibility, rule.value)
+            first_seen.setdefault(on.tobytes(), count)
+            if self.safeguards and count - max(first_seen.values()) > CYCLE:
+                return
             if run.reached or infeasibility < self.tolerance or (feasible and steady >= STEADY):
                 return
             state.update(

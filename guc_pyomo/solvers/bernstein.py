@@ -74,7 +74,9 @@ def _lowest_plane(values: np.ndarray, points: np.ndarray, wide: np.ndarray) -> t
     """The simplex method on all the small LPs at once: the best mix of control points with each mean."""
     count, n = points.shape
     shape, each = np.array(values.shape[1:]), np.arange(count)
-    grid = np.vstack([np.ones(shape.prod()), np.indices(shape).reshape(n, -1) / (shape[:, None] - 1)])
+    grid = np.vstack(
+        [np.ones(shape.prod()), np.indices(values.shape[1:]).reshape(n, -1) / (shape[:, None] - 1)]
+    )
     values = values.reshape(count, -1)
     noise = 1e-10 * np.abs(values).max(axis=1)
     # Start from the simplex of the box's corners that holds the point.

@@ -4,7 +4,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from math import inf
 from types import FrameType
@@ -61,9 +61,8 @@ class Clock:
             except BaseException as error:
                 future.set_exception(error)
 
-        thread = threading.Thread(target=call, name="guc-solver")
-        thread.start()
-        while thread.join(0.05) or thread.is_alive():
+        threading.Thread(target=call, name="guc-solver").start()
+        while not wait([future], timeout=0.05).done:
             self.check()
         return future.result()
 

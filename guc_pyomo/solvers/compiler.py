@@ -13,6 +13,8 @@ from guc_pyomo.errors import ModelError
 from guc_pyomo.solvers.lifting import Affine, Lifter, Unsupported
 from guc_pyomo.solvers.program import NO_SWITCH, Program, Rows
 
+SMALLEST_ENTRY = 1e-9
+
 
 class Compiler:
     """Variables become columns as they are met, after the first `reserved`, which `place` hands out."""
@@ -45,6 +47,11 @@ class Compiler:
             if variable is not None:
                 self.columns[id(variable)] = column
         return column
+
+    def size(self, column: int) -> float:
+        """The largest magnitude that a column's bounds allow. Terms' results are kept near 1."""
+        variable = self.variables[column]
+        return 1.0 if variable is None else max(inf if end is None else abs(end) for end in variable.bounds)
 
     def add_row(self, form: Affine, lower: float, upper: float, source: Any = None) -> None:
         self._append(
@@ -93,7 +100,7 @@ class Compiler:
         """Columns before `read_from` are left unbounded, for a caller who knows their bounds already."""
         n = len(self.variables)
         bounds = np.tile([[-inf], [inf], [0.0]], n)
-        bounds[:, read_from:] = np.reshape([_domain(v) for v in self.variables[read_from:]], (-1, 3)).T
+        bounds[:, read_from:] = np.reshape([domain_of(v) for v in self.variables[read_from:]], (-1, 3)).T
         lower, upper, integer = bounds
         for column, least in self.domains.items():
             lower[column] = max(lower[column], least)
@@ -109,6 +116,13 @@ class Compiler:
             name = getattr(self.sources[row], "name", "with a nonlinear term")
             raise ModelError(f"constraint {name} has a coefficient or a limit that is not a finite number")
         matrix.eliminate_zeros()
+        for entry in np.flatnonzero(np.abs(matrix.data) <= SMALLEST_ENTRY):
+            if abs(matrix.data[entry]) * self.size(matrix.indices[entry]) > 1e-6:
+                source = self.sources[int(np.searchsorted(matrix.indptr, entry, side="right")) - 1]
+                raise ModelError(
+                    f"constraint {getattr(source, 'name', 'with a nonlinear term')} has a coefficient of "
+                    f"{matrix.data[entry]:.3g}, which HiGHS would take for zero; rescale its variable"
+                )
         rows = Rows(matrix, limits[:, 0].copy(), limits[:, 1].copy())
         switch = np.full(n, NO_SWITCH)
         return Program(
@@ -116,7 +130,7 @@ class Compiler:
         )
 
 
-def _domain(variable: Any) -> tuple[float, float, bool]:
+def domain_of(variable: Any) -> tuple[float, float, bool]:
     if variable is None:
         return -inf, inf, False
     lower, upper = variable.bounds

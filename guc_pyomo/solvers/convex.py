@@ -21,9 +21,9 @@ HUGE = 150_000
 def solve_convex(program: Program, clock: Clock) -> Solution:
     """Integers are relaxed. Only HiGHS declares a program infeasible."""
     free = program.lower < program.upper
-    if program.square[free].any() or free.sum() > HUGE:
-        if (solution := Quadratic(program).solve(program.cost, program.square, clock)) is not None:
-            return solution
+    interior = program.square[free].any() or free.sum() > HUGE
+    if interior and (solution := Quadratic(program).solve(program.cost, program.square, clock)):
+        return solution
     highs = Highs(program)
     highs.spread_tangents(5)
     return solve_to_tolerance(highs, clock, 1e-9)

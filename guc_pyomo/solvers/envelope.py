@@ -27,6 +27,7 @@ class Envelope:
         if not self.terms:
             return
         propagate(program, program.rows, self.lower, self.upper)
+        self.lower[self.lower < -1e12], self.upper[self.upper > 1e12] = -inf, inf  # too large for a solver
         for terms in self.terms:
             low, high = self._box(terms)
             low, high = (
@@ -79,6 +80,7 @@ class Envelope:
     def _negligible(self, terms: Terms, x: np.ndarray) -> np.ndarray:
         return 1e-6 + NEGLIGIBLE * np.abs(x[terms.result])
 
+    @np.errstate(invalid="ignore")
     def _cut(
         self, terms: Terms, which: np.ndarray, points: np.ndarray, side: int, x: np.ndarray | None = None
     ) -> None:

@@ -28,7 +28,7 @@ def convex_solver(program: Program, rows: int | None = None, **options: Any) -> 
 
 
 class Interior:
-    """Has the methods of `Highs`. A solution's `bound` leaves the added columns out, and needs no accuracy."""
+    """Has the methods of `Highs`. A solution's `bound` leaves the added columns out."""
 
     def __init__(self, program: Program) -> None:
         self.program = program

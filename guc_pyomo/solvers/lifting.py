@@ -92,7 +92,7 @@ class Lifter:
             else:
                 self._add(form, above, weight / value(below), squares)
         elif isinstance(node, pe.PowExpression):
-            self._add_power(form, *node.args, weight, squares)
+            self._add_power(form, node.args[0], node.args[1], weight, squares)
         elif isinstance(node, pe.UnaryFunctionExpression) and node.getname() in (
             "exp",
             "log",
@@ -112,6 +112,10 @@ class Lifter:
     ) -> None:
         inner = self.affine(base)
         if _varies(power):
+            from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+
+            if not ((compute_bounds_on_expr(base)[0] or 0) if inner.slopes else inner.constant) > 0:
+                raise Unsupported("a variable exponent needs a base whose lower bound is above 0")
             exponent = Affine()
             logarithm = self._curve("log", 1.0, inner) if inner.slopes else Affine({}, log(inner.constant))
             self._add_product(exponent, self.affine(power), logarithm, 1.0, None)
@@ -133,22 +137,30 @@ class Lifter:
         a_unit, b_unit = Affine().add(a_part, 1 / a_size), Affine().add(b_part, 1 / b_size)
         if (ratio := b_part.ratio_to(a_unit)) is None:
             result = self._compiler.column()
+            (a_unit, a_scale), (b_unit, b_scale) = self._near_one(a_unit), self._near_one(b_unit)
             self.polynomial(result, [self.argument(a_unit), self.argument(b_unit)], PRODUCT)
-            form.add(Affine({result: weight * a_size * b_size}))
+            form.add(Affine({result: weight * a_size * b_size * a_scale * b_scale}))
         elif squares is not None and weight * a_size * ratio > 0:
             column = next(iter(a_unit.slopes)) if len(a_unit.slopes) == 1 else self.argument(a_unit)
             squares[column] += weight * a_size * ratio
         else:
-            form.add(self._curve("power", 2.0, a_unit), weight * a_size * ratio)
+            form.add(self._power(a_unit, 2.0), weight * a_size * ratio)
 
     def _power(self, base: Affine, exponent: float) -> Affine:
         if exponent in (0, 1):
             return base if exponent else Affine({}, 1.0)
+        base, scale = self._near_one(base)
         if exponent > 0 and exponent % 2 == 1:  # neither convex nor concave where the base can be negative
             result = self._compiler.column()
             self.polynomial(result, [self.argument(base)], np.eye(int(exponent) + 1)[-1])
-            return Affine({result: 1.0})
-        return self._curve("power", exponent, base)
+            return Affine({result: scale**exponent})
+        return Affine().add(self._curve("power", exponent, base), scale**exponent)
+
+    def _near_one(self, form: Affine) -> tuple[Affine, float]:
+        """The form divided by its largest size, and that size. A power of it then has no tiny coefficient."""
+        size = abs(form.constant) + sum(abs(a) * self._compiler.size(c) for c, a in form.slopes.items() if a)
+        size = size if 0 < size < 1e7 else 1.0
+        return Affine().add(form, 1 / size), size
 
     def _curve(self, kind: str, exponent: float, inner: Affine) -> Affine:
         positive = kind == "log" or exponent != int(exponent)

@@ -33,17 +33,22 @@ def propagate(program: Program, rows: Rows, lower: np.ndarray, upper: np.ndarray
             (rows.lower[row] - others(np.maximum(*ends), inf)) / a,
             (rows.upper[row] - others(np.minimum(*ends), -inf)) / a,
         )
-        np.maximum.at(lower, column, np.minimum(*limits) - MARGIN)
-        np.minimum.at(upper, column, np.maximum(*limits) + MARGIN)
+        np.maximum.at(lower, column, -_widened(-np.minimum(*limits)))
+        np.minimum.at(upper, column, _widened(np.maximum(*limits)))
         for terms in program.terms if count < 8 else ():
             least, most = terms.image(lower[terms.arguments], upper[terms.arguments])
-            lower[terms.result] = np.maximum(lower[terms.result], least - MARGIN)
-            upper[terms.result] = np.minimum(upper[terms.result], most + MARGIN)
+            lower[terms.result] = np.maximum(lower[terms.result], -_widened(-least))
+            upper[terms.result] = np.minimum(upper[terms.result], _widened(most))
         if (lower > upper).any():  # infeasible, which is for a solver to say
             lower[:], upper[:] = given
             return
         if not (upper - lower < 0.999 * before - MARGIN).any():
             return
+
+
+def _widened(upper: np.ndarray) -> np.ndarray:
+    """Never across zero, where a quotient has its pole."""
+    return np.where(upper <= 0, np.minimum(upper + MARGIN, 0.0), upper + MARGIN)
 
 
 class Prober:

@@ -105,6 +105,10 @@ class Curves(Terms):
     ) -> tuple[np.ndarray, np.ndarray]:
         bend = self._bend(low[:, 0], high[:, 0])
         with np.errstate(all="ignore"):
+            # A tangent at a pole or at the start of a log is vertical, so take one a little way in.
+            steep = ~(np.abs(self.derivative(points, 0)) < 1e6)[:, None] & (np.abs(points) < 1)
+            inward = 1e-3 * np.where(high > 0, np.minimum(high, 1e3), np.maximum(low, -1e3))
+            points = np.where(steep, np.clip(inward, low, high), points)
             chord = (self.derivative(high) - self.derivative(low)) / np.maximum(high - low, 1e-12)[:, 0]
             slopes = np.where(bend == side, chord, self.derivative(points, 0))
             through = np.where((bend == side)[:, None], low, points)

@@ -35,7 +35,7 @@ def wait_for_line(process, wanted):
     assert any(wanted(line) for line in process.stderr), "the run ended first"
 
 
-@pytest.mark.parametrize("method", ["auto", "mip"])
+@pytest.mark.parametrize("method", ["auto", "radar"])
 def test_ctrl_c_writes_the_best_schedule_so_far(tmp_path, method):
     with endless_run(tmp_path, "--method", method) as process:
         wait_for_line(process, lambda line: "%" in line)
@@ -46,6 +46,17 @@ def test_ctrl_c_writes_the_best_schedule_so_far(tmp_path, method):
     assert (result.status, "interrupted" in result.message) == ("feasible", True)
     assert guc.validate(guc.read_case(THESIS70), result).ok
     assert result.buses["price"].notna().all()
+
+
+def test_ctrl_c_inside_highs_keeps_the_mips_incumbent():
+    def interrupt(step):
+        if np.isfinite(step.cost):
+            signal.raise_signal(signal.SIGINT)
+
+    case = guc.example("three-bus")
+    result = guc.solve(case, "mip", gap=0, callback=interrupt)
+    assert result.message.endswith("interrupted")
+    assert guc.validate(case, result).ok
 
 
 def test_a_killed_run_leaves_the_earlier_result_whole(tmp_path):

@@ -110,6 +110,7 @@ EDITS = {
         [],
     ),
     "product": (lambda m: add(m, m.thermal["Coal"].power[4] * m.thermal["Gas"].power[4] <= 4000), []),
+    "small coefficient": (lambda m: add_cost(m, 1e-10 * m.thermal["Coal"].power[2] ** 6), []),
     "quotient": (lambda m: add(m, m.thermal["Coal"].power[2] / (10 + m.thermal["Oil"].power[2]) <= 2), []),
     "new objective": (new_objective, ["Gas", "Oil"]),
     "fixed state": (lambda m: m.management["Coal"].on[3].fix(0), ["Coal"]),
@@ -213,6 +214,15 @@ def maximised(m):
     m.mine = pyo.Objective(expr=total(m, "Coal"), sense=pyo.maximize)
 
 
+def variable_exponent(m):
+    add(m, m.thermal["Oil"].power[1] ** m.thermal["Gas"].reserve_up[1] <= 9)
+
+
+def tiny_coefficient(m):
+    m.huge = pyo.Var(bounds=(0, 1e12))
+    add(m, m.thermal["Oil"].power[1] + 1e-10 * m.huge >= 20)
+
+
 def unset_param(m):
     m.limit = pyo.Param(mutable=True)
     add(m, total(m, "Coal") <= m.limit)
@@ -226,6 +236,8 @@ def unset_param(m):
         special_ordered_set,
         maximised,
         unset_param,
+        variable_exponent,
+        tiny_coefficient,
         lambda m: add(m, pyo.sin(total(m, "Oil")) <= 0),
     ],
 )
@@ -234,6 +246,31 @@ def test_what_cannot_be_taken_is_refused_by_name(edit, method):
     edit(model)
     with pytest.raises(guc.ModelError, match="mine"):
         guc.solve(model, method)
+
+
+@pytest.mark.parametrize(
+    ("edit", "name"),
+    [
+        (lambda m: m.del_component("reserves"), "reserves"),
+        (lambda m: m.hydro["Lake"].del_component("spill"), r"hydro\[Lake\].spill"),
+        (
+            lambda m: m.hydro["Lake"].discharge[1].fix(31, skip_validation=True),
+            r"discharge\[1\] is fixed at 31",
+        ),
+    ],
+)
+def test_a_removed_part_or_an_impossible_value_is_refused_by_name(edit, name):
+    model = built()
+    edit(model)
+    with pytest.raises(guc.ModelError, match=name):
+        guc.solve(model)
+
+
+def test_a_variable_that_a_zero_param_leaves_unused_does_not_spoil_the_solve(unedited):
+    model = built()
+    model.price, model.bought = pyo.Param(initialize=0, mutable=True), pyo.Var(bounds=(1, 5))
+    add_cost(model, model.price * model.bought)
+    assert guc.solve(model, gap=1e-5).cost == pytest.approx(unedited, rel=2e-5)
 
 
 def test_thesis70_with_a_binding_emission_cap_keeps_every_unit_on_the_dp(caplog):

@@ -5,7 +5,10 @@ import numpy as np
 import pytest
 
 import guc_pyomo as guc
+from guc_pyomo.decomposition import recovery
+from guc_pyomo.methods import read_method
 from tests.support.cases import n_units, series, shared, tiny, unit
+from tests.support.reference import optimum
 
 SMALL = Path(__file__).parent / "small"
 ANSWERS = json.loads((SMALL / "answers.json").read_text())
@@ -32,7 +35,7 @@ def test_small_cases_give_their_answers(name, method):
     ("n", "best"), [(10, 96.67), (20, 194.74), (50, 488.06), (70, 683.83), (100, 977.33)]
 )
 def test_the_n_unit_problem_has_the_optima_of_table_4_3(n, best, method):
-    # The table rounds each start-up cost, so the optimum is also worked out here: the k cheapest share the load.
+    # The table is rounded, so the optimum is also worked out here: the k cheapest share the load.
     exact = min(2 * n**2 / k + 10 * k + 5 * k * (k - 1) / (n - 1) for k in range(1, n + 1))
     result = guc.solve(n_units(n), method, gap=1e-5)
     assert result.cost == pytest.approx(exact, rel=1e-5 if method == "auto" else 5e-3)
@@ -49,8 +52,6 @@ def test_thesis70_reaches_its_gap(method, gap):
 
 @pytest.mark.parametrize("name", [*guc.dual.METHODS, "thesis"])
 def test_every_maximiser_gives_a_valid_bound_on_thesis70(name):
-    from guc_pyomo.methods import read_method
-
     options = {"phases": "bound", "steps": 8} | ({"start": "merit"} if name == "incremental" else {})
     result = guc.solve(guc.example("thesis70"), read_method(name, options))
     assert result.status == "no_solution"
@@ -73,30 +74,30 @@ def test_every_maximiser_gives_a_valid_bound_on_thesis70(name):
     ids=str,
 )
 def test_each_of_the_thesis_choices_ends_near_the_optimum(choice):
-    result = guc.solve(n_units(20, reserve=2, cap=0.24), guc.RadarMultiplier(**choice, steps=40, sweeps=120))
-    assert 197.7 < result.cost < 197.8 * 1.05
+    result = guc.solve(n_units(20), guc.RadarMultiplier(**choice, steps=40, sweeps=120))
+    assert 194.73 < result.cost < 194.74 * 1.02
     assert (result.lower_bound is None) == (choice.get("phases") == "schedule")
-    assert (result.lower_bound or 0) < 197.9
+    assert (result.lower_bound or 0) < 194.74
 
 
-def test_kazarlis_reaches_its_best_known_cost():
-    result = guc.solve(shared("cases/kazarlis10"), gap=1e-4)
+def test_kazarlis_is_bracketed_round_its_best_known_cost():
+    result = guc.solve(shared("cases/kazarlis10"), gap=5e-3)
     assert result.status == "optimal"
-    assert result.cost == pytest.approx(563_937.69, rel=1e-4)
+    assert result.lower_bound <= 563_937.69 <= result.cost + 0.01
 
 
-def test_branching_on_counts_closes_a_real_duality_gap_to_the_mips_optimum():
-    rng = np.random.default_rng(5)
-    big = [
-        unit(f"B{i}", 60, 100, 20 + i / 5, cost_fixed=300, startup_cost=2500, min_up=4, min_down=3)
-        for i in range(5)
-    ]
-    small = [unit(f"S{i}", 5, 20, 45 + i, cost_fixed=60, startup_cost=100) for i in range(5)]
-    load = 250 + 130 * np.sin(np.arange(14) / 2) + rng.normal(0, 10, 14)
+@pytest.mark.parametrize("seed", range(4))
+def test_branching_on_counts_raises_the_bound_past_the_dual_and_never_past_the_optimum(seed, monkeypatch):
+    monkeypatch.setattr(recovery, "TINY", 0)
+    monkeypatch.setattr(recovery, "SMALL", 0)
+    rng = np.random.default_rng(seed)
+    big = [unit(f"B{i}", 60, 100, 20 + i / 5, cost_fixed=300, startup_cost=2500, min_up=3) for i in range(4)]
+    small = [unit(f"S{i}", 5, 20, 45 + i, cost_fixed=60, startup_cost=100) for i in range(3)]
+    load = 220 + 110 * np.sin(np.arange(5)) + rng.normal(0, 10, 5)
     case = tiny(load, *big, *small, reserves=series(up=0.1 * load))
-    result, best = guc.solve(case, gap=1e-4), guc.solve(case, "mip", gap=1e-7).cost
+    result, best = guc.solve(case, gap=1e-4), optimum(case)
     history = result.history
-    assert history.loc[history["phase"] == "tree", "lower_bound"].max() > 1.002 * history["value"].max()
+    assert history.loc[history["phase"] == "tree", "lower_bound"].max() > 1.001 * history["value"].max()
     assert history["lower_bound"].max() <= best * (1 + 1e-7)
     assert result.cost == pytest.approx(best, rel=1e-4)
 

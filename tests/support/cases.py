@@ -117,7 +117,7 @@ def random_reservoirs(rng, periods, head):
 
 
 def random_case(seed, head=False):
-    """A few units over a few periods, with each feature present about half of the time. Some are infeasible."""
+    """A few units and periods, with each feature present about half of the time. Some are infeasible."""
     rng = np.random.default_rng(seed)
     periods = int(rng.integers(2, 4) if head else rng.integers(2, 7))
     units, curves, tiers = random_units(rng, int(rng.integers(2, 5)), periods)

@@ -1,5 +1,6 @@
-"""The global optimum by SCIP, from a plain statement of the case format that shares nothing with the product."""
+"""The global optimum by SCIP, from a plain statement of the case format that shares no code."""
 
+from itertools import pairwise
 from math import ceil, floor, inf, isnan
 
 import numpy as np
@@ -107,7 +108,7 @@ def _unit(m, case, row, costs):
             m.addCons(on[t] == 1)
 
         fuel, starting, stopping = m.addVar(lb=None if len(curve) else 0), m.addVar(), m.addVar()
-        for (x0, y0), (x1, y1) in zip(curve[:-1], curve[1:], strict=True):
+        for (x0, y0), (x1, y1) in pairwise(curve):
             m.addCons(fuel >= y0 * on[t] + (y1 - y0) / (x1 - x0) * (p - x0 * on[t]))
         m.addCons(stopping >= row.shutdown_cost * (on[t - 1] - on[t]))
         m.addCons(starting >= (tiers[0, 1] if len(tiers) else row.startup_cost) * (on[t] - on[t - 1]))

@@ -40,10 +40,15 @@ def convergence(result: Result) -> Figure:
     top, *others = grid[:, 0]
     marker = "o" if len(x) < _MOST_MARKED else ""
     value, bound, cost = (_numbers(history, column) for column in ("value", "lower_bound", "cost"))
-    if not np.isnan(value).all():
-        top.plot(
-            x, value, ".", color=canvas.COLOURS[4], markersize=4, label="Dual value", rasterized=len(x) > 1000
-        )
+    augmented = (history["phase"] == "augmented").to_numpy()
+    for part, colour, label in (
+        (~augmented, canvas.COLOURS[4], "Dual value"),
+        (augmented, canvas.MUTED, "Augmented value (no bound)"),
+    ):
+        if not np.isnan(value[part]).all():
+            top.plot(
+                x[part], value[part], ".", color=colour, markersize=4, label=label, rasterized=len(x) > 1000
+            )
     for values, colour, label in ((bound, _BOUND, "Lower bound"), (cost, _COST, "Best cost")):
         last = np.flatnonzero(~np.isnan(values))[-1:].tolist()
         top.step(
