@@ -104,6 +104,12 @@ def _with_dispatch(
 
     running = (on & was_on)[:, 1:]
     before, now = np.s_[:, :-1], np.s_[:, 1:]
+    room_up = np.where(running & (up_ramps > 0), high[before] + ramp_up - low[now], inf)
+    room_down = np.where(running & (down_ramps > 0), high[now] + ramp_down - low[before], inf)
+    upper[up[now]], upper[down[now]] = (
+        np.clip(room_up, 0, upper[up[now]]),
+        np.clip(room_down, 0, upper[down[now]]),
+    )
     steep_up = running & (high[now] + up_ramps * upper[up][now] - low[before] > ramp_up + 1e-9)
     steep_down = running & (high[before] + down_ramps * upper[down][now] - low[now] > ramp_down + 1e-9)
     span = each(lambda u: u.span)
@@ -125,6 +131,10 @@ def _with_dispatch(
             (down[now], down_ramps),
         ),
     ]
+    if window is not None and not problem.edited:
+        # More reserve never hurts, so one that none of its unit's rows holds back may as well be full.
+        idle = np.setdiff1d([up, down], np.concatenate([part.matrix.indices for part in parts]))
+        lower[idle] = upper[idle]
     saved = sum(
         saving
         for unit, row in zip(units, on, strict=True)
@@ -150,4 +160,5 @@ def _with_curves(program: Program, units: list[Unit], power: np.ndarray) -> tupl
     used = high > 0
     segments = np.where(used, program.width + np.cumsum(used).reshape(used.shape) - 1, 0)
     entries = [(power, 1.0), *zip(segments.T, -1.0 * used.T, strict=True)]
-    return program.with_columns(low[used], high[used], rises[used]), Rows.of(entries, -inf, levels[:, 0])
+    rows = Rows.of(entries, -inf, levels[:, 0]).take(program.lower[power] < program.upper[power])
+    return program.with_columns(low[used], high[used], rises[used]), rows

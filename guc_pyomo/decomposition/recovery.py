@@ -22,7 +22,7 @@ TINY = 100
 """Up to this many unit-periods, the whole MIP is the quickest way on."""
 SMALL = 300
 """Up to this many, the master is quick from a cold start and the whole MIP is no great task."""
-LEAST_SECONDS = 4.0
+LEAST_SECONDS = 3.0
 MANY = 200
 """With more units than this, most of a small MIP's time would go on dispatching the settled ones."""
 HEURISTIC = {
@@ -48,20 +48,21 @@ class Recovery:
             master.mix(),
             master.multiplier(master.prices),
         )
+        problem = run.problem
+        self._curved = bool(problem.series(problem.system.square).any())
 
     def search(self) -> None:
         """Until the gap is met. The last search, if it comes to that, excludes no better schedule."""
-        run, problem = self._run, self._run.problem
+        run, size = self._run, self._root.shares.size
         self._settle(self._root)
-        if self._root.shares.size > TINY:
-            # Quadratic costs make each node slow, and a small model is quicker in the whole MIP.
-            curved = problem.series(problem.system.square).any() and len(problem.units) <= MANY
-            if not run.reached and is_light(problem) and not curved and self._root.shares.size > SMALL:
-                tree = Tree(run, self._master, self._settle)
-                tree.plunge()
-                tree.search()
-            if not run.reached:
-                self._widen()
+        # Quadratic costs make each node slow, and a small model is quicker in the whole MIP.
+        slow_nodes = not is_light(run.problem) or (self._curved and len(run.problem.units) <= MANY)
+        if not run.reached and size > SMALL and not slow_nodes:
+            tree = Tree(run, self._master, self._settle)
+            tree.plunge()
+            tree.search()
+        if not run.reached and size > TINY:
+            self._widen()
         if not run.reached:
             self._close()
 
@@ -103,13 +104,20 @@ class Recovery:
         states = np.where(free | ~run.problem.on_dp[:, None], FREE, mix.rounded)
 
         def hopeless(bound: float) -> bool:
-            """Nothing here will meet the gap, and the best that is here is nearly found."""
-            return bound - run.allowed(bound) > run.bound and run.cost - bound < run.allowed(bound)
+            """It has had its time and found something, or its best is nearly found and will not do."""
+            late = patience.remaining <= 0 and run.cost < before
+            return late or (bound - run.allowed(bound) > run.bound and run.cost - bound < run.allowed(bound))
 
-        program = run.assembler.assemble(states, self._window(mix, states) if len(states) > MANY else None)
+        window = self._window(mix, states) if len(states) > MANY or self._curved else None
+        program = run.assembler.assemble(states, window)
         # HiGHS can spend minutes on cuts that a heuristic has no use for.
-        clock = run.clock.within(max(LEAST_SECONDS, 0.5 * run.clock.elapsed))
-        Search(run, program, "recovery", gap=run.gap / 4, enough=hopeless).solve(clock, rounds=2, **HEURISTIC)
+        seconds, before = max(LEAST_SECONDS, 0.5 * run.clock.elapsed), run.cost
+        patience, clock = run.clock.within(seconds), run.clock.within((4 if self._curved else 2) * seconds)
+        search = Search(run, program, "recovery", gap=run.gap / 4, enough=hopeless)
+        if self._curved or not is_light(run.problem):
+            search.dive(clock)
+        if not run.reached:
+            search.solve(clock, rounds=2, **HEURISTIC)
 
     def _window(self, mix: Mix, states: np.ndarray) -> Window:
         run, problem, low, high = self._run, self._run.problem, mix.low, mix.high

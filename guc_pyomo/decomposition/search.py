@@ -1,6 +1,7 @@
 """Branch and bound on HiGHS, over the whole model or a part of it, until the true gap is met."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from math import inf
 
@@ -9,9 +10,10 @@ import numpy as np
 from guc_pyomo.decomposition.dispatch import dispatch
 from guc_pyomo.decomposition.run import Run
 from guc_pyomo.decomposition.unit_side import NoSchedule
-from guc_pyomo.dp import POWER
+from guc_pyomo.dp import ON, POWER
 from guc_pyomo.errors import ModelError
 from guc_pyomo.solvers.clock import Clock, Stopped
+from guc_pyomo.solvers.diving import dive
 from guc_pyomo.solvers.envelope import Envelope
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.interior import convex_solver
@@ -54,6 +56,16 @@ class Search:
             run.clock.check()
         run.record(self.phase)
         return self
+
+    def dive(self, clock: Clock) -> None:
+        """Try for a schedule from the LP alone."""
+        run = self.run
+        highs = Highs(run.envelope.relax(self.program))
+        self._add_tangents(highs, run.gap)
+        with suppress(Stopped):
+            if (x := dive(highs, run.problem.columns[:, ON].ravel(), clock)) is not None:
+                self._use(x, run.clock, exact=False)
+        run.record(self.phase)
 
     def _solve(self, clock: Clock, rounds: int, options: dict[str, object]) -> None:
         run, program, envelope = self.run, self.program, self.envelope or self.run.envelope

@@ -96,6 +96,9 @@ class Highs:
         m = rows.matrix
         self._highs.addRows(rows.size, rows.lower, rows.upper, m.nnz, m.indptr[:-1], m.indices, m.data)
 
+    def fix(self, column: int, value: float) -> None:
+        self._highs.changeColBounds(self._reduction.position[column], value, value)
+
     def set_costs(self, cost: np.ndarray) -> None:
         kept = self._reduction.kept
         self.program = self.program.replace(cost=cost)
