@@ -57,7 +57,7 @@ def polish(run: Run, exact_prices: bool) -> None:
 
 def result_of(run: Run, ending: str, **summary: Any) -> Result:
     """`ending` says why the run stopped, in case it is short of the gap."""
-    best, bound = run.best, None if run.bound in (-inf, inf) else run.bound
+    best, bound = run.best, None if run.bound == -inf else run.bound
     tables: dict[str, Any] = {
         "history": pd.DataFrame(
             [[getattr(step, name) for name in HISTORY] for step in run.history], columns=HISTORY

@@ -35,6 +35,7 @@ Location = str | PathLike[str]
 
 GRACE = 5.0
 """Seconds for the last dispatch after Ctrl-C or a callback's stop."""
+SECONDS_PER_COLUMN = 8e-6
 CHECKPOINT_EVERY = 10.0
 
 
@@ -137,8 +138,9 @@ class _Solve:
         self._summary["edited"] = problem.edited
         if causes := quick_causes(problem):
             return self._infeasible(problem, causes)
-        # Leave time for the last dispatch and the tables, which grow with the model as the split did.
-        search = clock.within(clock.remaining - min(0.1 * clock.remaining, 0.3 + 2 * clock.elapsed))
+        # Leave time for the last dispatch and the tables.
+        closing = 0.3 + 2 * clock.elapsed + SECONDS_PER_COLUMN * problem.system.width
+        search = clock.within(clock.remaining - min(0.1 * clock.remaining, closing))
         run = self._run = Run(problem, search, gap, nonlinear, self._watch, executor)
         ending = "the method has done what it can"
         try:

@@ -140,6 +140,10 @@ class PenaltyRule:
         self.value, self._growth, self._cap = start, growth, cap
         self._recent: deque[float] = deque(maxlen=5)
 
+    @property
+    def is_capped(self) -> bool:
+        return self.value >= self._cap
+
     def update(self, infeasibility: float) -> None:
         recent = self._recent
         if recent and (infeasibility >= 1.1 * recent[-1] or infeasibility >= sum(recent) / len(recent)):

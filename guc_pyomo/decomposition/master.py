@@ -179,7 +179,8 @@ class Master:
         if solution.status is not Status.OPTIMAL:
             self._run.clock.check()
             raise SolverError("the master has no optimum")
-        self._weights = self._lp.added
+        assert solution.x is not None
+        self._weights, self._x = self._lp.added, solution.x
         if isinstance(self._lp, Highs):
             self._lp.set_options(simplex_strategy=PRIMAL)  # new columns leave the basis feasible
         return solution
@@ -248,6 +249,15 @@ class Master:
             self._lp.delete_added(np.flatnonzero(~kept))
             self._owner, self._idle, self._weights = self._owner[kept], self._idle[kept], self._weights[kept]
             self._on, self._power = self._on[kept], self._power[kept]
+
+    def point(self) -> np.ndarray:
+        """The system's columns and the units' power in the last solution."""
+        used, x = np.flatnonzero(self._owner != TRADE), self._x.copy()
+        power = (
+            self._weights[used, None, None] * self._power[used] * self._members[self._owner[used], :, None]
+        )
+        np.add.at(self._run.problem.series(x)[:, POWER], self._teams[self._owner[used]], power)
+        return x
 
     def mix(self) -> Mix:
         used = np.flatnonzero((self._weights > 1e-7) & (self._owner != TRADE))

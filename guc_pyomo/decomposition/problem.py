@@ -133,6 +133,9 @@ class Problem:
             id(constraint): row for row, constraint in enumerate(self.constraints) if constraint is not None
         }
 
+    def columns_of(self, variables: Sequence[Any]) -> np.ndarray:
+        return np.array([self._column_of[id(variable)] for variable in variables], dtype=int)
+
     def values(self, x: np.ndarray, variables: Sequence[Any]) -> np.ndarray:
         """The values of system variables. One that nothing uses is as near zero as its bounds allow."""
         columns = [self._column_of.get(id(variable)) for variable in variables]

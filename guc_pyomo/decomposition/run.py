@@ -140,7 +140,7 @@ class Run:
     def raise_bound(self, bound: float) -> None:
         if self.best is None and bound > self._dearest:
             raise NoSchedule
-        if bound > self.bound:
+        if self.bound < bound < inf:
             self.bound = float(bound)
 
     def keep_prices(self, prices: np.ndarray, duals: np.ndarray | None, value: float) -> None:
@@ -148,6 +148,9 @@ class Run:
         self.raise_bound(value)
         if value >= self._dual_value:
             self.prices, self.hull_duals, self._dual_value = prices, duals, value
+
+    def inspect(self, x: np.ndarray) -> None:
+        """Is shown solutions that are not yet schedules, so that a relaxation can see what it left out."""
 
     def offer(self, x: np.ndarray, duals: np.ndarray | None = None) -> bool:
         """Keep a schedule if it is valid and the best so far. True if it is valid."""

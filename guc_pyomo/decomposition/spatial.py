@@ -46,6 +46,7 @@ def branch_on_terms(run: Run) -> None:
         raise NoSchedule
 
 
+@np.errstate(invalid="ignore")
 def _column_to_split(envelope: Envelope, x: np.ndarray) -> int | None:
     """In the term that x misses most, the argument along which it bends most."""
     misses = [np.nan_to_num(np.abs(terms.excess(x))) for terms in envelope.terms]

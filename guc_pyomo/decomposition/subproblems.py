@@ -42,12 +42,12 @@ class Subproblems:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._clones: dict[int, _Clone] = {}
-        self._sides = (Side(np.zeros(problem.system.width)),) * 2
+        self.sides = (Side(np.zeros(problem.system.width)),) * 2
         self.moved: tuple[np.ndarray, np.ndarray] | None = None
         """The part of the units' costs and squares that the system's copies bear."""
 
     def update(self, system: Side, units: Side) -> None:
-        self._sides = system, units
+        self.sides = system, units
         for owner in self._clones:
             self._push(owner)
 
@@ -68,14 +68,14 @@ class Subproblems:
                     raise ModelError(f"the callback changed {param.name}, which only the coordinator may set")
 
     def _params(self, owner: int) -> dict[str, list[float]]:
-        side, copies = self._sides[owner != SYSTEM], self._clones[owner].copies
+        side, copies = self.sides[owner != SYSTEM], self._clones[owner].copies
         return {
             name: [0.0] * len(copies) if values is None else values[copies].tolist()
             for name, values in zip(PARAMS, side, strict=False)
         }
 
     def _push(self, owner: int) -> None:
-        clone, x = self._clones[owner], self._sides[owner != SYSTEM].x
+        clone, x = self._clones[owner], self.sides[owner != SYSTEM].x
         for name, values in self._params(owner).items():
             for param, number in zip(clone.model.duplication.component(name).values(), values, strict=True):
                 param.value = number

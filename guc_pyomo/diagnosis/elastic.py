@@ -23,6 +23,7 @@ from guc_pyomo.solvers.program import Program, Rows
 
 SECONDS = 30.0
 """For each kind of limit."""
+CUT_ROUNDS = 10
 SMALL = 10_000
 """Past this many integers, the relaxation is tried first and one cause is enough."""
 
@@ -75,15 +76,20 @@ class Elastic:
         self._limits += [bound.limit for bound in bounds]
         soft, hard = (np.array([bound[k] for bound in bounds], dtype=float).reshape(-1, 2) for k in (2, 3))
         soft, hard = (np.where(np.isnan(ends), [-inf, inf], ends) for ends in (soft, hard))
-        # The curves are relaxed over the stated ranges, and are taken to go on in the same way past them.
-        program = Envelope(program.replace(rows=program.rows.take(np.zeros(0, int)))).relax(program)
-        cuts = program.rows.take(np.arange(len(compiler.sources), program.rows.size))
-        program = program.replace(rows=program.rows.take(np.arange(len(compiler.sources))))
+        # The curves are relaxed over the stated ranges only, which is near enough to name a cause.
+        definitions = np.array([source is None for source in compiler.sources], dtype=bool)
+        upper = program.upper.copy()
+        for plant in plants:  # a plane needs a box, and spill may have no limit
+            spill = [compiler.column(variable) for variable in model.hydro[plant.name].spill.values()]
+            upper[spill] = np.minimum(
+                upper[spill], 10 * (plant.discharge_max + max(plant.inflow)) + (plant.spill_max or 0)
+            )
+        self._envelope = Envelope(program.replace(rows=program.rows.take(definitions), upper=upper))
         program.lower[columns], program.upper[columns] = (
             np.minimum(hard, soft)[:, 0],
             np.maximum(hard, soft)[:, 1],
         )
-        self.program: Program = program.with_rows(Rows.of([(columns, 1.0)], soft[:, 0], soft[:, 1]), cuts)
+        self.program: Program = program.with_rows(Rows.of([(columns, 1.0)], soft[:, 0], soft[:, 1]))
         self._family = np.array([-1 if limit is None else limit.family for limit in self._limits])
         self.families = [family for family in FAMILIES if family in self._family]
 
@@ -96,8 +102,14 @@ class Elastic:
         wider = program.with_columns(0.0, inf, np.tile(weights, 2))
         slack = (np.repeat([1.0, -1.0], n), (np.tile(rows, 2), program.width + np.arange(2 * n)))
         matrix = wider.rows.matrix + sparse.csr_array(slack, shape=wider.rows.matrix.shape)
-        highs = Highs(wider.replace(rows=wider.rows._replace(matrix=matrix)), mixed=mixed, mip_rel_gap=1e-3)
-        x = highs.solve(self._clock.within(SECONDS)).x
+        elastic = self._envelope.relax(wider.replace(rows=wider.rows._replace(matrix=matrix)))
+        highs, clock = Highs(elastic, mixed=mixed, mip_rel_gap=1e-3), self._clock.within(SECONDS)
+        x = highs.solve(clock).x
+        for _ in range(CUT_ROUNDS):
+            if x is None or not (cuts := self._envelope.separate(x)).size or clock.remaining <= 0:
+                break
+            highs.add_rows(cuts)
+            x = highs.solve(clock).x
         if x is None:
             return None
         found: dict[str, list[tuple[int | None, float]]] = defaultdict(list)

@@ -7,6 +7,7 @@ from math import inf
 
 from guc_pyomo.decomposition.ascent import ascend, stalled
 from guc_pyomo.decomposition.lagrangian import RowPrices
+from guc_pyomo.decomposition.lazy_lines import suits_lazy_lines, with_lazy_lines
 from guc_pyomo.decomposition.master import Master
 from guc_pyomo.decomposition.recovery import SMALL, Recovery, is_light
 from guc_pyomo.decomposition.run import Run
@@ -29,6 +30,12 @@ class Auto:
     """Decomposition as far as it goes, then the warm-started MIP where the duality gap is real."""
 
     def run(self, run: Run) -> None:
+        if suits_lazy_lines(run.problem):
+            with_lazy_lines(run, self._run)
+        else:
+            self._run(run)
+
+    def _run(self, run: Run) -> None:
         problem = run.problem
         small = len(problem.units) * problem.periods <= SMALL
         try:
@@ -37,6 +44,7 @@ class Auto:
             )
             clock = run.clock.within(SMALL_SECONDS if small and problem.edited_units else inf, share=0.6)
             master.converge(min(run.gap / 20, 2e-4), clock=clock)
+            run.inspect(master.point())
             if not run.reached:
                 Recovery(run, master).search()
         except SolverError as error:

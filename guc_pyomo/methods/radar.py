@@ -159,14 +159,19 @@ class RadarMultiplier:
                 feasible |= try_commitment(run, state.units, "augmented")
             infeasibility = float(np.abs(state.mismatch).max(initial=0.0))
             run.record("augmented", state.value, infeasibility, rule.value)
+            # A commitment may be feasible long before the multipliers have had their say.
+            agreed = (
+                feasible
+                and np.abs(state.mismatch).sum() <= 0.01 * np.abs(state.system[run.problem.shared]).sum()
+            )
             first_seen.setdefault(on.tobytes(), count)
-            if self.safeguards and count - max(first_seen.values()) > CYCLE:
+            if rule.is_capped and count - max(first_seen.values()) > CYCLE:
                 return
-            if run.reached or infeasibility < self.tolerance or (feasible and steady >= STEADY):
+            if run.reached or infeasibility < self.tolerance or (agreed and steady >= STEADY):
                 return
             state.update(
                 rule.value,
                 radar=self.update == "radar-gradient",
-                hurry=self.safeguards and steady > 0 and not feasible,
+                hurry=self.safeguards and self.alpha == 1 and steady > 0 and not agreed,
             )
             rule.update(infeasibility)

@@ -26,7 +26,7 @@ class Envelope:
         self._prober: Prober | None = None
         if not self.terms:
             return
-        propagate(program, program.rows, self.lower, self.upper)
+        self._propagate()
         self.lower[self.lower < -1e12], self.upper[self.upper > 1e12] = -inf, inf  # too large for a solver
         for terms in self.terms:
             low, high = self._box(terms)
@@ -48,8 +48,12 @@ class Envelope:
             None,
         )
         part.lower[column], part.upper[column] = lower, upper
-        propagate(self._program, self._program.rows, part.lower, part.upper)
+        part._propagate()
         return part
+
+    def _propagate(self) -> None:
+        if not propagate(self._program, self._program.rows, self.lower, self.upper):
+            self.cuts.append(Rows.of([(np.zeros(1, int), 0.0)], -inf, -1.0))  # 0 <= -1
 
     def _box(self, terms: Terms) -> tuple[np.ndarray, np.ndarray]:
         return self.lower[terms.arguments], self.upper[terms.arguments]

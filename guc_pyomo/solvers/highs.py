@@ -273,5 +273,8 @@ class Highs:
 
 
 def check_options(options: Mapping[str, Any]) -> None:
+    for name, argument in (("mip_rel_gap", "gap"), ("time_limit", "time limit")):
+        if name in options:
+            raise ValueError(f"the option {name} is set by the solve's own {argument}")
     nothing = np.zeros(0)
     Highs(Program.linear(Rows.stack([], 0), nothing, nothing)).set_options(**options)

@@ -14,8 +14,8 @@ MARGIN = 1e-6
 """Left round every derived limit, against rounding and the solver's tolerance."""
 
 
-def propagate(program: Program, rows: Rows, lower: np.ndarray, upper: np.ndarray) -> None:
-    """Narrow `lower` and `upper` in place by what each of these rows, and each term, implies alone."""
+def propagate(program: Program, rows: Rows, lower: np.ndarray, upper: np.ndarray) -> bool:
+    """Narrow `lower` and `upper` in place by what each row and each term implies. False if they clash."""
     m = rows.matrix
     row, column, a = np.repeat(np.arange(rows.size), np.diff(m.indptr)), m.indices, m.data
 
@@ -25,9 +25,8 @@ def propagate(program: Program, rows: Rows, lower: np.ndarray, upper: np.ndarray
         rest = np.bincount(row, finite, rows.size)[row] - finite
         return np.where(np.bincount(row, endless, rows.size)[row] > endless, infinity, rest)
 
-    given = lower.copy(), upper.copy()
     for count in range(PASSES):
-        before = upper - lower
+        given, before = (lower.copy(), upper.copy()), upper - lower
         ends = a * lower[column], a * upper[column]
         limits = (
             (rows.lower[row] - others(np.maximum(*ends), inf)) / a,
@@ -39,11 +38,13 @@ def propagate(program: Program, rows: Rows, lower: np.ndarray, upper: np.ndarray
             least, most = terms.image(lower[terms.arguments], upper[terms.arguments])
             lower[terms.result] = np.maximum(lower[terms.result], -_widened(-least))
             upper[terms.result] = np.minimum(upper[terms.result], _widened(most))
-        if (lower > upper).any():  # infeasible, which is for a solver to say
+        if (lower > upper).any():
+            by_rounding = not (lower > upper + 100 * MARGIN).any()
             lower[:], upper[:] = given
-            return
+            return by_rounding
         if not (upper - lower < 0.999 * before - MARGIN).any():
-            return
+            break
+    return True
 
 
 def _widened(upper: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import guc_pyomo as guc
 from tests.support.cases import series, tiny, unit
 from tests.support.reference import plain_optimum
 
-QUICK_RADAR = guc.RadarMultiplier(steps=20, sweeps=40)
+QUICK_RADAR = guc.RadarMultiplier(steps=15, sweeps=15)
 
 
 def built():
@@ -110,7 +110,7 @@ EDITS = {
         [],
     ),
     "product": (lambda m: add(m, m.thermal["Coal"].power[4] * m.thermal["Gas"].power[4] <= 4000), []),
-    "small coefficient": (lambda m: add_cost(m, 1e-10 * m.thermal["Coal"].power[2] ** 6), []),
+    "quartic": (lambda m: add_cost(m, 1e-5 * m.thermal["Coal"].power[2] ** 4), []),
     "quotient": (lambda m: add(m, m.thermal["Coal"].power[2] / (10 + m.thermal["Oil"].power[2]) <= 2), []),
     "new objective": (new_objective, ["Gas", "Oil"]),
     "fixed state": (lambda m: m.management["Coal"].on[3].fix(0), ["Coal"]),
@@ -264,6 +264,13 @@ def test_a_removed_part_or_an_impossible_value_is_refused_by_name(edit, name):
     edit(model)
     with pytest.raises(guc.ModelError, match=name):
         guc.solve(model)
+
+
+def test_a_tiny_coefficient_on_a_high_power_is_not_lost():
+    model = built()
+    add(model, 1e-10 * model.thermal["Gas"].power[1] ** 4 >= 1e-10 * 50**4)
+    assert guc.solve(model).cost is not None
+    assert model.thermal["Gas"].power[1].value == pytest.approx(50, abs=0.5)
 
 
 def test_a_variable_that_a_zero_param_leaves_unused_does_not_spoil_the_solve(unedited):

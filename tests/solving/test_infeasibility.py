@@ -53,6 +53,12 @@ PLANTED = {
     "period 1: reservoir Lake would": lambda: tiny(
         [60], unit("Alder", 0, 100), reservoirs=[LAKE | {"spill_max": 0}], inflows=series(Lake=[500])
     ),
+    "period 1: reservoir Lake would end 0.07": lambda: tiny(
+        [120],
+        unit("Alder", 0, 100),
+        reservoirs=[LAKE | {"productivity": 0.01}],
+        head_curves=[{"reservoir": "Lake", "curve": "forebay", "c0": 95, "c1": 10}],
+    ),
     "period 1: 10 MW of load cannot be served": lambda: tiny([10], unit("Alder", 50, 100)),
 }
 

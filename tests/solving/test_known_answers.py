@@ -74,7 +74,9 @@ def test_every_maximiser_gives_a_valid_bound_on_thesis70(name):
     ids=str,
 )
 def test_each_of_the_thesis_choices_ends_near_the_optimum(choice):
-    result = guc.solve(n_units(20), guc.RadarMultiplier(**choice, steps=40, sweeps=120))
+    if "alpha" in choice:  # sharing the fuel cost needs the thesis's uncapped penalty
+        choice = choice | {"safeguards": False}
+    result = guc.solve(n_units(20), guc.RadarMultiplier(**choice, steps=40))
     assert 194.73 < result.cost < 194.74 * 1.02
     assert (result.lower_bound is None) == (choice.get("phases") == "schedule")
     assert (result.lower_bound or 0) < 194.74

@@ -3,6 +3,7 @@
 import pytest
 
 import guc_pyomo as guc
+from guc_pyomo.decomposition import lazy_lines
 from tests.support.cases import random_case
 from tests.support.reference import optimum, plain_optimum
 
@@ -77,3 +78,19 @@ def test_neither_the_currency_nor_the_order_of_units_changes_the_result(method, 
     assert second.status == first.status
     assert second.cost / factor == pytest.approx(first.cost, rel=1e-3)
     assert second.lower_bound / factor == pytest.approx(first.lower_bound, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(300, 315))
+def test_bringing_line_limits_in_lazily_gives_the_same_optimum_and_prices(seed, monkeypatch):
+    case = random_case(seed)
+    if not case.has_network:
+        case = random_case(
+            next(other for other in range(1000 * seed, 1001 * seed) if random_case(other).has_network)
+        )
+    case = case.replace(loss_price=0, shed_price=None)
+    whole = guc.solve(case, gap=1e-6)
+    monkeypatch.setattr(lazy_lines, "LARGE", 0)
+    lazy = guc.solve(case, gap=1e-6)
+    assert_sound(case, lazy, optimum(case), within=1e-5)
+    if lazy.cost is not None and lazy.thermal["on"].equals(whole.thermal["on"]):
+        assert lazy.buses["price"].tolist() == pytest.approx(whole.buses["price"].tolist(), abs=0.05)
