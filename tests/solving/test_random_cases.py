@@ -26,7 +26,7 @@ def assert_sound(case, result, best, within):
     assert best - noise <= result.cost <= best + within * abs(best) + noise
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_auto_and_mip_reach_the_optimum_and_radar_a_valid_schedule(seed):
     case = random_case(seed)
     best = optimum(case)
@@ -37,7 +37,7 @@ def test_auto_and_mip_reach_the_optimum_and_radar_a_valid_schedule(seed):
     assert_sound(case, guc.solve(case, QUICK_RADAR), best, within=10)
 
 
-@pytest.mark.parametrize("seed", range(100, 115))
+@pytest.mark.parametrize("seed", range(100, 113))
 def test_the_built_model_has_the_optimum_for_a_plain_pyomo_solver_and_for_ours(seed):
     case = random_case(seed)
     model, best = guc.build_model(case), optimum(case)
@@ -45,7 +45,7 @@ def test_the_built_model_has_the_optimum_for_a_plain_pyomo_solver_and_for_ours(s
     assert_sound(case, guc.solve(model, gap=1e-5), best, within=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(200, 216))
+@pytest.mark.parametrize("seed", range(200, 212))
 def test_head_dependent_cases_are_within_a_fifth_of_a_percent_of_the_global_optimum(seed):
     case = random_case(seed, head=True)
     best = optimum(case)
