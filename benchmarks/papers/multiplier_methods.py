@@ -44,18 +44,18 @@ TIME_RATIOS = (1.17, 0.86, 1.78, 1.62, 1.50, 1.04, 0.72, 0.75, 1.83, 2.00)
 COSTS_6_7 = (96.7, 194.7, 292.6, 390.6, 488.1, 585.9, 683.8, 781.7, 879.5, 977.3)
 SM_BOUNDS = (83.9, 169.2, 253.1, 330.3, 419.6, 498.8, 591.0, 662.7, 760.4, 844.8)
 RM_BOUNDS = (84.8, 169.8, 256.3, 340.8, 427.1, 512.0, 597.8, 682.7, 767.7, 852.5)
-# By units, reserve and each unit's cap on it: alpha_0 and beta, then the published bound, cost and optimum.
+# By units, reserve and each unit's cap on it: alpha_0, beta, beta_I; the published bound, cost and optimum.
 TABLE_8_3 = {
-    (20, 2, 0.24): (10, 1.5, 171.2, 197.8, 197.8),
-    (20, 2, 0.18): (10, 1.5, 172.4, 221.4, 221.4),
-    (40, 4, 0.24): (10, 1.5, 343.1, 393.1, 393.1),
-    (40, 4, 0.172): (10, 1.5, 344.5, 444.1, 444.1),
-    (60, 6, 0.24): (10, 1.1, 514.7, 588.8, 588.8),
-    (60, 6, 0.18): (10, 1.5, 517.0, 648.0, 646.9),
-    (80, 8, 0.24): (5, 1.5, 686.6, 787.5, 787.5),
-    (80, 8, 0.16): (5, 1.1, 637.5, 915.5, 911.1),
-    (100, 10, 0.25): (5, 1.1, 794.1, 987.8, 978.8),
-    (100, 10, 0.18): (5, 1.1, 861.0, 1073.9, 1072.7),
+    (20, 2, 0.24): (10, 1.5, 1.5, 171.2, 197.8, 197.8),
+    (20, 2, 0.18): (10, 1.5, 1.5, 172.4, 221.4, 221.4),
+    (40, 4, 0.24): (10, 1.5, 1.5, 343.1, 393.1, 393.1),
+    (40, 4, 0.172): (10, 1.5, 1.5, 344.5, 444.1, 444.1),
+    (60, 6, 0.24): (10, 1.1, 1.5, 514.7, 588.8, 588.8),
+    (60, 6, 0.18): (10, 1.5, 2.0, 517.0, 648.0, 646.9),
+    (80, 8, 0.24): (5, 1.5, 2.0, 686.6, 787.5, 787.5),
+    (80, 8, 0.16): (5, 1.1, 1.2, 637.5, 915.5, 911.1),
+    (100, 10, 0.25): (5, 1.1, 1.1, 794.1, 987.8, 978.8),
+    (100, 10, 0.18): (5, 1.1, 1.2, 861.0, 1073.9, 1072.7),
 }
 
 
@@ -144,9 +144,10 @@ def tables_6_5_and_6_7(data: Path) -> str:
 def table_8_3(data: Path) -> str:
     """Thesis Table 8.3: the radar multiplier method with the reserves duplicated."""
     rows = []
-    for key, (step, growth, bound, cost, optimum) in TABLE_8_3.items():
+    for key, (step, growth, reserve_growth, bound, cost, optimum) in TABLE_8_3.items():
         dual, stop = Radar("thesis", step, normalize=False), PointStall(1e-4, window=3)
-        rm = solve(replace(AS_PUBLISHED, dual=dual, stop=stop, penalty=0.1, growth=growth), *key)
+        penalties = {"penalty": 0.1, "growth": growth, "reserve_growth": reserve_growth}
+        rm = solve(replace(AS_PUBLISHED, dual=dual, stop=stop, **penalties), *key)
         default = solve("radar", *key)
         theirs = (
             _pair(alike_optimum(*key), optimum, 1),

@@ -1,7 +1,6 @@
 """Phase 2: the augmented Lagrangian, one sweep over the system and the units for each multiplier update."""
 
 from collections import deque
-from math import inf
 
 import numpy as np
 
@@ -42,9 +41,9 @@ class SystemSide:
         """The solution, and the system's own cost of it."""
         width = self._exact.width
         if self._exact.terms and self._solves % RELINEARISE == 1:
-            near = self._run.envelope.relax(self._exact)
-            boxed = self._exact.replace(lower=near.lower, upper=near.upper)
-            self._use(linearised(boxed, self._x, 100 * boxed.price))
+            # Far from the solution a tangent promises too much, and the relaxation's cuts hold it back.
+            near = self._run.envelope.relax(self._exact).replace(terms=self._exact.terms)
+            self._use(linearised(near, self._x, 100 * near.price))
         self._solves += 1
         program = self._program
         cost, square = program.cost.copy(), program.square.copy()
@@ -67,12 +66,11 @@ class SystemSide:
 
 
 class Augmented:
-    """The state of the iteration. `weights` times the penalty parameter is each copy's penalty."""
+    """The state of the iteration. Each `c` is the penalty of every column."""
 
-    def __init__(
-        self, run: Run, multiplier: np.ndarray, moved: tuple[np.ndarray, np.ndarray], weights: np.ndarray
-    ) -> None:
-        self._run, self._moved, self._weights = run, moved, weights
+    def __init__(self, run: Run, multiplier: np.ndarray, moved: tuple[np.ndarray, np.ndarray]) -> None:
+        self._run, self._moved = run, moved
+        self._copied = np.isin(np.arange(len(multiplier)), run.problem.shared)
         self._system = SystemSide(run, moved)
         self.multiplier = multiplier.copy()
         self.units = run.units.solve(-moved[0] - multiplier, -moved[1]).x
@@ -83,12 +81,12 @@ class Augmented:
 
     @property
     def mismatch(self) -> np.ndarray:
-        return (self.system - self.units) * (self._weights > 0)
+        return (self.system - self.units) * self._copied
 
-    def sweep(self, c: float, simultaneous: bool) -> None:
+    def sweep(self, c: np.ndarray, simultaneous: bool) -> None:
         """Block coordinate descent, or the auxiliary problem principle with b = 2c (equations 4.16, 4.17)."""
         run, multiplier, moved = self._run, self.multiplier, self._moved
-        penalty = (2 if simultaneous else 1) * c * self._weights
+        penalty = (2 if simultaneous else 1) * c
         anchor = (self.system + self.units) / 2 if simultaneous else self.units
         self.system, cost = self._system.solve(multiplier, anchor, penalty)
         system = Side(multiplier, anchor, penalty, self.system)
@@ -98,13 +96,13 @@ class Augmented:
         run.subproblems.update(system, Side(multiplier, anchor, penalty, x))
         mismatch = self.mismatch
         cost += answers.costs.sum() - (moved[0] + moved[1] * x) @ x
-        self.value = float(cost + (multiplier + c / 2 * self._weights * mismatch) @ mismatch)
+        self.value = float(cost + (multiplier + c / 2 * mismatch) @ mismatch)
 
-    def update(self, c: float, radar: bool, hurry: bool) -> None:
+    def update(self, c: np.ndarray, radar: bool, hurry: bool) -> None:
         """The multiplier method's step, or the radar gradient's: up to the first earlier tangent plane."""
         shared = self._run.problem.shared
         slope, here = self.mismatch[shared], self.multiplier[shared]
-        direction, step = self._weights[shared] * slope, c
+        direction, step = c[shared] * slope, 1.0
         if radar:
             steps = [
                 (level + other @ here - self.value) / closing
@@ -112,7 +110,7 @@ class Augmented:
                 if (closing := (slope - other) @ direction) > 0
             ]
             # The planes come from inexact sweeps, so a step far from the multiplier method's is not trusted.
-            step = float(np.clip(min((s for s in steps if s > 0), default=c), c / 4, 2 * c))
+            step = float(np.clip(min((s for s in steps if s > 0), default=1.0), 0.25, 2.0))
             self._planes.append((self.value - slope @ here, slope))
         # A small shortfall moves its multipliers by the same small step for hundreds of sweeps.
         unmoved = (np.abs(slope - self._slope) < 0.2 * np.abs(slope)) & (np.abs(slope) > 1e-6)
@@ -120,32 +118,3 @@ class Augmented:
         self._slope, direction = slope, self._pace * direction
         self.multiplier = self.multiplier.copy()
         self.multiplier[shared] += step * direction
-
-
-def natural_weights(run: Run) -> np.ndarray:
-    """With these and a parameter of 1, a copy that is off by its whole range feels the typical price."""
-    problem = run.problem
-    shared, system = problem.shared, problem.system
-    size = np.maximum(problem.p_max[problem.owner[shared]], 1e-3 * problem.p_max.max(initial=1e-3))
-    reach = np.clip((system.upper - system.lower)[shared], 0.1 * size, size)
-    weights = np.zeros(system.width)
-    weights[shared] = system.price * np.where(system.integer[shared], size, 1 / reach)
-    return weights
-
-
-class PenaltyRule:
-    """Section 6.1.3 of the thesis: raise the parameter when the infeasibility jumps, or fails to fall."""
-
-    def __init__(self, start: float, growth: float, cap: float = inf) -> None:
-        self.value, self._growth, self._cap = start, growth, cap
-        self._recent: deque[float] = deque(maxlen=5)
-
-    @property
-    def is_capped(self) -> bool:
-        return self.value >= self._cap
-
-    def update(self, infeasibility: float) -> None:
-        recent = self._recent
-        if recent and (infeasibility >= 1.1 * recent[-1] or infeasibility >= sum(recent) / len(recent)):
-            self.value = min(self.value * self._growth, self._cap)
-        recent.append(infeasibility)

@@ -23,10 +23,11 @@ THESIS = RadarMultiplier(
     stop=dual.PointStall(1e-4),
     penalty=1e-3,
     growth=1.1,
+    reserve_growth=1.1,
     sweeps=200,
     safeguards=False,
 )
-"""The algorithm of section 6.2.2 of Beltran's thesis, with the settings of its sections 6.2.3 and 7.2.2."""
+"""Sections 6.2.2 and 8.1 of Beltran's thesis, with the settings of its sections 6.2.3, 7.2.2 and 8.2.3."""
 
 METHODS: dict[str, Method] = {
     "auto": Auto(),

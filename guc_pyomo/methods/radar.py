@@ -11,11 +11,14 @@ import numpy as np
 
 from guc_pyomo import dual as maximisers
 from guc_pyomo.decomposition.ascent import ascend, stalled
-from guc_pyomo.decomposition.augmented import Augmented, PenaltyRule, natural_weights
+from guc_pyomo.decomposition.augmented import Augmented
 from guc_pyomo.decomposition.lagrangian import Duplication, RowPrices, moved_costs
+from guc_pyomo.decomposition.penalty import Penalty, natural_weights
+from guc_pyomo.decomposition.problem import Problem
 from guc_pyomo.decomposition.repair import repair, try_commitment
 from guc_pyomo.decomposition.run import Run
 from guc_pyomo.decomposition.start import relaxation_prices, starting_prices
+from guc_pyomo.dp import POWER, RESERVE_DOWN, RESERVE_UP
 from guc_pyomo.dual.checks import check_choice, check_count, check_positive
 from guc_pyomo.dual.methods import read_method
 from guc_pyomo.dual.stopping import StoppingRule
@@ -58,6 +61,8 @@ class RadarMultiplier:
     penalty: float | None = None
     """The first penalty parameter, per MW squared and the same for every copy. None scales it to the case."""
     growth: float = 1.1
+    reserve_growth: float | None = None
+    """Gives the reserves' copies a penalty of their own, which grows by this factor (section 8.2.3)."""
     tolerance: float = 1e-4
     """Phase 2 has converged when no copy differs by more than this."""
     sweeps: int = 400
@@ -72,7 +77,8 @@ class RadarMultiplier:
         check_choice("sweep", self.sweep, ("bcd", "app"))
         check_choice("update", self.update, ("multiplier", "radar-gradient"))
         check_count(1, steps=self.steps, sweeps=self.sweeps)
-        check_positive(penalty=self.penalty, tolerance=self.tolerance, growth=self.growth)
+        check_positive(penalty=self.penalty, tolerance=self.tolerance)
+        check_positive(growth=self.growth, reserve_growth=self.reserve_growth)
         if not isinstance(self.alpha, Real) or not 0 <= self.alpha <= 1:
             raise ValueError(f"alpha must be between 0 and 1, not {self.alpha!r}")
 
@@ -124,33 +130,51 @@ class RadarMultiplier:
 
     def _schedule(self, run: Run, multiplier: np.ndarray, moved: Moved) -> None:
         problem = run.problem
-        weights = natural_weights(run)
-        first, cap = FIRST_PENALTY, LAST_PENALTY
-        if self.penalty is not None:
-            first, cap = self.penalty, max(self.penalty, cap * weights.max(initial=0.0))
-            weights = (weights > 0).astype(float)
         recent: deque[np.ndarray] = deque(maxlen=2 * STEADY)
         for attempt in range(ATTEMPTS if self.safeguards else 1):
             # A softer penalty takes longer, and tends to a cheaper commitment.
-            softness = 3.0**-attempt
-            rule = PenaltyRule(first * softness, self.growth, cap * softness if self.safeguards else inf)
-            state = Augmented(run, multiplier, moved, weights)
+            penalties = self._penalties(problem, moved, 3.0**-attempt)
+            state = Augmented(run, multiplier, moved)
             try:
-                self._iterate(run, state, rule, recent)
+                self._iterate(run, state, penalties, recent)
             except SolverError as error:
                 log.warning("Phase 2 broke down: %s", error)
             try_commitment(run, state.units, "repair")
             if run.best is None and self.safeguards:
                 on = problem.commitment(state.units)
                 repair(run, on, np.any([other != on for other in (on, *recent)], axis=0))
+            elif run.best is None:
+                log.warning("Phase 2 ended on a commitment with no dispatch; safeguards=True would repair it")
             if run.reached:
                 return
 
-    def _iterate(self, run: Run, state: Augmented, rule: PenaltyRule, recent: deque[np.ndarray]) -> None:
+    def _penalties(self, problem: Problem, moved: Moved, softness: float) -> list[Penalty]:
+        """The power's comes first."""
+        weights, first, cap = natural_weights(problem), FIRST_PENALTY, LAST_PENALTY
+        if self.penalty is not None:
+            first, cap = self.penalty, max(self.penalty, cap * weights.max(initial=0.0))
+            weights = (weights > 0).astype(float)
+        first, cap = first * softness, cap * softness if self.safeguards else inf
+        reserves = np.zeros(len(weights), bool)
+        problem.series(reserves)[:, [RESERVE_UP, RESERVE_DOWN]] = True
+        if self.reserve_growth is None or not weights[reserves].any():
+            return [Penalty(weights, first, self.growth, cap)]
+        # The thesis's K: it makes the system as stiff in the reserves as its fuel cost makes it in power.
+        floor = 2 * problem.series(moved[1])[:, POWER].mean() / weights[reserves & (weights > 0)].mean()
+        return [
+            Penalty(weights * ~reserves, first, self.growth, cap),
+            Penalty(weights * reserves, first, self.reserve_growth, cap, floor),
+        ]
+
+    def _iterate(
+        self, run: Run, state: Augmented, penalties: list[Penalty], recent: deque[np.ndarray]
+    ) -> None:
         steady, feasible = 0, False
         first_seen: dict[bytes, int] = {}
+        patience = run.clock.within(share=0.5)
         for count in range(self.sweeps):
-            state.sweep(rule.value, simultaneous=self.sweep == "app")
+            c = np.sum([penalty.columns for penalty in penalties], axis=0)
+            state.sweep(c, simultaneous=self.sweep == "app")
             on = run.problem.commitment(state.units)
             steady = steady + 1 if recent and np.array_equal(on, recent[-1]) else 0
             recent.append(on)
@@ -158,20 +182,23 @@ class RadarMultiplier:
             if self.safeguards and (steady == 1 or count % 10 == 9):
                 feasible |= try_commitment(run, state.units, "augmented")
             infeasibility = float(np.abs(state.mismatch).max(initial=0.0))
-            run.record("augmented", state.value, infeasibility, rule.value)
+            run.record("augmented", state.value, infeasibility, penalties[0].parameter)
             # A commitment may be feasible long before the multipliers have had their say.
             agreed = (
                 feasible
                 and np.abs(state.mismatch).sum() <= 0.01 * np.abs(state.system[run.problem.shared]).sum()
             )
             first_seen.setdefault(on.tobytes(), count)
-            if rule.is_capped and count - max(first_seen.values()) > CYCLE:
+            if self.safeguards and run.best is None and patience.remaining <= 0:
+                return  # while there is still time for a repair
+            if penalties[0].is_capped and count - max(first_seen.values()) > CYCLE:
                 return
             if run.reached or infeasibility < self.tolerance or (agreed and steady >= STEADY):
                 return
             state.update(
-                rule.value,
+                c,
                 radar=self.update == "radar-gradient",
                 hurry=self.safeguards and self.alpha == 1 and steady > 0 and not agreed,
             )
-            rule.update(infeasibility)
+            for penalty in penalties:
+                penalty.update(state.mismatch)

@@ -19,7 +19,7 @@ HUGE = 150_000
 
 
 def solve_convex(program: Program, clock: Clock) -> Solution:
-    """Integers are relaxed. Only HiGHS declares a program infeasible."""
+    """Integers are relaxed."""
     free = program.lower < program.upper
     interior = program.square[free].any() or free.sum() > HUGE
     if interior and (solution := Quadratic(program).solve(program.cost, program.square, clock)):
@@ -57,7 +57,7 @@ class Quadratic:
         settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = 10 * accuracy, accuracy
 
     def solve(self, cost: np.ndarray, square: np.ndarray, clock: Clock) -> Solution | None:
-        """None if the interior-point method did not converge."""
+        """None if the interior-point method neither converged nor proved the rows infeasible."""
         program, kept = self._program.replace(cost=cost, square=square), self._reduction.kept
         if self._broken or not len(kept):
             return None
@@ -79,18 +79,40 @@ class Quadratic:
                 program.upper[kept],
             )
             self._ready = True
-        if clock.wait_for(self._solver.solve) != self._solved:
-            return None
+        solved = clock.wait_for(self._solver.solve) == self._solved
         result = self._solver.result
-        x = np.clip(self._reduction.restore(result.x), program.lower, program.upper)
         duals = np.zeros(program.rows.size)
         duals[self._equal], duals[self._unequal] = -result.y / scale, (result.z_l - result.z_u) / scale
+        if not solved and not self._nearly_solved():
+            return Solution(Status.INFEASIBLE) if proves_infeasible(program, duals) else None
+        x = np.clip(self._reduction.restore(result.x), program.lower, program.upper)
         return Solution(Status.OPTIMAL, x, duals, program.value(x), dual_bound(program, duals))
 
+    def _nearly_solved(self) -> bool:
+        """The dual residual can stall just short, which costs a bound from `dual_bound` next to nothing."""
+        info, settings = self._solver.result.info, self._solver.settings
+        return bool(
+            info.primal_res <= settings.eps_abs
+            and info.duality_gap_rel <= settings.eps_duality_gap_rel
+            and info.dual_res <= 100 * settings.eps_abs
+        )
 
-def dual_bound(program: Program, duals: np.ndarray) -> float:
-    """The Lagrangian bound of any row multipliers, however roughly a solver found them."""
-    rows, noise = program.rows, 1e-6 * program.price
+
+def proves_infeasible(program: Program, ray: np.ndarray) -> bool:
+    """Farkas's lemma: whether no x within the bounds meets this weighted sum of the rows."""
+    if not np.isfinite(ray).all() or not ray.any():
+        return False
+    nothing = np.zeros(program.width)
+    costless = program.replace(cost=nothing, square=nothing, offset=0.0)
+    return dual_bound(costless, ray / np.abs(ray).sum(), noise=0.0) > 1e-5
+
+
+def dual_bound(program: Program, duals: np.ndarray, noise: float | None = None) -> float:
+    """The Lagrangian bound of any row multipliers, however roughly a solver found them.
+
+    A reduced cost of up to `noise` on an unbounded column counts as zero.
+    """
+    rows, noise = program.rows, 1e-6 * program.price if noise is None else noise
     limit = np.where(duals > 0, rows.lower, rows.upper)
     duals, limit = np.where(np.isfinite(limit), duals, 0.0), np.where(np.isfinite(limit), limit, 0.0)
     slope, square = program.cost - rows.matrix.T @ duals, program.square

@@ -12,7 +12,7 @@ from scipy import sparse
 from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.convex import Quadratic, dual_bound, solve_to_tolerance
 from guc_pyomo.solvers.highs import Highs
-from guc_pyomo.solvers.program import Program, Rows, Solution
+from guc_pyomo.solvers.program import Program, Rows, Solution, Status
 
 LARGE = 1500
 """Rows past which the interior-point method is used."""
@@ -67,6 +67,8 @@ class Interior:
         matrix = sparse.hstack([own.rows.matrix, self._columns], format="csr")
         whole = whole.replace(rows=own.rows._replace(matrix=matrix))
         solution = Quadratic(whole, 1e-8).solve(whole.cost, whole.square, clock)
+        if solution is not None and solution.status is Status.INFEASIBLE:
+            return solution
         bound = -inf if solution is None or solution.duals is None else dual_bound(own, solution.duals)
         if solution is None or bound == -inf:
             highs = Highs(whole)
