@@ -69,6 +69,14 @@ def duplication_bound(units: int) -> guc.Result:
     return solve(replace(AS_PUBLISHED, stop=PointStall(0.01), phases="bound"), units)
 
 
+def with_reserves(step: float, growth: float, reserve_growth: float | None) -> guc.RadarMultiplier:
+    """The settings of section 8.2.1."""
+    dual, stop = Radar("thesis", step, normalize=False), PointStall(1e-4, window=3)
+    return replace(
+        AS_PUBLISHED, dual=dual, stop=stop, penalty=0.1, growth=growth, reserve_growth=reserve_growth
+    )
+
+
 def _augmented(units: int, penalty: float, **changes: Any) -> guc.Result:
     """Phase 2 alone, from multipliers of zero."""
     return solve(replace(AS_PUBLISHED, phases="schedule", penalty=penalty, **changes), units)
@@ -144,11 +152,8 @@ def tables_6_5_and_6_7(data: Path) -> str:
 def table_8_3(data: Path) -> str:
     """Thesis Table 8.3: the radar multiplier method with the reserves duplicated."""
     rows = []
-    for key, (step, growth, reserve_growth, bound, cost, optimum) in TABLE_8_3.items():
-        dual, stop = Radar("thesis", step, normalize=False), PointStall(1e-4, window=3)
-        penalties = {"penalty": 0.1, "growth": growth, "reserve_growth": reserve_growth}
-        rm = solve(replace(AS_PUBLISHED, dual=dual, stop=stop, **penalties), *key)
-        default = solve("radar", *key)
+    for key, (*_, bound, cost, optimum) in TABLE_8_3.items():
+        rm, default = solve(with_reserves(*TABLE_8_3[key][:3]), *key), solve("radar", *key)
         theirs = (
             _pair(alike_optimum(*key), optimum, 1),
             _pair(rm.lower_bound, bound, 1),

@@ -58,7 +58,7 @@ class RowPrices:
         self._least, most = self._rows._replace(matrix=problem.link).reach(system.lower, system.upper)
         identity = sparse.eye_array(len(prices))
         program = with_linking_columns(
-            problem, run.envelope.relax(system), identity, self._least, most, prices
+            problem, problem.without_units(run.envelope.relax(system)), identity, self._least, most, prices
         )
         self._highs, self._most = convex_solver(program), most
         self.start = prices * self._size

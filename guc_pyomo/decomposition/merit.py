@@ -66,9 +66,8 @@ def merit_order(problem: Problem, program: Program) -> Program:
     identity = sparse.eye_array(len(problem.linking))
     entries = sparse.hstack([problem.link.tocsc()[:, columns[first]], identity, -identity])
     upper = np.concatenate([merged_size, np.full(2 * len(shortage), inf)])
-    return with_linking_columns(
-        problem, program, entries, 0.0, upper, np.concatenate([merged_cost, shortage, shortage])
-    )
+    cost = np.concatenate([merged_cost, shortage, shortage])
+    return with_linking_columns(problem, problem.without_units(program), entries, 0.0, upper, cost)
 
 
 def with_linking_columns(
@@ -76,11 +75,11 @@ def with_linking_columns(
     program: Program,
     entries: sparse.sparray,
     lower: np.ndarray | float,
-    upper: np.ndarray,
+    upper: np.ndarray | float,
     cost: np.ndarray,
 ) -> Program:
-    """The program without its units, and with new columns whose `entries` lie in the linking rows."""
-    wider = problem.without_units(program).with_columns(lower, upper, cost)
+    """The program with new columns whose `entries` lie in the linking rows."""
+    wider = program.with_columns(lower, upper, cost)
     new = sparse.coo_array(entries)
     placed = (new.data, (problem.linking[new.row], program.width + new.col))
     matrix = wider.rows.matrix + sparse.csr_array(placed, shape=wider.rows.matrix.shape)

@@ -13,6 +13,7 @@ from guc_pyomo import dual as maximisers
 from guc_pyomo.decomposition.ascent import ascend, stalled
 from guc_pyomo.decomposition.augmented import Augmented
 from guc_pyomo.decomposition.lagrangian import Duplication, RowPrices, moved_costs
+from guc_pyomo.decomposition.patching import patch
 from guc_pyomo.decomposition.penalty import Penalty, natural_weights
 from guc_pyomo.decomposition.problem import Problem
 from guc_pyomo.decomposition.repair import repair, try_commitment
@@ -95,7 +96,7 @@ class RadarMultiplier:
             return
         if multiplier is None:
             multiplier = self._duplicated(run, prices, moved)
-        self._schedule(run, multiplier, moved)
+        self._schedule(run, prices, multiplier, moved)
 
     def _duplicated(self, run: Run, prices: np.ndarray, moved: Moved) -> np.ndarray:
         """The multipliers at which each unit chooses as it does at these prices with all of its fuel cost."""
@@ -128,7 +129,7 @@ class RadarMultiplier:
             return prices if run.prices is None else run.prices, None
         return prices, oracle.multipliers(point)
 
-    def _schedule(self, run: Run, multiplier: np.ndarray, moved: Moved) -> None:
+    def _schedule(self, run: Run, prices: np.ndarray, multiplier: np.ndarray, moved: Moved) -> None:
         problem = run.problem
         recent: deque[np.ndarray] = deque(maxlen=2 * STEADY)
         for attempt in range(ATTEMPTS if self.safeguards else 1):
@@ -140,6 +141,8 @@ class RadarMultiplier:
             except SolverError as error:
                 log.warning("Phase 2 broke down: %s", error)
             try_commitment(run, state.units, "repair")
+            if self.safeguards and not run.reached:
+                patch(run, state.units, prices)
             if run.best is None and self.safeguards:
                 on = problem.commitment(state.units)
                 repair(run, on, np.any([other != on for other in (on, *recent)], axis=0))

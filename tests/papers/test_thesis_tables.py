@@ -5,7 +5,7 @@ import pytest
 import guc_pyomo as guc
 from benchmarks.papers import duplication
 from benchmarks.papers.cases import alike_optimum, alike_units
-from benchmarks.papers.multiplier_methods import TABLE_8_3, duplication_bound
+from benchmarks.papers.multiplier_methods import TABLE_8_3, duplication_bound, with_reserves
 from benchmarks.papers.radar_steps import TABLE_5_5
 from tests.support.cases import n_units
 from tests.support.reference import optimum
@@ -35,3 +35,9 @@ def test_radar_reaches_the_optima_of_table_8_3_with_every_reserve_met(units, res
 @pytest.mark.parametrize("size", [(6,), (6, 1, 0.24)])
 def test_the_algebraic_optimum_is_the_one_that_scip_finds(size):
     assert alike_optimum(*size) == pytest.approx(optimum(alike_units(*size)), rel=1e-4)
+
+
+def test_the_thesiss_method_meets_a_binding_reserve_once_that_has_its_own_penalty():
+    case = alike_units(60, 6, 0.18)
+    assert guc.solve(case, with_reserves(10, 1.5, None)).status == "no_solution"
+    assert guc.solve(case, with_reserves(10, 1.5, 2.0)).thermal["reserve_up"].sum() >= 6 - 1e-3

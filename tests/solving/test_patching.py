@@ -1,0 +1,45 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import guc_pyomo as guc
+from guc_pyomo.decomposition.patching import patch
+from guc_pyomo.decomposition.run import Run
+from guc_pyomo.decomposition.split import split_case
+from guc_pyomo.decomposition.start import starting_prices
+from guc_pyomo.dp import ON
+from guc_pyomo.solvers.clock import Clock
+
+
+def patched(load, on):
+    thermal = pd.DataFrame(
+        {
+            "name": ["base", "large", "small"],
+            "p_min": [50, 40, 5],
+            "p_max": [100, 100, 30],
+            "cost_linear": [10, 20, 30],
+            "cost_fixed": [0, 900, 50],
+        }
+    )
+    case = guc.Case(load=pd.DataFrame({"period": [1, 2, 3], "town": load}), thermal=thermal)
+    clock = Clock(None)
+    run = Run(split_case(case, clock), clock, 1e-3)
+    x = np.zeros(run.problem.system.width)
+    run.problem.series(x)[:, ON] = on
+    patch(run, x, starting_prices(run))
+    return run
+
+
+def test_a_short_commitment_gains_the_cheapest_unit_that_covers_it():
+    run = patched([80, 115, 80], [[1, 1, 1], [0, 0, 0], [0, 0, 0]])
+    assert run.problem.commitment(run.best.x).tolist() == [[1, 1, 1], [0, 0, 0], [0, 1, 0]]
+    assert run.cost == pytest.approx(2600 + 15 * 30 + 50)
+
+
+def test_a_commitment_whose_minimum_exceeds_the_load_loses_a_unit():
+    run = patched([150, 70, 150], [[1, 1, 1], [1, 1, 1], [0, 0, 0]])
+    assert run.problem.commitment(run.best.x).tolist() == [[1, 1, 1], [1, 0, 1], [0, 0, 0]]
+
+
+def test_a_load_that_no_commitment_meets_gives_no_schedule():
+    assert patched([80, 250, 80], [[1, 1, 1], [0, 0, 0], [0, 0, 0]]).best is None
