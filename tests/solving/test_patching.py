@@ -6,7 +6,6 @@ import guc_pyomo as guc
 from guc_pyomo.decomposition.patching import patch
 from guc_pyomo.decomposition.run import Run
 from guc_pyomo.decomposition.split import split_case
-from guc_pyomo.decomposition.start import starting_prices
 from guc_pyomo.dp import ON
 from guc_pyomo.solvers.clock import Clock
 
@@ -26,11 +25,11 @@ def patched(load, on):
     run = Run(split_case(case, clock), clock, 1e-3)
     x = np.zeros(run.problem.system.width)
     run.problem.series(x)[:, ON] = on
-    patch(run, x, starting_prices(run))
+    patch(run, x, np.full(3, 10.0))
     return run
 
 
-def test_a_short_commitment_gains_the_cheapest_unit_that_covers_it():
+def test_a_short_commitment_gains_the_unit_that_loses_least_at_the_prices():
     run = patched([80, 115, 80], [[1, 1, 1], [0, 0, 0], [0, 0, 0]])
     assert run.problem.commitment(run.best.x).tolist() == [[1, 1, 1], [0, 0, 0], [0, 1, 0]]
     assert run.cost == pytest.approx(2600 + 15 * 30 + 50)
