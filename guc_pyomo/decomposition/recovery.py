@@ -10,7 +10,7 @@ from guc_pyomo.decomposition.master import Master, Mix
 from guc_pyomo.decomposition.problem import Problem
 from guc_pyomo.decomposition.repair import try_commitment
 from guc_pyomo.decomposition.run import Run
-from guc_pyomo.decomposition.search import Search
+from guc_pyomo.decomposition.search import HEURISTIC, Search
 from guc_pyomo.decomposition.tree import Tree
 from guc_pyomo.dp import FREE, ON, POWER
 from guc_pyomo.solvers.interior import LARGE
@@ -25,14 +25,6 @@ SMALL = 300
 LEAST_SECONDS = 3.0
 MANY = 200
 """With more units than this, most of a small MIP's time would go on dispatching the settled ones."""
-HEURISTIC = {
-    "mip_max_nodes": 200,
-    "mip_allow_restart": False,
-    "mip_pscost_minreliable": 0,
-    "mip_find_analytic_centre": False,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-}
 
 
 def is_light(problem: Problem) -> bool:

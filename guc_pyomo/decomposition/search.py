@@ -13,6 +13,7 @@ from guc_pyomo.decomposition.unit_side import NoSchedule
 from guc_pyomo.dp import ON, POWER
 from guc_pyomo.errors import ModelError
 from guc_pyomo.solvers.clock import Clock, Stopped
+from guc_pyomo.solvers.convex import is_huge, solve_convex
 from guc_pyomo.solvers.diving import dive
 from guc_pyomo.solvers.envelope import Envelope
 from guc_pyomo.solvers.highs import Highs
@@ -23,6 +24,15 @@ from guc_pyomo.solvers.program import Program, Status
 ROUNDS = 50
 CUT_ROUNDS = 12
 REPORT_EVERY = 1.0
+HEURISTIC = {
+    "mip_max_nodes": 200,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_find_analytic_centre": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+"""Options for a search that is only after a schedule."""
 
 
 @dataclass
@@ -56,6 +66,21 @@ class Search:
             run.clock.check()
         run.record(self.phase)
         return self
+
+    def relax(self, **options: object) -> np.ndarray | None:
+        """Solve the LP alone, for its bound and its solution."""
+        run, program = self.run, self.run.envelope.relax(self.program)
+        # Squares stay with HiGHS, whose tangents are far tighter than the QP where a unit is on in part.
+        if is_huge(program) and not program.square.any():
+            solution = solve_convex(program, run.clock)
+        else:
+            highs = Highs(program, mixed=False, **options)
+            self._add_tangents(highs, run.gap)
+            solution = highs.solve(run.clock)
+        if solution.status is Status.OPTIMAL:
+            self._raise(solution.bound)
+        run.record(self.phase)
+        return solution.x
 
     def dive(self, clock: Clock) -> None:
         """Try for a schedule from the LP alone."""

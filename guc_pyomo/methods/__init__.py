@@ -63,7 +63,8 @@ def method_name(method: Method) -> str:
 
 def _with(method: Any, options: Mapping[str, Any]) -> Any:
     if isinstance(method, Mip):
-        return replace(method, options={**method.options, **options})
+        solvers = {**method.options, **options}
+        return replace(method, head_start=solvers.pop("head_start", method.head_start), options=solvers)
     own = {name: value for name, value in options.items() if not name.startswith("dual.")}
     inner = {name.removeprefix("dual."): value for name, value in options.items() if name not in own}
     known = [field.name for field in fields(method)]

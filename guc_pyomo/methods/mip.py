@@ -1,6 +1,7 @@
 """The monolithic MIP, on HiGHS or on any solver that Pyomo knows."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from math import inf
 from typing import Any
@@ -8,12 +9,15 @@ from typing import Any
 import numpy as np
 
 from guc_pyomo.decomposition.dispatch import dispatch
+from guc_pyomo.decomposition.head_start import head_start
 from guc_pyomo.decomposition.judge import values_kept
+from guc_pyomo.decomposition.recovery import TINY
 from guc_pyomo.decomposition.run import Run
 from guc_pyomo.decomposition.search import Search
 from guc_pyomo.decomposition.spatial import branch_on_terms
 from guc_pyomo.decomposition.start import starting_prices
 from guc_pyomo.decomposition.unit_side import NoSchedule
+from guc_pyomo.errors import SolverError
 from guc_pyomo.solvers.external import solve_with_pyomo
 from guc_pyomo.solvers.highs import check_options
 
@@ -26,8 +30,12 @@ class Mip:
     """Any other name is passed to Pyomo's SolverFactory, with the exact model."""
     options: Mapping[str, Any] = field(default_factory=dict)
     """The solver's own options."""
+    head_start: bool = True
+    """On HiGHS, first try for the gap from the LP relaxation and small MIPs round it."""
 
     def __post_init__(self) -> None:
+        if not isinstance(self.head_start, bool):
+            raise ValueError(f"head_start must be true or false, not {self.head_start!r}")
         if self.solver == "highs" and self.options:
             check_options(self.options)
 
@@ -37,7 +45,12 @@ class Mip:
             return
         if run.envelope.terms:
             starting_prices(run)  # for the narrower boxes and the cuts that it leaves
-        Search(run, run.assembler.assemble(), "mip", excluded=inf).solve(**self.options)
+        program = run.assembler.assemble()
+        if self.head_start and len(run.problem.units) * run.problem.periods > TINY:
+            with suppress(SolverError):  # the whole MIP may yet succeed
+                head_start(run, program, **self.options)
+        if not run.reached:
+            Search(run, program, "mip", excluded=inf).solve(**self.options)
         branch_on_terms(run)
 
     def _run_through_pyomo(self, run: Run) -> None:

@@ -18,10 +18,13 @@ HUGE = 150_000
 """Columns past which the interior-point method is faster on an LP too."""
 
 
+def is_huge(program: Program) -> bool:
+    return bool((program.lower < program.upper).sum() > HUGE)
+
+
 def solve_convex(program: Program, clock: Clock) -> Solution:
     """Integers are relaxed."""
-    free = program.lower < program.upper
-    interior = program.square[free].any() or free.sum() > HUGE
+    interior = program.square[program.lower < program.upper].any() or is_huge(program)
     if interior and (solution := Quadratic(program).solve(program.cost, program.square, clock)):
         return solution
     highs = Highs(program)
