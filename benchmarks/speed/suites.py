@@ -57,6 +57,11 @@ def peer(places: Places) -> Iterator[Job]:
                 yield from (_pglib("peer", path, method, gap) for method in ("auto", "egret"))
 
 
+def tight(places: Places) -> Iterator[Job]:
+    for name in ("ca", "rts_gmlc"):
+        yield from (_pglib("tight", picked(name, 1)[0], method, 1e-4) for method in ("auto", "egret"))
+
+
 def methods(places: Places) -> Iterator[Job]:
     for method in ("auto", "radar", "mip"):
         yield Job(
@@ -103,7 +108,7 @@ def hydro(places: Places) -> Iterator[Job]:
     yield from (Job("hydro", path.name, path, method, gap) for path, method, gap in runs if path.exists())
 
 
-SUITES = {suite.__name__: suite for suite in (quick, peer, pglib, methods, scale, network, hydro)}
+SUITES = {suite.__name__: suite for suite in (quick, peer, tight, pglib, methods, scale, network, hydro)}
 
 
 def _made(places: Places, name: str, make: Callable[..., guc.Case]) -> Path:

@@ -21,7 +21,8 @@ def report(runs: pd.DataFrame, reference: Path) -> str:
     runs["family"] = runs["case"].str.split("/").str[0]
     sections = []
     for suite, rows in runs.groupby("suite", sort=False):
-        tables = {"peer": _against_peer, "pglib": _by_family}.get(str(suite), _each)(rows)
+        layouts = {"peer": _against_peer, "tight": _against_peer, "pglib": _by_family}
+        tables = layouts.get(str(suite), _each)(rows)
         sections.append(f"## {suite}\n\n" + "\n\n".join(map(markdown, tables)))
     if reference.exists():
         ours = runs[runs["method"] != "egret"].merge(
@@ -83,7 +84,7 @@ def _against_peer(rows: pd.DataFrame) -> list[pd.DataFrame]:
         "Egret MB": both["megabytes_peer"].round().astype(int),
     }
     means = [
-        (name, f"{gap:.1%}", ratio(group))
+        (name, f"{gap:.2%}", ratio(group))
         for (name, gap), group in both.groupby(["family", "gap"], sort=False)
     ]
     return [pd.DataFrame(cases), pd.DataFrame(means, columns=["family", "asked", "geometric mean"])]
