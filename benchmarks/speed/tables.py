@@ -64,7 +64,8 @@ def _against_peer(rows: pd.DataFrame) -> list[pd.DataFrame]:
     ours, peer = (rows[rows["method"] == method] for method in ("auto", "egret"))
     both = ours.merge(peer, on=["family", "case", "gap"], suffixes=("", "_peer"))
     both["ratio"] = both["seconds_peer"] / both["seconds"]
-    both["ours_short"], both["peer_short"] = both["status"] != "optimal", both["status_peer"] != "optimal"
+    both["ours_short"] = both["status"] != "optimal"
+    both["peer_short"] = (both["status_peer"] != "optimal") & ~(both["reached_peer"] <= both["gap"])
 
     def ratio(group: pd.DataFrame) -> str:
         mean = f"{np.exp(np.log(group['ratio']).mean()):.1f}"
