@@ -82,6 +82,8 @@ def solve(
     from guc_pyomo.solving import check_limits
 
     check_limits(gap, time_limit)
+    if gap >= 1:
+        terminal.say(f"Warning: --gap {gap:g} is {gap:.0%}; for {gap:g}%, give {gap / 100:g}", error=True)
     if checkpoint and (out is None or scheduler):
         raise ValueError("--checkpoint needs --out, and cannot be used with --scheduler")
     common: dict[str, Any] = {
@@ -120,6 +122,8 @@ def _deliver(outcome: Any, folder: Path | None, label: str) -> int:
         except (ValueError, OSError) as error:
             return terminal.failure(error, label)
         terminal.say(f"Written to {folder}")
+        if (page := folder / "report.html").exists():
+            terminal.say(f"Warning: {page} is older than this result; `guc report` renews it", error=True)
     return int(outcome.cost is None)
 
 
@@ -221,6 +225,7 @@ def _import_scipy_lightly() -> None:
     if "scipy" not in sys.modules:
         finders = list(sys.meta_path)
         import_module("pyomo.common.dependencies")
+        import_module("numpy")  # under the hook, which registers its number types
         hooked, sys.meta_path[:] = list(sys.meta_path), finders
         import_module("scipy")
         sys.meta_path[:] = hooked

@@ -36,7 +36,8 @@ def summary(result: Any, label: str = "") -> None:
         say(f"  cost         {_figure(result.cost, ',.2f')} {result.currency}".rstrip())
         say(f"  lower bound  {_figure(result.lower_bound, ',.2f')}")
         say(f"  gap          {_figure(result.gap, '.4%')}")
-        say(f"  {result.method}, {len(result.history)} iterations, {result.seconds:.1f} s")
+        count = len(result.history)
+        say(f"  {result.method}, {count} iteration{'s' * (count != 1)}, {result.seconds:.1f} s")
 
 
 def verdict(validation: Any, result: Any) -> int:

@@ -76,6 +76,13 @@ class Case:
     ) -> None:
         _fill(self, _draft(locals()), heard=(), stacklevel=3)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        """A misspelt name would otherwise be taken, and have no effect."""
+        if name not in Case.__annotations__:
+            hint = Names((*TABLES, *SETTINGS)).hint(name)
+            raise AttributeError(f"a case has no table or setting {name!r}{hint}")
+        super().__setattr__(name, value)
+
     @property
     def n_periods(self) -> int:
         return len(self.load)

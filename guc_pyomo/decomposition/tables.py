@@ -8,7 +8,7 @@ import pandas as pd
 from pyomo.core import value
 
 from guc_pyomo.decomposition.problem import Problem
-from guc_pyomo.dp import POWER, RESERVE_DOWN, RESERVE_UP
+from guc_pyomo.dp import ON, POWER, RESERVE_DOWN, RESERVE_UP
 
 
 def long_table(periods: int, key: str, names: Sequence[str], **columns: Any) -> pd.DataFrame:
@@ -46,7 +46,7 @@ def schedule_tables(problem: Problem, x: np.ndarray, duals: np.ndarray | None = 
             periods,
             "unit",
             [unit.name for unit in problem.units],
-            on=problem.commitment(x).astype(int),
+            on=(series[:, ON] > 1e-6).astype(int),  # a modeler may have relaxed it to a share
             power=series[:, POWER],
             reserve_up=series[:, RESERVE_UP],
             reserve_down=series[:, RESERVE_DOWN],

@@ -96,6 +96,6 @@ def write_model(model: Any, path: Path) -> None:
         return text if seen[text] == 1 else f"{text}.{seen[text]}"
 
     with TemporaryDirectory(dir=path.parent) as folder:
-        draft = Path(folder) / path.name
-        model.write(str(draft), format=path.suffix[1:].lower(), io_options={"labeler": label})
+        draft = Path(folder) / f"model{path.suffix.lower()}"  # Pyomo takes the format from it
+        model.write(str(draft), io_options={"labeler": label})
         draft.rename(path)

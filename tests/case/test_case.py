@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import guc_pyomo as guc
 from guc_pyomo.case import Case, CaseError, CaseWarning, limits, read_case
 
 UNIT = {"name": "Alder", "p_min": 50, "p_max": 100}
@@ -258,3 +259,10 @@ def test_reading_a_case_imports_no_heavy_library(folder):
         "print(*{'pyomo', 'openpyxl', 'matplotlib', 'jinja2', 'scipy', 'networkx'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code, folder()], text=True).strip() == ""
+
+
+def test_a_misspelt_setting_cannot_be_assigned():
+    case = guc.example("three-bus")
+    case.shed_price = 10
+    with pytest.raises(AttributeError, match="shed_price"):
+        case.shedprice = 10

@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import highspy
 import pandas as pd
@@ -118,3 +120,18 @@ def test_an_exported_model_has_the_same_optimum(run, tmp_path, suffix):
     highs.run()
     assert highs.getObjectiveValue() == pytest.approx(2300)
     assert run("export", tmp_path / "case", file)[0] == 2
+
+
+@pytest.mark.parametrize("arguments", [["solve", "--gap", "0.02", "--quiet"], ["export", "model.LP"]])
+def test_a_fresh_process_prints_no_warning(tmp_path, arguments):
+    command = [sys.executable, "-m", "guc_pyomo", arguments[0], ROOT / "data/three-bus", *arguments[1:]]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert "warning" not in (done.stdout + done.stderr).lower()
+
+
+def test_a_gap_meant_as_a_percentage_and_an_outdated_report_are_pointed_out(run, tmp_path):
+    case, out = tmp_path / "case", tmp_path / "out"
+    tiny([80], unit("A", 0, 100, 10)).write(case)
+    assert "for 5%, give 0.05" in run("solve", case, "--out", out, "--gap", 5)[1]
+    run("report", out)
+    assert "report.html is older" in run("solve", case, "--out", out)[1]

@@ -322,3 +322,11 @@ def test_a_callbacks_edit_to_a_param_is_refused_rather_than_ignored():
 
     with pytest.raises(guc.ModelError, match=r"duplication\.multiplier"):
         guc.solve(built(), "radar", callback=meddle)
+
+
+def test_a_unit_relaxed_to_a_share_is_on_in_the_table_wherever_it_gives_power():
+    model = guc.build_model(tiny([30], unit("A", 50, 100, 10, cost_fixed=100)))
+    pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
+    result = guc.solve(model)
+    assert model.management["A"].on[1].value == pytest.approx(0.3)
+    assert result.thermal[["on", "power"]].to_numpy().tolist() == [[1, 30]]
