@@ -23,7 +23,7 @@ benchmark: .venv/installed-benchmark
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable .
-	$(BIN)/python -c "from guc_pyomo.dp.compiler import compiled; compiled(wait=None)"
+	$(BIN)/python -c "from guc_pyomo.components.thermal.dp.compiler import compiled; compiled(wait=None)"
 	touch $@
 
 .venv/installed-%: .venv/installed

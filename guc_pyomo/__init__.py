@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from guc_pyomo.algorithms.run import Iteration as Iteration
     from guc_pyomo.blocks import build_model as build_model
     from guc_pyomo.case import Case as Case
     from guc_pyomo.case import CaseError as CaseError
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
     from guc_pyomo.case import read_matpower as read_matpower
     from guc_pyomo.comparison import Comparison as Comparison
     from guc_pyomo.comparison import compare as compare
-    from guc_pyomo.decomposition.run import Iteration as Iteration
     from guc_pyomo.errors import ModelError as ModelError
     from guc_pyomo.examples import example as example
     from guc_pyomo.exporting import export as export
@@ -35,7 +35,7 @@ _HOMES = {
     "blocks": ("build_model",),
     "solving": ("solve",),
     "methods": ("Auto", "Mip", "RadarMultiplier"),
-    "decomposition.run": ("Iteration",),
+    "algorithms.run": ("Iteration",),
     "comparison": ("Comparison", "compare"),
     "results": ("Result", "read_result", "validate"),
     "examples": ("example",),

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from guc_pyomo.decomposition.dispatch import dispatch
-from guc_pyomo.decomposition.master import Master
-from guc_pyomo.decomposition.prices import multipliers_table, price_tables, stored_prices
-from guc_pyomo.decomposition.repair import try_commitment
-from guc_pyomo.decomposition.run import Iteration, Run
-from guc_pyomo.decomposition.start import starting_prices
-from guc_pyomo.decomposition.tables import limits_table, schedule_tables
-from guc_pyomo.decomposition.unit_side import NoSchedule
+from guc_pyomo.algorithms.bounds.initial_prices import starting_prices
+from guc_pyomo.algorithms.bounds.master import Master
+from guc_pyomo.algorithms.prices import multipliers_table, price_tables, stored_prices
+from guc_pyomo.algorithms.primal.dispatch import dispatch
+from guc_pyomo.algorithms.primal.repair import try_commitment
+from guc_pyomo.algorithms.run import Iteration, Run
 from guc_pyomo.errors import ModelError, SolverError
+from guc_pyomo.problem.solution import limits_table, schedule_tables
+from guc_pyomo.problem.subproblems import NoSchedule
 from guc_pyomo.results import Result
 from guc_pyomo.solvers.clock import Stopped
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from math import inf, isnan
 from typing import Any
 
-from guc_pyomo.decomposition.run import Callback, Iteration
+from guc_pyomo.algorithms.run import Callback, Iteration
 
 REDRAW = 0.1
 LOG_EVERY = 5.0

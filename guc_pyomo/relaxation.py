@@ -11,8 +11,8 @@ from pyomo.core.base.component import ComponentBase
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from guc_pyomo.decomposition.edits import refuse_unknown_components, the_objective
 from guc_pyomo.errors import ModelError, SolverError
+from guc_pyomo.problem.edits import refuse_unknown_components, the_objective
 from guc_pyomo.solvers.block import Block, Terms
 from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.compiler import Compiler

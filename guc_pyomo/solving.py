@@ -12,19 +12,19 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from guc_pyomo import dual
+from guc_pyomo.algorithms.primal.dispatch import NONLINEAR
+from guc_pyomo.algorithms.run import Callback, Iteration, Run
 from guc_pyomo.blocks.model import build_model
 from guc_pyomo.blocks.origin import Origin
 from guc_pyomo.case import Case, read_case
-from guc_pyomo.decomposition.dispatch import NONLINEAR
-from guc_pyomo.decomposition.judge import load
-from guc_pyomo.decomposition.problem import Problem
-from guc_pyomo.decomposition.run import Callback, Iteration, Run
-from guc_pyomo.decomposition.split import split_case, split_model
-from guc_pyomo.decomposition.unit_side import NoSchedule
 from guc_pyomo.diagnosis import elastic_causes, quick_causes
 from guc_pyomo.errors import SolverError
 from guc_pyomo.methods import Method, Mip, method_name, read_method
 from guc_pyomo.outcome import polish, result_of, start_from
+from guc_pyomo.problem.judge import load
+from guc_pyomo.problem.problem import Problem
+from guc_pyomo.problem.split import split_case, split_model
+from guc_pyomo.problem.subproblems import NoSchedule
 from guc_pyomo.progress import showing_progress
 from guc_pyomo.results import Result, ensure_writable, read_result
 from guc_pyomo.solvers.clock import Clock, Stopped

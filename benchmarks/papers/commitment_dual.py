@@ -5,11 +5,11 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
+from guc_pyomo.algorithms.bounds.initial_prices import relaxation_prices, starting_prices
+from guc_pyomo.algorithms.bounds.lagrangian import RowPrices
+from guc_pyomo.algorithms.run import Run
 from guc_pyomo.case import Case
-from guc_pyomo.decomposition.lagrangian import RowPrices
-from guc_pyomo.decomposition.run import Run
-from guc_pyomo.decomposition.split import split_case
-from guc_pyomo.decomposition.start import relaxation_prices, starting_prices
+from guc_pyomo.problem.split import split_case
 from guc_pyomo.solvers.clock import Clock
 
 from .problems import Instance

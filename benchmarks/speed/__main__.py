@@ -10,7 +10,7 @@ import pandas as pd
 from benchmarks.speed.suites import SUITES, Places
 from benchmarks.speed.tables import report
 from benchmarks.speed.timing import measure
-from guc_pyomo.dp.compiler import compiled
+from guc_pyomo.components.thermal.dp.compiler import compiled
 
 KEY = ("suite", "case", "method", "gap")
 

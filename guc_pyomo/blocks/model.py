@@ -9,16 +9,16 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Block, ConcreteModel, Expression, Objective, Param, RangeSet, Var
 from pyomo.core.base.block import BlockData
 
-from guc_pyomo.blocks.hydro import Plant, add_hydro, plants_of
-from guc_pyomo.blocks.management import add_management, realised_warm_starts
-from guc_pyomo.blocks.network import add_network
 from guc_pyomo.blocks.origin import Origin
-from guc_pyomo.blocks.ramps import add_ramps
-from guc_pyomo.blocks.reserves import add_reserves
-from guc_pyomo.blocks.thermal import add_output, add_thermal
-from guc_pyomo.blocks.units import units_of
 from guc_pyomo.case import Case
-from guc_pyomo.dp import Unit
+from guc_pyomo.components.hydro.block import Plant, add_hydro, plants_of
+from guc_pyomo.components.network.block import add_network
+from guc_pyomo.components.reserves.block import add_reserves
+from guc_pyomo.components.thermal.dp import Unit
+from guc_pyomo.components.thermal.from_case import units_of
+from guc_pyomo.components.thermal.management import add_management, realised_warm_starts
+from guc_pyomo.components.thermal.output import add_output, add_thermal
+from guc_pyomo.components.thermal.ramps import add_ramps
 
 
 def build_model(case: Case) -> ConcreteModel:

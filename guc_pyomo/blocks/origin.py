@@ -18,9 +18,9 @@ from pyomo.core import (
 )
 from pyomo.core.base.block import BlockData
 
-from guc_pyomo.blocks.hydro import Plant
 from guc_pyomo.case import Case
-from guc_pyomo.dp import Unit
+from guc_pyomo.components.hydro.block import Plant
+from guc_pyomo.components.thermal.dp import Unit
 
 State = tuple[list[Any], list[Any]]
 """A component's objects, compared by identity, and its settings, compared by value."""

@@ -10,15 +10,15 @@ import numpy as np
 from pyomo.core import Constraint
 from scipy import sparse
 
-from guc_pyomo.decomposition import edits
-from guc_pyomo.decomposition.split import add_constraints
 from guc_pyomo.diagnosis.limits import FAMILIES, LOAD, Bound, Limit, bound_limits, constraint_limit
 from guc_pyomo.diagnosis.wording import periods_text, some
 from guc_pyomo.errors import SolverError
+from guc_pyomo.problem import edits
+from guc_pyomo.problem.split import add_constraints
 from guc_pyomo.solvers.clock import Clock, Stopped
 from guc_pyomo.solvers.compiler import Compiler
-from guc_pyomo.solvers.envelope import Envelope
 from guc_pyomo.solvers.highs import Highs
+from guc_pyomo.solvers.nonlinear.envelope import Envelope
 from guc_pyomo.solvers.program import Program, Rows
 
 SECONDS = 30.0

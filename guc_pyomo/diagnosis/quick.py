@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from guc_pyomo.decomposition.problem import Problem
-from guc_pyomo.decomposition.tables import rows_of
+from guc_pyomo.components.thermal.dp import ON, POWER
+from guc_pyomo.components.thermal.dp.fleet import held_states
 from guc_pyomo.diagnosis.wording import some
-from guc_pyomo.dp import ON, POWER
-from guc_pyomo.dp.fleet import held_states
+from guc_pyomo.problem.problem import Problem
+from guc_pyomo.problem.solution import rows_of
 from guc_pyomo.solvers.program import Rows
 
 TOLERANCE = 1e-4

@@ -5,17 +5,17 @@ from collections import deque
 from dataclasses import dataclass
 from math import inf
 
-from guc_pyomo.decomposition.ascent import ascend, stalled
-from guc_pyomo.decomposition.lagrangian import RowPrices
-from guc_pyomo.decomposition.lazy_lines import suits_lazy_lines, with_lazy_lines
-from guc_pyomo.decomposition.master import Master
-from guc_pyomo.decomposition.recovery import SMALL, Recovery, is_light
-from guc_pyomo.decomposition.run import Run
-from guc_pyomo.decomposition.spatial import branch_on_terms
-from guc_pyomo.decomposition.start import starting_prices
-from guc_pyomo.decomposition.unit_side import Answers
+from guc_pyomo.algorithms.bounds.ascent import ascend, stalled
+from guc_pyomo.algorithms.bounds.initial_prices import starting_prices
+from guc_pyomo.algorithms.bounds.lagrangian import RowPrices
+from guc_pyomo.algorithms.bounds.master import Master
+from guc_pyomo.algorithms.branching.spatial import branch_on_terms
+from guc_pyomo.algorithms.lazy_lines import suits_lazy_lines, with_lazy_lines
+from guc_pyomo.algorithms.primal.neighbourhoods import SMALL, Recovery, is_light
+from guc_pyomo.algorithms.run import Run
 from guc_pyomo.errors import SolverError
 from guc_pyomo.methods.mip import Mip
+from guc_pyomo.problem.subproblems import Answers
 
 log = logging.getLogger("guc_pyomo")
 

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from guc_pyomo.decomposition.dispatch import dispatch
-from guc_pyomo.decomposition.head_start import head_start
-from guc_pyomo.decomposition.judge import values_kept
-from guc_pyomo.decomposition.recovery import TINY
-from guc_pyomo.decomposition.run import Run
-from guc_pyomo.decomposition.search import Search
-from guc_pyomo.decomposition.spatial import branch_on_terms
-from guc_pyomo.decomposition.start import starting_prices
-from guc_pyomo.decomposition.unit_side import NoSchedule
+from guc_pyomo.algorithms.bounds.initial_prices import starting_prices
+from guc_pyomo.algorithms.branching.mip_search import Search
+from guc_pyomo.algorithms.branching.spatial import branch_on_terms
+from guc_pyomo.algorithms.primal.dispatch import dispatch
+from guc_pyomo.algorithms.primal.neighbourhoods import TINY
+from guc_pyomo.algorithms.primal.rens import head_start
+from guc_pyomo.algorithms.run import Run
 from guc_pyomo.errors import SolverError
+from guc_pyomo.problem.judge import values_kept
+from guc_pyomo.problem.subproblems import NoSchedule
 from guc_pyomo.solvers.external import solve_with_pyomo
 from guc_pyomo.solvers.highs import check_options
 

@@ -10,20 +10,20 @@ from typing import Literal
 import numpy as np
 
 from guc_pyomo import dual as maximisers
-from guc_pyomo.decomposition.ascent import ascend, stalled
-from guc_pyomo.decomposition.augmented import Augmented
-from guc_pyomo.decomposition.lagrangian import Duplication, RowPrices, moved_costs
-from guc_pyomo.decomposition.patching import patch
-from guc_pyomo.decomposition.penalty import Penalty, natural_weights
-from guc_pyomo.decomposition.problem import Problem
-from guc_pyomo.decomposition.repair import repair, try_commitment
-from guc_pyomo.decomposition.run import Run
-from guc_pyomo.decomposition.start import relaxation_prices, starting_prices
-from guc_pyomo.dp import POWER, RESERVE_DOWN, RESERVE_UP
+from guc_pyomo.algorithms.augmented.penalty import Penalty, natural_weights
+from guc_pyomo.algorithms.augmented.sweeps import Augmented
+from guc_pyomo.algorithms.bounds.ascent import ascend, stalled
+from guc_pyomo.algorithms.bounds.initial_prices import relaxation_prices, starting_prices
+from guc_pyomo.algorithms.bounds.lagrangian import Duplication, RowPrices, moved_costs
+from guc_pyomo.algorithms.primal.price_repair import patch
+from guc_pyomo.algorithms.primal.repair import repair, try_commitment
+from guc_pyomo.algorithms.run import Run
+from guc_pyomo.components.thermal.dp import POWER, RESERVE_DOWN, RESERVE_UP
 from guc_pyomo.dual.checks import check_choice, check_count, check_positive
 from guc_pyomo.dual.methods import read_method
 from guc_pyomo.dual.stopping import StoppingRule
 from guc_pyomo.errors import SolverError
+from guc_pyomo.problem.problem import Problem
 
 log = logging.getLogger("guc_pyomo")
 

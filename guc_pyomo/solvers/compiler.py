@@ -10,7 +10,7 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from guc_pyomo.errors import ModelError
-from guc_pyomo.solvers.lifting import Affine, Lifter, Unsupported
+from guc_pyomo.solvers.nonlinear.lifting import Affine, Lifter, Unsupported
 from guc_pyomo.solvers.program import NO_SWITCH, Program, Rows
 
 SMALLEST_ENTRY = 1e-9

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 if TYPE_CHECKING:
-    from guc_pyomo.solvers.terms import Terms
+    from guc_pyomo.solvers.nonlinear.terms import Terms
 
 NO_SWITCH = -1
 

@@ -6,7 +6,7 @@ import pytest
 
 import guc_pyomo as guc
 from guc_pyomo import blocks
-from guc_pyomo.blocks.loops import short_loops
+from guc_pyomo.components.network.loops import short_loops
 from tests.support.cases import tiny, unit
 from tests.support.reference import plain_optimum
 

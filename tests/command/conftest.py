@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from guc_pyomo import cli
+from guc_pyomo.cli import commands as cli
 
 
 @pytest.fixture

@@ -14,8 +14,8 @@ from distributed import Client
 
 import guc_pyomo as guc
 from guc_pyomo import batch
-from guc_pyomo.decomposition import unit_blocks
 from guc_pyomo.executors import local_processes
+from guc_pyomo.problem import mip_blocks as unit_blocks
 from tests.support.cases import ROOT, tiny, unit
 
 SMALL = ROOT / "tests/solving/small"
@@ -63,7 +63,7 @@ def test_dask_workers_keep_their_blocks_and_a_killed_one_changes_nothing(cluster
 
     def kill_one(step):
         if step.iteration == 3:
-            code = "len(__import__('guc_pyomo.decomposition.unit_blocks', fromlist=['']).__dict__['_models'])"
+            code = "len(__import__('guc_pyomo.problem.mip_blocks', fromlist=['']).__dict__['_models'])"
             kept.extend(client.run(eval, code).values())
             workers[0].kill()
 

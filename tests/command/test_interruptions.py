@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import guc_pyomo as guc
-from guc_pyomo.decomposition.master import Master
+from guc_pyomo.algorithms.bounds.master import Master
 from guc_pyomo.errors import SolverError
 from guc_pyomo.solvers.convex import Quadratic
 from guc_pyomo.solvers.highs import Highs

@@ -7,7 +7,7 @@ import pytest
 
 from guc_pyomo.blocks import units_of
 from guc_pyomo.blocks.model import build_units
-from guc_pyomo.dp import FREE, ON, POWER, SERIES, START, STOP, Fleet, Unit, compiler
+from guc_pyomo.components.thermal.dp import FREE, ON, POWER, SERIES, START, STOP, Fleet, Unit, compiler
 from tests.support.cases import ROOT, random_units, tiny
 from tests.support.reference import plain_optimum
 

@@ -6,12 +6,12 @@ from scipy import sparse
 from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.compiler import Compiler
 from guc_pyomo.solvers.convex import solve_convex
-from guc_pyomo.solvers.envelope import Envelope
-from guc_pyomo.solvers.ipopt import Bridge, solve_by_ipopt
-from guc_pyomo.solvers.linearisation import solve_by_linearisation
+from guc_pyomo.solvers.nonlinear.envelope import Envelope
+from guc_pyomo.solvers.nonlinear.ipopt import Bridge, solve_by_ipopt
+from guc_pyomo.solvers.nonlinear.linearisation import solve_by_linearisation
+from guc_pyomo.solvers.nonlinear.terms import Curves, Polynomials
 from guc_pyomo.solvers.program import Program, Rows
 from guc_pyomo.solvers.separable import Separable
-from guc_pyomo.solvers.terms import Curves, Polynomials
 from tests.support.reference import plain_optimum
 
 

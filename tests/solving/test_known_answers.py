@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import guc_pyomo as guc
-from guc_pyomo.decomposition import recovery
+from guc_pyomo.algorithms.primal import neighbourhoods as recovery
 from guc_pyomo.methods import read_method
 from tests.support.cases import n_units, series, shared, tiny, unit
 from tests.support.reference import optimum

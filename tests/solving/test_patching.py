@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 
 import guc_pyomo as guc
-from guc_pyomo.decomposition.patching import patch
-from guc_pyomo.decomposition.run import Run
-from guc_pyomo.decomposition.split import split_case
-from guc_pyomo.dp import ON
+from guc_pyomo.algorithms.primal.price_repair import patch
+from guc_pyomo.algorithms.run import Run
+from guc_pyomo.components.thermal.dp import ON
+from guc_pyomo.problem.split import split_case
 from guc_pyomo.solvers.clock import Clock
 
 

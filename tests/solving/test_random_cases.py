@@ -3,7 +3,7 @@
 import pytest
 
 import guc_pyomo as guc
-from guc_pyomo.decomposition import lazy_lines
+from guc_pyomo.algorithms import lazy_lines
 from tests.support.cases import random_case
 from tests.support.reference import optimum, plain_optimum
 

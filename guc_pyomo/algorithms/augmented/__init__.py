@@ -1,0 +1,1 @@
+"""The augmented Lagrangian: phase 2 of the radar multiplier method."""

@@ -1,0 +1,1 @@
+"""Searches that raise the bound past the dual optimum."""

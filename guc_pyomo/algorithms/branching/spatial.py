@@ -1,0 +1,68 @@
+"""Close what is left of a small nonlinear model's gap by splitting the boxes of its terms."""
+
+import heapq
+from itertools import count
+from math import inf
+
+import numpy as np
+
+from guc_pyomo.algorithms.branching.mip_search import Search
+from guc_pyomo.algorithms.run import Run
+from guc_pyomo.problem.subproblems import NoSchedule
+from guc_pyomo.solvers.nonlinear.envelope import Envelope
+
+NODES = 120
+MOST_TERMS = 60
+"""With more, no affordable number of splits would move the bound."""
+
+
+def branch_on_terms(run: Run) -> None:
+    if run.reached or not 0 < sum(len(terms.result) for terms in run.envelope.terms) <= MOST_TERMS:
+        return
+    program, order = run.assembler.assemble(), count()
+    parts: list[tuple[float, int, Envelope, np.ndarray | None]] = []
+
+    def explore(envelope: Envelope, bound: float) -> None:
+        search = Search(run, program, "branching", gap=run.gap / 4, envelope=envelope).solve(rounds=2)
+        if search.bound < inf:
+            heapq.heappush(parts, (max(bound, search.bound), next(order), envelope, search.x))
+
+    explore(run.envelope, run.bound)
+    for _ in range(NODES // 2):
+        if not parts:
+            break
+        run.raise_bound(parts[0][0])
+        bound, _, envelope, x = parts[0]
+        if run.reached or x is None or (column := _column_to_split(envelope, x)) is None:
+            return
+        heapq.heappop(parts)
+        low, high = envelope.lower[column], envelope.upper[column]
+        middle = float(np.clip(x[column], 0.7 * low + 0.3 * high, 0.3 * low + 0.7 * high))
+        explore(envelope.within(column, low, middle), bound)
+        explore(envelope.within(column, middle, high), bound)
+    if parts:
+        run.raise_bound(parts[0][0])
+    elif run.best is None:
+        raise NoSchedule
+
+
+@np.errstate(invalid="ignore")
+def _column_to_split(envelope: Envelope, x: np.ndarray) -> int | None:
+    """In the term that x misses most, the argument along which it bends most."""
+    misses = [np.nan_to_num(np.abs(terms.excess(x))) for terms in envelope.terms]
+    batch = int(np.argmax([miss.max() for miss in misses]))
+    terms, k = envelope.terms[batch], int(misses[batch].argmax())
+    low, high = envelope.lower[terms.arguments], envelope.upper[terms.arguments]
+    width = np.nan_to_num(high - low, posinf=0.0)
+    middle, axes = np.where(width > 0, low + width / 2, x[terms.arguments]), range(width.shape[1])
+    bends = [
+        sum(abs(terms.derivative(middle, i, j)[k]) * width[k, j] for j in axes) * width[k, i] for i in axes
+    ]
+    # Both factors of a product bend it alike, so take the one that is further from its limits.
+    room = np.minimum(x[terms.arguments] - low, high - x[terms.arguments])[k] / np.maximum(width[k], 1e-12)
+    scores = np.nan_to_num(np.array(bends) * (0.05 + room), posinf=0.0)
+    return (
+        int(terms.arguments[k, scores.argmax()])
+        if misses[batch][k] > 1e-6 and width[k, scores.argmax()] > 1e-6
+        else None
+    )

@@ -1,0 +1,1 @@
+"""Primal heuristics: from prices and fractional solutions to schedules."""

@@ -1,0 +1,5 @@
+"""The `guc` command."""
+
+from guc_pyomo.cli.commands import main
+
+__all__ = ["main"]

@@ -1,0 +1,1 @@
+"""A Pyomo model split into the system and its units."""

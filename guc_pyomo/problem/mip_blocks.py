@@ -1,0 +1,115 @@
+"""Edited units, each solved as a MIP of its own, here or on an executor whose workers keep the models."""
+
+import logging
+import uuid
+from collections import OrderedDict
+from collections.abc import Iterator
+from concurrent.futures import Executor, Future, wait
+from math import inf
+
+import numpy as np
+
+from guc_pyomo.components.thermal.dp import FREE, ON
+from guc_pyomo.errors import SolverError
+from guc_pyomo.executors import can_start_processes, local_processes
+from guc_pyomo.problem.problem import Problem
+from guc_pyomo.solvers.block import Answer, Block, Terms
+from guc_pyomo.solvers.clock import Clock, Stopped
+from guc_pyomo.solvers.program import NO_SWITCH, Program, Rows
+
+log = logging.getLogger("guc_pyomo")
+
+PATIENCE = 3.0
+"""Seconds of solving here that show local processes to be worth starting."""
+KEPT = 2048
+_models: OrderedDict[str, Block] = OrderedDict()
+"""In a worker: the blocks that it has been sent, least recently used first."""
+
+
+def _on_worker(key: str, block: Block | None, terms: Terms, seconds: float) -> Answer | None:
+    """None asks for the model: this worker is new to it."""
+    block = _models.pop(key, block)
+    if block is None:
+        return None
+    _models[key] = block
+    while len(_models) > KEPT:
+        _models.popitem(last=False)
+    return block.solve(terms, Clock(seconds))
+
+
+class UnitBlocks:
+    def __init__(self, problem: Problem, accuracy: float, executor: Executor | None) -> None:
+        self._executor, self._key = executor, uuid.uuid4().hex
+        self._blocks: dict[int, tuple[np.ndarray, Block]] = {}
+        self._sent: set[int] = set()
+        self._patience = PATIENCE if executor is None and can_start_processes() else inf
+        system, self._square = problem.system, problem.system.square
+        for i, edited in problem.edited_units.items():
+            own = np.flatnonzero(problem.owner == i)
+            rows = Rows(edited.rows.matrix[:, own], edited.rows.lower, edited.rows.upper)
+            switch = np.where(
+                system.switch[own] == NO_SWITCH, NO_SWITCH, np.searchsorted(own, system.switch[own])
+            )
+            program = Program.linear(rows, system.lower[own], system.upper[own])
+            program = program.replace(integer=system.integer[own], switch=switch, price=system.price)
+            self._blocks[i] = own, Block(program, accuracy)
+
+    def solve(
+        self, which: np.ndarray, cost: np.ndarray, square: np.ndarray, states: np.ndarray | None, clock: Clock
+    ) -> Iterator[tuple[int, np.ndarray, Answer]]:
+        tasks: dict[int, Terms] = {}
+        for i in which.tolist():
+            own = self._blocks[i][0]
+            held = (
+                {}
+                if states is None
+                else {ON * len(states[i]) + t: s for t, s in enumerate(states[i]) if s != FREE}
+            )
+            tasks[i] = Terms(
+                cost[own], square[own], held, rough=bool((square[own] > self._square[own]).any())
+            )
+        if self._patience < 0 and len(tasks) > 1 and self._executor is None:
+            self._executor, self._patience = local_processes(), inf
+        answers = self._farm_out(tasks, clock) if self._executor is not None else {}
+        for i, terms in tasks.items():
+            own, block = self._blocks[i]
+            began = clock.elapsed
+            answer = answers[i] if i in answers else block.solve(terms, clock)
+            self._patience -= clock.elapsed - began
+            yield i, own, answer
+
+    def _farm_out(self, tasks: dict[int, Terms], clock: Clock) -> dict[int, Answer]:
+        """Whatever the workers fail to answer is left for this process."""
+        answers: dict[int, Answer] = {}
+        pending: dict[Future[Answer | None], int] = {}
+
+        def submit(i: int, with_model: bool) -> None:
+            assert self._executor is not None
+            block = self._blocks[i][1].copy() if with_model else None
+            pending[
+                self._executor.submit(_on_worker, f"{self._key}-{i}", block, tasks[i], clock.remaining)
+            ] = i
+            self._sent.add(i)
+
+        try:
+            for i in tasks:
+                submit(i, with_model=i not in self._sent)
+            while pending:
+                clock.check()
+                for future in wait(pending, timeout=0.1).done:
+                    i = pending.pop(future)
+                    if (answer := future.result()) is None:
+                        submit(i, with_model=True)
+                    else:
+                        answers[i] = answer
+        except (Stopped, SolverError):
+            raise
+        except Exception as error:  # executors fail in their own ways
+            log.warning(
+                "The executor failed (%r); the edited units are solved in this process from here on", error
+            )
+            self._executor = None
+        finally:
+            for future in pending:
+                future.cancel()
+        return answers

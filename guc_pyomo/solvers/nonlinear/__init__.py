@@ -1,0 +1,1 @@
+"""Nonlinear terms: their relaxations, and local solves on them."""

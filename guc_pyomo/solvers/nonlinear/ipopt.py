@@ -1,0 +1,112 @@
+"""Ipopt through cyipopt, with exact sparse first and second derivatives."""
+
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+
+from guc_pyomo.errors import SolverError
+from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.solvers.nonlinear.linearisation import miss
+from guc_pyomo.solvers.program import Program, Solution, Status
+
+
+class Bridge:
+    """The callbacks that cyipopt asks for, over the program's free columns: linear rows, then terms."""
+
+    def __init__(self, program: Program, clock: Clock) -> None:
+        self.program, self.clock, self.reduction = program, clock, program.reduced()
+        rows = self.reduction.rows(program.rows)
+        self.used = np.flatnonzero(np.diff(rows.matrix.indptr) > 0)
+        self.rows = rows.take(self.used)
+        self.consistent = not np.delete((rows.lower > 1e-6) | (rows.upper < -1e-6), self.used).any()
+        kept, position = self.reduction.kept, self.reduction.position
+        self.cost, self.square = program.cost[kept] / program.price, program.square[kept] / program.price
+        linear = self.rows.matrix.tocoo()
+        first, second, count = [(linear.row, linear.col)], [(np.arange(len(kept)),) * 2], self.rows.size
+        for terms in program.terms:
+            own = count + np.arange(len(terms.result))
+            first += [(own, position[column]) for column in (terms.result, *terms.arguments.T)]
+            second += [
+                (position[terms.arguments[:, i]], position[terms.arguments[:, j]]) for i, j in _pairs(terms)
+            ]
+            count += len(own)
+        self.size, self._linear = count, linear.data
+        self._first, self._second = np.hstack(first), np.sort(np.hstack(second), axis=0)[::-1]
+        self._first_free, self._second_free = self._first[1] >= 0, self._second[1] >= 0
+
+    def objective(self, x: np.ndarray) -> float:
+        return float(self.cost @ x + self.square @ (x * x))
+
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        return self.cost + 2 * self.square * x
+
+    def constraints(self, x: np.ndarray) -> np.ndarray:
+        full = self.reduction.restore(x)
+        return np.concatenate([self.rows.matrix @ x, *(terms.excess(full) for terms in self.program.terms)])
+
+    def jacobianstructure(self) -> tuple[np.ndarray, ...]:
+        return tuple(self._first[:, self._first_free])
+
+    def jacobian(self, x: np.ndarray) -> np.ndarray:
+        full, values = self.reduction.restore(x), [self._linear]
+        for terms in self.program.terms:
+            values += [np.ones(len(terms.result)), *-terms.gradient(full[terms.arguments]).T]
+        return np.concatenate(values)[self._first_free]
+
+    def hessianstructure(self) -> tuple[np.ndarray, ...]:
+        return tuple(self._second[:, self._second_free])
+
+    def hessian(self, x: np.ndarray, multipliers: np.ndarray, weight: float) -> np.ndarray:
+        full, values, count = self.reduction.restore(x), [2 * weight * self.square], self.rows.size
+        for terms in self.program.terms:
+            own = multipliers[count : (count := count + len(terms.result))]
+            values += [-own * terms.derivative(full[terms.arguments], i, j) for i, j in _pairs(terms)]
+        return np.concatenate(values)[self._second_free]
+
+    def intermediate(self, *progress: Any) -> bool:
+        return self.clock.remaining > 0
+
+
+def _pairs(terms: Any) -> list[tuple[int, int]]:
+    return list(combinations_with_replacement(range(terms.arguments.shape[1]), 2))
+
+
+def solve_by_ipopt(program: Program, start: np.ndarray, clock: Clock, tolerance: float = 1e-6) -> Solution:
+    """A local optimum on the exact curves."""
+    try:
+        import cyipopt
+    except ImportError as error:
+        raise SolverError(f"Ipopt cannot be loaded: {error}") from error
+
+    clock.check()
+    bridge = Bridge(program, clock)
+    kept, rows = bridge.reduction.kept, bridge.rows
+    if not bridge.consistent or not len(kept):
+        return Solution(Status.UNFINISHED)
+    exact = np.zeros(bridge.size - rows.size)
+    lower, upper = np.concatenate([rows.lower, exact]), np.concatenate([rows.upper, exact])
+    problem = cyipopt.Problem(
+        len(kept), bridge.size, bridge, program.lower[kept], program.upper[kept], lower, upper
+    )
+    options = {
+        "print_level": 0,
+        "sb": "yes",
+        "option_file_name": "",
+        "tol": max(tolerance, 1e-8),
+        "constr_viol_tol": 1e-6,
+        "acceptable_constr_viol_tol": 1e-6,
+        "bound_relax_factor": 1e-11,
+        "mu_strategy": "adaptive",
+        "max_iter": 500,
+    }
+    for name, value in options.items():
+        problem.add_option(name, value)
+    found, info = problem.solve(start[kept])
+    x = np.clip(bridge.reduction.restore(found), program.lower, program.upper)
+    activity = rows.matrix @ x[kept]
+    if miss(program, x) > 1 or np.maximum(rows.lower - activity, activity - rows.upper).max(initial=0) > 1e-5:
+        return Solution(Status.UNFINISHED)
+    duals = np.zeros(program.rows.size)
+    duals[bridge.used] = -program.price * info["mult_g"][: rows.size]
+    return Solution(Status.OPTIMAL, x, duals, program.value(x))

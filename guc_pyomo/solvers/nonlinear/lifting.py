@@ -1,0 +1,187 @@
+"""Break smooth nonlinear expressions into linear rows and elementary terms, each with a column of its own."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from math import log
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pyomo.core import expr as pe
+from pyomo.core import value
+from pyomo.repn import generate_standard_repn
+
+from guc_pyomo.solvers.nonlinear.terms import Curves, Polynomials, Terms
+
+if TYPE_CHECKING:
+    from guc_pyomo.solvers.compiler import Compiler
+
+PRODUCT = np.array([[0.0, 0.0], [0.0, 1.0]])
+
+
+class Unsupported(Exception):
+    pass
+
+
+@dataclass
+class Affine:
+    slopes: dict[int, float] = field(default_factory=dict)
+    constant: float = 0.0
+
+    def add(self, other: "Affine", weight: float = 1.0) -> "Affine":
+        for column, slope in other.slopes.items():
+            self.slopes[column] = self.slopes.get(column, 0.0) + weight * slope
+        self.constant += weight * other.constant
+        return self
+
+    def ratio_to(self, other: "Affine") -> float | None:
+        """k if this form's slopes are k times the other's."""
+        if not self.slopes or self.slopes.keys() != other.slopes.keys():
+            return None
+        ratios = [slope / other.slopes[column] for column, slope in self.slopes.items()]
+        return ratios[0] if np.allclose(ratios, ratios[0], rtol=1e-13, atol=0) else None
+
+
+class Lifter:
+    def __init__(self, compiler: "Compiler") -> None:
+        self._compiler = compiler
+        self._arguments: dict[Any, int] = {}
+        self._curves: dict[tuple[str, float], dict[int, int]] = defaultdict(dict)
+        self._polynomials: dict[tuple[int, ...], list[tuple[int, list[int], np.ndarray]]] = defaultdict(list)
+
+    def terms(self) -> tuple[Terms, ...]:
+        curves = [
+            Curves(np.array(list(results.values())), np.array(list(results))[:, None], *function)
+            for function, results in self._curves.items()
+        ]
+        polynomials = [
+            Polynomials(*map(np.array, zip(*same, strict=True))) for same in self._polynomials.values()
+        ]
+        return *curves, *polynomials
+
+    def affine(self, expression: Any, squares: dict[int, float] | None = None) -> Affine:
+        """The expression as a linear form. Given `squares`, convex squares in a sum are put there instead."""
+        repn = generate_standard_repn(expression, quadratic=False)
+        columns = map(self._compiler.column, repn.linear_vars)
+        form = Affine(dict(zip(columns, repn.linear_coefs, strict=True)), repn.constant)
+        if repn.nonlinear_expr is not None:
+            self._add(form, repn.nonlinear_expr, 1.0, squares)
+        return form
+
+    def _add(self, form: Affine, node: Any, weight: float, squares: dict[int, float] | None) -> None:
+        if weight == 0:
+            return
+        if not hasattr(node, "is_fixed") or node.is_fixed():
+            form.constant += weight * value(node)
+        elif node.is_variable_type():
+            form.add(Affine({self._compiler.column(node): weight}))
+        elif node.is_named_expression_type() or isinstance(node, pe.SumExpression):
+            for part in node.args:
+                self._add(form, part, weight, squares)
+        elif isinstance(node, pe.NegationExpression):
+            self._add(form, node.args[0], -weight, squares)
+        elif isinstance(node, pe.ProductExpression):
+            left, right = sorted(node.args, key=_varies)
+            if _varies(left):
+                self._add_product(form, self.affine(left), self.affine(right), weight, squares)
+            else:
+                self._add(form, right, weight * value(left), squares)
+        elif isinstance(node, pe.DivisionExpression):
+            above, below = node.args
+            if _varies(below):
+                self._add_product(form, self.affine(above), self._power(self.affine(below), -1), weight, None)
+            else:
+                self._add(form, above, weight / value(below), squares)
+        elif isinstance(node, pe.PowExpression):
+            self._add_power(form, node.args[0], node.args[1], weight, squares)
+        elif isinstance(node, pe.UnaryFunctionExpression) and node.getname() in (
+            "exp",
+            "log",
+            "log10",
+            "sqrt",
+        ):
+            name, inner = node.getname(), self.affine(node.args[0])
+            part = self._power(inner, 0.5) if name == "sqrt" else self._curve(name[:3], 1.0, inner)
+            form.add(part, weight / log(10) if name == "log10" else weight)
+        else:
+            raise Unsupported(
+                f"it uses {node.getname()}; only powers, products, quotients, exp, log and sqrt are supported"
+            )
+
+    def _add_power(
+        self, form: Affine, base: Any, power: Any, weight: float, squares: dict[int, float] | None
+    ) -> None:
+        inner = self.affine(base)
+        if _varies(power):
+            from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+
+            if not ((compute_bounds_on_expr(base)[0] or 0) if inner.slopes else inner.constant) > 0:
+                raise Unsupported("a variable exponent needs a base whose lower bound is above 0")
+            exponent = Affine()
+            logarithm = self._curve("log", 1.0, inner) if inner.slopes else Affine({}, log(inner.constant))
+            self._add_product(exponent, self.affine(power), logarithm, 1.0, None)
+            form.add(self._curve("exp", 1.0, exponent), weight)
+        elif value(power) == 2:
+            self._add_product(form, inner, inner, weight, squares)
+        else:
+            form.add(self._power(inner, value(power)), weight)
+
+    def _add_product(
+        self, form: Affine, a: Affine, b: Affine, weight: float, squares: dict[int, float] | None
+    ) -> None:
+        a_part, b_part = (Affine({c: s for c, s in f.slopes.items() if s}) for f in (a, b))
+        form.add(a_part, weight * b.constant).add(b_part, weight * a.constant)
+        form.constant += weight * a.constant * b.constant
+        if not a_part.slopes or not b_part.slopes:
+            return
+        a_size, b_size = (next(iter(part.slopes.values())) for part in (a_part, b_part))
+        a_unit, b_unit = Affine().add(a_part, 1 / a_size), Affine().add(b_part, 1 / b_size)
+        if (ratio := b_part.ratio_to(a_unit)) is None:
+            result = self._compiler.column()
+            (a_unit, a_scale), (b_unit, b_scale) = self._near_one(a_unit), self._near_one(b_unit)
+            self.polynomial(result, [self.argument(a_unit), self.argument(b_unit)], PRODUCT)
+            form.add(Affine({result: weight * a_size * b_size * a_scale * b_scale}))
+        elif squares is not None and weight * a_size * ratio > 0:
+            column = next(iter(a_unit.slopes)) if len(a_unit.slopes) == 1 else self.argument(a_unit)
+            squares[column] += weight * a_size * ratio
+        else:
+            form.add(self._power(a_unit, 2.0), weight * a_size * ratio)
+
+    def _power(self, base: Affine, exponent: float) -> Affine:
+        if exponent in (0, 1):
+            return base if exponent else Affine({}, 1.0)
+        base, scale = self._near_one(base)
+        if exponent > 0 and exponent % 2 == 1:  # neither convex nor concave where the base can be negative
+            result = self._compiler.column()
+            self.polynomial(result, [self.argument(base)], np.eye(int(exponent) + 1)[-1])
+            return Affine({result: scale**exponent})
+        return Affine().add(self._curve("power", exponent, base), scale**exponent)
+
+    def _near_one(self, form: Affine) -> tuple[Affine, float]:
+        """The form divided by its largest size, and that size. A power of it then has no tiny coefficient."""
+        size = abs(form.constant) + sum(abs(a) * self._compiler.size(c) for c, a in form.slopes.items() if a)
+        size = size if 0 < size < 1e7 else 1.0
+        return Affine().add(form, 1 / size), size
+
+    def _curve(self, kind: str, exponent: float, inner: Affine) -> Affine:
+        positive = kind == "log" or exponent != int(exponent)
+        argument, results = self.argument(inner), self._curves[kind, exponent]
+        if positive:
+            self._compiler.domains[argument] = 0.0
+        if argument not in results:
+            results[argument] = self._compiler.column()
+        return Affine({results[argument]: 1.0})
+
+    def polynomial(self, result: int, arguments: list[int], coefficients: np.ndarray) -> None:
+        self._polynomials[coefficients.shape].append((result, arguments, coefficients))
+
+    def argument(self, form: Affine) -> int:
+        """A new column equal to the form. Terms over such copies never tie one subproblem to another."""
+        key = (form.constant, *sorted(form.slopes.items()))
+        if key not in self._arguments:
+            self._arguments[key] = self._compiler.column()
+            self._compiler.add_row(Affine({self._arguments[key]: -1.0}).add(form), 0.0, 0.0)
+        return self._arguments[key]
+
+
+def _varies(node: Any) -> bool:
+    return hasattr(node, "is_fixed") and not node.is_fixed()
