@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     from guc_pyomo.case import read_matpower as read_matpower
     from guc_pyomo.comparison import Comparison as Comparison
     from guc_pyomo.comparison import compare as compare
+    from guc_pyomo.components.component import Component as Component
+    from guc_pyomo.components.component import Layer as Layer
+    from guc_pyomo.components.registry import register as register
+    from guc_pyomo.components.registry import unregister as unregister
     from guc_pyomo.errors import ModelError as ModelError
     from guc_pyomo.examples import example as example
     from guc_pyomo.exporting import export as export
@@ -27,11 +31,18 @@ if TYPE_CHECKING:
     from guc_pyomo.results import read_result as read_result
     from guc_pyomo.results import validate as validate
     from guc_pyomo.solving import solve as solve
+    from guc_pyomo.tables.schema import Column as Column
+    from guc_pyomo.tables.schema import Output as Output
+    from guc_pyomo.tables.schema import Records as Records
+    from guc_pyomo.tables.schema import Series as Series
 
 __version__ = "0.1.0"
 
 _HOMES = {
     "case": ("Case", "CaseError", "CaseWarning", "read_case", "read_matpower"),
+    "components.component": ("Component", "Layer"),
+    "components.registry": ("register", "unregister"),
+    "tables.schema": ("Column", "Output", "Records", "Series"),
     "blocks": ("build_model",),
     "solving": ("solve",),
     "methods": ("Auto", "Mip", "RadarMultiplier"),

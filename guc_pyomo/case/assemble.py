@@ -5,16 +5,21 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from . import limits, rules
-from .curves import warn_of_curves
-from .errors import Findings, quoted
-from .records import Table, read_records
-from .schema import EXPONENTS, RECORDS, RESERVES, SERIES
-from .series import TimeTable, check_alignment, period_frame, read_series
+from ..components.registry import registered
+from ..tables import limits, rules
+from ..tables.errors import Findings
+from ..tables.reading import Reading
+from ..tables.records import MISSPELT, Table, read_records
+from ..tables.schema import Records, Series
+from ..tables.series import TimeTable, check_alignment, period_frame, read_series
+from ..tables.sheet import Sheet
+from ..tables.spelling import Names, split_unit
+from ..tables.stamps import Calendar
+from .outages import check_outages
+from .schema import attribute, schemas
 from .settings import read_settings
-from .sheet import Sheet
-from .spelling import Names
 
 
 @dataclass
@@ -26,110 +31,131 @@ class Draft:
     settings_source: str = ""
     found: Findings = field(default_factory=Findings)
     unread: set[str] = field(default_factory=set)
+    own_columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     default_hours: float = 1.0
+    default_stamps: pd.DatetimeIndex | None = None
+    """Kept if the load has none, and its periods are as many and as long."""
 
 
 def assemble(draft: Draft) -> dict[str, Any]:
-    """The attributes of the case; or one CaseError with every problem."""
+    """The attributes of the case, less its absent tables; or one CaseError with every problem."""
     found, sheets = draft.found, draft.sheets
     settings = read_settings(draft.settings, draft.settings_source, found)
-    tables = {name: read_records(name, sheets.get(name), settings["currency"], found) for name in RECORDS}
-    names = {
-        name: Names(tables[name].keys) if tables[name].has_key and name not in draft.unread else None
-        for name in ("thermal", "renewables", "reservoirs", "buses")
+    own = _own_columns(draft)
+    records = {
+        name: read_records(name, schema, sheets.get(name), settings["currency"], found, own.get(name, ()))
+        for name, schema in schemas().items()
+        if isinstance(schema, Records)
     }
-    series = _read_all_series(draft, names)
-    load = series.get("load")
-    _check_records(tables, names)
-    if "lines" in sheets:
-        buses = _bus_names(load, tables["buses"]) if load and names["buses"] else None
-        devices = [tables[name] for name in ("thermal", "renewables", "reservoirs")]
-        rules.check_network(tables["lines"], devices, buses)
-    if "renewable_max" not in draft.unread:
-        _check_renewables(tables["renewables"], series, "renewable_max" in sheets)
+    reading = Reading(records, {}, settings, found, set(sheets), draft.unread, n_periods=1)
+    _read_all_series(reading, sheets)
+    has_network = "lines" in sheets or len(records["links"].keys) > 0
+    load, stamps = reading.series.get("load"), None
     if load:
-        headings = np.array(list(load.values), dtype=object)
-        for total in headings[rules.totals(headings, np.array(list(load.values.values())))]:
-            cause = "is the total of the other columns, and would double the load; remove it"
-            found.refuse(load.sheet.where(column=total), cause)
-        settings["period_hours"] = _period_hours(settings["period_hours"], series, draft)
+        reading.n_periods = len(load.sheet.rows)
+        size = len(load.values) + sum(len(t.keys) for t in records.values() if t.schema.is_named)
+        limits.hold("the case", "periods x devices", reading.n_periods * size, limits.CELLS)
+        hours = settings["period_hours"] = _period_hours(settings["period_hours"], reading.series, draft)
+        stamps, earlier = load.periods.stamps, draft.default_stamps
+        if stamps is None and earlier is not None:
+            stamps = earlier if (len(earlier), draft.default_hours) == (reading.n_periods, hours) else None
+        if "outages" in sheets:
+            check_outages(reading, Calendar(stamps, hours, load.periods.day_first))
+    _resolve_references(reading, has_network)
+    for component in registered():
+        if not sheets.keys().isdisjoint(component.tables()):
+            component.check_tables(reading)
     found.raise_problems()
-    assert load is not None
-
-    n_periods = len(load.sheet.rows)
-    size = len(load.values) + sum(len(t.keys) for t in tables.values() if t.schema.is_named)
-    limits.hold("the case", "periods x devices", n_periods * size, limits.CELLS)
-    if not any(len(tables[name].keys) for name in ("thermal", "renewables", "reservoirs")):
+    if not any(len(table.keys) and "bus" in table.schema.by_name for table in records.values()):
         found.warn("the case", "has no thermal unit, renewable or reservoir")
-    for column in EXPONENTS:
-        tables["production"].values[column] = tables["production"][column].astype(int)
-    frames = {name: table.frame() for name, table in tables.items()}
-    columns = {"load": list(load.values), "reserves": list(RESERVES)}
-    columns |= {name: list(tables[schema.of].keys) for name, schema in SERIES.items() if schema.of}
-    for name in SERIES:
-        frames[name] = period_frame(series[name].values if name in series else {}, columns[name], n_periods)
-    warn_of_curves(frames, settings["period_hours"], found)
-    return settings | frames | {"has_network": "lines" in sheets, "timestamps": load.periods.stamps}
+    return (
+        settings | _frames(reading) | {"has_network": has_network, "timestamps": stamps, "own_columns": own}
+    )
 
 
-def _read_all_series(draft: Draft, names: Mapping[str, Names | None]) -> dict[str, TimeTable]:
-    series: dict[str, TimeTable] = {}
-    for name, schema in SERIES.items():
-        sheet = draft.sheets.get(name)
-        if sheet is None or (name != "load" and len(sheet.header) <= (0 if len(sheet.rows) else 1)):
+def _own_columns(draft: Draft) -> dict[str, tuple[str, ...]]:
+    """The columns of a format 1 case that a later format would take for its own, or for slips."""
+    own = {}
+    for table, sheet in draft.sheets.items():
+        columns = [typed for typed in draft.own_columns.get(table, ()) if typed in sheet.header]
+        if draft.settings.get("format") == 1 and isinstance(schema := schemas()[table], Records):
+            old = Names(column.name for column in schema.columns if column.since == 1)
+            new = Names(column.name for column in schema.columns if column.since > 1)
+            bare = {
+                typed: split_unit(typed)[0] for typed in sheet.header if not old.find(split_unit(typed)[0])
+            }
+            columns = [
+                typed
+                for typed, name in bare.items()
+                if (new.nearest(name, MISSPELT) and not old.nearest(name, MISSPELT)) or new.find(name)
+            ]
+        if columns:
+            own[table] = tuple(columns)
+    return own
+
+
+def _read_all_series(reading: Reading, sheets: Mapping[str, Sheet]) -> None:
+    series, found = reading.series, reading.found
+    for name, schema in schemas().items():
+        sheet = sheets.get(name)
+        if sheet is None or not isinstance(schema, Series):
             continue
-        known = Names(RESERVES) if name == "reserves" else names.get(schema.of)
-        table = read_series(name, sheet, known, draft.found)
+        if name != "load" and len(sheet.header) <= (0 if len(sheet.rows) else 1):
+            continue
+        known = Names(_columns(schema, reading)) if schema.of and reading.is_sound(schema.of) else None
+        table = read_series(schema, sheet, known, reading.settings["currency"], found)
         if table is None:
-            draft.unread.add(name)
-        elif name == "load" and not table.values:
-            draft.found.refuse(sheet.source, "there is no column of load beside period")
-        elif name != "load" and not table.values:
-            continue
-        elif "load" not in series or check_alignment(table, series["load"], draft.found):
+            reading.unread.add(name)
+        elif not table.values:
+            if name == "load":
+                found.refuse(sheet.source, "there is no column of load beside period")
+        elif "load" not in series or check_alignment(table, series["load"], found):
             series[name] = table
         else:
-            draft.unread.add(name)
-    return series
+            reading.unread.add(name)
 
 
-def _check_records(tables: Mapping[str, Table], names: Mapping[str, Names | None]) -> None:
-    if units := names["thermal"]:
-        rules.resolve(tables["cost_curves"], "unit", units, "thermal unit")
-        rules.resolve(tables["startup_costs"], "unit", units, "thermal unit")
-    if plants := names["reservoirs"]:
-        rules.resolve(tables["head_curves"], "reservoir", plants, "reservoir")
-        rules.resolve(tables["production"], "reservoir", plants, "reservoir")
-    rules.check_thermal(tables["thermal"])
-    rules.check_cost_curves(tables["cost_curves"], tables["thermal"])
-    rules.check_startup_costs(tables["startup_costs"])
-    rules.check_reservoirs(tables["reservoirs"])
-    rules.check_head_curves(tables["head_curves"])
-    rules.check_production(tables["production"])
+def _columns(schema: Series, reading: Reading) -> list[str]:
+    always = Names(schema.always)
+    return [
+        *schema.always,
+        *(name for name in reading[schema.of].keys if not (schema.always and always.find(name))),
+    ]
+
+
+def _resolve_references(reading: Reading, has_network: bool) -> None:
+    load = reading.series.get("load")
+    buses = _bus_names(load, reading["buses"]) if has_network and load and reading.is_sound("buses") else None
+    for table in reading.records.values():
+        for column in table.schema.columns if len(table.keys) else ():
+            if column.refers_to == "buses":
+                if buses:
+                    rules.resolve(table, column.name, buses, "bus (a column of load, or a row of buses)")
+                if has_network and not column.required:
+                    _require_bus(table, column.name, "lines" if "lines" in reading.given else "links")
+            elif column.refers_to and reading.is_sound(column.refers_to):
+                named = reading[column.refers_to]
+                rules.resolve(table, column.name, Names(named.keys), named.schema.noun)
+
+
+def _require_bus(table: Table, column: str, why: str) -> None:
+    blank = table[column] == ""
+    if len(blank) > 1 and blank.all():
+        table.found.refuse(table.sheet.where(column=column), f"is required, since the case has {why}")
+    else:
+        table.refuse(blank, column, lambda _: f"is blank, but is required since the case has {why}")
 
 
 def _bus_names(load: TimeTable, buses: Table) -> Names:
     """All buses. A load column that only differs in spelling from a row of buses takes that row's name."""
     listed = Names(buses.keys)
-    renamed = {listed.find(name) or name: values for name, values in load.values.items()}
-    if len(renamed) == len(load.values) and not listed.exact.keys() & load.values.keys():
-        load.values = renamed
+    if listed.exact and not listed.exact.keys() & load.values.keys():
+        renamed = {listed.find(name) or name: values for name, values in load.values.items()}
+        if len(renamed) == len(load.values):
+            load.values = renamed
     names = Names([*load.values, *buses.keys])
     limits.hold(buses.sheet.source, "buses", len(names.exact), limits.NAMES)
     return names
-
-
-def _check_renewables(units: Table, series: Mapping[str, TimeTable], has_maxima: bool) -> None:
-    most = series["renewable_max"].values if "renewable_max" in series else {}
-    lacks = "has no column in renewable_max" if has_maxima else "needs the table renewable_max"
-    missing = np.array([bool(name) and name not in most for name in units.keys], dtype=bool)
-    units.refuse(missing, "name", lambda i: f"{quoted(units.keys[i])} {lacks}")
-    if least := series.get("renewable_min"):
-        for name, low in least.values.items():
-            if name in most and len(low) == len(most[name]):
-                for row in np.flatnonzero(low > most[name]).tolist():
-                    cause = f"{low[row]:.10g} is above renewable_max {most[name][row]:.10g}"
-                    units.found.refuse(least.sheet.where(row, name), cause)
 
 
 def _period_hours(given: float | None, series: Mapping[str, TimeTable], draft: Draft) -> float:
@@ -142,3 +168,17 @@ def _period_hours(given: float | None, series: Mapping[str, TimeTable], draft: D
             cause = f"the time stamps are {step:g} h apart, but {origin} {hours:g}"
             draft.found.refuse(table.sheet.where(column="period"), cause)
     return hours or draft.default_hours
+
+
+def _frames(reading: Reading) -> dict[str, pd.DataFrame]:
+    frames = {
+        name: table.frame() for name, table in reading.records.items() if len(table.keys) or table.extra
+    }
+    for name, table in reading.series.items():
+        schema = schemas()[name]
+        assert isinstance(schema, Series)
+        columns = _columns(schema, reading) if schema.of else list(table.values)
+        if schema.overlays:
+            columns = [c for c in columns if c in table.values and not np.isnan(table.values[c]).all()]
+        frames[attribute(name)] = period_frame(table.values, columns, reading.n_periods, schema.value.default)
+    return frames

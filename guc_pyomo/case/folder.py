@@ -1,31 +1,41 @@
 """Reading a case folder."""
 
+import re
 import tomllib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from ..tables.encoding import choose_code_page, decode, read_bytes
+from ..tables.errors import CaseError, quoted
+from ..tables.schema import FORMAT, Records
+from ..tables.spelling import Names, fold
+from ..tables.text import parse_csv
 from .assemble import Draft
-from .encoding import choose_code_page, decode, read_bytes
-from .errors import CaseError, Findings, quoted
-from .schema import TABLES
+from .schema import schemas, table_named
 from .settings import match_settings
-from .spelling import Names, fold
-from .text import parse_csv
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _OTHER_SUFFIXES = (".xlsx", ".xls", ".ods", "")
 
 
-def match_tables(labels: Iterable[tuple[str, str]], found: Findings) -> tuple[dict[str, str], set[str]]:
+def match_tables(labels: Iterable[tuple[str, str]], draft: Draft) -> tuple[dict[str, str], set[str]]:
     """From (label, name) of files or worksheets: each table's label, and the tables that are misspelt."""
-    names = Names(TABLES)
+    found, version = draft.found, draft.settings.get("format", FORMAT)
+    names = Names(name for name, schema in schemas().items() if schema.since <= version and "." not in name)
     matched: dict[str, str] = {}
     misspelt = set()
     for label, typed in labels:
-        if table := names.find(typed):
-            if matched.setdefault(table, label) != label:
+        if table := table_named(typed):
+            if schemas()[table].since > version:
+                cause = (
+                    f"since the case says format = {version}; format = {FORMAT} reads it as the table {table}"
+                )
+                found.warn(label, f"was not read, {cause}")
+            elif matched.setdefault(table, label) != label:
                 found.refuse(label, f"{matched[table]} holds the table {table} too; keep one of them")
+        elif version > 1 and (fault := _by_period_fault(typed)):
+            found.refuse(label, fault)
         elif nearest := names.nearest(typed, 0.7):
             misspelt.add((label, typed, nearest))
         else:
@@ -41,6 +51,19 @@ def match_tables(labels: Iterable[tuple[str, str]], found: Findings) -> tuple[di
     return matched, {table for _, _, table in misspelt} - matched.keys()
 
 
+def _by_period_fault(typed: str) -> str | None:
+    """What is wrong with a name that was meant as TABLE.COLUMN, if it was."""
+    by_period = Names(name for name in schemas() if "." in name)
+    start, _, column = typed.partition(".")
+    table = table_named(start)
+    schema = schemas().get(table or "")
+    if isinstance(schema, Records) and (name := Names(schema.by_name).find(column)):
+        can = ", ".join(column.name for column in schema.by_period) or "none"
+        return f"{name} cannot change by period; the columns of {table} that can are: {can}"
+    nearest = by_period.nearest(typed if column else re.sub("[ _-]", ".", typed, count=1), 0.88)
+    return f"unknown table; did you mean {quoted(nearest)}?" if nearest else None
+
+
 def case_files(folder: Path) -> list[Path]:
     """The entries of `folder`, without hidden files and the lock files of spreadsheets."""
     try:
@@ -53,7 +76,7 @@ def read_folder(folder: Path) -> Draft:
     draft = Draft()
     files = [path for path in case_files(folder) if not path.is_dir()]
     _read_settings(files, draft)
-    names = Names(TABLES)
+    names = Names(schemas())
     labels = []
     for path in files:
         suffix, stem = path.suffix.lower(), path.name.split(".")[0]
@@ -61,7 +84,7 @@ def read_folder(folder: Path) -> Draft:
             labels.append((path.name, path.stem.lower().removesuffix(".csv")))
         elif suffix in _OTHER_SUFFIXES and names.find(stem):
             draft.found.warn(path.name, "was not read; in a folder, each table is a .csv file")
-    matched, draft.unread = match_tables(labels, draft.found)
+    matched, draft.unread = match_tables(labels, draft)
     if not matched and not draft.unread:
         inside = [path.name for path in files if path.suffix.lower() in (".xlsx", ".json", ".m")]
         hint = f"; to read {inside[0]}, give its own path" if inside else ""
@@ -78,7 +101,9 @@ def read_folder(folder: Path) -> Draft:
     for table, name in matched.items():
         if name in contents:
             with _noting_failure(table, draft):
-                draft.sheets[table] = parse_csv(table, name, decode(contents[name], name, code_page))
+                draft.sheets[table] = parse_csv(
+                    schemas()[table], name, decode(contents[name], name, code_page)
+                )
                 draft.sheets[table].decimal = draft.settings.get("decimal", "")
     return draft
 

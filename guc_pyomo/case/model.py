@@ -2,27 +2,40 @@
 
 import os
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from ..components.registry import outside_components, register_missing, registered
+from ..tables.errors import CaseError, CaseWarning, Findings
+from ..tables.records import absent, read_records
+from ..tables.schema import SYSTEM_BUS, Records, Series
+from ..tables.series import period_frame
+from ..tables.sheet import from_frame
+from ..tables.spelling import Names
 from .assemble import Draft, assemble
 from .display import case_html, case_repr
-from .errors import CaseError, CaseWarning
-from .schema import SERIES, SETTINGS, SYSTEM_BUS, TABLES
-from .sheet import from_frame
-from .spelling import Names
+from .horizon import after, window
+from .schema import attribute, attributes, schemas, stated_columns
+from .settings import SETTINGS, read_format
+from .write import write_case
+
+if TYPE_CHECKING:
+    from ..results import Result
 
 
 class Case:
     """A unit-commitment problem, from DataFrames shaped like the files of a case folder.
 
-    A table's key (`name`, `period`, `unit` or `reservoir`) may be a column or the index. The frames are
-    copied and checked, and one CaseError lists every problem. Afterwards each table is an attribute with
-    all its columns. Tables by period are indexed 1..T, and tables of devices by name. A blank that means
-    "no limit", or whose default follows from other columns, stays NaN.
+    Each table and setting is a keyword; a table by period, such as thermal.p_max, is `thermal_p_max`. A
+    table's key may be a column or the index. The frames are copied and checked, and one CaseError lists
+    every problem. Afterwards each table is an attribute with all its columns. Tables by period are indexed
+    1..T, and tables of devices by name. A blank that means "no limit", or whose default follows from other
+    columns, stays NaN.
     """
 
     name: str
@@ -31,57 +44,55 @@ class Case:
     base_mva: float
     loss_price: float
     shed_price: float | None
+    surplus_price: float | None
+    n_minus_1: bool
+    reserve_hours: float | None
+    count_transit: bool
+    convexify: bool
+
     has_network: bool
     timestamps: pd.DatetimeIndex | None
     warnings: list[str]
+    own_columns: Mapping[str, tuple[str, ...]]
+    """By table, the columns of a format 1 case that have no effect though they are named like ours."""
 
-    load: pd.DataFrame
-    reserves: pd.DataFrame
-    thermal: pd.DataFrame
-    cost_curves: pd.DataFrame
-    startup_costs: pd.DataFrame
-    renewables: pd.DataFrame
-    renewable_max: pd.DataFrame
-    renewable_min: pd.DataFrame
-    buses: pd.DataFrame
-    lines: pd.DataFrame
-    reservoirs: pd.DataFrame
-    inflows: pd.DataFrame
-    head_curves: pd.DataFrame
-    production: pd.DataFrame
+    def __init__(self, *, load: pd.DataFrame, **given: Any) -> None:
+        _fill(self, _draft(_by_attribute({"load": load, **given})), heard=(), stacklevel=3)
 
-    def __init__(
-        self,
-        *,
-        load: pd.DataFrame,
-        thermal: pd.DataFrame | None = None,
-        reserves: pd.DataFrame | None = None,
-        cost_curves: pd.DataFrame | None = None,
-        startup_costs: pd.DataFrame | None = None,
-        renewables: pd.DataFrame | None = None,
-        renewable_max: pd.DataFrame | None = None,
-        renewable_min: pd.DataFrame | None = None,
-        buses: pd.DataFrame | None = None,
-        lines: pd.DataFrame | None = None,
-        reservoirs: pd.DataFrame | None = None,
-        inflows: pd.DataFrame | None = None,
-        head_curves: pd.DataFrame | None = None,
-        production: pd.DataFrame | None = None,
-        name: str = "",
-        currency: str = "",
-        period_hours: float | None = None,
-        base_mva: float = 100.0,
-        loss_price: float = 0.0,
-        shed_price: float | None = None,
-    ) -> None:
-        _fill(self, _draft(locals()), heard=(), stacklevel=3)
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        """A table that was not given is made when it is first asked for."""
+        key = attribute(name)
+        if key not in attributes() or "load" not in vars(self):
+            raise AttributeError(f"a case has no table or setting {name!r}")
+        if key not in vars(self):
+            vars(self)[key] = self._blank(attributes()[key])
+        return vars(self)[key]
+
+    def _blank(self, table: str) -> pd.DataFrame:
+        schema = schemas()[table]
+        if isinstance(schema, Records):
+            return _no_rows(schema).copy()
+        columns = [] if schema.overlays else list(dict.fromkeys([*schema.always, *self.names(schema.of)]))
+        return period_frame({}, columns, self.n_periods, schema.value.default)
 
     def __setattr__(self, name: str, value: Any) -> None:
         """A misspelt name would otherwise be taken, and have no effect."""
-        if name not in Case.__annotations__:
-            hint = Names((*TABLES, *SETTINGS)).hint(name)
+        if name not in Case.__annotations__ and attribute(name) not in attributes():
+            hint = Names((*attributes(), *SETTINGS)).hint(name)
             raise AttributeError(f"a case has no table or setting {name!r}{hint}")
-        super().__setattr__(name, value)
+        vars(self)[attribute(name)] = value
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *attributes()})
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The outside components that the case uses go along, for a worker process that lacks them."""
+        return vars(self) | {"components": [c for c in outside_components() if self.has(c.table)]}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        register_missing(state.pop("components", ()))
+        defaults = {name: setting.default for name, setting in SETTINGS.items()}
+        vars(self).update(defaults | {"own_columns": {}} | state)
 
     @property
     def n_periods(self) -> int:
@@ -92,7 +103,7 @@ class Case:
         """The load's columns, then the other buses; ["system"] without a network."""
         if not self.has_network:
             return [SYSTEM_BUS]
-        return list(dict.fromkeys([*self.load.columns, *self.buses.index]))
+        return list(dict.fromkeys([*self.load.columns.tolist(), *self.names("buses")]))
 
     @property
     def bus_load(self) -> pd.DataFrame:
@@ -101,41 +112,93 @@ class Case:
             return self.load.sum(axis=1).to_frame(SYSTEM_BUS)
         return self.load.reindex(columns=self.bus_names, fill_value=0.0)
 
+    def has(self, table: str) -> bool:
+        """Whether a table was given, and has rows."""
+        frame = vars(self).get(attribute(table))
+        return frame is not None and len(frame) > 0
+
+    def names(self, table: str) -> list[str]:
+        """The devices of a table."""
+        return getattr(self, table).index.tolist() if self.has(table) else []
+
+    def column(self, table: str, column: str) -> np.ndarray:
+        """[device]: a column as its table states it, whatever changes by period."""
+        schema, frame = schemas()[table], getattr(self, table)
+        assert isinstance(schema, Records)
+        ours = schema.by_name.get(column)
+        if ours in schema.only_by_period:
+            return np.full(len(frame), ours.default, dtype=float)
+        if ours and (column not in frame or column in self.own_columns.get(table, ())):
+            return absent(ours, len(frame))
+        return frame[column].to_numpy(dtype=float if ours and ours.kind == "number" else None, copy=True)
+
+    def values(self, table: str, column: str) -> np.ndarray:
+        """[device, period]: a column overlaid with its by-period table. NaN is a blank with no default."""
+        values = np.repeat(self.column(table, column)[:, None], self.n_periods, axis=1)
+        if self.has(f"{table}.{column}"):
+            frame = getattr(self, f"{table}.{column}")
+            changes = frame.reindex(columns=getattr(self, table).index).to_numpy(dtype=float).T
+            np.copyto(values, changes, where=~np.isnan(changes))
+        return values
+
+    def available(self, table: str) -> np.ndarray:
+        """[device, period]: the MW that outages leave, and inf where there is none."""
+        names = getattr(self, table).index
+        available = np.full((len(names), self.n_periods), np.inf)
+        if self.has("outages"):
+            outages = self.outages[self.outages["table"] == table]
+            rows = names.get_indexer(pd.Index(outages["device"]))
+            for row, first, last, mw in zip(
+                rows, outages["first"], outages["last"], outages["available"], strict=True
+            ):
+                stretch = available[row, first - 1 : last]
+                np.minimum(stretch, mw, out=stretch)
+        return available
+
     def replace(self, **changes: Any) -> "Case":
         """A new, checked case with some tables or settings changed. None removes a table.
 
         With no changes, it checks edits made to the frames in place.
         """
-        known = Names((*TABLES, *SETTINGS))
-        for key in changes:
-            if key not in known.exact:
-                raise TypeError(f"a case has no table or setting {key!r}{known.hint(key)}")
-        given = {key: getattr(self, key) for key in known.exact}
-        if not self.has_network and not len(self.lines):
-            given["lines"] = None
-        for table in SERIES.keys() - {"load", "renewable_max"}:
-            # Zeros are the default, and must not stand in the way of a new horizon or fewer devices.
-            if isinstance(frame := given[table], pd.DataFrame):
-                given[table] = frame.loc[:, (frame != 0).any()]
+        changes = _by_attribute(changes)
+        given = {key: value for key, value in vars(self).items() if key in SETTINGS} | self._stated_tables()
         if "load" in changes:
             given["period_hours"] = None  # the new load's time stamps may tell another
         draft = _draft(given | changes)
-        draft.default_hours = self.period_hours
+        draft.default_hours, draft.default_stamps = self.period_hours, self.timestamps
+        draft.own_columns = {} if "format" in changes else self.own_columns
         case = Case.__new__(Case)
         _fill(case, draft, heard=self.warnings, stacklevel=3)
-        stamps = self.timestamps
-        same_periods = stamps is not None and (len(stamps), self.period_hours) == (
-            case.n_periods,
-            case.period_hours,
-        )
-        if case.timestamps is None and same_periods:
-            case.timestamps = stamps
         return case
+
+    def _stated_tables(self) -> dict[str, Any]:
+        """Without defaults, which must not stand in the way of a new horizon or fewer devices."""
+        tables: dict[str, Any] = {"lines": []} if self.has_network and not self.has("links") else {}
+        for key, frame in vars(self).items():
+            if key in Case.__annotations__ or frame is None:
+                continue
+            if key not in attributes():
+                if len(frame) and len(frame.columns):
+                    raise CaseError(f"{key}: the component that reads this table is not registered")
+            elif not isinstance(frame, pd.DataFrame):
+                tables[key] = frame
+            elif isinstance(schema := schemas()[attributes()[key]], Series):
+                if len((stated := stated_columns(schema, frame)).columns) or key == "load":
+                    tables[key] = stated
+            elif len(frame):
+                tables[key] = frame
+        return tables
+
+    def window(self, first: Any = None, last: Any = None) -> "Case":
+        """These periods, given by number or time stamp, as a case that starts from the same initial state."""
+        return window(self, first, last)
+
+    def after(self, result: "Result", period: Any) -> "Case":
+        """The rest of the case, from the state in which `result` leaves that period."""
+        return after(self, result, period)
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write a case folder, or a workbook if `path` ends in .xlsx. No existing file is changed."""
-        from .write import write_case
-
         write_case(self.replace(), Path(path))
 
     def __repr__(self) -> str:
@@ -152,15 +215,38 @@ def from_draft(draft: Draft) -> Case:
     return case
 
 
-def _draft(given: dict[str, Any]) -> Draft:
-    if given["load"] is None:
+@cache
+def _no_rows(schema: Records) -> pd.DataFrame:
+    return read_records("", schema, None, "", Findings()).frame()
+
+
+def _by_attribute(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    known = Names((*attributes(), *SETTINGS, "format"))
+    given = {}
+    for key, value in keywords.items():
+        if attribute(key) not in known.exact:
+            raise TypeError(f"a case has no table or setting {key!r}{known.hint(key)}")
+        if attribute(key) in given:
+            raise TypeError(f"the table {key} is given twice")
+        given[attribute(key)] = value
+    return given
+
+
+def _draft(given: Mapping[str, Any]) -> Draft:
+    if given.get("load") is None:
         raise CaseError("load: a case needs this table")
-    sheets = {table: from_frame(table, given[table]) for table in TABLES if given[table] is not None}
-    return Draft(sheets, {setting: given[setting] for setting in SETTINGS})
+    draft = Draft(settings={name: given.get(name) for name in SETTINGS})
+    draft.settings["format"] = read_format(given.get("format"), "format", draft.found)
+    for key, table in attributes().items():
+        if given.get(key) is not None:
+            draft.sheets[table] = from_frame(schemas()[table], table, given[key])
+    return draft
 
 
 def _fill(case: Case, draft: Draft, heard: Collection[str], stacklevel: int) -> None:
     vars(case).update(assemble(draft))
+    for component in registered():
+        component.warn_of_case(case, draft.found)
     case.warnings = list(dict.fromkeys(draft.found.warnings))
     for message in case.warnings:
         if message not in heard:

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .errors import CaseError
+from ..tables.errors import CaseError
 from .folder import read_folder
-from .matpower import draft_matpower
+from .formats.matpower import draft_matpower
+from .formats.pglib import read_pglib
 from .model import Case, from_draft
-from .pglib import read_pglib
 
 
 def read_case(path: str | os.PathLike[str]) -> Case:

@@ -2,21 +2,41 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
-from . import limits
-from .cells import BadCell, as_number, as_text, is_blank, name_fault
-from .errors import Findings, quoted
-from .schema import FORMAT, SETTINGS
-from .spelling import Names
+from ..tables import limits
+from ..tables.cells import BadCell, as_flag, as_number, as_text, is_blank, name_fault
+from ..tables.errors import Findings, quoted
+from ..tables.schema import FORMAT
+from ..tables.spelling import Names
 
+
+class Setting(NamedTuple):
+    default: str | bool | float | None
+    """Its type is the setting's; None is a number that may be left out."""
+    lowest: float = 0.0
+    highest: float = limits.MAGNITUDE
+    since: int = 1
+
+
+SETTINGS = {
+    "name": Setting(""),
+    "currency": Setting(""),
+    "period_hours": Setting(None, 1e-4, 1e4),
+    "base_mva": Setting(100.0, 1e-6, 1e9),
+    "loss_price": Setting(0.0),
+    "shed_price": Setting(None),
+    "surplus_price": Setting(None, since=2),
+    "n_minus_1": Setting(False, since=2),
+    "reserve_hours": Setting(None, 1e-4, 1e6, since=2),
+    "count_transit": Setting(False, since=2),
+    "convexify": Setting(False, since=2),
+}
 READING_OPTIONS = ("decimal", "encoding")
-_DEFAULTS = {"period_hours": None, "base_mva": 100.0, "loss_price": 0.0, "shed_price": None}
-_POSITIVE = {"period_hours": (1e-4, 1e4), "base_mva": (1e-6, 1e9)}
 
 
 def match_settings(typed: Iterable[tuple[str, Any]], source: str, found: Findings) -> dict[str, Any]:
-    """The settings under our names, without the blank ones."""
+    """The settings of a file under our names, without the blank ones."""
     names = Names(("format", *SETTINGS, *READING_OPTIONS))
     matched = {}
     for key, value in typed:
@@ -27,37 +47,48 @@ def match_settings(typed: Iterable[tuple[str, Any]], source: str, found: Finding
             found.refuse(source, f"{name} is set twice")
         elif not is_blank(value):
             matched[name] = value
-    if as_text(version := matched.pop("format", FORMAT)) != str(FORMAT):
-        found.refuse(f"{source}, format", f"this version reads format {FORMAT}, not {quoted(version)}")
+    version = matched["format"] = read_format(matched.get("format"), f"{source}, format", found)
+    for name, setting in SETTINGS.items():
+        if name in matched and setting.since > version:
+            found.refuse(f"{source}, {name}", f"needs format = {setting.since}, but the case says {version}")
     if matched.get("decimal", ".") not in (".", ","):
         found.refuse(f"{source}, decimal", f'must be "." or ",", not {quoted(matched.pop("decimal"))}')
     return matched
 
 
+def read_format(stated: Any, where: str, found: Findings) -> int:
+    """The newest, unless another is stated."""
+    if as_text(stated) in map(str, range(1, FORMAT + 1)):
+        return int(as_text(stated))
+    if stated is not None:
+        found.refuse(where, f"this version reads formats 1 to {FORMAT}, not {quoted(stated)}")
+    return FORMAT
+
+
 def read_settings(given: Mapping[str, Any], source: str, found: Findings) -> dict[str, Any]:
     """Typed settings. period_hours stays None if not given, since time stamps may tell it."""
-    settings: dict[str, Any] = dict(_DEFAULTS)
-    for name in SETTINGS:
-        where = f"{source}, {name}" if source else name
-        if name not in _DEFAULTS:
-            settings[name] = as_text(given.get(name))
-            if fault := name_fault(settings[name]):
-                found.refuse(where, fault)
-        elif given.get(name) is not None:
+    settings = {name: setting.default for name, setting in SETTINGS.items()}
+    for name, setting in SETTINGS.items():
+        if given.get(name) is not None:
             try:
-                settings[name] = _number(name, given[name], given.get("decimal", "?."))
+                settings[name] = _typed(setting, given[name], given.get("decimal", "?."))
             except BadCell as error:
-                found.refuse(where, str(error))
+                found.refuse(f"{source}, {name}" if source else name, str(error))
     return settings
 
 
-def _number(name: str, cell: Any, mark: str) -> float:
+def _typed(setting: Setting, cell: Any, mark: str) -> str | bool | float:
+    if isinstance(setting.default, bool):
+        return as_flag(cell)
+    if isinstance(setting.default, str):
+        if fault := name_fault(as_text(cell)):
+            raise BadCell(fault)
+        return as_text(cell)
     value = as_number(cell, mark)
-    lowest, highest = _POSITIVE.get(name, (0.0, limits.MAGNITUDE))
     if not math.isfinite(value):
         raise BadCell(f"{value} is not a finite number")
     if value < 0:
         raise BadCell(f"{value:g} is negative")
-    if not lowest <= value <= highest:
-        raise BadCell(f"{value:g} is outside {lowest:g}..{highest:g}")
+    if not setting.lowest <= value <= setting.highest:
+        raise BadCell(f"{value:g} is outside {setting.lowest:g}..{setting.highest:g}")
     return value

@@ -1,5 +1,6 @@
 """A case as one .xlsx workbook, with a worksheet for each table and one named "case" for the settings."""
 
+import datetime as dt
 import io
 import re
 import warnings
@@ -13,19 +14,20 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
-from . import limits
+from ..tables import limits
+from ..tables.cells import as_text, is_blank
+from ..tables.encoding import read_bytes
+from ..tables.errors import CaseError
+from ..tables.sheet import from_rows
+from ..tables.spelling import fold
 from .assemble import Draft
-from .cells import as_text, is_blank
-from .encoding import read_bytes
-from .errors import CaseError
 from .folder import match_tables
+from .schema import schemas
 from .settings import match_settings
-from .sheet import from_rows
-from .spelling import fold
 
 _SETTINGS_SHEETS = ("case", "settings", "case.toml")
 _FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[ >/]")
-_MOST_ROWS, _MOST_COLUMNS = 1_048_576, 16_384
+_MOST_ROWS, _MOST_COLUMNS, _LONGEST_TITLE = 1_048_576, 16_384, 31
 
 Rows = list[tuple[int, list[Any]]]
 
@@ -40,13 +42,13 @@ def read_workbook(path: Path) -> Draft:
         draft.settings_source = label
         draft.settings = match_settings(_settings(sheets.pop(label)[1]), label, found)
     labels = [(label, title.lower().removesuffix(".csv")) for label, (title, rows) in sheets.items() if rows]
-    matched, draft.unread = match_tables(labels, found)
+    matched, draft.unread = match_tables(labels, draft)
     for table in ("load", "thermal"):
         if table not in matched.keys() | draft.unread:
             found.refuse(path.name, f"the required sheet {table} is missing")
             draft.unread.add(table)
     for table, label in matched.items():
-        draft.sheets[table] = from_rows(table, label, sheets[label][1])
+        draft.sheets[table] = from_rows(schemas()[table], label, sheets[label][1])
         draft.sheets[table].decimal = draft.settings.get("decimal", "")
     return draft
 
@@ -109,7 +111,9 @@ def _rows(path: Path, sheet: Any, formulas: Any) -> Iterator[tuple[int, list[Any
 
 
 def _shown(cell: Any) -> Any:
-    """The number 1 in the format 000 is the name 001."""
+    """The number 1 in the format 000 is the name 001, and a date shown without a time is a whole day."""
+    if isinstance(cell.value, dt.datetime) and cell.value.time() == dt.time():
+        return cell.value if "h" in cell.number_format.lower() else cell.value.date()
     if type(cell.value) is int and cell.value >= 0 and re.fullmatch("00+", cell.number_format):
         return str(cell.value).zfill(len(cell.number_format))
     return cell.value
@@ -117,7 +121,7 @@ def _shown(cell: Any) -> Any:
 
 def format_workbook(settings: Mapping[str, Any], tables: Mapping[str, Sequence[Sequence[Any]]]) -> bytes:
     for title, rows in tables.items():
-        if len(rows) > _MOST_ROWS or len(rows[0]) > _MOST_COLUMNS:
+        if len(rows) > _MOST_ROWS or len(rows[0]) > _MOST_COLUMNS or len(title) > _LONGEST_TITLE:
             raise CaseError(f"{title}: is too large for a worksheet; write the case as a folder")
     book = openpyxl.Workbook(write_only=True)
     for title, rows in {"case": [("setting", "value"), *settings.items()], **tables}.items():

@@ -7,13 +7,12 @@ import uuid
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
-from .errors import CaseError
+from ..tables.errors import CaseError
+from ..tables.schema import FORMAT, Records, Series
+from ..tables.text import format_csv
 from .folder import case_files
-from .schema import FORMAT, RECORDS, SERIES, SETTINGS, TABLES
-from .spelling import Names
-from .text import format_csv
+from .schema import schemas, stated_columns, table_named
+from .settings import SETTINGS
 
 if TYPE_CHECKING:
     from .model import Case
@@ -22,9 +21,13 @@ Rows = list[list[Any]]
 
 
 def write_case(case: "Case", path: Path) -> None:
-    settings = {"format": FORMAT} | {name: getattr(case, name) for name in SETTINGS}
-    settings = {name: value for name, value in settings.items() if value not in (None, "")}
-    tables = {table: rows for table in TABLES if (rows := _rows(case, table))}
+    tables = {table: rows for table in schemas() if (rows := _rows(case, table))}
+    settings = {
+        name: value
+        for name, setting in SETTINGS.items()
+        if (value := getattr(case, name)) not in (None, "") and (setting.since == 1 or value is not False)
+    }
+    settings = {"format": _format(case, settings, tables)} | settings
     try:
         if path.suffix.lower() == ".xlsx":
             from .workbook import format_workbook
@@ -41,25 +44,46 @@ def write_case(case: "Case", path: Path) -> None:
         raise CaseError(f"{path}: cannot be written: {error.strerror}") from None
 
 
+def _format(case: "Case", settings: dict[str, Any], tables: dict[str, Rows]) -> int:
+    """The oldest format that can state the case."""
+    newer = [name for name in settings if SETTINGS[name].since > 1]
+    for table, rows in tables.items():
+        schema = schemas()[table]
+        if schema.since > 1:
+            newer.append(table)
+        elif isinstance(schema, Records):
+            ours = (set(rows[0]) & schema.by_name.keys()) - set(case.own_columns.get(table, ()))
+            newer += [name for name in sorted(ours) if schema.by_name[name].since > 1]
+    if newer and case.own_columns:
+        raise CaseError(
+            f"{table}, column {column}: is yours, but {newer[0]} needs format {FORMAT}, which would take "
+            f"it for one of ours; rename it, or accept that meaning with replace(format={FORMAT})"
+            for table, columns in case.own_columns.items()
+            for column in columns
+        )
+    return FORMAT if newer else 1
+
+
 def _rows(case: "Case", table: str) -> Rows:
     """The header and rows, without columns that hold only their default; none if the table says nothing."""
-    frame: pd.DataFrame = getattr(case, table)
-    if table in SERIES:
-        if not SERIES[table].value.required:
-            frame = frame.loc[:, (frame != 0).any()]
+    schema, frame = schemas()[table], getattr(case, table)
+    if isinstance(schema, Series):
+        frame = stated_columns(schema, frame)
         if frame.empty:
             return []
         periods = frame.index if case.timestamps is None else [s.isoformat(sep=" ") for s in case.timestamps]
         body = [[period, *row] for period, row in zip(periods, frame.to_numpy().tolist(), strict=True)]
         return [["period", *frame.columns], *([_plain(cell) for cell in row] for row in body)]
-    if not len(frame) and table != "thermal" and not (table == "lines" and case.has_network):
+    makes_network = table == "lines" and case.has_network and not case.has("links")
+    if not len(frame) and table != "thermal" and not makes_network:
         return []
-    if RECORDS[table].is_named:
+    if schema.is_named:
         frame = frame.reset_index()
     columns = {name: [_plain(cell) for cell in frame[name].tolist()] for name in frame.columns}
-    for column in RECORDS[table].columns:
-        default = 0 if column.kind == "flag" else _plain(column.default)
-        if not column.required and all(cell == default for cell in columns[column.name]):
+    for column in schema.columns:
+        default = column.default == 1 if column.kind == "flag" else _plain(column.default)
+        is_own = column.name in case.own_columns.get(table, ())
+        if not (column.required or is_own) and all(cell == default for cell in columns[column.name]):
             del columns[column.name]
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
@@ -85,11 +109,11 @@ def _write_folder(folder: Path, files: dict[str, bytes]) -> None:
         return
     if not folder.is_dir():
         raise NotADirectoryError
-    ours = Names((*TABLES, "case"))
     present = [
         path
         for path in case_files(folder)
-        if ours.find(path.stem) and path.suffix.lower() in (".csv", ".tsv", ".txt", ".toml")
+        if (table_named(path.stem) or path.stem.lower() == "case")
+        and path.suffix.lower() in (".csv", ".tsv", ".txt", ".toml")
     ]
     if others := [path.name for path in present if files.get(path.name) != path.read_bytes()]:
         raise CaseError(f"{folder}: already holds {', '.join(others)}; write the case to a new folder")

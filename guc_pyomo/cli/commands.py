@@ -175,7 +175,7 @@ def compare(
         )
     terminal.comparison(comparison.table)
     if files:
-        from guc_pyomo.case.text import format_csv
+        from guc_pyomo.tables.text import format_csv
 
         cells = comparison.table.astype(object).where(comparison.table.notna(), "")
         files[0].write_bytes(format_csv([list(cells.columns), *cells.to_numpy().tolist()]))

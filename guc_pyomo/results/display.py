@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from ..case.display import card
-from .tables import COLUMNS
+from ..tables.display import card
+from .tables import outputs
 
 if TYPE_CHECKING:
     from .result import Result
@@ -30,7 +30,7 @@ def facts(result: "Result") -> dict[str, str]:
 
 def notes(result: "Result") -> list[str]:
     edited = ["The model was edited after it was built from the case."] if result.edited else []
-    return [*result.message.splitlines(), *edited]
+    return [*result.message.splitlines(), *edited, *(f"Warning: {text}" for text in result.warnings)]
 
 
 def result_repr(result: "Result") -> str:
@@ -40,5 +40,5 @@ def result_repr(result: "Result") -> str:
 
 
 def result_html(result: "Result") -> str:
-    tables = {table: frame for table in COLUMNS if len(frame := getattr(result, table))}
+    tables = {table: frame for table in outputs() if len(frame := getattr(result, table))}
     return card(f"Result: {result.name}" if result.name else "Result", facts(result), tables, notes(result))

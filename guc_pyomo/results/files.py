@@ -4,22 +4,23 @@ import csv
 import io
 import math
 import os
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..case import CaseError
-from ..case.cells import BadCell, as_flag, as_number, decimal_mark
-from ..case.encoding import decode, read_bytes
-from ..case.errors import Findings, quoted
-from ..case.pglib import load_json
-from ..case.schema import FORMAT
-from ..case.text import encode, escape, unescape
+from ..tables.cells import BadCell, as_flag, as_number, decimal_mark
+from ..tables.encoding import decode, read_bytes
+from ..tables.errors import CaseError, Findings, quoted
+from ..tables.json_file import load_json
+from ..tables.schema import FORMAT, Output
+from ..tables.text import encode, escape, unescape
 from .result import Result, finite
 from .store import SUMMARY, current, locked, replace_files
-from .tables import COLUMNS, SCHEDULE
+from .tables import outputs
 
 _STATUSES = ("optimal", "feasible", "infeasible", "no_solution")
 _FIELDS: dict[str, type] = {
@@ -31,8 +32,9 @@ _LARGEST_TABLE = 4 * 2**30
 
 
 def write_result(result: Result, folder: Path) -> None:
+    known = outputs()
     summary = {
-        "format": FORMAT,
+        "format": max([1, *(output.since for table, output in known.items() if result.has(table))]),
         "status": result.status,
         "cost": finite(result.cost),
         "lower_bound": finite(result.lower_bound),
@@ -40,20 +42,21 @@ def write_result(result: Result, folder: Path) -> None:
         "method": result.method,
         "seconds": finite(result.seconds),
         "message": result.message,
+        "warnings": list(result.warnings),
         "name": result.name,
         "currency": result.currency,
         "period_hours": float(result.period_hours),
         "edited": bool(result.edited),
     }
     tables = {}
-    for table in COLUMNS:
-        frame = getattr(result, table)
-        if summary["cost"] is not None if table in SCHEDULE else table == "history" or len(frame):
-            tables[f"{table}.csv"] = _format(frame, COLUMNS[table])
+    for table in [*known, *(table for table in result.tables if table not in known)]:
+        output = known.get(table, Output({}))
+        if summary["cost"] is not None if output.is_schedule else table == "history" or result.has(table):
+            tables[f"{table}.csv"] = _format(getattr(result, table), output.columns)
     replace_files(folder, summary, tables)
 
 
-def _format(frame: pd.DataFrame, kinds: dict[str, type]) -> bytes:
+def _format(frame: pd.DataFrame, kinds: Mapping[str, type]) -> bytes:
     columns = []
     for name, column in frame.items():
         if column.dtype.kind not in "fiub":
@@ -99,11 +102,11 @@ def _read(folder: Path) -> Result:
         raise CaseError(f"{folder / SUMMARY}: status must be one of {', '.join(_STATUSES)}")
     fields = _read_summary(summary, found)
     listed = summary.get("files")
-    for table in COLUMNS:
+    for table, output in outputs().items():
         path = current(folder, f"{table}.csv")
         if path.name in listed if isinstance(listed, dict) else path.exists():
             try:
-                fields[table] = _read_table(path, COLUMNS[table], found)
+                fields[table] = _read_table(path, output.columns, found)
             except CaseError as error:
                 found.problems += error.problems
     found.raise_problems()
@@ -111,9 +114,13 @@ def _read(folder: Path) -> Result:
 
 
 def _read_summary(summary: dict[str, Any], found: Findings) -> dict[str, Any]:
-    if summary.get("format", FORMAT) != FORMAT:
-        found.refuse(SUMMARY, f"this version reads format {FORMAT}, not {quoted(summary['format'])}")
-    fields = {}
+    if summary.get("format", FORMAT) not in range(1, FORMAT + 1):
+        found.refuse(SUMMARY, f"this version reads formats 1 to {FORMAT}, not {quoted(summary['format'])}")
+    fields: dict[str, Any] = {}
+    if isinstance(warnings := summary.get("warnings", []), list):
+        fields["warnings"] = [str(text) for text in warnings]
+    else:
+        found.refuse(f"{SUMMARY}, warnings", f"{quoted(warnings)} is not a list")
     for name, kind in _FIELDS.items():
         value = summary.get(name)
         if kind is float and type(value) is int and abs(value) < 1e300:
@@ -126,7 +133,7 @@ def _read_summary(summary: dict[str, Any], found: Findings) -> dict[str, Any]:
     return fields
 
 
-def _read_table(path: Path, kinds: dict[str, type], found: Findings) -> pd.DataFrame:
+def _read_table(path: Path, kinds: Mapping[str, type], found: Findings) -> pd.DataFrame:
     """Tolerates a table that a spreadsheet saved again, since schedules are edited and then checked."""
     text = decode(read_bytes(path, _LARGEST_TABLE), path.name)
     delimiter = max(",;\t", key=text[:200].partition("\n")[0].count)
@@ -139,7 +146,7 @@ def _read_table(path: Path, kinds: dict[str, type], found: Findings) -> pd.DataF
         raise CaseError(f"{path.name}: the column {name} is missing" for name in missing)
     columns: dict[str, Any] = {}
     for name, cells in zip(header, body.T, strict=True):
-        kind = kinds.get(name)
+        kind = kinds.get(name, float if name in ("surplus", "overload") else None)
         if kind in (int, float):
             values = _numbers(cells, name, path.name, "." if delimiter == "," else "", found)
             if name == "period" and not _all_whole(values):
@@ -148,11 +155,11 @@ def _read_table(path: Path, kinds: dict[str, type], found: Findings) -> pd.DataF
             continue
         codes, texts = pd.factorize(cells)
         columns[name] = pd.Index([unescape(text) for text in texts], dtype=str)[codes]
-        if len(cells) and (kind is None or name == "phase"):
-            try:
+        with suppress(ValueError):  # then it stays text
+            if name == "time" and kind is None:
+                columns[name] = pd.to_datetime(pd.Index(texts), format="ISO8601")[codes]
+            elif len(cells) and name != "category" and (kind is None or name == "phase"):
                 columns[name] = pd.to_numeric(cells)
-            except ValueError:
-                continue
     return pd.DataFrame(columns)
 
 

@@ -5,6 +5,7 @@ import io
 import os
 import uuid
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
@@ -14,10 +15,14 @@ import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..case import CaseError
+from ..components.component import Component
+from ..components.registry import registered
+from ..tables.errors import CaseError
 from .display import facts, notes
-from .plots.canvas import limit
+from .plots.canvas import limit, limit_by_period, wide
+from .plots.services import binding_limits, contributions, requirements
 from .plots.system import price_tables
+from .plots.units import layers_of
 from .result import Result
 
 _SIGNATURE = b'<meta name="generator" content="guc-pyomo">'
@@ -27,7 +32,7 @@ _MOST_ROWS = 2_000
 @dataclass
 class _Section:
     title: str
-    picture: str
+    picture: Figure | None
     caption: str = ""
     table: pd.DataFrame | None = None
 
@@ -58,32 +63,56 @@ def _is_report(path: Path) -> bool:
 def _render(result: Result) -> str:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["number"] = lambda value, digits: "" if pd.isna(value) else f"{value:z,.{digits}f}"
+    environment.filters["embed"] = _embed
     template = environment.from_string((resources.files(__package__) / "report.html").read_text("utf-8"))
     return template.render(
         title=result.name or "Unit commitment",
         facts=facts(result),
         notes=notes(result),
-        sections=_sections(result),
+        sections=list(_sections(result)),
         most_rows=_MOST_ROWS,
     )
 
 
-def _sections(result: Result) -> list[_Section]:
-    plot, sections = result.plot, []
-    if len(result.buses):
-        sections.append(_Section("Dispatch", _embed(plot.dispatch()), "Totals by period", _periods(result)))
-    if len(result.thermal):
-        sections.append(_Section("Commitment", _embed(plot.commitment()), "Thermal units", _units(result)))
-    if len(result.hydro):
-        sections.append(_Section("Reservoirs", _embed(plot.reservoirs()), "Reservoirs", _reservoirs(result)))
-    if len(result.lines):
-        sections.append(_Section("Lines", _embed(plot.lines()), "Lines", _lines(result)))
+def _sections(result: Result) -> Iterator[_Section]:
+    plot = result.plot
+    if result.has("buses"):
+        yield _Section("Dispatch", plot.dispatch(), "Totals by period", _periods(result))
+        yield _Section("Energy", None, "Energy by source", _energy(result))
+    for component in registered():
+        if result.has(component.output) and component.variables:
+            yield _devices(result, component)
+    if not requirements(result).empty:
+        yield _Section("Reserves", plot.reserves(), "Reserve products", _reserves(result))
+    if result.has("congestion"):
+        yield _Section("Congestion", plot.congestion(), "Limits that bind", _congestion(result))
     if prices := price_tables(result):
         means = pd.DataFrame({f"{kind}, mean": table.mean() for kind, table in prices.items()})
-        sections.append(_Section("Prices", _embed(plot.prices()), "Prices by bus", means))
-    if len(result.history):
-        sections.append(_Section("Convergence", _embed(plot.convergence())))
-    return sections
+        yield _Section("Prices", plot.prices(), "Prices by bus", means)
+    if result.has("history"):
+        yield _Section("Convergence", plot.convergence())
+
+
+def _devices(result: Result, component: Component) -> _Section:
+    """Some kinds have a picture and totals of their own. Any other gets each variable's range."""
+    plot = result.plot
+    match component.output:
+        case "thermal":
+            return _Section("Commitment", plot.commitment(), "Thermal units", _units(result))
+        case "hydro":
+            return _Section("Reservoirs", plot.reservoirs(), "Reservoirs", _reservoirs(result))
+        case "lines":
+            return _Section("Lines", plot.lines(), "Lines", _lines(result))
+    devices = getattr(result, component.output).groupby(component.key, sort=False)
+    totals = {}
+    for name in component.variables:
+        if name in component.injection:
+            totals[f"{name.capitalize()}, total (MWh)"] = devices[name].sum() * result.period_hours
+        else:
+            totals[f"{name.capitalize()}, least"] = devices[name].min()
+        totals[f"{name.capitalize()}, most"] = devices[name].max()
+    picture = plot.storage() if component.output == "storage" else plot.devices(component.output)
+    return _Section(component.title, picture, component.title, pd.DataFrame(totals))
 
 
 def _embed(figure: Figure) -> str:
@@ -96,21 +125,51 @@ def _embed(figure: Figure) -> str:
 
 
 def _periods(result: Result) -> pd.DataFrame:
-    sources = {
-        "Load (MW)": (result.buses, "load"),
-        "Thermal (MW)": (result.thermal, "power"),
-        "Hydro (MW)": (result.hydro, "power"),
-        "Renewables (MW)": (result.renewables, "power"),
-        "Shed (MW)": (result.buses, "shed"),
-        "Units on": (result.thermal, "on"),
+    buses = result.buses.groupby("period")
+    totals = {"Load (MW)": buses["load"].sum()}
+    for component in registered():
+        for name, sign in component.injection.items() if result.has(component.output) else ():
+            label = component.title + f", {name}" * (len(component.injection) > 1)
+            totals[f"{label} (MW)"] = sign * getattr(result, component.output).groupby("period")[name].sum()
+    totals |= {
+        f"{name.capitalize()} (MW)": buses[name].sum() for name in ("shed", "surplus") if name in result.buses
     }
-    return pd.DataFrame(
-        {
-            label: table.groupby("period")[column].sum()
-            for label, (table, column) in sources.items()
-            if len(table)
-        }
+    if result.has("thermal"):
+        totals["Units on"] = result.thermal.groupby("period")["on"].sum()
+    return pd.DataFrame(totals)
+
+
+def _energy(result: Result) -> pd.DataFrame:
+    """The layers of the dispatch plot, so by category where the case has them."""
+    power = pd.DataFrame({layer.label: layer.power for layer in layers_of(result)})
+    share = 100 * power.sum() / (result.buses["load"].sum() or float("nan"))
+    totals = {
+        "Energy (MWh)": power.sum() * result.period_hours,
+        "% of load": share,
+        "Peak (MW)": power.abs().max(),
+    }
+    return pd.DataFrame(totals).rename_axis("source")
+
+
+def _reserves(result: Result) -> pd.DataFrame:
+    required = requirements(result)
+    means = {name: contributions(result, name, required.index).mean() for name in required.columns}
+    table = pd.concat([required.mean().rename("Required"), pd.DataFrame(means).T], axis=1).add_suffix(
+        ", mean (MW)"
     )
+    table["Mean price"] = result.reserve_prices.reindex(columns=required.columns).mean()
+    return table.rename_axis("product")
+
+
+def _congestion(result: Result) -> pd.DataFrame:
+    rows = binding_limits(result)
+    limits = rows.assign(rent=rows["price"] * rows["limit"].abs() * result.period_hours).groupby("name")
+    totals = {
+        "Periods": limits.size(),
+        "Highest price": limits["price"].max(),
+        "Congestion rent": limits["rent"].sum(),
+    }
+    return pd.DataFrame(totals).sort_values("Congestion rent", ascending=False).rename_axis("limit")
 
 
 def _units(result: Result) -> pd.DataFrame:
@@ -143,9 +202,15 @@ def _reservoirs(result: Result) -> pd.DataFrame:
 
 
 def _lines(result: Result) -> pd.DataFrame:
-    peak = result.lines["flow"].abs().groupby(result.lines["line"], sort=False).max()
-    capacity = limit(result, "line", "upper", peak.index)
+    flow = wide(result.lines, "line", "flow").abs()
+    capacity = limit_by_period(result, "line", "upper", flow)
     table = pd.DataFrame(
-        {"Peak flow (MW)": peak, "Capacity (MW)": capacity, "Peak (%)": 100 * peak / capacity}
+        {
+            "Peak flow (MW)": flow.max(),
+            "Capacity (MW)": limit(result, "line", "upper", flow.columns),
+            "Peak (%)": (100 * flow / capacity.where(capacity > 0)).max(),
+        }
     )
+    if "overload" in result.lines:
+        table["Worst overload (MW)"] = result.lines.groupby("line")["overload"].max()
     return table.sort_values(["Peak (%)", "Peak flow (MW)"], ascending=False, kind="stable")

@@ -2,21 +2,21 @@
 
 import math
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from .display import result_html, result_repr
-from .tables import COLUMNS, empty
+from .tables import Tables, empty, outputs
 
 if TYPE_CHECKING:
     from .plots import Plots
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
+@dataclass(init=False, kw_only=True, eq=False, repr=False)
 class Result:
     """A schedule, its true cost, a lower bound on any schedule's cost, and how they were reached.
 
@@ -35,26 +35,47 @@ class Result:
     currency: str = ""
     period_hours: float = 1.0
     edited: bool = False
+    warnings: list[str] = field(default_factory=list)
+    tables: Tables = field(default_factory=Tables)
+    """The tables that were given or asked for. Each is an attribute too."""
 
-    thermal: pd.DataFrame = field(default_factory=partial(empty, "thermal"))
-    renewables: pd.DataFrame = field(default_factory=partial(empty, "renewables"))
-    hydro: pd.DataFrame = field(default_factory=partial(empty, "hydro"))
-    lines: pd.DataFrame = field(default_factory=partial(empty, "lines"))
-    buses: pd.DataFrame = field(default_factory=partial(empty, "buses"))
-    history: pd.DataFrame = field(default_factory=partial(empty, "history"))
-    prices: pd.DataFrame = field(default_factory=partial(empty, "prices"))
-    reserve_prices: pd.DataFrame = field(default_factory=partial(empty, "reserve_prices"))
-    uplift: pd.DataFrame = field(default_factory=partial(empty, "uplift"))
-    water_values: pd.DataFrame = field(default_factory=partial(empty, "water_values"))
-    limits: pd.DataFrame = field(default_factory=partial(empty, "limits"))
-    multipliers: pd.DataFrame = field(default_factory=partial(empty, "multipliers"))
-
-    def __post_init__(self) -> None:
+    def __init__(
+        self, *, status: str, tables: Mapping[str, pd.DataFrame] | None = None, **given: Any
+    ) -> None:
+        vars(self).update(
+            status=status, warnings=list(given.pop("warnings", ())), tables=Tables(tables or {})
+        )
+        for name, value in given.items():
+            if name not in Result.__annotations__ and name not in outputs():
+                raise TypeError(f"a result has no table or field {name!r}")
+            setattr(self, name, value)
         self.cost, self.lower_bound = finite(self.cost), finite(self.lower_bound)
-        for table in COLUMNS:
-            frame = getattr(self, table)
-            if frame is None or not len(frame.columns):
-                setattr(self, table, empty(table))
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        """A table that was not given is made when it is first asked for."""
+        if name not in vars(self).get("tables", ()):
+            if name not in outputs():
+                raise AttributeError(f"a result has no table or field {name!r}")
+            setattr(self, name, None)
+        return self.tables[name]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self.tables or name in outputs():
+            frame = empty(name) if value is None or not len(value.columns) else value
+            name, value = "tables", Tables({**self.tables, name: frame})  # a copy of the result keeps its own
+        vars(self)[name] = value
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Result.__init__(self, status=state["status"])
+        for name, value in state.items():
+            setattr(self, name, value)
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *outputs()})
+
+    def has(self, table: str) -> bool:
+        """Whether a table has rows."""
+        return len(self.tables.get(table, ())) > 0
 
     @property
     def gap(self) -> float | None:

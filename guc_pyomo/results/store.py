@@ -9,18 +9,18 @@ import contextlib
 import hashlib
 import json
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..case import CaseError
-from .tables import COLUMNS
+from ..tables.errors import CaseError
+from .tables import outputs
 
 SUMMARY = "summary.json"
-_TABLE_FILES = tuple(f"{table}.csv" for table in COLUMNS)
-_FILES = (*_TABLE_FILES, SUMMARY)
+_TABLE_FILE = re.compile(r"[a-z][a-z0-9_]*\.csv")
 _STAGING, _COMMITTED = ".guc-staging", ".guc-committed"
 _WRITER = "guc-pyomo"
 _LARGEST_SUMMARY = 2**24
@@ -71,6 +71,12 @@ def current(folder: Path, name: str) -> Path:
     return committed if committed.exists() else folder / name
 
 
+def _table_files(*listings: Mapping[str, str] | None) -> list[str]:
+    """Those that we may write, and those that a summary lists: its component may not be registered now."""
+    listed = [name for files in listings for name in files or () if _TABLE_FILE.fullmatch(name)]
+    return list(dict.fromkeys([*(f"{table}.csv" for table in outputs()), *listed]))
+
+
 def _finish(folder: Path) -> None:
     committed = folder / _COMMITTED
     if committed.is_symlink() or not committed.is_dir():
@@ -79,7 +85,7 @@ def _finish(folder: Path) -> None:
     if new is not None:
         old = _listed(folder / SUMMARY) or {}
         _refuse_foreign_files(folder, also_ours=new)
-        for name in _TABLE_FILES:
+        for name in _table_files(old, new):
             if (committed / name).exists():
                 os.replace(committed / name, folder / name)
             elif name in old and name not in new:
@@ -90,8 +96,9 @@ def _finish(folder: Path) -> None:
 
 def _discard(staging: Path) -> None:
     if staging.is_dir() and not staging.is_symlink():
-        for name in _FILES:
-            (staging / name).unlink(missing_ok=True)
+        for path in list(staging.iterdir()):
+            if path.name == SUMMARY or _TABLE_FILE.fullmatch(path.name):
+                path.unlink()
         staging.rmdir()
 
 
@@ -115,9 +122,9 @@ def _refuse_foreign_files(folder: Path, also_ours: Mapping[str, str] | None = No
             f"{folder}: holds a case, whose tables have the same names as a result's; "
             f"write the result to another folder, such as {folder / 'result'}"
         )
-    problems = []
+    problems, ours = [], {SUMMARY, *_table_files(listed, also_ours)}
     for path in entries:
-        if path.name.lower() not in _FILES or (path.name == SUMMARY and listed is not None):
+        if path.name.lower() not in ours or (path.name == SUMMARY and listed is not None):
             continue
         checksums = {files.get(path.name) for files in (listed, also_ours) if files} - {None}
         if not checksums or path.is_symlink() or not path.is_file():

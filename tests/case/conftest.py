@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 from guc_pyomo.case import CaseError, read_case
-from guc_pyomo.case.schema import SETTINGS, TABLES
+from guc_pyomo.case.schema import schemas
+from guc_pyomo.case.settings import SETTINGS
 
 SMALL = {
     "load.csv": "period,North,Süd\n1,1100.5,40\n2,1200,35.25\n",
@@ -48,7 +49,7 @@ def refusal(folder):
 @pytest.fixture
 def assert_same():
     def compare(a, b):
-        for table in TABLES:
+        for table in schemas():
             pd.testing.assert_frame_equal(getattr(a, table), getattr(b, table), check_exact=True, obj=table)
         for name in (*SETTINGS, "has_network", "bus_names"):
             assert getattr(a, name) == getattr(b, name)

@@ -33,7 +33,7 @@ def test_constant_defaults_are_filled_and_derived_ones_stay_blank():
     assert unit[["min_up", "initial_hours", "ramp_up", "startup_limit"]].isna().all()
     assert case.reserves.to_dict("list") == {"up": [0, 0], "down": [0, 0]}
     assert case.inflows.to_dict() == {"Lake": {1: 0, 2: 0}}
-    assert list(case.lines.columns) == ["from_bus", "to_bus", "reactance", "resistance", "capacity"]
+    assert list(case.lines.columns)[:5] == ["from_bus", "to_bus", "reactance", "resistance", "capacity"]
 
 
 def test_without_lines_the_loads_are_summed_and_with_none_listed_each_bus_is_an_island():

@@ -122,9 +122,7 @@ def test_a_fault_in_a_foreign_format_is_named(tmp_path, refusal, source, old, ne
 def test_a_matpower_file_gives_its_dc_network_and_says_what_it_cannot():
     with pytest.warns(CaseWarning) as heard:
         case = read_matpower(MATPOWER, [0.5, 1])
-    assert all(
-        any(word in str(w.message) for w in heard) for word in ("phase shift", "negative Pmin", "initial")
-    )
+    assert all(any(word in str(w.message) for w in heard) for word in ("negative Pmin", "initial"))
     assert case.bus_load.to_dict("list") == {"1": [0, 0], "2": [62, 112], "7": [25, 50]}
     assert (list(case.thermal.index), case.base_mva) == (["G1", "G3", "G4"], 50)
     np.testing.assert_allclose(case.lines[["reactance", "capacity"]], [[0.1, 120], [0.21, np.nan]])

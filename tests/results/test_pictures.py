@@ -100,7 +100,13 @@ class Page(HTMLParser):
 
 def test_a_report_stands_alone_and_its_names_stay_text(result, tmp_path):
     name = r"<script>$\x^$&三峡"
-    for table, key in (("thermal", "unit"), ("hydro", "reservoir"), ("lines", "line"), ("buses", "bus")):
+    for table, key in {
+        "thermal": "unit",
+        "renewables": "unit",
+        "hydro": "reservoir",
+        "lines": "line",
+        "buses": "bus",
+    }.items():
         frame = getattr(result, table)
         frame[key] = frame[key].replace(frame[key][0], name)
     result = replace(result, name=name, message=name, currency=name, method=name, limits=None)
@@ -111,7 +117,7 @@ def test_a_report_stands_alone_and_its_names_stay_text(result, tmp_path):
         assert "script" not in shown.tags
     assert all(re.match("#|data:", address) for address in page.addresses)
     pictures = [base64.b64decode(address.split(",")[1]) for address in page.addresses if address[0] != "#"]
-    assert len(pictures) == len(PICTURES)
+    assert len(pictures) == len(PICTURES) + 1  # the renewables
     assert all(name in "".join(ElementTree.fromstring(svg).itertext()) for svg in pictures)
 
 

@@ -1,105 +1,16 @@
 """The replicated hydro network: reservoirs in cascade, period after period."""
 
-from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
-from math import comb, floor, isnan
+from math import floor, isfinite
 from typing import Any
 
-import numpy as np
 from pyomo.core import Block, Param, RangeSet, Var
 from pyomo.core.base.block import BlockData
 
-from guc_pyomo.case import Case
-from guc_pyomo.components.thermal.from_case import given
+from guc_pyomo.components.hydro.plant import HM3_PER_HOUR, Plant, plants_of
+from guc_pyomo.components.rules import add_one_mode, between, drop_rules
 
-Terms = dict[tuple[int, int, int], float]
-
-
-@dataclass(frozen=True)
-class Plant:
-    """A reservoir and its plant, with every default resolved."""
-
-    name: str
-    bus: str
-    downstream: str
-    delay: float
-    """In periods."""
-    hm3_per_flow: float
-    """The volume of 1 m3/s over one period."""
-    inflow: tuple[float, ...]
-    volume_min: float
-    volume_max: float
-    volume_initial: float
-    volume_final: float
-    discharge_min: float
-    discharge_max: float
-    spill_max: float | None
-    initial_release: float
-    water_value: float
-    p_max: float
-    pump_max: float
-    pump_power: float
-    terms: Terms
-    """Power is the sum of coefficient x discharge^i volume^j spill^k, keyed by (i, j, k)."""
-
-    @property
-    def is_linear(self) -> bool:
-        return all(sum(exponents) <= 1 for exponents in self.terms)
-
-    def polynomial(self) -> np.ndarray:
-        """The terms as an array of coefficients, indexed by their exponents."""
-        coefficients = np.zeros(np.max(list(self.terms), axis=0) + 1)
-        for exponents, coefficient in self.terms.items():
-            coefficients[exponents] = coefficient
-        return coefficients
-
-
-def plants_of(case: Case) -> list[Plant]:
-    return [_plant(row, case) for row in case.reservoirs.itertuples()]
-
-
-def _plant(row: Any, case: Case) -> Plant:
-    final = row.volume_initial if isnan(row.water_value) else row.volume_min
-    as_given = "volume_min volume_max volume_initial discharge_min discharge_max initial_release p_max"
-    return Plant(
-        name=row.Index,
-        bus=row.bus if case.has_network else case.bus_names[0],
-        downstream=row.downstream,
-        delay=round(row.delay / case.period_hours, 9),
-        hm3_per_flow=0.0036 * case.period_hours,
-        inflow=tuple(case.inflows[row.Index].tolist()),
-        volume_final=given(row.volume_final, float(final)),
-        spill_max=given(row.spill_max, None),
-        water_value=given(row.water_value, 0.0),
-        pump_max=float(row.pump_max),
-        pump_power=float(row.pump_power),
-        terms=_terms(row, case),
-        **{column: float(getattr(row, column)) for column in as_given.split()},
-    )
-
-
-def _terms(row: Any, case: Case) -> Terms:
-    terms: Terms = defaultdict(float)
-    stated = case.production[case.production["reservoir"] == row.Index]
-    curves = case.head_curves[case.head_curves["reservoir"] == row.Index]
-    if len(stated):
-        for term in stated.to_dict("records"):
-            i, j, k = (int(term[f"{name}_exponent"]) for name in ("discharge", "volume", "spill"))
-            terms[i, j, k] += term["coefficient"]
-    elif len(curves):
-        terms[1, 0, 0] = -row.productivity * row.head_loss
-        for curve in curves.to_dict("records"):
-            for n in range(5):
-                coefficient = row.productivity * curve[f"c{n}"]
-                if curve["curve"] == "forebay":
-                    terms[1, n, 0] += coefficient
-                    continue
-                for k in range(n + 1):  # (discharge + spill)^n
-                    terms[1 + n - k, 0, k] -= coefficient * comb(n, k)
-    else:
-        terms[1, 0, 0] = row.productivity
-    return {exponents: float(coefficient) for exponents, coefficient in terms.items() if coefficient}
+__all__ = ["Plant", "add_hydro", "down_reserve", "plants_of", "up_reserve"]
 
 
 def add_hydro(parent: BlockData, periods: RangeSet, plants: Sequence[Plant]) -> None:
@@ -107,19 +18,23 @@ def add_hydro(parent: BlockData, periods: RangeSet, plants: Sequence[Plant]) -> 
     parent.hydro = Block([plant.name for plant in plants])
     for plant in plants:
         _add_plant(parent.hydro[plant.name], periods, plant)
+        _add_release_limits(parent.hydro[plant.name], periods, plant)
     for plant in plants:
         upstream = [(parent.hydro[other.name], other) for other in plants if other.downstream == plant.name]
         _add_water_balance(parent.hydro[plant.name], periods, plant, upstream)
+        drop_rules(parent.hydro[plant.name])
 
 
 def _add_plant(block: BlockData, periods: RangeSet, plant: Plant) -> None:
     block.volume_initial = Param(initialize=plant.volume_initial, mutable=True)
     block.water_value = Param(initialize=plant.water_value, mutable=True)
-    block.volume = Var(periods, bounds=(plant.volume_min, plant.volume_max))
-    block.discharge = Var(periods, bounds=(plant.discharge_min, plant.discharge_max))
+    block.volume = Var(periods, bounds=between(plant.limit("volume_min"), plant.limit("volume_max")))
+    block.discharge = Var(periods, bounds=between(plant.limit("discharge_min"), plant.limit("discharge_max")))
     block.spill = Var(periods, bounds=(0, plant.spill_max))
-    block.pump = Var(periods, bounds=(0, plant.pump_max))
-    block.power = Var(periods, bounds=(0, plant.p_max))
+    block.pump = Var(periods, bounds=between(0, plant.limit("pump_max")))
+    block.power = Var(periods, bounds=between(0, plant.limit("p_max")))
+    if not plant.simultaneous:
+        add_one_mode(block, "pumping", block.pump, block.discharge)
     # Powers are taken of numbers near 1, which keeps the coefficients within a solver's reach.
     flow, volume = max(plant.discharge_max, 1.0), plant.volume_max or 1.0
     scaled = [(c * flow ** (i + k) * volume**j, (i, j, k)) for (i, j, k), c in plant.terms.items()]
@@ -133,9 +48,15 @@ def _add_plant(block: BlockData, periods: RangeSet, plant: Plant) -> None:
         factors = (b.discharge[t] / flow, b.mean_volume[t] / volume, b.spill[t] / flow)
         return b.power[t] == sum(_monomial(c, factors, exponents) for c, exponents in scaled)
 
-    @block.Expression()
-    def cost(b: BlockData) -> Any:
-        return b.water_value * (b.volume_initial - b.volume[periods.last()])
+
+def _add_release_limits(block: BlockData, periods: RangeSet, plant: Plant) -> None:
+    @block.Constraint([t for t in periods if plant.at("release_min", t) > 0])
+    def least_release(b: BlockData, t: int) -> Any:
+        return b.discharge[t] + b.spill[t] >= plant.at("release_min", t)
+
+    @block.Constraint([t for t in periods if isfinite(plant.at("release_max", t))])
+    def most_release(b: BlockData, t: int) -> Any:
+        return b.discharge[t] + b.spill[t] <= plant.at("release_max", t)
 
 
 def _monomial(coefficient: Any, factors: Sequence[Any], exponents: Sequence[int]) -> Any:
@@ -149,11 +70,29 @@ def _arriving(block: BlockData, plant: Plant, t: int) -> Any:
     """What reaches the next reservoir in t. A fractional delay is shared between the periods round it."""
 
     def released(k: int) -> Any:
-        return block.discharge[k] + block.spill[k] if k >= 1 else plant.initial_release
+        return (
+            block.discharge[k] + block.spill[k]
+            if k >= 1
+            else plant.past_releases.get(1 - k, plant.initial_release)
+        )
 
     whole = floor(plant.delay)
     late = plant.delay - whole
     return (1 - late) * released(t - whole) + late * released(t - whole - 1) if late else released(t - whole)
+
+
+def _in_transit(block: BlockData, plant: Plant, last: int) -> Any:
+    """The hm3 that have left the plant, and have not arrived by the end of period `last`."""
+
+    def share(k: int) -> float:
+        return min(max(k + plant.delay - last, 0.0), 1.0)
+
+    recent = sum(share(k) * (block.discharge[k] + block.spill[k]) for k in block.spill if share(k))
+    past = plant.initial_release * max(plant.delay - last, 0.0)
+    past += sum(
+        share(1 - back) * (flow - plant.initial_release) for back, flow in plant.past_releases.items()
+    )
+    return plant.hm3_per_flow * (recent + past)
 
 
 def _add_water_balance(
@@ -172,3 +111,31 @@ def _add_water_balance(
     @block.Constraint([periods.last()])
     def final_volume(b: BlockData, t: int) -> Any:
         return b.volume[t] >= b.volume_final
+
+    @block.Expression()
+    def cost(b: BlockData) -> Any:
+        coming = sum(
+            _in_transit(above, other, periods.last()) for above, other in upstream if plant.count_transit
+        )
+        return b.water_value * (b.volume_initial - b.volume[periods.last()] - coming)
+
+
+def up_reserve(b: BlockData, plant: Plant, hours: float | None, t: int) -> list[Any]:
+    """The limits on a plant's up reserve, which with `hours` its turbines and its water have to sustain."""
+    limits = [plant.at("p_max", t) - b.power[t]]
+    if hours is not None:
+        k, water = plant.mw_per_flow, b.volume[t] - plant.at("volume_min", t)
+        limits += (
+            [k * (plant.at("discharge_max", t) - b.discharge[t]), k / (HM3_PER_HOUR * hours) * water]
+            if k
+            else [0.0]
+        )
+    return limits if plant.reserve_up_max is None else [*limits, plant.reserve_up_max]
+
+
+def down_reserve(b: BlockData, plant: Plant, hours: float | None, t: int) -> list[Any]:
+    limits = [b.power[t]]
+    if hours is not None:
+        k = plant.mw_per_flow
+        limits.append(k * (b.discharge[t] - plant.at("discharge_min", t)) if k else 0.0)
+    return limits if plant.reserve_down_max is None else [*limits, plant.reserve_down_max]

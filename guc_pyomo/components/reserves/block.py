@@ -1,32 +1,98 @@
-"""The system's spinning reserve requirements: equations 2.24 and 2.25 of Beltran's thesis."""
+"""The reserve requirements. For up and down alone, they are equations 2.24 and 2.25 of Beltran's thesis."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import pandas as pd
-from pyomo.core import Expression, Param, RangeSet
+from pyomo.core import Constraint, Expression, NonNegativeReals, Param, RangeSet, Set, Var
 from pyomo.core.base.block import BlockData
+
+from guc_pyomo.components.connections import Offer
+from guc_pyomo.components.reserves.products import DIRECTIONS, Product
 
 
 def add_reserves(
     block: BlockData,
     periods: RangeSet,
-    required: pd.DataFrame,
-    thermal: Sequence[BlockData],
-    hydro: Sequence[tuple[BlockData, float]],
+    products: Sequence[Product],
+    offers: Sequence[Offer],
+    units: Mapping[str, Sequence[Any]],
+    period_hours: float,
 ) -> None:
-    """`hydro` pairs each plant with its p_max. Other devices can add to `extra_up[t]` and `extra_down[t]`."""
-    block.required_up = Param(periods, initialize=required["up"].to_dict(), mutable=True)
-    block.required_down = Param(periods, initialize=required["down"].to_dict(), mutable=True)
-    block.extra_up = Expression(periods, initialize=0)
-    block.extra_down = Expression(periods, initialize=0)
+    """`units` has, for each product, the thermal units' awards as lists by period.
 
-    @block.Constraint(periods)
-    def up(b: BlockData, t: int) -> Any:
-        unused = sum(p_max - plant.power[t] for plant, p_max in hydro)
-        return sum(unit.reserve_up[t] for unit in thermal) + unused + b.extra_up[t] >= b.required_up[t]
+    A modeler can add to `extra_up[t]`, `extra_down[t]` and `extra[product, t]`.
+    """
+    by_name = {product.name: product for product in products}
+    others = [name for name in by_name if name not in DIRECTIONS]
+    for way in DIRECTIONS:
+        needs = dict(enumerate(by_name[way].required, start=1))
+        block.add_component(f"required_{way}", Param(periods, initialize=needs, mutable=True))
+        block.add_component(f"extra_{way}", Expression(periods, initialize=0))
+    block.required = Param(
+        others, periods, initialize=lambda _, name, t: by_name[name].required[t - 1], mutable=True
+    )
+    block.extra = Expression(others, periods, initialize=0)
 
-    @block.Constraint(periods)
-    def down(b: BlockData, t: int) -> Any:
-        used = sum(plant.power[t] for plant, _ in hydro)
-        return sum(unit.reserve_down[t] for unit in thermal) + used + b.extra_down[t] >= b.required_down[t]
+    def of(what: str, name: str, t: int) -> Any:
+        return block.component(f"{what}_{name}")[t] if name in DIRECTIONS else block.component(what)[name, t]
+
+    given = _add_awards(block, periods, products, offers)
+    prices = {p.name: period_hours * p.shortfall_price for p in products if p.shortfall_price is not None}
+    # The bound is finite for the sake of Lagrangian bounds, and slack so that it never takes the row's price.
+    block.shortfall = Var(list(prices), periods, bounds=lambda _, name, t: (0, of("required", name, t) + 1))
+
+    def requirement(name: str, t: int) -> Any:
+        terms = [
+            term
+            for part in by_name[name].met_by
+            for term in (*units[part][t - 1], *given[part, t], of("extra", part, t))
+        ]
+        return sum(terms) + (block.shortfall[name, t] if name in prices else 0) >= of("required", name, t)
+
+    block.up = Constraint(periods, rule=lambda _, t: requirement("up", t))
+    block.down = Constraint(periods, rule=lambda _, t: requirement("down", t))
+    block.product = Constraint(others, periods, rule=lambda _, name, t: requirement(name, t))
+    block.cost = Expression(expr=sum(prices[name] * short for (name, _), short in block.shortfall.items()))
+
+
+def _add_awards(
+    block: BlockData, periods: RangeSet, products: Sequence[Product], offers: Sequence[Offer]
+) -> dict[tuple[str, int], list[Any]]:
+    """What each device gives to each product: its one limit itself where that will do, or else a variable."""
+    given: dict[tuple[str, str, str], list[Any]] = {}
+    shared = []
+    for table, device, direction, limits in offers:
+        keys = [
+            (p.name, table, device)
+            for p in products
+            if p.direction == direction and p.provides(table, device)
+        ]
+        caps = [list(limits(t)) for t in periods] if keys else []
+        if len(keys) == 1 and all(len(cap) == 1 for cap in caps):
+            given[keys[0]] = [cap[0] for cap in caps]
+        elif keys:
+            shared.append((table, device, direction, keys, caps))
+
+    block.awarded = Set(dimen=3, initialize=[key for *_, keys, _ in shared for key in keys])
+    block.award = Var(block.awarded, periods, within=NonNegativeReals)
+    totals = {}
+    for table, device, direction, keys, caps in shared:
+        given |= {key: [block.award[*key, t] for t in periods] for key in keys}
+        for t, limits_now in enumerate(caps, start=1):
+            awards = [given[key][t - 1] for key in keys]
+            numbers = [cap for cap in limits_now if isinstance(cap, int | float)]
+            for award in awards:
+                award.setub(min(numbers, default=None))
+            for k, cap in enumerate(limits_now):
+                if len(awards) > 1 or not isinstance(cap, int | float):
+                    totals[table, device, direction, k, t] = sum(awards) <= cap
+    block.within_limit = Constraint(Set(dimen=5, initialize=list(totals)), rule=totals)
+
+    block.offers = Set(dimen=3, initialize=list(given))
+    block.given = Expression(block.offers, periods, rule=lambda _, *index: given[index[:3]][index[3] - 1])
+    by_product = defaultdict(list)
+    for (product, _, _), amounts in given.items():
+        for t, amount in enumerate(amounts, start=1):
+            by_product[product, t].append(amount)
+    return by_product

@@ -23,7 +23,7 @@ class Plots:
     result: Result
 
     def dispatch(self, ax: "Axes | None" = None) -> "Figure":
-        """Power stacked against the load: by unit where there are few, else by kind of duty."""
+        """Power stacked against the load: by category; else by unit, or by kind of duty if they are many."""
         from .units import dispatch
 
         return dispatch(self.result, ax)
@@ -45,6 +45,34 @@ class Plots:
         from .system import lines
 
         return lines(self.result, ax)
+
+    def storage(self) -> "Figure":
+        """The energy in each store. Of many, the total and those that move most."""
+        from .system import storage
+
+        return storage(self.result)
+
+    def links(self) -> "Figure":
+        """The flow on each link, against its limits."""
+        return self.devices("links")
+
+    def devices(self, table: str) -> "Figure":
+        """Each variable of each device in a table of the schedule, such as "demands"."""
+        from .services import devices
+
+        return devices(self.result, table)
+
+    def reserves(self) -> "Figure":
+        """What each kind of device gives to each reserve product, against its requirement."""
+        from .services import reserves
+
+        return reserves(self.result)
+
+    def congestion(self, ax: "Axes | None" = None) -> "Figure":
+        """The price of each line limit that binds, intact or after a contingency."""
+        from .services import congestion
+
+        return congestion(self.result, ax)
 
     def prices(self, ax: "Axes | None" = None) -> "Figure":
         """Energy prices with the commitment fixed, and convex-hull prices where the method gave them."""

@@ -11,7 +11,7 @@ from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ...case.errors import printable
+from ...tables.errors import printable
 from ..result import Result
 
 WIDTH = 9.0  # inches
@@ -70,6 +70,14 @@ def limit(result: Result, kind: str, side: str, names: pd.Index) -> pd.Series:
     return rows.set_index("name")[side].astype(float).reindex(names).replace([np.inf, -np.inf], np.nan)
 
 
+def limit_by_period(result: Result, kind: str, side: str, like: pd.DataFrame) -> pd.DataFrame:
+    """The same, with the periods and names of a `wide` table."""
+    widest = np.broadcast_to(limit(result, kind, side, like.columns).to_numpy(), like.shape)
+    table = pd.DataFrame(widest, like.index, like.columns)
+    rows = result.period_limits[result.period_limits["kind"] == kind]
+    return wide(rows, "name", side).reindex_like(table).fillna(table) if len(rows) else table
+
+
 def edges(periods: pd.Index) -> np.ndarray:
     return np.append(periods.to_numpy(dtype=float) - 0.5, periods[-1] + 0.5)
 
@@ -90,8 +98,32 @@ def period_axis(ax: Axes, result: Result, periods: pd.Index, ticks: int = 12) ->
     ax.set_xlabel(f"Period ({result.period_hours:.3g} h)")
 
 
-def legend(ax: Axes, reverse: bool = False) -> None:
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9, reverse=reverse)
+def legend(ax: Axes, handles: list[Any] | None = None) -> None:
+    ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
+
+
+def panels(result: Result, title: str, names: list[str], periods: pd.Index) -> tuple[Figure, list[Axes]]:
+    """A small chart by period for each name."""
+    count = len(names)
+    columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4
+    rows = -(-count // columns)
+    figure = picture(max(3.0, 0.8 + 1.55 * rows))
+    figure.suptitle(title, x=0.01, ha="left", fontsize=11)
+    grid = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+    for i, (ax, name) in enumerate(zip(grid, names, strict=True)):
+        tidy(ax)
+        period_axis(ax, result, periods, ticks=12 if columns == 1 else 5)
+        ax.set_title(name, loc="left", fontsize=9)
+        ax.locator_params(axis="y", nbins=4)
+        ax.tick_params(labelsize=8)
+        if i < count - columns:
+            ax.set_xlabel("")
+    return figure, grid
+
+
+def draw_limit(ax: Axes, limit: pd.Series) -> None:
+    if limit.notna().any():
+        ax.stairs(limit, edges(limit.index), baseline=None, color=ALARM, linestyle="--", linewidth=0.9)
 
 
 def blues() -> Colormap:

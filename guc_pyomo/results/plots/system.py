@@ -1,6 +1,4 @@
-"""Pictures of the system: reservoirs, lines and prices."""
-
-import math
+"""Pictures of the system: reservoirs, stores, lines and prices."""
 
 import numpy as np
 import pandas as pd
@@ -11,44 +9,51 @@ from ..result import Result
 from . import canvas
 
 _MOST_PANELS, _MOST_LINES, _MOST_BUSES = 20, 30, 6
-_STILL = 1e-3  # hm3
+_STILL = 1e-3  # hm3 or MWh
 _FULL = 99.9  # % of capacity
 
 
 def reservoirs(result: Result) -> Figure:
     if result.hydro.empty:
         return canvas.nothing("reservoirs")
-    volume = canvas.wide(result.hydro, "reservoir", "volume")
-    low, high = (canvas.limit(result, "reservoir", side, volume.columns) for side in ("lower", "upper"))
-    panels = [(canvas.plain(name, 22), volume[name], low[name], high[name]) for name in volume.columns]
-    title = "Reservoir volumes at the end of each period (hm³); limits within view are dashed"
+    return _levels(
+        result, canvas.wide(result.hydro, "reservoir", "volume"), "reservoir", "Reservoir volumes", "hm³"
+    )
+
+
+def storage(result: Result) -> Figure:
+    if result.storage.empty:
+        return canvas.nothing("storage")
+    return _levels(
+        result, canvas.wide(result.storage, "storage", "energy"), "storage", "Stored energy", "MWh"
+    )
+
+
+def _levels(result: Result, level: pd.DataFrame, kind: str, what: str, unit: str) -> Figure:
+    low, high = (canvas.limit_by_period(result, kind, side, level) for side in ("lower", "upper"))
+    panels = [(canvas.plain(name, 22), level[name], low[name], high[name]) for name in level.columns]
+    title = f"{what} at the end of each period ({unit}); limits within view are dashed"
     if len(panels) > _MOST_PANELS:
-        most = np.argsort((volume.min() - volume.max()).to_numpy(), kind="stable")[: _MOST_PANELS - 1]
-        total = (f"All {len(panels):,}", volume.sum(axis=1), low.sum(skipna=False), high.sum(skipna=False))
+        most = np.argsort((level.min() - level.max()).to_numpy(), kind="stable")[: _MOST_PANELS - 1]
+        total = (
+            f"All {len(panels):,}",
+            level.sum(axis=1),
+            low.sum(axis=1, skipna=False),
+            high.sum(axis=1, skipna=False),
+        )
         panels = [total, *(panels[i] for i in most)]
-        title = f"Reservoir volumes (hm³): the total, and the {len(most)} that move most; limits are dashed"
-    columns = len(panels) if len(panels) <= 3 else 2 if len(panels) == 4 else 3 if len(panels) <= 9 else 4
-    rows = math.ceil(len(panels) / columns)
-    figure = canvas.picture(max(3.0, 0.8 + 1.55 * rows))
-    figure.suptitle(title, x=0.01, ha="left", fontsize=11)
-    for i, (name, series, *limits) in enumerate(panels):
-        ax = figure.add_subplot(rows, columns, i + 1)
+        title = f"{what} ({unit}): the total, and the {len(most)} that move most; limits are dashed"
+    figure, grid = canvas.panels(result, title, [name for name, *_ in panels], level.index)
+    for ax, (_, series, *limits) in zip(grid, panels, strict=True):
         ax.plot(series.index, series, color=canvas.COLOURS[0], marker="o" if len(series) < 13 else "")
         if series.notna().any():
             bottom, top = series.min(), series.max()
             if top - bottom < _STILL:  # then its place between the limits is all there is to see
-                bottom, top = np.nanmin([bottom, *limits]), np.nanmax([top, *limits])
+                bottom, top = np.nanmin([bottom, limits[0].min()]), np.nanmax([top, limits[1].max()])
             margin = max(0.12 * (top - bottom), 1e-4 * top, _STILL)
             ax.set_ylim(bottom - margin, top + margin)
-        for level in filter(math.isfinite, limits):
-            ax.axhline(level, color=canvas.ALARM, linestyle="--", linewidth=0.9)
-        canvas.tidy(ax)
-        canvas.period_axis(ax, result, volume.index, ticks=12 if columns == 1 else 5)
-        ax.set_title(name, loc="left", fontsize=9)
-        ax.locator_params(axis="y", nbins=4)
-        ax.tick_params(labelsize=8)
-        if i < len(panels) - columns:
-            ax.set_xlabel("")
+        for limit in limits:
+            canvas.draw_limit(ax, limit)
     return figure
 
 
@@ -56,9 +61,9 @@ def lines(result: Result, ax: Axes | None) -> Figure:
     if result.lines.empty:
         return canvas.nothing("lines", ax)
     flow = canvas.wide(result.lines, "line", "flow").abs()
-    capacity = canvas.limit(result, "line", "upper", flow.columns)
-    limited = capacity > 0
-    table = 100 * flow.loc[:, limited] / capacity[limited] if limited.any() else flow
+    capacity = canvas.limit_by_period(result, "line", "upper", flow)
+    limited = (capacity > 0).any()
+    table = (100 * flow / capacity.where(capacity > 0)).loc[:, limited] if limited.any() else flow
     table = table.iloc[:, np.lexsort((-table.mean(), -table.max().round(1)))[:_MOST_LINES]]
     title = "Line loading" if limited.any() else "Line flows"
     if table.shape[1] < flow.shape[1]:

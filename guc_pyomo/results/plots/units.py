@@ -1,15 +1,25 @@
 """Pictures of the units: the dispatch stack and the commitment chart."""
 
+from collections.abc import Iterator
+from itertools import cycle
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...components.component import Layer
+from ...components.registry import registered
 from ..result import Result
 from . import canvas
 
-_THERMAL = ("#7f4f24", "#e69f00", "#f4d58d", "#cc79a7", "#7a6bb0", "#9ca3af", "#d55e00", "#b5a642")
-_HYDRO, _RENEWABLE = "#56b4e9", "#2fa37f"
+_CATEGORIES = {
+    "nuclear": "#b5179e", "lignite": "#7f4f24", "coal": "#4b5563", "oil": "#9a3412", "gas": "#e69f00",
+    "biomass": "#6a994e", "hydro": "#56b4e9", "wind": "#2fa37f", "solar": "#f7d038",
+}  # fmt: skip
+_SPARE = ("#0072b2", "#cc79a7", "#7a6bb0", "#b5a642", "#f4a582", "#80cdc1", "#d55e00", "#bdbdbd", "#1b4965")
+_MOST_LAYERS = 16
 _MOST_SHOWN_WHOLE = 30
 _NOTICEABLE = 0.01  # MW
 
@@ -19,47 +29,62 @@ def dispatch(result: Result, ax: Axes | None) -> Figure:
         return canvas.nothing("schedule", ax)
     ax = canvas.axes(ax)
     load = result.buses.groupby("period")["load"].sum()
-    layers = [(*layer, colour) for layer, colour in zip(_thermal_layers(result), _THERMAL, strict=False)]
-    for label, table, column, colour in (
-        ("Hydro", result.hydro, "power", _HYDRO),
-        ("Renewables", result.renewables, "power", _RENEWABLE),
-        ("Shed load", result.buses, "shed", canvas.ALARM),
-    ):
-        layers.append((label, table.groupby("period")[column].sum(), colour))
-    span, top = canvas.edges(load.index), np.zeros(len(load))
-    for label, power, colour in layers:
-        if (power > _NOTICEABLE).any():
-            bottom, top = top, top + power.reindex(load.index, fill_value=0).to_numpy()
-            ax.stairs(top, span, baseline=bottom, fill=True, color=colour, linewidth=0, label=label)
-    ax.stairs(load, span, baseline=None, color="black", linewidth=1.5, label="Load")
-    if (result.hydro["pump"] > _NOTICEABLE).any():
-        ax.stairs(top, span, baseline=None, color="black", linestyle=":", label="Load and pumping")
-    ax.set_ylim(min(0, load.min()), 1.05 * max(top.max(), load.max(), 1e-3))
+    span, top, bottom = canvas.edges(load.index), np.zeros(len(load)), np.zeros(len(load))
+    above, below = [], []
+    for label, power, colour in _coloured(_fewer(layers_of(result))):
+        values = power.reindex(load.index, fill_value=0).to_numpy()
+        style: dict[str, Any] = {"fill": True, "color": colour, "linewidth": 0, "label": canvas.plain(label)}
+        if (values > _NOTICEABLE).any():
+            base, top = top, top + values.clip(min=0)
+            above.append(ax.stairs(top, span, baseline=base, **style))
+            style["label"] = None
+        if (values < -_NOTICEABLE).any():
+            base, bottom = bottom, bottom + values.clip(max=0)
+            below.append(ax.stairs(bottom, span, baseline=base, alpha=0.6, **style))
+    above.append(ax.stairs(load, span, baseline=None, color="black", linewidth=1.5, label="Load"))
+    unseen = {"pumping": (result.hydro["pump"] > _NOTICEABLE).any(), "link losses": result.has("links")}
+    if any(unseen.values()) and (top + bottom - load > _NOTICEABLE).any():
+        label = " and ".join(["Load", *(what for what, present in unseen.items() if present)])
+        above.append(ax.stairs(top + bottom, span, baseline=None, color="black", linestyle=":", label=label))
+    ax.set_ylim(1.1 * min(0, load.min(), bottom.min()), 1.05 * max(top.max(), load.max(), 1e-3))
     canvas.tidy(ax, "Dispatch", "MW")
     canvas.period_axis(ax, result, load.index)
-    canvas.legend(ax, reverse=True)
+    canvas.legend(ax, [band for band in (*above[::-1], *below) if str(band.get_label())[:1] not in ("", "_")])
     return canvas.figure_of(ax)
 
 
-def _thermal_layers(result: Result) -> list[tuple[str, pd.Series]]:
-    """Base load first: each unit that runs or, where those are many, three kinds of duty."""
-    if result.thermal.empty:
-        return []
-    power = canvas.wide(result.thermal, "unit", "power")
-    runs = power.max() > _NOTICEABLE
-    duty = canvas.wide(result.thermal, "unit", "on")[power.columns].mean()
-    if runs.sum() <= len(_THERMAL):
-        order = np.lexsort((-power.sum(), -duty))
-        return [(canvas.plain(name), power[name]) for name in power.columns[order] if runs[name]]
-    groups = {
-        "always on": duty == 1,
-        "mostly on": (duty >= 0.5) & (duty < 1),
-        "mostly off": (duty > 0) & (duty < 0.5),
-    }
-    return [
-        (f"Thermal, {label} ({rows.sum():,})", power.loc[:, rows].sum(axis=1))
-        for label, rows in groups.items()
-    ]
+def layers_of(result: Result) -> list[Layer]:
+    """Those of each component, and a modeler's injections. Layers with one label become one."""
+    found = [layer for c in registered() if c.always or result.has(c.output) for layer in c.layers(result)]
+    for name, rows in result.injections.groupby("name", sort=False):
+        found.append(Layer(str(name), rows.groupby("period")["power"].sum()))
+    merged: dict[str, Layer] = {}
+    for layer in found:
+        if earlier := merged.get(layer.label):
+            layer = earlier._replace(power=earlier.power.add(layer.power, fill_value=0))
+        merged[layer.label] = layer
+    return [layer for layer in merged.values() if (layer.power.abs() > _NOTICEABLE).any()]
+
+
+def _fewer(layers: list[Layer]) -> list[Layer]:
+    """The smallest categories become one, where there are too many to tell apart."""
+    free = [layer for layer in layers if layer.colour is None and layer.power.min() > -_NOTICEABLE]
+    small = sorted(free, key=lambda layer: layer.power.sum())[: max(0, len(layers) - _MOST_LAYERS + 1)]
+    if len(small) < 2:
+        return layers
+    labels, rest = {layer.label for layer in small}, pd.concat([layer.power for layer in small], axis=1)
+    other = Layer(f"Other ({len(small):,})", rest.sum(axis=1), "#d1d5db")
+    return [*(layer for layer in layers if layer.label not in labels), other]
+
+
+def _coloured(layers: list[Layer]) -> Iterator[Layer]:
+    """A well-known fuel gets its usual colour."""
+    taken, spare = {layer.colour for layer in layers}, cycle(_SPARE)
+    for layer in layers:
+        usual = (c for fuel, c in _CATEGORIES.items() if fuel in layer.label.casefold() and c not in taken)
+        colour = layer.colour or next(usual, None) or next(spare)
+        taken.add(colour)
+        yield layer._replace(colour=colour)
 
 
 def commitment(result: Result, ax: Axes | None) -> Figure:
@@ -86,6 +111,11 @@ def commitment(result: Result, ax: Axes | None) -> Figure:
     named = loading.shape[1] <= canvas.MOST_NAMED_ROWS
     ax = canvas.axes(ax, canvas.chart_height(loading.shape[1]) if named else 7)
     canvas.chart(ax, result, loading, title, 100, label=f"% of {scale}; white is off")
+    low, high = (canvas.limit_by_period(result, "thermal", side, loading) for side in ("lower", "upper"))
+    t, row = np.nonzero((((high == 0) | (high < low)) & loading.isna()).to_numpy())
+    if len(t):
+        ax.barh(row + 1, 1, 1, loading.index[t] - 0.5, color="#d1d5db", linewidth=0)
+        ax.set_xlabel(f"{ax.get_xlabel()}; grey is an outage")
     if not named:
         ax.set_ylabel("Units, by time on")
     return canvas.figure_of(ax)

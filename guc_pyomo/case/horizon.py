@@ -1,0 +1,66 @@
+"""Parts of a case's horizon. They are cut from a checked case, and so are not checked again."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..components.registry import present
+from ..tables.cells import BadCell
+from ..tables.errors import CaseError
+from ..tables.schema import Series
+from ..tables.stamps import Calendar
+from .outages import outages_within
+from .schema import attribute, attributes, schemas
+
+if TYPE_CHECKING:
+    from ..results import Result
+    from .model import Case
+
+
+def window(case: "Case", first: Any, last: Any) -> "Case":
+    first = 1 if first is None else _period(case, first, "first")
+    last = case.n_periods if last is None else _period(case, last, "last")
+    if last < first:
+        raise CaseError(f"last: period {last} is before period {first}")
+    changes = [component.window(case, first, last) for component in present(case)]
+    return _cut(case, first, last, changes)
+
+
+def after(case: "Case", result: "Result", period: Any) -> "Case":
+    period = _period(case, period, "period")
+    if period == case.n_periods:
+        raise CaseError(f"period: {period} is the last, so nothing comes after it")
+    changes = [
+        component.after(case, result, period) for component in present(case) if case.has(component.table)
+    ]
+    return _cut(case, period + 1, case.n_periods, changes)
+
+
+def _period(case: "Case", moment: Any, name: str) -> int:
+    try:
+        period = Calendar(case.timestamps, case.period_hours).period(moment, last=name != "first")
+    except BadCell as error:
+        raise CaseError(f"{name}: {error}") from None
+    if not 1 <= period <= case.n_periods:
+        stamps = "" if case.timestamps is None else f", {case.timestamps[0]} to {case.timestamps[-1]}"
+        raise CaseError(f"{name}: {moment} is outside the case's periods 1 to {case.n_periods}{stamps}")
+    return period
+
+
+def _cut(case: "Case", first: int, last: int, changes: list[dict[str, pd.DataFrame]]) -> "Case":
+    state = vars(case) | {attribute(table): frame for tables in changes for table, frame in tables.items()}
+    periods = pd.RangeIndex(1, last - first + 2, name="period")
+    for key, frame in state.items():
+        if isinstance(frame, pd.DataFrame):
+            by_period = isinstance(schemas().get(attributes().get(key, "")), Series)
+            # pandas copies on write, so the part shares no edit with the whole.
+            state[key] = (
+                frame.iloc[first - 1 : last].set_axis(periods) if by_period else frame.copy(deep=False)
+            )
+    if case.has("outages"):
+        state["outages"] = outages_within(case.outages, first, last)
+    if case.timestamps is not None:
+        state["timestamps"] = case.timestamps[first - 1 : last]
+    part = object.__new__(type(case))
+    vars(part).update(state, warnings=list(case.warnings))
+    return part

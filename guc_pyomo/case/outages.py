@@ -1,0 +1,50 @@
+"""The table of outages, which may name a device of any component."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..tables.cells import BadCell
+from ..tables.reading import Reading
+from ..tables.schema import Column, Records, reference
+from ..tables.stamps import Calendar, day_comes_first
+
+OUTAGES = Records(
+    (
+        reference("device"),
+        Column("first", kind="period", required=True),
+        Column("last", kind="period", required=True),
+        Column("available", "MW", 0),
+        reference("table", required=False),
+    )
+)
+
+
+def check_outages(reading: Reading, calendar: Calendar) -> None:
+    """Afterwards each row has its table, and its ends are periods."""
+    outages, found = reading["outages"], reading.found
+    reading.resolve_devices(outages, [name for name, t in reading.records.items() if t.schema.has_outages])
+    if (day_first := day_comes_first([*outages["first"], *outages["last"]])) is not None:
+        calendar = replace(calendar, day_first=day_first)
+    ends = np.full((2, len(outages.keys)), np.nan)
+    for k, column in enumerate(("first", "last")):
+        for row, cell in enumerate(outages[column]):
+            try:
+                ends[k, row] = calendar.period(cell, last=column == "last")
+            except BadCell as error:
+                found.refuse(outages.where(row, column), str(error))
+    first, last = ends
+    outages.refuse(last < first, "last", lambda _: "is before first")
+    for row in np.flatnonzero(last < 1).tolist():
+        found.warn(outages.where(row), "ends before period 1, and is left out")
+    if (later := int((first > reading.n_periods).sum())) > 0:
+        found.warn("outages", f"those that start after the last period have no effect ({later} of them)")
+    outages.values["first"], outages.values["last"] = np.fmax(ends, 1).astype(int)
+    outages.take(np.flatnonzero(~(last < 1)))
+
+
+def outages_within(outages: pd.DataFrame, first: int, last: int) -> pd.DataFrame:
+    """Those that touch these periods, numbered from `first`."""
+    kept = outages[(outages["last"] >= first) & (outages["first"] <= last)].reset_index(drop=True)
+    return kept.assign(**{end: kept[end].clip(first, last) - first + 1 for end in ("first", "last")})

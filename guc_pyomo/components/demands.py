@@ -1,0 +1,45 @@
+"""Flexible demands, which take power when it is worth their while."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from guc_pyomo.components.component import Component
+from guc_pyomo.components.connections import Connections
+from guc_pyomo.components.rules import between, weighted_sum
+from guc_pyomo.tables.schema import Column
+from guc_pyomo.validator.audit import Audit
+from guc_pyomo.validator.devices import check_demands
+
+if TYPE_CHECKING:
+    from guc_pyomo.case import Case
+    from guc_pyomo.results import Result
+
+
+class Demands(Component):
+    name = "demands"
+    device = "demand"
+    columns = (
+        Column("power_max", "MW", required=True, by_period=True),
+        Column("value", "$/MWh", required=True, signed=True, by_period=True),
+    )
+    variables = ("power",)
+    injection: ClassVar[Mapping[str, float]] = {"power": -1}
+    colour = "#b08968"
+
+    def build(self, model: Any, case: Case, system: Connections) -> None:
+        from pyomo.core import Block, Expression, Var
+
+        model.demand = Block(case.names(self.table))
+        most, value = (case.values(self.table, column) for column in ("power_max", "value"))
+        for i, block in enumerate(model.demand.values()):
+            block.power = Var(model.periods, bounds=between(0, most[i]))
+            block.cost = Expression(expr=weighted_sum(-case.period_hours * value[i], block.power))
+            system.inject(case.demands["bus"].iat[i], block.power, -1)
+
+    def check(self, case: Case, result: Result, audit: Audit) -> float:
+        return check_demands(case, audit)
+
+    def ranges(self, case: Case) -> tuple[Any, Any]:
+        return 0.0, case.values(self.table, "power_max")

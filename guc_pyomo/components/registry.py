@@ -1,0 +1,86 @@
+"""The components in use: those built in, and those that a modeler has registered."""
+
+import re
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from guc_pyomo.components.component import Component
+from guc_pyomo.components.demands import Demands
+from guc_pyomo.components.hydro.component import Hydro
+from guc_pyomo.components.links import Links
+from guc_pyomo.components.network.component import Network
+from guc_pyomo.components.renewables import Renewables
+from guc_pyomo.components.reserves.component import Reserves
+from guc_pyomo.components.storage import Storage
+from guc_pyomo.components.thermal.component import Thermal
+from guc_pyomo.tables.schema import Records
+
+if TYPE_CHECKING:
+    from guc_pyomo.case import Case
+
+_DEVICES = (Thermal(), Hydro(), Renewables(), Storage(), Demands(), Links())
+_SYSTEM = (Network(), Reserves())
+"""These come last, since they gather what the devices inject and offer."""
+_RESERVED = """
+    after available case column constraints cost currency edited format gap has history injections limits
+    management message method multipliers name names origin outages period_limits periods plot replace report
+    seconds settings status summary tables timestamps uplift values variables warnings window windows write
+"""
+_outside: dict[str, Component] = {}
+
+
+def registered() -> tuple[Component, ...]:
+    return (*_DEVICES, *_outside.values(), *_SYSTEM)
+
+
+def outside_components() -> tuple[Component, ...]:
+    return tuple(_outside.values())
+
+
+def present(case: "Case") -> list[Component]:
+    """The components that take part in this case."""
+    return [component for component in registered() if component.always or case.has(component.table)]
+
+
+def register(component: Component | type[Component]) -> Component:
+    """Add a kind of device to cases, models and results. It replaces an earlier one of the same name."""
+    component = component() if isinstance(component, type) else component
+    if not isinstance(component, Component):
+        raise TypeError(f"register takes a Component, not {type(component).__name__}")
+    lacking = [
+        name for name in ("build", "check") if getattr(type(component), name) is getattr(Component, name)
+    ]
+    if not hasattr(component, "name") or lacking:
+        raise TypeError(f"{type(component).__name__} has to define {' and '.join(lacking) or 'name'}")
+    others = [other for other in registered() if other is not _outside.get(component.name)]
+    taken = {name for other in others for name in _names(other)} | set(_RESERVED.split())
+    for name in sorted(_names(component)):
+        if name in taken or not re.fullmatch("[a-z][a-z0-9_]*", name):
+            cause = "is taken" if name in taken else "must be lower-case letters, digits and underscores"
+            raise ValueError(f"{type(component).__name__} cannot be registered: the name {name!r} {cause}")
+    _outside[component.name] = component
+    return component
+
+
+def unregister(component: Component | type[Component] | str) -> None:
+    """Undo `register`."""
+    name = component if isinstance(component, str) else component.name
+    if _outside.pop(name, None) is None:
+        raise ValueError(f"no outside component named {name!r} is registered")
+
+
+def register_missing(components: Iterable[Component]) -> None:
+    for component in components:
+        if component.name not in _outside:
+            register(component)
+
+
+def _names(component: Component) -> set[str]:
+    tables = component.tables()
+    by_period = (
+        f"{table}_{column.name}"
+        for table, schema in tables.items()
+        if isinstance(schema, Records)
+        for column in schema.by_period
+    )
+    return {component.name, component.family, component.kind, *tables, *by_period, *component.outputs()}

@@ -1,0 +1,181 @@
+"""Reserve products as a component."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from guc_pyomo.components import limits
+from guc_pyomo.components.component import Component, Frames, Layer, Solution
+from guc_pyomo.components.connections import Connections
+from guc_pyomo.components.limits import Bound, Limit, Row, literal
+from guc_pyomo.components.reserves.products import (
+    DIRECTIONS,
+    Product,
+    has_awards,
+    products_of,
+    requirement_row,
+)
+from guc_pyomo.tables import rules
+from guc_pyomo.tables.errors import quoted
+from guc_pyomo.tables.long import rounded, texts
+from guc_pyomo.tables.reading import Reading
+from guc_pyomo.tables.schema import NAME, Column, Output, Records, Schema, Series, reference
+from guc_pyomo.tables.spelling import Names
+from guc_pyomo.validator.audit import Audit
+from guc_pyomo.validator.reserves import check_reserves
+
+if TYPE_CHECKING:
+    from guc_pyomo.case import Case
+    from guc_pyomo.results import Result
+
+
+class Reserves(Component):
+    name = family = "reserves"
+    device = "reserve product"
+    table = "reserve_products"
+    output = "reserve_awards"
+    key = "product"
+    kind = "reserve"
+    columns = (
+        reference("direction"),
+        Column("minutes", "min"),
+        Column("shortfall_price", "$/MWh"),
+        reference("counts_toward", required=False),
+    )
+    always = True
+
+    def tables(self) -> dict[str, Schema]:
+        provider = reference("product"), reference("device"), reference("table", required=False)
+        return {
+            "reserves": Series(Column("reserve", "MW", 0), of=self.table, always=DIRECTIONS, since=1),
+            self.table: Records((NAME, *self.columns), noun=self.device),
+            "reserve_providers": Records(provider),
+        }
+
+    def check_tables(self, reading: Reading) -> None:
+        products, providers = reading[self.table], reading["reserve_providers"]
+        if not reading.is_sound(self.table):
+            return
+        names, ways = products.keys, Names(DIRECTIONS)
+        names[:] = [ways.find(name) or name for name in names]
+        rules.refuse_repeats(products, ("name",), "the product has two rows")
+        products.refuse(
+            np.isin(names, ("period", "time")), "name", lambda i: f"{names[i]} cannot name a product"
+        )
+        rules.resolve(products, "direction", ways, "direction (up or down)")
+        known = Names([*DIRECTIONS, *names])
+        rules.resolve(products, "counts_toward", known, self.device)
+        rules.resolve(providers, "product", known, self.device)
+        rules.refuse_loops(products, "counts_toward", "the chain of products")
+        direction = dict(zip(names, products["direction"], strict=True)) | {way: way for way in DIRECTIONS}
+        for row, (name, way, above) in enumerate(
+            zip(names, products["direction"], products["counts_toward"], strict=True)
+        ):
+            if way in DIRECTIONS and direction[name] != way and name in DIRECTIONS:
+                reading.found.refuse(products.where(row, "direction"), f"the product {name} is always {name}")
+            elif way in DIRECTIONS and direction.get(above, way) != way:
+                cause = f"{quoted(above)} is a product of the other direction"
+                reading.found.refuse(products.where(row, "counts_toward"), cause)
+        reading.resolve_devices(
+            providers, [name for name, t in reading.records.items() if t.schema.offers_reserve]
+        )
+
+    def categories(self, case: Case) -> pd.Series:
+        """The product that each counts toward."""
+        names = [product.name for product in products_of(case)]
+        return case.reserve_products["counts_toward"].reindex(names, fill_value="")
+
+    def ranges(self, case: Case) -> tuple[Any, Any]:
+        return np.array([product.required for product in products_of(case)]), np.nan
+
+    def build(self, model: Any, case: Case, system: Connections) -> None:
+        from pyomo.core import Block
+
+        from guc_pyomo.components.reserves.block import add_reserves
+
+        products = products_of(case)
+        units = {product.name: _unit_awards(model, product, has_awards(case)) for product in products}
+        model.reserves = Block()
+        add_reserves(model.reserves, model.periods, products, system.offers, units, case.period_hours)
+
+    def limits(self, model: Any, case: Case) -> Iterator[Row | Bound]:
+        for product in products_of(case):
+            text = f"{literal(product.name)} reserve is short by {{}} MW"
+            for t in model.periods:
+                if (row := requirement_row(model, product, t)) is not None:
+                    yield Row(row, Limit(limits.RESERVES, text, "", t))
+
+    def outputs(self) -> dict[str, Output]:
+        product = {"period": int, "product": str}
+        return {
+            "reserve_awards": Output(
+                product | {"table": str, "device": str, "reserve": float}, is_schedule=True
+            ),
+            "shortfalls": Output(product | {"shortfall": float}, is_schedule=True, since=2),
+            "reserve_prices": Output({"period": int, "up": float, "down": float}),
+        }
+
+    def schedule(self, case: Case, solution: Solution) -> Frames:
+        block, periods, products = solution.model.reserves, case.n_periods, products_of(case)
+        units = case.names("thermal")
+        keys: list[tuple[str, ...]] = []
+        amounts = [np.zeros((0, periods))]
+        for product in products:
+            if any(product.provides("thermal", unit) for unit in units):
+                keys += [(product.name, "thermal", unit) for unit in units]
+                own = has_awards(case)
+                amounts.append(
+                    solution.awards(product.name)
+                    if own
+                    else solution.values("thermal", f"reserve_{product.name}")
+                )
+        if len(block.offers):
+            keys += block.offers
+            amounts.append(solution.evaluate(block.given).reshape(-1, periods))
+        tables = {
+            "reserve_awards": _positive_rows(
+                ("product", "table", "device"), keys, "reserve", np.vstack(amounts)
+            )
+        }
+        if priced := [(product.name,) for product in products if product.shortfall_price is not None]:
+            short = solution.evaluate(block.shortfall).reshape(-1, periods)
+            tables["shortfalls"] = _positive_rows(("product",), priced, "shortfall", short)
+        return tables
+
+    def prices(self, case: Case, solution: Solution) -> Frames:
+        model, periods = solution.model, range(1, case.n_periods + 1)
+        prices = {
+            product.name: solution.duals([requirement_row(model, product, t) for t in periods])
+            / case.period_hours
+            for product in products_of(case)
+        }
+        return {"reserve_prices": pd.DataFrame({"period": periods, **prices})}
+
+    def check(self, case: Case, result: Result, audit: Audit) -> float:
+        return check_reserves(case, audit)
+
+    def layers(self, result: Result) -> list[Layer]:
+        return []
+
+
+def _unit_awards(model: Any, product: Product, has_own_variables: bool) -> list[list[Any]]:
+    """By period. There are none where the thermal blocks were left out."""
+    units = [block for name, block in limits.members(model, "thermal") if product.provides("thermal", name)]
+    if has_own_variables:
+        return [[unit.award[product.name, t] for unit in units] for t in model.periods]
+    reserves = [unit.component(f"reserve_{product.name}") for unit in units]
+    return [[reserve[t] for reserve in reserves] for t in model.periods]
+
+
+def _positive_rows(
+    columns: tuple[str, ...], keys: list[Any], value: str, amounts: np.ndarray
+) -> pd.DataFrame:
+    """A long table of `amounts` [key, period], without its rows of 0."""
+    amounts = rounded(amounts)
+    period, row = np.nonzero(amounts.T > 0)
+    labels = {column: texts([key[k] for key in keys], row) for k, column in enumerate(columns)}
+    return pd.DataFrame({"period": period + 1, **labels, value: amounts[row, period]}, copy=False)

@@ -1,0 +1,66 @@
+"""Small helpers for stating blocks."""
+
+from collections.abc import Callable, Iterable, Sequence
+from math import isfinite
+from typing import Any
+
+import numpy as np
+
+_RULES = {
+    "Constraint": "_rule",
+    "Expression": "_rule",
+    "Objective": "_rule",
+    "Param": "_rule",
+    "Block": "_rule",
+    "Var": "_rule_bounds",
+}
+
+
+def drop_rules(block: Any) -> None:
+    """Forget the functions that built a block's components, which `pickle` could not store."""
+    for component in block.component_objects():
+        if (rule := _RULES.get(component.ctype.__name__)) and not type(component).__name__.endswith("List"):
+            setattr(component, rule, None)
+
+
+def between(lower: Any, upper: Any) -> Callable[[Any, int], tuple[float | None, float | None]]:
+    """A `bounds` rule from numbers or sequences by period, in which NaN and inf are no limit."""
+    ends = np.broadcast_arrays(np.atleast_1d(lower), np.atleast_1d(upper))
+    low, high = ([x if isfinite(x) else None for x in end.astype(float).tolist()] for end in ends)
+    return lambda _, t: (low[t - 1], high[t - 1]) if len(low) > 1 else (low[0], high[0])
+
+
+def weighted_sum(weights: np.ndarray, variable: Any) -> Any:
+    """Over the periods, without the terms whose weight is 0."""
+    return sum(weight * variable[t] for t, weight in enumerate(weights.tolist(), start=1) if weight)
+
+
+def otherwise(values: np.ndarray, default: Any) -> np.ndarray:
+    """The default wherever a value is blank."""
+    return np.where(np.isnan(values), default, values)
+
+
+def add_one_mode(block: Any, name: str, when_1: Any, when_0: Any) -> None:
+    """A binary that lets only one of two bounded variables be positive, if they could both be."""
+    from pyomo.core import Binary, Constraint, Var
+
+    both = [t for t in when_1 if when_1[t].ub > 0 and when_0[t].ub > 0]
+    if both:
+        mode = Var(when_1.index_set(), within=Binary)
+        block.add_component(name, mode)
+        block.one_mode = Constraint((1, 0), when_1.index_set())
+        for t in when_1:
+            block.one_mode[1, t] = when_1[t] <= when_1[t].ub * mode[t]
+            block.one_mode[0, t] = when_0[t] <= when_0[t].ub * (1 - mode[t])
+
+
+def modes_of(blocks: Any, names: Sequence[str]) -> list[tuple[Any, Any, Any]]:
+    """The binary and its two variables, in each block that `add_one_mode` gave one."""
+    found = [] if blocks is None else [[block.component(name) for name in names] for block in blocks.values()]
+    return [(mode, when_1, when_0) for mode, when_1, when_0 in found if mode is not None]
+
+
+def rows_of(block: Any, name: str, keys: Iterable[Any]) -> list[Any]:
+    """A built constraint's rows, with None for any that the modeler removed."""
+    constraint = block.component(name)
+    return [constraint[key] if constraint is not None and key in constraint else None for key in keys]

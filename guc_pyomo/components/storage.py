@@ -1,0 +1,169 @@
+"""Stores of energy, such as batteries."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from guc_pyomo.components import limits
+from guc_pyomo.components.component import Component, Frames, Solution
+from guc_pyomo.components.connections import Connections
+from guc_pyomo.components.levels import carry_levels, check_levels, window_levels
+from guc_pyomo.components.limits import Bound, Row, literal
+from guc_pyomo.components.rules import add_one_mode, between, modes_of, otherwise, rows_of, weighted_sum
+from guc_pyomo.tables import rules
+from guc_pyomo.tables.long import wide_array
+from guc_pyomo.tables.reading import Reading
+from guc_pyomo.tables.schema import BUS, NAME, Column, Output, Schema
+from guc_pyomo.validator.audit import Audit
+from guc_pyomo.validator.devices import check_storage
+
+if TYPE_CHECKING:
+    from guc_pyomo.case import Case
+    from guc_pyomo.results import Result
+
+
+class Storage(Component):
+    name = "storage"
+    device = "store"
+    family = key = kind = "storage"
+    columns = (
+        Column("discharge_max", "MW", required=True, by_period=True),
+        Column("energy_max", "MWh", required=True, by_period=True),
+        Column("charge_max", "MW", by_period=True),
+        Column("energy_min", "MWh", 0, by_period=True),
+        Column("energy_initial", "MWh"),
+        Column("energy_final", "MWh"),
+        Column("charge_efficiency", default=1, most=1),
+        Column("discharge_efficiency", default=1, most=1),
+        Column("loss", "1/h", 0, most=1),
+        Column("charge_cost", "$/MWh", 0, signed=True, by_period=True),
+        Column("discharge_cost", "$/MWh", 0, signed=True, by_period=True),
+        Column("simultaneous", kind="flag"),
+    )
+    variables = ("charge", "discharge", "spill", "energy")
+    injection: ClassVar[Mapping[str, float]] = {"discharge": 1, "charge": -1}
+    has_outages = offers_reserve = True
+    colour = "#8e6bbf"
+
+    def tables(self) -> dict[str, Schema]:
+        return {
+            self.table: self.records(NAME, BUS, *self.columns, only_by_period=(Column("inflow", "MW", 0),))
+        }
+
+    def check_tables(self, reading: Reading) -> None:
+        stores = reading[self.table]
+        rules.refuse_totals(stores, "discharge_max")
+        check_levels(reading, self.table, "energy")
+        for column in ("charge_efficiency", "discharge_efficiency"):
+            stores.refuse(stores[column] == 0, column, lambda _: "is 0; give a share above 0, up to 1")
+
+    def capacity(self, case: Case) -> float:
+        return float(case.storage["discharge_max"].sum())
+
+    def ranges(self, case: Case) -> tuple[Any, Any]:
+        return case.values(self.table, "energy_min"), case.values(self.table, "energy_max")
+
+    def _ends(self, case: Case) -> tuple[np.ndarray, np.ndarray]:
+        """The initial and the final energy."""
+        initial = otherwise(case.column(self.table, "energy_initial"), case.column(self.table, "energy_min"))
+        return initial, otherwise(case.column(self.table, "energy_final"), initial)
+
+    def build(self, model: Any, case: Case, system: Connections) -> None:
+        from pyomo.core import Block
+
+        numbers = ["inflow", *(column.name for column in self.columns if column.by_period)]
+        data, available = (
+            {name: case.values(self.table, name) for name in numbers},
+            case.available(self.table),
+        )
+        data["charge_max"] = np.minimum(otherwise(data["charge_max"], data["discharge_max"]), available)
+        data["discharge_max"] = np.minimum(data["discharge_max"], available)
+        data["energy_initial"], data["energy_final"] = self._ends(case)
+        model.storage = Block(case.names(self.table))
+        for i, (name, row) in enumerate(case.storage.to_dict("index").items()):
+            block, store = model.storage[name], row | {column: values[i] for column, values in data.items()}
+            _add_store(block, model.periods, store, case.period_hours)
+            system.inject(row["bus"], block.discharge)
+            system.inject(row["bus"], block.charge, -1)
+            for direction, caps in (("up", _up_reserve), ("down", _down_reserve)):
+                hours = case.reserve_hours or case.period_hours
+                system.offer_reserve(self.table, str(name), direction, partial(caps, block, store, hours))
+
+    def modes(self, model: Any) -> list[tuple[Any, Any, Any]]:
+        blocks = model.component("storage")
+        is_ours = blocks is not None and blocks.ctype.__name__ == "Block"
+        return modes_of(blocks if is_ours else None, ("charging", "charge", "discharge"))
+
+    def limits(self, model: Any, case: Case) -> Iterator[Row | Bound]:
+        for name in case.names(self.table):
+            block, store = model.storage[name], f"store {literal(name)} would"
+            sentences = (f"{store} fall {{}} MWh below energy_min", f"{store} rise {{}} MWh above energy_max")
+            yield from limits.bounds(block.energy, limits.STORAGE, *sentences)
+            yield from limits.rows(
+                block, "final_energy", limits.STORAGE, f"{store} end {{}} MWh below energy_final"
+            )
+            at_once = f"{store} have to charge and discharge at once, by {{}} MW"
+            yield from limits.rows(block, "one_mode", limits.STORAGE, at_once)
+
+    def outputs(self) -> dict[str, Output]:
+        values = Output({"period": int, "storage": str, "energy_value": float})
+        return super().outputs() | {"storage_values": values}
+
+    def prices(self, case: Case, solution: Solution) -> Frames:
+        model = solution.model
+        rows = [
+            row for block in model.storage.values() for row in rows_of(block, "energy_balance", model.periods)
+        ]
+        return {"storage_values": self.long(case, energy_value=0.0 - solution.duals(rows))}
+
+    def check(self, case: Case, result: Result, audit: Audit) -> float:
+        return check_storage(case, audit)
+
+    def window(self, case: Case, first: int, last: int) -> Frames:
+        return window_levels(case, self.table, "energy", self._ends(case), first, last)
+
+    def after(self, case: Case, result: Result, period: int) -> Frames:
+        energy = wide_array(result.storage, self.key, case.storage.index, "energy", period)
+        return carry_levels(case, self.table, "energy", energy[:, -1], self._ends(case)[1], period)
+
+
+def _add_store(block: Any, periods: Any, store: Mapping[Any, Any], dt: float) -> None:
+    from pyomo.core import Param, Var
+
+    block.energy_initial = Param(initialize=float(store["energy_initial"]), mutable=True)
+    block.energy_final = Param(initialize=float(store["energy_final"]), mutable=True)
+    block.charge = Var(periods, bounds=between(0, store["charge_max"]))
+    block.discharge = Var(periods, bounds=between(0, store["discharge_max"]))
+    block.spill = Var(periods, bounds=between(0, store["inflow"]))
+    block.energy = Var(periods, bounds=between(store["energy_min"], store["energy_max"]))
+    if not store["simultaneous"]:
+        add_one_mode(block, "charging", block.charge, block.discharge)
+
+    @block.Constraint(periods)
+    def energy_balance(b: Any, t: int) -> Any:
+        kept = (1 - store["loss"]) ** dt * (b.energy[t - 1] if t > 1 else b.energy_initial)
+        stored = store["charge_efficiency"] * b.charge[t] - b.discharge[t] / store["discharge_efficiency"]
+        return b.energy[t] - kept - dt * (stored - b.spill[t]) == dt * float(store["inflow"][t - 1])
+
+    @block.Constraint([periods.last()])
+    def final_energy(b: Any, t: int) -> Any:
+        return b.energy[t] >= b.energy_final
+
+    @block.Expression()
+    def cost(b: Any) -> Any:
+        charging = weighted_sum(dt * store["charge_cost"], b.charge)
+        return charging + weighted_sum(dt * store["discharge_cost"], b.discharge)
+
+
+def _up_reserve(b: Any, store: Mapping[Any, Any], hours: float, t: int) -> list[Any]:
+    stored = b.energy[t] - b.energy[t].lb
+    return [b.discharge[t].ub - b.discharge[t] + b.charge[t], store["discharge_efficiency"] / hours * stored]
+
+
+def _down_reserve(b: Any, store: Mapping[Any, Any], hours: float, t: int) -> list[Any]:
+    room = b.energy[t].ub - b.energy[t]
+    return [b.charge[t].ub - b.charge[t] + b.discharge[t], room / (store["charge_efficiency"] * hours)]

@@ -1,0 +1,161 @@
+"""Thermal units as a component."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from guc_pyomo.components import limits
+from guc_pyomo.components.component import Component, Frames, Layer, Solution
+from guc_pyomo.components.connections import Connections
+from guc_pyomo.components.limits import Bound, Row, literal
+from guc_pyomo.components.thermal.checks import check_cost_curves, check_startup_costs, check_units
+from guc_pyomo.components.thermal.state import state_after
+from guc_pyomo.tables.long import rounded
+from guc_pyomo.tables.reading import Reading
+from guc_pyomo.tables.schema import BUS, NAME, Column, Output, Records, Schema, reference
+from guc_pyomo.validator.audit import Audit
+from guc_pyomo.validator.thermal import check_thermal
+
+if TYPE_CHECKING:
+    from guc_pyomo.case import Case
+    from guc_pyomo.results import Result
+
+
+_SWITCHING = "exceed its start-up or shutdown limit by {} MW"
+_TOO_SOON_OFF, _TOO_SOON_ON = "be off within its minimum up time", "be on within its minimum down time"
+_WOULD_HAVE_TO: dict[str, tuple[Any, ...]] = {
+    "ramp_up": (limits.RAMPS, "exceed its ramp-up limit by {} MW"),
+    "ramp_down": (limits.RAMPS, "exceed its ramp-down limit by {} MW"),
+    "switching_limit": (limits.RAMPS, _SWITCHING),
+    "one_period_limit": (limits.RAMPS, _SWITCHING),
+    "shutdown_limit": (limits.RAMPS, "exceed its shutdown limit by {} MW"),
+    "switching_path": (limits.RAMPS, "ramp faster after a start or before a stop, by {} MW"),
+    "too_high_to_stop": (limits.RAMPS, "stop from an initial power above its shutdown limit"),
+    "stays_on": (limits.TIMES, _TOO_SOON_OFF),
+    "stays_off": (limits.TIMES, _TOO_SOON_ON),
+    "stays_as_it_was": (limits.TIMES, _TOO_SOON_OFF, _TOO_SOON_ON),
+    "must_run": (limits.TIMES, "be off, against must_run"),
+    "held_on": (limits.TIMES, "be off, against its commitment"),
+    "held_off": (limits.TIMES, "be on while an outage or its commitment holds it off"),
+}
+_COLOURS = ("#7f4f24", "#e69f00", "#f4d58d", "#cc79a7", "#7a6bb0", "#9ca3af", "#d55e00", "#b5a642")
+_RUNNING = 0.01  # MW
+
+
+class Thermal(Component):
+    name = "thermal"
+    device = "thermal unit"
+    family = kind = "thermal"
+    key = "unit"
+    columns = (
+        Column("p_min", "MW", required=True, by_period=True),
+        Column("p_max", "MW", required=True, by_period=True),
+        BUS,
+        Column("cost_fixed", "$/h", 0, signed=True, by_period=True),
+        Column("cost_linear", "$/MWh", 0, signed=True, by_period=True),
+        Column("cost_quadratic", "$/MW2h", 0, by_period=True),
+        Column("startup_cost", "$", 0, by_period=True),
+        Column("shutdown_cost", "$", 0),
+        Column("min_up", "h"),
+        Column("min_down", "h"),
+        Column("initial_hours", "h", signed=True),
+        Column("initial_power", "MW"),
+        Column("ramp_up", "MW/h"),
+        Column("ramp_down", "MW/h"),
+        Column("startup_limit", "MW"),
+        Column("shutdown_limit", "MW"),
+        Column("reserve_up_max", "MW"),
+        Column("reserve_down_max", "MW"),
+        Column("must_run", kind="flag"),
+        Column("curve_factor", default=1, by_period=True, since=2),
+        Column("shutdown_reserve_limit", "MW", since=2),
+        Column("initial_p_min", "MW", since=2),
+    )
+    variables = ("on", "power", "reserve_up", "reserve_down")
+    injection: ClassVar[Mapping[str, float]] = {"power": 1}
+    has_outages = offers_reserve = always = True
+    since = 1
+
+    def tables(self) -> dict[str, Schema]:
+        unit = reference("unit", self.table)
+        point = Column("power", "MW", required=True), Column("cost", "$/h", required=True, signed=True)
+        tier = Column("hours_off", "h", required=True), Column("cost", "$", required=True)
+        return {
+            self.table: self.records(
+                NAME, *self.columns, only_by_period=(Column("commitment", kind="flag"),)
+            ),
+            "cost_curves": Records((unit, *point), since=1),
+            "startup_costs": Records((unit, *tier), since=1),
+        }
+
+    def check_tables(self, reading: Reading) -> None:
+        check_units(reading["thermal"])
+        check_cost_curves(reading)
+        check_startup_costs(reading)
+
+    def capacity(self, case: Case) -> float:
+        return float(case.thermal["p_max"].sum())
+
+    def ranges(self, case: Case) -> tuple[Any, Any]:
+        p_min, p_max = (case.values(self.table, column) for column in ("p_min", "p_max"))
+        return p_min, np.minimum(p_max, case.available(self.table))
+
+    def build(self, model: Any, case: Case, system: Connections) -> None:
+        """The reserve block reads the units' awards from their blocks, so they make no offers."""
+        from guc_pyomo.components.thermal.block import add_units
+        from guc_pyomo.components.thermal.from_case import units_of
+
+        units = units_of(case)
+        add_units(model, units)
+        for unit in units:
+            system.inject(unit.bus, model.thermal[unit.name].power)
+
+    def limits(self, model: Any, case: Case) -> Iterator[Row | Bound]:
+        for name, block in limits.members(model, "management"):
+            for constraint, (family, *deeds) in _WOULD_HAVE_TO.items():
+                sentences = (f"unit {literal(name)} would have to {deed}" for deed in deeds)
+                yield from limits.rows(block, constraint, family, *sentences)
+
+    def outputs(self) -> dict[str, Output]:
+        return {self.output: Output({**super().outputs()[self.output].columns, "on": int}, is_schedule=True)}
+
+    def schedule(self, case: Case, solution: Solution) -> Frames:
+        if not case.has(self.table):
+            return {}
+        values = {name: rounded(solution.values(self.family, name)) for name in self.variables}
+        values["on"] = (values["on"] > 1e-6).astype(int)  # a modeler may have relaxed it to a share
+        return {self.output: self.long(case, **values)}
+
+    def check(self, case: Case, result: Result, audit: Audit) -> float:
+        return check_thermal(case, audit)
+
+    def layers(self, result: Result) -> list[Layer]:
+        """Base load first: each category; else each unit that runs; else three kinds of duty."""
+        frame = result.thermal
+        categories = self.categories_in(result, frame["unit"])
+        if (categories != "").any():
+            duty = frame["on"].groupby(categories.replace("", self.title)).mean()
+            return sorted(super().layers(result), key=lambda layer: -duty[layer.label])
+        units = frame.groupby("unit", sort=False).agg(
+            duty=("on", "mean"), energy=("power", "sum"), peak=("power", "max")
+        )
+        running = units[units["peak"] > _RUNNING].sort_values(["duty", "energy"], ascending=False)
+        groups: dict[str, Any] = {name: [name] for name in running.index}
+        if len(groups) > len(_COLOURS):
+            duty = units["duty"]
+            kinds = {
+                "always on": duty == 1,
+                "mostly on": duty.between(0.5, 1, "left"),
+                "mostly off": duty.between(0, 0.5, "neither"),
+            }
+            groups = {f"Thermal, {kind} ({rows.sum():,})": units.index[rows] for kind, rows in kinds.items()}
+        return [
+            Layer(label, frame[frame["unit"].isin(names)].groupby("period")["power"].sum(), colour)
+            for (label, names), colour in zip(groups.items(), _COLOURS, strict=False)
+        ]
+
+    def after(self, case: Case, result: Result, period: int) -> Frames:
+        return state_after(case, result, period)

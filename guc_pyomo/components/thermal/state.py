@@ -1,0 +1,91 @@
+"""The state in which a schedule leaves the thermal units, as the initial state of the periods that follow."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from guc_pyomo.components.component import Frames
+from guc_pyomo.components.levels import overlay
+from guc_pyomo.components.rules import otherwise
+from guc_pyomo.tables.errors import CaseError, quoted
+from guc_pyomo.tables.long import wide_array
+
+if TYPE_CHECKING:
+    from guc_pyomo.case import Case
+    from guc_pyomo.results import Result
+
+
+_SLACK = 5e-4
+"""MW by which a solver may have passed a shutdown limit: half of what the validator allows."""
+
+
+def state_after(case: Case, result: Result, period: int) -> Frames:
+    units, dt = case.thermal, case.period_hours
+    state, power, reserve = (
+        wide_array(result.thermal, "unit", units.index, column, period)
+        for column in ("on", "power", "reserve_up")
+    )
+    hours = _hours_in_state(state > 0.5, case.column("thermal", "initial_hours"), dt)
+    on, power, reserve = hours > 0, np.maximum(power[:, -1], 0), reserve[:, -1]
+    p_min, p_max, commitment = (case.values("thermal", column) for column in ("p_min", "p_max", "commitment"))
+    available = case.available("thermal")
+    held_off = (available == 0) | (np.minimum(p_max, available) < p_min) | (commitment == 0)
+
+    stated = case.column("thermal", "shutdown_limit")
+    by_ramp = p_min[:, period - 1] + dt * case.column("thermal", "ramp_down")
+    limit = otherwise(otherwise(stated, by_ramp), np.inf)
+    with_reserve = otherwise(case.column("thermal", "shutdown_reserve_limit"), limit)
+    can_stop = (power <= limit + _SLACK) & (power + reserve <= with_reserve + _SLACK)
+    too_soon = hours < case.column("thermal", "min_up") - 1e-9 * dt
+    # In period 1 a unit that is held off has tripped, and owes nothing. This stop is planned.
+    if (stuck := on & held_off[:, period] & (too_soon | ~can_stop)).any():
+        raise CaseError(
+            f"unit {quoted(units.index[i])} is held off in period {period + 1}, but the schedule leaves it "
+            + ("within its minimum up time" if too_soon[i] else "above its shutdown limit")
+            for i in np.flatnonzero(stuck).tolist()
+        )
+    moves = on & np.isnan(stated) & ~np.isnan(by_ramp) & (p_min[:, period - 1] != p_min[:, period])
+    held_on = np.zeros_like(held_off)
+    held_on[:, period] = on & ~can_stop & (moves | (power <= np.minimum(limit, with_reserve) + _SLACK))
+
+    # Where must_run would give way at other times than in the whole case, commitment takes its place.
+    must_run, min_down = case.column("thermal", "must_run").astype(bool), case.column("thermal", "min_down")
+    rows = np.flatnonzero(must_run)
+    whole = _bound_to_run(held_off[rows], case.column("thermal", "initial_hours")[rows], min_down[rows], dt)
+    differs = (
+        whole[:, period:] != _bound_to_run(held_off[rows, period:], hours[rows], min_down[rows], dt)
+    ).any(axis=1)
+    held_on[rows[differs]] |= whole[differs]
+    must_run[rows[differs]] = False
+
+    columns = {
+        "initial_hours": hours,
+        "initial_power": np.where(
+            on, np.where(can_stop, np.min([power, limit, with_reserve], axis=0), power), np.nan
+        ),
+        "initial_p_min": np.where(moves, p_min[:, period - 1], np.nan),
+        "must_run": must_run,
+    }
+    held = overlay(case, "thermal", "commitment", held_on.any(axis=1), np.where(held_on, 1.0, commitment))
+    return held | {"thermal": units.assign(**columns)}
+
+
+def _hours_in_state(on: np.ndarray, initial_hours: np.ndarray, dt: float) -> np.ndarray:
+    """As initial_hours: + on, - off, and NaN for a unit that has never run."""
+    now = on[:, -1]
+    periods = np.cumprod(on[:, ::-1] == now[:, None], axis=1).sum(axis=1)
+    unbroken = (periods == on.shape[1]) & (now == (initial_hours > 0))
+    return np.where(now, dt, -dt) * periods + np.where(unbroken, initial_hours, 0.0)
+
+
+def _bound_to_run(
+    held_off: np.ndarray, initial_hours: np.ndarray, min_down: np.ndarray, dt: float
+) -> np.ndarray:
+    """[unit, period]: where must_run holds."""
+    t, min_down = np.arange(held_off.shape[1]), otherwise(min_down, 0.0)[:, None]
+    begins = np.diff(held_off.astype(int), axis=1, prepend=0) > 0
+    began = np.maximum.accumulate(np.where(begins, t, -np.inf), axis=1)
+    rested = np.where(initial_hours < 0, -initial_hours, np.inf)[:, None] + t * dt
+    return ~held_off & (np.minimum(rested, (t - began) * dt) >= min_down - 1e-9 * dt)

@@ -1,0 +1,73 @@
+"""A result's tables, gathered from the components."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..case import Case
+from ..components.component import Frames, Solution
+from ..components.registry import present
+from ..tables.long import long_table
+from .result import Result
+from .tables import empty, outputs
+
+
+def schedule_tables(case: Case, solution: Solution) -> Frames:
+    """All that `validate` needs."""
+    return {name: frame for c in present(case) for name, frame in c.schedule(case, solution).items()}
+
+
+def price_tables(case: Case, solution: Solution) -> Frames:
+    return {name: frame for c in present(case) for name, frame in c.prices(case, solution).items()}
+
+
+def limit_tables(case: Case) -> Frames:
+    """Each device's widest range and its category; and its range by period, where that changes."""
+    widest, changing = [], []
+    for component in present(case):
+        categories = component.categories(case)
+        if categories.empty:
+            continue
+        shape = (len(categories), case.n_periods)
+        lower, upper = (
+            np.broadcast_to(np.asarray(end, dtype=float), shape) for end in component.ranges(case)
+        )
+        columns = {"lower": lower.min(axis=1), "upper": upper.max(axis=1), "category": categories.to_numpy()}
+        widest.append(pd.DataFrame({"kind": component.kind, "name": categories.index, **columns}))
+        if (rows := _varies(lower) | _varies(upper)).any():
+            table = long_table(
+                case.n_periods, "name", categories.index[rows], lower=lower[rows], upper=upper[rows]
+            )
+            table.insert(1, "kind", component.kind)
+            changing.append(table)
+    tables = {"limits": widest, "period_limits": changing}
+    return {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items() if parts}
+
+
+def _varies(values: np.ndarray) -> np.ndarray:
+    return ((values != values[:, :1]) & ~(np.isnan(values) & np.isnan(values[:, :1]))).any(axis=1)
+
+
+def with_time(case: Case, tables: Mapping[str, pd.DataFrame]) -> Frames:
+    """Each table by period gets the case's time stamps, if it has any, as its last column."""
+    stamps, timed = case.timestamps, dict(tables)
+    for name, frame in tables.items():
+        if stamps is not None and frame is not None and "period" in frame:
+            times = stamps[frame["period"].to_numpy(dtype=int) - 1]
+            timed[name] = frame.drop(columns="time", errors="ignore").assign(time=times)
+    return timed
+
+
+def completed(case: Case, result: Result) -> Result:
+    """The result with what follows from its case: labels, limits, warnings and time stamps."""
+    result = replace(result, name=case.name, currency=case.currency, period_hours=case.period_hours)
+    if result.has("buses"):
+        heard = [text for component in present(case) for text in component.warnings(case, result)]
+        result.warnings = list(dict.fromkeys([*result.warnings, *heard]))
+        result.tables.update(limit_tables(case))
+        for table in (name for name, output in outputs().items() if output.is_schedule):
+            result.tables.setdefault(table, empty(table))
+    result.tables.update(with_time(case, result.tables))
+    return result

@@ -1,0 +1,45 @@
+"""Checking a whole schedule: each component in turn, and then the stated cost."""
+
+import math
+
+import numpy as np
+
+from ..case import Case
+from ..components.registry import registered
+from ..validator.audit import Audit, Ledger, Validation, Violation
+from .result import Result
+from .tables import outputs
+
+_COST_TOLERANCE = 1e-6  # relative
+
+
+def validate(case: Case, result: Result) -> Validation:
+    """Check a schedule against every limit of the case, and work out its cost under the exact model.
+
+    The result's own `cost` and `lower_bound` are checked too, where it states them. Edits to a Pyomo
+    model are unknown here: the schedule is judged by the case alone.
+    """
+    if not any(output.is_schedule and result.has(table) for table, output in outputs().items()):
+        return Validation(
+            math.nan, [Violation("no_schedule", "", None, math.nan, "the result has no schedule")]
+        )
+    ledger, cost = Ledger(case, result), 0.0
+    with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
+        for component in registered():
+            if component.always or case.has(component.table) or result.has(component.output):
+                audit = Audit(ledger, component.table, component.output, component.key)
+                cost += component.check(case, result, audit)
+    violations = sorted(ledger.violations, key=lambda violation: violation.period or 0)
+    return Validation(float(cost), violations + _check_summary(result, cost))
+
+
+def _check_summary(result: Result, cost: float) -> list[Violation]:
+    slack = _COST_TOLERANCE * max(abs(cost), 1)
+    violations = []
+    if result.cost is not None and (error := abs(result.cost - cost)) > slack:
+        cause = f"the stated cost is {result.cost:.10g}, but the schedule costs {cost:.10g}"
+        violations.append(Violation("cost", "", None, error, cause))
+    if result.lower_bound is not None and (excess := result.lower_bound - cost) > slack:
+        cause = f"the lower bound {result.lower_bound:.10g} exceeds the schedule's cost {cost:.10g}"
+        violations.append(Violation("lower_bound", "", None, excess, cause))
+    return violations

@@ -1,0 +1,64 @@
+"""What people add to a table for other readers: a row of units under the header, a column of remarks."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from .cells import as_text
+from .errors import Findings, quoted
+from .sheet import Sheet
+from .spelling import fold, is_unit, looks_like_unit
+
+_REMARKS = re.compile(
+    r"(remark|note|comment|comentario|commentaire|description|memo|info|source|observation|remarque)s?\d*"
+    r"|(bemerkung|anmerkung|kommentar)(en|e)?"
+)
+_NUMERIC = re.compile(r"[-+\u2212($€£¥\s]*[.,]?\d")
+# A column of these was meant to hold numbers.
+_FAILED_NUMBER = re.compile(r"[=#]|[-+]?(nan|inf|infinity|n/?a|null|none|tbd|true|false)$", re.IGNORECASE)
+
+
+def is_remarks_header(header: str) -> bool:
+    return bool(_REMARKS.fullmatch(fold(header)))
+
+
+def holds_remarks(header: str, cells: np.ndarray) -> bool:
+    """Whether a column is words: all of it, or any of it under a header such as Remarks."""
+    if cells.dtype != object:
+        return is_remarks_header(header) and bool(np.isnan(cells).all())
+    typed = (as_text(cell) for cell in cells)
+    if is_remarks_header(header):
+        return not all(re.fullmatch(r"[-+\d.,eE\s]+", text) for text in typed)
+    filled = False
+    for text in filter(None, typed):
+        if _NUMERIC.match(text) or _FAILED_NUMBER.match(text) or not any(map(str.isalpha, text)):
+            return False
+        filled = True
+    return filled
+
+
+def drop_units_row(sheet: Sheet, units: Mapping[int, str], currency: str, found: Findings) -> None:
+    """Take off a first row that states units, which have to be ours. `units` are by column position."""
+    if not len(sheet.rows) or any(sheet.columns[j].dtype != object for j in units):
+        return
+    typed = {j: _unbracketed(as_text(sheet.columns[j][0])) for j in units}
+    if any(_NUMERIC.match(text) and not is_unit(text, units[j]) for j, text in typed.items()):
+        return
+    typed = {j: text for j, text in typed.items() if not is_unit(text, "")}
+    if not any(is_unit(text, units[j], currency) or looks_like_unit(text) for j, text in typed.items()):
+        return
+    for j, text in typed.items():
+        check_unit(text, units[j], currency, sheet.where(0, sheet.header[j]), found)
+    found.warn(sheet.where(0), "is taken as a row of units, and not as data")
+    sheet.drop_first_row()
+
+
+def _unbracketed(text: str) -> str:
+    return text[1:-1].strip() if text[:1] + text[-1:] in ("()", "[]") else text
+
+
+def check_unit(typed: str, ours: str, currency: str, where: str, found: Findings) -> None:
+    if not (is_unit(typed, ours, currency) if ours else typed.strip() != "%"):
+        wanted = ours.replace("$", currency or "currency") or "a plain number"
+        found.refuse(where, f"the unit must be {wanted}, not {quoted(typed)}; convert the values")

@@ -1,0 +1,136 @@
+"""The exact flows after each contingency, by line outage distribution factors.
+
+Losing lines is the same as keeping them and sending across each a transfer that it alone carries. The
+factors are worked out for a few contingencies at a time, and are never kept.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+_CHUNK = 64
+"""Contingencies solved at once."""
+_CELLS = 2**20
+"""Post-contingency flows worked out at once."""
+
+
+def factorise(matrix: Any) -> Any:
+    """The sparse LU factors of a symmetric matrix."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
+
+
+@dataclass
+class Topology:
+    """The lines in service. Contingencies name lines by their positions in the case."""
+
+    n_buses: int
+    lines: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+    reactance: np.ndarray
+
+    @cached_property
+    def _position(self) -> dict[int, int]:
+        return {line: k for k, line in enumerate(self.lines.tolist())}
+
+    def _in_service(self, lines: Sequence[int]) -> list[int]:
+        return [self._position[line] for line in lines if line in self._position]
+
+    def _islands(self, kept: Any) -> tuple[int, np.ndarray]:
+        from scipy import sparse
+        from scipy.sparse.csgraph import connected_components
+
+        ends = self.start[kept], self.end[kept]
+        return connected_components(
+            sparse.coo_array((np.ones(len(ends[0])), ends), (self.n_buses,) * 2), directed=False
+        )
+
+    @cached_property
+    def _is_bridge(self) -> np.ndarray:
+        """The lines on no loop."""
+        import networkx as nx
+
+        pairs = list(zip(self.start.tolist(), self.end.tolist(), strict=True))
+        bridges = set(map(frozenset, nx.bridges(nx.MultiGraph(pairs))))
+        return np.array([frozenset(pair) in bridges for pair in pairs])
+
+    def is_split_by(self, contingency: Sequence[int]) -> bool:
+        lost = self._in_service(contingency)
+        if len(lost) < 2:
+            return bool(lost and self._is_bridge[lost[0]])
+        everything = np.arange(len(self.lines))
+        return self._islands(np.delete(everything, lost))[0] > self._islands(everything)[0]
+
+    @cached_property
+    def _loops(self) -> tuple[Any, Any, Any]:
+        """The incidence matrix, its rows over the reactances, and the factors of the susceptance matrix.
+
+        A transfer across a line stays off the bridges, so those and the buses beyond them are left out.
+        """
+        from scipy import sparse
+
+        meshed = np.flatnonzero(~self._is_bridge)
+        entries = (
+            np.repeat([1.0, -1.0], len(meshed)),
+            (np.tile(meshed, 2), np.r_[self.start[meshed], self.end[meshed]]),
+        )
+        references = np.unique(self._islands(meshed)[1], return_index=True)[1]
+        incidence = sparse.csc_array(entries, (len(self.lines), self.n_buses))
+        incidence = sparse.csr_array(incidence[:, np.delete(np.arange(self.n_buses), references)])
+        weighted = sparse.csr_array(sparse.diags_array(1 / self.reactance) @ incidence)
+        return incidence, weighted, factorise(incidence.T @ weighted)
+
+    def _transfers(self, lost: Sequence[int] | np.ndarray) -> np.ndarray:
+        """[line, lost line]: the flows when 1 MW is sent from one end of a lost line to the other."""
+        incidence, weighted, factors = self._loops
+        return weighted @ factors.solve(incidence[lost].toarray().T)
+
+    def worst_excess(
+        self, contingencies: Sequence[Sequence[int]], flow: np.ndarray, limit: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """[line, period]: the most by which a contingency takes a flow past its limit, and which does."""
+        worst, culprit = np.zeros(flow.shape), np.zeros(flow.shape, dtype=int)
+        if np.isinf(limit).all():
+            return worst, culprit
+        secured = {
+            k: lost
+            for k, lines in enumerate(contingencies)
+            if (lost := self._in_service(lines)) and not self.is_split_by(lines)
+        }
+        for lines, causes, after in self._flows_at_risk(secured, flow, (limit - np.abs(flow)).min(axis=1)):
+            excess = np.abs(after) - limit[lines]
+            row, t = np.nonzero(excess > worst[lines])
+            np.maximum.at(worst, (lines[row], t), excess[row, t])
+            is_worst = excess[row, t] == worst[lines[row], t]
+            culprit[lines[row[is_worst]], t[is_worst]] = causes[row[is_worst]]
+        return worst, culprit
+
+    def _flows_at_risk(
+        self, secured: dict[int, list[int]], flow: np.ndarray, margin: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Pairs of a line and a contingency that may use up its least margin, with their flows by period."""
+        singles = np.array([(k, lost[0]) for k, lost in secured.items() if len(lost) == 1]).reshape(-1, 2)
+        for first in range(0, len(singles), _CHUNK):
+            causes, lost = singles[first : first + _CHUNK].T
+            shares, own = self._transfers(lost), (lost, np.arange(len(lost)))
+            sent = flow[lost] / (1 - shares[own])[:, None]
+            reach = np.abs(shares)
+            reach *= np.abs(sent).max(axis=1)
+            at_risk = reach > margin[:, None]
+            at_risk[own] = False
+            pairs = np.flatnonzero(at_risk)
+            for part in np.array_split(pairs, 1 + len(pairs) * flow.shape[1] // _CELLS):
+                line, k = np.divmod(part, len(lost))
+                yield line, causes[k], flow[line] + shares[line, k, None] * sent[k]
+        for cause, several in secured.items():
+            if len(several) > 1:
+                shares = self._transfers(several)
+                after = flow + shares @ np.linalg.solve(np.eye(len(several)) - shares[several], flow[several])
+                after[several] = 0.0
+                yield np.arange(len(flow)), np.full(len(flow), cause), after

@@ -1,0 +1,80 @@
+"""The limits and costs of renewables, stores, demands and links."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .audit import Audit, otherwise, previous
+
+if TYPE_CHECKING:
+    from ..case import Case
+
+
+def check_renewables(case: Case, audit: Audit) -> float:
+    (power,) = audit.read("power")
+    if not len(audit.names):
+        return 0.0
+    least, most = (
+        np.minimum(audit.series(f), audit.available) for f in (case.renewable_min, case.renewable_max)
+    )
+    audit.limit("renewable_min", least - power, "power is below renewable_min")
+    audit.limit("renewable_max", power - most, "power exceeds renewable_max")
+    audit.inject(power)
+    audit.offer_reserve("up", most - power)
+    audit.offer_reserve("down", power - least)
+    return float(case.period_hours * (audit.values("cost") * power).sum())
+
+
+def check_storage(case: Case, audit: Audit) -> float:
+    charge, discharge, spill, energy = audit.read("charge", "discharge", "spill", "energy")
+    rated, inflow, dt = audit.values("discharge_max"), audit.values("inflow", 0), case.period_hours
+    charge_max = np.minimum(otherwise(audit.values("charge_max"), rated), audit.available)
+    discharge_max = np.minimum(rated, audit.available)
+    for name, values, most, limit in (
+        ("charge", charge, charge_max, "charge_max"),
+        ("discharge", discharge, discharge_max, "discharge_max"),
+        ("spill", spill, inflow, "inflow"),
+    ):
+        audit.limit(name, -values, f"{name} is below 0")
+        audit.limit(f"{name}_max", values - most, f"{name} exceeds {limit}")
+    both = (audit.column("simultaneous", 0) == 0) * np.minimum(charge, discharge)
+    audit.limit("simultaneous", both, "the store charges and discharges at once,")
+
+    empty, full = audit.values("energy_min"), audit.values("energy_max")
+    audit.within("energy", energy, empty, full, "MWh")
+    initial = otherwise(audit.column("energy_initial"), audit.column("energy_min"))
+    short = otherwise(audit.column("energy_final"), initial) - energy[:, -1:]
+    audit.limit("energy_final", short, "energy is below energy_final", "MWh", case.n_periods)
+    into, out_of = audit.column("charge_efficiency"), audit.column("discharge_efficiency")
+    expected = (1 - audit.column("loss")) ** dt * previous(energy, initial)
+    expected += dt * (into * charge - discharge / out_of + inflow - spill)
+    audit.limit("energy_balance", np.abs(energy - expected), "energy misses its balance", "MWh")
+
+    hours = dt if case.reserve_hours is None else case.reserve_hours
+    audit.inject(discharge - charge)
+    audit.offer_reserve("up", discharge_max - discharge + charge, out_of * (energy - empty) / hours)
+    audit.offer_reserve("down", charge_max - charge + discharge, (full - energy) / (into * hours))
+    return float(
+        dt * (audit.values("charge_cost") * charge + audit.values("discharge_cost") * discharge).sum()
+    )
+
+
+def check_demands(case: Case, audit: Audit) -> float:
+    (power,) = audit.read("power")
+    audit.limit("power", -power, "power is below 0")
+    audit.limit("power_max", power - audit.values("power_max"), "power exceeds power_max")
+    audit.inject(-power)
+    return float(-case.period_hours * (audit.values("value") * power).sum())
+
+
+def check_links(case: Case, audit: Audit) -> float:
+    (flow,) = audit.read("flow")
+    most, cost, efficiency = audit.values("flow_max"), audit.values("cost"), audit.column("efficiency")
+    two_way = (efficiency == 1) & (cost == 0).all(axis=1, keepdims=True)
+    ends = otherwise(audit.values("flow_min"), -most * two_way), most
+    audit.within("flow", flow, *(np.sign(end) * np.minimum(np.abs(end), audit.available) for end in ends))
+    audit.inject(-flow, "from_bus")
+    audit.inject(efficiency * flow, "to_bus")
+    return float(case.period_hours * (cost * flow).sum())

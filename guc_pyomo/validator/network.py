@@ -1,0 +1,150 @@
+"""The limits and costs of lines. Kirchhoff's voltage law is checked by angles, not by loops."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .audit import TOLERANCE, Audit, Ledger, Violation, otherwise, positions
+from .contingencies import Topology, factorise
+
+if TYPE_CHECKING:
+    from ..case import Case
+
+
+def check_network(case: Case, audit: Audit) -> float:
+    """The lines, and then the balance of each bus."""
+    (flow,) = audit.read("flow")
+    cost = _check_lines(case, audit, flow) if len(audit.names) else 0.0
+    return cost + _check_buses(case, Audit(audit.ledger, output="buses", key="bus", names=audit.ledger.buses))
+
+
+def _check_buses(case: Case, audit: Audit) -> float:
+    has_surplus = "surplus" in audit.ledger.result.buses
+    stated, shed, *dumped = audit.read("load", "shed", *["surplus"] * has_surplus)
+    load = (
+        otherwise(audit.series(case.load), 0) if case.has_network else case.load.to_numpy().sum(axis=1)[None]
+    )
+    surplus = dumped[0] if dumped else np.zeros_like(load)
+    audit.limit("load", np.abs(stated - load), "load differs from the case's")
+    audit.limit("shed", -shed, "shed is below 0")
+    if case.shed_price is None:
+        audit.limit("shed", shed, "the case has no shed_price, but load is shed")
+    else:
+        audit.limit("shed", shed - np.maximum(load, 0), "shed exceeds the load")
+    audit.limit("surplus", -surplus, "surplus is below 0")
+    if case.surplus_price is None:
+        audit.limit("surplus", surplus, "the case has no surplus_price, but power is dumped")
+    excess = audit.ledger.supply + shed - surplus - load
+    audit.limit("balance", -excess, "supply falls short of load")
+    audit.limit("balance", excess, "supply exceeds load")
+    return float(
+        case.period_hours * ((case.shed_price or 0) * shed.sum() + (case.surplus_price or 0) * surplus.sum())
+    )
+
+
+def _check_lines(case: Case, audit: Audit, flow: np.ndarray) -> float:
+    audit.inject(flow, "to_bus")
+    audit.inject(-flow, "from_bus")
+    rating, is_out = audit.values("capacity"), audit.available == 0
+    audit.limit("line_out", is_out * np.abs(flow), "the line is out, but its flow differs from 0")
+    intact = np.where(is_out, np.nan, np.abs(flow) - np.fmin(rating, audit.available))
+    emergency = np.broadcast_to(
+        np.fmin(otherwise(audit.values("emergency_capacity"), rating), audit.available), flow.shape
+    )
+
+    contingencies, reactance = _contingencies(case, audit), audit.column("reactance")
+    # A shift acts as this much more flow in Kirchhoff's voltage law.
+    shifted = flow + case.base_mva * np.radians(audit.column("phase_shift", 0)) / reactance
+    circulating, after, culprit = np.zeros(flow.shape), np.zeros(flow.shape), np.zeros(flow.shape, dtype=int)
+    for grid, periods in _topologies(audit):
+        cells = np.ix_(grid.lines, periods)
+        circulating[cells] = _unexplained_flow(
+            grid.n_buses, grid.start, grid.end, reactance[grid.lines], shifted[cells]
+        )
+        if contingencies and np.isfinite(flow[cells]).all():
+            after[cells], culprit[cells] = grid.worst_excess(
+                list(contingencies.values()), flow[cells], emergency[cells]
+            )
+    audit.limit("kirchhoff", np.abs(circulating), "flow misses Kirchhoff's voltage law")
+
+    price = audit.column("overload_price")
+    is_hard, worst = np.isnan(price), np.fmax(intact, after)
+    audit.limit("capacity", np.where(is_hard, intact, 0), "flow exceeds capacity")
+    names = list(contingencies)
+    for row, t in np.argwhere(is_hard & (after > TOLERANCE["MW"] * (1 + 1e-6))).tolist():
+        cause = f"flow exceeds emergency_capacity by {after[row, t]:.6g} MW"
+        cause += f" after contingency {names[culprit[row, t]]}"
+        audit.violations.append(
+            Violation("emergency_capacity", audit.names[row], t + 1, float(after[row, t]), cause)
+        )
+    overload = worst
+    if "overload" in audit.ledger.result.lines and not is_hard.all():
+        (overload,) = audit.read("overload")
+        audit.limit("overload", np.where(is_hard, 0, worst - overload), "overload is below the worst excess")
+    losses = case.loss_price * (audit.column("resistance") * flow**2).sum() / case.base_mva
+    return float(case.period_hours * (losses + np.where(is_hard, 0, price * overload).sum()))
+
+
+def unsecured(case: Case) -> list[str]:
+    """The contingencies that would split an island in some period."""
+    if not case.has("lines") or not (case.n_minus_1 or case.has("contingencies")):
+        return []
+    audit = Audit(Ledger(case, None), "lines")
+    contingencies = _contingencies(case, audit)
+    grids = [grid for grid, _ in _topologies(audit)]
+    return [name for name, lines in contingencies.items() if any(grid.is_split_by(lines) for grid in grids)]
+
+
+def _contingencies(case: Case, audit: Audit) -> dict[str, list[int]]:
+    """The positions of the lines of each."""
+    lines = {name: [i] for i, name in enumerate(audit.names)} if case.n_minus_1 else {}
+    if case.has("contingencies"):
+        rows = positions(audit.names, case.contingencies["line"]).tolist()
+        for name, row in zip(case.contingencies["name"], rows, strict=True):
+            if row not in lines.setdefault(name, []):
+                lines[name].append(row)
+    return lines
+
+
+def _topologies(audit: Audit) -> Iterator[tuple[Topology, np.ndarray]]:
+    """Each set of lines in service, with its periods."""
+    in_service = np.broadcast_to(audit.available > 0, (len(audit.names), audit.n_periods))
+    changing = in_service[~in_service.all(axis=1)]
+    periods: dict[bytes, list[int]] = {}
+    for t in range(audit.n_periods):
+        periods.setdefault(changing[:, t].tobytes(), []).append(t)
+    start, end, reactance = audit.buses("from_bus"), audit.buses("to_bus"), audit.column("reactance")[:, 0]
+    for alike in periods.values():
+        if len(lines := np.flatnonzero(in_service[:, alike[0]])):
+            yield (
+                Topology(len(audit.ledger.buses), lines, start[lines], end[lines], reactance[lines]),
+                np.array(alike),
+            )
+
+
+def _unexplained_flow(
+    n_buses: int, start: np.ndarray, end: np.ndarray, reactance: np.ndarray, flow: np.ndarray
+) -> np.ndarray:
+    """The MW on each line that no bus angles account for.
+
+    The angles are the least-squares fit to reactance x flow, weighted by 1 / |reactance|. With positive
+    reactances they are those of the DC power flow with the same injections.
+    """
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+
+    count = len(flow)
+    entries = (np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), np.concatenate([start, end])))
+    incidence = sparse.csc_array(entries, shape=(count, n_buses))
+    _, island = connected_components(incidence.T @ incidence, directed=False)
+    references = np.unique(island, return_index=True)[1]
+    incidence = incidence[:, np.setdiff1d(np.arange(n_buses), references)]
+    weighted = sparse.diags_array(1 / np.abs(reactance[:, 0])) @ incidence
+    factors = factorise(incidence.T @ weighted)
+    residual = np.sign(reactance) * flow
+    for _ in range(2):  # the second pass removes the rounding left where reactances differ widely
+        residual = residual - weighted @ factors.solve(incidence.T @ residual)
+    return residual

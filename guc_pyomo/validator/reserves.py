@@ -1,0 +1,148 @@
+"""The reserve awards: who may give them, how much, and whether they meet each product."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .audit import Audit, floats, otherwise, positions
+
+if TYPE_CHECKING:
+    from ..case import Case
+
+_WAYS = ("up", "down")
+Awards = dict[tuple[str, str], np.ndarray]
+"""By product and table: [device, period]."""
+
+
+def check_reserves(case: Case, audit: Audit) -> float:
+    ledger, products = audit.ledger, _products(case)
+    devices = {table: Audit(ledger, table) for table in dict.fromkeys(table for table, _ in ledger.headroom)}
+    if ledger.result.reserve_awards.empty and not (
+        case.has("reserve_products") or case.has("reserve_providers")
+    ):
+        # With only up and down, a schedule needs no awards: each device gives all that it can.
+        awards = {
+            (way, table): most for (table, way), most in ledger.headroom.items() if table != "renewables"
+        }
+    else:
+        awards = _read_awards(audit, list(products), devices)
+        _check_awards(case, products, awards, devices)
+
+    met = {name: np.zeros(case.n_periods) for name in products}
+    for (name, _), amounts in awards.items():
+        served = []
+        while name and name not in served:
+            served.append(name)
+            met[name] += amounts.sum(axis=0)
+            name = products[name]["counts_toward"]
+    each = Audit(ledger, names=list(products))
+    shortfalls = _sums(each, "shortfalls", ledger.result.shortfalls, "product", "shortfall")
+    prices = np.array([[product["shortfall_price"]] for product in products.values()])
+    each.limit("shortfall", -shortfalls, "shortfall is below 0")
+    each.limit("shortfall", np.isnan(prices) * shortfalls, "the product has no shortfall_price, but is short")
+    for name, shortfall in zip(products, shortfalls, strict=True):
+        required = case.reserves[name].to_numpy()
+        short = (required > 0) * (required - met[name] - shortfall)
+        kind, label = (f"system_reserve_{name}", "") if name in _WAYS else ("reserve_product", name)
+        Audit(ledger, names=[label]).limit(kind, short[None], f"the {name} reserve is short")
+    return float(case.period_hours * (otherwise(prices, 0) * shortfalls).sum())
+
+
+def is_timed(case: Case, units: pd.Index, direction: str) -> np.ndarray:
+    """[unit, 1]: whether it is among the providers of a product with a response time."""
+    timed = np.zeros((len(units), 1), dtype=bool)
+    for name, product in _products(case).items():
+        if product["direction"] == direction and not np.isnan(product["minutes"]):
+            timed |= _may_provide(case, name, "thermal", units)
+    return timed
+
+
+def _products(case: Case) -> dict[Any, Any]:
+    usual = {
+        way: {"direction": way, "minutes": np.nan, "shortfall_price": np.nan, "counts_toward": ""}
+        for way in _WAYS
+    }
+    return {**usual, **(case.reserve_products.to_dict("index") if case.has("reserve_products") else {})}
+
+
+def _may_provide(case: Case, product: str, table: str, names: pd.Index) -> np.ndarray:
+    if case.has("reserve_providers"):
+        products, tables, devices = (
+            np.asarray(case.reserve_providers[c]) for c in ("product", "table", "device")
+        )
+        if (listed := products == product).any():
+            return names.isin(devices[listed & (tables == table)])[:, None]
+    return np.full((len(names), 1), table != "renewables")
+
+
+def _read_awards(audit: Audit, products: list[str], devices: dict[str, Audit]) -> Awards:
+    frame = audit.ledger.result.reserve_awards
+    if missing := [name for name in ("period", "product", "table", "device", "reserve") if name not in frame]:
+        audit.note("missing", "", None, f"the table reserve_awards has no column {', '.join(missing)}")
+        return {}
+    tables = list(devices)
+    product, table = (
+        positions(pd.Index(names, dtype=object), frame[c])
+        for c, names in (("product", products), ("table", tables))
+    )
+    for i in np.flatnonzero((product < 0) | (table < 0)).tolist():
+        what = "product" if product[i] < 0 else "table"
+        audit.note(
+            "unknown", str(frame[what].iloc[i]), None, f"reserve_awards names a {what} that has no reserve"
+        )
+    rows = frame[["period", "device", "reserve"]]
+    pairs = np.where((product < 0) | (table < 0), -1, product * len(tables) + table)
+    awards = {}
+    for pair in np.unique(pairs[pairs >= 0]).tolist():
+        name, owner = products[pair // len(tables)], tables[pair % len(tables)]
+        awards[name, owner] = _sums(
+            devices[owner], "reserve_awards", rows[pairs == pair], "device", "reserve"
+        )
+    return awards
+
+
+def _sums(audit: Audit, table: str, frame: pd.DataFrame, key: str, column: str) -> np.ndarray:
+    """[name, period] from a table that may leave out its rows of 0."""
+    shape = (len(audit.names), audit.n_periods)
+    if frame.empty:
+        return np.zeros(shape)
+    if missing := [name for name in ("period", key, column) if name not in frame]:
+        audit.note("missing", "", None, f"the table {table} has no column {', '.join(missing)}")
+        return np.zeros(shape)
+    rows, periods, values = positions(audit.names, frame[key]), floats(frame["period"]), floats(frame[column])
+    known = (rows >= 0) & (periods >= 1) & (periods <= audit.n_periods) & (periods == np.round(periods))
+    for i in np.flatnonzero(~known | ~np.isfinite(values)).tolist():
+        kind, fault = (
+            ("not_finite", "no finite number") if known[i] else ("unknown", f"no such {key} or period")
+        )
+        audit.note(
+            kind, str(frame[key].iloc[i]), None, f"{table} has a row for period {periods[i]:g} with {fault}"
+        )
+    known &= np.isfinite(values)
+    cells = rows[known] * audit.n_periods + periods[known].astype(int) - 1
+    audit.note_all(
+        "duplicate",
+        np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape) > 1,
+        f"the table {table} has more than one row",
+    )
+    return np.bincount(cells, values[known], shape[0] * shape[1]).reshape(shape)
+
+
+def _check_awards(case: Case, products: dict[Any, Any], awards: Awards, devices: dict[str, Audit]) -> None:
+    totals: Awards = {}
+    for (name, table), amounts in awards.items():
+        audit, way, minutes = devices[table], products[name]["direction"], products[name]["minutes"]
+        totals[table, way] = totals.get((table, way), 0) + amounts
+        audit.limit("award", -amounts, f"its award of {name} is below 0")
+        outsider = ~_may_provide(case, name, table, audit.names)
+        audit.limit("provider", outsider * amounts, f"it is no provider of {name}, but gives it")
+        if table == "thermal":
+            hours = case.period_hours if np.isnan(minutes) else minutes / 60
+            excess = is_timed(case, audit.names, way) * (amounts - audit.column(f"ramp_{way}") * hours)
+            audit.limit("response_time", excess, f"its award of {name} exceeds what it can ramp in time")
+    for (table, way), total in totals.items():
+        most = devices[table].ledger.headroom.get((table, way), 0)
+        devices[table].limit(f"awards_{way}", total - most, f"its {way} awards exceed its reserve")

@@ -1,0 +1,176 @@
+"""The limits and costs of thermal units."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from .audit import Audit, otherwise, parameter, previous
+from .reserves import is_timed
+
+if TYPE_CHECKING:
+    from ..case import Case
+
+_ROUNDING = 1e-9  # of durations
+
+
+def check_thermal(case: Case, audit: Audit) -> float:
+    state, power, up, down = audit.read("on", "power", "reserve_up", "reserve_down")
+    if not len(audit.names):
+        return 0.0
+    audit.inject(power)
+    audit.offer_reserve("up", up)
+    audit.offer_reserve("down", down)
+    audit.limit("on", np.minimum(np.abs(state), np.abs(state - 1)), "on misses 0 or 1", "")
+    on = state > 0.5
+    was_on = previous(on, parameter(case.thermal, "initial_hours") > 0)
+    # For each period, the period (from 0) in which the unit took the state it had just before; -1 if earlier.
+    changes = np.where(on != was_on, np.arange(case.n_periods), -1)
+    since = previous(np.maximum.accumulate(changes, axis=1), np.full((len(on), 1), -1))
+
+    p_min, p_max = audit.values("p_min"), np.minimum(audit.values("p_max"), audit.available)
+    commitment = audit.values("commitment")
+    held_off = np.broadcast_to((audit.available == 0) | (p_max < p_min) | (commitment == 0), on.shape)
+    audit.limit(
+        "held_off", 1.0 * (on & held_off), "the unit is on, and so misses its outage or commitment", "periods"
+    )
+    audit.limit(
+        "commitment",
+        1.0 * (~on & (commitment == 1)),
+        "the unit is off, and so misses its commitment",
+        "periods",
+    )
+    planned_stop = was_on & ~on
+    planned_stop[:, 0] &= ~held_off[:, 0]  # that is a trip
+
+    _check_output(audit, on, power, up, down, p_min, p_max)
+    _check_ramps(case, audit, on & was_on, power, up, down)
+    _check_switching(case, audit, on & ~was_on, planned_stop, power, up)
+    _check_times(case, audit, on, on & ~was_on, planned_stop, since, held_off)
+    cost = _running_cost(case, audit, on, power) + _switching_cost(case, audit, on, was_on, since)
+    return np.nan if np.isnan(state).any() else cost
+
+
+def _check_output(
+    audit: Audit,
+    on: np.ndarray,
+    power: np.ndarray,
+    up: np.ndarray,
+    down: np.ndarray,
+    p_min: np.ndarray,
+    p_max: np.ndarray,
+) -> None:
+    largest = np.maximum(np.abs(power), np.maximum(np.abs(up), np.abs(down)))
+    audit.limit("off", ~on * largest, "the unit is off, but its power or reserve differs from 0")
+    audit.limit("p_min", on * (p_min - power), "power is below p_min")
+    audit.limit("p_max", on * (power - p_max), "power exceeds p_max")
+    audit.limit("reserve_up", on * -up, "reserve_up is below 0")
+    audit.limit("reserve_down", on * -down, "reserve_down is below 0")
+    audit.limit("reserve_up", (on & (up > 0)) * (power + up - p_max), "power + reserve_up exceeds p_max")
+    audit.limit(
+        "reserve_down", (on & (down > 0)) * (p_min - power + down), "power - reserve_down is below p_min"
+    )
+    for name, reserve in (("reserve_up", up), ("reserve_down", down)):
+        audit.limit(f"{name}_max", reserve - audit.column(f"{name}_max"), f"{name} exceeds {name}_max")
+
+
+def _check_ramps(
+    case: Case, audit: Audit, stays_on: np.ndarray, power: np.ndarray, up: np.ndarray, down: np.ndarray
+) -> None:
+    rise = np.where(stays_on, power - previous(power, audit.column("initial_power")), np.nan)
+    for way, move, reserve, word in (("up", rise, up, "rise"), ("down", -rise, down, "fall")):
+        # A reserve with no cap and no response time has to fit in what is left of the ramp.
+        in_ramp = np.isnan(audit.column(f"reserve_{way}_max")) & ~is_timed(case, audit.names, way)
+        excess = move + in_ramp * np.maximum(reserve, 0) - audit.column(f"ramp_{way}") * case.period_hours
+        audit.limit(f"ramp_{way}", excess, f"the {word} in power, with its reserve, exceeds ramp_{way}")
+
+
+def _check_switching(
+    case: Case, audit: Audit, starts: np.ndarray, stops: np.ndarray, power: np.ndarray, up: np.ndarray
+) -> None:
+    """A limit that is NaN leaves only p_max."""
+    p_min, dt = np.broadcast_to(audit.values("p_min"), power.shape), case.period_hours
+    startup = otherwise(audit.column("startup_limit"), p_min + audit.column("ramp_up") * dt)
+    audit.limit("startup_limit", starts * (power + up - startup), "power + reserve_up exceeds startup_limit")
+
+    p_min_before = previous(p_min, otherwise(audit.column("initial_p_min"), p_min[:, :1]))
+    shutdown = otherwise(audit.column("shutdown_limit"), p_min_before + audit.column("ramp_down") * dt)
+    initial, own = audit.column("initial_power"), audit.column("shutdown_reserve_limit")
+    alone, with_reserve = previous(power, initial), previous(power + up, initial)
+    for name, excess, what in (
+        ("shutdown_limit", np.where(np.isnan(own), with_reserve - shutdown, np.nan), "power + reserve_up"),
+        ("shutdown_limit", np.where(np.isnan(own), np.nan, alone - shutdown), "power"),
+        ("shutdown_reserve_limit", with_reserve - own, "power + reserve_up"),
+    ):
+        audit.limit(name, stops * excess, f"the unit stops, but {what} just before exceeds {name}")
+
+
+def _check_times(
+    case: Case,
+    audit: Audit,
+    on: np.ndarray,
+    starts: np.ndarray,
+    stops: np.ndarray,
+    since: np.ndarray,
+    held_off: np.ndarray,
+) -> None:
+    units, period = case.thermal, np.arange(case.n_periods)
+    initial_hours = parameter(units, "initial_hours")
+    hours_so_far = otherwise(np.abs(initial_hours), np.inf)
+
+    def in_periods(hours: np.ndarray) -> np.ndarray:
+        return np.maximum(np.ceil(otherwise(hours, 0) / case.period_hours - _ROUNDING), 0)
+
+    def owed_at_first(name: str) -> np.ndarray:
+        return in_periods(parameter(units, name) - hours_so_far)
+
+    for name, ends, verb in (("min_up", stops, "stops"), ("min_down", starts, "starts")):
+        free_from = np.where(since < 0, owed_at_first(name), since + in_periods(parameter(units, name)))
+        audit.limit(name, ends * (free_from - period), f"the unit {verb} short of {name}", "periods")
+
+    may_run = (initial_hours > 0) | (period >= owed_at_first("min_down"))
+    if held_off.any():
+        begins = held_off & ~previous(held_off, np.zeros((len(on), 1), dtype=bool))
+        began = np.maximum.accumulate(np.where(begins, period, -np.inf), axis=1)
+        may_run = may_run & ~held_off & (period >= began + in_periods(parameter(units, "min_down")))
+    idle = parameter(units, "must_run") * (may_run & ~on)
+    audit.limit("must_run", idle, "the unit is off, and so misses must_run", "periods")
+
+
+def _running_cost(case: Case, audit: Audit, on: np.ndarray, power: np.ndarray) -> float:
+    units, curves = case.thermal, case.cost_curves
+    fixed, linear, quadratic = (audit.values(f"cost_{name}") for name in ("fixed", "linear", "quadratic"))
+    per_hour = (on * (fixed + linear * power + quadratic * power**2)).sum()
+    if len(curves):
+        weight = on * audit.values("curve_factor", 1)
+        owner = units.index.get_indexer(pd.Index(curves["unit"]))
+        x, y = curves["power"].to_numpy(), curves["cost"].to_numpy()
+        first = np.diff(owner, prepend=-1) != 0
+        per_hour += y[first] @ weight[owner[first]].sum(axis=1)
+        right = np.flatnonzero(~first)  # each segment, by its right end
+        width = x[right] - x[right - 1]
+        filled = np.clip(power[owner[right]] - x[right - 1, None], 0, width[:, None]) * weight[owner[right]]
+        per_hour += ((y[right] - y[right - 1]) / width) @ filled.sum(axis=1)
+    return float(per_hour * case.period_hours)
+
+
+def _switching_cost(case: Case, audit: Audit, on: np.ndarray, was_on: np.ndarray, since: np.ndarray) -> float:
+    units, tiers = case.thermal, case.startup_costs
+    starts = on & ~was_on
+    flat = audit.values("startup_cost").copy()
+    cost = 0.0
+    if len(tiers):
+        period = np.arange(case.n_periods)
+        before = otherwise(np.abs(parameter(units, "initial_hours")), np.inf)
+        hours_off = np.where(
+            since < 0, before + period * case.period_hours, (period - since) * case.period_hours
+        )
+        owner = units.index.get_indexer(pd.Index(tiers["unit"]))
+        first = np.diff(owner, prepend=-1) != 0
+        price = tiers["cost"].to_numpy()
+        flat[owner[first]] = price[first, None]
+        reached = starts[owner] & (hours_off[owner] >= parameter(tiers, "hours_off") - _ROUNDING)
+        cost = np.where(first, 0, np.diff(price, prepend=0)) @ reached.sum(axis=1)
+    return float(cost + (starts * flat).sum() + ((was_on & ~on) * parameter(units, "shutdown_cost")).sum())
