@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import guc_pyomo as guc
+from tests.support.features import with_devices, with_hourly, with_security
 
 ROOT = Path(__file__).parents[2]
 
@@ -116,8 +117,22 @@ def random_reservoirs(rng, periods, head):
     }
 
 
-def random_case(seed, head=False):
-    """A few units and periods, with each feature present about half of the time. Some are infeasible."""
+def random_case(seed, head=False, hourly=False, devices=False, secure=False):
+    """A few units and periods, with each feature present about half of the time. Some are infeasible.
+
+    The flags mix in head-dependent hydro; values by period and outages; stores, links, demands and reserve
+    products; and contingencies.
+    """
+    case = _plain_case(seed, head)
+    for k, (wanted, mix) in enumerate(
+        ((secure, with_security), (hourly, with_hourly), (devices, with_devices))
+    ):
+        if wanted:
+            case = mix(case, np.random.default_rng([seed, k + 1]))
+    return case
+
+
+def _plain_case(seed, head):
     rng = np.random.default_rng(seed)
     periods = int(rng.integers(2, 4) if head else rng.integers(2, 7))
     units, curves, tiers = random_units(rng, int(rng.integers(2, 5)), periods)

@@ -1,11 +1,17 @@
 """The global optimum by SCIP, from a plain statement of the case format that shares no code."""
 
+from collections import defaultdict
 from itertools import pairwise
-from math import ceil, floor, inf, isnan
+from math import ceil, floor, inf, isnan, radians
 
-import numpy as np
+import networkx as nx
+import pandas as pd
 import pyomo.environ as pyo
 from pyscipopt import Model, quicksum
+
+import guc_pyomo as guc
+
+FAR = 1e4  # MW
 
 
 def blank(value, default):
@@ -14,143 +20,280 @@ def blank(value, default):
 
 def optimum(case):
     """None if the case is infeasible."""
-    m = Model()
-    m.hideOutput()
-    m.setParams({"limits/gap": 1e-5, "limits/nodes": 20_000})
-    periods, dt = range(1, case.n_periods + 1), case.period_hours
-    supply = {(bus, t): [] for bus in case.bus_names for t in periods}
-    up, down, costs = {t: [] for t in periods}, {t: [] for t in periods}, []
+    result = optimal_result(case)
+    return None if result is None else result.cost
 
-    def at(row):
-        return row.bus if case.has_network else "system"
 
+def optimal_result(case):
+    """The optimal schedule as a Result, or None if the case is infeasible."""
+    s = Statement(case)
     for row in case.thermal.itertuples():
-        for t, (power, reserve_up, reserve_down) in _unit(m, case, row, costs).items():
-            supply[at(row), t].append(power)
-            up[t].append(reserve_up)
-            down[t].append(reserve_down)
-    for row in case.renewables.itertuples():
-        for t in periods:
-            power = m.addVar(lb=case.renewable_min[row.Index][t], ub=case.renewable_max[row.Index][t])
-            supply[at(row), t].append(power)
-            costs.append(dt * row.cost * power)
-    for row, t, power, pump in _hydro(m, case, costs):
-        supply[at(row), t].append(power - row.pump_power * pump)
-        up[t].append(row.p_max - power)
-        down[t].append(power)
-    angle = {key: m.addVar(lb=None) for key in supply}
-    for row in case.lines.itertuples():
-        for t in periods:
-            flow = m.addVar(lb=-blank(row.capacity, 1e4), ub=blank(row.capacity, 1e4))
-            m.addCons(row.reactance * flow == angle[row.from_bus, t] - angle[row.to_bus, t])
-            supply[row.from_bus, t].append(-flow)
-            supply[row.to_bus, t].append(flow)
-            costs.append(_square(m, flow, dt * case.loss_price * row.resistance / case.base_mva))
-    for (bus, t), parts in supply.items():
-        load = case.bus_load[bus][t]
-        shed = m.addVar(ub=0 if case.shed_price is None else load)
-        m.addCons(quicksum(parts) + shed == load)
-        costs.append(dt * (case.shed_price or 0) * shed)
-    for t in periods:
-        m.addCons(quicksum(up[t]) >= case.reserves["up"][t])
-        m.addCons(quicksum(down[t]) >= case.reserves["down"][t])
-    m.setObjective(quicksum(costs))
-    m.optimize()
-    if m.getStatus() == "infeasible":
+        _unit(s, row)
+    for state in (_renewables, _hydro, _storage, _demands, _links, _network, _reserves):
+        state(s)
+    s.m.setObjective(quicksum(s.costs))
+    s.m.optimize()
+    if s.m.getStatus() == "infeasible":
         return None
-    assert m.getGap() < 5e-3, "SCIP has not proved its own answer"
-    return m.getObjVal()
-
-
-def _square(m, x, weight):
-    cost = m.addVar()
-    if weight:
-        m.addCons(cost >= weight * x * x)
-    return cost
-
-
-def _unit(m, case, row, costs):
-    dt, last, big = case.period_hours, case.n_periods, 2 * row.p_max + 1
-    hours = blank(row.initial_hours, -inf)
-    ramp_up, ramp_down = blank(row.ramp_up, inf) * dt, blank(row.ramp_down, inf) * dt
-    first_limit = min(big, blank(row.startup_limit, row.p_min + ramp_up))
-    last_limit = min(big, blank(row.shutdown_limit, row.p_min + ramp_down))
-    curve = case.cost_curves[case.cost_curves["unit"] == row.Index][["power", "cost"]].to_numpy()
-    tiers = case.startup_costs[case.startup_costs["unit"] == row.Index][["hours_off", "cost"]].to_numpy()
-    on = {0: int(hours > 0)} | {t: m.addVar(vtype="B") for t in range(1, last + 1)}
-    power, result = {0: row.initial_power if hours > 0 else np.nan}, {}
-    for t in range(1, last + 1):
-        p = power[t] = m.addVar(ub=row.p_max)
-        up, down = (
-            m.addVar(ub=blank(row.reserve_up_max, None)),
-            m.addVar(ub=blank(row.reserve_down_max, None)),
+    assert s.m.getGap() < 5e-3, "SCIP has not proved its own answer"
+    tables = {
+        table: pd.DataFrame(
+            [
+                {k: v if isinstance(v, str | int | float) else s.m.getVal(v) for k, v in r.items()}
+                for r in rows
+            ]
         )
-        result[t] = p, up, down
-        m.addCons(p + up <= row.p_max * on[t])
-        m.addCons(p - down >= row.p_min * on[t])
-        m.addCons(p + up <= first_limit + big * on[t - 1])
+        for table, rows in s.rows.items()
+    }
+    return guc.Result(status="optimal", cost=s.m.getObjVal(), period_hours=s.dt, **tables)
+
+
+class Statement:
+    def __init__(self, case):
+        self.case, self.m = case, Model()
+        self.m.hideOutput()
+        self.m.setParams({"limits/gap": 1e-5, "limits/nodes": 20_000})
+        self.periods, self.dt = range(1, case.n_periods + 1), case.period_hours
+        self.supply, self.given, self.rows = (defaultdict(list) for _ in range(3))
+        self.costs = []
+        usual = {"minutes": float("nan"), "shortfall_price": float("nan"), "counts_toward": ""}
+        self.products = {way: usual | {"direction": way} for way in ("up", "down")}
+        self.products |= case.reserve_products.to_dict("index")
+        self._outages = list(case.outages.itertuples())
+        self._providers = list(case.reserve_providers.itertuples())
+
+    def at(self, table, row, column, t):
+        """A cell in period t."""
+        frame, usual = getattr(self.case, f"{table}.{column}"), getattr(row, column, float("nan"))
+        return blank(frame.at[t, row.Index], usual) if row.Index in frame else usual
+
+    def available(self, table, row, t):
+        own = [o for o in self._outages if (o.table, o.device) == (table, row.Index)]
+        return min((o.available for o in own if o.first <= t <= o.last), default=inf)
+
+    def feed(self, bus, t, power):
+        self.supply[bus if self.case.has_network else "system", t].append(power)
+
+    def provided(self, table, row, way):
+        """The products of one direction that have this device among their providers."""
+        names = []
+        for name, product in self.products.items():
+            listed = [(p.table, p.device) for p in self._providers if p.product == name]
+            if product["direction"] == way and (
+                (table, row.Index) in listed if listed else table != "renewables"
+            ):
+                names.append(name)
+        return names
+
+    def offer(self, table, row, way, t, *limits):
+        awards = {name: self.m.addVar() for name in self.provided(table, row, way)}
+        for name, award in awards.items():
+            self.given[name, t].append(award)
+            self.note("reserve_awards", t, product=name, table=table, device=row.Index, reserve=award)
+        for limit in limits:
+            if awards and not (isinstance(limit, float) and isnan(limit)):
+                self.m.addCons(quicksum(awards.values()) <= limit)
+        return awards
+
+    def note(self, output, t, /, **cells):
+        self.rows[output].append({"period": t, **cells})
+
+    def square(self, x, weight):
+        if weight:
+            self.costs.append(cost := self.m.addVar())
+            self.m.addCons(cost >= weight * x * x)
+
+    def one_of(self, a, a_max, b, b_max):
+        mode = self.m.addVar(vtype="B")
+        self.m.addCons(a <= a_max * mode)
+        self.m.addCons(b <= b_max * (1 - mode))
+
+
+def _unit(s, row):
+    m, dt, last = s.m, s.dt, s.case.n_periods
+
+    def at(column, t):
+        return s.at("thermal", row, column, t)
+
+    p_min = {t: at("p_min", t) for t in s.periods}
+    p_max = {t: min(at("p_max", t), s.available("thermal", row, t)) for t in s.periods}
+    held_off = {0: False} | {
+        t: s.available("thermal", row, t) == 0 or p_max[t] < p_min[t] or at("commitment", t) == 0
+        for t in s.periods
+    }
+    big = 2 * max(row.p_max, *p_max.values(), blank(row.initial_power, 0)) + 1
+    hours = blank(row.initial_hours, -inf)
+    ramp = {"up": blank(row.ramp_up, inf), "down": blank(row.ramp_down, inf)}
+    timed = {
+        way: any(not isnan(s.products[name]["minutes"]) for name in s.provided("thermal", row, way))
+        for way in ramp
+    }
+    tripped = held_off[1] and hours > 0
+    on = {0: int(hours > 0)} | {t: m.addVar(vtype="B", ub=0 if held_off[t] else 1) for t in s.periods}
+    power, stretch = {0: row.initial_power if hours > 0 else float("nan")}, -inf
+
+    def last_limits(least):
+        alone = min(big, blank(row.shutdown_limit, least + ramp["down"] * dt))
+        return alone, min(big, blank(row.shutdown_reserve_limit, alone))
+
+    for t in s.periods:
+        p = power[t] = m.addVar(ub=p_max[t])
+        up, down = (m.addVar(ub=blank(cap, None)) for cap in (row.reserve_up_max, row.reserve_down_max))
+        s.feed(row.bus, t, p)
+        s.note("thermal", t, unit=row.Index, on=on[t], power=p, reserve_up=up, reserve_down=down)
+        for way, reserve in (("up", up), ("down", down)):
+            for name, award in s.offer("thermal", row, way, t, reserve).items():
+                if timed[way] and ramp[way] < inf:
+                    m.addCons(award <= ramp[way] * blank(s.products[name]["minutes"] / 60, dt))
+        m.addCons(p + up <= p_max[t] * on[t])
+        m.addCons(p - down >= p_min[t] * on[t])
+        m.addCons(p + up <= min(big, blank(row.startup_limit, p_min[t] + ramp["up"] * dt)) + big * on[t - 1])
         if t < last:
-            m.addCons(p + up <= last_limit + big * on[t + 1])
-        if t == 1 and power[0] > last_limit:
+            alone, with_reserve = last_limits(p_min[t])
+            m.addCons(p <= alone + big * on[t + 1])
+            m.addCons(p + up <= with_reserve + big * on[t + 1])
+        if t == 1 and not tripped and power[0] > min(last_limits(blank(row.initial_p_min, p_min[1]))) + 1e-9:
             m.addCons(on[1] == 1)
         if t > 1 or not isnan(power[0]):
             apart = big * (2 - on[t] - on[t - 1])
-            m.addCons(p + up * isnan(row.reserve_up_max) - power[t - 1] <= min(big, ramp_up) + apart)
-            m.addCons(power[t - 1] - p + down * isnan(row.reserve_down_max) <= min(big, ramp_down) + apart)
+            held_up = up * (isnan(row.reserve_up_max) and not timed["up"])
+            held_down = down * (isnan(row.reserve_down_max) and not timed["down"])
+            m.addCons(p + held_up - power[t - 1] <= min(big, ramp["up"] * dt) + apart)
+            m.addCons(power[t - 1] - p + held_down <= min(big, ramp["down"] * dt) + apart)
         for k in range(t + 1, last + 1):
             if (k - t) * dt < row.min_up:
                 m.addCons(on[k] >= on[t] - on[t - 1])
             if (k - t) * dt < row.min_down:
                 m.addCons(1 - on[k] >= on[t - 1] - on[t])
-        if abs(hours) + (t - 1) * dt < (row.min_up if hours > 0 else row.min_down):
+        stretch = t if held_off[t] and not held_off[t - 1] else stretch
+        if not tripped and abs(hours) + (t - 1) * dt < (row.min_up if hours > 0 else row.min_down):
             m.addCons(on[t] == on[0])
-        elif row.must_run:
+        elif row.must_run and not (held_off[t] or (t - stretch) * dt < row.min_down):
             m.addCons(on[t] == 1)
+        if at("commitment", t) == 1:
+            m.addCons(on[t] == 1)
+    _unit_costs(s, row, on, power)
 
-        fuel, starting, stopping = m.addVar(lb=None if len(curve) else 0), m.addVar(), m.addVar()
+
+def _unit_costs(s, row, on, power):
+    m, case, dt, hours = s.m, s.case, s.dt, blank(row.initial_hours, -inf)
+    curve = case.cost_curves[case.cost_curves["unit"] == row.Index][["power", "cost"]].to_numpy()
+    tiers = case.startup_costs[case.startup_costs["unit"] == row.Index][["hours_off", "cost"]].to_numpy()
+    for t in s.periods:
+        fixed, linear, quadratic, factor, flat = (
+            s.at("thermal", row, column, t)
+            for column in ("cost_fixed", "cost_linear", "cost_quadratic", "curve_factor", "startup_cost")
+        )
+        p, fuel, starting, stopping = power[t], m.addVar(lb=None if len(curve) else 0), m.addVar(), m.addVar()
         for (x0, y0), (x1, y1) in pairwise(curve):
             m.addCons(fuel >= y0 * on[t] + (y1 - y0) / (x1 - x0) * (p - x0 * on[t]))
+        if len(curve) == 1:
+            m.addCons(fuel == curve[0, 1] * on[t])
         m.addCons(stopping >= row.shutdown_cost * (on[t - 1] - on[t]))
-        m.addCons(starting >= (tiers[0, 1] if len(tiers) else row.startup_cost) * (on[t] - on[t - 1]))
+        m.addCons(starting >= (tiers[0, 1] if len(tiers) else flat) * (on[t] - on[t - 1]))
         for hours_off, cost in tiers:
             back = max(1, ceil(hours_off / dt))
             if back <= t - 1 or (hours < 0 and (t - 1) * dt - hours >= hours_off):
                 m.addCons(starting >= cost * (on[t] - quicksum(on[k] for k in range(max(0, t - back), t))))
-        costs += [dt * (row.cost_fixed * on[t] + row.cost_linear * p + fuel), starting, stopping]
-        costs.append(_square(m, p, dt * row.cost_quadratic))
-    return result
+        s.costs += [dt * (fixed * on[t] + linear * p + factor * fuel), starting, stopping]
+        s.square(p, dt * quadratic)
 
 
-def _hydro(m, case, costs):
-    dt, periods, rows = case.period_hours, range(1, case.n_periods + 1), list(case.reservoirs.itertuples())
-    d = {(r.Index, t): m.addVar(lb=r.discharge_min, ub=r.discharge_max) for r in rows for t in periods}
-    s = {(r.Index, t): m.addVar(ub=blank(r.spill_max, None)) for r in rows for t in periods}
-    pump = {(r.Index, t): m.addVar(ub=r.pump_max) for r in rows for t in periods}
-    for r in rows:
-        name, before = r.Index, r.volume_initial
-        for t in periods:
-            net = case.inflows[name][t] + pump[name, t] - d[name, t] - s[name, t]
-            for above in (a for a in rows if a.downstream == name):
-                lag = floor(above.delay / dt)
-                for k, share in (
-                    (t - lag, 1 + lag - above.delay / dt),
-                    (t - lag - 1, above.delay / dt - lag),
-                ):
-                    net += share * (d[above.Index, k] + s[above.Index, k] if k > 0 else above.initial_release)
-                net -= pump[above.Index, t]
-            volume, mean = (m.addVar(lb=r.volume_min, ub=r.volume_max) for _ in range(2))
-            m.addCons((volume - before) / (0.0036 * dt) == net)
-            m.addCons(2 * mean == volume + before)
-            power, before = m.addVar(ub=r.p_max), volume
-            m.addCons(power == _production(case, r, d[name, t], mean, s[name, t]))
-            yield r, t, power, pump[name, t]
-        m.addCons(before >= blank(r.volume_final, r.volume_initial if isnan(r.water_value) else r.volume_min))
-        costs.append(blank(r.water_value, 0) * (r.volume_initial - before))
+def _each(s, table):
+    """Each device in each period, with its cells of that period and the MW that outages leave it."""
+    for row in getattr(s.case, table).itertuples():
+        for t in s.periods:
+            yield row, t, lambda column, row=row, t=t: s.at(table, row, column, t), s.available(table, row, t)
+
+
+def _renewables(s):
+    for row, t, at, available in _each(s, "renewables"):
+        least, most = (min(f[row.Index][t], available) for f in (s.case.renewable_min, s.case.renewable_max))
+        power = s.m.addVar(lb=least, ub=most)
+        s.feed(row.bus, t, power)
+        s.costs.append(s.dt * at("cost") * power)
+        s.offer("renewables", row, "up", t, most - power)
+        s.offer("renewables", row, "down", t, power - least)
+        s.note("renewables", t, unit=row.Index, power=power)
+
+
+def _hydro(s):
+    m, case, dt, last, hours = s.m, s.case, s.dt, s.case.n_periods, s.case.reserve_hours
+    d, spill, pump = {}, {}, {}
+    for r, t, at, available in _each(s, "reservoirs"):
+        key = r.Index, t
+        d[key] = m.addVar(lb=at("discharge_min") if available else 0, ub=at("discharge_max"))
+        spill[key] = m.addVar(ub=blank(r.spill_max, None))
+        pump[key] = m.addVar(ub=at("pump_max") if available else 0)
+        m.addCons(d[key] + spill[key] >= at("release_min"))
+        if not isnan(at("release_max")):
+            m.addCons(d[key] + spill[key] <= at("release_max"))
+        if not r.simultaneous:
+            s.one_of(pump[key], at("pump_max"), d[key], at("discharge_max"))
+    past = {(p.reservoir, 1 - p.periods_before): p.release for p in case.past_releases.itertuples()}
+
+    def arriving(above, t):
+        """Of what was released up to the last period."""
+        lag = floor(above.delay / dt)
+        shares = ((t - lag, 1 + lag - above.delay / dt), (t - lag - 1, above.delay / dt - lag))
+        return quicksum(
+            share
+            * (
+                d[above.Index, k] + spill[above.Index, k]
+                if k > 0
+                else past.get((above.Index, k), above.initial_release)
+            )
+            for k, share in shares
+            if k <= last
+        )
+
+    level = {}
+    for r, t, at, available in _each(s, "reservoirs"):
+        key, before = (r.Index, t), level.get(r.Index, r.volume_initial)
+        upstream = [a for a in case.reservoirs.itertuples() if a.downstream == r.Index]
+        net = case.inflows[r.Index][t] + pump[key] - d[key] - spill[key]
+        net += quicksum(arriving(a, t) - pump[a.Index, t] for a in upstream)
+        volume = level[r.Index] = m.addVar(lb=at("volume_min"), ub=at("volume_max"))
+        mean = m.addVar(ub=max([r.volume_max, *(s.at("reservoirs", r, "volume_max", k) for k in s.periods)]))
+        m.addCons((volume - before) / (0.0036 * dt) == net)
+        m.addCons(2 * mean == volume + before)
+        p_max = min(at("p_max"), available)
+        power, (produced, k) = m.addVar(ub=p_max), _production(case, r, d[key], mean, spill[key])
+        m.addCons(power == produced)
+        s.feed(r.bus, t, power - r.pump_power * pump[key])
+        s.note(
+            "hydro",
+            t,
+            reservoir=r.Index,
+            volume=volume,
+            discharge=d[key],
+            spill=spill[key],
+            pump=pump[key],
+            power=power,
+        )
+        up, down = [p_max - power, r.reserve_up_max], [power, r.reserve_down_max]
+        if hours is not None:
+            up += [k * (at("discharge_max") - d[key]), k * (volume - at("volume_min")) / (0.0036 * hours)]
+            down.append(k * (d[key] - (at("discharge_min") if available else 0)))
+        s.offer("reservoirs", r, "up", t, *up)
+        s.offer("reservoirs", r, "down", t, *down)
+        if t == last:
+            m.addCons(
+                volume
+                >= blank(r.volume_final, r.volume_initial if isnan(r.water_value) else at("volume_min"))
+            )
+            later = [arriving(a, k) for a in upstream for k in range(t + 1, t + 2 + ceil(a.delay / dt))]
+            coming = 0.0036 * dt * quicksum(later) if case.count_transit else 0
+            s.costs.append(blank(r.water_value, 0) * (r.volume_initial - volume - coming))
 
 
 def _production(case, r, d, v, s):
+    """The power, and the MW that 1 m3/s counts for as reserve."""
     terms = case.production[case.production["reservoir"] == r.Index]
     curves = case.head_curves[case.head_curves["reservoir"] == r.Index].set_index("curve")
+    if not len(terms) and not len(curves):
+        return r.productivity * d, r.productivity
+    k = r.p_max / r.discharge_max if r.discharge_max else 0.0
     if len(terms):
         return quicksum(
             x.coefficient
@@ -158,14 +301,124 @@ def _production(case, r, d, v, s):
             * v ** int(x.volume_exponent)
             * s ** int(x.spill_exponent)
             for x in terms.itertuples()
-        )
-    if not len(curves):
-        return r.productivity * d
+        ), k
 
     def level(curve, x):
         return quicksum(c * x**n for n in range(5) if (c := curves.loc[curve, f"c{n}"]))
 
-    return r.productivity * d * (level("forebay", v) - level("tailrace", d + s) - r.head_loss)
+    return r.productivity * d * (level("forebay", v) - level("tailrace", d + s) - r.head_loss), k
+
+
+def _storage(s):
+    m, dt, level = s.m, s.dt, {}
+    for r, t, at, available in _each(s, "storage"):
+        initial, inflow = blank(r.energy_initial, r.energy_min), blank(at("inflow"), 0)
+        charge_max = min(blank(at("charge_max"), at("discharge_max")), available)
+        discharge_max = min(at("discharge_max"), available)
+        charge, discharge, spill = (m.addVar(ub=most) for most in (charge_max, discharge_max, inflow))
+        energy = m.addVar(lb=at("energy_min"), ub=at("energy_max"))
+        gain = r.charge_efficiency * charge - discharge / r.discharge_efficiency + inflow - spill
+        m.addCons(energy == (1 - r.loss) ** dt * level.get(r.Index, initial) + dt * gain)
+        level[r.Index], hours = energy, s.case.reserve_hours or dt
+        if t == s.case.n_periods:
+            m.addCons(energy >= blank(r.energy_final, initial))
+        if not r.simultaneous:
+            s.one_of(charge, charge_max, discharge, discharge_max)
+        s.feed(r.bus, t, discharge - charge)
+        s.costs.append(dt * (at("charge_cost") * charge + at("discharge_cost") * discharge))
+        stored, room = energy - at("energy_min"), at("energy_max") - energy
+        s.offer(
+            "storage", r, "up", t, discharge_max - discharge + charge, r.discharge_efficiency * stored / hours
+        )
+        s.offer(
+            "storage", r, "down", t, charge_max - charge + discharge, room / (r.charge_efficiency * hours)
+        )
+        s.note("storage", t, storage=r.Index, charge=charge, discharge=discharge, spill=spill, energy=energy)
+
+
+def _demands(s):
+    for row, t, at, _ in _each(s, "demands"):
+        power = s.m.addVar(ub=at("power_max"))
+        s.feed(row.bus, t, -power)
+        s.costs.append(-s.dt * at("value") * power)
+        s.note("demands", t, demand=row.Index, power=power)
+
+
+def _links(s):
+    for row, t, at, available in _each(s, "links"):
+        one_way = row.efficiency < 1 or any(s.at("links", row, "cost", k) for k in s.periods)
+        ends = blank(at("flow_min"), 0 if one_way else -at("flow_max")), at("flow_max")
+        least, most = (max(-available, min(end, available)) for end in ends)
+        flow = s.m.addVar(lb=least, ub=most)
+        s.feed(row.from_bus, t, -flow)
+        s.feed(row.to_bus, t, row.efficiency * flow)
+        s.costs.append(s.dt * at("cost") * flow)
+        s.note("links", t, link=row.Index, flow=flow)
+
+
+def _network(s):
+    """The intact network and each contingency have angles and flows of their own."""
+    m, case, dt = s.m, s.case, s.dt
+    outages = [{line} for line in case.lines.index if case.n_minus_1]
+    outages += [set(rows["line"]) for _, rows in case.contingencies.groupby("name")]
+
+    def islands(lines):
+        graph = nx.Graph([(r.from_bus, r.to_bus) for r in lines])
+        graph.add_nodes_from(case.bus_names)
+        return nx.number_connected_components(graph)
+
+    def flows(lines, t):
+        angle = {bus: m.addVar(lb=None) for bus in case.bus_names}  # radians times base_mva
+        flow = {r.Index: m.addVar(lb=-FAR, ub=FAR) for r in lines}
+        for r in lines:
+            drop = angle[r.from_bus] - angle[r.to_bus] - case.base_mva * radians(r.phase_shift)
+            m.addCons(r.reactance * flow[r.Index] == drop)
+        for bus in case.bus_names:
+            net = quicksum(flow[r.Index] * ((r.to_bus == bus) - (r.from_bus == bus)) for r in lines)
+            m.addCons(quicksum(s.supply[bus, t]) + net == case.bus_load[bus][t])
+        return flow
+
+    for t in s.periods:
+        for bus in case.bus_names:
+            load = float(case.bus_load[bus][t])
+            shed = m.addVar(ub=0 if case.shed_price is None else max(load, 0))
+            surplus = m.addVar(ub=0 if case.surplus_price is None else None)
+            s.feed(bus, t, shed - surplus)
+            s.costs.append(dt * ((case.shed_price or 0) * shed + (case.surplus_price or 0) * surplus))
+            s.note("buses", t, bus=bus, load=load, shed=shed, price=float("nan"), surplus=surplus)
+        lines = [r for r in case.lines.itertuples() if s.available("lines", r, t) > 0]
+        states = [("capacity", flows(lines, t))]
+        for lost in outages:
+            rest = [r for r in lines if r.Index not in lost]
+            if len(rest) < len(lines) and islands(rest) == islands(lines):
+                states.append(("emergency_capacity", flows(rest, t)))
+        for r in case.lines.itertuples():
+            overload, intact = (
+                m.addVar(ub=0 if isnan(r.overload_price) else None),
+                states[0][1].get(r.Index, 0.0),
+            )
+            s.costs.append(dt * blank(r.overload_price, 0) * overload)
+            s.note("lines", t, line=r.Index, flow=intact, overload=overload)
+            for column, flow in states:
+                if r.Index in flow:
+                    limit = blank(s.at("lines", r, column, t), blank(s.at("lines", r, "capacity", t), FAR))
+                    for sign in (1, -1):
+                        m.addCons(sign * flow[r.Index] <= min(limit, s.available("lines", r, t)) + overload)
+            if r.Index in states[0][1]:
+                s.square(intact, dt * case.loss_price * r.resistance / case.base_mva)
+
+
+def _reserves(s):
+    def given(name, t):
+        below = [other for other, product in s.products.items() if product["counts_toward"] == name]
+        return quicksum(s.given[name, t]) + quicksum(given(other, t) for other in below)
+
+    for name, product in s.products.items():
+        for t in s.periods:
+            shortfall = s.m.addVar(ub=0 if isnan(product["shortfall_price"]) else None)
+            s.m.addCons(given(name, t) + shortfall >= s.case.reserves[name][t])
+            s.costs.append(s.dt * blank(product["shortfall_price"], 0) * shortfall)
+            s.note("shortfalls", t, product=name, shortfall=shortfall)
 
 
 def plain_optimum(model):
