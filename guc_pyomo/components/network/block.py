@@ -2,19 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pyomo.core import Expression, Param, RangeSet, Set, Var
 from pyomo.core.base.block import BlockData
 
-from guc_pyomo.case import Case
 from guc_pyomo.components.network.loops import short_loops
 from guc_pyomo.components.thermal.from_case import given
+
+if TYPE_CHECKING:
+    from guc_pyomo.case import Case
 
 Supply = Callable[[str, int], Sequence[Any]]
 
 
-def add_network(block: BlockData, periods: RangeSet, case: Case, supply: Supply = lambda bus, t: ()) -> None:
+def add_network(
+    block: BlockData, periods: RangeSet, case: "Case", supply: Supply = lambda bus, t: ()
+) -> None:
     """`supply(bus, t)` lists the MW that devices feed in. More can be added to `injection[bus, t]`."""
     block.buses = Set(initialize=case.bus_names)
     block.lines = Set(initialize=list(case.lines.index))
@@ -49,7 +53,7 @@ def add_network(block: BlockData, periods: RangeSet, case: Case, supply: Supply 
         return losses + case.period_hours * (case.shed_price or 0) * sum(b.shed.values())
 
 
-def _add_lines(block: BlockData, periods: RangeSet, case: Case) -> None:
+def _add_lines(block: BlockData, periods: RangeSet, case: "Case") -> None:
     lines = case.lines
     limited = {line: mw for line, mw in lines["capacity"].items() if given(mw, None) is not None}
     block.capacity = Param(list(limited), initialize=limited, mutable=True)

@@ -4,13 +4,15 @@ from bisect import bisect_right
 from collections import defaultdict
 from itertools import pairwise
 from math import ceil, inf, isnan
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from guc_pyomo.case import Case
 from guc_pyomo.components.thermal.dp import Unit
+
+if TYPE_CHECKING:
+    from guc_pyomo.case import Case
 
 Points = list[tuple[float, float]]
 
@@ -20,7 +22,7 @@ def given(value: float, default: Any) -> Any:
     return default if isnan(value) else float(value)
 
 
-def units_of(case: Case) -> list[Unit]:
+def units_of(case: "Case") -> list[Unit]:
     curves = _by_unit(case.cost_curves, "power")
     tiers = _by_unit(case.startup_costs, "hours_off")
     return [_unit(row, curves[row.Index], tiers[row.Index], case) for row in case.thermal.itertuples()]
@@ -37,7 +39,7 @@ def _whole_periods(hours: float, dt: float) -> int:
     return max(0, ceil(hours / dt - 1e-9))
 
 
-def _unit(row: Any, curve: Points, tiers: Points, case: Case) -> Unit:
+def _unit(row: Any, curve: Points, tiers: Points, case: "Case") -> Unit:
     dt = case.period_hours
     p_min, p_max = float(row.p_min), float(row.p_max)
     ramp_up, ramp_down = given(row.ramp_up, inf) * dt, given(row.ramp_down, inf) * dt

@@ -37,7 +37,7 @@ def dispatch(result: Result, ax: Axes | None) -> Figure:
         if (values > _NOTICEABLE).any():
             base, top = top, top + values.clip(min=0)
             above.append(ax.stairs(top, span, baseline=base, **style))
-            style["label"] = None
+            style["label"] = "_in the legend once"
         if (values < -_NOTICEABLE).any():
             base, bottom = bottom, bottom + values.clip(max=0)
             below.append(ax.stairs(bottom, span, baseline=base, alpha=0.6, **style))
@@ -49,7 +49,7 @@ def dispatch(result: Result, ax: Axes | None) -> Figure:
     ax.set_ylim(1.1 * min(0, load.min(), bottom.min()), 1.05 * max(top.max(), load.max(), 1e-3))
     canvas.tidy(ax, "Dispatch", "MW")
     canvas.period_axis(ax, result, load.index)
-    canvas.legend(ax, [band for band in (*above[::-1], *below) if str(band.get_label())[:1] not in ("", "_")])
+    canvas.legend(ax, [band for band in (*above[::-1], *below) if str(band.get_label())[:1] != "_"])
     return canvas.figure_of(ax)
 
 
