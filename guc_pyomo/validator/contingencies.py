@@ -1,28 +1,35 @@
-"""The exact flows after each contingency, by line outage distribution factors.
+"""The flows that a network allows: intact, and after each contingency by line outage distribution factors.
 
-Losing lines is the same as keeping them and sending across each a transfer that it alone carries. The
+Losing lines is the same as keeping them and sending across each a transfer that it alone carries. Those
 factors are worked out for a few contingencies at a time, and are never kept.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-_CHUNK = 64
+from .factors import Factors
+
+_CHUNK = 128
 """Contingencies solved at once."""
 _CELLS = 2**20
 """Post-contingency flows worked out at once."""
 
 
-def factorise(matrix: Any) -> Any:
-    """The sparse LU factors of a symmetric matrix."""
-    from scipy import sparse
-    from scipy.sparse.linalg import splu
+def topology(
+    n_buses: int, lines: np.ndarray, start: np.ndarray, end: np.ndarray, reactance: np.ndarray
+) -> "Topology":
+    """The same network gives the same object, so that a solve's many schedules share its factors."""
+    return _remembered(n_buses, np.array([lines, start, end, reactance], dtype=float).tobytes())
 
-    return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
+
+@lru_cache(maxsize=8)
+def _remembered(n_buses: int, data: bytes) -> "Topology":
+    lines, start, end, reactance = np.frombuffer(data).reshape(4, -1)
+    return Topology(n_buses, lines.astype(int), start.astype(int), end.astype(int), reactance)
 
 
 @dataclass
@@ -64,32 +71,51 @@ class Topology:
         lost = self._in_service(contingency)
         if len(lost) < 2:
             return bool(lost and self._is_bridge[lost[0]])
-        everything = np.arange(len(self.lines))
-        return self._islands(np.delete(everything, lost))[0] > self._islands(everything)[0]
+        return self._islands(np.delete(np.arange(len(self.lines)), lost))[0] > self._n_islands
 
     @cached_property
-    def _loops(self) -> tuple[Any, Any, Any]:
-        """The incidence matrix, its rows over the reactances, and the factors of the susceptance matrix.
+    def _n_islands(self) -> int:
+        return self._islands(slice(None))[0]
 
-        A transfer across a line stays off the bridges, so those and the buses beyond them are left out.
-        """
+    def _matrices(self, kept: np.ndarray, reactance: np.ndarray) -> tuple[Any, Any, Factors]:
+        """These lines' incidence matrix, its rows over the reactances, and the susceptances' factors."""
         from scipy import sparse
 
-        meshed = np.flatnonzero(~self._is_bridge)
         entries = (
-            np.repeat([1.0, -1.0], len(meshed)),
-            (np.tile(meshed, 2), np.r_[self.start[meshed], self.end[meshed]]),
+            np.repeat([1.0, -1.0], len(kept)),
+            (np.tile(kept, 2), np.r_[self.start[kept], self.end[kept]]),
         )
-        references = np.unique(self._islands(meshed)[1], return_index=True)[1]
+        references = np.unique(self._islands(kept)[1], return_index=True)[1]
         incidence = sparse.csc_array(entries, (len(self.lines), self.n_buses))
         incidence = sparse.csr_array(incidence[:, np.delete(np.arange(self.n_buses), references)])
-        weighted = sparse.csr_array(sparse.diags_array(1 / self.reactance) @ incidence)
-        return incidence, weighted, factorise(incidence.T @ weighted)
+        weighted = sparse.csr_array(sparse.diags_array(1 / reactance) @ incidence)
+        return incidence, weighted, Factors(incidence.T @ weighted)
+
+    @cached_property
+    def _loops(self) -> tuple[Any, Any, Factors]:
+        """A transfer across a line stays off the bridges, so those and the buses beyond them are left out."""
+        return self._matrices(np.flatnonzero(~self._is_bridge), self.reactance)
+
+    @cached_property
+    def _fit(self) -> tuple[Any, Any, Factors]:
+        return self._matrices(np.arange(len(self.lines)), np.abs(self.reactance))
+
+    def unexplained(self, flow: np.ndarray) -> np.ndarray:
+        """The MW on each line that no bus angles account for.
+
+        The angles are the least-squares fit to reactance x flow, weighted by 1 / |reactance|. With positive
+        reactances they are those of the DC power flow with the same injections.
+        """
+        incidence, weighted, factors = self._fit
+        residual = np.sign(self.reactance)[:, None] * flow
+        for _ in range(2):  # the second pass removes the rounding left where reactances differ widely
+            residual = residual - weighted @ factors.solve(incidence.T @ residual)
+        return residual
 
     def _transfers(self, lost: Sequence[int] | np.ndarray) -> np.ndarray:
         """[line, lost line]: the flows when 1 MW is sent from one end of a lost line to the other."""
         incidence, weighted, factors = self._loops
-        return weighted @ factors.solve(incidence[lost].toarray().T)
+        return weighted @ factors.solve(incidence[lost].T.toarray(order="C"))
 
     def worst_excess(
         self, contingencies: Sequence[Sequence[int]], flow: np.ndarray, limit: np.ndarray

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .audit import TOLERANCE, Audit, Ledger, Violation, otherwise, positions
-from .contingencies import Topology, factorise
+from .contingencies import Topology, topology
 
 if TYPE_CHECKING:
     from ..case import Case
@@ -61,9 +61,7 @@ def _check_lines(case: Case, audit: Audit, flow: np.ndarray) -> float:
     circulating, after, culprit = np.zeros(flow.shape), np.zeros(flow.shape), np.zeros(flow.shape, dtype=int)
     for grid, periods in _topologies(audit):
         cells = np.ix_(grid.lines, periods)
-        circulating[cells] = _unexplained_flow(
-            grid.n_buses, grid.start, grid.end, reactance[grid.lines], shifted[cells]
-        )
+        circulating[cells] = grid.unexplained(shifted[cells])
         if contingencies and np.isfinite(flow[cells]).all():
             after[cells], culprit[cells] = grid.worst_excess(
                 list(contingencies.values()), flow[cells], emergency[cells]
@@ -120,31 +118,6 @@ def _topologies(audit: Audit) -> Iterator[tuple[Topology, np.ndarray]]:
     for alike in periods.values():
         if len(lines := np.flatnonzero(in_service[:, alike[0]])):
             yield (
-                Topology(len(audit.ledger.buses), lines, start[lines], end[lines], reactance[lines]),
+                topology(len(audit.ledger.buses), lines, start[lines], end[lines], reactance[lines]),
                 np.array(alike),
             )
-
-
-def _unexplained_flow(
-    n_buses: int, start: np.ndarray, end: np.ndarray, reactance: np.ndarray, flow: np.ndarray
-) -> np.ndarray:
-    """The MW on each line that no bus angles account for.
-
-    The angles are the least-squares fit to reactance x flow, weighted by 1 / |reactance|. With positive
-    reactances they are those of the DC power flow with the same injections.
-    """
-    from scipy import sparse
-    from scipy.sparse.csgraph import connected_components
-
-    count = len(flow)
-    entries = (np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), np.concatenate([start, end])))
-    incidence = sparse.csc_array(entries, shape=(count, n_buses))
-    _, island = connected_components(incidence.T @ incidence, directed=False)
-    references = np.unique(island, return_index=True)[1]
-    incidence = incidence[:, np.setdiff1d(np.arange(n_buses), references)]
-    weighted = sparse.diags_array(1 / np.abs(reactance[:, 0])) @ incidence
-    factors = factorise(incidence.T @ weighted)
-    residual = np.sign(reactance) * flow
-    for _ in range(2):  # the second pass removes the rounding left where reactances differ widely
-        residual = residual - weighted @ factors.solve(incidence.T @ residual)
-    return residual
