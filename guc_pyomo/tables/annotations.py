@@ -45,8 +45,11 @@ def drop_units_row(sheet: Sheet, units: Mapping[int, str], currency: str, found:
     typed = {j: _unbracketed(as_text(sheet.columns[j][0])) for j in units}
     if any(_NUMERIC.match(text) and not is_unit(text, units[j]) for j, text in typed.items()):
         return
+    only_dashes = {as_text(cells[0]) for cells in sheet.columns[sheet.numbered :]} - {""} == {"-"}
     typed = {j: text for j, text in typed.items() if not is_unit(text, "")}
-    if not any(is_unit(text, units[j], currency) or looks_like_unit(text) for j, text in typed.items()):
+    if not (only_dashes and units) and not any(
+        is_unit(text, units[j], currency) or looks_like_unit(text) for j, text in typed.items()
+    ):
         return
     for j, text in typed.items():
         check_unit(text, units[j], currency, sheet.where(0, sheet.header[j]), found)

@@ -17,6 +17,7 @@ _SAME_UNIT = {
     "mw/h": {"mw/hr", "mw/hour"},
     "$/h": {"$/hr", "$/hour", "$"},
     "$": {"$/start", "$/stop"},
+    "$/mwh": {"$", "$/mw/h"},
     "$/mw2h": {"$/mw2/h", "$/mwh2", "$/mw2", "$/mwh/mw"},
     "min": {"mins", "minute", "minutes"},
     "deg": {"degree", "degrees", "°"},

@@ -16,6 +16,7 @@ from .periods import NO_DATE, as_stamp
 
 _DAY_AND_MONTH = re.compile(r"(\d\d?)([-/.])(\d\d?)[-/.]\d")
 _TIME_OF_DAY = re.compile(r"\d:\d\d|\dT\d|\d ?[ap]m", re.IGNORECASE)
+_SERIAL_DATES = range(25_000, 75_000)  # 1968 to 2105
 
 
 def day_comes_first(cells: Iterable[Any]) -> bool | None:
@@ -42,6 +43,8 @@ class Calendar:
             raise BadCell("is blank, but a value is required")
         if not 1 <= number < 2**53 or number % 1:
             raise BadCell(f"{number:g} is not a period; periods count 1, 2, 3, ...")
+        if self.stamps is not None and number > len(self.stamps) and int(number) in _SERIAL_DATES:
+            raise BadCell(f"{number:g} looks like a spreadsheet's number for a date; write it as 2030-01-31")
         return int(number)
 
     def _moment(self, cell: Any, last: bool) -> pd.Timestamp:

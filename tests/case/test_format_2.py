@@ -48,6 +48,7 @@ def test_every_table_survives_writing_and_reading(tmp_path, assert_same, seed, t
             {"outages.csv": "device,first,last\nNA,1,1\n", "links.csv": f"{LINK}\nNA,North,Süd,5\n"},
             "say which",
         ),
+        (STAMPED | {"outages.csv": "device,first,last\n001,1,47515\n"}, "number for a date"),
         ({"contingencies.csv": "name,line\nK,NB\n"}, '"NB" is not a known line'),
         ({"reserve_products.csv": PRODUCT + "a,up,b\nb,up,a\n"}, "has a loop: a -> b -> a"),
         ({"reserve_products.csv": PRODUCT + "a,up,down\n"}, "of the other direction"),
@@ -105,6 +106,11 @@ def test_remarks_and_a_row_of_units_are_read_with_a_warning(folder, small, asser
         case = guc.Case(**frames) if form == "frames" else read_case(path)
     assert len(case.warnings) == 3
     assert_same(case, read_case(folder()))
+
+
+def test_a_row_of_units_may_be_only_dashes(folder):
+    with pytest.warns(CaseWarning, match="row 2: is taken as a row of units"):
+        assert len(read_case(folder({"storage.csv": f"{STORE}\n,,-,-\nB,North,5,9\n"})).storage) == 1
 
 
 def test_a_curve_that_is_not_convex_needs_convexify():
