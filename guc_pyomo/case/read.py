@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ..tables.errors import CaseError
+from .assemble import Draft
 from .folder import read_folder
+from .formats.json_source import read_json
 from .formats.matpower import draft_matpower
-from .formats.pglib import read_pglib
+from .formats.pglib import fill_from_pglib
+from .formats.ucjl import fill_from_ucjl, is_ucjl
 from .model import Case, from_draft
 
 
@@ -29,8 +32,8 @@ def read_case(path: str | os.PathLike[str]) -> Case:
         from .workbook import read_workbook
 
         draft = read_workbook(path)
-    elif suffix == ".json":
-        draft = read_pglib(path)
+    elif path.name.lower().endswith((".json", ".json.gz")):
+        draft = _draft_json(path)
     elif suffix == ".m":
         draft = draft_matpower(path, None, 1.0)
     elif path.name.lower() == "case.toml":
@@ -41,6 +44,14 @@ def read_case(path: str | os.PathLike[str]) -> Case:
         kinds = "a folder, an .xlsx workbook, a pglib-uc .json file or a MATPOWER .m file"
         raise CaseError(f"{path}: a case is {kinds}{hints.get(suffix, '')}")
     return from_draft(draft)
+
+
+def _draft_json(path: Path) -> Draft:
+    draft = Draft(settings={"name": Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem})
+    data = read_json(path, draft.found)
+    fill = fill_from_ucjl if is_ucjl(data) else fill_from_pglib
+    fill(draft, data, path.name)
+    return draft
 
 
 def read_matpower(

@@ -1,14 +1,12 @@
 """Reading a pglib-uc JSON file."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...tables import limits
 from ...tables.errors import CaseError, Findings, quoted
-from ...tables.json_file import load_json
 from ...tables.schema import SYSTEM_BUS
 from ...tables.sheet import Sheet
 from ...tables.spelling import Names
@@ -30,16 +28,17 @@ _RENEWABLE_KEYS = ("power_output_minimum", "power_output_maximum")
 _JUST_NOW = 1e-12  # hours, for a unit that has been in its state for 0 periods
 
 
-def read_pglib(path: Path) -> Draft:
-    draft = Draft(settings={"name": path.stem})
-    found, source = draft.found, path.name
-    data = load_json(path, found)
+def fill_from_pglib(draft: Draft, data: Any, source: str) -> None:
+    found = draft.found
     required, optional = (
         ("demand", "thermal_generators"),
         ("time_periods", "reserves", "renewable_generators"),
     )
     if not isinstance(data, dict) or not data.keys() & required:
-        raise CaseError(f"{source}: is not a pglib-uc case: it has no demand and no thermal_generators")
+        raise CaseError(
+            f"{source}: is not a pglib-uc case: it has no demand and no thermal_generators; "
+            "nor a UnitCommitment.jl one: it has no Parameters, Buses or Generators"
+        )
     _has_keys(data, required, optional, source, found)
     found.raise_problems()
 
@@ -72,7 +71,6 @@ def read_pglib(path: Path) -> Draft:
     for table, key in zip(("renewable_min", "renewable_max"), _RENEWABLE_KEYS, strict=True):
         draft.sheets[table] = series(key, {name: unit[key] for name, unit in renewables.items()})
     found.raise_problems()
-    return draft
 
 
 def _has_keys(
