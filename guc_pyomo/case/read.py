@@ -13,6 +13,7 @@ from .folder import read_folder
 from .formats.json_source import read_json
 from .formats.matpower import draft_matpower
 from .formats.pglib import fill_from_pglib
+from .formats.rts_gmlc import draft_rts_gmlc, source_folder
 from .formats.ucjl import fill_from_ucjl, is_ucjl
 from .model import Case, from_draft
 
@@ -25,7 +26,7 @@ def read_case(path: str | os.PathLike[str]) -> Case:
     path = Path(path)
     suffix = path.suffix.lower()
     if os.path.isdir(path):
-        draft = read_folder(path)
+        draft = draft_rts_gmlc(source) if (source := source_folder(path)) else read_folder(path)
     elif not os.path.exists(path):
         raise CaseError(f"{path}: no such file or folder")
     elif suffix in (".xlsx", ".xlsm"):

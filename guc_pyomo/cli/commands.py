@@ -29,11 +29,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-CASE_HELP = "A case folder, an .xlsx workbook, a pglib-uc .json or a MATPOWER .m file."
+CASE_HELP = (
+    "A case folder or .xlsx workbook; a pglib-uc or UnitCommitment.jl .json or .json.gz; a MATPOWER .m file; "
+    "an RTS-GMLC folder; or a PyPSA .nc file or CSV folder."
+)
 METHOD_HELP = "auto, radar, mip, mip:SOLVER, thesis, or a maximiser for phase 1 such as level or bundle."
 CasePath = Annotated[Path, Argument(metavar="CASE", help=CASE_HELP)]
 CasePaths = Annotated[list[Path], Argument(metavar="CASE...", help=CASE_HELP)]
 ResultPath = Annotated[Path, Argument(metavar="RESULT", help="A folder written by `guc solve`.")]
+First = Annotated[str | None, Option(metavar="PERIOD", help="Start at this period or time stamp.")]
+Last = Annotated[str | None, Option(metavar="PERIOD", help="End with this period, time stamp or whole day.")]
 Gap = Annotated[float, Option(help="Relative gap at which to stop: 0.001 is 0.1%.")]
 TimeLimit = Annotated[float | None, Option(help="Seconds for each whole solve.")]
 Jobs = Annotated[int | None, Option(min=1, help="Local processes; by default one for each core.")]
@@ -57,6 +62,8 @@ def solve(
     method: Annotated[str, Option(help=METHOD_HELP)] = "auto",
     gap: Gap = 1e-3,
     time_limit: TimeLimit = None,
+    first: First = None,
+    last: Last = None,
     option: Annotated[
         list[str] | None, Option(metavar="NAME=VALUE", help="A parameter of the method.")
     ] = None,
@@ -99,7 +106,8 @@ def solve(
         try:
             if folder is not None:
                 ensure_writable(folder)
-            tasks[k] = common | {"problem": guc.read_case(path), "checkpoint": folder if checkpoint else None}
+            case = _read_window(path, first, last)
+            tasks[k] = common | {"problem": case, "checkpoint": folder if checkpoint else None}
         except (ValueError, OSError) as error:
             codes.append(terminal.failure(error, "" if alone else labels[k]))
     if alone and time_limit is not None:
@@ -110,6 +118,11 @@ def solve(
             k = list(tasks)[position]
             codes.append(_deliver(outcome, folders[k], "" if alone else labels[k]))
     raise typer.Exit(max(codes) if len(codes) == len(cases) else max([1, *codes]))
+
+
+def _read_window(path: Path, first: str | None, last: str | None) -> "guc.Case":
+    case = guc.read_case(path)
+    return case if first is None and last is None else case.window(first, last)
 
 
 def _deliver(outcome: Any, folder: Path | None, label: str) -> int:
@@ -210,6 +223,18 @@ def example(
 ) -> None:
     """Write out a bundled case."""
     guc.example(name).write(folder)
+    terminal.say(f"Written to {folder}")
+
+
+@app.command()
+def convert(
+    case: CasePath,
+    folder: Annotated[Path, Argument(metavar="DIR", help="A new folder, or a new .xlsx workbook.")],
+    first: First = None,
+    last: Last = None,
+) -> None:
+    """Write another tool's file, or a part of any case's horizon, as a case of ours."""
+    _read_window(case, first, last).write(folder)
     terminal.say(f"Written to {folder}")
 
 

@@ -1,0 +1,132 @@
+"""The rows of gen.csv, as thermal units, renewables and stores."""
+
+from itertools import count, takewhile
+from pathlib import Path
+
+import numpy as np
+
+from ..drafting import Devices, Tables
+from .source import File, TimeSeries
+
+_RENEWABLE = ("WIND", "PV", "RTPV", "HYDRO", "ROR")
+_STORES = ("STORAGE", "CSP")
+_ROUNDING = 0.1  # MW: a curve's ends are given as rounded shares of PMax
+
+
+def add_generators(tables: Tables, generators: File, folder: Path, series: TimeSeries) -> dict[str, str]:
+    """Returns the table of each. Synchronous condensers give no power, and are in none."""
+    kinds = generators.texts("Unit Type")
+    is_renewable, is_store = np.isin(kinds, _RENEWABLE), np.isin(kinds, _STORES)
+    is_thermal = ~is_renewable & ~is_store & (generators.numbers("PMax MW") != 0)
+    _thermal(tables, generators.only(is_thermal), series)
+    _renewables(tables, generators.only(is_renewable), series)
+    if is_store.any():
+        _stores(tables, generators.only(is_store), File(folder / "storage.csv"), series)
+    kept = {"thermal": is_thermal, "renewables": is_renewable, "storage": is_store}
+    return {name: table for table, rows in kept.items() for name in generators.texts("GEN UID")[rows]}
+
+
+def _devices(tables: Tables, file: File) -> tuple[Devices, dict[str, np.ndarray]]:
+    devices = Devices(tables.draft, file.name, [*file.texts("GEN UID")])
+    return devices, {"bus": file.texts("Bus ID"), "category": file.texts("Fuel")}
+
+
+def _limit(file: File, column: str, series: TimeSeries) -> np.ndarray:
+    """[device, period]."""
+    stated = zip(file.texts("GEN UID"), file.numbers(column), strict=True)
+    values = [series.get(("Generator", name, column), default) for name, default in stated]
+    return np.reshape(values, (len(values), len(series.stamps)))
+
+
+def _thermal(tables: Tables, file: File, series: TimeSeries) -> None:
+    """The files have no initial state, and no limits for a start or a stop. Egret takes PMin for those too."""
+    units, columns = _devices(tables, file)
+    p_min, ramp = _limit(file, "PMin MW", series), 60 * file.numbers("Ramp Rate MW/Min")
+    min_up, min_down = file.numbers("Min Up Time Hr"), file.numbers("Min Down Time Hr")
+    columns |= {
+        "p_min": p_min,
+        "p_max": _limit(file, "PMax MW", series),
+        "cost_linear": file.numbers("VOM"),
+        "curve_factor": file.numbers("Fuel Price $/MMBTU"),
+        "shutdown_cost": file.numbers("Non Fuel Shutdown Cost $"),
+        "min_up": min_up,
+        "min_down": min_down,
+        "initial_hours": min_up + 1,
+        "ramp_up": ramp,
+        "ramp_down": ramp,
+        "startup_limit": p_min.max(axis=1),
+        "shutdown_limit": p_min.max(axis=1),
+    }
+    tables.devices("thermal", units, columns)
+    _fuel_curves(tables, file)
+    _startup_tiers(tables, file, min_down, columns["curve_factor"])
+
+
+def _fuel_curves(tables: Tables, file: File) -> None:
+    """In MMBTU per hour, from an average heat rate at the first point and incremental ones, in BTU/kWh."""
+    later = list(takewhile(lambda k: f"Output_pct_{k}" in file.frame, count(1)))
+    shares = [file.numbers("Output_pct_0"), *(file.numbers(f"Output_pct_{k}", blanks=True) for k in later)]
+    rates = [file.numbers("HR_avg_0"), *(file.numbers(f"HR_incr_{k}", blanks=True) for k in later)]
+    p_min, p_max = file.numbers("PMin MW")[:, None], file.numbers("PMax MW")[:, None]
+    power = np.column_stack(shares) * p_max
+    for end in (p_min, p_max):
+        power = np.where(np.abs(power - end) < _ROUNDING, end, power)
+    fuel = np.cumsum(np.diff(power, prepend=0) * np.column_stack(rates) / 1000, axis=1)
+    points = [
+        (name, x, y)
+        for name, xs, ys in zip(file.texts("GEN UID"), power, fuel, strict=True)
+        for x, y in dict(zip(xs, ys, strict=True)).items()
+        if not np.isnan(x)
+    ]
+    tables.records("cost_curves", f"{file.name}, heat rates", ("unit", "power", "cost"), points)
+
+
+def _startup_tiers(tables: Tables, file: File, min_down: np.ndarray, price: np.ndarray) -> None:
+    """Of tiers that begin together, or within the minimum down time, the coldest holds."""
+    tiers: list[dict[float, float]] = [{} for _ in min_down]
+    for state in ("Hot", "Warm", "Cold"):
+        hours = np.maximum(file.numbers(f"Start Time {state} Hr", blanks=True), min_down)
+        heat = file.numbers(f"Start Heat {state} MBTU", blanks=True)
+        costs = price * heat + file.numbers("Non Fuel Start Cost $")
+        for i in np.flatnonzero(~np.isnan(hours + costs)):
+            tiers[i][hours[i]] = costs[i]
+    rows = [
+        (name, *tier) for name, own in zip(file.texts("GEN UID"), tiers, strict=True) for tier in own.items()
+    ]
+    tables.records("startup_costs", f"{file.name}, start-up heat", ("unit", "hours_off", "cost"), rows)
+
+
+def _renewables(tables: Tables, file: File, series: TimeSeries) -> None:
+    plants, columns = _devices(tables, file)
+    least, most = (_limit(file, column, series) for column in ("PMin MW", "PMax MW"))
+    tables.renewables(plants, least, most, columns | {"cost": file.numbers("VOM")})
+
+
+def _stores(tables: Tables, file: File, volumes: File, series: TimeSeries) -> None:
+    """The battery; and CSP, as a store of heat that the sun alone fills."""
+    stores, columns = _devices(tables, file)
+    volumes = volumes.only(volumes.texts("position") == "head")
+    row_of = {name: row for row, name in enumerate(volumes.texts("GEN UID"))}
+    stores.refuse(
+        np.array([name not in row_of for name in stores.names]), f"has no head row in {volumes.name}"
+    )
+    tables.draft.found.raise_problems()
+    rows = [row_of[name] for name in stores.names]
+    pump = file.numbers("Pump Load MW")
+    columns |= {
+        "discharge_max": _limit(file, "PMax MW", series),
+        "charge_max": pump,
+        "energy_max": 1000 * volumes.numbers("Max Volume GWh")[rows],
+        "energy_initial": 1000 * volumes.numbers("Initial Volume GWh")[rows],
+        "charge_efficiency": np.where(pump > 0, file.numbers("Storage Roundtrip Efficiency") / 100, 1),
+        "discharge_cost": file.numbers("VOM"),
+    }
+    tables.devices("storage", stores, columns)
+    heads = zip(stores.names, volumes.texts("Storage")[rows], strict=True)
+    inflow = np.array([series.get(("Generator", head, "Natural_Inflow"), 0, name) for name, head in heads])
+    fed = inflow.any(axis=1)
+    tables.series("storage.inflow", "Natural_Inflow", [*file.texts("GEN UID")[fed]], inflow[fed])
+    stores.warn(
+        (file.numbers("PMin MW") > 0) | (file.numbers("Non Fuel Start Cost $") > 0),
+        "a store has no commitment, so its minimum power, ramps, heat rates and start-up costs are left out",
+    )
