@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,38 +14,58 @@ from .folder import read_folder
 from .formats.json_source import read_json
 from .formats.matpower import draft_matpower
 from .formats.pglib import fill_from_pglib
+from .formats.pypsa import draft_pypsa, is_network, is_pypsa_folder, open_network
 from .formats.rts_gmlc import draft_rts_gmlc, source_folder
 from .formats.ucjl import fill_from_ucjl, is_ucjl
 from .model import Case, from_draft
 
+_KINDS = (
+    "a folder, an .xlsx workbook, a pglib-uc or UnitCommitment.jl .json or .json.gz file, "
+    "a MATPOWER .m file or a PyPSA .nc file"
+)
 
-def read_case(path: str | os.PathLike[str]) -> Case:
-    """Read and check a case folder, an .xlsx workbook, a pglib-uc .json file or a MATPOWER .m file.
 
+def read_case(path: str | os.PathLike[str] | Any) -> Case:
+    """Read and check a case folder or an .xlsx workbook, or another tool's case.
+
+    Those are a pglib-uc or UnitCommitment.jl .json or .json.gz file, a MATPOWER .m file, an RTS-GMLC folder,
+    and a PyPSA Network, .nc file or CSV folder.
     Raises one CaseError that lists every problem, and gives a CaseWarning for what is only doubtful.
     """
-    path = Path(path)
+    return from_draft(draft_pypsa(path, "PyPSA") if is_network(path) else _draft_path(Path(path)))
+
+
+def _draft_path(path: Path) -> Draft:
     suffix = path.suffix.lower()
     if os.path.isdir(path):
-        draft = draft_rts_gmlc(source) if (source := source_folder(path)) else read_folder(path)
-    elif not os.path.exists(path):
+        return _draft_folder(path)
+    if not os.path.exists(path):
         raise CaseError(f"{path}: no such file or folder")
-    elif suffix in (".xlsx", ".xlsm"):
+    if suffix in (".xlsx", ".xlsm"):
         from .workbook import read_workbook
 
-        draft = read_workbook(path)
-    elif path.name.lower().endswith((".json", ".json.gz")):
-        draft = _draft_json(path)
-    elif suffix == ".m":
-        draft = draft_matpower(path, None, 1.0)
-    elif path.name.lower() == "case.toml":
-        draft = read_folder(path.parent)
-    else:
-        hints = {".csv": f"; give the folder that holds it, {path.parent}", ".zip": "; unpack it first"}
-        hints |= dict.fromkeys((".xls", ".xlsb", ".ods"), "; save it as .xlsx")
-        kinds = "a folder, an .xlsx workbook, a pglib-uc .json file or a MATPOWER .m file"
-        raise CaseError(f"{path}: a case is {kinds}{hints.get(suffix, '')}")
-    return from_draft(draft)
+        return read_workbook(path)
+    if path.name.lower().endswith((".json", ".json.gz")):
+        return _draft_json(path)
+    if suffix == ".m":
+        return draft_matpower(path, None, 1.0)
+    if suffix == ".nc":
+        return draft_pypsa(open_network(path), path.name)
+    if path.name.lower() == "case.toml":
+        return read_folder(path.parent)
+    hints = {".csv": f"; give the folder that holds it, {path.parent}", ".zip": "; unpack it first"}
+    hints |= dict.fromkeys((".xls", ".xlsb", ".ods"), "; save it as .xlsx")
+    raise CaseError(f"{path}: a case is {_KINDS}{hints.get(suffix, '')}")
+
+
+def _draft_folder(folder: Path) -> Draft:
+    """A folder that has a table of load is ours, whatever else is in it."""
+    if not any(file.name.lower() == "load.csv" for file in folder.glob("*")):
+        if source := source_folder(folder):
+            return draft_rts_gmlc(source)
+        if is_pypsa_folder(folder):
+            return draft_pypsa(open_network(folder), folder.resolve().name)
+    return read_folder(folder)
 
 
 def _draft_json(path: Path) -> Draft:

@@ -42,7 +42,7 @@ class Devices:
         return values[:, 0]
 
     def _named(self, which: np.ndarray) -> str:
-        rows = np.flatnonzero(which.any(axis=1) if which.ndim > 1 else which)
+        rows = np.flatnonzero(which.any(axis=1) if which.ndim > 1 else which).tolist()
         return some([self.names[row] for row in rows], 3)
 
 

@@ -24,7 +24,15 @@ _BUS = {"id": 0, "type": 1, "load": 2, "shunt": 4}
 _GEN = {"bus": 0, "status": 7, "p_max": 8, "p_min": 9}
 _BRANCH = {"from": 0, "to": 1, "r": 2, "x": 3, "rating": 5, "tap": 8, "shift": 9, "status": 10}
 _DC_LINE = {"from": 0, "to": 1, "status": 2, "p_min": 9, "p_max": 10, "loss0": 15, "loss1": 16}
-_RAMP_30 = 18
+_RAMP_30, _ANGLES = 18, slice(11, 13)
+_LEFT_OUT = {
+    "dclinecost": "the costs of DC lines (dclinecost)",
+    "reserves": "zonal reserves (reserves)",
+    "if": "interface limits (if)",
+    "softlims": "soft limits (softlims)",
+    "A": "the user's own constraints (A)",
+    "N": "the user's own costs (N)",
+}
 _ISOLATED, _PIECEWISE, _POLYNOMIAL = 4, 1, 2
 _TINY_REACTANCE = 1e-6
 _UNLIMITED = 1e6  # MW, for a DC line whose limit is Inf
@@ -35,7 +43,7 @@ Note = Callable[[Any, str], None]
 def draft_matpower(
     path: Path, load_shape: Sequence[float] | np.ndarray | pd.Series | None, period_hours: float
 ) -> Draft:
-    matrices, base_mva = _parse(path)
+    matrices, base_mva, fields = _parse(path)
     settings = {"name": path.stem, "base_mva": base_mva, "period_hours": period_hours}
     draft = Draft(settings=settings, settings_source=path.name)
 
@@ -45,7 +53,8 @@ def draft_matpower(
 
     shape = _shape(load_shape, period_hours)
     note(load_shape is None, "has the load of one moment, which is taken as the peak of an invented day")
-    note("dclinecost" in matrices, "the costs of DC lines (dclinecost) are left out")
+    for field, what in _LEFT_OUT.items():
+        note(field in fields, f"{what} are left out")
     bus = _columns(path, matrices, "bus", _BUS)
     isolated = bus.loc[bus["type"] == _ISOLATED, "id"]
     bus = bus[bus["type"] != _ISOLATED]
@@ -56,6 +65,8 @@ def draft_matpower(
         constant = bus["shunt"] + bus["id"].map(drawn).fillna(0) + bus["id"].map(lost).fillna(0)
         load = pd.DataFrame(np.outer(shape, bus["load"]) + constant.to_numpy(), columns=bus["id"])
         lines = _lines(_columns(path, matrices, "branch", _BRANCH), isolated, note)
+        could_bind = _angles_could_bind(lines, matrices["branch"], base_mva)
+    note(could_bind, "angle limits that could bind before the line's rating are left out ({} of them)")
     tables = {
         "load": ("bus", load),
         "thermal": ("gen", thermal),
@@ -86,8 +97,8 @@ def _shape(load_shape: Any, period_hours: float) -> np.ndarray:
     return shape
 
 
-def _parse(path: Path) -> tuple[dict[str, list[list[float]]], str]:
-    """The numeric matrices, and baseMVA. The file is a MATLAB program, but is never run."""
+def _parse(path: Path) -> tuple[dict[str, list[list[float]]], float, set[str]]:
+    """The numeric matrices, baseMVA and all field names. The file is a MATLAB program, but is never run."""
     text = decode(read_bytes(path), path.name, "latin-1")
     text = re.sub(r"(?ms)^[ \t]*%\{\s*?$.*?(?:^[ \t]*%\}\s*?$|\Z)", "", text)
     text = re.sub(r"'[^'\r\n]*'|%[^\r\n]*|\.\.\.[^\r\n]*\r?\n?", " ", text)
@@ -97,7 +108,7 @@ def _parse(path: Path) -> tuple[dict[str, list[list[float]]], str]:
             "load it in MATPOWER and write it out again with savecase"
         )
     matrices = {}
-    assignment = r"\w\.(bus|gen|branch|gencost|dcline|dclinecost)\s*=\s*\[([^\]]*)(\]?)"
+    assignment = r"\w\.(bus|gen|branch|gencost|dcline)\s*=\s*\[([^\]]*)(\]?)"
     for name, body, closed in re.findall(assignment, text):
         if not closed:
             raise CaseError(f"{path.name}, {name}: the file ends inside this matrix")
@@ -109,7 +120,8 @@ def _parse(path: Path) -> tuple[dict[str, list[list[float]]], str]:
             f"{path.name}: is not a MATPOWER case (version 2) with costs: it has no mpc.{missing[0]}"
         )
     base = re.search(r"\w\.baseMVA\s*=\s*([^;\s]+)", text)
-    return matrices, base[1] if base else "100"
+    base_mva = _numbers([base[1]], f"{path.name}, baseMVA")[0] if base else 100.0
+    return matrices, base_mva, set(re.findall(r"\bmpc\.(\w+)", text))
 
 
 def _numbers(cells: list[str], where: str) -> list[float]:
@@ -146,6 +158,16 @@ def _lines(branch: pd.DataFrame, isolated: pd.Series, note: Note) -> pd.DataFram
             "phase_shift": branch["shift"],
         }
     )
+
+
+def _angles_could_bind(lines: pd.DataFrame, branch: list[list[float]], base_mva: float) -> np.ndarray:
+    """A pair of zeros is no limit, nor is 360 degrees."""
+    pairs = [[*branch[row - 1][_ANGLES], 0.0, 0.0][:2] for row in lines.index]
+    low, high = np.reshape(pairs, (-1, 2)).T
+    swing = np.degrees((lines["capacity"].fillna(np.inf) * lines["reactance"].abs()).to_numpy() / base_mva)
+    shift = lines["phase_shift"].to_numpy()
+    binds = ((low > -360) & (shift - swing < low)) | ((high < 360) & (shift + swing > high))
+    return binds & ((low != 0) | (high != 0))
 
 
 def _links(dc: pd.DataFrame, isolated: pd.Series, note: Note) -> tuple[pd.DataFrame, pd.Series]:

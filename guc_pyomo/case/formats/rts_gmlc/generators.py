@@ -39,7 +39,7 @@ def _limit(file: File, column: str, series: TimeSeries) -> np.ndarray:
 
 
 def _thermal(tables: Tables, file: File, series: TimeSeries) -> None:
-    """The files have no initial state, and no limits for a start or a stop. Egret takes PMin for those too."""
+    """The files have no initial state. Nor have they limits for a start or stop: PMin is Egret's choice."""
     units, columns = _devices(tables, file)
     p_min, ramp = _limit(file, "PMin MW", series), 60 * file.numbers("Ramp Rate MW/Min")
     min_up, min_down = file.numbers("Min Up Time Hr"), file.numbers("Min Down Time Hr")

@@ -18,7 +18,7 @@ _DATE = ("Year", "Month", "Day")
 def source_folder(folder: Path) -> Path | None:
     """SourceData, if `folder` is that or one of the two above it."""
     for place in (folder, folder / "SourceData", folder / "RTS_Data" / "SourceData"):
-        if not (place / "load.csv").exists() and any((place / n).is_file() for n in ("gen.csv", _POINTERS)):
+        if any((place / n).is_file() for n in ("gen.csv", _POINTERS)):
             return place
     return None
 
@@ -81,7 +81,7 @@ class TimeSeries:
         self.load_file, self.stamps = self._read(loads[0])
 
     def get(self, key: tuple[str, str, str], default: float, alias: str = "") -> np.ndarray:
-        """[period]. `key` is a pointer's category, object and parameter; `alias` another name for its column."""
+        """[period]. `key` is a pointer's category, object and parameter. `alias` may head its column."""
         if key not in self.paths:
             return np.full(len(self.stamps), default)
         self.unread.discard(key)

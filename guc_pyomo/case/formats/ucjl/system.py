@@ -84,7 +84,7 @@ def _parameters(draft: Draft, given: dict[str, Any], source: str) -> tuple[int, 
     key = next((key for key in _HORIZON_MINUTES if given.get(key) is not None), "Time horizon (h)")
     step = 60 if given.get("Time step (min)") is None else given["Time step (min)"]
     for name, value in ((key, given.get(key)), ("Time step (min)", step)):
-        if not is_number(value) or value < 1e-6:
+        if value is None or not is_number(value) or value < 1e-6:
             raise CaseError(f"{where}: {quoted(name)} must be a number above 0")
     count = given[key] * _HORIZON_MINUTES[key] / step
     if abs(count - round(count)) > 1e-9 or count < 0.5:
@@ -133,8 +133,8 @@ def _reserve_products(tables: Tables, products: Section, units: Section) -> np.n
     if providing.all():
         products.refuse(unserved, "no unit is eligible for this reserve")
     else:
-        idle = units.names[providing.argmin()]
-        rows += [(products.names[k], idle, "thermal") for k in np.flatnonzero(unserved)]
+        idle = units.names[int(providing.argmin())]
+        rows += [(products.names[k], idle, "thermal") for k in np.flatnonzero(unserved).tolist()]
     tables.records("reserve_providers", units.source, ("product", "device", "table"), rows)
     return providing | (not products.names)
 

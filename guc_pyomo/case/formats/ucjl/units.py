@@ -13,7 +13,7 @@ _ROUNDING = 1e-5
 
 
 def add_units(tables: Tables, units: Section, providing: np.ndarray, dt: float, version: int) -> None:
-    columns = {"bus": units.texts("Bus"), **_costs(tables, units, dt)}
+    columns: dict[str, Any] = {"bus": units.texts("Bus"), **_costs(tables, units, dt)}
     hours, power = units.numbers("Initial status (h)"), units.numbers("Initial power (MW)")
     units.refuse((hours < 0) & (power > 1e-3), 'a unit that is off cannot have an "Initial power (MW)"')
     columns |= {

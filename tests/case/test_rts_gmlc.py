@@ -1,0 +1,143 @@
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import guc_pyomo as guc
+from tests.support.cases import shared
+
+pytestmark = pytest.mark.filterwarnings("ignore::guc_pyomo.CaseWarning")
+
+
+def generator(name, bus, kind, p_max, **more):
+    zeros = ["PMin MW", "VOM", "Pump Load MW", "Storage Roundtrip Efficiency", "Non Fuel Start Cost $"]
+    row = {"GEN UID": name, "Bus ID": bus, "Unit Type": kind, "Category": kind, "Fuel": kind.title()}
+    return dict.fromkeys(zeros, 0) | row | {"PMax MW": p_max} | more
+
+
+STEAM = {"PMin MW": 30, "Min Up Time Hr": 2, "Min Down Time Hr": 3, "Ramp Rate MW/Min": 1, "VOM": 1}
+STEAM |= {"Output_pct_0": 0.3333, "Output_pct_1": 1, "Output_pct_2": None, "Fuel Price $/MMBTU": 2}
+STEAM |= {"HR_avg_0": 12000, "HR_incr_1": 9000, "HR_incr_2": None}
+STEAM |= {"Non Fuel Start Cost $": 5, "Non Fuel Shutdown Cost $": 0}
+for state, hours, heat in (("Hot", 1, 10), ("Warm", 2, 20), ("Cold", 8, 40)):
+    STEAM |= {f"Start Time {state} Hr": hours, f"Start Heat {state} MBTU": heat}
+GENERATORS = [
+    generator("Steam", 1, "STEAM", 90, **STEAM),
+    generator("Wind", 3, "WIND", 50),
+    generator("Tower", 2, "CSP", 20, **{"PMin MW": 5}),
+    generator("Cells", 2, "STORAGE", 10, **{"Pump Load MW": 8, "Storage Roundtrip Efficiency": 80}),
+    generator("Condenser", 2, "SYNC_COND", 0),
+]
+FILES = {
+    "SourceData/gen.csv": pd.DataFrame(GENERATORS).to_csv(index=False),
+    "SourceData/bus.csv": "Bus ID,MW Load,Area\n1,10,1\n2,30,1\n3,5,2",
+    "SourceData/branch.csv": "UID,From Bus,To Bus,R,X,Cont Rating,STE Rating,Tr Ratio\nA,1,2,0,0.1,70,90,1.5",
+    "SourceData/dc_branch.csv": "UID,From Bus,To Bus,MW Load\nDC,2,3,25",
+    "SourceData/storage.csv": """GEN UID,Storage,Max Volume GWh,Initial Volume GWh,position
+Tower,Salt,0.1,0,head
+Cells,Low,9,9,tail
+Cells,High,0.04,0.02,head""",
+    "SourceData/reserves.csv": "Reserve Product,Timeframe (sec),Requirement (MW),Eligible Regions,"
+    """Eligible Device SubCategories,Direction
+Spin_Up_R1,600,4,1,"(STEAM,WIND,CSP)",Up
+Reg_Down,300,9,"(1,2)","(STEAM,WIND)",Down""",
+    "SourceData/simulation_objects.csv": """Simulation_Parameters,DAY_AHEAD
+Period_Resolution,43200
+Reserve_Products,"(Spin_Up, Reg_Down)"
+""",
+    "SourceData/timeseries_pointers.csv": """Simulation,Category,Object,Parameter,Data File
+DAY_AHEAD,Area,1,MW Load,../SERIES/Hourly.csv
+DAY_AHEAD,Generator,Wind,PMax MW,../series/hourly.csv
+DAY_AHEAD,Generator,Salt,Natural_Inflow,../series/hourly.csv
+DAY_AHEAD,Reserve,Reg_Down,Requirement,../series/daily.csv
+REAL_TIME,Area,1,MW Load,../series/absent.csv""",
+    "series/hourly.csv": """Year,Month,Day,Period,1,Wind,Tower
+2031,3,1,1,60,10,0
+2031,3,1,2,80,20,7
+2031,3,2,1,64,30,0
+2031,3,2,2,88,40,9""",
+    "series/daily.csv": "Year,Month,Day,1,2\n2031,3,1,1,2\n2031,3,2,3,4",
+}
+
+
+@pytest.fixture
+def folder(tmp_path):
+    for name, text in FILES.items():
+        (path := tmp_path / "rts" / name).parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text)
+    return tmp_path / "rts"
+
+
+def test_the_load_of_an_area_is_shared_among_its_buses(folder):
+    case = guc.read_case(folder)
+    assert case.load.loc[2].tolist() == [20, 60, 5]
+    assert (case.period_hours, case.timestamps[-1]) == (12, pd.Timestamp("2031-03-02 12:00"))
+    assert case.load.equals(guc.read_case(folder / "SourceData").load)
+    assert case.lines.at["A", "reactance"] == pytest.approx(0.15)
+    assert case.links.at["DC", "flow_max"] == 25
+
+
+def test_heat_rates_become_a_fuel_curve_and_start_up_heat_becomes_tiers(folder):
+    case = guc.read_case(folder)
+    assert case.thermal[["curve_factor", "ramp_up", "category"]].to_numpy().tolist() == [[2, 60, "Steam"]]
+    assert case.cost_curves[["power", "cost"]].to_numpy().tolist() == [[30, 360], [90, 900]]
+    assert case.startup_costs[["hours_off", "cost"]].to_numpy().tolist() == [[3, 45], [8, 85]]
+
+
+def test_csp_is_a_store_that_the_sun_fills(folder):
+    case = guc.read_case(folder)
+    stores = case.storage[["charge_max", "energy_max", "energy_initial", "charge_efficiency"]]
+    assert stores.to_numpy().tolist() == [[0, 100, 0, 1], [8, 40, 20, 0.8]]
+    assert case.storage_inflow["Tower"].tolist() == [0, 7, 0, 9]
+    assert len(case.warnings) == 1 and "(Tower)" in case.warnings[0]
+
+
+def test_reserves_keep_their_regions_categories_and_response_times(folder):
+    case = guc.read_case(folder)
+    providers = case.reserve_providers.groupby("product")["device"].agg(list).to_dict()
+    assert providers == {"Spin_Up_R1": ["Steam", "Tower"], "Reg_Down": ["Steam", "Wind"]}
+    assert case.reserve_products["minutes"].tolist() == [10, 5]
+    assert case.reserves[["Spin_Up_R1", "Reg_Down"]].T.to_numpy().tolist() == [[4] * 4, [1, 2, 3, 4]]
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("SourceData/bus.csv", "2,30", "2,much", 'bus.csv, row 3, column MW Load: "much" is not a number'),
+        ("SourceData/gen.csv", "HR_avg_0", "HR", 'gen.csv: the column "HR_avg_0" is missing'),
+        ("SourceData/branch.csv", "A,1,2", "A,1,7", r"branch.csv, row 1 \(A\), column to_bus"),
+        ("SourceData/storage.csv", "Tower", "Towel", r"no head row in storage.csv \(Tower\)"),
+        ("SourceData/timeseries_pointers.csv", "daily", "weekly", "weekly.csv: no such file"),
+        ("series/daily.csv", "2031,3,2", "2031,3,3", "daily.csv: its periods are not those of"),
+        ("series/hourly.csv", "2031,3,2,1", "2031,13,2,1", "row 4: Year, Month and Day are not a date"),
+        ("series/hourly.csv", "80,20", "80,", "row 3, column Wind: is blank"),
+    ],
+)
+def test_a_fault_is_told_by_file_row_and_column(folder, name, old, new, message):
+    (folder / name).write_text(FILES[name].replace(old, new))
+    with pytest.raises(guc.CaseError, match=message):
+        guc.read_case(folder)
+
+
+def test_convert_and_solve_take_the_same_window(folder, tmp_path):
+    def run(*arguments):
+        return subprocess.run([sys.executable, "-m", "guc_pyomo", *arguments], capture_output=True, text=True)
+
+    assert run("convert", folder, tmp_path / "day", "--first", "2031-03-02", "--last", "4").returncode == 0
+    day = guc.read_case(tmp_path / "day")
+    assert day.load["2"].tolist() == [48, 66]
+    solved = run("solve", folder, "--first", "3", "--last", "2031-03-02", "--out", tmp_path / "result")
+    assert solved.returncode == 0, solved.stderr
+    assert guc.read_result(tmp_path / "result").cost == pytest.approx(guc.solve(day).cost, rel=2e-3)
+    outside = run("convert", folder, tmp_path / "none", "--first", "2040-01-01")
+    assert outside.returncode == 2 and "outside the case" in outside.stderr
+
+
+def test_the_published_year_has_the_costs_of_the_published_matpower_file():
+    folder = shared("outside/rts-gmlc")
+    case, snapshot = guc.read_case(folder), guc.read_case(folder / "RTS_GMLC.m")
+    assert (case.n_periods, len(case.thermal), len(case.reserve_products)) == (8784, 73, 7)
+    costs = case.cost_curves["cost"] * case.cost_curves["unit"].map(case.thermal["curve_factor"])
+    assert costs[:288].tolist() == pytest.approx(snapshot.cost_curves["cost"][:288].tolist(), rel=1e-4)
+    assert case.lines["reactance"].tolist() == pytest.approx(snapshot.lines["reactance"].tolist())
