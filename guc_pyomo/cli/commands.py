@@ -218,7 +218,7 @@ def report(
 
 @app.command()
 def example(
-    name: Annotated[str, Argument(help="three-bus, thesis70 or two-valleys.")],
+    name: Annotated[str, Argument(help="three-bus, coast-and-city, thesis70 or two-valleys.")],
     folder: Annotated[Path, Argument(metavar="DIR", help="A new folder, or a new .xlsx workbook.")],
 ) -> None:
     """Write out a bundled case."""
