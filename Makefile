@@ -2,7 +2,7 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 
-.PHONY: demo install test lint benchmark
+.PHONY: demo install test lint floors benchmark
 
 demo: install
 	$(BIN)/guc solve data/thesis70 --out results/thesis70
@@ -16,6 +16,18 @@ lint: .venv/installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The quick tests that reach every dependency, with each at the lowest version that pyproject.toml admits.
+FLOORS := .venv/floors
+FLOOR_TESTS ?= tests/install tests/case tests/results tests/solvers tests/dp/test_dp.py \
+	tests/command/test_commands.py tests/solving/test_known_answers.py tests/solving/test_head_start.py
+
+floors:
+	$(PYTHON) -m venv --clear $(FLOORS)
+	$(FLOORS)/bin/pip install --quiet uv
+	$(FLOORS)/bin/uv pip install --quiet --python $(FLOORS) --resolution lowest-direct --only-binary :all: \
+		--editable . "pytest>=8" "pytest-timeout>=2.3" "pyscipopt>=6"
+	OMP_NUM_THREADS=1 $(FLOORS)/bin/pytest -q $(FLOOR_TESTS)
 
 benchmark: .venv/installed-benchmark
 	$(BIN)/python -m benchmarks.speed $(SUITES)

@@ -28,6 +28,7 @@ from guc_pyomo.problem.subproblems import NoSchedule
 from guc_pyomo.progress import showing_progress
 from guc_pyomo.results import Result, ensure_writable, read_result
 from guc_pyomo.solvers.clock import Clock, Stopped
+from guc_pyomo.solvers.nonlinear.ipopt import require_ipopt
 
 log = logging.getLogger("guc_pyomo")
 
@@ -72,6 +73,8 @@ def solve(
     check_limits(gap, time_limit)
     if nonlinear not in NONLINEAR:
         raise ValueError(f"nonlinear must be {' or '.join(map(repr, NONLINEAR))}, not {nonlinear!r}")
+    if nonlinear == "ipopt":
+        require_ipopt()
     if checkpoint is not None:
         ensure_writable(checkpoint)
     clock = Clock(time_limit)

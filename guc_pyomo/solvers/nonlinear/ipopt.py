@@ -5,10 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from guc_pyomo.errors import SolverError
 from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.nonlinear.linearisation import miss
 from guc_pyomo.solvers.program import Program, Solution, Status
+
+CONVERGED = 0
+"""Ipopt's status Solve_Succeeded. Its "acceptable" level puts next to no limit on the dual residual."""
+
+
+def require_ipopt() -> None:
+    try:
+        import cyipopt  # noqa: F401
+    except (ImportError, OSError) as error:
+        raise ValueError(
+            f"Ipopt cannot be loaded ({error}). It comes with guc-pyomo on Python 3.11 to 3.13 for Linux,"
+            " Apple silicon and 64-bit Intel Windows. Elsewhere run `conda install -c conda-forge cyipopt`,"
+            " or install Ipopt (`brew install ipopt`, `apt install coinor-libipopt-dev`) and run"
+            " `pip install cyipopt`. The default, 'linearise', does not need it"
+        ) from error
 
 
 class Bridge:
@@ -73,11 +87,11 @@ def _pairs(terms: Any) -> list[tuple[int, int]]:
 
 
 def solve_by_ipopt(program: Program, start: np.ndarray, clock: Clock, tolerance: float = 1e-6) -> Solution:
-    """A local optimum on the exact curves."""
+    """A local optimum on the exact curves, or a feasible point with no duals if Ipopt stopped short."""
     try:
         import cyipopt
-    except ImportError as error:
-        raise SolverError(f"Ipopt cannot be loaded: {error}") from error
+    except (ImportError, OSError):  # as a second try; a solve that asks for Ipopt has been refused by now
+        return Solution(Status.UNFINISHED)
 
     clock.check()
     bridge = Bridge(program, clock)
@@ -107,6 +121,8 @@ def solve_by_ipopt(program: Program, start: np.ndarray, clock: Clock, tolerance:
     activity = rows.matrix @ x[kept]
     if miss(program, x) > 1 or np.maximum(rows.lower - activity, activity - rows.upper).max(initial=0) > 1e-5:
         return Solution(Status.UNFINISHED)
+    if info["status"] != CONVERGED:
+        return Solution(Status.UNFINISHED, x, None, program.value(x))
     duals = np.zeros(program.rows.size)
     duals[bridge.used] = -program.price * info["mult_g"][: rows.size]
     return Solution(Status.OPTIMAL, x, duals, program.value(x))
