@@ -8,8 +8,11 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
+from typing import Any
 
 CONNECT_SECONDS = 15
+
+_pool: list[Any] = []
 
 
 def can_start_processes() -> bool:
@@ -33,7 +36,16 @@ def local_processes(jobs: int | None = None) -> Executor:
     """A pool that is kept for the next call, and replaced if a worker has died."""
     import loky
 
-    return loky.get_reusable_executor(jobs, timeout=60, initializer=_become_worker, initargs=(os.getpid(),))
+    _pool[:] = [
+        loky.get_reusable_executor(jobs, timeout=60, initializer=_become_worker, initargs=(os.getpid(),))
+    ]
+    return _pool[0]
+
+
+def end_local_processes() -> None:
+    """Kill the pool's workers, whatever they are doing."""
+    while _pool:
+        _pool.pop().shutdown(kill_workers=True)
 
 
 @contextmanager

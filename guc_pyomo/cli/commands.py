@@ -243,6 +243,9 @@ def main() -> None:
     sys.stdout.flush()
     sys.stderr.flush()
     if any(thread.name.startswith("guc-") for thread in threading.enumerate()):
-        os._exit(code or 0)  # a solver or the compiler is still running, and a normal exit would wait for it
+        # A solver is still running, and a normal exit would wait for it. This one skips the exit handlers.
+        import_module("guc_pyomo.components.thermal.dp.compiler").finish()
+        import_module("guc_pyomo.executors").end_local_processes()
+        os._exit(code or 0)
     gc.freeze()  # spares the exit a walk over every Pyomo object
     sys.exit(code)

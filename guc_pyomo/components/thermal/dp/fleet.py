@@ -132,7 +132,7 @@ class Fleet:
             list(pool.map(work, [kernel] * threads, [which[k::threads] for k in range(threads)]))
 
     def _kernel(self) -> compiler.Kernel | None:
-        """Small cases never wait for the compiler. Large ones give it most of the time until it is done."""
+        """Nothing waits for a compilation. Large cases leave most of the time to a load from the cache."""
         if self._small and self._uncompiled_seconds < PATIENCE:
             return compiler.loaded()
-        return compiler.compiled(wait=0.0 if self._small else 0.05)
+        return compiler.compiled(wait=0.0 if self._small or compiler.compiling() else 0.05)
