@@ -1,19 +1,20 @@
 """Generalized unit commitment as editable Pyomo blocks, solved by decomposition.
 
-The names below, with `guc_pyomo.blocks` and `guc_pyomo.dual`, are the public interface.
+The names below, with `guc_pyomo.blocks`, `guc_pyomo.dual` and `guc_pyomo.results`, are the public interface.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from guc_pyomo.algorithms.run import Iteration as Iteration
+    from guc_pyomo.algorithms.history import Iteration as Iteration
     from guc_pyomo.blocks import build_model as build_model
     from guc_pyomo.case import Case as Case
     from guc_pyomo.case import CaseError as CaseError
     from guc_pyomo.case import CaseWarning as CaseWarning
     from guc_pyomo.case import read_case as read_case
     from guc_pyomo.case import read_matpower as read_matpower
+    from guc_pyomo.checking import validate as validate
     from guc_pyomo.comparison import Comparison as Comparison
     from guc_pyomo.comparison import compare as compare
     from guc_pyomo.components.component import Component as Component
@@ -26,10 +27,11 @@ if TYPE_CHECKING:
     from guc_pyomo.methods import Auto as Auto
     from guc_pyomo.methods import Mip as Mip
     from guc_pyomo.methods import RadarMultiplier as RadarMultiplier
+    from guc_pyomo.problem.parts import Parts as Parts
+    from guc_pyomo.problem.parts import decompose as decompose
     from guc_pyomo.relaxation import relax as relax
     from guc_pyomo.results import Result as Result
     from guc_pyomo.results import read_result as read_result
-    from guc_pyomo.results import validate as validate
     from guc_pyomo.solving import solve as solve
     from guc_pyomo.tables.schema import Column as Column
     from guc_pyomo.tables.schema import Output as Output
@@ -46,9 +48,11 @@ _HOMES = {
     "blocks": ("build_model",),
     "solving": ("solve",),
     "methods": ("Auto", "Mip", "RadarMultiplier"),
-    "algorithms.run": ("Iteration",),
+    "algorithms.history": ("Iteration",),
     "comparison": ("Comparison", "compare"),
-    "results": ("Result", "read_result", "validate"),
+    "results": ("Result", "read_result"),
+    "checking": ("validate",),
+    "problem.parts": ("Parts", "decompose"),
     "examples": ("example",),
     "exporting": ("export",),
     "relaxation": ("relax",),
@@ -59,7 +63,7 @@ __all__ = sorted(name for names in _HOMES.values() for name in names)
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that the command line and `guc_pyomo.dual` start without Pyomo."""
-    if name in ("blocks", "dual"):
+    if name in ("blocks", "dual", "results"):
         return import_module(f"{__name__}.{name}")
     for home, names in _HOMES.items():
         if name in names:
@@ -68,4 +72,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "blocks", "dual"]
+    return [*__all__, "blocks", "dual", "results"]

@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pyomo.core import Constraint
 from pyomo.core.base.component import ComponentBase
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from guc_pyomo.errors import ModelError, SolverError
-from guc_pyomo.problem.edits import refuse_unknown_components, the_objective
+from guc_pyomo.problem.objective import the_objective
+from guc_pyomo.problem.refusals import refuse_unknown_components
 from guc_pyomo.solvers.block import Block, Terms
 from guc_pyomo.solvers.clock import Clock
-from guc_pyomo.solvers.compiler import Compiler
+from guc_pyomo.solvers.compiler import Compiler, refuse_tiny_entries
 from guc_pyomo.solvers.program import Program, Rows
+from guc_pyomo.solvers.ranges import with_implied_ranges
 
 
 class Relaxation:
@@ -40,6 +40,7 @@ class Relaxation:
             compiler.add_constraint(constraint)
         compiler.add_cost(objective.expr, objective.name)
         program = self._program = compiler.program()
+        refuse_tiny_entries(program, compiler.sources)
         if program.terms:
             raise ModelError(f"objective {objective.name} has to be linear, or a sum of convex squares")
         self._variables, n = compiler.variables, len(relaxed)
@@ -97,6 +98,8 @@ class Relaxation:
             raise ModelError(
                 f"the piece that holds {name} has no optimum; give its variables bounds"
             ) from error
+        if bound == -inf:
+            raise ModelError(f"the piece that holds {name} gives no safe bound; give its variables bounds")
         if bound == inf:
             raise ModelError(f"the piece that holds {name} is infeasible, and so is the model")
         return columns, solution, bound
@@ -121,13 +124,8 @@ def _members(model: Any, constraints: Iterable[Any]) -> list[Any]:
 
 
 def _pieces(program: Program, rows: Rows) -> list[tuple[np.ndarray, Block]]:
-    graph = sparse.bmat([[None, rows.matrix], [rows.matrix.T, None]])
-    count, group = connected_components(graph, directed=False)
-    pieces = []
-    for k in range(count):
-        columns, own = np.flatnonzero(group[rows.size :] == k), rows.take(group[: rows.size] == k)
-        piece = Program.linear(
-            own._replace(matrix=own.matrix[:, columns]), program.lower[columns], program.upper[columns]
-        )
-        pieces.append((columns, Block(piece.replace(integer=program.integer[columns]), accuracy=1e-7)))
-    return pieces
+    row_group, group = rows.groups()
+    members = [(rows.take(row_group == k), np.flatnonzero(group == k)) for k in np.union1d(row_group, group)]
+    return [
+        (own, Block(with_implied_ranges(program.part(part, own)), accuracy=1e-7)) for part, own in members
+    ]

@@ -1,6 +1,5 @@
 """One solve, from a case or a model to its Result."""
 
-import logging
 from concurrent.futures import Executor
 from contextlib import ExitStack, suppress
 from math import inf
@@ -12,24 +11,28 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from guc_pyomo import dual
-from guc_pyomo.algorithms.primal.dispatch import NONLINEAR
-from guc_pyomo.algorithms.run import Callback, Iteration, Run
+from guc_pyomo.algorithms.history import Callback, Iteration
+from guc_pyomo.algorithms.run import Run
 from guc_pyomo.blocks.model import build_model
 from guc_pyomo.blocks.origin import Origin
 from guc_pyomo.case import Case, read_case
-from guc_pyomo.diagnosis import elastic_causes, quick_causes
-from guc_pyomo.errors import SolverError
-from guc_pyomo.methods import Method, Mip, method_name, read_method
-from guc_pyomo.outcome import polish, result_of, start_from
-from guc_pyomo.problem.judge import load
+from guc_pyomo.diagnosis.causes import explain
+from guc_pyomo.diagnosis.quick import quick_causes
+from guc_pyomo.errors import Infeasible, SolverError
+from guc_pyomo.methods import Auto, Method, Mip, RadarMultiplier, method_name, read_method
+from guc_pyomo.outcome import polish, result_of
+from guc_pyomo.problem.binding import Source
+from guc_pyomo.problem.parts import Parts, copy_values, decompose, source_of
 from guc_pyomo.problem.problem import Problem
-from guc_pyomo.problem.split import split_case, split_model
-from guc_pyomo.problem.subproblems import NoSchedule
+from guc_pyomo.problem.split import split_case
+from guc_pyomo.problem.split_model import split_model
 from guc_pyomo.progress import showing_progress
 from guc_pyomo.results import Result, ensure_writable, read_result
+from guc_pyomo.results.collect import completed
 from guc_pyomo.solvers.clock import Clock, Stopped
-
-log = logging.getLogger("guc_pyomo")
+from guc_pyomo.solvers.nonlinear.ipopt import require_ipopt
+from guc_pyomo.solvers.nonlinear.local import NONLINEAR
+from guc_pyomo.warm_start import remember, start_from, start_from_last_solve
 
 Location = str | PathLike[str]
 
@@ -56,11 +59,12 @@ def solve(
     """Find a schedule, and a lower bound that shows how good it is.
 
     Args:
-        problem: A case, its path, or a model from `build_model`, edited or not. A model gets the schedule.
+        problem: A case, its path, a model from `build_model`, edited or not, or its parts from `decompose`.
+            A model gets the schedule.
         method: "auto", "radar", "mip", "mip:SOLVER", "thesis", a name in `dual.METHODS`, or a method object.
         gap: Stop once (cost - lower_bound) / |cost| is at most this.
         time_limit: Seconds for the whole solve. It, like Ctrl-C, returns the best schedule so far.
-        nonlinear: How curves are dispatched: "linearise" (successively, on HiGHS) or "ipopt".
+        nonlinear: How curves are dispatched: "linearise" (successively) or "ipopt".
         exact_prices: Solve the dual to its optimum afterwards, for exact convex-hull prices by any method.
         callback: Given each `Iteration`. A true return stops the solve.
         progress: Show the bound, the cost and the gap as they change.
@@ -72,6 +76,8 @@ def solve(
     check_limits(gap, time_limit)
     if nonlinear not in NONLINEAR:
         raise ValueError(f"nonlinear must be {' or '.join(map(repr, NONLINEAR))}, not {nonlinear!r}")
+    if nonlinear == "ipopt":
+        require_ipopt()
     if checkpoint is not None:
         ensure_writable(checkpoint)
     clock = Clock(time_limit)
@@ -99,10 +105,10 @@ def _source(problem: Any) -> Any:
         return read_case(problem)
     if isinstance(problem, Case):
         return problem.replace()  # checks any edits made to its tables in place
-    if isinstance(getattr(problem, "origin", None), Origin):
+    if isinstance(problem, Parts) or isinstance(getattr(problem, "origin", None), Origin):
         return problem
     raise TypeError(
-        f"solve takes a Case, its path, or a model from build_model, not {type(problem).__name__}"
+        f"solve takes a Case, its path, a model from build_model or its parts, not {type(problem).__name__}"
     )
 
 
@@ -112,13 +118,14 @@ class _Solve:
     ) -> None:
         self._source, self._method, self._clock, self._watchers = source, method, clock, watchers
         self._checkpoint, self._saved = checkpoint, (0.0, inf, -inf)
-        case = source if isinstance(source, Case) else source.origin.case
-        self._summary: dict[str, Any] = {
-            "method": method_name(method),
-            "name": case.name,
-            "currency": case.currency,
-        }
-        self._summary["period_hours"] = case.period_hours
+        self._case = (
+            source
+            if isinstance(source, Case)
+            else (source.system if isinstance(source, Parts) else source).origin.case
+        )
+        self._parts: Parts | None = None
+        """Of the modeler's model, where those are solved in its place."""
+        self._summary: dict[str, Any] = {"method": method_name(method)}
 
     def result(
         self,
@@ -132,69 +139,84 @@ class _Solve:
         try:
             problem = self._split()
         except Stopped:
-            return Result(
-                status="no_solution", message=f"No schedule was found: {self._why_stopped()}", **self._summary
-            )
-        self._summary["edited"] = problem.edited
+            return self._without_schedule("no_solution", f"No schedule was found: {self._why_stopped()}")
+        self._summary.setdefault("edited", problem.binding.edited)
         if causes := quick_causes(problem):
-            return self._infeasible(problem, causes)
+            return self._without_schedule("infeasible", explain(problem, causes, clock))
+
         # Leave time for the last dispatch and the tables.
         closing = 0.3 + 2 * clock.elapsed + SECONDS_PER_COLUMN * problem.system.width
         search = clock.within(clock.remaining - min(0.1 * clock.remaining, closing))
-        run = self._run = Run(problem, search, gap, nonlinear, self._watch, executor)
+        watch = self._watch if self._watchers or self._checkpoint is not None else None
+        run = self._run = Run(problem, search, gap, self._method, nonlinear, watch, executor)
         ending = "the method has done what it can"
         try:
             if earlier is not None:
                 start_from(run, earlier)
+            elif isinstance(self._method, Auto):
+                start_from_last_solve(run)
             self._method.run(run)
         except Stopped:
             ending = search.reason or self._why_stopped()
-        except NoSchedule:
-            if run.best is None:
-                return self._infeasible(problem, "")
+        except Infeasible as proof:
+            if run.ledger.incumbent is None:
+                return self._without_schedule("infeasible", explain(problem, str(proof), clock))
             ending = "a solver took the model for infeasible, beside a valid schedule"
         except (SolverError, np.linalg.LinAlgError, MemoryError) as error:
             ending = str(error) or "memory ran out"
         stopped = bool(clock.reason or search.reason)
-        run.extend(Clock(GRACE) if stopped else clock)
+        run.clock, run.history.callback = Clock(GRACE) if stopped else clock, None
         polish(run, exact_prices and not stopped)
-        if run.history and run.best is not None and run.history[-1].cost != run.cost:
+        if (
+            run.history.steps
+            and run.ledger.incumbent is not None
+            and run.history.steps[-1].cost != run.ledger.cost
+        ):
             with suppress(Stopped):
                 run.record("dispatch")
-        result = result_of(run, ending, **self._summary)
-        if run.best is not None and not isinstance(self._source, Case):
-            load(problem, run.best.x)
+        if run.ledger.incumbent is None and run.ledger.rejection and not clock.interrupted:
+            ending += f"; the last one tried was rejected ({run.ledger.rejection})"
+        result = result_of(run, ending, load=True, **self._summary)
+        remember(problem, result)
+        if self._parts is not None and result.cost is not None:
+            copy_values(self._parts, self._source)
         return result
 
     def _split(self) -> Problem:
         source, method = self._source, self._method
+        solves_parts = isinstance(method, RadarMultiplier) and method.solves_parts
         with PauseGC():
-            if not isinstance(source, Case):
-                return split_model(source, self._clock)
-            if isinstance(method, Mip) and method.solver != "highs":
-                return split_model(build_model(source), self._clock)
-            return split_case(source, self._clock)
+            if isinstance(source, Case):
+                if not solves_parts and not (isinstance(method, Mip) and method.solver != "highs"):
+                    return split_case(source, self._clock, method)
+                source = build_model(source)
+            if solves_parts and not isinstance(source, Parts):
+                self._summary["edited"] = any(map(source.origin.edits, source.block_data_objects()))
+                source = decompose(source)
+                self._parts = None if isinstance(self._source, Case) else source
+            return split_model(
+                source_of(source) if isinstance(source, Parts) else Source(source, source.origin),
+                self._clock,
+                method,
+            )
 
     def _why_stopped(self) -> str:
         return self._clock.reason or "the time limit was reached"
 
-    def _infeasible(self, problem: Problem, causes: str) -> Result:
-        """An edit may lie behind what the quick checks found, and only the elastic solve can name it."""
-        if (not causes or problem.edited) and self._clock.remaining > 0:
-            model = problem.model if problem.whole else build_model(problem.case)
-            causes = ". Or else, ".join(filter(None, [causes, elastic_causes(model, self._clock)]))
-        message = causes or "no schedule keeps every limit, and the cause was not found in the time left"
-        return Result(status="infeasible", message=message, **self._summary)
+    def _without_schedule(self, status: str, message: str) -> Result:
+        return completed(self._case, Result(status=status, message=message, **self._summary))
 
     def _watch(self, step: Iteration) -> bool:
         stops = [watcher(step) for watcher in self._watchers]
-        run, (when, cost, bound) = self._run, self._saved
+        ledger, (when, cost, bound) = self._run.ledger, self._saved
         # The first schedule is saved at once. Multipliers alone wait, as they displace an earlier result.
-        first = cost == inf and run.best is not None
-        due = first or (step.seconds > when + CHECKPOINT_EVERY and (run.cost, run.bound) != (cost, bound))
+        first = cost == inf and ledger.incumbent is not None
+        due = first or (
+            step.seconds > when + CHECKPOINT_EVERY and (ledger.cost, ledger.bound) != (cost, bound)
+        )
         if self._checkpoint is not None and due:
-            self._saved = step.seconds, run.cost, run.bound
-            result_of(run, "this is a checkpoint", seconds=self._clock.elapsed, **self._summary).write(
+            self._saved = step.seconds, ledger.cost, ledger.bound
+            result_of(self._run, "this is a checkpoint", seconds=self._clock.elapsed, **self._summary).write(
                 self._checkpoint
             )
         return any(stops)

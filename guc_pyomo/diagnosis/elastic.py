@@ -7,19 +7,21 @@ from math import inf
 from typing import Any
 
 import numpy as np
-from pyomo.core import Constraint
-from scipy import sparse
+from pyomo.core import Constraint, Var
 
-from guc_pyomo.diagnosis.limits import FAMILIES, LOAD, Bound, Limit, bound_limits, constraint_limit
+from guc_pyomo.blocks.origin import Change, Snapshot
+from guc_pyomo.components.limits import EDITS, FAMILIES, LOAD, WATER, Bound, Limit, Row, literal
+from guc_pyomo.components.registry import present
 from guc_pyomo.diagnosis.wording import periods_text, some
 from guc_pyomo.errors import SolverError
-from guc_pyomo.problem import edits
 from guc_pyomo.problem.split import add_constraints
+from guc_pyomo.problem.split_model import intact_plants
 from guc_pyomo.solvers.clock import Clock, Stopped
 from guc_pyomo.solvers.compiler import Compiler
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.nonlinear.envelope import Envelope
 from guc_pyomo.solvers.program import Program, Rows
+from guc_pyomo.solvers.ranges import with_implied_ranges
 
 SECONDS = 30.0
 """For each kind of limit."""
@@ -28,11 +30,26 @@ SMALL = 10_000
 """Past this many integers, the relaxation is tried first and one cause is enough."""
 
 
+def river_causes(model: Any, clock: Clock) -> str:
+    """What the water balances alone cannot keep. The model needs no block but the reservoirs'."""
+    with suppress(Stopped, SolverError):
+        rows = [
+            row
+            for block in model.hydro.values()
+            for row in block.component_data_objects(Constraint, active=True)
+        ]
+        elastic = Elastic(
+            model, [row for row in rows if row.parent_component().local_name != "production"], clock, "hydro"
+        )
+        return elastic.causes([WATER], mixed=False) or ""
+    return ""
+
+
 def elastic_causes(model: Any, clock: Clock) -> str:
     """Empty if no cause was found in time."""
     causes: list[str] = []
     with suppress(Stopped, SolverError):
-        elastic = Elastic(model, clock)
+        elastic = Elastic(model, list(model.component_data_objects(Constraint, active=True)), clock)
         large = elastic.program.integer.sum() > SMALL
         mixed = not large or elastic.causes([], False) is not None
         others = [family for family in elastic.families if family != LOAD]
@@ -42,6 +59,21 @@ def elastic_causes(model: Any, clock: Clock) -> str:
             if wanted and (found := elastic.causes(families, mixed)) and found not in causes:
                 causes.append(found)
     return ". Or else, ".join(causes)
+
+
+def _edited_bounds(model: Any, origin: Snapshot) -> Iterator[Bound]:
+    for block in model.block_data_objects():
+        changes = origin.edits(block)
+        for component in block.component_objects(Var, descend_into=False):
+            changed = [(variable, variable.bounds) for variable in component.values() if variable.fixed]
+            for variable, hard in (
+                origin.rebounded(component)
+                if changes.get(component.local_name) is Change.BOUNDED
+                else changed
+            ):
+                soft = (variable.value,) * 2 if variable.fixed else variable.bounds
+                text = f"the {'fixed value' if variable.fixed else 'bound'} of {literal(variable.name)} is missed by {{}}"
+                yield Bound(variable, Limit(EDITS, text, text, None), soft, hard)
 
 
 @contextmanager
@@ -57,23 +89,39 @@ def _unfixed(bounds: Sequence[Bound]) -> Iterator[None]:
 
 
 class Elastic:
-    """The whole model with no cost, its suspect bounds turned into rows."""
+    """Some constraints with no cost, and the bounds that may be to blame turned into rows."""
 
-    def __init__(self, model: Any, clock: Clock) -> None:
-        self._clock = clock
-        bounds = list({id(bound.variable): bound for bound in reversed(list(bound_limits(model)))}.values())
-        compiler = Compiler()
+    def __init__(self, model: Any, constraints: list[Any], clock: Clock, only: str | None = None) -> None:
+        """`only` names the one component whose limits may be to blame."""
+        self._clock, origin = clock, model.origin
+        stated = [
+            limit
+            for c in present(origin.case)
+            if only in (None, c.name)
+            for limit in c.limits(model, origin.case)
+        ]
+        candidates = [
+            *(() if only else _edited_bounds(model, origin)),
+            *(b for b in stated if isinstance(b, Bound)),
+        ]
+        bounds = list(
+            {id(bound.variable): bound for bound in reversed(candidates)}.values()
+        )  # the first counts
+        compiler, plants = Compiler(), [] if only else intact_plants(model)
         with _unfixed(bounds):
-            plants = [plant for plant in model.origin.plants if edits.has_own_curve(model, plant)]
-            add_constraints(
-                compiler, model, model.component_data_objects(Constraint, active=True), plants, clock
-            )
+            add_constraints(compiler, model, constraints, plants, clock)
             columns = np.array([compiler.column(bound.variable) for bound in bounds], dtype=int)
             program = compiler.program()
-        self._limits: list[Limit | None] = [
-            c if c is None else constraint_limit(model, c) for c in compiler.sources
-        ]
-        self._limits += [bound.limit for bound in bounds]
+        by_row = {id(row.constraint): row.limit for row in stated if isinstance(row, Row)}
+
+        def limit(constraint: Any) -> Limit | None:
+            """None for physics and bookkeeping, which are never to blame."""
+            if constraint is None or origin.built(constraint.parent_component()):
+                return by_row.get(id(constraint))
+            text = f"constraint {literal(constraint.name)} is missed by {{}}"
+            return Limit(EDITS, text, text, None)
+
+        self._limits = [*map(limit, compiler.sources), *(bound.limit for bound in bounds)]
         soft, hard = (np.array([bound[k] for bound in bounds], dtype=float).reshape(-1, 2) for k in (2, 3))
         soft, hard = (np.where(np.isnan(ends), [-inf, inf], ends) for ends in (soft, hard))
         # The curves are relaxed over the stated ranges only, which is near enough to name a cause.
@@ -84,7 +132,9 @@ class Elastic:
             upper[spill] = np.minimum(
                 upper[spill], 10 * (plant.discharge_max + max(plant.inflow)) + (plant.spill_max or 0)
             )
-        self._envelope = Envelope(program.replace(rows=program.rows.take(definitions), upper=upper))
+        self._envelope = Envelope(
+            with_implied_ranges(program.replace(rows=program.rows.take(definitions), upper=upper))
+        )
         program.lower[columns], program.upper[columns] = (
             np.minimum(hard, soft)[:, 0],
             np.maximum(hard, soft)[:, 1],
@@ -99,17 +149,14 @@ class Elastic:
         n = len(rows)
         # Load gives way last, as it can make up for almost anything.
         weights = np.where(self._family[rows] == LOAD, 1000.0 if len(families) > 1 else 1.0, 1.0)
-        wider = program.with_columns(0.0, inf, np.tile(weights, 2))
-        slack = (np.repeat([1.0, -1.0], n), (np.tile(rows, 2), program.width + np.arange(2 * n)))
-        matrix = wider.rows.matrix + sparse.csr_array(slack, shape=wider.rows.matrix.shape)
-        elastic = self._envelope.relax(wider.replace(rows=wider.rows._replace(matrix=matrix)))
+        elastic = self._envelope.relax(program.elastic(rows, weights)).replace(implied=None)
         highs, clock = Highs(elastic, mixed=mixed, mip_rel_gap=1e-3), self._clock.within(SECONDS)
-        x = highs.solve(clock).x
+        x = highs.solve(clock, proof=False).x
         for _ in range(CUT_ROUNDS):
             if x is None or not (cuts := self._envelope.separate(x)).size or clock.remaining <= 0:
                 break
             highs.add_rows(cuts)
-            x = highs.solve(clock).x
+            x = highs.solve(clock, proof=False).x
         if x is None:
             return None
         found: dict[str, list[tuple[int | None, float]]] = defaultdict(list)

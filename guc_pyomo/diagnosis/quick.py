@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from guc_pyomo.components.thermal.dp import ON, POWER
-from guc_pyomo.components.thermal.dp.fleet import held_states
-from guc_pyomo.diagnosis.wording import some
+from guc_pyomo.components.reserves.products import products_of, requirement_row
+from guc_pyomo.components.rules import rows_of
+from guc_pyomo.components.thermal.dp.layout import AWARDS, ON, POWER
+from guc_pyomo.diagnosis.wording import periods_text, some
 from guc_pyomo.problem.problem import Problem
-from guc_pyomo.problem.solution import rows_of
 from guc_pyomo.solvers.program import Rows
 
 TOLERANCE = 1e-4
@@ -15,22 +15,31 @@ TOLERANCE = 1e-4
 
 def quick_causes(problem: Problem) -> str:
     """Empty if these checks find nothing."""
-    system, model, periods = problem.system, problem.model, range(1, problem.periods + 1)
-    states = np.array([held_states(unit, problem.periods) for unit in problem.units]).reshape(
-        -1, problem.periods
+    system, model, fleet, periods = (
+        problem.system,
+        problem.binding.model,
+        problem.fleet,
+        range(1, problem.periods + 1),
     )
-    off, on = ((states == state) & problem.on_dp[:, None] for state in (0, 1))
-    lower, upper = system.lower.copy(), system.upper.copy()
-    problem.series(upper)[:, : ON + 1].transpose(0, 2, 1)[off] = 0.0
-    problem.series(lower)[:, POWER] += on * np.array([unit.p_min for unit in problem.units]).reshape(-1, 1)
+    lower, upper, known = system.lower.copy(), system.upper.copy(), problem.on_dp[:, None]
+    off, on = (problem.series(upper)[:, ON] == 0) & known, (problem.series(lower)[:, ON] == 1) & known
+    if clashes := [
+        f"{periods_text(np.flatnonzero(both) + 1)}: unit {fleet.names[i]} is held both on and off"
+        for i, both in enumerate(on & off)
+        if both.any()
+    ]:
+        return some(clashes, 6, "; ")
+    for series in (slice(ON + 1), slice(AWARDS, None)):
+        problem.series(upper)[:, series].transpose(0, 2, 1)[off] = 0.0
+    problem.series(lower)[:, POWER] = np.maximum(problem.series(lower)[:, POWER], on * fleet.table("p_min"))
 
     def held(mask: np.ndarray, t: int, how: str) -> str:
-        names = [problem.units[i].name for i in np.flatnonzero(mask[:, t - 1]).tolist()]
+        names = [fleet.names[i] for i in np.flatnonzero(mask[:, t - 1]).tolist()]
         return f" ({how}: {some(names)})" if names else ""
 
-    def misses(groups: list[list[object]]) -> tuple[np.ndarray, np.ndarray]:
-        """By how much the sum of each group of constraints is short of its limit, and over it."""
-        rows = [problem.rows(group) for group in groups]
+    def misses(groups: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """By how much the sum of each group of rows is short of its limit, and over it."""
+        rows = [np.unique(group[group >= 0]) for group in groups]
         starts = np.cumsum([0, *map(len, rows)])
         adder = sparse.csr_array(
             (np.ones(starts[-1]), np.concatenate(rows), starts), (len(rows), system.rows.size)
@@ -40,18 +49,27 @@ def quick_causes(problem: Problem) -> str:
         least, most = summed.reach(lower, upper)
         return summed.lower - most, least - summed.upper
 
-    buses = problem.case.bus_names
-    short, over = misses([rows_of(model.network, "balance", [(bus, t) for bus in buses]) for t in periods])
+    if problem.grid is None:
+        buses = problem.case.bus_names
+        short, over = misses(
+            [problem.rows(rows_of(model.network, "balance", [(bus, t) for bus in buses])) for t in periods]
+        )
+    else:
+        short, over = misses(list(problem.grid.balances.T))
     reserves = {
-        name: misses([rows_of(model.reserves, name, [t]) for t in periods])[0] for name in ("up", "down")
+        product.name: misses([problem.rows([requirement_row(model, product, t)]) for t in periods])[0]
+        for product in products_of(problem.case)
     }
-    causes = []
+    causes, is_out = [], fleet.table("held_off") > 0
+    owing = ~is_out & (np.arange(problem.periods) < fleet.table("owed"))
     for t in periods:
-        idle = held(off, t, "held off by minimum down time")
+        idle = held(off & owing, t, "held off by minimum down time") + held(
+            off & ~owing, t, "out or held off"
+        )
         if short[t - 1] > TOLERANCE:
             causes.append(f"period {t}: load exceeds available capacity by {short[t - 1]:.6g} MW{idle}")
         if over[t - 1] > TOLERANCE:
-            running = held(on, t, "held on by must_run, minimum up time or shutdown limit")
+            running = held(on, t, "held on by must_run, commitment, minimum up time or shutdown limit")
             causes.append(f"period {t}: minimum generation exceeds load by {over[t - 1]:.6g} MW{running}")
         causes += [
             f"period {t}: {name} reserve is short by at least {missing[t - 1]:.6g} MW{idle}"

@@ -5,69 +5,111 @@ from collections import deque
 from dataclasses import dataclass
 from math import inf
 
+import numpy as np
+
 from guc_pyomo.algorithms.bounds.ascent import ascend, stalled
-from guc_pyomo.algorithms.bounds.initial_prices import starting_prices
+from guc_pyomo.algorithms.bounds.initial_prices import merit_prices
 from guc_pyomo.algorithms.bounds.lagrangian import RowPrices
 from guc_pyomo.algorithms.bounds.master import Master
+from guc_pyomo.algorithms.branching.branch_and_price import Tree
+from guc_pyomo.algorithms.branching.mip_search import MipSearch
 from guc_pyomo.algorithms.branching.spatial import branch_on_terms
-from guc_pyomo.algorithms.lazy_lines import suits_lazy_lines, with_lazy_lines
-from guc_pyomo.algorithms.primal.neighbourhoods import SMALL, Recovery, is_light
+from guc_pyomo.algorithms.primal.first_schedule import dispatch_fixed_commitment, first_schedule
+from guc_pyomo.algorithms.primal.neighbourhoods import Neighbourhoods
+from guc_pyomo.algorithms.primal.rens import search_round_relaxation
 from guc_pyomo.algorithms.run import Run
+from guc_pyomo.algorithms.settings import Settings
 from guc_pyomo.errors import SolverError
-from guc_pyomo.methods.mip import Mip
 from guc_pyomo.problem.subproblems import Answers
 
 log = logging.getLogger("guc_pyomo")
 
-SMALL_SECONDS = 2.0
-"""What a small model's master may spend on MIP blocks."""
-RADAR_STEPS, SEEDS = 100, 15
 SEEDED_BOX = 0.003
 
 
-@dataclass(frozen=True)
-class Auto:
-    """Decomposition as far as it goes, then the warm-started MIP where the duality gap is real."""
+@dataclass(frozen=True, kw_only=True)
+class Auto(Settings):
+    """Decomposition as far as it goes, then the warm-started MIP where the duality gap is real.
+
+    Sizes are in unit-periods, unless they say otherwise.
+    """
+
+    seed_from: int = 300
+    """A larger model takes radar steps first, and their last schedules seed the master."""
+    radar_steps: int = 100
+    seeds: int = 15
+    groups: int = 500
+    """The most models that the master keeps. In a larger fleet, units share them."""
+    branch_from: int = 300
+    """A larger model is branched on counts of units before any wider MIP."""
+    widen_from: int = 100
+    """A larger model gets ever wider MIPs before the whole one."""
+    narrow_from: int = 200
+    """With more units, a small MIP keeps the settled ones near their power, or it would mostly dispatch them."""
+    most_blocks: int = 8
+    """With more units that need a MIP block, the LP relaxation of the whole model comes first."""
+    work: int = 100
+    """The budget of each small MIP, in checkpoints of HiGHS's search."""
 
     def run(self, run: Run) -> None:
-        if suits_lazy_lines(run.problem):
-            with_lazy_lines(run, self._run)
-        else:
-            self._run(run)
-
-    def _run(self, run: Run) -> None:
-        problem = run.problem
-        small = len(problem.units) * problem.periods <= SMALL
         try:
-            master = (
-                _seeded_master(run) if is_light(problem) and not small else Master(run, starting_prices(run))
-            )
-            clock = run.clock.within(SMALL_SECONDS if small and problem.edited_units else inf, share=0.6)
-            master.converge(min(run.gap / 20, 2e-4), clock=clock)
-            run.inspect(master.point())
-            if not run.reached:
-                Recovery(run, master).search()
+            if not dispatch_fixed_commitment(run):
+                self._decompose(run)
         except SolverError as error:
             log.warning("The decomposition failed (%s); going on with the whole MIP", error)
-            Mip().run(run)
-        else:
-            branch_on_terms(run)
+            MipSearch(run, "mip", excluded=inf).solve()
+        branch_on_terms(run)
 
+    def _decompose(self, run: Run) -> None:
+        size, ledger = run.problem.unit_periods, run.ledger
+        prices = merit_prices(run)
+        first_schedule(run, prices)
+        if len(run.problem.mip_units) > self.most_blocks:
+            search_round_relaxation(run)
+            if ledger.reached:
+                return
+        master = self._master(run, prices)
+        master.converge(
+            min(run.gap / 20, 2e-4),
+            iterations=30 if run.problem.mip_units and size <= self.seed_from else 300,
+        )
+        if ledger.reached:
+            return
+        search = Neighbourhoods(run, master, self.narrow_from, self.work)
+        search.settle(search.root)
+        # Quadratic costs make each node slow, unless the fleet is large enough to make a MIP slower still.
+        is_curved = (
+            run.problem.series(run.problem.system.square).any() and len(run.problem.on_dp) <= self.narrow_from
+        )
+        if (
+            not ledger.reached
+            and size > self.branch_from
+            and master.can_branch
+            and not (is_curved or run.problem.system.terms)
+        ):
+            tree = Tree(run, master, search.settle)
+            tree.plunge()
+            tree.search()
+        if not ledger.reached and size > self.widen_from:
+            search.widen()
+        if not ledger.reached:
+            search.close()
 
-def _seeded_master(run: Run) -> Master:
-    """Radar steps cost one DP pass each, and their last schedules are nearly all that the master needs."""
-    prices = starting_prices(run)
-    if not len(prices):
-        return Master(run, prices)
-    oracle, seeds = RowPrices(run, prices), deque[Answers](maxlen=SEEDS)
+    def _master(self, run: Run, prices: np.ndarray) -> Master:
+        """Radar steps cost one DP pass each, and their last schedules are nearly all that the master needs."""
+        problem = run.problem
+        is_slow = run.has_large_system or problem.system.terms or len(problem.mip_units) > self.most_blocks
+        if is_slow or problem.unit_periods <= self.seed_from or not len(problem.linking):
+            return Master(run, prices, self.groups)
+        oracle, seeds = RowPrices(run, prices), deque[Answers](maxlen=self.seeds)
 
-    def enough() -> bool:
-        assert oracle.answers is not None
-        seeds.append(oracle.answers)
-        return stalled(run, SEEDS, 0.1)
+        def should_stop(values: list[float]) -> bool:
+            assert oracle.answers is not None
+            seeds.append(oracle.answers)
+            return stalled(run, values, self.seeds, 0.1)
 
-    ascend(run, oracle, "radar", RADAR_STEPS, enough=enough)
-    master = Master(run, prices if run.prices is None else run.prices, SEEDED_BOX)
-    while seeds:
-        master.seed(seeds.pop())
-    return master
+        ascend(run, oracle, "radar", self.radar_steps, should_stop=should_stop)
+        master = Master(run, prices if run.dual is None else run.dual.prices, self.groups, SEEDED_BOX)
+        while seeds:
+            master.add(seeds.pop())
+        return master

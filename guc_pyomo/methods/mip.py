@@ -1,5 +1,6 @@
 """The monolithic MIP, on HiGHS or on any solver that Pyomo knows."""
 
+import logging
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -8,22 +9,26 @@ from typing import Any
 
 import numpy as np
 
-from guc_pyomo.algorithms.bounds.initial_prices import starting_prices
-from guc_pyomo.algorithms.branching.mip_search import Search
+from guc_pyomo.algorithms.bounds.initial_prices import merit_prices, refine_envelope
+from guc_pyomo.algorithms.branching.mip_search import MipSearch
 from guc_pyomo.algorithms.branching.spatial import branch_on_terms
 from guc_pyomo.algorithms.primal.dispatch import dispatch
-from guc_pyomo.algorithms.primal.neighbourhoods import TINY
-from guc_pyomo.algorithms.primal.rens import head_start
+from guc_pyomo.algorithms.primal.rens import search_round_relaxation
 from guc_pyomo.algorithms.run import Run
-from guc_pyomo.errors import SolverError
-from guc_pyomo.problem.judge import values_kept
-from guc_pyomo.problem.subproblems import NoSchedule
+from guc_pyomo.algorithms.settings import Settings
+from guc_pyomo.errors import Infeasible, ModelError, SolverError
+from guc_pyomo.problem.solution import values_kept
 from guc_pyomo.solvers.external import solve_with_pyomo
 from guc_pyomo.solvers.highs import check_options
 
+log = logging.getLogger("guc_pyomo")
+
+WELL_SCALED = 4
+"""Orders of magnitude by which a modeler's units may differ from MW, for another solver's bound to count."""
+
 
 @dataclass(frozen=True)
-class Mip:
+class Mip(Settings):
     """The whole model at once. On HiGHS, squares and curves are relaxed, and refined to the true gap."""
 
     solver: str = "highs"
@@ -32,8 +37,11 @@ class Mip:
     """The solver's own options."""
     head_start: bool = True
     """On HiGHS, first try for the gap from the LP relaxation and small MIPs round it."""
+    head_start_from: int = field(default=100, kw_only=True)
+    """A model of no more unit-periods than this needs none."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not isinstance(self.head_start, bool):
             raise ValueError(f"head_start must be true or false, not {self.head_start!r}")
         if self.solver == "highs" and self.options:
@@ -43,27 +51,44 @@ class Mip:
         if self.solver != "highs":
             self._run_through_pyomo(run)
             return
-        if run.envelope.terms:
-            starting_prices(run)  # for the narrower boxes and the cuts that it leaves
-        program = run.assembler.assemble()
-        if self.head_start and len(run.problem.units) * run.problem.periods > TINY:
+        if run.problem.system.terms or run.problem.grid is not None:
+            merit_prices(run)  # for the lines that it shows to bind, and a start on the curves
+            refine_envelope(run)
+        if self.head_start and run.problem.unit_periods > self.head_start_from:
             with suppress(SolverError):  # the whole MIP may yet succeed
-                head_start(run, program, **self.options)
-        if not run.reached:
-            Search(run, program, "mip", excluded=inf).solve(**self.options)
+                search_round_relaxation(run, **self.options)
+        if not run.ledger.reached:
+            MipSearch(run, "mip", excluded=inf).solve(**self.options)
         branch_on_terms(run)
 
     def _run_through_pyomo(self, run: Run) -> None:
-        problem = run.problem
-        with values_kept(problem.model):
-            convex = not problem.system.terms
-            outcome = solve_with_pyomo(problem.model, self.solver, run.gap, run.clock, self.options, convex)
-            x = np.array(
-                [0.0 if v is None or v.value is None else v.value for v in problem.variables], dtype=float
+        problem, binding = run.problem, run.problem.binding
+        assert binding.source is not None
+        if binding.source.unit_models or binding.model.origin.lazy_security:
+            raise ModelError(f"{self.solver} needs the whole model, with every contingency stated")
+        with values_kept(binding.source):
+            outcome = solve_with_pyomo(
+                binding.model, self.solver, run.gap, run.clock, self.options, not problem.system.terms
+            )
+            x = (
+                np.array([getattr(variable, "value", None) or 0.0 for variable in binding.variables])
+                / binding.column_scale
             )
         if outcome.infeasible:
-            raise NoSchedule
-        run.raise_bound(outcome.bound)
+            log.warning("%s calls the model infeasible; checking that with HiGHS", self.solver)
+            search = MipSearch(
+                run, "mip", should_stop=lambda *_: run.ledger.incumbent is not None, proof=True
+            ).solve()
+            if search.bound == inf:
+                raise Infeasible
+            raise SolverError(f"{self.solver} called the model infeasible, which was not confirmed")
+        scales = np.r_[binding.column_scale, list(binding.row_scale.values())]
+        if np.abs(np.log10(scales)).max(initial=0.0) <= WELL_SCALED:
+            run.ledger.raise_bound(outcome.bound)
+        else:
+            log.warning(
+                "%s's bound is not used: the model's units are too far apart for its tolerances", self.solver
+            )
         if outcome.has_solution and not run.offer(x):
-            dispatch(run, x, near=False)
+            dispatch(run, x)
         run.record("mip")

@@ -1,158 +1,200 @@
-"""Find what a modeler changed, and which units the DP can therefore no longer stand in for."""
+"""What a modeler's edits mean for each unit: data for the DP, rows with a price, or a MIP block."""
 
-from collections.abc import Sequence
+from math import inf
 from typing import Any
 
 import numpy as np
-from pyomo.core import Block, Constraint, Expression, Objective, Param, Suffix, Var, minimize
-from pyomo.core.base.component import ActiveComponent
+from pyomo.core import Block, Constraint, Expression, Param, Var
+from scipy import sparse
 
-from guc_pyomo.components.hydro.block import Plant
-from guc_pyomo.components.thermal.dp import POWER, SERIES, Unit
+from guc_pyomo.blocks.origin import Change
+from guc_pyomo.components.thermal.dp.layout import (
+    AWARDS,
+    CURVE,
+    ON,
+    POWER,
+    RESERVE_DOWN,
+    RESERVE_UP,
+    SAVING,
+    SERIES,
+    STOP,
+)
+from guc_pyomo.components.thermal.fleet import Fleet
 from guc_pyomo.components.thermal.management import warm_starts
 from guc_pyomo.errors import ModelError
-from guc_pyomo.problem.problem import SYSTEM
-from guc_pyomo.solvers.compiler import Compiler, domain_of
-from guc_pyomo.solvers.program import Program
+from guc_pyomo.problem.binding import Source, series_variables
+from guc_pyomo.solvers.compiler import domain_of
+from guc_pyomo.solvers.program import Program, Rows
 
 COSTS = {"cost", "fuel_cost", "cost_fixed", "cost_linear", "cost_quadratic", "startup_cost", "shutdown_cost"}
 """These matter only through the objective, which is where the DP takes its costs from."""
 
-
-def the_objective(model: Any) -> Any:
-    objectives = list(model.component_data_objects(Objective, active=True))
-    if len(objectives) != 1:
-        names = ", ".join(objective.name for objective in objectives) or "none"
-        raise ModelError(f"the model needs exactly one active objective, and has: {names}")
-    if objectives[0].sense != minimize:
-        raise ModelError(f"objective {objectives[0].name} is maximised; state it as a cost to minimise")
-    return objectives[0]
+Changes = dict[int, dict[str, Change]]
+"""By a block's id."""
 
 
-def refuse_unknown_components(model: Any) -> None:
-    for component in model.component_objects(active=True):
-        if isinstance(component, ActiveComponent) and component.ctype not in (
-            Block,
-            Constraint,
-            Objective,
-            Suffix,
-        ):
-            raise ModelError(
-                f"{component.name} is a {component.ctype.__name__}, which cannot be taken; "
-                "restate it with variables and constraints, by a Pyomo transformation for example"
-            )
+def inner_variables(thermal: Any, management: Any, fleet: Fleet, i: int) -> list[tuple[Any, int, float]]:
+    """The variables that a unit's CURVE and SAVING add up: each, its place among the unit's series, its weight."""
+    unit, periods = fleet.units[i], fleet.periods
+    kinks = [(v, CURVE * periods + t - 1, unit.kinks[k][1]) for (k, t), v in thermal.above_kink.items()]
+    pairs = warm_starts(unit, periods).items()
+    return kinks + [
+        (management.warm_start[pair], SAVING * periods + pair[1] - 1, saving) for pair, saving in pairs
+    ]
 
 
-def refuse_broken_structure(model: Any) -> None:
-    """Results are read from the built variables, so a modeler may fix or bound them but not remove them."""
-    if (name := model.origin.lost(model)) is not None:
-        raise ModelError(f"{name} was removed or replaced; deactivate a block, or fix a variable, instead")
-    for variable in model.component_data_objects(Var):
-        if variable.fixed:
-            domain_of(variable)
-
-
-class UnitBlocks:
-    """Tells which unit's blocks a component lies in."""
-
-    def __init__(self, model: Any) -> None:
-        self._owner = {id(None): SYSTEM}
-        for i, unit in enumerate(model.origin.units):
-            self._owner[id(model.thermal[unit.name])] = self._owner[id(model.management[unit.name])] = i
+class UnitEdits:
+    def __init__(self, source: Source, fleet: Fleet, changes: Changes) -> None:
+        self._source, self._fleet = source, fleet
+        self.reasons: dict[int, str] = {}
+        """Why each unit that needs a MIP block does."""
+        self.repriced: set[int] = set()
+        """The units whose own cost expressions have changed."""
+        self.lower, self.upper = fleet.bounds()
+        self.rebounded: list[Any] = []
+        self._owner = {id(model): i for i, model in enumerate(source.unit_models)}
+        for i, blocks in enumerate(source.unit_blocks):
+            self._owner |= dict.fromkeys(map(id, blocks), i)
+            for block in blocks:
+                if not block.active:
+                    self.reasons[i] = f"{block.name} was deactivated"
+                for name, change in changes[id(block)].items():
+                    self._sort(i, block, name, change)
 
     def owner(self, block: Any) -> int:
-        if id(block) not in self._owner:
+        """The unit in whose blocks this one lies, or -1."""
+        if block is not None and id(block) not in self._owner:
             self._owner[id(block)] = self.owner(block.parent_block())
-        return self._owner[id(block)]
+        return -1 if block is None else self._owner[id(block)]
 
-    def owners(self, variables: Sequence[Any]) -> np.ndarray:
-        return np.array([SYSTEM if v is None else self.owner(v.parent_block()) for v in variables], dtype=int)
+    def _sort(self, i: int, block: Any, name: str, change: Change) -> None:
+        kind = getattr(block.component(name), "ctype", Param)
+        if name in COSTS and kind in (Param, Expression):
+            self.repriced.add(i)
+        elif change is Change.ADDED and kind in (Var, Constraint, Block):
+            pass  # what counts is which variables the new rows use
+        else:
+            is_bound = change is Change.BOUNDED and name in (*SERIES, "award")
+            self.rebounded += block.component(name).values() if is_bound else ()
+            if not (is_bound and self._take_bounds(i, block.component(name))):
+                self.reasons.setdefault(i, f"{block.name}.{name} was {change.value}")
+
+    def _take_bounds(self, i: int, variable: Any) -> bool:
+        """False if some bound was widened in a way that the unit's rows allow and the DP does not."""
+        for k, members in series_variables(*self._source.unit_blocks[i], self._fleet, i):
+            if members[0].parent_component() is not variable:
+                continue
+            lower, upper, integer = np.array([domain_of(member) for member in members], dtype=float).T
+            unit, is_state = self._fleet.units[i], ON <= k <= STOP
+            caps = [0, *unit.reserve_caps, *[0] * (AWARDS - ON)]
+            caps += [next((a.cap for a in unit.awards if a.product == p), 0) for p in self._fleet.products]
+            uncapped = k != POWER and not is_state and caps[k] == 0 and unit.span > 0 and upper.max() > 0
+            if (integer != is_state).any() or (k != POWER and lower.min() < 0) or uncapped:
+                return False
+            self.lower[i, k], self.upper[i, k] = (
+                np.maximum(self.lower[i, k], lower),
+                np.minimum(self.upper[i, k], upper),
+            )
+        return True
+
+    def bounds_as_rows(self, on_dp: np.ndarray, width: int) -> Rows:
+        """Take out of the bounds what the DP cannot keep: floors on reserves, and caps beside a ramp."""
+        fleet, lower, upper = self._fleet, self.lower, self.upper
+        span, built = (fleet.table("p_max") - fleet.table("p_min"))[:, None], fleet.bounds()[1]
+        moved = np.zeros(fleet.shape, bool)
+        for total, way in ((RESERVE_UP, "up"), (RESERVE_DOWN, "down")):
+            in_ramp = ((fleet.table(f"{way}_in_ramp") > 0) & (fleet.table(f"ramp_{way}") < inf))[:, None]
+            for series in (slice(total, total + 1), fleet.awards(total)):
+                moved[:, series] = (lower[:, series] > 0) | (
+                    in_ramp & (upper[:, series] > 0) & (upper[:, series] < span)
+                )
+        moved[~on_dp] = False
+        rows = Rows.of([(np.flatnonzero(moved), 1.0)], np.where(lower > 0, lower, -inf)[moved], upper[moved])
+        lower[moved], upper[moved] = 0.0, built[moved]
+        return Rows.stack([rows], width)
+
+    def as_series(
+        self, program: Program, variables: list[Any], owner: np.ndarray, weights_of_units: np.ndarray
+    ) -> Program:
+        """Restate the inner variables of the units on the DP as CURVE and SAVING, and note where that fails.
+
+        It works where a row or the objective weighs a period's kinks, or its warm starts, as the unit's own
+        cost does, and only ever gains from their being exact. The program's costs lack those of
+        the units that have one of `weights_of_units`.
+        """
+        fleet, each = self._fleet, self._fleet.shape[1] * self._fleet.periods
+        first = len(fleet.units) * each
+        inner = first + np.flatnonzero((owner[first:] >= 0) & ~np.isin(owner[first:], list(self.reasons)))
+        if not len(inner):
+            return program
+        places, norms = {}, np.zeros(first)
+        for i in np.unique(owner[inner]).tolist():
+            for variable, place, weight in inner_variables(
+                self._source.unit_blocks[i][0], self._source.unit_blocks[i][1], fleet, i
+            ):
+                places[id(variable)] = i * each + place, weight
+                norms[i * each + place] += weight**2
+        inner = np.array([column for column in inner.tolist() if id(variables[column]) in places], dtype=int)
+        targets, weights = np.reshape([places[id(variables[column])] for column in inner], (-1, 2)).T
+        targets, shape = targets.astype(int), (program.width,) * 2
+        whole = sparse.vstack([program.rows.matrix, sparse.csr_array(program.cost[None])], "csr")
+        shares = whole @ sparse.csr_array((weights / norms[targets], (inner, targets)), shape)
+        sizes = (whole.power(2) @ sparse.csr_array((np.ones(len(inner)), (inner, targets)), shape)).tocoo()
+        share = shares[sizes.row, sizes.col] if sizes.nnz else np.zeros(0)
+        built = (weights_of_units[:, None, None] * fleet.costs()[0]).ravel()[sizes.col] * (
+            sizes.row == program.rows.size
+        )
+        pushes = np.where(sizes.col % each // fleet.periods == CURVE, 1, -1) * (share + built)
+        lower, upper = (
+            np.append(program.rows.lower, -inf)[sizes.row],
+            np.append(program.rows.upper, 0.0)[sizes.row],
+        )
+        wrong = np.isfinite(np.where(pushes >= 0, lower, upper))
+        beyond = wrong | (np.abs(share**2 * norms[sizes.col] - sizes.data) > 1e-9 * sizes.data)
+        if self._source.unit_models:  # the subproblems have no such series to duplicate
+            beyond |= sizes.row < program.rows.size
+        for row, column, is_wrong in zip(sizes.row[beyond], sizes.col[beyond], wrong[beyond], strict=True):
+            name = variables[inner[targets == column][0]].parent_component().name
+            if row == program.rows.size and is_wrong and column % each // fleet.periods == CURVE:
+                raise ModelError(
+                    f"the objective rewards {name}, so it would overstate the cost curve; put that term on power"
+                )
+            self.reasons.setdefault(int(column // each), f"{name} is used otherwise than as a cost")
+        kept = np.ones(program.width)
+        kept[inner] = 0.0
+        whole = sparse.csr_array(whole * kept + shares)
+        whole.eliminate_zeros()
+        restated = program.replace(
+            rows=program.rows._replace(matrix=whole[:-1]), cost=whole[[-1]].toarray()[0]
+        )
+        return restated.fixed(inner, 0.0)
+
+    def note_new_parts(
+        self, program: Program, variables: list[Any], sources: list[Any], owner: np.ndarray
+    ) -> None:
+        """Squares on anything but power, and new variables inside a unit that some row ties to it."""
+        fleet, origin = self._fleet, self._source.unit_origin
+        first = int(np.prod(fleet.shape))
+        for column in np.flatnonzero((program.square > 0) & (owner >= 0)).tolist():
+            if column >= first or column // fleet.periods % fleet.shape[1] != POWER:
+                self.reasons.setdefault(int(owner[column]), f"the objective squares {variables[column].name}")
+        alone = row_owners(program.rows, owner)
+        for row in np.flatnonzero(alone >= 0).tolist():
+            if (constraint := sources[row]) is None or alone[row] in self.reasons:
+                continue
+            if self._source.unit_models and self.owner(constraint.parent_block()) >= 0:
+                self.reasons[int(alone[row])] = f"{constraint.name} was added to its subproblem"
+            for column in program.rows.matrix.indices[slice(*program.rows.matrix.indptr[row : row + 2])]:
+                if column >= first and not origin.built(variables[column].parent_component()):
+                    self.reasons[int(alone[row])] = f"{variables[column].parent_component().name} was added"
 
 
-def edited_blocks(model: Any) -> dict[int, str]:
-    reasons = {}
-    for i, unit in enumerate(model.origin.units):
-        for block in (model.thermal[unit.name], model.management[unit.name]):
-            changes = {
-                name: how
-                for name, how in model.origin.edits(block).items()
-                if name not in COSTS
-                or getattr(block.component(name), "ctype", Param) not in (Param, Expression)
-            }
-            if not block.active:
-                reasons[i] = f"{block.name} was deactivated"
-            elif changes:
-                name, how = next(iter(changes.items()))
-                reasons[i] = f"{block.name}.{name} was {how}"
-    return reasons
-
-
-def any_edit(model: Any) -> bool:
-    return any(model.origin.edits(block) for block in model.block_data_objects())
-
-
-def has_own_curve(model: Any, plant: Plant) -> bool:
-    changes = model.origin.edits(model.hydro[plant.name])
-    return not any(how in ("changed", "removed") for name, how in changes.items() if name != "cost")
-
-
-def row_owners(model: Any, program: Program, constraints: Sequence[Any], owner: np.ndarray) -> np.ndarray:
-    """A row over one unit's variables alone is that unit's own, unless it is a balance or a requirement."""
-    matrix = program.rows.matrix
-    filled = np.flatnonzero(np.diff(matrix.indptr))
-    owners = np.full(program.rows.size, SYSTEM)
-    if len(filled):
+def row_owners(rows: Rows, owner: np.ndarray) -> np.ndarray:
+    """The unit whose columns are all that a row holds, or -1."""
+    matrix, owners = rows.matrix, np.full(rows.size, -1)
+    if len(filled := np.flatnonzero(np.diff(matrix.indptr))):
         least, most = (
             f.reduceat(owner[matrix.indices], matrix.indptr[filled]) for f in (np.minimum, np.maximum)
         )
-        owners[filled] = np.where(least == most, least, SYSTEM)
-    places = (("network", "balance"), ("reserves", "up"), ("reserves", "down"))
-    shared = {id(model.find_component(f"{block}.{name}")) for block, name in places}
-    for row in np.flatnonzero(owners != SYSTEM).tolist():
-        if constraints[row] is None or id(constraints[row].parent_component()) in shared:
-            owners[row] = SYSTEM
+        owners[filled] = np.where(least == most, least, -1)
     return owners
-
-
-def edited_from_outside(model: Any, compiler: Compiler, blocks: UnitBlocks) -> dict[int, str]:
-    """Units that a constraint elsewhere concerns alone, or whose cost is of a form beyond the DP."""
-    program, owner = compiler.program(), blocks.owners(compiler.variables)
-    units, periods = model.origin.units, len(model.periods)
-    reasons = {}
-    squared = np.flatnonzero((program.square > 0) & (owner != SYSTEM))
-    series = len(units) * len(SERIES) * periods
-    for column in squared[(squared >= series) | (squared // periods % len(SERIES) != POWER)]:
-        reasons[owner[column]] = f"the objective squares {compiler.variables[column].name}"
-    for i, unit in enumerate(units):
-        for variable, cost in _inner_costs(model, unit):
-            column = compiler.columns.get(id(variable))
-            if abs(cost - (0.0 if column is None else program.cost[column])) > 1e-12 * abs(cost):
-                reasons[i] = f"the objective's coefficient of {variable.name} was changed"
-                break
-    for row, i in enumerate(row_owners(model, program, compiler.sources, owner)):
-        if i != SYSTEM:
-            reasons[i] = f"constraint {compiler.sources[row].name} concerns it alone"
-    return {int(i): reason for i, reason in reasons.items()}
-
-
-def _inner_costs(model: Any, unit: Unit) -> list[tuple[Any, float]]:
-    kinks = model.thermal[unit.name].above_kink
-    pairs = model.management[unit.name].warm_start
-    savings = warm_starts(unit, len(model.periods))
-    costs = [(kinks[k, t], rise) for k, (_, rise) in enumerate(unit.kinks) for t in model.periods]
-    return costs + [(pairs[pair], -saving) for pair, saving in savings.items()]
-
-
-def reached_inside(
-    model: Any, compiler: Compiler, program: Program, owner: np.ndarray, edited: dict[int, str]
-) -> dict[int, str]:
-    """More units, whose inner variables some row uses: the DP has no value to give for those."""
-    series = len(model.origin.units) * len(SERIES) * len(model.periods)
-    entries = program.rows.matrix.tocoo()
-    owners, alone = owner[entries.col], row_owners(model, program, compiler.sources, owner)[entries.row]
-    hits = ((entries.col >= series) | (alone == owners)) & ~np.isin(owners, [SYSTEM, *edited])
-    reasons: dict[int, str] = {}
-    for row, column in zip(entries.row[hits], entries.col[hits], strict=True):
-        user = getattr(compiler.sources[row], "name", "a nonlinear term")
-        reasons.setdefault(int(owner[column]), f"{user} uses {compiler.variables[column].name}")
-    return reasons

@@ -1,22 +1,27 @@
 """A model split into the system and its units, as arrays."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from guc_pyomo.case import Case
-from guc_pyomo.components.thermal.dp import ON, SERIES, Unit
+from guc_pyomo.components.thermal.dp.layout import ON
+from guc_pyomo.components.thermal.fleet import Fleet
+from guc_pyomo.problem.binding import Binding
+from guc_pyomo.problem.grid import Grid
+from guc_pyomo.problem.lazy import Growth, LazyRows, most_violated
+from guc_pyomo.solvers.nonlinear.envelope import Reformulation
 from guc_pyomo.solvers.program import Program, Rows
 
 SYSTEM = -1
 """The owner of a column that belongs to no unit."""
 
 
-class EditedUnit(NamedTuple):
+class MipUnit(NamedTuple):
     """A unit that the DP cannot stand in for."""
 
     reason: str
@@ -24,140 +29,152 @@ class EditedUnit(NamedTuple):
     constraints: list[Any]
 
 
-@dataclass
+@dataclass(frozen=True)
 class Problem:
-    """Columns begin with the units' series, [unit, series, period]. A schedule gives each a value."""
+    """Columns begin with the units' series, [unit, series, period]. A schedule gives each a value.
+
+    Lazy rows make a new Problem, in which every row and column keeps its number.
+    """
 
     case: Case
-    units: Sequence[Unit]
-    model: Any
-    """The modeler's model if `whole`; otherwise one that holds the system alone."""
-    whole: bool
+    fleet: Fleet
+    binding: Binding
     system: Program
     """The rows that are no unit's own, with the bounds and costs of all columns."""
-    variables: list[Any]
-    constraints: list[Any]
-    """The Pyomo objects behind the columns and the system's rows, or None."""
+    labels: list[Any]
+    """For each of those rows: its Pyomo constraint, a name, or None."""
     owner: np.ndarray
-    edited_units: dict[int, EditedUnit] = field(default_factory=dict)
-    edited: bool = False
-    """Whether the model differs from its case in any way."""
+    """For each column that the split made. Multipliers and the units' answers have this length."""
+    dormant: np.ndarray
+    """A modeler's rows that get no price until a solution violates them. Every MIP and dispatch has them."""
+    mip_units: dict[int, MipUnit] = field(default_factory=dict)
+    lazy: tuple[LazyRows, ...] = ()
+    reformulation: Reformulation | None = None
+    earlier_linking: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
 
     @property
     def periods(self) -> int:
-        return self.case.n_periods
+        return self.fleet.periods
+
+    @property
+    def unit_periods(self) -> int:
+        return len(self.fleet.units) * self.periods
+
+    @property
+    def grid(self) -> Grid | None:
+        """What stands in for the network's rows, if anything does."""
+        return next((lazy for lazy in self.lazy if isinstance(lazy, Grid)), None)
 
     def series(self, x: np.ndarray) -> np.ndarray:
         """A view of the units' part of any vector over the columns."""
-        shape = (len(self.units), len(SERIES), self.periods)
-        return x[: np.prod(shape)].reshape(shape)
+        return x[: self.unit_periods * self.fleet.shape[1]].reshape(self.fleet.shape)
 
     def commitment(self, x: np.ndarray) -> np.ndarray:
         return np.round(self.series(x)[:, ON]).astype(np.int8)
 
+    def padded(self, x: np.ndarray) -> np.ndarray:
+        """A copy of a vector from an earlier Problem, with zeros for the newer columns."""
+        return np.concatenate([x, np.zeros(self.system.width - len(x))])
+
     @cached_property
     def columns(self) -> np.ndarray:
         """[unit, series, period]: the column's number."""
-        return self.series(np.arange(self.system.width))
+        return self.series(np.arange(len(self.owner)))
 
     @cached_property
     def on_dp(self) -> np.ndarray:
         """[unit]: whether the DP stands in for it."""
-        return ~np.isin(np.arange(len(self.units)), list(self.edited_units))
+        return ~np.isin(np.arange(len(self.fleet.units)), list(self.mip_units))
 
     @cached_property
-    def p_max(self) -> np.ndarray:
-        return np.array([unit.p_max for unit in self.units], dtype=float)
-
-    @cached_property
-    def _unit_entries(self) -> sparse.csr_array:
-        entries = self.system.rows.matrix.copy()
+    def unit_entries(self) -> sparse.csr_array:
+        """[row, column]: the system's entries in the units' columns."""
+        entries = self.system.rows.matrix[:, : len(self.owner)]
         entries.data[self.owner[entries.indices] == SYSTEM] = 0.0
         entries.eliminate_zeros()
         return entries
 
     @cached_property
     def linking(self) -> np.ndarray:
-        """The system's rows that touch a unit."""
-        return np.flatnonzero(np.diff(self._unit_entries.indptr))
+        """The system's rows that touch a unit and have a price, in the order in which they got it."""
+        new = np.diff(self.unit_entries.indptr) > 0
+        new[self.dormant] = new[self.earlier_linking] = False
+        return np.r_[self.earlier_linking, np.flatnonzero(new)]
 
     @cached_property
     def link(self) -> sparse.csr_array:
-        """[linking row, column]: the entries of the units' columns."""
-        return self._unit_entries[self.linking]
+        """[linking row, column]"""
+        return self.unit_entries[self.linking]
+
+    def multiplier(self, prices: np.ndarray) -> np.ndarray:
+        """What a unit earns for each column at these prices of the first linking rows."""
+        return np.asarray(np.pad(prices, (0, len(self.linking) - len(prices))) @ self.link)
 
     @cached_property
     def shared(self) -> np.ndarray:
         """The units' columns that the system uses: the ones that are duplicated."""
-        return np.flatnonzero(np.bincount(self.link.indices, minlength=self.system.width))
-
-    def activity(self, x: np.ndarray) -> sparse.csr_array:
-        """[unit, linking row]: what each unit gives to each row."""
-        link = self.link
-        rows = np.repeat(np.arange(link.shape[0]), np.diff(link.indptr))
-        values = link.data * x[link.indices]
-        some = values != 0
-        entries = (values[some], (self.owner[link.indices[some]], rows[some]))
-        return sparse.csr_array(entries, shape=(len(self.units), link.shape[0]))
+        return np.flatnonzero(np.bincount(self.link.indices, minlength=len(self.owner)))
 
     def by_unit(self, values: np.ndarray) -> np.ndarray:
         """Sum a vector over each unit's columns."""
-        rest = slice(self.columns.size, None)
-        inner = np.bincount(self.owner[rest] + 1, values[rest], len(self.units) + 1)[1:]
-        return self.series(values).sum(axis=(1, 2)) + inner
+        rest = slice(self.columns.size, len(self.owner))
+        inner = np.bincount(self.owner[rest] + 1, values[rest], len(self.fleet.units) + 1)[1:]
+        return np.asarray(self.series(values).sum(axis=(1, 2)) + inner)
 
     @cached_property
     def row_size(self) -> np.ndarray:
         """[linking row]: about how much of it one MW of a unit makes. It puts all prices on one scale."""
-        link = abs(self.link)
-        size = (
-            np.maximum(self.p_max, 1e-6)[np.maximum(self.owner, 0)]
-            if self.units
-            else np.ones(len(self.owner))
+        size = np.append(np.maximum(self.fleet.p_max, 1e-6), 1.0)[self.owner]
+        whole, link = self.system.integer[: len(size)], abs(self.link)
+        sizes = (link @ np.where(whole, 1.0, size)) / ((link != 0) @ size)
+        return np.where(self.linking < self.binding.rows, sizes, 1.0)  # lazy rows are in MW
+
+    def awake(self, program: Program) -> Program:
+        """A program that begins with the system's rows, with the dormant ones emptied."""
+        if not len(self.dormant):
+            return program
+        matrix, lower, upper = (
+            program.rows.matrix.copy(),
+            program.rows.lower.copy(),
+            program.rows.upper.copy(),
         )
-        per_unit = link @ np.where(self.system.integer, 1.0, size)
-        return per_unit / ((link != 0) @ size)
+        matrix.data[np.repeat(np.isin(np.arange(len(lower)), self.dormant), np.diff(matrix.indptr))] = 0.0
+        matrix.eliminate_zeros()
+        lower[self.dormant], upper[self.dormant] = -inf, inf
+        return program.replace(rows=Rows(matrix, lower, upper))
 
     def without_units(self, program: Program) -> Program:
-        """A program over these columns with the units' held at zero."""
-        return program.fixed(np.flatnonzero(self.owner != SYSTEM), 0.0)
+        """The system's side of such a program: the units' columns are held at zero."""
+        return self.awake(program).fixed(np.flatnonzero(self.owner != SYSTEM), 0.0)
 
-    @cached_property
-    def _column_of(self) -> dict[int, int]:
-        first = self.columns.size
-        return {id(variable): column for column, variable in enumerate(self.variables[first:], start=first)}
+    def completed(self, x: np.ndarray) -> np.ndarray:
+        """A solver's solution with its noise taken off, and the columns that follow from the others set."""
+        system, x, first = self.system, self.padded(x), len(self.owner)
+        x[:first] = np.clip(x[:first], system.lower[:first], system.upper[:first])
+        for lazy in self.lazy:
+            lazy.complete(x)
+        x = np.where(system.integer, np.round(x), x)
+        self.fleet.complete(self.series(x), self.on_dp)
+        return x
 
-    @cached_property
-    def _row_of(self) -> dict[int, int]:
-        return {
-            id(constraint): row for row, constraint in enumerate(self.constraints) if constraint is not None
-        }
+    def tightened(
+        self, x: np.ndarray, duals: np.ndarray | None = None, is_schedule: bool = False
+    ) -> "Problem":
+        """With the rows that x violates; this very Problem if there are none."""
+        x, growth, dormant = self.padded(x), Growth(self.system), self.dormant
+        for lazy in self.lazy:
+            lazy.separate(x, duals, is_schedule, growth)
+        if len(dormant) and not is_schedule:
+            dormant = np.delete(
+                dormant, most_violated(self.system.rows.take(dormant), x, self.owner == SYSTEM)
+            )
+        if not growth and len(dormant) == len(self.dormant):
+            return self
+        return self.grown(growth, dormant=dormant, earlier_linking=self.linking)
 
-    def columns_of(self, variables: Sequence[Any]) -> np.ndarray:
-        return np.array([self._column_of[id(variable)] for variable in variables], dtype=int)
+    def grown(self, growth: Growth, **changes: Any) -> "Problem":
+        return replace(self, system=growth.program(), labels=self.labels + growth.labels, **changes)
 
-    def values(self, x: np.ndarray, variables: Sequence[Any]) -> np.ndarray:
-        """The values of system variables. One that nothing uses is as near zero as its bounds allow."""
-        columns = [self._column_of.get(id(variable)) for variable in variables]
-        return np.array(
-            [idle_value(v) if c is None else x[c] for v, c in zip(variables, columns, strict=True)]
-        )
-
-    def rows(self, constraints: Sequence[Any]) -> np.ndarray:
-        """The rows of those of the constraints that are in the system."""
-        return np.array([self._row_of[id(c)] for c in constraints if id(c) in self._row_of], dtype=int)
-
-    def duals(self, duals: np.ndarray | None, constraints: Sequence[Any]) -> np.ndarray:
-        """The duals of system constraints: zero where a row can never bind."""
-        if duals is None:
-            return np.full(len(constraints), np.nan)
-        rows = [self._row_of.get(id(constraint)) for constraint in constraints]
-        return np.array([0.0 if row is None else duals[row] + 0.0 for row in rows])
-
-
-def idle_value(variable: Any) -> float:
-    if variable.fixed:
-        return float(variable.value)
-    lower, upper = variable.bounds
-    nearest = float(min(max(0.0, 0.0 if lower is None else lower), np.inf if upper is None else upper))
-    return float(np.sign(nearest) * np.ceil(abs(nearest))) if variable.is_integer() else nearest
+    def rows(self, constraints: Any) -> np.ndarray:
+        """The row of each Pyomo constraint, or -1."""
+        return np.array([self.binding.row_of.get(id(c), -1) for c in constraints], dtype=int)

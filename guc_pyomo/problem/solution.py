@@ -1,90 +1,172 @@
-"""From a schedule's columns to the tables of a result."""
+"""A schedule's columns and duals, read in the model's terms."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from pyomo.core import value
 
-from guc_pyomo.components.thermal.dp import ON, POWER, RESERVE_DOWN, RESERVE_UP
+from guc_pyomo.components.rules import rows_of
+from guc_pyomo.components.thermal.dp.layout import ON, POWER, SERIES
+from guc_pyomo.problem.binding import Source, idle_value
 from guc_pyomo.problem.problem import Problem
+from guc_pyomo.problem.stand_ins import NETWORK_VARIABLES, award_series
 
 
-def long_table(periods: int, key: str, names: Sequence[str], **columns: Any) -> pd.DataFrame:
-    """One row for each period and name, from values given name after name."""
-    index = {
-        "period": np.repeat(np.arange(1, periods + 1), len(names)),
-        key: np.tile(np.array(names, object), periods),
-    }
-    return pd.DataFrame(index | {name: np.reshape(v, (-1, periods)).T.ravel() for name, v in columns.items()})
+class Solution:
+    """What components make their tables from. `duals` are of the system's first rows."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        x: np.ndarray,
+        duals: np.ndarray | None = None,
+        own_duals: dict[int, float] | None = None,
+    ) -> None:
+        self.problem, self.model, self.x = problem, problem.binding.model, problem.padded(x)
+        self.row_duals = None if duals is None else np.pad(duals, (0, problem.system.rows.size - len(duals)))
+        self._own_duals = own_duals or {}
+        self._network: dict[str, np.ndarray] = {}
+
+    def evaluate(self, component: Any) -> np.ndarray:
+        return self.problem.binding.evaluate([component], self.x)
+
+    def values(self, family: str, name: str) -> np.ndarray:
+        problem = self.problem
+        if family == "thermal":
+            return np.asarray(problem.series(self.x)[:, SERIES.index(name)])
+        if family == "network":
+            if name not in self._network:
+                self._network[name] = self._of_network(name)
+            return self._network[name]
+        components = [block.component(name) for block in self.model.component(family).values()]
+        return problem.binding.evaluate(components, self.x).reshape(-1, problem.periods)
+
+    def _of_network(self, name: str) -> np.ndarray:
+        problem, grid, case = self.problem, self.problem.grid, self.problem.case
+        if name == "load":
+            if not problem.binding.edited:
+                return case.bus_load.to_numpy(dtype=float).T
+            return np.reshape(
+                [value(mw) for mw in self.model.network.load.values()], (-1, problem.periods)
+            ).astype(float)
+        if grid is None:
+            values = self.evaluate(self.model.network.component(name)).reshape(-1, problem.periods)
+            if name != "overload":
+                return values
+            overload = np.zeros((len(case.lines), problem.periods))
+            overload[~np.isnan(case.column("lines", "overload_price"))] = values
+            return overload
+        if name in ("flow", "overload"):
+            values = grid.flows(self.x) if name == "flow" else grid.overloads(self.values("network", "flow"))
+        else:
+            values = grid.pooled(self.x, 1 if name == "shed" else -1)
+        own = grid.data.columns[name]
+        return values if name == "flow" else np.where(own >= 0, self.x[own], values)
+
+    def awards(self, product: str) -> np.ndarray:
+        problem = self.problem
+        series = award_series(problem.case, problem.fleet, product)
+        return np.zeros(problem.columns[:, ON].shape) if series is None else problem.series(self.x)[:, series]
+
+    def duals(self, constraints: Sequence[Any]) -> np.ndarray:
+        """Zero for a row that can never bind, and NaN for one that is not in force."""
+        if self.row_duals is None:
+            return np.full(len(constraints), np.nan)
+        binding, duals = self.problem.binding, np.append(self.row_duals, 0.0)[self.problem.rows(constraints)]
+        for k, constraint in enumerate(constraints):
+            if constraint is None or (binding.edited and id(constraint) not in self._in_force):
+                duals[k] = np.nan
+            elif binding.edited:
+                duals[k] = self._own_duals.get(id(constraint), duals[k]) * binding.row_scale.get(
+                    id(constraint), 1.0
+                )
+        return np.asarray(duals + 0.0)
+
+    @cached_property
+    def _in_force(self) -> set[int]:
+        return set(map(id, self.problem.binding.checked))
+
+    def bus_prices(self) -> np.ndarray:
+        problem, case = self.problem, self.problem.case
+        if self.row_duals is None:
+            return np.full((len(case.bus_names), problem.periods), np.nan)
+        if problem.grid is not None:
+            return problem.grid.bus_duals(self.row_duals) / case.period_hours + 0.0
+        keys = [(bus, t) for bus in case.bus_names for t in range(1, problem.periods + 1)]
+        return (
+            self.duals(rows_of(self.model.network, "balance", keys)).reshape(-1, problem.periods)
+            / case.period_hours
+        )
+
+    def load(self) -> None:
+        """Give the modeler's variables their values. Nothing else of the model changes."""
+        problem, binding = self.problem, self.problem.binding
+        source, numbers = (
+            binding.source,
+            (self.x[: len(binding.column_scale)] * binding.column_scale + 0.0).tolist(),
+        )
+        assert source is not None
+        _set(binding.variables, numbers)
+        for i in np.flatnonzero(problem.on_dp).tolist():
+            self.load_inner(i, *source.unit_blocks[i])
+        _set([copy for copy, _ in source.copies], [original.value for _, original in source.copies])
+        for name in NETWORK_VARIABLES if problem.grid is not None else ():
+            values = self.values("network", name)
+            if len(members := list(self.model.network.component(name).values())):
+                soft = ~np.isnan(problem.case.column("lines", "overload_price"))
+                _set(members, (values[soft] if name == "overload" else values).ravel().tolist())
+        unused = [
+            variable for variable in binding.unused if variable.value is None or is_out_of_domain(variable)
+        ]
+        _set(unused, [idle_value(variable) for variable in unused])
+
+    @cached_property
+    def _last_stops(self) -> tuple[np.ndarray, np.ndarray]:
+        fleet, on = self.problem.fleet, self.problem.series(self.x)[:, ON] > 0.5
+        return fleet.last_stops(on), fleet.saving(on)
+
+    def load_inner(self, i: int, thermal: Any, management: Any) -> None:
+        """Give a unit's epigraph variables the values that its schedule implies."""
+        fleet, (stops, savings) = self.problem.fleet, self._last_stops
+        levels = fleet.kinks[i, : len(fleet.units[i].kinks), :1]
+        _set(
+            thermal.above_kink.values(),
+            np.maximum(self.problem.series(self.x)[i, POWER] - levels, 0).ravel().tolist(),
+        )
+        _set(management.warm_start.values(), [0.0] * len(management.warm_start))
+        for t in np.flatnonzero(savings[i]).tolist():
+            if (pair := (int(stops[i, t]), t + 1)) in management.warm_start:
+                _set([management.warm_start[pair]], [1.0])
 
 
-def _tidy(values: np.ndarray) -> np.ndarray:
-    """Without the solvers' noise in the last digits."""
-    return np.round(values, 9) + 0.0
+def _set(variables: Any, numbers: list[Any]) -> None:
+    for variable, number in zip(variables, numbers, strict=True):
+        if variable is not None and not variable.fixed:
+            variable.set_value(number, skip_validation=True)
 
 
-def schedule_tables(problem: Problem, x: np.ndarray, duals: np.ndarray | None = None) -> dict[str, Any]:
-    model, case, periods = problem.model, problem.case, problem.periods
-
-    def of_blocks(family: str, names: Sequence[str], variable: str) -> np.ndarray:
-        variables = [v for name in names for v in model.component(family)[name].component(variable).values()]
-        return _tidy(problem.values(x, variables))
-
-    def of_network(variable: str) -> np.ndarray:
-        return _tidy(problem.values(x, list(model.network.component(variable).values())))
-
-    series = _tidy(problem.series(x))
-    plants, renewables, buses = list(case.reservoirs.index), list(case.renewables.index), case.bus_names
-    hydro = {
-        name: of_blocks("hydro", plants, name) for name in ("volume", "discharge", "spill", "pump", "power")
-    }
-    load = [value(model.network.load[bus, t]) for bus in buses for t in model.periods]
-    return {
-        "thermal": long_table(
-            periods,
-            "unit",
-            [unit.name for unit in problem.units],
-            on=(series[:, ON] > 1e-6).astype(int),  # a modeler may have relaxed it to a share
-            power=series[:, POWER],
-            reserve_up=series[:, RESERVE_UP],
-            reserve_down=series[:, RESERVE_DOWN],
-        ),
-        "renewables": long_table(
-            periods, "unit", renewables, power=of_blocks("renewable", renewables, "power")
-        ),
-        "hydro": long_table(periods, "reservoir", plants, **hydro),
-        "lines": long_table(periods, "line", list(case.lines.index), flow=of_network("flow")),
-        "buses": long_table(
-            periods,
-            "bus",
-            buses,
-            load=np.array(load, dtype=float),
-            shed=np.zeros(len(load)) if case.shed_price is None else of_network("shed"),
-            price=bus_prices(problem, duals),
-        ),
-    }
+TOLERANCE = 1e-4
+"""On an edited model's limits, in units like MW, with a further 1e-8 of the limit."""
 
 
-def rows_of(block: Any, name: str, keys: Sequence[Any]) -> list[Any]:
-    """A built constraint's rows, with None for any that the modeler removed."""
-    constraint = block.component(name)
-    return [constraint[key] if constraint is not None and key in constraint else None for key in keys]
+def is_outside(lower: float | None, x: float, upper: float | None, scale: float = 1.0) -> bool:
+    slack = TOLERANCE * scale + 1e-8 * abs(x)
+    return not ((lower is None or x >= lower - slack) and (upper is None or x <= upper + slack))
 
 
-def bus_prices(problem: Problem, duals: np.ndarray | None) -> np.ndarray:
-    model = problem.model
-    keys = [(bus, t) for bus in problem.case.bus_names for t in model.periods]
-    return problem.duals(duals, rows_of(model.network, "balance", keys)) / problem.case.period_hours
+def is_out_of_domain(variable: Any, scale: float = 1.0) -> bool:
+    (lower, upper), x = variable.bounds, variable.value
+    return is_outside(lower, x, upper, scale) or (variable.is_integer() and abs(x - round(x)) > 1e-9)
 
 
-def limits_table(problem: Problem) -> pd.DataFrame:
-    """What the pictures draw the schedule against."""
-    case, model = problem.case, problem.model
-    rows: list[tuple[Any, ...]] = [("thermal", unit.name, unit.p_min, unit.p_max) for unit in problem.units]
-    rows += [("line", line, *model.network.flow[line, 1].bounds) for line in case.lines.index]
-    rows += [("reservoir", name, *model.hydro[name].volume[1].bounds) for name in case.reservoirs.index]
-    return pd.DataFrame(rows, columns=["kind", "name", "lower", "upper"]).astype(
-        {"lower": float, "upper": float}
-    )
+@contextmanager
+def values_kept(source: Source) -> Iterator[None]:
+    before = [(variable._value, variable._stale) for variable in source.variables]
+    try:
+        yield
+    finally:
+        for variable, state in zip(source.variables, before, strict=True):
+            variable._value, variable._stale = state

@@ -1,19 +1,14 @@
-"""Every unit's subproblem: the DP where a unit is as built, its MIP block where it was edited."""
+"""The units' subproblems. Algorithms do not know whether the DP, a MIP block or a Pyomo model answers."""
 
-from collections.abc import Callable
-from concurrent.futures import Executor
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from guc_pyomo.components.thermal.dp import ON, Fleet
-from guc_pyomo.problem.mip_blocks import UnitBlocks
+from guc_pyomo.components.thermal.dp.solver import DynamicProgram
+from guc_pyomo.errors import Infeasible
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.solvers.clock import Clock
-
-
-class NoSchedule(Exception):
-    """The problem is proved infeasible."""
 
 
 class Answers(NamedTuple):
@@ -25,13 +20,54 @@ class Answers(NamedTuple):
     """[unit]: a lower bound on its subproblem, which the DP attains."""
 
 
-class UnitSide:
-    def __init__(
-        self, problem: Problem, clock: Callable[[], Clock], accuracy: float, executor: Executor | None
+class Subproblem(Protocol):
+    """Answers for some of the units."""
+
+    @property
+    def units(self) -> np.ndarray:
+        """[unit]: whether it is one of them."""
+
+    def solve(
+        self,
+        which: np.ndarray,
+        cost: np.ndarray,
+        square: np.ndarray,
+        states: np.ndarray | None,
+        answers: Answers,
     ) -> None:
-        self._problem, self._clock = problem, clock
-        self.fleet = Fleet(problem.units, problem.periods, lambda: clock().check())
-        self.blocks = UnitBlocks(problem, accuracy, executor)
+        """Minimise cost x + square x^2 for these units, held in `states`. Write each one's schedule, value
+        and bound into `answers`; the last two are infinite if it has no schedule.
+        """
+
+
+class DpUnits:
+    def __init__(self, problem: Problem, clock: Callable[[], Clock]) -> None:
+        self.units, self._series = problem.on_dp, problem.series
+        lower, upper = (problem.series(ends) for ends in (problem.system.lower, problem.system.upper))
+        self._dp = DynamicProgram(problem.fleet, lower, upper, lambda: clock().check())
+
+    def solve(
+        self,
+        which: np.ndarray,
+        cost: np.ndarray,
+        square: np.ndarray,
+        states: np.ndarray | None,
+        answers: Answers,
+    ) -> None:
+        values = self._dp.solve(
+            self._series(cost), self._series(square), states, which, self._series(answers.x)
+        ).values
+        answers.costs[which] = answers.bounds[which] = values[which]
+
+
+class Units:
+    """Each unit is answered by the first of the subproblems that has it."""
+
+    def __init__(self, problem: Problem, subproblems: Sequence[Subproblem]) -> None:
+        self._problem, self._subproblems = problem, subproblems
+        self._cost, self._square = (
+            v[: len(problem.owner)] for v in (problem.system.cost, problem.system.square)
+        )
 
     def solve(
         self,
@@ -41,21 +77,21 @@ class UnitSide:
         which: np.ndarray | None = None,
     ) -> Answers:
         """Minimise each unit's own cost plus these terms. Impossible `states` cost infinity."""
-        self._clock().check()
-        problem, system = self._problem, self._problem.system
-        cost = system.cost + extra_cost
-        square = system.square if extra_square is None else system.square + extra_square
-        which = np.arange(len(problem.units)) if which is None else which
-        on_dp = which[problem.on_dp[which]]
-        plans = self.fleet.solve(problem.series(cost), problem.series(square)[:, :ON], states, on_dp)
-        x = np.zeros(system.width)
-        np.minimum(plans.series, problem.series(system.upper), out=problem.series(x))
-        values, bounds = plans.values, plans.values.copy()
-        for i, columns, answer in self.blocks.solve(
-            which[~problem.on_dp[which]], cost, square, states, self._clock()
-        ):
-            x[columns], values[i], bounds[i] = answer
-        if states is None and np.isposinf(bounds).any():
-            raise NoSchedule
+        count = len(self._problem.fleet.units)
+        cost, square = (
+            self._cost + extra_cost,
+            self._square if extra_square is None else self._square + extra_square,
+        )
+        answers, left = (
+            Answers(np.zeros(len(cost)), np.zeros(count), np.zeros(count)),
+            np.arange(count) if which is None else which,
+        )
+        for subproblem in self._subproblems:
+            if (own := subproblem.units[left]).any():
+                subproblem.solve(left[own], cost, square, states, answers)
+                left = left[~own]
+        if states is None and np.isposinf(answers.bounds).any():
+            raise Infeasible
+        x = answers.x
         added = extra_cost * x if extra_square is None else (extra_cost + extra_square * x) * x
-        return Answers(x, values - problem.by_unit(added), bounds)
+        return answers._replace(costs=answers.costs - self._problem.by_unit(added))

@@ -30,10 +30,10 @@ def validate(case: Case, result: Result) -> Validation:
                 audit = Audit(ledger, component.table, component.output, component.key)
                 cost += component.check(case, result, audit)
     violations = sorted(ledger.violations, key=lambda violation: violation.period or 0)
-    return Validation(float(cost), violations + _check_summary(result, cost))
+    return Validation(float(cost), violations + check_summary(result, cost))
 
 
-def _check_summary(result: Result, cost: float) -> list[Violation]:
+def check_summary(result: Result, cost: float) -> list[Violation]:
     slack = _COST_TOLERANCE * max(abs(cost), 1)
     violations = []
     if result.cost is not None and (error := abs(result.cost - cost)) > slack:

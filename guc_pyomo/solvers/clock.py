@@ -22,6 +22,8 @@ class Clock:
         self._began = time.perf_counter()
         self._limit = inf if limit is None else limit
         self._parent = parent
+        self._outer: object = None
+        self.interrupted = False
         self.reason = ""
         """Why the solve was told to stop before its deadline, if it was."""
 
@@ -66,6 +68,13 @@ class Clock:
             self.check()
         return future.result()
 
+    def _interrupt(self, number: int, frame: FrameType | None) -> None:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        self.interrupted = True
+        self.stop("interrupted")
+        if isinstance(self._outer, Clock):  # a batch or a simulation stops along with its solve
+            self._outer._interrupt(number, frame)
+
     @contextmanager
     def interruptible(self) -> Iterator[None]:
         """Let a first Ctrl-C stop the clock. A second one raises KeyboardInterrupt as usual."""
@@ -74,11 +83,8 @@ class Clock:
             yield
             return
 
-        def interrupt(number: int, frame: FrameType | None) -> None:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-            self.stop("interrupted")
-
-        signal.signal(signal.SIGINT, interrupt)
+        self._outer = getattr(previous, "__self__", None)
+        signal.signal(signal.SIGINT, self._interrupt)
         try:
             yield
         finally:

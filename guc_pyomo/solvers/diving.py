@@ -21,9 +21,9 @@ def dive(highs: Highs, first: np.ndarray, clock: Clock) -> np.ndarray | None:
 
     def fixed(column: int, level: float) -> Solution:
         highs.fix(column, level)
-        return highs.solve(clock)
+        return highs.solve(clock, proof=False)
 
-    x = highs.solve(clock).x
+    x = highs.solve(clock, proof=False).x
     while x is not None:
         for columns in (first, integers):
             parts = x[columns] - np.floor(x[columns] + 1e-6)

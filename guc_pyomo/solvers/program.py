@@ -58,6 +58,19 @@ class Rows(NamedTuple):
         matrix = sparse.csr_array((m.data, columns[m.indices], m.indptr), shape=(self.size, width))
         return Rows(matrix, self.lower, self.upper)
 
+    def excess(self, x: np.ndarray) -> np.ndarray:
+        """By how much x breaks each row; negative where there is slack."""
+        activity = self.matrix @ x[: self.matrix.shape[1]]
+        return np.maximum(self.lower - activity, activity - self.upper)
+
+    def groups(self) -> tuple[np.ndarray, np.ndarray]:
+        """The connected component of each row, and of each column."""
+        from scipy.sparse.csgraph import connected_components
+
+        graph = sparse.bmat([[None, self.matrix], [self.matrix.T, None]])
+        labels = connected_components(graph, directed=False)[1]
+        return labels[: self.size], labels[self.size :]
+
     def reach(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The least and the most that each row can be within these bounds on the columns."""
         m = self.matrix
@@ -82,6 +95,8 @@ class Program:
     terms: tuple["Terms", ...] = ()
     price: float = 1.0
     """A typical cost coefficient. Solvers divide by it, so that the currency does not matter."""
+    implied: np.ndarray | None = None
+    """[side, column]: ranges that hold for every schedule, for the first columns. They are not imposed."""
 
     @property
     def width(self) -> int:
@@ -90,6 +105,14 @@ class Program:
     @property
     def is_mixed(self) -> bool:
         return bool((self.integer & (self.lower < self.upper)).any())
+
+    def ranges(self) -> tuple[np.ndarray, np.ndarray]:
+        """The bounds, narrowed to the implied ranges."""
+        if self.implied is None:
+            return self.lower, self.upper
+        ends, n = np.array([self.lower, self.upper]), self.implied.shape[1]
+        ends[:, :n] = np.clip(self.implied, self.lower[:n], self.upper[:n])
+        return ends[0], ends[1]
 
     def value(self, x: np.ndarray) -> float:
         return float(self.offset + self.cost @ x + self.square @ (x * x))
@@ -113,6 +136,51 @@ class Program:
         }
         arrays = {key: np.concatenate([getattr(self, key), np.full(n, value)]) for key, value in new.items()}
         return self.replace(rows=Rows.stack([self.rows], self.width + n), **arrays)
+
+    def with_entries(
+        self,
+        rows: np.ndarray,
+        entries: sparse.sparray,
+        cost: np.ndarray,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = inf,
+    ) -> "Program":
+        """More continuous columns, whose `entries` lie in these rows."""
+        wider, new = self.with_columns(lower, upper, cost), sparse.coo_array(entries)
+        placed = sparse.csr_array((new.data, (rows[new.row], self.width + new.col)), wider.rows.matrix.shape)
+        return wider.replace(rows=wider.rows._replace(matrix=wider.rows.matrix + placed))
+
+    def elastic(self, rows: np.ndarray, prices: np.ndarray) -> "Program":
+        """With columns that make up a shortfall in each of these rows, and then columns that take an excess."""
+        identity = sparse.eye_array(len(rows))
+        return self.with_entries(rows, sparse.hstack([identity, -identity]), np.tile(prices, 2))
+
+    def without_cost(self) -> "Program":
+        nothing = np.zeros(self.width)
+        return self.replace(cost=nothing, square=nothing, offset=0.0, price=1.0)
+
+    def part(self, rows: Rows, columns: np.ndarray) -> "Program":
+        """These columns alone, in order, under rows that have no other entries. Terms are left out."""
+        matrix = Rows.stack([rows], self.width).matrix[:, columns]
+        arrays = (self.lower, self.upper, self.integer, self.cost, self.square)
+        switch = np.where(
+            self.switch[columns] == NO_SWITCH, NO_SWITCH, np.searchsorted(columns, self.switch[columns])
+        )
+        lower, upper, integer, cost, square = (array[columns] for array in arrays)
+        implied = np.array(self.ranges())[:, columns]
+        return Program(
+            rows._replace(matrix=matrix),
+            lower,
+            upper,
+            integer,
+            cost,
+            square,
+            switch,
+            0.0,
+            (),
+            self.price,
+            implied,
+        )
 
     def fixed(self, columns: np.ndarray, values: ArrayLike) -> "Program":
         lower, upper = self.lower.copy(), self.upper.copy()
@@ -168,3 +236,4 @@ class Solution:
     """The cost of raising each row's limit by one."""
     value: float = nan
     bound: float = -inf
+    """Of a continuous program: the Lagrangian value of `duals`, which rests on no solver's tolerance."""

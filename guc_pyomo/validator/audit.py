@@ -60,6 +60,7 @@ class Ledger:
         self.violations: list[Violation] = []
         self.buses = pd.Index(case.bus_names, dtype=object)
         self.supply = np.zeros((len(self.buses), case.n_periods))
+        self.unit_costs = np.zeros(0)
         self.headroom: dict[tuple[str, str], np.ndarray] = {}
         """By table and direction: the most reserve that each device can give."""
 

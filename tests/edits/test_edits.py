@@ -3,7 +3,6 @@
 import logging
 import pickle
 
-import cloudpickle
 import pyomo.environ as pyo
 import pytest
 
@@ -11,7 +10,8 @@ import guc_pyomo as guc
 from tests.support.cases import series, tiny, unit
 from tests.support.reference import plain_optimum
 
-QUICK_RADAR = guc.RadarMultiplier(steps=15, sweeps=15)
+QUICK_RADAR = guc.RadarMultiplier(steps=15, sweeps=30)
+LAZY_ROWS = guc.Auto(lazy_rows=0, seed_from=0, branch_from=0, widen_from=0)
 
 
 def built():
@@ -75,6 +75,26 @@ def variable_in_a_unit(m):
     m.cost.expr += 60 * b.peak
 
 
+def capped_reserves(m):
+    m.reserves.required_up[1] = 60
+    m.thermal["Coal"].reserve_up[1].setub(4)
+
+
+def cheap_oil_is_scarce(m):
+    add_cost(m, -70 * total(m, "Oil"))
+    add(m, sum(m.thermal["Oil"].fuel_cost.values()) <= 5000)
+
+
+def largest_unit_reserve(m):
+    m.largest = pyo.Var(m.periods, within=pyo.NonNegativeReals)
+    m.is_largest = pyo.Constraint(
+        list(m.thermal), m.periods, rule=lambda m, u, t: m.largest[t] >= m.thermal[u].power[t]
+    )
+    m.covered = pyo.Constraint(
+        m.periods, rule=lambda m, t: sum(b.reserve_up[t] for b in m.thermal.values()) >= 0.6 * m.largest[t]
+    )
+
+
 def set_param(param, value):
     param.set_value(value)
 
@@ -112,18 +132,32 @@ EDITS = {
     "product": (lambda m: add(m, m.thermal["Coal"].power[4] * m.thermal["Gas"].power[4] <= 4000), []),
     "quartic": (lambda m: add_cost(m, 1e-5 * m.thermal["Coal"].power[2] ** 4), []),
     "quotient": (lambda m: add(m, m.thermal["Coal"].power[2] / (10 + m.thermal["Oil"].power[2]) <= 2), []),
-    "new objective": (new_objective, ["Gas", "Oil"]),
-    "fixed state": (lambda m: m.management["Coal"].on[3].fix(0), ["Coal"]),
-    "fixed power": (lambda m: m.thermal["Gas"].power[2].fix(25), ["Gas"]),
-    "bound": (lambda m: m.thermal["Coal"].power[4].setub(70), ["Coal"]),
-    "unit constraint off": (lambda m: m.thermal["Gas"].above_minimum.deactivate(), ["Gas"]),
+    "new objective": (new_objective, []),
+    "fixed state": (lambda m: m.management["Coal"].on[3].fix(0), []),
+    "fixed start": (lambda m: m.management["Oil"].start[3].fix(1), []),
+    "fixed stop": (lambda m: m.management["Coal"].stop[3].fix(1), []),
+    "no start": (lambda m: [m.management["Gas"].start[t].fix(0) for t in (1, 2)], []),
+    "fixed power": (lambda m: m.thermal["Gas"].power[2].fix(25), []),
+    "bound": (lambda m: m.thermal["Coal"].power[4].setub(70), []),
+    "floor on power": (lambda m: m.thermal["Oil"].power[1].setlb(33), []),
+    "floor on reserve": (lambda m: m.thermal["Coal"].reserve_up[2].setlb(25), []),
+    "caps on reserve": (capped_reserves, []),
+    "weight on fuel": (lambda m: add_cost(m, -0.9 * m.thermal["Oil"].fuel_cost[2]), []),
+    "fuel restated": (
+        lambda m: m.thermal["Oil"].fuel_cost[4].set_value(0.1 * m.thermal["Oil"].fuel_cost[4].expr),
+        [],
+    ),
+    "limit on fuel": (cheap_oil_is_scarce, []),
+    "limit on start-up costs": (lambda m: add(m, m.management["Gas"].cost <= 650), []),
     "constraint in a unit": (
         lambda m: add(m, sum(m.management["Gas"].on.values()) <= 1, m.management["Gas"]),
-        ["Gas"],
+        [],
     ),
-    "constraint on one unit": (lambda m: add(m, total(m, "Coal") <= 300), ["Coal"]),
+    "constraint on one unit": (lambda m: add(m, total(m, "Coal") <= 300), []),
+    "largest unit's reserve": (largest_unit_reserve, []),
+    "unit constraint off": (lambda m: m.thermal["Gas"].above_minimum.deactivate(), ["Gas"]),
     "variable in a unit": (variable_in_a_unit, ["Coal"]),
-    "fuel across units": (
+    "floor on fuel": (
         lambda m: add(m, m.thermal["Oil"].fuel_cost[1] - 5 * m.thermal["Gas"].power[1] >= 300),
         ["Oil"],
     ),
@@ -144,14 +178,15 @@ def test_an_edit_is_honoured_by_every_method(name, unedited, caplog):
     best = plain_optimum(model)
     assert best != pytest.approx(unedited, rel=1e-5), "the edit does not bind"
     objective = next(model.component_data_objects(pyo.Objective, active=True))
-    for method in ("mip", "auto", QUICK_RADAR):
+    for method in ("mip", "auto", LAZY_ROWS, QUICK_RADAR):
         caplog.clear()
         with caplog.at_level(logging.INFO, "guc_pyomo"):
             result = guc.solve(model, method, gap=1e-5)
         assert result.edited
         assert result.lower_bound <= best + 1e-2
         assert result.cost >= best - 1e-2
-        assert method is QUICK_RADAR or result.cost == pytest.approx(best, rel=2e-5)
+        assert result.cost == pytest.approx(best, rel=0.05 if method is QUICK_RADAR else 2e-5)
+        assert guc.validate(model, result).ok
         assert pyo.value(objective) == pytest.approx(result.cost)
         assert (
             min(
@@ -192,7 +227,7 @@ def test_an_edit_can_be_made_solved_and_undone(unedited):
 
 
 @pytest.mark.parametrize(
-    "copy", [lambda m: m.clone(), lambda m: pickle.loads(cloudpickle.dumps(m))], ids=["clone", "pickle"]
+    "copy", [lambda m: m.clone(), lambda m: pickle.loads(pickle.dumps(m))], ids=["clone", "pickle"]
 )
 def test_a_copy_of_a_model_still_knows_what_was_edited(copy):
     model = built()
@@ -219,8 +254,8 @@ def variable_exponent(m):
 
 
 def tiny_coefficient(m):
-    m.huge = pyo.Var(bounds=(0, 1e12))
-    add(m, m.thermal["Oil"].power[1] + 1e-10 * m.huge >= 20)
+    m.huge = pyo.Var(bounds=(0, 1e12), within=pyo.Integers)
+    add(m, m.thermal["Oil"].power[1] + 1e-12 * m.huge >= 20)
 
 
 def unset_param(m):

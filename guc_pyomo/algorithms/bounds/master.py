@@ -1,199 +1,177 @@
 """A stabilised cutting-plane master with one model per unit, and the system kept exactly.
 
-In its primal form (Dantzig-Wolfe) each unit is a mix of the schedules found for it so far. Columns
-that buy and sell in each linking row keep the prices in a box round the best ones. At the optimum they
-are idle, and the prices are the convex-hull prices.
+In its primal form (Dantzig-Wolfe) each unit is a convex combination of the schedules found for it so far.
+Columns that buy and sell in each linking row keep the prices in a box round the best ones (the boxstep
+method of Marsten, Hogan and Blankenship). At the optimum they are idle, and the prices are convex-hull prices.
 """
 
 from math import inf
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from guc_pyomo.algorithms.run import Run
-from guc_pyomo.components.thermal.dp import ON, POWER
+from guc_pyomo.algorithms.bounds.columns import Columns, Mix
+from guc_pyomo.algorithms.engine import optimum
+from guc_pyomo.algorithms.run import DualPoint, Run
+from guc_pyomo.components.thermal.dp.layout import ON
 from guc_pyomo.errors import SolverError
-from guc_pyomo.problem.merit import offers
-from guc_pyomo.problem.parts import Side
-from guc_pyomo.problem.problem import Problem
-from guc_pyomo.problem.subproblems import Answers, NoSchedule
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.problem.coupling import Coupling
+from guc_pyomo.problem.subproblems import Answers
 from guc_pyomo.solvers.highs import DUAL, PRIMAL, Highs
-from guc_pyomo.solvers.interior import convex_solver
-from guc_pyomo.solvers.program import Rows, Solution, Status
+from guc_pyomo.solvers.program import Rows, Solution
 
-ITERATIONS = 300
 FIRST_BOX, RESTART_BOX = 0.03, 0.01
 """Of the typical price."""
+
 WIDEST_BOX = 1e7
-"""Prices that run this far mean that no mix of schedules is feasible."""
+"""Prices that run this far mean that no combination of schedules is feasible."""
+
 IDLE_ROUNDS, IDLE_ROUNDS_IN_TREE, CROWDED = 4, 20, 2500
 """A schedule unused for this long is dropped. Other branches may want it, while there is room."""
-TEAMS = 500
-"""The most models that the master keeps. Larger fleets share them."""
-TRADE = -1
-"""The owner of a column that buys or sells."""
-
-
-class Mix(NamedTuple):
-    """The master's solution. All but the prices are [unit, period]."""
-
-    prices: np.ndarray
-    shares: np.ndarray
-    """How much of the unit is on."""
-    heaviest: np.ndarray
-    """The commitment of the unit's largest part."""
-    low: np.ndarray
-    high: np.ndarray
-    """The least and the most power among its parts."""
-
-    @property
-    def rounded(self) -> np.ndarray:
-        return np.round(self.shares).astype(np.int8)
-
-    @property
-    def mixed(self) -> np.ndarray:
-        return np.abs(self.shares - self.rounded) > 1e-4
-
-
-def teams(problem: Problem) -> np.ndarray:
-    """[team, place]: units that share one model in the master, or -1.
-
-    A team has units from all along the merit order, so that few of them hesitate at any one price.
-    """
-    count = min(len(problem.units), TEAMS)
-    order = np.argsort(offers(problem)[1][:, 0], kind="stable")
-    return (
-        np.pad(order, (0, -len(order) % max(count, 1)), constant_values=-1).reshape(-1, count).T
-        if count
-        else np.zeros((0, 1), int)
-    )
 
 
 class Master:
-    def __init__(self, run: Run, prices: np.ndarray, box: float = FIRST_BOX) -> None:
-        self._run, problem = run, run.problem
+    def __init__(self, run: Run, prices: np.ndarray, groups: int, box: float = FIRST_BOX) -> None:
+        """With more units than `groups`, several share each model."""
+        self._run, self._problem, self._at_root, self._box = run, run.problem, True, box
         self.prices = prices
         """Of the linking rows, and then of the counts."""
         self.value = -inf
         """The dual function at `prices`."""
-        self._at_root, self._box = True, box
-        self._teams = teams(problem)
-        self._members = self._teams >= 0
-        team, _ = np.nonzero(self._members)
-        n, size = self._teams.shape
-        self._sum = sparse.csr_array(
-            (np.ones(len(team)), (team, self._teams[self._members])), (n, len(problem.units))
-        )
-        first = run.units.solve(-problem.link.T @ prices)
-        # Schedules are held as differences from the first ones, which leaves most entries zero.
-        self._base = self._sum @ problem.activity(first.x)
-        program = problem.without_units(run.envelope.relax(problem.system))
+        self._columns = Columns(run.problem, run.units.solve(-run.problem.multiplier(prices)), groups)
+        self._build()
+
+    def _build(self) -> None:
+        """The LP of the run's present rows, with all the schedules so far."""
+        problem, columns = self._run.problem, self._columns
+        self._problem, self._link, self._rows = problem, problem.link, problem.linking
+        self.prices = np.pad(self.prices, (0, len(self._rows) - len(self.prices)))
+        program = problem.without_units(self._run.envelope.relax(problem.system))
         given = np.zeros(program.rows.size)
-        given[problem.linking] = self._base.sum(axis=0)
+        given[self._rows] = self._link @ columns.base.x
         program = program.replace(
             rows=Rows(program.rows.matrix, program.rows.lower - given, program.rows.upper - given)
         )
-        self._convexity = program.rows.size + np.arange(n)
-        mixes = Rows(sparse.csr_array((n, 0)), np.ones(n), np.ones(n))
-        self._lp = convex_solver(program.with_rows(mixes), program.rows.size, simplex_strategy=PRIMAL)
-        self._owner, self._idle = np.zeros((2, 0), int)
-        self._weights = np.zeros(0)
-        self._on, self._power = (
-            np.zeros((0, size, problem.periods), bool),
-            np.zeros((0, size, problem.periods)),
+        self._convexity, ones = program.rows.size + np.arange(columns.groups), np.ones(columns.groups)
+        self._lp = self._run.convex_solver(
+            program.with_rows(Rows(sparse.csr_array((len(ones), 0)), ones, ones)), simplex_strategy=PRIMAL
         )
-        self._rows, self._row_box = problem.linking[:0], np.zeros(0)
-        self._counted, self._count_periods = np.zeros((0, len(problem.units)), bool), np.zeros(0, int)
-        level = np.abs(prices * problem.row_size)
+        level = np.abs(self.prices * problem.row_size)
         self._typical = max(float(level[level > 0].mean()) if level.any() else 0.0, 0.1 * program.price)
-        self._trade_in(problem.linking, problem.row_size)
-        self._add(first, np.arange(n))
+        self._is_trade, self._row_box, self._offsets = np.zeros(0, bool), np.zeros(0), np.zeros(0)
+        self._trade_in(self._rows, problem.row_size)
+        self._enter(len(columns.group))
 
-    def converge(self, tolerance: float, cutoff: float = inf, clock: Clock | None = None) -> None:
-        """Until the dual value is within this share of the dual optimum, or has passed the cutoff."""
-        run, problem = self._run, self._run.problem
-        for _ in range(ITERATIONS):
-            solution = self._solve()
+    def converge(self, tolerance: float, cutoff: float | None = None, iterations: int = 300) -> None:
+        """Until the dual value is within this share of the dual optimum, or has passed the cutoff.
+
+        That is by default the bound which would end the solve.
+        """
+        run, columns = self._run, self._columns
+        for _ in range(iterations):
+            solution, traded = self._solve()
             assert solution.duals is not None
-            prices, rents = solution.duals[self._rows], solution.duals[self._convexity]
-            rents = rents - self._base @ prices[: len(problem.linking)]
-            traded = self._weights[self._owner == TRADE].max(initial=0.0)
+            prices = solution.duals[self._rows]
             multiplier = self.multiplier(prices)
+            rents = solution.duals[self._convexity] - columns.by_group(
+                self._problem.by_unit(multiplier * columns.base.x)
+            )
             answers = run.units.solve(-multiplier)
             value = solution.bound + float(answers.bounds.sum() - rents.sum())
-            self._move(prices, value, solution, boxed := traded > 1e-5)
+            self._move(
+                DualPoint(prices, value, solution.duals[: self._problem.system.rows.size]),
+                solution.value,
+                traded > 1e-5,
+            )
             if self._at_root:
-                run.subproblems.update(Side(multiplier), Side(multiplier, x=answers.x))
-                run.record("master", value, infeasibility=float(traded))
-
-            slack = tolerance * abs(solution.value) + 1e-9 * problem.system.price
-            reduced = self._sum @ (answers.costs - problem.by_unit(multiplier * answers.x)) - rents
+                run.history.view.show(
+                    self._problem, (Coupling(multiplier), None), (Coupling(multiplier), answers.x)
+                )
+                run.record("master", value, infeasibility=traded)
+            slack = tolerance * abs(solution.value) + 1e-9 * self._problem.system.price
+            reduced = columns.by_group(answers.costs - self._problem.by_unit(multiplier * answers.x)) - rents
             better = np.flatnonzero(reduced < -0.01 * slack / max(len(rents), 1))
             settled = not self._refine(solution, slack) and (
                 not len(better) or solution.value - self.value <= slack
             )
             self._box *= 4 if settled else 1
-            late = clock is not None and clock.remaining <= 0
-            if (settled and not boxed) or self.value >= cutoff or self._box > WIDEST_BOX or late:
+            is_near = self._at_root and traded <= 1e-5 and solution.value - self.value <= 20 * slack
+            if (is_near or (settled and self._at_root)) and run.tighten(
+                self.point(), solution.duals[: self._problem.system.rows.size]
+            ):
+                columns.add(answers, better)
+                self._build()
+                self._solve()
+                continue
+            if (
+                (settled and traded <= 1e-5)
+                or self.value >= (run.ledger.target if cutoff is None else cutoff)
+                or self._box > WIDEST_BOX
+            ):
                 return
             self._drop_idle()
-            self._add(answers, better)
+            self.add(answers, better)
 
-    def seed(self, answers: Answers) -> None:
-        self._add(answers, np.arange(len(self._teams)))
+    def add(self, answers: Answers, which: np.ndarray | None = None) -> None:
+        """A column for each of these groups."""
+        self._enter(self._columns.add(answers, np.arange(self._columns.groups) if which is None else which))
 
     def add_count(self, units: np.ndarray, t: int) -> int:
         """A row for how many of these units are on in period t, unlimited for now. Returns its number."""
         assert isinstance(self._lp, Highs)
-        row = self._lp.add_row_of_added((self._on[:, :, t] & units[self._teams[self._owner]]).sum(axis=1))
-        self._counted, self._count_periods = np.vstack([self._counted, units]), np.r_[self._count_periods, t]
-        self._trade_in(np.array([row]), 1 / self._run.problem.p_max[units].mean(keepdims=True).clip(1e-3))
-        return len(self._counted) - 1
+        on = self._problem.columns[units, ON, t]
+        count = sparse.csr_array((np.ones(len(on)), on, [0, len(on)]), (1, self._link.shape[1]))
+        weights = np.zeros(len(self._is_trade))
+        weights[~self._is_trade] = self._columns.changes @ count.toarray()[0]
+        row = np.array([self._lp.add_row_of_added(weights)])
+        self._link, self._rows = sparse.vstack([self._link, count], "csr"), np.r_[self._rows, row]
+        self._offsets = np.r_[self._offsets, self._columns.base.x[on].sum()]
+        self._trade_in(row, 1 / self._problem.fleet.p_max[units].mean(keepdims=True).clip(1e-3))
+        return len(self._offsets) - 1
 
     def restart(self, prices: np.ndarray, limits: dict[int, tuple[float, float]]) -> None:
         """Go on from these prices with these counts limited. From here on, values bound that part alone."""
         assert isinstance(self._lp, Highs)
         self.prices = np.pad(prices, (0, len(self._rows) - len(prices)))
         self.value, self._box, self._at_root = -inf, RESTART_BOX, False
-        ends = np.reshape([limits.get(k, (-inf, inf)) for k in range(len(self._counted))], (-1, 2))
+        ends = (
+            np.reshape([limits.get(k, (-inf, inf)) for k in range(len(self._offsets))], (-1, 2))
+            - self._offsets[:, None]
+        )
         self._lp.set_options(simplex_strategy=DUAL)
-        self._lp.limit_rows(self._rows[len(self._run.problem.linking) :], ends[:, 0], ends[:, 1])
+        self._lp.limit_rows(self._rows[len(self._problem.linking) :], ends[:, 0], ends[:, 1])
+
+    @property
+    def can_branch(self) -> bool:
+        return isinstance(self._lp, Highs)
 
     def multiplier(self, prices: np.ndarray) -> np.ndarray:
-        problem = self._run.problem
-        multiplier = problem.link.T @ prices[: len(problem.linking)]
-        counts = prices[len(problem.linking) :, None]
-        on = problem.series(multiplier)[:, ON]
-        np.add.at(on.T, self._count_periods[: len(counts)], counts * self._counted[: len(counts)])
-        return multiplier
+        return np.asarray(np.pad(prices, (0, len(self._rows) - len(prices))) @ self._link)
 
-    def _solve(self) -> Solution:
+    def _solve(self) -> tuple[Solution, float]:
+        """The solution, and the most that it trades in any row."""
         box = self._box * self._row_box
-        trades = np.column_stack([self.prices + box, box - self.prices]).ravel()
-        self._lp.price_added(np.flatnonzero(self._owner == TRADE), trades)
-        solution = self._lp.solve(self._run.clock)
-        if solution.status is Status.INFEASIBLE:
-            raise NoSchedule
-        if solution.status is not Status.OPTIMAL:
-            self._run.clock.check()
-            raise SolverError("the master has no optimum")
+        self._lp.price_added(
+            np.flatnonzero(self._is_trade), np.column_stack([self.prices + box, box - self.prices]).ravel()
+        )
+        solution = optimum(self._run, self._lp.solve(self._run.clock))
+        if solution.bound == -inf:
+            raise SolverError("the master gives no safe bound")
         assert solution.x is not None
-        self._weights, self._x = self._lp.added, solution.x
+        self._columns.weights, self._x = self._lp.added[~self._is_trade], solution.x
         if isinstance(self._lp, Highs):
             self._lp.set_options(simplex_strategy=PRIMAL)  # new columns leave the basis feasible
-        return solution
+        return solution, float(self._lp.added[self._is_trade].max(initial=0.0))
 
-    def _move(self, prices: np.ndarray, value: float, solution: Solution, boxed: bool) -> None:
+    def _move(self, point: DualPoint, promise: float, is_boxed: bool) -> None:
         """Centre the box on better prices. Widen it where the model was right, narrow it where it was not."""
-        promised, gained = solution.value - self.value, value - self.value
+        promised, gained = promise - self.value, point.value - self.value
         if gained > 0:
-            if boxed and self.value > -inf and gained > 0.5 * promised:
+            if is_boxed and self.value > -inf and gained > 0.5 * promised:
                 self._box *= 2
-            self.prices, self.value = prices, value
+            self.prices, self.value = point.prices, point.value
             if self._at_root:
-                self._run.keep_prices(prices, solution.duals, value)
+                self._run.keep_dual(point)
         elif gained < -0.5 * promised:
             self._box = max(self._box * 0.7, 1e-4)
 
@@ -203,78 +181,47 @@ class Master:
         missed = self._lp.refine(slack / 2) > 0
         if self._run.envelope.terms and (cuts := self._run.envelope.separate(solution.x)).size:
             self._lp.add_rows(cuts)
-            missed |= (cuts.matrix @ solution.x - cuts.upper).sum() * self._typical > 4 * slack
+            missed |= cuts.excess(solution.x).sum() * self._typical > 4 * slack
         return missed
 
     def _trade_in(self, rows: np.ndarray, sizes: np.ndarray) -> None:
-        m = 2 * len(rows)
-        entries = (np.tile([1.0, -1.0], len(rows)), (np.repeat(rows, 2), np.arange(m)))
-        self._rows, self._row_box = np.r_[self._rows, rows], np.r_[self._row_box, self._typical / sizes]
-        on = np.zeros((m, *self._on.shape[1:]), bool)
-        self._append(entries, np.zeros(m), np.full(m, TRADE), on, on)
+        count = 2 * len(rows)
+        entries = np.tile([1.0, -1.0], len(rows)), np.repeat(rows, 2), np.arange(count + 1)
+        self._lp.add_columns(sparse.csc_array(entries, (rows.max(initial=0) + 1, count)), np.zeros(count))
+        self._is_trade, self._row_box = (
+            np.r_[self._is_trade, np.ones(count, bool)],
+            np.r_[self._row_box, self._typical / sizes],
+        )
 
-    def _add(self, answers: Answers, which: np.ndarray) -> None:
-        """A column for each of these teams."""
-        problem, units = self._run.problem, self._teams[which]
-        series = problem.series(answers.x)
-        on, power = (series[units, ON] > 0) & self._members[which, :, None], series[units, POWER]
-        link = (self._sum @ problem.activity(answers.x) - self._base)[which].tocoo()
-        real = np.abs(link.data) > 1e-9
-        counts = (on[:, :, self._count_periods] & self._counted.T[units]).sum(axis=1)
-        counted, count = np.nonzero(counts)
-        rows = np.r_[
-            self._rows[link.col[real]], self._rows[len(problem.linking) + count], self._convexity[which]
-        ]
-        values = np.r_[link.data[real], counts[counted, count], np.ones(len(which))]
-        entries = (values, (rows, np.r_[link.row[real], counted, : len(which)]))
-        self._append(entries, (self._sum @ answers.costs)[which], which, on, power)
-
-    def _append(
-        self, entries: tuple, costs: np.ndarray, owners: np.ndarray, on: np.ndarray, power: np.ndarray
-    ) -> None:
-        height = max(self._rows.max(initial=0), self._convexity.max(initial=0)) + 1
-        self._lp.add_columns(sparse.csc_array(entries, shape=(height, len(costs))), costs)
-        self._owner = np.r_[self._owner, owners]
-        self._idle = np.r_[self._idle, np.zeros(len(costs), int)]
-        self._weights = np.r_[self._weights, np.zeros(len(costs))]
-        self._on, self._power = np.concatenate([self._on, on]), np.concatenate([self._power, power])
+    def _enter(self, count: int) -> None:
+        """Put the newest columns into the LP."""
+        columns, new = self._columns, slice(len(self._columns.group) - count, None)
+        link = (columns.changes[new] @ self._link.T).tocoo()
+        real, each = np.abs(link.data) > 1e-9, np.arange(count)
+        rows = np.r_[self._rows[link.col[real]], self._convexity[columns.group[new]]]
+        entries = np.r_[link.data[real], np.ones(count)], (rows, np.r_[link.row[real], each])
+        self._lp.add_columns(
+            sparse.csc_array(entries, shape=(rows.max(initial=0) + 1, count)), columns.costs[new]
+        )
+        self._is_trade = np.r_[self._is_trade, np.zeros(count, bool)]
 
     def _drop_idle(self) -> None:
-        dear = (self._lp.added_costs > 1e-6 * self._run.problem.system.price) & (self._weights < 1e-6)
-        self._idle = np.where(dear & (self._owner != TRADE), self._idle + 1, 0)
-        kept = self._idle < (
-            IDLE_ROUNDS if self._at_root or len(self._idle) > CROWDED else IDLE_ROUNDS_IN_TREE
+        columns, places = self._columns, np.flatnonzero(~self._is_trade)
+        is_idle = (self._lp.added_costs[places] > 1e-6 * self._problem.system.price) & (
+            columns.weights < 1e-6
         )
+        columns.idle = np.where(is_idle, columns.idle + 1, 0)
+        kept = columns.idle < (IDLE_ROUNDS if self._at_root or len(places) > CROWDED else IDLE_ROUNDS_IN_TREE)
         if (~kept).sum() > max(100, 0.2 * len(kept)):
-            self._lp.delete_added(np.flatnonzero(~kept))
-            self._owner, self._idle, self._weights = self._owner[kept], self._idle[kept], self._weights[kept]
-            self._on, self._power = self._on[kept], self._power[kept]
+            self._lp.delete_added(places[~kept])
+            self._is_trade = np.delete(self._is_trade, places[~kept])
+            columns.keep(kept)
 
     def point(self) -> np.ndarray:
-        """The system's columns and the units' power in the last solution."""
-        used, x = np.flatnonzero(self._owner != TRADE), self._x.copy()
-        power = (
-            self._weights[used, None, None] * self._power[used] * self._members[self._owner[used], :, None]
-        )
-        np.add.at(self._run.problem.series(x)[:, POWER], self._teams[self._owner[used]], power)
+        """The system's columns and the units' in the last solution."""
+        x = self._x[: self._problem.system.width].copy()
+        x[: len(self._problem.owner)] += self._columns.point()
         return x
 
     def mix(self) -> Mix:
-        used = np.flatnonzero((self._weights > 1e-7) & (self._owner != TRADE))
-        used = used[np.argsort(self._weights[used])]
-        column, place = np.nonzero(self._members[self._owner[used]])
-        used = used[column]
-        owner, on, power = (
-            self._teams[self._owner[used], place],
-            self._on[used, place],
-            self._power[used, place],
-        )
-        shape = len(self._run.problem.units), on.shape[1]
-        mix = Mix(
-            self.prices, np.zeros(shape), np.zeros(shape, bool), np.full(shape, inf), np.full(shape, -inf)
-        )
-        np.add.at(mix.shares, owner, self._weights[used, None] * on)
-        mix.heaviest[owner] = on
-        np.minimum.at(mix.low, owner, power)
-        np.maximum.at(mix.high, owner, power)
-        return mix
+        return self._columns.mix(self.prices)

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from guc_pyomo.algorithms.bounds.master import Master, Mix
+from guc_pyomo.algorithms.bounds.columns import Mix
+from guc_pyomo.algorithms.bounds.master import Master
 from guc_pyomo.algorithms.run import Run
 
 ALIKE = 1.25
@@ -49,8 +50,8 @@ class Tree:
 
     def __init__(self, run: Run, master: Master, settle: Callable[[Mix], None]) -> None:
         self._run, self._master, self._settle, self._numbers = run, master, settle, count()
-        self._members = size_classes(run.problem.p_max)
-        sizes = (self._members @ run.problem.p_max / self._members.sum(axis=1))[:, None] + 1e-9
+        self._members = size_classes(run.problem.fleet.p_max)
+        sizes = (self._members @ run.problem.fleet.p_max / self._members.sum(axis=1))[:, None] + 1e-9
         self._size = sizes / sizes.max()
         self._rows: dict[tuple[int, int], int] = {}
         self._open = [Node(master.value, next(self._numbers), {}, master.mix())]
@@ -64,7 +65,7 @@ class Tree:
         node = self._open[0]
         for _ in range(PLUNGE_STEPS):
             counts, parts = self._parts(node)
-            if parts.max() <= SMALL_PART or node.bound >= self._run.target:
+            if parts.max() <= SMALL_PART or node.bound >= self._run.ledger.target:
                 break
             limits, least = node.limits, max(SMALL_PART, 0.3 * parts.max())
             while parts.max() >= least:
@@ -78,12 +79,16 @@ class Tree:
     def search(self) -> None:
         run, missing, node, small = self._run, inf, None, SMALL_PART
         for nodes in count(1):
-            if run.reached or not (node or self._open) or (run.best is not None and self._floor < run.target):
+            if (
+                run.ledger.reached
+                or not (node or self._open)
+                or (run.ledger.incumbent is not None and self._floor < run.ledger.target)
+            ):
                 return
             if nodes % PATIENCE == 0:
-                if not run.target - run.bound < 0.9 * missing:
+                if not run.ledger.target - run.ledger.bound < 0.9 * missing:
                     return
-                missing = run.target - run.bound
+                missing = run.ledger.target - run.ledger.bound
             if node is None:
                 node, small = heapq.heappop(self._open), SMALL_PART
             counts, parts = self._parts(node)
@@ -95,7 +100,9 @@ class Tree:
             else:
                 node = self._branch(node, counts, parts, dive=small > SMALL_PART / 6)
             bounds = [other.bound for other in (node, *self._open[:1]) if other is not None]
-            run.raise_bound(min([*bounds, self._floor, run.cost]) if bounds or run.best else -inf)
+            run.ledger.raise_bound(
+                min([*bounds, self._floor, run.ledger.cost]) if bounds or run.ledger.incumbent else -inf
+            )
             run.record("tree")
 
     def _parts(self, node: Node) -> tuple[np.ndarray, np.ndarray]:
@@ -112,10 +119,10 @@ class Tree:
         size, t = _largest(parts * (np.where(known, rates, usual) + 0.1 * usual) if usual else parts)
         sides = [self._limited(node.limits, size, t, counts[size, t], up) for up in (True, False)]
         children = sorted(self._solve(node, limits) for limits in sides)
-        less, more = (min(child.bound, self._run.target) - node.bound for child in children)
+        less, more = (min(child.bound, self._run.ledger.target) - node.bound for child in children)
         self._gains[size, t] += max(0.0, 0.7 * less + 0.3 * more) / parts[size, t] if more < inf else 0.0
         self._tries[size, t] += 1
-        chosen = children.pop(0) if dive and children[0].bound < self._run.target else None
+        chosen = children.pop(0) if dive and children[0].bound < self._run.ledger.target else None
         for child in children:
             heapq.heappush(self._open, child)
         return chosen
@@ -131,7 +138,7 @@ class Tree:
     def _solve(self, parent: Node, limits: Limits) -> Node:
         run, master = self._run, self._master
         master.restart(parent.mix.prices, limits)
-        master.converge(run.gap * 0.1, run.target)
+        master.converge(run.gap * 0.1, run.ledger.target)
         return Node(max(master.value, parent.bound), next(self._numbers), limits, master.mix())
 
 

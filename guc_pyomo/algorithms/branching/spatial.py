@@ -6,10 +6,11 @@ from math import inf
 
 import numpy as np
 
-from guc_pyomo.algorithms.branching.mip_search import Search
+from guc_pyomo.algorithms.branching.mip_search import MipSearch
 from guc_pyomo.algorithms.run import Run
-from guc_pyomo.problem.subproblems import NoSchedule
+from guc_pyomo.errors import Infeasible
 from guc_pyomo.solvers.nonlinear.envelope import Envelope
+from guc_pyomo.solvers.nonlinear.terms import Terms
 
 NODES = 120
 MOST_TERMS = 60
@@ -17,23 +18,26 @@ MOST_TERMS = 60
 
 
 def branch_on_terms(run: Run) -> None:
-    if run.reached or not 0 < sum(len(terms.result) for terms in run.envelope.terms) <= MOST_TERMS:
+    if (
+        run.ledger.reached
+        or not 0 < sum(len(terms.result) for terms in run.problem.system.terms) <= MOST_TERMS
+    ):
         return
-    program, order = run.assembler.assemble(), count()
+    exact, order = run.problem.system.terms, count()
     parts: list[tuple[float, int, Envelope, np.ndarray | None]] = []
 
     def explore(envelope: Envelope, bound: float) -> None:
-        search = Search(run, program, "branching", gap=run.gap / 4, envelope=envelope).solve(rounds=2)
+        search = MipSearch(run, "branching", gap=run.gap / 4, envelope=envelope).solve(rounds=2)
         if search.bound < inf:
             heapq.heappush(parts, (max(bound, search.bound), next(order), envelope, search.x))
 
-    explore(run.envelope, run.bound)
+    explore(run.envelope, run.ledger.bound)
     for _ in range(NODES // 2):
         if not parts:
             break
-        run.raise_bound(parts[0][0])
+        run.ledger.raise_bound(parts[0][0])
         bound, _, envelope, x = parts[0]
-        if run.reached or x is None or (column := _column_to_split(envelope, x)) is None:
+        if run.ledger.reached or x is None or (column := _column_to_split(envelope, exact, x)) is None:
             return
         heapq.heappop(parts)
         low, high = envelope.lower[column], envelope.upper[column]
@@ -41,17 +45,17 @@ def branch_on_terms(run: Run) -> None:
         explore(envelope.within(column, low, middle), bound)
         explore(envelope.within(column, middle, high), bound)
     if parts:
-        run.raise_bound(parts[0][0])
-    elif run.best is None:
-        raise NoSchedule
+        run.ledger.raise_bound(parts[0][0])
+    elif run.ledger.incumbent is None:
+        raise Infeasible
 
 
 @np.errstate(invalid="ignore")
-def _column_to_split(envelope: Envelope, x: np.ndarray) -> int | None:
+def _column_to_split(envelope: Envelope, exact: tuple[Terms, ...], x: np.ndarray) -> int | None:
     """In the term that x misses most, the argument along which it bends most."""
-    misses = [np.nan_to_num(np.abs(terms.excess(x))) for terms in envelope.terms]
+    misses = [np.nan_to_num(np.abs(terms.excess(x))) for terms in exact]
     batch = int(np.argmax([miss.max() for miss in misses]))
-    terms, k = envelope.terms[batch], int(misses[batch].argmax())
+    terms, k = exact[batch], int(misses[batch].argmax())
     low, high = envelope.lower[terms.arguments], envelope.upper[terms.arguments]
     width = np.nan_to_num(high - low, posinf=0.0)
     middle, axes = np.where(width > 0, low + width / 2, x[terms.arguments]), range(width.shape[1])

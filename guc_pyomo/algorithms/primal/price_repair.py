@@ -4,16 +4,13 @@ The duals of its least shortage say where, and in what, it is short. Prices are 
 units offer to help, and the cheapest of the offers are taken.
 """
 
-from math import inf
-
 import numpy as np
-from scipy import sparse
 
 from guc_pyomo.algorithms.primal.repair import try_commitment
 from guc_pyomo.algorithms.run import Run
-from guc_pyomo.components.thermal.dp import FREE, ON, POWER
-from guc_pyomo.problem.merit import with_linking_columns
-from guc_pyomo.solvers.interior import convex_solver
+from guc_pyomo.components.thermal.dp.layout import FREE, ON, POWER
+from guc_pyomo.problem.assembly import assemble
+from guc_pyomo.solvers.convex import Interior, simplex
 
 ROUNDS = 15
 STEPS = 2.0 ** np.arange(-4, 16)
@@ -24,33 +21,33 @@ NOTHING = 1e-4
 """MW."""
 
 
-def patch(run: Run, x: np.ndarray, prices: np.ndarray) -> None:
-    """Offer a schedule near the commitment in x, if one turns up. `prices` value what a unit gives."""
-    problem, x = run.problem, x.copy()
-    multiplier, seen = problem.link.T @ prices, set()
+def repair_by_prices(run: Run, on: np.ndarray, prices: np.ndarray) -> None:
+    """Offer a schedule near this commitment, if one turns up. `prices` value what a unit gives."""
+    multiplier, seen = run.problem.multiplier(prices), set()
     for _ in range(ROUNDS):
-        on = problem.commitment(x)
-        if on.tobytes() in seen or (shortage := _shortage(run, on)) is None:
+        problem = run.problem
+        if (key := (on.tobytes(), len(problem.linking))) in seen or (shortage := _shortage(run, on)) is None:
             return
-        seen.add(on.tobytes())
-        if shortage[0] < NOTHING:
-            try_commitment(run, x, "repair")
-            run.record("repair")
+        seen.add(key)
+        if shortage[0] >= NOTHING:
+            on = _helped(run, on, multiplier, *shortage)
+            continue
+        answers = run.units.solve(-multiplier, states=on)
+        found = np.isfinite(answers.bounds).all() and try_commitment(run, answers.x, "repair")
+        run.record("repair")
+        if found or run.problem is problem:
             return
-        problem.series(x)[:, ON] = _helped(run, on, multiplier, *shortage)
 
 
 def _shortage(run: Run, on: np.ndarray) -> tuple[float, np.ndarray] | None:
     """The least MW by which the linking rows are missed, and what one more of each column takes off that."""
     problem = run.problem
-    program = run.envelope.relax(run.assembler.assemble(on))
-    nothing, identity = np.zeros(program.width), sparse.eye_array(len(problem.linking))
-    program = program.replace(cost=nothing, square=nothing, offset=0.0, price=1.0)
-    entries, cost = sparse.hstack([identity, -identity]), np.tile(1 / problem.row_size, 2)
-    solution = convex_solver(with_linking_columns(problem, program, entries, 0.0, inf, cost)).solve(run.clock)
-    if solution.duals is None:
+    program = problem.awake(run.envelope.relax(assemble(problem, run.clock, on))).without_cost()
+    program = program.elastic(problem.linking, 1 / problem.row_size)
+    solver = Interior(program) if program.rows.size > run.settings.interior_rows else simplex(program)
+    if (solution := solver.solve(run.clock, proof=False)).duals is None:
         return None
-    pull = problem.link.T @ solution.duals[problem.linking]
+    pull = problem.multiplier(solution.duals[problem.linking])
     return solution.value, np.where(np.abs(pull) > 1e-6, pull, 0.0)
 
 

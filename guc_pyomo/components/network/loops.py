@@ -7,7 +7,7 @@ Loop = list[tuple[int, int]]
 """Each line's position, with +1 where the loop runs along it and -1 where against."""
 
 
-def short_loops(lines: Sequence[tuple[str, str]]) -> list[Loop]:
+def short_loops(lines: Sequence[tuple[int, ...]]) -> list[Loop]:
     """Add the lines one by one, outwards from a bus; each that closes a loop closes the shortest one.
 
     Every loop holds a line that no earlier loop does, so they are independent. The loops of a spanning
@@ -18,7 +18,7 @@ def short_loops(lines: Sequence[tuple[str, str]]) -> list[Loop]:
     import networkx as nx
 
     whole = nx.Graph(list(lines))
-    rank: dict[str, int] = {}
+    rank: dict[int, int] = {}
     for bus in whole:
         if bus not in rank:
             rank |= {other: n for n, other in enumerate(nx.bfs_tree(whole, bus), start=len(rank))}

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from guc_pyomo.components.thermal.dp import Unit
+from guc_pyomo.components.reserves.products import Product, has_awards, products_of
+from guc_pyomo.components.thermal.unit import Award, Unit
 
 if TYPE_CHECKING:
     from guc_pyomo.case import Case
@@ -25,13 +26,81 @@ def given(value: float, default: Any) -> Any:
 def units_of(case: "Case") -> list[Unit]:
     curves = _by_unit(case.cost_curves, "power")
     tiers = _by_unit(case.startup_costs, "hours_off")
-    return [_unit(row, curves[row.Index], tiers[row.Index], case) for row in case.thermal.itertuples()]
+    products = products_of(case) if has_awards(case) else []
+    tables = _by_period(case)
+    varies = {name: (table != table[:, :1]).any(axis=1) for name, table in tables.items()}
+    tables["p_min"][tables["held_off"] > 0] = inf
+    lowest, highest = tables["p_min"].min(axis=1).tolist(), tables["p_max"].max(axis=1).tolist()
+    tables["p_min"][tables["held_off"] > 0] = 0.0
+    before = case.column("thermal", "initial_p_min") + case.period_hours * case.column("thermal", "ramp_down")
+    by_default = np.isnan(case.column("thermal", "shutdown_limit")) & ~np.isnan(before)
+    stop_limits = np.where(
+        by_default,
+        np.fmin(before, case.column("thermal", "shutdown_reserve_limit")),
+        tables["shutdown_limit"][:, 0],
+    )
+    firsts = {name: table[:, 0].tolist() for name, table in tables.items()}
+    units = []
+    for i, row in enumerate(case.thermal.itertuples()):
+        fields = {name: values[i] for name, values in firsts.items()}
+        fields |= {"p_min": min(lowest[i], highest[i]), "p_max": highest[i]}
+        changing = {name: tuple(tables[name][i].tolist()) for name in tables if varies[name][i]}
+        if own := tiers[row.Index]:
+            fields["startup_cost"] = own[-1][1]
+            changing.pop("startup_cost", None)
+        fields |= _history(row, fields["held_off"], float(stop_limits[i]), own, case) | _reserves(
+            row, products, case.period_hours
+        )
+        fixed, linear, kinks = _curve(curves[row.Index], fields["p_min"], fields["p_max"])
+        dt = case.period_hours
+        units.append(
+            Unit(
+                name=str(row.Index),
+                bus=str(row.bus) if case.has_network else case.bus_names[0],
+                curve_fixed=dt * fixed,
+                curve_linear=dt * linear,
+                kinks=tuple((power, dt * rise) for power, rise in kinks),
+                by_period=tuple(changing.items()),
+                **fields,
+            )
+        )
+    return units
+
+
+def _by_period(case: "Case") -> dict[str, np.ndarray]:
+    """[unit, period]: the fields that may change by period. A unit that is held off has limits of 0."""
+    dt, available = case.period_hours, case.available("thermal")
+
+    def values(column: str, default: np.ndarray | float = np.nan) -> np.ndarray:
+        stated = case.values("thermal", column).astype(float)
+        return np.where(np.isnan(stated), default, stated)
+
+    p_min, p_max, commitment = values("p_min"), np.minimum(values("p_max"), available), values("commitment")
+    off = (available == 0) | (p_max < p_min) | (commitment == 0)
+    shutdown = values("shutdown_limit", p_min + dt * values("ramp_down", inf))
+    with_reserve = values("shutdown_reserve_limit", shutdown)
+    # must_run gives way until min_down has passed since the first period of a stretch held off.
+    period, begins = np.arange(case.n_periods), off & np.diff(off, axis=1, prepend=False)
+    began = np.maximum.accumulate(np.where(begins, period, -inf), axis=1)
+    resting = off | ((period - began) * dt < values("min_down", 0.0) - 1e-9 * dt)
+    return {
+        "p_min": np.where(off, 0.0, p_min),
+        "p_max": np.where(off, 0.0, p_max),
+        **{name: dt * values(name) for name in ("cost_fixed", "cost_linear", "cost_quadratic")},
+        **{name: values(name) for name in ("curve_factor", "startup_cost")},
+        "startup_limit": values("startup_limit", p_min + dt * values("ramp_up", inf)),
+        "shutdown_limit": np.minimum(shutdown, with_reserve),
+        "shutdown_reserve_limit": with_reserve,
+        "must_run": (values("must_run") > 0) & ~resting,
+        "held_on": commitment == 1,
+        "held_off": off,
+    }
 
 
 def _by_unit(table: pd.DataFrame, key: str) -> dict[Any, Points]:
     points: dict[Any, Points] = defaultdict(list)
-    for unit, x, cost in zip(table["unit"], table[key], table["cost"], strict=True):
-        points[unit].append((float(x), float(cost)))
+    for unit, x, cost in zip(*(table[name].tolist() for name in ("unit", key, "cost")), strict=True):
+        points[unit].append((x, cost))
     return points
 
 
@@ -39,43 +108,48 @@ def _whole_periods(hours: float, dt: float) -> int:
     return max(0, ceil(hours / dt - 1e-9))
 
 
-def _unit(row: Any, curve: Points, tiers: Points, case: "Case") -> Unit:
-    dt = case.period_hours
-    p_min, p_max = float(row.p_min), float(row.p_max)
-    ramp_up, ramp_down = given(row.ramp_up, inf) * dt, given(row.ramp_down, inf) * dt
-    hours = given(row.initial_hours, -inf)
+def _history(row: Any, held_off: bool, stop_limit: float, tiers: Points, case: "Case") -> dict[str, Any]:
+    """What ties a period to earlier ones. `held_off` and `stop_limit` are those of period 1."""
+    dt, hours = case.period_hours, given(row.initial_hours, -inf)
     on = hours > 0
-    minimum = given(row.min_up if on else row.min_down, 0.0)
-    curve_fixed, curve_linear, kinks = _curve(curve, p_min, p_max)
-    tiers = tiers or [(0.0, float(row.startup_cost))]
-    return Unit(
-        name=row.Index,
-        bus=row.bus if case.has_network else case.bus_names[0],
-        p_min=p_min,
-        p_max=p_max,
-        cost_fixed=dt * row.cost_fixed,
-        cost_linear=dt * row.cost_linear,
-        cost_quadratic=dt * row.cost_quadratic,
-        curve_fixed=dt * curve_fixed,
-        curve_linear=dt * curve_linear,
-        kinks=tuple((power, dt * rise) for power, rise in kinks),
-        startup_cost=tiers[-1][1],
-        shutdown_cost=float(row.shutdown_cost),
-        savings=_savings(tiers, 0.0, dt, case.n_periods),
-        first_savings=() if on else _savings(tiers, -hours, dt, case.n_periods),
-        min_up=max(1, _whole_periods(given(row.min_up, 0.0), dt)),
-        min_down=max(1, _whole_periods(given(row.min_down, 0.0), dt)),
-        initially_on=on,
-        initial_power=given(row.initial_power, None) if on else None,
-        owed=_whole_periods(max(0.0, minimum - abs(hours)), dt),
-        must_run=bool(row.must_run),
-        ramp_up=ramp_up,
-        ramp_down=ramp_down,
-        startup_limit=given(row.startup_limit, p_min + ramp_up if ramp_up < inf else p_max),
-        shutdown_limit=given(row.shutdown_limit, p_min + ramp_down if ramp_down < inf else p_max),
-        reserve_up_max=given(row.reserve_up_max, None),
-        reserve_down_max=given(row.reserve_down_max, None),
-    )
+    tripped, power = on and held_off, given(row.initial_power, None) if on else None
+    minimum = 0.0 if tripped else given(row.min_up if on else row.min_down, 0.0)
+    return {
+        "min_up": max(1, _whole_periods(given(row.min_up, 0.0), dt)),
+        "min_down": max(1, _whole_periods(given(row.min_down, 0.0), dt)),
+        "initially_on": on,
+        "initial_power": power,
+        "owed": _whole_periods(max(0.0, minimum - abs(hours)), dt),
+        "can_stop_at_once": tripped or power is None or power <= stop_limit + 1e-9,
+        "ramp_up": given(row.ramp_up, inf) * dt,
+        "ramp_down": given(row.ramp_down, inf) * dt,
+        "shutdown_cost": float(row.shutdown_cost),
+        "savings": _savings(tiers, 0.0, dt, case.n_periods),
+        "first_savings": () if on else _savings(tiers, -hours, dt, case.n_periods),
+    }
+
+
+def _reserves(row: Any, products: list[Product], dt: float) -> dict[str, Any]:
+    ramps = {"up": given(row.ramp_up, inf), "down": given(row.ramp_down, inf)}
+    own = [product for product in products if product.admits("thermal", row.Index)]
+    timed = tuple(way for way in ramps if any(p.direction == way and p.minutes is not None for p in own))
+
+    def cap(product: Product) -> float:
+        hours = dt if product.minutes is None else product.minutes / 60
+        return (
+            ramps[product.direction] * hours
+            if product.direction in timed and ramps[product.direction] < inf
+            else inf
+        )
+
+    return {
+        "reserve_up_max": given(row.reserve_up_max, None),
+        "reserve_down_max": given(row.reserve_down_max, None),
+        "awards": tuple(
+            Award(product.name, product.direction, cap(product)) for product in own if product.is_needed
+        ),
+        "timed": timed,
+    }
 
 
 def _curve(points: Points, p_min: float, p_max: float) -> tuple[float, float, Points]:
@@ -103,7 +177,7 @@ def _savings(tiers: Points, hours_off: float, dt: float, periods: int) -> tuple[
     """What a start saves on the coldest tier after hours_off and 0, 1, ... more periods."""
     hours = [hours for hours, _ in tiers]
     savings = []
-    for k in range(periods):
+    for k in range(periods if tiers else 0):
         reached = max(0, bisect_right(hours, hours_off + k * dt + 1e-9) - 1)
         if tiers[reached][1] >= tiers[-1][1]:
             break

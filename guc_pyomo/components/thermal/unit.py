@@ -1,10 +1,19 @@
 """A thermal unit as the model sees it: durations in periods, rates and costs per period."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import inf
+from typing import NamedTuple
 
-SERIES = ("power", "reserve_up", "reserve_down", "on", "start", "stop")
-"""The rows of a unit's schedule, and of the costs that price it."""
+import numpy as np
+
+
+class Award(NamedTuple):
+    """A reserve product that a unit provides."""
+
+    product: str
+    direction: str
+    cap: float
 
 
 @dataclass(frozen=True)
@@ -13,18 +22,18 @@ class Unit:
 
     p_min: float
     p_max: float
+    """Where they change by period, the least and the most."""
     name: str = field(default="", compare=False)
     bus: str = field(default="", compare=False)
-
     cost_fixed: float = 0.0
     cost_linear: float = 0.0
     cost_quadratic: float = 0.0
+    curve_factor: float = 1.0
     curve_fixed: float = 0.0
     curve_linear: float = 0.0
     """The first segment of the cost curve is curve_fixed + curve_linear x power."""
     kinks: tuple[tuple[float, float], ...] = ()
     """(power, rise in marginal cost) wherever the cost curve bends."""
-
     startup_cost: float = 0.0
     """The cost of the coldest start."""
     shutdown_cost: float = 0.0
@@ -32,22 +41,35 @@ class Unit:
     """savings[k]: how much less a start costs after k periods off. Nothing past the end."""
     first_savings: tuple[float, ...] = ()
     """first_savings[k]: the same for a start in period k + 1, having been off since before the horizon."""
-
     min_up: int = 1
     min_down: int = 1
     initially_on: bool = False
     initial_power: float | None = None
     owed: int = 0
     """Periods for which a minimum time still holds the unit in its initial state."""
+    can_stop_at_once: bool = True
+    """Whether initial_power is low enough for a stop in period 1."""
     must_run: bool = False
-
+    held_on: bool = False
+    held_off: bool = False
     ramp_up: float = inf
     ramp_down: float = inf
     startup_limit: float = inf
     shutdown_limit: float = inf
+    shutdown_reserve_limit: float = inf
+    """Before a stop: the limit on power plus up reserve, which is never under the one on power."""
     reserve_up_max: float | None = None
     reserve_down_max: float | None = None
-    """None: the reserve is held by what is left of the ramp."""
+    awards: tuple[Award, ...] = ()
+    """None of these where the case has only `up` and `down`: the reserves are then the awards."""
+    timed: tuple[str, ...] = ()
+    """The directions in which the unit provides a product with a response time."""
+    by_period: tuple[tuple[str, tuple[float, ...]], ...] = ()
+    """The values of those fields that change by period."""
+
+    def series(self, name: str, periods: int) -> Sequence[float]:
+        """A field's value in each period."""
+        return dict(self.by_period).get(name) or (getattr(self, name),) * periods
 
     @property
     def span(self) -> float:
@@ -60,5 +82,21 @@ class Unit:
         return min(self.span, inf if up is None else up), min(self.span, inf if down is None else down)
 
     @property
-    def can_stop_at_once(self) -> bool:
-        return self.initial_power is None or self.initial_power <= self.shutdown_limit + 1e-9
+    def up_in_ramp(self) -> bool:
+        """Whether the up reserve has to fit into what is left of the ramp between two periods."""
+        return self.reserve_up_max is None and "up" not in self.timed
+
+    @property
+    def down_in_ramp(self) -> bool:
+        return self.reserve_down_max is None and "down" not in self.timed
+
+
+def tabulate(units: Sequence[Unit], name: str, periods: int) -> np.ndarray:
+    """[unit, period]: a field or a property, with NaN for None."""
+    table = np.repeat(
+        np.array([getattr(unit, name) for unit in units], dtype=float)[:, None], periods, axis=1
+    )
+    for i, unit in enumerate(units):
+        if unit.by_period and name in dict(unit.by_period):
+            table[i] = unit.series(name, periods)
+    return table

@@ -1,59 +1,60 @@
 """A linear relaxation of a program's nonlinear terms, valid everywhere and refined where it is used."""
 
-from contextlib import suppress
 from copy import copy
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
-from guc_pyomo.solvers.clock import Clock, Stopped
 from guc_pyomo.solvers.nonlinear.terms import Terms
 from guc_pyomo.solvers.program import Program, Rows
-from guc_pyomo.solvers.ranges import Prober, propagate
+from guc_pyomo.solvers.ranges import propagate
 
 NEGLIGIBLE = 1e-5
 """A cut has to move a result by this share of its size."""
 
 
-class Envelope:
-    """Serves any program that begins with the same columns and has the same terms."""
+class Reformulation(NamedTuple):
+    """Rows that every schedule meets, over further terms whose columns the exact program holds at zero."""
 
-    def __init__(self, program: Program) -> None:
-        self.terms = program.terms
-        self.lower, self.upper = program.lower.copy(), program.upper.copy()
-        self.cuts: list[Rows] = []
-        self._program = program
-        self._prober: Prober | None = None
-        if not self.terms:
-            return
-        self._propagate()
-        self.lower[self.lower < -1e12], self.upper[self.upper > 1e12] = -inf, inf  # too large for a solver
+    rows: Rows
+    terms: tuple[Terms, ...]
+
+
+class Envelope:
+    """Serves any program that begins with the same columns and has the same terms.
+
+    The first cuts from above are tight at `near`, a good solution, or else in the middle of each box.
+    """
+
+    def __init__(
+        self, program: Program, more: Reformulation | None = None, near: np.ndarray | None = None
+    ) -> None:
+        self._program, self._further = program, () if more is None else more.terms
+        self.terms = (*program.terms, *self._further)
+        self.lower, self.upper = (ends.copy() for ends in program.ranges())
+        self.cuts: list[Rows] = [] if more is None else [more.rows]
+        for terms in self._further:
+            self.lower[terms.result], self.upper[terms.result] = terms.image(*self._box(terms))
         for terms in self.terms:
             low, high = self._box(terms)
             low, high = (
                 np.where(np.isfinite(low), low, np.minimum(high - 1, -1)),
                 np.where(np.isfinite(high), high, np.maximum(low + 1, 1)),
             )
-            everything = np.arange(len(low))
-            for share, side in ((0.5, 1), (0.5, -1)):
-                self._cut(terms, everything, low + share * (high - low), side)
+            middle, everything = (low + high) / 2, np.arange(len(low))
+            point = middle if near is None else np.clip(near[terms.arguments], low + 1e-9 * (low == 0), high)
+            self._cut(terms, everything, point, 1)
+            self._cut(terms, everything, point if any(terms is t for t in self._further) else middle, -1)
 
     def within(self, column: int, lower: float, upper: float) -> "Envelope":
         """A relaxation of the part in which this column lies in lower..upper."""
         part = copy(self)
-        part.lower, part.upper, part.cuts, part._prober = (
-            self.lower.copy(),
-            self.upper.copy(),
-            list(self.cuts),
-            None,
-        )
+        part.lower, part.upper, part.cuts = self.lower.copy(), self.upper.copy(), list(self.cuts)
         part.lower[column], part.upper[column] = lower, upper
-        part._propagate()
+        if not propagate(self._program, self._program.rows, part.lower, part.upper):
+            part.cuts.append(Rows.of([(np.zeros(1, int), 0.0)], -inf, -1.0))  # 0 <= -1
         return part
-
-    def _propagate(self) -> None:
-        if not propagate(self._program, self._program.rows, self.lower, self.upper):
-            self.cuts.append(Rows.of([(np.zeros(1, int), 0.0)], -inf, -1.0))  # 0 <= -1
 
     def _box(self, terms: Terms) -> tuple[np.ndarray, np.ndarray]:
         return self.lower[terms.arguments], self.upper[terms.arguments]
@@ -63,11 +64,14 @@ class Envelope:
         if not self.terms:
             return program
         lower, upper = program.lower.copy(), program.upper.copy()
+        for terms in self._further:
+            lower[terms.result], upper[terms.result] = -inf, inf
         for terms in self.terms:
             for columns in (terms.result, terms.arguments):
                 lower[columns] = np.maximum(lower[columns], self.lower[columns])
                 upper[columns] = np.minimum(upper[columns], self.upper[columns])
-        return program.replace(lower=lower, upper=upper, terms=()).with_rows(*self.cuts)
+        implied = np.array([self.lower, self.upper])
+        return program.replace(lower=lower, upper=upper, terms=(), implied=implied).with_rows(*self.cuts)
 
     def separate(self, x: np.ndarray) -> Rows:
         """New cuts that x breaks."""
@@ -107,28 +111,3 @@ class Envelope:
                 *zip(terms.arguments[which].T, -side * slopes.T, strict=True),
             ]
             self.cuts.append(Rows.of(entries, -inf, side * intercepts))
-
-    def narrow(self, x: np.ndarray, clock: Clock) -> bool:
-        """Shrink the boxes of the terms that x misses most, until the clock stops. True if any was tried."""
-        if self._prober is None:
-            self._prober = Prober(self._rows_among_arguments(), self.lower, self.upper)
-        columns, weights = [], []
-        for terms in self.terms:
-            excess = np.nan_to_num(np.abs(terms.excess(x)), nan=inf)
-            missed = excess > self._negligible(terms, x)
-            columns.append(terms.arguments[missed].ravel())
-            weights.append(np.repeat(excess[missed], terms.arguments.shape[1]))
-        order = np.concatenate(columns)[np.argsort(-np.concatenate(weights), kind="stable")]
-        order = order[~self._prober.settled[order].all(axis=1)]
-        with suppress(Stopped):
-            for column in order:
-                self._prober.probe(column, clock)
-        return len(order) > 0
-
-    def _rows_among_arguments(self) -> Rows:
-        """The rows with no term's result in them: for hydro, the water balances, one group for each river."""
-        results = np.zeros(self._program.width)
-        for terms in self.terms:
-            results[terms.result] = 1.0
-        rows = self._program.rows
-        return rows.take(abs(rows.matrix) @ results == 0)

@@ -1,16 +1,17 @@
-"""Successive linearisation on HiGHS, inside a shrinking trust region (Beltran's thesis, section 3.4)."""
+"""Successive linearisation (Beltran's thesis, section 3.4), with a proximal term for the trust region."""
 
 from math import inf
 
 import numpy as np
 
 from guc_pyomo.solvers.clock import Clock
-from guc_pyomo.solvers.highs import Highs
+from guc_pyomo.solvers.convex import solve_convex
 from guc_pyomo.solvers.program import Program, Rows, Solution, Status
 
-STEPS = 80
-PATIENT_STEPS = 25
-"""After these the region shrinks for every column, so that the steps end on the curves."""
+STEPS = 60
+PATIENT_STEPS = 30
+"""After these the steps are shortened whatever they gain, so that they end on the curves."""
+
 ACCURACY = 1e-5
 
 
@@ -46,52 +47,54 @@ def miss(program: Program, x: np.ndarray) -> float:
 def solve_by_linearisation(
     program: Program, start: np.ndarray, clock: Clock, tolerance: float = 1e-6
 ) -> Solution:
-    """A local optimum on the exact curves, from a `start` that meets the linear rows."""
-    columns = np.unique(np.concatenate([terms.arguments.ravel() for terms in program.terms]))
-    x = np.clip(start, program.lower, program.upper)
-    width = (program.upper - program.lower)[columns]
-    radius = 0.25 * np.where(np.isfinite(width), width, np.maximum(np.abs(x[columns]), 10.0))
-    penalty, value, last_step, basis = 1e3 * program.price, inf, np.zeros(len(columns)), None
-    tangents: list[tuple[np.ndarray, np.ndarray]] = []
-    best = Solution(Status.UNFINISHED)
-    for count in range(STEPS):
-        lower, upper = program.lower.copy(), program.upper.copy()
-        lower[columns] = np.maximum(lower[columns], x[columns] - radius - 1e-6)
-        upper[columns] = np.minimum(upper[columns], x[columns] + radius + 1e-6)
-        highs = Highs(linearised(program.replace(lower=lower, upper=upper), x, penalty))
-        highs.spread_tangents(4)
-        for which, points in tangents:
-            highs.add_tangents(which, points)
-        if basis is not None:
-            highs.start_from(basis)
-        solution = highs.solve(clock)
-        if solution.status is Status.INFEASIBLE and count < 3:
-            radius = radius * 8
-            continue
+    """A local optimum on the exact curves, to within this share of the cost.
+
+    Each step is a QP: the tangents, and a pull towards the last point by the curvature that they leave out.
+    """
+    x, count = np.clip(start, program.lower, program.upper), sum(len(terms.result) for terms in program.terms)
+    prices, penalty = np.full(count, program.price), 100 * program.price
+    damping, value, best = 0.1, inf, Solution(Status.UNFINISHED)
+    for step in range(STEPS):
+        tangent = linearised(program, x, penalty)
+        pull = np.pad(damping * _curvature(program, x, prices), (0, 2 * count))
+        centre = np.pad(x, (0, 2 * count))
+        tangent = tangent.replace(cost=tangent.cost - 2 * pull * centre, square=tangent.square + pull)
+        solution = solve_convex(tangent, clock, proof=False)
         if solution.x is None or solution.duals is None:
-            break
-        basis, size = highs.basis, tolerance * max(abs(solution.value), program.price)
-        missed, points = highs.shortfalls()
-        if len(which := np.flatnonzero(missed > size / max(len(missed), 1))):
-            tangents.append((which, points[which]))
-        step, x = solution.x[columns] - x[columns], solution.x[: program.width]
-        change, value = abs(value - program.value(x)), program.value(x)
-        stuck = solution.x[program.width :].max() > ACCURACY / 10
+            return solution if step == 0 else best  # only the linear rows can make it infeasible
+        x, prices = solution.x[: program.width], solution.duals[program.rows.size :][:count]
+        excess = np.nan_to_num(
+            np.concatenate([terms.excess(x) for terms in program.terms]), posinf=1e9, neginf=-1e9
+        )
+        # What x would cost once it is moved onto the curves, to first order.
+        before, value = value, program.value(x) - prices @ excess
+        slack = tolerance * max(abs(value), program.price)
+        settled = abs(before - value) <= slack or step >= PATIENT_STEPS
         if miss(program, x) <= 1:
-            if best.x is None or value < best.value:
-                best = Solution(Status.OPTIMAL, x, solution.duals[: program.rows.size], value)
-            if max(change, missed.sum()) <= 2 * size:
+            best = Solution(Status.OPTIMAL, x, solution.duals[: program.rows.size], program.value(x))
+            if settled:
                 break
-        pressing = np.abs(step) >= 0.99 * radius
-        if stuck and not pressing.any() and change <= size:
+        if settled and solution.x[program.width :].max() > ACCURACY:  # it pays to miss a tangent
             if penalty >= 1e6 * program.price:
                 break
-            penalty *= 30
-        onward = pressing & (step * last_step >= 0)
-        if stuck:
-            radius = np.where(onward, 2 * radius, np.where(pressing, radius / 2, radius))
-        else:
-            settled = change <= size or count >= PATIENT_STEPS
-            radius = radius / 4 if settled else np.where(onward, radius, radius / 2)
-        last_step = step
+            penalty, value = 30 * penalty, inf
+        elif settled or value > before:
+            damping *= 30 if settled else 4
     return best
+
+
+@np.errstate(invalid="ignore")
+def _curvature(program: Program, x: np.ndarray, prices: np.ndarray) -> np.ndarray:
+    """[column]: a diagonal that outweighs the Hessian of the priced terms at x."""
+    lower, upper = program.ranges()
+    width = np.where(np.isfinite(upper - lower), upper - lower, np.maximum(np.abs(x), 10.0))
+    width = np.maximum(width, 1e-3 * (np.abs(x) + 1))
+    diagonal, weights = np.zeros(program.width), np.abs(prices) + 1e-2 * program.price
+    for terms in program.terms:
+        own, weights = weights[: len(terms.result)], weights[len(terms.result) :]
+        points, widths, axes = x[terms.arguments], width[terms.arguments], range(terms.arguments.shape[1])
+        for i in axes:
+            bend = sum(np.abs(terms.derivative(points, i, j)) * widths[:, j] for j in axes) / widths[:, i]
+            least = 1e-6 * (np.abs(x[terms.result]) + 1) / widths[:, i] ** 2
+            np.add.at(diagonal, terms.arguments[:, i], own * (np.nan_to_num(bend).clip(0, 1e6) / 2 + least))
+    return diagonal

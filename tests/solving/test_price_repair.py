@@ -3,10 +3,9 @@ import pandas as pd
 import pytest
 
 import guc_pyomo as guc
-from guc_pyomo.algorithms.primal.price_repair import patch
+from guc_pyomo.algorithms.primal.price_repair import repair_by_prices
 from guc_pyomo.algorithms.run import Run
-from guc_pyomo.components.thermal.dp import ON
-from guc_pyomo.problem.split import split_case
+from guc_pyomo.problem.split import Splitting, split_case
 from guc_pyomo.solvers.clock import Clock
 
 
@@ -22,23 +21,21 @@ def patched(load, on):
     )
     case = guc.Case(load=pd.DataFrame({"period": [1, 2, 3], "town": load}), thermal=thermal)
     clock = Clock(None)
-    run = Run(split_case(case, clock), clock, 1e-3)
-    x = np.zeros(run.problem.system.width)
-    run.problem.series(x)[:, ON] = on
-    patch(run, x, np.full(3, 10.0))
+    run = Run(split_case(case, clock, Splitting()), clock, 1e-3)
+    repair_by_prices(run, np.array(on, np.int8), np.full(3, 10.0))
     return run
 
 
 def test_a_short_commitment_gains_the_unit_that_loses_least_at_the_prices():
     run = patched([80, 115, 80], [[1, 1, 1], [0, 0, 0], [0, 0, 0]])
-    assert run.problem.commitment(run.best.x).tolist() == [[1, 1, 1], [0, 0, 0], [0, 1, 0]]
-    assert run.cost == pytest.approx(2600 + 15 * 30 + 50)
+    assert run.problem.commitment(run.ledger.incumbent.x).tolist() == [[1, 1, 1], [0, 0, 0], [0, 1, 0]]
+    assert run.ledger.cost == pytest.approx(2600 + 15 * 30 + 50)
 
 
 def test_a_commitment_whose_minimum_exceeds_the_load_loses_a_unit():
     run = patched([150, 70, 150], [[1, 1, 1], [1, 1, 1], [0, 0, 0]])
-    assert run.problem.commitment(run.best.x).tolist() == [[1, 1, 1], [1, 0, 1], [0, 0, 0]]
+    assert run.problem.commitment(run.ledger.incumbent.x).tolist() == [[1, 1, 1], [1, 0, 1], [0, 0, 0]]
 
 
 def test_a_load_that_no_commitment_meets_gives_no_schedule():
-    assert patched([80, 250, 80], [[1, 1, 1], [0, 0, 0], [0, 0, 0]]).best is None
+    assert patched([80, 250, 80], [[1, 1, 1], [0, 0, 0], [0, 0, 0]]).ledger.incumbent is None

@@ -1,0 +1,94 @@
+"""What a solve has found and proved: the incumbent, and the best bound."""
+
+import logging
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from guc_pyomo.errors import Infeasible
+from guc_pyomo.problem.judge import judge
+from guc_pyomo.problem.problem import Problem
+
+log = logging.getLogger("guc_pyomo")
+
+SMALLEST_GAP = 1e-7
+"""Below this, a gap is within the solvers' own tolerances."""
+
+
+class Duals(NamedTuple):
+    """Of an exact dispatch."""
+
+    system: np.ndarray
+    blocks: dict[int, float]
+    """Of the MIP blocks' rows, by their constraints' ids."""
+
+
+class Schedule(NamedTuple):
+    x: np.ndarray
+    cost: float
+    duals: Duals | None
+
+
+class Ledger:
+    def __init__(self, problem: Problem, gap: float) -> None:
+        self.gap = max(gap, SMALLEST_GAP)
+        self.incumbent: Schedule | None = None
+        self.bound = -inf
+        self.rejection = ""
+        """Why the last schedule that failed the check did."""
+        self._price, self._ceiling = problem.system.price, _cost_ceiling(problem)
+
+    @property
+    def cost(self) -> float:
+        return inf if self.incumbent is None else self.incumbent.cost
+
+    def allowed(self, cost: float) -> float:
+        """How far under this cost a bound may be and still prove the gap."""
+        return self.gap * abs(cost) + SMALLEST_GAP * self._price
+
+    @property
+    def target(self) -> float:
+        """The bound that would end the solve."""
+        return inf if self.incumbent is None else self.cost - self.allowed(self.cost)
+
+    @property
+    def reached(self) -> bool:
+        return self.incumbent is not None and self.bound >= self.target
+
+    def raise_bound(self, bound: float) -> None:
+        if self.incumbent is None and bound > self._ceiling:
+            raise Infeasible
+        if self.bound < bound < inf:
+            self.bound = float(bound)
+
+    def offer(self, problem: Problem, x: np.ndarray, duals: Duals | None) -> bool:
+        """Keep a completed schedule if it is valid and the best so far. False if the judge rejects it."""
+        best, value = self.incumbent, problem.system.value(x)
+        if best is None or value < best.cost:
+            if not (verdict := judge(problem, x)).ok:
+                self.rejection = str(verdict.violations[0])
+                log.debug("A schedule was rejected: %s", self.rejection)
+                return False
+            if best is None or verdict.cost < best.cost:
+                self.incumbent = Schedule(x, verdict.cost, duals)
+                return True
+        same = np.array_equal(problem.commitment(x), problem.commitment(best.x))
+        if best.duals is None and same and value <= best.cost + 1e-6 * (abs(best.cost) + self._price):
+            self.incumbent = best._replace(duals=duals)
+        return True
+
+
+def _cost_ceiling(problem: Problem) -> float:
+    """Well above the cost of any schedule, so that a bound past it proves that there is none."""
+    system, grid = problem.system, problem.grid
+    priced = (system.cost != 0) | (system.square != 0)
+    size = np.abs(system.ranges()).max(axis=0)[priced]
+    if not np.isfinite(size).all() or (
+        grid is not None and not np.isnan(grid.data.lines.overload_price).all()
+    ):
+        return inf
+    return float(
+        2 * (abs(system.offset) + np.abs(system.cost[priced]) @ size + system.square[priced] @ size**2)
+        + system.price
+    )

@@ -1,0 +1,118 @@
+"""From a result's tables back into a model's variables, to judge it by that model."""
+
+from typing import Any
+
+import numpy as np
+
+from guc_pyomo.blocks.origin import Origin
+from guc_pyomo.components.registry import present
+from guc_pyomo.components.thermal.dp.layout import AWARDS, ON, SERIES, START, STOP
+from guc_pyomo.problem.additions import added_variables
+from guc_pyomo.problem.binding import Source
+from guc_pyomo.problem.judge import judge_loaded
+from guc_pyomo.problem.problem import Problem
+from guc_pyomo.problem.solution import Solution, values_kept
+from guc_pyomo.problem.split import Splitting
+from guc_pyomo.problem.split_model import split_model
+from guc_pyomo.results import Result, Validation, Violation, validate
+from guc_pyomo.results.validation import check_summary
+from guc_pyomo.solvers.clock import Clock
+
+INCOMPLETE = ("no_schedule", "missing", "duplicate", "unknown", "not_finite")
+
+
+def judge_result(model: Any, result: Result) -> Validation:
+    if not isinstance(getattr(model, "origin", None), Origin):
+        raise TypeError(f"validate takes a Case or a model from build_model, not {type(model).__name__}")
+    source, by_case = Source(model, model.origin), validate(model.origin.case, result)
+    problem = split_model(source, Clock(), Splitting())
+    if not problem.binding.edited:
+        return by_case
+    stated = dict(
+        zip(
+            zip(result.variables["name"], result.variables["index"].fillna("").astype(str), strict=True),
+            result.variables["value"],
+            strict=True,
+        )
+    )
+    faults = [violation for violation in by_case.violations if violation.kind in INCOMPLETE]
+    faults += [
+        Violation("missing", variable.name, None, np.nan, "the table variables has no row")
+        for key, variable in added_variables(problem.binding)
+        if key not in stated
+    ]
+    if faults:
+        return Validation(np.nan, faults)
+    with values_kept(source):
+        for variable, number in [
+            *_values(problem, result),
+            *((v, stated[key]) for key, v in added_variables(problem.binding)),
+        ]:
+            if variable.fixed and abs(variable.value - number) > 1e-3:
+                faults.append(
+                    Violation(
+                        "variable",
+                        variable.name,
+                        None,
+                        abs(variable.value - number),
+                        f"{number:g} is not its fixed value",
+                    )
+                )
+            elif not variable.fixed:
+                variable.set_value(float(number), skip_validation=True)
+        for component in present(problem.case):
+            for binary, when_1, when_0 in component.modes(model):
+                for t in (t for t in binary if not binary[t].fixed):
+                    binary[t].set_value(int(when_1[t].value > when_0[t].value))
+        verdict = judge_loaded(problem, result)
+    return Validation(verdict.cost, faults + verdict.violations + check_summary(result, verdict.cost))
+
+
+def _values(problem: Problem, result: Result) -> list[tuple[Any, float]]:
+    """The built variables and what the tables give them. The units' epigraph variables are set on the way."""
+    model, fleet, source = problem.binding.model, problem.fleet, problem.binding.source
+    assert source is not None
+    x, pairs = np.zeros(problem.system.width), []
+    series, thermal = problem.series(x), result.thermal
+    unit, t = (
+        thermal["unit"].map({name: i for i, name in enumerate(fleet.names)}).to_numpy(dtype=int),
+        thermal["period"].to_numpy(dtype=int) - 1,
+    )
+    series[unit, : ON + 1, t] = thermal[list(SERIES[: ON + 1])].to_numpy(dtype=float)
+    series[:, START], series[:, STOP] = fleet.switches(series[:, ON] > 0.5)
+    awards = {
+        tuple(key): mw
+        for *key, mw in result.reserve_awards[["product", "table", "device", "period", "reserve"]].to_numpy()
+    }
+    for (product, table, device, period), mw in awards.items():
+        if table == "thermal" and product in fleet.products:
+            series[fleet.names.index(device), AWARDS + fleet.products.index(product), period - 1] = mw
+    solution = Solution(problem, x)
+    for i, blocks in enumerate(source.unit_blocks):
+        solution.load_inner(i, *blocks)
+    pairs += [
+        (v, number)
+        for v, number in zip(problem.binding.variables, series.ravel(), strict=False)
+        if v is not None
+    ]
+    for component in present(problem.case):
+        if component.name not in ("thermal", "network", "reserves"):
+            for row in getattr(result, component.output).to_dict("records"):
+                block = model.component(component.family)[row[component.key]]
+                pairs += [(block.component(name)[row["period"]], row[name]) for name in component.variables]
+    for table, key, names in (
+        (result.lines, "line", ("flow", "overload")),
+        (result.buses, "bus", ("shed", "surplus")),
+    ):
+        for name in names:
+            given = dict(
+                zip(zip(table[key], table["period"], strict=True), table.get(name, []), strict=False)
+            )
+            pairs += [
+                (variable, given.get(index, 0.0)) for index, variable in model.network.component(name).items()
+            ]
+    short = {tuple(key): mw for *key, mw in result.shortfalls[["product", "period", "shortfall"]].to_numpy()}
+    for variables, given in ((model.reserves.award, awards), (model.reserves.shortfall, short)):
+        pairs += [(variable, given.get(index, 0.0)) for index, variable in variables.items()]
+    pairs.append((model.reserves.nothing, 0.0))
+    return [(variable, number) for variable, number in pairs if variable.is_variable_type()]
