@@ -26,14 +26,13 @@ def solve_all(
     tasks: Sequence[Task], executor: Executor | None = None, jobs: int | None = None
 ) -> Iterator[tuple[int, Outcome]]:
     """Each task's position and outcome, as it ends. After Ctrl-C, those that have not begun are left out."""
-    if executor is None and (jobs == 1 or len(tasks) == 1 or (jobs is None and not can_start_processes())):
-        for k, task in enumerate(tasks):
-            yield k, (outcome := _attempt(task))
-            if isinstance(outcome, Result) and outcome.message.endswith("interrupted"):
-                return
-        return
     clock = Clock()
     with clock.interruptible():
+        if executor is None and (
+            jobs == 1 or len(tasks) == 1 or (jobs is None and not can_start_processes())
+        ):
+            yield from ((k, _attempt(task)) for k, task in enumerate(tasks) if not clock.interrupted)
+            return
         lost = []
         for k, outcome in _farm_out(dict(enumerate(tasks)), executor, jobs, clock):
             if isinstance(outcome, BrokenExecutor) and executor is None:

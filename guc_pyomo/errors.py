@@ -7,3 +7,7 @@ class ModelError(ValueError):
 
 class SolverError(RuntimeError):
     """A solver failed. Solves catch this and go on another way, or end with their best result."""
+
+
+class Infeasible(Exception):
+    """The problem is proved infeasible. Solves catch this, and look for the cause."""

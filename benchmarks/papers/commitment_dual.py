@@ -5,11 +5,11 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from guc_pyomo.algorithms.bounds.initial_prices import relaxation_prices, starting_prices
+from guc_pyomo.algorithms.bounds.initial_prices import merit_prices, relaxation_prices
 from guc_pyomo.algorithms.bounds.lagrangian import RowPrices
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.case import Case
-from guc_pyomo.problem.split import split_case
+from guc_pyomo.problem.split import Splitting, split_case
 from guc_pyomo.solvers.clock import Clock
 
 from .problems import Instance
@@ -20,7 +20,7 @@ class CommitmentDual:
 
     def __init__(self, case: Case, time_limit: float = 900) -> None:
         clock = Clock(time_limit)
-        self._run = Run(split_case(case, clock), clock, gap=1e-6)
+        self._run = Run(split_case(case, clock, Splitting()), clock, gap=1e-6)
         self._size = self._run.problem.row_size
         self._scaled = RowPrices(self._run, np.zeros(len(self._size)))
 
@@ -38,5 +38,5 @@ class CommitmentDual:
         """From prices of zero, of the merit order, or of the LP relaxation."""
         prices = np.zeros(len(self._size))
         if start != "zero":
-            prices = relaxation_prices(self._run) if start == "lp" else starting_prices(self._run)
+            prices = relaxation_prices(self._run) if start == "lp" else merit_prices(self._run)
         return Instance(self, prices, lower=self._scaled.lower, upper=self._scaled.upper)

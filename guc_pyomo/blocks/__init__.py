@@ -1,7 +1,8 @@
 """The model as Pyomo blocks. Each `add_...` function states one part on any block that it is given."""
 
 from guc_pyomo.blocks.model import build_model
-from guc_pyomo.components.hydro.block import Plant, add_hydro, plants_of
+from guc_pyomo.components.hydro.block import add_hydro
+from guc_pyomo.components.hydro.plant import Plant, plants_of
 from guc_pyomo.components.network.block import add_network
 from guc_pyomo.components.thermal.from_case import units_of
 from guc_pyomo.components.thermal.management import add_management

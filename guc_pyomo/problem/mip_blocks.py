@@ -3,19 +3,20 @@
 import logging
 import uuid
 from collections import OrderedDict
-from collections.abc import Iterator
+from collections.abc import Callable
 from concurrent.futures import Executor, Future, wait
 from math import inf
 
 import numpy as np
 
-from guc_pyomo.components.thermal.dp import FREE, ON
+from guc_pyomo.components.thermal.dp.layout import FREE, ON
 from guc_pyomo.errors import SolverError
 from guc_pyomo.executors import can_start_processes, local_processes
 from guc_pyomo.problem.problem import Problem
+from guc_pyomo.problem.subproblems import Answers
 from guc_pyomo.solvers.block import Answer, Block, Terms
 from guc_pyomo.solvers.clock import Clock, Stopped
-from guc_pyomo.solvers.program import NO_SWITCH, Program, Rows
+from guc_pyomo.solvers.ranges import with_implied_ranges
 
 log = logging.getLogger("guc_pyomo")
 
@@ -37,26 +38,28 @@ def _on_worker(key: str, block: Block | None, terms: Terms, seconds: float) -> A
     return block.solve(terms, Clock(seconds))
 
 
-class UnitBlocks:
-    def __init__(self, problem: Problem, accuracy: float, executor: Executor | None) -> None:
+class MipUnits:
+    def __init__(
+        self, problem: Problem, clock: Callable[[], Clock], accuracy: float, executor: Executor | None
+    ) -> None:
+        self.units, self._clock, self._square = ~problem.on_dp, clock, problem.system.square
         self._executor, self._key = executor, uuid.uuid4().hex
         self._blocks: dict[int, tuple[np.ndarray, Block]] = {}
         self._sent: set[int] = set()
         self._patience = PATIENCE if executor is None and can_start_processes() else inf
-        system, self._square = problem.system, problem.system.square
-        for i, edited in problem.edited_units.items():
+        for i, unit in problem.mip_units.items():
             own = np.flatnonzero(problem.owner == i)
-            rows = Rows(edited.rows.matrix[:, own], edited.rows.lower, edited.rows.upper)
-            switch = np.where(
-                system.switch[own] == NO_SWITCH, NO_SWITCH, np.searchsorted(own, system.switch[own])
-            )
-            program = Program.linear(rows, system.lower[own], system.upper[own])
-            program = program.replace(integer=system.integer[own], switch=switch, price=system.price)
-            self._blocks[i] = own, Block(program, accuracy)
+            self._blocks[i] = own, Block(with_implied_ranges(problem.system.part(unit.rows, own)), accuracy)
 
     def solve(
-        self, which: np.ndarray, cost: np.ndarray, square: np.ndarray, states: np.ndarray | None, clock: Clock
-    ) -> Iterator[tuple[int, np.ndarray, Answer]]:
+        self,
+        which: np.ndarray,
+        cost: np.ndarray,
+        square: np.ndarray,
+        states: np.ndarray | None,
+        answers: Answers,
+    ) -> None:
+        clock = self._clock()
         tasks: dict[int, Terms] = {}
         for i in which.tolist():
             own = self._blocks[i][0]
@@ -70,13 +73,13 @@ class UnitBlocks:
             )
         if self._patience < 0 and len(tasks) > 1 and self._executor is None:
             self._executor, self._patience = local_processes(), inf
-        answers = self._farm_out(tasks, clock) if self._executor is not None else {}
+        farmed = self._farm_out(tasks, clock) if self._executor is not None else {}
         for i, terms in tasks.items():
-            own, block = self._blocks[i]
-            began = clock.elapsed
-            answer = answers[i] if i in answers else block.solve(terms, clock)
+            (own, block), began = self._blocks[i], clock.elapsed
+            answers.x[own], answers.costs[i], answers.bounds[i] = (
+                farmed[i] if i in farmed else block.solve(terms, clock)
+            )
             self._patience -= clock.elapsed - began
-            yield i, own, answer
 
     def _farm_out(self, tasks: dict[int, Terms], clock: Clock) -> dict[int, Answer]:
         """Whatever the workers fail to answer is left for this process."""

@@ -1,178 +1,210 @@
-"""The duplicated subproblems as Pyomo models, with multiplier, anchor and penalty Params.
+"""The duplicated subproblems, cloned from a model's blocks (Beltran's thesis, section 3.2)."""
 
-The solvers take the coordinator's numbers in bulk, since going through Pyomo for each would cost more
-than the solves. A subproblem is cloned when it is first asked for, and its Params follow from then on.
-"""
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core import Block, ConcreteModel, Constraint, Expression, Objective, Param, RangeSet, Reals, Var
+from pyomo.core.expr import identify_variables
 
-import numpy as np
-from pyomo.core import Block, ComponentUID, Constraint, Objective, Param, Reference, Set, Var
-
-from guc_pyomo.blocks.model import build_units, load_inner_variables
-from guc_pyomo.components.thermal.dp import ON, POWER, SERIES
-from guc_pyomo.components.thermal.management import warm_starts
+from guc_pyomo.blocks.origin import Origin
 from guc_pyomo.errors import ModelError
-from guc_pyomo.problem.problem import SYSTEM, Problem
-from guc_pyomo.problem.split import split_case
+from guc_pyomo.problem.binding import Source
+from guc_pyomo.problem.coupling import Coupled
+from guc_pyomo.problem.objective import the_objective, weighted_terms
+from guc_pyomo.problem.split import Splitting
+from guc_pyomo.problem.split_model import split_model
 from guc_pyomo.solvers.clock import Clock
-
-PARAMS = ("multiplier", "anchor", "penalty")
-
-
-class Side(NamedTuple):
-    """What one side of the split was given, and what it answered. Each is a vector over the columns."""
-
-    multiplier: np.ndarray
-    anchor: np.ndarray | None = None
-    penalty: np.ndarray | None = None
-    x: np.ndarray | None = None
+from guc_pyomo.solvers.compiled_model import CompiledModel
 
 
-@dataclass
-class _Clone:
-    model: Any
-    copies: np.ndarray
-    """The duplicated columns."""
-    variables: dict[int, Any]
+class Parts:
+    """A model's subproblems, each an ordinary Pyomo model with a block `duplication`.
+
+    That holds `copy`, the variables that both sides have; the Params `multiplier`, `anchor` and `penalty`;
+    and the `objective`, which is the side's own cost plus `coupling`:
+
+        +/- multiplier x copy + penalty / 2 x (copy - anchor)^2, with + for the system and - for a unit
+    """
+
+    def __init__(self, model: Any) -> None:
+        with PauseGC():
+            self.system, self._rest = model.clone(), model.clone()
+            self._units = _take_apart(self.system, self._rest)
+        # A unit's rows may use a modeler's Params from outside its blocks. The system's are the ones to set.
+        own = [
+            p for p in self.system.component_objects(Param) if p.mutable and not self.system.origin.built(p)
+        ]
+        self._params = [(p, twin) for p in own if (twin := self._rest.find_component(p.name)) is not None]
+        Coupled(split_model(self._source(), Clock(), Splitting()))
+
+    @property
+    def units(self) -> Mapping[str, Any]:
+        return MappingProxyType(self._units)
+
+    def solve_one(self, subproblem: Any) -> float:
+        """Solve `system` or one of `units` at its Params, and load the solution. Returns its objective."""
+        self._share_params()
+        solved = CompiledModel(subproblem, mixed=subproblem is not self.system).solve(Clock(), bound=False)
+        return solved.value
+
+    def _share_params(self) -> None:
+        for param, twin in self._params:
+            twin.store_values(param.extract_values())
+
+    def _source(self) -> Source:
+        self._share_params()
+        copies = [
+            (copy, twin[index])
+            for name, unit in self._units.items()
+            for family in ("thermal", "management")
+            for var in self.system.component(family)[name].component_objects(Var)
+            if (twin := unit.find_component(var.name)) is not None
+            for index, copy in var.items()
+        ]
+        return Source(self.system, self._rest.origin, list(self._units.values()), copies)
+
+    def __repr__(self) -> str:
+        return f"<Parts: the system and {len(self._units)} units, with {len(self.system.duplication.copy):,} copies>"
 
 
-class Subproblems:
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._clones: dict[int, _Clone] = {}
-        self.sides = (Side(np.zeros(problem.system.width)),) * 2
-        self.moved: tuple[np.ndarray, np.ndarray] | None = None
-        """The part of the units' costs and squares that the system's copies bear."""
+def source_of(parts: Parts) -> Source:
+    return parts._source()
 
-    def update(self, system: Side, units: Side) -> None:
-        self.sides = system, units
-        for owner in self._clones:
-            self._push(owner)
 
-    def system(self) -> Any:
-        return self._model(SYSTEM)
+def copy_values(parts: Parts, model: Any) -> None:
+    """Give the model that the parts were cloned from their solution."""
+    for part in (parts.system, *parts.units.values()):
+        for component in part.component_objects(Var):
+            if (original := model.find_component(component.name)) is not None:
+                for index, variable in component.items():
+                    if not original[index].fixed:
+                        original[index].set_value(variable.value, skip_validation=True)
 
-    def unit(self, name: str) -> Any:
-        names = [unit.name for unit in self._problem.units]
-        if name not in names:
-            raise KeyError(f"the model has no unit named {name!r}")
-        return self._model(names.index(name))
 
-    def refuse_edits(self) -> None:
-        for owner, clone in self._clones.items():
-            for name, values in self._params(owner).items():
-                param = clone.model.duplication.component(name)
-                if list(param.extract_values().values()) != values:
-                    raise ModelError(f"the callback changed {param.name}, which only the coordinator may set")
+def decompose(model: Any) -> Parts:
+    """Clone a model from `build_model`, edited or not, into its duplicated subproblems. It is left as it is."""
+    if not isinstance(getattr(model, "origin", None), Origin):
+        raise TypeError(f"decompose takes a model from build_model, not {type(model).__name__}")
+    if model.component("duplication") is not None:
+        raise ModelError(
+            "the model has a component named duplication, which is the name that decompose gives its block"
+        )
+    if model.origin.lazy_security:
+        raise ModelError(
+            "the system's subproblem has to state every contingency; build the model without lazy_security"
+        )
+    split_model(Source(model, model.origin), Clock(), Splitting())  # refuses what cannot be taken
+    return Parts(model)
 
-    def _params(self, owner: int) -> dict[str, list[float]]:
-        side, copies = self.sides[owner != SYSTEM], self._clones[owner].copies
-        return {
-            name: [0.0] * len(copies) if values is None else values[copies].tolist()
-            for name, values in zip(PARAMS, side, strict=False)
+
+class _Homes:
+    """Tells which unit's blocks hold all the variables of an expression."""
+
+    def __init__(self, model: Any) -> None:
+        self._of = {
+            id(block): name
+            for name in model.thermal
+            for outer in (model.thermal[name], model.management[name])
+            for block in outer.block_data_objects()
         }
 
-    def _push(self, owner: int) -> None:
-        clone, x = self._clones[owner], self.sides[owner != SYSTEM].x
-        for name, values in self._params(owner).items():
-            for param, number in zip(clone.model.duplication.component(name).values(), values, strict=True):
-                param.value = number
-        if x is not None:
-            for column, variable in clone.variables.items():
-                variable.set_value(float(x[column]), skip_validation=True)
-            if owner != SYSTEM and self._problem.on_dp[owner]:
-                series = self._problem.series(x)[owner]
-                load_inner_variables(clone.model, self._problem.units[owner], series[POWER], series[ON] == 1)
+    def unit(self, expression: Any) -> str | None:
+        if getattr(expression, "polynomial_degree", int)() not in (1, 2):
+            return None
+        variables = list(identify_variables(expression))
+        homes = {self._of.get(id(variable.parent_block())) for variable in variables}
+        is_separable = (
+            len(variables) == 1
+            or expression.polynomial_degree() == 1
+            or expression.is_named_expression_type()
+        )
+        return homes.pop() if len(homes) == 1 and is_separable else None
 
-    def _model(self, owner: int) -> Any:
-        if owner not in self._clones:
-            self._clones[owner] = self._clone(owner)
-            self._push(owner)
-        return self._clones[owner].model
-
-    def _clone(self, owner: int) -> _Clone:
-        problem = self._problem
-        copies = problem.shared if owner == SYSTEM else problem.shared[problem.owner[problem.shared] == owner]
-        if owner != SYSTEM and problem.on_dp[owner]:
-            model, variables, inner_cost = self._built_unit(owner)
-        else:
-            (model, variables), inner_cost = self._cut_down(owner, copies), 0.0
-        own = np.flatnonzero(problem.owner == owner)
-        cost, square = np.zeros((2, problem.system.width))
-        cost[own], square[own] = problem.system.cost[own], problem.system.square[own]
-        sign = 1 if owner == SYSTEM else -1
-        if self.moved is not None:
-            cost, square = cost + sign * self.moved[0], square + sign * self.moved[1]
-        if (cost + square)[[c for c in own if c not in variables]].any():
-            raise ModelError(
-                "the subproblem cannot be shown: the objective has nonlinear terms of the modeler's"
+    def costs(self, model: Any) -> dict[str | None, list[Any]]:
+        """The objective's terms by unit, and the system's under None."""
+        named = [block.component("cost") for block in model.block_data_objects()]
+        named += [cost for block in model.thermal.values() for cost in block.fuel_cost.values()]
+        terms: dict[str | None, list[Any]] = {None: []}
+        for weight, term in weighted_terms(the_objective(model).expr, set(map(id, named))):
+            terms.setdefault(self.unit(term), []).append(
+                term if type(weight) is float and weight == 1 else weight * term
             )
-        own_cost = sum(float(cost[c]) * v for c, v in variables.items() if cost[c])
-        own_cost += sum(float(square[c]) * v**2 for c, v in variables.items() if square[c])
+        return terms
 
-        block = model.duplication = Block()
-        block.names = Set(initialize=[variables[column].name for column in copies])
-        block.copy = Reference(
-            {name: variables[c] for name, c in zip(block.names, copies, strict=True)}, ctype=Var
-        )
-        for name in PARAMS:
-            block.add_component(name, Param(block.names, initialize=0.0, mutable=True))
-        relaxed = sum(
-            sign * block.multiplier[k] * block.copy[k]
-            + block.penalty[k] / 2 * (block.copy[k] - block.anchor[k]) ** 2
-            for k in block.names
-        )
-        constant = problem.system.offset if owner == SYSTEM else 0.0
-        block.objective = Objective(expr=constant + own_cost + inner_cost + relaxed)
-        return _Clone(model, copies, variables)
 
-    def _built_unit(self, i: int) -> tuple[Any, dict[int, Any], Any]:
-        unit = self._problem.units[i]
-        model = build_units([unit], self._problem.periods)
-        thermal, management = model.thermal[unit.name], model.management[unit.name]
-        series = [(thermal if k < ON else management).component(name) for k, name in enumerate(SERIES)]
-        variables = [variable for component in series for variable in component.values()]
-        kinks = sum(unit.kinks[k][1] * variable for (k, _), variable in thermal.above_kink.items())
-        saved = sum(
-            v * management.warm_start[pair] for pair, v in warm_starts(unit, len(model.periods)).items()
-        )
-        return (
-            model,
-            dict(zip(self._problem.columns[i].ravel().tolist(), variables, strict=True)),
-            kinks - saved,
-        )
-
-    def _cut_down(self, owner: int, copies: np.ndarray) -> tuple[Any, dict[int, Any]]:
-        """A clone of the model in which only this owner's constraints are active."""
-        problem = (
-            self._problem if self._problem.whole else split_case(self._problem.case, Clock(), every_unit=True)
-        )
-        memo: dict[int, Any] = {}
-        model = problem.model.clone(memo)
-
-        def twin(component: Any) -> Any:
-            return (
-                memo[id(component)]
-                if id(component) in memo
-                else ComponentUID(component).find_component_on(model)
+def _take_apart(system: Any, rest: Any) -> dict[str, Any]:
+    """Strip one clone down to the system, and move the other's unit blocks into models of their own."""
+    homes, units = _Homes(rest), {}
+    unit_costs, system_cost = homes.costs(rest), sum(_Homes(system).costs(system)[None])
+    for objective in list(system.component_objects(Objective)):
+        objective.parent_block().del_component(objective)
+    _add_objective(system, system_cost)
+    for name in list(rest.thermal):
+        unit = units[name] = ConcreteModel(name)
+        unit.periods = RangeSet(len(rest.periods))
+        for family in ("thermal", "management"):
+            _share_rows(
+                system.component(family)[name], rest.component(family)[name], rest.origin, homes, name
             )
+        for family in ("thermal", "management"):
+            unit.add_component(family, Block([name]))
+            block, taken = unit.component(family)[name], rest.component(family)[name]
+            was_active = taken.active
+            block.transfer_attributes_from(taken)
+            block._active = was_active
+        _add_objective(unit, sum(unit_costs.get(name, [])))
+    expressions = [
+        system_cost,
+        *(
+            row.expr
+            for row in system.component_data_objects(Constraint)
+            if not system.origin.built(row.parent_component())
+        ),
+    ]
+    used = {
+        id(variable.parent_component())
+        for expression in expressions
+        for variable in identify_variables(expression)
+    }
+    for block in (*system.thermal.values(), *system.management.values()):
+        _leave_copies(block, used)
+        system.origin.retake(block)
+    return units
 
-        for objective in model.component_data_objects(Objective):
-            objective.deactivate()
-        if owner == SYSTEM:
-            for i, unit in enumerate(problem.units):
-                others = problem.edited_units[i].constraints if i in problem.edited_units else []
-                for constraint in others:
-                    twin(constraint).deactivate()
-                for block in () if others else (model.thermal[unit.name], model.management[unit.name]):
-                    for constraint in block.component_objects(Constraint):
-                        constraint.deactivate()
-        else:
-            for constraint in model.component_data_objects(Constraint):
-                constraint.deactivate()
-            for constraint in problem.edited_units[owner].constraints:
-                twin(constraint).activate()
-        columns = np.union1d(np.flatnonzero(problem.owner == owner), copies).tolist()
-        return model, {c: twin(problem.variables[c]) for c in columns if problem.variables[c] is not None}
+
+def _add_objective(model: Any, cost: Any) -> None:
+    block = model.duplication = Block()
+    block.coupling = Expression(expr=0.0)
+    block.objective = Objective(expr=cost + block.coupling)
+
+
+def _share_rows(in_system: Any, in_unit: Any, origin: Origin, homes: _Homes, name: str) -> None:
+    """A row in a unit's block stays with the unit if it is linear in the unit's own variables."""
+    for ours, theirs in zip(
+        *(list(block.component_objects(Constraint)) for block in (in_unit, in_system)), strict=True
+    ):
+        for index in () if origin.built(ours) else list(ours):
+            stays = ours[index].body.polynomial_degree() == 1 and homes.unit(ours[index].body) == name
+            del (theirs if stays else ours)[index]
+        if origin.built(ours) or not len(theirs):
+            theirs.parent_block().del_component(theirs)
+
+
+def _leave_copies(block: Any, used: set[int]) -> None:
+    """The system's copies are continuous, and its costs are its own."""
+    for component in list(block.component_objects((Var, Param, Expression), descend_into=False)):
+        is_series = component.local_name in (
+            "power",
+            "reserve_up",
+            "reserve_down",
+            "award",
+            "on",
+            "start",
+            "stop",
+        )
+        if component.ctype is not Var or not (is_series or id(component) in used):
+            block.del_component(component)
+    for variable in block.component_data_objects(Var):
+        variable.bounds, variable.domain = variable.bounds, Reals

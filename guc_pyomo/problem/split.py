@@ -1,115 +1,71 @@
-"""Take the split from the Pyomo model, so that whatever a modeler did to it is honoured."""
+"""From a case to a Problem, and the steps that a modeler's model shares with that."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from pyomo.core import Block, Constraint
+from pyomo.core import Constraint
+from scipy import sparse
 
-from guc_pyomo.blocks.model import build_system
+from guc_pyomo.blocks.model import build_components
 from guc_pyomo.case import Case
-from guc_pyomo.components.hydro.block import Plant, plants_of
-from guc_pyomo.components.thermal.dp import ON, POWER, RESERVE_DOWN, RESERVE_UP, SERIES, Unit
+from guc_pyomo.components.hydro.plant import Plant, plants_of
+from guc_pyomo.components.network.block import add_security
+from guc_pyomo.components.registry import present
+from guc_pyomo.components.thermal.dp.layout import AWARDS, ON, POWER, RESERVE_DOWN, RESERVE_UP, STOP
+from guc_pyomo.components.thermal.fleet import Fleet
 from guc_pyomo.components.thermal.from_case import units_of
-from guc_pyomo.problem import edits
+from guc_pyomo.problem import stand_ins
+from guc_pyomo.problem.binding import Binding
+from guc_pyomo.problem.grid import Grid, GridData
+from guc_pyomo.problem.lazy import Growth, LazyRows, Modes
 from guc_pyomo.problem.merit import typical_price
-from guc_pyomo.problem.problem import SYSTEM, EditedUnit, Problem
+from guc_pyomo.problem.problem import SYSTEM, Problem
+from guc_pyomo.problem.rivers import reformulate_rivers
 from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.compiler import Compiler
-from guc_pyomo.solvers.program import Program
+from guc_pyomo.solvers.ranges import with_implied_ranges
 
 
-def split_case(case: Case, clock: Clock, every_unit: bool = False) -> Problem:
-    """Build the system's blocks only: every unit is as built, so the DP stands in for all.
+@dataclass(frozen=True, kw_only=True)
+class Splitting:
+    """What is left out of the system until a solution violates it."""
 
-    The system treats all units at a bus alike, so unless `every_unit` is asked for, Pyomo is shown one
-    of them and the others copy its entries. The columns and rows are the same either way.
-    """
-    units, plants, periods = units_of(case), plants_of(case), case.n_periods
-    firsts: dict[str, int] = {}
-    like = np.array(
-        [i if every_unit else firsts.setdefault(u.bus, i) for i, u in enumerate(units)], dtype=int
-    )
-    shown = np.unique(like).tolist()
-    model = build_system(case, [units[i] for i in shown], plants)
-    compiler = place_series(model, units, SERIES[:ON], shown)
-    add_constraints(compiler, model, model.component_data_objects(Constraint), plants, clock)
+    lazy_lines: int = 1500
+    """With more limits on flows than this (lines x periods x cases), they come in lazily."""
+    lazy_rows: int = 50
+    """With more inequalities of a modeler's over the units than this, each gets a price only once violated."""
+
+
+def split_case(case: Case, clock: Clock, settings: Splitting) -> Problem:
+    """Build only the blocks that no arrays stand in for. Every unit is as built, and so is on the DP."""
+    fleet, plants = Fleet(units_of(case), case.n_periods), plants_of(case)
+    lazy = stand_ins.limit_count(case) > settings.lazy_lines
+    model, connections = build_components(case, skip=("thermal", "network") if lazy else ("thermal",))
+    if not lazy:
+        add_security(model.network, case)
+    compiler = Compiler(first := int(np.prod(fleet.shape)))
+    add_constraints(compiler, model, model.component_data_objects(Constraint, active=True), plants, clock)
     compiler.add_cost(model.cost.expr, model.cost.name)
-    each = len(SERIES) * periods
-    first = len(units) * each
-    program = compiler.program(read_from=first)
-    source = np.r_[(like[:, None] * each + np.arange(each)).ravel(), first : program.width]
-    program = program.replace(
-        rows=program.rows._replace(matrix=program.rows.matrix.tocsc()[:, source].tocsr())
+    grid = stand_ins.grid_of_case(case, fleet, connections.injections, compiler) if lazy else None
+    program = compiler.program()
+    row_of = {id(constraint): row for row, constraint in enumerate(compiler.sources)}
+    parts = [np.zeros((3, 0), int), *stand_ins.unit_entries(case, fleet, model, row_of, not lazy)]
+    rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+    matrix = program.rows.matrix + sparse.csr_array((values, (rows, columns)), program.rows.matrix.shape)
+    program = program.replace(rows=program.rows._replace(matrix=matrix))
+    arrays = (program.cost, program.square, program.lower, program.upper)
+    for array, series in zip(arrays, (*fleet.costs(), *fleet.bounds()), strict=True):
+        array[:first] = series.ravel()
+    owner = np.r_[
+        np.repeat(np.arange(len(fleet.units)), first // max(len(fleet.units), 1)),
+        np.full(program.width - first, SYSTEM),
+    ]
+    binding = Binding(model, compiler.variables, compiler.columns, np.ones(program.width))
+    return finish(
+        Problem(case, fleet, binding, program, compiler.sources, owner, np.zeros(0, int)), plants, grid
     )
-    owner = np.r_[np.repeat(np.arange(len(units)), each), np.full(program.width - first, SYSTEM)]
-    problem = Problem(case, units, model, False, program, compiler.variables, compiler.sources, owner)
-    for i, unit in enumerate(units):
-        costs = (unit.cost_linear + unit.curve_linear, 0, 0, unit.cost_fixed + unit.curve_fixed)
-        problem.series(program.cost)[i].T[:] = (*costs, unit.startup_cost, unit.shutdown_cost)
-        problem.series(program.square)[i, POWER] = unit.cost_quadratic
-        problem.series(program.upper)[i].T[:] = (unit.p_max, *unit.reserve_caps, 1, 1, 1)
-    program.lower[:first] = 0.0
-    problem.series(program.integer)[:, ON:] = True
-    return _finish(problem, np.ones(program.rows.size, bool))
-
-
-def split_model(model: Any, clock: Clock) -> Problem:
-    objective = edits.the_objective(model)
-    edits.refuse_unknown_components(model)
-    edits.refuse_broken_structure(model)
-    origin = model.origin
-    units = origin.units
-    reasons = edits.edited_blocks(model)
-    compiler = place_series(model, units, SERIES)
-    blocks = edits.UnitBlocks(model)
-    outside = [b for b in model.block_data_objects(active=True) if blocks.owner(b) == SYSTEM]
-    intact = [plant for plant in origin.plants if edits.has_own_curve(model, plant)]
-    add_constraints(compiler, model, _constraints(outside), intact, clock)
-    compiler.add_cost(objective.expr, objective.name)
-    reasons = edits.edited_from_outside(model, compiler, blocks) | reasons
-    inside = [b for b in model.block_data_objects(active=True) if blocks.owner(b) in reasons]
-    add_constraints(compiler, model, _constraints(inside), [], clock)
-    program, owner = compiler.program(), blocks.owners(compiler.variables)
-    # A constraint in an edited unit's block may reach into another unit's inner variables.
-    while reached := edits.reached_inside(model, compiler, program, owner, reasons):
-        reasons |= reached
-        inside = [b for b in model.block_data_objects(active=True) if blocks.owner(b) in reached]
-        add_constraints(compiler, model, _constraints(inside), [], clock)
-        program, owner = compiler.program(), blocks.owners(compiler.variables)
-
-    row_owner = edits.row_owners(model, program, compiler.sources, owner)
-    problem = Problem(origin.case, units, model, True, program, compiler.variables, compiler.sources, owner)
-    for i, reason in sorted(reasons.items()):
-        own = np.flatnonzero(row_owner == i)
-        problem.edited_units[i] = EditedUnit(
-            reason, program.rows.take(own), [compiler.sources[k] for k in own]
-        )
-    problem.edited = edits.any_edit(model)
-    inner = np.flatnonzero(owner != SYSTEM)[problem.columns.size :]
-    replaced = inner[problem.on_dp[owner[inner]]]  # the DP prices these itself
-    program.lower[replaced] = program.upper[replaced] = program.cost[replaced] = 0.0
-    in_own_row = program.rows.take(row_owner != SYSTEM).matrix.indices
-    owner[np.setdiff1d(inner, in_own_row)] = SYSTEM
-    return _finish(problem, row_owner == SYSTEM)
-
-
-def place_series(
-    model: Any, units: Sequence[Unit], names: Sequence[str], which: Iterable[int] | None = None
-) -> Compiler:
-    """A compiler whose first columns are the units' series."""
-    periods = len(model.periods)
-    compiler = Compiler(len(units) * len(SERIES) * periods)
-    for i in range(len(units)) if which is None else which:
-        for k, name in enumerate(names):
-            variable = (model.thermal if k < ON else model.management)[units[i].name].component(name)
-            compiler.place(variable.values(), (i * len(SERIES) + k) * periods)
-    return compiler
-
-
-def _constraints(blocks: Iterable[Block]) -> Iterable[Any]:
-    for block in blocks:
-        yield from block.component_data_objects(Constraint, active=True, descend_into=False)
 
 
 def add_constraints(
@@ -130,18 +86,78 @@ def add_constraints(
             compiler.add_polynomial(block.power[t], arguments, polynomial)
 
 
-def _finish(problem: Problem, in_system: np.ndarray) -> Problem:
-    """Drop the rows that can never bind, and the reserves that nothing then asks for."""
-    program: Program = problem.system
+def finish(problem: Problem, plants: Sequence[Plant], data: GridData | None) -> Problem:
+    """Drop what can never matter, and add the lazy rows, the implied ranges and the rivers' reformulation."""
+    program, binding, on_dp = problem.system, problem.binding, problem.on_dp
+    lower, upper = (problem.series(ends).copy() for ends in (program.lower, program.upper))
+    problem.fleet.narrow(lower, upper)
+    problem.series(program.lower)[on_dp], problem.series(program.upper)[on_dp] = lower[on_dp], upper[on_dp]
+    problem.series(program.integer)[on_dp, ON : STOP + 1] = True
+    problem.series(program.switch)[on_dp, POWER] = problem.columns[on_dp, ON]
+
     least, most = program.rows.reach(program.lower, program.upper)
-    idle = (least >= program.rows.lower) & (most <= program.rows.upper)
-    kept = np.flatnonzero(in_system & ~(idle & (program.rows.lower != program.rows.upper)))
-    rows = program.rows.take(kept)
-    wanted = (np.bincount(rows.matrix.indices, minlength=program.width) > 0) | (program.cost < 0)
-    as_built = problem.columns[problem.on_dp]
-    reserves = as_built[:, [RESERVE_UP, RESERVE_DOWN]].ravel()
-    program.upper[reserves[~wanted[reserves]]] = 0.0
-    program.switch[as_built[:, POWER]] = as_built[:, ON]
-    problem.constraints = [problem.constraints[row] for row in kept]
-    problem.system = program.replace(rows=rows, price=typical_price(problem))
-    return problem
+    idle = (
+        (least >= program.rows.lower)
+        & (most <= program.rows.upper)
+        & (program.rows.lower != program.rows.upper)
+    )
+    kept = np.flatnonzero(~idle)
+    labels = [problem.labels[row] for row in kept]
+    problem = replace(problem, system=program.replace(rows=program.rows.take(kept)), labels=labels)
+    binding.rows, binding.row_of = (
+        len(kept),
+        {id(label): row for row, label in enumerate(labels) if label is not None},
+    )
+    _drop_unwanted_reserves(problem)
+    lazy: list[LazyRows] = _modes(problem)
+    system = problem.system.replace(price=typical_price(problem))
+    if system.terms:
+        system = with_implied_ranges(system)
+    if (reformulation := reformulate_rivers(system, binding, plants) if system.terms else None) is not None:
+        system = system.with_columns(
+            0.0, 0.0, np.zeros(sum(len(terms.result) for terms in reformulation.terms))
+        )
+    growth = Growth(system)
+    if data is not None:
+        lazy.append(Grid(data, growth))
+    problem = problem.grown(growth, lazy=tuple(lazy), reformulation=reformulation)
+    return problem if system.terms else replace(problem, system=with_implied_ranges(problem.system))
+
+
+def _drop_unwanted_reserves(problem: Problem) -> None:
+    system, fleet = problem.system, problem.fleet
+    wanted = problem.series(
+        (np.bincount(system.rows.matrix.indices, minlength=system.width) > 0) | (system.cost < 0)
+    )
+    wanted[:, [POWER, *range(ON, AWARDS)]] = wanted[~problem.on_dp] = True
+    for total in (RESERVE_UP, RESERVE_DOWN):
+        wanted[:, total] |= wanted[:, fleet.awards(total)].any(axis=1)
+    problem.series(system.upper)[~wanted] = 0.0
+
+
+def _modes(problem: Problem) -> list[LazyRows]:
+    """Relax the binaries of one mode at a time that are as built: free, costless, and in their two rows only."""
+    system, binding = problem.system, problem.binding
+    triples = [
+        [binding.column_of.get(id(variable), -1) for variable in members]
+        for component in present(problem.case)
+        for variables in component.modes(binding.model)
+        for members in zip(*(variable.values() for variable in variables), strict=True)
+    ]
+    columns = np.reshape(triples, (-1, 3)).astype(int)
+    if not len(columns):
+        return []
+    foreign = np.array(
+        [label is None or label.parent_component().local_name != "one_mode" for label in problem.labels]
+    )
+    elsewhere = foreign @ abs(system.rows.matrix) > 0
+    plain = (
+        ~elsewhere
+        & (system.cost == 0)
+        & (system.square == 0)
+        & (system.lower < system.upper)
+        & system.integer
+    )
+    columns = columns[(columns >= 0).all(axis=1) & plain[columns[:, 0]]]
+    system.integer[columns[:, 0]] = False
+    return [Modes(*columns.T)]

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import count
 from math import inf, isfinite, isnan
 from typing import Any
 
@@ -20,6 +21,7 @@ class Compiler:
     """Variables become columns as they are met, after the first `reserved`, which `place` hands out."""
 
     def __init__(self, reserved: int = 0) -> None:
+        self.reserved = reserved
         self.variables: list[Any] = [None] * reserved
         """Each column's variable. None for the columns that stand for parts of nonlinear expressions."""
         self.sources: list[Any] = []
@@ -34,10 +36,9 @@ class Compiler:
         self._cost, self._square = Affine(), defaultdict[int, float](float)
         self._lifter = Lifter(self)
 
-    def place(self, variables: Iterable[Any], first: int) -> None:
-        for column, variable in enumerate(variables, start=first):
-            self.variables[column] = variable
-            self.columns[id(variable)] = column
+    def place(self, variables: Sequence[Any], first: int) -> None:
+        self.variables[first : first + len(variables)] = variables
+        self.columns.update(zip(map(id, variables), count(int(first))))
 
     def column(self, variable: Any = None) -> int:
         """The variable's column, or a new one that belongs to no variable."""
@@ -88,16 +89,27 @@ class Compiler:
         ]
         lifter.polynomial(self.column(result), columns, coefficients)
 
-    def add_cost(self, expression: Any, name: str) -> None:
+    def affine(self, expression: Any, name: str, squares: dict[int, float] | None = None) -> Affine:
         try:
-            self._cost.add(self._lifter.affine(expression, self._square))
+            form = self._lifter.affine(expression, squares)
         except (Unsupported, ValueError, ArithmeticError, TypeError) as error:
-            raise ModelError(f"objective {name} cannot be taken: {error}") from error
-        if not all(map(isfinite, (self._cost.constant, *self._cost.slopes.values(), *self._square.values()))):
-            raise ModelError(f"objective {name} has a coefficient that is not a finite number")
+            raise ModelError(f"{name} cannot be taken: {error}") from error
+        if not all(map(isfinite, (form.constant, *form.slopes.values(), *(squares or {}).values()))):
+            raise ModelError(f"{name} has a coefficient that is not a finite number")
+        return form
 
-    def program(self, read_from: int = 0) -> Program:
-        """Columns before `read_from` are left unbounded, for a caller who knows their bounds already."""
+    def add_cost(self, expression: Any, name: str) -> None:
+        squares = defaultdict[int, float](float)
+        self._cost.add(self.affine(expression, f"objective {name}", squares))
+        for column, square in squares.items():
+            self._square[column] += square
+
+    def add_column_cost(self, column: int, cost: float) -> None:
+        self._cost.add(Affine({column: cost}))
+
+    def program(self, read_from: int | None = None) -> Program:
+        """Columns before `read_from`, by default the reserved ones, are left for the caller to bound."""
+        read_from = self.reserved if read_from is None else read_from
         n = len(self.variables)
         bounds = np.tile([[-inf], [inf], [0.0]], n)
         bounds[:, read_from:] = np.reshape([domain_of(v) for v in self.variables[read_from:]], (-1, 3)).T
@@ -116,17 +128,21 @@ class Compiler:
             name = getattr(self.sources[row], "name", "with a nonlinear term")
             raise ModelError(f"constraint {name} has a coefficient or a limit that is not a finite number")
         matrix.eliminate_zeros()
-        for entry in np.flatnonzero(np.abs(matrix.data) <= SMALLEST_ENTRY):
-            if abs(matrix.data[entry]) * self.size(matrix.indices[entry]) > 1e-6:
-                source = self.sources[int(np.searchsorted(matrix.indptr, entry, side="right")) - 1]
-                raise ModelError(
-                    f"constraint {getattr(source, 'name', 'with a nonlinear term')} has a coefficient of "
-                    f"{matrix.data[entry]:.3g}, which HiGHS would take for zero; rescale its variable"
-                )
         rows = Rows(matrix, limits[:, 0].copy(), limits[:, 1].copy())
         switch = np.full(n, NO_SWITCH)
         return Program(
             rows, lower, upper, integer > 0, cost, square, switch, self._cost.constant, self._lifter.terms()
+        )
+
+
+def refuse_tiny_entries(program: Program, sources: Sequence[Any]) -> None:
+    matrix, size = program.rows.matrix, np.maximum(np.abs(program.lower), np.abs(program.upper))
+    tiny = np.flatnonzero(np.abs(matrix.data) <= SMALLEST_ENTRY)
+    for entry in tiny[np.abs(matrix.data[tiny]) * size[matrix.indices[tiny]] > 1e-6]:
+        source = sources[int(np.searchsorted(matrix.indptr, entry, side="right")) - 1]
+        raise ModelError(
+            f"constraint {getattr(source, 'name', 'with a nonlinear term')} has a coefficient so much smaller "
+            "than its others that HiGHS would take it for zero; drop that term, or narrow its variable's bounds"
         )
 
 

@@ -1,8 +1,6 @@
 """A program's linear part, held in HiGHS between solves. Squares are replaced by their tangents."""
 
-import queue
-import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from math import inf
 from typing import Any
 
@@ -11,15 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from guc_pyomo.errors import SolverError
+from guc_pyomo.solvers.certificates import dual_bound, proves_infeasible
 from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.solvers.highs_thread import Listener, run_highs
 from guc_pyomo.solvers.program import NO_SWITCH, Program, Rows, Solution, Status
 
-Watch = Callable[[np.ndarray | None, float], bool]
-"""Told of a MIP's new solution, if any, and its bound. A true return stops the solve."""
-
-POLL = 0.02
-GRACE = 1.0
-"""Seconds that HiGHS gets to notice a stop. Parts of its search do not look, and are left behind."""
 TOLERANCE = 1e-7
 DUAL, PRIMAL = 1, 4
 """Values of the option simplex_strategy."""
@@ -31,13 +25,14 @@ _STATUS = {
     _MODEL.kUnbounded: Status.UNBOUNDED,
     _MODEL.kTimeLimit: Status.UNFINISHED,
     _MODEL.kInterrupt: Status.UNFINISHED,
+    _MODEL.kIterationLimit: Status.UNFINISHED,
     _MODEL.kSolutionLimit: Status.UNFINISHED,
     _MODEL.kObjectiveTarget: Status.UNFINISHED,
 }
 
 
 class Highs:
-    """The program's terms are ignored, and its integers too unless `mixed`. Every value is a lower bound."""
+    """The program's terms are ignored, and its integers too unless `mixed`."""
 
     def __init__(self, program: Program, mixed: bool = False, **options: Any) -> None:
         self.program, self.mixed = program, mixed and program.is_mixed
@@ -51,6 +46,16 @@ class Highs:
         n = len(self.squared)
         self._own = len(kept) + n
         rows = reduction.rows(program.rows)
+        lower, upper = program.ranges()
+        reach = np.maximum(lower**2, upper**2)[self.squared] / self._size
+        self._lp = Program.linear(rows, np.r_[lower[kept], np.zeros(n)], np.r_[upper[kept], reach])
+        """What HiGHS holds, less the added columns. Bounds are worked out on this."""
+        self._price(program.cost)
+        if self.mixed:  # the tolerance on reduced costs must not hide the cost of a column that has no end
+            endless = np.abs(self._lp.cost[(self._lp.cost != 0) & np.isinf(self._lp.upper - self._lp.lower)])
+            self._scale = float(
+                np.clip(100 * TOLERANCE / endless.min(initial=inf), self._scale, 1e4 * self._scale)
+            )
         self._highs: Any = highspy.Highs()
         self.set_options(**{"output_flag": False} | options)
         status = self._highs.passModel(
@@ -59,8 +64,8 @@ class Highs:
             rows.matrix.nnz,
             int(highspy.MatrixFormat.kRowwise),
             int(highspy.ObjSense.kMinimize),
-            self._scale * reduction.offset,
-            self._scale * np.concatenate([program.cost[kept], program.square[self.squared] * self._size]),
+            self._scale * self._lp.offset,
+            self._scale * self._lp.cost,
             np.concatenate([program.lower[kept], np.zeros(n)]),
             np.concatenate([program.upper[kept], np.full(n, inf)]),
             rows.lower,
@@ -83,6 +88,12 @@ class Highs:
             if self._highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
                 raise ValueError(f"HiGHS does not take the option {name} = {value!r}")
 
+    def suggest(self, **options: Any) -> "Highs":
+        """Set options that only affect speed, skipping those that this version of HiGHS lacks."""
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+        return self
+
     def set_mixed(self, mixed: bool) -> None:
         columns = np.flatnonzero(self.program.integer[self._reduction.kept])
         if (mixed := mixed and len(columns) > 0) != self.mixed:
@@ -93,20 +104,26 @@ class Highs:
         self._add_rows(self._reduction.rows(rows))
 
     def _add_rows(self, rows: Rows) -> None:
-        m = rows.matrix
+        m, self._lp = rows.matrix, self._lp.with_rows(rows)
         self._highs.addRows(rows.size, rows.lower, rows.upper, m.nnz, m.indptr[:-1], m.indices, m.data)
 
     def fix(self, column: int, value: float) -> None:
         self._highs.changeColBounds(self._reduction.position[column], value, value)
 
+    def _price(self, cost: np.ndarray) -> None:
+        program = self.program = self.program.replace(cost=cost)
+        own = np.r_[cost[self._reduction.kept], program.square[self.squared] * self._size]
+        self._lp = self._lp.replace(
+            cost=own, offset=program.value(self._reduction.fixed), price=program.price
+        )
+
     def set_costs(self, cost: np.ndarray) -> None:
-        kept = self._reduction.kept
-        self.program = self.program.replace(cost=cost)
-        self._highs.changeColsCost(len(kept), np.arange(len(kept)), self._scale * cost[kept])
-        self._highs.changeObjectiveOffset(self._scale * self.program.value(self._reduction.fixed))
+        self._price(cost)
+        self._highs.changeColsCost(self._own, np.arange(self._own), self._scale * self._lp.cost)
+        self._highs.changeObjectiveOffset(self._scale * self._lp.offset)
 
     def add_columns(self, matrix: sparse.csc_array, cost: np.ndarray) -> None:
-        """Non-negative columns. They are numbered from 0 in the order added."""
+        """Non-negative columns, numbered from 0 in the order added. A solution's `bound` leaves them out."""
         n, m = len(cost), matrix
         self._highs.addCols(
             n, self._scale * cost, np.zeros(n), np.full(n, inf), m.nnz, m.indptr[:-1], m.indices, m.data
@@ -119,25 +136,16 @@ class Highs:
         """An unlimited row over the added columns. Returns its number."""
         which = np.flatnonzero(weights)
         self._highs.addRow(-inf, inf, len(which), which + self._own, weights[which].astype(float))
-        return int(self._highs.getNumRow()) - 1
+        self._lp = self._lp.with_rows(Rows(sparse.csr_array((1, 0)), np.array([-inf]), np.array([inf])))
+        return self._lp.rows.size - 1
 
     def limit_rows(self, which: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         """For rows that hold added columns only."""
+        self._lp.rows.lower[which], self._lp.rows.upper[which] = lower, upper
         self._highs.changeRowsBounds(len(which), which, lower, upper)
 
     def delete_added(self, which: np.ndarray) -> None:
         self._highs.deleteCols(len(which), which + self._own)
-
-    @property
-    def basis(self) -> Any:
-        return self._highs.getBasis()
-
-    def start_from(self, basis: Any) -> None:
-        """A basis from a program of the same columns. Rows beyond it start out slack."""
-        missing = self._highs.getNumRow() - len(basis.row_status)
-        if basis.valid and missing >= 0:
-            basis.row_status = [*basis.row_status, *[highspy.HighsBasisStatus.kBasic] * missing]
-            self._highs.setBasis(basis)
 
     def add_tangents(self, which: np.ndarray, points: np.ndarray) -> None:
         """x^2 >= 2 a x - a^2 on, for these positions in `squared`: the perspective of the tangent at a."""
@@ -184,27 +192,68 @@ class Highs:
         self.add_tangents(which, points[which])
         return float(missed.sum())
 
-    def solve(self, clock: Clock, start: np.ndarray | None = None, watch: Watch | None = None) -> Solution:
-        """Solve from the last basis. Only the integers of `start` are used. Raises Stopped if time is up."""
+    def solve(
+        self,
+        clock: Clock,
+        start: np.ndarray | None = None,
+        listener: Listener | None = None,
+        proof: bool = True,
+    ) -> Solution:
+        """Solve from the last basis. Only the integers of `start` are used. Raises Stopped if time is up.
+
+        With `proof`, "infeasible" needs a Farkas ray that we have checked, or a search without presolve,
+        which has been known to reject feasible models.
+        """
         clock.check()
         if self._highs.getNumCol() == 0:
             return self._solve_empty()
         if start is not None and self.mixed:
             columns = self._reduction.kept[self.program.integer[self._reduction.kept]]
             self._highs.setSolution(len(columns), self._reduction.position[columns], np.round(start[columns]))
-        retries: list[dict[str, Any]] = [{}, {"presolve": "off", "simplex_strategy": DUAL}]
+
+        def listen(x: np.ndarray | None, bound: float) -> bool:
+            assert listener is not None
+            return listener(x if x is None else self._reduction.restore(x), self._mip_bound(bound))
+
+        retries: list[dict[str, Any]] = [
+            {},
+            {"presolve": "off", "solver": "choose", "simplex_strategy": DUAL},
+        ]
         retries += [] if self.mixed else [{"presolve": "on", "solver": "ipm"}]
         for options in retries:
             if options:
                 self._highs.clearSolver()
             before = {name: self._highs.getOptionValue(name)[1] for name in options}
             self.set_options(**options)
-            if not self._run(clock, watch):
+            if not run_highs(self._highs, self.mixed, clock, listener and listen):
                 return Solution(Status.UNFINISHED)
             self.set_options(**before)
-            if (status := _STATUS.get(self._highs.getModelStatus())) is not None:
+            status = _STATUS.get(self._highs.getModelStatus())
+            doubted = proof and status is Status.INFEASIBLE and not (options and self._is_proved_infeasible())
+            if status is not None and not doubted:
                 return self._solution(status)
-        raise SolverError(f"HiGHS failed: {self._highs.modelStatusToString(self._highs.getModelStatus())}")
+        ending = self._highs.modelStatusToString(self._highs.getModelStatus())
+        raise SolverError(
+            "HiGHS called an LP infeasible with no proof" if doubted else f"HiGHS failed: {ending}"
+        )
+
+    def _is_proved_infeasible(self) -> bool:
+        lp = self._lp
+        if self.mixed or (lp.lower > lp.upper).any():
+            return True
+        if self._highs.getNumCol() > self._own:  # the added columns would have to be in the proof
+            return False
+        least, most = lp.rows.reach(lp.lower, lp.upper)  # one row can show it, and then HiGHS keeps no ray
+        if (np.maximum(least, lp.rows.lower) > np.minimum(most, lp.rows.upper) + TOLERANCE).any():
+            return True
+        _, found, ray = self._highs.getDualRay()
+        return bool(found) and proves_infeasible(lp, np.array(ray))
+
+    def _mip_bound(self, bound: float) -> float:
+        """Less all that columns could gain whose costs are too small for HiGHS to tell from zero."""
+        lp = self._lp
+        unseen = np.flatnonzero((lp.cost != 0) & (np.abs(self._scale * lp.cost) < 10 * TOLERANCE))
+        return float(bound / self._scale - np.abs(lp.cost[unseen]) @ (lp.upper - lp.lower)[unseen])
 
     def _solve_empty(self) -> Solution:
         lp = self._highs.getLp()
@@ -213,46 +262,6 @@ class Highs:
         value = self.program.value(self._reduction.fixed)
         return Solution(Status.OPTIMAL, self._reduction.fixed.copy(), np.zeros(lp.num_row_), value, value)
 
-    def _run(self, clock: Clock, watch: Watch | None) -> bool:
-        """Run in a thread, so that this one can take signals and judge solutions. False if left behind."""
-        highs, stop, bound = self._highs, threading.Event(), [-inf]
-        found: queue.SimpleQueue[np.ndarray] = queue.SimpleQueue()
-
-        def interrupt(event: Any) -> None:
-            if self.mixed and event.callback_type == highspy.cb.HighsCallbackType.kCallbackMipInterrupt:
-                bound[0] = event.data_out.mip_dual_bound / self._scale
-            event.interrupt(stop.is_set())
-
-        for event in (
-            [highs.cbMipInterrupt] if self.mixed else [highs.cbSimplexInterrupt, highs.cbIpmInterrupt]
-        ):
-            event.subscribe(interrupt)
-        if watch is not None and self.mixed:
-            highs.cbMipImprovingSolution.subscribe(
-                lambda event: found.put(np.array(event.data_out.mip_solution))
-            )
-        # An LP's limit counts the earlier solves too.
-        highs.setOptionValue(
-            "time_limit", (0 if self.mixed else highs.getRunTime()) + clock.remaining + GRACE
-        )
-        thread = threading.Thread(target=highs.run, name="guc-highs")
-        thread.start()
-        try:
-            while thread.is_alive() and clock.remaining > 0:
-                thread.join(POLL)
-                latest = None
-                while not found.empty():
-                    latest = self._reduction.restore(found.get())
-                if watch is not None and thread.is_alive() and watch(latest, bound[0]):
-                    break
-        finally:
-            stop.set()
-            thread.join(GRACE)
-        if thread.is_alive():
-            return False
-        highs.clearCallbacks()
-        return True
-
     def _solution(self, status: Status) -> Solution:
         if status in (Status.INFEASIBLE, Status.UNBOUNDED) or (
             status is Status.UNFINISHED and not self.mixed
@@ -260,7 +269,7 @@ class Highs:
             return Solution(status)
         info = self._highs.getInfo()
         value = info.objective_function_value / self._scale
-        bound = info.mip_dual_bound / self._scale if self.mixed else value
+        bound = self._mip_bound(info.mip_dual_bound) if self.mixed else -inf
         if self.mixed and info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
             return Solution(status, bound=bound)
         solution = self._highs.getSolution()
@@ -268,7 +277,9 @@ class Highs:
         self._values, self.added = values[: self._own], values[self._own :]
         if len(self.added):
             self.added_costs = np.array(solution.col_dual)[self._own :] / self._scale
-        duals = None if self.mixed else np.array(solution.row_dual) / self._scale
+        duals = None
+        if not self.mixed:
+            bound, duals = dual_bound(self._lp, np.array(solution.row_dual) / self._scale)
         return Solution(status, self._reduction.restore(values), duals, value, bound)
 
 

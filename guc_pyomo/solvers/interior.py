@@ -1,82 +1,88 @@
-"""A convex program that grows between solves, solved afresh each time by PIQP's interior-point method.
+"""Convex programs by PIQP's interior-point method.
 
-Rivers and networks make a simplex basis dense, and then this is several times faster than a warm start.
+Rivers and networks make a simplex basis dense, and then a fresh solve is several times faster than a warm one.
 """
 
 from math import inf
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from guc_pyomo.solvers.certificates import dual_bound, proves_infeasible
 from guc_pyomo.solvers.clock import Clock
-from guc_pyomo.solvers.convex import Quadratic, dual_bound, solve_to_tolerance
-from guc_pyomo.solvers.highs import Highs
-from guc_pyomo.solvers.program import Program, Rows, Solution, Status
+from guc_pyomo.solvers.program import Program, Solution, Status
+from guc_pyomo.solvers.scaling import by_ranges
 
-LARGE = 1500
-"""Rows past which the interior-point method is used."""
+ITERATIONS = 120
 
 
-def convex_solver(program: Program, rows: int | None = None, **options: Any) -> "Highs | Interior":
-    """The faster solver for a program that has this many hard rows, by default all of its own."""
-    if (program.rows.size if rows is None else rows) > LARGE:
-        return Interior(program)
-    highs = Highs(program, **options)
-    highs.spread_tangents(5)
-    return highs
+class Quadratic:
+    """A QP whose rows stay and whose costs change. `stretch` is the power of the columns' ranges to scale by."""
 
+    def __init__(self, program: Program, accuracy: float = 1e-9, stretch: float = 0.5) -> None:
+        import piqp
 
-class Interior:
-    """Has the methods of `Highs`. A solution's `bound` leaves the added columns out."""
+        self._program, self._scaling = program, by_ranges(program, stretch)
+        self._scaled = self._scaling.apply(program)
+        self._reduction = self._scaled.reduced()
+        rows = self._reduction.rows(self._scaled.rows)
+        used = np.diff(rows.matrix.indptr) > 0
+        self._broken = bool(((rows.lower > 1e-6) | (rows.upper < -1e-6))[~used].any())
+        self._equal = np.flatnonzero(used & (rows.lower == rows.upper))
+        self._unequal = np.flatnonzero(used & (rows.lower != rows.upper))
+        self._rows, self._ready, self._accuracy = rows, False, accuracy
+        self._solver, self._solved = piqp.SparseSolver(), piqp.PIQP_SOLVED
+        settings = self._solver.settings
+        settings.eps_abs, settings.eps_rel = 10 * accuracy, accuracy / 10
+        settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = 10 * accuracy, accuracy
+        settings.max_iter = ITERATIONS
 
-    def __init__(self, program: Program) -> None:
-        self.program = program
-        self._columns, self._costs = sparse.csc_array((program.rows.size, 0)), np.zeros(0)
-        self.added, self.added_costs = np.zeros((2, 0))
-
-    def add_rows(self, rows: Rows) -> None:
-        self.program = self.program.with_rows(rows)
-        self._columns.resize((self.program.rows.size, len(self._costs)))
-
-    def set_costs(self, cost: np.ndarray) -> None:
-        self.program = self.program.replace(cost=cost)
-
-    def add_columns(self, matrix: sparse.csc_array, cost: np.ndarray) -> None:
-        matrix = sparse.csc_array(
-            (matrix.data, matrix.indices, matrix.indptr), (self.program.rows.size, len(cost))
+    def solve(self, cost: np.ndarray, square: np.ndarray, clock: Clock) -> Solution | None:
+        """None if the method neither converged nor proved the rows infeasible."""
+        program, scaling, kept = (
+            self._program.replace(cost=cost, square=square),
+            self._scaling,
+            self._reduction.kept,
         )
-        self._columns = sparse.hstack([self._columns, matrix], format="csc")
-        self._costs = np.concatenate([self._costs, cost])
+        if self._broken or not len(kept):
+            return None
+        scale, n = 1.0 / program.price, len(kept)
+        diagonal, slope = (
+            (2 * scale * square * scaling.columns**2)[kept],
+            scale * scaling.cost(cost, square)[kept],
+        )
+        hessian = sparse.csc_matrix((diagonal, np.arange(n), np.arange(n + 1)), shape=(n, n))
+        if self._ready:
+            self._solver.update(P=hessian, c=slope)
+        else:
+            equal, unequal = self._rows.take(self._equal), self._rows.take(self._unequal)
+            self._solver.setup(
+                hessian, slope, sparse.csc_matrix(equal.matrix), equal.lower,
+                sparse.csc_matrix(unequal.matrix), unequal.lower, unequal.upper,
+                self._scaled.lower[kept], self._scaled.upper[kept],
+            )  # fmt: skip
+            self._ready = True
+        solved = clock.wait_for(self._solver.solve) == self._solved
+        result, duals = self._solver.result, np.zeros(program.rows.size)
+        duals[self._equal], duals[self._unequal] = -result.y, result.z_l - result.z_u
+        duals *= scaling.rows / scale
+        if not solved and not self._nearly_solved():
+            return Solution(Status.INFEASIBLE) if proves_infeasible(program, duals) else None
+        x = scaling.origin + scaling.columns * self._reduction.restore(result.x)
+        x = np.clip(x, program.lower, program.upper)
+        bound, duals = dual_bound(program, duals)
+        return Solution(Status.OPTIMAL, x, duals, program.value(x), bound)
 
-    def price_added(self, which: np.ndarray, cost: np.ndarray) -> None:
-        self._costs[which] = cost
+    def _nearly_solved(self) -> bool:
+        """The residuals can stall just short, which costs a bound from `dual_bound` next to nothing."""
+        info, accuracy = self._solver.result.info, self._accuracy
+        return bool(max(info.primal_res / 100, info.duality_gap_rel / 100, info.dual_res / 1e4) <= accuracy)
 
-    def delete_added(self, which: np.ndarray) -> None:
-        kept = np.delete(np.arange(len(self._costs)), which)
-        self._columns, self._costs = self._columns[:, kept], self._costs[kept]
 
-    def refine(self, tolerance: float) -> float:
-        """Squares are exact here."""
-        return 0.0
-
-    def solve(self, clock: Clock) -> Solution:
-        clock.check()
-        own = self.program
-        whole = own.with_columns(0.0, inf, self._costs)
-        matrix = sparse.hstack([own.rows.matrix, self._columns], format="csr")
-        whole = whole.replace(rows=own.rows._replace(matrix=matrix))
-        solution = Quadratic(whole, 1e-8).solve(whole.cost, whole.square, clock)
-        if solution is not None and solution.status is Status.INFEASIBLE:
+def solve_interior(program: Program, clock: Clock, accuracy: float = 1e-9) -> Solution | None:
+    """A breakdown comes from the numbers, so the next tries are on the same program in other units."""
+    for stretch in (0.5, 1.0, 0.0):
+        solution = Quadratic(program, accuracy, stretch).solve(program.cost, program.square, clock)
+        if solution is not None and (solution.status is Status.INFEASIBLE or solution.bound > -inf):
             return solution
-        bound = -inf if solution is None or solution.duals is None else dual_bound(own, solution.duals)
-        if solution is None or bound == -inf:
-            highs = Highs(whole)
-            highs.spread_tangents(5)
-            solution = solve_to_tolerance(highs, clock, 1e-6)
-            bound = solution.bound
-        if solution.x is None or solution.duals is None:
-            return solution
-        duals = solution.duals[: own.rows.size]
-        self.added, self.added_costs = solution.x[own.width :], self._costs - self._columns.T @ duals
-        return Solution(solution.status, solution.x[: own.width], duals, solution.value, bound)
+    return None

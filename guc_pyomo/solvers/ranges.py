@@ -3,17 +3,27 @@
 from math import inf
 
 import numpy as np
-from scipy import sparse
 
-from guc_pyomo.solvers.clock import Clock
-from guc_pyomo.solvers.highs import PRIMAL, Highs
-from guc_pyomo.solvers.program import Program, Rows, Status
+from guc_pyomo.solvers.program import Program, Rows
 
 PASSES = 200
+LARGEST = 1e12
+"""A derived limit past this is of no use to a solver."""
 MARGIN = 1e-6
 """Left round every derived limit, against rounding and the solver's tolerance."""
 
 
+def with_implied_ranges(program: Program) -> Program:
+    """A dual bound needs finite ranges, and the relaxation of a term needs narrow ones."""
+    lower, upper = (ends.copy() for ends in program.ranges())
+    if not program.terms and np.isfinite(upper - lower).all():
+        return program
+    propagate(program, program.rows, lower, upper)
+    lower[lower < -LARGEST], upper[upper > LARGEST] = -inf, inf
+    return program.replace(implied=np.array([lower, upper]))
+
+
+@np.errstate(invalid="ignore")
 def propagate(program: Program, rows: Rows, lower: np.ndarray, upper: np.ndarray) -> bool:
     """Narrow `lower` and `upper` in place by what each row and each term implies. False if they clash."""
     m = rows.matrix
@@ -42,53 +52,14 @@ def propagate(program: Program, rows: Rows, lower: np.ndarray, upper: np.ndarray
             by_rounding = not (lower > upper + 100 * MARGIN).any()
             lower[:], upper[:] = given
             return by_rounding
-        if not (upper - lower < 0.999 * before - MARGIN).any():
+        narrowed = upper - lower < 0.999 * before - MARGIN
+        newly_finite = np.isinf(given) & np.isfinite([lower, upper])
+        if not (newly_finite.any() or (program.terms and narrowed.any())):
             break
     return True
 
 
 def _widened(upper: np.ndarray) -> np.ndarray:
     """Never across zero, where a quotient has its pole."""
-    return np.where(upper <= 0, np.minimum(upper + MARGIN, 0.0), upper + MARGIN)
-
-
-class Prober:
-    """Finds a column's true range under some linear rows, by LPs over the rows connected to it."""
-
-    def __init__(self, rows: Rows, lower: np.ndarray, upper: np.ndarray) -> None:
-        from scipy.sparse.csgraph import connected_components
-
-        self._rows, self._lower, self._upper = rows, lower, upper
-        graph = sparse.bmat([[None, rows.matrix], [rows.matrix.T, None]])
-        groups = connected_components(graph, directed=False)[1]
-        self._row_group, self._group = groups[: rows.size], groups[rows.size :]
-        self._models: dict[int, tuple[np.ndarray, Highs]] = {}
-        # [column, side]: whether that limit is known to be reached.
-        self.settled = np.repeat((np.diff(rows.matrix.tocsc().indptr) == 0)[:, None], 2, axis=1)
-
-    def probe(self, column: int, clock: Clock) -> None:
-        columns, highs = self._model(self._group[column])
-        for side, sign in enumerate((1.0, -1.0)):
-            if self.settled[column, side]:
-                continue
-            highs.set_costs(sign * (columns == column))
-            solution = highs.solve(clock)
-            self.settled[column, side] = True
-            if solution.status is not Status.OPTIMAL or solution.x is None:
-                continue
-            limit = sign * (solution.value - MARGIN * (1 + abs(solution.value)))
-            if side == 0:
-                self._lower[column] = max(self._lower[column], limit)
-            else:
-                self._upper[column] = min(self._upper[column], limit)
-            near = 1e-3 * np.nan_to_num(self._upper[columns] - self._lower[columns], posinf=0.0)
-            self.settled[columns, 0] |= solution.x <= self._lower[columns] + near
-            self.settled[columns, 1] |= solution.x >= self._upper[columns] - near
-
-    def _model(self, group: int) -> tuple[np.ndarray, Highs]:
-        if group not in self._models:
-            columns, rows = np.flatnonzero(self._group == group), self._rows.take(self._row_group == group)
-            rows = rows._replace(matrix=rows.matrix[:, columns])
-            program = Program.linear(rows, self._lower[columns], self._upper[columns])
-            self._models[group] = columns, Highs(program, simplex_strategy=PRIMAL)
-        return self._models[group]
+    wider = upper + MARGIN + 1e-12 * np.abs(np.nan_to_num(upper, posinf=0.0, neginf=0.0))
+    return np.where(upper <= 0, np.minimum(wider, 0.0), wider)

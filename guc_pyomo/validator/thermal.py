@@ -49,8 +49,9 @@ def check_thermal(case: Case, audit: Audit) -> float:
     _check_ramps(case, audit, on & was_on, power, up, down)
     _check_switching(case, audit, on & ~was_on, planned_stop, power, up)
     _check_times(case, audit, on, on & ~was_on, planned_stop, since, held_off)
-    cost = _running_cost(case, audit, on, power) + _switching_cost(case, audit, on, was_on, since)
-    return np.nan if np.isnan(state).any() else cost
+    costs = _running_costs(case, audit, on, power) + _switching_costs(case, audit, on, was_on, since)
+    audit.ledger.unit_costs = costs
+    return np.nan if np.isnan(state).any() else float(costs.sum())
 
 
 def _check_output(
@@ -139,28 +140,30 @@ def _check_times(
     audit.limit("must_run", idle, "the unit is off, and so misses must_run", "periods")
 
 
-def _running_cost(case: Case, audit: Audit, on: np.ndarray, power: np.ndarray) -> float:
+def _running_costs(case: Case, audit: Audit, on: np.ndarray, power: np.ndarray) -> np.ndarray:
     units, curves = case.thermal, case.cost_curves
     fixed, linear, quadratic = (audit.values(f"cost_{name}") for name in ("fixed", "linear", "quadratic"))
-    per_hour = (on * (fixed + linear * power + quadratic * power**2)).sum()
+    per_hour = (on * (fixed + linear * power + quadratic * power**2)).sum(axis=1)
     if len(curves):
         weight = on * audit.values("curve_factor", 1)
         owner = units.index.get_indexer(pd.Index(curves["unit"]))
         x, y = curves["power"].to_numpy(), curves["cost"].to_numpy()
         first = np.diff(owner, prepend=-1) != 0
-        per_hour += y[first] @ weight[owner[first]].sum(axis=1)
+        per_hour[owner[first]] += y[first] * weight[owner[first]].sum(axis=1)
         right = np.flatnonzero(~first)  # each segment, by its right end
         width = x[right] - x[right - 1]
         filled = np.clip(power[owner[right]] - x[right - 1, None], 0, width[:, None]) * weight[owner[right]]
-        per_hour += ((y[right] - y[right - 1]) / width) @ filled.sum(axis=1)
-    return float(per_hour * case.period_hours)
+        np.add.at(per_hour, owner[right], (y[right] - y[right - 1]) / width * filled.sum(axis=1))
+    return np.asarray(per_hour * case.period_hours)
 
 
-def _switching_cost(case: Case, audit: Audit, on: np.ndarray, was_on: np.ndarray, since: np.ndarray) -> float:
+def _switching_costs(
+    case: Case, audit: Audit, on: np.ndarray, was_on: np.ndarray, since: np.ndarray
+) -> np.ndarray:
     units, tiers = case.thermal, case.startup_costs
     starts = on & ~was_on
     flat = audit.values("startup_cost").copy()
-    cost = 0.0
+    costs = np.zeros(len(on))
     if len(tiers):
         period = np.arange(case.n_periods)
         before = otherwise(np.abs(parameter(units, "initial_hours")), np.inf)
@@ -172,5 +175,7 @@ def _switching_cost(case: Case, audit: Audit, on: np.ndarray, was_on: np.ndarray
         price = tiers["cost"].to_numpy()
         flat[owner[first]] = price[first, None]
         reached = starts[owner] & (hours_off[owner] >= parameter(tiers, "hours_off") - _ROUNDING)
-        cost = np.where(first, 0, np.diff(price, prepend=0)) @ reached.sum(axis=1)
-    return float(cost + (starts * flat).sum() + ((was_on & ~on) * parameter(units, "shutdown_cost")).sum())
+        np.add.at(costs, owner, np.where(first, 0, np.diff(price, prepend=0)) * reached.sum(axis=1))
+    return np.asarray(
+        costs + (starts * flat + (was_on & ~on) * parameter(units, "shutdown_cost")).sum(axis=1)
+    )

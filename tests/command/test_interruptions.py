@@ -12,8 +12,8 @@ import pytest
 import guc_pyomo as guc
 from guc_pyomo.algorithms.bounds.master import Master
 from guc_pyomo.errors import SolverError
-from guc_pyomo.solvers.convex import Quadratic
 from guc_pyomo.solvers.highs import Highs
+from guc_pyomo.solvers.interior import Quadratic
 from tests.support.cases import ROOT, tiny, unit
 
 THESIS70 = ROOT / "data/thesis70"

@@ -2,8 +2,9 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+from guc_pyomo.solvers.certificates import proves_infeasible
 from guc_pyomo.solvers.clock import Clock
-from guc_pyomo.solvers.convex import Quadratic, proves_infeasible
+from guc_pyomo.solvers.interior import Quadratic
 from guc_pyomo.solvers.program import Program, Rows, Status
 
 

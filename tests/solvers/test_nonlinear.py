@@ -11,6 +11,7 @@ from guc_pyomo.solvers.nonlinear.ipopt import Bridge, solve_by_ipopt
 from guc_pyomo.solvers.nonlinear.linearisation import solve_by_linearisation
 from guc_pyomo.solvers.nonlinear.terms import Curves, Polynomials
 from guc_pyomo.solvers.program import Program, Rows
+from guc_pyomo.solvers.ranges import with_implied_ranges
 from guc_pyomo.solvers.separable import Separable
 from tests.support.reference import plain_optimum
 
@@ -25,7 +26,7 @@ def smooth_model():
     compiler.add_constraint(m.a)
     compiler.add_constraint(m.b)
     compiler.add_cost(m.cost.expr, "cost")
-    return m, compiler.program()
+    return m, with_implied_ranges(compiler.program())
 
 
 @pytest.mark.parametrize("solve", [solve_by_ipopt, solve_by_linearisation])

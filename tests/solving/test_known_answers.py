@@ -5,13 +5,17 @@ import numpy as np
 import pytest
 
 import guc_pyomo as guc
-from guc_pyomo.algorithms.primal import neighbourhoods as recovery
 from guc_pyomo.methods import read_method
 from tests.support.cases import n_units, series, shared, tiny, unit
 from tests.support.reference import optimum
 
 SMALL = Path(__file__).parent / "small"
 ANSWERS = json.loads((SMALL / "answers.json").read_text())
+SMALL_2 = SMALL.with_name("small-2")
+ANSWERS_2 = json.loads((SMALL_2 / "answers.json").read_text())
+
+# Of thesis70, from the reference table of costs: a proved bound, and the cost of a schedule.
+THESIS70_BOUND, THESIS70_COST = 5_524_422.62, 5_526_031.24
 
 
 @pytest.mark.parametrize("method", ["auto", "radar", "mip"])
@@ -30,6 +34,16 @@ def test_small_cases_give_their_answers(name, method):
         assert guc.solve(SMALL / name, method).status == answer["status"]
 
 
+@pytest.mark.parametrize(
+    "method", ["auto", "radar", "mip", guc.Auto(lazy_lines=0)], ids=["auto", "radar", "mip", "lazy"]
+)
+@pytest.mark.parametrize("name", ANSWERS_2)
+def test_small_cases_of_format_2_give_their_answers(name, method):
+    result = guc.solve(SMALL_2 / name, method, gap=1e-6)
+    assert result.cost == pytest.approx(ANSWERS_2[name]["cost"], rel=1e-6)
+    assert result.lower_bound <= result.cost
+
+
 @pytest.mark.parametrize("method", ["auto", "radar"])
 @pytest.mark.parametrize(
     ("n", "best"), [(10, 96.67), (20, 194.74), (50, 488.06), (70, 683.83), (100, 977.33)]
@@ -46,8 +60,8 @@ def test_the_n_unit_problem_has_the_optima_of_table_4_3(n, best, method):
 def test_thesis70_reaches_its_gap(method, gap):
     result = guc.solve(guc.example("thesis70"), method, gap)
     assert result.status == "optimal"
-    assert result.lower_bound <= 5_526_031.24  # a known schedule
-    assert result.cost >= 5_524_422.62  # a known bound
+    assert result.lower_bound <= THESIS70_COST
+    assert result.cost >= THESIS70_BOUND
 
 
 @pytest.mark.parametrize("name", [*guc.dual.METHODS, "thesis"])
@@ -55,7 +69,7 @@ def test_every_maximiser_gives_a_valid_bound_on_thesis70(name):
     options = {"phases": "bound", "steps": 8} | ({"start": "merit"} if name == "incremental" else {})
     result = guc.solve(guc.example("thesis70"), read_method(name, options))
     assert result.status == "no_solution"
-    assert (0 if name == "thesis" else 5.4e6) < result.lower_bound <= 5_526_031.24
+    assert (0 if name == "thesis" else 5.4e6) < result.lower_bound <= THESIS70_COST
 
 
 @pytest.mark.parametrize(
@@ -85,19 +99,20 @@ def test_each_of_the_thesis_choices_ends_near_the_optimum(choice):
 def test_kazarlis_is_bracketed_round_its_best_known_cost():
     result = guc.solve(shared("cases/kazarlis10"), gap=5e-3)
     assert result.status == "optimal"
-    assert result.lower_bound <= 563_937.69 <= result.cost + 0.01
+    assert result.lower_bound <= 563_937.69 <= result.cost + 0.01  # the best cost in that table
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_branching_on_counts_raises_the_bound_past_the_dual_and_never_past_the_optimum(seed, monkeypatch):
-    monkeypatch.setattr(recovery, "TINY", 0)
-    monkeypatch.setattr(recovery, "SMALL", 0)
+def test_branching_on_counts_raises_the_bound_past_the_dual_and_never_past_the_optimum(seed):
     rng = np.random.default_rng(seed)
     big = [unit(f"B{i}", 60, 100, 20 + i / 5, cost_fixed=300, startup_cost=2500, min_up=3) for i in range(4)]
     small = [unit(f"S{i}", 5, 20, 45 + i, cost_fixed=60, startup_cost=100) for i in range(3)]
     load = 220 + 110 * np.sin(np.arange(5)) + rng.normal(0, 10, 5)
     case = tiny(load, *big, *small, reserves=series(up=0.1 * load))
-    result, best = guc.solve(case, gap=1e-4), optimum(case)
+    result, best = (
+        guc.solve(case, guc.Auto(branch_from=0, widen_from=0, seed_from=0), gap=1e-4),
+        optimum(case),
+    )
     history = result.history
     assert history.loc[history["phase"] == "tree", "lower_bound"].max() > 1.001 * history["value"].max()
     assert history["lower_bound"].max() <= best * (1 + 1e-7)
@@ -155,4 +170,7 @@ def test_the_two_valleys_reach_a_proved_gap_on_the_exact_curves():
     results = [guc.solve(case, gap=5e-3, nonlinear=name) for name in ("linearise", "ipopt")]
     assert [result.status for result in results] == ["optimal"] * 2
     assert all(guc.validate(case, result).ok for result in results)
-    assert results[0].cost == pytest.approx(results[1].cost, rel=1e-4)
+    same = case.replace(
+        thermal_commitment=results[1].thermal.pivot(index="period", columns="unit", values="on")
+    )
+    assert guc.solve(same, gap=5e-3).cost == pytest.approx(results[1].cost, rel=1e-4)

@@ -8,6 +8,7 @@ import numpy as np
 from guc_pyomo import dual
 from guc_pyomo.algorithms.bounds.lagrangian import Duplication, RowPrices
 from guc_pyomo.algorithms.run import Run
+from guc_pyomo.dual.methods import read_method
 from guc_pyomo.dual.stopping import StoppingRule
 
 log = logging.getLogger("guc_pyomo")
@@ -22,24 +23,24 @@ def ascend(
     method: str | dual.Method,
     steps: int,
     stop: StoppingRule | None = None,
-    enough: Callable[[], object] = lambda: False,
+    should_stop: Callable[[list[float]], object] = lambda values: False,
 ) -> np.ndarray:
-    """Returns the best point. `enough` is called after each evaluation, and a true return stops."""
+    """Returns the best point. `should_stop` is given the best value after each evaluation so far."""
+    values: list[float] = []
 
     def report(step: dual.Step) -> bool:
+        values.append(step.best_value)
         if step.value is None:
             run.record("dual", penalty=0.0)
         else:
             if step.value >= step.best_value:
                 oracle.keep(step.point, step.value)
-                run.raise_bound(step.value)
             run.record("dual", step.value, float(np.abs(step.subgradient).max()), 0.0)
-        return bool(enough()) or run.reached
+        return bool(should_stop(values)) or run.ledger.reached
 
-    typical = run.problem.system.price * np.sqrt(len(oracle.start))
-    size = float(np.linalg.norm(oracle.start))
+    typical, size = run.problem.system.price * np.sqrt(len(oracle.start)), float(np.linalg.norm(oracle.start))
     result = dual.maximize(
-        oracle,
+        oracle.__call__ if isinstance(read_method(method), dual.Radar) else oracle,  # it needs no components
         oracle.start,
         method,
         lower=oracle.lower,
@@ -54,8 +55,6 @@ def ascend(
     return result.point
 
 
-def stalled(run: Run, steps: int, share: float) -> bool:
-    """Whether the last steps have raised the bound by less than this share of the gap."""
-    if len(run.history) <= steps:
-        return False
-    return run.bound - run.history[-steps - 1].lower_bound < share * run.allowed(run.bound)
+def stalled(run: Run, values: list[float], steps: int, share: float) -> bool:
+    """Whether the last steps have raised the value by less than this share of the gap."""
+    return len(values) > steps and values[-1] - values[-steps - 1] < share * run.ledger.allowed(values[-1])

@@ -1,29 +1,28 @@
 """Branch and bound on HiGHS, over the whole model or a part of it, until the true gap is met."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from math import inf
 
 import numpy as np
 
-from guc_pyomo.algorithms.primal.dispatch import dispatch
+from guc_pyomo.algorithms.primal.dispatch import dispatch, dispatch_once
 from guc_pyomo.algorithms.run import Run
-from guc_pyomo.components.thermal.dp import ON, POWER
-from guc_pyomo.errors import ModelError
-from guc_pyomo.problem.subproblems import NoSchedule
-from guc_pyomo.solvers.clock import Clock, Stopped
+from guc_pyomo.components.thermal.dp.layout import ON, POWER
+from guc_pyomo.errors import Infeasible, ModelError
+from guc_pyomo.problem.assembly import PowerRange, assemble
 from guc_pyomo.solvers.convex import is_huge, solve_convex
 from guc_pyomo.solvers.diving import dive
 from guc_pyomo.solvers.highs import Highs
-from guc_pyomo.solvers.interior import convex_solver
 from guc_pyomo.solvers.nonlinear.envelope import Envelope
 from guc_pyomo.solvers.nonlinear.linearisation import linearised
 from guc_pyomo.solvers.program import Program, Status
 
 ROUNDS = 50
 CUT_ROUNDS = 12
-REPORT_EVERY = 1.0
+REPORT_EVERY = 200
+"""Checkpoints between rows of the history, where nothing is found."""
+
 HEURISTIC = {
     "mip_max_nodes": 200,
     "mip_allow_restart": False,
@@ -36,169 +35,198 @@ HEURISTIC = {
 
 
 @dataclass
-class Search:
-    """One program that `Assembler.assemble` made."""
+class MipSearch:
+    """The model with its units held in `states`, and the settled ones within `power`."""
 
     run: Run
-    program: Program
     phase: str
+    states: np.ndarray | None = None
+    power: PowerRange | None = None
     excluded: float = -inf
-    """No schedule left out of the program costs less. Only up to this may the search raise the bound."""
+    """No schedule left out costs less. Only up to this may the search raise the bound."""
     gap: float | None = None
-    """Of the program itself; the run's by default."""
-    enough: Callable[[float], bool] = lambda bound: False
-    """Given the program's bound, whether to stop early."""
+    """Of this part itself; the run's by default."""
+    should_stop: Callable[[float, int], bool] = lambda bound, work: False
+    """Given the part's bound, and the checkpoints that HiGHS has passed: a measure of work that repeats."""
     envelope: Envelope | None = None
+    proof: bool = False
+    """Whether "infeasible" has to be proved even though the bound is not raised."""
 
     def __post_init__(self) -> None:
         self.bound = -inf
-        """On the program's own optimum."""
+        """On this part's optimum."""
         self.x: np.ndarray | None = None
         """The relaxation's last solution."""
-        self._reported = self.run.clock.elapsed
+        self.found = False
+        """Whether it has come upon a valid schedule."""
+        self._work, self._stopped = 0, False
+        self._assemble()
 
-    def solve(self, clock: Clock | None = None, rounds: int = ROUNDS, **options: object) -> "Search":
-        """Returns when this clock runs out, but raises Stopped when the run's does."""
-        run = self.run
-        try:
-            self._solve(clock or run.clock, rounds, options)
-        except Stopped:
-            run.clock.check()
-        run.record(self.phase)
-        return self
+    def _assemble(self) -> None:
+        self._problem = self.run.problem
+        self._program = assemble(self._problem, self.run.clock, self.states, self.power)
+
+    def _relaxation(self) -> Program:
+        if self._problem is not self.run.problem:
+            self._assemble()
+        return (self.envelope or self.run.envelope).relax(self._program)
+
+    def solve(
+        self, rounds: int = ROUNDS, suggested: Mapping[str, object] | None = None, **options: object
+    ) -> "MipSearch":
+        """HiGHS has no lazy rows, so a search whose solutions bring some in is followed by another."""
+        while True:
+            self._solve(rounds, suggested or {}, options)
+            self.run.record(self.phase)
+            if (
+                self._problem is self.run.problem
+                or self.run.ledger.reached
+                or self._stopped
+                or self.bound == inf
+            ):
+                return self
 
     def relax(self, **options: object) -> np.ndarray | None:
         """Solve the LP alone, for its bound and its solution."""
-        run, program = self.run, self.run.envelope.relax(self.program)
-        # Squares stay with HiGHS, whose tangents are far tighter than the QP where a unit is on in part.
-        if is_huge(program) and not program.square.any():
-            solution = solve_convex(program, run.clock)
-        else:
-            highs = Highs(program, mixed=False, **options)
-            self._add_tangents(highs, run.gap)
-            solution = highs.solve(run.clock)
-        if solution.status is Status.OPTIMAL:
-            self._raise(solution.bound)
-        run.record(self.phase)
-        return solution.x
-
-    def dive(self, clock: Clock) -> None:
-        """Try for a schedule from the LP alone."""
         run = self.run
-        highs = Highs(run.envelope.relax(self.program))
-        self._add_tangents(highs, run.gap)
-        with suppress(Stopped):
-            if (x := dive(highs, run.problem.columns[:, ON].ravel(), clock)) is not None:
-                self._use(x, run.clock, exact=False)
-        run.record(self.phase)
+        while True:
+            program = self._relaxation()
+            # Squares stay with HiGHS, whose tangents are far tighter than the QP where a unit is on in part.
+            if is_huge(program) and not program.square.any():
+                solution = solve_convex(program, run.clock, proof=False)
+            else:
+                solution = self._with_tangents(Highs(program, False, **options), run.gap).solve(
+                    run.clock, proof=False
+                )
+            self._raise(solution.bound)
+            run.record(self.phase)
+            if solution.x is None or not run.tighten(
+                solution.x[: self._problem.system.width], solution.duals
+            ):
+                return solution.x
 
-    def _solve(self, clock: Clock, rounds: int, options: dict[str, object]) -> None:
-        run, program, envelope = self.run, self.program, self.envelope or self.run.envelope
+    def dive(self) -> None:
+        """Try for a schedule from the LP alone."""
+        highs = self._with_tangents(Highs(self._relaxation()), self.run.gap)
+        if (x := dive(highs, self._problem.columns[:, ON].ravel(), self.run.clock)) is not None:
+            self._use(x, exact=False)
+        self.run.record(self.phase)
+
+    def _solve(self, rounds: int, suggested: Mapping[str, object], options: dict[str, object]) -> None:
+        run, ledger, envelope = self.run, self.run.ledger, self.envelope or self.run.envelope
         gap = run.gap if self.gap is None else self.gap
-        if program.terms:
-            self._cut_relaxation(envelope, clock, gap)
-        highs = Highs(envelope.relax(program), mixed=True, **{"mip_abs_gap": 0.0} | options)
-        exact = not program.terms and not len(highs.squared)
-        self._add_tangents(highs, gap)
+        if self._program.terms:
+            self._cut_relaxation(envelope, gap)
+        highs = Highs(self._relaxation(), mixed=True, mip_abs_gap=0.0).suggest(**suggested)
+        highs.set_options(**options)
+        exact = not len(self._with_tangents(highs, gap).squared) and not self._program.terms
         for count in range(rounds):
             highs.set_options(mip_rel_gap=gap if exact else gap * 0.8 * 0.5**count)
-            solution = highs.solve(clock, self._start(), self._watch)
+            proof = self.proof or self.excluded > -inf or self.envelope is not None
+            solution = highs.solve(run.clock, self._start(), self._listen, proof)
             if solution.status is Status.UNBOUNDED:
                 raise ModelError(
                     "the objective is unbounded below, or a nonlinear term's variables need bounds"
                 )
             if solution.status is Status.INFEASIBLE:
-                if self.excluded == inf and run.best is None:
-                    raise NoSchedule
+                if self.excluded == inf and ledger.incumbent is None:
+                    raise Infeasible
                 # Beside a valid schedule, an infeasible whole model is a solver's slip and proves nothing.
                 self._raise(inf if self.excluded < inf else -inf)
                 return
-            before, cost = self.bound, run.cost
+            before, cost = self.bound, ledger.cost
             self._raise(solution.bound)
             if solution.x is None:
                 return
             self.x = solution.x
-            self._use(solution.x, clock, exact)
-            close = run.best is not None and run.cost - self.bound <= gap * abs(run.cost)
-            if exact or close or run.reached or solution.status is not Status.OPTIMAL:
+            self._use(solution.x, exact)
+            close = ledger.incumbent is not None and ledger.cost - self.bound <= gap * abs(ledger.cost)
+            if (
+                exact
+                or close
+                or ledger.reached
+                or solution.status is not Status.OPTIMAL
+                or self._problem is not run.problem
+            ):
+                self._stopped |= close
                 return
-            cuts = envelope.separate(solution.x)
-            highs.add_rows(cuts)
+            highs.add_rows(cuts := envelope.separate(solution.x))
             refined = highs.refine(0.01 * gap * abs(solution.value))
-            if run.cost < cost:
-                self._add_best_tangents(highs)
-            gain = self.bound - before + (cost - run.cost if run.best else 0.0)
+            if ledger.cost < cost:
+                self._add_incumbent_tangents(highs)
+            gain = self.bound - before + (cost - ledger.cost if ledger.incumbent else 0.0)
             if not refined and (not cuts.size or gain < 0.01 * gap * abs(solution.value)) and count:
                 return
             run.record(self.phase)
 
-    def _cut_relaxation(self, envelope: Envelope, clock: Clock, gap: float) -> None:
+    def _cut_relaxation(self, envelope: Envelope, gap: float) -> None:
         """Find the cuts on the LP, where a round costs far less than on the MIP."""
-        highs, value = convex_solver(envelope.relax(self.program)), -inf
+        solver, value = self.run.convex_solver(self._relaxation()), -inf
         for _ in range(CUT_ROUNDS):
-            solution = highs.solve(clock)
+            solution = solver.solve(self.run.clock, proof=False)
             if solution.x is None:
                 return
             self._raise(solution.bound)
             if solution.value - value < 0.02 * gap * abs(solution.value):
                 return
             value = solution.value
-            highs.add_rows(envelope.separate(solution.x))
+            solver.add_rows(envelope.separate(solution.x))
 
-    def _use(self, x: np.ndarray, clock: Clock, exact: bool) -> None:
+    def _use(self, solution: np.ndarray, exact: bool) -> None:
         """Turn the relaxation's solution into a schedule."""
-        run, program = self.run, self.program
-        if not program.terms and run.offer(x) and (exact or run.reached):
-            return
-        key = np.round(x[: run.problem.system.width][run.problem.system.integer]).astype(np.int64).tobytes()
-        if key in run.tried and self.envelope is None:
-            return
-        run.tried.add(key)
-        if not dispatch(run, x, clock) and program.terms and program.is_mixed:
+        run, program, x = self.run, self._program, solution[: self._problem.system.width]
+        valid = not program.terms and run.offer(x)
+        if not (valid and (exact or run.ledger.reached)):
+            valid |= dispatch_once(run, x, x) if self.envelope is None else dispatch(run, x, x) is not None
+        if not valid and program.terms and program.is_mixed:
             # The relaxation promised more than the curves give. Their tangents at x promise less.
-            highs = Highs(linearised(program, x, 1e3 * program.price), mixed=True, mip_rel_gap=run.gap)
-            self._add_tangents(highs, run.gap)
-            if (other := highs.solve(clock).x) is not None:
-                dispatch(run, other, clock)
+            highs = Highs(linearised(program, solution, 1e3 * program.price), mixed=True, mip_rel_gap=run.gap)
+            if (other := self._with_tangents(highs, run.gap).solve(run.clock, proof=False).x) is not None:
+                valid = dispatch(run, other[: len(x)], other[: len(x)]) is not None
+        self.found |= valid
 
     def _raise(self, bound: float) -> None:
         self.bound = max(self.bound, bound)
-        self.run.raise_bound(min(self.bound, self.excluded))
+        self.run.ledger.raise_bound(min(self.bound, self.excluded))
 
     def _start(self) -> np.ndarray | None:
-        best, program = self.run.best, self.program
+        best, program = self.run.ledger.incumbent, self._program
         if best is None:
             return None
         integers = np.flatnonzero(program.integer)
-        inside = (program.lower[integers] <= best.x[integers]) & (best.x[integers] <= program.upper[integers])
-        return best.x if inside.all() else None
+        x = best.x[integers]
+        return best.x if ((program.lower[integers] <= x) & (x <= program.upper[integers])).all() else None
 
-    def _watch(self, x: np.ndarray | None, bound: float) -> bool:
+    def _listen(self, solution: np.ndarray | None, bound: float) -> bool:
         run = self.run
+        self._work += 1
         self._raise(bound)
-        if x is not None and not self.program.terms:
-            run.offer(x)
-        elif x is not None and run.best is None:  # so that a stop does not find the run with nothing
-            dispatch(run, x)
-        if x is not None or run.clock.elapsed > self._reported + REPORT_EVERY:
-            self._reported = run.clock.elapsed
+        if solution is not None:
+            x = solution[: self._problem.system.width]
+            valid = not self._program.terms and run.offer(x)
+            if (
+                not valid and run.ledger.incumbent is None
+            ):  # so that a stop does not find the run with nothing
+                valid = dispatch_once(run, x, x)
+            self.found |= valid
+        if solution is not None or self._work % REPORT_EVERY == 0:
             run.record(self.phase)
-        return run.reached or self.enough(self.bound)
+        self._stopped = self.should_stop(self.bound, self._work)
+        return run.ledger.reached or self._stopped
 
-    def _add_tangents(self, highs: Highs, gap: float) -> None:
+    def _with_tangents(self, highs: Highs, gap: float) -> Highs:
         """Enough that their error, square x spacing^2 / 4 at worst, is a small part of the gap."""
-        problem, program, columns = self.run.problem, highs.program, highs.squared
-        lower = program.lower.copy()
-        power = problem.columns[problem.on_dp, POWER]
-        p_min = np.array([unit.p_min for unit in problem.units])[problem.on_dp, None]
-        lower[power] = np.maximum(lower[power], p_min)
-        width = np.nan_to_num((program.upper - lower)[columns], posinf=0.0)
+        problem, program, columns = self._problem, highs.program, highs.squared
+        lower, power = program.lower.copy(), problem.columns[problem.on_dp, POWER]
+        lower[power] = np.maximum(lower[power], problem.fleet.table("p_min")[problem.on_dp])
+        width = np.nan_to_num((program.upper - lower)[columns], posinf=0.0).clip(0)
         size = program.price * np.maximum(np.nan_to_num(np.abs(program.upper[columns]), posinf=0.0), 1e-6)
         counts = 1 + np.ceil(width * np.sqrt(program.square[columns] / (gap * size)))
         highs.spread_tangents(np.clip(counts, 2, 10).astype(int), lower)
-        self._add_best_tangents(highs)
+        self._add_incumbent_tangents(highs)
+        return highs
 
-    def _add_best_tangents(self, highs: Highs) -> None:
-        if self.run.best is not None:
-            points = self.run.best.x[highs.squared]
+    def _add_incumbent_tangents(self, highs: Highs) -> None:
+        if (best := self.run.ledger.incumbent) is not None:
+            points = best.x[highs.squared]
             highs.add_tangents(np.flatnonzero(points), points[points != 0])

@@ -4,55 +4,70 @@ import logging
 
 import numpy as np
 
+from guc_pyomo.algorithms.ledger import Duals
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.errors import SolverError
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.problem.assembly import assemble
 from guc_pyomo.solvers.convex import solve_convex
-from guc_pyomo.solvers.interior import convex_solver
-from guc_pyomo.solvers.nonlinear.ipopt import solve_by_ipopt
-from guc_pyomo.solvers.nonlinear.linearisation import solve_by_linearisation
-from guc_pyomo.solvers.program import Program, Solution, Status
+from guc_pyomo.solvers.nonlinear.local import solve_locally
+from guc_pyomo.solvers.program import Program, Solution
 
 log = logging.getLogger("guc_pyomo")
 
-NONLINEAR = {"linearise": solve_by_linearisation, "ipopt": solve_by_ipopt}
 
+def dispatch(
+    run: Run, x: np.ndarray, start: np.ndarray | None = None, tolerance: float | None = None
+) -> Solution | None:
+    """Fix every integer as in x, solve the rest, and offer it. Returns the solution if it is a valid schedule.
 
-def dispatch(run: Run, x: np.ndarray, clock: Clock | None = None, near: bool = True) -> bool:
-    """Fix every integer as in x, solve the rest, and offer it. True if that gave a valid schedule.
-
-    `near` says that the rest of x meets the linear rows, and so is a place to start a nonlinear solve.
+    A nonlinear solve begins at `start`, and ends when a step gains less than `tolerance` of the cost.
+    One that is given a tolerance is rough, and gives no prices.
     """
-    problem, clock = run.problem, clock or run.clock
-    integers = np.flatnonzero(problem.system.integer)
-    program = run.assembler.assemble(problem.commitment(x)).fixed(integers, np.round(x[integers]))
-    if (program.lower > program.upper).any():
-        return False
-    try:
-        solution = (
-            _solve_nonlinear(run, program, x if near else None, clock)
-            if program.terms
-            else solve_convex(program, clock)
-        )
-    except SolverError as error:
-        log.warning("A dispatch failed: %s", error)
-        return False
-    return solution.x is not None and run.offer(solution.x, solution.duals)
+    while True:
+        problem, system = run.problem, run.problem.system
+        x, whole = problem.completed(x), system.integer.copy()
+        problem.series(whole)[problem.on_dp] = False  # the commitment settles these
+        program = assemble(problem, run.clock, problem.commitment(x)).fixed(np.flatnonzero(whole), x[whole])
+        if (program.lower > program.upper).any():
+            return None
+        try:
+            solution = _solve(run, program, start, tolerance or float(np.clip(run.gap / 100, 1e-9, 1e-5)))
+        except SolverError as error:
+            log.warning("A dispatch failed: %s", error)
+            return None
+        if solution.x is None:
+            return None
+        x = start = solution.x[: system.width]
+        duals = None
+        if solution.duals is not None and not (tolerance and program.terms):
+            rows = [id(row) for unit in problem.mip_units.values() for row in unit.constraints]
+            blocks = dict(zip(rows, solution.duals[system.rows.size :].tolist(), strict=False))
+            duals = Duals(solution.duals[: system.rows.size], blocks)
+        if run.offer(x, duals):
+            return solution
+        if run.problem is problem:
+            return None
 
 
-def _solve_nonlinear(run: Run, program: Program, x: np.ndarray | None, clock: Clock) -> Solution:
-    if x is None:
-        relaxed = convex_solver(run.envelope.relax(program)).solve(clock)
-        if relaxed.x is None:
+def _solve(run: Run, program: Program, start: np.ndarray | None, tolerance: float) -> Solution:
+    if not program.terms:
+        return solve_convex(program, run.clock, proof=False)
+    if start is None:
+        start = run.guess if run.ledger.incumbent is None else run.ledger.incumbent.x
+    if start is None:
+        if (relaxed := solve_convex(run.envelope.relax(program), run.clock, proof=False)).x is None:
             return relaxed
-        x = relaxed.x
-    width = run.problem.system.width
-    start = np.concatenate([x[:width], program.lower[width:]])
-    tolerance = float(np.clip(run.gap / 300, 1e-9, 1e-5))
-    solution = Solution(Status.UNFINISHED)
-    for name in sorted(NONLINEAR, key=lambda name: name != run.nonlinear):
-        solution = NONLINEAR[name](program, start, clock, tolerance)
-        if solution.x is not None:
-            break
-        log.info("The nonlinear dispatch by '%s' found no schedule for a commitment", name)
-    return solution
+        start = relaxed.x[: run.problem.system.width]
+    start = np.r_[run.problem.padded(start), program.lower[run.problem.system.width :]]
+    return solve_locally(program, start, run.clock, tolerance, run.nonlinear)
+
+
+def dispatch_once(
+    run: Run, x: np.ndarray, start: np.ndarray | None = None, tolerance: float | None = None
+) -> bool:
+    """Whether the integers in x give a schedule. They are dispatched only the first time that they come up."""
+    first, system = run.problem.columns.size, run.problem.system
+    others = np.round(run.problem.padded(x)[first:][system.integer[first:]]).astype(np.int64)
+    if (key := run.problem.commitment(x).tobytes() + others.tobytes()) not in run.dispatched:
+        run.dispatched[key] = dispatch(run, x, start, tolerance) is not None
+    return run.dispatched[key]

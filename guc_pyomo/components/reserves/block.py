@@ -42,12 +42,12 @@ def add_reserves(
     # The bound is finite for the sake of Lagrangian bounds, and slack so that it never takes the row's price.
     block.shortfall = Var(list(prices), periods, bounds=lambda _, name, t: (0, of("required", name, t) + 1))
 
+    block.nothing = Var(bounds=(0, 0))  # some solvers' interfaces reject a row with no variable
+
     def requirement(name: str, t: int) -> Any:
-        terms = [
-            term
-            for part in by_name[name].met_by
-            for term in (*units[part][t - 1], *given[part, t], of("extra", part, t))
-        ]
+        parts = by_name[name].met_by
+        terms = [term for part in parts for term in (*units[part][t - 1], *given[part, t])] or [block.nothing]
+        terms += [of("extra", part, t) for part in parts]
         return sum(terms) + (block.shortfall[name, t] if name in prices else 0) >= of("required", name, t)
 
     block.up = Constraint(periods, rule=lambda _, t: requirement("up", t))

@@ -31,7 +31,6 @@ _WOULD_HAVE_TO: dict[str, tuple[Any, ...]] = {
     "ramp_down": (limits.RAMPS, "exceed its ramp-down limit by {} MW"),
     "switching_limit": (limits.RAMPS, _SWITCHING),
     "one_period_limit": (limits.RAMPS, _SWITCHING),
-    "shutdown_limit": (limits.RAMPS, "exceed its shutdown limit by {} MW"),
     "switching_path": (limits.RAMPS, "ramp faster after a start or before a stop, by {} MW"),
     "too_high_to_stop": (limits.RAMPS, "stop from an initial power above its shutdown limit"),
     "stays_on": (limits.TIMES, _TOO_SOON_OFF),

@@ -3,11 +3,10 @@
 from collections import defaultdict
 from typing import Any
 
-import numpy as np
 from pyomo.core import Binary, Param, RangeSet, Var
 from pyomo.core.base.block import BlockData
 
-from guc_pyomo.components.thermal.dp import Unit
+from guc_pyomo.components.thermal.unit import Unit
 
 BEFORE = 0
 """Stands for the period of a stop that came before the horizon."""
@@ -24,6 +23,7 @@ def add_management(block: BlockData, periods: RangeSet, unit: Unit) -> None:
         return b.on[t] - was_on == b.start[t] - b.stop[t]
 
     _add_minimum_times(block, periods, unit)
+    _add_held_states(block, periods, unit)
     _add_costs(block, periods, unit)
 
 
@@ -42,9 +42,34 @@ def _add_minimum_times(block: BlockData, periods: RangeSet, unit: Unit) -> None:
     def stays_as_it_was(b: BlockData, t: int) -> Any:
         return b.on[t] == int(unit.initially_on)
 
-    @block.Constraint([t for t in periods if unit.must_run and t > unit.owed])
+
+def _add_held_states(block: BlockData, periods: RangeSet, unit: Unit) -> None:
+    def where(name: str) -> list[int]:
+        return [t for t, held in enumerate(unit.series(name, len(periods)), start=1) if held]
+
+    @block.Constraint([t for t in where("must_run") if t > unit.owed])
     def must_run(b: BlockData, t: int) -> Any:
         return b.on[t] == 1
+
+    @block.Constraint(where("held_on"))
+    def held_on(b: BlockData, t: int) -> Any:
+        return b.on[t] == 1
+
+    @block.Constraint(where("held_off"))
+    def held_off(b: BlockData, t: int) -> Any:
+        return b.on[t] == 0
+
+
+def add_cost_param(
+    block: BlockData, periods: RangeSet, unit: Unit, name: str, mutable: bool = True
+) -> list[Any]:
+    """A Param of one number, or by period where the case gives it so. Returns its member for each period."""
+    if name not in dict(unit.by_period):
+        block.add_component(name, param := Param(initialize=getattr(unit, name), mutable=mutable))
+        return [param] * len(periods)
+    values = dict(zip(periods, unit.series(name, len(periods)), strict=True))
+    block.add_component(name, param := Param(periods, initialize=values, mutable=True))
+    return list(param.values())
 
 
 def warm_starts(unit: Unit, periods: int) -> dict[tuple[int, int], float]:
@@ -57,9 +82,10 @@ def warm_starts(unit: Unit, periods: int) -> dict[tuple[int, int], float]:
 
 def _add_costs(block: BlockData, periods: RangeSet, unit: Unit) -> None:
     """Every start pays the coldest tier, and earns a saving if it is matched with a recent stop."""
-    block.cost_fixed = Param(initialize=unit.cost_fixed, mutable=True)
-    block.startup_cost = Param(initialize=unit.startup_cost, mutable=True)
-    block.shutdown_cost = Param(initialize=unit.shutdown_cost, mutable=True)
+    fixed, startup, shutdown = (
+        add_cost_param(block, periods, unit, name) for name in ("cost_fixed", "startup_cost", "shutdown_cost")
+    )
+    factors = unit.series("curve_factor", len(periods))
     savings = warm_starts(unit, len(periods))
     block.warm_start = Var(list(savings), bounds=(0, 1))
     after, before = defaultdict(list), defaultdict(list)
@@ -77,24 +103,9 @@ def _add_costs(block: BlockData, periods: RangeSet, unit: Unit) -> None:
 
     @block.Expression()
     def cost(b: BlockData) -> Any:
-        return (
-            (b.cost_fixed + unit.curve_fixed) * sum(b.on.values())
-            + b.startup_cost * sum(b.start.values())
-            + b.shutdown_cost * sum(b.stop.values())
-            - sum(saving * b.warm_start[pair] for pair, saving in savings.items())
-        )
-
-
-def realised_warm_starts(unit: Unit, on: np.ndarray) -> dict[tuple[int, int], float]:
-    """The pairs of `warm_starts` that a commitment uses."""
-    pairs: dict[tuple[int, int], float] = {}
-    if unit.savings or unit.first_savings:
-        stop = BEFORE
-        for t in (np.flatnonzero(np.diff(on, prepend=unit.initially_on)) + 1).tolist():
-            if not on[t - 1]:
-                stop = t
-                continue
-            savings, lag = (unit.first_savings, t - 1) if stop == BEFORE else (unit.savings, t - stop)
-            if lag < len(savings):
-                pairs[stop, t] = savings[lag]
-    return pairs
+        return sum(
+            (fixed[k] + factors[k] * unit.curve_fixed) * b.on[t]
+            + startup[k] * b.start[t]
+            + shutdown[k] * b.stop[t]
+            for k, t in enumerate(periods)
+        ) - sum(saving * b.warm_start[pair] for pair, saving in savings.items())

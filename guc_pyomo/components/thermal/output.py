@@ -1,35 +1,33 @@
 """The equivalent thermal network: a unit's power, its two reserves and their gaps, and its fuel."""
 
+from math import inf
 from typing import Any
 
-from pyomo.core import NonNegativeReals, Param, RangeSet, Var
+from pyomo.core import RangeSet, Var
 from pyomo.core.base.block import BlockData
 
-from guc_pyomo.components.thermal.dp import Unit
-
-
-def add_output(block: BlockData, periods: RangeSet, unit: Unit) -> None:
-    """The variables that the rest of the system sees."""
-    most_up, most_down = unit.reserve_caps
-    block.power = Var(periods, bounds=(0, unit.p_max))
-    block.reserve_up = Var(periods, bounds=(0, most_up))
-    block.reserve_down = Var(periods, bounds=(0, most_down))
+from guc_pyomo.components.thermal.management import add_cost_param
+from guc_pyomo.components.thermal.unit import Unit
 
 
 def add_thermal(block: BlockData, periods: RangeSet, unit: Unit, management: BlockData | None = None) -> None:
     """Equations 2.4-2.9 of Beltran's thesis. Without `management`, power ranges over 0..p_max."""
-    add_output(block, periods, unit)
+    p_min, p_max = (unit.series(name, len(periods)) for name in ("p_min", "p_max"))
+    most_up, most_down = unit.reserve_caps
+    block.power = Var(periods, bounds=(0, unit.p_max))
+    block.reserve_up = Var(periods, bounds=(0, most_up))
+    block.reserve_down = Var(periods, bounds=(0, most_down))
 
     def limit(level: float, t: int, alone: float) -> Any:
         return alone if management is None else level * management.on[t]
 
     @block.Expression(periods)
     def gap_up(b: BlockData, t: int) -> Any:
-        return limit(unit.p_max, t, alone=unit.p_max) - b.power[t] - b.reserve_up[t]
+        return limit(p_max[t - 1], t, alone=p_max[t - 1]) - b.power[t] - b.reserve_up[t]
 
     @block.Expression(periods)
     def gap_down(b: BlockData, t: int) -> Any:
-        return b.power[t] - b.reserve_down[t] - limit(unit.p_min, t, alone=0)
+        return b.power[t] - b.reserve_down[t] - limit(p_min[t - 1], t, alone=0)
 
     @block.Constraint(periods)
     def below_maximum(b: BlockData, t: int) -> Any:
@@ -39,9 +37,24 @@ def add_thermal(block: BlockData, periods: RangeSet, unit: Unit, management: Blo
     def above_minimum(b: BlockData, t: int) -> Any:
         return b.gap_down[t] >= 0
 
+    if unit.awards:
+        _add_awards(block, periods, unit)
     if management is not None:
         _add_reserve_caps(block, periods, unit, management)
     _add_fuel(block, periods, unit, management)
+
+
+def _add_awards(block: BlockData, periods: RangeSet, unit: Unit) -> None:
+    """Each MW of reserve serves one product."""
+    block.award = Var([award.product for award in unit.awards], periods, bounds=(0, unit.span))
+    for award in unit.awards:
+        for t in periods:
+            block.award[award.product, t].setub(min(award.cap, unit.span))
+
+    @block.Constraint(sorted({award.direction for award in unit.awards}), periods)
+    def awarded(b: BlockData, direction: str, t: int) -> Any:
+        total = sum(b.award[award.product, t] for award in unit.awards if award.direction == direction)
+        return total <= (b.reserve_up if direction == "up" else b.reserve_down)[t]
 
 
 def _add_reserve_caps(block: BlockData, periods: RangeSet, unit: Unit, management: BlockData) -> None:
@@ -56,43 +69,58 @@ def _add_reserve_caps(block: BlockData, periods: RangeSet, unit: Unit, managemen
     def reserve_down_cap(b: BlockData, t: int) -> Any:
         return b.reserve_down[t] <= most_down * management.on[t]
 
+    if caps := {award.product: award.cap for award in unit.awards if 0 < award.cap < unit.span}:
 
-def usable(level: float, t: int, unit: Unit, management: BlockData, start_first: bool = True) -> Any:
-    """The most of `level` MW that the unit can use in t: less in the first and last period of a run."""
-    m = management
-    start, stop = max(0.0, level - unit.startup_limit), max(0.0, level - unit.shutdown_limit)
-    if t + 1 not in m.stop:
-        stop = 0.0
-    if unit.min_up == 1:  # one period can be both, and then only the larger cut applies
-        start, stop = (start, max(0.0, stop - start)) if start_first else (max(0.0, start - stop), stop)
-    most = level * m.on[t]
-    if start:
-        most -= start * m.start[t]
-    if stop:
-        most -= stop * m.stop[t + 1]
-    return most
+        @block.Constraint(list(caps), periods)
+        def award_cap(b: BlockData, product: str, t: int) -> Any:
+            return b.award[product, t] <= caps[product] * management.on[t]
+
+
+class Ceilings:
+    """How much of a level a unit can use in each period: less in the first and the last period of a run."""
+
+    def __init__(self, unit: Unit, management: BlockData, before_stop: str = "shutdown_limit") -> None:
+        periods = len(management.on)
+        self.first = unit.series("startup_limit", periods)
+        self.last = [*unit.series(before_stop, periods)[:-1], inf]
+        self._management, self._may_be_both = management, unit.min_up == 1
+
+    def usable(self, level: float, t: int, start_first: bool = True) -> Any:
+        m = self._management
+        start, stop = max(0.0, level - self.first[t - 1]), max(0.0, level - self.last[t - 1])
+        if self._may_be_both:  # then only the larger cut applies
+            start, stop = (start, max(0.0, stop - start)) if start_first else (max(0.0, start - stop), stop)
+        most = level * m.on[t]
+        if start:
+            most -= start * m.start[t]
+        if stop:
+            most -= stop * m.stop[t + 1]
+        return most
 
 
 def _add_fuel(block: BlockData, periods: RangeSet, unit: Unit, management: BlockData | None) -> None:
     """Costs per period. Each kink of the curve charges its rise in slope on the power above it."""
-    block.cost_linear = Param(initialize=unit.cost_linear, mutable=True)
+    linear = add_cost_param(block, periods, unit, "cost_linear")
     # A square that is always there, even times zero, would shut out the solvers that take linear models only.
-    block.cost_quadratic = Param(initialize=unit.cost_quadratic, mutable=unit.cost_quadratic > 0)
-    kinks = range(len(unit.kinks))
-    block.above_kink = Var(kinks, periods, within=NonNegativeReals)
+    squared = any(unit.series("cost_quadratic", len(periods)))
+    quadratic = add_cost_param(block, periods, unit, "cost_quadratic", mutable=squared)
+    kinks, factors = range(len(unit.kinks)), unit.series("curve_factor", len(periods))
+    ceilings = None if management is None else Ceilings(unit, management)
+    block.above_kink = Var(kinks, periods, bounds=(0, unit.p_max))
 
     @block.Constraint(kinks, periods)
     def curve(b: BlockData, k: int, t: int) -> Any:
         level = unit.kinks[k][0]
-        below = level if management is None else usable(level, t, unit, management)
-        return b.above_kink[k, t] >= b.power[t] - below
+        return b.above_kink[k, t] >= b.power[t] - (level if ceilings is None else ceilings.usable(level, t))
 
     @block.Expression(periods)
     def fuel_cost(b: BlockData, t: int) -> Any:
-        cost = (b.cost_linear + unit.curve_linear) * b.power[t]
-        if unit.cost_quadratic > 0:
-            cost += b.cost_quadratic * b.power[t] ** 2
-        return cost + sum(rise * b.above_kink[k, t] for k, (_, rise) in enumerate(unit.kinks))
+        cost = (linear[t - 1] + factors[t - 1] * unit.curve_linear) * b.power[t]
+        if squared:
+            cost += quadratic[t - 1] * b.power[t] ** 2
+        return cost + sum(
+            factors[t - 1] * rise * b.above_kink[k, t] for k, (_, rise) in enumerate(unit.kinks)
+        )
 
     @block.Expression()
     def cost(b: BlockData) -> Any:

@@ -1,4 +1,8 @@
-"""How fast a unit's power may change: while it runs, when it starts and before it stops."""
+"""How fast a unit's power may change: while it runs, when it starts and before it stops.
+
+The rows are those of Knueven, Ostrowski and Watson, "On mixed-integer programming formulations for the unit
+commitment problem" (2020), with limits that may change by period.
+"""
 
 from math import inf
 from typing import Any
@@ -6,19 +10,25 @@ from typing import Any
 from pyomo.core import Constraint, RangeSet
 from pyomo.core.base.block import BlockData
 
-from guc_pyomo.components.thermal.dp import Unit
-from guc_pyomo.components.thermal.output import usable
+from guc_pyomo.components.thermal.output import Ceilings
+from guc_pyomo.components.thermal.unit import Unit
+from guc_pyomo.errors import ModelError
 
 
 def add_ramps(management: BlockData, periods: RangeSet, unit: Unit, thermal: BlockData) -> None:
     """State the limits on `management`, over the power and reserves of `thermal`."""
+    if management.component("ramp_up") is not None:
+        raise ModelError(
+            f"{management.name} has its ramps already; for a second dispatch, add a second management block "
+            "and set its `on` equal to the first one's"
+        )
     _add_switching_limits(management, periods, unit, thermal)
     _add_running_ramps(management, periods, unit, thermal)
 
 
-def _shortfalls(limit: float, ramp: float, p_max: float, count: int) -> list[float]:
-    """How far under p_max a unit still is 1, 2, ... periods from a switch at `limit`."""
-    return [gap for i in range(1, count + 1) if (gap := p_max - limit - i * ramp) > 0]
+def _steps_below(limit: float, ramp: float, p_max: float, most: int) -> int:
+    """For how many periods after a switch at `limit` a unit is still under p_max."""
+    return sum(p_max > limit + i * ramp for i in range(1, most + 1))
 
 
 def _add_switching_limits(block: BlockData, periods: RangeSet, unit: Unit, thermal: BlockData) -> None:
@@ -27,62 +37,73 @@ def _add_switching_limits(block: BlockData, periods: RangeSet, unit: Unit, therm
     Within min_up - 1 periods round t a running unit has at most one start or stop, so the terms add.
     """
     power, reserve, last = thermal.power, thermal.reserve_up, len(periods)
-    slow_start, slow_stop = unit.startup_limit < unit.p_max, unit.shutdown_limit < unit.p_max
+    p_max, alone = unit.series("p_max", last), Ceilings(unit, block)
+    with_reserve = Ceilings(unit, block, "shutdown_reserve_limit")
+    slow_start, slow_stop = min(alone.first) < unit.p_max, min(with_reserve.last) < unit.p_max
+    stops_lower = any(a < min(b, unit.p_max) for a, b in zip(alone.last, with_reserve.last, strict=True))
     window = min(unit.min_up - 2, last)
-    rising = _shortfalls(unit.startup_limit, unit.ramp_up, unit.p_max, window)
-    falling = _shortfalls(unit.shutdown_limit, unit.ramp_down, unit.p_max, window - len(rising))
-    reserve_ramps = unit.reserve_up_max is None
+    rising = _steps_below(min(alone.first), unit.ramp_up, unit.p_max, window)
+    falling = _steps_below(min(alone.last), unit.ramp_down, unit.p_max, window - rising)
 
     def since_start(t: int) -> Any:
-        return sum(gap * block.start[t - i] for i, gap in enumerate(rising, start=1) if t - i >= 1)
+        gaps = {
+            t - i: p_max[t - 1] - alone.first[t - i - 1] - i * unit.ramp_up
+            for i in range(1, min(rising + 1, t))
+        }
+        return sum(gap * block.start[k] for k, gap in gaps.items() if gap > 0)
+
+    def until_stop(t: int) -> Any:
+        steps = range(1, min(falling + 1, last - t))
+        gaps = {t + i + 1: p_max[t - 1] - alone.last[t + i - 1] - i * unit.ramp_down for i in steps}
+        return sum(gap * block.stop[k] for k, gap in gaps.items() if gap > 0)
 
     @block.Constraint(periods if slow_start or slow_stop else [])
     def switching_limit(b: BlockData, t: int) -> Any:
-        return power[t] + reserve[t] <= usable(unit.p_max, t, unit, b) - (
-            since_start(t) if reserve_ramps else 0
+        return power[t] + reserve[t] <= with_reserve.usable(p_max[t - 1], t) - (
+            since_start(t) if unit.up_in_ramp else 0
         )
 
     @block.Constraint(periods if slow_start and slow_stop and unit.min_up == 1 else [])
     def one_period_limit(b: BlockData, t: int) -> Any:
-        return power[t] + reserve[t] <= usable(unit.p_max, t, unit, b, start_first=False)
+        return power[t] + reserve[t] <= with_reserve.usable(p_max[t - 1], t, start_first=False)
 
-    @block.Constraint(periods if falling or (rising and not reserve_ramps) else [])
+    @block.Constraint(periods if falling or stops_lower or (rising and not unit.up_in_ramp) else [])
     def switching_path(b: BlockData, t: int) -> Any:
-        until_stop = sum(gap * b.stop[t + 1 + i] for i, gap in enumerate(falling, start=1) if t + i < last)
-        return power[t] <= usable(unit.p_max, t, unit, b) - since_start(t) - until_stop
+        return power[t] <= alone.usable(p_max[t - 1], t, start_first=False) - since_start(t) - until_stop(t)
 
-    @block.Constraint([1] if unit.initially_on and not unit.can_stop_at_once else [])
+    @block.Constraint([] if unit.can_stop_at_once else [1])
     def too_high_to_stop(b: BlockData, t: int) -> Any:
         return b.on[t] == 1
 
 
 def _add_running_ramps(block: BlockData, periods: RangeSet, unit: Unit, thermal: BlockData) -> None:
     """A reserve with no cap of its own has to fit into the ramp too."""
-    power, p_min, p0 = thermal.power, unit.p_min, unit.initial_power
+    power, p0 = thermal.power, unit.initial_power
+    p_min, p_max, first, last = (
+        [0.0, *unit.series(name, len(periods))]
+        for name in ("p_min", "p_max", "startup_limit", "shutdown_limit")
+    )
 
     def up(t: int) -> Any:
-        return thermal.reserve_up[t] if unit.reserve_up_max is None else 0
+        return power[t] + thermal.reserve_up[t] if unit.up_in_ramp else power[t]
 
     def down(t: int) -> Any:
-        return thermal.reserve_down[t] if unit.reserve_down_max is None else 0
-
-    def rise(b: BlockData, t: int) -> Any:
-        return (power[t] - p_min * b.on[t]) - (power[t - 1] - p_min * b.on[t - 1])
+        return power[t] - thermal.reserve_down[t] if unit.down_in_ramp else power[t]
 
     @block.Constraint(periods if unit.ramp_up < inf else [])
     def ramp_up(b: BlockData, t: int) -> Any:
-        if t == 1 and p0 is not None and p0 + unit.ramp_up < unit.p_max:
-            return power[t] + up(t) <= (p0 + unit.ramp_up) * b.on[t]
-        if t == 1 or unit.ramp_up >= unit.span:
+        if t == 1 and p0 is not None and p0 + unit.ramp_up < p_max[t]:
+            return up(t) <= (p0 + unit.ramp_up) * b.on[t]
+        if t == 1 or unit.ramp_up >= p_max[t] - p_min[t - 1]:
             return Constraint.Skip
-        at_start = min(unit.startup_limit, unit.p_max) - p_min
-        return rise(b, t) + up(t) <= unit.ramp_up * (b.on[t] - b.start[t]) + at_start * b.start[t]
+        switches = (min(first[t], p_max[t]) - unit.ramp_up) * b.start[t] - p_min[t - 1] * b.stop[t]
+        return up(t) - power[t - 1] <= unit.ramp_up * b.on[t] + switches
 
     @block.Constraint(periods if unit.ramp_down < inf else [])
     def ramp_down(b: BlockData, t: int) -> Any:
-        if t == 1 and p0 is not None and p0 - unit.ramp_down > p_min:
-            return power[t] - down(t) >= (p0 - unit.ramp_down) * b.on[t]
-        if t == 1 or unit.ramp_down >= unit.span:
+        if t == 1 and p0 is not None and p0 - unit.ramp_down > p_min[t]:
+            return down(t) >= (p0 - unit.ramp_down) * b.on[t]
+        if t == 1 or unit.ramp_down >= p_max[t - 1] - p_min[t]:
             return Constraint.Skip
-        at_stop = min(unit.shutdown_limit, unit.p_max) - p_min
-        return down(t) - rise(b, t) <= unit.ramp_down * (b.on[t - 1] - b.stop[t]) + at_stop * b.stop[t]
+        switches = (min(last[t - 1], p_max[t - 1]) - unit.ramp_down) * b.stop[t] - p_min[t] * b.start[t]
+        return power[t - 1] - down(t) <= unit.ramp_down * b.on[t - 1] + switches

@@ -1,0 +1,62 @@
+"""The record of a solve's iterations, and what a callback sees of each."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from math import inf, nan
+from typing import Any
+
+from guc_pyomo.algorithms.ledger import Ledger
+from guc_pyomo.problem.view import View
+from guc_pyomo.solvers.clock import Clock
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """What a callback sees. NaN stands for a figure that this phase does not have, or not yet."""
+
+    iteration: int
+    phase: str
+    seconds: float
+    value: float
+    """This iteration's dual value."""
+    lower_bound: float
+    cost: float
+    gap: float
+    infeasibility: float
+    """The largest disagreement between the system and the units."""
+    penalty: float
+    _view: View = field(repr=False, compare=False)
+
+    @property
+    def system(self) -> Any:
+        """The system's subproblem as a Pyomo model, with this iteration's Params and solution."""
+        return self._view.model(None)
+
+    def unit(self, name: str) -> Any:
+        """A unit's subproblem as a Pyomo model, likewise."""
+        return self._view.model(name)
+
+
+Callback = Callable[[Iteration], object]
+
+
+class History:
+    def __init__(self, view: View, clock: Clock, callback: Callback | None) -> None:
+        self.steps: list[Iteration] = []
+        self.view, self.callback, self._clock = view, callback, clock
+
+    def add(self, ledger: Ledger, phase: str, value: float, infeasibility: float, penalty: float) -> bool:
+        """True if the callback asks for a stop."""
+        bound = min(ledger.bound, ledger.cost) if ledger.bound > -inf else nan
+        cost = ledger.cost if ledger.incumbent else nan
+        gap = 0.0 if cost == bound else (cost - bound) / abs(cost) if cost else nan
+        figures = value, bound, cost, gap, infeasibility, penalty
+        self.steps.append(
+            step := Iteration(len(self.steps) + 1, phase, self._clock.total, *figures, self.view)
+        )
+        if self.callback is None:
+            return False
+        self.view.prepare()
+        stop = bool(self.callback(step))
+        self.view.refuse_edits()
+        return stop

@@ -1,0 +1,169 @@
+"""Shift factors (PTDF) and outage factors (LODF) of a DC network, from one sparse factorisation."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from guc_pyomo.errors import ModelError
+
+CHUNK = 128
+"""Right-hand sides to a solve. No dense matrix of lines x lines is ever held."""
+
+SMALL_FACTOR = 2e-3
+"""Screening bounds the outage factors under this instead of keeping them. What it returns is exact."""
+
+
+class Topology:
+    """The network with some lines out. Those have a susceptance of 0."""
+
+    def __init__(
+        self,
+        buses: int,
+        ends: np.ndarray,
+        susceptance: np.ndarray,
+        shift: np.ndarray,
+        outages: Sequence[Sequence[int]],
+    ) -> None:
+        self._buses, self._ends, self._outages, self.in_service = buses, ends, outages, susceptance != 0
+        self.island = self._islands(self.in_service)
+        count = len(susceptance)
+        entries = np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), ends.ravel())
+        self._incidence = sparse.csr_array(entries, shape=(count, buses))
+        # The first bus of each island is its reference.
+        self._solved = np.delete(np.arange(buses), np.unique(self.island, return_index=True)[1])
+        self._by_angle = sparse.csr_array(self._incidence[:, self._solved] * susceptance[:, None])
+        self._driven = -susceptance * shift
+        self._exact: dict[int, np.ndarray] = {}
+
+    def _islands(self, lines: np.ndarray) -> np.ndarray:
+        from scipy.sparse.csgraph import connected_components
+
+        graph = sparse.coo_array((np.ones(lines.sum()), tuple(self._ends[:, lines])), (self._buses,) * 2)
+        return np.asarray(connected_components(graph, directed=False)[1])
+
+    @cached_property
+    def _factors(self) -> Any:
+        from scipy.sparse.linalg import splu
+
+        matrix = sparse.csc_array(self._incidence[:, self._solved].T @ self._by_angle)
+        try:
+            return splu(
+                matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True}
+            )
+        except RuntimeError:
+            raise ModelError(
+                "the lines' reactances cancel round a loop, so that no flow is determined"
+            ) from None
+
+    def _angles(self, injections: np.ndarray) -> np.ndarray:
+        return np.asarray(self._factors.solve(injections)) if len(self._solved) else injections
+
+    def flows(self, injections: np.ndarray) -> np.ndarray:
+        """[line, k] from [bus, k]. The references make up any imbalance."""
+        injections = injections - (self._driven @ self._incidence)[:, None]
+        return np.asarray(self._by_angle @ self._angles(injections[self._solved]) + self._driven[:, None])
+
+    def shift_factors(self, weights: sparse.csr_array) -> np.ndarray:
+        """[k, bus]: what a MW injected adds to each weighted sum of flows, given as [k, line]."""
+        factors = np.zeros((weights.shape[0], self._buses))
+        factors[:, self._solved] = self._angles((weights @ self._by_angle).toarray().T).T
+        return factors
+
+    @cached_property
+    def secured(self) -> list[tuple[int, np.ndarray]]:
+        """The contingencies that trip any line and split no island: each one's number, and those lines."""
+        import networkx as nx
+
+        if not self._outages:
+            return []
+        graph = nx.MultiGraph(self._ends[:, self.in_service].T.tolist())
+        bridges, islands, secured = set(map(frozenset, nx.bridges(graph))), self.island.max(), []
+        for c, lines in enumerate(self._outages):
+            tripped = [line for line in dict.fromkeys(lines) if self.in_service[line]]
+            if len(tripped) == 1:
+                splits = frozenset(self._ends[:, tripped[0]].tolist()) in bridges
+            else:
+                left = self.in_service & ~np.isin(np.arange(len(self.in_service)), tripped)
+                splits = self._islands(left).max() > islands
+            if tripped and not splits:
+                secured.append((c, np.array(tripped)))
+        return secured
+
+    @cached_property
+    def _screen(self) -> tuple[np.ndarray, np.ndarray, sparse.csr_array, sparse.csr_array]:
+        """Over the tripped lines of one contingency after another: those lines; where each contingency
+        begins; the transfers that cancel their flows; and the sizes of the outage factors that are not small.
+        """
+        groups = [lines for _, lines in self.secured]
+        tripped, starts = np.concatenate(groups), np.cumsum([0, *map(len, groups)])
+        transfers, sizes = [], []
+        for first in range(0, len(groups), CHUNK):
+            chunk = groups[first : first + CHUNK]
+            lines, local = np.concatenate(chunk), starts[first : first + len(chunk) + 1] - starts[first]
+            shares = self._by_angle @ self._angles(self._incidence[lines][:, self._solved].toarray().T)
+            owner = np.repeat(np.arange(len(chunk)), np.diff(local))
+            together = owner[:, None] == owner
+            transfers.append(
+                sparse.csr_array(np.linalg.inv(np.eye(len(lines)) - together * shares[lines]) * together)
+            )
+            factors = np.abs(
+                shares @ transfers[-1] if len(lines) > len(chunk) else shares * transfers[-1].diagonal()
+            )
+            factors[lines[:, None], np.arange(len(lines))] *= ~together
+            row, column = np.nonzero(factors > SMALL_FACTOR)
+            sizes.append(sparse.csr_array((factors[row, column], (row, column)), factors.shape))
+        return tripped, starts, sparse.block_diag(transfers, "csr"), sparse.hstack(sizes, "csr")
+
+    def outage_factors(self, lines: Sequence[int]) -> list[np.ndarray]:
+        """For each line, the share that it takes up of each tripped line's flow."""
+        tripped, starts, transfers, _ = self._screen
+        new = [line for line in lines if line not in self._exact]
+        for first in range(0, len(new), CHUNK):
+            chunk = new[first : first + CHUNK]
+            shares = self.shift_factors(sparse.eye_array(len(self.in_service), format="csr")[chunk])
+            factors = (shares[:, self._ends[0, tripped]] - shares[:, self._ends[1, tripped]]) @ transfers
+            for line, row in zip(chunk, factors, strict=True):
+                own = np.logical_or.reduceat(tripped == line, starts[:-1])  # there it carries nothing
+                self._exact[line] = np.where(np.repeat(own, np.diff(starts)), -1.0 * (tripped == line), row)
+        return [self._exact[line] for line in lines]
+
+    def weights(self, line: int, k: int | None) -> tuple[np.ndarray, np.ndarray]:
+        """The lines and weights whose flows add up to a line's after the kth secured contingency, or intact."""
+        if k is None:
+            return np.array([line]), np.ones(1)
+        tripped, starts = self._screen[:2]
+        own = slice(starts[k], starts[k + 1])
+        return np.r_[line, tripped[own]], np.r_[1.0, self.outage_factors([line])[0][own]]
+
+    def worst(self, flows: np.ndarray, limits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """[line, k]: the largest flow after any contingency, and that one's place in `secured`.
+
+        The flow is 0 where a bound shows that it keeps within `limits`.
+        """
+        worst, cause = np.zeros(flows.shape), np.zeros(flows.shape, int)
+        if not self.secured:
+            return worst, cause
+        tripped, starts, _, sizes = self._screen
+        lost, single = flows[tripped], len(tripped) == len(self.secured)
+        most = np.abs(lost).max(axis=1)
+        reach = np.maximum(
+            sparse.csr_array(sizes * most).max(axis=1).toarray().ravel(), SMALL_FACTOR * most.max()
+        )
+        doubtful = np.abs(flows) + np.diff(starts).max() * reach[:, None] > limits
+        lines = np.flatnonzero(doubtful.any(axis=1) & self.in_service).tolist()
+        for line, factors in zip(lines, self.outage_factors(lines), strict=True):
+            room = (limits[line] - np.abs(flows[line])).min()
+            near = np.flatnonzero(np.abs(factors) * most >= room) if single else np.arange(len(self.secured))
+            if len(near):
+                change = (
+                    factors[near, None] * lost[near]
+                    if single
+                    else np.add.reduceat(factors[:, None] * lost, starts[:-1])
+                )
+                after = flows[line] + change
+                largest = np.abs(after).argmax(axis=0)
+                worst[line], cause[line] = after[largest, np.arange(after.shape[1])], near[largest]
+        return worst, cause

@@ -1,0 +1,123 @@
+"""Many units as arrays: [unit, series, period] for their schedules, their costs and their bounds."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from guc_pyomo.components.thermal.dp.layout import (
+    AWARDS,
+    CURVE,
+    ON,
+    POWER,
+    RESERVE_DOWN,
+    RESERVE_UP,
+    SAVING,
+    START,
+    STOP,
+)
+from guc_pyomo.components.thermal.unit import Unit, tabulate
+
+
+class Fleet:
+    def __init__(self, units: Sequence[Unit], periods: int) -> None:
+        self.units, self.periods = units, periods
+        self.names = [unit.name for unit in units]
+        directions = {award.product: award.direction for unit in units for award in unit.awards}
+        self.products = sorted(directions, key=lambda product: directions[product] != "up")
+        """Those that have a series, of which the first `upward` are upward."""
+        self.upward = list(directions.values()).count("up")
+        self.shape = len(units), AWARDS + len(self.products), periods
+        self._tables: dict[str, np.ndarray] = {}
+
+        self.kinks = np.zeros((len(units), max((len(unit.kinks) for unit in units), default=0), 2))
+        """[unit, kink, (power, rise)], filled up with rises of zero at p_max."""
+        self.savings = np.zeros((len(units), 2, periods + 1))
+        """[unit, (after a stop, from before the horizon), periods off]"""
+        for i, unit in enumerate(units):
+            self.kinks[i, :, 0] = unit.p_max
+            if unit.kinks:
+                self.kinks[i, : len(unit.kinks)] = unit.kinks
+            for row, savings in enumerate((unit.savings[:periods], unit.first_savings[:periods])):
+                self.savings[i, row, : len(savings)] = savings
+
+    def table(self, name: str) -> np.ndarray:
+        """[unit, period]: a field of the units."""
+        if name not in self._tables:
+            self._tables[name] = tabulate(self.units, name, self.periods)
+        return self._tables[name]
+
+    @cached_property
+    def p_max(self) -> np.ndarray:
+        """[unit]"""
+        return self.table("p_max").max(axis=1)
+
+    def awards(self, total: int) -> slice:
+        """The series that share RESERVE_UP or RESERVE_DOWN."""
+        return (
+            slice(AWARDS, AWARDS + self.upward) if total == RESERVE_UP else slice(AWARDS + self.upward, None)
+        )
+
+    def costs(self) -> tuple[np.ndarray, np.ndarray]:
+        """The coefficients of the series, and of their squares."""
+        (cost, square), table, factor = np.zeros((2, *self.shape)), self.table, self.table("curve_factor")
+        cost[:, POWER] = table("cost_linear") + factor * table("curve_linear")
+        cost[:, ON] = table("cost_fixed") + factor * table("curve_fixed")
+        cost[:, START], cost[:, STOP] = table("startup_cost"), table("shutdown_cost")
+        cost[:, CURVE], cost[:, SAVING], square[:, POWER] = factor, -1.0, table("cost_quadratic")
+        return cost, square
+
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """What the units' own rows imply for each series alone."""
+        (lower, upper), table, period = np.zeros((2, *self.shape)), self.table, np.arange(self.periods)
+        owing, was_on = period < table("owed"), table("initially_on") > 0
+        too_high = (period == 0) & (table("can_stop_at_once") == 0)
+        lower[:, ON] = np.where(owing, was_on, table("must_run") > 0) | too_high | (table("held_on") > 0)
+        upper[:, ON] = ~(owing & ~was_on) & (table("held_off") == 0)
+        upper[:, POWER], upper[:, START : STOP + 1] = table("p_max"), 1.0
+        for i, unit in enumerate(self.units):
+            upper[i, RESERVE_UP], upper[i, RESERVE_DOWN] = unit.reserve_caps
+            for award in unit.awards:
+                upper[i, AWARDS + self.products.index(award.product)] = min(award.cap, unit.span)
+        upper[:, CURVE] = self.curve(table("p_max"))
+        upper[:, SAVING] = self.savings.max(axis=(1, 2))[:, None]
+        return lower, upper
+
+    def narrow(self, lower: np.ndarray, upper: np.ndarray) -> None:
+        """Hold each unit on or off, in place, wherever the bounds on its other series leave it no choice."""
+        starts, stops, was_on = lower[:, START] > 0, lower[:, STOP] > 0, self.table("initially_on")[:, 0] > 0
+        on, off = (lower[:, POWER] > 0) | starts, (upper[:, POWER] < self.table("p_min") - 1e-9) | stops
+        on[:, :-1] |= stops[:, 1:]
+        off[:, :-1] |= starts[:, 1:]
+        lower[:, ON][on], upper[:, ON][off] = 1.0, 0.0
+        upper[was_on, START, 0] = upper[~was_on, STOP, 0] = 0.0
+
+    def curve(self, power: np.ndarray) -> np.ndarray:
+        """[unit, column]: what the kinks add at this power."""
+        return np.einsum(
+            "uk,ukt->ut", self.kinks[:, :, 1], np.maximum(power[:, None] - self.kinks[:, :, :1], 0)
+        )
+
+    def switches(self, on: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """[unit, period]: the starts and the stops of a commitment."""
+        change = np.diff(
+            on.astype(np.int8), axis=1, prepend=self.table("initially_on")[:, :1].astype(np.int8)
+        )
+        return change > 0, change < 0
+
+    def last_stops(self, on: np.ndarray) -> np.ndarray:
+        """[unit, period]: the period of the latest stop, counted from 1, or 0 if there has been none."""
+        return np.maximum.accumulate(self.switches(on)[1] * np.arange(1, self.periods + 1), axis=1)
+
+    def saving(self, on: np.ndarray) -> np.ndarray:
+        """[unit, period]: what each start of a commitment saves on a cold one."""
+        stop, period = self.last_stops(on), np.arange(self.periods)
+        savings = self.savings[
+            np.arange(len(on))[:, None], (stop == 0) * 1, np.where(stop, period + 1 - stop, period)
+        ]
+        return np.asarray(self.switches(on)[0] * savings)
+
+    def complete(self, series: np.ndarray, which: np.ndarray) -> None:
+        """Give these units the curve cost and the savings that their power and commitment imply."""
+        series[which, CURVE] = self.curve(series[:, POWER])[which]
+        series[which, SAVING] = self.saving(series[:, ON] > 0.5)[which]

@@ -1,0 +1,134 @@
+"""Which Pyomo objects stand behind a problem's columns and rows."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pyomo.core import Var
+from pyomo.repn import generate_standard_repn
+from scipy import sparse
+
+from guc_pyomo.blocks.origin import Snapshot
+from guc_pyomo.components.thermal.dp.layout import AWARDS, ON, SERIES
+from guc_pyomo.components.thermal.fleet import Fleet
+
+
+@dataclass
+class Source:
+    """A whole model, or its duplicated subproblems taken together."""
+
+    model: Any
+    """It holds the system's blocks."""
+    unit_origin: Snapshot
+    unit_models: Sequence[Any] = ()
+    """One for each unit, if the units are models of their own."""
+    copies: Sequence[tuple[Any, Any]] = ()
+    """Then: each variable of the system's model that is a copy, and the unit's variable."""
+
+    @property
+    def roots(self) -> list[Any]:
+        return [self.model, *self.unit_models]
+
+    @cached_property
+    def unit_blocks(self) -> list[tuple[Any, Any]]:
+        units = self.model.origin.units
+        homes = self.unit_models or [self.model] * len(units)
+        return [
+            (home.thermal[unit.name], home.management[unit.name])
+            for home, unit in zip(homes, units, strict=True)
+        ]
+
+    @cached_property
+    def variables(self) -> list[Any]:
+        return [v for root in self.roots for var in root.component_objects(Var) for v in var.values()]
+
+
+def series_variables(thermal: Any, management: Any, fleet: Fleet, i: int) -> Iterator[tuple[int, list[Any]]]:
+    """Each series of unit i that is a variable of its blocks, and the members of that."""
+    for k, name in enumerate(SERIES):
+        yield k, list((thermal if k < ON else management).component(name).values())
+    for product, _, _ in fleet.units[i].awards:
+        members = [thermal.award[product, t] for t in range(1, fleet.periods + 1)]
+        yield AWARDS + fleet.products.index(product), members
+
+
+def idle_value(variable: Any) -> float:
+    """For a variable that nothing uses: as near zero as its bounds allow."""
+    if variable.fixed:
+        return float(variable.value)
+    lower, upper = variable.bounds
+    nearest = float(min(max(0.0, 0.0 if lower is None else lower), np.inf if upper is None else upper))
+    return float(np.sign(nearest) * np.ceil(abs(nearest))) if variable.is_integer() else nearest
+
+
+@dataclass
+class Binding:
+    model: Any
+    """The modeler's if there is a `source`. Otherwise it lacks the blocks that arrays stand in for."""
+    variables: list[Any]
+    """For each column, or None."""
+    column_of: dict[int, int]
+    """By a variable's id."""
+    column_scale: np.ndarray
+    """A variable's value is this times its column's."""
+    rows: int = 0
+    """How many rows the split made."""
+    row_of: dict[int, int] = field(default_factory=dict)
+    row_scale: dict[int, float] = field(default_factory=dict)
+    """By a constraint's id: its row among the system's, and what that was multiplied by if not 1."""
+    source: Source | None = None
+    edited: bool = False
+    """Whether the model differs from its case in any way."""
+    checked: list[Any] = field(default_factory=list)
+    """Every active constraint but the built ones of the units on the DP."""
+    rebounded: list[Any] = field(default_factory=list)
+    """The units' series whose bounds are no longer known to follow from the case."""
+    system_costs: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """Of subproblems: [linear or square, column], what the system's objective states."""
+    unit_weights: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    other_costs: list[tuple[float, Any]] = field(default_factory=list)
+    """The objective is the case's cost of each unit times its weight, plus these weighted expressions."""
+    _readers: dict[Any, tuple[sparse.csr_array, np.ndarray]] = field(default_factory=dict)
+
+    @cached_property
+    def unused(self) -> list[Any]:
+        """The source's variables that are in no row and no cost, but for the units' epigraph variables."""
+        assert self.source is not None
+        inner = {
+            id(var)
+            for thermal, management in self.source.unit_blocks
+            for var in (thermal.above_kink, management.warm_start)
+        }
+        components = [
+            var for root in self.source.roots for var in root.component_objects(Var) if id(var) not in inner
+        ]
+        return [
+            variable for var in components for variable in var.values() if id(variable) not in self.column_of
+        ]
+
+    def evaluate(self, components: Sequence[Any], x: np.ndarray) -> np.ndarray:
+        """The members of some indexed Vars or linear Expressions, one after another."""
+        if (key := tuple(map(id, components))) not in self._readers:
+            self._readers[key] = self._reader([member for part in components for member in part.values()])
+        matrix, constant = self._readers[key]
+        return np.asarray(matrix @ x[: matrix.shape[1]] + constant)
+
+    def _reader(self, members: list[Any]) -> tuple[sparse.csr_array, np.ndarray]:
+        entries, constant = [], np.zeros(len(members))
+        for row, member in enumerate(members):
+            terms: Any = [(member, 1.0)]
+            if not member.is_variable_type():
+                repn = generate_standard_repn(member, quadratic=False)
+                terms = zip(repn.linear_vars, repn.linear_coefs, strict=True)
+                constant[row] = repn.constant if repn.nonlinear_expr is None else np.nan
+            for variable, slope in terms:
+                if (column := self.column_of.get(id(variable))) is None:
+                    constant[row] += slope * idle_value(variable)
+                else:
+                    entries.append((row, column, slope))
+        rows, columns, slopes = np.reshape(entries, (-1, 3)).T
+        places = rows.astype(int), columns.astype(int)
+        shape = len(members), len(self.column_scale)
+        return sparse.csr_array((slopes * self.column_scale[places[1]], places), shape), constant

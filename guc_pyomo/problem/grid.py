@@ -1,0 +1,256 @@
+"""A large network as one balance for each island, with a line's limit brought in only where it binds.
+
+Flows are a linear function of the injections. So every row here is a weighted sum of flows with an upper
+limit: a line's capacity, intact or after a contingency; a tangent to the losses; or one side of the
+equation for a flow that a modeler uses.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from guc_pyomo.components.network.lines import Lines
+from guc_pyomo.problem import pools
+from guc_pyomo.problem.lazy import VIOLATION, Growth
+from guc_pyomo.problem.pools import Pool
+
+NEARLY = 0.97
+"""A limit that is violated in one period is also watched in those in which it is loaded past this share."""
+
+ROUND = 12
+"""The most limits of one period that a round brings in for being violated."""
+
+LOSS_ERROR = 1e-4
+"""The share of a period's loss cost that its tangents may miss."""
+
+
+class LineLimit(NamedTuple):
+    line: int
+    contingency: int | None
+    """Its place among those that the period's topology secures."""
+    side: int
+    period: int
+
+
+@dataclass
+class GridData:
+    """Arrays are [line, period] or [bus, period], and prices are per MW and period."""
+
+    lines: Lines
+    injection: sparse.csr_array
+    """[period x bus, column]"""
+    load: np.ndarray
+    shed_max: np.ndarray
+    surplus_max: np.ndarray
+    shed_price: float
+    surplus_price: float
+    columns: dict[str, np.ndarray]
+    """For flow, overload, shed and surplus: the column of each variable that a modeler uses, or -1."""
+
+
+class Grid:
+    def __init__(self, data: GridData, growth: Growth) -> None:
+        self.data, lines = data, data.lines
+        self._buses, periods = data.load.shape
+        self._topology = {t: topology for ts, topology in lines.topologies for t in ts.tolist()}
+        self._emergency = np.where(
+            np.isnan(lines.emergency_capacity), lines.capacity, lines.emergency_capacity
+        )
+        self._overload = data.columns["overload"].copy()
+        self.watched: dict[LineLimit, int] = {}
+        """The row of each."""
+        self._rows = [np.zeros(0, int)] * periods
+        self._factors = [np.zeros((0, self._buses))] * periods
+        self._pools: list[list[Pool]] = [[] for _ in range(periods)]
+        self._retired: list[list[Pool]] = [[] for _ in range(periods)]
+        self.balances = np.zeros(data.load.shape, int)
+        """[bus, period]: the row of its island."""
+        for t in range(periods):
+            self._add_balances(t, growth)
+        self._losses = np.array(
+            [growth.column(1.0) for _ in range(periods)] if lines.loss_price.any() else [], int
+        )
+        used = defaultdict[int, list[tuple[int, int]]](list)
+        for line, t in np.argwhere(data.columns["flow"] >= 0).tolist():
+            used[t] += [(line, 1), (line, -1)]
+        for t, sides in used.items():
+            weights = [(np.array([line]), np.array([side])) for line, side in sides]
+            labels = [f"flow[{lines.names[line]},{side},{t + 1}]" for line, side in sides]
+            rows = self._add_rows(t, weights, np.zeros(len(sides)), labels, growth)
+            growth.enter(rows, data.columns["flow"][[line for line, _ in sides], t], -np.array(sides)[:, 1])
+
+    def _at(self, t: int) -> sparse.csr_array:
+        return self.data.injection[t * self._buses : (t + 1) * self._buses]
+
+    def _add_balances(self, t: int, growth: Growth) -> None:
+        island, entries = self._topology[t].island, self._at(t).tocoo()
+        loads = np.bincount(island, self.data.load[:, t]).tolist()
+        rows = np.array([growth.row(f"island[{k + 1},{t + 1}]", load, load) for k, load in enumerate(loads)])
+        self.balances[:, t] = rows[island]
+        growth.enter(self.balances[entries.row, t], entries.col, entries.data)
+        for sign, most in ((1, self.data.shed_max[:, t]), (-1, self.data.surplus_max[:, t])):
+            for k in np.unique(island[most > 0]).tolist():
+                self._add_pool(t, sign, np.flatnonzero((island == k) & (most > 0)), growth)
+
+    def _add_pool(self, t: int, sign: int, buses: np.ndarray, growth: Growth) -> None:
+        data = self.data
+        sizes = data.shed_max[buses, t] if sign > 0 else np.ones(len(buses))
+        column = (
+            growth.column(data.shed_price, sizes.sum()) if sign > 0 else growth.column(data.surplus_price)
+        )
+        self._pools[t].append(pool := Pool(column, sign, buses, sizes / sizes.sum()))
+        growth.enter(self.balances[buses[0], t], column, sign)
+        growth.enter(self._rows[t], column, pool.entries(self._factors[t]))
+
+    def _add_rows(
+        self,
+        t: int,
+        sums: list[tuple[np.ndarray, np.ndarray]],
+        limits: np.ndarray,
+        labels: list[str],
+        growth: Growth,
+    ) -> np.ndarray:
+        """Each of `sums` is some lines and the weights of their flows."""
+        topology, starts = self._topology[t], np.cumsum([0, *(len(lines) for lines, _ in sums)])
+        lines, values = map(np.concatenate, zip(*sums, strict=True))
+        weights = sparse.csr_array((values.astype(float), lines, starts), (len(sums), len(self._overload)))
+        factors = topology.shift_factors(weights)
+        factors[np.abs(factors) < 1e-11] = 0.0  # the factorisation's noise
+        room = limits - (weights @ topology.flows(-self.data.load[:, [t]]))[:, 0]
+        rows = np.array(
+            [growth.row(label, -inf, limit) for label, limit in zip(labels, room.tolist(), strict=True)]
+        )
+        entries = (sparse.csr_array(factors) @ self._at(t)).tocoo()
+        growth.enter(rows[entries.row], entries.col, entries.data)
+        for pool in self._pools[t]:
+            growth.enter(rows, pool.column, pool.entries(factors))
+        self._rows[t], self._factors[t] = np.r_[self._rows[t], rows], np.vstack([self._factors[t], factors])
+        return rows
+
+    def limit(self, key: LineLimit) -> float:
+        return float(
+            (self.data.lines.capacity if key.contingency is None else self._emergency)[key.line, key.period]
+        )
+
+    def contingency(self, key: LineLimit) -> str:
+        if key.contingency is None:
+            return ""
+        return self.data.lines.contingencies[self._topology[key.period].secured[key.contingency][0]][0]
+
+    def flow_of(self, key: LineLimit, flows: np.ndarray) -> float:
+        lines, weights = self._topology[key.period].weights(key.line, key.contingency)
+        return float(weights @ flows[lines, key.period])
+
+    def watch(self, keys: list[LineLimit], growth: Growth) -> None:
+        by_period, lines = defaultdict(list), self.data.lines
+        for key in dict.fromkeys(keys):
+            if key not in self.watched and self.limit(key) < inf:
+                by_period[key.period].append(key)
+        for t, new in by_period.items():
+            sums = [self._topology[t].weights(key.line, key.contingency) for key in new]
+            sums = [(members, key.side * weights) for key, (members, weights) in zip(new, sums, strict=True)]
+            labels = [f"limit[{lines.names[k.line]},{self.contingency(k)},{k.side},{t + 1}]" for k in new]
+            rows = self._add_rows(t, sums, np.array([self.limit(key) for key in new]), labels, growth)
+            for key, row in zip(new, rows.tolist(), strict=True):
+                self.watched[key] = row
+                if not np.isnan(price := lines.overload_price[key.line]):
+                    if self._overload[key.line, t] < 0:
+                        self._overload[key.line, t] = growth.column(price)
+                    growth.enter(row, self._overload[key.line, t], -1.0)
+
+    def pooled(self, x: np.ndarray, sign: int) -> np.ndarray:
+        """[bus, period]: the shedding or the surplus that the pools stand for."""
+        amounts = np.zeros(self.data.load.shape)
+        for t, (live, retired) in enumerate(zip(self._pools, self._retired, strict=True)):
+            for pool in (*live, *retired):
+                if pool.sign == sign and pool.column < len(x) and x[pool.column] > 0:
+                    amounts[pool.buses, t] += x[pool.column] * pool.shares
+        return amounts
+
+    def flows(self, x: np.ndarray) -> np.ndarray:
+        data = self.data
+        injections = (data.injection @ x[: data.injection.shape[1]]).reshape(-1, self._buses).T
+        injections = injections + self.pooled(x, 1) - self.pooled(x, -1) - data.load
+        flows = np.zeros(self._overload.shape)
+        for periods, topology in data.lines.topologies:
+            flows[:, periods] = topology.flows(injections[:, periods])
+        return flows
+
+    def _worst(self, flows: np.ndarray, limits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        worst, cause = np.zeros(flows.shape), np.zeros(flows.shape, int)
+        for periods, topology in self.data.lines.topologies:
+            worst[:, periods], cause[:, periods] = topology.worst(flows[:, periods], limits[:, periods])
+        return worst, cause
+
+    def overloads(self, flows: np.ndarray) -> np.ndarray:
+        """[line, period]: the worst excess of each line that has a price for it."""
+        lines = self.data.lines
+        soft = ~np.isnan(lines.overload_price)[:, None]
+        after = np.abs(self._worst(flows, np.where(soft, self._emergency, inf))[0]) - self._emergency
+        return np.where(soft, np.maximum(np.maximum(np.abs(flows) - lines.capacity, after), 0.0), 0.0)
+
+    def complete(self, x: np.ndarray) -> None:
+        """Nothing to set: flows are no columns."""
+
+    def separate(self, x: np.ndarray, duals: np.ndarray | None, is_schedule: bool, growth: Growth) -> None:
+        flows, lines = self.flows(x), self.data.lines
+        paid = np.where(self._overload >= 0, x[self._overload], 0.0)
+        after, cause = self._worst(flows, self._emergency + paid)
+        excesses = np.abs(flows) - lines.capacity - paid, np.abs(after) - self._emergency - paid
+        excess, keys = np.maximum(*excesses), []
+        for t in range(flows.shape[1]):
+            self._split_pools(t, x, duals, growth)
+            new = []
+            for line in np.argsort(-excess[:, t])[: (excess[:, t] > VIOLATION).sum()].tolist():
+                intact = excesses[0][line, t] >= excesses[1][line, t]
+                side = 1 if (flows if intact else after)[line, t] > 0 else -1
+                key = LineLimit(line, None if intact else int(cause[line, t]), side, t)
+                new += [key] * (key not in self.watched)
+            keys += new[:ROUND]
+        for line, contingency, side, topology in {
+            (*key[:3], self._topology[key.period]): None for key in keys
+        }:
+            members, weights = topology.weights(line, contingency)
+            limits = (lines.capacity if contingency is None else self._emergency)[line]
+            loaded = np.flatnonzero(side * weights @ flows[members] > NEARLY * limits).tolist()
+            keys += [LineLimit(line, contingency, side, t) for t in loaded if self._topology[t] is topology]
+        self.watch(keys, growth)
+        self._add_loss_tangents(x, flows, growth)
+
+    def _split_pools(self, t: int, x: np.ndarray, duals: np.ndarray | None, growth: Growth) -> None:
+        factors, rows = self._factors[t], self._rows[t]
+        for pool in [pool for pool in self._pools[t] if len(rows) and x[pool.column] > VIOLATION / 10]:
+            hope = x[pool.column] * (pool.sign * factors[:, pool.buses] @ pool.shares - pool.entries(factors))
+            if hope.max() > VIOLATION / 10:
+                self._pools[t] = [other for other in self._pools[t] if other is not pool]
+                self._retired[t].append(pool)
+                growth.retired.append(pool.column)
+                known = np.zeros(0) if duals is None else duals
+                prices = np.pad(known, (0, max(0, rows.max() + 1 - len(known))))
+                price = self.data.shed_price if pool.sign > 0 else self.data.surplus_price
+                worth = price - pool.sign * prices[self.balances[pool.buses[0], t]]
+                for buses in pools.split(pool.sign * factors, np.abs(prices[rows]), worth, pool.buses):
+                    self._add_pool(t, pool.sign, buses, growth)
+
+    def _add_loss_tangents(self, x: np.ndarray, flows: np.ndarray, growth: Growth) -> None:
+        if len(self._losses):
+            price = self.data.lines.loss_price
+            costs, lossy = price @ flows**2, np.flatnonzero(price)
+            for t in np.flatnonzero(costs - x[self._losses] > LOSS_ERROR * costs + 1e-6).tolist():
+                tangent, label = (
+                    (lossy, 2 * (price * flows[:, t])[lossy]),
+                    f"losses[{len(self._rows[t])},{t + 1}]",
+                )
+                growth.enter(self._add_rows(t, [tangent], costs[[t]], [label], growth), self._losses[t], -1.0)
+
+    def bus_duals(self, duals: np.ndarray) -> np.ndarray:
+        """[bus, period]: the cost of a MW more load. Rows past the end of `duals` have none."""
+        prices = duals[self.balances]
+        for t, (rows, factors) in enumerate(zip(self._rows, self._factors, strict=True)):
+            known = rows < len(duals)
+            prices[:, t] += duals[rows[known]] @ factors[known]
+        return np.asarray(prices)

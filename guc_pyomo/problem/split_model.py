@@ -1,0 +1,326 @@
+"""Take the split from the Pyomo model, so that whatever a modeler did to it is honoured."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import inf
+from typing import Any
+
+import numpy as np
+from pyomo.core import Constraint
+
+from guc_pyomo.blocks.origin import Change
+from guc_pyomo.components.thermal.fleet import Fleet
+from guc_pyomo.errors import ModelError
+from guc_pyomo.problem import refusals, stand_ins
+from guc_pyomo.problem.binding import Binding, Source, series_variables
+from guc_pyomo.problem.edits import Changes, UnitEdits, row_owners
+from guc_pyomo.problem.grid import GridData
+from guc_pyomo.problem.objective import number, the_objective, weighted_terms
+from guc_pyomo.problem.problem import SYSTEM, MipUnit, Problem
+from guc_pyomo.problem.split import Splitting, add_constraints, finish
+from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.solvers.compiler import Compiler, domain_of, refuse_tiny_entries
+from guc_pyomo.solvers.program import Program, Rows
+from guc_pyomo.solvers.scaling import Scaling, equilibrated
+
+MOST_FLOWS = 3000
+"""Each flow that a modeler uses costs two dense rows. With more, the network's own sparse rows are cheaper."""
+
+
+def split_model(source: Source, clock: Clock, settings: Splitting) -> Problem:
+    return _Split(source, clock, settings).problem()
+
+
+def intact_plants(model: Any) -> list[Any]:
+    """Those whose production is still their own polynomial."""
+    return [
+        plant
+        for plant in model.origin.plants
+        if not any(
+            change in (Change.RESTATED, Change.REMOVED) and name != "cost"
+            for name, change in model.origin.edits(model.hydro[plant.name]).items()
+        )
+    ]
+
+
+class _Split:
+    def __init__(self, source: Source, clock: Clock, settings: Splitting) -> None:
+        self.source, self.model, self.clock, self.settings = source, source.model, clock, settings
+        self.origin = origin = source.model.origin
+        self.objectives = [the_objective(root) for root in source.roots]
+        self.changes: Changes = {}
+        data = refusals.data_names(origin.case)
+        for root in source.roots:
+            refusals.refuse_unknown_components(root)
+            snapshot = origin if root is self.model else source.unit_origin
+            for block in root.block_data_objects():
+                # A unit's own model was never built, but for the unit's two blocks.
+                self.changes[id(block)] = changes = (
+                    snapshot.edits(block) if block is not root or root is self.model else {}
+                )
+                refusals.refuse_broken_block(block, changes, snapshot, data)
+        self.fleet = Fleet(origin.units, origin.case.n_periods)
+        self.units, self.plants = UnitEdits(source, self.fleet, self.changes), intact_plants(self.model)
+        self.compiler = Compiler(int(np.prod(self.fleet.shape)))
+        self.checked: list[Any] = []
+        self.other_costs: list[tuple[float, Any]] = []
+        self.system_costs = np.zeros((2, 0))
+        self.unit_weights = np.zeros(len(self.fleet.units))
+
+    def problem(self) -> Problem:
+        source, compiler, fleet = self.source, self.compiler, self.fleet
+        columns = np.arange(compiler.reserved).reshape(fleet.shape)
+        for i, blocks in enumerate(source.unit_blocks):
+            for k, members in series_variables(*blocks, fleet, i):
+                compiler.place(members, columns[i, k, 0])
+        for copy, original in source.copies:
+            compiler.columns[id(copy)] = compiler.column(original)
+        self._add(self._system_constraints())
+        grid = self._network(self._add_objectives())
+        program, owner = self._with_units()
+        if grid is not None:
+            grid.injection.resize((grid.injection.shape[0], program.width))
+        program, labels = self._with_bounds(program)
+        used = np.r_[program.rows.matrix.indices, [] if grid is None else grid.injection.indices].astype(int)
+        if not all(block.active for block in self.model.block_data_objects()):
+            refusals.refuse_loose_variables(self.model, {id(compiler.variables[c]) for c in np.unique(used)})
+        scaling = self._scaling(program, labels, grid)
+        program = scaling.apply(program)
+        refuse_tiny_entries(program, labels)
+
+        mip_units, own = {}, self._own_rows(program.rows, labels, owner)
+        for i, reason in sorted(self.units.reasons.items()):
+            rows = np.flatnonzero(own == i)
+            mip_units[i] = MipUnit(reason, program.rows.take(rows), [labels[row] for row in rows])
+        loose = np.setdiff1d(
+            np.arange(compiler.reserved, program.width), program.rows.take(own >= 0).matrix.indices
+        )
+        owner[loose[~np.isin(owner[loose], list(mip_units))] if source.unit_models else loose] = SYSTEM
+        binding = Binding(
+            self.model, compiler.variables, compiler.columns, scaling.columns,
+            row_scale={id(label): f for label, f in zip(labels, scaling.rows.tolist(), strict=True) if f != 1},
+            source=source, edited=any(self.changes.values()) or bool(source.unit_models), checked=self.checked,
+            rebounded=self.units.rebounded + [copy for copy, _ in source.copies],
+            system_costs=self._system_costs(scaling), unit_weights=self.unit_weights, other_costs=self.other_costs,
+        )  # fmt: skip
+        kept = np.flatnonzero(own < 0)
+        program, labels = program.replace(rows=program.rows.take(kept)), [labels[row] for row in kept]
+        problem = Problem(
+            self.origin.case, fleet, binding, program, labels, owner, np.zeros(0, int), mip_units
+        )
+        return self._with_dormant_rows(finish(problem, self.plants, grid))
+
+    def _system_costs(self, scaling: Scaling) -> np.ndarray:
+        costs = np.pad(self.system_costs, ((0, 0), (0, len(scaling.columns) - self.system_costs.shape[1])))
+        return np.asarray(costs * [scaling.columns, scaling.columns**2])
+
+    def _add(self, constraints: Iterator[Any]) -> None:
+        self.checked += (listed := list(constraints))
+        add_constraints(self.compiler, self.model, listed, self.plants, self.clock)
+
+    def _is_built(self, component: Any) -> bool:
+        in_unit = self.units.owner(component.parent_block()) >= 0
+        return bool((self.source.unit_origin if in_unit else self.origin).built(component))
+
+    def _system_constraints(self) -> Iterator[Any]:
+        """All but the built rows of the units and of the network."""
+        for root in self.source.roots:
+            for component in root.component_objects(Constraint, active=True):
+                block = component.parent_block()
+                of_network = block is self.model.network and component.local_name in stand_ins.NETWORK_ROWS
+                if not ((of_network or self.units.owner(block) >= 0) and self._is_built(component)):
+                    yield from (row for row in component.values() if row.active)
+
+    def _built_rows(self, block: Any, names: Any = None) -> Iterator[Any]:
+        for component in (
+            block.component_objects(Constraint, active=True, descend_into=False) if block.active else ()
+        ):
+            if self._is_built(component) and (names is None or component.local_name in names):
+                yield from (row for row in component.values() if row.active)
+
+    def _add_cost(self, weight: float, expression: Any, name: str = "cost") -> None:
+        self.other_costs.append((weight, expression))
+        self.compiler.add_cost(weight * expression, name)
+
+    def _add_objectives(self) -> float:
+        """Compile all but the cost expressions that are as built. Returns the weight of the network's."""
+        costs = [[block.component("cost") for block in blocks] for blocks in self.source.unit_blocks]
+        known = {
+            id(cost): cost for i, pair in enumerate(costs) if i not in self.units.repriced for cost in pair
+        }
+        if "cost" not in self.changes[id(self.model.network)]:
+            known[id(self.model.network.cost)] = self.model.network.cost
+        coupling = [id(root.duplication.coupling) for root in self.source.roots if self.source.unit_models]
+        weights = dict.fromkeys([*known, *coupling], 0.0)
+        for objective in self.objectives:
+            rest = []
+            for weight, term in weighted_terms(objective.expr, weights):
+                if id(term) in weights:
+                    weights[id(term)] += number(weight, objective.name)
+                else:
+                    rest.append(term if type(weight) is float and weight == 1 else weight * term)
+            width = len(self.compiler.variables)
+            self._add_cost(1.0, sum(rest), objective.name)
+            if coupling and objective is self.objectives[0]:
+                stated = self.compiler.program()
+                self.system_costs = np.array([stated.cost, stated.square])
+            elif coupling and None in self.compiler.variables[width:]:
+                raise ModelError(
+                    f"the objective of subproblem {objective.model().name} has a nonlinear term other than the "
+                    "square of one variable; state that in the system's"
+                )
+        for objective, key in zip(self.objectives, coupling, strict=False):
+            if weights.pop(key) != 1:
+                raise ModelError(
+                    f"objective {objective.name} of {objective.model().name} has to keep its term duplication.coupling"
+                )
+        for i, pair in enumerate(costs):
+            first, second = (weights.get(id(cost), -1.0) for cost in pair)
+            if first == second > 0:
+                self.unit_weights[i], weights[id(pair[0])], weights[id(pair[1])] = first, 0.0, 0.0
+        network = max(weights.get(id(self.model.network.component("cost")), 0.0), 0.0)
+        for key, weight in weights.items():
+            if weight and not (network and known[key] is self.model.network.cost):
+                self._add_cost(weight, known[key])
+        return network
+
+    def _network(self, weight: float) -> GridData | None:
+        """Compile the network's rows and cost, unless a grid can stand in for them."""
+        model, changes = self.model, self.changes[id(self.model.network)]
+        rows = self._built_rows(model.network, stand_ins.NETWORK_ROWS)
+        is_large = (
+            stand_ins.limit_count(self.origin.case) > self.settings.lazy_lines and not self.source.unit_models
+        )
+        altered = [name for name in stand_ins.NETWORK_ROWS if name in changes] + [""] * (
+            not model.network.active
+        )
+        if (is_large and not altered) or self.origin.lazy_security:
+            for expression in model.network.injection.values() if "injection" in changes else ():
+                self.compiler.affine(expression.expr, expression.name)  # to see which flows it uses
+            used = stand_ins.used_network_variables(model, changes, self.compiler)
+            if len(used["flow"]) <= MOST_FLOWS or self.origin.lazy_security:
+                for name in [
+                    *altered,
+                    *(name for name in changes if "capacity" in name),
+                ] * self.origin.lazy_security:
+                    raise ModelError(
+                        f"network.{name} was edited, which lazy_security cannot follow; change the case instead"
+                    )
+                self.checked += rows
+                self.other_costs += [(weight, model.network.cost)] if weight else []
+                return stand_ins.grid_of_model(model, self.fleet, changes, used, weight, self.compiler)
+        self._add(rows)
+        if weight:
+            self._add_cost(weight, model.network.cost)
+        return None
+
+    def _with_units(self) -> tuple[Program, np.ndarray]:
+        """Compile the units that need a MIP block, until the rows so far show no more of them."""
+        compiler, units, done = self.compiler, self.units, set[int]()
+        series = np.repeat(
+            np.arange(len(self.fleet.units)), compiler.reserved // max(len(self.fleet.units), 1)
+        )
+        while True:
+            for i in sorted(units.reasons.keys() - done):
+                done.add(i)
+                for block in self.source.unit_blocks[i]:
+                    self._add(self._built_rows(block))
+                    if self.unit_weights[i]:
+                        self._add_cost(float(self.unit_weights[i]), block.cost)
+                self.unit_weights[i] = 0.0
+            program, rest = compiler.program(), compiler.variables[compiler.reserved :]
+            owner = np.r_[
+                series, [SYSTEM if v is None else units.owner(v.parent_block()) for v in rest]
+            ].astype(int)
+            units.note_new_parts(program, compiler.variables, compiler.sources, owner)
+            program = units.as_series(program, compiler.variables, owner, self.unit_weights)
+            if units.reasons.keys() == done:
+                return program, owner
+
+    def _with_bounds(self, program: Program) -> tuple[Program, list[Any]]:
+        """Give the units' series their bounds and costs. Bounds that no subproblem of a unit keeps become rows."""
+        first, units, variables = self.compiler.reserved, self.units, self.compiler.variables
+        on_dp = ~np.isin(np.arange(len(self.fleet.units)), list(units.reasons))
+        rows = [units.bounds_as_rows(on_dp, program.width)]
+        program.lower[:first], program.upper[:first] = units.lower.ravel(), units.upper.ravel()
+        for array, built in zip((program.cost, program.square), self.fleet.costs(), strict=True):
+            array[:first] += (self.unit_weights[:, None, None] * built).ravel()
+        for column in np.arange(first).reshape(self.fleet.shape)[~on_dp].ravel().tolist():
+            domain = (0.0, 0.0, False) if variables[column] is None else domain_of(variables[column])
+            program.lower[column], program.upper[column], program.integer[column] = domain
+        for copy, original in self.source.copies:
+            (lower, upper, _), (least, most, _) = domain_of(copy), domain_of(original)
+            if lower > least or upper < most:
+                own = np.array([self.compiler.columns[id(copy)]])
+                rows.append(
+                    Rows.of([(own, 1.0)], lower if lower > least else -inf, upper if upper < most else inf)
+                )
+        return program.with_rows(*rows), self.compiler.sources + [None] * sum(part.size for part in rows)
+
+    def _scaling(self, program: Program, labels: list[Any], grid: GridData | None) -> Scaling:
+        """Put a modeler's own columns and rows in units like the built ones'."""
+        first, columns = self.compiler.reserved, np.zeros(program.width, bool)
+        built: dict[int, bool] = {}
+
+        def is_new(member: Any) -> bool:
+            if id(component := member.parent_component()) not in built:
+                built[id(component)] = self._is_built(component)
+            return not built[id(component)]
+
+        columns[first:] = [
+            variable is None or is_new(variable) for variable in self.compiler.variables[first:]
+        ]
+        for terms in program.terms:
+            columns[terms.result] = columns[terms.arguments] = False
+        columns &= ~program.integer
+        rows = np.array([label is not None and is_new(label) for label in labels], dtype=bool)
+        rows |= (abs(program.rows.matrix) @ columns > 0) & np.array(
+            [label is None for label in labels], dtype=bool
+        )
+        if grid is None:
+            return equilibrated(program, columns, rows)
+        anchors = grid.injection[abs(grid.injection) @ columns > 0]
+        whole = program.with_rows(Rows(anchors, *np.zeros((2, anchors.shape[0]))))
+        scaling = equilibrated(whole, columns, np.pad(rows, (0, anchors.shape[0])))
+        grid.injection.data *= scaling.columns[grid.injection.indices]
+        return scaling._replace(rows=scaling.rows[: len(rows)])
+
+    def _own_rows(self, rows: Rows, labels: list[Any], owner: np.ndarray) -> np.ndarray:
+        """The MIP block that each row belongs to, or -1. The system's built rows are always its own."""
+        own = row_owners(rows, owner)
+        own[~np.isin(own, list(self.units.reasons))] = -1
+        for row in np.flatnonzero(own < 0).tolist() if self.source.unit_models else ():
+            if (
+                labels[row] is not None
+                and self.units.owner(labels[row].parent_block()) >= 0
+                and rows.matrix[[row]].nnz
+            ):
+                raise ModelError(
+                    f"constraint {labels[row].name} is not linear in its unit's own variables; state it in the system"
+                )
+        for row in np.flatnonzero(own >= 0).tolist():
+            if labels[row] is None or (
+                self.units.owner(labels[row].parent_block()) < 0
+                and (self.source.unit_models or self.origin.built(labels[row].parent_component()))
+            ):
+                own[row] = -1
+        return own
+
+    def _with_dormant_rows(self, problem: Problem) -> Problem:
+        """A row can wait only if it has a limit on how far it can be violated: else the rest may be unbounded."""
+        rows, candidates = problem.system.rows, problem.linking[problem.linking < problem.binding.rows]
+        least, most = rows.reach(problem.system.lower, problem.system.upper)
+        waits = (
+            (rows.lower < rows.upper)
+            & (np.isfinite(least) | np.isinf(rows.lower))
+            & (np.isfinite(most) | np.isinf(rows.upper))
+        )
+        labels = problem.labels
+        dormant = [
+            k
+            for k in candidates[waits[candidates]]
+            if labels[k] is None or not self._is_built(labels[k].parent_component())
+        ]
+        if len(dormant) <= self.settings.lazy_rows or self.source.unit_models:
+            return problem
+        return replace(problem, dormant=np.array(dormant))

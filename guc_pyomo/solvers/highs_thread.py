@@ -1,0 +1,71 @@
+"""Run HiGHS in a thread, so that the caller's can take signals and judge a MIP's solutions as they come."""
+
+import queue
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import highspy
+import numpy as np
+
+from guc_pyomo.solvers.clock import Clock
+
+POLL = 0.02
+GRACE = 1.0
+"""Seconds that HiGHS gets to notice a stop. Parts of its search do not look, and are left behind."""
+
+Listener = Callable[[np.ndarray | None, float], bool]
+"""Told of a MIP's new solution, if any, and its bound. A true return stops the solve."""
+
+
+def run_highs(highs: Any, mixed: bool, clock: Clock, listener: Listener | None) -> bool:
+    """False if HiGHS was left behind. It waits for each of the listener's answers, so that runs repeat."""
+    stop, answered = threading.Event(), threading.Semaphore(0)
+    events: queue.SimpleQueue[tuple[np.ndarray | None, float] | None] = queue.SimpleQueue()
+
+    def tell(x: np.ndarray | None, event: Any) -> None:
+        if listener is not None and mixed and not stop.is_set():
+            events.put((x, event.data_out.mip_dual_bound))
+            answered.acquire()
+
+    def interrupt(event: Any) -> None:
+        tell(None, event)
+        event.interrupt(stop.is_set())
+
+    def work() -> None:
+        try:
+            highs.run()
+            # As in highspy's own threaded solve: ending the thread with a live scheduler hangs on Windows.
+            getattr(highspy.Highs, "resetThreadScheduler", highspy.Highs.resetGlobalScheduler)(False)
+        finally:
+            events.put(None)
+
+    for callback in [highs.cbMipInterrupt] if mixed else [highs.cbSimplexInterrupt, highs.cbIpmInterrupt]:
+        callback.subscribe(interrupt)
+    if mixed:
+        highs.cbMipImprovingSolution.subscribe(
+            lambda event: tell(np.array(event.data_out.mip_solution), event)
+        )
+    # An LP's limit counts the earlier solves too.
+    highs.setOptionValue("time_limit", (0 if mixed else highs.getRunTime()) + clock.remaining + GRACE)
+    thread = threading.Thread(target=work, name="guc-highs")
+    thread.start()
+    try:
+        while clock.remaining > 0:
+            try:
+                news = events.get(timeout=POLL)
+            except queue.Empty:
+                continue
+            if news is None:
+                break
+            if listener is not None and listener(*news):
+                stop.set()
+            answered.release()
+    finally:
+        stop.set()
+        answered.release()
+        thread.join(GRACE)
+    if thread.is_alive():
+        return False
+    highs.clearCallbacks()
+    return True
