@@ -5,6 +5,7 @@ pieces brings them close to the graph. So a plane above every control point is a
 everywhere in the box, between samples too.
 """
 
+from collections.abc import Sequence
 from functools import cache
 from math import ceil, comb
 
@@ -12,6 +13,11 @@ import numpy as np
 
 RESOLUTION = (32, 8, 8)
 """About how many control points lie along each argument in which the polynomial is not linear."""
+FINER = ((0.03, 12), (0.15, 4), (1.0, 1))
+"""Shares of the polynomials, those that bend most along their first argument first, and how many times finer
+their control points lie along it. The error of a plane falls with the square of that.
+"""
+
 BATCH = 256
 PIVOTS = 40
 
@@ -36,12 +42,12 @@ def _net(size: int, resolution: int) -> np.ndarray:
     return np.vstack([parts[0, :1], *parts[:, 1:]])[:, :size]
 
 
-def _control(coefficients: np.ndarray, low: np.ndarray, high: np.ndarray, fine: bool = True) -> np.ndarray:
+def _control(coefficients: np.ndarray, low: np.ndarray, high: np.ndarray, resolution: Sequence[int]) -> np.ndarray:
     values = coefficients
     for axis in range(low.shape[1]):
         size = values.shape[1]
         rebase = _rebase(low[:, axis], high[:, axis] - low[:, axis], size)
-        change = _net(size, RESOLUTION[axis] if fine else 1) @ rebase
+        change = _net(size, resolution[axis]) @ rebase
         rest = values.shape[2:]
         flat = values.reshape(len(values), size, int(np.prod(rest))).transpose(0, 2, 1)
         values = (flat @ change.transpose(0, 2, 1)).reshape(len(values), *rest, change.shape[1])
@@ -49,7 +55,7 @@ def _control(coefficients: np.ndarray, low: np.ndarray, high: np.ndarray, fine: 
 
 
 def image(coefficients: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    values = _control(coefficients, low, high, fine=False)
+    values = _control(coefficients, low, high, (1, 1, 1))
     axes = tuple(range(1, values.ndim))
     return values.min(axis=axes), values.max(axis=axes)
 
@@ -60,9 +66,16 @@ def planes_above(
     """For each polynomial, the plane above its control points that is lowest at its point."""
     slopes, intercepts = np.zeros(low.shape), np.zeros(len(low))
     width = np.where(high - low > 1e-9, high - low, np.inf)
-    for k in range(0, len(low), BATCH):
-        part = slice(k, k + BATCH)
-        values = _control(coefficients[part], low[part], high[part])
+    bends = np.abs(np.diff(_control(coefficients, low, high, (1, 1, 1)), 2, axis=1))
+    order = np.argsort(-bends.max(axis=tuple(range(1, bends.ndim)), initial=0.0), kind="stable")
+    classes = np.split(order, [ceil(share * len(order)) for share, _ in FINER])
+    batches = [
+        (members[k : k + BATCH // times], times)
+        for members, (_, times) in zip(classes, FINER, strict=False)
+        for k in range(0, len(members), BATCH // times)
+    ]
+    for part, times in batches:
+        values = _control(coefficients[part], low[part], high[part], (times * RESOLUTION[0], *RESOLUTION[1:]))
         # Just inside the box, so that a point on a face still settles the slope across it.
         inside = np.clip((points[part] - low[part]) / width[part], 1e-4, 1 - 1e-4)
         unit_slopes, intercepts[part] = _lowest_plane(values, inside, np.isfinite(width[part]))
