@@ -17,7 +17,7 @@ def network(seed=0):
     rng, n, count = np.random.default_rng(seed), pypsa.Network(), 6
     hours = [1.0, 2.0, 0.5][seed % 3]
     n.set_snapshots(pd.date_range("2031-03-01", periods=count, freq=pd.Timedelta(hours=hours)))
-    n.snapshot_weightings.loc[:, :] = hours
+    n.snapshot_weightings = pd.Series(hours, n.snapshots)
 
     def series(low, high):
         return pd.Series(rng.uniform(low, high, count), n.snapshots)
