@@ -32,6 +32,9 @@ if TYPE_CHECKING:
     from guc_pyomo.relaxation import relax as relax
     from guc_pyomo.results import Result as Result
     from guc_pyomo.results import read_result as read_result
+    from guc_pyomo.simulation import Window as Window
+    from guc_pyomo.simulation import simulate as simulate
+    from guc_pyomo.simulation import simulate_all as simulate_all
     from guc_pyomo.solving import solve as solve
     from guc_pyomo.tables.schema import Column as Column
     from guc_pyomo.tables.schema import Output as Output
@@ -47,6 +50,7 @@ _HOMES = {
     "tables.schema": ("Column", "Output", "Records", "Series"),
     "blocks": ("build_model",),
     "solving": ("solve",),
+    "simulation": ("Window", "simulate", "simulate_all"),
     "methods": ("Auto", "Mip", "RadarMultiplier"),
     "algorithms.history": ("Iteration",),
     "comparison": ("Comparison", "compare"),

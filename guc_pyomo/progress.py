@@ -22,7 +22,7 @@ def describe(step: Iteration) -> str:
 
 @contextmanager
 def showing_progress() -> Iterator[Callback]:
-    with _display() as (show, interval):
+    with live_line() as (show, interval):
         shown: list[Iteration] = []
         latest: list[Iteration] = []
 
@@ -39,7 +39,8 @@ def showing_progress() -> Iterator[Callback]:
 
 
 @contextmanager
-def _display() -> Iterator[tuple[Callable[[str], Any], float]]:
+def live_line() -> Iterator[tuple[Callable[[str], Any], float]]:
+    """Yields a function that shows a line in place of the last, and the seconds to leave between lines."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if hasattr(shell, "kernel"):
         from IPython.display import display

@@ -36,6 +36,11 @@ def after(case: "Case", result: "Result", period: Any) -> "Case":
     return _cut(case, period + 1, case.n_periods, changes)
 
 
+def changed(case: "Case", tables: dict[str, pd.DataFrame]) -> "Case":
+    """A copy with these tables, which the caller has kept consistent."""
+    return _cut(case, 1, case.n_periods, [tables])
+
+
 def _period(case: "Case", moment: Any, name: str) -> int:
     try:
         period = Calendar(case.timestamps, case.period_hours).period(moment, last=name != "first")

@@ -65,6 +65,16 @@ def replace_files(folder: Path, summary: Mapping[str, Any], tables: Mapping[str,
                 raise
 
 
+def remove_result(folder: Path) -> None:
+    """Remove the files of a result that is as it was written, and its folder if nothing else is there."""
+    ensure_writable(folder)
+    if (listed := _listed(folder / SUMMARY)) is not None:
+        for name in (*filter(_TABLE_FILE.fullmatch, listed), SUMMARY):
+            (folder / name).unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            folder.rmdir()
+
+
 def current(folder: Path, name: str) -> Path:
     """Where the latest result's file `name` is."""
     committed = folder / _COMMITTED / name
@@ -136,7 +146,7 @@ def _refuse_foreign_files(folder: Path, also_ours: Mapping[str, str] | None = No
 
 
 @contextlib.contextmanager
-def locked(folder: Path) -> Iterator[None]:
+def locked(folder: Path, wait: bool = True) -> Iterator[None]:
     """Keep our other processes out of the folder, where the system can lock one."""
     if sys.platform == "win32":
         yield
@@ -146,7 +156,10 @@ def locked(folder: Path) -> Iterator[None]:
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         with contextlib.suppress(OSError):  # some network file systems have no locks
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+            except BlockingIOError:
+                raise CaseError(f"{folder}: is in use by another run") from None
         yield
     finally:
         os.close(descriptor)

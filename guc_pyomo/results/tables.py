@@ -19,6 +19,7 @@ _OF_THE_SOLVE = {
     "variables": Output({"name": str, "index": str, "value": float}),
     "constraints": Output({"name": str, "index": str, "dual": float}),
     "injections": Output({"period": int, "name": str, "power": float}),
+    "costs": Output({"period": int, "category": str, "cost": float}),
     "windows": Output(
         {"first": int, "last": int, "status": str, "cost": float, "gap": float, "seconds": float}
     ),

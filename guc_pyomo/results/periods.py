@@ -1,0 +1,29 @@
+"""Stretches of a result's horizon."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from .result import Result
+
+_DAYS = 30
+
+
+def between(result: Result, first: int, last: int, renumber: bool = False) -> Result:
+    """The result with only these periods in its tables by period. Its summary stays that of the whole."""
+    tables = dict(result.tables)
+    for name, frame in result.tables.items():
+        if "period" in frame:
+            rows = frame[frame["period"].between(first, last)].reset_index(drop=True)
+            tables[name] = rows.assign(period=rows["period"] - first + 1) if renumber else rows
+    return replace(result, tables=tables)  # type: ignore[arg-type]
+
+
+def months(stamps: pd.DatetimeIndex | None, periods: int, period_hours: float) -> np.ndarray:
+    """A label for each period: its month or, without time stamps, its stretch of 30 days."""
+    if stamps is not None:
+        return np.asarray(stamps.strftime("%Y-%m"))
+    day = (np.arange(periods) * period_hours / 24 + 1e-9).astype(int)
+    labels = [f"Days {k + 1}-{min(k + _DAYS, day[-1] + 1)}" for k in range(0, day[-1] + 1, _DAYS)]
+    return np.array(labels, dtype=object)[day // _DAYS]

@@ -1,0 +1,49 @@
+"""A bar with the date that a simulation has reached, and the time left."""
+
+import multiprocessing
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from datetime import timedelta
+from functools import partial
+
+from guc_pyomo.case import Case
+from guc_pyomo.progress import LOG_EVERY, live_line
+from guc_pyomo.tables.errors import printable
+
+_WIDTH = 24
+
+
+def moment(case: Case, period: int) -> str:
+    if case.timestamps is None:
+        return f"period {period}"
+    return f"{case.timestamps[period - 1]:%Y-%m-%d %H:%M}"
+
+
+@contextmanager
+def progress_bar(case: Case, resumed: int) -> Iterator[Callable[[int], None]]:
+    """Yields a function to call with the number of periods that are done."""
+    began, total, shown = time.perf_counter(), case.n_periods, -LOG_EVERY
+    with ExitStack() as stack:
+        if multiprocessing.parent_process() is None:
+            show, interval = stack.enter_context(live_line())
+        else:  # workers share one terminal, so each writes whole lines
+            label = printable(case.name)
+            show, interval = partial(print, label, file=sys.stderr, flush=True), LOG_EVERY
+
+        def update(done: int) -> None:
+            nonlocal shown
+            seconds = time.perf_counter() - began
+            if seconds < shown + interval and done < total:
+                return
+            shown, bar = seconds, ("#" * (_WIDTH * done // total)).ljust(_WIDTH, "-")
+            left = (
+                timedelta(seconds=round(seconds * (total - done) / (done - resumed)))
+                if done > resumed
+                else "?"
+            )
+            show(f"|{bar}| {done / total:4.0%}  {moment(case, min(done + 1, total))}  {left} left")
+
+        update(resumed)
+        yield update

@@ -1,0 +1,53 @@
+"""Several simulations side by side."""
+
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any
+
+from guc_pyomo.batch import solve_all
+from guc_pyomo.case import Case
+from guc_pyomo.comparison import case_label, distinct
+from guc_pyomo.results import Result
+from guc_pyomo.simulation.run import simulate
+from guc_pyomo.simulation.settings import Settings
+from guc_pyomo.solving import Location
+
+
+def simulate_all(
+    cases: Mapping[str, Case | Location] | Iterable[Case | Location],
+    *,
+    out: Location | None = None,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+    **settings: Any,
+) -> dict[str, Result]:
+    """Simulate each case, on `jobs` local processes or on an executor, and return the results by name.
+
+    `settings` are those of `simulate`, and each case gets a subfolder of `out`. A case that fails does not
+    lose the others: its result has no cost, and the error as its message.
+    """
+    Settings(**settings)
+    if not isinstance(cases, Mapping):
+        listed = list(cases)
+        cases = dict(zip(distinct(map(case_label, listed)), listed, strict=True))
+    folders = distinct(_folder_name(str(name)) for name in cases)
+    tasks = [
+        {"case": case, "out": None if out is None else Path(out).absolute() / folder, "progress": progress}
+        | settings
+        for case, folder in zip(cases.values(), folders, strict=True)
+    ]
+    outcomes = dict(solve_all(tasks, executor, jobs, work=simulate))
+    results = {}
+    for k, name in enumerate(cases):
+        outcome = outcomes.get(k, "The run was interrupted before this case began.")
+        results[name] = (
+            outcome if isinstance(outcome, Result) else Result(status="no_solution", message=str(outcome))
+        )
+    return results
+
+
+def _folder_name(name: str) -> str:
+    """One that stays inside `out`, on any system."""
+    return "".join(c if c.isalnum() or c in " .,+-()" else "_" for c in name).strip(". ") or "case"

@@ -1,0 +1,68 @@
+"""The kept periods of each window, joined into one result."""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from guc_pyomo.case import Case
+from guc_pyomo.results import Result
+from guc_pyomo.results.periods import between
+from guc_pyomo.simulation.costs import cost_table
+from guc_pyomo.simulation.targets import BLOCK
+
+
+def kept_part(rest: Case, result: Result, first: int, months: np.ndarray, seconds: float) -> Result:
+    """What a window decides, in the whole case's periods. `months` has a label for each period to keep.
+
+    Limits, warnings and time stamps are left out, as they follow from the whole case.
+    """
+    costs, last = cost_table(rest, result, months), first + len(months) - 1
+    kept = between(result, 1, len(months)).tables | {"costs": costs}
+    tables = {
+        name: frame.drop(columns="time", errors="ignore").assign(period=frame["period"] + first - 1).copy()
+        for name, frame in kept.items()
+        if "period" in frame and name != "period_limits" and len(frame)
+    }
+    for name in ("variables", "constraints"):
+        frame = getattr(result, name)
+        if len(frame := frame[~frame["name"].str.startswith(f"{BLOCK}.")]):
+            tables[name] = frame.assign(first=first)
+    cost, gap = float(costs["cost"].sum()), np.nan if result.gap is None else result.gap
+    row = {
+        "first": first,
+        "last": last,
+        "status": result.status,
+        "cost": cost,
+        "gap": gap,
+        "seconds": seconds,
+    }
+    tables["windows"] = pd.DataFrame([row])
+    return Result(status=result.status, cost=cost, edited=result.edited, tables=tables)
+
+
+class Stitched:
+    """The windows so far."""
+
+    def __init__(self, case: Case) -> None:
+        self._labels = {"name": case.name, "currency": case.currency, "period_hours": case.period_hours}
+        self._frames: dict[str, list[pd.DataFrame]] = defaultdict(list)
+        self.periods, self.cost, self.edited = 0, 0.0, False
+        self.lower_bound: float | None = None
+        """Of the whole case, which only a first window that sees all of it proves."""
+
+    def add(self, part: Result) -> None:
+        for name, frame in part.tables.items():
+            if len(frame):
+                self._frames[name].append(frame)
+        self.periods = int(part.windows["last"].iloc[-1])
+        self.cost += part.cost or 0.0
+        self.edited |= part.edited
+        if part.lower_bound is not None:
+            self.lower_bound = part.lower_bound
+
+    def result(self) -> Result:
+        for frames in self._frames.values():
+            frames[:] = [pd.concat(frames, ignore_index=True)]
+        tables = {name: frames[0].copy(deep=False) for name, frames in self._frames.items()}
+        return Result(status="feasible", cost=self.cost, edited=self.edited, tables=tables, **self._labels)
