@@ -1,15 +1,11 @@
 """The `guc` command. Exit status: 0 a schedule, 1 none, 2 bad input or usage."""
 
 import gc
-import json
 import os
 import sys
 import threading
 import time
 import warnings
-from collections.abc import Iterator
-from concurrent.futures import Executor
-from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
@@ -19,6 +15,27 @@ from typer import Argument, Option
 
 import guc_pyomo as guc
 from guc_pyomo.cli import terminal
+from guc_pyomo.cli.arguments import (
+    CasePath,
+    CasePaths,
+    First,
+    Gap,
+    Jobs,
+    Last,
+    MethodName,
+    MethodOptions,
+    Out,
+    Quiet,
+    ResultPath,
+    Scheduler,
+    TimeLimit,
+    deliver,
+    executor_at,
+    method_options,
+    read_window,
+    warn_of_percent,
+)
+from guc_pyomo.cli.simulate import simulate
 
 BEGAN = time.perf_counter()
 
@@ -28,21 +45,6 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-
-CASE_HELP = (
-    "A case folder or .xlsx workbook; a pglib-uc or UnitCommitment.jl .json or .json.gz; a MATPOWER .m file; "
-    "an RTS-GMLC folder; or a PyPSA .nc file or CSV folder."
-)
-METHOD_HELP = "auto, radar, mip, mip:SOLVER, thesis, or a maximiser for phase 1 such as level or bundle."
-CasePath = Annotated[Path, Argument(metavar="CASE", help=CASE_HELP)]
-CasePaths = Annotated[list[Path], Argument(metavar="CASE...", help=CASE_HELP)]
-ResultPath = Annotated[Path, Argument(metavar="RESULT", help="A folder written by `guc solve`.")]
-First = Annotated[str | None, Option(metavar="PERIOD", help="Start at this period or time stamp.")]
-Last = Annotated[str | None, Option(metavar="PERIOD", help="End with this period, time stamp or whole day.")]
-Gap = Annotated[float, Option(help="Relative gap at which to stop: 0.001 is 0.1%.")]
-TimeLimit = Annotated[float | None, Option(help="Seconds for each whole solve.")]
-Jobs = Annotated[int | None, Option(min=1, help="Local processes; by default one for each core.")]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
 
 
 @app.callback(invoke_without_command=True)
@@ -56,17 +58,13 @@ def _top(version: Annotated[bool, Option("--version", help="Show the version.")]
 @app.command()
 def solve(
     cases: CasePaths,
-    out: Annotated[
-        Path | None, Option(help="Folder for the result; several cases get a subfolder each.")
-    ] = None,
-    method: Annotated[str, Option(help=METHOD_HELP)] = "auto",
+    out: Out = None,
+    method: MethodName = "auto",
     gap: Gap = 1e-3,
     time_limit: TimeLimit = None,
     first: First = None,
     last: Last = None,
-    option: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE", help="A parameter of the method.")
-    ] = None,
+    option: MethodOptions = None,
     nonlinear: Annotated[
         str, Option(help="How head curves are dispatched: linearise or ipopt.")
     ] = "linearise",
@@ -77,7 +75,7 @@ def solve(
         Path | None, Option(metavar="RESULT", help="Start from its multipliers and schedule.")
     ] = None,
     checkpoint: Annotated[bool, Option("--checkpoint", help="Keep the best result so far in --out.")] = False,
-    quiet: Annotated[bool, Option("--quiet", help="Show no progress.")] = False,
+    quiet: Quiet = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -89,12 +87,11 @@ def solve(
     from guc_pyomo.solving import check_limits
 
     check_limits(gap, time_limit)
-    if gap >= 1:
-        terminal.say(f"Warning: --gap {gap:g} is {gap:.0%}; for {gap:g}%, give {gap / 100:g}", error=True)
+    warn_of_percent(gap)
     if checkpoint and (out is None or scheduler):
         raise ValueError("--checkpoint needs --out, and cannot be used with --scheduler")
     common: dict[str, Any] = {
-        "method": read_method(method, _options(option or [])),
+        "method": read_method(method, method_options(option or [])),
         "gap": gap,
         "nonlinear": nonlinear,
     }
@@ -106,61 +103,21 @@ def solve(
         try:
             if folder is not None:
                 ensure_writable(folder)
-            case = _read_window(path, first, last)
+            case = read_window(path, first, last)
             tasks[k] = common | {"problem": case, "checkpoint": folder if checkpoint else None}
         except (ValueError, OSError) as error:
             codes.append(terminal.failure(error, "" if alone else labels[k]))
     if alone and time_limit is not None:
         time_limit = max(0.0, time_limit - (time.perf_counter() - BEGAN))
     extra = {"time_limit": time_limit, "progress": alone and not quiet and not scheduler}
-    with _executor(scheduler) as executor:
+    with executor_at(scheduler) as executor:
         for position, outcome in solve_all([task | extra for task in tasks.values()], executor, jobs):
             k = list(tasks)[position]
-            codes.append(_deliver(outcome, folders[k], "" if alone else labels[k]))
+            codes.append(deliver(outcome, folders[k], "" if alone else labels[k]))
     raise typer.Exit(max(codes) if len(codes) == len(cases) else max([1, *codes]))
 
 
-def _read_window(path: Path, first: str | None, last: str | None) -> "guc.Case":
-    case = guc.read_case(path)
-    return case if first is None and last is None else case.window(first, last)
-
-
-def _deliver(outcome: Any, folder: Path | None, label: str) -> int:
-    if isinstance(outcome, Exception):
-        return terminal.failure(outcome, label)
-    terminal.summary(outcome, label)
-    if folder is not None:
-        try:
-            outcome.write(folder)
-        except (ValueError, OSError) as error:
-            return terminal.failure(error, label)
-        terminal.say(f"Written to {folder}")
-        if (page := folder / "report.html").exists():
-            terminal.say(f"Warning: {page} is older than this result; `guc report` renews it", error=True)
-    return int(outcome.cost is None)
-
-
-def _options(pairs: list[str]) -> dict[str, Any]:
-    options: dict[str, Any] = {}
-    for pair in pairs:
-        name, equals, text = pair.partition("=")
-        if not equals:
-            raise ValueError(f"--option takes NAME=VALUE, not {pair!r}")
-        options[name] = text
-        with suppress(ValueError):
-            options[name] = json.loads(text)
-    return options
-
-
-@contextmanager
-def _executor(scheduler: str | None) -> Iterator[Executor | None]:
-    if scheduler is None:
-        yield None
-        return
-    from guc_pyomo.executors import dask_executor
-
-    with dask_executor(scheduler) as executor:
-        yield executor
+app.command()(simulate)
 
 
 @app.command()
@@ -182,7 +139,7 @@ def compare(
         if file.exists():
             raise FileExistsError(f"{file} already exists; remove it or choose another folder")
         file.parent.mkdir(parents=True, exist_ok=True)
-    with _executor(scheduler) as executor:
+    with executor_at(scheduler) as executor:
         comparison = guc.compare(
             [path.resolve() for path in cases], methods, gap, time_limit, jobs=jobs, executor=executor
         )
@@ -234,7 +191,7 @@ def convert(
     last: Last = None,
 ) -> None:
     """Write another tool's file, or a part of any case's horizon, as a case of ours."""
-    _read_window(case, first, last).write(folder)
+    read_window(case, first, last).write(folder)
     terminal.say(f"Written to {folder}")
 
 

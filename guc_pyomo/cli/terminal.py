@@ -32,12 +32,24 @@ def _figure(value: float | None, style: str) -> str:
 
 def summary(result: Any, label: str = "") -> None:
     say(f"{label}{': ' if label else ''}{result.status}: {result.message}")
-    if result.status != "infeasible":
+    if result.has("windows"):
+        _simulation(result)
+    elif result.status != "infeasible":
         say(f"  cost         {_figure(result.cost, ',.2f')} {result.currency}".rstrip())
         say(f"  lower bound  {_figure(result.lower_bound, ',.2f')}")
         say(f"  gap          {_figure(result.gap, '.4%')}")
         count = len(result.history)
         say(f"  {result.method}, {count} iteration{'s' * (count != 1)}, {result.seconds:.1f} s")
+
+
+def _simulation(result: Any) -> None:
+    if result.cost is not None:
+        say(f"  cost         {result.cost:,.2f} {result.currency}".rstrip())
+    if result.lower_bound is not None:
+        say(f"  lower bound  {result.lower_bound:,.2f}")
+    gaps, count = result.windows["gap"], len(result.windows)
+    say(f"  window gaps  mean {_figure(gaps.mean(), '.4%')}, largest {_figure(gaps.max(), '.4%')}")
+    say(f"  {result.method}, {count} window{'s' * (count != 1)}, {result.seconds:.1f} s")
 
 
 def verdict(validation: Any, result: Any) -> int:

@@ -33,7 +33,8 @@ def cost_table(rest: Case, result: Result, months: np.ndarray) -> pd.DataFrame:
 
 
 def _by_category(case: Case, result: Result) -> pd.Series:
-    ledger, costs = Ledger(case, result), []
+    ledger = Ledger(case, result)
+    costs: list[tuple[str, float]] = []
     penalties = [
         (label, case.period_hours * price * result.buses[column].sum())
         for label, column, price in (

@@ -16,7 +16,7 @@ from guc_pyomo.case import Case, CaseError
 from guc_pyomo.results import Result, ensure_writable, read_result
 from guc_pyomo.results.store import SUMMARY, current, locked, remove_result
 
-_SAVED, _PARTIAL = ".guc-windows", "partial"
+SAVED, _PARTIAL = ".guc-windows", "partial"
 
 
 def case_checksum(case: Case) -> str:
@@ -32,7 +32,7 @@ def case_checksum(case: Case) -> str:
 
 
 def edit_checksum(edit: Any) -> str:
-    """Of its own code and the numbers and texts that it names. Tables and other functions are not followed."""
+    """Of its own code and the numbers and texts that it names. It follows no table or function."""
     values: list[Any] = []
     while isinstance(edit, partial):
         values, edit = [*values, *edit.args, *edit.keywords.values()], edit.func
@@ -51,7 +51,7 @@ class Folder:
     """`settings` are what has to be the same for a run to resume."""
 
     def __init__(self, path: Path, settings: Mapping[str, Any], time_limit: float | None) -> None:
-        self.path, self.partial, self._saved = path, path / _PARTIAL, path / _SAVED
+        self.path, self.partial, self._saved = path, path / _PARTIAL, path / SAVED
         self._record = self._saved / "run.json"
         self._settings, self._time_limit = dict(settings), time_limit
 

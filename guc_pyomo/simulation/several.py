@@ -42,7 +42,7 @@ def simulate_all(
     results = {}
     for k, name in enumerate(cases):
         outcome = outcomes.get(k, "The run was interrupted before this case began.")
-        results[name] = (
+        results[str(name)] = (
             outcome if isinstance(outcome, Result) else Result(status="no_solution", message=str(outcome))
         )
     return results

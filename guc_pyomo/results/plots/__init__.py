@@ -80,6 +80,24 @@ class Plots:
 
         return prices(self.result, ax)
 
+    def energy_by_month(self, ax: "Axes | None" = None) -> "Figure":
+        """The energy of each category, stacked by month."""
+        from .long_run import energy
+
+        return energy(self.result, ax)
+
+    def cost_by_month(self, ax: "Axes | None" = None) -> "Figure":
+        """A simulation's cost of each category, stacked by month."""
+        from .long_run import cost
+
+        return cost(self.result, ax)
+
+    def price_duration(self, ax: "Axes | None" = None) -> "Figure":
+        """For each price, the share of the time in which it is exceeded."""
+        from .long_run import price_duration
+
+        return price_duration(self.result, ax)
+
     def convergence(self) -> "Figure":
         """Bound, cost, gap, infeasibility and penalty by iteration."""
         from .progress import convergence

@@ -18,6 +18,8 @@ WIDTH = 9.0  # inches
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7a6bb0", "#8c6d31")
 ALARM, MUTED = "#c1121f", "#6b7280"
 MOST_NAMED_ROWS = 60
+_DATED_HOURS = 72
+"""A longer axis shows dates, where the case has them."""
 
 
 class Picture(Figure):
@@ -96,6 +98,14 @@ def period_axis(ax: Axes, result: Result, periods: pd.Index, ticks: int = 12) ->
     ax.set_xlim(periods[0] - 0.5, periods[-1] + 0.5)
     ax.xaxis.set_major_locator(MaxNLocator(ticks, integer=True, min_n_ticks=1, steps=[1, 2, 4, 6, 10]))
     ax.set_xlabel(f"Period ({result.period_hours:.3g} h)")
+    if "time" in result.buses and (periods[-1] - periods[0]) * result.period_hours > _DATED_HOURS:
+        times = pd.to_datetime(result.buses.groupby("period")["time"].first(), errors="coerce").dropna()
+        days = times[~times.dt.normalize().duplicated()]
+        days = days[~days.dt.strftime("%Y-%m").duplicated()] if len(days) > 90 else days
+        if len(days):
+            days = days.iloc[:: -(-len(days) // ticks)]
+            ax.set_xticks(days.index - 0.5, days.dt.strftime("%d %b"))
+            ax.set_xlabel("Date")
 
 
 def legend(ax: Axes, handles: list[Any] | None = None) -> None:

@@ -112,7 +112,8 @@ def congestion(result: Result, ax: Axes | None) -> Figure:
     if result.congestion.empty:
         return canvas.nothing("congestion", ax)
     price = binding_limits(result).pivot_table("price", "period", "name", "sum")
-    price = price.reindex(range(1, int(np.nanmax([result.buses["period"].max(), price.index.max()])) + 1))
+    periods = price.index.union(pd.Index(result.buses["period"].unique()))
+    price = price.reindex(range(int(periods.min()), int(periods.max()) + 1))
     shown = price[price.sum().sort_values(ascending=False, kind="stable").index[:_MOST_LIMITS]]
     title = "Congestion: the limits that bind"
     title += f", the {_MOST_LIMITS} dearest of {price.shape[1]:,}" * (shown.shape != price.shape)

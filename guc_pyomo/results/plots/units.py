@@ -31,7 +31,7 @@ def dispatch(result: Result, ax: Axes | None) -> Figure:
     load = result.buses.groupby("period")["load"].sum()
     span, top, bottom = canvas.edges(load.index), np.zeros(len(load)), np.zeros(len(load))
     above, below = [], []
-    for label, power, colour in _coloured(_fewer(layers_of(result))):
+    for label, power, colour in coloured(fewer(layers_of(result))):
         values = power.reindex(load.index, fill_value=0).to_numpy()
         style: dict[str, Any] = {"fill": True, "color": colour, "linewidth": 0, "label": canvas.plain(label)}
         if (values > _NOTICEABLE).any():
@@ -66,7 +66,7 @@ def layers_of(result: Result) -> list[Layer]:
     return [layer for layer in merged.values() if (layer.power.abs() > _NOTICEABLE).any()]
 
 
-def _fewer(layers: list[Layer]) -> list[Layer]:
+def fewer(layers: list[Layer]) -> list[Layer]:
     """The smallest categories become one, where there are too many to tell apart."""
     free = [layer for layer in layers if layer.colour is None and layer.power.min() > -_NOTICEABLE]
     small = sorted(free, key=lambda layer: layer.power.sum())[: max(0, len(layers) - _MOST_LAYERS + 1)]
@@ -77,7 +77,7 @@ def _fewer(layers: list[Layer]) -> list[Layer]:
     return [*(layer for layer in layers if layer.label not in labels), other]
 
 
-def _coloured(layers: list[Layer]) -> Iterator[Layer]:
+def coloured(layers: list[Layer]) -> Iterator[Layer]:
     """A well-known fuel gets its usual colour."""
     taken, spare = {layer.colour for layer in layers}, cycle(_SPARE)
     for layer in layers:

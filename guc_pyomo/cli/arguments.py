@@ -1,0 +1,83 @@
+"""The arguments that commands share, and what is done with them."""
+
+import json
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import guc_pyomo as guc
+from guc_pyomo.cli import terminal
+
+CASE_HELP = (
+    "A case folder or .xlsx workbook; a pglib-uc or UnitCommitment.jl .json or .json.gz; a MATPOWER .m file; "
+    "an RTS-GMLC folder; or a PyPSA .nc file or CSV folder."
+)
+METHOD_HELP = "auto, radar, mip, mip:SOLVER, thesis, or a maximiser for phase 1 such as level or bundle."
+CasePath = Annotated[Path, Argument(metavar="CASE", help=CASE_HELP)]
+CasePaths = Annotated[list[Path], Argument(metavar="CASE...", help=CASE_HELP)]
+ResultPath = Annotated[
+    Path, Argument(metavar="RESULT", help="A folder written by `guc solve` or `guc simulate`.")
+]
+First = Annotated[str | None, Option(metavar="PERIOD", help="Start at this period or time stamp.")]
+Last = Annotated[str | None, Option(metavar="PERIOD", help="End with this period, time stamp or whole day.")]
+Gap = Annotated[float, Option(help="Relative gap at which to stop: 0.001 is 0.1%.")]
+TimeLimit = Annotated[float | None, Option(help="Seconds for each whole solve.")]
+Jobs = Annotated[int | None, Option(min=1, help="Local processes; by default one for each core.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
+Out = Annotated[Path | None, Option(help="Folder for the result; several cases get a subfolder each.")]
+MethodName = Annotated[str, Option(help=METHOD_HELP)]
+MethodOptions = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A parameter of the method.")]
+Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
+
+
+def warn_of_percent(gap: float) -> None:
+    if gap >= 1:
+        terminal.say(f"Warning: --gap {gap:g} is {gap:.0%}; for {gap:g}%, give {gap / 100:g}", error=True)
+
+
+def read_window(path: Path, first: str | None, last: str | None) -> "guc.Case":
+    case = guc.read_case(path)
+    return case if first is None and last is None else case.window(first, last)
+
+
+def deliver(outcome: Any, folder: Path | None, label: str, write: bool = True) -> int:
+    if isinstance(outcome, Exception):
+        return terminal.failure(outcome, label)
+    terminal.summary(outcome, label)
+    if folder is not None:
+        try:
+            if write:
+                outcome.write(folder)
+        except (ValueError, OSError) as error:
+            return terminal.failure(error, label)
+        terminal.say(f"Written to {folder}")
+        if (page := folder / "report.html").exists():
+            terminal.say(f"Warning: {page} is older than this result; `guc report` renews it", error=True)
+    return int(outcome.cost is None)
+
+
+def method_options(pairs: list[str]) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for pair in pairs:
+        name, equals, text = pair.partition("=")
+        if not equals:
+            raise ValueError(f"--option takes NAME=VALUE, not {pair!r}")
+        options[name] = text
+        with suppress(ValueError):
+            options[name] = json.loads(text)
+    return options
+
+
+@contextmanager
+def executor_at(scheduler: str | None) -> Iterator[Executor | None]:
+    if scheduler is None:
+        yield None
+        return
+    from guc_pyomo.executors import dask_executor
+
+    with dask_executor(scheduler) as executor:
+        yield executor

@@ -1,0 +1,71 @@
+"""The `guc simulate` command."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+import guc_pyomo as guc
+from guc_pyomo.cli import terminal
+from guc_pyomo.cli.arguments import (
+    CasePaths,
+    First,
+    Gap,
+    Jobs,
+    Last,
+    MethodName,
+    MethodOptions,
+    Quiet,
+    Scheduler,
+    deliver,
+    executor_at,
+    method_options,
+    read_window,
+    warn_of_percent,
+)
+
+
+def simulate(
+    cases: CasePaths,
+    out: Annotated[Path, Option(help="Folder for the result; several cases get a subfolder each.")],
+    step: Annotated[float, Option(help="Hours that each window decides.")] = 24,
+    lookahead: Annotated[float, Option(help="Hours that it sees beyond those.")] = 24,
+    method: MethodName = "auto",
+    gap: Gap = 0.01,
+    time_limit: Annotated[float | None, Option(help="Seconds for each window's solve.")] = None,
+    first: First = None,
+    last: Last = None,
+    option: MethodOptions = None,
+    quiet: Quiet = False,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Solve a long horizon window by window. After Ctrl-C or a kill, the same command resumes."""
+    from guc_pyomo.batch import solve_all
+    from guc_pyomo.comparison import case_label, distinct
+    from guc_pyomo.methods import read_method
+    from guc_pyomo.results import ensure_writable
+    from guc_pyomo.simulation.saving import SAVED
+    from guc_pyomo.simulation.settings import Settings
+
+    chosen = read_method(method, method_options(option or []))
+    settings = vars(Settings(step, lookahead, gap, None, chosen, time_limit))
+    warn_of_percent(gap)
+    labels = [""] if len(cases) == 1 else distinct(map(case_label, cases))
+    tasks: dict[str, dict[str, Any]] = {}
+    codes = []
+    for path, label in zip(cases, labels, strict=True):
+        try:
+            ensure_writable(out / label)
+            own = {"case": read_window(path, first, last), "out": (out / label).absolute()}
+            tasks[label] = settings | own | {"progress": not quiet}
+        except (ValueError, OSError) as error:
+            codes.append(terminal.failure(error, label))
+    with executor_at(scheduler) as executor:
+        for position, outcome in solve_all(list(tasks.values()), executor, jobs, work=guc.simulate):
+            label = list(tasks)[position]
+            # A run writes its own folder, but a cluster's worker may have done so on another machine.
+            elsewhere = not (out / label / SAVED).exists()
+            codes.append(deliver(outcome, out / label, label, write=elsewhere))
+    raise typer.Exit(max(codes) if len(codes) == len(cases) else max([1, *codes]))

@@ -1,0 +1,82 @@
+"""A long result summed up: by month, and the week in which the system is tightest."""
+
+import numpy as np
+import pandas as pd
+
+from .periods import months
+from .result import Result
+
+WEEK = 168.0  # hours
+
+
+def stamps_of(result: Result) -> pd.DatetimeIndex | None:
+    if "time" not in result.buses or result.buses["time"].dtype.kind != "M":
+        return None
+    return pd.DatetimeIndex(result.buses.groupby("period")["time"].first())
+
+
+def by_month(result: Result, table: pd.DataFrame) -> pd.DataFrame:
+    """The sums of a table that is indexed by period, for every month of the result."""
+    stamps, periods = stamps_of(result), pd.Index(np.sort(result.buses["period"].unique()))
+    labels = months(stamps, len(periods), result.period_hours)
+    return table.reindex(periods).groupby(labels, sort=False).sum().rename_axis("month")
+
+
+def spread(frame: pd.DataFrame, key: str, column: str) -> pd.DataFrame:
+    """The sums of a column, with a row for each period and a column for each key."""
+    return frame.groupby(["period", key], sort=False)[column].sum().unstack(fill_value=0)
+
+
+def categories(result: Result, kind: str, names: pd.Series, default: str) -> pd.Series:
+    rows = result.limits[result.limits["kind"] == kind].set_index("name")
+    known = rows["category"].fillna("").to_dict() if "category" in rows else {}
+    return names.map({name: known.get(name) or default for name in names.unique()})
+
+
+def starts(result: Result) -> pd.DataFrame:
+    """By period and category, after period 1."""
+    thermal = result.thermal.sort_values("period", kind="stable")
+    started = (thermal.groupby("unit", sort=False)["on"].diff() > 0).astype(int)
+    rows = thermal.assign(start=started, category=categories(result, "thermal", thermal["unit"], "Thermal"))
+    return spread(rows, "category", "start")
+
+
+def renewable_power(result: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The MW available and the MW used, by period and category."""
+    used = spread(result.renewables, "unit", "power")
+    widest, changing = (t[t["kind"] == "renewable"] for t in (result.limits, result.period_limits))
+    available = spread(changing, "name", "upper").reindex_like(used).fillna(widest.set_index("name")["upper"])
+    groups = categories(result, "renewable", used.columns.to_series(), "Renewables")
+    return available.fillna(used).T.groupby(groups).sum().T, used.T.groupby(groups).sum().T
+
+
+def unmet(result: Result) -> pd.DataFrame:
+    """MW by period: shed load, each reserve's shortfall, and what else passed a limit at a price."""
+    buses = result.buses.groupby("period")
+    table = {"Shed load": buses["shed"].sum()}
+    for product, rows in result.shortfalls.groupby("product", sort=False):
+        table[f"Reserve {product}"] = rows.groupby("period")["shortfall"].sum()
+    if "surplus" in result.buses:
+        table["Surplus"] = buses["surplus"].sum()
+    if "overload" in result.lines:
+        table["Line overloads"] = result.lines.groupby("period")["overload"].sum()
+    return pd.DataFrame(table).fillna(0.0).sort_index()
+
+
+def hardest_week(result: Result) -> tuple[int, int, str]:
+    """Its first and last period, and what makes it the hardest. It starts a whole number of days in."""
+    load = result.buses.groupby("period")[["load", "shed"]].sum()
+    length, day = (max(1, round(hours / result.period_hours)) for hours in (WEEK, 24))
+    available = renewable_power(result)[0].sum(axis=1) if result.has("renewables") else 0.0
+    short = result.shortfalls.groupby("period")["shortfall"].sum().reindex(load.index, fill_value=0.0)
+    if load["shed"].max() > 1e-3:
+        mw, reason = load["shed"], "the most shed load"
+    elif short.max() > 1e-3:
+        mw, reason = short, "the largest reserve shortfall"
+    else:
+        mw, reason = load["load"] - available, "the highest load net of renewables"
+    sums = mw.rolling(length).sum().shift(1 - length).dropna().round(3)
+    sums = sums.iloc[[*range(0, len(sums), day), -1]]
+    tied = sums.index[sums == sums.max()]
+    first = int(tied[len(tied) // 2])
+    return first, first + length - 1, reason
