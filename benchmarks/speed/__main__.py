@@ -20,24 +20,26 @@ def main() -> None:
     parser.add_argument(
         "suites", nargs="*", metavar="SUITE", help=f"{', '.join(SUITES)}, or full; quick by default"
     )
-    parser.add_argument("--limit", type=float, default=300, help="seconds for each process")
+    parser.add_argument("--limit", type=float, help="seconds for each process, in place of its suite's")
+    parser.add_argument("--method", action="append", help="run only this one's jobs now; may be repeated")
     parser.add_argument("--out", type=Path, default=Path("benchmarks/out"))
     parser.add_argument(
-        "--data", type=Path, default=Path("../shared"), help="holds cases/ and reference/costs.csv"
+        "--data", type=Path, default=Path("../shared"), help="holds cases/, outside/ and reference/costs.csv"
     )
     arguments = parser.parse_args()
     names = list(SUITES)[1:] if arguments.suites == ["full"] else arguments.suites or ["quick"]
     if unknown := set(names) - set(SUITES):
         parser.error(f"there is no suite {', '.join(unknown)}")
 
-    places, file = Places(arguments.out / "cases", arguments.data / "cases"), arguments.out / "runs.jsonl"
+    places, file = Places(arguments.out.absolute() / "cases", arguments.data.absolute()), arguments.out / "runs.jsonl"
     places.scratch.mkdir(parents=True, exist_ok=True)
     runs = [json.loads(line) for line in file.read_text().splitlines()] if file.exists() else []
     done = {tuple(run[key] for key in KEY) for run in runs}
     compiled(wait=None)  # once for an installation, so not part of a solve
     for job in (job for name in names for job in SUITES[name](places)):
-        if tuple(getattr(job, key) for key in KEY) not in done:
-            runs.append(run := measure(job, arguments.limit))
+        is_wanted = job.path.exists() and job.method in (arguments.method or [job.method])
+        if is_wanted and tuple(getattr(job, key) for key in KEY) not in done:
+            runs.append(run := measure(job._replace(limit=arguments.limit or job.limit), places.scratch))
             with file.open("a") as lines:
                 print(json.dumps(run), file=lines)
             print(

@@ -1,9 +1,12 @@
 """Run one job as a process of its own, from reading the file to the written result."""
 
+import io
 import json
 import os
+import shutil
 import subprocess
 import sys
+import tarfile
 import threading
 import time
 from pathlib import Path
@@ -16,31 +19,18 @@ from benchmarks.speed.suites import Job
 
 OVERRUN = 30
 """Seconds past its limit at which a process is ended."""
-BOUND_PHASES = ("master", "dual")
+RELEASE_1 = "1550501"
+ROOT = Path(__file__).parents[2]
 
 
-def measure(job: Job, limit: float) -> dict[str, Any]:
-    with TemporaryDirectory() as scratch:
-        out = Path(scratch) / "out"
-        if job.method == "egret":
-            arguments = ["benchmarks.speed.peer", job.path, out, job.gap, limit]
-        else:
-            arguments = [
-                "guc_pyomo",
-                "solve",
-                job.path,
-                "--out",
-                out,
-                "--method",
-                job.method,
-                "--gap",
-                job.gap,
-            ]
-            arguments += ["--time-limit", limit, "--quiet"]
-        began = time.perf_counter()
-        with (Path(scratch) / "log").open("w+") as log:
-            process = subprocess.Popen([sys.executable, "-m", *map(str, arguments)], stdout=log, stderr=log)
-            timer = threading.Timer(limit + OVERRUN, process.kill)
+def measure(job: Job, scratch: Path) -> dict[str, Any]:
+    home = _release_1(scratch) if job.method == "release-1" else ROOT
+    with TemporaryDirectory() as folder:
+        out, began = Path(folder) / "out", time.perf_counter()
+        with (Path(folder) / "log").open("w+") as log:
+            command = [sys.executable, "-m", *map(str, _arguments(job, out))]
+            process = subprocess.Popen(command, stdout=log, stderr=log, cwd=home)
+            timer = threading.Timer(job.limit + OVERRUN, process.kill)
             timer.start()
             usage = os.wait4(process.pid, 0)[2]
             seconds = time.perf_counter() - began
@@ -49,22 +39,38 @@ def measure(job: Job, limit: float) -> dict[str, Any]:
             said = log.read()[-300:]
         row = job._asdict() | {"path": None, "seconds": seconds, "megabytes": usage.ru_maxrss / 1024}
         if not (out / "summary.json").exists():
-            return row | {
-                "status": "stopped" if seconds > limit else f"failed: {said}",
-                "cost": None,
-                "lower_bound": None,
-            }
+            status = "stopped" if seconds > job.limit else f"failed: {said}"
+            return row | {"status": status, "cost": None, "lower_bound": None}
         summary = json.loads((out / "summary.json").read_text())
-        row |= {key: summary[key] for key in ("status", "cost", "lower_bound")}
-        return row if job.method == "egret" else row | _parts(out, seconds, summary["seconds"])
+        row |= {key: summary.get(key) for key in ("status", "cost", "lower_bound", "message", "parse_seconds")}
+        row["seconds"] = summary.get("timed", seconds)
+        if job.method == "simulate":
+            shutil.copytree(out, scratch.parent / job.suite, dirs_exist_ok=True)
+        elif (out / "history.csv").exists():
+            found = pd.read_csv(out / "history.csv").dropna(subset="cost")["seconds"]
+            row["first_schedule"] = seconds - summary["seconds"] + found.min() if len(found) else None
+        return row
 
 
-def _parts(out: Path, whole: float, solve: float) -> dict[str, float]:
-    """Where the time went. The last part is the closing dispatch, the prices and the tables."""
-    history = pd.read_csv(out / "history.csv").query("phase != 'dispatch'")
-    if history.empty:
-        return {}
-    first, last = history["seconds"].iloc[[0, -1]]
-    bounded = max([first, *history.loc[history["phase"].isin(BOUND_PHASES), "seconds"]])
-    parts = (whole - solve, first, bounded - first, last - bounded, solve - last)
-    return dict(zip(("start and files", "set-up", "bound", "schedule", "finish"), parts, strict=True))
+def _arguments(job: Job, out: Path) -> list[object]:
+    if job.method == "egret":
+        return ["benchmarks.speed.peer", job.path, out, job.gap, job.limit, *job.hours]
+    if job.edit:
+        return ["benchmarks.speed.edits", job.path, out, job.gap, job.limit, job.method, job.edit]
+    common = [job.path, "--out", out, "--gap", job.gap, "--quiet"]
+    common += ["--first", job.hours[0], "--last", f"{job.hours[1]} 23:00"] if job.hours else []
+    if job.method == "simulate":
+        return ["guc_pyomo", "simulate", *common]
+    method = "auto" if job.method == "release-1" else job.method
+    return ["guc_pyomo", "solve", *common, "--method", method, "--time-limit", job.limit]
+
+
+def _release_1(scratch: Path) -> Path:
+    """Its source out of git, with its DP compiled by one solve."""
+    if not (home := scratch / "release-1").exists():
+        archive = subprocess.run(["git", "archive", RELEASE_1], cwd=ROOT, capture_output=True, check=True)
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(home, filter="data")
+        warm_up = "import guc_pyomo as guc; guc.solve(guc.example('thesis70'), gap=0.01)"
+        subprocess.run([sys.executable, "-c", warm_up], cwd=home, check=True)
+    return home

@@ -11,7 +11,7 @@ from packaging.requirements import Requirement
 from typer.testing import CliRunner
 
 import guc_pyomo as guc
-from guc_pyomo.algorithms.primal.dispatch import NONLINEAR
+from guc_pyomo.solvers.nonlinear.local import NONLINEAR
 from guc_pyomo.cli.commands import app
 from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.compiler import Compiler

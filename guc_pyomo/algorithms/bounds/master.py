@@ -17,6 +17,7 @@ from guc_pyomo.components.thermal.dp.layout import ON
 from guc_pyomo.errors import SolverError
 from guc_pyomo.problem.coupling import Coupling
 from guc_pyomo.problem.subproblems import Answers
+from guc_pyomo.solvers.convex import Interior
 from guc_pyomo.solvers.highs import DUAL, PRIMAL, Highs
 from guc_pyomo.solvers.program import Rows, Solution
 
@@ -39,6 +40,8 @@ class Master:
         self.value = -inf
         """The dual function at `prices`."""
         self._columns = Columns(run.problem, run.units.solve(-run.problem.multiplier(prices)), groups)
+        self._room = inf
+        """The gap at the last reduced-cost tightening."""
         self._build()
 
     def _build(self) -> None:
@@ -111,6 +114,7 @@ class Master:
                 return
             self._drop_idle()
             self.add(answers, better)
+            self._narrow_boxes(solution.duals, value)
 
     def add(self, answers: Answers, which: np.ndarray | None = None) -> None:
         """A column for each of these groups."""
@@ -183,6 +187,16 @@ class Master:
             self._lp.add_rows(cuts)
             missed |= cuts.excess(solution.x).sum() * self._typical > 4 * slack
         return missed
+
+    def _narrow_boxes(self, duals: np.ndarray, value: float) -> None:
+        """Whenever the gap has fallen to a third, it rules out more of the nonlinear terms' ranges."""
+        run, owner, room = self._run, self._problem.owner, self._run.ledger.cost - value
+        if run.envelope.terms and isinstance(self._lp, Interior) and room < min(self._room / 3, 0.01 * abs(value)):
+            program, self._room = self._lp.program, room
+            duals = np.pad(duals, (0, program.rows.size - len(duals)))
+            slopes = (program.cost - duals @ program.rows.matrix) * (program.square == 0)
+            run.envelope.narrow(slopes[: len(owner)] * (owner < 0), room + run.ledger.allowed(value) / 100)
+            self._build()
 
     def _trade_in(self, rows: np.ndarray, sizes: np.ndarray) -> None:
         count = 2 * len(rows)

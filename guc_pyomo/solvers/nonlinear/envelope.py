@@ -52,9 +52,25 @@ class Envelope:
         part = copy(self)
         part.lower, part.upper, part.cuts = self.lower.copy(), self.upper.copy(), list(self.cuts)
         part.lower[column], part.upper[column] = lower, upper
-        if not propagate(self._program, self._program.rows, part.lower, part.upper):
+        if not part._propagate():
             part.cuts.append(Rows.of([(np.zeros(1, int), 0.0)], -inf, -1.0))  # 0 <= -1
         return part
+
+    def narrow(self, reduced_costs: np.ndarray, room: float) -> None:
+        """Reduced-cost tightening. `room` is the incumbent's cost less the bound that these costs belong to.
+
+        No schedule as good as the incumbent has a column further from its cheaper end than room / its reduced
+        cost. From here on, the relaxation holds for those schedules only, which is enough for a bound.
+        """
+        width = len(reduced_costs)
+        slope, lower, upper = reduced_costs[:width], self.lower[:width].copy(), self.upper[:width].copy()
+        with np.errstate(divide="ignore", invalid="ignore"):
+            self.upper[:width] = np.where(slope > 0, np.fmin(upper, lower + room / slope), upper)
+            self.lower[:width] = np.where(slope < 0, np.fmax(lower, upper + room / slope), lower)
+        self._propagate()
+
+    def _propagate(self) -> bool:
+        return propagate(self._program, self._program.rows, self.lower, self.upper)
 
     def _box(self, terms: Terms) -> tuple[np.ndarray, np.ndarray]:
         return self.lower[terms.arguments], self.upper[terms.arguments]
