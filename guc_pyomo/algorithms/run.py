@@ -19,7 +19,7 @@ from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.convex import Interior, simplex
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.nonlinear.envelope import Envelope
-from guc_pyomo.solvers.program import Program
+from guc_pyomo.solvers.program import Program, Rows
 
 log = logging.getLogger("guc_pyomo")
 
@@ -52,6 +52,8 @@ class Run:
         """The best that has been found, or where to start."""
         self.guess: np.ndarray | None = None
         """The system's columns in some relaxation's solution: a start for a nonlinear dispatch."""
+        self.cuts = Rows.stack([], 0)
+        """Rows that every schedule meets, for the MIPs."""
         self.dispatched: dict[bytes, bool] = {}
         """Whether each commitment that has been tried gave a schedule."""
 

@@ -44,8 +44,8 @@ class Auto(Settings):
     """A larger model is branched on counts of units before any wider MIP."""
     widen_from: int = 100
     """A larger model gets ever wider MIPs before the whole one."""
-    narrow_from: int = 200
-    """With more units, a small MIP keeps the settled ones near their power, or it would mostly dispatch them."""
+    cut_rounds: int = 12
+    """The most rounds of capacity cuts before any branching."""
     most_blocks: int = 8
     """With more units that need a MIP block, the LP relaxation of the whole model comes first."""
     work: int = 100
@@ -69,24 +69,18 @@ class Auto(Settings):
             if ledger.reached:
                 return
         master = self._master(run, prices)
-        master.converge(
-            min(run.gap / 20, 2e-4),
-            iterations=30 if run.problem.mip_units and size <= self.seed_from else 300,
-        )
+        few = 30 if run.problem.mip_units and size <= self.seed_from else 300
+        master.converge(min(run.gap / 20, 2e-4), iterations=few)
+        if not ledger.reached:
+            Neighbourhoods(run, master, self.work).round(master.mix())
+        is_gap_real = self._cut(run, master)
         if ledger.reached:
             return
-        search = Neighbourhoods(run, master, self.narrow_from, self.work)
-        search.settle(search.root)
-        # Quadratic costs make each node slow, unless the fleet is large enough to make a MIP slower still.
-        is_curved = (
-            run.problem.series(run.problem.system.square).any() and len(run.problem.on_dp) <= self.narrow_from
-        )
-        if (
-            not ledger.reached
-            and size > self.branch_from
-            and master.can_branch
-            and not (is_curved or run.problem.system.terms)
-        ):
+        search = Neighbourhoods(run, master, self.work)
+        can_branch = size > self.branch_from and master.can_branch and not run.problem.system.terms
+        # Where cuts move the bound, a few large units decide the cost, and the tree settles those sooner.
+        (search.round if is_gap_real and can_branch else search.settle)(search.root)
+        if can_branch and not ledger.reached:
             tree = Tree(run, master, search.settle)
             tree.plunge()
             tree.search()
@@ -94,6 +88,16 @@ class Auto(Settings):
             search.widen()
         if not ledger.reached:
             search.close()
+
+    def _cut(self, run: Run, master: Master) -> bool:
+        """Rounds of cuts, while they raise the bound. True if by a good part of the gap that was asked for."""
+        first, allowed = master.value, run.ledger.allowed(master.value)
+        for count in range(0 if run.problem.mip_units else self.cut_rounds):
+            before = master.value
+            if not master.cut(min(run.gap / 20, 2e-4)) or (count and master.value - before < 0.02 * allowed):
+                break
+        run.cuts = master.priced_cuts()
+        return master.value - first > 0.25 * allowed
 
     def _master(self, run: Run, prices: np.ndarray) -> Master:
         """Radar steps cost one DP pass each, and their last schedules are nearly all that the master needs."""

@@ -143,6 +143,12 @@ class Problem:
         lower[self.dormant], upper[self.dormant] = -inf, inf
         return program.replace(rows=Rows(matrix, lower, upper))
 
+    def valid(self, cuts: Rows) -> Rows:
+        """The cuts, with no limit on those that count on a column which has since been retired."""
+        cuts, retired = Rows.stack([cuts], self.system.width), self.system.upper == 0
+        retired[: len(self.owner)] = False
+        return cuts._replace(lower=np.where(abs(cuts.matrix) @ retired > 0, -inf, cuts.lower))
+
     def without_units(self, program: Program) -> Program:
         """The system's side of such a program: the units' columns are held at zero."""
         return self.awake(program).fixed(np.flatnonzero(self.owner != SYSTEM), 0.0)

@@ -114,5 +114,8 @@ def _values(problem: Problem, result: Result) -> list[tuple[Any, float]]:
     short = {tuple(key): mw for *key, mw in result.shortfalls[["product", "period", "shortfall"]].to_numpy()}
     for variables, given in ((model.reserves.award, awards), (model.reserves.shortfall, short)):
         pairs += [(variable, given.get(index, 0.0)) for index, variable in variables.items()]
+    for (product, k, t), variable in model.reserves.pooled.items():
+        devices = [member[1:] for member in model.reserves.pool_members if member[0] == k]
+        pairs.append((variable, sum(awards.get((product, *device, t), 0.0) for device in devices)))
     pairs.append((model.reserves.nothing, 0.0))
     return [(variable, number) for variable, number in pairs if variable.is_variable_type()]

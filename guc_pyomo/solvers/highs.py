@@ -11,7 +11,7 @@ from scipy import sparse
 from guc_pyomo.errors import SolverError
 from guc_pyomo.solvers.certificates import dual_bound, proves_infeasible
 from guc_pyomo.solvers.clock import Clock
-from guc_pyomo.solvers.highs_thread import Listener, run_highs
+from guc_pyomo.solvers.highs_thread import Listener, run_briefly, run_highs
 from guc_pyomo.solvers.program import NO_SWITCH, Program, Rows, Solution, Status
 
 TOLERANCE = 1e-7
@@ -79,7 +79,7 @@ class Highs:
             raise SolverError(
                 "HiGHS refused the model: a coefficient or a limit is too large or not a number"
             )
-        self._values = np.zeros(self._own)
+        self._values, self._is_warm = np.zeros(self._own), False
         self.added, self.added_costs = np.zeros((2, 0))
         """The values and the reduced costs of the added columns in the last solution."""
 
@@ -100,15 +100,15 @@ class Highs:
             self.mixed = mixed
             self._highs.changeColsIntegrality(len(columns), columns, np.full(len(columns), mixed, np.uint8))
 
-    def add_rows(self, rows: Rows) -> None:
-        self._add_rows(self._reduction.rows(rows))
+    def add_rows(self, rows: Rows, added: np.ndarray | None = None) -> np.ndarray:
+        """With these [row, column] entries in the added columns, if any. Returns the rows' numbers."""
+        self._add_rows(self._reduction.rows(rows), added)
+        return np.arange(self._lp.rows.size - rows.size, self._lp.rows.size)
 
-    def _add_rows(self, rows: Rows) -> None:
-        m, self._lp = rows.matrix, self._lp.with_rows(rows)
+    def _add_rows(self, rows: Rows, added: np.ndarray | None = None) -> None:
+        m, self._lp = Rows.stack([rows], self._own).matrix, self._lp.with_rows(rows)
+        m = m if added is None else sparse.hstack([m, sparse.csr_array(added * (np.abs(added) > 1e-9))], "csr")
         self._highs.addRows(rows.size, rows.lower, rows.upper, m.nnz, m.indptr[:-1], m.indices, m.data)
-
-    def fix(self, column: int, value: float) -> None:
-        self._highs.changeColBounds(self._reduction.position[column], value, value)
 
     def _price(self, cost: np.ndarray) -> None:
         program = self.program = self.program.replace(cost=cost)
@@ -131,13 +131,6 @@ class Highs:
 
     def price_added(self, which: np.ndarray, cost: np.ndarray) -> None:
         self._highs.changeColsCost(len(which), which + self._own, self._scale * cost)
-
-    def add_row_of_added(self, weights: np.ndarray) -> int:
-        """An unlimited row over the added columns. Returns its number."""
-        which = np.flatnonzero(weights)
-        self._highs.addRow(-inf, inf, len(which), which + self._own, weights[which].astype(float))
-        self._lp = self._lp.with_rows(Rows(sparse.csr_array((1, 0)), np.array([-inf]), np.array([inf])))
-        return self._lp.rows.size - 1
 
     def limit_rows(self, which: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         """For rows that hold added columns only."""
@@ -225,7 +218,8 @@ class Highs:
                 self._highs.clearSolver()
             before = {name: self._highs.getOptionValue(name)[1] for name in options}
             self.set_options(**options)
-            if not run_highs(self._highs, self.mixed, clock, listener and listen):
+            is_done = self._is_warm and not (options or self.mixed) and run_briefly(self._highs)
+            if not is_done and not run_highs(self._highs, self.mixed, clock, listener and listen):
                 return Solution(Status.UNFINISHED)
             self.set_options(**before)
             status = _STATUS.get(self._highs.getModelStatus())
@@ -277,7 +271,7 @@ class Highs:
         self._values, self.added = values[: self._own], values[self._own :]
         if len(self.added):
             self.added_costs = np.array(solution.col_dual)[self._own :] / self._scale
-        duals = None
+        duals, self._is_warm = None, not self.mixed
         if not self.mixed:
             bound, duals = dual_bound(self._lp, np.array(solution.row_dual) / self._scale)
         return Solution(status, self._reduction.restore(values), duals, value, bound)

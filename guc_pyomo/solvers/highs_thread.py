@@ -3,6 +3,7 @@
 import queue
 import threading
 from collections.abc import Callable
+from math import inf
 from typing import Any
 
 import highspy
@@ -14,8 +15,28 @@ POLL = 0.02
 GRACE = 1.0
 """Seconds that HiGHS gets to notice a stop. Parts of its search do not look, and are left behind."""
 
+BRIEF = 2e8
+"""Simplex iterations x nonzeros that take no noticeable time."""
+
 Listener = Callable[[np.ndarray | None, float], bool]
 """Told of a MIP's new solution, if any, and its bound. A true return stops the solve."""
+
+
+def run_briefly(highs: Any) -> bool:
+    """Try an LP that has a basis on this thread: most need so few pivots that another would double their time."""
+    name = "simplex_iteration_limit"
+    limit, usual = int(BRIEF / (highs.getNumNz() + 1)), highs.getOptionValue(name)[1]
+    highs.setOptionValue(name, min(limit, usual))
+    highs.setOptionValue("time_limit", inf)
+    highs.run()
+    _reset_scheduler()
+    highs.setOptionValue(name, usual)
+    return bool(highs.getModelStatus() != highspy.HighsModelStatus.kIterationLimit)
+
+
+def _reset_scheduler() -> None:
+    """As in highspy's own threaded solve: ending a thread with a live scheduler hangs on Windows."""
+    getattr(highspy.Highs, "resetThreadScheduler", highspy.Highs.resetGlobalScheduler)(False)
 
 
 def run_highs(highs: Any, mixed: bool, clock: Clock, listener: Listener | None) -> bool:
@@ -35,8 +56,7 @@ def run_highs(highs: Any, mixed: bool, clock: Clock, listener: Listener | None) 
     def work() -> None:
         try:
             highs.run()
-            # As in highspy's own threaded solve: ending the thread with a live scheduler hangs on Windows.
-            getattr(highspy.Highs, "resetThreadScheduler", highspy.Highs.resetGlobalScheduler)(False)
+            _reset_scheduler()
         finally:
             events.put(None)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from guc_pyomo.components.thermal.dp.layout import ON, POWER
+from guc_pyomo.components.thermal.dp.layout import ON, POWER, START, STOP
 from guc_pyomo.problem.merit import offers
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.subproblems import Answers
@@ -44,7 +44,7 @@ class Columns:
         self._group_of, self._place_of = np.zeros((2, len(order)), int)
         self._place_of[order], self._group_of[order] = np.divmod(np.arange(len(order)), max(self.groups, 1))
         used = np.bincount(problem.unit_entries.indices, minlength=len(problem.owner)) > 0
-        problem.series(used)[:, [POWER, ON]] = True
+        problem.series(used)[:, [POWER, ON, START, STOP]] = True
         kept = np.flatnonzero(used)
         self._kept = kept[np.argsort(self._group_of[problem.owner[kept]], kind="stable")]
         self._kept_group = self._group_of[problem.owner[self._kept]]
@@ -57,12 +57,11 @@ class Columns:
     def by_group(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self._group_of, values, self.groups)
 
-    def add(self, answers: Answers, which: np.ndarray) -> int:
-        """The schedules of these groups, given in order. Returns how many they are."""
-        change = (answers.x - self.base.x)[self._kept]
-        some = np.flatnonzero(
-            (np.abs(change) > 1e-9) & np.isin(np.arange(self.groups), which)[self._kept_group]
-        )
+    def add(self, answers: Answers, which: np.ndarray) -> sparse.csr_array:
+        """The schedules of these groups, given in order. Returns their changes."""
+        change, is_wanted = (answers.x - self.base.x)[self._kept], np.zeros(self.groups, bool)
+        is_wanted[which] = True
+        some = np.flatnonzero((np.abs(change) > 1e-9) & is_wanted[self._kept_group])
         starts = np.r_[np.searchsorted(self._kept_group[some], which), len(some)]
         new = sparse.csr_array((change[some], self._kept[some], starts), (len(which), self.changes.shape[1]))
         self.changes = sparse.vstack([self.changes, new], "csr")
@@ -70,8 +69,8 @@ class Columns:
             np.r_[self.group, which],
             np.r_[self.costs, self.by_group(answers.costs)[which]],
         )
-        self.idle, self.weights = np.pad(self.idle, (0, len(which))), np.pad(self.weights, (0, len(which)))
-        return len(which)
+        self.idle, self.weights = np.append(self.idle, 0 * which), np.append(self.weights, 0 * which)
+        return new
 
     def keep(self, which: np.ndarray) -> None:
         self.changes, self.group, self.idle = self.changes[which], self.group[which], self.idle[which]
@@ -79,7 +78,8 @@ class Columns:
 
     def point(self) -> np.ndarray:
         """The weighted sum, in the columns that some row uses."""
-        return np.asarray(self.base.x + self.weights @ self.changes)
+        used = np.flatnonzero(self.weights)
+        return np.asarray(self.base.x + self.weights[used] @ self.changes[used])
 
     def mix(self, prices: np.ndarray) -> Mix:
         problem, used = self._problem, np.flatnonzero(self.weights > 1e-7)

@@ -138,7 +138,8 @@ class Tree:
     def _solve(self, parent: Node, limits: Limits) -> Node:
         run, master = self._run, self._master
         master.restart(parent.mix.prices, limits)
-        master.converge(run.gap * 0.1, run.ledger.target)
+        master.converge(run.gap / 10)
+        master.cut(run.gap / 10)
         return Node(max(master.value, parent.bound), next(self._numbers), limits, master.mix())
 
 

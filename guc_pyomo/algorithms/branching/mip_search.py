@@ -8,11 +8,10 @@ import numpy as np
 
 from guc_pyomo.algorithms.primal.dispatch import dispatch, dispatch_once
 from guc_pyomo.algorithms.run import Run
-from guc_pyomo.components.thermal.dp.layout import ON, POWER
+from guc_pyomo.components.thermal.dp.layout import POWER
 from guc_pyomo.errors import Infeasible, ModelError
 from guc_pyomo.problem.assembly import PowerRange, assemble
 from guc_pyomo.solvers.convex import is_huge, solve_convex
-from guc_pyomo.solvers.diving import dive
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.nonlinear.envelope import Envelope
 from guc_pyomo.solvers.nonlinear.linearisation import linearised
@@ -65,6 +64,8 @@ class MipSearch:
     def _assemble(self) -> None:
         self._problem = self.run.problem
         self._program = assemble(self._problem, self.run.clock, self.states, self.power)
+        if self.run.cuts.size:
+            self._program = self._program.with_rows(self._problem.valid(self.run.cuts))
 
     def _relaxation(self) -> Program:
         if self._problem is not self.run.problem:
@@ -104,13 +105,6 @@ class MipSearch:
                 solution.x[: self._problem.system.width], solution.duals
             ):
                 return solution.x
-
-    def dive(self) -> None:
-        """Try for a schedule from the LP alone."""
-        highs = self._with_tangents(Highs(self._relaxation()), self.run.gap)
-        if (x := dive(highs, self._problem.columns[:, ON].ravel(), self.run.clock)) is not None:
-            self._use(x, exact=False)
-        self.run.record(self.phase)
 
     def _solve(self, rounds: int, suggested: Mapping[str, object], options: dict[str, object]) -> None:
         run, ledger, envelope = self.run, self.run.ledger, self.envelope or self.run.envelope

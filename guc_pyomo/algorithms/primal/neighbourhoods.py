@@ -10,26 +10,27 @@ from guc_pyomo.algorithms.bounds.master import Master
 from guc_pyomo.algorithms.branching.mip_search import HEURISTIC, MipSearch
 from guc_pyomo.algorithms.primal.repair import try_commitment
 from guc_pyomo.algorithms.run import Run
-from guc_pyomo.components.thermal.dp.layout import FREE, POWER
+from guc_pyomo.components.thermal.dp.layout import FREE, ON, POWER
 from guc_pyomo.problem.assembly import PowerRange
 
 PRICE_SWING = 0.05
 """A settled unit keeps the range of power that it would choose at prices this much lower or higher."""
 
+RELUCTANCE = 0.3
+"""In typical prices for each MW of a unit: what keeps it off where rounding does not need it."""
+
+MERGED = 300
+"""The most free unit-periods with which a small MIP takes in the incumbent too."""
+
 GROWTH = 2.5
 
 
 class Neighbourhoods:
-    def __init__(self, run: Run, master: Master, narrow_from: int, work: int) -> None:
-        """In a fleet of more than `narrow_from`, settled units keep near their power. `work` is a MIP's budget."""
+    def __init__(self, run: Run, master: Master, work: int) -> None:
+        """Round the master's present solution. `work` is each small MIP's budget."""
         self._run, self._master, self._work = run, master, work
-        self._value, self.root, self._multiplier = (
-            master.value,
-            master.mix(),
-            master.multiplier(master.prices),
-        )
-        self._is_curved = bool(run.problem.series(run.problem.system.square).any())
-        self._is_large = len(run.problem.on_dp) > narrow_from
+        self._value, self.root = master.value, master.mix()
+        self._multiplier = master.multiplier(master.prices)
 
     def settle(self, mix: Mix) -> None:
         self.round(mix)
@@ -37,13 +38,14 @@ class Neighbourhoods:
             self._search(mix, mix.fractional)
 
     def round(self, mix: Mix) -> None:
-        """Without a MIP: keep each unit on wherever enough of it is."""
-        run, multiplier = self._run, self._master.multiplier(mix.prices)
-        others = np.where(mix.fractional.any(axis=1), FREE, 0)[:, None]
-        for enough in (0.3, 0.02):
-            answers = run.units.solve(
-                -multiplier, states=np.where((mix.shares > enough) | mix.heaviest, 1, others)
-            )
+        """Without a MIP. Each period keeps just its committed capacity or, if that fails, ever more."""
+        run, problem, multiplier = self._run, self._run.problem, self._master.multiplier(mix.prices)
+        p_max, others = problem.fleet.table("p_max"), np.where(mix.fractional.any(axis=1), FREE, 0)[:, None]
+        reluctant = multiplier.copy()
+        problem.series(reluctant)[:, ON] -= RELUCTANCE * problem.system.price * p_max
+        generous = (((mix.shares > enough) | mix.heaviest, multiplier) for enough in (0.3, 0.02))
+        for held, earnings in ((_keeping_capacity(mix, p_max), reluctant), *generous):
+            answers = run.units.solve(-earnings, states=np.where(held, 1, others))
             if np.isfinite(answers.bounds).all() and try_commitment(run, answers.x, "rounding"):
                 run.record("rounding")
                 return
@@ -67,9 +69,10 @@ class Neighbourhoods:
 
     def _search(self, mix: Mix, free: np.ndarray) -> None:
         run, ledger, before = self._run, self._run.ledger, self._run.ledger.cost
-        if ledger.incumbent is not None and not self._is_large:
+        if ledger.incumbent is not None:
             # As in RINS. Far-apart periods hardly interact, so a MIP can take the better of two schedules in each.
-            free = free | (run.problem.commitment(ledger.incumbent.x) != mix.rounded)
+            both = free | (run.problem.commitment(ledger.incumbent.x) != mix.rounded)
+            free = both if both.sum() <= MERGED else free
         states = np.where(free, FREE, mix.rounded)
 
         def should_stop(bound: float, work: int) -> bool:
@@ -79,12 +82,8 @@ class Neighbourhoods:
                 bound - ledger.allowed(bound) > ledger.bound and ledger.cost - bound < ledger.allowed(bound)
             )
 
-        power = self._power_range(mix, states) if self._is_large or self._is_curved else None
-        search = MipSearch(run, "recovery", states, power, gap=run.gap / 4, should_stop=should_stop)
-        if self._is_curved or run.has_large_system:
-            search.dive()
-        if not ledger.reached:
-            search.solve(2, HEURISTIC)
+        power = self._power_range(mix, states)
+        MipSearch(run, "recovery", states, power, gap=run.gap / 4, should_stop=should_stop).solve(2, HEURISTIC)
 
     def _power_range(self, mix: Mix, states: np.ndarray) -> PowerRange:
         run, problem, low, high = self._run, self._run.problem, mix.low, mix.high
@@ -122,3 +121,10 @@ class Neighbourhoods:
         MipSearch(
             self._run, "mip", np.where(held, preferred, FREE), excluded=value + regrets[held].min(initial=inf)
         ).solve()
+
+
+def _keeping_capacity(mix: Mix, p_max: np.ndarray) -> np.ndarray:
+    """[unit, period]: on, for the fractional units that are most on, until they have the capacity of them all."""
+    size, order = p_max * mix.fractional, np.argsort(-mix.shares, axis=0, kind="stable")
+    ahead = np.take_along_axis(np.take_along_axis(size, order, 0).cumsum(axis=0), order.argsort(axis=0), 0) - size
+    return np.where(mix.fractional, ahead < (size * mix.shares).sum(axis=0), mix.rounded == 1)

@@ -75,10 +75,10 @@ class Topology:
     @cached_property
     def secured(self) -> list[tuple[int, np.ndarray]]:
         """The contingencies that trip any line and split no island: each one's number, and those lines."""
-        import networkx as nx
-
         if not self._outages:
             return []
+        import networkx as nx
+
         graph = nx.MultiGraph(self._ends[:, self.in_service].T.tolist())
         bridges, islands, secured = set(map(frozenset, nx.bridges(graph))), self.island.max(), []
         for c, lines in enumerate(self._outages):

@@ -61,18 +61,16 @@ def _add_awards(
 ) -> dict[tuple[str, int], list[Any]]:
     """What each device gives to each product: its one limit itself where that will do, or else a variable."""
     given: dict[tuple[str, str, str], list[Any]] = {}
-    shared = []
+    shared, alike = [], defaultdict[tuple[str, ...], dict[tuple[str, str], list[Any]]](dict)
     for table, device, direction, limits in offers:
-        keys = [
-            (p.name, table, device)
-            for p in products
-            if p.direction == direction and p.provides(table, device)
-        ]
-        caps = [list(limits(t)) for t in periods] if keys else []
-        if len(keys) == 1 and all(len(cap) == 1 for cap in caps):
-            given[keys[0]] = [cap[0] for cap in caps]
-        elif keys:
-            shared.append((table, device, direction, keys, caps))
+        names = tuple(p.name for p in products if p.direction == direction and p.provides(table, device))
+        caps = [list(limits(t)) for t in periods] if names else []
+        if any(len(cap) != 1 for cap in caps):
+            shared.append((table, device, direction, [(name, table, device) for name in names], caps))
+        elif len(names) == 1:
+            given[names[0], table, device] = [cap[0] for cap in caps]
+        elif names:
+            alike[names][table, device] = [cap[0] for cap in caps]
 
     block.awarded = Set(dimen=3, initialize=[key for *_, keys, _ in shared for key in keys])
     block.award = Var(block.awarded, periods, within=NonNegativeReals)
@@ -95,4 +93,27 @@ def _add_awards(
     for (product, _, _), amounts in given.items():
         for t, amount in enumerate(amounts, start=1):
             by_product[product, t].append(amount)
+    _add_pools(block, periods, alike)
+    for (product, _, t), amount in block.pooled.items():
+        by_product[product, t].append(amount)
     return by_product
+
+
+def _add_pools(
+    block: BlockData, periods: RangeSet, alike: Mapping[tuple[str, ...], Mapping[tuple[str, str], list[Any]]]
+) -> None:
+    """Devices that have one limit each and serve the same products are one provider, with the sum of them.
+
+    That is exact, and spares the solvers every way of sharing the same awards among them.
+    """
+    pools = dict(enumerate(alike.items(), start=1))
+    block.pool_products = Set(dimen=2, initialize=[(p, k) for k, (names, _) in pools.items() for p in names])
+    rooms = {(k, *device): caps for k, (_, devices) in pools.items() for device, caps in devices.items()}
+    block.pool_members = Set(dimen=3, initialize=list(rooms))
+    block.room = Expression(block.pool_members, periods, rule=lambda _, *key: rooms[key[:3]][key[3] - 1])
+    block.pooled = Var(block.pool_products, periods, within=NonNegativeReals)
+
+    @block.Constraint(list(pools), periods)
+    def within_pool(b: BlockData, k: int, t: int) -> Any:
+        names, devices = pools[k]
+        return sum(b.pooled[name, k, t] for name in names) <= sum(b.room[k, *key, t] for key in devices)

@@ -136,6 +136,9 @@ class Reserves(Component):
         if len(block.offers):
             keys += block.offers
             amounts.append(solution.evaluate(block.given).reshape(-1, periods))
+        for key, amount in _shared_out(block, solution, periods):
+            keys.append(key)
+            amounts.append(amount)
         tables = {
             "reserve_awards": _positive_rows(
                 ("product", "table", "device"), keys, "reserve", np.vstack(amounts)
@@ -169,6 +172,18 @@ def _unit_awards(model: Any, product: Product, has_own_variables: bool) -> list[
         return [[unit.award[product.name, t] for unit in units] for t in model.periods]
     reserves = [unit.component(f"reserve_{product.name}") for unit in units]
     return [[reserve[t] for reserve in reserves] for t in model.periods]
+
+
+def _shared_out(block: Any, solution: Solution, periods: int) -> Iterator[tuple[tuple[str, ...], np.ndarray]]:
+    """A pool's awards go to its devices in proportion to their room."""
+    if len(block.pooled):
+        rooms, members = solution.evaluate(block.room).reshape(-1, periods).clip(0), list(block.pool_members)
+        pool = np.array([k for k, *_ in members])
+        awards = solution.evaluate(block.pooled).reshape(-1, periods)
+        for (product, k), award in zip(block.pool_products, awards, strict=True):
+            share = award / np.maximum(rooms[pool == k].sum(axis=0), 1e-12)
+            for i in np.flatnonzero(pool == k):
+                yield (product, *members[i][1:]), np.minimum(share, 1.0) * rooms[i]
 
 
 def _positive_rows(

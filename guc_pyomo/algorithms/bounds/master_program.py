@@ -1,0 +1,124 @@
+"""The master's LP: the system, a convex combination of schedules for each unit, and trade in each priced row."""
+
+from math import inf
+
+import numpy as np
+from scipy import sparse
+
+from guc_pyomo.algorithms.bounds.columns import Columns
+from guc_pyomo.algorithms.engine import optimum
+from guc_pyomo.algorithms.run import Run
+from guc_pyomo.errors import SolverError
+from guc_pyomo.problem.problem import SYSTEM
+from guc_pyomo.solvers.highs import DUAL, PRIMAL, Highs
+from guc_pyomo.solvers.program import Rows, Solution
+
+
+class MasterProgram:
+    """Its priced rows are the linking rows and the master's own, counts and cuts, in the order that they came."""
+
+    def __init__(self, run: Run, columns: Columns) -> None:
+        self._run, self._columns, self.problem = run, columns, run.problem
+        self._link = sparse.csr_array((0, len(run.problem.owner)))
+        self.rows, self.sizes, self.is_own = np.zeros(0, int), np.zeros(0), np.zeros(0, bool)
+        """For each priced row: its place in the LP, how much of it a MW makes, and whether it is our own."""
+        self.own = Rows.stack([], 0)
+        self.build()
+
+    def build(self) -> None:
+        """Afresh, with the run's present rows."""
+        problem = self.problem = self._run.problem
+        columns, new = self._columns, slice(int((~self.is_own).sum()), None)
+        self._price(problem.link[new], problem.linking[new], problem.row_size[new], is_own=False)
+        program = problem.without_units(self._run.envelope.relax(problem.system))
+        self.rows[self.is_own], self.own = program.rows.size + np.arange(self.own.size), problem.valid(self.own)
+        program = program.with_rows(self.own)
+        given = np.zeros(program.rows.size)
+        given[self.rows] = self._link @ columns.base.x
+        program = program.replace(
+            rows=Rows(program.rows.matrix, program.rows.lower - given, program.rows.upper - given)
+        )
+        self.convexity, ones = program.rows.size + np.arange(columns.groups), np.ones(columns.groups)
+        program = program.with_rows(Rows(sparse.csr_array((len(ones), 0)), ones, ones))
+        self.solver = self._run.convex_solver(program, simplex_strategy=PRIMAL)
+        self._is_trade = np.zeros(0, bool)
+        self._trade_in(self.rows)
+        self.enter(columns.changes)
+
+    def _price(self, link: sparse.csr_array, rows: np.ndarray, sizes: np.ndarray, is_own: bool) -> None:
+        self._link = sparse.vstack([self._link, link], "csr")
+        self._by_column = sparse.csr_array(self._link.T)
+        self.rows, self.sizes = np.r_[self.rows, rows], np.r_[self.sizes, sizes]
+        self.is_own = np.r_[self.is_own, np.full(len(rows), is_own)]
+
+    def multiplier(self, prices: np.ndarray) -> np.ndarray:
+        return np.asarray(self._by_column @ self.padded(prices))
+
+    def padded(self, prices: np.ndarray) -> np.ndarray:
+        return np.concatenate([prices, np.zeros(len(self.rows) - len(prices))])
+
+    def add_rows(self, rows: Rows, sizes: np.ndarray) -> None:
+        """More of the master's own, over the columns that the LP has."""
+        owner, columns, width = self.problem.owner, self._columns, self.problem.system.width
+        rows, self.own = Rows.stack([rows], width), Rows.stack([self.own, rows], width)
+        link = sparse.csr_array(rows.matrix[:, : len(owner)] * (owner != SYSTEM))
+        link.eliminate_zeros()
+        if not isinstance(self.solver, Highs):
+            self._price(link, np.zeros(rows.size, int), sizes, is_own=True)
+            self.build()
+            return
+        weights, given = np.zeros((rows.size, len(self._is_trade))), link @ columns.base.x
+        weights[:, ~self._is_trade] = (link @ columns.changes.T).toarray()
+        places = self.solver.add_rows(Rows(rows.matrix, rows.lower - given, rows.upper - given), weights)
+        self._price(link, places, sizes, is_own=True)
+        self._trade_in(places)
+        self.solver.set_options(simplex_strategy=DUAL)
+
+    def limit(self, which: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        """Change the limits of these rows of `own`, which have only the units' columns."""
+        assert isinstance(self.solver, Highs)
+        self.own.lower[which], self.own.upper[which] = lower, upper
+        priced = np.flatnonzero(self.is_own)[which]
+        given = self._link[priced] @ self._columns.base.x
+        self.solver.limit_rows(self.rows[priced], lower - given, upper - given)
+        self.solver.set_options(simplex_strategy=DUAL)
+
+    def solve(self, prices: np.ndarray, box: float) -> tuple[Solution, float]:
+        """With trade at these prices, give or take `box` for a MW. Also returns the most traded in any row."""
+        solver, prices, reach = self.solver, self.padded(prices), box / self.sizes
+        solver.price_added(np.flatnonzero(self._is_trade), np.column_stack([prices + reach, reach - prices]).ravel())
+        solution = optimum(self._run, solver.solve(self._run.clock))
+        if solution.bound == -inf:
+            raise SolverError("the master gives no safe bound")
+        self._columns.weights = solver.added[~self._is_trade]
+        if isinstance(solver, Highs):
+            solver.set_options(simplex_strategy=PRIMAL)  # new columns leave the basis feasible
+        return solution, float(solver.added[self._is_trade].max(initial=0.0))
+
+    def _trade_in(self, rows: np.ndarray) -> None:
+        count = 2 * len(rows)
+        entries = np.tile([1.0, -1.0], len(rows)), np.repeat(rows, 2), np.arange(count + 1)
+        self.solver.add_columns(sparse.csc_array(entries, (rows.max(initial=0) + 1, count)), np.zeros(count))
+        self._is_trade = np.r_[self._is_trade, np.ones(count, bool)]
+
+    def enter(self, changes: sparse.csr_array) -> None:
+        """Put the newest schedules, which have these changes, into the LP."""
+        columns, link, count = self._columns, changes @ self._by_column, changes.shape[0]
+        link.data[np.abs(link.data) < 1e-9] = 0.0
+        link.eliminate_zeros()
+        new, ends = slice(len(columns.group) - count, None), link.indptr[1:]
+        rows = np.insert(self.rows[link.indices], ends, self.convexity[columns.group[new]])
+        entries = np.insert(link.data, ends, 1.0), rows, link.indptr + np.arange(count + 1)
+        self.solver.add_columns(sparse.csc_array(entries, (rows.max(initial=0) + 1, count)), columns.costs[new])
+        self._is_trade = np.concatenate([self._is_trade, np.zeros(count, bool)])
+
+    def drop_idle(self, rounds: int) -> None:
+        """Drop the schedules that have been unused for this long, once they are many."""
+        columns, places = self._columns, np.flatnonzero(~self._is_trade)
+        is_dear = self.solver.added_costs[places] > 1e-6 * self.problem.system.price
+        columns.idle = np.where(is_dear & (columns.weights < 1e-6), columns.idle + 1, 0)
+        kept = columns.idle < rounds
+        if (~kept).sum() > max(100, 0.2 * len(kept)):
+            self.solver.delete_added(places[~kept])
+            self._is_trade = np.delete(self._is_trade, places[~kept])
+            columns.keep(kept)
