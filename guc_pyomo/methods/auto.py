@@ -25,6 +25,7 @@ from guc_pyomo.problem.subproblems import Answers
 log = logging.getLogger("guc_pyomo")
 
 SEEDED_BOX = 0.003
+REAL_GAP = 2e-4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,8 +79,10 @@ class Auto(Settings):
             return
         search = Neighbourhoods(run, master, self.work)
         can_branch = size > self.branch_from and master.can_branch and not run.problem.system.terms
+        search.settle(search.root)
         # Where cuts move the bound, a few large units decide the cost, and the tree settles those sooner.
-        (search.round if is_gap_real and can_branch else search.settle)(search.root)
+        if not ledger.reached and not (is_gap_real and can_branch):
+            search.free_fractional()
         if can_branch and not ledger.reached:
             tree = Tree(run, master, search.settle)
             tree.plunge()
@@ -90,14 +93,18 @@ class Auto(Settings):
             search.close()
 
     def _cut(self, run: Run, master: Master) -> bool:
-        """Rounds of cuts, while they raise the bound. True if by a good part of the gap that was asked for."""
+        """Rounds of cuts, while they raise the bound. True if they show a real duality gap."""
+        if run.ledger.reached:
+            return False
+        if master.can_branch:  # a sharper solution has fewer fractional units
+            master.converge(min(run.gap / 400, 1e-5), iterations=10)
         first, allowed = master.value, run.ledger.allowed(master.value)
         for count in range(0 if run.problem.mip_units else self.cut_rounds):
             before = master.value
             if not master.cut(min(run.gap / 20, 2e-4)) or (count and master.value - before < 0.02 * allowed):
                 break
         run.cuts = master.priced_cuts()
-        return master.value - first > 0.25 * allowed
+        return master.value - first > REAL_GAP * abs(first)
 
     def _master(self, run: Run, prices: np.ndarray) -> Master:
         """Radar steps cost one DP pass each, and their last schedules are nearly all that the master needs."""

@@ -68,7 +68,7 @@ class CapacityCuts:
         return growth.program().rows if growth else system.rows
 
     def _sums(self, rows: Rows, prices: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-        """Weighted sums of a period's rows that have a price: the balance alone, with the reserves, and all."""
+        """Weighted sums of a period's rows that have a price: each alone, the balance with the reserves, and all."""
         problem, link = self._problem, self._problem.link
         series = link.indices // problem.periods % problem.fleet.shape[1]
         plain = (link.indices < problem.columns.size) & ((series < ON) | (series >= AWARDS))
@@ -78,8 +78,8 @@ class CapacityCuts:
         priced = (first == last) & (np.abs(prices) > 1e-6 * problem.system.price)
         for t in range(problem.periods):
             own, seen = priced & (first == t), set()
-            balance = own & is_sum & (rows.lower == rows.upper)
-            for kept, weights in ((balance, np.sign(prices)), (own & is_sum, np.sign(prices)), (own, prices)):
+            alone = [(np.arange(len(own)) == row, prices) for row in np.flatnonzero(own)]
+            for kept, weights in (*alone, (own & is_sum, np.sign(prices)), (own, prices)):
                 weights = kept * weights / np.abs(weights[kept]).max(initial=1e-9) + 0.0
                 if kept.any() and weights.tobytes() not in seen:
                     seen.add(weights.tobytes())
@@ -135,14 +135,16 @@ class CapacityCuts:
         """[unit, state]: the most that a running unit can give to a row with these [unit, series] entries."""
         problem, fleet = self._problem, self._problem.fleet
         caps, p_min = problem.series(problem.system.upper)[:, :, t], fleet.table("p_min")[:, t, None, None]
-        up, down = (
-            entries[:, [total]].clip(0) + entries[:, fleet.awards(total)].max(axis=1, initial=0, keepdims=True)
-            for total in (RESERVE_UP, RESERVE_DOWN)
-        )
-        cap_up, cap_down = (caps[:, total, None, None] for total in (RESERVE_UP, RESERVE_DOWN))
+        rates, limits = [], []
+        for total in (RESERVE_UP, RESERVE_DOWN):
+            own, awards = entries[:, total].clip(0), entries[:, fleet.awards(total)].clip(0)
+            most = own * caps[:, total] + (awards * caps[:, fleet.awards(total)]).sum(axis=1)
+            rates.append(rate := (own + awards.max(axis=1, initial=0))[:, None, None])
+            limits.append(np.minimum(caps[:, total, None, None], most[:, None, None] / np.maximum(rate, 1e-300)))
+        (up, down), (cap_up, cap_down) = rates, limits
         top, room = self._power[:, t, :, None], self._total[:, t, :, None]
         corners = np.concatenate(np.broadcast_arrays(p_min, top, room - cap_up, p_min + cap_down), axis=2)
         power = np.maximum(np.minimum(corners, top), p_min)
-        gives = entries[:, POWER, None, None] * power + up[:, :, None] * np.clip(room - power, 0, cap_up)
-        gives = (gives + down[:, :, None] * np.minimum(power - p_min, cap_down)).max(axis=2)
+        gives = entries[:, POWER, None, None] * power + up * np.clip(room - power, 0, cap_up)
+        gives = (gives + down * np.minimum(power - p_min, cap_down)).max(axis=2)
         return np.where(self._counted[:, t], gives, gives[:, :1])

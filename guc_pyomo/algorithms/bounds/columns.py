@@ -22,6 +22,8 @@ class Mix(NamedTuple):
     low: np.ndarray
     high: np.ndarray
     """The least and the most power among its schedules that have any."""
+    used: np.ndarray
+    """[unit, series, period]: whether any of those has more than zero."""
 
     @property
     def rounded(self) -> np.ndarray:
@@ -105,6 +107,7 @@ class Columns:
             np.zeros(shape, bool),
             np.full(shape, np.inf),
             np.full(shape, -np.inf),
+            problem.series(self.point()) > 1e-6,
         )
         mix.heaviest[owner] = on > 0.5
         np.minimum.at(mix.low, owner, power)

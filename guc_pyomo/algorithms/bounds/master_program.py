@@ -13,6 +13,9 @@ from guc_pyomo.problem.problem import SYSTEM
 from guc_pyomo.solvers.highs import DUAL, PRIMAL, Highs
 from guc_pyomo.solvers.program import Rows, Solution
 
+SIMPLEX = {"simplex_strategy": PRIMAL, "simplex_scale_strategy": 4, "simplex_dual_edge_weight_strategy": 1}
+"""Scaling by largest entries, and Devex weights: the defaults cost more to set up than a re-solve takes."""
+
 
 class MasterProgram:
     """Its priced rows are the linking rows and the master's own, counts and cuts, in the order that they came."""
@@ -40,7 +43,7 @@ class MasterProgram:
         )
         self.convexity, ones = program.rows.size + np.arange(columns.groups), np.ones(columns.groups)
         program = program.with_rows(Rows(sparse.csr_array((len(ones), 0)), ones, ones))
-        self.solver = self._run.convex_solver(program, simplex_strategy=PRIMAL)
+        self.solver = self._run.convex_solver(program, **SIMPLEX)
         self._is_trade = np.zeros(0, bool)
         self._trade_in(self.rows)
         self.enter(columns.changes)

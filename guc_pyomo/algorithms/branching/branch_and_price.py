@@ -72,7 +72,7 @@ class Tree:
                 size, t = _largest(parts)
                 parts[:, max(0, t - APART) : t + APART + 1] = 0.0
                 limits = self._limited(limits, size, t, counts[size, t], up=counts[size, t] % 1 > 0.4)
-            node = self._solve(node, limits)
+            node = self._solve(node, limits, cut=False)
         if node is not self._open[0]:
             self._settle(node.mix)
 
@@ -135,11 +135,12 @@ class Tree:
         level = min(max(ceil(now) if up else floor(now), least), most)
         return limits | {row: (level, most) if up else (least, level)}
 
-    def _solve(self, parent: Node, limits: Limits) -> Node:
+    def _solve(self, parent: Node, limits: Limits, cut: bool = True) -> Node:
         run, master = self._run, self._master
         master.restart(parent.mix.prices, limits)
         master.converge(run.gap / 10)
-        master.cut(run.gap / 10)
+        if cut:
+            master.cut(run.gap / 10)
         return Node(max(master.value, parent.bound), next(self._numbers), limits, master.mix())
 
 

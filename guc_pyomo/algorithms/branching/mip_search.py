@@ -50,6 +50,8 @@ class MipSearch:
     envelope: Envelope | None = None
     proof: bool = False
     """Whether "infeasible" has to be proved even though the bound is not raised."""
+    unused: np.ndarray | None = None
+    """Columns that are held at zero."""
 
     def __post_init__(self) -> None:
         self.bound = -inf
@@ -64,6 +66,8 @@ class MipSearch:
     def _assemble(self) -> None:
         self._problem = self.run.problem
         self._program = assemble(self._problem, self.run.clock, self.states, self.power)
+        if self.unused is not None:
+            self._program.upper[self.unused] = 0.0
         if self.run.cuts.size:
             self._program = self._program.with_rows(self._problem.valid(self.run.cuts))
 

@@ -10,7 +10,7 @@ from guc_pyomo.algorithms.bounds.master import Master
 from guc_pyomo.algorithms.branching.mip_search import HEURISTIC, MipSearch
 from guc_pyomo.algorithms.primal.repair import try_commitment
 from guc_pyomo.algorithms.run import Run
-from guc_pyomo.components.thermal.dp.layout import FREE, ON, POWER
+from guc_pyomo.components.thermal.dp.layout import AWARDS, CURVE, FREE, ON, POWER, START
 from guc_pyomo.problem.assembly import PowerRange
 
 PRICE_SWING = 0.05
@@ -33,9 +33,19 @@ class Neighbourhoods:
         self._multiplier = master.multiplier(master.prices)
 
     def settle(self, mix: Mix) -> None:
+        """Round, and then choose by a MIP among the starts and stops that the mix and the incumbent have."""
         self.round(mix)
         if not self._run.ledger.reached:
-            self._search(mix, mix.fractional)
+            self._search(mix, mix.fractional | self._apart(mix), is_narrow=True)
+
+    def free_fractional(self) -> None:
+        both = self.root.fractional | self._apart(self.root)
+        self._search(self.root, both if both.sum() <= MERGED else self.root.fractional)
+
+    def _apart(self, mix: Mix) -> np.ndarray:
+        """As in RINS. Far-apart periods hardly interact, so a MIP can take the better of two schedules in each."""
+        best = self._run.ledger.incumbent
+        return mix.rounded != (mix.rounded if best is None else self._run.problem.commitment(best.x))
 
     def round(self, mix: Mix) -> None:
         """Without a MIP. Each period keeps just its committed capacity or, if that fails, ever more."""
@@ -59,20 +69,11 @@ class Neighbourhoods:
             count = int(GROWTH * count)
             if 2 * count > np.searchsorted(order, run.ledger.target - self._value, side="right"):
                 return
-            best = (
-                root.rounded
-                if run.ledger.incumbent is None
-                else run.problem.commitment(run.ledger.incumbent.x)
-            )
-            apart = root.fractional | (preferred != root.rounded) | (best != root.rounded)
+            apart = root.fractional | (preferred != root.rounded) | self._apart(root)
             self._search(root, apart | (regrets <= order[count]))
 
-    def _search(self, mix: Mix, free: np.ndarray) -> None:
+    def _search(self, mix: Mix, free: np.ndarray, is_narrow: bool = False) -> None:
         run, ledger, before = self._run, self._run.ledger, self._run.ledger.cost
-        if ledger.incumbent is not None:
-            # As in RINS. Far-apart periods hardly interact, so a MIP can take the better of two schedules in each.
-            both = free | (run.problem.commitment(ledger.incumbent.x) != mix.rounded)
-            free = both if both.sum() <= MERGED else free
         states = np.where(free, FREE, mix.rounded)
 
         def should_stop(bound: float, work: int) -> bool:
@@ -82,8 +83,17 @@ class Neighbourhoods:
                 bound - ledger.allowed(bound) > ledger.bound and ledger.cost - bound < ledger.allowed(bound)
             )
 
-        power = self._power_range(mix, states)
-        MipSearch(run, "recovery", states, power, gap=run.gap / 4, should_stop=should_stop).solve(2, HEURISTIC)
+        power, unused = self._power_range(mix, states), self._unused(mix, free) if is_narrow else None
+        search = MipSearch(run, "recovery", states, power, gap=run.gap / 4, should_stop=should_stop, unused=unused)
+        search.solve(2, HEURISTIC)
+
+    def _unused(self, mix: Mix, free: np.ndarray) -> np.ndarray:
+        """The starts, the stops and the settled units' awards that neither the mix nor the incumbent has."""
+        problem, best = self._run.problem, self._run.ledger.incumbent
+        unused = ~mix.used if best is None else ~mix.used & (problem.series(best.x) < 1e-6)
+        unused[:, :START] = unused[:, CURVE:AWARDS] = unused[~problem.on_dp] = False
+        unused[:, AWARDS:] &= ~free[:, None]
+        return np.asarray(problem.columns[unused])
 
     def _power_range(self, mix: Mix, states: np.ndarray) -> PowerRange:
         run, problem, low, high = self._run, self._run.problem, mix.low, mix.high
