@@ -45,7 +45,7 @@ class Auto(Settings):
     """A larger model is branched on counts of units before any wider MIP."""
     widen_from: int = 100
     """A larger model gets ever wider MIPs before the whole one."""
-    cut_rounds: int = 12
+    cut_rounds: int = 20
     """The most rounds of capacity cuts before any branching."""
     most_blocks: int = 8
     """With more units that need a MIP block, the LP relaxation of the whole model comes first."""
@@ -103,6 +103,8 @@ class Auto(Settings):
             before = master.value
             if not master.cut(min(run.gap / 20, 2e-4)) or (count and master.value - before < 0.02 * allowed):
                 break
+        if master.value > first and not run.ledger.reached:
+            master.converge(min(run.gap / 20, 2e-4), iterations=40)
         run.cuts = master.priced_cuts()
         return master.value - first > REAL_GAP * abs(first)
 

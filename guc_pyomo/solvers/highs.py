@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -29,6 +29,17 @@ _STATUS = {
     _MODEL.kSolutionLimit: Status.UNFINISHED,
     _MODEL.kObjectiveTarget: Status.UNFINISHED,
 }
+
+
+AT_BOUND, BASIC = highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic
+
+
+class Basis(NamedTuple):
+    """The status of each of the program's columns, of the added columns, and of the rows."""
+
+    own: np.ndarray
+    added: np.ndarray
+    rows: np.ndarray
 
 
 class Highs:
@@ -139,6 +150,25 @@ class Highs:
 
     def delete_added(self, which: np.ndarray) -> None:
         self._highs.deleteCols(len(which), which + self._own)
+
+    def basis(self) -> Basis | None:
+        if not (basis := self._highs.getBasis()).valid:
+            return None
+        own, columns = np.full(self.program.width, AT_BOUND, object), np.array(basis.col_status, object)
+        own[self._reduction.kept] = columns[: len(self._reduction.kept)]
+        return Basis(own, columns[self._own :], np.array(basis.row_status, object))
+
+    def set_basis(self, basis: Basis) -> None:
+        """Columns past the end of each part are not basic, and rows are. HiGHS mends what does not fit."""
+
+        def padded(part: np.ndarray, size: int, status: Any) -> np.ndarray:
+            return np.r_[part, np.full(size - len(part), status, object)]
+
+        own = padded(basis.own, self.program.width, AT_BOUND)[self._reduction.kept]
+        start = highspy.HighsBasis()
+        start.col_status = list(padded(np.r_[padded(own, self._own, BASIC), basis.added], self._highs.getNumCol(), AT_BOUND))
+        start.row_status, start.alien = list(padded(basis.rows, self._highs.getNumRow(), BASIC)), True
+        self._highs.setBasis(start)
 
     def add_tangents(self, which: np.ndarray, points: np.ndarray) -> None:
         """x^2 >= 2 a x - a^2 on, for these positions in `squared`: the perspective of the tangent at a."""

@@ -5,6 +5,7 @@ meets it with a part of a large unit. A cut says that without all of that unit, 
 It is linear in the units' series, so the DP prices it like any row.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from math import inf
 
@@ -18,7 +19,10 @@ from guc_pyomo.solvers.program import Rows
 
 LAGS = 3
 """The most periods after a start, and before a stop, in which a unit's lower ceiling is counted."""
-DIVISORS = 8
+DIVISORS = ALONE = 8
+"""How many sizes of unit are tried as the divisor, and how many rows of a period by themselves."""
+PER_PERIOD, LEAST_WORTH = 4, 0.003
+"""A round keeps this many cuts of a period, of those whose priced violation is this share of the largest."""
 EFFICACY = 0.005
 """The least violation worth a cut, in whole units."""
 
@@ -30,6 +34,9 @@ class CapacityCuts:
         self._problem, table, periods = problem, problem.fleet.table, problem.periods
         t, columns = np.arange(periods), problem.columns
         p_max = np.minimum(table("p_max"), problem.series(problem.system.upper)[:, POWER])
+        initial = np.where((t == 0) & (table("initially_on") > 0), table("initial_power"), np.nan)
+        self._least = np.fmax(table("p_min"), initial - table("ramp_down"))
+        p_max = np.fmin(p_max, initial + table("ramp_up"))
         switches, power, total = [columns[:, ON]], [p_max], [table("p_max")]
         counted = [np.ones(p_max.shape, bool)]
         # States exclude each other while there are no more of them than the minimum up time has periods.
@@ -55,17 +62,25 @@ class CapacityCuts:
         self._problem, self._ranges = problem, problem.system.ranges()
         shares = problem.series(x)[:, ON]
         is_fractional = (np.abs(shares - np.round(shares)) > 1e-3).any(axis=0)
-        growth = Growth(system := problem.system.replace(rows=Rows.stack([], problem.system.width)))
-        rows = problem.system.rows.take(problem.linking)
+        growth = Growth(problem.system.replace(rows=Rows.stack([], problem.system.width)))
+        rows, found = problem.system.rows.take(problem.linking), []
         if sums := [(t, weights) for t, weights in self._sums(rows, prices) if is_fractional[t]]:
             weights = sparse.csr_array([weights for _, weights in sums])
             limits = np.where(prices > 0, rows.lower, np.where(prices < 0, rows.upper, 0.0))
             matrix, needs = weights @ rows.matrix, weights @ limits
-            for k, (t, _) in enumerate(sums):
+            for k, (t, own_weights) in enumerate(sums):
                 row, own = np.zeros(len(x)), slice(*matrix.indptr[k : k + 2])
                 row[matrix.indices[own]] = matrix.data[own]
-                self._round(t, row, needs[k], x, growth)
-        return growth.program().rows if growth else system.rows
+                if miss := self._round(t, row, needs[k], x, growth):
+                    found.append((miss * (own_weights @ prices) / (own_weights @ own_weights), t))
+        # Cuts of one period are much alike, and each slows every later solve.
+        kept, taken = [], Counter[int]()
+        for k in sorted(range(len(found)), key=lambda k: -found[k][0]):
+            worth, t = found[k]
+            if taken[t] < PER_PERIOD and worth >= LEAST_WORTH * max(found)[0]:
+                kept.append(k)
+                taken[t] += 1
+        return growth.program().rows.take(np.array(kept, int))
 
     def _sums(self, rows: Rows, prices: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         """Weighted sums of a period's rows that have a price: each alone, the balance with the reserves, and all."""
@@ -78,34 +93,34 @@ class CapacityCuts:
         priced = (first == last) & (np.abs(prices) > 1e-6 * problem.system.price)
         for t in range(problem.periods):
             own, seen = priced & (first == t), set()
-            alone = [(np.arange(len(own)) == row, prices) for row in np.flatnonzero(own)]
+            dearest = np.flatnonzero(own)[np.argsort(-np.abs(prices[own]), kind="stable")]
+            alone = [(np.arange(len(own)) == row, prices) for row in dearest[:ALONE]]
             for kept, weights in (*alone, (own & is_sum, np.sign(prices)), (own, prices)):
                 weights = kept * weights / np.abs(weights[kept]).max(initial=1e-9) + 0.0
                 if kept.any() and weights.tobytes() not in seen:
                     seen.add(weights.tobytes())
                     yield t, weights
 
-    def _round(self, t: int, row: np.ndarray, need: float, x: np.ndarray, growth: Growth) -> None:
-        """Add the most violated rounding of `row` x >= `need`, if any is."""
+    def _round(self, t: int, row: np.ndarray, need: float, x: np.ndarray, growth: Growth) -> float:
+        """Add the most violated rounding of `row` x >= `need`, if any is. Returns the MW that x misses it by."""
         problem, (lower, upper) = self._problem, self._ranges
         own = problem.columns[:, :, t]
         entries, shares = row[own], x[self._switches[:, t]] * self._counted[:, t]
-        gives, p_min = self._most(t, entries), problem.fleet.table("p_min")[:, t]
         shares[:, 0] -= shares[:, 1:].sum(axis=1)
-        given, least = (entries * x[own]).sum(axis=1), entries[:, POWER] * p_min
-        # A unit nearer its minimum counts as that, and its surplus as a continuous amount.
-        is_low = (entries >= 0).all(axis=1) & problem.on_dp
-        is_low &= given - least * x[own[:, ON]] < (gives * shares).sum(axis=1) - given - 1e-6
-        gives[is_low], gives[~problem.on_dp] = least[is_low, None], 0.0
+        given, most, least = (entries * x[own]).sum(axis=1), self._most(t, entries), -self._most(t, -entries)
+        # A unit nearer the least that it can give counts as that, and its surplus as a continuous amount.
+        surplus = given - (least * shares).sum(axis=1)
+        is_low = problem.on_dp & (surplus < (most * shares).sum(axis=1) - given - 1e-6)
+        gives = np.where(is_low[:, None], least, most) * problem.on_dp[:, None]
         row[own[problem.on_dp].ravel()] = 0.0
         others = np.flatnonzero(row)
         best, worst = (np.where(row[others] > 0, a[others], b[others]) for a, b in ((upper, lower), (lower, upper)))
         is_loose = np.abs(x[others] - worst) < np.abs(best - x[others])
         need -= row[others] @ np.where(is_loose, worst, best)
         loose = others[is_loose]
-        slack = row[loose] @ (x[loose] - worst[is_loose]) + (given - least * x[own[:, ON]])[is_low].sum()
+        slack = row[loose] @ (x[loose] - worst[is_loose]) + surplus[is_low].sum()
         if not np.isfinite(need):
-            return
+            return 0.0
 
         gives, shares = np.c_[np.zeros(len(gives)), gives], np.c_[1 - x[own[:, ON]], shares]
         usual = np.take_along_axis(gives, shares.argmax(axis=1)[:, None], axis=1)
@@ -115,21 +130,23 @@ class CapacityCuts:
         part = need / sizes % 1
         sizes, part = (each[np.abs(part - 0.5) < 0.499] for each in (sizes, part))
         if not len(sizes):
-            return
+            return 0.0
         ratio = steps / sizes[:, None, None]
         rounded = np.floor(ratio) + np.minimum(ratio % 1 / part[:, None, None], 1.0)
         misses = np.ceil(need / sizes) - (rounded * shares).sum(axis=(1, 2)) - slack / (sizes * part)
         k = int((misses * sizes * part).argmax())
         if misses[k] < EFFICACY:
-            return
+            return 0.0
         # In MW: the rounded steps, and the continuous amounts as they are.
         rounded, limit = (sizes[k] * part[k] * value for value in (rounded[k], np.ceil(need / sizes[k])))
         limit += row[loose] @ worst[is_loose] - rounded[:, 0].sum()
         cut = growth.row("capacity cut", limit - 1e-7 * (abs(limit) + 1), inf)
         growth.enter(cut, loose, row[loose])
         growth.enter(cut, own[is_low], entries[is_low])
-        growth.enter(cut, own[:, ON], rounded[:, 1] - rounded[:, 0] - least * is_low)
+        rounded -= is_low[:, None] * gives
+        growth.enter(cut, own[:, ON], rounded[:, 1] - rounded[:, 0])
         growth.enter(cut, self._switches[:, t, 1:], (rounded[:, 2:] - rounded[:, [1]]) * self._counted[:, t, 1:])
+        return float(misses[k] * sizes[k] * part[k])
 
     def _most(self, t: int, entries: np.ndarray) -> np.ndarray:
         """[unit, state]: the most that a running unit can give to a row with these [unit, series] entries."""
@@ -143,8 +160,9 @@ class CapacityCuts:
             limits.append(np.minimum(caps[:, total, None, None], most[:, None, None] / np.maximum(rate, 1e-300)))
         (up, down), (cap_up, cap_down) = rates, limits
         top, room = self._power[:, t, :, None], self._total[:, t, :, None]
-        corners = np.concatenate(np.broadcast_arrays(p_min, top, room - cap_up, p_min + cap_down), axis=2)
-        power = np.maximum(np.minimum(corners, top), p_min)
+        bottom = self._least[:, t, None, None]
+        corners = np.concatenate(np.broadcast_arrays(bottom, top, room - cap_up, p_min + cap_down), axis=2)
+        power = np.maximum(np.minimum(corners, top), bottom)
         gives = entries[:, POWER, None, None] * power + up * np.clip(room - power, 0, cap_up)
         gives = (gives + down * np.minimum(power - p_min, cap_down)).max(axis=2)
         return np.where(self._counted[:, t], gives, gives[:, :1])

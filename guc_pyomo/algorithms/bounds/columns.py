@@ -54,29 +54,34 @@ class Columns:
         self.changes = sparse.csr_array((0, len(problem.owner)))
         self.group, self.idle = np.zeros((2, 0), int)
         self.costs, self.weights = np.zeros((2, 0))
+        self._probe, self._keys = np.random.default_rng(0).random(len(problem.owner)), np.zeros(0, complex)
         self.add(base, np.arange(self.groups))
 
     def by_group(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self._group_of, values, self.groups)
 
+    def units_of(self, groups: np.ndarray) -> np.ndarray:
+        return np.flatnonzero(np.isin(self._group_of, groups))
+
     def add(self, answers: Answers, which: np.ndarray) -> sparse.csr_array:
-        """The schedules of these groups, given in order. Returns their changes."""
+        """The schedules of these groups, given in order. Returns the changes of those that are new."""
         change, is_wanted = (answers.x - self.base.x)[self._kept], np.zeros(self.groups, bool)
         is_wanted[which] = True
         some = np.flatnonzero((np.abs(change) > 1e-9) & is_wanted[self._kept_group])
         starts = np.r_[np.searchsorted(self._kept_group[some], which), len(some)]
         new = sparse.csr_array((change[some], self._kept[some], starts), (len(which), self.changes.shape[1]))
+        costs = self.by_group(answers.costs)[which]
+        keys = which + 1j * np.round(new @ self._probe + costs / self._problem.system.price, 6)
+        is_new = ~np.isin(keys, self._keys)
+        new, which, self._keys = new[is_new], which[is_new], np.append(self._keys, keys[is_new])
         self.changes = sparse.vstack([self.changes, new], "csr")
-        self.group, self.costs = (
-            np.r_[self.group, which],
-            np.r_[self.costs, self.by_group(answers.costs)[which]],
-        )
+        self.group, self.costs = np.append(self.group, which), np.append(self.costs, costs[is_new])
         self.idle, self.weights = np.append(self.idle, 0 * which), np.append(self.weights, 0 * which)
         return new
 
     def keep(self, which: np.ndarray) -> None:
         self.changes, self.group, self.idle = self.changes[which], self.group[which], self.idle[which]
-        self.costs, self.weights = self.costs[which], self.weights[which]
+        self.costs, self.weights, self._keys = self.costs[which], self.weights[which], self._keys[which]
 
     def point(self) -> np.ndarray:
         """The weighted sum, in the columns that some row uses."""

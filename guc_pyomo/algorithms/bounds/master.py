@@ -31,7 +31,11 @@ WIDEST_BOX = 1e7
 IDLE_ROUNDS, IDLE_ROUNDS_IN_TREE, CROWDED = 4, 20, 2500
 """A schedule unused for this long is dropped. Other branches may want it, while there is room."""
 
-CUTS = 5
+VARIANTS, FEW = 3, 40
+"""When only so few units have a better schedule, each gives this many more."""
+
+IDLE_CUTS, CUT_ITERATIONS = 20, 15
+CUTS = 8
 """The most for a period, on average. Each makes every later solve slower."""
 
 
@@ -47,7 +51,8 @@ class Master:
         """The dual function at `prices`."""
         level = np.abs(self.prices * self._lp.sizes)
         self._typical = max(level[level > 0].mean() if level.any() else 0.0, 0.1 * run.problem.system.price)
-        self._counts = np.zeros(0, int)
+        self._counts, self._random = np.zeros(0, int), np.random.default_rng(0)
+        self._last = self.multiplier(self.prices)
         self._room = inf
         """The gap at the last reduced-cost tightening."""
 
@@ -79,29 +84,49 @@ class Master:
                 run.tighten(self.point(), duals)
                 if run.problem is not problem:
                     columns.add(answers, better)
-                    lp.build()
+                    lp.rebuild()
                     continue
             is_cut_off = self.value >= (run.ledger.target if cutoff is None else cutoff)
             if (settled and traded <= 1e-5) or is_cut_off or self._box > WIDEST_BOX:
                 return
             lp.drop_idle(IDLE_ROUNDS if self._at_root or len(columns.group) > CROWDED else IDLE_ROUNDS_IN_TREE)
             self.add(answers, better)
+            self._add_variants(multiplier, better)
             self._narrow_boxes(solution.duals, value)
 
     def add(self, answers: Answers, which: np.ndarray | None = None) -> None:
         """A column for each of these groups."""
         self._lp.enter(self._columns.add(answers, np.arange(self._columns.groups) if which is None else which))
 
+    def _add_variants(self, multiplier: np.ndarray, groups: np.ndarray) -> None:
+        """Answers to prices that are these in some periods and the best ones in the others.
+
+        A marginal unit needs about a schedule for each period, which one for each solve would be slow to give.
+        """
+        problem, units = self._lp.problem, self._columns.units_of(groups)
+        centre = self.multiplier(self.prices)
+        centre, self._last = self._last if np.array_equal(centre, multiplier) else centre, multiplier
+        for _ in range(VARIANTS if 0 < len(groups) <= FEW and problem.on_dp[units].all() else 0):
+            mixed, some = multiplier.copy(), self._random.random(problem.periods) < 0.5
+            problem.series(mixed)[:, :, some] = problem.series(centre)[:, :, some]
+            self.add(self._run.units.solve(-mixed, which=units), groups)
+
     def cut(self, tolerance: float) -> bool:
         """Add the capacity cuts that the last solution violates, and converge. True if there were any."""
         lp = self._lp
         if self.value >= self._run.ledger.target or lp.own.size - len(self._counts) > CUTS * lp.problem.periods:
             return False
-        cuts = self._separator.separate(lp.problem, self.point(), lp.padded(self.prices)[~lp.is_own])
+        prices = lp.padded(self.prices)
+        cuts = self._separator.separate(lp.problem, self.point(), prices[~lp.is_own])
         if cuts.size:
+            kept = ~lp.is_own | (np.abs(prices) > 1e-6 * self._typical)
+            kept[lp.is_own] |= lp.own.excess(self.point()) > -1e-3
+            if self._at_root and (~kept).sum() > IDLE_CUTS:  # the tree's nodes count on the rows' order
+                self.prices = prices[kept]
+                lp.rebuild(kept)
             lp.add_rows(cuts, np.ones(cuts.size))
             self._box = RESTART_BOX
-            self.converge(tolerance)
+            self.converge(tolerance, iterations=CUT_ITERATIONS)
         return cuts.size > 0
 
     @cached_property
@@ -172,7 +197,7 @@ class Master:
             duals = np.pad(duals, (0, program.rows.size - len(duals)))
             slopes = (program.cost - duals @ program.rows.matrix) * (program.square == 0)
             run.envelope.narrow(slopes[: len(owner)] * (owner < 0), room + run.ledger.allowed(value) / 100)
-            self._lp.build()
+            self._lp.rebuild()
 
     def point(self) -> np.ndarray:
         """The system's columns and the units' in the last solution."""

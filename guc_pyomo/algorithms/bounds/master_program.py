@@ -10,12 +10,13 @@ from guc_pyomo.algorithms.engine import optimum
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.errors import SolverError
 from guc_pyomo.problem.problem import SYSTEM
-from guc_pyomo.solvers.highs import DUAL, PRIMAL, Highs
+from guc_pyomo.solvers.highs import AT_BOUND, BASIC, DUAL, PRIMAL, Basis, Highs
 from guc_pyomo.solvers.program import Rows, Solution
+
+DOUBLINGS = 12
 
 SIMPLEX = {"simplex_strategy": PRIMAL, "simplex_scale_strategy": 4, "simplex_dual_edge_weight_strategy": 1}
 """Scaling by largest entries, and Devex weights: the defaults cost more to set up than a re-solve takes."""
-
 
 class MasterProgram:
     """Its priced rows are the linking rows and the master's own, counts and cuts, in the order that they came."""
@@ -26,10 +27,29 @@ class MasterProgram:
         self.rows, self.sizes, self.is_own = np.zeros(0, int), np.zeros(0), np.zeros(0, bool)
         """For each priced row: its place in the LP, how much of it a MW makes, and whether it is our own."""
         self.own = Rows.stack([], 0)
-        self.build()
+        self._streaks, self._trade_costs = np.zeros((2, 0))
+        self._build()
 
-    def build(self) -> None:
-        """Afresh, with the run's present rows."""
+    def rebuild(self, kept: np.ndarray | None = None) -> None:
+        """With the run's present rows, and from the last basis. Of its own priced rows only the `kept` stay."""
+        basis = self.solver.basis() if isinstance(self.solver, Highs) else None
+        kept, size = np.ones(len(self.rows), bool) if kept is None else kept, self.problem.system.rows.size
+        is_trade, is_kept_trade = self._is_trade, np.repeat(kept, 2)
+        self.own, self._link = self.own.take(np.flatnonzero(kept[self.is_own])), self._link[kept]
+        self.rows, self.sizes, self.is_own = self.rows[kept], self.sizes[kept], self.is_own[kept]
+        self._streaks, rows = self._streaks[kept[: len(self._streaks)]], np.r_[self.convexity, self.rows]
+        self._trade_costs = self._trade_costs[is_kept_trade[: len(self._trade_costs)]]
+        self._build()
+        if basis is not None and isinstance(self.solver, Highs):
+            status = np.full(self.solver.program.rows.size, BASIC, object)
+            status[:size] = basis.rows[:size]
+            status[np.r_[self.convexity, self.rows][: len(rows)]] = basis.rows[rows]
+            trades = np.full(2 * len(self.rows), AT_BOUND, object)
+            trades[: is_kept_trade.sum()] = basis.added[is_trade][is_kept_trade]
+            self.solver.set_basis(Basis(basis.own, np.r_[trades, basis.added[~is_trade]], status))
+            self._restore_feasibility()
+
+    def _build(self) -> None:
         problem = self.problem = self._run.problem
         columns, new = self._columns, slice(int((~self.is_own).sum()), None)
         self._price(problem.link[new], problem.linking[new], problem.row_size[new], is_own=False)
@@ -68,14 +88,14 @@ class MasterProgram:
         link.eliminate_zeros()
         if not isinstance(self.solver, Highs):
             self._price(link, np.zeros(rows.size, int), sizes, is_own=True)
-            self.build()
+            self._build()
             return
         weights, given = np.zeros((rows.size, len(self._is_trade))), link @ columns.base.x
         weights[:, ~self._is_trade] = (link @ columns.changes.T).toarray()
         places = self.solver.add_rows(Rows(rows.matrix, rows.lower - given, rows.upper - given), weights)
         self._price(link, places, sizes, is_own=True)
         self._trade_in(places)
-        self.solver.set_options(simplex_strategy=DUAL)
+        self._restore_feasibility()
 
     def limit(self, which: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         """Change the limits of these rows of `own`, which have only the units' columns."""
@@ -84,19 +104,37 @@ class MasterProgram:
         priced = np.flatnonzero(self.is_own)[which]
         given = self._link[priced] @ self._columns.base.x
         self.solver.limit_rows(self.rows[priced], lower - given, upper - given)
-        self.solver.set_options(simplex_strategy=DUAL)
+        self._streaks *= 0
+        self._restore_feasibility()
+
+    def _restore_feasibility(self) -> None:
+        """After a change of rows, at the last costs. There the dual simplex method only has to let trade in."""
+        solver, trades = self.solver, np.flatnonzero(self._is_trade)
+        if isinstance(solver, Highs) and len(self._trade_costs):
+            solver.price_added(trades, np.pad(self._trade_costs, (0, len(trades) - len(self._trade_costs))))
+            solver.set_options(simplex_strategy=DUAL)
+            solver.solve(self._run.clock, proof=False)
+            solver.set_options(simplex_strategy=PRIMAL)
 
     def solve(self, prices: np.ndarray, box: float) -> tuple[Solution, float]:
-        """With trade at these prices, give or take `box` for a MW. Also returns the most traded in any row."""
-        solver, prices, reach = self.solver, self.padded(prices), box / self.sizes
-        solver.price_added(np.flatnonzero(self._is_trade), np.column_stack([prices + reach, reach - prices]).ravel())
+        """With trade at these prices, give or take `box` for a MW. Also returns the most traded in any row.
+
+        A row that trades the same way again and again has its own box doubled each time.
+        """
+        streaks = np.pad(self._streaks, (0, len(self.rows) - len(self._streaks)))
+        solver, prices = self.solver, self.padded(prices)
+        prices[self.is_own] *= np.isfinite(self.own.lower) | np.isfinite(self.own.upper)
+        reach = box / self.sizes * 2.0 ** np.clip(np.abs(streaks) - 1, 0, DOUBLINGS)
+        self._trade_costs = np.column_stack([prices + reach, reach - prices]).ravel()
+        solver.price_added(np.flatnonzero(self._is_trade), self._trade_costs)
         solution = optimum(self._run, solver.solve(self._run.clock))
         if solution.bound == -inf:
             raise SolverError("the master gives no safe bound")
-        self._columns.weights = solver.added[~self._is_trade]
-        if isinstance(solver, Highs):
-            solver.set_options(simplex_strategy=PRIMAL)  # new columns leave the basis feasible
-        return solution, float(solver.added[self._is_trade].max(initial=0.0))
+        self._columns.weights, trades = solver.added[~self._is_trade], solver.added[self._is_trade]
+        net = trades[::2] - trades[1::2]
+        way = np.sign(net) * (np.abs(net) > 1e-5)
+        self._streaks = way + np.where(way * streaks > 0, streaks, 0)
+        return solution, float(trades.max(initial=0.0))
 
     def _trade_in(self, rows: np.ndarray) -> None:
         count = 2 * len(rows)

@@ -18,10 +18,13 @@ from guc_pyomo.algorithms.run import Run
 
 ALIKE = 1.25
 """Units whose p_max are within this ratio are counted together."""
+SINGLE = 0.6
+"""On a network, a single unit is branched on too, at this discount to a count."""
 SMALL_PART = 0.04
 """A dive ends when no count is further from whole than this share of the largest unit."""
 PATIENCE = 150
 """The tree is given up when this many nodes have not closed a tenth of what is missing."""
+NODE_ITERATIONS = 40
 PLUNGE_STEPS, APART = 30, 6
 
 Limits = dict[int, tuple[float, float]]
@@ -53,6 +56,10 @@ class Tree:
         self._members = size_classes(run.problem.fleet.p_max)
         sizes = (self._members @ run.problem.fleet.p_max / self._members.sum(axis=1))[:, None] + 1e-9
         self._size = sizes / sizes.max()
+        if run.problem.case.has("lines"):  # then a twin at another bus is no substitute
+            p_max = run.problem.fleet.p_max
+            self._members = np.vstack([self._members, np.eye(len(p_max), dtype=bool)])
+            self._size = np.r_[self._size, SINGLE * p_max[:, None] / sizes.max()]
         self._rows: dict[tuple[int, int], int] = {}
         self._open = [Node(master.value, next(self._numbers), {}, master.mix())]
         self._gains, self._tries = np.zeros((2, len(self._members), run.problem.periods))
@@ -138,7 +145,7 @@ class Tree:
     def _solve(self, parent: Node, limits: Limits, cut: bool = True) -> Node:
         run, master = self._run, self._master
         master.restart(parent.mix.prices, limits)
-        master.converge(run.gap / 10)
+        master.converge(run.gap / 10, iterations=NODE_ITERATIONS)
         if cut:
             master.cut(run.gap / 10)
         return Node(max(master.value, parent.bound), next(self._numbers), limits, master.mix())
