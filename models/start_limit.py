@@ -1,4 +1,4 @@
-"""A limit on one unit's starts. That unit is solved as a MIP block, and the others stay on the DP."""
+"""A limit on one unit's starts. It gets a price like any other row, so the unit stays on the DP."""
 
 import logging
 
@@ -28,7 +28,7 @@ def build(case: guc.Case) -> pyo.ConcreteModel:
 
 if __name__ == "__main__":
     logging.basicConfig(format="%(message)s")
-    logging.getLogger("guc_pyomo").setLevel(logging.INFO)  # says which units left the DP, and why
+    logging.getLogger("guc_pyomo").setLevel(logging.INFO)  # says if any unit left the DP, and why
     model = build(with_midday_dip(guc.example("three-bus")))
     print(guc.solve(model, gap=0.005, time_limit=60))
     print(f"{UNIT} is on in periods", *(t for t, on in model.management[UNIT].on.items() if on.value > 0.5))

@@ -1,7 +1,9 @@
 """What the algorithms of one solve share."""
 
 import logging
+from collections.abc import Iterator
 from concurrent.futures import Executor
+from contextlib import contextmanager
 from functools import cached_property
 from math import inf, nan
 from typing import Any, NamedTuple
@@ -65,8 +67,20 @@ class Run:
                 "Unit %s is solved as a MIP block, not by the DP: %s", problem.fleet.names[i], unit.reason
             )
         log.info("%d of %d units are solved by the DP", problem.on_dp.sum(), len(problem.on_dp))
-        blocks = MipUnits(problem, lambda: self.clock, min(self.gap, 1e-3) / 20, self._executor)
-        return Units(problem, [DpUnits(problem, lambda: self.clock), blocks])
+        return Units(problem, [DpUnits(problem, lambda: self.clock), self._blocks])
+
+    @cached_property
+    def _blocks(self) -> MipUnits:
+        return MipUnits(self.problem, lambda: self.clock, min(self.gap, 1e-3) / 20, self._executor)
+
+    @contextmanager
+    def blocks_relaxed(self) -> Iterator[None]:
+        """A warm LP takes a hundredth of the time of a block's MIP, and its bound is nearly as good."""
+        self._blocks.relaxed = True
+        try:
+            yield
+        finally:
+            self._blocks.relaxed = False
 
     @cached_property
     def envelope(self) -> Envelope:

@@ -62,16 +62,17 @@ class Auto(Settings):
         branch_on_terms(run)
 
     def _decompose(self, run: Run) -> None:
-        size, ledger = run.problem.unit_periods, run.ledger
         prices = merit_prices(run)
         first_schedule(run, prices)
         if len(run.problem.mip_units) > self.most_blocks:
             search_round_relaxation(run)
-            if ledger.reached:
-                return
-        master = self._master(run, prices)
-        few = 30 if run.problem.mip_units and size <= self.seed_from else 300
-        master.converge(min(run.gap / 20, 2e-4), iterations=few)
+        if not run.ledger.reached:
+            with run.blocks_relaxed():
+                self._search(run, self._master(run, prices))
+
+    def _search(self, run: Run, master: Master) -> None:
+        size, ledger = run.problem.unit_periods, run.ledger
+        master.converge(min(run.gap / 20, 2e-4))
         if not ledger.reached:
             Neighbourhoods(run, master, self.work).round(master.mix())
         is_gap_real = self._cut(run, master)
@@ -99,7 +100,7 @@ class Auto(Settings):
         if master.can_branch:  # a sharper solution has fewer fractional units
             master.converge(min(run.gap / 400, 1e-5), iterations=10)
         first, allowed = master.value, run.ledger.allowed(master.value)
-        for count in range(0 if run.problem.mip_units else self.cut_rounds):
+        for count in range(self.cut_rounds):
             before = master.value
             if not master.cut(min(run.gap / 20, 2e-4)) or (count and master.value - before < 0.02 * allowed):
                 break

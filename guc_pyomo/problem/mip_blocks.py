@@ -46,6 +46,8 @@ class MipUnits:
         self._executor, self._key = executor, uuid.uuid4().hex
         self._blocks: dict[int, tuple[np.ndarray, Block]] = {}
         self._sent: set[int] = set()
+        self.relaxed = False
+        """Whether a unit that is held in no state answers by its LP relaxation. That bounds it too."""
         self._patience = PATIENCE if executor is None and can_start_processes() else inf
         for i, unit in problem.mip_units.items():
             own = np.flatnonzero(problem.owner == i)
@@ -68,9 +70,8 @@ class MipUnits:
                 if states is None
                 else {ON * len(states[i]) + t: s for t, s in enumerate(states[i]) if s != FREE}
             )
-            tasks[i] = Terms(
-                cost[own], square[own], held, rough=bool((square[own] > self._square[own]).any())
-            )
+            is_rough = bool((square[own] > self._square[own]).any())
+            tasks[i] = Terms(cost[own], square[own], held, is_rough, self.relaxed and states is None)
         if self._patience < 0 and len(tasks) > 1 and self._executor is None:
             self._executor, self._patience = local_processes(), inf
         farmed = self._farm_out(tasks, clock) if self._executor is not None else {}

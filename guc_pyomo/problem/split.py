@@ -25,6 +25,7 @@ from guc_pyomo.problem.problem import SYSTEM, Problem
 from guc_pyomo.problem.rivers import reformulate_rivers
 from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.compiler import Compiler
+from guc_pyomo.solvers.program import Rows
 from guc_pyomo.solvers.ranges import with_implied_ranges
 
 
@@ -94,6 +95,8 @@ def finish(problem: Problem, plants: Sequence[Plant], data: GridData | None) -> 
     problem.series(program.lower)[on_dp], problem.series(program.upper)[on_dp] = lower[on_dp], upper[on_dp]
     problem.series(program.integer)[on_dp, ON : STOP + 1] = True
     problem.series(program.switch)[on_dp, POWER] = problem.columns[on_dp, ON]
+    for i in problem.mip_units:
+        _find_switches(problem, i)
 
     least, most = program.rows.reach(program.lower, program.upper)
     idle = (
@@ -122,6 +125,18 @@ def finish(problem: Problem, plants: Sequence[Plant], data: GridData | None) -> 
         lazy.append(Grid(data, growth))
     problem = problem.grown(growth, lazy=tuple(lazy), reformulation=reformulation)
     return problem if system.terms else replace(problem, system=with_implied_ranges(problem.system))
+
+
+def _find_switches(problem: Problem, i: int) -> None:
+    """In an edited unit, the periods in which some row still leaves no power while it is off."""
+    system, (power, on) = problem.system, problem.columns[i, [POWER, ON]]
+    rows, off = Rows.stack([problem.mip_units[i].rows], system.width), system.fixed(on, 0.0)
+    least, most = rows.reach(off.lower, off.upper)
+    side = (least >= rows.upper) * 1.0 - (most <= rows.lower)
+    ons, powers = rows.matrix[:, on].toarray() != 0, rows.matrix[:, power].toarray()
+    closes = (ons & (side[:, None] * powers > 0))[ons.sum(axis=1) == 1].any(axis=0)
+    closes &= system.integer[on] & (system.lower[power] == 0) & (system.lower[on] >= 0) & (system.upper[on] <= 1)
+    system.switch[power[closes]] = on[closes]
 
 
 def _drop_unwanted_reserves(problem: Problem) -> None:

@@ -25,6 +25,8 @@ class Terms(NamedTuple):
     """Columns to fix, and their values."""
     rough: bool = False
     """Whether the first tangents will do, as they will where no bound is wanted."""
+    relaxed: bool = False
+    """Whether the LP relaxation's answer will do."""
 
 
 class Answer(NamedTuple):
@@ -70,6 +72,8 @@ class Block:
                 and highs.refine(self._accuracy * program.price * (np.abs(x).sum() + 1))
             ):
                 continue
+            if terms.relaxed:
+                return Answer(solution.x, solution.value, solution.bound)
             if highs.mixed or np.abs(x - solution.x).max(initial=0.0) < 1e-7:
                 break
             highs.set_mixed(True)

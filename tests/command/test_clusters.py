@@ -53,7 +53,8 @@ def edited_model():
     units = [unit(f"U{i}", 20, 60, 10 + 4 * i, cost_fixed=50, startup_cost=100) for i in range(4)]
     model = guc.build_model(tiny([70, 150, 60, 170, 90], *units))
     for block in model.thermal.values():
-        block.fuel_limit = pyo.Constraint(expr=sum(block.power.values()) <= 170)
+        block.fuel_left = pyo.Var(bounds=(0, 170))
+        block.fuel_limit = pyo.Constraint(expr=sum(block.power.values()) + block.fuel_left == 170)
     return model
 
 

@@ -1,12 +1,20 @@
 """Which package may import which, when the code runs."""
 
 import ast
-
-import pytest
+from graphlib import TopologicalSorter
 
 from tests.support.cases import ROOT
 
-LAYERS = ["tables", "validator", "components", "case", "results"]
+LAYERS = [
+    *("errors", "child", "executors", "tables", "dual", "validator", "solvers", "components", "case", "examples"),
+    *("results", "blocks", "exporting", "problem", "relaxation", "checking", "diagnosis", "algorithms", "methods"),
+    *("progress", "outcome", "warm_start", "solving", "batch", "comparison", "simulation", "cli", "__main__"),
+]
+"""Lowest first."""
+FILES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "guc_pyomo").rglob("*.py")
+}
 
 
 def imports(node, package):
@@ -23,14 +31,27 @@ def imports(node, package):
         yield from imports(child, package)
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_a_layer_imports_only_those_below_it(layer):
-    allowed = {"errors", *LAYERS[: LAYERS.index(layer) + 1]}
-    for path in (ROOT / "guc_pyomo" / layer).rglob("*.py"):
-        for name in imports(
-            ast.parse(path.read_text(encoding="utf-8")), list(path.relative_to(ROOT).parts[:-1])
-        ):
-            assert name[0] != "guc_pyomo" or name[1] in allowed, f"{path.name} imports {'.'.join(name)}"
+def imported(module, at_load=False):
+    tree = ast.parse(FILES[module].read_text(encoding="utf-8"))
+    tops = [node for node in tree.body if not at_load or isinstance(node, ast.Import | ast.ImportFrom)]
+    names = (name for node in tops for name in imports(node, list(FILES[module].relative_to(ROOT).parts[:-1])))
+    found = (next(n for n in (".".join(name), ".".join(name[:-1]), "") if n in FILES or not n) for name in names)
+    return {name for name in found if "." in name and name != module}
+
+
+def test_a_layer_imports_only_those_below_it():
+    for module in FILES.keys() - {"guc_pyomo"}:
+        for name in imported(module):
+            assert LAYERS.index(name.split(".")[1]) <= LAYERS.index(module.split(".")[1]), (module, name)
+
+
+def test_no_modules_import_each_other():
+    assert len(list(TopologicalSorter({name: imported(name, True) for name in FILES}).static_order())) == len(FILES)
+
+
+def test_the_validator_shares_no_code_with_the_model():
+    own = [module for module in FILES if module.startswith("guc_pyomo.validator")]
+    assert {name.split(".")[1] for module in own for name in imported(module)} == {"tables", "validator"}
 
 
 def test_the_validator_works_out_values_by_period_and_outages_for_itself():

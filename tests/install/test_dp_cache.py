@@ -37,9 +37,8 @@ def test_a_script_that_exits_at_once_leaves_the_compiled_dp_for_the_next(tmp_pat
     (file,) = tmp_path.iterdir()
     written = file.stat().st_mtime_ns
     use = (
-        "import numpy as np; from guc_pyomo.components.thermal.dp import Fleet, Unit;"
-        "import guc_pyomo.components.thermal.dp.compiler as c; c._compile = None; assert compiled(None);"
-        "assert Fleet([Unit(1, 4)], 2).solve(-np.ones((1, 6, 2)), np.zeros((1, 3, 2))).values[0] < 0"
+        "import guc_pyomo as guc, guc_pyomo.components.thermal.dp.compiler as c; c._compile = None;"
+        "assert compiled(None); assert guc.solve(guc.example('three-bus'), gap=0.05).status == 'optimal'"
     )
     assert run(use) == ""
     assert file.stat().st_mtime_ns == written

@@ -64,13 +64,12 @@ def test_the_battery_cycles_and_gives_back_less_than_it_takes():
     assert max(v.value for v in model.battery.stored.values()) <= battery.ENERGY + 1e-6
 
 
-def test_the_limited_unit_starts_once_and_alone_leaves_the_dp(caplog):
+def test_the_limited_unit_starts_once_and_stays_on_the_dp(caplog):
     with caplog.at_level("INFO", "guc_pyomo"):
         model = run("start_limit")
     on = [round(on.value) for on in model.management["Gas"].on.values()]
     assert (np.diff(on, prepend=0) == 1).sum() == 1
-    assert "Gas is solved as a MIP block" in caplog.text
-    assert "3 of 4 units" in caplog.text
+    assert "4 of 4 units" in caplog.text
 
 
 def test_the_worst_outage_loads_a_line_to_exactly_its_emergency_rating():

@@ -108,6 +108,7 @@ def test_cases_run_side_by_side_on_dask_and_a_bad_one_loses_no_other(case, tmp_p
 
     cases = {"../one": case, "two": tiny([5, 6], unit("U", 0, 9, 1)), "bad": tmp_path / "missing"}
     cluster = {"processes": False, "n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1"}
+    cluster |= {"protocol": "tcp://", "scheduler_port": 0}
     with Client(**cluster, dashboard_address=None, set_as_default=False) as client:
         executor = client.get_executor(pure=False)
         results = guc.simulate_all(cases, step=4, lookahead=0, out=tmp_path, executor=executor)

@@ -14,13 +14,15 @@ from scipy import sparse
 from guc_pyomo.algorithms.bounds.capacity_cuts import CapacityCuts
 from guc_pyomo.algorithms.bounds.columns import Columns, Mix
 from guc_pyomo.algorithms.bounds.master_program import MasterProgram
+from guc_pyomo.algorithms.engine import optimum
 from guc_pyomo.algorithms.run import DualPoint, Run
 from guc_pyomo.components.thermal.dp.layout import ON
+from guc_pyomo.errors import SolverError
 from guc_pyomo.problem.coupling import Coupling
 from guc_pyomo.problem.subproblems import Answers
 from guc_pyomo.solvers.convex import Interior
 from guc_pyomo.solvers.highs import Highs
-from guc_pyomo.solvers.program import Rows, Solution
+from guc_pyomo.solvers.program import Rows, Solution, Status
 
 FIRST_BOX, RESTART_BOX = 0.03, 0.01
 """Of the typical price."""
@@ -160,11 +162,20 @@ class Master:
     def multiplier(self, prices: np.ndarray) -> np.ndarray:
         return self._lp.multiplier(prices)
 
+    def linking_prices(self, prices: np.ndarray) -> np.ndarray:
+        return np.asarray(self._lp.padded(prices)[~self._lp.is_own])
+
     def _solve(self) -> tuple[Solution, float]:
-        solution, traded = self._lp.solve(self.prices, self._box * self._typical)
+        # Prices that the system's own columns cannot meet make trade pay without end, unless the box is wider.
+        while (solution := self._lp.solve(self.prices, self._box * self._typical)).status is Status.UNBOUNDED:
+            if self._box > WIDEST_BOX:
+                break
+            self._box *= 10
+        if optimum(self._run, solution).bound == -inf:
+            raise SolverError("the master gives no safe bound")
         assert solution.x is not None
         self._x = solution.x
-        return solution, traded
+        return solution, self._lp.traded
 
     def _move(self, point: DualPoint, promise: float, is_boxed: bool) -> None:
         """Centre the box on better prices. Widen it where the model was right, narrow it where it was not."""

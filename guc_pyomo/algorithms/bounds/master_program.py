@@ -6,9 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from guc_pyomo.algorithms.bounds.columns import Columns
-from guc_pyomo.algorithms.engine import optimum
 from guc_pyomo.algorithms.run import Run
-from guc_pyomo.errors import SolverError
 from guc_pyomo.problem.problem import SYSTEM
 from guc_pyomo.solvers.highs import AT_BOUND, BASIC, DUAL, PRIMAL, Basis, Highs
 from guc_pyomo.solvers.program import Rows, Solution
@@ -27,6 +25,8 @@ class MasterProgram:
         self.rows, self.sizes, self.is_own = np.zeros(0, int), np.zeros(0), np.zeros(0, bool)
         """For each priced row: its place in the LP, how much of it a MW makes, and whether it is our own."""
         self.own = Rows.stack([], 0)
+        self.traded = 0.0
+        """The most in any row, in the last solution."""
         self._streaks, self._trade_costs = np.zeros((2, 0))
         self._build()
 
@@ -109,32 +109,36 @@ class MasterProgram:
 
     def _restore_feasibility(self) -> None:
         """After a change of rows, at the last costs. There the dual simplex method only has to let trade in."""
-        solver, trades = self.solver, np.flatnonzero(self._is_trade)
-        if isinstance(solver, Highs) and len(self._trade_costs):
-            solver.price_added(trades, np.pad(self._trade_costs, (0, len(trades) - len(self._trade_costs))))
+        if isinstance(solver := self.solver, Highs) and len(self._trade_costs):
+            self._price_trade(np.pad(self._trade_costs, (0, 2 * len(self.rows) - len(self._trade_costs))))
             solver.set_options(simplex_strategy=DUAL)
             solver.solve(self._run.clock, proof=False)
             solver.set_options(simplex_strategy=PRIMAL)
 
-    def solve(self, prices: np.ndarray, box: float) -> tuple[Solution, float]:
-        """With trade at these prices, give or take `box` for a MW. Also returns the most traded in any row.
+    def solve(self, prices: np.ndarray, box: float) -> Solution:
+        """With trade at these prices, give or take `box` for a MW.
 
         A row that trades the same way again and again has its own box doubled each time.
         """
         streaks = np.pad(self._streaks, (0, len(self.rows) - len(self._streaks)))
         solver, prices = self.solver, self.padded(prices)
-        prices[self.is_own] *= np.isfinite(self.own.lower) | np.isfinite(self.own.upper)
         reach = box / self.sizes * 2.0 ** np.clip(np.abs(streaks) - 1, 0, DOUBLINGS)
-        self._trade_costs = np.column_stack([prices + reach, reach - prices]).ravel()
-        solver.price_added(np.flatnonzero(self._is_trade), self._trade_costs)
-        solution = optimum(self._run, solver.solve(self._run.clock))
-        if solution.bound == -inf:
-            raise SolverError("the master gives no safe bound")
+        self._price_trade(np.column_stack([prices + reach, reach - prices]).ravel())
+        if (solution := solver.solve(self._run.clock)).x is None:
+            return solution
         self._columns.weights, trades = solver.added[~self._is_trade], solver.added[self._is_trade]
         net = trades[::2] - trades[1::2]
         way = np.sign(net) * (np.abs(net) > 1e-5)
         self._streaks = way + np.where(way * streaks > 0, streaks, 0)
-        return solution, float(trades.max(initial=0.0))
+        self.traded = float(trades.max(initial=0.0))
+        return solution
+
+    def _price_trade(self, costs: np.ndarray) -> None:
+        """Trade must not earn towards a side on which one of our own rows has lost its limit."""
+        is_open = np.zeros((len(self.rows), 2), bool)
+        is_open[self.is_own] = np.isinf([self.own.upper, self.own.lower]).T
+        self._trade_costs = np.where(is_open.ravel(), costs.clip(0), costs)
+        self.solver.price_added(np.flatnonzero(self._is_trade), self._trade_costs)
 
     def _trade_in(self, rows: np.ndarray) -> None:
         count = 2 * len(rows)

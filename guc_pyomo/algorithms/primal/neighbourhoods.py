@@ -8,6 +8,7 @@ import numpy as np
 from guc_pyomo.algorithms.bounds.columns import Mix
 from guc_pyomo.algorithms.bounds.master import Master
 from guc_pyomo.algorithms.branching.mip_search import HEURISTIC, MipSearch
+from guc_pyomo.algorithms.primal.price_repair import repair_by_prices
 from guc_pyomo.algorithms.primal.repair import try_commitment
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.components.thermal.dp.layout import AWARDS, CURVE, FREE, ON, POWER, START
@@ -59,6 +60,8 @@ class Neighbourhoods:
             if np.isfinite(answers.bounds).all() and try_commitment(run, answers.x, "rounding"):
                 run.record("rounding")
                 return
+        if run.ledger.incumbent is None:
+            repair_by_prices(run, mix.heaviest.astype(np.int8), self._master.linking_prices(mix.prices))
 
     def widen(self) -> None:
         """Free the unit-periods that are cheapest to switch, more each time, while they are a small part."""
