@@ -19,6 +19,8 @@ from benchmarks.speed.suites import Job
 
 OVERRUN = 30
 """Seconds past its limit at which a process is ended."""
+WINDOW_LIMIT = 30
+"""Seconds for each window of a simulation."""
 RELEASE_1 = "1550501"
 ROOT = Path(__file__).parents[2]
 
@@ -60,7 +62,7 @@ def _arguments(job: Job, out: Path) -> list[object]:
     common = [job.path, "--out", out, "--gap", job.gap, "--quiet"]
     common += ["--first", job.hours[0], "--last", f"{job.hours[1]} 23:00"] if job.hours else []
     if job.method == "simulate":
-        return ["guc_pyomo", "simulate", *common]
+        return ["guc_pyomo", "simulate", *common, "--time-limit", WINDOW_LIMIT]
     method = "auto" if job.method == "release-1" else job.method
     return ["guc_pyomo", "solve", *common, "--method", method, "--time-limit", job.limit]
 

@@ -108,6 +108,9 @@ class Run:
     def offer(self, x: np.ndarray, duals: Duals | None = None) -> bool:
         """Take the system's columns of a solution. True if they are a valid schedule."""
         if self.tighten(x, duals and duals.system, is_schedule=True):
+            grid = self.problem.grid
+            if self.ledger.incumbent is None and grid is not None and grid.is_soft:  # valid, if dear
+                self.ledger.offer(self.problem, self.problem.completed(x), None)
             return False
         return self.ledger.offer(self.problem, self.problem.completed(x), duals)
 

@@ -75,6 +75,7 @@ class Auto(Settings):
         master.converge(min(run.gap / 20, 2e-4))
         if not ledger.reached:
             Neighbourhoods(run, master, self.work).round(master.mix())
+        self._probe(run, master)
         is_gap_real = self._cut(run, master)
         if ledger.reached:
             return
@@ -93,12 +94,19 @@ class Auto(Settings):
         if not ledger.reached:
             search.close()
 
+    def _probe(self, run: Run, master: Master) -> None:
+        before = -inf
+        while not run.ledger.reached and master.value - before > 0.1 * run.ledger.allowed(master.value):
+            before = master.value
+            if not master.probe(min(run.gap / 20, 2e-4)):
+                return
+
     def _cut(self, run: Run, master: Master) -> bool:
         """Rounds of cuts, while they raise the bound. True if they show a real duality gap."""
         if run.ledger.reached:
             return False
         if master.can_branch:  # a sharper solution has fewer fractional units
-            master.converge(min(run.gap / 400, 1e-5), iterations=10)
+            master.converge(run.gap / 100, iterations=10)
         first, allowed = master.value, run.ledger.allowed(master.value)
         for count in range(self.cut_rounds):
             before = master.value

@@ -83,6 +83,11 @@ class Grid:
             rows = self._add_rows(t, weights, np.zeros(len(sides)), labels, growth)
             growth.enter(rows, data.columns["flow"][[line for line, _ in sides], t], -np.array(sides)[:, 1])
 
+    @property
+    def is_soft(self) -> bool:
+        """Whether every limit may be passed at a price."""
+        return not (np.isnan(self.data.lines.overload_price) & np.isfinite(self._emergency).any(axis=1)).any()
+
     def _at(self, t: int) -> sparse.csr_array:
         return self.data.injection[t * self._buses : (t + 1) * self._buses]
 

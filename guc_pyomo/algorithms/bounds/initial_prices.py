@@ -21,6 +21,7 @@ def merit_prices(run: Run) -> np.ndarray:
     """
     if run.dual is not None and (run.guess is not None or not run.problem.system.terms):
         return np.pad(run.dual.prices, (0, len(run.problem.linking) - len(run.dual.prices)))
+    value = -np.inf
     for _ in range(ROUNDS):
         problem, system = run.problem, run.problem.system
         program = linearised(system, _middle(run), 100 * system.price) if system.terms else system
@@ -32,10 +33,14 @@ def merit_prices(run: Run) -> np.ndarray:
         if (
             is_short
             and problem.grid is not None
+            and not problem.grid.is_soft
             and (cause := overloaded_lines(run.tighten, lambda: run.problem, run.clock))
         ):
             raise Infeasible(cause)
         if not run.tighten(run.guess, solution.duals[: system.rows.size]) and run.problem is problem:
+            break
+        before, value = value, solution.value
+        if run.has_large_system and abs(value - before) < run.ledger.allowed(value) / 2:
             break
     prices = prices if run.dual is None else run.dual.prices
     return np.pad(prices, (0, len(run.problem.linking) - len(prices)))

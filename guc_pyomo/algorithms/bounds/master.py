@@ -131,6 +131,15 @@ class Master:
             self.converge(tolerance, iterations=CUT_ITERATIONS)
         return cuts.size > 0
 
+    def probe(self, tolerance: float) -> bool:
+        """Narrow the boxes of the nonlinear terms that the last solution misses, and converge. True if any were."""
+        run = self._run
+        if is_narrower := bool(run.envelope.terms) and run.envelope.probe(self.point(), run.clock):
+            run.envelope.separate(self.point())
+            self._lp.rebuild()
+            self.converge(tolerance)
+        return is_narrower
+
     @cached_property
     def _separator(self) -> CapacityCuts:
         return CapacityCuts(self._lp.problem)

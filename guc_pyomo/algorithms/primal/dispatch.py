@@ -45,6 +45,8 @@ def dispatch(
             duals = Duals(solution.duals[: system.rows.size], blocks)
         if run.offer(x, duals):
             return solution
+        if tolerance and run.ledger.incumbent is not None:
+            return solution
         if run.problem is problem:
             return None
 

@@ -6,12 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.solvers.nonlinear.probing import Prober
 from guc_pyomo.solvers.nonlinear.terms import Terms
 from guc_pyomo.solvers.program import Program, Rows
 from guc_pyomo.solvers.ranges import propagate
 
 NEGLIGIBLE = 1e-5
 """A cut has to move a result by this share of its size."""
+
+PROBING = 5e5
+"""The rows of all the LPs in a round of probing."""
 
 
 class Reformulation(NamedTuple):
@@ -33,6 +38,7 @@ class Envelope:
         self._program, self._further = program, () if more is None else more.terms
         self.terms = (*program.terms, *self._further)
         self.lower, self.upper = (ends.copy() for ends in program.ranges())
+        self._prober: Prober | None = None
         self.cuts: list[Rows] = [] if more is None else [more.rows]
         for terms in self._further:
             self.lower[terms.result], self.upper[terms.result] = terms.image(*self._box(terms))
@@ -51,6 +57,7 @@ class Envelope:
         """A relaxation of the part in which this column lies in lower..upper."""
         part = copy(self)
         part.lower, part.upper, part.cuts = self.lower.copy(), self.upper.copy(), list(self.cuts)
+        part._prober = None
         part.lower[column], part.upper[column] = lower, upper
         if not part._propagate():
             part.cuts.append(Rows.of([(np.zeros(1, int), 0.0)], -inf, -1.0))  # 0 <= -1
@@ -68,6 +75,17 @@ class Envelope:
             self.upper[:width] = np.where(slope > 0, np.fmin(upper, lower + room / slope), upper)
             self.lower[:width] = np.where(slope < 0, np.fmax(lower, upper + room / slope), lower)
         self._propagate()
+
+    def probe(self, x: np.ndarray, clock: Clock) -> bool:
+        """Tighten the boxes of the terms that x misses most. True if any became narrower."""
+        exact, self._prober = self._program.terms, self._prober or Prober(self._program, self.lower, self.upper)
+        misses = [np.nan_to_num(np.abs(terms.excess(x)), nan=inf) for terms in exact]
+        columns = np.concatenate([terms.arguments.ravel() for terms in exact])
+        weights = np.concatenate([np.repeat(m, t.arguments.shape[1]) for m, t in zip(misses, exact, strict=True)])
+        order = np.argsort(-weights, kind="stable")[: (weights > 1e-2 * weights.max()).sum()]
+        is_narrower = self._prober.probe(columns[order], PROBING, clock)
+        self._propagate()
+        return is_narrower
 
     def _propagate(self) -> bool:
         return propagate(self._program, self._program.rows, self.lower, self.upper)
