@@ -14,7 +14,7 @@ def example_names() -> list[str]:
 
 
 def example(name: str) -> Case:
-    """A bundled case: "three-bus", "thesis70" or "two-valleys"."""
+    """A bundled case: "three-bus", "coast-and-city", "thesis70" or "two-valleys"."""
     if name not in example_names():
         raise ValueError(f"there is no example {name!r}; choose from {', '.join(example_names())}")
     return read_case(DATA / name)

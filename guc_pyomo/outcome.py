@@ -37,7 +37,7 @@ def polish(run: Run, exact_prices: bool) -> None:
 
 
 def result_of(run: Run, ending: str, load: bool = False, **summary: Any) -> Result:
-    """`ending` says why the run stopped, in case it is short of the gap. With `load`, a model keeps the schedule."""
+    """`ending` says why a run stopped short of the gap. With `load`, a model keeps the schedule."""
     problem, best, reached = run.problem, run.ledger.incumbent, run.ledger.reached
     bound = None if run.ledger.bound == -inf else run.ledger.bound
     history = pd.DataFrame(

@@ -9,6 +9,7 @@ import pytest
 from tests.support.cases import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("*/README.md")]
+PAGES += [ROOT / "benchmarks/papers/README.md"]
 PAGES = [page for page in dict.fromkeys(PAGES) if not page.parent.name.startswith(".")]
 
 

@@ -31,7 +31,10 @@ def main() -> None:
     if unknown := set(names) - set(SUITES):
         parser.error(f"there is no suite {', '.join(unknown)}")
 
-    places, file = Places(arguments.out.absolute() / "cases", arguments.data.absolute()), arguments.out / "runs.jsonl"
+    places, file = (
+        Places(arguments.out.absolute() / "cases", arguments.data.absolute()),
+        arguments.out / "runs.jsonl",
+    )
     places.scratch.mkdir(parents=True, exist_ok=True)
     runs = [json.loads(line) for line in file.read_text().splitlines()] if file.exists() else []
     done = {tuple(run[key] for key in KEY) for run in runs}

@@ -116,7 +116,9 @@ def windows(places: Places) -> Iterator[Job]:
     for gap in (5e-3, 1e-2):
         for hours in WINDOWS:
             for method in ("auto", "egret"):
-                yield Job("windows", f"rts-gmlc/{hours[0]}", places.find("rts-gmlc"), method, gap, hours=hours)
+                yield Job(
+                    "windows", f"rts-gmlc/{hours[0]}", places.find("rts-gmlc"), method, gap, hours=hours
+                )
 
 
 def year(places: Places) -> Iterator[Job]:

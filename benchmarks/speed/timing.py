@@ -44,7 +44,9 @@ def measure(job: Job, scratch: Path) -> dict[str, Any]:
             status = "stopped" if seconds > job.limit else f"failed: {said}"
             return row | {"status": status, "cost": None, "lower_bound": None}
         summary = json.loads((out / "summary.json").read_text())
-        row |= {key: summary.get(key) for key in ("status", "cost", "lower_bound", "message", "parse_seconds")}
+        row |= {
+            key: summary.get(key) for key in ("status", "cost", "lower_bound", "message", "parse_seconds")
+        }
         row["seconds"] = summary.get("timed", seconds)
         if job.method == "simulate":
             shutil.copytree(out, scratch.parent / job.suite, dirs_exist_ok=True)

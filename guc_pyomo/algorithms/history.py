@@ -1,5 +1,6 @@
 """The record of a solve's iterations, and what a callback sees of each."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import inf, nan
@@ -8,6 +9,11 @@ from typing import Any
 from guc_pyomo.algorithms.ledger import Ledger
 from guc_pyomo.problem.view import View
 from guc_pyomo.solvers.clock import Clock
+
+log = logging.getLogger("guc_pyomo")
+
+STALL = 30.0
+"""Seconds in which the gap has not shrunk by a twentieth, for a solve with no time limit to say so."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,7 @@ class History:
     def __init__(self, view: View, clock: Clock, callback: Callback | None) -> None:
         self.steps: list[Iteration] = []
         self.view, self.callback, self._clock = view, callback, clock
+        self._last_gain, self._patience = (0.0, inf), STALL
 
     def add(self, ledger: Ledger, phase: str, value: float, infeasibility: float, penalty: float) -> bool:
         """True if the callback asks for a stop."""
@@ -54,9 +61,24 @@ class History:
         self.steps.append(
             step := Iteration(len(self.steps) + 1, phase, self._clock.total, *figures, self.view)
         )
+        self._note_stall(step)
         if self.callback is None:
             return False
         self.view.prepare()
         stop = bool(self.callback(step))
         self.view.refuse_edits()
         return stop
+
+    def _note_stall(self, step: Iteration) -> None:
+        since, gap = self._last_gain
+        if not step.gap >= 0.95 * gap:
+            self._last_gain = step.seconds, step.gap if step.gap > 0 else inf
+        elif self._clock.remaining == inf and step.seconds - since > self._patience:
+            self._patience *= 4
+            log.warning(
+                "The gap has stood at %.3f%% for %.0f s. Ctrl-C ends the solve with its best schedule. "
+                "Next time, ask for a gap of %.2g or give a time limit",
+                100 * step.gap,
+                step.seconds - since,
+                1.1 * step.gap,
+            )

@@ -1,4 +1,4 @@
-"""What the duals say beyond the components' own prices: convex-hull prices, uplift, congestion, multipliers."""
+"""Beyond the components' own prices: convex-hull prices, uplift, congestion, multipliers."""
 
 from contextlib import suppress
 from typing import Any

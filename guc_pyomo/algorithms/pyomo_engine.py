@@ -1,4 +1,4 @@
-"""The two sides of the duplication as the Pyomo models of `decompose`: their Params are set, and they are solved."""
+"""The two sides of the duplication as the Pyomo models of `decompose`, solved at their Params."""
 
 from math import inf
 
@@ -62,7 +62,7 @@ class PyomoEngine(ArrayEngine):
             self._coupled.push(i, coupling)
         self._coupled.load(which[by_dp].tolist(), answers.x)
         for i in which[by_dp].tolist() if coupling.penalty is None else ():
-            # The DP's schedule is optimal, and the model's own objective has the constants that arrays leave out.
+            # The DP's schedule is optimal, and the model's objective has the constants that arrays lack.
             answers.bounds[i] = value(the_objective(self._coupled.models[i]))
         for i in which[~by_dp].tolist():
             solved = self._solve(i, coupling, bound=coupling.penalty is None)

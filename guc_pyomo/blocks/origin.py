@@ -82,7 +82,7 @@ class Snapshot:
         ) is not None
 
     def rebounded(self, variable: Any) -> Iterator[tuple[Any, tuple[float | None, float | None]]]:
-        """The members of a variable that have been fixed or given other bounds, and the bounds that they had."""
+        """The members of a variable that have been fixed or given other bounds, and their old bounds."""
         state = self._states[_key(variable.parent_block())][variable.local_name]
         for member, before in zip(state.objects, state.settings, strict=True):
             if not _equal(_BOUNDS(member), before):

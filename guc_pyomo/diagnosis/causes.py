@@ -15,7 +15,7 @@ WHOLE_AT_ONCE = 2000
 
 
 def explain(problem: Problem, known: str, clock: Clock) -> str:
-    """`known` is a cause that the proof showed. An edit may lie behind it, and only the elastic solve can name that."""
+    """`known` is a cause that the proof showed. Only the elastic solve can name an edit behind it."""
     binding, case, causes = problem.binding, problem.case, [known]
     is_whole = binding.source is not None and not binding.source.unit_models
     if not known and case.has("reservoirs") and problem.system.rows.size > WHOLE_AT_ONCE:

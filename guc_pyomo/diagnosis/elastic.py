@@ -72,7 +72,8 @@ def _edited_bounds(model: Any, origin: Snapshot) -> Iterator[Bound]:
                 else changed
             ):
                 soft = (variable.value,) * 2 if variable.fixed else variable.bounds
-                text = f"the {'fixed value' if variable.fixed else 'bound'} of {literal(variable.name)} is missed by {{}}"
+                kind = "fixed value" if variable.fixed else "bound"
+                text = f"the {kind} of {literal(variable.name)} is missed by {{}}"
                 yield Bound(variable, Limit(EDITS, text, text, None), soft, hard)
 
 

@@ -20,7 +20,7 @@ TOLERANCE = 1e-2
 def overloaded_lines(
     tighten: Callable[[np.ndarray, np.ndarray], bool], current: Callable[[], Problem], clock: Clock
 ) -> str:
-    """The least overloads, if they prove the problem infeasible. `tighten` brings lazy rows into `current()`."""
+    """The least overloads, if they prove infeasibility. `tighten` brings lazy rows into `current()`."""
     for _ in range(ROUNDS):
         problem = current()
         grid, system, first = problem.grid, problem.system, problem.binding.rows
@@ -46,5 +46,6 @@ def overloaded_lines(
                 lines[key.period + 1][grid.data.lines.names[key.line] + after] = None
         t = min(totals)
         others = f". So would lines in {periods_text(totals.keys() - {t})}" if len(totals) > 1 else ""
-        return f"period {t}: lines would have to exceed their limits by {totals[t]:.3g} MW in all (line {some(list(lines[t]))}){others}"
+        amount = f"{totals[t]:.3g} MW in all (line {some(list(lines[t]))})"
+        return f"period {t}: lines would have to exceed their limits by {amount}{others}"
     return ""

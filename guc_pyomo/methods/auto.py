@@ -118,7 +118,7 @@ class Auto(Settings):
         return master.value - first > REAL_GAP * abs(first)
 
     def _master(self, run: Run, prices: np.ndarray) -> Master:
-        """Radar steps cost one DP pass each, and their last schedules are nearly all that the master needs."""
+        """Radar steps cost one DP pass each, and their last schedules are most of what the master needs."""
         problem = run.problem
         is_slow = run.has_large_system or problem.system.terms or len(problem.mip_units) > self.most_blocks
         if is_slow or problem.unit_periods <= self.seed_from or not len(problem.linking):

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import lru_cache
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core import Constraint
@@ -97,9 +97,8 @@ def _narrow(program: Program, columns: np.ndarray, lower: np.ndarray, upper: np.
 def _without_prices(unit: Unit) -> Unit:
     """Units that differ only in these have the same rows."""
     by_period = tuple(item for item in unit.by_period if item[0] not in _PRICES)
-    return replace(
-        unit, by_period=by_period, curve_fixed=0.0, curve_linear=0.0, **dict.fromkeys(_PRICES, 0.0)
-    )  # type: ignore[arg-type]
+    nothing: dict[str, Any] = dict.fromkeys((*_PRICES, "curve_fixed", "curve_linear"), 0.0)
+    return replace(unit, by_period=by_period, **nothing)
 
 
 @lru_cache(maxsize=1024)

@@ -103,8 +103,9 @@ class Coupled:
             for block in model.block_data_objects():
                 for name, change in snapshot.edits(block).items():
                     raise ModelError(
-                        f"{name if block is model else f'{block.name}.{name}'} was {change.value} in a callback, which "
-                        "the solve cannot follow; stop it, edit the parts from decompose, and solve those with start="
+                        f"{name if block is model else f'{block.name}.{name}'} was {change.value} "
+                        "in a callback, which the solve cannot follow; stop it, edit the parts from "
+                        "decompose, and solve those with start="
                     )
 
 

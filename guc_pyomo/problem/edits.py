@@ -34,7 +34,7 @@ Changes = dict[int, dict[str, Change]]
 
 
 def inner_variables(thermal: Any, management: Any, fleet: Fleet, i: int) -> list[tuple[Any, int, float]]:
-    """The variables that a unit's CURVE and SAVING add up: each, its place among the unit's series, its weight."""
+    """The variables that a unit's CURVE and SAVING add up: each, its place in the series, its weight."""
     unit, periods = fleet.units[i], fleet.periods
     kinks = [(v, CURVE * periods + t - 1, unit.kinks[k][1]) for (k, t), v in thermal.above_kink.items()]
     pairs = warm_starts(unit, periods).items()
@@ -157,7 +157,8 @@ class UnitEdits:
             name = variables[inner[targets == column][0]].parent_component().name
             if row == program.rows.size and is_wrong and column % each // fleet.periods == CURVE:
                 raise ModelError(
-                    f"the objective rewards {name}, so it would overstate the cost curve; put that term on power"
+                    f"the objective rewards {name}, so it would overstate the cost curve; "
+                    "put that term on power"
                 )
             self.reasons.setdefault(int(column // each), f"{name} is used otherwise than as a cost")
         kept = np.ones(program.width)

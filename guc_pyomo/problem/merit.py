@@ -17,7 +17,7 @@ TYPICAL_RUN = 16
 
 
 def offers(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    """[unit, period, block]: the MW and the cost per MW of three blocks along each unit's convex hull of cost.
+    """[unit, period, block]: the MW and cost per MW of three blocks along each unit's convex hull of cost.
 
     Their sizes come from the unit's mean costs, and their prices from each period's.
     """

@@ -20,7 +20,7 @@ def the_objective(model: Any) -> Any:
 
 
 def weighted_terms(expression: Any, whole: Container[int], weight: Any = 1.0) -> Iterator[tuple[Any, Any]]:
-    """The terms of a sum, each with its weight. The named expressions whose ids are in `whole` are not opened."""
+    """The terms of a sum, each with its weight. Named expressions with ids in `whole` are not opened."""
     if id(expression) in whole or not hasattr(expression, "is_expression_type"):
         yield weight, expression
     elif isinstance(expression, pe.SumExpression) or expression.is_named_expression_type():

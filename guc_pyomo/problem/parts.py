@@ -66,7 +66,8 @@ class Parts:
         return Source(self.system, self._rest.origin, list(self._units.values()), copies)
 
     def __repr__(self) -> str:
-        return f"<Parts: the system and {len(self._units)} units, with {len(self.system.duplication.copy):,} copies>"
+        copies = len(self.system.duplication.copy)
+        return f"<Parts: the system and {len(self._units)} units, with {copies:,} copies>"
 
 
 def source_of(parts: Parts) -> Source:
@@ -84,7 +85,7 @@ def copy_values(parts: Parts, model: Any) -> None:
 
 
 def decompose(model: Any) -> Parts:
-    """Clone a model from `build_model`, edited or not, into its duplicated subproblems. It is left as it is."""
+    """Clone a model from `build_model`, edited or not, into its duplicated subproblems."""
     if not isinstance(getattr(model, "origin", None), Origin):
         raise TypeError(f"decompose takes a model from build_model, not {type(model).__name__}")
     if model.component("duplication") is not None:

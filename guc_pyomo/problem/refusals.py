@@ -15,7 +15,7 @@ from guc_pyomo.errors import ModelError
 from guc_pyomo.solvers.compiler import domain_of
 
 OF_MEMBERS = frozenset(("lb", "ub", "lower", "upper", "bounds", "fixed", "value", "expr"))
-"""Attributes of a variable's, a Param's or a constraint's members, which mean nothing on the indexed whole."""
+"""Attributes of a component's members, which mean nothing on the indexed whole."""
 
 
 def refuse_unknown_components(model: Any) -> None:
@@ -49,7 +49,8 @@ def refuse_broken_block(
             origin.kind(block, name) in (Var, Block, RangeSet) or is_load
         ):
             raise ModelError(
-                f"{_path(block, name)} was removed or replaced; deactivate a constraint, or fix a variable, instead"
+                f"{_path(block, name)} was removed or replaced; "
+                "deactivate a constraint, or fix a variable, instead"
             )
         if change in (Change.BOUNDED, Change.ADDED) and (component := block.component(name)).ctype is Var:
             for variable in component.values():
@@ -85,6 +86,7 @@ def refuse_loose_variables(model: Any, used: set[int]) -> None:
             for variable in () if block.active else block.component_data_objects(Var):
                 if id(variable) in used and not variable.fixed:
                     raise ModelError(
-                        f"{block.name} was deactivated, which would leave {variable.name} free of its limits. To "
-                        "retire a device, fix its variables at 0 (a unit's `on` is enough), or take it out of the case"
+                        f"{block.name} was deactivated, which would leave {variable.name} free of its "
+                        "limits. To retire a device, fix its variables at 0 (a unit's `on` is enough), or "
+                        "take it out of the case"
                     )

@@ -55,7 +55,7 @@ def reformulate_rivers(system: Program, binding: Binding, plants: Sequence[Plant
             discharge, mean, spill = arguments = terms.arguments[k]
             if np.isnan(slope):
                 slope = _head_slope(terms, k, ranges[1][discharge] / 4, (base + top) / 2)
-            # The balance is: release + (v[t] - v[t-1]) / hm3_per_flow = inflow, where the inflow is all the rest.
+            # release + (v[t] - v[t-1]) / hm3_per_flow = inflow, where the inflow is all the rest.
             rate, initial = 1 / plant.hm3_per_flow, value(block.volume_initial)
             own = {discharge: 1.0, spill: 1.0, volumes[t]: rate} | ({volumes[t - 1]: -rate} if t else {})
             entries = slice(*system.rows.matrix.indptr[row : row + 2])
@@ -73,7 +73,8 @@ def reformulate_rivers(system: Program, binding: Binding, plants: Sequence[Plant
             low, high, reach = ranges[0][mean], ranges[1][mean], ranges[1][discharge] - ranges[0][discharge]
             if not (most - least < NARROW * reach and WORTHWHILE < slope * reach * (high - low) / 4 < inf):
                 continue
-            # power = remainder + slope x release x (mean - base), and slope x rate x (v - base)^2 / 2 is `square`.
+            # power = remainder + slope x release x (mean - base),
+            # and each of `squares` is slope x rate x (v - base)^2 / 2.
             remainder = np.pad(
                 plant.polynomial(), [(0, 0), (0, 0), (0, max(0, 2 - plant.polynomial().shape[2]))]
             )

@@ -36,7 +36,7 @@ class Splitting:
     lazy_lines: int = 1500
     """With more limits on flows than this (lines x periods x cases), they come in lazily."""
     lazy_rows: int = 50
-    """With more inequalities of a modeler's over the units than this, each gets a price only once violated."""
+    """With more inequalities of a modeler's over the units, each gets a price only once violated."""
 
 
 def split_case(case: Case, clock: Clock, settings: Splitting) -> Problem:
@@ -135,7 +135,9 @@ def _find_switches(problem: Problem, i: int) -> None:
     side = (least >= rows.upper) * 1.0 - (most <= rows.lower)
     ons, powers = rows.matrix[:, on].toarray() != 0, rows.matrix[:, power].toarray()
     closes = (ons & (side[:, None] * powers > 0))[ons.sum(axis=1) == 1].any(axis=0)
-    closes &= system.integer[on] & (system.lower[power] == 0) & (system.lower[on] >= 0) & (system.upper[on] <= 1)
+    closes &= (
+        system.integer[on] & (system.lower[power] == 0) & (system.lower[on] >= 0) & (system.upper[on] <= 1)
+    )
     system.switch[power[closes]] = on[closes]
 
 
@@ -151,7 +153,7 @@ def _drop_unwanted_reserves(problem: Problem) -> None:
 
 
 def _modes(problem: Problem) -> list[LazyRows]:
-    """Relax the binaries of one mode at a time that are as built: free, costless, and in their two rows only."""
+    """Relax the one-mode binaries that are as built: free, costless, and in their two rows only."""
     system, binding = problem.system, problem.binding
     triples = [
         [binding.column_of.get(id(variable), -1) for variable in members]

@@ -24,7 +24,7 @@ from guc_pyomo.solvers.program import Program, Rows
 from guc_pyomo.solvers.scaling import Scaling, equilibrated
 
 MOST_FLOWS = 3000
-"""Each flow that a modeler uses costs two dense rows. With more, the network's own sparse rows are cheaper."""
+"""Each flow that a modeler uses costs two dense rows. With more, the network's own rows are cheaper."""
 
 
 def split_model(source: Source, clock: Clock, settings: Splitting) -> Problem:
@@ -97,12 +97,21 @@ class _Split:
         )
         owner[loose[~np.isin(owner[loose], list(mip_units))] if source.unit_models else loose] = SYSTEM
         binding = Binding(
-            self.model, compiler.variables, compiler.columns, scaling.columns,
-            row_scale={id(label): f for label, f in zip(labels, scaling.rows.tolist(), strict=True) if f != 1},
-            source=source, edited=any(self.changes.values()) or bool(source.unit_models), checked=self.checked,
+            self.model,
+            compiler.variables,
+            compiler.columns,
+            scaling.columns,
+            row_scale={
+                id(label): f for label, f in zip(labels, scaling.rows.tolist(), strict=True) if f != 1
+            },
+            source=source,
+            edited=any(self.changes.values()) or bool(source.unit_models),
+            checked=self.checked,
             rebounded=self.units.rebounded + [copy for copy, _ in source.copies],
-            system_costs=self._system_costs(scaling), unit_weights=self.unit_weights, other_costs=self.other_costs,
-        )  # fmt: skip
+            system_costs=self._system_costs(scaling),
+            unit_weights=self.unit_weights,
+            other_costs=self.other_costs,
+        )
         kept = np.flatnonzero(own < 0)
         program, labels = program.replace(rows=program.rows.take(kept)), [labels[row] for row in kept]
         problem = Problem(
@@ -166,13 +175,15 @@ class _Split:
                 self.system_costs = np.array([stated.cost, stated.square])
             elif coupling and None in self.compiler.variables[width:]:
                 raise ModelError(
-                    f"the objective of subproblem {objective.model().name} has a nonlinear term other than the "
+                    f"the objective of subproblem {objective.model().name} has a nonlinear term "
+                    "other than the "
                     "square of one variable; state that in the system's"
                 )
         for objective, key in zip(self.objectives, coupling, strict=False):
             if weights.pop(key) != 1:
                 raise ModelError(
-                    f"objective {objective.name} of {objective.model().name} has to keep its term duplication.coupling"
+                    f"objective {objective.name} of {objective.model().name} has to keep its term "
+                    "duplication.coupling"
                 )
         for i, pair in enumerate(costs):
             first, second = (weights.get(id(cost), -1.0) for cost in pair)
@@ -204,7 +215,8 @@ class _Split:
                     *(name for name in changes if "capacity" in name),
                 ] * self.origin.lazy_security:
                     raise ModelError(
-                        f"network.{name} was edited, which lazy_security cannot follow; change the case instead"
+                        f"network.{name} was edited, which lazy_security cannot follow; "
+                        "change the case instead"
                     )
                 self.checked += rows
                 self.other_costs += [(weight, model.network.cost)] if weight else []
@@ -238,7 +250,7 @@ class _Split:
                 return program, owner
 
     def _with_bounds(self, program: Program) -> tuple[Program, list[Any]]:
-        """Give the units' series their bounds and costs. Bounds that no subproblem of a unit keeps become rows."""
+        """Give the units' series their bounds and costs. Bounds that the DP cannot keep become rows."""
         first, units, variables = self.compiler.reserved, self.units, self.compiler.variables
         on_dp = ~np.isin(np.arange(len(self.fleet.units)), list(units.reasons))
         rows = [units.bounds_as_rows(on_dp, program.width)]
@@ -296,7 +308,8 @@ class _Split:
                 and rows.matrix[[row]].nnz
             ):
                 raise ModelError(
-                    f"constraint {labels[row].name} is not linear in its unit's own variables; state it in the system"
+                    f"constraint {labels[row].name} is not linear in its unit's own variables; "
+                    "state it in the system"
                 )
         for row in np.flatnonzero(own >= 0).tolist():
             if labels[row] is None or (
@@ -307,7 +320,7 @@ class _Split:
         return own
 
     def _with_dormant_rows(self, problem: Problem) -> Problem:
-        """A row can wait only if it has a limit on how far it can be violated: else the rest may be unbounded."""
+        """A row can wait only if its violation is bounded: else the rest may be unbounded."""
         rows, candidates = problem.system.rows, problem.linking[problem.linking < problem.binding.rows]
         least, most = rows.reach(problem.system.lower, problem.system.upper)
         waits = (

@@ -118,7 +118,7 @@ def grid_of_model(
     weight: float,
     compiler: Compiler,
 ) -> GridData:
-    """With the modeler's Params and injections. `weight` is that of the network's own cost in the objective."""
+    """With the modeler's Params and injections. `weight` is that of the network's cost in the objective."""
     origin: Origin = model.origin
     network, case = model.network, origin.case
     data = grid_of_case(case, fleet, origin.injections, compiler)

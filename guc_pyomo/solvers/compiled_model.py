@@ -1,4 +1,4 @@
-"""One duplicated subproblem, solved again and again: its rows are compiled once, and its coupling each time."""
+"""One duplicated subproblem: its rows are compiled once, and its coupling for each solve."""
 
 from typing import Any, NamedTuple
 
@@ -53,7 +53,7 @@ class CompiledModel:
             )
 
     def solve(self, clock: Clock, bound: bool) -> Solved:
-        """Loads the solution. With `bound`, nonlinear terms are relaxed, since a local optimum bounds nothing."""
+        """Loads the solution. With `bound`, nonlinear terms are relaxed: a local optimum is no bound."""
         repn, columns = generate_standard_repn(self._coupling), self._compiler.columns
         cost, square = self._program.cost.copy(), self._program.square.copy()
         cost[[columns[id(v)] for v in repn.linear_vars]] += repn.linear_coefs

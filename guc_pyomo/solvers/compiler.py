@@ -141,8 +141,9 @@ def refuse_tiny_entries(program: Program, sources: Sequence[Any]) -> None:
     for entry in tiny[np.abs(matrix.data[tiny]) * size[matrix.indices[tiny]] > 1e-6]:
         source = sources[int(np.searchsorted(matrix.indptr, entry, side="right")) - 1]
         raise ModelError(
-            f"constraint {getattr(source, 'name', 'with a nonlinear term')} has a coefficient so much smaller "
-            "than its others that HiGHS would take it for zero; drop that term, or narrow its variable's bounds"
+            f"constraint {getattr(source, 'name', 'with a nonlinear term')} has a coefficient so much "
+            "smaller than its others that HiGHS would take it for zero; drop that term, or narrow its "
+            "variable's bounds"
         )
 
 

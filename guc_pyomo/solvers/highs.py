@@ -118,7 +118,11 @@ class Highs:
 
     def _add_rows(self, rows: Rows, added: np.ndarray | None = None) -> None:
         m, self._lp = Rows.stack([rows], self._own).matrix, self._lp.with_rows(rows)
-        m = m if added is None else sparse.hstack([m, sparse.csr_array(added * (np.abs(added) > 1e-9))], "csr")
+        m = (
+            m
+            if added is None
+            else sparse.hstack([m, sparse.csr_array(added * (np.abs(added) > 1e-9))], "csr")
+        )
         self._highs.addRows(rows.size, rows.lower, rows.upper, m.nnz, m.indptr[:-1], m.indices, m.data)
 
     def _price(self, cost: np.ndarray) -> None:
@@ -166,7 +170,9 @@ class Highs:
 
         own = padded(basis.own, self.program.width, AT_BOUND)[self._reduction.kept]
         start = highspy.HighsBasis()
-        start.col_status = list(padded(np.r_[padded(own, self._own, BASIC), basis.added], self._highs.getNumCol(), AT_BOUND))
+        start.col_status = list(
+            padded(np.r_[padded(own, self._own, BASIC), basis.added], self._highs.getNumCol(), AT_BOUND)
+        )
         start.row_status, start.alien = list(padded(basis.rows, self._highs.getNumRow(), BASIC)), True
         self._highs.setBasis(start)
 

@@ -23,7 +23,7 @@ Listener = Callable[[np.ndarray | None, float], bool]
 
 
 def run_briefly(highs: Any) -> bool:
-    """Try an LP that has a basis on this thread: most need so few pivots that another would double their time."""
+    """Try a warm LP on this thread: most need so few pivots that starting another would double their time."""
     name = "simplex_iteration_limit"
     limit, usual = int(BRIEF / (highs.getNumNz() + 1)), highs.getOptionValue(name)[1]
     highs.setOptionValue(name, min(limit, usual))

@@ -1,6 +1,6 @@
 """Convex programs by PIQP's interior-point method.
 
-Rivers and networks make a simplex basis dense, and then a fresh solve is several times faster than a warm one.
+Rivers and networks make a simplex basis dense, and a fresh solve is then faster than a warm one.
 """
 
 from math import inf
@@ -17,7 +17,7 @@ ITERATIONS = 120
 
 
 class Quadratic:
-    """A QP whose rows stay and whose costs change. `stretch` is the power of the columns' ranges to scale by."""
+    """A QP whose rows stay and whose costs change. `stretch` is the power of the ranges to scale by."""
 
     def __init__(self, program: Program, accuracy: float = 1e-9, stretch: float = 0.5) -> None:
         import piqp

@@ -151,7 +151,7 @@ class Program:
         return wider.replace(rows=wider.rows._replace(matrix=wider.rows.matrix + placed))
 
     def elastic(self, rows: np.ndarray, prices: np.ndarray) -> "Program":
-        """With columns that make up a shortfall in each of these rows, and then columns that take an excess."""
+        """With columns that make up a shortfall in each of these rows, and then ones that take an excess."""
         identity = sparse.eye_array(len(rows))
         return self.with_entries(rows, sparse.hstack([identity, -identity]), np.tile(prices, 2))
 

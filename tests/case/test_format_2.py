@@ -140,7 +140,9 @@ def test_other_tools_files_give_their_right_values():
             700
         )
     assert optimum(guc.read_matpower(shared("faults/dc-link.m"), [1])) == pytest.approx(2300)
-    assert len(guc.read_matpower(shared("outside/rts-gmlc/RTS_GMLC.m"), [1]).links) == 1
+    rts = guc.read_matpower(shared("outside/rts-gmlc/RTS_GMLC.m"), [1])
+    assert len(rts.links) == 1
+    assert guc.solve(rts.replace(links=None), gap=1e-7).cost == pytest.approx(215_768.77, abs=0.02)
 
 
 def test_a_window_goes_its_share_of_the_way_to_a_final_level():

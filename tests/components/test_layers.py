@@ -6,8 +6,29 @@ from graphlib import TopologicalSorter
 from tests.support.cases import ROOT
 
 LAYERS = [
-    *("errors", "child", "executors", "tables", "dual", "validator", "solvers", "components", "case", "examples"),
-    *("results", "blocks", "exporting", "problem", "relaxation", "checking", "diagnosis", "algorithms", "methods"),
+    *(
+        "errors",
+        "child",
+        "executors",
+        "tables",
+        "dual",
+        "validator",
+        "solvers",
+        "components",
+        "case",
+        "examples",
+    ),
+    *(
+        "results",
+        "blocks",
+        "exporting",
+        "problem",
+        "relaxation",
+        "checking",
+        "diagnosis",
+        "algorithms",
+        "methods",
+    ),
     *("progress", "outcome", "warm_start", "solving", "batch", "comparison", "simulation", "cli", "__main__"),
 ]
 """Lowest first."""
@@ -34,8 +55,12 @@ def imports(node, package):
 def imported(module, at_load=False):
     tree = ast.parse(FILES[module].read_text(encoding="utf-8"))
     tops = [node for node in tree.body if not at_load or isinstance(node, ast.Import | ast.ImportFrom)]
-    names = (name for node in tops for name in imports(node, list(FILES[module].relative_to(ROOT).parts[:-1])))
-    found = (next(n for n in (".".join(name), ".".join(name[:-1]), "") if n in FILES or not n) for name in names)
+    names = (
+        name for node in tops for name in imports(node, list(FILES[module].relative_to(ROOT).parts[:-1]))
+    )
+    found = (
+        next(n for n in (".".join(name), ".".join(name[:-1]), "") if n in FILES or not n) for name in names
+    )
     return {name for name in found if "." in name and name != module}
 
 
@@ -46,7 +71,9 @@ def test_a_layer_imports_only_those_below_it():
 
 
 def test_no_modules_import_each_other():
-    assert len(list(TopologicalSorter({name: imported(name, True) for name in FILES}).static_order())) == len(FILES)
+    assert len(list(TopologicalSorter({name: imported(name, True) for name in FILES}).static_order())) == len(
+        FILES
+    )
 
 
 def test_the_validator_shares_no_code_with_the_model():

@@ -60,7 +60,7 @@ def with_cost(m, expression):
     next(m.component_data_objects(pyo.Objective, active=True)).expr += expression
 
 
-# The unit whose subproblem is edited, or None for the system's; and the edit, which suits the whole model too.
+# The unit whose subproblem is edited, or None for the system's; and an edit that suits the whole model too.
 OF_PARTS = {
     "cap": (None, cap),
     "cap on a variable with no copy yet": (

@@ -27,13 +27,14 @@ def start(monkeypatch, tmp_path):
     return start
 
 
-def test_a_script_that_exits_at_once_leaves_the_compiled_dp_for_the_next(tmp_path):
+def test_a_first_short_solve_gives_a_schedule_and_leaves_the_compiled_dp_for_the_next(tmp_path):
     def run(code):
         command = [sys.executable, "-c", f"from guc_pyomo.components.thermal.dp.compiler import *; {code}"]
         env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DISABLE_JIT": "0"}
         return subprocess.run(command, env=env, cwd=ROOT, check=True, capture_output=True, text=True).stderr
 
-    assert run("compiled()").strip() == compiler.FINISHING
+    first = "import guc_pyomo as guc; assert guc.solve(guc.example('thesis70'), time_limit=6).cost"
+    assert run(first).strip() in (compiler.FINISHING, "")
     (file,) = tmp_path.iterdir()
     written = file.stat().st_mtime_ns
     use = (

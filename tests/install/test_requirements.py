@@ -11,11 +11,11 @@ from packaging.requirements import Requirement
 from typer.testing import CliRunner
 
 import guc_pyomo as guc
-from guc_pyomo.solvers.nonlinear.local import NONLINEAR
 from guc_pyomo.cli.commands import app
 from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.compiler import Compiler
 from guc_pyomo.solvers.nonlinear.ipopt import solve_by_ipopt
+from guc_pyomo.solvers.nonlinear.local import NONLINEAR
 from guc_pyomo.solvers.program import Status
 from tests.support.cases import ROOT, tiny, unit
 

@@ -2,7 +2,7 @@ import pyomo.environ as pyo
 import pytest
 
 import guc_pyomo as guc
-from tests.support.cases import series, tiny, unit
+from tests.support.cases import series, shared, tiny, unit
 
 RUNNING = {"initial_hours": 5}
 LAKE = {
@@ -90,3 +90,19 @@ def test_causes_that_only_suffice_together_are_all_named():
     message = guc.solve(case).message
     assert "line Tie" in message
     assert "down reserve is short by 5 MW" in message
+
+
+def test_a_real_day_names_the_reservoir_that_can_neither_hold_nor_release_its_water():
+    result = guc.solve(shared("cases/brazil-day5-infeasible"))
+    assert result.status == "infeasible"
+    assert "CASTRO ALVES" in result.message
+
+
+@pytest.mark.filterwarnings("ignore::guc_pyomo.CaseWarning")
+def test_a_real_grid_with_hard_limits_names_its_first_period_and_the_overload():
+    """The figure is that of faults/README.md, beside the case."""
+    case = guc.read_case(shared("outside/ucjl/case1888rte.json.gz")).window(1, 2)
+    hard = case.replace(lines=case.lines.assign(overload_price=None), contingencies=None, n_minus_1=False)
+    result = guc.solve(hard)
+    assert result.status == "infeasible"
+    assert "period 1: lines would have to exceed their limits by 33.6 MW" in result.message

@@ -13,9 +13,7 @@ QUICK_RADAR = guc.RadarMultiplier(steps=25, sweeps=30)
 RADAR_WITHIN = 0.1
 """Of the optimum. `radar` never branches, and these few units have wide duality gaps."""
 
-AS_IF_LARGE = guc.Auto(
-    seed_from=0, seeds=3, groups=2, branch_from=0, widen_from=0, lazy_lines=0
-)
+AS_IF_LARGE = guc.Auto(seed_from=0, seeds=3, groups=2, branch_from=0, widen_from=0, lazy_lines=0)
 """Takes the path of the headline figures: radar steps, a seeded master with groups, the tree, lazy lines."""
 EVERYTHING = {"hourly": True, "devices": True, "secure": True}
 

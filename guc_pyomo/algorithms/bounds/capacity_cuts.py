@@ -28,7 +28,7 @@ EFFICACY = 0.005
 
 
 class CapacityCuts:
-    """In a period, each unit is in one state: off, running freely, or so many periods from a start or a stop."""
+    """In a period, each unit is in one state: off, running freely, or a few periods from a switch."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem, table, periods = problem, problem.fleet.table, problem.periods
@@ -49,7 +49,9 @@ class CapacityCuts:
             else:
                 top = table("startup_limit")[:, at] + (lag and lag * table("ramp_up"))
                 room = np.where(table("up_in_ramp") > 0, top, inf) if lag else top
-            counted.append((k < table("min_up")) & (at == (t + lag + 1 if is_stop else t - lag)) & (top < p_max))
+            counted.append(
+                (k < table("min_up")) & (at == (t + lag + 1 if is_stop else t - lag)) & (top < p_max)
+            )
             switches.append(columns[:, STOP if is_stop else START][:, at])
             power.append(np.minimum(top, p_max))
             total.append(np.minimum(room, table("p_max")))
@@ -83,7 +85,7 @@ class CapacityCuts:
         return growth.program().rows.take(np.array(kept, int))
 
     def _sums(self, rows: Rows, prices: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-        """Weighted sums of a period's rows that have a price: each alone, the balance with the reserves, and all."""
+        """Weighted sums of a period's priced rows: each alone, the balance with the reserves, and all."""
         problem, link = self._problem, self._problem.link
         series = link.indices // problem.periods % problem.fleet.shape[1]
         plain = (link.indices < problem.columns.size) & ((series < ON) | (series >= AWARDS))
@@ -102,7 +104,7 @@ class CapacityCuts:
                     yield t, weights
 
     def _round(self, t: int, row: np.ndarray, need: float, x: np.ndarray, growth: Growth) -> float:
-        """Add the most violated rounding of `row` x >= `need`, if any is. Returns the MW that x misses it by."""
+        """Add the most violated rounding of `row` x >= `need`, if any is. Returns its violation in MW."""
         problem, (lower, upper) = self._problem, self._ranges
         own = problem.columns[:, :, t]
         entries, shares = row[own], x[self._switches[:, t]] * self._counted[:, t]
@@ -114,7 +116,9 @@ class CapacityCuts:
         gives = np.where(is_low[:, None], least, most) * problem.on_dp[:, None]
         row[own[problem.on_dp].ravel()] = 0.0
         others = np.flatnonzero(row)
-        best, worst = (np.where(row[others] > 0, a[others], b[others]) for a, b in ((upper, lower), (lower, upper)))
+        best, worst = (
+            np.where(row[others] > 0, a[others], b[others]) for a, b in ((upper, lower), (lower, upper))
+        )
         is_loose = np.abs(x[others] - worst) < np.abs(best - x[others])
         need -= row[others] @ np.where(is_loose, worst, best)
         loose = others[is_loose]
@@ -145,7 +149,9 @@ class CapacityCuts:
         growth.enter(cut, own[is_low], entries[is_low])
         rounded -= is_low[:, None] * gives
         growth.enter(cut, own[:, ON], rounded[:, 1] - rounded[:, 0])
-        growth.enter(cut, self._switches[:, t, 1:], (rounded[:, 2:] - rounded[:, [1]]) * self._counted[:, t, 1:])
+        growth.enter(
+            cut, self._switches[:, t, 1:], (rounded[:, 2:] - rounded[:, [1]]) * self._counted[:, t, 1:]
+        )
         return float(misses[k] * sizes[k] * part[k])
 
     def _most(self, t: int, entries: np.ndarray) -> np.ndarray:
@@ -157,7 +163,9 @@ class CapacityCuts:
             own, awards = entries[:, total].clip(0), entries[:, fleet.awards(total)].clip(0)
             most = own * caps[:, total] + (awards * caps[:, fleet.awards(total)]).sum(axis=1)
             rates.append(rate := (own + awards.max(axis=1, initial=0))[:, None, None])
-            limits.append(np.minimum(caps[:, total, None, None], most[:, None, None] / np.maximum(rate, 1e-300)))
+            limits.append(
+                np.minimum(caps[:, total, None, None], most[:, None, None] / np.maximum(rate, 1e-300))
+            )
         (up, down), (cap_up, cap_down) = rates, limits
         top, room = self._power[:, t, :, None], self._total[:, t, :, None]
         bottom = self._least[:, t, None, None]

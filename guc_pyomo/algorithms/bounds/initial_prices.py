@@ -57,7 +57,7 @@ def _middle(run: Run) -> np.ndarray:
 
 
 def refine_envelope(run: Run) -> None:
-    """Cut the relaxation of the nonlinear terms at merit-order solutions, for as long as that raises its value."""
+    """Cut the relaxation of the nonlinear terms at merit-order solutions, while that raises its value."""
     if not run.envelope.terms:
         return
     solver, value = (

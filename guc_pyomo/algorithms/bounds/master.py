@@ -2,7 +2,7 @@
 
 In its primal form (Dantzig-Wolfe) each unit is a convex combination of the schedules found for it so far.
 Columns that buy and sell in each linking row keep the prices in a box round the best ones (the boxstep
-method of Marsten, Hogan and Blankenship). At the optimum they are idle, and the prices are convex-hull prices.
+method of Marsten, Hogan and Blankenship). At the optimum they are idle, at convex-hull prices.
 """
 
 from functools import cached_property
@@ -11,6 +11,7 @@ from math import inf
 import numpy as np
 from scipy import sparse
 
+from guc_pyomo.algorithms.bounds.ascent import stalled
 from guc_pyomo.algorithms.bounds.capacity_cuts import CapacityCuts
 from guc_pyomo.algorithms.bounds.columns import Columns, Mix
 from guc_pyomo.algorithms.bounds.master_program import MasterProgram
@@ -64,17 +65,22 @@ class Master:
         That is by default the bound which would end the solve.
         """
         run, columns, lp = self._run, self._columns, self._lp
+        values: list[float] = []
         for _ in range(iterations):
             (solution, traded), problem = self._solve(), lp.problem
             assert solution.duals is not None
             prices, duals = solution.duals[lp.rows], solution.duals[: problem.system.rows.size]
             multiplier = lp.multiplier(prices)
-            rents = solution.duals[lp.convexity] - columns.by_group(problem.by_unit(multiplier * columns.base.x))
+            rents = solution.duals[lp.convexity] - columns.by_group(
+                problem.by_unit(multiplier * columns.base.x)
+            )
             answers = run.units.solve(-multiplier)
             value = solution.bound + float(answers.bounds.sum() - rents.sum())
             self._move(DualPoint(prices, value, duals), solution.value, traded > 1e-5)
             if self._at_root:
-                run.history.view.show(problem, (Coupling(multiplier), None), (Coupling(multiplier), answers.x))
+                run.history.view.show(
+                    problem, (Coupling(multiplier), None), (Coupling(multiplier), answers.x)
+                )
                 run.record("master", value, infeasibility=traded)
             slack = tolerance * abs(solution.value) + 1e-9 * problem.system.price
             reduced = columns.by_group(answers.costs - problem.by_unit(multiplier * answers.x)) - rents
@@ -82,7 +88,16 @@ class Master:
             missing = solution.value - self.value
             settled = not self._refine(solution, slack) and (not len(better) or missing <= slack)
             self._box *= 4 if settled else 1
-            if settled or (self._at_root and traded <= 1e-5 and missing <= 20 * slack):
+            values.append(self.value)
+            # An interior-point solve is slow and starts afresh anyway: take rows in at once, and stop early.
+            if (
+                not self.can_branch
+                and cutoff is None
+                and missing <= run.ledger.allowed(value) / 5
+                and stalled(run, values, 2, 0.05)
+            ):
+                return
+            if settled or not self.can_branch or (self._at_root and traded <= 1e-5 and missing <= 20 * slack):
                 run.tighten(self.point(), duals)
                 if run.problem is not problem:
                     columns.add(answers, better)
@@ -91,19 +106,23 @@ class Master:
             is_cut_off = self.value >= (run.ledger.target if cutoff is None else cutoff)
             if (settled and traded <= 1e-5) or is_cut_off or self._box > WIDEST_BOX:
                 return
-            lp.drop_idle(IDLE_ROUNDS if self._at_root or len(columns.group) > CROWDED else IDLE_ROUNDS_IN_TREE)
+            lp.drop_idle(
+                IDLE_ROUNDS if self._at_root or len(columns.group) > CROWDED else IDLE_ROUNDS_IN_TREE
+            )
             self.add(answers, better)
             self._add_variants(multiplier, better)
             self._narrow_boxes(solution.duals, value)
 
     def add(self, answers: Answers, which: np.ndarray | None = None) -> None:
         """A column for each of these groups."""
-        self._lp.enter(self._columns.add(answers, np.arange(self._columns.groups) if which is None else which))
+        self._lp.enter(
+            self._columns.add(answers, np.arange(self._columns.groups) if which is None else which)
+        )
 
     def _add_variants(self, multiplier: np.ndarray, groups: np.ndarray) -> None:
         """Answers to prices that are these in some periods and the best ones in the others.
 
-        A marginal unit needs about a schedule for each period, which one for each solve would be slow to give.
+        A marginal unit needs about a schedule for each period, and one for each solve is too slow.
         """
         problem, units = self._lp.problem, self._columns.units_of(groups)
         centre = self.multiplier(self.prices)
@@ -116,7 +135,10 @@ class Master:
     def cut(self, tolerance: float) -> bool:
         """Add the capacity cuts that the last solution violates, and converge. True if there were any."""
         lp = self._lp
-        if self.value >= self._run.ledger.target or lp.own.size - len(self._counts) > CUTS * lp.problem.periods:
+        if (
+            self.value >= self._run.ledger.target
+            or lp.own.size - len(self._counts) > CUTS * lp.problem.periods
+        ):
             return False
         prices = lp.padded(self.prices)
         cuts = self._separator.separate(lp.problem, self.point(), prices[~lp.is_own])
@@ -132,7 +154,7 @@ class Master:
         return cuts.size > 0
 
     def probe(self, tolerance: float) -> bool:
-        """Narrow the boxes of the nonlinear terms that the last solution misses, and converge. True if any were."""
+        """Narrow the boxes of the terms that the last solution misses, and converge. True if any were."""
         run = self._run
         if is_narrower := bool(run.envelope.terms) and run.envelope.probe(self.point(), run.clock):
             run.envelope.separate(self.point())
@@ -175,7 +197,7 @@ class Master:
         return np.asarray(self._lp.padded(prices)[~self._lp.is_own])
 
     def _solve(self) -> tuple[Solution, float]:
-        # Prices that the system's own columns cannot meet make trade pay without end, unless the box is wider.
+        # Prices that the system's own columns cannot meet make trade unbounded, unless the box is wider.
         while (solution := self._lp.solve(self.prices, self._box * self._typical)).status is Status.UNBOUNDED:
             if self._box > WIDEST_BOX:
                 break
@@ -212,7 +234,11 @@ class Master:
     def _narrow_boxes(self, duals: np.ndarray, value: float) -> None:
         """Whenever the gap has fallen to a third, it rules out more of the nonlinear terms' ranges."""
         run, solver, room = self._run, self._lp.solver, self._run.ledger.cost - value
-        if run.envelope.terms and isinstance(solver, Interior) and room < min(self._room / 3, 0.01 * abs(value)):
+        if (
+            run.envelope.terms
+            and isinstance(solver, Interior)
+            and room < min(self._room / 3, 0.01 * abs(value))
+        ):
             program, owner, self._room = solver.program, run.problem.owner, room
             duals = np.pad(duals, (0, program.rows.size - len(duals)))
             slopes = (program.cost - duals @ program.rows.matrix) * (program.square == 0)

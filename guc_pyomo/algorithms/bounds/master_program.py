@@ -1,6 +1,4 @@
-"""The master's LP: the system, a convex combination of schedules for each unit, and trade in each priced row."""
-
-from math import inf
+"""The master's LP: the system, a mix of schedules for each unit, and trade in each priced row."""
 
 import numpy as np
 from scipy import sparse
@@ -16,8 +14,9 @@ DOUBLINGS = 12
 SIMPLEX = {"simplex_strategy": PRIMAL, "simplex_scale_strategy": 4, "simplex_dual_edge_weight_strategy": 1}
 """Scaling by largest entries, and Devex weights: the defaults cost more to set up than a re-solve takes."""
 
+
 class MasterProgram:
-    """Its priced rows are the linking rows and the master's own, counts and cuts, in the order that they came."""
+    """Its priced rows are the linking rows and the master's own, counts and cuts, in order of arrival."""
 
     def __init__(self, run: Run, columns: Columns) -> None:
         self._run, self._columns, self.problem = run, columns, run.problem
@@ -31,7 +30,7 @@ class MasterProgram:
         self._build()
 
     def rebuild(self, kept: np.ndarray | None = None) -> None:
-        """With the run's present rows, and from the last basis. Of its own priced rows only the `kept` stay."""
+        """With the run's present rows, from the last basis. Of its own rows only the `kept` stay."""
         basis = self.solver.basis() if isinstance(self.solver, Highs) else None
         kept, size = np.ones(len(self.rows), bool) if kept is None else kept, self.problem.system.rows.size
         is_trade, is_kept_trade = self._is_trade, np.repeat(kept, 2)
@@ -54,7 +53,10 @@ class MasterProgram:
         columns, new = self._columns, slice(int((~self.is_own).sum()), None)
         self._price(problem.link[new], problem.linking[new], problem.row_size[new], is_own=False)
         program = problem.without_units(self._run.envelope.relax(problem.system))
-        self.rows[self.is_own], self.own = program.rows.size + np.arange(self.own.size), problem.valid(self.own)
+        self.rows[self.is_own], self.own = (
+            program.rows.size + np.arange(self.own.size),
+            problem.valid(self.own),
+        )
         program = program.with_rows(self.own)
         given = np.zeros(program.rows.size)
         given[self.rows] = self._link @ columns.base.x
@@ -108,7 +110,7 @@ class MasterProgram:
         self._restore_feasibility()
 
     def _restore_feasibility(self) -> None:
-        """After a change of rows, at the last costs. There the dual simplex method only has to let trade in."""
+        """After a change of rows, at the last costs. The dual simplex method only has to let trade in."""
         if isinstance(solver := self.solver, Highs) and len(self._trade_costs):
             self._price_trade(np.pad(self._trade_costs, (0, 2 * len(self.rows) - len(self._trade_costs))))
             solver.set_options(simplex_strategy=DUAL)
@@ -154,7 +156,9 @@ class MasterProgram:
         new, ends = slice(len(columns.group) - count, None), link.indptr[1:]
         rows = np.insert(self.rows[link.indices], ends, self.convexity[columns.group[new]])
         entries = np.insert(link.data, ends, 1.0), rows, link.indptr + np.arange(count + 1)
-        self.solver.add_columns(sparse.csc_array(entries, (rows.max(initial=0) + 1, count)), columns.costs[new])
+        self.solver.add_columns(
+            sparse.csc_array(entries, (rows.max(initial=0) + 1, count)), columns.costs[new]
+        )
         self._is_trade = np.concatenate([self._is_trade, np.zeros(count, bool)])
 
     def drop_idle(self, rounds: int) -> None:

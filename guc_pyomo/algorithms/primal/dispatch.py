@@ -18,7 +18,7 @@ log = logging.getLogger("guc_pyomo")
 def dispatch(
     run: Run, x: np.ndarray, start: np.ndarray | None = None, tolerance: float | None = None
 ) -> Solution | None:
-    """Fix every integer as in x, solve the rest, and offer it. Returns the solution if it is a valid schedule.
+    """Fix every integer as in x, solve the rest, and offer it. Returns the solution if it is valid.
 
     A nonlinear solve begins at `start`, and ends when a step gains less than `tolerance` of the cost.
     One that is given a tolerance is rough, and gives no prices.
@@ -67,7 +67,7 @@ def _solve(run: Run, program: Program, start: np.ndarray | None, tolerance: floa
 def dispatch_once(
     run: Run, x: np.ndarray, start: np.ndarray | None = None, tolerance: float | None = None
 ) -> bool:
-    """Whether the integers in x give a schedule. They are dispatched only the first time that they come up."""
+    """Whether the integers in x give a schedule. Each set of them is dispatched only once."""
     first, system = run.problem.columns.size, run.problem.system
     others = np.round(run.problem.padded(x)[first:][system.integer[first:]]).astype(np.int64)
     if (key := run.problem.commitment(x).tobytes() + others.tobytes()) not in run.dispatched:

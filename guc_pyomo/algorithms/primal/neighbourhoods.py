@@ -44,7 +44,7 @@ class Neighbourhoods:
         self._search(self.root, both if both.sum() <= MERGED else self.root.fractional)
 
     def _apart(self, mix: Mix) -> np.ndarray:
-        """As in RINS. Far-apart periods hardly interact, so a MIP can take the better of two schedules in each."""
+        """As in RINS. Far-apart periods hardly interact, so a MIP can take the better schedule in each."""
         best = self._run.ledger.incumbent
         return mix.rounded != (mix.rounded if best is None else self._run.problem.commitment(best.x))
 
@@ -80,14 +80,16 @@ class Neighbourhoods:
         states = np.where(free, FREE, mix.rounded)
 
         def should_stop(bound: float, work: int) -> bool:
-            """Once the budget is spent and the incumbent has improved, or when this part cannot close the gap."""
+            """Once the budget is spent and the incumbent has improved, or if this cannot close the gap."""
             is_spent = work > self._work * (1 if ledger.cost < before else 3)
             return is_spent or (
                 bound - ledger.allowed(bound) > ledger.bound and ledger.cost - bound < ledger.allowed(bound)
             )
 
         power, unused = self._power_range(mix, states), self._unused(mix, free) if is_narrow else None
-        search = MipSearch(run, "recovery", states, power, gap=run.gap / 4, should_stop=should_stop, unused=unused)
+        search = MipSearch(
+            run, "recovery", states, power, gap=run.gap / 4, should_stop=should_stop, unused=unused
+        )
         search.solve(2, HEURISTIC)
 
     def _unused(self, mix: Mix, free: np.ndarray) -> np.ndarray:
@@ -110,7 +112,7 @@ class Neighbourhoods:
 
     @cached_property
     def _reduced_costs(self) -> tuple[np.ndarray, np.ndarray]:
-        """[unit, period]: the state that each unit prefers at the root's prices, and what the other one costs it.
+        """[unit, period]: the state that each unit prefers at the root's prices, and the other's extra cost.
 
         No schedule with a unit in that other state costs less than the dual value plus this.
         """
@@ -137,7 +139,9 @@ class Neighbourhoods:
 
 
 def _keeping_capacity(mix: Mix, p_max: np.ndarray) -> np.ndarray:
-    """[unit, period]: on, for the fractional units that are most on, until they have the capacity of them all."""
+    """[unit, period]: round up the largest shares, until those units have the capacity of all the shares."""
     size, order = p_max * mix.fractional, np.argsort(-mix.shares, axis=0, kind="stable")
-    ahead = np.take_along_axis(np.take_along_axis(size, order, 0).cumsum(axis=0), order.argsort(axis=0), 0) - size
+    ahead = (
+        np.take_along_axis(np.take_along_axis(size, order, 0).cumsum(axis=0), order.argsort(axis=0), 0) - size
+    )
     return np.where(mix.fractional, ahead < (size * mix.shares).sum(axis=0), mix.rounded == 1)

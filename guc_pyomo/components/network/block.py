@@ -129,7 +129,7 @@ def _add_loops(block: BlockData, lines: Lines) -> None:
 
 
 def add_security(block: BlockData, case: "Case") -> None:
-    """Every line's limit after every contingency, by outage factors: `security[line, contingency, side, t]`."""
+    """Every limit after every contingency, by outage factors: `security[line, contingency, side, t]`."""
     lines, rows = Lines(case), dict[tuple[Any, ...], Any]()
     if not lines.contingencies:
         return
@@ -137,8 +137,8 @@ def add_security(block: BlockData, case: "Case") -> None:
     limited = (limits < inf) & lines.in_service
     if (count := 2 * int(limited.sum()) * len(lines.contingencies)) > MOST_SECURITY_ROWS:
         raise ModelError(
-            f"stating every contingency would take {count:,} rows, past the {MOST_SECURITY_ROWS:,} that fit in "
-            "memory. solve() needs none of them: give it the case, or build_model(case, lazy_security=True)"
+            f"stating every contingency would take {count:,} rows, past the {MOST_SECURITY_ROWS:,} "
+            "that fit in memory. solve() needs none of them: give it the case, or build_model(case, lazy_security=True)"
         )
     for periods, topology in lines.topologies:
         for line, t in np.argwhere(limited[:, periods]).tolist():

@@ -131,7 +131,7 @@ class Topology:
         return [self._exact[line] for line in lines]
 
     def weights(self, line: int, k: int | None) -> tuple[np.ndarray, np.ndarray]:
-        """The lines and weights whose flows add up to a line's after the kth secured contingency, or intact."""
+        """The lines and weights that give a line's flow after the kth secured contingency, or intact."""
         if k is None:
             return np.array([line]), np.ones(1)
         tripped, starts = self._screen[:2]

@@ -42,7 +42,9 @@ def _net(size: int, resolution: int) -> np.ndarray:
     return np.vstack([parts[0, :1], *parts[:, 1:]])[:, :size]
 
 
-def _control(coefficients: np.ndarray, low: np.ndarray, high: np.ndarray, resolution: Sequence[int]) -> np.ndarray:
+def _control(
+    coefficients: np.ndarray, low: np.ndarray, high: np.ndarray, resolution: Sequence[int]
+) -> np.ndarray:
     values = coefficients
     for axis in range(low.shape[1]):
         size = values.shape[1]

@@ -78,10 +78,15 @@ class Envelope:
 
     def probe(self, x: np.ndarray, clock: Clock) -> bool:
         """Tighten the boxes of the terms that x misses most. True if any became narrower."""
-        exact, self._prober = self._program.terms, self._prober or Prober(self._program, self.lower, self.upper)
+        exact, self._prober = (
+            self._program.terms,
+            self._prober or Prober(self._program, self.lower, self.upper),
+        )
         misses = [np.nan_to_num(np.abs(terms.excess(x)), nan=inf) for terms in exact]
         columns = np.concatenate([terms.arguments.ravel() for terms in exact])
-        weights = np.concatenate([np.repeat(m, t.arguments.shape[1]) for m, t in zip(misses, exact, strict=True)])
+        weights = np.concatenate(
+            [np.repeat(m, t.arguments.shape[1]) for m, t in zip(misses, exact, strict=True)]
+        )
         order = np.argsort(-weights, kind="stable")[: (weights > 1e-2 * weights.max()).sum()]
         is_narrower = self._prober.probe(columns[order], PROBING, clock)
         self._propagate()

@@ -12,7 +12,7 @@ from guc_pyomo.solvers.ranges import MARGIN
 
 
 class Prober:
-    """Narrows `lower` and `upper` in place, by the rows that hold no term's result: a river's water balances."""
+    """Narrows `lower` and `upper` in place, by the rows with no term's result: the water balances."""
 
     def __init__(self, program: Program, lower: np.ndarray, upper: np.ndarray) -> None:
         results = np.zeros(program.width)
@@ -41,14 +41,21 @@ class Prober:
         solution, self._reached[side, column] = highs.solve(clock, proof=False), True
         if solution.x is not None:
             limit = sign * (solution.bound - MARGIN * (1 + abs(solution.bound)))
-            (self._lower, self._upper)[side][column] = np.clip(limit, self._lower[column], self._upper[column])
+            (self._lower, self._upper)[side][column] = np.clip(
+                limit, self._lower[column], self._upper[column]
+            )
             near = 1e-3 * np.nan_to_num(self._upper[own] - self._lower[own], posinf=0.0)
-            self._reached[:, own] |= [solution.x <= self._lower[own] + near, solution.x >= self._upper[own] - near]
+            self._reached[:, own] |= [
+                solution.x <= self._lower[own] + near,
+                solution.x >= self._upper[own] - near,
+            ]
         return highs.program.rows.size
 
     def _model(self, group: int) -> tuple[np.ndarray, Highs]:
         if group not in self._models:
             own, rows = np.flatnonzero(self._group == group), self._rows.take(self._row_group == group)
-            program = Program.linear(rows._replace(matrix=rows.matrix[:, own]), self._lower[own], self._upper[own])
+            program = Program.linear(
+                rows._replace(matrix=rows.matrix[:, own]), self._lower[own], self._upper[own]
+            )
             self._models[group] = own, Highs(program, simplex_strategy=PRIMAL)
         return self._models[group]

@@ -26,5 +26,5 @@ P_MIN, P_MAX, STARTUP_LIMIT, SHUTDOWN_LIMIT, SHUTDOWN_RESERVE_LIMIT, LOW, HIGH =
 FIXED_COST, SLOPE, CURVATURE, CURVE_FACTOR, START_COST, STOP_COST, SAVING_FACTOR = range(7, 14)
 UP_STEPS, DOWN_STEPS, STEPS = range(14, 17)
 
-# A step of the demand for a unit's reserve. A stage holds the upward ones and then the downward, dearest first.
+# A step of the demand for a unit's reserve. A stage has the upward and then the downward, dearest first.
 PRICE, BEND, AMOUNT, ROW, STEP_SIZE = range(5)

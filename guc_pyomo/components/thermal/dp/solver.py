@@ -78,10 +78,9 @@ class DynamicProgram:
     ) -> Plans:
         """Minimise cost x + square x^2, where both are [unit, series, period].
 
-        `states` holds units on (1) or off (0), and `which` picks the units to solve into `out`, which is zero.
-        Only power and the
-        reserves may have squares. The result is exact unless one is on an award, or on a reserve that a
-        ramp holds; even then its schedule is feasible.
+        `states` holds units on (1) or off (0), and `which` picks the units to solve into `out`, which is
+        zero. Only power and the reserves may have squares. The result is exact unless one is on an award, or
+        on a reserve that a ramp holds; even then its schedule is feasible.
         """
         self._check()
         plans = Plans(np.zeros(cost.shape) if out is None else out, np.zeros(len(cost)))
@@ -105,7 +104,7 @@ class DynamicProgram:
         return plans
 
     def _overstate(self, plans: Plans, cost: np.ndarray, which: np.ndarray) -> None:
-        """The blocks state the curve and the saving as inequalities, so a cost that is paid for can be raised."""
+        """The curve and the saving are epigraph variables, so one that is paid for can be overstated."""
         paid = cost[which, CURVE] < 0
         plans.series[which, CURVE] = np.where(paid, self._upper[which, CURVE], plans.series[which, CURVE])
         plans.values[which] += (paid * cost[which, CURVE] * self._upper[which, CURVE]).sum(axis=1)

@@ -1,0 +1,38 @@
+import subprocess
+import sys
+
+import pytest
+from pandas.testing import assert_frame_equal
+
+import guc_pyomo as guc
+from guc_pyomo.algorithms import history
+from tests.support.cases import n_units
+
+METHODS = {
+    "auto": guc.Auto(seed_from=0, branch_from=0, work=5),
+    "radar": guc.RadarMultiplier(steps=30, sweeps=40),
+    "mip": guc.Mip(head_start_from=0),
+}
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_a_solve_beside_a_busy_process_gives_the_same_schedule_and_history(name):
+    case = guc.example("three-bus")
+    first = guc.solve(case, METHODS[name], gap=5e-4)
+    with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as busy:
+        try:
+            second = guc.solve(case, METHODS[name], gap=5e-4)
+        finally:
+            busy.kill()
+    assert len(first.history) > 3
+    assert_frame_equal(first.thermal, second.thermal, check_exact=True)
+    assert_frame_equal(
+        *(result.history.drop(columns="seconds") for result in (first, second)), check_exact=True
+    )
+
+
+@pytest.mark.parametrize(("limit", "is_said"), [(None, True), (200, False)])
+def test_a_solve_with_no_time_limit_says_when_it_has_stopped_gaining(limit, is_said, monkeypatch, caplog):
+    monkeypatch.setattr(history, "STALL", 0.0)
+    guc.solve(n_units(10), guc.RadarMultiplier(steps=20, sweeps=20), gap=1e-7, time_limit=limit)
+    assert ("Ctrl-C ends the solve" in caplog.text and "ask for a gap of" in caplog.text) == is_said
