@@ -35,6 +35,7 @@ benchmark: .venv/installed-benchmark
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable .
+	$(BIN)/python -m compileall -q guc_pyomo
 	$(BIN)/python -c "from guc_pyomo.components.thermal.dp.compiler import compiled; compiled(wait=None)"
 	touch $@
 

@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from guc_pyomo.tables.schema import Records as Records
     from guc_pyomo.tables.schema import Series as Series
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "case": ("Case", "CaseError", "CaseWarning", "read_case", "read_matpower"),

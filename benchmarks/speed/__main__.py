@@ -1,6 +1,7 @@
 """Time whole processes, one after another. Run it again with the same --out to resume."""
 
 import argparse
+import compileall
 import json
 import sys
 from pathlib import Path
@@ -9,7 +10,7 @@ import pandas as pd
 
 from benchmarks.speed.suites import SUITES, Places
 from benchmarks.speed.tables import report
-from benchmarks.speed.timing import measure
+from benchmarks.speed.timing import ROOT, measure
 from guc_pyomo.components.thermal.dp.compiler import compiled
 
 KEY = ("suite", "case", "method", "gap")
@@ -39,6 +40,7 @@ def main() -> None:
     runs = [json.loads(line) for line in file.read_text().splitlines()] if file.exists() else []
     done = {tuple(run[key] for key in KEY) for run in runs}
     compiled(wait=None)  # once for an installation, so not part of a solve
+    compileall.compile_dir(ROOT / "guc_pyomo", quiet=1)
     for job in (job for name in names for job in SUITES[name](places)):
         is_wanted = job.path.exists() and job.method in (arguments.method or [job.method])
         if is_wanted and tuple(getattr(job, key) for key in KEY) not in done:

@@ -127,7 +127,7 @@ def year(places: Places) -> Iterator[Job]:
 
 def grids(places: Places) -> Iterator[Job]:
     for name in GRIDS:
-        yield from (Job("grids", name, places.find(name), method, 1e-3, 240) for method in ("auto", "mip"))
+        yield from (Job("grids", name, places.find(name), method, 1e-3, 130) for method in ("auto", "mip"))
     for name in ("case2383wp", "case13659pegase"):
         yield Job("grids", name, places.find(name), "auto", 1e-3, 900)
 

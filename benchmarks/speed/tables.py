@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-PARTS = ["start and files", "set-up", "bound", "schedule", "finish"]
+BASELINES = ("egret", "release-1", "mip")
 
 
 def markdown(table: pd.DataFrame) -> str:
@@ -21,11 +21,16 @@ def report(runs: pd.DataFrame, reference: Path) -> str:
     runs["family"] = runs["case"].str.split("/").str[0]
     sections = []
     for suite, rows in runs.groupby("suite", sort=False):
-        layouts = {"peer": _against_peer, "tight": _against_peer, "pglib": _by_family}
-        tables = layouts.get(str(suite), _each)(rows)
+        others = [method for method in BASELINES if (rows["method"] == method).any()]
+        if suite == "tight":
+            tables = [_by_family(rows)]
+        elif suite in ("quick", "methods") or not others:
+            tables = [_each(rows)]
+        else:
+            tables = _against(rows, others[0])
         sections.append(f"## {suite}\n\n" + "\n\n".join(map(markdown, tables)))
     if reference.exists():
-        ours = runs[runs["method"] != "egret"].merge(
+        ours = runs[~runs["method"].isin(["egret", "release-1"])].merge(
             pd.read_csv(reference), on="case", suffixes=("", "_known")
         )
         slack = 1e-6 * ours["best_cost"].abs()
@@ -42,13 +47,13 @@ def _percent(gaps: pd.Series) -> pd.Series:
     return gaps.map(lambda gap: "no schedule" if np.isnan(gap) else f"{gap:.3%}")
 
 
-def _each(rows: pd.DataFrame) -> list[pd.DataFrame]:
+def _each(rows: pd.DataFrame) -> pd.DataFrame:
     figures = {"asked": _percent(rows["gap"]), "reached": _percent(rows["reached"]), "s": rows["seconds"]}
-    cost = rows["cost"].map("{:,.0f}".format)
-    return [rows[["case", "method"]].assign(**figures, MB=rows["megabytes"].round().astype(int), cost=cost)]
+    figures |= {"first schedule, s": rows.get("first_schedule"), "MB": rows["megabytes"].round().astype(int)}
+    return rows[["case", "method"]].assign(**figures, cost=rows["cost"].map("{:,.0f}".format))
 
 
-def _by_family(rows: pd.DataFrame) -> list[pd.DataFrame]:
+def _by_family(rows: pd.DataFrame) -> pd.DataFrame:
     groups = rows.groupby("family", sort=False)
     table = {
         "asked": _percent(groups["gap"].first()),
@@ -57,35 +62,36 @@ def _by_family(rows: pd.DataFrame) -> list[pd.DataFrame]:
         "longest s": groups["seconds"].max(),
         "peak MB": groups["megabytes"].max().round().astype(int),
     }
-    return [pd.DataFrame(table).reset_index(), groups[PARTS].median().reset_index()]
+    return pd.DataFrame(table).reset_index()
 
 
-def _against_peer(rows: pd.DataFrame) -> list[pd.DataFrame]:
-    ours, peer = (rows[rows["method"] == method] for method in ("auto", "egret"))
-    both = ours.merge(peer, on=["family", "case", "gap"], suffixes=("", "_peer"))
-    both["ratio"] = both["seconds_peer"] / both["seconds"]
+def _against(rows: pd.DataFrame, baseline: str) -> list[pd.DataFrame]:
+    """Each case, and the geometric means of the ratios: by family against Egret, and otherwise of all."""
+    ours, other = (rows[rows["method"] == method] for method in ("auto", baseline))
+    both = ours.merge(other, "left", on=["family", "case", "gap"], suffixes=("", "_other"))
+    both["ratio"] = both["seconds_other"] / both["seconds"]
     both["ours_short"] = both["status"] != "optimal"
-    both["peer_short"] = (both["status_peer"] != "optimal") & ~(both["reached_peer"] <= both["gap"])
+    both["other_short"] = (both["status_other"] != "optimal") & ~(both["reached_other"] <= both["gap"])
 
     def ratio(group: pd.DataFrame) -> str:
+        if (group := group.dropna(subset="ratio")).empty:
+            return ""
         mean = f"{np.exp(np.log(group['ratio']).mean()):.1f}"
         if group["ours_short"].any():
-            return "undecided" if group["peer_short"].any() else f"at most {mean}"
-        return f"at least {mean}" if group["peer_short"].any() else mean
+            return "undecided" if group["other_short"].any() else f"at most {mean}"
+        return f"at least {mean}" if group["other_short"].any() else mean
 
+    is_run = both["ratio"].notna()
     cases = {
         "case": both["case"],
         "asked": _percent(both["gap"]),
         "auto s": both["seconds"],
-        "auto gap": _percent(both["reached"]),
-        "Egret s": both["seconds_peer"],
-        "Egret gap": _percent(both["reached_peer"]),
+        "its gap": _percent(both["reached"]),
+        "its MB": both["megabytes"].round().astype(int),
+        f"{baseline} s": both["seconds_other"].astype(object).where(is_run, ""),
+        f"{baseline} gap": _percent(both["reached_other"]).where(is_run, ""),
         "times faster": [ratio(both.iloc[[k]]) for k in range(len(both))],
-        "auto MB": both["megabytes"].round().astype(int),
-        "Egret MB": both["megabytes_peer"].round().astype(int),
     }
-    means = [
-        (name, f"{gap:.2%}", ratio(group))
-        for (name, gap), group in both.groupby(["family", "gap"], sort=False)
-    ]
-    return [pd.DataFrame(cases), pd.DataFrame(means, columns=["family", "asked", "geometric mean"])]
+    label = both["family"] + ", " + _percent(both["gap"]) if baseline == "egret" else ["all"] * len(both)
+    means = [(name, ratio(group)) for name, group in both.groupby(np.array(label), sort=False)]
+    return [pd.DataFrame(cases), pd.DataFrame(means, columns=["cases", "geometric mean"])]

@@ -1,5 +1,6 @@
 """Run one job as a process of its own, from reading the file to the written result."""
 
+import compileall
 import io
 import json
 import os
@@ -75,6 +76,7 @@ def _release_1(scratch: Path) -> Path:
         archive = subprocess.run(["git", "archive", RELEASE_1], cwd=ROOT, capture_output=True, check=True)
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(home, filter="data")
+        compileall.compile_dir(home / "guc_pyomo", quiet=1)
         warm_up = "import guc_pyomo as guc; guc.solve(guc.example('thesis70'), gap=0.01)"
         subprocess.run([sys.executable, "-c", warm_up], cwd=home, check=True)
     return home

@@ -15,8 +15,8 @@ POLL = 0.02
 GRACE = 1.0
 """Seconds that HiGHS gets to notice a stop. Parts of its search do not look, and are left behind."""
 
-BRIEF = 2e8
-"""Simplex iterations x nonzeros that take no noticeable time."""
+BRIEF, PIVOTS = 2e8, 5000
+"""Simplex iterations x nonzeros, and iterations, that take no noticeable time."""
 
 Listener = Callable[[np.ndarray | None, float], bool]
 """Told of a MIP's new solution, if any, and its bound. A true return stops the solve."""
@@ -26,7 +26,7 @@ def run_briefly(highs: Any) -> bool:
     """Try a warm LP on this thread: most need so few pivots that starting another would double their time."""
     name = "simplex_iteration_limit"
     limit, usual = int(BRIEF / (highs.getNumNz() + 1)), highs.getOptionValue(name)[1]
-    highs.setOptionValue(name, min(limit, usual))
+    highs.setOptionValue(name, min(limit, usual, PIVOTS))
     highs.setOptionValue("time_limit", inf)
     highs.run()
     _reset_scheduler()

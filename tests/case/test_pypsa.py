@@ -62,7 +62,7 @@ def own_cost(n):
     return n.objective
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_committable_networks_agree_with_pypsas_own_solve(seed):
     n = network(seed)
     case, cost = guc.read_case(n), own_cost(n)

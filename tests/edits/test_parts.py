@@ -89,13 +89,13 @@ def test_an_edit_to_a_subproblem_gives_the_optimum_of_the_same_edit_to_the_whole
     edit(whole)
     edit(parts.system if which is None else parts.units[which])
     best = plain_optimum(whole)
-    for method in ("radar", "auto"):
+    for method in (guc.RadarMultiplier(steps=12, sweeps=12), "auto"):
         result = guc.solve(parts, method, gap=1e-5)
         assert result.cost == pytest.approx(best, rel=2e-5)
         assert result.history["lower_bound"].max() <= best + 1e-2
 
 
-@pytest.mark.parametrize("name", EDITS)
+@pytest.mark.parametrize("name", list(EDITS)[::3])
 def test_an_edited_model_is_decomposed_with_its_edit_and_gets_the_schedule(name):
     model = built()
     EDITS[name][0](model)

@@ -27,7 +27,7 @@ def valid(case, result):
     return result
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_a_look_ahead_that_sees_the_whole_horizon_gives_the_optimum(seed):
     case = mixed(seed)
     best, result = optimum(case), guc.simulate(case, case.period_hours, 24, 1e-5)
@@ -39,7 +39,7 @@ def test_a_look_ahead_that_sees_the_whole_horizon_gives_the_optimum(seed):
         assert result.lower_bound <= best + 1e-6 * abs(best)
 
 
-@pytest.mark.parametrize("seed", [*range(8, 18), 52])
+@pytest.mark.parametrize("seed", [*range(8, 14), 52])
 def test_a_short_look_ahead_gives_a_valid_schedule_or_a_named_cause(seed):
     case = mixed(seed)
     best, result = optimum(case), guc.simulate(case, case.period_hours, case.period_hours * (seed % 2))

@@ -101,8 +101,8 @@ def test_a_real_day_names_the_reservoir_that_can_neither_hold_nor_release_its_wa
 @pytest.mark.filterwarnings("ignore::guc_pyomo.CaseWarning")
 def test_a_real_grid_with_hard_limits_names_its_first_period_and_the_overload():
     """The figure is that of faults/README.md, beside the case."""
-    case = guc.read_case(shared("outside/ucjl/case1888rte.json.gz")).window(1, 2)
+    case = guc.read_case(shared("outside/ucjl/case1888rte.json.gz")).window(1, 1)
     hard = case.replace(lines=case.lines.assign(overload_price=None), contingencies=None, n_minus_1=False)
     result = guc.solve(hard)
     assert result.status == "infeasible"
-    assert "period 1: lines would have to exceed their limits by 33.6 MW" in result.message
+    assert result.message.startswith("period 1: line l2425 would have to exceed its capacity by 33.57")

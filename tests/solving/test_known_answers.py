@@ -110,7 +110,7 @@ def test_branching_on_counts_raises_the_bound_past_the_dual_and_never_past_the_o
     load = 220 + 110 * np.sin(np.arange(5)) + rng.normal(0, 10, 5)
     case = tiny(load, *big, *small, reserves=series(up=0.1 * load))
     result, best = (
-        guc.solve(case, guc.Auto(branch_from=0, widen_from=0, seed_from=0), gap=1e-4),
+        guc.solve(case, guc.Auto(branch_from=0, widen_from=0, seed_from=0, cut_rounds=0), gap=1e-4),
         optimum(case),
     )
     history = result.history

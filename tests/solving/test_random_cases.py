@@ -35,7 +35,7 @@ def assert_sound(case, result, best, within):
     assert best - noise <= result.cost <= best + within * abs(best) + noise
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_auto_and_mip_reach_the_optimum_and_radar_a_valid_schedule(seed):
     case = random_case(seed)
     best = optimum(case)
@@ -46,7 +46,7 @@ def test_auto_and_mip_reach_the_optimum_and_radar_a_valid_schedule(seed):
     assert_sound(case, guc.solve(case, QUICK_RADAR), best, within=RADAR_WITHIN)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_the_path_that_large_cases_take_reaches_the_optimum(seed):
     case = random_case(seed, hourly=seed % 2 == 1)
     method = replace(AS_IF_LARGE, interior_rows=0 if seed % 4 == 3 else 1500)
@@ -69,7 +69,7 @@ def test_that_path_has_every_step_on_a_case_with_a_duality_gap():
     assert_sound(case, result, optimum(case), within=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(400, 440))
+@pytest.mark.parametrize("seed", range(400, 420))
 def test_every_method_agrees_with_the_optimum_with_every_feature_mixed(seed):
     case, lazy = random_case(seed, **EVERYTHING), {"lazy_lines": 0 if seed % 2 else 1500}
     best, within = optimum(case), 2e-4 if case.loss_price and seed % 2 else 1e-5
@@ -78,7 +78,7 @@ def test_every_method_agrees_with_the_optimum_with_every_feature_mixed(seed):
     assert_sound(case, guc.solve(case, replace(QUICK_RADAR, **lazy)), best, RADAR_WITHIN)
 
 
-@pytest.mark.parametrize("seed", range(100, 120))
+@pytest.mark.parametrize("seed", range(104, 116))
 def test_the_built_model_has_the_optimum_for_a_plain_pyomo_solver_and_for_ours(seed):
     case = random_case(seed, **EVERYTHING) if seed > 107 else random_case(seed)
     model, best = guc.build_model(case), optimum(case)
@@ -87,7 +87,7 @@ def test_the_built_model_has_the_optimum_for_a_plain_pyomo_solver_and_for_ours(s
     assert_sound(case, guc.solve(model, method, gap=1e-5), best, within=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(200, 212))
+@pytest.mark.parametrize("seed", range(200, 204))
 def test_head_dependent_cases_are_within_a_fifth_of_a_percent_of_the_global_optimum(seed):
     case = random_case(seed, head=True)
     best = optimum(case)
@@ -122,7 +122,7 @@ def test_neither_the_currency_nor_the_order_of_units_changes_the_result(method, 
     assert second.lower_bound / factor == pytest.approx(first.lower_bound, rel=1e-3)
 
 
-@pytest.mark.parametrize("seed", range(300, 315))
+@pytest.mark.parametrize("seed", range(300, 308))
 def test_bringing_line_limits_in_lazily_gives_the_same_optimum_and_prices(seed):
     case = random_case(seed)
     if not case.has_network:

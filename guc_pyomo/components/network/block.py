@@ -138,7 +138,8 @@ def add_security(block: BlockData, case: "Case") -> None:
     if (count := 2 * int(limited.sum()) * len(lines.contingencies)) > MOST_SECURITY_ROWS:
         raise ModelError(
             f"stating every contingency would take {count:,} rows, past the {MOST_SECURITY_ROWS:,} "
-            "that fit in memory. solve() needs none of them: give it the case, or build_model(case, lazy_security=True)"
+            "that fit in memory. solve() needs none of them: give it the case, or "
+            "build_model(case, lazy_security=True)"
         )
     for periods, topology in lines.topologies:
         for line, t in np.argwhere(limited[:, periods]).tolist():
