@@ -109,7 +109,7 @@ def edits(places: Places) -> Iterator[Job]:
         yield Job("edits", f"{name}: case", path, "auto", 2.5e-3, edit="case")
         for edit in EDITS:
             for method in ("auto", "mip"):
-                yield Job("edits", f"{name}: {edit}", path, method, 2.5e-3, 30, edit=edit)
+                yield Job("edits", f"{name}: {edit}", path, method, 2.5e-3, 20, edit=edit)
 
 
 def windows(places: Places) -> Iterator[Job]:

@@ -26,6 +26,7 @@ log = logging.getLogger("guc_pyomo")
 
 SEEDED_BOX = 0.003
 REAL_GAP = 2e-4
+"""Cuts that raise the bound by this share show that a few large units decide the cost."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,8 +82,9 @@ class Auto(Settings):
             return
         search = Neighbourhoods(run, master, self.work)
         can_branch = size > self.branch_from and master.can_branch and not run.problem.system.terms
-        search.settle(search.root)
-        # Where cuts move the bound, a few large units decide the cost, and the tree settles those sooner.
+        # Otherwise the narrow MIP seldom closes the gap, unless lines have left few choices.
+        (search.settle if is_gap_real or run.problem.grid is not None else search.round)(search.root)
+        # The tree settles large units sooner than a wider MIP does.
         if not ledger.reached and not (is_gap_real and can_branch):
             search.free_fractional()
         if can_branch and not ledger.reached:

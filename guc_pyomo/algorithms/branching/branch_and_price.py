@@ -64,6 +64,8 @@ class Tree:
         self._open = [Node(master.value, next(self._numbers), {}, master.mix())]
         self._gains, self._tries = np.zeros((2, len(self._members), run.problem.periods))
         """What branching on each count has done to the bound so far."""
+        self._wait = self._pause = 0
+        """Nodes until the next cuts, and between the last two. Cuts that gain little double that."""
         self._floor = inf
         """The least bound of the nodes in which every count is whole."""
 
@@ -146,8 +148,12 @@ class Tree:
         run, master = self._run, self._master
         master.restart(parent.mix.prices, limits)
         master.converge(run.gap / 10, iterations=NODE_ITERATIONS)
-        if cut:
-            master.cut(run.gap / 10)
+        self._wait -= cut
+        if cut and self._wait < 0:
+            before = master.value
+            if master.cut(run.gap / 10):
+                has_paid = master.value - before > 0.1 * run.ledger.allowed(before)
+                self._wait = self._pause = 0 if has_paid else 2 * self._pause + 1
         return Node(max(master.value, parent.bound), next(self._numbers), limits, master.mix())
 
 

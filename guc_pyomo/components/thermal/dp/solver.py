@@ -17,7 +17,7 @@ from guc_pyomo.components.thermal.unit import Unit
 
 SMALL = 300
 """Up to this many unit-periods, the recursion starts out uncompiled."""
-PATIENCE = 1.0
+PATIENCE = 0.1
 """Seconds spent uncompiled before a small case calls for the compiler after all."""
 THREADED = 2000
 """Unit-periods that make one more thread worth starting."""
@@ -135,7 +135,7 @@ class DynamicProgram:
             list(pool.map(work, [kernel] * threads, [which[k::threads] for k in range(threads)]))
 
     def _kernel(self) -> compiler.Kernel | None:
-        """Nothing waits for a compilation. Large cases leave most of the time to a load from the cache."""
+        """Nothing waits for a compilation. A load from the cache gets most of the time."""
         if self._small and self._uncompiled_seconds < PATIENCE:
             return compiler.loaded()
-        return compiler.compiled(wait=0.0 if self._small or compiler.compiling() else 0.05)
+        return compiler.compiled(wait=0.0 if compiler.compiling() else 0.05)
