@@ -3,6 +3,7 @@
 import argparse
 import compileall
 import json
+import re
 import sys
 from pathlib import Path
 
@@ -23,6 +24,7 @@ def main() -> None:
     )
     parser.add_argument("--limit", type=float, help="seconds for each process, in place of its suite's")
     parser.add_argument("--method", action="append", help="run only this one's jobs now; may be repeated")
+    parser.add_argument("--case", default="", help="run only the cases that match this pattern now")
     parser.add_argument("--out", type=Path, default=Path("benchmarks/out"))
     parser.add_argument(
         "--data", type=Path, default=Path("../shared"), help="holds cases/, outside/ and reference/costs.csv"
@@ -43,7 +45,11 @@ def main() -> None:
     compileall.compile_dir(ROOT / "guc_pyomo", quiet=1)
     for job in (job for name in names for job in SUITES[name](places)):
         is_wanted = job.path.exists() and job.method in (arguments.method or [job.method])
-        if is_wanted and tuple(getattr(job, key) for key in KEY) not in done:
+        if (
+            is_wanted
+            and re.search(arguments.case, job.case)
+            and tuple(getattr(job, key) for key in KEY) not in done
+        ):
             runs.append(run := measure(job._replace(limit=arguments.limit or job.limit), places.scratch))
             with file.open("a") as lines:
                 print(json.dumps(run), file=lines)
