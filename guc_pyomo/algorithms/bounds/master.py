@@ -143,7 +143,7 @@ class Master:
         prices = lp.padded(self.prices)
         cuts = self._separator.separate(lp.problem, self.point(), prices[~lp.is_own])
         if cuts.size:
-            kept = ~lp.is_own | (np.abs(prices) > 1e-6 * self._typical)
+            kept = ~lp.is_own | (prices != 0)
             kept[lp.is_own] |= lp.own.excess(self.point()) > -1e-3
             if self._at_root and (~kept).sum() > IDLE_CUTS:  # the tree's nodes count on the rows' order
                 self.prices = prices[kept]
