@@ -2,7 +2,7 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 
-.PHONY: demo install test lint floors benchmark
+.PHONY: demo install test test-all lint floors benchmark
 
 demo: install
 	$(BIN)/guc solve data/thesis70 --out results/thesis70
@@ -11,6 +11,9 @@ install: .venv/installed
 
 test: .venv/installed-test
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
+
+test-all:
+	ALL_TESTS=1 $(MAKE) test
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

@@ -1,0 +1,29 @@
+"""`make test` takes a sample of each long sweep, to stay quick. `make test-all` takes them whole."""
+
+import os
+from collections import defaultdict
+from math import ceil
+
+SWEEPS = {
+    "test_an_edit_is_honoured_by_every_method",
+    "test_an_edit_is_honoured_while_limits_come_in_lazily",
+    "test_an_edited_model_is_decomposed_with_its_edit_and_gets_the_schedule",
+    "test_every_maximiser_gives_a_valid_bound_on_thesis70",
+    "test_each_of_the_thesis_choices_ends_near_the_optimum",
+    "test_neither_the_currency_nor_the_order_of_units_changes_the_result",
+}
+"""Besides every test that has a seed."""
+
+
+def pytest_collection_modifyitems(config, items):
+    if os.environ.get("ALL_TESTS"):
+        return
+    sweeps, left_out = defaultdict(list), set()
+    for item in items:
+        if item.originalname in SWEEPS or "seed" in item.fixturenames:
+            sweeps[item.path, item.originalname].append(item)
+    for (_, name), cases in sweeps.items():
+        kept = cases[::3] if name in SWEEPS else cases[: max(2, ceil(0.4 * len(cases)))]
+        left_out |= set(cases) - set(kept)
+    config.hook.pytest_deselected(items=[item for item in items if item in left_out])
+    items[:] = [item for item in items if item not in left_out]
