@@ -14,6 +14,8 @@ SWEEPS = {
 }
 """Besides every test that has a seed."""
 
+SLOW = tuple(f"test_a_notebook_runs_in_an_empty_folder_and_draws_its_figures[{n}" for n in (3, 7))
+
 
 def pytest_collection_modifyitems(config, items):
     if os.environ.get("ALL_TESTS"):
@@ -25,5 +27,6 @@ def pytest_collection_modifyitems(config, items):
     for (_, name), cases in sweeps.items():
         kept = cases[::3] if name in SWEEPS else cases[: max(2, ceil(0.4 * len(cases)))]
         left_out |= set(cases) - set(kept)
+    left_out |= {item for item in items if item.name.startswith(SLOW)}
     config.hook.pytest_deselected(items=[item for item in items if item in left_out])
     items[:] = [item for item in items if item not in left_out]
