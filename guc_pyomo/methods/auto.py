@@ -75,7 +75,7 @@ class Auto(Settings):
         size, ledger = run.problem.unit_periods, run.ledger
         master.converge(min(run.gap / 20, 2e-4))
         if not ledger.reached:
-            Neighbourhoods(run, master, self.work).round(master.mix())
+            Neighbourhoods(run, master, self.work).dive(master.mix())
         self._probe(run, master)
         is_gap_real = self._cut(run, master)
         if ledger.reached:
@@ -83,14 +83,15 @@ class Auto(Settings):
         search = Neighbourhoods(run, master, self.work)
         can_branch = size > self.branch_from and master.can_branch and not run.problem.system.terms
         # Otherwise the narrow MIP seldom closes the gap, unless lines have left few choices.
-        (search.settle if is_gap_real or run.problem.grid is not None else search.round)(search.root)
+        (search.settle if is_gap_real or run.problem.grid is not None else search.dive)(search.root)
+        tree = Tree(run, master) if can_branch else None
+        if tree and not ledger.reached:
+            tree.plunge(search.settle if is_gap_real else search.dive)
         # The tree settles large units sooner than a wider MIP does.
-        if not ledger.reached and not (is_gap_real and can_branch):
+        if not ledger.reached and not (is_gap_real and tree):
             search.free_fractional()
-        if can_branch and not ledger.reached:
-            tree = Tree(run, master, search.settle)
-            tree.plunge()
-            tree.search()
+        if tree:
+            tree.search(search.settle)
         if not ledger.reached and size > self.widen_from:
             search.widen()
         if not ledger.reached:

@@ -6,6 +6,7 @@ from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Constraint
 from scipy import sparse
 
@@ -67,7 +68,8 @@ def assemble(
     for i in np.flatnonzero(problem.on_dp & ~settled).tolist():
         clock.check()
         unit = fleet.units[i]
-        own_rows, own = _unit_rows(_without_prices(unit), fleet.periods)
+        with PauseGC():
+            own_rows, own = _unit_rows(_without_prices(unit), fleet.periods)
         places = [*range(AWARDS), *(AWARDS + fleet.products.index(p) for p in Fleet([unit], 1).products)]
         series = problem.columns[i, places].ravel()
         columns, width = np.r_[series, width : width + len(own.lower)], width + len(own.lower)

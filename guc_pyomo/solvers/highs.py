@@ -28,6 +28,7 @@ _STATUS = {
     _MODEL.kIterationLimit: Status.UNFINISHED,
     _MODEL.kSolutionLimit: Status.UNFINISHED,
     _MODEL.kObjectiveTarget: Status.UNFINISHED,
+    _MODEL.kObjectiveBound: Status.UNFINISHED,
 }
 
 
@@ -152,6 +153,12 @@ class Highs:
         self._lp.rows.lower[which], self._lp.rows.upper[which] = lower, upper
         self._highs.changeRowsBounds(len(which), which, lower, upper)
 
+    def set_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        """For columns that the program leaves free."""
+        places = self._reduction.position[columns]
+        self._lp.lower[places], self._lp.upper[places] = lower, upper
+        self._highs.changeColsBounds(len(places), places, lower, upper)
+
     def delete_added(self, which: np.ndarray) -> None:
         self._highs.deleteCols(len(which), which + self._own)
 
@@ -266,6 +273,12 @@ class Highs:
         raise SolverError(
             "HiGHS called an LP infeasible with no proof" if doubted else f"HiGHS failed: {ending}"
         )
+
+    def solve_below(self, cutoff: float, clock: Clock) -> Solution:
+        """An LP's solution if it costs less than this. The dual simplex method gives up once it cannot."""
+        self.set_options(objective_bound=float(self._scale * cutoff))
+        solution = self.solve(clock, proof=False)
+        return solution if solution.value < cutoff else Solution(Status.UNFINISHED)
 
     def _is_proved_infeasible(self) -> bool:
         lp = self._lp

@@ -51,8 +51,8 @@ def size_classes(p_max: np.ndarray) -> np.ndarray:
 class Tree:
     """Takes the master over. `settle` makes a schedule from the mix at the end of a dive."""
 
-    def __init__(self, run: Run, master: Master, settle: Callable[[Mix], None]) -> None:
-        self._run, self._master, self._settle, self._numbers = run, master, settle, count()
+    def __init__(self, run: Run, master: Master) -> None:
+        self._run, self._master, self._numbers = run, master, count()
         self._members = size_classes(run.problem.fleet.p_max)
         sizes = (self._members @ run.problem.fleet.p_max / self._members.sum(axis=1))[:, None] + 1e-9
         self._size = sizes / sizes.max()
@@ -69,7 +69,7 @@ class Tree:
         self._floor = inf
         """The least bound of the nodes in which every count is whole."""
 
-    def plunge(self) -> None:
+    def plunge(self, settle: Callable[[Mix], None]) -> None:
         """Only for a schedule: round several counts at once, far enough apart not to interfere, and again."""
         node = self._open[0]
         for _ in range(PLUNGE_STEPS):
@@ -83,9 +83,9 @@ class Tree:
                 limits = self._limited(limits, size, t, counts[size, t], up=counts[size, t] % 1 > 0.4)
             node = self._solve(node, limits, cut=False)
         if node is not self._open[0]:
-            self._settle(node.mix)
+            settle(node.mix)
 
-    def search(self) -> None:
+    def search(self, settle: Callable[[Mix], None]) -> None:
         run, missing, node, small = self._run, inf, None, SMALL_PART
         for nodes in count(1):
             if (
@@ -102,7 +102,7 @@ class Tree:
                 node, small = heapq.heappop(self._open), SMALL_PART
             counts, parts = self._parts(node)
             if parts.max() <= small:
-                self._settle(node.mix)
+                settle(node.mix)
                 small = parts.max() / 3
             if not parts.any():
                 self._floor, node = min(self._floor, node.bound), None

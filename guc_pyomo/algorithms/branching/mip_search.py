@@ -7,6 +7,7 @@ from math import inf
 import numpy as np
 
 from guc_pyomo.algorithms.primal.dispatch import dispatch, dispatch_once
+from guc_pyomo.algorithms.primal.diving import dive
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.components.thermal.dp.layout import POWER
 from guc_pyomo.errors import Infeasible, ModelError
@@ -15,10 +16,12 @@ from guc_pyomo.solvers.convex import is_huge, solve_convex
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.nonlinear.envelope import Envelope
 from guc_pyomo.solvers.nonlinear.linearisation import linearised
+from guc_pyomo.solvers.presolve import presolved
 from guc_pyomo.solvers.program import Program, Status
 
 ROUNDS = 50
 CUT_ROUNDS = 12
+DIVES = 3
 REPORT_EVERY = 200
 """Checkpoints between rows of the history, where nothing is found."""
 
@@ -109,6 +112,17 @@ class MipSearch:
                 solution.x[: self._problem.system.width], solution.duals
             ):
                 return solution.x
+
+    def dive(self) -> None:
+        """For a schedule alone."""
+        run = self.run
+        for _ in range(DIVES):
+            highs = Highs(presolved(self._relaxation()), simplex_dual_edge_weight_strategy=1)
+            if (x := dive(run, self._with_tangents(highs, run.gap))) is not None:
+                self._use(x, exact=not len(highs.squared) and not self._program.terms)
+            run.record(self.phase)
+            if self._problem is run.problem or run.ledger.reached:
+                return
 
     def _solve(self, rounds: int, suggested: Mapping[str, object], options: dict[str, object]) -> None:
         run, ledger, envelope = self.run, self.run.ledger, self.envelope or self.run.envelope

@@ -1,5 +1,6 @@
 """From the master's fractional solution to a schedule: rounding, and MIPs round it, wider and wider."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from math import inf
 
@@ -13,6 +14,7 @@ from guc_pyomo.algorithms.primal.repair import try_commitment
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.components.thermal.dp.layout import AWARDS, CURVE, FREE, ON, POWER, START
 from guc_pyomo.problem.assembly import PowerRange
+from guc_pyomo.problem.subproblems import Answers
 
 PRICE_SWING = 0.05
 """A settled unit keeps the range of power that it would choose at prices this much lower or higher."""
@@ -34,10 +36,26 @@ class Neighbourhoods:
         self._multiplier = master.multiplier(master.prices)
 
     def settle(self, mix: Mix) -> None:
-        """Round, and then choose by a MIP among the starts and stops that the mix and the incumbent have."""
-        self.round(mix)
+        """Dive, and then choose by a MIP among the starts and stops that the mix and the incumbent have."""
+        self.dive(mix)
         if not self._run.ledger.reached:
             self._search(mix, mix.fractional | self._apart(mix), is_narrow=True)
+
+    def dive(self, mix: Mix) -> None:
+        """In the LP of the fractional unit-periods. Rounding stands in where that is slow, or finds nothing."""
+        run = self._run
+        if self._master.can_branch and not run.problem.system.terms:
+            rounded = run.problem.commitment(next(self._roundings(mix)).x)
+            states = np.where(mix.fractional | (rounded != mix.rounded) | self._apart(mix), FREE, mix.rounded)
+            MipSearch(run, "diving", states, self._power_range(mix, states)).dive()
+            if run.ledger.incumbent is not None:
+                return
+        for answers in self._roundings(mix):
+            if np.isfinite(answers.bounds).all() and try_commitment(run, answers.x, "rounding"):
+                run.record("rounding")
+                return
+        if run.ledger.incumbent is None:
+            repair_by_prices(run, mix.heaviest.astype(np.int8), self._master.linking_prices(mix.prices))
 
     def free_fractional(self) -> None:
         both = self.root.fractional | self._apart(self.root)
@@ -48,20 +66,15 @@ class Neighbourhoods:
         best = self._run.ledger.incumbent
         return mix.rounded != (mix.rounded if best is None else self._run.problem.commitment(best.x))
 
-    def round(self, mix: Mix) -> None:
-        """Without a MIP. Each period keeps just its committed capacity or, if that fails, ever more."""
+    def _roundings(self, mix: Mix) -> Iterator[Answers]:
+        """Each period keeps just its committed capacity at first, and then ever more."""
         run, problem, multiplier = self._run, self._run.problem, self._master.multiplier(mix.prices)
         p_max, others = problem.fleet.table("p_max"), np.where(mix.fractional.any(axis=1), FREE, 0)[:, None]
         reluctant = multiplier.copy()
         problem.series(reluctant)[:, ON] -= RELUCTANCE * problem.system.price * p_max
         generous = (((mix.shares > enough) | mix.heaviest, multiplier) for enough in (0.3, 0.02))
         for held, earnings in ((_keeping_capacity(mix, p_max), reluctant), *generous):
-            answers = run.units.solve(-earnings, states=np.where(held, 1, others))
-            if np.isfinite(answers.bounds).all() and try_commitment(run, answers.x, "rounding"):
-                run.record("rounding")
-                return
-        if run.ledger.incumbent is None:
-            repair_by_prices(run, mix.heaviest.astype(np.int8), self._master.linking_prices(mix.prices))
+            yield run.units.solve(-earnings, states=np.where(held, 1, others))
 
     def widen(self) -> None:
         """Free the unit-periods that are cheapest to switch, more each time, while they are a small part."""
