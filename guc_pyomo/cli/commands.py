@@ -38,6 +38,8 @@ from guc_pyomo.cli.arguments import (
 from guc_pyomo.cli.simulate import simulate
 
 BEGAN = time.perf_counter()
+YOUNG_OBJECTS = 100_000
+"""Between garbage collections. At Python's default they take a fifth of the imports' time."""
 
 app = typer.Typer(
     help="Generalized unit commitment: thermal units, hydro cascades, reserves and a DC network.",
@@ -214,6 +216,7 @@ def _import_scipy_lightly() -> None:
 
 
 def main() -> None:
+    gc.set_threshold(YOUNG_OBJECTS)
     warnings.showwarning = lambda message, *where, **more: terminal.say(f"Warning: {message}", error=True)
     code: Any = 0
     try:

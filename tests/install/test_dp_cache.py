@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from guc_pyomo.components.thermal.dp import cache, compiler
+from guc_pyomo.components.thermal.dp import cache, compiler, machine_code
 from tests.support.cases import ROOT
 
 
@@ -17,11 +17,11 @@ def start(monkeypatch, tmp_path):
     """Load as a new process would, with a stand-in for the machine code."""
     monkeypatch.delenv("NUMBA_DISABLE_JIT", raising=False)
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(compiler, "_restore", lambda code: code)
+    monkeypatch.setattr(machine_code, "load", lambda code: code)
 
     def start(build, wait=None):
         monkeypatch.setattr(compiler, "_loader", None)
-        monkeypatch.setattr(compiler, "_build", build)
+        monkeypatch.setattr(machine_code, "build", build)
         return compiler.compiled(wait)
 
     return start
@@ -38,8 +38,8 @@ def test_a_first_short_solve_gives_a_schedule_and_leaves_the_compiled_dp_for_the
     (file,) = tmp_path.iterdir()
     written = file.stat().st_mtime_ns
     use = (
-        "import guc_pyomo as guc, guc_pyomo.components.thermal.dp.compiler as c; c._compile = None;"
-        "assert compiled(None); assert guc.solve(guc.example('three-bus'), gap=0.05).status == 'optimal'"
+        "import guc_pyomo as guc; assert loaded(); assert guc.solve(guc.example('thesis70')).cost;"
+        "assert 'numba' not in sys.modules"
     )
     assert run(use) == ""
     assert file.stat().st_mtime_ns == written
@@ -77,7 +77,7 @@ def test_with_nowhere_to_keep_it_the_dp_is_compiled_but_the_exit_does_not_wait(s
     assert start(lambda: b"code") == b"code"
     assert start(lambda: time.sleep(1000), wait=0) is None
     compiler.finish()
-    assert (compiler.compiling(), capsys.readouterr().err) == (False, "")
+    assert (compiler._loader.child, capsys.readouterr().err) == (None, "")
 
 
 def test_ctrl_c_at_exit_ends_the_compilation(start, monkeypatch):
@@ -88,10 +88,10 @@ def test_ctrl_c_at_exit_ends_the_compilation(start, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(sys, "stderr", SimpleNamespace(write=interrupt))
         compiler.finish()
-    assert not compiler.compiling()
+    assert compiler._loader.child is None
 
 
 def test_with_no_child_process_the_dp_is_compiled_in_this_one(start, monkeypatch):
     monkeypatch.setattr(sys, "executable", "")
-    monkeypatch.setattr(compiler, "_compile", lambda: "here")
+    monkeypatch.setattr(machine_code, "compile_here", lambda: "here")
     assert start(lambda: b"there") == "here"

@@ -26,8 +26,6 @@ def first_schedule(run: Run, prices: np.ndarray) -> None:
         return
     for markup in MARKUPS:
         answers = run.units.solve(-markup * problem.multiplier(prices))
-        if not problem.system.terms and compiler.loaded() is not None:  # it was in the cache
-            return
         if try_commitment(run, answers.x, "first", ROUGHLY):
             run.dispatched.clear()  # it is worth dispatching well, should it come up again
             break

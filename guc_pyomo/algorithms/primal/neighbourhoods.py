@@ -42,7 +42,7 @@ class Neighbourhoods:
             self._search(mix, mix.fractional | self._apart(mix), is_narrow=True)
 
     def dive(self, mix: Mix) -> None:
-        """In the LP of the fractional unit-periods. Rounding stands in where that is slow, or finds nothing."""
+        """In the LP of the fractional unit-periods. Rounding stands in where that is slow or fails."""
         run = self._run
         if self._master.can_branch and not run.problem.system.terms:
             rounded = run.problem.commitment(next(self._roundings(mix)).x)

@@ -39,6 +39,8 @@ class Topology:
         self._exact: dict[int, np.ndarray] = {}
 
     def _islands(self, lines: np.ndarray) -> np.ndarray:
+        if not lines.any():  # spares a one-bus case the import
+            return np.arange(self._buses)
         from scipy.sparse.csgraph import connected_components
 
         graph = sparse.coo_array((np.ones(lines.sum()), tuple(self._ends[:, lines])), (self._buses,) * 2)

@@ -199,14 +199,6 @@ def solve_unit(
     return best
 
 
-SIGNATURE = (
-    "void(i8[::1], f8[:, ::1], f8[:, :, ::1], f8[:, :, :, ::1], f8[:, :, ::1], f8[:, :, ::1], i1[:, ::1],"
-    " f8[:, :, ::1], f8[:, :, ::1], f8[:, :, ::1], f8[::1], f8[:, ::1], f8[:, :, ::1],"
-    " i8[:, ::1], f8[:, ::1])"
-)
-"""The types that `solve_units` is compiled for."""
-
-
 def solve_units(
     which: ndarray,
     constants: ndarray,

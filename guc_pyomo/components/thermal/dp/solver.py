@@ -11,12 +11,13 @@ import numpy as np
 
 from guc_pyomo.components.thermal.dp import compiler, layout
 from guc_pyomo.components.thermal.dp.layout import CURVE, FREE, ON, SAVING
+from guc_pyomo.components.thermal.dp.machine_code import Kernel
 from guc_pyomo.components.thermal.dp.recursion import NEEDS_ROOM, solve_units
 from guc_pyomo.components.thermal.fleet import Fleet
 from guc_pyomo.components.thermal.unit import Unit
 
 SMALL = 300
-"""Up to this many unit-periods, the recursion starts out uncompiled."""
+"""Up to this many unit-periods, a case does not call for the compiler at once."""
 PATIENCE = 0.1
 """Seconds spent uncompiled before a small case calls for the compiler after all."""
 THREADED = 2000
@@ -28,6 +29,10 @@ class Plans(NamedTuple):
     """[unit, series, period]"""
     values: np.ndarray
     """Each unit's cost at the given prices; infinite if it has no schedule."""
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _constants(unit: Unit) -> list[float]:
@@ -113,7 +118,7 @@ class DynamicProgram:
     def _run(self, which: np.ndarray, arrays: tuple[np.ndarray, ...]) -> None:
         periods = self.states.shape[1]
 
-        def work(kernel: compiler.Kernel, part: np.ndarray) -> None:
+        def work(kernel: Kernel, part: np.ndarray) -> None:
             stages = np.empty((periods, layout.STEPS + layout.STEP_SIZE * self._upper.shape[1]))
             functions = np.empty((periods + 2, self._pieces, 3))
             marks, numbers = np.zeros((4, periods + 1), dtype=np.int64), np.zeros((5, periods + 1))
@@ -127,15 +132,15 @@ class DynamicProgram:
             which = which[1:]
             if not len(which):
                 return
-        threads = min(os.cpu_count() or 1, len(which) * periods // THREADED)
+        threads = min(_cores(), len(which) * periods // THREADED)
         if threads <= 1:
             work(kernel, which)
             return
         with ThreadPoolExecutor(threads) as pool:
             list(pool.map(work, [kernel] * threads, [which[k::threads] for k in range(threads)]))
 
-    def _kernel(self) -> compiler.Kernel | None:
-        """Nothing waits for a compilation. A load from the cache gets most of the time."""
+    def _kernel(self) -> Kernel | None:
+        """Nothing waits for a compilation."""
         if self._small and self._uncompiled_seconds < PATIENCE:
             return compiler.loaded()
-        return compiler.compiled(wait=0.0 if compiler.compiling() else 0.05)
+        return compiler.compiled()
