@@ -109,7 +109,7 @@ class Run:
         """Take the system's columns of a solution. True if they are a valid schedule."""
         if self.tighten(x, duals and duals.system, is_schedule=True):
             grid = self.problem.grid
-            if self.ledger.incumbent is None and grid is not None and grid.is_soft:  # valid, if dear
+            if grid is not None and grid.is_soft:  # valid, if dear
                 self.ledger.offer(self.problem, self.problem.completed(x), None)
             return False
         return self.ledger.offer(self.problem, self.problem.completed(x), duals)

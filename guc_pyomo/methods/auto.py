@@ -73,9 +73,11 @@ class Auto(Settings):
 
     def _search(self, run: Run, master: Master) -> None:
         size, ledger = run.problem.unit_periods, run.ledger
-        master.converge(min(run.gap / 20, 2e-4))
+        master.converge(min(run.gap / 20, 2e-4), stall=1.0)
         if not ledger.reached:
             Neighbourhoods(run, master, self.work).dive(master.mix())
+        if not ledger.reached and not master.can_branch:
+            master.converge(min(run.gap / 20, 2e-4))
         self._probe(run, master)
         is_gap_real = self._cut(run, master)
         if ledger.reached:

@@ -228,9 +228,13 @@ class Grid:
 
     def _split_pools(self, t: int, x: np.ndarray, duals: np.ndarray | None, growth: Growth) -> None:
         factors, rows = self._factors[t], self._rows[t]
-        for pool in [pool for pool in self._pools[t] if len(rows) and x[pool.column] > VIOLATION / 10]:
-            hope = x[pool.column] * (pool.sign * factors[:, pool.buses] @ pool.shares - pool.entries(factors))
-            if hope.max() > VIOLATION / 10:
+        used = [pool for pool in self._pools[t] if len(rows) and x[pool.column] > VIOLATION / 10]
+        if not used:
+            return
+        hopes = np.array([x[pool.column] * pool.hope(factors) for pool in used])
+        is_violated = hopes.sum(axis=0) + growth.excess(rows, x) > VIOLATION / 2
+        for pool, hope in zip(used, hopes, strict=True):
+            if hope[is_violated].max(initial=0.0) > VIOLATION / 4 / len(used):
                 self._pools[t] = [other for other in self._pools[t] if other is not pool]
                 self._retired[t].append(pool)
                 growth.retired.append(pool.column)
@@ -238,7 +242,8 @@ class Grid:
                 prices = np.pad(known, (0, max(0, rows.max() + 1 - len(known))))
                 price = self.data.shed_price if pool.sign > 0 else self.data.surplus_price
                 worth = price - pool.sign * prices[self.balances[pool.buses[0], t]]
-                for buses in pools.split(pool.sign * factors, np.abs(prices[rows]), worth, pool.buses):
+                weights = np.maximum(np.abs(prices[rows]), 1e-3 * price * is_violated)
+                for buses in pools.split(pool.sign * factors, weights, worth, pool.buses):
                     self._add_pool(t, pool.sign, buses, growth)
 
     def _add_loss_tangents(self, x: np.ndarray, flows: np.ndarray, growth: Growth) -> None:

@@ -44,6 +44,10 @@ class Growth:
     def enter(self, rows: np.ndarray | int, columns: np.ndarray | int, values: np.ndarray | float) -> None:
         self._entries.append([part.ravel() for part in np.broadcast_arrays(rows, columns, values)])
 
+    def excess(self, rows: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """By how much x breaks these rows of the program as it was."""
+        return self._program.rows.take(rows).excess(x)
+
     def program(self) -> Program:
         limits = np.reshape(self._limits, (-1, 2)).T
         program = self._program.with_columns(*np.reshape(self._columns, (-1, 3)).T)

@@ -11,6 +11,8 @@ import numpy as np
 
 ALIKE = 1e-9
 """Shift factors that differ by no more are the same."""
+MARGIN = 0.2
+"""A pool in use just breaks even. So parts that come this near are split too, or each round would only halve."""
 
 
 class Pool(NamedTuple):
@@ -25,6 +27,10 @@ class Pool(NamedTuple):
         """In rows that have an upper limit and these [row, bus] shift factors."""
         return np.asarray((self.sign * factors[:, self.buses]).min(axis=1))
 
+    def hope(self, factors: np.ndarray) -> np.ndarray:
+        """By how much its entries understate what a MW does to those rows."""
+        return np.asarray(self.sign * factors[:, self.buses] @ self.shares - self.entries(factors))
+
 
 def split(factors: np.ndarray, prices: np.ndarray, worth: float, buses: np.ndarray) -> Iterator[np.ndarray]:
     """Parts of `buses`, whose entries are `factors`, such that none looks worth using at the rows' prices
@@ -35,7 +41,7 @@ def split(factors: np.ndarray, prices: np.ndarray, worth: float, buses: np.ndarr
         part, is_whole = parts.pop()
         low, high = factors[:, part].min(axis=1), factors[:, part].max(axis=1)
         spread = (high - low) * (prices + 1e-6 * (1 + prices.max())) * (high - low > ALIKE)
-        idle = -prices @ low <= worth or prices @ (high - low) <= 1e-9
+        idle = -prices @ low <= worth - MARGIN * abs(worth) or prices @ (high - low) <= 1e-9
         if not spread.any() or (idle and not is_whole):
             yield part
         else:

@@ -3,17 +3,23 @@
 Rivers and networks make a simplex basis dense, and a fresh solve is then faster than a warm one.
 """
 
+from concurrent.futures import wait
+from contextlib import suppress
 from math import inf
+from typing import cast
 
 import numpy as np
 from scipy import sparse
 
+from guc_pyomo.child import CannotStart, child
 from guc_pyomo.solvers.certificates import dual_bound, proves_infeasible
 from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.program import Program, Solution, Status
 from guc_pyomo.solvers.scaling import by_ranges
 
 ITERATIONS = 120
+APART = 500_000
+"""Nonzeros from which a solve takes so long that starting a process is a small part of it."""
 
 
 class Quadratic:
@@ -80,9 +86,19 @@ class Quadratic:
 
 
 def solve_interior(program: Program, clock: Clock, accuracy: float = 1e-9) -> Solution | None:
+    """PIQP holds the GIL and has no time limit, so a long solve gets a process that can be ended."""
+    if program.rows.matrix.nnz > APART:
+        with suppress(CannotStart, ChildProcessError), child(_solve_here, program, None, accuracy) as running:
+            while not wait([running.answer], timeout=0.05).done:
+                clock.check()
+            return cast(Solution | None, running.answer.result())
+    return _solve_here(program, clock, accuracy)
+
+
+def _solve_here(program: Program, clock: Clock | None, accuracy: float) -> Solution | None:
     """A breakdown comes from the numbers, so the next tries are on the same program in other units."""
     for stretch in (0.5, 1.0, 0.0):
-        solution = Quadratic(program, accuracy, stretch).solve(program.cost, program.square, clock)
+        solution = Quadratic(program, accuracy, stretch).solve(program.cost, program.square, clock or Clock())
         if solution is not None and (solution.status is Status.INFEASIBLE or solution.bound > -inf):
             return solution
     return None

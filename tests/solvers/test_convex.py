@@ -1,10 +1,15 @@
+import threading
+
 import numpy as np
+import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 
+from guc_pyomo.solvers import interior
 from guc_pyomo.solvers.certificates import proves_infeasible
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.solvers.clock import Clock, Stopped
 from guc_pyomo.solvers.interior import Quadratic
+from guc_pyomo.solvers.presolve import presolved
 from guc_pyomo.solvers.program import Program, Rows, Status
 
 
@@ -28,3 +33,40 @@ def test_no_ray_proves_a_feasible_program_infeasible():
     programs = [program for program, feasible in (random_program(rng) for _ in range(30)) if feasible]
     assert programs
     assert not any(proves_infeasible(p, ray) for p in programs for ray in rng.normal(size=(50, 6)))
+
+
+def least_cost(program, cost):
+    matrix, lower, upper = program.rows
+    limits = np.r_[upper, -lower]
+    finite = np.isfinite(limits)
+    rows = np.vstack([matrix.toarray(), -matrix.toarray()])[finite]
+    return linprog(cost, rows, limits[finite], bounds=np.c_[program.lower, program.upper]).fun
+
+
+def test_presolve_keeps_the_optimum_and_infeasibility():
+    rng, dropped, infeasible = np.random.default_rng(2), 0, 0
+    for _ in range(200):
+        matrix = rng.integers(-2, 3, (6, 8)) * (rng.random((6, 8)) < 0.3)
+        low = rng.integers(0, 2, 8).astype(float)
+        high = low + rng.integers(0, 3, 8)
+        level = matrix @ np.where(rng.random(8) < 0.5, low, high) + (rng.random(6) < 0.1)
+        rows = Rows(
+            sparse.csr_array(matrix * 1.0), *(level + s * rng.choice([0, 1, np.inf], 6) for s in (-1, 1))
+        )
+        program, cost = Program.linear(rows, low, high), rng.normal(size=8)
+        smaller, best = presolved(program), least_cost(program, cost)
+        assert least_cost(smaller, cost) == pytest.approx(best)
+        dropped, infeasible = dropped + 6 - smaller.rows.size, infeasible + (best is None)
+    assert dropped > 600
+    assert infeasible > 5
+
+
+def test_a_large_program_is_solved_in_a_process_that_a_stop_ends(monkeypatch):
+    rng = np.random.default_rng(3)
+    program = next(p for p, feasible in (random_program(rng) for _ in range(30)) if feasible)
+    program = program.replace(cost=rng.normal(size=10))
+    monkeypatch.setattr(interior, "APART", 0)
+    assert interior.solve_interior(program, Clock()).value == pytest.approx(least_cost(program, program.cost))
+    monkeypatch.setattr(interior, "_solve_here", lambda *_: threading.Event().wait())
+    with pytest.raises(Stopped):
+        interior.solve_interior(program, Clock(0.2))

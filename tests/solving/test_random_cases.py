@@ -64,7 +64,7 @@ def test_that_path_has_every_step_on_a_case_with_a_duality_gap():
     line = {"name": "Tie", "from_bus": "A", "to_bus": "B", "reactance": 0.1, "capacity": 130}
     case = tiny({"A": load / 2, "B": load / 2}, *big, *small, lines=[line], reserves=series(up=0.1 * load))
     result = guc.solve(case, AS_IF_LARGE, gap=1e-6)
-    assert {"dual", "master", "rounding", "recovery", "tree"} <= set(result.history["phase"])
+    assert {"dual", "master", "diving", "recovery", "tree"} <= set(result.history["phase"])
     assert result.multipliers["constraint"].str.startswith("limit[Tie").any()
     assert_sound(case, result, optimum(case), within=1e-6)
 

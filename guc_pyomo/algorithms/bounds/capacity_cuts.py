@@ -67,7 +67,7 @@ class CapacityCuts:
         growth = Growth(problem.system.replace(rows=Rows.stack([], problem.system.width)))
         rows, found = problem.system.rows.take(problem.linking), []
         if sums := [(t, weights) for t, weights in self._sums(rows, prices) if is_fractional[t]]:
-            weights = sparse.csr_array([weights for _, weights in sums])
+            weights = sparse.csr_array(np.array([weights for _, weights in sums]))
             limits = np.where(prices > 0, rows.lower, np.where(prices < 0, rows.upper, 0.0))
             matrix, needs = weights @ rows.matrix, weights @ limits
             for k, (t, own_weights) in enumerate(sums):
@@ -76,10 +76,10 @@ class CapacityCuts:
                 if miss := self._round(t, row, needs[k], x, growth):
                     found.append((miss * (own_weights @ prices) / (own_weights @ own_weights), t))
         # Cuts of one period are much alike, and each slows every later solve.
-        kept, taken = [], Counter[int]()
+        kept, taken, least = [], Counter[int](), LEAST_WORTH * max(found, default=(0,))[0]
         for k in sorted(range(len(found)), key=lambda k: -found[k][0]):
             worth, t = found[k]
-            if taken[t] < PER_PERIOD and worth >= LEAST_WORTH * max(found)[0]:
+            if taken[t] < PER_PERIOD and worth >= least:
                 kept.append(k)
                 taken[t] += 1
         return growth.program().rows.take(np.array(kept, int))
@@ -115,7 +115,7 @@ class CapacityCuts:
         is_low = problem.on_dp & (surplus < (most * shares).sum(axis=1) - given - 1e-6)
         gives = np.where(is_low[:, None], least, most) * problem.on_dp[:, None]
         row[own[problem.on_dp].ravel()] = 0.0
-        others = np.flatnonzero(row)
+        others = np.flatnonzero(row != 0)
         best, worst = (
             np.where(row[others] > 0, a[others], b[others]) for a, b in ((upper, lower), (lower, upper))
         )
@@ -135,14 +135,15 @@ class CapacityCuts:
         sizes, part = (each[np.abs(part - 0.5) < 0.499] for each in (sizes, part))
         if not len(sizes):
             return 0.0
-        ratio = steps / sizes[:, None, None]
-        rounded = np.floor(ratio) + np.minimum(ratio % 1 / part[:, None, None], 1.0)
-        misses = np.ceil(need / sizes) - (rounded * shares).sum(axis=(1, 2)) - slack / (sizes * part)
+        used = (shares != 0) & (steps != 0)
+        rounded = _rounded(steps[used] / sizes[:, None], part[:, None])
+        misses = np.ceil(need / sizes) - rounded @ shares[used] - slack / (sizes * part)
         k = int((misses * sizes * part).argmax())
         if misses[k] < EFFICACY:
             return 0.0
         # In MW: the rounded steps, and the continuous amounts as they are.
-        rounded, limit = (sizes[k] * part[k] * value for value in (rounded[k], np.ceil(need / sizes[k])))
+        rounded = sizes[k] * part[k] * _rounded(steps / sizes[k], part[k])
+        limit = sizes[k] * part[k] * np.ceil(need / sizes[k])
         limit += row[loose] @ worst[is_loose] - rounded[:, 0].sum()
         cut = growth.row("capacity cut", limit - 1e-7 * (abs(limit) + 1), inf)
         growth.enter(cut, loose, row[loose])
@@ -157,20 +158,25 @@ class CapacityCuts:
     def _most(self, t: int, entries: np.ndarray) -> np.ndarray:
         """[unit, state]: the most that a running unit can give to a row with these [unit, series] entries."""
         problem, fleet = self._problem, self._problem.fleet
-        caps, p_min = problem.series(problem.system.upper)[:, :, t], fleet.table("p_min")[:, t, None, None]
+        caps, (unit, state) = problem.series(problem.system.upper)[:, :, t], np.nonzero(self._counted[:, t])
         rates, limits = [], []
         for total in (RESERVE_UP, RESERVE_DOWN):
             own, awards = entries[:, total].clip(0), entries[:, fleet.awards(total)].clip(0)
             most = own * caps[:, total] + (awards * caps[:, fleet.awards(total)]).sum(axis=1)
-            rates.append(rate := (own + awards.max(axis=1, initial=0))[:, None, None])
-            limits.append(
-                np.minimum(caps[:, total, None, None], most[:, None, None] / np.maximum(rate, 1e-300))
-            )
+            rate = own + awards.max(axis=1, initial=0)
+            rates.append(rate[unit])
+            limits.append(np.minimum(caps[:, total], most / np.maximum(rate, 1e-300))[unit])
         (up, down), (cap_up, cap_down) = rates, limits
-        top, room = self._power[:, t, :, None], self._total[:, t, :, None]
-        bottom = self._least[:, t, None, None]
-        corners = np.concatenate(np.broadcast_arrays(bottom, top, room - cap_up, p_min + cap_down), axis=2)
-        power = np.maximum(np.minimum(corners, top), bottom)
-        gives = entries[:, POWER, None, None] * power + up * np.clip(room - power, 0, cap_up)
-        gives = (gives + down * np.minimum(power - p_min, cap_down)).max(axis=2)
-        return np.where(self._counted[:, t], gives, gives[:, :1])
+        top, room = self._power[unit, t, state], self._total[unit, t, state]
+        bottom, p_min = self._least[unit, t], fleet.table("p_min")[unit, t]
+        power = np.maximum(np.minimum([bottom, top, room - cap_up, p_min + cap_down], top), bottom)
+        gives = entries[unit, POWER] * power + up * np.clip(room - power, 0, cap_up)
+        gives = (gives + down * np.minimum(power - p_min, cap_down)).max(axis=0)
+        table = np.repeat(gives[state == 0, None], self._counted.shape[2], axis=1)
+        table[unit, state] = gives
+        return table
+
+
+def _rounded(ratio: np.ndarray, part: np.ndarray) -> np.ndarray:
+    """The mixed-integer rounding function, for a right-hand side with this fractional part."""
+    return np.asarray(np.floor(ratio) + np.minimum(ratio % 1 / part, 1.0))

@@ -59,10 +59,13 @@ class Master:
         self._room = inf
         """The gap at the last reduced-cost tightening."""
 
-    def converge(self, tolerance: float, cutoff: float | None = None, iterations: int = 300) -> None:
+    def converge(
+        self, tolerance: float, cutoff: float | None = None, iterations: int = 300, stall: float = 0.05
+    ) -> None:
         """Until the dual value is within this share of the dual optimum, or has passed the cutoff.
 
-        That is by default the bound which would end the solve.
+        That is by default the bound which would end the solve. An interior-point master also ends when two
+        iterations gain less than the share `stall` of the gap.
         """
         run, columns, lp = self._run, self._columns, self._lp
         values: list[float] = []
@@ -94,7 +97,7 @@ class Master:
                 not self.can_branch
                 and cutoff is None
                 and missing <= run.ledger.allowed(value) / 5
-                and stalled(run, values, 2, 0.05)
+                and stalled(run, values, 2, stall)
             ):
                 return
             if settled or not self.can_branch or (self._at_root and traded <= 1e-5 and missing <= 20 * slack):

@@ -1,6 +1,7 @@
 """The exact dispatch of a commitment: an LP, a QP, or a local solve on the nonlinear curves."""
 
 import logging
+from math import inf, nan
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from guc_pyomo.algorithms.run import Run
 from guc_pyomo.errors import SolverError
 from guc_pyomo.problem.assembly import assemble
 from guc_pyomo.solvers.convex import solve_convex
+from guc_pyomo.solvers.nonlinear.linearisation import linearised_step
 from guc_pyomo.solvers.nonlinear.local import solve_locally
 from guc_pyomo.solvers.program import Program, Solution
 
@@ -23,6 +25,7 @@ def dispatch(
     A nonlinear solve begins at `start`, and ends when a step gains less than `tolerance` of the cost.
     One that is given a tolerance is rough, and gives no prices.
     """
+    previous = inf
     while True:
         problem, system = run.problem, run.problem.system
         x, whole = problem.completed(x), system.integer.copy()
@@ -30,8 +33,23 @@ def dispatch(
         program = assemble(problem, run.clock, problem.commitment(x)).fixed(np.flatnonzero(whole), x[whole])
         if (program.lower > program.upper).any():
             return None
+        accuracy = tolerance or float(np.clip(run.gap / 100, 1e-9, 1e-5))
         try:
-            solution = _solve(run, program, start, tolerance or float(np.clip(run.gap / 100, 1e-9, 1e-5)))
+            start = _start(run, program, start)
+            if start is not None and problem.grid is not None and not np.isnan(previous):
+                # One step shows which lines bind, at a fraction of the cost of a whole local solve.
+                step = linearised_step(program, start, run.clock, 100 * program.price)
+                if step.x is not None:
+                    start, value = step.x[: system.width], program.value(step.x[: program.width])
+                    previous = value if abs(value - previous) > accuracy * abs(value) else nan
+                    if run.tighten(start, step.duals, is_schedule=True):
+                        continue
+                    start = step.x[: program.width]
+            solution = (
+                solve_convex(program, run.clock, proof=False)
+                if start is None
+                else solve_locally(program, start, run.clock, accuracy, run.nonlinear)
+            )
         except SolverError as error:
             log.warning("A dispatch failed: %s", error)
             return None
@@ -51,17 +69,17 @@ def dispatch(
             return None
 
 
-def _solve(run: Run, program: Program, start: np.ndarray | None, tolerance: float) -> Solution:
+def _start(run: Run, program: Program, start: np.ndarray | None) -> np.ndarray | None:
+    """Where a nonlinear solve begins. None for a convex program."""
     if not program.terms:
-        return solve_convex(program, run.clock, proof=False)
+        return None
     if start is None:
         start = run.guess if run.ledger.incumbent is None else run.ledger.incumbent.x
     if start is None:
-        if (relaxed := solve_convex(run.envelope.relax(program), run.clock, proof=False)).x is None:
-            return relaxed
-        start = relaxed.x[: run.problem.system.width]
-    start = np.r_[run.problem.padded(start), program.lower[run.problem.system.width :]]
-    return solve_locally(program, start, run.clock, tolerance, run.nonlinear)
+        start = solve_convex(run.envelope.relax(program), run.clock, proof=False).x
+    width = run.problem.system.width
+    start = np.zeros(width) if start is None else run.problem.padded(start[:width])
+    return np.clip(np.r_[start, program.lower[width:]], program.lower, program.upper)
 
 
 def dispatch_once(

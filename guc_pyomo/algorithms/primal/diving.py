@@ -21,8 +21,9 @@ def dive(run: Run, highs: Highs) -> np.ndarray | None:
     """A whole solution that is cheaper than the incumbent, as far as the LP can tell."""
     problem, program, ledger = run.problem, highs.program, run.ledger
     integers = np.flatnonzero(program.integer & (program.lower < program.upper))
-    sizes, owners = np.full(program.width, 1e-6), np.full(program.width, -1)
-    sizes[problem.columns[:, ON]], owners[: len(problem.owner)] = problem.fleet.p_max[:, None], problem.owner
+    sizes, owners = np.full(program.width, 1e-6), -1 - np.arange(program.width)
+    sizes[problem.columns[:, ON]] = problem.fleet.p_max[:, None]
+    owners[problem.columns] = problem.owner[problem.columns]
     bounds = np.array([program.lower, program.upper])[:, integers]
 
     def solve(which: np.ndarray, values: np.ndarray, cutoff: float) -> tuple[Solution, np.ndarray]:

@@ -13,6 +13,7 @@ PATIENT_STEPS = 30
 """After these the steps are shortened whatever they gain, so that they end on the curves."""
 
 ACCURACY = 1e-5
+FIRST_DAMPING = 0.1
 
 
 def linearised(program: Program, x: np.ndarray, penalty: float) -> Program:
@@ -53,13 +54,9 @@ def solve_by_linearisation(
     """
     x, count = np.clip(start, program.lower, program.upper), sum(len(terms.result) for terms in program.terms)
     prices, penalty = np.full(count, program.price), 100 * program.price
-    damping, value, best = 0.1, inf, Solution(Status.UNFINISHED)
+    damping, value, best = FIRST_DAMPING, inf, Solution(Status.UNFINISHED)
     for step in range(STEPS):
-        tangent = linearised(program, x, penalty)
-        pull = np.pad(damping * _curvature(program, x, prices), (0, 2 * count))
-        centre = np.pad(x, (0, 2 * count))
-        tangent = tangent.replace(cost=tangent.cost - 2 * pull * centre, square=tangent.square + pull)
-        solution = solve_convex(tangent, clock, proof=False)
+        solution = linearised_step(program, x, clock, penalty, damping * _curvature(program, x, prices))
         if solution.x is None or solution.duals is None:
             return solution if step == 0 else best  # only the linear rows can make it infeasible
         x, prices = solution.x[: program.width], solution.duals[program.rows.size :][:count]
@@ -81,6 +78,20 @@ def solve_by_linearisation(
         elif settled or value > before:
             damping *= 30 if settled else 4
     return best
+
+
+def linearised_step(
+    program: Program, x: np.ndarray, clock: Clock, penalty: float, pull: np.ndarray | None = None
+) -> Solution:
+    """The tangents at x, with this weight on each column's squared distance from it."""
+    if pull is None:
+        pull = FIRST_DAMPING * _curvature(
+            program, x, np.full(sum(len(t.result) for t in program.terms), program.price)
+        )
+    tangent = linearised(program, x, penalty)
+    pull, centre = (np.pad(each, (0, tangent.width - program.width)) for each in (pull, x))
+    tangent = tangent.replace(cost=tangent.cost - 2 * pull * centre, square=tangent.square + pull)
+    return solve_convex(tangent, clock, proof=False)
 
 
 @np.errstate(invalid="ignore")
