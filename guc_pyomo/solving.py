@@ -149,13 +149,13 @@ class _Solve:
         search = clock.within(clock.remaining - min(0.1 * clock.remaining, closing))
         watch = self._watch if self._watchers or self._checkpoint is not None else None
         run = self._run = Run(problem, search, gap, self._method, nonlinear, watch, executor)
-        ending = "the method has done what it can"
         try:
             if earlier is not None:
                 start_from(run, earlier)
             elif isinstance(self._method, Auto):
                 start_from_last_solve(run)
             self._method.run(run)
+            ending = run.ledger.obstacle
         except Stopped:
             ending = search.reason or self._why_stopped()
         except Infeasible as proof:

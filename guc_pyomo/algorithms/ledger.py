@@ -37,6 +37,8 @@ class Ledger:
         self.bound = -inf
         self.rejection = ""
         """Why the last schedule that failed the check did."""
+        self.obstacle = "the method has done what it can"
+        """Why a method that ends by itself is short of the gap."""
         self._price, self._ceiling = problem.system.price, _cost_ceiling(problem)
 
     @property

@@ -13,7 +13,7 @@ from guc_pyomo.algorithms.bounds.lagrangian import RowPrices
 from guc_pyomo.algorithms.bounds.master import Master
 from guc_pyomo.algorithms.branching.branch_and_price import Tree
 from guc_pyomo.algorithms.branching.mip_search import MipSearch
-from guc_pyomo.algorithms.branching.spatial import branch_on_terms
+from guc_pyomo.algorithms.branching.spatial import branch_on_terms, is_gap_in_terms
 from guc_pyomo.algorithms.primal.first_schedule import dispatch_fixed_commitment, first_schedule
 from guc_pyomo.algorithms.primal.neighbourhoods import Neighbourhoods
 from guc_pyomo.algorithms.primal.rens import search_round_relaxation
@@ -86,6 +86,8 @@ class Auto(Settings):
         can_branch = size > self.branch_from and master.can_branch and not run.problem.system.terms
         # Otherwise the narrow MIP seldom closes the gap, unless lines have left few choices.
         (search.settle if is_gap_real or run.problem.grid is not None else search.dive)(search.root)
+        if is_gap_in_terms(run):
+            return
         tree = Tree(run, master) if can_branch else None
         if tree and not ledger.reached:
             tree.plunge(search.settle if is_gap_real else search.dive)

@@ -131,17 +131,7 @@ class Problem:
 
     def awake(self, program: Program) -> Program:
         """A program that begins with the system's rows, with the dormant ones emptied."""
-        if not len(self.dormant):
-            return program
-        matrix, lower, upper = (
-            program.rows.matrix.copy(),
-            program.rows.lower.copy(),
-            program.rows.upper.copy(),
-        )
-        matrix.data[np.repeat(np.isin(np.arange(len(lower)), self.dormant), np.diff(matrix.indptr))] = 0.0
-        matrix.eliminate_zeros()
-        lower[self.dormant], upper[self.dormant] = -inf, inf
-        return program.replace(rows=Rows(matrix, lower, upper))
+        return program.replace(rows=program.rows.emptied(self.dormant))
 
     def valid(self, cuts: Rows) -> Rows:
         """The cuts, with no limit on those that count on a column which has since been retired."""

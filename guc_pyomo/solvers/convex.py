@@ -14,6 +14,8 @@ from guc_pyomo.solvers.program import Program, Rows, Solution, Status
 ROUNDS = 60
 INTERIOR_COLUMNS = 150_000
 """Columns past which the interior-point method is faster on any LP."""
+DENSE, FEW_ROWS = 60, 200
+"""A row with more entries is dense, and this many of those cost little."""
 
 
 def is_huge(program: Program) -> bool:
@@ -26,6 +28,22 @@ def solve_convex(program: Program, clock: Clock, proof: bool = True) -> Solution
     if interior and (solution := solve_interior(program, clock)):
         return solution
     return solve_to_tolerance(simplex(program), clock, 1e-9, proof)
+
+
+def solve_screened(program: Program, near: np.ndarray, clock: Clock) -> Solution:
+    """Without the dense rows that have most slack at `near`, unless the solution breaks them.
+
+    The interior-point method's time grows with the square of their number.
+    """
+    rows = program.rows
+    dense = np.flatnonzero(np.diff(rows.matrix.indptr) > DENSE)
+    slack = -rows.take(dense).excess(near)
+    left_out = dense[np.argsort(slack, kind="stable")][max(2 * int((slack < 1.0).sum()), FEW_ROWS) :]
+    while True:
+        solution = solve_convex(program.replace(rows=rows.emptied(left_out)), clock, proof=False)
+        if solution.x is None or not (excess := rows.take(left_out).excess(solution.x) > 1e-6).any():
+            return solution
+        left_out = left_out[~excess]
 
 
 def simplex(program: Program, **options: Any) -> Highs:

@@ -52,6 +52,16 @@ class Rows(NamedTuple):
     def take(self, which: np.ndarray) -> "Rows":
         return Rows(self.matrix[which], self.lower[which], self.upper[which])
 
+    def emptied(self, which: np.ndarray) -> "Rows":
+        """These rows say nothing, and all keep their numbers."""
+        if not len(which):
+            return self
+        matrix, lower, upper = self.matrix.copy(), self.lower.copy(), self.upper.copy()
+        matrix.data[np.repeat(np.isin(np.arange(self.size), which), np.diff(matrix.indptr))] = 0.0
+        matrix.eliminate_zeros()
+        lower[which], upper[which] = -inf, inf
+        return Rows(matrix, lower, upper)
+
     def moved(self, columns: np.ndarray, width: int) -> "Rows":
         """The same rows, with column j renumbered columns[j]."""
         m = self.matrix

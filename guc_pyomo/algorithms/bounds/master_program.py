@@ -125,6 +125,10 @@ class MasterProgram:
         streaks = np.pad(self._streaks, (0, len(self.rows) - len(self._streaks)))
         solver, prices = self.solver, self.padded(prices)
         reach = box / self.sizes * 2.0 ** np.clip(np.abs(streaks) - 1, 0, DOUBLINGS)
+        if not isinstance(solver, Highs):  # too slow to find a congested line's price by doubling
+            rows, linking = self.problem.system.rows, self.problem.linking
+            is_line = (linking >= self.problem.binding.rows) & np.isinf(rows.lower[linking])
+            reach[np.flatnonzero(~self.is_own)[is_line]] = box * 2.0**DOUBLINGS
         self._price_trade(np.column_stack([prices + reach, reach - prices]).ravel())
         if (solution := solver.solve(self._run.clock)).x is None:
             return solution

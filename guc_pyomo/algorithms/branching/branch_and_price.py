@@ -24,6 +24,8 @@ SMALL_PART = 0.04
 """A dive ends when no count is further from whole than this share of the largest unit."""
 PATIENCE = 150
 """The tree is given up when this many nodes have not closed a tenth of what is missing."""
+SETTLE_EVERY = 12
+"""Nodes between searches for a schedule, where no dive ends."""
 NODE_ITERATIONS = 40
 PLUNGE_STEPS, APART = 30, 6
 
@@ -104,6 +106,8 @@ class Tree:
             if parts.max() <= small:
                 settle(node.mix)
                 small = parts.max() / 3
+            elif nodes % SETTLE_EVERY == 0:
+                settle(node.mix)
             if not parts.any():
                 self._floor, node = min(self._floor, node.bound), None
             else:
@@ -147,7 +151,7 @@ class Tree:
     def _solve(self, parent: Node, limits: Limits, cut: bool = True) -> Node:
         run, master = self._run, self._master
         master.restart(parent.mix.prices, limits)
-        master.converge(run.gap / 10, iterations=NODE_ITERATIONS)
+        master.converge(run.gap * 0.3, iterations=NODE_ITERATIONS)
         self._wait -= cut
         if cut and self._wait < 0:
             before = master.value

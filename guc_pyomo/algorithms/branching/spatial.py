@@ -9,19 +9,46 @@ import numpy as np
 from guc_pyomo.algorithms.branching.mip_search import MipSearch
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.errors import Infeasible
+from guc_pyomo.problem.assembly import assemble
+from guc_pyomo.solvers.convex import solve_convex
 from guc_pyomo.solvers.nonlinear.envelope import Envelope
 from guc_pyomo.solvers.nonlinear.terms import Terms
 
-NODES = 120
+NODES, CUT_ROUNDS = 120, 3
 MOST_TERMS = 60
 """With more, no affordable number of splits would move the bound."""
 
 
+def _has_few_terms(run: Run) -> bool:
+    return sum(len(terms.result) for terms in run.problem.system.terms) <= MOST_TERMS
+
+
+def is_gap_in_terms(run: Run) -> bool:
+    """Whether the incumbent's commitment is good enough, and the relaxed terms alone leave the gap open.
+
+    No MIP can then close it, since each has that commitment's relaxed dispatch among its solutions.
+    """
+    ledger, problem = run.ledger, run.problem
+    if ledger.reached or ledger.incumbent is None or _has_few_terms(run):
+        return False
+    program = assemble(problem, run.clock, problem.commitment(ledger.incumbent.x))
+    whole = np.flatnonzero(program.integer)
+    program = program.fixed(whole, problem.completed(ledger.incumbent.x)[whole])
+    for _ in range(CUT_ROUNDS):
+        relaxed = solve_convex(run.envelope.relax(program), run.clock, proof=False)
+        if relaxed.x is None or relaxed.value > min(
+            ledger.target, ledger.bound + ledger.allowed(ledger.cost) / 2
+        ):
+            return False
+        run.envelope.separate(relaxed.x)
+    if (least := (ledger.cost - relaxed.value) / max(abs(ledger.cost), 1e-9)) <= run.gap * 1.1:
+        return False
+    ledger.obstacle = f"the relaxation of the nonlinear terms alone leaves a gap of {least:.3%}"
+    return True
+
+
 def branch_on_terms(run: Run) -> None:
-    if (
-        run.ledger.reached
-        or not 0 < sum(len(terms.result) for terms in run.problem.system.terms) <= MOST_TERMS
-    ):
+    if run.ledger.reached or not run.problem.system.terms or not _has_few_terms(run):
         return
     exact, order = run.problem.system.terms, count()
     parts: list[tuple[float, int, Envelope, np.ndarray | None]] = []

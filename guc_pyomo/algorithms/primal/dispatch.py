@@ -1,7 +1,7 @@
 """The exact dispatch of a commitment: an LP, a QP, or a local solve on the nonlinear curves."""
 
 import logging
-from math import inf, nan
+from math import inf
 
 import numpy as np
 
@@ -23,56 +23,65 @@ def dispatch(
     """Fix every integer as in x, solve the rest, and offer it. Returns the solution if it is valid.
 
     A nonlinear solve begins at `start`, and ends when a step gains less than `tolerance` of the cost.
-    One that is given a tolerance is rough, and gives no prices.
+    One that is given a tolerance is rough: it gives no prices, and may overload lines at their price.
     """
-    previous = inf
-    while True:
-        problem, system = run.problem, run.problem.system
-        x, whole = problem.completed(x), system.integer.copy()
-        problem.series(whole)[problem.on_dp] = False  # the commitment settles these
-        program = assemble(problem, run.clock, problem.commitment(x)).fixed(np.flatnonzero(whole), x[whole])
-        if (program.lower > program.upper).any():
-            return None
-        accuracy = tolerance or float(np.clip(run.gap / 100, 1e-9, 1e-5))
-        try:
-            start = _start(run, program, start)
-            if start is not None and problem.grid is not None and not np.isnan(previous):
-                # One step shows which lines bind, at a fraction of the cost of a whole local solve.
-                step = linearised_step(program, start, run.clock, 100 * program.price)
-                if step.x is not None:
-                    start, value = step.x[: system.width], program.value(step.x[: program.width])
-                    previous = value if abs(value - previous) > accuracy * abs(value) else nan
-                    if run.tighten(start, step.duals, is_schedule=True):
-                        continue
-                    start = step.x[: program.width]
-            solution = (
-                solve_convex(program, run.clock, proof=False)
-                if start is None
-                else solve_locally(program, start, run.clock, accuracy, run.nonlinear)
-            )
-        except SolverError as error:
-            log.warning("A dispatch failed: %s", error)
-            return None
-        if solution.x is None:
-            return None
-        x = start = solution.x[: system.width]
-        duals = None
-        if solution.duals is not None and not (tolerance and program.terms):
-            rows = [id(row) for unit in problem.mip_units.values() for row in unit.constraints]
-            blocks = dict(zip(rows, solution.duals[system.rows.size :].tolist(), strict=False))
-            duals = Duals(solution.duals[: system.rows.size], blocks)
-        if run.offer(x, duals):
-            return solution
-        if tolerance and run.ledger.incumbent is not None:
-            return solution
-        if run.problem is problem:
-            return None
+    accuracy, best = tolerance or float(np.clip(run.gap / 100, 1e-9, 1e-4)), run.ledger.cost
+    try:
+        if run.problem.system.terms and run.problem.grid is not None:
+            start = _find_lines(run, x, start, accuracy)
+        while (program := _with_integers_fixed(run, x)) is not None:
+            problem, system = run.problem, run.problem.system
+            if program.terms:
+                start = _start(run, program, start)
+                solution = solve_locally(program, start, run.clock, accuracy, run.nonlinear)
+            else:
+                solution = solve_convex(program, run.clock, proof=False)
+            if solution.x is None:
+                break
+            x = start = solution.x[: system.width]
+            duals = None
+            if solution.duals is not None and not (tolerance and program.terms):
+                rows = [id(row) for unit in problem.mip_units.values() for row in unit.constraints]
+                blocks = dict(zip(rows, solution.duals[system.rows.size :].tolist(), strict=False))
+                duals = Duals(solution.duals[: system.rows.size], blocks)
+            if run.offer(x, duals) or (run.ledger.cost < best and (tolerance or run.ledger.reached)):
+                return solution
+            if run.problem is problem:
+                break
+    except SolverError as error:
+        log.warning("A dispatch failed: %s", error)
+    return None
 
 
-def _start(run: Run, program: Program, start: np.ndarray | None) -> np.ndarray | None:
-    """Where a nonlinear solve begins. None for a convex program."""
-    if not program.terms:
-        return None
+def _with_integers_fixed(run: Run, x: np.ndarray) -> Program | None:
+    problem = run.problem
+    x, whole = problem.completed(x), problem.system.integer.copy()
+    problem.series(whole)[problem.on_dp] = False  # the commitment settles these
+    program = assemble(problem, run.clock, problem.commitment(x)).fixed(np.flatnonzero(whole), x[whole])
+    return None if (program.lower > program.upper).any() else program
+
+
+def _find_lines(run: Run, x: np.ndarray, start: np.ndarray | None, accuracy: float) -> np.ndarray | None:
+    """Bring in the limits that bind, by one linearised step for each round and not a whole local solve."""
+    value = inf
+    while (program := _with_integers_fixed(run, x)) is not None:
+        step = linearised_step(program, _start(run, program, start), run.clock, 100 * program.price)
+        if step.x is None:
+            break
+        start, before, value = (
+            step.x[: run.problem.system.width],
+            value,
+            program.value(step.x[: program.width]),
+        )
+        if not run.tighten(start, step.duals, is_schedule=True) or abs(value - before) < accuracy * abs(
+            value
+        ):
+            break
+    return start
+
+
+def _start(run: Run, program: Program, start: np.ndarray | None) -> np.ndarray:
+    """Where a nonlinear solve begins."""
     if start is None:
         start = run.guess if run.ledger.incumbent is None else run.ledger.incumbent.x
     if start is None:

@@ -5,7 +5,7 @@ from math import inf
 import numpy as np
 
 from guc_pyomo.solvers.clock import Clock
-from guc_pyomo.solvers.convex import solve_convex
+from guc_pyomo.solvers.convex import solve_screened
 from guc_pyomo.solvers.program import Program, Rows, Solution, Status
 
 STEPS = 60
@@ -91,7 +91,7 @@ def linearised_step(
     tangent = linearised(program, x, penalty)
     pull, centre = (np.pad(each, (0, tangent.width - program.width)) for each in (pull, x))
     tangent = tangent.replace(cost=tangent.cost - 2 * pull * centre, square=tangent.square + pull)
-    return solve_convex(tangent, clock, proof=False)
+    return solve_screened(tangent, centre, clock)
 
 
 @np.errstate(invalid="ignore")
