@@ -1,7 +1,9 @@
 """One solve, from a case or a model to its Result."""
 
+import gc
+from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from math import inf
 from numbers import Real
 from os import PathLike
@@ -40,6 +42,7 @@ GRACE = 5.0
 """Seconds for the last dispatch after Ctrl-C or a callback's stop."""
 SECONDS_PER_COLUMN = 8e-6
 CHECKPOINT_EVERY = 10.0
+NEVER = 2**30
 
 
 def solve(
@@ -81,7 +84,7 @@ def solve(
     if checkpoint is not None:
         ensure_writable(checkpoint)
     clock = Clock(time_limit)
-    with clock.interruptible(), ExitStack() as stack:
+    with clock.interruptible(), _without_full_collections(), ExitStack() as stack:
         source = _source(problem)
         earlier = start if start is None or isinstance(start, Result) else read_result(start)
         watchers = [stack.enter_context(showing_progress())] if progress else []
@@ -91,6 +94,18 @@ def solve(
     if checkpoint is not None:
         result.write(checkpoint)
     return result
+
+
+@contextmanager
+def _without_full_collections() -> Iterator[None]:
+    """Each would walk all of a modeler's Pyomo objects, for about as long as the solve takes."""
+    young, middle, old = gc.get_threshold()
+    gc.set_threshold(young, middle, NEVER)
+    try:
+        yield
+    finally:
+        if old != NEVER:  # else another thread's solve has set it, and will put it back
+            gc.set_threshold(young, middle, old)
 
 
 def check_limits(gap: float, time_limit: float | None) -> None:

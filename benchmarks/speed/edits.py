@@ -87,8 +87,16 @@ def fixed_commitment(model, case):
 
 
 def three_mip_blocks(model, case):
-    """Three units get a variable of their own, which pays for each change of power."""
-    for name in _flexible(case)[:3]:
+    _add_wear(model, _flexible(case)[:3])
+
+
+def thirty_mip_blocks(model, case):
+    _add_wear(model, _flexible(case)[:30])
+
+
+def _add_wear(model, names):
+    """These units get a variable of their own, which pays for each rise of power."""
+    for name in names:
         block = model.thermal[name]
         block.wear = pyo.Var(list(model.periods)[1:], within=pyo.NonNegativeReals)
         block.wears = pyo.ConstraintList()
@@ -101,7 +109,7 @@ EDITS = {
     edit.__name__: edit
     for edit in (
         *(unedited, outages, idle_bounds, derating, daily_starts),
-        *(daily_fuel, largest_unit_reserve, fixed_commitment, three_mip_blocks),
+        *(daily_fuel, largest_unit_reserve, fixed_commitment, three_mip_blocks, thirty_mip_blocks),
     )
 }
 

@@ -82,6 +82,7 @@ def equilibrated(program: Program, columns: np.ndarray, rows: np.ndarray) -> Sca
         sums = sparse.csc_array((np.ones(2 * len(used)), places), (len(used), len(free)))[:, free]
         weighted = sparse.csc_array(sums * weight[used, None]).T
         normal = weighted @ sums + 1e-9 * sparse.eye_array(sums.shape[1])
-        exponents[free] = splu(sparse.csc_array(normal)).solve(weighted @ -np.log2(np.abs(size[used])))
-    factors = 2.0 ** np.round(exponents)
-    return Scaling(np.zeros(width), factors[height:-1], factors[:height])
+        factors = splu(sparse.csc_array(normal), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        exponents[free] = factors.solve(weighted @ -np.log2(np.abs(size[used])))
+    powers = 2.0 ** np.round(exponents)
+    return Scaling(np.zeros(width), powers[height:-1], powers[:height])
