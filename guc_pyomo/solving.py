@@ -84,7 +84,7 @@ def solve(
     if checkpoint is not None:
         ensure_writable(checkpoint)
     clock = Clock(time_limit)
-    with clock.interruptible(), _without_full_collections(), ExitStack() as stack:
+    with clock.interruptible(), _young_collections_only(), ExitStack() as stack:
         source = _source(problem)
         earlier = start if start is None or isinstance(start, Result) else read_result(start)
         watchers = [stack.enter_context(showing_progress())] if progress else []
@@ -97,10 +97,10 @@ def solve(
 
 
 @contextmanager
-def _without_full_collections() -> Iterator[None]:
-    """Each would walk all of a modeler's Pyomo objects, for about as long as the solve takes."""
+def _young_collections_only() -> Iterator[None]:
+    """Any other garbage collection walks a modeler's Pyomo objects, for about as long as a solve takes."""
     young, middle, old = gc.get_threshold()
-    gc.set_threshold(young, middle, NEVER)
+    gc.set_threshold(young, NEVER, NEVER)
     try:
         yield
     finally:

@@ -179,7 +179,7 @@ class UnitEdits:
         for column in np.flatnonzero((program.square > 0) & (owner >= 0)).tolist():
             if column >= first or column // fleet.periods % fleet.shape[1] != POWER:
                 self.reasons.setdefault(int(owner[column]), f"the objective squares {variables[column].name}")
-        alone = row_owners(program.rows, owner)
+        alone = program.rows.owners(owner)
         for row in np.flatnonzero(alone >= 0).tolist():
             if (constraint := sources[row]) is None or alone[row] in self.reasons:
                 continue
@@ -188,14 +188,3 @@ class UnitEdits:
             for column in program.rows.matrix.indices[slice(*program.rows.matrix.indptr[row : row + 2])]:
                 if column >= first and not origin.built(variables[column].parent_component()):
                     self.reasons[int(alone[row])] = f"{variables[column].parent_component().name} was added"
-
-
-def row_owners(rows: Rows, owner: np.ndarray) -> np.ndarray:
-    """The unit whose columns are all that a row holds, or -1."""
-    matrix, owners = rows.matrix, np.full(rows.size, -1)
-    if len(filled := np.flatnonzero(np.diff(matrix.indptr))):
-        least, most = (
-            f.reduceat(owner[matrix.indices], matrix.indptr[filled]) for f in (np.minimum, np.maximum)
-        )
-        owners[filled] = np.where(least == most, least, -1)
-    return owners

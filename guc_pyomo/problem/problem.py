@@ -106,6 +106,11 @@ class Problem:
         """[linking row, column]"""
         return self.unit_entries[self.linking]
 
+    @cached_property
+    def row_owner(self) -> np.ndarray:
+        """[row]: the unit whose columns are all that it holds, or SYSTEM."""
+        return self.system.rows.owners(self.owner)
+
     def multiplier(self, prices: np.ndarray) -> np.ndarray:
         """What a unit earns for each column at these prices of the first linking rows."""
         return np.asarray(np.pad(prices, (0, len(self.linking) - len(prices))) @ self.link)

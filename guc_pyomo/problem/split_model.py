@@ -13,7 +13,7 @@ from guc_pyomo.components.thermal.fleet import Fleet
 from guc_pyomo.errors import ModelError
 from guc_pyomo.problem import refusals, stand_ins
 from guc_pyomo.problem.binding import Binding, Source, series_variables
-from guc_pyomo.problem.edits import Changes, UnitEdits, row_owners
+from guc_pyomo.problem.edits import Changes, UnitEdits
 from guc_pyomo.problem.grid import GridData
 from guc_pyomo.problem.objective import number, the_objective, weighted_terms
 from guc_pyomo.problem.problem import SYSTEM, MipUnit, Problem
@@ -299,7 +299,7 @@ class _Split:
 
     def _own_rows(self, rows: Rows, labels: list[Any], owner: np.ndarray) -> np.ndarray:
         """The MIP block that each row belongs to, or -1. The system's built rows are always its own."""
-        own = row_owners(rows, owner)
+        own = rows.owners(owner)
         own[~np.isin(own, list(self.units.reasons))] = -1
         for row in np.flatnonzero(own < 0).tolist() if self.source.unit_models else ():
             if (

@@ -73,6 +73,15 @@ class Rows(NamedTuple):
         activity = self.matrix @ x[: self.matrix.shape[1]]
         return np.maximum(self.lower - activity, activity - self.upper)
 
+    def owners(self, owner: np.ndarray) -> np.ndarray:
+        """[row]: the owner of all its columns, or -1. Columns past the end of `owner` have none."""
+        matrix, owners = self.matrix, np.full(self.size, -1)
+        if len(filled := np.flatnonzero(np.diff(matrix.indptr))):
+            theirs = np.append(owner, -1)[np.minimum(matrix.indices, len(owner))]
+            least, most = (f.reduceat(theirs, matrix.indptr[filled]) for f in (np.minimum, np.maximum))
+            owners[filled] = np.where(least == most, least, -1)
+        return owners
+
     def groups(self) -> tuple[np.ndarray, np.ndarray]:
         """The connected component of each row, and of each column."""
         from scipy.sparse.csgraph import connected_components

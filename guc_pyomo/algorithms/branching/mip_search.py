@@ -22,6 +22,9 @@ from guc_pyomo.solvers.program import Program, Status
 ROUNDS = 50
 CUT_ROUNDS = 12
 DIVES = 3
+"""A dive whose solution brings in lazy rows is followed by another."""
+SHORTAGE = 1e3
+"""In typical prices."""
 REPORT_EVERY = 200
 """Checkpoints between rows of the history, where nothing is found."""
 
@@ -113,16 +116,29 @@ class MipSearch:
             ):
                 return solution.x
 
-    def dive(self) -> None:
-        """For a schedule alone."""
-        run = self.run
+    def dive(self) -> np.ndarray | None:
+        """For a schedule alone. Returns the last whole solution, which may fall short in the shared rows.
+
+        Those are elastic, since a part of the model may lack the units that would make up for a step.
+        """
+        run, x = self.run, None
         for _ in range(DIVES):
-            highs = Highs(presolved(self._relaxation()), simplex_dual_edge_weight_strategy=1)
+            program, problem = self._relaxation(), self._problem
+            shared = problem.row_owner[problem.linking] < 0
+            elastic = program.elastic(
+                problem.linking[shared], SHORTAGE * program.price / problem.row_size[shared]
+            )
+            highs = Highs(presolved(elastic), simplex_dual_edge_weight_strategy=1)
             if (x := dive(run, self._with_tangents(highs, run.gap))) is not None:
-                self._use(x, exact=not len(highs.squared) and not self._program.terms)
+                is_short = x[program.width :].max(initial=0.0) > 1e-6
+                if is_short:
+                    dispatch_once(run, x[: problem.system.width])
+                else:
+                    self._use(x, exact=not len(highs.squared))
             run.record(self.phase)
-            if self._problem is run.problem or run.ledger.reached:
-                return
+            if problem is run.problem or run.ledger.reached:
+                break
+        return x
 
     def _solve(self, rounds: int, suggested: Mapping[str, object], options: dict[str, object]) -> None:
         run, ledger, envelope = self.run, self.run.ledger, self.envelope or self.run.envelope

@@ -47,7 +47,9 @@ class Neighbourhoods:
         if self._master.can_branch and not run.problem.system.terms:
             rounded = run.problem.commitment(next(self._roundings(mix)).x)
             states = np.where(mix.fractional | (rounded != mix.rounded) | self._apart(mix), FREE, mix.rounded)
-            MipSearch(run, "diving", states, self._power_range(mix, states)).dive()
+            x = MipSearch(run, "diving", states, self._power_range(mix, states)).dive()
+            if run.ledger.incumbent is None and x is not None:
+                repair_by_prices(run, run.problem.commitment(x), self._master.linking_prices(mix.prices))
             if run.ledger.incumbent is not None:
                 return
         for answers in self._roundings(mix):

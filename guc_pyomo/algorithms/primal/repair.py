@@ -7,7 +7,7 @@ import numpy as np
 from guc_pyomo.algorithms.branching.mip_search import HEURISTIC, MipSearch
 from guc_pyomo.algorithms.primal.dispatch import dispatch, dispatch_once
 from guc_pyomo.algorithms.run import Run
-from guc_pyomo.components.thermal.dp.layout import CURVE, FREE, ON, POWER, START
+from guc_pyomo.components.thermal.dp.layout import CURVE, FREE, ON, POWER, START, STOP
 from guc_pyomo.errors import Infeasible
 
 NODES = 200
@@ -19,7 +19,7 @@ def try_commitment(run: Run, x: np.ndarray, phase: str, tolerance: float | None 
     """Whether the units' commitment in x gives a schedule, which is then offered."""
     problem = run.problem
     on = problem.commitment(x)
-    if _plainly_short(run, on):
+    if unmet_rows(run, on).any():
         return False
     if not problem.system.integer[problem.columns.size :].any():
         return dispatch_once(run, x, tolerance=tolerance)
@@ -29,16 +29,18 @@ def try_commitment(run: Run, x: np.ndarray, phase: str, tolerance: float | None 
     return run.dispatched[key]
 
 
-def _plainly_short(run: Run, on: np.ndarray) -> bool:
+def unmet_rows(run: Run, on: np.ndarray) -> np.ndarray:
+    """[row]: whether the limits of this commitment alone rule it out."""
     problem, system, known = run.problem, run.problem.system, run.problem.on_dp
     lower, upper = system.lower.copy(), system.upper.copy()
     running = np.ones(problem.fleet.shape[1], bool)
     running[START : CURVE + 2] = False
     problem.series(upper)[known] *= np.where(running[:, None], on[known, None], 1)
     problem.series(lower)[known, POWER] = (problem.fleet.table("p_min") * on)[known]
-    problem.series(lower)[known, ON] = on[known]
+    for series, values in zip((ON, START, STOP), (on, *problem.fleet.switches(on)), strict=True):
+        problem.series(lower)[known, series] = problem.series(upper)[known, series] = values[known]
     least, most = system.rows.reach(lower, upper)
-    return bool(((least > system.rows.upper + 1e-6) | (most < system.rows.lower - 1e-6)).any())
+    return np.asarray((least > system.rows.upper + 1e-6) | (most < system.rows.lower - 1e-6))
 
 
 def widened(mask: np.ndarray, periods: int) -> np.ndarray:
