@@ -12,7 +12,7 @@ import numpy as np
 ALIKE = 1e-9
 """Shift factors that differ by no more are the same."""
 MARGIN = 0.2
-"""A pool in use just breaks even. So parts that come this near are split too, or each round would only halve."""
+"""A pool in use breaks even. Parts that come this near are split too, or a round would only halve it."""
 
 
 class Pool(NamedTuple):
