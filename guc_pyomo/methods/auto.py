@@ -139,6 +139,6 @@ class Auto(Settings):
 
         ascend(run, oracle, "radar", self.radar_steps, should_stop=should_stop)
         master = Master(run, prices if run.dual is None else run.dual.prices, self.groups, SEEDED_BOX)
-        while seeds:
-            master.add(seeds.pop())
+        while seeds:  # one at a time, for the memory
+            master.add([seeds.pop()])
         return master

@@ -1,5 +1,6 @@
 """The units' schedules in the master, held as differences from the first ones, which are mostly zero."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +56,8 @@ class Columns:
         self.group, self.idle = np.zeros((2, 0), int)
         self.costs, self.weights = np.zeros((2, 0))
         self._probe, self._keys = np.random.default_rng(0).random(len(problem.owner)), np.zeros(0, complex)
-        self.add(base, np.arange(self.groups))
+        self._known: set[complex] = set()
+        self.add([base], np.arange(self.groups))
 
     def by_group(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self._group_of, values, self.groups)
@@ -63,18 +65,28 @@ class Columns:
     def units_of(self, groups: np.ndarray) -> np.ndarray:
         return np.flatnonzero(np.isin(self._group_of, groups))
 
-    def add(self, answers: Answers, which: np.ndarray) -> sparse.csr_array:
-        """The schedules of these groups, given in order. Returns the changes of those that are new."""
-        change, is_wanted = (answers.x - self.base.x)[self._kept], np.zeros(self.groups, bool)
-        is_wanted[which] = True
-        some = np.flatnonzero((np.abs(change) > 1e-9) & is_wanted[self._kept_group])
-        starts = np.r_[np.searchsorted(self._kept_group[some], which), len(some)]
-        new = sparse.csr_array((change[some], self._kept[some], starts), (len(which), self.changes.shape[1]))
-        costs = self.by_group(answers.costs)[which]
-        keys = which + 1j * np.round(new @ self._probe + costs / self._problem.system.price, 6)
-        is_new = ~np.isin(keys, self._keys)
-        new, which, self._keys = new[is_new], which[is_new], np.append(self._keys, keys[is_new])
-        self.changes = sparse.vstack([self.changes, new], "csr")
+    def add(self, answers: Sequence[Answers], which: np.ndarray) -> sparse.csr_array:
+        """These groups' schedules in each of the answers. Returns the changes of those that are new."""
+        own = np.flatnonzero(np.isin(self._kept_group, which, kind="table"))
+        columns, place = self._kept[own], np.searchsorted(which, self._kept_group[own])
+        change = np.array([each.x[columns] for each in answers]) - self.base.x[columns]
+        k, j = np.nonzero(np.abs(change) > 1e-9)
+        row, values, columns = k * len(which) + place[j], change[k, j], columns[j]
+        costs = np.concatenate([self.by_group(each.costs)[which] for each in answers])
+        which = np.tile(which, len(answers))
+        sums = np.bincount(row, values * self._probe[columns], len(which))
+        keys = which + 1j * np.round(sums + costs / self._problem.system.price, 6)
+        is_new = np.zeros(len(which), bool)
+        for i, key in enumerate(keys.tolist()):
+            is_new[i] = key not in self._known
+            self._known.add(key)
+        starts = np.r_[0, np.bincount(row, minlength=len(which))[is_new].cumsum()]
+        which, entries = which[is_new], (values[is_new[row]], columns[is_new[row]], starts)
+        new = sparse.csr_array(entries, (len(which), self.changes.shape[1]))
+        self.changes, self._keys = (
+            sparse.vstack([self.changes, new], "csr"),
+            np.append(self._keys, keys[is_new]),
+        )
         self.group, self.costs = np.append(self.group, which), np.append(self.costs, costs[is_new])
         self.idle, self.weights = np.append(self.idle, 0 * which), np.append(self.weights, 0 * which)
         return new
@@ -82,6 +94,7 @@ class Columns:
     def keep(self, which: np.ndarray) -> None:
         self.changes, self.group, self.idle = self.changes[which], self.group[which], self.idle[which]
         self.costs, self.weights, self._keys = self.costs[which], self.weights[which], self._keys[which]
+        self._known = set(self._keys.tolist())
 
     def point(self) -> np.ndarray:
         """The weighted sum, in the columns that some row uses."""

@@ -5,6 +5,7 @@ Columns that buy and sell in each linking row keep the prices in a box round the
 method of Marsten, Hogan and Blankenship). At the optimum they are idle, at convex-hull prices.
 """
 
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from math import inf
 
@@ -103,7 +104,7 @@ class Master:
             if settled or not self.can_branch or (self._at_root and traded <= 1e-5 and missing <= 20 * slack):
                 run.tighten(self.point(), duals)
                 if run.problem is not problem:
-                    columns.add(answers, better)
+                    columns.add([answers], better)
                     lp.rebuild()
                     continue
             is_cut_off = self.value >= (run.ledger.target if cutoff is None else cutoff)
@@ -112,17 +113,16 @@ class Master:
             lp.drop_idle(
                 IDLE_ROUNDS if self._at_root or len(columns.group) > CROWDED else IDLE_ROUNDS_IN_TREE
             )
-            self.add(answers, better)
-            self._add_variants(multiplier, better)
+            self.add([answers, *self._variants(multiplier, better)], better)
             self._narrow_boxes(solution.duals, value)
 
-    def add(self, answers: Answers, which: np.ndarray | None = None) -> None:
-        """A column for each of these groups."""
+    def add(self, answers: Sequence[Answers], which: np.ndarray | None = None) -> None:
+        """A column for each of these groups, from each of the answers."""
         self._lp.enter(
             self._columns.add(answers, np.arange(self._columns.groups) if which is None else which)
         )
 
-    def _add_variants(self, multiplier: np.ndarray, groups: np.ndarray) -> None:
+    def _variants(self, multiplier: np.ndarray, groups: np.ndarray) -> Iterator[Answers]:
         """Answers to prices that are these in some periods and the best ones in the others.
 
         A marginal unit needs about a schedule for each period, and one for each solve is too slow.
@@ -133,7 +133,7 @@ class Master:
         for _ in range(VARIANTS if 0 < len(groups) <= FEW and problem.on_dp[units].all() else 0):
             mixed, some = multiplier.copy(), self._random.random(problem.periods) < 0.5
             problem.series(mixed)[:, :, some] = problem.series(centre)[:, :, some]
-            self.add(self._run.units.solve(-mixed, which=units), groups)
+            yield self._run.units.solve(-mixed, which=units)
 
     def cut(self, tolerance: float) -> bool:
         """Add the capacity cuts that the last solution violates, and converge. True if there were any."""

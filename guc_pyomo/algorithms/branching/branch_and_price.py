@@ -25,7 +25,7 @@ SMALL_PART = 0.04
 PATIENCE = 150
 """The tree is given up when this many nodes have not closed a tenth of what is missing."""
 SETTLE_EVERY = 12
-"""Nodes between searches for a schedule, where no dive ends."""
+"""Nodes between searches for a schedule, where no dive ends. A search that gains little doubles that."""
 NODE_ITERATIONS = 40
 PLUNGE_STEPS, APART = 30, 6
 
@@ -89,6 +89,7 @@ class Tree:
 
     def search(self, settle: Callable[[Mix], None]) -> None:
         run, missing, node, small = self._run, inf, None, SMALL_PART
+        every = due = SETTLE_EVERY
         for nodes in count(1):
             if (
                 run.ledger.reached
@@ -106,8 +107,12 @@ class Tree:
             if parts.max() <= small:
                 settle(node.mix)
                 small = parts.max() / 3
-            elif nodes % SETTLE_EVERY == 0:
+            elif nodes >= due:
+                cost = run.ledger.cost
                 settle(node.mix)
+                has_paid = run.ledger.cost < cost - 0.1 * run.ledger.allowed(run.ledger.bound)
+                every = SETTLE_EVERY if has_paid else 2 * every
+                due = nodes + every
             if not parts.any():
                 self._floor, node = min(self._floor, node.bound), None
             else:
