@@ -25,6 +25,9 @@ RELUCTANCE = 0.3
 MERGED = 300
 """The most free unit-periods with which a small MIP takes in the incumbent too."""
 
+MISSES = 2
+"""After this many dives in a row that gain nothing, the incumbent is too good for another to beat."""
+
 GROWTH = 2.5
 
 
@@ -34,11 +37,15 @@ class Neighbourhoods:
         self._run, self._master, self._work = run, master, work
         self._value, self.root = master.value, master.mix()
         self._multiplier = master.multiplier(master.prices)
+        self._misses = 0
 
     def settle(self, mix: Mix) -> None:
         """Dive, and then choose by a MIP among the starts and stops that the mix and the incumbent have."""
-        self.dive(mix)
-        if not self._run.ledger.reached:
+        ledger, before = self._run.ledger, self._run.ledger.cost
+        if self._misses < MISSES:
+            self.dive(mix)
+            self._misses = self._misses + 1 if ledger.cost == before < inf else 0
+        if not ledger.reached:
             self._search(mix, mix.fractional | self._apart(mix), is_narrow=True)
 
     def dive(self, mix: Mix) -> None:
@@ -95,8 +102,8 @@ class Neighbourhoods:
         states = np.where(free, FREE, mix.rounded)
 
         def should_stop(bound: float, work: int) -> bool:
-            """Once the budget is spent and the incumbent has improved, or if this cannot close the gap."""
-            is_spent = work > self._work * (1 if ledger.cost < before else 3)
+            """Once the budget is spent, or if this cannot close the gap. A narrow MIP gains early or never."""
+            is_spent = work > self._work * (0.5 if is_narrow else 1 if ledger.cost < before else 3)
             return is_spent or (
                 bound - ledger.allowed(bound) > ledger.bound and ledger.cost - bound < ledger.allowed(bound)
             )
