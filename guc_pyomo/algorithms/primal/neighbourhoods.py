@@ -28,6 +28,15 @@ MERGED = 300
 MISSES = 2
 """After this many dives in a row that gain nothing, the incumbent is too good for another to beat."""
 
+NARROW = HEURISTIC | {
+    "mip_max_nodes": 1000,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_detect_symmetry": False,
+}
+"""With a few dozen binaries, plain branching is several times faster than HiGHS's own sub-MIPs."""
+
 GROWTH = 2.5
 
 
@@ -102,8 +111,8 @@ class Neighbourhoods:
         states = np.where(free, FREE, mix.rounded)
 
         def should_stop(bound: float, work: int) -> bool:
-            """Once the budget is spent, or if this cannot close the gap. A narrow MIP gains early or never."""
-            is_spent = work > self._work * (0.5 if is_narrow else 1 if ledger.cost < before else 3)
+            """Once the budget is spent, or if this cannot close the gap. A gain cuts a wide MIP's budget."""
+            is_spent = work > self._work * (1 if ledger.cost < before and not is_narrow else 3)
             return is_spent or (
                 bound - ledger.allowed(bound) > ledger.bound and ledger.cost - bound < ledger.allowed(bound)
             )
@@ -112,7 +121,7 @@ class Neighbourhoods:
         search = MipSearch(
             run, "recovery", states, power, gap=run.gap / 4, should_stop=should_stop, unused=unused
         )
-        search.solve(2, HEURISTIC)
+        search.solve(2, NARROW if is_narrow else HEURISTIC)
 
     def _unused(self, mix: Mix, free: np.ndarray) -> np.ndarray:
         """The starts, the stops and the settled units' awards that neither the mix nor the incumbent has."""
