@@ -14,7 +14,10 @@ SWEEPS = {
 }
 """Besides every test that has a seed."""
 
-SLOW = tuple(f"test_a_notebook_runs_in_an_empty_folder_and_draws_its_figures[{n}" for n in (3, 7))
+SLOW = (
+    *(f"test_a_notebook_runs_in_an_empty_folder_and_draws_its_figures[{n}" for n in (3, 7)),
+    "test_a_gap_that_the_relaxed_curves_alone_leave",
+)
 
 
 def pytest_collection_modifyitems(config, items):

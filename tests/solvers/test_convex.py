@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 
-from guc_pyomo.solvers import interior
+from guc_pyomo.solvers import convex, interior
 from guc_pyomo.solvers.certificates import proves_infeasible
 from guc_pyomo.solvers.clock import Clock, Stopped
 from guc_pyomo.solvers.interior import Quadratic
@@ -59,6 +59,16 @@ def test_presolve_keeps_the_optimum_and_infeasibility():
         dropped, infeasible = dropped + 6 - smaller.rows.size, infeasible + (best is None)
     assert dropped > 600
     assert infeasible > 5
+
+
+def test_screening_gives_the_optimum_however_poor_the_point_that_picks_the_rows(monkeypatch):
+    rng = np.random.default_rng(4)
+    monkeypatch.setattr(convex, "FEW_ROWS", 3)
+    rows = Rows(sparse.csr_array(rng.normal(size=(40, 70))), np.full(40, -np.inf), rng.uniform(2, 9, 40))
+    program = Program.linear(rows, np.zeros(70), np.full(70, 5.0)).replace(cost=rng.normal(size=70))
+    solution = convex.solve_screened(program, np.zeros(70), Clock())
+    assert solution.value == pytest.approx(least_cost(program, program.cost))
+    assert (np.abs(solution.duals) > 1e-6).sum() > 3
 
 
 def test_a_large_program_is_solved_in_a_process_that_a_stop_ends(monkeypatch):

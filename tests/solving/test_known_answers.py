@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -174,3 +175,10 @@ def test_the_two_valleys_reach_a_proved_gap_on_the_exact_curves():
         thermal_commitment=results[1].thermal.pivot(index="period", columns="unit", values="on")
     )
     assert guc.solve(same, gap=5e-3).cost == pytest.approx(results[1].cost, rel=1e-4)
+
+
+def test_a_gap_that_the_relaxed_curves_alone_leave_ends_the_solve_with_that_reason():
+    result = guc.solve(guc.example("two-valleys"))
+    assert result.status == "feasible"
+    least = float(re.search(r"nonlinear terms alone leaves a gap of ([\d.]+)%", result.message)[1]) / 100
+    assert 1e-3 < least <= result.gap < 2e-3

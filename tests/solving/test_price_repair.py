@@ -1,15 +1,18 @@
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 
 import guc_pyomo as guc
 from guc_pyomo.algorithms.primal.price_repair import repair_by_prices
 from guc_pyomo.algorithms.run import Run
+from guc_pyomo.problem.binding import Source
 from guc_pyomo.problem.split import Splitting, split_case
+from guc_pyomo.problem.split_model import split_model
 from guc_pyomo.solvers.clock import Clock
 
 
-def patched(load, on):
+def patched(load, on, hours_of_small=None):
     thermal = pd.DataFrame(
         {
             "name": ["base", "large", "small"],
@@ -21,7 +24,13 @@ def patched(load, on):
     )
     case = guc.Case(load=pd.DataFrame({"period": [1, 2, 3], "town": load}), thermal=thermal)
     clock = Clock(None)
-    run = Run(split_case(case, clock, Splitting()), clock, 1e-3)
+    if hours_of_small is None:
+        problem = split_case(case, clock, Splitting())
+    else:
+        model = guc.build_model(case)
+        model.hours = pyo.Constraint(expr=sum(model.management["small"].on.values()) <= hours_of_small)
+        problem = split_model(Source(model, model.origin), clock, Splitting())
+    run = Run(problem, clock, 1e-3)
     repair_by_prices(run, np.array(on, np.int8), np.full(3, 10.0))
     return run
 
@@ -30,6 +39,12 @@ def test_a_short_commitment_gains_the_unit_that_loses_least_at_the_prices():
     run = patched([80, 115, 80], [[1, 1, 1], [0, 0, 0], [0, 0, 0]])
     assert run.problem.commitment(run.ledger.incumbent.x).tolist() == [[1, 1, 1], [0, 0, 0], [0, 1, 0]]
     assert run.ledger.cost == pytest.approx(2600 + 15 * 30 + 50)
+
+
+def test_a_unit_that_has_used_its_running_hours_is_not_asked_for_more():
+    run = patched([115, 115, 80], [[1, 1, 1], [0, 0, 0], [1, 0, 0]], hours_of_small=1)
+    assert run.problem.commitment(run.ledger.incumbent.x).sum(axis=1).tolist() == [3, 1, 1]
+    assert run.ledger.cost == pytest.approx(2550 + (15 * 30 + 50) + (40 * 20 + 900))
 
 
 def test_a_commitment_whose_minimum_exceeds_the_load_loses_a_unit():
