@@ -47,7 +47,7 @@ class Storage(Component):
     variables = ("charge", "discharge", "spill", "energy")
     injection: ClassVar[Mapping[str, float]] = {"discharge": 1, "charge": -1}
     has_outages = offers_reserve = True
-    colour = "#8e6bbf"
+    colour = "#4c1d95"
 
     def tables(self) -> dict[str, Schema]:
         return {
