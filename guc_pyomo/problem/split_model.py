@@ -15,7 +15,7 @@ from guc_pyomo.problem import refusals, stand_ins
 from guc_pyomo.problem.binding import Binding, Source, series_variables
 from guc_pyomo.problem.edits import Changes, UnitEdits
 from guc_pyomo.problem.grid import GridData
-from guc_pyomo.problem.objective import number, the_objective, weighted_terms
+from guc_pyomo.problem.model_costs import ModelCosts
 from guc_pyomo.problem.problem import SYSTEM, MipUnit, Problem
 from guc_pyomo.problem.split import Splitting, add_constraints, finish
 from guc_pyomo.solvers.clock import Clock
@@ -47,7 +47,9 @@ class _Split:
     def __init__(self, source: Source, clock: Clock, settings: Splitting) -> None:
         self.source, self.model, self.clock, self.settings = source, source.model, clock, settings
         self.origin = origin = source.model.origin
-        self.objectives = [the_objective(root) for root in source.roots]
+        self.fleet = Fleet(origin.units, origin.case.n_periods)
+        self.compiler = Compiler(int(np.prod(self.fleet.shape)))
+        self.costs = ModelCosts(source, self.compiler)
         self.changes: Changes = {}
         data = refusals.data_names(origin.case)
         for root in source.roots:
@@ -59,13 +61,8 @@ class _Split:
                     snapshot.edits(block) if block is not root or root is self.model else {}
                 )
                 refusals.refuse_broken_block(block, changes, snapshot, data)
-        self.fleet = Fleet(origin.units, origin.case.n_periods)
         self.units, self.plants = UnitEdits(source, self.fleet, self.changes), intact_plants(self.model)
-        self.compiler = Compiler(int(np.prod(self.fleet.shape)))
         self.checked: list[Any] = []
-        self.other_costs: list[tuple[float, Any]] = []
-        self.system_costs = np.zeros((2, 0))
-        self.unit_weights = np.zeros(len(self.fleet.units))
 
     def problem(self) -> Problem:
         source, compiler, fleet = self.source, self.compiler, self.fleet
@@ -76,7 +73,7 @@ class _Split:
         for copy, original in source.copies:
             compiler.columns[id(copy)] = compiler.column(original)
         self._add(self._system_constraints())
-        grid = self._network(self._add_objectives())
+        grid = self._network(self.costs.add_objectives(self.units.repriced, self.changes))
         program, owner = self._with_units()
         if grid is not None:
             grid.injection.resize((grid.injection.shape[0], program.width))
@@ -108,9 +105,9 @@ class _Split:
             edited=any(self.changes.values()) or bool(source.unit_models),
             checked=self.checked,
             rebounded=self.units.rebounded + [copy for copy, _ in source.copies],
-            system_costs=self._system_costs(scaling),
-            unit_weights=self.unit_weights,
-            other_costs=self.other_costs,
+            system_costs=self.costs.of_system(scaling.columns),
+            unit_weights=self.costs.unit_weights,
+            other_costs=self.costs.others,
         )
         kept = np.flatnonzero(own < 0)
         program, labels = program.replace(rows=program.rows.take(kept)), [labels[row] for row in kept]
@@ -118,10 +115,6 @@ class _Split:
             self.origin.case, fleet, binding, program, labels, owner, np.zeros(0, int), mip_units
         )
         return self._with_dormant_rows(finish(problem, self.plants, grid))
-
-    def _system_costs(self, scaling: Scaling) -> np.ndarray:
-        costs = np.pad(self.system_costs, ((0, 0), (0, len(scaling.columns) - self.system_costs.shape[1])))
-        return np.asarray(costs * [scaling.columns, scaling.columns**2])
 
     def _add(self, constraints: Iterator[Any]) -> None:
         self.checked += (listed := list(constraints))
@@ -147,54 +140,6 @@ class _Split:
             if self._is_built(component) and (names is None or component.local_name in names):
                 yield from (row for row in component.values() if row.active)
 
-    def _add_cost(self, weight: float, expression: Any, name: str = "cost") -> None:
-        self.other_costs.append((weight, expression))
-        self.compiler.add_cost(weight * expression, name)
-
-    def _add_objectives(self) -> float:
-        """Compile all but the cost expressions that are as built. Returns the weight of the network's."""
-        costs = [[block.component("cost") for block in blocks] for blocks in self.source.unit_blocks]
-        known = {
-            id(cost): cost for i, pair in enumerate(costs) if i not in self.units.repriced for cost in pair
-        }
-        if "cost" not in self.changes[id(self.model.network)]:
-            known[id(self.model.network.cost)] = self.model.network.cost
-        coupling = [id(root.duplication.coupling) for root in self.source.roots if self.source.unit_models]
-        weights = dict.fromkeys([*known, *coupling], 0.0)
-        for objective in self.objectives:
-            rest = []
-            for weight, term in weighted_terms(objective.expr, weights):
-                if id(term) in weights:
-                    weights[id(term)] += number(weight, objective.name)
-                else:
-                    rest.append(term if type(weight) is float and weight == 1 else weight * term)
-            width = len(self.compiler.variables)
-            self._add_cost(1.0, sum(rest), objective.name)
-            if coupling and objective is self.objectives[0]:
-                stated = self.compiler.program()
-                self.system_costs = np.array([stated.cost, stated.square])
-            elif coupling and None in self.compiler.variables[width:]:
-                raise ModelError(
-                    f"the objective of subproblem {objective.model().name} has a nonlinear term "
-                    "other than the "
-                    "square of one variable; state that in the system's"
-                )
-        for objective, key in zip(self.objectives, coupling, strict=False):
-            if weights.pop(key) != 1:
-                raise ModelError(
-                    f"objective {objective.name} of {objective.model().name} has to keep its term "
-                    "duplication.coupling"
-                )
-        for i, pair in enumerate(costs):
-            first, second = (weights.get(id(cost), -1.0) for cost in pair)
-            if first == second > 0:
-                self.unit_weights[i], weights[id(pair[0])], weights[id(pair[1])] = first, 0.0, 0.0
-        network = max(weights.get(id(self.model.network.component("cost")), 0.0), 0.0)
-        for key, weight in weights.items():
-            if weight and not (network and known[key] is self.model.network.cost):
-                self._add_cost(weight, known[key])
-        return network
-
     def _network(self, weight: float) -> GridData | None:
         """Compile the network's rows and cost, unless a grid can stand in for them."""
         model, changes = self.model, self.changes[id(self.model.network)]
@@ -219,11 +164,11 @@ class _Split:
                         "change the case instead"
                     )
                 self.checked += rows
-                self.other_costs += [(weight, model.network.cost)] if weight else []
+                self.costs.others += [(weight, model.network.cost)] if weight else []
                 return stand_ins.grid_of_model(model, self.fleet, changes, used, weight, self.compiler)
         self._add(rows)
         if weight:
-            self._add_cost(weight, model.network.cost)
+            self.costs.add(weight, model.network.cost)
         return None
 
     def _with_units(self) -> tuple[Program, np.ndarray]:
@@ -237,15 +182,15 @@ class _Split:
                 done.add(i)
                 for block in self.source.unit_blocks[i]:
                     self._add(self._built_rows(block))
-                    if self.unit_weights[i]:
-                        self._add_cost(float(self.unit_weights[i]), block.cost)
-                self.unit_weights[i] = 0.0
+                    if self.costs.unit_weights[i]:
+                        self.costs.add(float(self.costs.unit_weights[i]), block.cost)
+                self.costs.unit_weights[i] = 0.0
             program, rest = compiler.program(), compiler.variables[compiler.reserved :]
             owner = np.r_[
                 series, [SYSTEM if v is None else units.owner(v.parent_block()) for v in rest]
             ].astype(int)
             units.note_new_parts(program, compiler.variables, compiler.sources, owner)
-            program = units.as_series(program, compiler.variables, owner, self.unit_weights)
+            program = units.as_series(program, compiler.variables, owner, self.costs.unit_weights)
             if units.reasons.keys() == done:
                 return program, owner
 
@@ -256,7 +201,7 @@ class _Split:
         rows = [units.bounds_as_rows(on_dp, program.width)]
         program.lower[:first], program.upper[:first] = units.lower.ravel(), units.upper.ravel()
         for array, built in zip((program.cost, program.square), self.fleet.costs(), strict=True):
-            array[:first] += (self.unit_weights[:, None, None] * built).ravel()
+            array[:first] += (self.costs.unit_weights[:, None, None] * built).ravel()
         for column in np.arange(first).reshape(self.fleet.shape)[~on_dp].ravel().tolist():
             domain = (0.0, 0.0, False) if variables[column] is None else domain_of(variables[column])
             program.lower[column], program.upper[column], program.integer[column] = domain
