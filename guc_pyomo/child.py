@@ -95,7 +95,7 @@ _BEGUN = b"begun\n"
 
 
 def _follow_parent() -> None:
-    """The parent holds our input open for as long as it lives."""
+    """The parent holds our input open for as long as it lives. A call that holds the GIL ends first."""
     os.read(0, 1)
     if sys.platform != "win32":
         os.killpg(0, signal.SIGKILL)

@@ -4,6 +4,7 @@ import gc
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
 from math import inf
 from numbers import Real
 from os import PathLike
@@ -43,6 +44,8 @@ GRACE = 5.0
 SECONDS_PER_COLUMN = 8e-6
 CHECKPOINT_EVERY = 10.0
 NEVER = 2**30
+
+_solves = count()
 
 
 def solve(
@@ -100,12 +103,16 @@ def solve(
 def _young_collections_only() -> Iterator[None]:
     """Any other garbage collection walks a modeler's Pyomo objects, for about as long as a solve takes."""
     young, middle, old = gc.get_threshold()
+    if old == NEVER:  # another solve has set it, and will put it back
+        yield
+        return
+    if next(_solves) and gc.isenabled():
+        gc.collect(1)  # what the last solve left, which a loop of solves would otherwise keep
     gc.set_threshold(young, NEVER, NEVER)
     try:
         yield
     finally:
-        if old != NEVER:  # else another thread's solve has set it, and will put it back
-            gc.set_threshold(young, middle, old)
+        gc.set_threshold(young, middle, old)
 
 
 def check_limits(gap: float, time_limit: float | None) -> None:

@@ -33,8 +33,8 @@ class Pool(NamedTuple):
 
 
 def split(factors: np.ndarray, prices: np.ndarray, worth: float, buses: np.ndarray) -> Iterator[np.ndarray]:
-    """Parts of `buses`, whose entries are `factors`, such that none looks worth using at the rows' prices
-    unless all its buses are alike. `worth` is the most that a MW may save in those rows without being used.
+    """Parts of `buses`, whose entries are `factors`, such that none comes within MARGIN of being worth using
+    at the rows' prices, unless all its buses are alike. `worth` is the saving in those rows that a MW needs.
     """
     parts = [(buses, True)]
     while parts:

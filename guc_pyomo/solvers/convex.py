@@ -41,6 +41,8 @@ def solve_screened(program: Program, near: np.ndarray, clock: Clock) -> Solution
     left_out = dense[np.argsort(slack, kind="stable")][max(2 * int((slack < 1.0).sum()), FEW_ROWS) :]
     while True:
         solution = solve_convex(program.replace(rows=rows.emptied(left_out)), clock, proof=False)
+        if solution.status is Status.UNBOUNDED and len(left_out):
+            return solve_convex(program, clock, proof=False)
         if solution.x is None or not (excess := rows.take(left_out).excess(solution.x) > 1e-6).any():
             return solution
         left_out = left_out[~excess]

@@ -88,9 +88,11 @@ class Quadratic:
 def solve_interior(program: Program, clock: Clock, accuracy: float = 1e-9) -> Solution | None:
     """PIQP holds the GIL and has no time limit, so a long solve gets a process that can be ended."""
     if program.rows.matrix.nnz > APART:
-        with suppress(CannotStart, ChildProcessError), child(_solve_here, program, None, accuracy) as running:
+        with suppress(CannotStart), child(_solve_here, program, None, accuracy) as running:
             while not wait([running.answer], timeout=0.05).done:
                 clock.check()
+            if isinstance(running.answer.exception(), ChildProcessError):
+                return None  # most likely for lack of memory, which would end this process too
             return cast(Solution | None, running.answer.result())
     return _solve_here(program, clock, accuracy)
 

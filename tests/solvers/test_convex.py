@@ -1,3 +1,4 @@
+import os
 import threading
 
 import numpy as np
@@ -71,6 +72,13 @@ def test_screening_gives_the_optimum_however_poor_the_point_that_picks_the_rows(
     assert (np.abs(solution.duals) > 1e-6).sum() > 3
 
 
+def test_screening_keeps_a_slack_row_that_alone_bounds_the_cost(monkeypatch):
+    monkeypatch.setattr(convex, "FEW_ROWS", 0)
+    rows = Rows(sparse.csr_array(np.ones((1, 70))), np.array([-np.inf]), np.array([1000.0]))
+    program = Program.linear(rows, np.zeros(70), np.full(70, np.inf)).replace(cost=-np.ones(70))
+    assert convex.solve_screened(program, np.zeros(70), Clock()).value == pytest.approx(-1000)
+
+
 def test_a_large_program_is_solved_in_a_process_that_a_stop_ends(monkeypatch):
     rng = np.random.default_rng(3)
     program = next(p for p, feasible in (random_program(rng) for _ in range(30)) if feasible)
@@ -80,3 +88,5 @@ def test_a_large_program_is_solved_in_a_process_that_a_stop_ends(monkeypatch):
     monkeypatch.setattr(interior, "_solve_here", lambda *_: threading.Event().wait())
     with pytest.raises(Stopped):
         interior.solve_interior(program, Clock(0.2))
+    monkeypatch.setattr(interior, "_solve_here", lambda *_: os._exit(1))
+    assert interior.solve_interior(program, Clock()) is None

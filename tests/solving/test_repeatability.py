@@ -1,3 +1,4 @@
+import gc
 import subprocess
 import sys
 
@@ -6,7 +7,8 @@ from pandas.testing import assert_frame_equal
 
 import guc_pyomo as guc
 from guc_pyomo.algorithms import history
-from tests.support.cases import n_units
+from guc_pyomo.algorithms.run import Run
+from tests.support.cases import n_units, tiny, unit
 
 METHODS = {
     "auto": guc.Auto(seed_from=0, branch_from=0, work=5),
@@ -36,3 +38,13 @@ def test_a_solve_with_no_time_limit_says_when_it_has_stopped_gaining(limit, is_s
     monkeypatch.setattr(history, "STALL", 0.0)
     guc.solve(n_units(10), guc.RadarMultiplier(steps=20, sweeps=20), gap=1e-7, time_limit=limit)
     assert ("Ctrl-C ends the solve" in caplog.text and "ask for a gap of" in caplog.text) == is_said
+
+
+def test_a_loop_of_solves_does_not_keep_the_earlier_ones():
+    case, thresholds = tiny([50, 60], unit("A", 10, 100, 20)), gc.get_threshold()
+    gc.collect()
+    before = sum(type(thing) is Run for thing in gc.get_objects())
+    for _ in range(6):
+        guc.solve(case)
+    assert sum(type(thing) is Run for thing in gc.get_objects()) <= before + 1
+    assert gc.get_threshold() == thresholds

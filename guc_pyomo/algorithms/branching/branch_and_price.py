@@ -51,7 +51,7 @@ def size_classes(p_max: np.ndarray) -> np.ndarray:
 
 
 class Tree:
-    """Takes the master over. `settle` makes a schedule from the mix at the end of a dive."""
+    """Takes the master over. Its methods are given `settle`, which makes a schedule from a node's mix."""
 
     def __init__(self, run: Run, master: Master) -> None:
         self._run, self._master, self._numbers = run, master, count()

@@ -129,8 +129,8 @@ class MipSearch:
                 problem.linking[shared], SHORTAGE * program.price / problem.row_size[shared]
             )
             highs = Highs(presolved(elastic), simplex_dual_edge_weight_strategy=1)
-            if (x := dive(run, self._with_tangents(highs, run.gap))) is not None:
-                is_short = x[program.width :].max(initial=0.0) > 1e-6
+            if (found := dive(run, self._with_tangents(highs, run.gap))) is not None:
+                x, is_short = found, found[program.width :].max(initial=0.0) > 1e-6
                 if is_short:
                     dispatch_once(run, x[: problem.system.width])
                 else:

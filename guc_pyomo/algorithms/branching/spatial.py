@@ -26,7 +26,7 @@ def _has_few_terms(run: Run) -> bool:
 def is_gap_in_terms(run: Run) -> bool:
     """Whether the incumbent's commitment is good enough, and the relaxed terms alone leave the gap open.
 
-    No MIP can then close it, since each has that commitment's relaxed dispatch among its solutions.
+    No MIP's bound can then close it: each has that commitment's relaxed dispatch among its solutions.
     """
     ledger, problem = run.ledger, run.problem
     if ledger.reached or ledger.incumbent is None or _has_few_terms(run):

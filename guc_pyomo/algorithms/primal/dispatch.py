@@ -44,7 +44,7 @@ def dispatch(
                 rows = [id(row) for unit in problem.mip_units.values() for row in unit.constraints]
                 blocks = dict(zip(rows, solution.duals[system.rows.size :].tolist(), strict=False))
                 duals = Duals(solution.duals[: system.rows.size], blocks)
-            if run.offer(x, duals) or (run.ledger.cost < best and (tolerance or run.ledger.reached)):
+            if run.offer(x, duals) or (tolerance and run.ledger.cost < best):
                 return solution
             if run.problem is problem:
                 break
@@ -68,14 +68,9 @@ def _find_lines(run: Run, x: np.ndarray, start: np.ndarray | None, accuracy: flo
         step = linearised_step(program, _start(run, program, start), run.clock, 100 * program.price)
         if step.x is None:
             break
-        start, before, value = (
-            step.x[: run.problem.system.width],
-            value,
-            program.value(step.x[: program.width]),
-        )
-        if not run.tighten(start, step.duals, is_schedule=True) or abs(value - before) < accuracy * abs(
-            value
-        ):
+        start = step.x[: run.problem.system.width]
+        before, value = value, program.value(step.x[: program.width])
+        if not run.tighten(start, step.duals) or abs(value - before) < accuracy * abs(value):
             break
     return start
 

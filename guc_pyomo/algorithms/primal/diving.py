@@ -8,7 +8,7 @@ import numpy as np
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.components.thermal.dp.layout import ON
 from guc_pyomo.solvers.highs import Highs
-from guc_pyomo.solvers.program import Solution
+from guc_pyomo.solvers.program import Solution, Status
 
 UP_FROM = 0.35
 """A unit that is on by this share is first tried on."""
@@ -27,6 +27,8 @@ def dive(run: Run, highs: Highs) -> np.ndarray | None:
     bounds = np.array([program.lower, program.upper])[:, integers]
 
     def solve(which: np.ndarray, values: np.ndarray, cutoff: float) -> tuple[Solution, np.ndarray]:
+        if ((values < bounds[0, which] - 1e-6) | (values > bounds[1, which] + 1e-6)).any():
+            return Solution(Status.INFEASIBLE), bounds  # presolve makes bounds of rows
         trial = bounds.copy()
         trial[:, which] = values
         highs.set_bounds(integers, *trial)

@@ -84,10 +84,14 @@ _lock = threading.Lock()
 _loader: _Loader | None = None
 
 
+def _is_disabled() -> bool:
+    return os.environ.get("NUMBA_DISABLE_JIT", "0") != "0"
+
+
 def loaded() -> Kernel | None:
     """The compiled recursion, if this process or the cache has it."""
     global _loader
-    if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
+    if _is_disabled():
         return None
     with _lock:
         _loader = _loader or _Loader()
@@ -96,7 +100,7 @@ def loaded() -> Kernel | None:
 
 def compiled(wait: float | None = 0.0) -> Kernel | None:
     """Start compiling the recursion if need be; return it if it is ready within `wait` seconds."""
-    if loaded() is None and _loader is not None and os.environ.get("NUMBA_DISABLE_JIT", "0") == "0":
+    if loaded() is None and _loader is not None and not _is_disabled():
         with _lock:
             if _loader.ident is None:
                 _loader.start()
