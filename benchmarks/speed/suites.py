@@ -66,7 +66,7 @@ def peer(places: Places) -> Iterator[Job]:
 
 def tight(places: Places) -> Iterator[Job]:
     for name in ("ca", "ferc"):
-        yield from (_pglib("tight", path, "auto", 1e-4) for path in family(name))
+        yield from (_pglib("tight", path, "auto", 1e-4, 600) for path in family(name))
 
 
 def methods(places: Places) -> Iterator[Job]:
