@@ -47,8 +47,13 @@ def _percent(gaps: pd.Series) -> pd.Series:
     return gaps.map(lambda gap: "no schedule" if np.isnan(gap) else f"{gap:.3%}")
 
 
+def _reached(gaps: pd.Series, costs: pd.Series) -> pd.Series:
+    return _percent(gaps).mask(gaps.isna() & costs.notna(), "no bound")
+
+
 def _each(rows: pd.DataFrame) -> pd.DataFrame:
-    figures = {"asked": _percent(rows["gap"]), "reached": _percent(rows["reached"]), "s": rows["seconds"]}
+    reached = _reached(rows["reached"], rows["cost"])
+    figures = {"asked": _percent(rows["gap"]), "reached": reached, "s": rows["seconds"]}
     figures |= {"first schedule, s": rows.get("first_schedule"), "MB": rows["megabytes"].round().astype(int)}
     return rows[["case", "method"]].assign(**figures, cost=rows["cost"].map("{:,.0f}".format))
 
@@ -86,10 +91,10 @@ def _against(rows: pd.DataFrame, baseline: str) -> list[pd.DataFrame]:
         "case": both["case"],
         "asked": _percent(both["gap"]),
         "auto s": both["seconds"],
-        "its gap": _percent(both["reached"]),
+        "its gap": _reached(both["reached"], both["cost"]),
         "its MB": both["megabytes"].round().astype(int),
         f"{baseline} s": both["seconds_other"].astype(object).where(is_run, ""),
-        f"{baseline} gap": _percent(both["reached_other"]).where(is_run, ""),
+        f"{baseline} gap": _reached(both["reached_other"], both["cost_other"]).where(is_run, ""),
         "times faster": [ratio(both.iloc[[k]]) for k in range(len(both))],
     }
     label = both["family"] + ", " + _percent(both["gap"]) if baseline == "egret" else ["all"] * len(both)
