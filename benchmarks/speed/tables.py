@@ -44,11 +44,11 @@ def report(runs: pd.DataFrame, reference: Path) -> str:
 
 
 def _percent(gaps: pd.Series) -> pd.Series:
-    return gaps.map(lambda gap: "no schedule" if np.isnan(gap) else f"{gap:.3%}")
+    return gaps.map("{:.3%}".format)
 
 
 def _reached(gaps: pd.Series, costs: pd.Series) -> pd.Series:
-    return _percent(gaps).mask(gaps.isna() & costs.notna(), "no bound")
+    return _percent(gaps).mask(gaps.isna(), "no bound").mask(costs.isna(), "no schedule")
 
 
 def _each(rows: pd.DataFrame) -> pd.DataFrame:
