@@ -14,7 +14,13 @@ from guc_pyomo.algorithms.prices import market_tables, multipliers_table
 from guc_pyomo.algorithms.primal.dispatch import dispatch
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.errors import Infeasible, SolverError
-from guc_pyomo.problem.additions import addition_tables, import_duals
+from guc_pyomo.problem.additions import (
+    addition_tables,
+    import_duals,
+    overstatement_warnings,
+    with_added_reserve,
+    with_edited_requirements,
+)
 from guc_pyomo.problem.solution import Solution, values_kept
 from guc_pyomo.results import Result
 from guc_pyomo.results.collect import completed, schedule_tables
@@ -70,7 +76,10 @@ def result_of(run: Run, ending: str, load: bool = False, **summary: Any) -> Resu
             else:
                 stack.enter_context(values_kept(source))
             solution.load()
-            tables |= addition_tables(solution) if problem.binding.edited else {}
+            if problem.binding.edited:
+                tables |= addition_tables(solution)
+                summary["warnings"] = overstatement_warnings(solution)
+                tables["reserve_awards"] = with_added_reserve(problem.binding, tables["reserve_awards"])
     result = Result(
         status="optimal" if reached else "feasible",
         cost=best.cost,
@@ -79,4 +88,4 @@ def result_of(run: Run, ending: str, load: bool = False, **summary: Any) -> Resu
         **summary,
         **tables,
     )
-    return completed(problem.case, result)
+    return completed(with_edited_requirements(solution), result)

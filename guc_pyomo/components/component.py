@@ -33,6 +33,10 @@ class Solution(Protocol):
     @property
     def model(self) -> Any: ...
 
+    @property
+    def edits_use_awards(self) -> bool:
+        """Whether a modeler's constraint, cost or bound depends on the reserve awards."""
+
     def values(self, family: str, name: str) -> np.ndarray:
         """[device, period] of the Var or linear Expression `model.<family>[device].<name>[t]`.
 
@@ -47,7 +51,7 @@ class Solution(Protocol):
         """[bus, period], per MWh."""
 
     def evaluate(self, component: Any) -> np.ndarray:
-        """The members of an indexed Var or linear Expression, in order."""
+        """The members of an indexed Var, Param or linear Expression, in order."""
 
     def duals(self, constraints: Sequence[Any]) -> np.ndarray:
         """NaN where there is no dual, and for None in place of a constraint."""

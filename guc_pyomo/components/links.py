@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -14,15 +15,20 @@ from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.limits import Bound, Row, literal
 from guc_pyomo.components.rules import between, otherwise, weighted_sum
 from guc_pyomo.tables import rules
-from guc_pyomo.tables.long import rounded
+from guc_pyomo.tables.errors import quoted
+from guc_pyomo.tables.long import rounded, wide_array
 from guc_pyomo.tables.reading import Reading
 from guc_pyomo.tables.schema import NAME, Column, Output, Schema, reference
+from guc_pyomo.tables.wording import periods_text, some
 from guc_pyomo.validator.audit import Audit
 from guc_pyomo.validator.devices import check_links
 
 if TYPE_CHECKING:
     from guc_pyomo.case import Case
     from guc_pyomo.results import Result
+
+_NOTICEABLE = 1e-3
+"""MW."""
 
 
 class Links(Component):
@@ -100,6 +106,14 @@ class Links(Component):
     def check(self, case: Case, result: Result, audit: Audit) -> float:
         return check_links(case, audit)
 
+    def warnings(self, case: Case, result: Result) -> list[str]:
+        return [
+            f"links {some([quoted(name) for name in names])} carry power round a loop in "
+            f"{periods_text(periods)}, which only burns it in their losses. One cable could not do that; "
+            "a surplus_price would show the power that has nowhere to go"
+            for names, periods in _lossy_loops(case, result).items()
+        ]
+
     def window(self, case: Case, first: int, last: int) -> Frames:
         """A link that is one-way by a cost in other periods stays so."""
         cost, stated = case.values(self.table, "cost"), case.column(self.table, "flow_min")
@@ -113,3 +127,30 @@ class Links(Component):
 def _is_one_way(efficiency: np.ndarray, cost: np.ndarray) -> np.ndarray:
     """[link, 1]"""
     return ((efficiency < 1) | (np.abs(cost) > 0).any(axis=1))[:, None]
+
+
+def _lossy_loops(case: Case, result: Result) -> dict[tuple[str, ...], list[int]]:
+    """The periods in which each set of links, one of which has a loss, carries power round a loop."""
+    links, is_lossy = case.links, case.column("links", "efficiency") < 1
+    if not is_lossy.any() or len(links) < 2:
+        return {}
+    from scipy.sparse import csgraph, csr_array
+
+    flows = wide_array(result.links, "link", links.index, "flow", case.n_periods)
+    directions = np.sign(flows) * (np.abs(flows) > _NOTICEABLE)
+    buses = pd.Index(case.bus_names)
+    ends = np.array([buses.get_indexer(pd.Index(links[end])) for end in ("from_bus", "to_bus")])
+    patterns, pattern_of = np.unique(directions.T, axis=0, return_inverse=True)
+    loops: dict[tuple[str, ...], list[int]] = defaultdict(list)
+    for k, direction in enumerate(patterns):
+        used = np.flatnonzero(direction)
+        senders, receivers = np.where(direction > 0, ends, ends[::-1])[:, used]
+        graph = csr_array((np.ones(len(used)), (senders, receivers)), (len(buses), len(buses)))
+        # A link lies on a loop if its two ends are in the same strongly connected component.
+        component = csgraph.connected_components(graph, connection="strong")[1]
+        loop_of = np.where(component[senders] == component[receivers], component[senders], -1)
+        for loop in np.unique(loop_of[(loop_of >= 0) & is_lossy[used]]):
+            loops[tuple(links.index[used[loop_of == loop]])] += (
+                np.flatnonzero(pattern_of.ravel() == k) + 1
+            ).tolist()
+    return loops

@@ -1,15 +1,22 @@
 """What a modeler added to a model, on its way into a result and back."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pyomo.core import Suffix, Var
+from pyomo.core import Suffix, Var, value
+from pyomo.repn import generate_standard_repn
 
 from guc_pyomo.blocks.origin import Change
+from guc_pyomo.case import Case, CaseWarning
+from guc_pyomo.components.reserves.awards import by_product
+from guc_pyomo.components.reserves.products import added_reserve, products_of
 from guc_pyomo.problem.binding import Binding
-from guc_pyomo.problem.solution import Solution
+from guc_pyomo.problem.problem import Problem
+from guc_pyomo.problem.solution import Solution, values_kept
+from guc_pyomo.validator.reserves import EDIT
 
 
 def _is_added(binding: Binding, component: Any) -> bool:
@@ -34,10 +41,47 @@ def added_variables(binding: Binding) -> Iterator[tuple[tuple[str, str], Any]]:
                 yield from ((_key(variable), variable) for variable in component.values())
 
 
+def epigraph_variables(problem: Problem) -> Iterator[tuple[tuple[str, str], Any]]:
+    """Those of the MIP blocks, which an edit may hold away from the values that the schedule implies."""
+    source = problem.binding.source
+    for i in problem.mip_units if source is not None else ():
+        assert source is not None
+        thermal, management = source.unit_blocks[i]
+        for variable in (*thermal.above_kink.values(), *management.warm_start.values()):
+            yield _key(variable), variable
+
+
+def overstated_variables(solution: Solution) -> dict[tuple[str, str], float]:
+    """The epigraph variables that overstate a unit's cost. The model has to hold the solution."""
+    problem, source = solution.problem, solution.problem.binding.source
+    assert source is not None
+    if not (solved := {key: variable.value or 0.0 for key, variable in epigraph_variables(problem)}):
+        return {}
+    with values_kept(source):
+        for i in problem.mip_units:
+            solution.load_inner(i, *source.unit_blocks[i])
+        implied = {key: variable.value or 0.0 for key, variable in epigraph_variables(problem)}
+    return {key: number for key, number in solved.items() if abs(number - implied[key]) > 1e-5}
+
+
+def overstatement_warnings(solution: Solution) -> list[str]:
+    """A unit whose commitment is a share has no one true cost to set these against."""
+    shares = solution.values("thermal", "on")
+    if np.abs(shares - np.round(shares)).max(initial=0.0) > 1e-6:
+        return []
+    names = list(dict.fromkeys(name for name, _ in overstated_variables(solution)))
+    text = (
+        "overstates the unit's cost, so an edit may be met on paper only; state a lower limit or a reward on "
+        "power or start, and not on a cost"
+    )
+    return [f"{name} {text}" for name in names]
+
+
 def addition_tables(solution: Solution) -> dict[str, pd.DataFrame]:
     """The model's variables have to hold the solution."""
     binding = solution.problem.binding
     variables = {key: variable.value for key, variable in added_variables(binding)}
+    variables |= overstated_variables(solution)
     is_added = {
         id(c): _is_added(binding, c) for c in {id(c): c for c in map(_parent, binding.checked)}.values()
     }
@@ -60,29 +104,57 @@ def _parent(member: Any) -> Any:
 
 def _injections(binding: Binding) -> pd.DataFrame:
     """The MW that each of the modeler's blocks or variables adds to network.injection, by period."""
-    from pyomo.core import value
-    from pyomo.repn import generate_standard_repn
-
-    network, rows = binding.model.network, []
-    if binding.model.origin.edits(network).get("injection") is Change.RESTATED:
-        for (_, t), expression in network.injection.items():
-            repn = generate_standard_repn(expression, compute_values=False, quadratic=False)
-            for variable, slope in zip(repn.linear_vars, repn.linear_coefs, strict=True):
-                home = variable.parent_block()
-                own_block = home.parent_block() is not None and _is_added(binding, home.parent_component())
-                rows.append(
-                    (
-                        t,
-                        (home if own_block else variable.parent_component()).name,
-                        value(slope) * variable.value,
-                    )
-                )
-            if rest := value(repn.constant) + (
-                0.0 if repn.nonlinear_expr is None else value(repn.nonlinear_expr)
-            ):
-                rows.append((t, "network.injection", rest))
+    network = binding.model.network
+    is_edited = binding.model.origin.edits(network).get("injection") is Change.RESTATED
+    rows = [
+        (t, name, mw)
+        for (_, t), expression in (network.injection.items() if is_edited else ())
+        for name, mw in _contributions(binding, expression)
+    ]
     table = pd.DataFrame(rows, columns=["period", "name", "power"]).astype({"period": int, "power": float})
     return table.groupby(["period", "name"], as_index=False).sum()
+
+
+def with_added_reserve(binding: Binding, awards: pd.DataFrame) -> pd.DataFrame:
+    """The awards, and the MW that each of the modeler's blocks or variables adds to a product."""
+    model = binding.model
+    if not any(name.startswith("extra") for name in model.origin.edits(model.reserves)):
+        return awards
+    rows = [
+        (t, product.name, EDIT, name, mw)
+        for product in products_of(model.origin.case)
+        for t in model.periods
+        for name, mw in _contributions(binding, added_reserve(model.reserves, product.name, t))
+    ]
+    keys = ["period", "product", "table", "device"]
+    added = pd.DataFrame(rows, columns=[*keys, "reserve"]).groupby(keys, as_index=False).sum()
+    added = added[added["reserve"].abs() > 1e-9].astype(awards.dtypes.to_dict())
+    return pd.concat([awards, added]).sort_values("period", kind="stable", ignore_index=True)
+
+
+def _contributions(binding: Binding, expression: Any) -> Iterator[tuple[str, float]]:
+    """The value of each term of a named expression, under the name of its block or its variable."""
+    repn = generate_standard_repn(expression, compute_values=False, quadratic=False)
+    for variable, slope in zip(repn.linear_vars, repn.linear_coefs, strict=True):
+        home = variable.parent_block()
+        has_own_block = home.parent_block() is not None and _is_added(binding, home.parent_component())
+        yield (home if has_own_block else variable.parent_component()).name, value(slope) * variable.value
+    if rest := value(repn.constant) + (0.0 if repn.nonlinear_expr is None else value(repn.nonlinear_expr)):
+        yield expression.parent_component().name, rest
+
+
+def with_edited_requirements(solution: Solution) -> Case:
+    """The case with the model's reserve requirements, which are the ones to draw the awards against."""
+    case, model = solution.problem.case, solution.model
+    if not solution.problem.binding.edited:
+        return case
+    if not any(name.startswith("required") for name in model.origin.edits(model.reserves)):
+        return case
+    required = by_product(model.reserves, "required", solution, case.n_periods)
+    with warnings.catch_warnings(action="ignore", category=CaseWarning):  # the case has given them already
+        return case.replace(
+            reserves=case.reserves.assign(**{p: mw.clip(min=0) for p, mw in required.items()})
+        )
 
 
 def import_duals(solution: Solution) -> None:

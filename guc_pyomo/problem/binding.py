@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pyomo.core import Var
+from pyomo.core import Var, value
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
@@ -81,6 +81,8 @@ class Binding:
     source: Source | None = None
     edited: bool = False
     """Whether the model differs from its case in any way."""
+    edits_use_awards: bool = False
+    """Whether a modeler's constraint, cost or bound depends on the reserve awards."""
     checked: list[Any] = field(default_factory=list)
     """Every active constraint but the built ones of the units on the DP."""
     rebounded: list[Any] = field(default_factory=list)
@@ -119,7 +121,9 @@ class Binding:
         entries, constant = [], np.zeros(len(members))
         for row, member in enumerate(members):
             terms: Any = [(member, 1.0)]
-            if not member.is_variable_type():
+            if not hasattr(member, "is_potentially_variable") or not member.is_potentially_variable():
+                terms, constant[row] = [], value(member)
+            elif not member.is_variable_type():
                 repn = generate_standard_repn(member, quadratic=False)
                 terms = zip(repn.linear_vars, repn.linear_coefs, strict=True)
                 constant[row] = repn.constant if repn.nonlinear_expr is None else np.nan

@@ -26,7 +26,10 @@ from guc_pyomo.problem.binding import Source, series_variables
 from guc_pyomo.solvers.compiler import domain_of
 from guc_pyomo.solvers.program import Program, Rows
 
-COSTS = {"cost", "fuel_cost", "cost_fixed", "cost_linear", "cost_quadratic", "startup_cost", "shutdown_cost"}
+COSTS = {
+    *("cost", "fuel_cost", "curve_intercept"),
+    *("cost_fixed", "cost_linear", "cost_quadratic", "startup_cost", "shutdown_cost"),
+}
 """These matter only through the objective, which is where the DP takes its costs from."""
 
 Changes = dict[int, dict[str, Change]]
@@ -169,6 +172,15 @@ class UnitEdits:
             rows=program.rows._replace(matrix=whole[:-1]), cost=whole[[-1]].toarray()[0]
         )
         return restated.fixed(inner, 0.0)
+
+    def note_injections(self, injection: sparse.csr_array, variables: list[Any], owner: np.ndarray) -> None:
+        """Epigraph variables in a lazy network's balances. An equation may gain from overstating them."""
+        first, origin = int(np.prod(self._fleet.shape)), self._source.unit_origin
+        for column in np.unique(injection.indices[injection.indices >= first]).tolist():
+            if owner[column] >= 0 and origin.built(component := variables[column].parent_component()):
+                self.reasons.setdefault(
+                    int(owner[column]), f"{component.name} is used otherwise than as a cost"
+                )
 
     def note_new_parts(
         self, program: Program, variables: list[Any], sources: list[Any], owner: np.ndarray

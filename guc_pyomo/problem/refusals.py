@@ -3,13 +3,14 @@
 from dataclasses import fields
 from typing import Any
 
-from pyomo.core import Block, Constraint, Objective, RangeSet, Suffix, Var
+from pyomo.core import Block, Constraint, Objective, RangeSet, Suffix, Var, value
 from pyomo.core.base.component import ActiveComponent
 
 from guc_pyomo.blocks.origin import Change, Snapshot
 from guc_pyomo.case import Case
 from guc_pyomo.case.settings import SETTINGS
 from guc_pyomo.components.registry import present
+from guc_pyomo.components.reserves.products import products_of, requirement
 from guc_pyomo.components.thermal.unit import Unit
 from guc_pyomo.errors import ModelError
 from guc_pyomo.solvers.compiler import domain_of
@@ -90,3 +91,16 @@ def refuse_loose_variables(model: Any, used: set[int]) -> None:
                         "limits. To retire a device, fix its variables at 0 (a unit's `on` is enough), or "
                         "take it out of the case"
                     )
+
+
+def refuse_requirements_without_providers(model: Any, changes: dict[str, Change]) -> None:
+    """A product that the case never requires is built with no awards, so no device could meet it."""
+    if not any(name.startswith("required") for name in changes):
+        return
+    for product in products_of(model.origin.case):
+        for t in () if product.is_needed else model.periods:
+            if value(required := requirement(model.reserves, product.name, t)) > 0:
+                raise ModelError(
+                    f"{required.name} was raised, but the case never requires the product {product.name}, so "
+                    "the model has no awards for it; give it a requirement in the case and build again"
+                )

@@ -7,7 +7,7 @@ import numpy as np
 from guc_pyomo.blocks.origin import Origin
 from guc_pyomo.components.registry import present
 from guc_pyomo.components.thermal.dp.layout import AWARDS, ON, SERIES, START, STOP
-from guc_pyomo.problem.additions import added_variables
+from guc_pyomo.problem.additions import added_variables, epigraph_variables
 from guc_pyomo.problem.binding import Source
 from guc_pyomo.problem.judge import judge_loaded
 from guc_pyomo.problem.problem import Problem
@@ -47,6 +47,7 @@ def judge_result(model: Any, result: Result) -> Validation:
         for variable, number in [
             *_values(problem, result),
             *((v, stated[key]) for key, v in added_variables(problem.binding)),
+            *((v, stated[key]) for key, v in epigraph_variables(problem) if key in stated),
         ]:
             if variable.fixed and abs(variable.value - number) > 1e-3:
                 faults.append(

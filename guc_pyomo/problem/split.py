@@ -25,7 +25,7 @@ from guc_pyomo.problem.problem import SYSTEM, Problem
 from guc_pyomo.problem.rivers import reformulate_rivers
 from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.compiler import Compiler
-from guc_pyomo.solvers.program import Rows
+from guc_pyomo.solvers.program import Program, Rows
 from guc_pyomo.solvers.ranges import with_implied_ranges
 
 
@@ -111,8 +111,9 @@ def finish(problem: Problem, plants: Sequence[Plant], data: GridData | None) -> 
         len(kept),
         {id(label): row for row, label in enumerate(labels) if label is not None},
     )
-    _drop_unwanted_reserves(problem)
-    lazy: list[LazyRows] = _modes(problem)
+    used_later = _used_by_lazy_rows_and_terms(problem.system, data)
+    _drop_unwanted_reserves(problem, used_later)
+    lazy: list[LazyRows] = _modes(problem, used_later)
     system = problem.system.replace(price=typical_price(problem))
     if system.terms:
         system = with_implied_ranges(system)
@@ -141,18 +142,27 @@ def _find_switches(problem: Problem, i: int) -> None:
     system.switch[power[closes]] = on[closes]
 
 
-def _drop_unwanted_reserves(problem: Problem) -> None:
+def _used_by_lazy_rows_and_terms(program: Program, data: GridData | None) -> np.ndarray:
+    """[column]: whether something other than the program's present rows depends on it."""
+    used = np.zeros(program.width, bool)
+    for terms in program.terms:
+        used[terms.result] = used[terms.arguments] = True
+    if data is not None:
+        used[data.injection.indices] = True
+    return used
+
+
+def _drop_unwanted_reserves(problem: Problem, used_later: np.ndarray) -> None:
     system, fleet = problem.system, problem.fleet
-    wanted = problem.series(
-        (np.bincount(system.rows.matrix.indices, minlength=system.width) > 0) | (system.cost < 0)
-    )
+    in_rows = np.bincount(system.rows.matrix.indices, minlength=system.width) > 0
+    wanted = problem.series(in_rows | used_later | (system.cost < 0) | (system.lower > 0))
     wanted[:, [POWER, *range(ON, AWARDS)]] = wanted[~problem.on_dp] = True
     for total in (RESERVE_UP, RESERVE_DOWN):
         wanted[:, total] |= wanted[:, fleet.awards(total)].any(axis=1)
     problem.series(system.upper)[~wanted] = 0.0
 
 
-def _modes(problem: Problem) -> list[LazyRows]:
+def _modes(problem: Problem, used_later: np.ndarray) -> list[LazyRows]:
     """Relax the one-mode binaries that are as built: free, costless, and in their two rows only."""
     system, binding = problem.system, problem.binding
     triples = [
@@ -167,7 +177,7 @@ def _modes(problem: Problem) -> list[LazyRows]:
     foreign = np.array(
         [label is None or label.parent_component().local_name != "one_mode" for label in problem.labels]
     )
-    elsewhere = foreign @ abs(system.rows.matrix) > 0
+    elsewhere = (foreign @ abs(system.rows.matrix) > 0) | used_later
     plain = (
         ~elsewhere
         & (system.cost == 0)

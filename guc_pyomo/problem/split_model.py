@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 from pyomo.core import Constraint
+from pyomo.core.expr import identify_variables
 
 from guc_pyomo.blocks.origin import Change
+from guc_pyomo.components.reserves.products import has_awards
 from guc_pyomo.components.thermal.fleet import Fleet
 from guc_pyomo.errors import ModelError
 from guc_pyomo.problem import refusals, stand_ins
@@ -61,6 +63,7 @@ class _Split:
                     snapshot.edits(block) if block is not root or root is self.model else {}
                 )
                 refusals.refuse_broken_block(block, changes, snapshot, data)
+        refusals.refuse_requirements_without_providers(self.model, self.changes[id(self.model.reserves)])
         self.units, self.plants = UnitEdits(source, self.fleet, self.changes), intact_plants(self.model)
         self.checked: list[Any] = []
 
@@ -74,7 +77,7 @@ class _Split:
             compiler.columns[id(copy)] = compiler.column(original)
         self._add(self._system_constraints())
         grid = self._network(self.costs.add_objectives(self.units.repriced, self.changes))
-        program, owner = self._with_units()
+        program, owner = self._with_units(grid)
         if grid is not None:
             grid.injection.resize((grid.injection.shape[0], program.width))
         program, labels = self._with_bounds(program)
@@ -103,6 +106,7 @@ class _Split:
             },
             source=source,
             edited=any(self.changes.values()) or bool(source.unit_models),
+            edits_use_awards=self._edits_use_awards(program, labels, grid),
             checked=self.checked,
             rebounded=self.units.rebounded + [copy for copy, _ in source.copies],
             system_costs=self.costs.of_system(scaling.columns),
@@ -115,6 +119,38 @@ class _Split:
             self.origin.case, fleet, binding, program, labels, owner, np.zeros(0, int), mip_units
         )
         return self._with_dormant_rows(finish(problem, self.plants, grid))
+
+    def _edits_use_awards(self, program: Program, labels: list[Any], grid: GridData | None) -> bool:
+        """Whether anything but the built reserve rows, and the units' own, depends on an award."""
+        reserves, changes = self.model.reserves, self.changes[id(self.model.reserves)]
+        if not any(self.changes.values()):
+            return False
+        if any(not name.startswith(("required", "extra")) for name in changes):
+            return True
+        own = ("award",) if has_awards(self.origin.case) else ("reserve_up", "reserve_down")
+        awards = [reserves.award, reserves.pooled]
+        awards += [thermal.component(name) for thermal, _ in self.source.unit_blocks for name in own]
+        members = {id(member) for award in awards if award is not None for member in award.values()}
+        extras = [
+            member
+            for name in changes
+            if name.startswith("extra")
+            for member in reserves.component(name).values()
+        ]
+        if any(id(variable) in members for extra in extras for variable in identify_variables(extra)):
+            return True
+        is_edit = [
+            label is None
+            or label.parent_block() is self.model.network
+            or not self._is_built(label.parent_component())
+            for label in labels
+        ]
+        used = (program.cost != 0) | (program.square != 0) | (program.lower > 0)
+        used[program.rows.matrix[np.flatnonzero(is_edit)].indices] = True
+        used[[] if grid is None else grid.injection.indices] = True
+        return bool(
+            used[[self.compiler.columns[key] for key in members if key in self.compiler.columns]].any()
+        )
 
     def _add(self, constraints: Iterator[Any]) -> None:
         self.checked += (listed := list(constraints))
@@ -171,7 +207,7 @@ class _Split:
             self.costs.add(weight, model.network.cost)
         return None
 
-    def _with_units(self) -> tuple[Program, np.ndarray]:
+    def _with_units(self, grid: GridData | None) -> tuple[Program, np.ndarray]:
         """Compile the units that need a MIP block, until the rows so far show no more of them."""
         compiler, units, done = self.compiler, self.units, set[int]()
         series = np.repeat(
@@ -189,6 +225,8 @@ class _Split:
             owner = np.r_[
                 series, [SYSTEM if v is None else units.owner(v.parent_block()) for v in rest]
             ].astype(int)
+            if grid is not None:
+                units.note_injections(grid.injection, compiler.variables, owner)
             units.note_new_parts(program, compiler.variables, compiler.sources, owner)
             program = units.as_series(program, compiler.variables, owner, self.costs.unit_weights)
             if units.reasons.keys() == done:

@@ -12,6 +12,8 @@ from .audit import Audit, floats, otherwise, positions
 if TYPE_CHECKING:
     from ..case import Case
 
+EDIT = "edit"
+"""In the column `table` of the awards: reserve that an edit of the model gives, and no device of the case."""
 _WAYS = ("up", "down")
 Awards = dict[tuple[str, str], np.ndarray]
 """By product and table: [device, period]."""
@@ -83,7 +85,7 @@ def _read_awards(audit: Audit, products: list[str], devices: dict[str, Audit]) -
     if missing := [name for name in ("period", "product", "table", "device", "reserve") if name not in frame]:
         audit.note("missing", "", None, f"the table reserve_awards has no column {', '.join(missing)}")
         return {}
-    tables = list(devices)
+    frame, tables = frame[frame["table"] != EDIT], list(devices)
     product, table = (
         positions(pd.Index(names, dtype=object), frame[c])
         for c, names in (("product", products), ("table", tables))

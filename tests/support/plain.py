@@ -8,6 +8,8 @@ from guc_pyomo.results.collect import completed, price_tables, schedule_tables
 
 
 class PlainSolution:
+    edits_use_awards = False
+
     def __init__(self, case, model):
         self.case, self.model = case, model
 

@@ -10,6 +10,7 @@ from guc_pyomo.problem.assembly import assemble
 from guc_pyomo.problem.merit import merit_order
 from guc_pyomo.solvers.convex import solve_to_tolerance
 from guc_pyomo.solvers.nonlinear.linearisation import linearised
+from guc_pyomo.solvers.program import Status
 
 ROUNDS = 30
 
@@ -26,7 +27,11 @@ def merit_prices(run: Run) -> np.ndarray:
         problem, system = run.problem, run.problem.system
         program = linearised(system, _middle(run), 100 * system.price) if system.terms else system
         merit, point = merit_order(problem, program)
-        solution = optimum(run, solve_to_tolerance(run.convex_solver(merit), run.clock, 1e-3))
+        solution = solve_to_tolerance(run.convex_solver(merit), run.clock, 1e-3)
+        if solution.status is Status.UNBOUNDED:  # an edit gains more from a shortage than the shortage costs
+            prices = np.zeros(0)
+            break
+        solution = optimum(run, solution)
         assert solution.x is not None and solution.duals is not None
         run.guess, prices = point(solution.x), solution.duals[problem.linking]
         is_short = solution.x[merit.width - 2 * len(prices) :].max(initial=0.0) > 1e-3
@@ -65,7 +70,9 @@ def refine_envelope(run: Run) -> None:
         -np.inf,
     )
     for _ in range(ROUNDS):
-        solution = optimum(run, solver.solve(run.clock))
+        if (solution := solver.solve(run.clock)).status is Status.UNBOUNDED:
+            return
+        solution = optimum(run, solution)
         gain, value = solution.value - value, solution.value
         assert solution.x is not None
         solver.add_rows(run.envelope.separate(solution.x))

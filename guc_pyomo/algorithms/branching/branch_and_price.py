@@ -15,6 +15,7 @@ import numpy as np
 from guc_pyomo.algorithms.bounds.columns import Mix
 from guc_pyomo.algorithms.bounds.master import Master
 from guc_pyomo.algorithms.run import Run
+from guc_pyomo.components.thermal.dp.layout import ON
 
 ALIKE = 1.25
 """Units whose p_max are within this ratio are counted together."""
@@ -62,14 +63,25 @@ class Tree:
             p_max = run.problem.fleet.p_max
             self._members = np.vstack([self._members, np.eye(len(p_max), dtype=bool)])
             self._size = np.r_[self._size, SINGLE * p_max[:, None] / sizes.max()]
+        is_integer = run.problem.series(run.problem.system.integer)[:, ON]
+        self._countable = self._members[:, :, None] & is_integer
+        """[size, unit, period]: a count is whole only over units whose commitment is an integer."""
         self._rows: dict[tuple[int, int], int] = {}
         self._open = [Node(master.value, next(self._numbers), {}, master.mix())]
         self._gains, self._tries = np.zeros((2, len(self._members), run.problem.periods))
         """What branching on each count has done to the bound so far."""
         self._wait = self._pause = 0
         """Nodes until the next cuts, and between the last two. Cuts that gain little double that."""
+        self._diving: Node | None = None
         self._floor = inf
         """The least bound of the nodes in which every count is whole."""
+
+    @property
+    def least_leaf(self) -> float:
+        """The tree's bound: no schedule costs less than the least of its leaves."""
+        return min(
+            [self._floor, *(node.bound for node in (self._diving, *self._open[:1]) if node is not None)]
+        )
 
     def plunge(self, settle: Callable[[Mix], None]) -> None:
         """Only for a schedule: round several counts at once, far enough apart not to interfere, and again."""
@@ -117,15 +129,14 @@ class Tree:
                 self._floor, node = min(self._floor, node.bound), None
             else:
                 node = self._branch(node, counts, parts, dive=small > SMALL_PART / 6)
-            bounds = [other.bound for other in (node, *self._open[:1]) if other is not None]
-            run.ledger.raise_bound(
-                min([*bounds, self._floor, run.ledger.cost]) if bounds or run.ledger.incumbent else -inf
-            )
+            self._diving = node
+            if self.least_leaf < inf or run.ledger.incumbent is not None:
+                run.ledger.raise_bound(min(self.least_leaf, run.ledger.cost))
             run.record("tree")
 
     def _parts(self, node: Node) -> tuple[np.ndarray, np.ndarray]:
         """[size, period]: the counts, and how far each is from whole, in largest units."""
-        counts = self._members @ node.mix.shares
+        counts = np.einsum("sut,ut->st", self._countable, node.mix.shares)
         parts = np.abs(counts - np.round(counts))
         return counts, np.where(parts < 1e-4, 0.0, parts) * self._size
 
@@ -147,7 +158,7 @@ class Tree:
 
     def _limited(self, limits: Limits, size: int, t: int, now: float, up: bool) -> Limits:
         if (size, t) not in self._rows:
-            self._rows[size, t] = self._master.add_count(self._members[size], t)
+            self._rows[size, t] = self._master.add_count(self._countable[size, :, t], t)
         row = self._rows[size, t]
         least, most = limits.get(row, (-inf, inf))
         level = min(max(ceil(now) if up else floor(now), least), most)

@@ -14,7 +14,7 @@ from guc_pyomo.components.component import Component, Frames, Solution
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.hydro.checks import EXPONENTS, check_reservoirs
 from guc_pyomo.components.hydro.curves import warn_of_curves
-from guc_pyomo.components.hydro.plant import HM3_PER_HOUR, mw_per_flow, plants_of
+from guc_pyomo.components.hydro.plant import HM3_PER_HOUR, plants_of, sustained_reserve
 from guc_pyomo.components.levels import carry_levels, window_levels
 from guc_pyomo.components.limits import Bound, Row, literal
 from guc_pyomo.components.reserves.products import products_of
@@ -210,13 +210,10 @@ def _dry_reserves(case: Case, result: Result) -> Iterator[str]:
     if awards.empty or not any(any(product.required) for product in products):
         return
     names, periods = case.reservoirs.index, case.n_periods
-    water = wide_array(result.hydro, "reservoir", names, "volume", periods) - case.values(
-        "reservoirs", "volume_min"
-    )
-    sustained = mw_per_flow(case)[:, None] * np.maximum(water, 0) / (HM3_PER_HOUR * case.period_hours)
+    sustained = sustained_reserve(case, wide_array(result.hydro, "reservoir", names, "volume", periods))
 
     def by_plant(rows: pd.DataFrame) -> np.ndarray:
-        rows, total = rows[rows["table"] == "reservoirs"], np.zeros_like(water)
+        rows, total = rows[rows["table"] == "reservoirs"], np.zeros_like(sustained)
         np.add.at(total, (names.get_indexer(pd.Index(rows["device"])), rows["period"] - 1), rows["reserve"])
         return total
 

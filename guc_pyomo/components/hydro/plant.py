@@ -172,3 +172,9 @@ def _terms(row: Any, stated: list[Any], curves: list[Any]) -> Terms:
     else:
         terms[1, 0, 0] = row.productivity
     return {exponents: float(coefficient) for exponents, coefficient in terms.items() if coefficient}
+
+
+def sustained_reserve(case: "Case", volume: np.ndarray) -> np.ndarray:
+    """[reservoir, period]: the MW that the water above volume_min could give for one period."""
+    water = np.maximum(volume - case.values("reservoirs", "volume_min"), 0)
+    return np.asarray(mw_per_flow(case)[:, None] * water / (HM3_PER_HOUR * case.period_hours))

@@ -8,7 +8,7 @@ from pyomo.core import Constraint, Expression, NonNegativeReals, Param, RangeSet
 from pyomo.core.base.block import BlockData
 
 from guc_pyomo.components.connections import Offer
-from guc_pyomo.components.reserves.products import DIRECTIONS, Product
+from guc_pyomo.components.reserves.products import DIRECTIONS, Product, added_reserve, requirement
 
 
 def add_reserves(
@@ -34,25 +34,24 @@ def add_reserves(
     )
     block.extra = Expression(others, periods, initialize=0)
 
-    def of(what: str, name: str, t: int) -> Any:
-        return block.component(f"{what}_{name}")[t] if name in DIRECTIONS else block.component(what)[name, t]
-
     given = _add_awards(block, periods, products, offers)
     prices = {p.name: period_hours * p.shortfall_price for p in products if p.shortfall_price is not None}
     # The bound is finite for the sake of Lagrangian bounds, and slack so that it never takes the row's price.
-    block.shortfall = Var(list(prices), periods, bounds=lambda _, name, t: (0, of("required", name, t) + 1))
+    block.shortfall = Var(
+        list(prices), periods, bounds=lambda _, name, t: (0, requirement(block, name, t) + 1)
+    )
 
     block.nothing = Var(bounds=(0, 0))  # some solvers' interfaces reject a row with no variable
 
-    def requirement(name: str, t: int) -> Any:
+    def is_met(name: str, t: int) -> Any:
         parts = by_name[name].met_by
         terms = [term for part in parts for term in (*units[part][t - 1], *given[part, t])] or [block.nothing]
-        terms += [of("extra", part, t) for part in parts]
-        return sum(terms) + (block.shortfall[name, t] if name in prices else 0) >= of("required", name, t)
+        terms += [added_reserve(block, part, t) for part in parts]
+        return sum(terms) + (block.shortfall[name, t] if name in prices else 0) >= requirement(block, name, t)
 
-    block.up = Constraint(periods, rule=lambda _, t: requirement("up", t))
-    block.down = Constraint(periods, rule=lambda _, t: requirement("down", t))
-    block.product = Constraint(others, periods, rule=lambda _, name, t: requirement(name, t))
+    block.up = Constraint(periods, rule=lambda _, t: is_met("up", t))
+    block.down = Constraint(periods, rule=lambda _, t: is_met("down", t))
+    block.product = Constraint(others, periods, rule=lambda _, name, t: is_met(name, t))
     block.cost = Expression(expr=sum(prices[name] * short for (name, _), short in block.shortfall.items()))
 
 

@@ -12,6 +12,7 @@ from guc_pyomo.components import limits
 from guc_pyomo.components.component import Component, Frames, Layer, Solution
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.limits import Bound, Limit, Row, literal
+from guc_pyomo.components.reserves.awards import awards_of
 from guc_pyomo.components.reserves.products import (
     DIRECTIONS,
     Product,
@@ -121,41 +122,22 @@ class Reserves(Component):
 
     def schedule(self, case: Case, solution: Solution) -> Frames:
         block, periods, products = solution.model.reserves, case.n_periods, products_of(case)
-        units = case.names("thermal")
-        keys: list[tuple[str, ...]] = []
-        amounts = [np.zeros((0, periods))]
-        for product in products:
-            if any(product.provides("thermal", unit) for unit in units):
-                keys += [(product.name, "thermal", unit) for unit in units]
-                own = has_awards(case)
-                amounts.append(
-                    solution.awards(product.name)
-                    if own
-                    else solution.values("thermal", f"reserve_{product.name}")
-                )
-        if len(block.offers):
-            keys += block.offers
-            amounts.append(solution.evaluate(block.given).reshape(-1, periods))
-        for key, amount in _shared_out(block, solution, periods):
-            keys.append(key)
-            amounts.append(amount)
-        tables = {
-            "reserve_awards": _positive_rows(
-                ("product", "table", "device"), keys, "reserve", np.vstack(amounts)
-            )
-        }
+        keys, amounts = awards_of(case, solution)
+        tables = {"reserve_awards": _positive_rows(("product", "table", "device"), keys, "reserve", amounts)}
         if priced := [(product.name,) for product in products if product.shortfall_price is not None]:
             short = solution.evaluate(block.shortfall).reshape(-1, periods)
             tables["shortfalls"] = _positive_rows(("product",), priced, "shortfall", short)
         return tables
 
     def prices(self, case: Case, solution: Solution) -> Frames:
-        model, periods = solution.model, range(1, case.n_periods + 1)
-        prices = {
-            product.name: solution.duals([requirement_row(model, product, t) for t in periods])
-            / case.period_hours
-            for product in products_of(case)
-        }
+        """What providers are paid: the dual of the requirement, plus those of the ones it counts toward."""
+        model, periods, products = solution.model, range(1, case.n_periods + 1), products_of(case)
+        duals = {p.name: solution.duals([requirement_row(model, p, t) for t in periods]) for p in products}
+        prices = {}
+        for name in duals:
+            served = np.array([duals[other.name] for other in products if name in other.met_by])
+            is_unknown = np.isnan(served).all(axis=0)
+            prices[name] = np.where(is_unknown, np.nan, np.nansum(served, axis=0)) / case.period_hours
         return {"reserve_prices": pd.DataFrame({"period": periods, **prices})}
 
     def check(self, case: Case, result: Result, audit: Audit) -> float:
@@ -172,18 +154,6 @@ def _unit_awards(model: Any, product: Product, has_own_variables: bool) -> list[
         return [[unit.award[product.name, t] for unit in units] for t in model.periods]
     reserves = [unit.component(f"reserve_{product.name}") for unit in units]
     return [[reserve[t] for reserve in reserves] for t in model.periods]
-
-
-def _shared_out(block: Any, solution: Solution, periods: int) -> Iterator[tuple[tuple[str, ...], np.ndarray]]:
-    """A pool's awards go to its devices in proportion to their room."""
-    if len(block.pooled):
-        rooms, members = solution.evaluate(block.room).reshape(-1, periods).clip(0), list(block.pool_members)
-        pool = np.array([k for k, *_ in members])
-        awards = solution.evaluate(block.pooled).reshape(-1, periods)
-        for (product, k), award in zip(block.pool_products, awards, strict=True):
-            share = award / np.maximum(rooms[pool == k].sum(axis=0), 1e-12)
-            for i in np.flatnonzero(pool == k):
-                yield (product, *members[i][1:]), np.minimum(share, 1.0) * rooms[i]
 
 
 def _positive_rows(

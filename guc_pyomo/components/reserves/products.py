@@ -78,3 +78,13 @@ def requirement_row(model: Any, product: Product | str, t: int) -> Any:
     name = product if isinstance(product, str) else product.name
     constraint, index = (name, t) if name in DIRECTIONS else ("product", (name, t))
     return rows_of(model.reserves, constraint, [index])[0]
+
+
+def requirement(block: Any, product: str, t: int) -> Any:
+    """The Param of the reserve block that holds a product's requirement in a period."""
+    return block.component(f"required_{product}")[t] if product in DIRECTIONS else block.required[product, t]
+
+
+def added_reserve(block: Any, product: str, t: int) -> Any:
+    """The Expression of the reserve block to which a modeler adds reserve for a product in a period."""
+    return block.component(f"extra_{product}")[t] if product in DIRECTIONS else block.extra[product, t]

@@ -102,10 +102,18 @@ def _add_costs(block: BlockData, periods: RangeSet, unit: Unit) -> None:
         return sum(after[t]) <= (1 if t == BEFORE else b.stop[t])
 
     @block.Expression()
+    def curve_intercept(b: BlockData) -> Any:
+        """A block used alone pays the cost curve's intercept. `add_thermal` moves it into `fuel_cost`."""
+        return sum(factors[t - 1] * unit.curve_fixed * b.on[t] for t in periods if unit.curve_fixed)
+
+    @block.Expression()
     def cost(b: BlockData) -> Any:
-        return sum(
-            (fixed[k] + factors[k] * unit.curve_fixed) * b.on[t]
-            + startup[k] * b.start[t]
-            + shutdown[k] * b.stop[t]
+        switching = sum(
+            fixed[k] * b.on[t] + startup[k] * b.start[t] + shutdown[k] * b.stop[t]
             for k, t in enumerate(periods)
-        ) - sum(saving * b.warm_start[pair] for pair, saving in savings.items())
+        )
+        return (
+            switching
+            + b.curve_intercept
+            - sum(saving * b.warm_start[pair] for pair, saving in savings.items())
+        )

@@ -99,13 +99,18 @@ class Ceilings:
 
 
 def _add_fuel(block: BlockData, periods: RangeSet, unit: Unit, management: BlockData | None) -> None:
-    """Costs per period. Each kink of the curve charges its rise in slope on the power above it."""
+    """The fuel cost of each period: the cost curve, and the linear and quadratic costs.
+
+    The curve is the line through its first segment, plus each kink's rise in slope on the power above it.
+    """
     linear = add_cost_param(block, periods, unit, "cost_linear")
     # A square that is always there, even times zero, would shut out the solvers that take linear models only.
     squared = any(unit.series("cost_quadratic", len(periods)))
     quadratic = add_cost_param(block, periods, unit, "cost_quadratic", mutable=squared)
     kinks, factors = range(len(unit.kinks)), unit.series("curve_factor", len(periods))
     ceilings = None if management is None else Ceilings(unit, management)
+    if management is not None:
+        management.curve_intercept.set_value(0)
     block.above_kink = Var(kinks, periods, bounds=(0, unit.p_max))
 
     @block.Constraint(kinks, periods)
@@ -116,6 +121,8 @@ def _add_fuel(block: BlockData, periods: RangeSet, unit: Unit, management: Block
     @block.Expression(periods)
     def fuel_cost(b: BlockData, t: int) -> Any:
         cost = (linear[t - 1] + factors[t - 1] * unit.curve_linear) * b.power[t]
+        if management is not None and unit.curve_fixed:
+            cost += factors[t - 1] * unit.curve_fixed * management.on[t]
         if squared:
             cost += quadratic[t - 1] * b.power[t] ** 2
         return cost + sum(

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from ...components.component import Component
 from ...components.registry import registered
+from ...validator.reserves import EDIT
 from ..result import Result
 from . import canvas
 
@@ -73,6 +74,7 @@ def contributions(result: Result, product: str, periods: pd.Index) -> pd.DataFra
     given = {
         c.title: awards[awards["table"] == c.table].groupby("period")["reserve"].sum() for c in registered()
     }
+    given["Added by an edit"] = awards[awards["table"] == EDIT].groupby("period")["reserve"].sum()
     given["Shortfall"] = short[short["product"] == product].groupby("period")["shortfall"].sum()
     return pd.DataFrame({label: mw for label, mw in given.items() if len(mw)}).reindex(periods).fillna(0.0)
 
@@ -86,6 +88,7 @@ def reserves(result: Result) -> Figure:
     names, span = required.columns[:_MOST_PANELS], canvas.edges(required.index)
     figure, grid = canvas.panels(result, title, [canvas.plain(name, 22) for name in names], required.index)
     colours = {c.title: c.colour or "#e69f00" for c in registered()} | {"Shortfall": canvas.ALARM}
+    colours["Added by an edit"] = "#6c757d"
     handles = {}
     for ax, name in zip(grid, names, strict=True):
         top = np.zeros(len(required))
