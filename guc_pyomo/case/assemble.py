@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..tables.series import TimeTable, check_alignment, period_frame, read_serie
 from ..tables.sheet import Sheet
 from ..tables.spelling import Names, split_unit
 from ..tables.stamps import Calendar
+from ..tables.wording import counted
 from .outages import check_outages
 from .schema import attribute, schemas
 from .settings import read_settings
@@ -56,11 +58,14 @@ def assemble(draft: Draft) -> dict[str, Any]:
         size = len(load.values) + sum(len(t.keys) for t in records.values() if t.schema.is_named)
         limits.hold("the case", "periods x devices", reading.n_periods * size, limits.CELLS)
         hours = settings["period_hours"] = _period_hours(settings["period_hours"], reading.series, draft)
-        stamps, earlier = load.periods.stamps, draft.default_stamps
-        if stamps is None and earlier is not None:
-            stamps = earlier if (len(earlier), draft.default_hours) == (reading.n_periods, hours) else None
+        periods = load.periods
+        stamps = periods.stamps
+        if stamps is None:
+            stamps = _earlier_stamps(draft, reading.n_periods, hours)
+            _warn_of_unequal_stamps(reading)
         if "outages" in sheets:
-            check_outages(reading, Calendar(stamps, hours, load.periods.day_first))
+            calendar = Calendar(stamps, hours, periods.day_first, periods.are_intervals, periods.are_ends)
+            check_outages(reading, calendar)
     _resolve_references(reading, has_network)
     for component in registered():
         if not sheets.keys().isdisjoint(component.tables()):
@@ -71,6 +76,34 @@ def assemble(draft: Draft) -> dict[str, Any]:
     return (
         settings | _frames(reading) | {"has_network": has_network, "timestamps": stamps, "own_columns": own}
     )
+
+
+def _earlier_stamps(draft: Draft, n_periods: int, hours: float) -> pd.DatetimeIndex | None:
+    """The time stamps of the case that is being changed, if they still fit it."""
+    stamps = draft.default_stamps
+    if stamps is None:
+        return None
+    steps = (stamps[1:] - stamps[:-1]).total_seconds() / 3600
+    # The only step of two periods may be that of a clock change.
+    is_as_long = np.isclose(steps, hours, rtol=1e-3).any() if len(steps) > 1 else hours == draft.default_hours
+    if is_as_long and len(stamps) == n_periods:
+        return stamps
+    cause = (
+        f"they do not fit {counted(n_periods, 'period')} of {hours:g} h, which last {n_periods * hours:g} h"
+    )
+    draft.found.warn("load", f"the time stamps from {stamps[0]} to {stamps[-1]} are dropped, since {cause}")
+    return None
+
+
+def _warn_of_unequal_stamps(reading: Reading) -> None:
+    """Where the load has no time stamps, nothing else compares those of the other series."""
+    stamped = [
+        (t.sheet, t.periods.stamps[0]) for t in reading.series.values() if t.periods.stamps is not None
+    ]
+    for (other, expected), (sheet, start) in pairwise(stamped):
+        if start != expected:
+            cause = f"starts at {start}, but {other.source} at {expected}; both are taken as period 1"
+            reading.found.warn(sheet.where(column="period"), cause)
 
 
 def _own_columns(draft: Draft) -> dict[str, tuple[str, ...]]:
@@ -102,8 +135,9 @@ def _read_all_series(reading: Reading, sheets: Mapping[str, Sheet]) -> None:
             continue
         if name != "load" and len(sheet.header) <= (0 if len(sheet.rows) else 1):
             continue
-        known = Names(_columns(schema, reading)) if schema.of and reading.is_sound(schema.of) else None
-        table = read_series(schema, sheet, known, reading.settings["currency"], found)
+        known = Names(_columns(schema, reading)) if _has_known_columns(schema, reading) else None
+        currency, hours = reading.settings["currency"], reading.settings["period_hours"]
+        table = read_series(schema, sheet, known, currency, found, hours)
         if table is None:
             reading.unread.add(name)
         elif not table.values:
@@ -115,7 +149,13 @@ def _read_all_series(reading: Reading, sheets: Mapping[str, Sheet]) -> None:
             reading.unread.add(name)
 
 
+def _has_known_columns(schema: Series, reading: Reading) -> bool:
+    return reading.is_sound(schema.of) if schema.of else bool(schema.always)
+
+
 def _columns(schema: Series, reading: Reading) -> list[str]:
+    if not schema.of:
+        return list(schema.always)
     always = Names(schema.always)
     return [
         *schema.always,

@@ -34,6 +34,9 @@ def check_outages(reading: Reading, calendar: Calendar) -> None:
                 ends[k, row] = calendar.period(cell, last=column == "last")
             except BadCell as error:
                 found.refuse(outages.where(row, column), str(error))
+    if calendar.are_ends and any(":" in str(cell) for cell in (*outages["first"], *outages["last"])):
+        cause = "its time stamps are read as those of the load are, so 08:00 is the period that ends at 08:00"
+        found.warn(outages.sheet.source, cause)
     first, last = ends
     outages.refuse(last < first, "last", lambda _: "is before first")
     for row in np.flatnonzero(last < 1).tolist():

@@ -9,9 +9,12 @@ import pandas as pd
 
 from ..components.component import Component
 from ..components.registry import registered
-from ..tables.schema import Records, Schema, Series
+from ..tables.schema import Column, Records, Schema, Series
 from ..tables.spelling import Names
 from .outages import OUTAGES
+
+PRICE_DIVISORS = Series(Column("divisor", default=1), always=("divisor",))
+"""For a case whose costs include a weight for each period: what a result's prices are divided by."""
 
 
 def schemas() -> dict[str, Schema]:
@@ -28,7 +31,13 @@ def _schemas(components: tuple[Component, ...]) -> dict[str, Schema]:
         if isinstance(schema, Records)
         for column in schema.by_period
     }
-    return {"load": tables["load"], **tables, "outages": OUTAGES, **by_period}
+    return {
+        "load": tables["load"],
+        **tables,
+        "outages": OUTAGES,
+        "price_divisors": PRICE_DIVISORS,
+        **by_period,
+    }
 
 
 def attribute(table: str) -> str:

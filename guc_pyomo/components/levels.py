@@ -16,13 +16,21 @@ if TYPE_CHECKING:
     from guc_pyomo.case import Case
 
 
-def check_levels(reading: Reading, table: str, level: str) -> None:
+def check_levels(reading: Reading, table: str, level: str, may_start_outside: bool = False) -> None:
+    """The limits hold from the end of period 1, so a device may be allowed to start outside them."""
     devices = reading[table]
     reading.ordered(table, f"{level}_min", f"{level}_max")
-    rules.not_above(devices, f"{level}_initial", f"{level}_max")
-    rules.not_below(devices, f"{level}_initial", f"{level}_min")
-    final = devices[f"{level}_final"]
+    initial, final = devices[f"{level}_initial"], devices[f"{level}_final"]
     most = np.maximum(devices[f"{level}_max"], reading.values(table, f"{level}_max")[:, -1])
+    if may_start_outside:
+        # By default a device ends no lower than it began, which one that starts too high cannot do.
+        for row in np.flatnonzero(np.isnan(final) & (initial > most)).tolist():
+            final[row] = most[row]
+            cause = f"{initial[row]:.10g} is above {level}_max, so {level}_final is taken as {most[row]:.10g}"
+            reading.found.warn(devices.where(row, f"{level}_initial"), cause)
+    else:
+        rules.not_above(devices, f"{level}_initial", f"{level}_max")
+        rules.not_below(devices, f"{level}_initial", f"{level}_min")
     devices.refuse(
         final > most, f"{level}_final", lambda i: f"{final[i]:.10g} is above {level}_max {most[i]:.10g}"
     )

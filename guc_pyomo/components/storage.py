@@ -57,7 +57,7 @@ class Storage(Component):
     def check_tables(self, reading: Reading) -> None:
         stores = reading[self.table]
         rules.refuse_totals(stores, "discharge_max")
-        check_levels(reading, self.table, "energy")
+        check_levels(reading, self.table, "energy", may_start_outside=True)
         for column in ("charge_efficiency", "discharge_efficiency"):
             stores.refuse(stores[column] == 0, column, lambda _: "is 0; give a share above 0, up to 1")
 

@@ -60,9 +60,26 @@ def with_time(case: Case, tables: Mapping[str, pd.DataFrame]) -> Frames:
     return timed
 
 
+def unweighted_prices(case: Case, tables: Mapping[str, pd.DataFrame]) -> Frames:
+    """The tables that hold prices, with each price divided by its period's entry in `price_divisors`."""
+    divisors = case.price_divisors["divisor"].where(case.price_divisors["divisor"] > 0)
+    # A component's tables are either part of the schedule, or the ones that its `prices` returns.
+    of_prices = {name for c in present(case) for name, out in c.outputs().items() if not out.is_schedule}
+    divided = {}
+    for name, frame in tables.items():
+        if name in (*of_prices, "buses", "congestion") and frame is not None and "period" in frame:
+            columns = frame.select_dtypes(float).columns if name in of_prices else ["price"]
+            divisor = frame["period"].map(divisors)
+            divided[name] = frame.assign(**{column: frame[column] / divisor for column in columns})
+    return divided
+
+
 def completed(case: Case, result: Result) -> Result:
-    """The result with what follows from its case: labels, limits, warnings and time stamps."""
+    """The result with what follows from its case: labels, limits, warnings, time stamps and price units."""
     result = replace(result, name=case.name, currency=case.currency, period_hours=case.period_hours)
+    # The prices of a simulation were divided when each of its windows was solved.
+    if case.has("price_divisors") and not result.has("windows"):
+        result.tables.update(unweighted_prices(case, result.tables))
     if result.has("buses"):
         heard = [text for component in present(case) for text in component.warnings(case, result)]
         result.warnings = list(dict.fromkeys([*result.warnings, *heard]))

@@ -2,38 +2,47 @@
 
 import datetime as dt
 import re
-import warnings
 import zoneinfo
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .cells import BadCell, as_number, as_text, is_blank
 from .errors import Findings, quoted
-from .sheet import Sheet
+from .labels import DAY, NO_DATE, Label, clocks_round_a_dash, may_be_interval, parse_label
+from .sheet import Sheet, marks_period_ends
+from .spelling import split_unit
+from .zones import at_fixed_offset, common_zone, in_zone, is_clock_change, zone_of_header
 
-NO_DATE = dt.datetime(1900, 1, 1)
-_END_OF_DAY = re.compile(r"(?<![\d:])24(?=:00(?::00)?(?![\d:]))")
-_LOOKS_LIKE_TIME = re.compile(
-    r"\d:\d\d|\d[-/.]\w+[-/.]\d|\d{8}T\d|[^\W\d_]{3}.*\d{4}|\d ?[ap]m", re.IGNORECASE
-)
-_YEAR_FIRST = re.compile(r"\d{4}")
-_ZONES = {"CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "WET": 0, "WEST": 1, "BST": 1, "EST": -5, "EDT": -4}
-_ZONES |= {"CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+_DAY_AND_MONTH = re.compile(r"(?<![\d:./-])\d\d?[-/.]\d\d?[-/.]\d")
+_SHORT_YEAR = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d\d(?!\d)")
+_NO_TIME, _MINUTE = dt.timedelta(0), dt.timedelta(minutes=1)
 
 
 @dataclass
 class Periods:
     order: np.ndarray  # the rows, earliest first
-    stamps: pd.DatetimeIndex | None = None
+    stamps: pd.DatetimeIndex | None = None  # the start of each period, in local time
     hours: float | None = None
-    day_first: bool | None = None  # where the dates could be read both ways
+    day_first: bool | None = None  # where the dates give day and month as numbers, before the year
+    are_intervals: bool = False  # the labels give a start and an end
+    are_ends: bool = False  # the labels are the ends of the periods
+    doubt: str = ""  # what the user has to be warned of
 
 
-def read_periods(sheet: Sheet, cells: np.ndarray, found: Findings) -> Periods:
+class _BadRow(Exception):
+    """The labels do not make a horizon, from this row on."""
+
+    def __init__(self, row: int, cause: str) -> None:
+        self.row, self.cause = row, cause
+
+
+def read_periods(
+    sheet: Sheet, cells: np.ndarray, found: Findings, header: str = "", hours: float | None = None
+) -> Periods:
+    """`header` may name a zone or say that the stamps are ends. `hours` is the stated length of a period."""
     as_given = Periods(np.arange(len(cells)))
     if cells.dtype.kind in "fiu" and np.array_equal(cells, as_given.order + 1):
         return as_given
@@ -45,7 +54,7 @@ def read_periods(sheet: Sheet, cells: np.ndarray, found: Findings) -> Periods:
     try:
         as_number(cells[0], ".")
     except BadCell:
-        return _read_stamps(sheet, cells, found) or as_given
+        return _read_stamps(sheet, cells, found, header, hours) or as_given
     return _read_counts(sheet, cells, found) or as_given
 
 
@@ -69,129 +78,181 @@ def _read_counts(sheet: Sheet, cells: np.ndarray, found: Findings) -> Periods | 
     return Periods(order)
 
 
-def _read_stamps(sheet: Sheet, cells: np.ndarray, found: Findings) -> Periods | None:
+def _read_stamps(
+    sheet: Sheet, cells: np.ndarray, found: Findings, header: str, hours: float | None
+) -> Periods | None:
     """Read 01/02/2024 both ways, and keep the way that gives even steps."""
-    readings: list[list[dt.datetime]] = []
-    for day_first in (True, False):
-        stamps = []
-        for row, cell in enumerate(cells):
-            try:
-                stamps.append(as_stamp(cell, day_first))
-            except (ValueError, ArithmeticError):
-                cause = f"{quoted(cell)} is neither a period number nor a time stamp like 2030-01-31 18:00"
-                found.refuse(sheet.where(row, "period"), cause)
-                return None
-        if len({stamp.tzinfo is None for stamp in stamps}) > 1:
-            found.refuse(sheet.where(column="period"), "some time stamps have a UTC offset and some do not")
-            return None
-        if stamps not in readings:
-            readings.append(stamps)
-    readings = [_past_midnight(stamps) for stamps in readings]
-    even = [periods for stamps in readings if (periods := _evenly_spaced(stamps))]
-    if not even:
-        row, cause = max(_first_uneven_step(stamps) for stamps in readings)
-        found.refuse(sheet.where(row, "period"), f"{quoted(cells[row])} {cause}")
+    first = as_text(cells[0])
+    has_order = bool(_DAY_AND_MONTH.search(first))
+    readings: list[Periods] = []
+    faults: list[_BadRow] = []
+    for day_first in (True, False) if has_order else (True,):
+        try:
+            readings.append(_horizon(_labels(cells, day_first), cells, header, hours))
+            readings[-1].day_first = day_first if has_order else None
+        except _BadRow as fault:
+            faults.append(fault)
+    if not readings:
+        latest = max(faults, key=lambda fault: fault.row)
+        found.refuse(sheet.where(latest.row, "period"), latest.cause)
         return None
-    best = min(even, key=lambda periods: periods.hours or 0)
-    if len(even) == 2 and even[0].hours == even[1].hours and "." not in str(cells[0])[:6]:
-        best = even[bool(re.search("[ap]m", str(cells[0]), re.IGNORECASE))]
-        assert best.stamps is not None
-        cause = f"{quoted(cells[0])} is taken as {best.stamps[0]:%d %B %Y}, which only labels the periods"
-        found.warn(sheet.where(column="period"), f"{cause}; write the year first to leave no doubt")
-    if len(readings) == 2 and best.stamps is not None:
-        best.day_first = readings[0][0] in best.stamps and readings[0][-1] in best.stamps
+    best, where = min(readings, key=lambda periods: periods.hours or 0), sheet.where(column="period")
+    is_doubtful = bool(_SHORT_YEAR.match(first))
+    if len(readings) == 2 and readings[0].hours == readings[1].hours and "." not in first[:6]:
+        if np.array_equal(np.asarray(readings[0].stamps), np.asarray(readings[1].stamps)):
+            best.day_first = None  # 01/01/2030 shows no order
+        else:
+            best, is_doubtful = readings[bool(re.search("[ap]m", first, re.IGNORECASE))], True
+    if is_doubtful:
+        day = parse_label(first, best.day_first is not False, best.are_intervals).start
+        cause = f"{quoted(first)} is taken as {day:%d %B %Y}, which only labels the periods"
+        found.warn(where, f"{cause}; write the year first, with four digits, to leave no doubt")
+    if first.endswith("CST"):
+        found.warn(where, "CST is taken as North American Central Time, UTC-06:00")
+    if best.doubt:
+        found.warn(where, best.doubt)
     return best
 
 
-def as_stamp(cell: Any, day_first: bool) -> dt.datetime:
-    stamp = _parse(cell, day_first)
-    if not 1800 < stamp.year < 2250:
-        raise ValueError(cell)
-    if stamp.microsecond:  # a spreadsheet adds up fractions of a day
-        stamp = (stamp + dt.timedelta(seconds=0.5)).replace(microsecond=0)
-    offset = stamp.utcoffset()
-    return stamp if offset is None else stamp.replace(tzinfo=dt.timezone(offset))
+def _labels(cells: np.ndarray, day_first: bool) -> list[Label]:
+    dash_is_interval, labels = _dashes_are_intervals(cells), []
+    for row, cell in enumerate(cells):
+        try:
+            labels.append(parse_label(cell, day_first, dash_is_interval))
+        except BadCell as error:
+            raise _BadRow(row, str(error)) from None
+        if (labels[0].end is None) != (labels[row].end is None):
+            raise _BadRow(row, f"{quoted(cell)} and {quoted(cells[0])} must both be intervals, or neither")
+    return labels
 
 
-def _parse(cell: Any, day_first: bool) -> dt.datetime:
-    if isinstance(cell, pd.Period):
-        cell = cell.to_timestamp()
-    if isinstance(cell, pd.Timestamp):
-        return cell.to_pydatetime(warn=False)
-    if isinstance(cell, dt.datetime):
-        return cell
-    if isinstance(cell, dt.date):
-        return dt.datetime.combine(cell, dt.time())
-    if isinstance(cell, dt.time):
-        return dt.datetime.combine(NO_DATE, cell)
-    if isinstance(cell, dt.timedelta):
-        return NO_DATE + dt.timedelta(seconds=cell.total_seconds())
-    text, next_day = _END_OF_DAY.subn("00", as_text(cell), count=1)
-    if len(text) > 60 or not _LOOKS_LIKE_TIME.search(text):
-        raise ValueError(text)
-    try:
-        stamp = dt.datetime.fromisoformat(text)
-    except ValueError:
-        from dateutil import parser
+def _dashes_are_intervals(cells: np.ndarray) -> bool:
+    """In "2030-01-31 07:00-08:00", a UTC offset would stay the same from row to row. An end moves on."""
+    if clocks_round_a_dash(cells[0]) is None:
+        return False
+    if len(cells) == 1 and may_be_interval(cells[0]):
+        advice = "put spaces round the dash of an interval, or give a time stamp its seconds"
+        raise _BadRow(0, f"{quoted(cells[0])} may be an interval, or have a UTC offset; {advice}")
+    clocks = [pair for cell in cells if (pair := clocks_round_a_dash(cell))]
+    ends = {end for _, end in clocks}
+    return len(ends) > 2 or (len(ends) == 2 and all(a[1] == b[0] for a, b in pairwise(clocks)))
 
-        zones = {name: 3600 * hours for name, hours in _ZONES.items()}
-        with warnings.catch_warnings(action="ignore"):  # an unknown zone's name leaves a local time
-            stamp = parser.parse(
-                text, default=NO_DATE, dayfirst=day_first and not _YEAR_FIRST.match(text), tzinfos=zones
+
+def _horizon(labels: list[Label], cells: np.ndarray, header: str, hours: float | None) -> Periods:
+    """The periods that these labels stand for, if they are all of one length."""
+    zone = zone_of_header((split_unit(header)[1] or "").strip())
+    stamps = _in_zone(_past_midnight([label.start for label in labels]), zone)
+    for row, stamp in enumerate(stamps):
+        if (stamp.tzinfo is None) != (stamps[0].tzinfo is None):
+            raise _BadRow(row, "some time stamps have a UTC offset and some do not")
+    instants = [at_fixed_offset(stamp) for stamp in stamps]
+    stated = dt.timedelta(seconds=round(3600 * hours)) if hours else None
+    end = labels[0].end
+    are_ends = end is None and (marks_period_ends(header) or _runs_to_24(labels))
+    order, step = _spacing(instants, cells, end - labels[0].start if end else stated, are_ends)
+    if end:
+        step = step or _MINUTE * np.ceil((end - labels[0].start) / _MINUTE)
+        _check_lengths(labels, cells, step)
+    stamps, doubt = [stamps[row] for row in order.tolist()], ""
+    if stamps[0].tzinfo is None:
+        index = pd.DatetimeIndex(stamps)
+    else:
+        if (local := common_zone(stamps)) is None:
+            local = at_fixed_offset(stamps[0]).tzinfo
+            doubt = (
+                f"no time zone changes its UTC offset as these stamps do, so local time is taken as {local}"
             )
-    return stamp + dt.timedelta(days=next_day)
+        index = in_zone(stamps, local)
+    if are_ends:
+        index = _starts(index, step or stated or dt.timedelta(hours=1))
+    length = step.total_seconds() / 3600 if step else None
+    return Periods(order, index.rename("period"), length, None, end is not None, are_ends, doubt)
+
+
+def _runs_to_24(labels: list[Label]) -> bool:
+    """Days that have a 24:00 and no 00:00 are labelled by the ends of their periods."""
+    midnights = [label for label in labels if label.start.time() == dt.time()]
+    return bool(midnights) and all(label.is_end_of_day for label in midnights)
+
+
+def _starts(ends: pd.DatetimeIndex, step: dt.timedelta) -> pd.DatetimeIndex:
+    """Across a clock change, an end may be given in the time of its own period, or in that of the next."""
+    starts = ends - step
+    if ends.tz is None and not is_clock_change(list(starts.to_pydatetime()), step):
+        return starts[:1].append(ends[:-1])
+    return starts
 
 
 def _past_midnight(stamps: list[dt.datetime]) -> list[dt.datetime]:
     """Times without a date move on a day whenever the clock starts again."""
-    if any(stamp.date() != NO_DATE.date() for stamp in stamps):
+    if any(stamp.year != NO_DATE.year or stamp.tzinfo != stamps[0].tzinfo for stamp in stamps):
         return stamps
     days = np.cumsum([0, *(a - b >= dt.timedelta(hours=12) for a, b in pairwise(stamps))])
-    return [stamp + dt.timedelta(days=int(day)) for stamp, day in zip(stamps, days, strict=True)]
+    return [stamp + int(day) * DAY for stamp, day in zip(stamps, days, strict=True)]
 
 
-def _evenly_spaced(stamps: list[dt.datetime]) -> Periods | None:
-    if len({stamp.tzinfo for stamp in stamps}) > 1:
-        stamps = [stamp.astimezone(dt.UTC) for stamp in stamps]
-    index = pd.DatetimeIndex(stamps, name="period")
+def _in_zone(stamps: list[dt.datetime], zone: dt.tzinfo | None) -> list[dt.datetime]:
+    """Give `zone` to the stamps that have none. A local time that comes again is after the clock change."""
+    if zone is None and not isinstance(stamps[0].tzinfo, zoneinfo.ZoneInfo):
+        return stamps
+    placed: list[dt.datetime] = []
+    seen = set()
+    for stamp in stamps:
+        clock = stamp.replace(tzinfo=None)
+        has_date = stamp.year != NO_DATE.year
+        placed.append(
+            stamp.replace(tzinfo=stamp.tzinfo or zone, fold=stamp.fold or clock in seen)
+            if has_date
+            else stamp
+        )
+        seen.add(clock)
+    return placed
+
+
+def _spacing(
+    stamps: list[dt.datetime], cells: np.ndarray, expected: dt.timedelta | None, are_ends: bool
+) -> tuple[np.ndarray, dt.timedelta | None]:
+    """The order of the rows and the step between them. Local times may jump where the clocks change."""
+    as_given = np.arange(len(stamps))
     if len(stamps) == 1:
-        return Periods(np.arange(1), index)
-    order = np.argsort(index, kind="stable")
-    steps = {b - a for a, b in pairwise(sorted(stamps))}
-    if len(steps) == 1 and (step := steps.pop()):
-        return Periods(order, index[order], step.total_seconds() / 3600)
-    step = _usual_step(stamps)
-    if step > dt.timedelta(0) and index.tz is None and _is_clock_change(stamps, step):
-        return Periods(np.arange(len(stamps)), index, step.total_seconds() / 3600)
-    return None
+        return as_given, None
+    order = np.array(sorted(range(len(stamps)), key=stamps.__getitem__))
+    steps = {stamps[b] - stamps[a] for a, b in pairwise(order.tolist())}
+    if steps == {expected}:
+        return order, expected
+    forward = sorted(b - a for a, b in pairwise(stamps) if b > a)
+    usual = forward[(len(forward) - 1) // 2] if forward else _NO_TIME
+    is_even = len(steps) == 1 and _NO_TIME not in steps
+    for step in (expected, None if is_even else usual) if stamps[0].tzinfo is None else ():
+        if step and (
+            is_clock_change(stamps, step) or (are_ends and is_clock_change([s - step for s in stamps], step))
+        ):
+            return as_given, step
+    if is_even:
+        return order, steps.pop()
+    row, gap = next((i, b - a) for i, (a, b) in enumerate(pairwise(stamps), 1) if b <= a or b - a != usual)
+    cause = f"is {_hours(gap)} after the row before it, but the other periods last {_hours(usual)}"
+    if gap <= _NO_TIME:
+        cause = "is not later than the row before it, and no clock change explains that"
+    raise _BadRow(row, f"{quoted(cells[row])} {cause}")
 
 
-def _usual_step(stamps: list[dt.datetime]) -> dt.timedelta:
-    steps = sorted(b - a for a, b in pairwise(stamps) if b > a)
-    return steps[(len(steps) - 1) // 2] if steps else dt.timedelta(0)
+def _check_lengths(labels: list[Label], cells: np.ndarray, step: dt.timedelta) -> None:
+    """Each interval has to last one step. "00:00-00:59" is an hour."""
+    for row, label in enumerate(labels):
+        assert label.end is not None
+        length = label.end - label.start
+        if step > _NO_TIME and _NO_TIME <= step - length <= _MINUTE:
+            continue
+        clocks = label.start.replace(tzinfo=None), label.end.replace(tzinfo=None)
+        if step <= _NO_TIME or not any(
+            is_clock_change([clocks[0], clocks[1] - back], step) for back in (_NO_TIME, DAY)
+        ):
+            cause = f"lasts {_hours(length)}, but the periods start {_hours(step)} apart"
+            raise _BadRow(
+                row, f"{quoted(cells[row])} {cause if length > _NO_TIME else 'does not end after it starts'}"
+            )
 
 
-def _is_clock_change(stamps: list[dt.datetime], step: dt.timedelta) -> bool:
-    """Whether some time zone moved its clocks just where the steps are uneven, and by just as much."""
-    jumps = [(a, b) for a, b in pairwise(stamps) if b - a != step]
-    if any(abs(b - a - step) > dt.timedelta(hours=1) for a, b in jumps):
-        return False
-
-    def explains(zone: zoneinfo.ZoneInfo, before: dt.datetime, after: dt.datetime) -> bool:
-        def local(instant: dt.datetime) -> dt.datetime:
-            return instant.astimezone(zone).replace(tzinfo=None)
-
-        start = before.replace(tzinfo=zone).astimezone(dt.UTC)
-        return local(start) == before and local(start + step) == after
-
-    zones = map(zoneinfo.ZoneInfo, zoneinfo.available_timezones())
-    return any(all(explains(zone, a, b) for a, b in jumps) for zone in zones)
-
-
-def _first_uneven_step(stamps: list[dt.datetime]) -> tuple[int, str]:
-    usual = _usual_step(stamps)
-    row, step = next((i, b - a) for i, (a, b) in enumerate(pairwise(stamps), 1) if b <= a or b - a != usual)
-    if step <= dt.timedelta(0):
-        return row, "is not later than the row before it, and no clock change explains that"
-    hours, usual_hours = step.total_seconds() / 3600, usual.total_seconds() / 3600
-    return row, f"is {hours:g} h after the row before it, but the other periods last {usual_hours:g} h"
+def _hours(length: dt.timedelta) -> str:
+    return f"{length.total_seconds() / 3600:g} h"

@@ -8,14 +8,14 @@ import pandas as pd
 
 from . import limits
 from .annotations import check_unit, drop_units_row, holds_remarks
-from .cells import decimal_mark, name_fault
+from .cells import as_text, decimal_mark, name_fault
 from .columns import read_flags, read_numbers
 from .errors import Findings, quoted
 from .periods import Periods, read_periods
 from .records import refuse_headless
 from .schema import Series
-from .sheet import Sheet, key_position
-from .spelling import Names, is_unit, looks_like_unit, split_unit
+from .sheet import Sheet, key_position, marks_period_ends
+from .spelling import Names, fold, is_unit, looks_like_unit, split_unit
 
 
 @dataclass
@@ -28,11 +28,17 @@ class TimeTable:
 
 
 def read_series(
-    schema: Series, sheet: Sheet, known: Names | None, currency: str, found: Findings
+    schema: Series,
+    sheet: Sheet,
+    known: Names | None,
+    currency: str,
+    found: Findings,
+    period_hours: float | None = None,
 ) -> TimeTable | None:
     """The table, or None if it has no periods. Its columns are among `known`, where that is given."""
     limits.hold(sheet.source, "periods", len(sheet.rows), limits.PERIODS)
     limits.hold(sheet.source, "columns", len(sheet.header), limits.NAMES)
+    _join_date_and_hour(sheet)
     key = key_position(schema, sheet.header)
     if key is None:
         near = Names(sheet.header).nearest("period")
@@ -44,7 +50,7 @@ def read_series(
     if not len(sheet.rows):
         found.refuse(sheet.source, "there are no periods")
         return None
-    periods = read_periods(sheet, sheet.columns[key], found)
+    periods = read_periods(sheet, sheet.columns[key], found, sheet.header[key], period_hours)
     mark = sheet.decimal or decimal_mark((sheet.columns[j] for j in others), sheet.point_by_default)
     values: dict[str, np.ndarray] = {}
     for j in others:
@@ -62,6 +68,18 @@ def read_series(
             values[name] = read_numbers(cells, schema.value, mark, place, found)[periods.order]
     sheet.rows = np.asarray(sheet.rows)[periods.order].tolist()
     return TimeTable(sheet, periods, values)
+
+
+def _join_date_and_hour(sheet: Sheet) -> None:
+    """Market operators often give a column of dates, and then one of hours ending 1 to 24."""
+    if (
+        len(sheet.header) > 2
+        and fold(sheet.header[0]).endswith("date")
+        and marks_period_ends(sheet.header[1])
+    ):
+        days, hours = ([as_text(cell) for cell in cells] for cells in sheet.columns[:2])
+        labels = [f"{day.removesuffix(' 00:00:00')} {hour}" for day, hour in zip(days, hours, strict=True)]
+        sheet.header, sheet.columns = sheet.header[1:], [np.array(labels, dtype=object), *sheet.columns[2:]]
 
 
 def _is_remarks(sheet: Sheet, j: int, known: Names | None, found: Findings) -> bool:
@@ -96,7 +114,7 @@ def _column_name(
         return bare
     if name := known.find(bare):
         return name
-    among = " or ".join([*schema.always, f"a name in {schema.of}"])
+    among = " or ".join([*schema.always, *([f"a name in {schema.of}"] if schema.of else [])])
     found.refuse(where, f"{quoted(bare)} is not {among}{known.hint(bare)}")
     return bare
 
@@ -109,7 +127,12 @@ def check_alignment(series: TimeTable, load: TimeTable, found: Findings) -> bool
         return False
     stamps, reference = series.periods.stamps, load.periods.stamps
     if stamps is not None and reference is not None:
-        if (stamps.tz is None) != (reference.tz is None):
+        if stamps.tz is not None and reference.tz is None:
+            cause = (
+                f"has UTC offsets, but {load.sheet.source} has none, so only their clock times are compared"
+            )
+            found.warn(series.sheet.where(column="period"), cause)
+        if stamps.tz is None or reference.tz is None:
             stamps, reference = stamps.tz_localize(None), reference.tz_localize(None)
         for row in np.flatnonzero(stamps != reference)[:1].tolist():
             cause = f"is {stamps[row]}, but {load.sheet.source} has {reference[row]} for that period"

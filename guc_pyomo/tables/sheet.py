@@ -15,6 +15,8 @@ from .spelling import Names, fold, looks_like_unit, split_unit
 
 _TITLE_ROWS = 30
 _PERIOD_HEADERS = {"period", "time", "timestamp", "datetime", "date", "hour", "snapshot"}
+_PERIOD_HEADERS |= {"mtu", "interval", "timeinterval", "intervalstart", "hourbeginning", "deliverydate"}
+_END_HEADERS = {"hourending", "hourend", "intervalending", "intervalend", "periodending", "periodend"}
 
 
 @dataclass
@@ -47,7 +49,12 @@ def key_position(schema: Schema, header: Sequence[str]) -> int | None:
     key = schema.key
     if key in folded:
         return folded.index(key)
-    return 0 if key == "period" and folded and folded[0] in _PERIOD_HEADERS else None
+    return 0 if key == "period" and folded and folded[0] in _PERIOD_HEADERS | _END_HEADERS else None
+
+
+def marks_period_ends(header: str) -> bool:
+    """Whether a header, such as Hour Ending, says that its column has the end of each period."""
+    return fold(split_unit(header)[0]) in _END_HEADERS
 
 
 def from_frame(schema: Schema, source: str, frame: Any) -> Sheet:
