@@ -15,7 +15,7 @@ from ..tables.reading import Reading
 from ..tables.records import MISSPELT, Table, read_records
 from ..tables.schema import Records, Series
 from ..tables.series import TimeTable, check_alignment, period_frame, read_series
-from ..tables.sheet import Sheet
+from ..tables.sheet import Sheet, warn_of_rows_above_header
 from ..tables.spelling import Names, split_unit
 from ..tables.stamps import Calendar
 from ..tables.wording import counted
@@ -44,6 +44,8 @@ def assemble(draft: Draft) -> dict[str, Any]:
     found, sheets = draft.found, draft.sheets
     settings = read_settings(draft.settings, draft.settings_source, found)
     own = _own_columns(draft)
+    for sheet in sheets.values():
+        warn_of_rows_above_header(sheet, found)
     records = {
         name: read_records(name, schema, sheets.get(name), settings["currency"], found, own.get(name, ()))
         for name, schema in schemas().items()

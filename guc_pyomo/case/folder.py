@@ -16,7 +16,7 @@ from .schema import schemas, table_named
 from .settings import match_settings
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-_OTHER_SUFFIXES = (".xlsx", ".xls", ".ods", "")
+_NOT_DATA = (".py", ".ipynb", ".md", ".png", ".pdf", ".svg", ".html")
 
 
 def match_tables(labels: Iterable[tuple[str, str]], draft: Draft) -> tuple[dict[str, str], set[str]]:
@@ -82,7 +82,7 @@ def read_folder(folder: Path) -> Draft:
         suffix, stem = path.suffix.lower(), path.name.split(".")[0]
         if suffix == ".csv" or (suffix in _TEXT_SUFFIXES and names.nearest(stem, 0.8)):
             labels.append((path.name, path.stem.lower().removesuffix(".csv")))
-        elif suffix in _OTHER_SUFFIXES and names.find(stem):
+        elif suffix not in _NOT_DATA and names.find(stem):
             draft.found.warn(path.name, "was not read; in a folder, each table is a .csv file")
     matched, draft.unread = match_tables(labels, draft)
     if not matched and not draft.unread:

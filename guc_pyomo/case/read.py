@@ -14,7 +14,7 @@ from .folder import read_folder
 from .formats.json_source import read_json
 from .formats.matpower import draft_matpower
 from .formats.pglib import fill_from_pglib
-from .formats.pypsa import draft_pypsa, is_network, is_pypsa_folder, open_network
+from .formats.pypsa import draft_pypsa, draft_pypsa_files, is_network, is_pypsa_folder
 from .formats.rts_gmlc import draft_rts_gmlc, source_folder
 from .formats.ucjl import fill_from_ucjl, is_ucjl
 from .model import Case, from_draft
@@ -50,7 +50,7 @@ def _draft_path(path: Path) -> Draft:
     if suffix == ".m":
         return draft_matpower(path, None, 1.0)
     if suffix == ".nc":
-        return draft_pypsa(open_network(path), path.name)
+        return draft_pypsa_files(path)
     if path.name.lower() == "case.toml":
         return read_folder(path.parent)
     hints = {".csv": f"; give the folder that holds it, {path.parent}", ".zip": "; unpack it first"}
@@ -64,7 +64,7 @@ def _draft_folder(folder: Path) -> Draft:
         if source := source_folder(folder):
             return draft_rts_gmlc(source)
         if is_pypsa_folder(folder):
-            return draft_pypsa(open_network(folder), folder.resolve().name)
+            return draft_pypsa_files(folder)
     return read_folder(folder)
 
 

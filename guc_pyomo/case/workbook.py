@@ -11,8 +11,10 @@ from typing import Any
 
 import openpyxl
 from openpyxl.cell import WriteOnlyCell
+from openpyxl.cell.read_only import ReadOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
+from openpyxl.worksheet._reader import WorkSheetParser
 
 from ..tables import limits
 from ..tables.cells import as_text, is_blank
@@ -93,21 +95,35 @@ def _load(path: Path) -> dict[str, Rows]:
 
 def _rows(path: Path, sheet: Any, formulas: Any) -> Iterator[tuple[int, list[Any]]]:
     """The rows that hold anything. A formula never calculated stays as its text, to be refused."""
-    sheet.reset_dimensions()  # the size that a sheet declares is often wrong
-    if formulas is not None:
-        formulas.reset_dimensions()
-    written = formulas.iter_rows(values_only=True) if formulas is not None else None
+    written = _stored_cells(formulas) if formulas is not None else None
     where, cells = f"{path.name}, sheet {sheet.title}", 0
-    for number, row in enumerate(sheet.iter_rows(), start=1):
-        cells += len(row)
-        limits.hold(where, "cells", cells, limits.CELLS)
+    for number, row in _stored_cells(sheet):
         limits.hold(where, "rows", number, _MOST_ROWS)
-        values = [_shown(cell) for cell in row]
-        for j, formula in enumerate(next(written) if written else ()):
-            if values[j] is None and formula is not None and row[j].data_type == "n":
-                values[j] = formula if isinstance(formula, str) else "=..."
-        if not all(map(is_blank, values)):
-            yield number, values
+        values = {c["column"]: _shown(ReadOnlyCell(sheet, **c)) for c in row if not is_blank(c["value"])}
+        for cell, formula in zip(row, next(written)[1], strict=True) if written else ():
+            if cell["value"] is None and formula["value"] is not None and cell["data_type"] == "n":
+                values[cell["column"]] = formula["value"] if isinstance(formula["value"], str) else "=..."
+        if values:
+            cells += max(values)
+            limits.hold(where, "cells", cells, limits.CELLS)
+            yield number, [values.get(column) for column in range(1, max(values) + 1)]
+
+
+def _stored_cells(sheet: Any) -> Iterator[tuple[int, list[dict[str, Any]]]]:
+    """Each row's number, and only those cells that the file has.
+
+    openpyxl's own iterators fill in the cells between, which is 16,384 a row if column XFD is formatted.
+    """
+    book = sheet.parent
+    with sheet._get_source() as source:
+        yield from WorkSheetParser(
+            source,
+            sheet._shared_strings,
+            data_only=book.data_only,
+            epoch=book.epoch,
+            date_formats=book._date_formats,
+            timedelta_formats=book._timedelta_formats,
+        ).parse()
 
 
 def _shown(cell: Any) -> Any:

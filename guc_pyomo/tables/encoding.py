@@ -66,7 +66,9 @@ def decode(data: bytes, source: str, code_page: str = "cp1252") -> str:
     return text.lstrip("\ufeff").rstrip("\x1a")
 
 
-def choose_code_page(contents: Mapping[str, bytes], declared: object, found: Findings) -> str:
+def choose_code_page(
+    contents: Mapping[str, bytes], declared: object, found: Findings, can_declare: bool = True
+) -> str:
     """One code page for all the files that are not Unicode, so that their names agree with each other."""
     if declared is not None:
         return str(declared)
@@ -81,7 +83,7 @@ def choose_code_page(contents: Mapping[str, bytes], declared: object, found: Fin
             code_page = best.encoding
     if words:
         shown = quoted(words[0].decode(code_page, errors="replace"))
-        advice = "save as UTF-8, or set encoding in case.toml"
+        advice = "save as UTF-8" + ", or set encoding in case.toml" * can_declare
         cause = f"not Unicode, so read as {code_page}; if {shown} is wrong, {advice}"
         found.warn(", ".join(legacy), cause)
     return code_page

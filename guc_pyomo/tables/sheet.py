@@ -1,5 +1,6 @@
 """A table as the user gave it. Files, workbooks and DataFrames all become this, and are then read alike."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,11 +10,12 @@ import pandas as pd
 
 from . import limits
 from .cells import as_text, is_blank
-from .errors import CaseError
+from .errors import CaseError, Findings
 from .schema import Records, Schema
 from .spelling import Names, fold, looks_like_unit, split_unit
 
 _TITLE_ROWS = 30
+_NUMBER = re.compile(r"[-+]?[\d.,]*\d")
 _PERIOD_HEADERS = {"period", "time", "timestamp", "datetime", "date", "hour", "snapshot"}
 _PERIOD_HEADERS |= {"mtu", "interval", "timeinterval", "intervalstart", "hourbeginning", "deliverydate"}
 _END_HEADERS = {"hourending", "hourend", "intervalending", "intervalend", "periodending", "periodend"}
@@ -30,6 +32,7 @@ class Sheet:
     decimal: str = ""  # the decimal mark, where it was declared
     point_by_default: bool = True  # 1.234 is a fraction unless other cells show otherwise
     numbered: bool = False  # the first column was not given, and counts the rows
+    skipped: Sequence[int] = ()  # the rows above the header that look like data, and not like a title
 
     def drop_first_row(self) -> None:
         first = [self.columns[0][:-1]] if self.numbered else []
@@ -102,7 +105,9 @@ def _cells(values: pd.Series | pd.Index) -> np.ndarray:
     return values.to_numpy() if plain else values.to_numpy(dtype=object)
 
 
-def from_rows(schema: Schema, source: str, numbered_rows: Iterable[tuple[int, Sequence[Any]]]) -> Sheet:
+def from_rows(
+    schema: Schema | Names, source: str, numbered_rows: Iterable[tuple[int, Sequence[Any]]]
+) -> Sheet:
     """The rows of a file or worksheet, less its titles, empty rows and empty columns."""
     kept: list[tuple[int, Sequence[Any]]] = []
     width = 0
@@ -123,11 +128,31 @@ def from_rows(schema: Schema, source: str, numbered_rows: Iterable[tuple[int, Se
         grid[i, : len(row)] = row
     used = [j for j in range(width) if not all(map(is_blank, grid[:, j]))]
     header = [as_text(grid[0, j]) for j in used]
-    return Sheet(source, header, [grid[1:, j] for j in used], [number for number, _ in kept[start + 1 :]])
+    skipped = [number for number, row in kept[:start] if _looks_like_data(row, len(used))]
+    numbers = [number for number, _ in kept[start + 1 :]]
+    return Sheet(source, header, [grid[1:, j] for j in used], numbers, skipped=skipped)
 
 
-def header_position(schema: Schema, rows: Sequence[Sequence[Any]]) -> tuple[int, float]:
-    """Which of the first rows is the header, and how much it looks like one."""
+def _looks_like_data(row: Sequence[Any], width: int) -> bool:
+    cells = [as_text(cell) for cell in row if not is_blank(cell)]
+    return len(cells) >= max(2, width / 2) and any(map(_NUMBER.fullmatch, cells))
+
+
+def warn_of_rows_above_header(sheet: Sheet, found: Findings) -> None:
+    """Sorting a whole table in a spreadsheet moves its header down among the data."""
+    for number in sheet.skipped:
+        found.warn(f"{sheet.source}, row {number}", "is above the header, and was not read")
+
+
+def header_position(schema: Schema | Names, rows: Sequence[Sequence[Any]]) -> tuple[int, float]:
+    """Which of the first rows is the header, and how much it looks like one.
+
+    For another tool's table, `schema` is the columns that it may have. These can be named by numbers, which
+    rows of data hold too, so the first row that has any of them is the header.
+    """
+    if isinstance(schema, Names):
+        counts = (sum(schema.find(as_text(cell)) is not None for cell in row[:50]) for row in rows)
+        return next(((position, float(count)) for position, count in enumerate(counts) if count), (0, 0.0))
     known = Names(column.name for column in schema.columns) if isinstance(schema, Records) else None
     best, best_score = 0, 0.0
     for position, row in enumerate(rows):

@@ -10,13 +10,14 @@ from typing import Any
 from .errors import CaseError
 from .schema import Schema
 from .sheet import Sheet, from_rows, header_position
+from .spelling import Names
 
 _DELIMITERS = ",;\t|"
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _FORMULA = re.compile(r"'*[=+\-@]")
 
 
-def parse_csv(schema: Schema, source: str, text: str) -> Sheet:
+def parse_csv(schema: Schema | Names, source: str, text: str) -> Sheet:
     """The delimiter is the one under which some early row looks most like the table's header."""
     if declared := _DECLARED_DELIMITER.match(text):
         delimiter, text = declared[1], text[declared.end() :]
@@ -29,7 +30,7 @@ def parse_csv(schema: Schema, source: str, text: str) -> Sheet:
     return sheet
 
 
-def _fit(schema: Schema, text: str, delimiter: str) -> tuple[float, int]:
+def _fit(schema: Schema | Names, text: str, delimiter: str) -> tuple[float, int]:
     reader = csv.reader(io.StringIO(text[:1_000_000], newline=""), delimiter=delimiter, skipinitialspace=True)
     try:
         rows = list(islice((row for row in reader if any(row)), 30))

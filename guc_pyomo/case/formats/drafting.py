@@ -71,12 +71,20 @@ class Tables:
             self.draft.sheets[table] = Sheet(source, ["period", *names], cells, numbers.tolist())
 
     def devices(
-        self, table: str, devices: Devices, columns: Mapping[str, Any], keep: np.ndarray | None = None
+        self,
+        table: str,
+        devices: Devices,
+        columns: Mapping[str, Any],
+        keep: np.ndarray | None = None,
+        takes_in: Mapping[str, np.ndarray] | None = None,
     ) -> None:
         """Each column is [device] or [device, period]. Those that change go into TABLE.COLUMN as well.
 
-        The table itself then has the widest limits, which take in a store's initial energy too.
+        The table itself then has the widest limits. They also take in a store's initial energy, and the
+        values [device] that `takes_in` has for a column.
         """
+        widened = {"energy_min": columns.get("energy_initial"), "energy_max": columns.get("energy_initial")}
+        widened.update(takes_in or {})
         keep = np.ones(len(devices.names), dtype=bool) if keep is None else keep
         names = _cells(devices.names)[keep]
         if not len(names) and table not in ("thermal", "lines"):
@@ -86,11 +94,11 @@ class Tables:
             values = stated[column] = _cells(given)[keep]
             if values.ndim == 1:
                 continue
-            span = values
-            if column in ("energy_min", "energy_max"):
-                span = np.column_stack([values, columns["energy_initial"][keep]])
             if column.endswith(("_min", "_max", "capacity")):
-                stated[column] = span.min(axis=1) if column.endswith("_min") else span.max(axis=1)
+                widest = np.fmin if column.endswith("_min") else np.fmax
+                stated[column] = values.min(axis=1) if column.endswith("_min") else values.max(axis=1)
+                if (more := widened.get(column)) is not None:
+                    stated[column] = widest(stated[column], more[keep])
             else:
                 stated[column] = values[:, 0]
             changing = varies(np.column_stack([stated[column], values]))

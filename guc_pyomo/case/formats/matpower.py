@@ -1,6 +1,5 @@
 """A day's case from a MATPOWER file, which holds a network at one moment."""
 
-import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ...tables import limits
-from ...tables.encoding import decode, read_bytes
-from ...tables.errors import CaseError, quoted
+from ...tables.errors import CaseError
 from ...tables.sheet import from_frame
 from ..assemble import Draft
 from ..schema import schemas
+from .matpower_file import parse_matpower
 
 # An invented working day, hour by hour, as a share of its peak.
 _MORNING = (0.68, 0.64, 0.62, 0.61, 0.62, 0.66, 0.75, 0.85, 0.91, 0.93, 0.94, 0.94)
@@ -25,14 +24,6 @@ _GEN = {"bus": 0, "status": 7, "p_max": 8, "p_min": 9}
 _BRANCH = {"from": 0, "to": 1, "r": 2, "x": 3, "rating": 5, "tap": 8, "shift": 9, "status": 10}
 _DC_LINE = {"from": 0, "to": 1, "status": 2, "p_min": 9, "p_max": 10, "loss0": 15, "loss1": 16}
 _RAMP_30, _ANGLES = 18, slice(11, 13)
-_LEFT_OUT = {
-    "dclinecost": "the costs of DC lines (dclinecost)",
-    "reserves": "zonal reserves (reserves)",
-    "if": "interface limits (if)",
-    "softlims": "soft limits (softlims)",
-    "A": "the user's own constraints (A)",
-    "N": "the user's own costs (N)",
-}
 _ISOLATED, _PIECEWISE, _POLYNOMIAL = 4, 1, 2
 _TINY_REACTANCE = 1e-6
 _UNLIMITED = 1e6  # MW, for a DC line whose limit is Inf
@@ -43,9 +34,9 @@ Note = Callable[[Any, str], None]
 def draft_matpower(
     path: Path, load_shape: Sequence[float] | np.ndarray | pd.Series | None, period_hours: float
 ) -> Draft:
-    matrices, base_mva, fields = _parse(path)
-    settings = {"name": path.stem, "base_mva": base_mva, "period_hours": period_hours}
-    draft = Draft(settings=settings, settings_source=path.name)
+    draft = Draft(settings_source=path.name)
+    matrices, base_mva = parse_matpower(path, draft.found)
+    draft.settings = {"name": path.stem, "base_mva": base_mva, "period_hours": period_hours}
 
     def note(count: Any, what: str) -> None:
         if count := int(np.sum(count)):
@@ -53,8 +44,6 @@ def draft_matpower(
 
     shape = _shape(load_shape, period_hours)
     note(load_shape is None, "has the load of one moment, which is taken as the peak of an invented day")
-    for field, what in _LEFT_OUT.items():
-        note(field in fields, f"{what} are left out")
     bus = _columns(path, matrices, "bus", _BUS)
     isolated = bus.loc[bus["type"] == _ISOLATED, "id"]
     bus = bus[bus["type"] != _ISOLATED]
@@ -95,40 +84,6 @@ def _shape(load_shape: Any, period_hours: float) -> np.ndarray:
     if shape.ndim != 1 or not len(shape) or not np.isfinite(shape).all():
         raise CaseError("load_shape: must be a list of finite numbers, one for each period")
     return shape
-
-
-def _parse(path: Path) -> tuple[dict[str, list[list[float]]], float, set[str]]:
-    """The numeric matrices, baseMVA and all field names. The file is a MATLAB program, but is never run."""
-    text = decode(read_bytes(path), path.name, "latin-1")
-    text = re.sub(r"(?ms)^[ \t]*%\{\s*?$.*?(?:^[ \t]*%\}\s*?$|\Z)", "", text)
-    text = re.sub(r"'[^'\r\n]*'|%[^\r\n]*|\.\.\.[^\r\n]*\r?\n?", " ", text)
-    if code := re.search(r"\w\.(?:bus|gen|branch|gencost|dcline)\s*\([^=\r\n]{0,200}=", text):
-        raise CaseError(
-            f"{path.name}: changes its data with MATLAB code ({quoted(code[0][1:])}); "
-            "load it in MATPOWER and write it out again with savecase"
-        )
-    matrices = {}
-    assignment = r"\w\.(bus|gen|branch|gencost|dcline)\s*=\s*\[([^\]]*)(\]?)"
-    for name, body, closed in re.findall(assignment, text):
-        if not closed:
-            raise CaseError(f"{path.name}, {name}: the file ends inside this matrix")
-        rows = [row for line in re.split(r"[;\r\n]", body) if (row := line.replace(",", " ").split())]
-        limits.hold(f"{path.name}, {name}", "rows", len(rows), 2 * limits.NAMES)
-        matrices[name] = [_numbers(row, f"{path.name}, {name}, row {i}") for i, row in enumerate(rows, 1)]
-    if missing := [name for name in ("bus", "gen", "branch", "gencost") if name not in matrices]:
-        raise CaseError(
-            f"{path.name}: is not a MATPOWER case (version 2) with costs: it has no mpc.{missing[0]}"
-        )
-    base = re.search(r"\w\.baseMVA\s*=\s*([^;\s]+)", text)
-    base_mva = _numbers([base[1]], f"{path.name}, baseMVA")[0] if base else 100.0
-    return matrices, base_mva, set(re.findall(r"\bmpc\.(\w+)", text))
-
-
-def _numbers(cells: list[str], where: str) -> list[float]:
-    try:
-        return [float(cell) for cell in cells]
-    except ValueError as error:
-        raise CaseError(f"{where}: {str(error).partition(': ')[2][:80]} is not a number") from None
 
 
 def _columns(
@@ -192,6 +147,8 @@ def _units(
     gen, costs = _columns(path, matrices, "gen", _GEN), matrices["gencost"]
     if len(costs) < len(gen):
         raise CaseError(f"{path.name}, gencost: has {len(costs)} rows, but gen has {len(gen)}")
+    # A second set of rows holds the costs of reactive power.
+    note(len(costs) not in (len(gen), 2 * len(gen)), "the rows of gencost past those of gen were not read")
     gen["ramp"] = [2 * row[_RAMP_30] if len(row) > _RAMP_30 else 0.0 for row in matrices["gen"]]
     gen = gen[(gen["status"] > 0) & ~gen["bus"].isin(isolated) & ((gen["p_max"] != 0) | (gen["p_min"] != 0))]
     gen = gen.assign(drawn=(-gen["p_min"]).clip(lower=0))

@@ -10,6 +10,7 @@ from ...tables.errors import CaseError, Findings, quoted
 from ...tables.schema import SYSTEM_BUS
 from ...tables.sheet import Sheet
 from ...tables.spelling import Names
+from ...tables.wording import some
 from ..assemble import Draft
 
 _AS_IS = {
@@ -138,6 +139,9 @@ def _thermal(units: dict[str, Any], source: str, found: Findings) -> Sheet:
     columns = {"name": _cells(list(units))} | {ours: given[theirs] for ours, theirs in _AS_IS.items()}
     on = given["unit_on_t0"] != 0
     hours = np.maximum(np.where(on, given["time_up_t0"], given["time_down_t0"]), _JUST_NOW)
+    is_unused = ~on & (given["power_output_t0"] > 0)
+    if names := [name for name, unused in zip(units, is_unused, strict=True) if unused]:
+        found.warn(source, f"power_output_t0 has no effect on a unit that is off ({some(names, 3)})")
     columns["initial_hours"] = np.where(on, hours, -hours)
     columns["initial_power"] = np.where(on, given["power_output_t0"], 0.0)
     columns["startup_limit"] = np.minimum(given["ramp_startup_limit"], columns["p_min"] + columns["ramp_up"])
@@ -164,6 +168,8 @@ def _points(units: dict[str, Any], key: str, along: tuple[str, str], source: str
             cause = f"must be a list of objects with {theirs} and cost"
             found.refuse(f"{source}, thermal_generators, {name}, {key}", cause)
             continue
+        for point in (point for point in unit[key] if len(point) > 2):
+            _has_keys(point, (theirs, "cost"), (), f"{source}, thermal_generators, {name}, {key}", found)
         for position, cost in points:
             names.append(name)
             positions.append(position)

@@ -1,5 +1,7 @@
-"""PyPSA networks. pypsa itself opens the files, and is imported only then."""
+"""PyPSA networks. pypsa is imported only when a file is opened."""
 
-from .network import draft_pypsa, is_network, is_pypsa_folder, open_network
+from .files import draft_pypsa_files
+from .folder import is_pypsa_folder
+from .network import draft_pypsa, is_network
 
-__all__ = ["draft_pypsa", "is_network", "is_pypsa_folder", "open_network"]
+__all__ = ["draft_pypsa", "draft_pypsa_files", "is_network", "is_pypsa_folder"]

@@ -1,23 +1,19 @@
 """A network's snapshots, buses and loads; and all of its components together."""
 
-import logging
-import warnings
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ....tables import limits
-from ....tables.errors import CaseError
+from ....tables.errors import CaseError, Findings
 from ...assemble import Draft
-from ..drafting import Tables
-from .assets import Assets
+from ..drafting import Devices, Tables
+from .assets import Assets, Unlimited
 from .branches import BASE_MVA, add_lines, add_links
 from .generators import add_generators
 from .storage import add_storage
 
-_FILES = ("network.csv", "snapshots.csv", "generators.csv")
+_LEAST_UNLIMITED = 1e7
 _REFUSED = {
     "global_constraints": "global constraints are not read; remove them, and add them to the built model",
     "processes": "processes cannot be modelled",
@@ -29,60 +25,66 @@ def is_network(thing: Any) -> bool:
     return any(k.__name__ == "Network" and k.__module__.startswith("pypsa") for k in type(thing).__mro__)
 
 
-def is_pypsa_folder(folder: Path) -> bool:
-    return any((folder / name).is_file() for name in _FILES)
-
-
-def open_network(path: Path) -> Any:
-    try:
-        import pypsa
-    except ImportError:
-        raise CaseError(f'{path}: a PyPSA network needs pypsa: pip install "guc-pyomo[pypsa]"') from None
-    for file in path.glob("*.csv") if path.is_dir() else [path]:
-        limits.hold(file.name, "bytes", file.stat().st_size, limits.FILE_BYTES)
-    # A Network sets up logging for the whole process, unless there is a handler already.
-    root, handler = logging.getLogger(), logging.NullHandler()
-    root.addHandler(handler)
-    try:
-        with warnings.catch_warnings(action="ignore", category=FutureWarning):
-            network = pypsa.Network()
-            (network.import_from_csv_folder if path.is_dir() else network.import_from_netcdf)(path.resolve())
-    except Exception as error:  # pypsa passes on whatever its own readers raise
-        cause = str(error).strip().partition("\n")[0][:200]
-        raise CaseError(f"{path}: pypsa cannot read it: {type(error).__name__}: {cause}") from None
-    finally:
-        root.removeHandler(handler)
-    return network
-
-
-def draft_pypsa(network: Any, source: str) -> Draft:
+def draft_pypsa(
+    network: Any, source: str, found: Findings | None = None, snapshots: pd.Index | None = None
+) -> Draft:
+    """`found` and `snapshots` are those of the network's files, if it was read from any."""
     if network.has_scenarios:
         raise CaseError(f"{source}: several scenarios cannot be modelled; give one, from get_scenario")
     if network.has_investment_periods:
         raise CaseError(f"{source}: investment periods (capacity expansion) cannot be modelled")
     if network.components["buses"].static.empty:
         raise CaseError(f"{source}: the PyPSA network has no buses")
-    draft = Draft(settings_source=source)
+    draft = Draft(settings_source=source, found=found or Findings())
     dt = _period_hours(network, draft, source)
     draft.settings = {"name": network.name, "period_hours": dt, "base_mva": BASE_MVA}
-    tables = Tables(draft, _periods(network.snapshots, dt, draft, source))
-    network.calculate_dependent_values()
+    tables = Tables(draft, _periods(network.snapshots if snapshots is None else snapshots, dt, draft, source))
+    try:
+        network.calculate_dependent_values()
+    except (ValueError, KeyError) as error:  # such as a line type that it does not know
+        raise CaseError(f"{source}: pypsa cannot work out its impedances: {error}") from None
+    unlimited = _unlimited(network, dt)
 
     def assets(kind: str) -> Assets:
-        return Assets(draft, source, network, kind, dt)
+        return Assets(draft, source, network, kind, dt, unlimited)
 
     for kind, cause in _REFUSED.items():
         refused = assets(kind)
         refused.refuse(np.ones(len(refused.names), dtype=bool), cause)
+    shunts = assets("shunt_impedances")
+    shunts.warn(shunts.numbers("g") != 0, "a shunt draws no power here, as in PyPSA's optimisation")
     buses = assets("buses")
     _load(tables, buses, assets("loads"))
-    add_generators(tables, assets("generators"))
-    add_storage(tables, assets("storage_units"), assets("stores"))
+    from_generators = add_generators(tables, assets("generators"))
+    from_storage = add_storage(tables, assets("storage_units"), assets("stores"))
+    demands = {key: np.concatenate([from_generators[key], from_storage[key]]) for key in from_generators}
+    tables.devices("demands", Devices(draft, f"{source}, demands", [*demands.pop("name")]), demands)
     add_links(tables, assets("links"))
-    if len(buses.names) > 1:
-        add_lines(tables, buses, assets("lines"), assets("transformers"))
+    lines, transformers = assets("lines"), assets("transformers")
+    draft.found.raise_problems()
+    if len(buses.names) > 1 or lines.names or transformers.names:
+        add_lines(tables, buses, lines, transformers)
+    # The costs above include each snapshot's objective weighting. PyPSA's prices do not.
+    if not np.allclose(buses.weights, dt, rtol=1e-12):
+        tables.series(
+            "price_divisors", f"{source}, objective weightings", ["divisor"], buses.weights[None] / dt
+        )
     draft.found.raise_problems()
     return draft
+
+
+def _unlimited(network: Any, dt: float) -> Unlimited:
+    """Powers of ten that stand for an infinite size: over twice what the rest of the network could use."""
+
+    def total(kind: str, attribute: str) -> float:
+        component = network.components[kind]
+        frames = [component.static[attribute].to_frame().T, component.dynamic.get(attribute, pd.DataFrame())]
+        return sum(float(f.astype(float).abs().replace(np.inf, 0).max().sum()) for f in frames if not f.empty)
+
+    power = total("loads", "p_set") + total("generators", "p_nom") + total("storage_units", "inflow")
+    energy = total("stores", "e_initial") + total("storage_units", "state_of_charge_initial")
+    energy += total("stores", "e_set") + power * dt * len(network.snapshots)
+    return Unlimited(*(10 ** np.ceil(np.log10(max(2 * size, _LEAST_UNLIMITED))) for size in (power, energy)))
 
 
 def _period_hours(network: Any, draft: Draft, source: str) -> float:
@@ -109,7 +111,6 @@ def _periods(snapshots: pd.Index, dt: float, draft: Draft, source: str) -> np.nd
 
 def _load(tables: Tables, buses: Assets, loads: Assets) -> None:
     rows = pd.Index(buses.names).get_indexer(pd.Index(loads.texts("bus")))
-    loads.refuse(rows < 0, "its bus is not in the network")
     load = np.zeros((len(buses.names), len(tables.periods)))
     np.add.at(load, rows, -loads.numbers("sign")[:, None] * loads.series("p_set"))
     tables.series("load", loads.source, buses.names, load)

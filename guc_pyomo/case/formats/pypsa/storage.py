@@ -8,7 +8,8 @@ from .assets import Assets
 Columns = dict[str, np.ndarray]
 
 
-def add_storage(tables: Tables, units: Assets, stores: Assets) -> None:
+def add_storage(tables: Tables, units: Assets, stores: Assets) -> Columns:
+    """Returns the columns of the demands that stand for charging with an efficiency of 0."""
     of_units, of_stores = _storage_units(units), _stores(stores)
     taken = set(units.names)
     names = [*units.names, *(f"{name} store" if name in taken else name for name in stores.names)]
@@ -17,6 +18,17 @@ def add_storage(tables: Tables, units: Assets, stores: Assets) -> None:
     inflow = units.series("inflow")
     rows = np.flatnonzero(inflow.any(axis=1)).tolist()
     tables.series("storage.inflow", f"{units.source}, inflow", [units.names[i] for i in rows], inflow[rows])
+    drawn = (0.0 - units.nominal("p_nom") * units.series("p_min_pu")) * (
+        units.fixed("efficiency_store") == 0
+    )[:, None]
+    demands = {
+        "name": np.array([f"{name} charging" for name in units.names], dtype=object),
+        "bus": units.texts("bus"),
+        "category": units.texts("carrier"),
+        "power_max": drawn,
+        "value": np.zeros_like(drawn),
+    }
+    return {column: values[drawn.any(axis=1)] for column, values in demands.items()}
 
 
 def _storage_units(units: Assets) -> Columns:
@@ -24,12 +36,15 @@ def _storage_units(units: Assets) -> Columns:
     for attribute in ("p_dispatch_set", "p_store_set"):
         units.only_default(attribute, np.nan, "a set point of power")
     size = units.nominal("p_nom")
-    most = np.repeat(size * units.nominal("max_hours"), len(units.snapshots), axis=1)
+    hours = units.nominal("max_hours")
+    is_unlimited = (np.isinf(units.numbers("p_nom")) | np.isinf(units.numbers("max_hours")))[:, None]
+    most = np.where(is_unlimited & (size * hours > 0), units.unlimited.energy, size * hours)
+    most = np.repeat(most, len(units.snapshots), axis=1)
     levels = units.limits(np.zeros_like(most), most, "state_of_charge_set")
     efficiency = units.fixed("efficiency_store")
     return _common(units, levels, "state_of_charge_initial", "cyclic_state_of_charge") | {
         "discharge_max": size * units.series("p_max_pu"),
-        # A reservoir that cannot pump is often given an efficiency of 0.
+        # With an efficiency of 0 it stores nothing of what it draws, which a demand stands for.
         "charge_max": (efficiency != 0)[:, None] * (0.0 - size * units.series("p_min_pu")),
         "charge_efficiency": np.where(efficiency == 0, 1, efficiency),
         "discharge_efficiency": units.fixed("efficiency_dispatch"),

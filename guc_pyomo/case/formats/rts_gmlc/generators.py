@@ -1,44 +1,60 @@
 """The rows of gen.csv, as thermal units, renewables and stores."""
 
 from itertools import count, takewhile
-from pathlib import Path
 
 import numpy as np
 
+from ....tables.spelling import Names
+from ..csv_table import CsvTable
 from ..drafting import Devices, Tables
-from .source import File, TimeSeries
+from .series import TimeSeries
+from .source import Source, choices
 
 _RENEWABLE = ("WIND", "PV", "RTPV", "HYDRO", "ROR")
 _STORES = ("STORAGE", "CSP")
+_THERMAL = ("CT", "CC", "STEAM", "NUCLEAR")
+_CONDENSER = "SYNC_COND"
 _ROUNDING = 0.1  # MW: a curve's ends are given as rounded shares of PMax
 
 
-def add_generators(tables: Tables, generators: File, folder: Path, series: TimeSeries) -> dict[str, str]:
+def add_generators(
+    tables: Tables, generators: CsvTable, source: Source, series: TimeSeries
+) -> dict[str, str]:
     """Returns the table of each. Synchronous condensers give no power, and are in none."""
-    kinds = generators.texts("Unit Type")
+    known = Names((*_RENEWABLE, *_STORES, *_THERMAL, _CONDENSER))
+    kinds = np.array([known.find(typed) or "" for typed in generators.texts("Unit Type")], dtype=str)
     is_renewable, is_store = np.isin(kinds, _RENEWABLE), np.isin(kinds, _STORES)
     is_thermal = ~is_renewable & ~is_store & (generators.numbers("PMax MW") != 0)
+    everyone = _devices(tables, generators)[0]
+    everyone.warn(is_thermal & (kinds == ""), "a Unit Type that RTS-GMLC does not have is taken as thermal")
+    is_left_out = ~(is_thermal | is_renewable | is_store) & (kinds != _CONDENSER)
+    everyone.warn(is_left_out, "a unit whose PMax MW is 0 is left out")
     _thermal(tables, generators.only(is_thermal), series)
     _renewables(tables, generators.only(is_renewable), series)
-    if is_store.any():
-        _stores(tables, generators.only(is_store), File(folder / "storage.csv"), series)
+    if is_store.any() or source.has("storage.csv"):
+        volumes = source.read("storage.csv")
+        owners = Devices(tables.draft, volumes.name, [*volumes.texts("GEN UID")])
+        is_known = np.isin(volumes.texts("GEN UID"), generators.texts("GEN UID"))
+        owners.warn(~is_known, f"a row whose GEN UID is not in {generators.name} is not used")
+        if is_store.any():
+            _stores(tables, generators.only(is_store), volumes, series)
     kept = {"thermal": is_thermal, "renewables": is_renewable, "storage": is_store}
     return {name: table for table, rows in kept.items() for name in generators.texts("GEN UID")[rows]}
 
 
-def _devices(tables: Tables, file: File) -> tuple[Devices, dict[str, np.ndarray]]:
+def _devices(tables: Tables, file: CsvTable) -> tuple[Devices, dict[str, np.ndarray]]:
     devices = Devices(tables.draft, file.name, [*file.texts("GEN UID")])
     return devices, {"bus": file.texts("Bus ID"), "category": file.texts("Fuel")}
 
 
-def _limit(file: File, column: str, series: TimeSeries) -> np.ndarray:
+def _limit(file: CsvTable, column: str, series: TimeSeries) -> np.ndarray:
     """[device, period]."""
     stated = zip(file.texts("GEN UID"), file.numbers(column), strict=True)
     values = [series.get(("Generator", name, column), default) for name, default in stated]
     return np.reshape(values, (len(values), len(series.stamps)))
 
 
-def _thermal(tables: Tables, file: File, series: TimeSeries) -> None:
+def _thermal(tables: Tables, file: CsvTable, series: TimeSeries) -> None:
     """The files have no initial state. Nor have they limits for a start or stop: PMin is Egret's choice."""
     units, columns = _devices(tables, file)
     p_min, ramp = _limit(file, "PMin MW", series), 60 * file.numbers("Ramp Rate MW/Min")
@@ -62,9 +78,9 @@ def _thermal(tables: Tables, file: File, series: TimeSeries) -> None:
     _startup_tiers(tables, file, min_down, columns["curve_factor"])
 
 
-def _fuel_curves(tables: Tables, file: File) -> None:
+def _fuel_curves(tables: Tables, file: CsvTable) -> None:
     """In MMBTU per hour, from an average heat rate at the first point and incremental ones, in BTU/kWh."""
-    later = list(takewhile(lambda k: f"Output_pct_{k}" in file.frame, count(1)))
+    later = list(takewhile(lambda k: f"Output_pct_{k}" in file, count(1)))
     shares = [file.numbers("Output_pct_0"), *(file.numbers(f"Output_pct_{k}", blanks=True) for k in later)]
     rates = [file.numbers("HR_avg_0"), *(file.numbers(f"HR_incr_{k}", blanks=True) for k in later)]
     p_min, p_max = file.numbers("PMin MW")[:, None], file.numbers("PMax MW")[:, None]
@@ -81,13 +97,15 @@ def _fuel_curves(tables: Tables, file: File) -> None:
     tables.records("cost_curves", f"{file.name}, heat rates", ("unit", "power", "cost"), points)
 
 
-def _startup_tiers(tables: Tables, file: File, min_down: np.ndarray, price: np.ndarray) -> None:
+def _startup_tiers(tables: Tables, file: CsvTable, min_down: np.ndarray, price: np.ndarray) -> None:
     """Of tiers that begin together, or within the minimum down time, the coldest holds."""
     tiers: list[dict[float, float]] = [{} for _ in min_down]
     for state in ("Hot", "Warm", "Cold"):
         hours = np.maximum(file.numbers(f"Start Time {state} Hr", blanks=True), min_down)
         heat = file.numbers(f"Start Heat {state} MBTU", blanks=True)
         costs = price * heat + file.numbers("Non Fuel Start Cost $")
+        cause = f"a {state.lower()} start that has only one of its time and its heat is left out"
+        _devices(tables, file)[0].warn(np.isnan(hours) != np.isnan(heat), cause)
         for i in np.flatnonzero(~np.isnan(hours + costs)):
             tiers[i][hours[i]] = costs[i]
     rows = [
@@ -96,17 +114,20 @@ def _startup_tiers(tables: Tables, file: File, min_down: np.ndarray, price: np.n
     tables.records("startup_costs", f"{file.name}, start-up heat", ("unit", "hours_off", "cost"), rows)
 
 
-def _renewables(tables: Tables, file: File, series: TimeSeries) -> None:
+def _renewables(tables: Tables, file: CsvTable, series: TimeSeries) -> None:
     plants, columns = _devices(tables, file)
     least, most = (_limit(file, column, series) for column in ("PMin MW", "PMax MW"))
     tables.renewables(plants, least, most, columns | {"cost": file.numbers("VOM")})
 
 
-def _stores(tables: Tables, file: File, volumes: File, series: TimeSeries) -> None:
+def _stores(tables: Tables, file: CsvTable, volumes: CsvTable, series: TimeSeries) -> None:
     """The battery; and CSP, as a store of heat that the sun alone fills."""
     stores, columns = _devices(tables, file)
-    volumes = volumes.only(volumes.texts("position") == "head")
-    row_of = {name: row for row, name in enumerate(volumes.texts("GEN UID"))}
+    volumes = volumes.only(choices(volumes, "position", Names(("head", "tail")), "head or tail") == "head")
+    row_of: dict[str, int] = {}
+    for row, name in enumerate(volumes.texts("GEN UID")):
+        if row_of.setdefault(name, row) != row:
+            raise volumes.fault(row, "GEN UID", f"{name} has a head row already")
     stores.refuse(
         np.array([name not in row_of for name in stores.names]), f"has no head row in {volumes.name}"
     )

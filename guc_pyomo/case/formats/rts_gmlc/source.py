@@ -1,129 +1,132 @@
-"""The files of SourceData, and the time series that they point to."""
+"""The files of SourceData. Columns and files that the published data does not have are warned of."""
 
-import io
+import os
+import re
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from ....tables import limits
-from ....tables.encoding import decode, read_bytes
-from ....tables.errors import CaseError, quoted
+from ....tables.errors import Findings, quoted
+from ....tables.spelling import Names
+from ...folder import case_files
+from ..csv_table import CsvTable
 
 DAY_AHEAD = "DAY_AHEAD"
-_POINTERS = "timeseries_pointers.csv"
-_DATE = ("Year", "Month", "Day")
+POINTERS = "timeseries_pointers.csv"
+
+_MOST_POINTS = 50
+_OF_GENERATORS = [
+    *(
+        f"Start {what} {state} {unit}"
+        for what, unit in (("Time", "Hr"), ("Heat", "MBTU"))
+        for state in ("Hot", "Warm", "Cold")
+    ),
+    *(f"{column}_{k}" for column in ("Output_pct", "HR_incr") for k in range(_MOST_POINTS)),
+]
+# By file: the columns that we read, and a pattern for the other published ones, which play no part here.
+_COLUMNS = {
+    "gen.csv": (
+        "GEN UID,Bus ID,Unit Type,Category,Fuel,PMax MW,PMin MW,Min Down Time Hr,Min Up Time Hr,"
+        "Ramp Rate MW/Min,Non Fuel Start Cost $,Non Fuel Shutdown Cost $,Fuel Price $/MMBTU,HR_avg_0,VOM,"
+        f"Pump Load MW,Storage Roundtrip Efficiency,{','.join(_OF_GENERATORS)}",
+        "Gen ID|Unit Group|(MW|MVAR) Inj|V Setpoint.*|QM(ax|in) MVAR|FOR|MTT[FR] Hr|Scheduled Maint Weeks|"
+        "Fuel Sulfur.*|Emissions .*|Damping Ratio|Inertia.*|Base MVA|(Transformer|Unit) X.*",
+    ),
+    "bus.csv": (
+        "Bus ID,MW Load,MW Shunt G,Area",
+        "Bus (Name|Type)|BaseKV|MVAR (Load|Shunt B)|V (Mag|Angle)|Sub Area|Zone|lat|lng",
+    ),
+    "branch.csv": (
+        "UID,From Bus,To Bus,R,X,Cont Rating,STE Rating,Tr Ratio",
+        "B|LTE Rating|(Perm|Tran) OutRate|Duration|Length",
+    ),
+    "dc_branch.csv": (
+        "UID,From Bus,To Bus,MW Load",
+        "Control Mode|R (Line|Compound)|V Mag kV|Margin|Metered end|MTTR Line Hours|(Line|From|To) .*",
+    ),
+    "storage.csv": (
+        "GEN UID,Storage,Max Volume GWh,Initial Volume GWh,position",
+        "Start Energy|Inflow Limit GWh|Rating MVA",
+    ),
+    "reserves.csv": (
+        "Reserve Product,Timeframe (sec),Requirement (MW),Eligible Regions,Eligible Device Categories,"
+        "Eligible Device SubCategories,Direction",
+        "",
+    ),
+    "simulation_objects.csv": (f"Simulation_Parameters,{DAY_AHEAD}", "Description|REAL_TIME"),
+    POINTERS: ("Simulation,Category,Object,Parameter,Scaling Factor,Data File", ""),
+}
 
 
 def source_folder(folder: Path) -> Path | None:
     """SourceData, if `folder` is that or one of the two above it."""
-    for place in (folder, folder / "SourceData", folder / "RTS_Data" / "SourceData"):
-        if any((place / n).is_file() for n in ("gen.csv", _POINTERS)):
-            return place
+    for relative in (".", "SourceData", "RTS_Data/SourceData"):
+        if any(in_any_case(folder, f"{relative}/{name}").is_file() for name in ("gen.csv", POINTERS)):
+            return in_any_case(folder, relative)
     return None
 
 
-class File:
-    """A CSV file, whose faults are told by row and column."""
+class Source:
+    """The folder SourceData."""
 
-    def __init__(self, path: Path, as_text: bool = True) -> None:
-        self.name = path.name
-        text = io.StringIO(decode(read_bytes(path), path.name, "latin-1"))
-        try:
-            self.frame = pd.read_csv(text, dtype=str if as_text else None, low_memory=False)
-        except ValueError as error:
-            raise CaseError(f"{path.name}: is not a CSV table: {str(error).strip()}") from None
-        if not isinstance(self.frame.index, pd.RangeIndex):
-            raise CaseError(f"{path.name}: its rows have more cells than its header")
-        limits.hold(path.name, "cells", self.frame.size, limits.CELLS)
+    def __init__(self, folder: Path, found: Findings) -> None:
+        self.folder, self.found = folder, found
+        self._paths: dict[str, Path] = {}
+        known = Names(_COLUMNS)
+        for path in case_files(folder):
+            name = known.find(path.name)
+            if name and self._paths.setdefault(name, path) != path:
+                found.refuse(path.name, f"{self._paths[name].name} holds the same table; keep one of them")
 
-    def only(self, rows: np.ndarray) -> "File":
-        part = object.__new__(File)
-        part.name, part.frame = self.name, self.frame[rows]
-        return part
+    def has(self, name: str) -> bool:
+        return name in self._paths
 
-    def texts(self, column: str) -> np.ndarray:
-        return self._column(column).fillna("").astype(str).str.strip().to_numpy(dtype=object)
+    def read(self, name: str) -> CsvTable:
+        used, unused = _COLUMNS[name][0].split(","), _COLUMNS[name][1]
+        table = CsvTable.read(self._paths.get(name, self.folder / name), used, self.found)
+        table.refuse_values_with_no_header()
+        for column in table.header:
+            if column and column not in used and not re.fullmatch(unused, column, re.IGNORECASE):
+                near = Names(set(used) - set(table.header)).nearest(column, 0.8)
+                hint = f"; did you mean {quoted(near)}?" if near else ""
+                self.found.warn(
+                    table.sheet.where(column=column), f"is not part of RTS-GMLC, and was not read{hint}"
+                )
+        return table
 
-    def sets(self, column: str) -> list[set[str]]:
-        """Cells such as "(1,2,3)"."""
-        return [{item.strip() for item in cell.strip("()").split(",")} for cell in self.texts(column)]
-
-    def numbers(self, column: str, blanks: bool = False) -> np.ndarray:
-        cells = self._column(column)
-        values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, copy=True)
-        wrong = ~np.isfinite(values) & ~(blanks & cells.isna().to_numpy())
-        for row in np.flatnonzero(wrong)[:1]:
-            cause = "is blank" if pd.isna(cells.iloc[row]) else f"{quoted(cells.iloc[row])} is not a number"
-            raise CaseError(f"{self.name}, row {cells.index[row] + 2}, column {column}: {cause}")
-        return values
-
-    def _column(self, column: str) -> pd.Series:
-        if column not in self.frame:
-            raise CaseError(f"{self.name}: the column {quoted(column)} is missing")
-        return self.frame[column]
+    def warn_of_other_files(self, series: set[Path]) -> None:
+        """`series` are the files that the pointers name, which may be kept here too."""
+        for path in case_files(self.folder):
+            is_table = path.suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
+            if is_table and path not in self._paths.values() and path.resolve() not in series:
+                hint = Names(_COLUMNS.keys() - self._paths.keys()).hint(path.name)
+                self.found.warn(path.name, f"is not part of RTS-GMLC, and was not read{hint}")
 
 
-class TimeSeries:
-    """The day-ahead series. They are in MW as published, so the pointers' scaling factors are not applied."""
-
-    def __init__(self, folder: Path, seconds: float) -> None:
-        pointers = File(folder / _POINTERS)
-        pointers = pointers.only(pointers.texts("Simulation") == DAY_AHEAD)
-        keys = zip(*(pointers.texts(column) for column in ("Category", "Object", "Parameter")), strict=True)
-        self.paths = dict(zip(keys, pointers.texts("Data File"), strict=True))
-        self.unread = set(self.paths)
-        self.folder, self.step = folder, pd.Timedelta(seconds=seconds)
-        self.files: dict[str, tuple[File, pd.DatetimeIndex]] = {}
-        loads = [path for (kind, _, what), path in self.paths.items() if (kind, what) == ("Area", "MW Load")]
-        if not loads:
-            raise CaseError(f"{_POINTERS}: has no {DAY_AHEAD} row for the MW Load of an Area")
-        self.load_file, self.stamps = self._read(loads[0])
-
-    def get(self, key: tuple[str, str, str], default: float, alias: str = "") -> np.ndarray:
-        """[period]. `key` is a pointer's category, object and parameter. `alias` may head its column."""
-        if key not in self.paths:
-            return np.full(len(self.stamps), default)
-        self.unread.discard(key)
-        if (path := self.paths[key]) not in self.files:
-            file, stamps = self._read(path)
-            if not stamps.equals(self.stamps):
-                raise CaseError(f"{file.name}: its periods are not those of {self.load_file.name}")
-        file = self.files[path][0]
-        if "Period" not in file.frame:
-            return np.column_stack([file.numbers(period) for period in _periods_across(file)]).ravel()
-        return file.numbers(alias if alias in file.frame and key[1] not in file.frame else key[1])
-
-    def _read(self, path: str) -> tuple[File, pd.DatetimeIndex]:
-        """A file has a row for each period, or a row for each day and a column for each of its periods."""
-        file = File(_in_any_case(self.folder, path), as_text=False)
-        dates = pd.DataFrame({part: file.numbers(part) for part in _DATE})
-        days = pd.DatetimeIndex(pd.to_datetime(dates, errors="coerce"))
-        for row in np.flatnonzero(days.isna())[:1]:
-            raise CaseError(f"{file.name}, row {row + 2}: Year, Month and Day are not a date")
-        if "Period" in file.frame:
-            periods = file.numbers("Period")
-        else:
-            count = len(_periods_across(file))
-            days, periods = days.repeat(count), np.tile(np.arange(1.0, count + 1), len(days))
-        if not len(periods) or periods.min() < 1 or periods.max() > pd.Timedelta(days=1) / self.step:
-            raise CaseError(f"{file.name}: needs periods that count from 1 within each day")
-        self.files[path] = file, days + pd.to_timedelta((periods - 1) * self.step.total_seconds(), unit="s")
-        return self.files[path]
+def choices(table: CsvTable, column: str, known: Names, what: str) -> np.ndarray:
+    """A column whose cells have to be among `known`, in any letter case and spacing."""
+    texts = table.texts(column, blanks=False)
+    for row, typed in enumerate(texts):
+        if (name := known.find(typed)) is None:
+            raise table.fault(row, column, f"{quoted(typed)} is not {what}{known.hint(typed)}")
+        texts[row] = name
+    return texts
 
 
-def _periods_across(file: File) -> list[str]:
-    periods = [column for column in file.frame.columns if column not in _DATE]
-    if periods != [str(k) for k in range(1, len(periods) + 1)]:
-        raise CaseError(f"{file.name}: needs a column Period, or the columns 1, 2, ... for a day's periods")
-    return periods
+def sets(table: CsvTable, column: str) -> list[set[str]]:
+    """Cells such as "(1,2,3)"."""
+    return [
+        {item.strip() for item in re.split("[,;]", cell.strip("()"))} - {""} for cell in table.texts(column)
+    ]
 
 
-def _in_any_case(folder: Path, relative: str) -> Path:
+def in_any_case(folder: Path, relative: str) -> Path:
     """The published pointers name the folder Hydro as HYDRO."""
     path = folder
     for part in relative.replace("\\", "/").split("/"):
-        if not (path / part).exists() and path.is_dir():
-            part = next((entry.name for entry in path.iterdir() if entry.name.lower() == part.lower()), part)
+        if not os.path.exists(path / part) and os.path.isdir(path):
+            part = next(
+                (entry.name for entry in case_files(path) if entry.name.lower() == part.lower()), part
+            )
         path /= part
     return path

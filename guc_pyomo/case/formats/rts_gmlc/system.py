@@ -1,56 +1,103 @@
 """The network, the load and the reserves."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from ....tables import limits
+from ....tables.cells import BadCell
 from ....tables.errors import CaseError
+from ....tables.labels import parse_label
+from ....tables.spelling import Names, fold
 from ....tables.wording import some
 from ...assemble import Draft
+from ..csv_table import CsvTable
 from ..drafting import Devices, Tables
 from .generators import add_generators
-from .source import DAY_AHEAD, File, TimeSeries
+from .series import TimeSeries
+from .source import DAY_AHEAD, Source, sets
+
+_PARAMETERS = (
+    *("Period_Resolution", "Reserve_Products", "Date_From", "Date_To"),
+    *("Periods_per_Step", "Look_Ahead_Periods_per_Step", "Look_Ahead_Resolution"),
+)
 
 
 def draft_rts_gmlc(folder: Path) -> Draft:
     """`folder` is SourceData."""
-    simulation = File(folder / "simulation_objects.csv")
-    parameters = simulation.texts("Simulation_Parameters")
-    seconds = simulation.only(parameters == "Period_Resolution").numbers(DAY_AHEAD)
+    draft = Draft(settings={"name": "RTS-GMLC", "currency": "$"})
+    source = Source(folder, draft.found)
+    simulation = source.read("simulation_objects.csv")
+    parameters = _parameters(draft, simulation)
+    seconds = parameters["Period_Resolution"].numbers(DAY_AHEAD)
     if len(seconds) != 1 or not 1 <= seconds[0] <= 86400:
         raise CaseError(f"{simulation.name}: needs one Period_Resolution, from a second to a day")
-    draft = Draft(settings={"name": "RTS-GMLC", "currency": "$", "period_hours": seconds[0] / 3600})
-    series, buses, generators = (
-        TimeSeries(folder, seconds[0]),
-        File(folder / "bus.csv"),
-        File(folder / "gen.csv"),
+    draft.settings["period_hours"] = seconds[0] / 3600
+    buses, generators = source.read("bus.csv"), source.read("gen.csv")
+    products = source.read("reserves.csv") if source.has("reserves.csv") else None
+    heads = source.read("storage.csv").texts("Storage") if source.has("storage.csv") else ()
+    objects = {
+        "Area": [*buses.texts("Area", blanks=False)],
+        "Generator": [*generators.texts("GEN UID", blanks=False), *heads],
+        "Reserve": [] if products is None else [*products.texts("Reserve Product", blanks=False)],
+    }
+    series = TimeSeries(source, seconds[0], objects)
+    limits.hold(
+        folder.name, "periods x devices", len(series.stamps) * (len(buses) + len(generators)), limits.CELLS
     )
-    size = len(series.stamps) * (len(buses.frame) + len(generators.frame))
-    limits.hold(folder.name, "periods x devices", size, limits.CELLS)
     tables = Tables(draft, series.stamps.to_numpy(dtype=object))
     _load(tables, buses, series)
-    _branches(tables, folder)
-    table_of = add_generators(tables, generators, folder, series)
-    if (folder / "reserves.csv").exists():
-        products = File(folder / "reserves.csv")
-        for scheduled in simulation.only(parameters == "Reserve_Products").sets(DAY_AHEAD):
-            names = products.texts("Reserve Product")
-            wanted = np.array([bool({n, n.rpartition("_R")[0]} & scheduled) for n in names], dtype=bool)
-            cause = f"a product that {simulation.name} does not schedule is left out"
-            Devices(draft, products.name, [*names]).warn(~wanted, cause)
-            products = products.only(wanted)
-        _reserves(tables, products, series)
-        _providers(tables, products, generators, buses, table_of)
-    if unread := sorted(f"{parameter} of {name}" for _, name, parameter in series.unread):
-        draft.found.warn("timeseries_pointers.csv", f"these series are not used: {some(unread, 3)}")
-    if (folder / "initial_status.csv").exists():
-        draft.found.warn("initial_status.csv", "is not part of RTS-GMLC, and was not read")
+    _branches(tables, source)
+    table_of = add_generators(tables, generators, source, series)
+    is_scheduled = _scheduled(draft, parameters["Reserve_Products"], objects["Reserve"])
+    if products is not None:
+        _reserves(tables, products.only(is_scheduled), series)
+        _providers(tables, products.only(is_scheduled), generators, buses, table_of)
+    _warn_of_other_dates(draft, parameters, series)
+    series.warn_of_unused()
     draft.found.raise_problems()
     return draft
 
 
-def _load(tables: Tables, buses: File, series: TimeSeries) -> None:
+def _parameters(draft: Draft, simulation: CsvTable) -> dict[str, CsvTable]:
+    """The rows of simulation_objects.csv for each parameter."""
+    known, typed = Names(_PARAMETERS), simulation.texts("Simulation_Parameters")
+    names = np.array([known.find(text) or "" for text in typed], dtype=str)
+    Devices(draft, simulation.name, [*typed]).warn(names == "", "an unknown parameter was not read")
+    return {name: simulation.only(names == name) for name in _PARAMETERS}
+
+
+def _scheduled(draft: Draft, rows: CsvTable, products: list[str]) -> np.ndarray:
+    """Which products the simulation buys. Spin_Up stands for each region's, such as Spin_Up_R1."""
+    wanted = np.ones(len(products), dtype=bool)
+    for listed in sets(rows, DAY_AHEAD):
+        known = Names(name for product in products for name in (product, product.rpartition("_R")[0]))
+        scheduled = {known.find(name) for name in listed}
+        wanted &= np.array([bool({p, p.rpartition("_R")[0]} & scheduled) for p in products], dtype=bool)
+        if unknown := sorted(name for name in listed if not known.find(name)):
+            draft.found.warn(
+                rows.name, f"a product that is not in reserves.csv is left out ({some(unknown, 3)})"
+            )
+    cause = f"a product that {rows.name} does not schedule is left out"
+    Devices(draft, "reserves.csv", products).warn(~wanted, cause)
+    return wanted
+
+
+def _warn_of_other_dates(draft: Draft, parameters: dict[str, CsvTable], series: TimeSeries) -> None:
+    """The case covers the whole of the series, whatever dates the simulation states."""
+    for name, stamp in (("Date_From", series.stamps[0]), ("Date_To", series.stamps[-1])):
+        for text in parameters[name].texts(DAY_AHEAD):
+            days = set()
+            for day_first in (True, False):
+                with suppress(BadCell):
+                    days.add(parse_label(text, day_first).start.date())
+            if stamp.date() not in days:
+                cause = f"{name} ({text}) is not applied; take a window of the case to solve a part of it"
+                draft.found.warn(parameters[name].name, cause)
+
+
+def _load(tables: Tables, buses: CsvTable, series: TimeSeries) -> None:
     """An area's series is shared among its buses in proportion to their MW Load."""
     areas, peak = buses.texts("Area"), buses.numbers("MW Load")
     load = np.zeros((len(peak), len(series.stamps)))
@@ -59,17 +106,17 @@ def _load(tables: Tables, buses: File, series: TimeSeries) -> None:
             load[areas == area] = np.outer(
                 peak[areas == area] / total, series.get(("Area", area, "MW Load"), total)
             )
-    if "MW Shunt G" in buses.frame:
+    if "MW Shunt G" in buses:
         load += buses.numbers("MW Shunt G")[:, None]
-    tables.series("load", f"{buses.name} and {series.load_file.name}", [*buses.texts("Bus ID")], load)
+    tables.series("load", f"{buses.name} and {series.load_file}", [*buses.texts("Bus ID")], load)
 
 
-def _branches(tables: Tables, folder: Path) -> None:
-    def add(table: str, file: File, **columns: np.ndarray) -> None:
+def _branches(tables: Tables, source: Source) -> None:
+    def add(table: str, file: CsvTable, **columns: np.ndarray) -> None:
         ends = {"from_bus": file.texts("From Bus"), "to_bus": file.texts("To Bus")}
         tables.devices(table, Devices(tables.draft, file.name, [*file.texts("UID")]), ends | columns)
 
-    lines = File(folder / "branch.csv")
+    lines = source.read("branch.csv")
     tap = lines.numbers("Tr Ratio")
     add(
         "lines",
@@ -79,12 +126,12 @@ def _branches(tables: Tables, folder: Path) -> None:
         capacity=lines.numbers("Cont Rating", blanks=True),
         emergency_capacity=lines.numbers("STE Rating", blanks=True),
     )
-    if (folder / "dc_branch.csv").exists():
-        links = File(folder / "dc_branch.csv")
+    if source.has("dc_branch.csv"):
+        links = source.read("dc_branch.csv")
         add("links", links, flow_max=links.numbers("MW Load"))
 
 
-def _reserves(tables: Tables, products: File, series: TimeSeries) -> None:
+def _reserves(tables: Tables, products: CsvTable, series: TimeSeries) -> None:
     names = [*products.texts("Reserve Product")]
     columns = {
         "direction": [direction.lower() for direction in products.texts("Direction")],
@@ -97,17 +144,27 @@ def _reserves(tables: Tables, products: File, series: TimeSeries) -> None:
 
 
 def _providers(
-    tables: Tables, products: File, generators: File, buses: File, table_of: dict[str, str]
+    tables: Tables, products: CsvTable, generators: CsvTable, buses: CsvTable, table_of: dict[str, str]
 ) -> None:
     area_of = dict(zip(buses.texts("Bus ID"), buses.texts("Area"), strict=True))
+    regions, kinds = Names(area_of.values()), Names(dict.fromkeys(map(fold, generators.texts("Category"))))
     devices = list(zip(*(generators.texts(c) for c in ("GEN UID", "Bus ID", "Category")), strict=True))
     names = [*products.texts("Reserve Product")]
-    eligible = (products.sets(f"Eligible {what}") for what in ("Regions", "Device SubCategories"))
+    eligible = []
+    for column, known in (("Eligible Regions", regions), ("Eligible Device SubCategories", kinds)):
+        listed = sets(products, column)
+        eligible.append([{known.find(item) for item in items} for items in listed])
+        if unknown := sorted({item for items in listed for item in items if not known.find(item)}):
+            cause = f"no bus or generator belongs to {some(unknown, 3)}"
+            tables.draft.found.warn(products.sheet.where(column=column), cause)
+    if (column := "Eligible Device Categories") in products:
+        has_others = np.array([set(map(fold, items)) != {"generator"} for items in sets(products, column)])
+        Devices(tables.draft, products.name, names).warn(has_others, f"{column} is taken as (Generator)")
     rows = [
         (product, name, table_of[name])
         for product, areas, categories in zip(names, *eligible, strict=True)
         for name, bus, category in devices
-        if name in table_of and area_of.get(bus) in areas and category in categories
+        if name in table_of and area_of.get(bus, "") in areas and fold(category) in categories
     ]
     served = {row[0] for row in rows}
     unserved = np.array([name not in served for name in names])

@@ -87,6 +87,9 @@ def _parameters(draft: Draft, given: dict[str, Any], source: str) -> tuple[int, 
         if value is None or not is_number(value) or value < 1e-6:
             raise CaseError(f"{where}: {quoted(name)} must be a number above 0")
     count = given[key] * _HORIZON_MINUTES[key] / step
+    for other, minutes in _HORIZON_MINUTES.items():
+        if other != key and given.get(other) not in (None, given[key] * _HORIZON_MINUTES[key] / minutes):
+            draft.found.warn(where, f"{quoted(other)} was not read, since {quoted(key)} gives the horizon")
     if abs(count - round(count)) > 1e-9 or count < 0.5:
         raise CaseError(f"{where}: a time step of {step:g} min does not divide the horizon")
     limits.hold(where, "periods", round(count), limits.PERIODS)

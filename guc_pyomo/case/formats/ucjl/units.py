@@ -28,7 +28,10 @@ def add_units(tables: Tables, units: Section, providing: np.ndarray, dt: float, 
     columns["startup_cost"] = _startup_costs(tables, units, columns["min_down"], dt)
     tables.devices("thermal", units, columns)
     _commitment(tables, units)
-    units.finish("Type", "Provides spinning reserves?")
+    if (key := "Provides spinning reserves?") not in units.known and "reserves" in tables.draft.sheets:
+        is_given = np.array([value is not None for value in units.raw(key, None)], dtype=bool)
+        units.warn(is_given, f'"{key}" has no effect on named reserves; "Reserve eligibility" has')
+    units.finish("Type", key)
 
 
 def _ramps(

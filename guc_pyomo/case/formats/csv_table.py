@@ -1,0 +1,134 @@
+"""Another tool's CSV file, however a spreadsheet saved it. Its faults are told by row and column."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from ...tables.cells import BadCell, as_flag, as_number, as_text, decimal_mark
+from ...tables.encoding import choose_code_page, decode, read_bytes
+from ...tables.errors import CaseError, Findings, quoted
+from ...tables.records import refuse_headless
+from ...tables.sheet import Sheet, warn_of_rows_above_header
+from ...tables.spelling import Names, split_unit
+from ...tables.text import parse_csv
+
+_NOT_GIVEN = {"", "na", "nan", "n/a"}  # as pandas and R write a blank
+
+
+class CsvTable:
+    """`header` has the tool's own spelling of each column that differs from it only in case or spacing."""
+
+    def __init__(self, sheet: Sheet, header: list[str]) -> None:
+        self.sheet, self.header, self.name = sheet, header, sheet.source
+        self._positions = {column: j for j, column in enumerate(header)}
+
+    @classmethod
+    def read(cls, path: Path, expected: Iterable[str], found: Findings) -> "CsvTable":
+        """The header is the first row that has one of the `expected` columns."""
+        data, known = read_bytes(path), Names(expected)
+        text = decode(data, path.name, choose_code_page({path.name: data}, None, found, can_declare=False))
+        sheet = parse_csv(known, path.name, text)
+        warn_of_rows_above_header(sheet, found)
+        header = [known.find(typed) or typed for typed in sheet.header]
+        faults, seen = Findings(), set()
+        for j, column in enumerate(header):
+            if column and column in seen:
+                faults.refuse(path.name, f"the column {quoted(column)} appears twice")
+            elif column not in known.exact and (bare := known.find(split_unit(column)[0])):
+                faults.refuse(sheet.where(column=column), f"must be headed {quoted(bare)}, with no unit")
+            elif not column and "" in seen:
+                refuse_headless(sheet, sheet.columns[j], faults)
+            seen.add(column)
+        faults.raise_problems()
+        return cls(sheet, header)
+
+    def __len__(self) -> int:
+        return len(self.sheet.rows)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self._positions
+
+    def only(self, rows: np.ndarray) -> "CsvTable":
+        """The rows that a mask, or an array of positions, picks."""
+        numbers = np.asarray(self.sheet.rows, dtype=int)[rows].tolist()
+        columns = [cells[rows] for cells in self.sheet.columns]
+        part = CsvTable(replace(self.sheet, columns=columns, rows=numbers), self.header)
+        part._mark = self._mark
+        return part
+
+    def refuse_values_with_no_header(self) -> None:
+        """A stray delimiter moves a row's last value into a column of its own."""
+        faults = Findings()
+        if "" in self:
+            refuse_headless(self.sheet, self._cells(""), faults)
+        faults.raise_problems()
+
+    def fault(self, row: int, column: str, cause: str) -> CaseError:
+        return CaseError(f"{self.sheet.where(row, column)}: {cause}")
+
+    def texts(self, column: str, blanks: bool = True) -> np.ndarray:
+        texts = np.array([as_text(cell) for cell in self._cells(column)], dtype=object)
+        for row in np.flatnonzero((texts == "") & (not blanks))[:1].tolist():
+            raise self.fault(row, column, "is blank")
+        return texts
+
+    def flags(self, column: str, default: bool) -> np.ndarray:
+        flags = np.full(len(self), default)
+        for row, text in enumerate(self.texts(column)):
+            try:
+                flags[row] = as_flag(text) if text.casefold() not in _NOT_GIVEN else default
+            except BadCell as error:
+                raise self.fault(row, column, str(error)) from None
+        return flags
+
+    def numbers(self, column: str, blanks: bool = False, infinite: bool = False) -> np.ndarray:
+        """A blank is NaN, if `blanks` allows it."""
+        cells = self._cells(column)
+        values = _plain_numbers(cells) if self._mark in (".", "?.") else None
+        if values is None:
+            values = np.array(
+                [self._number(row, column, cell) for row, cell in enumerate(cells)], dtype=float
+            )
+        for row in np.flatnonzero((np.isnan(values) & (not blanks)) | (np.isinf(values) & (not infinite)))[
+            :1
+        ]:
+            text = as_text(cells[row])
+            raise self.fault(
+                int(row), column, f"{quoted(text)} is not a finite number" if text else "is blank"
+            )
+        return values
+
+    def _number(self, row: int, column: str, cell: str) -> float:
+        text = as_text(cell).casefold()
+        if text in _NOT_GIVEN:
+            return np.nan
+        if text.lstrip("+-") in ("inf", "infinity"):
+            return float(text)
+        try:
+            return as_number(cell, self._mark)
+        except BadCell as error:
+            raise self.fault(row, column, str(error).partition(", or set decimal")[0]) from None
+
+    @cached_property
+    def _mark(self) -> str:
+        if self.sheet.point_by_default and not any("," in "".join(cells) for cells in self.sheet.columns):
+            return "."
+        return decimal_mark(self.sheet.columns, self.sheet.point_by_default)
+
+    def _cells(self, column: str) -> np.ndarray:
+        if column not in self:
+            near = Names(self.header).nearest(column, 0.8)
+            hint = f"; is {quoted(near)} a misspelling of it?" if near else ""
+            raise CaseError(f"{self.name}: the column {quoted(column)} is missing{hint}")
+        return self.sheet.columns[self._positions[column]]
+
+
+def _plain_numbers(cells: np.ndarray) -> np.ndarray | None:
+    """The quick way, for a column that Python reads as it is. Python would also take 1_0 for 10."""
+    try:
+        return None if "_" in "".join(cells) else np.where(cells == "", "nan", cells).astype(float)
+    except ValueError:
+        return None
