@@ -149,7 +149,8 @@ def _horizon(labels: list[Label], cells: np.ndarray, header: str, hours: float |
     stated = dt.timedelta(seconds=round(3600 * hours)) if hours else None
     end = labels[0].end
     are_ends = end is None and (marks_period_ends(header) or _runs_to_24(labels))
-    order, step = _spacing(instants, cells, end - labels[0].start if end else stated, are_ends)
+    lengths = (label.end - label.start for label in labels if label.end and label.end > label.start)
+    order, step = _spacing(instants, cells, min(lengths, default=stated), are_ends)
     if end:
         step = step or _MINUTE * np.ceil((end - labels[0].start) / _MINUTE)
         _check_lengths(labels, cells, step)
@@ -179,7 +180,7 @@ def _starts(ends: pd.DatetimeIndex, step: dt.timedelta) -> pd.DatetimeIndex:
     """Across a clock change, an end may be given in the time of its own period, or in that of the next."""
     starts = ends - step
     if ends.tz is None and not is_clock_change(list(starts.to_pydatetime()), step):
-        return starts[:1].append(ends[:-1])
+        return pd.DatetimeIndex(starts[:1].append(ends[:-1]))
     return starts
 
 

@@ -9,7 +9,7 @@ from .records import Table
 from .spelling import Names
 
 ROUNDING = 1e-9
-_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "totale", "totaal"}
+TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "totale", "totaal"}
 
 
 def resolve(table: Table, column: str, known: Names, what: str) -> None:
@@ -36,7 +36,7 @@ def not_above(table: Table, column: str, other: str) -> None:
 
 def totals(names: Sequence[str] | np.ndarray, values: np.ndarray) -> np.ndarray:
     """Which of `names` is a spreadsheet's total: called so, and with the sum of the other `values`."""
-    called = np.array([name.casefold() in _TOTALS for name in names], dtype=bool)
+    called = np.array([name.casefold() in TOTALS for name in names], dtype=bool)
     if called.any() and not called.all():
         adds_up = np.isclose(values, values[~called].sum(axis=0), rtol=1e-3)
         return called & adds_up.reshape(len(called), -1).all(axis=1)

@@ -109,6 +109,8 @@ def test_reserves_keep_their_regions_categories_and_response_times(folder):
         ("SourceData/branch.csv", "A,1,2", "A,1,7", r"branch.csv, row 1 \(A\), column to_bus"),
         ("SourceData/storage.csv", "Tower", "Towel", r"no head row in storage.csv \(Tower\)"),
         ("SourceData/timeseries_pointers.csv", "daily", "weekly", "weekly.csv: no such file"),
+        ("SourceData/timeseries_pointers.csv", "DAY_AHEAD,Res", "DAYHEAD,Res", "row 5, column Simulation"),
+        ("SourceData/bus.csv", "3,5,2", "3,5,2\nTotal,45,2", "row 5: is a total"),
         ("series/daily.csv", "2031,3,2", "2031,3,3", "daily.csv: its periods are not those of"),
         ("series/hourly.csv", "2031,3,2,1", "2031,13,2,1", "row 4: Year, Month and Day are not a date"),
         ("series/hourly.csv", "80,20", "80,", "row 3, column Wind: is blank"),
@@ -118,6 +120,52 @@ def test_a_fault_is_told_by_file_row_and_column(folder, name, old, new, message)
     (folder / name).write_text(FILES[name].replace(old, new))
     with pytest.raises(guc.CaseError, match=message):
         guc.read_case(folder)
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        (
+            "SourceData/timeseries_pointers.csv",
+            "DAY_AHEAD,Generator,Wind,PMax",
+            "Day_Ahead,generator,WIND,Pmax",
+        ),
+        ("SourceData/gen.csv", ",WIND,WIND,", ",Wind,wind,"),
+        ("SourceData/bus.csv", ",", ";"),
+        ("SourceData/branch.csv", "A,1,2", "A,1.0,2.0"),
+        ("series/hourly.csv", ",", "\t"),
+        ("series/daily.csv", "2031,3,1,1,2\n2031,3,2,3,4", "2031,3,2,3,4\n2031,3,1,1,2"),
+        ("series/hourly.csv", "1,60,10,0\n2031,3,1,2,80,20,7", "2,80,20,7\n2031,3,1,1,60,10,0"),
+    ],
+)
+def test_the_case_is_the_same_however_its_files_are_spelt_and_sorted(folder, assert_same, name, old, new):
+    clean = guc.read_case(folder)
+    assert old in FILES[name]
+    (folder / name).write_text(FILES[name].replace(old, new))
+    assert_same(case := guc.read_case(folder), clean)
+    assert case.warnings == clean.warnings
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "said"),
+    [
+        (
+            "SourceData/timeseries_pointers.csv",
+            "DAY_AHEAD,Generator,Wind",
+            "REAL_TIME,Generator,Wind",
+            '"Wind"',
+        ),
+        ("SourceData/timeseries_pointers.csv", "Wind,PMax", "Wnd,PMax", "PMax MW of Wnd"),
+        ("SourceData/bus.csv", "Area\n", "Area,MW Shunt\n", 'did you mean "MW Shunt G"'),
+        ("SourceData/reserves.csv", "WIND,CSP", "WIND,CPS", "no bus or generator belongs to CPS"),
+        ("SourceData/simulation_objects.csv", "Reg_Down", "Reg_Down, Flex_Up", "(Flex_Up)"),
+        ("SourceData/simulation_objects.csv", "Reserve_P", "Date_To,3/1/31 0:00\nReserve_P", "Date_To"),
+        ("SourceData/dc_branches.csv", "", "UID", "dc_branches.csv: is not part of RTS-GMLC"),
+    ],
+)
+def test_what_is_not_used_is_warned_of(folder, name, old, new, said):
+    (folder / name).write_text(FILES.get(name, "").replace(old, new))
+    assert any(said in text for text in guc.read_case(folder).warnings)
 
 
 def test_convert_and_solve_take_the_same_window(folder, tmp_path):

@@ -3,10 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
 
+from ...tables import limits
 from ...tables.cells import BadCell, as_flag, as_number, as_text, decimal_mark
 from ...tables.encoding import choose_code_page, decode, read_bytes
 from ...tables.errors import CaseError, Findings, quoted
@@ -26,11 +28,16 @@ class CsvTable:
         self._positions = {column: j for j, column in enumerate(header)}
 
     @classmethod
-    def read(cls, path: Path, expected: Iterable[str], found: Findings) -> "CsvTable":
-        """The header is the first row that has one of the `expected` columns."""
+    def read(
+        cls, path: Path, expected: Iterable[str], found: Findings, is_series: bool = False
+    ) -> "CsvTable":
+        """The header is the first row that has one of the `expected` columns.
+
+        A series has no names but in its first column, so its other cells need not be kept as typed.
+        """
         data, known = read_bytes(path), Names(expected)
         text = decode(data, path.name, choose_code_page({path.name: data}, None, found, can_declare=False))
-        sheet = parse_csv(known, path.name, text)
+        sheet = (is_series and _plain_series(known, path.name, text)) or parse_csv(known, path.name, text)
         warn_of_rows_above_header(sheet, found)
         header = [known.find(typed) or typed for typed in sheet.header]
         faults, seen = Findings(), set()
@@ -114,7 +121,8 @@ class CsvTable:
 
     @cached_property
     def _mark(self) -> str:
-        if self.sheet.point_by_default and not any("," in "".join(cells) for cells in self.sheet.columns):
+        texts = (cells for cells in self.sheet.columns if cells.dtype == object)
+        if self.sheet.point_by_default and not any("," in "".join(cells) for cells in texts):
             return "."
         return decimal_mark(self.sheet.columns, self.sheet.point_by_default)
 
@@ -126,8 +134,26 @@ class CsvTable:
         return self.sheet.columns[self._positions[column]]
 
 
+def _plain_series(known: Names, source: str, text: str) -> Sheet | None:
+    """The quick way, for a file as a program writes it: a header, and then full rows of plain numbers."""
+    first, *lines = text.rstrip("\r\n").split("\n")
+    header = [as_text(cell) for cell in first.split(",")]
+    is_plain = '"' not in text and len(header) > 1 and any(map(known.find, header)) and all(header[1:])
+    if not is_plain or not lines or set(map(str.count, lines, repeat(","))) != {len(header) - 1}:
+        return None
+    limits.hold(source, "cells", len(header) * len(lines), limits.CELLS)
+    try:
+        values = np.loadtxt(lines, delimiter=",", comments=None, usecols=range(1, len(header)), ndmin=2)
+    except ValueError:
+        return None
+    labels = np.array([line.partition(",")[0] for line in lines], dtype=object)
+    return Sheet(source, header, [labels, *values.T], range(2, len(lines) + 2))
+
+
 def _plain_numbers(cells: np.ndarray) -> np.ndarray | None:
     """The quick way, for a column that Python reads as it is. Python would also take 1_0 for 10."""
+    if cells.dtype != object:
+        return cells.copy()
     try:
         return None if "_" in "".join(cells) else np.where(cells == "", "nan", cells).astype(float)
     except ValueError:

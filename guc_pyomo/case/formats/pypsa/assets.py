@@ -1,13 +1,14 @@
 """The active components of one kind, read an attribute at a time."""
 
 import re
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ....tables import limits
-from ....tables.errors import quoted
+from ....tables.errors import Findings, quoted
 from ....tables.spelling import Names
 from ....tables.wording import some
 from ...assemble import Draft
@@ -29,13 +30,18 @@ class Unlimited(NamedTuple):
     energy: float
 
 
-def unused_attribute(component: Any, attribute: str) -> str | None:
-    """The warning for an attribute that PyPSA keeps, but does not know."""
-    if attribute in component.defaults.index or _ADDED_BY_PYPSA.fullmatch(attribute):
-        return None
-    near = Names(component.defaults.index).nearest(attribute, 0.8)
-    hint = f"; did you mean {quoted(near)}?" if near else ""
-    return f"{quoted(attribute)} is not an attribute of a PyPSA {component.name}, and has no effect{hint}"
+def warn_of_unknown_attributes(
+    component: Any, attributes: Iterable[Any], where: str, found: Findings
+) -> None:
+    """PyPSA keeps any column, and ignores those that it does not know."""
+    known, unknown = Names(component.defaults.index), []
+    for attribute in map(str, attributes):
+        if attribute not in known.exact and not _ADDED_BY_PYPSA.fullmatch(attribute):
+            near = known.nearest(attribute, 0.8)
+            unknown.append(quoted(attribute) + (f" (did you mean {quoted(near)}?)" if near else ""))
+    if unknown:
+        cause = f"these are not attributes of a PyPSA {component.name}, and have no effect"
+        found.warn(where, f"{cause}: {some(unknown, 40)}")
 
 
 class Assets(Devices):
@@ -64,9 +70,8 @@ class Assets(Devices):
     def _warn_of_unused(self) -> None:
         component, found = self.component, self.draft.found
         series = {attribute: frame for attribute, frame in component.dynamic.items() if not frame.empty}
-        for attribute in (*self.static.columns, *series) if self.names else ():
-            if cause := unused_attribute(component, str(attribute)):
-                found.warn(self.source, cause)
+        if self.names:
+            warn_of_unknown_attributes(component, (*self.static.columns, *series), self.source, found)
         for attribute, frame in series.items():
             if attribute in component.defaults.index and not component.defaults.at[attribute, "varying"]:
                 found.warn(self.source, f"{attribute} cannot change by snapshot, so its series has no effect")

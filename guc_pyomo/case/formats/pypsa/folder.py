@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ....tables import limits
+from ....tables.annotations import is_remarks_header
 from ....tables.cells import BadCell
 from ....tables.errors import CaseError, Findings, quoted
 from ....tables.labels import parse_label
@@ -20,7 +21,7 @@ from ....tables.spelling import Names, fold
 from ....tables.wording import some
 from ...folder import case_files
 from ..csv_table import CsvTable
-from .assets import unused_attribute
+from .assets import warn_of_unknown_attributes
 
 _WEIGHTINGS = ("objective", "stores", "generators")
 _SNAPSHOT_HEADERS = ("snapshot", "snapshots", "name", "time", "timestamp", "datetime", "date", "Unnamed: 0")
@@ -56,15 +57,16 @@ def fill_from_folder(network: Any, folder: Path, found: Findings) -> pd.Index:
         if kind in files and kind not in _NO_PART_OF_THE_PROBLEM:
             _add_components(network, kind, files[kind], found)
     for stem, path in files.items():
-        if "-" in stem:
-            _add_series(network, *stem.split("-"), path, snapshots, found)
+        kind, _, attribute = stem.partition("-")
+        if attribute:
+            _add_series(network, kind, attribute, path, snapshots, found)
     found.raise_problems()
     return snapshots.index
 
 
 def _match_files(network: Any, folder: Path, found: Findings) -> dict[str, Path]:
     """The files to read, under PyPSA's names for them. Every other table is refused or warned of."""
-    inputs, outputs = ["network", "snapshots", *_REFUSED], []
+    inputs, outputs = ["network", "snapshots", *_REFUSED], list[str]()
     for component in network.components.values():
         inputs.append(component.list_name)
         for attribute, status in component.defaults.loc[component.defaults["varying"], "status"].items():
@@ -188,11 +190,9 @@ def _add_components(network: Any, kind: str, path: Path, found: Findings) -> Non
     for column in (column for column in table.header if column not in (key, "")):
         if kind == "links" and re.fullmatch(r"bus\d+", column):
             columns[column] = table.texts(column)
-        elif column not in defaults.index:
-            if cause := unused_attribute(component, column):
-                found.warn(path.name, cause)
-        elif not defaults.at[column, "status"].startswith("Output"):
+        elif column in defaults.index and not defaults.at[column, "status"].startswith("Output"):
             columns[column] = _column(table, column, defaults.loc[column])
+    warn_of_unknown_attributes(component, [c for c in table.header if c not in (key, "")], path.name, found)
     # PyPSA fills the blanks with its defaults.
     network.add(component.name, names, **{column: pd.Series(v, names) for column, v in columns.items()})
 
@@ -215,11 +215,14 @@ def _add_series(
     component = network.components[kind]
     names = Names(component.static.index)
     labels = [header for header in _SNAPSHOT_HEADERS if not names.find(header)]
-    table = CsvTable.read(path, [*names.exact, *labels], found)
+    table = CsvTable.read(path, [*names.exact, *labels], found, is_series=True)
     key = next((column for column in ("", *labels) if column in table), None)
     if key is None and table.header[0] not in names.exact and len(table.header) > 1:
         key = None if names.nearest(table.header[0], 0.8) else table.header[0]
     given = [column for column in table.header if column not in (key, *labels)]
+    for column in [column for column in given if column not in names.exact and is_remarks_header(column)]:
+        found.warn(table.sheet.where(column=column), "is taken as remarks, and was not read")
+        given.remove(column)
     if "" in table and table.header[0] != "" and not all(table.texts("")):
         table.refuse_values_with_no_header()
     for column in (column for column in given if column not in names.exact):

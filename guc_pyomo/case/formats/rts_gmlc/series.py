@@ -100,11 +100,11 @@ class TimeSeries:
 
     def _read(self, path: Path) -> pd.DatetimeIndex:
         """A file has a row for each period, or a row for each day and a column for each of its periods."""
-        table = CsvTable.read(path, (*_DATE, "Period", *self._names), self._source.found)
+        table = CsvTable.read(path, (*_DATE, "Period", *self._names), self._source.found, is_series=True)
         table.refuse_values_with_no_header()
         dates = pd.DataFrame({part: table.numbers(part) for part in _DATE})
         days = pd.DatetimeIndex(pd.to_datetime(dates, errors="coerce"))
-        for row in np.flatnonzero(days.isna() | (dates % 1 != 0).any(axis=1))[:1].tolist():
+        for row in np.flatnonzero(days.isna() | (dates.to_numpy() % 1 != 0).any(axis=1))[:1].tolist():
             raise table.fault(row, "", "Year, Month and Day are not a date")
         if "Period" in table:
             periods = table.numbers("Period")

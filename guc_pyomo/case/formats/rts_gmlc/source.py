@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ....tables.errors import Findings, quoted
+from ....tables.rules import TOTALS
 from ....tables.spelling import Names
 from ...folder import case_files
 from ..csv_table import CsvTable
@@ -14,6 +15,7 @@ from ..csv_table import CsvTable
 DAY_AHEAD = "DAY_AHEAD"
 POINTERS = "timeseries_pointers.csv"
 
+_NUMBERED = ("Bus ID", "From Bus", "To Bus", "Area", "Object", "Eligible Regions")
 _MOST_POINTS = 50
 _OF_GENERATORS = [
     *(
@@ -85,6 +87,14 @@ class Source:
         used, unused = _COLUMNS[name][0].split(","), _COLUMNS[name][1]
         table = CsvTable.read(self._paths.get(name, self.folder / name), used, self.found)
         table.refuse_values_with_no_header()
+        for row, text in enumerate(table.texts(table.header[0])):
+            if text.casefold() in TOTALS:
+                raise table.fault(
+                    row, "", "is a total of the other rows, and would count them twice; remove it"
+                )
+        for column, cells in zip(table.header, table.sheet.columns, strict=True):
+            if column in _NUMBERED:  # a program that holds them as floats writes bus 101 as 101.0
+                cells[:] = [re.sub(r"^(\d+)[.,]0+$", r"\1", text) for text in table.texts(column)]
         for column in table.header:
             if column and column not in used and not re.fullmatch(unused, column, re.IGNORECASE):
                 near = Names(set(used) - set(table.header)).nearest(column, 0.8)
