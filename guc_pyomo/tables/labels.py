@@ -47,7 +47,7 @@ _CLOCK_WITHOUT_DATE = re.compile(r"\d\d?(?::\d\d| ?[ap]\.?m|h\d\d)", re.IGNORECA
 _HOUR_ENDING = re.compile(r"(?:HE|hour[ _]ending) ?(\d\d?)(?::00)?[*X]?", re.IGNORECASE)
 _PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[ T](?:[01]\d|2[0-3]):\d\d(?::\d\d)?")
 _BETWEEN = re.compile(r" ?[-/\u2013\u2014] ?| to ")
-_DASH_AND_CLOCK = re.compile(r".*\d[ T](\d\d?:\d\d)(?::00)?-(\d\d?:\d\d)")
+_DASH_AND_CLOCK = re.compile(r".*\d[ T](\d\d?:\d\d)(?::00)? ?-(\d\d?:\d\d)")
 
 
 class Label(NamedTuple):
@@ -184,7 +184,8 @@ def _on_day(day: dt.datetime, text: str) -> Label | None:
         hour = hour % 12 + 12 * (match["half"].lower() == "p")
     clock = dt.timedelta(hours=hour, minutes=minute, seconds=second)
     zone = zone_named(match["zone"].strip("()[]")) if match["zone"] else None
-    is_bare_range = not match["minute"] and match["zone"].startswith("-")  # "07-08" is hardly an offset
+    # "07-08" and "0700-0800" are more likely intervals than times with a UTC offset.
+    is_bare_range = ":" not in text and not match["second"] and match["zone"].startswith("-")
     if minute > 59 or second >= 60 or clock > DAY or is_bare_range or (match["zone"] and zone is None):
         return None
     return Label((day + clock).replace(tzinfo=zone), is_end_of_day=clock == DAY)

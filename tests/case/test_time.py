@@ -82,6 +82,7 @@ def test_each_label_gives_the_start_and_length_of_its_period(read, tmp_path, lab
         (["2031-03-04 07:00-08:00"], "may be an interval, or have a UTC offset"),
         (["Mar 2031", "Apr 2031"], '"Mar 2031" is neither'),
         (["2031-03-04 07:00 IST"], "is neither"),
+        (["2031-03-04 0700-0800", "2031-03-04 0800-0900"], "is neither"),
         (["4 March 07:00"], "is neither"),
         (["2031-02-30 07:00"], "is neither"),
         (["HE24", "HE25"], '"HE25" is neither'),
