@@ -1,7 +1,7 @@
 """The monolithic MIP, on HiGHS or on any solver that Pyomo knows."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from math import inf
@@ -17,6 +17,7 @@ from guc_pyomo.algorithms.primal.rens import search_round_relaxation
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.algorithms.settings import Settings
 from guc_pyomo.errors import Infeasible, ModelError, SolverError
+from guc_pyomo.methods.goals import GoalMet, check_goals, split_goals, without_rescaling
 from guc_pyomo.problem.solution import values_kept
 from guc_pyomo.solvers.external import solve_with_pyomo
 from guc_pyomo.solvers.highs import check_options
@@ -34,7 +35,7 @@ class Mip(Settings):
     solver: str = "highs"
     """Any other name is passed to Pyomo's SolverFactory, with the exact model."""
     options: Mapping[str, Any] = field(default_factory=dict)
-    """The solver's own options."""
+    """The solver's own options. Those that are amounts of money are in the case's currency."""
     head_start: bool = True
     """On HiGHS, first try for the gap from the LP relaxation and small MIPs round it."""
     head_start_from: int = field(default=100, kw_only=True)
@@ -46,19 +47,38 @@ class Mip(Settings):
             raise ValueError(f"head_start must be true or false, not {self.head_start!r}")
         if self.solver == "highs" and self.options:
             check_options(self.options)
+            split_goals(self.options)
 
     def run(self, run: Run) -> None:
         if self.solver != "highs":
             self._run_through_pyomo(run)
             return
+        goals, options = split_goals(without_rescaling(self.options))
+        callback = run.history.callback
+
+        def check(*_: object) -> bool:
+            if not run.ledger.reached:
+                check_goals(goals, run.ledger.cost, run.ledger.bound)
+            return False
+
+        if goals:
+            run.history.callback = lambda step: (callback is not None and callback(step)) or check()
+        try:
+            self._run_on_highs(run, options, check)
+        except GoalMet as goal:
+            run.ledger.obstacle = str(goal)
+        finally:
+            run.history.callback = callback
+
+    def _run_on_highs(self, run: Run, options: dict[str, Any], should_stop: Callable[..., bool]) -> None:
         if run.problem.system.terms or run.problem.grid is not None:
             merit_prices(run)  # for the lines that it shows to bind, and a start on the curves
             refine_envelope(run)
         if self.head_start and run.problem.unit_periods > self.head_start_from:
             with suppress(SolverError):  # the whole MIP may yet succeed
-                search_round_relaxation(run, **self.options)
+                search_round_relaxation(run, **options)
         if not run.ledger.reached:
-            MipSearch(run, "mip", excluded=inf).solve(**self.options)
+            MipSearch(run, "mip", excluded=inf, should_stop=should_stop).solve(**options)
         branch_on_terms(run)
 
     def _run_through_pyomo(self, run: Run) -> None:
@@ -66,9 +86,10 @@ class Mip(Settings):
         assert binding.source is not None
         if binding.source.unit_models or binding.model.origin.lazy_security:
             raise ModelError(f"{self.solver} needs the whole model, with every contingency stated")
+        options = without_rescaling(self.options) if "highs" in self.solver else self.options
         with values_kept(binding.source):
             outcome = solve_with_pyomo(
-                binding.model, self.solver, run.gap, run.clock, self.options, not problem.system.terms
+                binding.model, self.solver, run.gap, run.clock, options, not problem.system.terms
             )
             x = (
                 np.array([getattr(variable, "value", None) or 0.0 for variable in binding.variables])

@@ -1,24 +1,21 @@
-"""Hand a model to another solver: through Pyomo, or as an LP or MPS file."""
+"""Hand a model to another solver, through Pyomo."""
 
 import logging
 import re
 import threading
 import time
-import unicodedata
-from collections import Counter
 from collections.abc import Mapping
 from concurrent.futures import wait
 from contextlib import ExitStack, suppress
 from functools import cache
 from math import ceil, inf
-from pathlib import Path
 from subprocess import TimeoutExpired
-from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from guc_pyomo.child import CannotStart, child
-from guc_pyomo.errors import ModelError, SolverError
+from guc_pyomo.errors import SolverError
 from guc_pyomo.solvers.clock import Clock, Stopped
+from guc_pyomo.solvers.external_bounds import Report, numbers_given, proved_bound
 
 LIMIT_OPTIONS: dict[str, tuple[str | None, str]] = {
     "cbc": ("ratioGap", "sec"),
@@ -33,16 +30,11 @@ LIMIT_OPTIONS: dict[str, tuple[str | None, str]] = {
     "ipopt": (None, "max_cpu_time"),
 }
 """What each family of solvers calls the gap, if it has one, and the time limit."""
-GLOBAL = ("scip", "gurobi", "baron")
-"""These prove their bounds on nonconvex models too."""
-ECHOING = ("cbc", "glpk")
-"""Where Pyomo finds no bound in these solvers' output, it reports the solution's cost as one."""
 WHOLE_SECONDS = ("glpk", "xpress")
 TIME_OPTION = re.compile("sec|time|t[im]lim", re.IGNORECASE)
-GAP_OPTION = re.compile("gap|ratio|allow", re.IGNORECASE)
-OTHER_LIMIT = re.compile("node|iter|maxn|maxit|cutoff|objective_bound", re.IGNORECASE)
-CUT_SHORT = ("maxTimeLimit", "maxIterations", "maxEvaluations", "userInterrupt", "feasible", "other")
-"""Endings after which a search tree's bound still holds."""
+OTHER_LIMIT = re.compile("node|iter|maxn|maxit|cuto|cutup|objective_bound|objectivelimit", re.IGNORECASE)
+BETTER_INTERFACE = {"appsi_cbc": "cbc"}
+"""Both run the same program, but appsi_cbc hands back no bound, and no solution after a time limit."""
 NO_SOLUTION = ("infeasible", "unbounded", "infeasibleOrUnbounded", "intermediateNonInteger")
 
 SMALL = 5000
@@ -150,11 +142,17 @@ def _solve_for_values(
 def _solve(model: Any, request: _Request, clock: Clock) -> Outcome:
     import pyomo.environ as pyo
     from pyomo.common.tempfiles import TempfileManager
+    from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
-    name = request.name
+    name = BETTER_INTERFACE.get(request.name, request.name)
     solver = pyo.SolverFactory(name)
     if not solver.available(exception_flag=False):
-        raise _NotFound(f"Pyomo finds no solver named {name!r} on this machine")
+        raise _NotFound(f"Pyomo finds no solver named {request.name!r} on this machine")
+    if isinstance(solver, PersistentSolver):
+        try:
+            solver.set_instance(model)
+        except Exception as error:  # each interface raises its own kinds
+            raise SolverError(f"{name} failed: {error}") from error
     clock.check()
     options = _limits(request, clock.remaining) | request.options
     # CBC does not look at its clock in the root LP. Pyomo kills it a second after this.
@@ -176,9 +174,13 @@ def _solve(model: Any, request: _Request, clock: Clock) -> Outcome:
     except Exception as error:  # each interface raises its own kinds
         raise SolverError(f"{name} failed: {error}") from error
     # CBC says "infeasible" when its clock runs out in preprocessing, so we go by our own.
-    late = clock.remaining <= 0 or any(0 <= 0.9 * limit <= seconds for limit in _given(options, TIME_OPTION))
-    infeasible = ending == "infeasible" and not late and not _given(options, OTHER_LIMIT)
-    return Outcome(has_solution, _bound(model, request, results, options, late), infeasible)
+    late = clock.remaining <= 0 or any(
+        0 <= 0.9 * limit <= seconds for limit in numbers_given(options, TIME_OPTION)
+    )
+    infeasible = ending == "infeasible" and not late and not numbers_given(options, OTHER_LIMIT)
+    mixed = any(v.is_integer() and not v.fixed for v in model.component_data_objects(pyo.Var))
+    report = Report(_family(name), results, str(getattr(solver, "_log", "")), options, has_solution, late)
+    return Outcome(has_solution, proved_bound(report, mixed, request.convex), infeasible)
 
 
 def _limits(request: _Request, remaining: float) -> dict[str, Any]:
@@ -192,58 +194,3 @@ def _limits(request: _Request, remaining: float) -> dict[str, Any]:
         seconds = max(remaining - SECONDS_PER_ROW * request.rows, remaining / 2)
         limits[time_name] = ceil(seconds) if family in WHOLE_SECONDS else seconds
     return limits
-
-
-def _given(options: Mapping[str, Any], names: re.Pattern[str]) -> list[float]:
-    """The numbers set for these options. Solvers take several spellings of each."""
-    numbers = []
-    for name in filter(names.search, options):
-        with suppress(TypeError, ValueError):
-            numbers.append(float(options[name]))
-    return numbers
-
-
-def _bound(model: Any, request: _Request, results: Any, options: Mapping[str, Any], late: bool) -> float:
-    """The solver's lower bound, if the way that it ended leaves that a meaning."""
-    import pyomo.environ as pyo
-
-    family, ending = _family(request.name), results.solver.termination_condition.name
-    bound, cost = results.problem.lower_bound, results.problem.upper_bound
-    trusted = family not in (None, "ipopt") and (request.convex or family in GLOBAL)
-    if not (trusted and isinstance(bound, float | int) and abs(bound) < 1e19):
-        return -inf
-    mixed = any(v.is_integer() and not v.fixed for v in model.component_data_objects(pyo.Var))
-    echoed = isinstance(cost, float | int) and bound >= cost
-    if ending != "optimal":
-        # An LP that is cut short has an objective value, but no bound.
-        searched = mixed or (family in GLOBAL and not request.convex)
-        return bound if ending in CUT_SHORT and searched and not echoed else -inf
-    if family in ECHOING and mixed and echoed:
-        gap = max(_given(options, GAP_OPTION), default=0.0)
-        return -inf if late else cost - gap * max(abs(cost), 1.0)
-    return bound
-
-
-def write_model(model: Any, path: Path) -> None:
-    """Names are reduced to what the formats allow, and numbered where that would merge two."""
-    import pyomo.environ as pyo
-
-    if path.suffix.lower() not in (".lp", ".mps"):
-        raise ValueError(f"{path}: a model is exported to a file that ends in .lp or .mps")
-    if path.exists():
-        raise FileExistsError(f"{path} already exists; remove it or choose another name")
-    for item in model.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
-        if (item.body if item.ctype is pyo.Constraint else item.expr).polynomial_degree() not in (0, 1, 2):
-            raise ModelError(f"{item.name} is more than quadratic, which LP and MPS files cannot hold")
-    seen: Counter[str] = Counter()
-
-    def label(component: Any) -> str:
-        plain = unicodedata.normalize("NFKD", component.name).encode("ascii", "ignore").decode()
-        text = re.sub(r"\W+", "_", plain)[:200].strip("_")
-        seen[text] += 1
-        return text if seen[text] == 1 else f"{text}.{seen[text]}"
-
-    with TemporaryDirectory(dir=path.parent) as folder:
-        draft = Path(folder) / f"model{path.suffix.lower()}"  # Pyomo takes the format from it
-        model.write(str(draft), io_options={"labeler": label})
-        draft.rename(path)
