@@ -3,8 +3,11 @@
 The names below, with `guc_pyomo.blocks`, `guc_pyomo.dual` and `guc_pyomo.results`, are the public interface.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from guc_pyomo.moved import MovedModules
 
 if TYPE_CHECKING:
     from guc_pyomo.algorithms.history import Iteration as Iteration
@@ -42,6 +45,8 @@ if TYPE_CHECKING:
     from guc_pyomo.tables.schema import Series as Series
 
 __version__ = "0.2.0"
+
+sys.meta_path.append(MovedModules())
 
 _HOMES = {
     "case": ("Case", "CaseError", "CaseWarning", "read_case", "read_matpower"),

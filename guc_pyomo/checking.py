@@ -5,6 +5,7 @@ from typing import Any
 from guc_pyomo import results
 from guc_pyomo.case import Case
 from guc_pyomo.results import Result, Validation
+from guc_pyomo.results.result import without_notes
 
 
 def validate(case: Case | Any, result: Result) -> Validation:
@@ -18,4 +19,4 @@ def validate(case: Case | Any, result: Result) -> Validation:
         return results.validate(case, result)
     from guc_pyomo.problem.reloading import judge_result
 
-    return judge_result(case, result)
+    return judge_result(case, without_notes(result))

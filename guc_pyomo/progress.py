@@ -7,6 +7,7 @@ from math import inf, isnan
 from typing import Any
 
 from guc_pyomo.algorithms.history import Callback, Iteration
+from guc_pyomo.printing import print_line
 
 REDRAW = 0.1
 LOG_EVERY = 5.0
@@ -47,10 +48,10 @@ def live_line() -> Iterator[tuple[Callable[[str], Any], float]]:
 
         handle = display({"text/plain": "starting"}, raw=True, display_id=True)
         yield lambda text: handle.update({"text/plain": text}, raw=True), REDRAW
-    elif sys.stderr.isatty():
+    elif sys.stderr is not None and sys.stderr.isatty():
         from rich.console import Console
 
         with Console(stderr=True).status("starting") as status:
             yield status.update, REDRAW
     else:
-        yield lambda text: print(text, file=sys.stderr, flush=True), LOG_EVERY
+        yield lambda text: print_line(text, sys.stderr), LOG_EVERY

@@ -30,8 +30,10 @@ from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.split import split_case
 from guc_pyomo.problem.split_model import split_model
 from guc_pyomo.progress import showing_progress
-from guc_pyomo.results import Result, ensure_writable, read_result
+from guc_pyomo.results import Result, read_result
+from guc_pyomo.results.checkpoints import Checkpoints
 from guc_pyomo.results.collect import completed
+from guc_pyomo.results.result import without_notes
 from guc_pyomo.solvers.clock import Clock, Stopped
 from guc_pyomo.solvers.nonlinear.ipopt import require_ipopt
 from guc_pyomo.solvers.nonlinear.local import NONLINEAR
@@ -84,18 +86,18 @@ def solve(
         raise ValueError(f"nonlinear must be {' or '.join(map(repr, NONLINEAR))}, not {nonlinear!r}")
     if nonlinear == "ipopt":
         require_ipopt()
-    if checkpoint is not None:
-        ensure_writable(checkpoint)
+    saved = None if checkpoint is None else Checkpoints(checkpoint)
     clock = Clock(time_limit)
     with clock.interruptible(), _young_collections_only(), ExitStack() as stack:
         source = _source(problem)
         earlier = start if start is None or isinstance(start, Result) else read_result(start)
+        earlier = earlier and without_notes(earlier)
         watchers = [stack.enter_context(showing_progress())] if progress else []
-        solver = _Solve(source, chosen, clock, [*watchers, *([callback] if callback else [])], checkpoint)
+        solver = _Solve(source, chosen, clock, [*watchers, *([callback] if callback else [])], saved)
         result = solver.result(gap, nonlinear, exact_prices, earlier, executor)
     result.seconds = clock.elapsed
-    if checkpoint is not None:
-        result.write(checkpoint)
+    if saved is not None:
+        saved.finish(result)
     return result
 
 
@@ -136,7 +138,12 @@ def _source(problem: Any) -> Any:
 
 class _Solve:
     def __init__(
-        self, source: Any, method: Method, clock: Clock, watchers: list[Callback], checkpoint: Location | None
+        self,
+        source: Any,
+        method: Method,
+        clock: Clock,
+        watchers: list[Callback],
+        checkpoint: Checkpoints | None,
     ) -> None:
         self._source, self._method, self._clock, self._watchers = source, method, clock, watchers
         self._checkpoint, self._saved = checkpoint, (0.0, inf, -inf)
@@ -231,14 +238,13 @@ class _Solve:
     def _watch(self, step: Iteration) -> bool:
         stops = [watcher(step) for watcher in self._watchers]
         ledger, (when, cost, bound) = self._run.ledger, self._saved
-        # The first schedule is saved at once. Multipliers alone wait, as they displace an earlier result.
+        # The first schedule is saved at once. Anything else waits its turn.
         first = cost == inf and ledger.incumbent is not None
         due = first or (
             step.seconds > when + CHECKPOINT_EVERY and (ledger.cost, ledger.bound) != (cost, bound)
         )
         if self._checkpoint is not None and due:
             self._saved = step.seconds, ledger.cost, ledger.bound
-            result_of(self._run, "this is a checkpoint", seconds=self._clock.elapsed, **self._summary).write(
-                self._checkpoint
-            )
+            summary: dict[str, Any] = self._summary | {"seconds": self._clock.elapsed}
+            self._checkpoint.save(result_of(self._run, "this is a checkpoint", **summary))
         return any(stops)

@@ -47,13 +47,14 @@ def read_window(path: Path, first: str | None, last: str | None) -> "guc.Case":
 def deliver(outcome: Any, folder: Path | None, label: str, write: bool = True) -> int:
     if isinstance(outcome, Exception):
         return terminal.failure(outcome, label)
+    try:
+        if folder is not None and write:  # before any printing, which can fail or block
+            outcome.write(folder)
+    except (ValueError, OSError) as error:
+        terminal.summary(outcome, label)
+        return terminal.failure(error, label)
     terminal.summary(outcome, label)
-    if folder is not None:
-        try:
-            if write:
-                outcome.write(folder)
-        except (ValueError, OSError) as error:
-            return terminal.failure(error, label)
+    if folder is not None and (write or outcome.cost is not None):
         terminal.say(f"Written to {folder}")
         if (page := folder / "report.html").exists():
             terminal.say(f"Warning: {page} is older than this result; `guc report` renews it", error=True)

@@ -35,6 +35,7 @@ from guc_pyomo.cli.arguments import (
     read_window,
     warn_of_percent,
 )
+from guc_pyomo.cli.check import check
 from guc_pyomo.cli.simulate import simulate
 
 BEGAN = time.perf_counter()
@@ -85,7 +86,7 @@ def solve(
     from guc_pyomo.batch import solve_all
     from guc_pyomo.comparison import case_label, distinct
     from guc_pyomo.methods import read_method
-    from guc_pyomo.results import ensure_writable
+    from guc_pyomo.results.checkpoints import ensure_free_for_solve
     from guc_pyomo.solving import check_limits
 
     check_limits(gap, time_limit)
@@ -104,7 +105,7 @@ def solve(
     for k, (path, folder) in enumerate(zip(cases, folders, strict=True)):
         try:
             if folder is not None:
-                ensure_writable(folder)
+                ensure_free_for_solve(folder)
             case = read_window(path, first, last)
             tasks[k] = common | {"problem": case, "checkpoint": folder if checkpoint else None}
         except (ValueError, OSError) as error:
@@ -115,7 +116,7 @@ def solve(
     with executor_at(scheduler) as executor:
         for position, outcome in solve_all([task | extra for task in tasks.values()], executor, jobs):
             k = list(tasks)[position]
-            codes.append(deliver(outcome, folders[k], "" if alone else labels[k]))
+            codes.append(deliver(outcome, folders[k], "" if alone else labels[k], write=not checkpoint))
     raise typer.Exit(max(codes) if len(codes) == len(cases) else max([1, *codes]))
 
 
@@ -145,23 +146,29 @@ def compare(
         comparison = guc.compare(
             [path.resolve() for path in cases], methods, gap, time_limit, jobs=jobs, executor=executor
         )
-    terminal.comparison(comparison.table)
+    try:
+        if files:
+            _write_comparison(comparison, *files)
+    finally:
+        terminal.comparison(comparison.table)
     if files:
-        from guc_pyomo.tables.text import format_csv
-
-        cells = comparison.table.astype(object).where(comparison.table.notna(), "")
-        files[0].write_bytes(format_csv([list(cells.columns), *cells.to_numpy().tolist()]))
-        comparison.plot().savefig(files[1], dpi=130)
         terminal.say(f"Written to {out}")
     table = comparison.table
     raise typer.Exit(2 if (table["status"] == "error").any() else int(table["cost"].isna().any()))
 
 
-@app.command()
-def check(case: CasePath, result: ResultPath) -> None:
-    """Check a written schedule against every limit of its case, and recompute its cost."""
-    stored = guc.read_result(result)
-    raise typer.Exit(terminal.verdict(guc.validate(guc.read_case(case), stored), stored))
+def _write_comparison(comparison: "guc.Comparison", table: Path, picture: Path) -> None:
+    from guc_pyomo.drafts import drafted
+    from guc_pyomo.tables.text import format_csv
+
+    cells = comparison.table.astype(object).where(comparison.table.notna(), "")
+    with drafted(table) as draft:
+        draft.write_bytes(format_csv([list(cells.columns), *cells.to_numpy().tolist()]))
+    with drafted(picture) as draft:
+        comparison.plot().savefig(draft, dpi=130)
+
+
+app.command()(check)
 
 
 @app.command()
@@ -225,8 +232,7 @@ def main() -> None:
         code = ending.code
     except (ValueError, OSError) as error:
         code = terminal.failure(error)
-    sys.stdout.flush()
-    sys.stderr.flush()
+    terminal.flush()
     if any(thread.name.startswith("guc-") for thread in threading.enumerate()):
         # A solver is still running, and a normal exit would wait for it. This one skips the exit handlers.
         import_module("guc_pyomo.components.thermal.dp.compiler").finish()

@@ -5,6 +5,8 @@ import unicodedata
 from math import isnan
 from typing import Any
 
+from guc_pyomo.printing import print_line, unheard_if_broken
+
 MOST_VIOLATIONS = 20
 
 
@@ -15,14 +17,23 @@ def plain(text: object) -> str:
 
 
 def say(text: str, error: bool = False) -> None:
-    stream = sys.stderr if error else sys.stdout
-    encoding = stream.encoding or "utf-8"
-    print(plain(text).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    if (stream := sys.stderr if error else sys.stdout) is not None:
+        encoding = stream.encoding or "utf-8"
+        print_line(plain(text).encode(encoding, "backslashreplace").decode(encoding), stream)
+
+
+def flush() -> None:
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        with unheard_if_broken(stream):
+            stream.flush()
 
 
 def failure(error: Exception, label: str = "") -> int:
     """Report an error and return its exit status."""
-    say(f"{label}{': ' if label else ''}Error: {str(error) or type(error).__name__}", error=True)
+    cause = str(error) or type(error).__name__
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        cause = f"{error.filename}: {error.strerror}"
+    say(f"{label}{': ' if label else ''}Error: {cause}", error=True)
     return 2 if isinstance(error, ValueError | OSError) else 1
 
 

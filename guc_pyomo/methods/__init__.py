@@ -8,11 +8,15 @@ from typing import Any
 from guc_pyomo import dual
 from guc_pyomo.methods.auto import Auto
 from guc_pyomo.methods.mip import Mip
+from guc_pyomo.methods.parameters import positional
 from guc_pyomo.methods.radar import RadarMultiplier
 
 __all__ = ["Auto", "Method", "Mip", "RadarMultiplier", "method_name", "read_method"]
 
 Method = Auto | Mip | RadarMultiplier
+
+for _class in (Auto, Mip, RadarMultiplier):
+    positional(_class)
 
 THESIS = RadarMultiplier(
     dual=dual.Radar(form="thesis"),

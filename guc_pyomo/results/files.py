@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import os
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -14,7 +15,7 @@ import pandas as pd
 
 from ..tables.cells import BadCell, as_flag, as_number, decimal_mark
 from ..tables.encoding import decode, read_bytes
-from ..tables.errors import CaseError, Findings, quoted
+from ..tables.errors import CaseError, CaseWarning, Findings, printable, quoted
 from ..tables.json_file import load_json
 from ..tables.schema import FORMAT, Output
 from ..tables.text import encode, escape, unescape
@@ -32,6 +33,16 @@ _LARGEST_TABLE = 4 * 2**30
 
 
 def write_result(result: Result, folder: Path) -> None:
+    if (kept := store_result(result, folder)) is not None:
+        cause = "has no schedule" if result.cost is None else "is a simulation's"
+        if result.cost is not None and not result.has("windows"):
+            cause = "is not a simulation's"
+        message = f"{folder}: the new result {cause}, so the earlier one is kept in {kept}"
+        warnings.warn(printable(message), CaseWarning, stacklevel=3)
+
+
+def store_result(result: Result, folder: Path, provisional: bool = False) -> Path | None:
+    """Write the files as `replace_files` does, and return where an earlier schedule is kept."""
     known = outputs()
     summary = {
         "format": max([1, *(output.since for table, output in known.items() if result.has(table))]),
@@ -53,7 +64,7 @@ def write_result(result: Result, folder: Path) -> None:
         output = known.get(table, Output({}))
         if summary["cost"] is not None if output.is_schedule else table == "history" or result.has(table):
             tables[f"{table}.csv"] = _format(getattr(result, table), output.columns)
-    replace_files(folder, summary, tables)
+    return replace_files(folder, summary, tables, provisional)
 
 
 def _format(frame: pd.DataFrame, kinds: Mapping[str, type]) -> bytes:
@@ -117,10 +128,10 @@ def _read_summary(summary: dict[str, Any], found: Findings) -> dict[str, Any]:
     if summary.get("format", FORMAT) not in range(1, FORMAT + 1):
         found.refuse(SUMMARY, f"this version reads formats 1 to {FORMAT}, not {quoted(summary['format'])}")
     fields: dict[str, Any] = {}
-    if isinstance(warnings := summary.get("warnings", []), list):
-        fields["warnings"] = [str(text) for text in warnings]
+    if isinstance(texts := summary.get("warnings", []), list):
+        fields["warnings"] = [str(text) for text in texts]
     else:
-        found.refuse(f"{SUMMARY}, warnings", f"{quoted(warnings)} is not a list")
+        found.refuse(f"{SUMMARY}, warnings", f"{quoted(texts)} is not a list")
     for name, kind in _FIELDS.items():
         value = summary.get(name)
         if kind is float and type(value) is int and abs(value) < 1e300:

@@ -3,9 +3,10 @@
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import InitVar, dataclass, field, fields
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
@@ -16,8 +17,14 @@ if TYPE_CHECKING:
     from .plots import Plots
 
 
+class _Base:
+    __slots__ = ("_stated",)
+    _stated: dict[str, pd.DataFrame]
+    """The tables that were given, as against left at their default. A slot keeps this out of `vars`."""
+
+
 @dataclass(init=False, kw_only=True, eq=False, repr=False)
-class Result:
+class Result(_Base):
     """A schedule, its true cost, a lower bound on any schedule's cost, and how they were reached.
 
     `status` is "optimal" (the gap was reached), "feasible", "infeasible" (proved) or "no_solution". Each
@@ -35,35 +42,126 @@ class Result:
     currency: str = ""
     period_hours: float = 1.0
     edited: bool = False
-    warnings: list[str] = field(default_factory=list)
+
+    thermal: pd.DataFrame = field(default_factory=partial(empty, "thermal"))
+    renewables: pd.DataFrame = field(default_factory=partial(empty, "renewables"))
+    hydro: pd.DataFrame = field(default_factory=partial(empty, "hydro"))
+    lines: pd.DataFrame = field(default_factory=partial(empty, "lines"))
+    buses: pd.DataFrame = field(default_factory=partial(empty, "buses"))
+    history: pd.DataFrame = field(default_factory=partial(empty, "history"))
+    prices: pd.DataFrame = field(default_factory=partial(empty, "prices"))
+    reserve_prices: pd.DataFrame = field(default_factory=partial(empty, "reserve_prices"))
+    uplift: pd.DataFrame = field(default_factory=partial(empty, "uplift"))
+    water_values: pd.DataFrame = field(default_factory=partial(empty, "water_values"))
+    limits: pd.DataFrame = field(default_factory=partial(empty, "limits"))
+    multipliers: pd.DataFrame = field(default_factory=partial(empty, "multipliers"))
+    storage: pd.DataFrame = field(default_factory=partial(empty, "storage"))
+    links: pd.DataFrame = field(default_factory=partial(empty, "links"))
+    demands: pd.DataFrame = field(default_factory=partial(empty, "demands"))
+    reserve_awards: pd.DataFrame = field(default_factory=partial(empty, "reserve_awards"))
+    shortfalls: pd.DataFrame = field(default_factory=partial(empty, "shortfalls"))
+    congestion: pd.DataFrame = field(default_factory=partial(empty, "congestion"))
+    storage_values: pd.DataFrame = field(default_factory=partial(empty, "storage_values"))
+    link_prices: pd.DataFrame = field(default_factory=partial(empty, "link_prices"))
+    period_limits: pd.DataFrame = field(default_factory=partial(empty, "period_limits"))
+    variables: pd.DataFrame = field(default_factory=partial(empty, "variables"))
+    constraints: pd.DataFrame = field(default_factory=partial(empty, "constraints"))
+    injections: pd.DataFrame = field(default_factory=partial(empty, "injections"))
+    costs: pd.DataFrame = field(default_factory=partial(empty, "costs"))
+    windows: pd.DataFrame = field(default_factory=partial(empty, "windows"))
+
     tables: Tables = field(default_factory=Tables)
-    """The tables that were given or asked for. Each is an attribute too."""
+    """The tables that were given or have rows, by name. Those of a registered component are here too."""
+    warnings: list[str] = field(default_factory=list)
+    _original: InitVar[Any] = property(lambda self: self)  # noqa: RUF009
+    """Through this, `dataclasses.replace` hands over the result that it copies."""
+
+    def __new__(cls, *positional: Any, **keywords: Any) -> Self:
+        result = super().__new__(cls)
+        object.__setattr__(result, "_stated", {})
+        return result
 
     def __init__(
         self, *, status: str, tables: Mapping[str, pd.DataFrame] | None = None, **given: Any
     ) -> None:
-        vars(self).update(
-            status=status, warnings=list(given.pop("warnings", ())), tables=Tables(tables or {})
-        )
-        for name, value in given.items():
-            if name not in Result.__annotations__ and name not in outputs():
-                raise TypeError(f"a result has no table or field {name!r}")
-            setattr(self, name, value)
+        known = outputs()
+        if (original := given.pop("_original", None)) is not None:
+            # `replace` passes each table twice: by name, and in `tables`. A name counts only if it changed.
+            same = [name for name in known if name in given and given[name] is vars(original).get(name)]
+            given = {name: value for name, value in given.items() if name not in same}
+        if unknown := [name for name in given if name not in _DEFAULTS and name not in known]:
+            raise TypeError(f"a result has no table or field {unknown[0]!r}")
+        vars(self).update(_DEFAULTS, status=status, warnings=list(given.pop("warnings", ())))
+        for name, value in {**(tables or {}), **given}.items():
+            if name in _DEFAULTS:
+                vars(self)[name] = value
+            else:
+                self._set_table(name, value)
+        self._fill_in_tables()
         self.cost, self.lower_bound = finite(self.cost), finite(self.lower_bound)
 
+    def _set_table(self, name: str, frame: pd.DataFrame | None) -> None:
+        if frame is None or (name in outputs() and not len(frame.columns)):
+            frame = empty(name)
+        vars(self)[name] = self._stated[name] = frame
+
+    def _remove_table(self, name: str) -> None:
+        self._stated.pop(name, None)
+        vars(self).pop(name, None)
+        self._fill_in_tables()
+
+    def _fill_in_tables(self) -> None:
+        vars(self).update({name: empty(name) for name in _TABLES if vars(self).get(name) is None})
+
+    def _table_named(self, name: str) -> pd.DataFrame | None:
+        """The table, unless it is still the empty default."""
+        value, stated = vars(self).get(name), self._stated.get(name)
+        if value is stated or not self._is_table(name, value):
+            return stated
+        return value if stated is not None or len(value) else None  # type: ignore[arg-type]
+
+    def _is_table(self, name: str, value: Any) -> bool:
+        """Whether an attribute's value is the table of that name, and not a program's own note.
+
+        Programs keep their own figures on a result, as in `result.costs = {"fuel": 1200}`, under names that
+        a later release may give to a table. Such a value hides the table, but does not replace it.
+        """
+        if not isinstance(value, pd.DataFrame):
+            return False
+        if name not in outputs():
+            return name in self._stated
+        columns, stated = set(value.columns), self._stated.get(name, ())
+        is_trimmed = len(stated) > 0 and columns <= set(self._stated[name].columns)
+        return name in _FIRST_TABLES or not columns or is_trimmed or columns >= set(outputs()[name].columns)
+
     def __getattr__(self, name: str) -> pd.DataFrame:
-        """A table that was not given is made when it is first asked for."""
-        if name not in vars(self).get("tables", ()):
-            if name not in outputs():
-                raise AttributeError(f"a result has no table or field {name!r}")
-            setattr(self, name, None)
-        return self.tables[name]
+        """`tables` is gathered on demand, and a registered component's table is empty until it is given."""
+        if name == "tables":
+            found = {name: self._table_named(name) for name in (*self._stated, *outputs())}
+            tables = {name: frame for name, frame in found.items() if frame is not None}
+            return Tables(tables, owner=self)  # type: ignore[return-value]
+        if name not in outputs():
+            raise AttributeError(f"a result has no table or field {name!r}")
+        self._set_table(name, None)
+        return self._stated[name]
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in self.tables or name in outputs():
-            frame = empty(name) if value is None or not len(value.columns) else value
-            name, value = "tables", Tables({**self.tables, name: frame})  # a copy of the result keeps its own
-        vars(self)[name] = value
+        if name == "tables":
+            if "warnings" in vars(self):
+                for table in self.tables:
+                    self._remove_table(table)
+            for table, frame in value.items():
+                # A dataclass that extends this one sets the fields in order, so its tables are there already.
+                if not self.has(table):
+                    self._set_table(table, frame)
+        elif self._is_table(name, value) or (value is None and name in outputs()):
+            self._set_table(name, value)
+        else:
+            object.__setattr__(self, name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        rest = {name: value for name, value in vars(self).items() if not self._is_table(name, value)}
+        return {"tables": dict(self.tables)} | rest
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Result.__init__(self, status=state["status"])
@@ -71,11 +169,12 @@ class Result:
             setattr(self, name, value)
 
     def __dir__(self) -> list[str]:
-        return sorted({*super().__dir__(), *outputs()})
+        return sorted({*super().__dir__(), "tables", *outputs()})
 
     def has(self, table: str) -> bool:
         """Whether a table has rows."""
-        return len(self.tables.get(table, ())) > 0
+        frame = self._table_named(table)
+        return frame is not None and len(frame) > 0
 
     @property
     def gap(self) -> float | None:
@@ -88,29 +187,47 @@ class Result:
         return finite((cost - bound) / abs(cost)) if cost else None
 
     def write(self, folder: str | os.PathLike[str]) -> None:
-        """Write the result's files, in place of an earlier result's. No other file is touched."""
+        """Write the result's files, in place of an earlier result's. No other file is touched.
+
+        An earlier schedule moves to the subfolder `earlier`, with a warning, if this result has no schedule
+        or if only one of the two is a simulation.
+        """
         from .files import write_result
 
-        write_result(self, Path(folder))
+        write_result(without_notes(self), Path(folder))
 
     @property
     def plot(self) -> "Plots":
         """Pictures of the result: `result.plot.dispatch()` and so on, each a matplotlib Figure."""
         from .plots import Plots
 
-        return Plots(self)
+        return Plots(without_notes(self))
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML page. It may replace an earlier report, but no other file."""
         from .report import write_report
 
-        write_report(self, Path(path))
+        write_report(without_notes(self), Path(path))
 
     def __repr__(self) -> str:
-        return result_repr(self)
+        return result_repr(without_notes(self))
 
     def _repr_html_(self) -> str:
-        return result_html(self)
+        return result_html(without_notes(self))
+
+
+_TABLES = [entry.name for entry in fields(Result) if entry.type is pd.DataFrame]
+_FIRST_TABLES = _TABLES[: _TABLES.index("storage")]
+"""The tables that every release has had, so that no program uses their names for anything else."""
+_DEFAULTS = {entry.name: entry.default for entry in fields(Result) if entry.name not in (*_TABLES, "tables")}
+"""Of the summary's fields."""
+
+
+def without_notes(result: Result) -> Result:
+    """The result with no table hidden by a program's own attribute of the same name."""
+    if all(result._is_table(name, vars(result)[name]) for name in outputs() if name in vars(result)):
+        return result
+    return Result(**{name: getattr(result, name) for name in _DEFAULTS}, tables=result.tables)
 
 
 def finite(value: float | None) -> float | None:

@@ -3,6 +3,8 @@
 The new files are written to a staging folder. Renaming that folder commits them all at once; they are then
 moved into place, the summary last. Readers look among the committed files first, and the next writer
 finishes a move that was cut short. The summary lists each table's checksum, which is how we know ours.
+
+An earlier schedule that the new result is no substitute for is first copied to a subfolder.
 """
 
 import contextlib
@@ -12,7 +14,8 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +25,7 @@ from .tables import outputs
 SUMMARY = "summary.json"
 _TABLE_FILE = re.compile(r"[a-z][a-z0-9_]*\.csv")
 _STAGING, _COMMITTED = ".guc-staging", ".guc-committed"
+_EARLIER, _WINDOWS = "earlier", "windows.csv"
 _WRITER = "guc-pyomo"
 _LARGEST_SUMMARY = 2**24
 
@@ -29,7 +33,7 @@ _LARGEST_SUMMARY = 2**24
 def ensure_writable(folder: str | os.PathLike[str]) -> None:
     """Raise a CaseError now if a result could not be written to `folder` later. Creates nothing."""
     folder = Path(folder)
-    with _explained(folder):
+    with explained(folder):
         existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
         if not existing.is_dir():
             raise CaseError(f"{existing}: is a file; results go into a folder")
@@ -40,29 +44,79 @@ def ensure_writable(folder: str | os.PathLike[str]) -> None:
         tempfile.TemporaryFile(dir=existing).close()
 
 
-def replace_files(folder: Path, summary: Mapping[str, Any], tables: Mapping[str, bytes]) -> None:
+def replace_files(
+    folder: Path, summary: Mapping[str, Any], tables: Mapping[str, bytes], provisional: bool = False
+) -> Path | None:
+    """Returns the subfolder in which the earlier schedule is kept, if it had to be.
+
+    Only a schedule of the same kind, a solve's or a simulation's, takes the place of another. A `provisional`
+    one, such as a checkpoint, never does.
+    """
     listed = {name: hashlib.sha256(data).hexdigest() for name, data in tables.items()}
     text = json.dumps({**summary, "written_by": _WRITER, "files": listed}, indent=2, allow_nan=False) + "\n"
     ensure_writable(folder)
-    with _explained(folder):
+    with explained(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with locked(folder):
             _finish(folder)
             staging = folder / _STAGING
             _discard(staging)
-            staging.mkdir()
+            is_substitute = summary["cost"] is not None and (_WINDOWS in tables) == holds_simulation(folder)
             try:
-                for name, data in {**tables, SUMMARY: text.encode()}.items():
-                    with open(staging / name, "xb") as file:
-                        file.write(data)
-                        file.flush()
-                        os.fsync(file.fileno())
+                must_keep = stored_cost(folder) is not None and (provisional or not is_substitute)
+                kept = _copy_aside(folder) if must_keep else None
+                _stage(staging, {**tables, SUMMARY: text.encode()}.items())
                 os.rename(staging, folder / _COMMITTED)
                 _finish(folder)
             except BaseException:  # Ctrl-C too: leave the folder as it was, or else complete
                 _discard(staging)
                 _finish(folder)
                 raise
+    return kept
+
+
+def _stage(staging: Path, files: Iterable[tuple[str, bytes]]) -> None:
+    staging.mkdir()
+    for name, data in files:
+        with open(staging / name, "xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+
+
+def _copy_aside(folder: Path) -> Path:
+    names = [*filter(_TABLE_FILE.fullmatch, _listed(folder / SUMMARY) or ()), SUMMARY]
+    _stage(folder / _STAGING, ((n, (folder / n).read_bytes()) for n in names if (folder / n).exists()))
+    return (folder / _STAGING).rename(unused_path(folder / _EARLIER))
+
+
+def unused_path(path: Path) -> Path:
+    """The path itself, or else the first of path-2, path-3 and so on that does not exist."""
+    numbered = (path.with_name(f"{path.name}-{number}") if number > 1 else path for number in count(1))
+    return next(candidate for candidate in numbered if not os.path.lexists(candidate))
+
+
+def stored_cost(folder: Path) -> float | None:
+    """The cost of the schedule in a folder, or None if it holds none."""
+    cost = _summary(current(folder, SUMMARY)).get("cost")
+    return cost if isinstance(cost, int | float) else None
+
+
+def holds_simulation(folder: Path) -> bool:
+    return _WINDOWS in (_listed(current(folder, SUMMARY)) or ())
+
+
+def is_intact(folder: Path) -> bool:
+    """Whether a folder holds a result, and every table of it is exactly as it was written."""
+    try:
+        listed = _listed(current(folder, SUMMARY))
+        return listed is not None and all(
+            _TABLE_FILE.fullmatch(name)
+            and hashlib.sha256(current(folder, name).read_bytes()).hexdigest() == sha
+            for name, sha in listed.items()
+        )
+    except OSError:
+        return False
 
 
 def remove_result(folder: Path) -> None:
@@ -112,15 +166,20 @@ def _discard(staging: Path) -> None:
         staging.rmdir()
 
 
+def _summary(path: Path) -> dict[str, Any]:
+    """The content of a summary, which is empty if the file is not one of ours."""
+    if not path.is_file() or path.stat().st_size > _LARGEST_SUMMARY:
+        return {}
+    try:
+        content = json.loads(path.read_bytes())
+        return content | {"files": dict(content["files"])} if content["written_by"] == _WRITER else {}
+    except (ValueError, KeyError, TypeError, RecursionError):
+        return {}
+
+
 def _listed(summary: Path) -> dict[str, str] | None:
     """The checksums in a summary, or None if it is not one of ours."""
-    if not summary.is_file() or summary.stat().st_size > _LARGEST_SUMMARY:
-        return None
-    try:
-        content = json.loads(summary.read_bytes())
-        return dict(content["files"]) if content["written_by"] == _WRITER else None
-    except (ValueError, KeyError, TypeError, RecursionError):
-        return None
+    return _summary(summary).get("files")
 
 
 def _refuse_foreign_files(folder: Path, also_ours: Mapping[str, str] | None = None) -> None:
@@ -166,7 +225,7 @@ def locked(folder: Path, wait: bool = True) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _explained(folder: Path) -> Iterator[None]:
+def explained(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:

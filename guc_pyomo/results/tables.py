@@ -1,12 +1,17 @@
 """The tables of a result: those of each component, and those of the solve itself."""
 
+from collections.abc import MutableMapping
 from functools import cache, lru_cache
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
 from ..components.component import Component
 from ..components.registry import registered
 from ..tables.schema import Output
+
+if TYPE_CHECKING:
+    from .result import Result
 
 _HISTORY = ("seconds", "value", "lower_bound", "cost", "gap", "infeasibility", "penalty")
 _RANGE = {"kind": str, "name": str, "lower": float, "upper": float}
@@ -43,11 +48,48 @@ def _template(columns: tuple[tuple[str, type], ...]) -> pd.DataFrame:
 
 
 def empty(table: str) -> pd.DataFrame:
-    return _template(tuple(outputs()[table].columns.items())).copy()
+    return _template(tuple(outputs()[table].columns.items())).copy(deep=False)
 
 
 class Tables(dict[str, pd.DataFrame]):
-    """Frames by name. Two are equal if their frames with rows are."""
+    """A result's frames by name. A change here changes the result too.
+
+    Two are equal if their frames with rows are.
+    """
+
+    _owner: "Result | None" = None
+
+    def __init__(self, frames: Any = (), owner: "Result | None" = None) -> None:
+        super().__init__(frames)
+        self._owner = owner
+
+    def __setitem__(self, name: str, frame: pd.DataFrame) -> None:
+        super().__setitem__(name, frame)
+        if self._owner is not None:
+            self._owner._set_table(name, frame)
+
+    def __delitem__(self, name: str) -> None:
+        super().__delitem__(name)
+        if self._owner is not None:
+            self._owner._remove_table(name)
+
+    # The methods of dict itself would bypass the two above.
+    update: Any = MutableMapping.update
+    setdefault: Any = MutableMapping.setdefault
+    popitem: Any = MutableMapping.popitem
+    clear: Any = MutableMapping.clear
+
+    def pop(self, name: str, *default: Any) -> Any:
+        if name in self and self._owner is not None:
+            self._owner._remove_table(name)
+        return super().pop(name, *default)
+
+    def __ior__(self, other: Any) -> Self:  # type: ignore[override,misc]
+        self.update(other)
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Tables, (dict(self),)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, dict):

@@ -6,8 +6,10 @@ import numpy as np
 
 from ..case import Case
 from ..components.registry import registered
+from ..tables.wording import counted
 from ..validator.audit import Audit, Ledger, Validation, Violation
-from .result import Result
+from .coverage import matching_windows, shorter_length
+from .result import Result, without_notes
 from .tables import outputs
 
 _COST_TOLERANCE = 1e-6  # relative
@@ -19,10 +21,16 @@ def validate(case: Case, result: Result) -> Validation:
     The result's own `cost` and `lower_bound` are checked too, where it states them. Edits to a Pyomo
     model are unknown here: the schedule is judged by the case alone.
     """
+    result = without_notes(result)
     if not any(output.is_schedule and result.has(table) for table, output in outputs().items()):
         return Validation(
             math.nan, [Violation("no_schedule", "", None, math.nan, "the result has no schedule")]
         )
+    if (length := shorter_length(case, result)) is not None:
+        cause = f"the schedule has {counted(length, 'period')}, but the case has {case.n_periods:,}"
+        if len(windows := matching_windows(case, result)) == 1:
+            cause += f"; it matches the part of the case that is case.window{windows[0]}"
+        return Validation(math.nan, [Violation("missing", "", length + 1, math.nan, cause)])
     ledger, cost = Ledger(case, result), 0.0
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
         for component in registered():

@@ -6,9 +6,9 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import timedelta
-from functools import partial
 
 from guc_pyomo.case import Case
+from guc_pyomo.printing import print_line
 from guc_pyomo.progress import LOG_EVERY, live_line
 from guc_pyomo.tables.errors import printable
 
@@ -30,7 +30,7 @@ def progress_bar(case: Case, resumed: int) -> Iterator[Callable[[int], None]]:
             show, interval = stack.enter_context(live_line())
         else:  # workers share one terminal, so each writes whole lines
             label = printable(case.name)
-            show, interval = partial(print, label, file=sys.stderr, flush=True), LOG_EVERY
+            show, interval = lambda text: print_line(f"{label} {text}", sys.stderr), LOG_EVERY
 
         def update(done: int) -> None:
             nonlocal shown

@@ -199,8 +199,7 @@ class _Simulation:
                 result.write(folder.partial)
         result = replace(result, status=stop.status, cost=None, message=message)
         if folder is not None:
-            summary = {name: value for name, value in vars(result).items() if name != "tables"}
-            Result(**summary, windows=result.windows).write(folder.path)
+            folder.stop(result)
         return result
 
     def _judge(self, result: Result) -> Result | None:

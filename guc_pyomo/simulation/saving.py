@@ -4,17 +4,32 @@ import hashlib
 import json
 import os
 import shutil
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from guc_pyomo.case import Case, CaseError
+from guc_pyomo.case import Case, CaseError, CaseWarning
+from guc_pyomo.methods.parameters import is_same_method
 from guc_pyomo.results import Result, ensure_writable, read_result
-from guc_pyomo.results.store import SUMMARY, current, locked, remove_result
+from guc_pyomo.results.store import (
+    SUMMARY,
+    current,
+    explained,
+    holds_simulation,
+    is_intact,
+    locked,
+    remove_result,
+    stored_cost,
+    unused_path,
+)
+from guc_pyomo.results.tables import Tables
+from guc_pyomo.tables.errors import printable
 
 SAVED, _PARTIAL = ".guc-windows", "partial"
 
@@ -58,45 +73,84 @@ class Folder:
     @contextmanager
     def claimed(self) -> Iterator[None]:
         ensure_writable(self.path)
-        ensure_writable(self.partial)
-        self._saved.mkdir(parents=True, exist_ok=True)
+        with explained(self.path):
+            self._saved.mkdir(parents=True, exist_ok=True)
         with locked(self._saved, wait=False):
+            self._clear_way_for_partial()
             yield
+
+    def _clear_way_for_partial(self) -> None:
+        """The partial result is only a copy of the saved windows, so damage to it must not stop a resume."""
+        try:
+            ensure_writable(self.partial)
+        except CaseError:
+            if not (self._saved_windows() and (self.partial / SUMMARY).is_file()):
+                raise
+            with explained(self.path):
+                moved = self.partial.rename(unused_path(self.path / f"{_PARTIAL}-changed"))
+            _warn(f"{self.partial}: was changed after it was written, and is kept as {moved}")
 
     def finished(self) -> Result | None:
         """The result of this same run, if it is here. Refuses a folder that holds another run."""
-        if not self._record.exists():
-            return None
         try:
             record = dict(json.loads(self._record.read_bytes()))
-        except (ValueError, TypeError):
-            raise CaseError(f"{self._record}: is damaged, so the run cannot be resumed") from None
+        except (FileNotFoundError, ValueError, TypeError):
+            if not (self._saved_windows() or (self._record.exists() and holds_simulation(self.path))):
+                return None
+            raise CaseError(
+                f"{self._record}: is damaged or missing, so this folder may hold another run; "
+                f"remove {self._saved} to start again"
+            ) from None
         is_finished = record.get("summary", "") == self._summary_checksum()
-        if not is_finished and not current(self._window(1), SUMMARY).exists():
+        if not is_finished and not any(map(is_intact, self._saved_windows())):
             return None
         # A window that ran out of time may be tried again with more.
         asked = self._settings | ({"time_limit": self._time_limit} if is_finished else {})
+        if is_same_method(str(record.get("method")), str(asked.get("method"))):
+            asked.pop("method", None)
         if differs := [name for name, value in asked.items() if record.get(name) != value]:
             told = (name if name in ("case", "edit") else f"{name} ({record.get(name)})" for name in differs)
             raise CaseError(
                 f"{self.path}: holds a simulation with another {' and '.join(told)}; "
                 "write to another folder, or remove this one to start again"
             )
+        if is_finished and not is_intact(self.path):
+            _warn(f"{self.path}: a table of the finished simulation is missing, so it is solved again")
+            return None
         return read_result(self.path) if is_finished else None
 
     def windows(self) -> Iterator[Result]:
+        """The saved windows, up to the first that is missing or damaged."""
         first = 1
-        while current(self._window(first), SUMMARY).exists():
-            part = read_result(self._window(first))
+        while (part := self._read_window(first)) is not None:
             first = int(part.windows["last"].iloc[-1]) + 1
             yield part
+        # A kill while a window is being saved leaves a folder with no summary, which is no damage.
+        if any(current(window, SUMMARY).exists() for window in self._saved_windows(first)):
+            _warn(f"{self._window(first)}: is damaged or missing, so the run resumes from period {first}")
+
+    def _read_window(self, first: int) -> Result | None:
+        try:
+            part = read_result(self._window(first)) if is_intact(self._window(first)) else None
+        except CaseError:
+            return None
+        # No checksum covers the summary, so it has to agree with the table of windows.
+        row = [] if part is None else part.windows[["first", "cost"]].to_numpy().tolist()
+        return part if part is not None and row == [[first, part.cost]] else None
 
     def save(self, part: Result) -> None:
         first = int(part.windows["first"].iloc[0])
+        self._remove_windows(first)  # any later ones began from a state that this one may not end in
         if first == 1:
-            self._remove_windows()
             self._write_record()
         part.write(self._window(first))
+
+    def stop(self, result: Result) -> None:
+        """Record why the run stopped. One that has solved nothing leaves an earlier schedule where it is."""
+        if result.has("windows") or result.status == "infeasible" or stored_cost(self.path) is None:
+            replace(result, tables=Tables({"windows": result.windows})).write(self.path)
+        else:
+            _warn(f"{self.path}: no window was solved, so the folder still holds the earlier result")
 
     def finish(self, result: Result) -> None:
         result.write(self.path)
@@ -105,9 +159,18 @@ class Folder:
         with suppress(CaseError):  # the user has changed it
             remove_result(self.partial)
 
-    def _remove_windows(self) -> None:
-        for window in sorted(self._saved.glob("[0-9]*")):
-            shutil.rmtree(window)
+    def _saved_windows(self, first: int = 1) -> list[Path]:
+        """The folders of the windows that begin in this period or later."""
+        names = os.listdir(self._saved) if self._saved.is_dir() else []
+        return [self._saved / name for name in sorted(names) if name.isdecimal() and int(name) >= first]
+
+    def _remove_windows(self, first: int = 1) -> None:
+        with explained(self.path):
+            for window in reversed(self._saved_windows(first)):
+                if window.is_dir() and not window.is_symlink():
+                    shutil.rmtree(window)
+                else:
+                    window.unlink()
 
     def _window(self, first: int) -> Path:
         return self._saved / f"{first:06d}"
@@ -118,8 +181,13 @@ class Folder:
 
     def _write_record(self, **more: Any) -> None:
         staged = self._record.with_suffix(".new")
-        with staged.open("w", encoding="utf-8") as file:
-            json.dump(self._settings | {"time_limit": self._time_limit} | more, file)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(staged, self._record)
+        with explained(self.path):
+            with staged.open("w", encoding="utf-8") as file:
+                json.dump(self._settings | {"time_limit": self._time_limit} | more, file)
+                file.flush()
+                os.fsync(file.fileno())
+            os.replace(staged, self._record)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(printable(message), CaseWarning, stacklevel=3)

@@ -3,12 +3,13 @@ import os
 import random
 import subprocess
 import sys
+import warnings
 from dataclasses import fields, replace
 
 import pandas as pd
 import pytest
 
-from guc_pyomo.case import CaseError
+from guc_pyomo.case import CaseError, CaseWarning
 from guc_pyomo.results import Result, ensure_writable, read_result, validate
 
 FAILED = Result(status="infeasible", method="mip", message="period 2: load exceeds capacity")
@@ -58,11 +59,12 @@ def test_a_name_reads_back_unchanged_and_is_no_formula(result, tmp_path, name):
     assert pd.read_csv(tmp_path / "thermal.csv", keep_default_na=False)["unit"][0][0] not in "=+-@"
 
 
-def test_no_schedule_removes_our_tables_and_keeps_the_users_files(result, tmp_path):
+def test_no_schedule_moves_our_tables_and_keeps_the_users_files(result, tmp_path):
     result.write(tmp_path)
     (tmp_path / "notes.csv").write_text("mine")
-    FAILED.write(tmp_path)
-    assert sorted(os.listdir(tmp_path)) == ["history.csv", "notes.csv", "summary.json"]
+    with pytest.warns(CaseWarning, match="kept in"):
+        FAILED.write(tmp_path)
+    assert sorted(os.listdir(tmp_path)) == ["earlier", "history.csv", "notes.csv", "summary.json"]
     assert_same(read_result(tmp_path), FAILED)
 
 
@@ -163,8 +165,9 @@ def test_a_kill_at_any_step_leaves_one_whole_result_and_a_writable_folder(result
         left = read_result(folder)
         costs.add(left.cost)
         assert_same(left, new if left.cost == new.cost else result)
-        FAILED.write(folder)
-        assert sorted(os.listdir(folder)) == ["history.csv", "summary.json"]
+        with warnings.catch_warnings(action="ignore"):
+            FAILED.write(folder)
+        assert set(os.listdir(folder)) - {"earlier"} == {"history.csv", "summary.json"}
     assert costs == {result.cost, new.cost}
 
 

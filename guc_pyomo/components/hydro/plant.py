@@ -68,6 +68,10 @@ class Plant:
     by_period: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     """The limits that differ from the fields above in some period, outages included."""
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A plant that release 1 pickled lacks these fields."""
+        vars(self).update({"past_releases": {}, "by_period": {}} | state)
+
     def limit(self, name: str) -> float | tuple[float, ...]:
         return self.by_period.get(name) or getattr(self, name)
 
