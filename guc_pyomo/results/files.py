@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -59,6 +60,9 @@ def store_result(result: Result, folder: Path, provisional: bool = False) -> Pat
         "period_hours": float(result.period_hours),
         "edited": bool(result.edited),
     }
+    zones = [getattr(frame["time"].dtype, "tz", None) for frame in result.tables.values() if "time" in frame]
+    if named := [zone.key for zone in zones if isinstance(zone, ZoneInfo)]:
+        summary["time_zone"] = named[0]  # the stamps themselves state only their offsets
     tables = {}
     for table in [*known, *(table for table in result.tables if table not in known)]:
         output = known.get(table, Output({}))
@@ -117,7 +121,7 @@ def _read(folder: Path) -> Result:
         path = current(folder, f"{table}.csv")
         if path.name in listed if isinstance(listed, dict) else path.exists():
             try:
-                fields[table] = _read_table(path, output.columns, found)
+                fields[table] = _read_table(path, output.columns, found, _zone(summary))
             except CaseError as error:
                 found.problems += error.problems
     found.raise_problems()
@@ -144,7 +148,25 @@ def _read_summary(summary: dict[str, Any], found: Findings) -> dict[str, Any]:
     return fields
 
 
-def _read_table(path: Path, kinds: Mapping[str, type], found: Findings) -> pd.DataFrame:
+def _zone(summary: dict[str, Any]) -> ZoneInfo | None:
+    try:
+        return ZoneInfo(summary["time_zone"])
+    except (KeyError, ValueError, TypeError, OSError):  # none is given, or this machine does not know it
+        return None
+
+
+def _stamps(texts: pd.Index, zone: ZoneInfo | None) -> pd.DatetimeIndex:
+    """In the case's time zone. Without one, stamps whose offsets differ are given in UTC."""
+    try:
+        stamps = pd.to_datetime(texts, format="ISO8601")
+    except ValueError:
+        stamps = pd.to_datetime(texts, format="ISO8601", utc=True)
+    return stamps if zone is None or stamps.tz is None else stamps.tz_convert(zone)
+
+
+def _read_table(
+    path: Path, kinds: Mapping[str, type], found: Findings, zone: ZoneInfo | None
+) -> pd.DataFrame:
     """Tolerates a table that a spreadsheet saved again, since schedules are edited and then checked."""
     text = decode(read_bytes(path, _LARGEST_TABLE), path.name)
     delimiter = max(",;\t", key=text[:200].partition("\n")[0].count)
@@ -168,7 +190,7 @@ def _read_table(path: Path, kinds: Mapping[str, type], found: Findings) -> pd.Da
         columns[name] = pd.Index([unescape(text) for text in texts], dtype=str)[codes]
         with suppress(ValueError):  # then it stays text
             if name == "time" and kind is None:
-                columns[name] = pd.to_datetime(pd.Index(texts), format="ISO8601")[codes]
+                columns[name] = _stamps(pd.Index(texts), zone)[codes]
             elif len(cells) and name != "category" and (kind is None or name == "phase"):
                 columns[name] = pd.to_numeric(cells)
     return pd.DataFrame(columns)

@@ -20,8 +20,8 @@ CUT_SHORT = (
 """Endings after which a search tree's bound still holds."""
 
 LOGGED_BOUND = {
-    "cbc": re.compile(r"^Lower bound:\s+(-?\d+\.\d+)\s*$", re.MULTILINE),
-    "glpk": re.compile(r"^\+ *\d+:.* >= +(-?\d\.\d+e[-+]\d+)", re.MULTILINE),
+    "cbc": re.compile(r"^(?:Lower bound:|Continuous objective value is) +(-?[\d.]+(?:e[-+]\d+)?)\s", re.M),
+    "glpk": re.compile(r"^\+ *\d+:.* >= +(-?\d\.\d+e[-+]\d+)", re.M),
 }
 """For these solvers, Pyomo rounds the bound, leaves it out, or gives the solution's cost in its place."""
 

@@ -204,3 +204,10 @@ def test_a_mangled_result_is_refused_or_can_be_checked(case, result, tmp_path):
             outcomes.add("refused")
         (tmp_path / name).write_bytes(data)
     assert outcomes == {True, False, "refused"}
+
+
+def test_time_stamps_across_a_clock_change_are_read_back_in_their_zone(tmp_path):
+    stamps = pd.date_range("2031-03-30", periods=4, freq="h", tz="Europe/Oslo")
+    costs = pd.DataFrame({"period": [1, 2, 3, 4], "category": "Coal", "cost": 1.0, "time": stamps})
+    Result(status="feasible", cost=4, costs=costs).write(tmp_path)
+    assert read_result(tmp_path).costs["time"].dt.hour.tolist() == [0, 1, 3, 4]
