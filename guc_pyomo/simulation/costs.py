@@ -10,11 +10,13 @@ from guc_pyomo.results import Result
 from guc_pyomo.results.periods import between
 from guc_pyomo.validator.audit import Audit, Ledger
 
+_EDIT = "Added by the edit"
 _LABELS = {"network": "Losses and overloads", "reserves": "Reserve shortfalls", "hydro": "Water used"}
 
 
-def cost_table(rest: Case, result: Result, months: np.ndarray) -> pd.DataFrame:
-    """Both begin where the window does. `months` has a label for each period that is kept.
+def cost_table(rest: Case, result: Result, months: np.ndarray, added: np.ndarray) -> pd.DataFrame:
+    """Both begin where the window does. `months` has a label for each period that is kept, and `added` has
+    the cost that an edit adds in each of them.
 
     A row holds the cost from its period up to the next period that has rows.
     """
@@ -27,6 +29,8 @@ def cost_table(rest: Case, result: Result, months: np.ndarray) -> pd.DataFrame:
             case.count_transit = False
         total = _by_category(case, between(result, 1, last))
         rows += [(first, name, cost) for name, cost in total.sub(before, fill_value=0).items() if cost]
+        if edit_cost := float(added[first - 1 : last].sum()):
+            rows.append((first, _EDIT, edit_cost))
         before = total
     table = pd.DataFrame(rows, columns=["period", "category", "cost"])
     return table.astype({"period": int, "category": str, "cost": float})

@@ -1,152 +1,98 @@
-"""Reservoirs and stores in one form: a level, and the flows that fill and empty it."""
+"""Where to find the level of each reservoir and store, and how large it is beside a window."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
-from math import floor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from guc_pyomo.case import Case
-from guc_pyomo.components.hydro.plant import HM3_PER_HOUR, Plant, plants_of
+from guc_pyomo.components.hydro.plant import HM3_PER_HOUR, mw_per_flow
 from guc_pyomo.components.rules import otherwise
+from guc_pyomo.results import Result
+from guc_pyomo.tables.long import wide_array
 
 
-class Flow(NamedTuple):
-    """Its limits and cost are by period. The other numbers are per unit of flow over one period."""
-
-    lower: np.ndarray
-    upper: np.ndarray
-    fills: float
-    """What it adds to its own level. The level below gets the opposite, after `delay` periods."""
-    mw: float = 0.0
-    cost: np.ndarray | float = 0.0
-    delay: float = 0.0
-
-
-@dataclass
-class Level:
-    """Arrays are by period, in hm3 or MWh."""
+class Kind(NamedTuple):
+    """The names that a case, a model and a result use for reservoirs, or for stores."""
 
     table: str
-    name: str
-    initial: float
-    final: float
-    lower: np.ndarray
-    upper: np.ndarray
-    inflow: np.ndarray
-    flows: list[Flow]
-    mwh: float
-    """What one unit of the level generates, down the whole river."""
-    retained: float = 1.0
-    """The share that is left after a period."""
-    end_value: float = np.nan
-    """The case's water_value."""
-    upstream: list["Level"] = field(default_factory=list)
+    family: str
+    """Of their blocks in a model, and of their table in a result."""
+    key: str
+    level: str
+    value_table: str
+    value: str
 
-    @cached_property
-    def reachable(self) -> tuple[np.ndarray, np.ndarray]:
-        """By period, the least and the most from which the later limits and the final level can be met.
+    def in_model(self, model: Any, name: str) -> Any:
+        """The variable of a device's level, by period."""
+        return model.component(self.family)[name].component(self.level)
 
-        These are necessary conditions: no schedule of the whole case lies outside them.
-        """
-        ends = [(flow.fills * flow.lower, flow.fills * flow.upper) for flow in self.flows]
-        for flow in (flow for above in self.upstream for flow in above.flows):
-            ends.append(
-                (np.zeros(len(self.inflow)), np.full(len(self.inflow), -flow.fills * flow.upper.max()))
-            )
-        least = (self.inflow + sum(np.minimum(*pair) for pair in ends)).tolist()
-        most = (self.inflow + sum(np.maximum(*pair) for pair in ends)).tolist()
-        low, high, retained = self.lower.tolist(), self.upper.tolist(), max(self.retained, 1e-9)
-        low[-1] = max(low[-1], self.final)
-        for t in range(len(low) - 1, 0, -1):
-            low[t - 1] = min(max(low[t - 1], (low[t] - most[t]) / retained), high[t - 1])
-            high[t - 1] = max(min(high[t - 1], (high[t] - least[t]) / retained), low[t - 1])
-        return np.array(low), np.array(high)
+    def in_result(self, case: Case, result: Result, period: int) -> np.ndarray:
+        """[device]: the levels at the end of a period."""
+        names = getattr(case, self.table).index
+        return wide_array(getattr(result, self.family), self.key, names, self.level, period)[:, -1]
 
-    def natural_inflow(self) -> float:
-        return float(self.inflow.mean() + sum(above.natural_inflow() for above in self.upstream))
+    def limits(self, case: Case) -> tuple[np.ndarray, np.ndarray]:
+        """[device, period]: the lowest and the highest levels allowed."""
+        return case.values(self.table, f"{self.level}_min"), case.values(self.table, f"{self.level}_max")
 
-    def outlasts(self, periods: int) -> bool:
-        """Whether it takes longer than this to empty or to refill."""
-        emptying = sum(-flow.fills * flow.upper.mean() for flow in self.flows if flow.mw > 0)
-        filling = sum(flow.fills * flow.upper.mean() for flow in self.flows if flow.fills > 0)
-        rate = min(emptying, filling + self.natural_inflow())
-        return bool(self.upper.max() - self.lower.min() > periods * rate)
-
-
-def levels_of(case: Case) -> list[Level]:
-    return _reservoirs(case) + _stores(case)
-
-
-def _reservoirs(case: Case) -> list[Level]:
-    plants = {plant.name: plant for plant in plants_of(case)}
-    values = case.column("reservoirs", "water_value")
-    levels = {name: _reservoir(plants[name], value) for name, value in zip(plants, values, strict=True)}
-    for name, plant in plants.items():
-        if plant.downstream:
-            levels[plant.downstream].upstream.append(levels[name])
-            levels[plant.downstream].inflow += _on_its_way(plant, case.n_periods)
-        while plant.downstream:
-            plant = plants[plant.downstream]
-            levels[name].mwh += plant.mw_per_flow / HM3_PER_HOUR
-    return list(levels.values())
-
-
-def _reservoir(plant: Plant, water_value: float) -> Level:
-    def limit(name: str) -> np.ndarray:
-        return np.broadcast_to(np.asarray(plant.limit(name), dtype=float), len(plant.inflow))
-
-    hm3, k, most = plant.hm3_per_flow, plant.mw_per_flow, limit("release_max")
-    spill_max = np.minimum(np.inf if plant.spill_max is None else plant.spill_max, most)
-    turbined = np.minimum(limit("discharge_max"), most)
-    if k > 0 and set(plant.terms) == {(1, 0, 0)}:
-        turbined = np.minimum(turbined, limit("p_max") / plant.terms[1, 0, 0])
-    # The least release goes through the turbines as far as they can take it.
-    least = np.minimum(np.maximum(limit("discharge_min"), limit("release_min")), turbined)
-    flows = [
-        Flow(least, turbined, -hm3, k, delay=plant.delay),
-        Flow(np.clip(limit("release_min") - least, 0, spill_max), spill_max, -hm3, delay=plant.delay),
-        Flow(np.zeros(len(most)), limit("pump_max"), hm3, -plant.pump_power),
-    ]
-    ends = plant.volume_initial, plant.volume_final, limit("volume_min"), limit("volume_max")
-    inflow = hm3 * np.array(plant.inflow)
-    return Level("reservoirs", plant.name, *ends, inflow, flows, k / HM3_PER_HOUR, end_value=water_value)
-
-
-def _on_its_way(plant: Plant, periods: int) -> np.ndarray:
-    """The hm3 that arrive below in each period from releases before the horizon."""
-    whole, arriving = floor(plant.delay), np.zeros(periods)
-    for lag, share in ((whole, 1 + whole - plant.delay), (whole + 1, plant.delay - whole)):
-        for t in range(min(lag, periods)):
-            arriving[t] += share * plant.past_releases.get(lag - t, plant.initial_release)
-    return plant.hm3_per_flow * arriving
-
-
-def _stores(case: Case) -> list[Level]:
-    if not case.has("storage"):
-        return []
-    dt, available, zero = case.period_hours, case.available("storage"), np.zeros(case.n_periods)
-    rated, charge_max, lower, upper, inflow, charge_cost, discharge_cost = (
-        case.values("storage", name)
-        for name in (
-            *("discharge_max", "charge_max", "energy_min", "energy_max"),
-            *("inflow", "charge_cost", "discharge_cost"),
+    def ends(self, case: Case) -> tuple[np.ndarray, np.ndarray]:
+        """[device]: the initial level and the least final level, with their defaults filled in."""
+        initial, final, least = (
+            case.column(self.table, f"{self.level}_{name}") for name in ("initial", "final", "min")
         )
-    )
-    charge_max, rated = np.minimum(otherwise(charge_max, rated), available), np.minimum(rated, available)
-    into, out_of, loss = (
-        case.column("storage", name) for name in ("charge_efficiency", "discharge_efficiency", "loss")
-    )
-    initial = otherwise(case.column("storage", "energy_initial"), case.column("storage", "energy_min"))
-    final = otherwise(case.column("storage", "energy_final"), initial)
-    levels = []
-    for i, name in enumerate(case.names("storage")):
-        flows = [
-            Flow(zero, rated[i], -dt / out_of[i], 1.0, dt * discharge_cost[i]),
-            Flow(zero, charge_max[i], dt * into[i], -1.0, dt * charge_cost[i]),
-            Flow(zero, inflow[i], -dt),
-        ]
-        ends = initial[i], final[i], lower[i], upper[i]
-        levels.append(Level("storage", name, *ends, dt * inflow[i], flows, out_of[i], (1 - loss[i]) ** dt))
-    return levels
+        initial = otherwise(initial, least)
+        return initial, otherwise(final, np.where(np.isnan(self.end_values(case)), initial, 0.0))
+
+    def end_values(self, case: Case) -> np.ndarray:
+        """[device]: the case's water_value. It is NaN where there is none, as for every store."""
+        if self is RESERVOIRS:
+            return case.column(self.table, "water_value")
+        return np.full(len(case.storage), np.nan)
+
+
+RESERVOIRS = Kind("reservoirs", "hydro", "reservoir", "volume", "water_values", "water_value")
+STORES = Kind("storage", "storage", "storage", "energy", "storage_values", "energy_value")
+
+
+def kinds_in(case: Case) -> list[Kind]:
+    return [kind for kind in (RESERVOIRS, STORES) if case.has(kind.table)]
+
+
+def mwh_per_unit(case: Case, kind: Kind) -> np.ndarray:
+    """[device]: roughly what one unit of its level generates, down the whole river. This scales penalties."""
+    if kind is STORES:
+        return np.ones(len(case.storage))
+    return np.asarray(np.maximum(_rivers(case) @ mw_per_flow(case) / HM3_PER_HOUR, 1.0))
+
+
+def outlasts(case: Case, kind: Kind, periods: int) -> np.ndarray:
+    """[device]: whether its average rates take longer than these periods to empty it, or to refill it."""
+
+    def mean(column: str) -> np.ndarray:
+        return np.asarray(case.values(kind.table, column).mean(axis=1))
+
+    if kind is STORES:
+        emptying = mean("discharge_max") / case.column(kind.table, "discharge_efficiency")
+        charging = otherwise(mean("charge_max"), mean("discharge_max"))
+        filling = charging * case.column(kind.table, "charge_efficiency") + mean("inflow")
+    else:
+        inflow = case.inflows[case.reservoirs.index].mean().to_numpy() @ _rivers(case)
+        emptying = HM3_PER_HOUR * mean("discharge_max") * (mw_per_flow(case) > 0)
+        filling = HM3_PER_HOUR * (mean("pump_max") + inflow)
+    lower, upper = kind.limits(case)
+    size = upper.max(axis=1) - lower.min(axis=1)
+    return np.asarray(size > periods * case.period_hours * np.minimum(emptying, filling))
+
+
+def can_stay_idle(case: Case) -> bool:
+    """Whether every level can stay where it is to the end: only stores, with no loss and constant limits."""
+    if case.has("reservoirs") or case.column("storage", "loss").any():
+        return False
+    return all((limit == limit[:, :1]).all() for limit in STORES.limits(case))
+
+
+def _rivers(case: Case) -> np.ndarray:
+    """[reservoir, reservoir]: 1 where the water of the first passes through the second, or is in it."""
+    names = case.reservoirs.index.to_numpy()
+    next_below = case.reservoirs["downstream"].to_numpy()[:, None] == names
+    return np.linalg.inv(np.eye(len(names)) - next_below).round()

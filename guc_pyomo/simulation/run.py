@@ -7,27 +7,17 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from guc_pyomo.blocks.model import build_model
 from guc_pyomo.case import Case, CaseError, read_case
 from guc_pyomo.methods import method_name, read_method
 from guc_pyomo.results import Result, validate
 from guc_pyomo.results.collect import completed
 from guc_pyomo.results.periods import between, months
-from guc_pyomo.simulation.foresight import must_see
+from guc_pyomo.simulation.deciding import Decider, Decision
 from guc_pyomo.simulation.progress import moment, progress_bar
 from guc_pyomo.simulation.saving import Folder, case_checksum, edit_checksum
 from guc_pyomo.simulation.settings import Settings
 from guc_pyomo.simulation.stitch import Stitched, kept_part
-from guc_pyomo.simulation.targets import (
-    Planner,
-    Target,
-    add_soft_targets,
-    missed_any,
-    should_give_way,
-    with_targets,
-)
-from guc_pyomo.simulation.warm import warm_start
-from guc_pyomo.simulation.window import Edit, Window
+from guc_pyomo.simulation.window import Edit
 from guc_pyomo.solvers.clock import Clock, Stopped
 from guc_pyomo.solving import Location
 from guc_pyomo.tables.wording import counted
@@ -88,11 +78,10 @@ def _identity(case: Case, settings: Settings) -> dict[str, Any]:
 class _Simulation:
     def __init__(self, case: Case, settings: Settings, folder: Folder | None, clock: Clock) -> None:
         self._case, self._settings, self._folder, self._clock = case, settings, folder, clock
-        self._step, self._lookahead = settings.periods(case)
-        self._must_see = must_see(case)
+        self._step = settings.periods(case)[0]
         self._months = months(case.timestamps, case.n_periods, case.period_hours)
-        self._planner: Planner | None = None
         self.done = Stitched(case)
+        self._decider = Decider(case, settings, clock, self.done.result)
         for part in folder.windows() if folder is not None else ():
             self.done.add(part)
         self._earlier_seconds = float(self.done.result().windows["seconds"].sum())
@@ -114,15 +103,16 @@ class _Simulation:
             except CaseError as error:  # an edit may have let a unit run into its outage
                 return self._stopped(Result(status="no_solution", message=str(error)))
             try:
-                result = self._solve(rest, kept, earlier)
+                decision = self._decide(rest, kept, earlier)
             except Stopped:
                 return self._interrupted()
+            result = decision.result
             if self._clock.interrupted and result.status != "optimal":
                 return self._interrupted()
             if result.cost is None:
                 return self._stopped(result)
             part = kept_part(
-                rest, result, first, self._months[first - 1 :][:kept], self._clock.elapsed - began
+                rest, decision, first, self._months[first - 1 :][:kept], self._clock.elapsed - began
             )
             if first == 1 and _length(result) == total:
                 part.lower_bound = result.lower_bound
@@ -133,37 +123,12 @@ class _Simulation:
             earlier = result
         return None
 
-    def _solve(self, rest: Case, kept: int, earlier: Result | None) -> Result:
-        settings, before = self._settings, self.done.periods
-        if settings.edit is None and earlier is not None and _length(earlier) == self._step + rest.n_periods:
+    def _decide(self, rest: Case, kept: int, earlier: Result | None) -> Decision:
+        is_unedited = self._settings.edit is None
+        if is_unedited and earlier is not None and _length(earlier) == self._step + rest.n_periods:
             # That window saw to the end, so there is nothing new to see.
-            return between(earlier, self._step + 1, _length(earlier), renumber=True)
-        length = min(max(kept + self._lookahead, int(self._must_see[before + kept]) - before), rest.n_periods)
-        if self._planner is None:
-            self._planner = Planner(rest, self._step, self._step + self._lookahead, self._clock)
-        window, targets = rest.window(1, length), self._planner.targets(rest.n_periods - length)
-        start = None if earlier is None else warm_start(earlier, self._step, length)
-        if settings.edit is None:
-            result = settings.solve(with_targets(window, targets, firm=True), start)
-            if self._clock.interrupted or not should_give_way(targets, result):
-                return result
-        eased = self._solve_model(with_targets(window, targets, firm=False), kept, targets, start)
-        if eased.cost is None:
-            return result if settings.edit is None and result.cost is not None else eased
-        if missed_any(targets, eased):
-            self._planner = None
-        return eased
-
-    def _solve_model(self, window: Case, kept: int, targets: list[Target], start: Result | None) -> Result:
-        edit, first = self._settings.edit, self.done.periods + 1
-        model = build_model(window)
-        if edit is not None:
-            edit(model, Window(window, self._case, first, first + kept - 1, self.done.result))
-        add_soft_targets(model, targets)
-        self._clock.check()
-        result = self._settings.solve(model, start)
-        result.edited &= edit is not None
-        return result
+            return Decision(between(earlier, self._step + 1, _length(earlier), renumber=True))
+        return self._decider.decide(rest, kept, earlier)
 
     def _interrupted(self) -> Result:
         message = f"The run was interrupted at {moment(self._case, self.done.periods + 1)}."
@@ -176,7 +141,11 @@ class _Simulation:
         lines = [f"The window from {moment(self._case, first)} has no schedule.", window.message]
         if first > 1:
             lines.append(f"The window's period 1 is the case's period {first}.")
-            lines += ["A longer look-ahead may help."] * (window.status == "infeasible")
+            if window.status == "infeasible":
+                lines.append(
+                    "The window starts from the decisions of the earlier ones, so the case itself may still "
+                    "have a schedule. A longer look-ahead may help."
+                )
         return Result(status="infeasible" if proved else "no_solution", message="\n".join(lines))
 
     def result(self, stop: Result | None) -> Result:
@@ -211,7 +180,8 @@ class _Simulation:
             )
         if not check.ok:
             result.warnings.append(f"judged by the case alone, without the edits: {check.violations[0]}")
-        result.cost, windows = check.cost, result.windows
+        windows = result.windows
+        result.cost = check.cost + self._added_cost(result)
         short = int((windows["status"] != "optimal").sum())
         result.message = f"Simulated in {counted(len(windows), 'window')}"
         result.message += f", {short:,} of them short of the gap" if short else ", each within the gap"
@@ -221,6 +191,16 @@ class _Simulation:
             if result.gap is not None and result.gap <= proved + 1e-9:
                 result.status = "optimal"
         return None
+
+    def _added_cost(self, result: Result) -> float:
+        """What the edit added to the cost. Warns of saved windows that have no record of it."""
+        added = result.windows.reindex(columns=["edit_cost"])["edit_cost"].astype(float)
+        if self._settings.edit is not None and added.isna().any():
+            result.warnings.append(
+                f"any cost that the edit added up to period {result.windows['last'][added.isna()].max()} is "
+                "left out, because an earlier release saved those windows; start again to include it"
+            )
+        return float(added.sum())
 
 
 def _length(result: Result) -> int:

@@ -9,15 +9,17 @@ from guc_pyomo.case import Case
 from guc_pyomo.results import Result
 from guc_pyomo.results.periods import between
 from guc_pyomo.simulation.costs import cost_table
-from guc_pyomo.simulation.targets import BLOCK
+from guc_pyomo.simulation.deciding import Decision
 
 
-def kept_part(rest: Case, result: Result, first: int, months: np.ndarray, seconds: float) -> Result:
+def kept_part(rest: Case, decision: Decision, first: int, months: np.ndarray, seconds: float) -> Result:
     """What a window decides, in the whole case's periods. `months` has a label for each period to keep.
 
-    Limits, warnings and time stamps are left out, as they follow from the whole case.
+    Limits, time stamps and the solve's warnings are left out, as they follow from the whole case.
     """
-    costs, last = cost_table(rest, result, months), first + len(months) - 1
+    result, added = decision
+    last = first + len(months) - 1
+    costs = cost_table(rest, result, months, np.zeros(len(months)) if added is None else added.by_period)
     kept = between(result, 1, len(months)).tables | {"costs": costs}
     tables = {
         name: frame.drop(columns="time", errors="ignore").assign(period=frame["period"] + first - 1).copy()
@@ -25,8 +27,7 @@ def kept_part(rest: Case, result: Result, first: int, months: np.ndarray, second
         if "period" in frame and name != "period_limits" and len(frame)
     }
     for name in ("variables", "constraints"):
-        frame = getattr(result, name)
-        if len(frame := frame[~frame["name"].str.startswith(f"{BLOCK}.")]):
+        if len(frame := getattr(result, name)):
             tables[name] = frame.assign(first=first)
     cost, gap = float(costs["cost"].sum()), np.nan if result.gap is None else result.gap
     row = {
@@ -37,8 +38,11 @@ def kept_part(rest: Case, result: Result, first: int, months: np.ndarray, second
         "gap": gap,
         "seconds": seconds,
     }
+    if added is not None:
+        row["edit_cost"] = float(added.by_period.sum())
     tables["windows"] = pd.DataFrame([row])
-    return Result(status=result.status, cost=cost, edited=result.edited, tables=tables)
+    warnings = [] if added is None else added.warnings
+    return Result(status=result.status, cost=cost, edited=result.edited, warnings=warnings, tables=tables)
 
 
 class Stitched:
@@ -48,6 +52,7 @@ class Stitched:
         self._labels = {"name": case.name, "currency": case.currency, "period_hours": case.period_hours}
         self._frames: dict[str, list[pd.DataFrame]] = defaultdict(list)
         self.periods, self.cost, self.edited = 0, 0.0, False
+        self._warnings: dict[str, None] = {}
         self.lower_bound: float | None = None
         """Of the whole case, which only a first window that sees all of it proves."""
 
@@ -58,6 +63,7 @@ class Stitched:
         self.periods = int(part.windows["last"].iloc[-1])
         self.cost += part.cost or 0.0
         self.edited |= part.edited
+        self._warnings |= dict.fromkeys(part.warnings)
         if part.lower_bound is not None:
             self.lower_bound = part.lower_bound
 
@@ -65,4 +71,11 @@ class Stitched:
         for frames in self._frames.values():
             frames[:] = [pd.concat(frames, ignore_index=True)]
         tables = {name: frames[0].copy(deep=False) for name, frames in self._frames.items()}
-        return Result(status="feasible", cost=self.cost, edited=self.edited, tables=tables, **self._labels)
+        return Result(
+            status="feasible",
+            cost=self.cost,
+            edited=self.edited,
+            warnings=list(self._warnings),
+            tables=tables,
+            **self._labels,
+        )

@@ -1,122 +1,129 @@
 """Where each reservoir and store should be at the end of a window."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.core import Block, Constraint, NonNegativeReals, Objective, Var
+from pyomo.core import Constraint, NonNegativeReals, Var
 
 from guc_pyomo.case import Case
 from guc_pyomo.case.horizon import changed
-from guc_pyomo.components.levels import overlay
 from guc_pyomo.results import Result
-from guc_pyomo.simulation.levels import levels_of
-from guc_pyomo.simulation.merit import dearest_price
-from guc_pyomo.simulation.plan import coarse_plan
+from guc_pyomo.simulation.levels import RESERVOIRS, Kind, kinds_in, mwh_per_unit, outlasts
+from guc_pyomo.simulation.plan import Plan, dearest_price, make_plan
 from guc_pyomo.solvers.clock import Clock
 
-BLOCK = "end_targets"
-_LEVEL = {"reservoirs": "volume", "storage": "energy"}
 _PENALTY = 2.0
-"""Missing a target costs this many times the dearest offer, or the plan's value if that is higher."""
+"""Missing a target costs this many times the window's dearest price, or the plan's value if it is higher."""
 _SURPLUS_VALUE = 0.5
 """Water above its target earns this share of the plan's value: enough not to be spilt, and not hoarded."""
+_NOTICEABLE = 1e-3
+"""The share of a level's range by which a target has to be missed for the plan to be out of date."""
 
 
-class Target(NamedTuple):
-    table: str
-    name: str
-    level: float
-    least: float
-    most: float
-    """Outside `least` and `most`, the rest of the case has no schedule."""
-    water_value: float
-    penalty: float
+class Targets(NamedTuple):
+    """For the reservoirs, or for the stores. The arrays are by device."""
+
+    kind: Kind
+    level: np.ndarray
+    least: np.ndarray
+    most: np.ndarray
+    """`least` and `most` are the case's own limits in the window's last period."""
+    water_value: np.ndarray
+    worth: np.ndarray
+    """What one more unit of the level saves in the plan."""
+
+    def penalties(self, window: Case) -> np.ndarray:
+        return _PENALTY * np.maximum(dearest_price(window) * mwh_per_unit(window, self.kind), self.worth)
 
 
 class Planner:
-    """The targets of the windows of a case. Only what outlasts a window needs the coarse plan."""
+    """The targets of the windows of a case. They follow a plan only if some level outlasts a window."""
 
-    def __init__(self, case: Case, step: int, length: int, clock: Clock) -> None:
-        self._periods, self._levels = case.n_periods, levels_of(case)
-        self._outlasts = [level.outlasts(length) for level in self._levels]
-        self._dearest = dearest_price(case) if self._levels else 0.0
-        needed = any(self._outlasts) and length < case.n_periods
-        self._plan = coarse_plan(case, self._levels, step, self._dearest, clock) if needed else None
+    def __init__(self, case: Case, length: int, clock: Clock) -> None:
+        self._case, self._clock = case, clock
+        self._outlasts = {kind: outlasts(case, kind, length) for kind in kinds_in(case)}
+        self.follows_plan = any(mask.any() for mask in self._outlasts.values())
 
-    def targets(self, left: int) -> list[Target]:
+    @cached_property
+    def plan(self) -> Plan | None:
+        return make_plan(self._case, self._clock)
+
+    def targets(self, left: int) -> list[Targets]:
         """For a window after which this many periods are left."""
-        t, targets = self._periods - left - 1, []
-        for k, level in enumerate(self._levels if left else ()):
-            aim, value, worth = level.final, level.end_value, np.nan_to_num(level.end_value)
-            if self._plan is not None:
-                planned, worth = self._plan.levels[k, t], self._plan.values[k, t]
-                aim = planned if self._outlasts[k] else min(planned, aim)
-                value = _SURPLUS_VALUE * worth if np.isnan(value) else min(value, worth)
-            elif self._outlasts[k]:
-                aim = level.initial + (level.final - level.initial) * (t + 1) / self._periods
-            least, most = (float(limit[t]) for limit in level.reachable)
-            penalty = _PENALTY * max(self._dearest * max(level.mwh, 1.0), worth)
-            targets.append(
-                Target(level.table, level.name, min(max(aim, least), most), least, most, value, penalty)
-            )
-        return targets
+        t = self._case.n_periods - left - 1
+        return [self._targets(kind, t) for kind in self._outlasts] if left else []
+
+    def _targets(self, kind: Kind, t: int) -> Targets:
+        case, is_slow = self._case, self._outlasts[kind]
+        (initial, final), value = kind.ends(case), kind.end_values(case)
+        if self.follows_plan and self.plan is not None:
+            planned, worth = self.plan.levels[kind][:, t], self.plan.values[kind][:, t]
+            level = np.where(is_slow, planned, np.minimum(planned, final))
+            value = np.where(np.isnan(value), _SURPLUS_VALUE * worth, np.minimum(value, worth))
+        else:
+            level = np.where(is_slow, initial + (final - initial) * (t + 1) / case.n_periods, final)
+            worth = np.nan_to_num(value)
+        least, most = (limit[:, t] for limit in kind.limits(case))
+        return Targets(kind, np.clip(level, least, most), least, most, value, worth)
+
+    def safe_levels(self, left: int) -> dict[Kind, np.ndarray]:
+        """Levels from which the plan gets through the last `left` periods. Empty if there is no plan."""
+        if self.plan is None:
+            return {}
+        if self.plan.is_exact:
+            return {kind: levels[:, -left - 1] for kind, levels in self.plan.levels.items()}
+        return {targets.kind: targets.level for targets in self.targets(left)}
 
 
-def with_targets(window: Case, targets: list[Target], firm: bool) -> Case:
-    """The window with its targets as final levels or, unless `firm`, with only what the rest of it needs."""
+def with_targets(window: Case, every: list[Targets], firm: bool) -> Case:
+    """The window with its targets as final levels or, unless `firm`, with no final levels at all."""
     frames = {}
-    for table, level in _LEVEL.items():
-        if own := [target for target in targets if target.table == table]:
-            columns = {f"{level}_final": [target.level if firm else target.least for target in own]}
-            if table == "reservoirs":
-                columns["water_value"] = [target.water_value for target in own]
-            frames[table] = getattr(window, table).assign(**columns)
-            upper, most = window.values(table, f"{level}_max"), np.array([target.most for target in own])
-            lowered, upper[:, -1] = most < upper[:, -1], most
-            frames |= overlay(window, table, f"{level}_max", lowered, upper)
+    for targets in every:
+        kind = targets.kind
+        columns = {f"{kind.level}_final": targets.level if firm else targets.least}
+        if kind is RESERVOIRS:
+            columns["water_value"] = targets.water_value
+        frames[kind.table] = getattr(window, kind.table).assign(**columns)
     return changed(window, frames)
 
 
-def add_soft_targets(model: Any, targets: list[Target]) -> None:
-    """Let the model miss each target, at its penalty."""
-    if not (targets := [target for target in targets if target.level > target.least]):
-        return
-    block, last, numbers = Block(concrete=True), model.periods.last(), range(len(targets))
-    model.add_component(BLOCK, block)
+def add_soft_targets(block: Any, model: Any, window: Case, targets: Targets) -> Any:
+    """Let the model miss each target. Returns the penalty, for the objective."""
+    numbers = np.flatnonzero(targets.level > targets.least).tolist()
+    names, penalties = window.names(targets.kind.table), targets.penalties(window).tolist()
     block.missed = Var(numbers, domain=NonNegativeReals)
     block.reached = Constraint(numbers)
-    for k, target in enumerate(targets):
-        level = (
-            model.storage[target.name].energy
-            if target.table == "storage"
-            else model.hydro[target.name].volume
-        )
-        block.missed[k].setub(target.level - target.least)
-        block.reached[k] = level[last] + block.missed[k] >= target.level
-    for objective in model.component_data_objects(Objective, active=True):
-        objective.expr += int(objective.sense) * sum(
-            t.penalty * block.missed[k] for k, t in enumerate(targets)
-        )
+    for k in numbers:
+        level = targets.kind.in_model(model, names[k])[window.n_periods]
+        block.missed[k].setub(float(targets.level[k] - targets.least[k]))
+        block.reached[k] = level + block.missed[k] >= float(targets.level[k])
+    return sum(penalties[k] * block.missed[k] for k in numbers)
 
 
-def should_give_way(targets: list[Target], result: Result) -> bool:
+def any_can_bind(every: list[Targets]) -> bool:
+    return any((targets.level > targets.least).any() for targets in every)
+
+
+def should_give_way(window: Case, every: list[Targets], result: Result) -> bool:
     """Whether firm targets may be why a window has no schedule, or leaves load or reserve unmet."""
-    targets = [target for target in targets if target.level > target.least]
     if result.cost is None:
-        return bool(targets)
+        return any_can_bind(every)
     if not (result.buses["shed"] > 1e-3).any() and not result.has("shortfalls"):
         return False
-    values = {
-        "reservoirs": result.water_values.groupby("reservoir")["water_value"].last(),
-        "storage": result.storage_values.groupby("storage")["energy_value"].last(),
-    }
-    return any(not values[target.table].get(target.name, np.nan) <= target.penalty for target in targets)
+    for targets in every:
+        kind = targets.kind
+        last = getattr(result, kind.value_table).groupby(kind.key)[kind.value].last()
+        is_cheap = last.reindex(window.names(kind.table)).to_numpy() <= targets.penalties(window)
+        if ((targets.level > targets.least) & ~is_cheap).any():
+            return True
+    return False
 
 
-def missed_any(targets: list[Target], result: Result) -> bool:
-    """Whether the window ends below a target, so that the plan is out of date."""
-    ends = {
-        "reservoirs": result.hydro.groupby("reservoir")["volume"].last(),
-        "storage": result.storage.groupby("storage")["energy"].last(),
-    }
-    return any(ends[t.table][t.name] < t.level - 1e-3 * (t.most - t.least) - 1e-6 for t in targets)
+def missed_any(window: Case, every: list[Targets], result: Result, share: float = _NOTICEABLE) -> bool:
+    """Whether the window ends below a target by more than this share of the level's range."""
+    for targets in every:
+        missed = targets.level - targets.kind.in_result(window, result, window.n_periods)
+        if (missed > share * (targets.most - targets.least) + 1e-6).any():
+            return True
+    return False

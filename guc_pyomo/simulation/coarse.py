@@ -1,0 +1,150 @@
+"""A smaller case that stands for a long one: fewer and longer periods and, if need be, less detail."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from guc_pyomo.blocks.model import build_components
+from guc_pyomo.case import Case
+from guc_pyomo.case.horizon import changed
+from guc_pyomo.case.schema import attribute, schemas
+from guc_pyomo.components.levels import overlay
+from guc_pyomo.simulation.levels import kinds_in
+from guc_pyomo.tables.schema import Series
+
+_USUAL_SIZE, _LARGEST_SIZE = 30_000, 150_000
+"""Variables of a model of the whole horizon. It exceeds the usual size only to have `_ENOUGH_PERIODS`."""
+_ENOUGH_PERIODS, _FEWEST_PERIODS = 104, 16
+_BLOCKS = 4
+_DETAILS = (
+    ("contingencies",),
+    ("reserves", "reserve_products", "reserve_providers"),
+    ("lines", "links", "buses"),
+)
+"""The tables that are left out of a case that is too large, in this order."""
+_DYNAMICS = ("min_up", "min_down", "ramp_up", "ramp_down", "startup_limit", "shutdown_limit")
+"""Columns of thermal units that tie one period to the next."""
+
+
+class Coarse(NamedTuple):
+    case: Case
+    stage_ends: np.ndarray
+    """The coarse periods at whose end the levels stand for those of the original case at that time."""
+    is_exact: bool
+    """Whether the periods are the original ones."""
+
+
+def size_per_period(case: Case) -> int:
+    """The variables of one period of the case's model, plus its limits after contingencies."""
+    contingencies = len(case.lines) * case.n_minus_1 + case.contingencies["name"].nunique()
+    return int(build_components(case.window(1, 1))[0].nvariables() + 2 * len(case.lines) * contingencies)
+
+
+def for_planning(case: Case) -> Coarse:
+    """The periods are grouped into stages, and each stage into blocks by net load, so that peaks survive."""
+    case, count = _fitted(case)
+    if count == case.n_periods:
+        return Coarse(case, np.arange(1, count + 1), is_exact=True)
+    stages = count // _BLOCKS
+    count, stage = stages * _BLOCKS, ((np.arange(case.n_periods) + 0.5) * stages / case.n_periods).astype(int)
+    net_load = case.load.to_numpy().sum(axis=1) - case.renewable_max.to_numpy().sum(axis=1)
+    coarse = _averaged(case, np.lexsort((net_load, stage)), count, lead=0)
+    return Coarse(coarse, np.arange(_BLOCKS, count + 1, _BLOCKS), is_exact=False)
+
+
+def for_checking(case: Case, past: int) -> tuple[Case, int]:
+    """A case for the periods after the first `past`, in their order, and how many past periods lead it."""
+    case, count = _fitted(case)
+    future = case.n_periods - past
+    if count >= future:
+        return case, past
+    return _averaged(case, np.arange(past, case.n_periods), count, lead=past), 1
+
+
+def _fitted(case: Case) -> tuple[Case, int]:
+    """The case with as much detail as fits, and the number of periods that it can have."""
+    size, enough = size_per_period(case), min(_ENOUGH_PERIODS, case.n_periods)
+    for tables in _DETAILS:
+        if size * enough > _LARGEST_SIZE:
+            case = _without(case, tables)
+            size = size_per_period(case)
+    count = max(_USUAL_SIZE // size, min(enough, _LARGEST_SIZE // size), _FEWEST_PERIODS)
+    return case, min(count, case.n_periods)
+
+
+def _without(case: Case, tables: tuple[str, ...]) -> Case:
+    case = changed(case, {})
+    for name in schemas():
+        if name.split(".")[0] in tables:
+            vars(case).pop(attribute(name), None)
+    case.n_minus_1 = False
+    case.has_network &= "lines" not in tables
+    case.outages = case.outages[~case.outages["table"].isin(tables)]
+    return case
+
+
+def _averaged(case: Case, order: np.ndarray, count: int, lead: int) -> Case:
+    """The periods in `order` (numbered from 0) are averaged into `count` periods of equal length.
+
+    What cannot be averaged, such as an outage, is taken from the middle one of the periods that are merged.
+    If `lead` is not 0, the original period of that number goes in front, alone.
+    """
+    ratio = len(order) / count
+    edges = np.unique(np.r_[np.arange(len(order) + 1), np.arange(count) * ratio].round(9))
+    pieces = (edges[:-1] + edges[1:]) / 2
+    mean = sparse.csr_array(
+        (np.diff(edges) / ratio, ((pieces / ratio).astype(int), order[pieces.astype(int)])),
+        shape=(count, case.n_periods),
+    )
+    middle = order[((np.arange(count) + 0.5) * ratio).astype(int)]
+    last = np.sort(order)[np.ceil(np.arange(1, count + 1) * ratio - 1e-6).astype(int) - 1]
+    if lead:
+        mean = sparse.csr_array(sparse.vstack([sparse.eye_array(1, case.n_periods, k=lead - 1), mean]))
+        middle, last = np.r_[lead - 1, middle], np.r_[lead - 1, last]
+
+    coarse = changed(case, {})
+    coarse.period_hours, coarse.timestamps = ratio * case.period_hours, None
+    coarse.reserve_hours = case.reserve_hours or (case.period_hours if case.has("storage") else None)
+    for name, schema in schemas().items():
+        if isinstance(schema, Series) and case.has(name):
+            setattr(coarse, name, _averaged_table(case, name, schema, mean, middle))
+    for kind in kinds_in(case):
+        for side, limit in zip(("min", "max"), kind.limits(case), strict=True):
+            everyone = np.ones(len(limit), dtype=bool)
+            for name, frame in overlay(
+                coarse, kind.table, f"{kind.level}_{side}", everyone, limit[:, last]
+            ).items():
+                setattr(coarse, name, frame)
+    coarse.outages = _sampled_outages(case.outages, middle + 1)
+    free = dict.fromkeys((*_DYNAMICS, "shutdown_reserve_limit", "initial_hours", "initial_power"), np.nan)
+    coarse.thermal = case.thermal.assign(**free, startup_cost=0.0, shutdown_cost=0.0)
+    coarse.startup_costs = case.startup_costs.iloc[:0]
+    vars(coarse).pop("thermal_startup_cost", None)
+    recent = case.past_releases.groupby("reservoir")["release"].mean().reindex(case.reservoirs.index)
+    coarse.reservoirs = case.reservoirs.assign(
+        initial_release=recent.fillna(case.reservoirs["initial_release"])
+    )
+    coarse.past_releases = case.past_releases.iloc[:0]
+    return coarse
+
+
+def _averaged_table(
+    case: Case, name: str, schema: Series, mean: sparse.csr_array, middle: np.ndarray
+) -> pd.DataFrame:
+    frame = getattr(case, name)
+    values = frame.to_numpy(dtype=float)
+    if schema.overlays:  # a blank stands for the number in the device's own table
+        rows = getattr(case, schema.of).index.get_indexer(frame.columns)
+        values = case.values(schema.of, schema.value.name)[rows].T.astype(float)
+    averages = values[middle] if schema.value.kind == "flag" else mean @ values
+    averages = np.where(np.isnan(averages), values[middle], averages)
+    return pd.DataFrame(averages, pd.RangeIndex(1, len(middle) + 1, name="period"), frame.columns)
+
+
+def _sampled_outages(outages: pd.DataFrame, periods: np.ndarray) -> pd.DataFrame:
+    """One row for each outage and each of these periods that it covers."""
+    first, last = (outages[end].to_numpy()[:, None] for end in ("first", "last"))
+    rows, positions = np.nonzero((first <= periods) & (periods <= last))
+    return outages.iloc[rows].assign(first=positions + 1, last=positions + 1).reset_index(drop=True)
