@@ -13,7 +13,8 @@ from guc_pyomo.errors import ModelError
 from guc_pyomo.results import Result
 from guc_pyomo.simulation.edit_costs import AddedCosts, EditCosts
 from guc_pyomo.simulation.levels import kinds_in
-from guc_pyomo.simulation.recovery import Cut, Recovery, add_cut, soften_cut
+from guc_pyomo.simulation.outlook import Cut
+from guc_pyomo.simulation.recovery import Recovery, add_cut, soften_cut
 from guc_pyomo.simulation.settings import Settings
 from guc_pyomo.simulation.targets import (
     Planner,

@@ -60,14 +60,14 @@ def test_a_short_look_ahead_gives_a_valid_schedule_or_a_named_cause(seed):
         ({"ramp_down": 20, "initial_hours": 9, "initial_power": 100}, 15),
     ],
 )
-def test_a_window_sees_the_outage_that_its_decisions_could_clash_with(limits, available):
+def test_a_unit_is_left_able_to_meet_an_outage_after_the_window(limits, available):
     outage = {"device": "Cheap", "first": 6, "last": 6, "available": available}
     case = tiny([100] * 8, unit("Cheap", 10, 100, 1, **limits), DEAR, outages=[outage])
     result = valid(case, guc.simulate(case, 2, 0))
     assert (result.status, result.lower_bound) == ("feasible", None)
 
 
-def test_a_window_sees_a_commitment_within_a_minimum_down_time():
+def test_a_unit_is_left_able_to_meet_a_commitment_within_its_minimum_down_time():
     idle = unit("Idle", 10, 100, 500, min_down=5, initial_hours=9)
     case = tiny([100] * 7, idle, DEAR, thermal_commitment=series(Idle=[np.nan] * 4 + [1, np.nan, np.nan]))
     valid(case, guc.simulate(case, 1, 0))
@@ -102,8 +102,8 @@ def test_what_outlasts_a_window_is_kept_for_the_dear_season(tables):
 
 
 @pytest.mark.parametrize("shed_price", [None, 5000])
-def test_a_target_gives_way_where_the_network_needs_the_water(shed_price):
-    """The plan has one node, and would keep all the water for the dear second half."""
+def test_water_is_used_early_where_the_network_needs_it(shed_price):
+    """A plan with no network would keep all the water for the dear second half."""
     case = tiny(
         {"A": [0] * 4 + [150] * 4, "B": [50] * 4 + [0] * 4},
         unit("Base", 0, 100, 10, bus="A"),
