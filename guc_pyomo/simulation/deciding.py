@@ -193,5 +193,5 @@ class _WindowModel:
 def _are_alike(cut: Cut, other: Cut) -> bool:
     if [term[:-1] for term in cut.terms] != [term[:-1] for term in other.terms]:
         return False
-    numbers = ([each.limit, *(term.coefficient for term in each.terms)] for each in (cut, other))
-    return bool(np.allclose(*numbers, rtol=1e-9, atol=1e-7))
+    ours, theirs = ([each.limit, *(term.coefficient for term in each.terms)] for each in (cut, other))
+    return bool(np.allclose(ours, theirs, rtol=1e-9, atol=1e-7))

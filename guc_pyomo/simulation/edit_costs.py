@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyomo.common.collections import ComponentSet
 from pyomo.core import Objective, Var, value
-from pyomo.core.expr import identify_variables
+from pyomo.core.expr import ProductExpression, SumExpression, identify_variables
+from pyomo.core.expr.numvalue import is_potentially_variable
 from pyomo.repn import generate_standard_repn
 
 from guc_pyomo.case import Case
@@ -41,11 +42,16 @@ class EditCosts:
         self._stated_values = dict(zip(case.names("reservoirs"), stated, strict=True))
         self._planned_values = {name: value(lake.water_value) for name, lake in self._lakes.items()}
         self._added_values: dict[str, float] = {}
+        self._period_of = _Periods(model, kept)
+        self._dated_constants: list[tuple[float, tuple[Any, ...]]] = []
         self._before = self._after = self._read(water_value=0.0)
 
     def note_edit(self) -> None:
         """Water is charged for the change in volume over the whole window, so it is set apart here."""
         self._after = self._read(water_value=0.0)
+        with _set_to([lake.water_value for lake in self._lakes.values()], 0.0), _unfixed(self._model):
+            for objective in self._model.component_data_objects(Objective, active=True):
+                self._dated_constants += self._constants_in(objective.expr, 1.0)
         edited = {
             name: now
             if (now := value(lake.water_value)) != self._planned_values[name]
@@ -63,9 +69,8 @@ class EditCosts:
         """The model's variables have to hold the window's schedule."""
         periods, kept = len(self._model.periods), self._kept
         costs, undated = np.zeros(periods), defaultdict[str, float](float)
-        period_of = _Periods(self._model, kept)
         for amount, variables in self._added_terms():
-            dates = [period for variable in variables if (period := period_of(variable))]
+            dates = [period for variable in variables if (period := self._period_of(variable))]
             if dates:
                 costs[max(dates) - 1] += amount
             else:
@@ -86,7 +91,8 @@ class EditCosts:
     def _added_terms(self) -> Iterator[tuple[float, tuple[Any, ...]]]:
         """The amount and the variables of each term by which the objectives differ."""
         before, after = self._before, self._after
-        yield after.constant - before.constant, ()
+        yield from self._dated_constants
+        yield after.constant - before.constant - sum(amount for amount, _ in self._dated_constants), ()
         for key, (_, variables) in (before.monomials | after.monomials).items():
             old, new = _coefficient(before, key), _coefficient(after, key)
             if abs(new - old) > 1e-12 * abs(old):
@@ -96,6 +102,28 @@ class EditCosts:
                 () if objective.nonlinear is None else weighted_terms(objective.nonlinear, ())
             ):
                 yield sign * value(weight * term), tuple(identify_variables(term))
+
+    def _constants_in(self, node: Any, weight: float) -> Iterator[tuple[float, tuple[Any, ...]]]:
+        """The constants inside added terms that have a period, such as the 25 in (power[t] - 5) ** 2."""
+        if not is_potentially_variable(node) or not node.is_expression_type():
+            return
+        if node.is_named_expression_type():
+            component = node.parent_component()
+            if component.ctype is Objective or not self._model.origin.built(component):
+                yield from self._constants_in(node.expr, weight)
+        elif isinstance(node, SumExpression):
+            for part in node.args:
+                yield from self._constants_in(part, weight)
+        elif isinstance(node, ProductExpression) and self._is_scaled_total(node):
+            factor, total = sorted(node.args, key=is_potentially_variable)
+            yield from self._constants_in(total, weight * value(factor))
+        elif constant := generate_standard_repn(node).constant:
+            yield weight * constant, tuple(identify_variables(node))
+
+    def _is_scaled_total(self, product: Any) -> bool:
+        """Whether the product is a number times an expression that covers several periods."""
+        has_number = not all(map(is_potentially_variable, product.args))
+        return has_number and len(set(map(self._period_of, identify_variables(product)))) > 1
 
     def _read(self, water_value: float) -> _Objective:
         model, prices = self._model, [lake.water_value for lake in self._lakes.values()]

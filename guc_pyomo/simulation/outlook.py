@@ -61,7 +61,9 @@ class Outlook:
         future = program.without_cost().replace(rows=program.rows.take(rows))
         self._program = future.elastic(np.arange(len(rows)), weights)
         binaries = np.flatnonzero(relaxed.is_integer & (is_future > 0) & (program.width <= _MIXED_SIZE))
-        self._modes = [column for column in binaries if _family(relaxed.variables[column]) != "management"]
+        self._modes = [
+            column for column in binaries.tolist() if _family(relaxed.variables[column]) != "management"
+        ]
 
     def _read_decisions(self, past: int, result: Result, kept: int) -> None:
         case, model = self._relaxed.case, self._relaxed.model

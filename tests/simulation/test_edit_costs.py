@@ -44,6 +44,12 @@ def squares(model, window):
     model.cost.expr += sum(power**2 for power in model.thermal["G"].power.values())
 
 
+def off_target(model, window):
+    power = model.thermal["G"].power
+    model.cost.expr += 2 * sum((power[t] - window.first - t + 1) ** 2 for t in model.periods)
+    model.cost.expr += sum(3 * (window.first + t - 1 - power[t]) for t in model.periods)
+
+
 def exponentials(model, window):
     model.cost.expr += 2 * sum(pyo.exp(power / 50) for power in model.thermal["G"].power.values())
 
@@ -57,6 +63,7 @@ def exponentials(model, window):
         (own_variable, 3 * ENERGY),
         (fixed_variable, sum(range(1, 8))),
         (squares, sum(mw**2 for mw in LOAD)),
+        (off_target, sum(2 * (mw - t) ** 2 + 3 * (t - mw) for t, mw in enumerate(LOAD, start=1))),
         (exponentials, 2 * sum(pyo.exp(mw / 50) for mw in LOAD)),
     ],
 )

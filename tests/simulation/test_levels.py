@@ -6,6 +6,9 @@ import pytest
 
 import guc_pyomo as guc
 from guc_pyomo.simulation import coarse, recovery
+from guc_pyomo.simulation.levels import STORES
+from guc_pyomo.simulation.plan import make_plan
+from guc_pyomo.solvers.clock import Clock
 from tests.simulation.generators import every_feature, hard_to_refill
 from tests.support.cases import series, tiny, unit
 from tests.support.reference import optimum
@@ -71,6 +74,17 @@ def test_a_horizon_too_long_to_model_in_full_is_planned_with_longer_periods(monk
     result = guc.simulate(case, 12, 0, gap=1e-6)
     assert_valid(case, result)
     assert result.cost == pytest.approx(optimum(case), rel=1e-2)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_case_that_is_too_large_for_its_network_is_planned_on_one_node(seed, monkeypatch):
+    for name, size in (("_USUAL_SIZE", 0), ("_LARGEST_SIZE", 0), ("_FEWEST_PERIODS", 8)):
+        monkeypatch.setattr(coarse, name, size)
+    case = hard_to_refill(seed)
+    plan = make_plan(case, Clock())
+    assert not coarse.for_planning(case).case.has_network
+    assert not plan.is_exact
+    assert (plan.levels[STORES][:, -1] >= STORES.ends(case)[1] - 1e-4).all()
 
 
 def test_longer_periods_keep_the_totals_of_the_case(monkeypatch):
