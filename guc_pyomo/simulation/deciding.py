@@ -91,8 +91,8 @@ class Decider:
             is_tighter = model.add_units(self._units.stranded(rest, result, kept, length))
             if not is_tighter and self._recovery is not None and self._planner is not None:
                 on_target = not missed_any(model.window, model.targets, result, share=0.0)
-                is_tighter = model.add_cut(
-                    self._recovery.cut(rest, result, kept, length, self._planner, on_target)
+                is_tighter = model.add_cuts(
+                    self._recovery.cuts(rest, result, kept, length, self._planner, on_target)
                 )
             if not is_tighter:
                 break
@@ -139,15 +139,15 @@ class _WindowModel:
             add_unit_limits(self._new_block(), self._built(), each, self.window.kept)
         return bool(new)
 
-    def add_cut(self, cut: Cut | None) -> bool:
-        """Returns whether the cut is new."""
-        if cut is None or any(_are_alike(cut, other) for other in self._cuts):
-            return False
-        block = self._new_block()
-        self._penalise(add_cut(block, self._built(), self.window, cut))
-        self._cuts.append(cut)
-        self._firm_cuts.append(block)
-        return True
+    def add_cuts(self, cuts: list[Cut]) -> bool:
+        """Returns whether any of the cuts is new."""
+        new = [cut for cut in cuts if not any(_are_alike(cut, other) for other in self._cuts)]
+        for cut in new:
+            block = self._new_block()
+            self._penalise(add_cut(block, self._built(), self.window, cut))
+            self._cuts.append(cut)
+            self._firm_cuts.append(block)
+        return bool(new)
 
     def soften_cuts(self) -> bool:
         """Let the window break its cuts, at their penalty. Returns whether any was firm."""

@@ -107,23 +107,26 @@ class Outlook:
     def is_feasible(self, clock: Clock) -> bool:
         return self._least_violation(self._known, clock).value <= _TOLERANCE
 
-    def cut(self, clock: Clock, only_if_enough: bool) -> Cut | None:
-        """The cut asks the levels to remove the part of the violation that any levels could remove.
+    def cuts(self, clock: Clock, only_if_enough: bool) -> list[Cut]:
+        """One cut for each independent part of the model, such as a river, that the levels make infeasible.
 
-        With `only_if_enough` there is no cut unless that part is the whole violation.
+        A cut asks the levels to remove as much of the violation as any levels could remove. With
+        `only_if_enough` there is no cut unless that is the whole violation.
         """
         solution = self._least_violation(self._known, clock)
-        if solution.duals is None or solution.value <= _TOLERANCE:
-            return None
-        unavoidable = self._least_violation(self._known.keys() - self._terms.keys(), clock).value
-        excess = solution.value - unavoidable
-        if not excess > _TOLERANCE or (only_if_enough and unavoidable > 100 * _TOLERANCE):
-            return None
-        slopes = -(solution.duals @ self._program.rows.matrix)
-        columns = [column for column in self._terms if abs(slopes[column]) > 1e-7]
-        terms = tuple(self._terms[column]._replace(coefficient=float(slopes[column])) for column in columns)
-        limit = float(sum(slopes[column] * self._known[column] for column in columns) - excess)
-        return Cut(terms, limit) if terms else None
+        if solution.x is None or solution.duals is None or solution.value <= _TOLERANCE:
+            return []
+        best = self._least_violation(self._known.keys() - self._terms.keys(), clock)
+        if best.x is None or (only_if_enough and best.value > 100 * _TOLERANCE):
+            return []
+        part = self._program.rows.groups()[1]
+        excess = np.bincount(part, self._program.cost * (solution.x.clip(0) - best.x.clip(0)))
+        slopes, cuts = -(solution.duals @ self._program.rows.matrix), []
+        for k in np.flatnonzero(excess > _TOLERANCE):
+            if columns := [c for c in self._terms if part[c] == k and abs(slopes[c]) > 1e-7]:
+                terms = tuple(self._terms[c]._replace(coefficient=float(slopes[c])) for c in columns)
+                cuts.append(Cut(terms, float(sum(slopes[c] * self._known[c] for c in columns) - excess[k])))
+        return cuts
 
     def _least_violation(self, held: Collection[int], clock: Clock) -> Solution:
         """With these columns at the window's values.

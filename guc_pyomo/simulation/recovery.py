@@ -38,39 +38,40 @@ class Recovery:
         self._clock, self._is_edited = clock, is_edited
         self._size, self._can_stay_idle = size_per_period(case), can_stay_idle(case)
 
-    def cut(
+    def cuts(
         self, rest: Case, result: Result, kept: int, length: int, planner: Planner, on_target: bool
-    ) -> Cut | None:
-        """A cut that the first `kept` periods of `result` break, or None if their levels are safe.
+    ) -> list[Cut]:
+        """The cuts that the first `kept` periods of `result` break. There are none if their levels are safe.
 
         A model of all the periods that are left is slow to build, so cheaper evidence is tried first.
         """
         near = min(kept + max(2 * length, 24), rest.n_periods)
         if self._size * rest.n_periods <= _QUICK_SIZE:
-            return self._cut_from(rest, kept, result, kept)
+            return self._cuts_from(rest, kept, result, kept)
         if on_target and self._can_stay_idle and not planner.follows_plan:
-            return None
+            return []
         is_large = self._size * near > _NEAR_SIZE
         families = [kind.family for kind in kinds_in(rest)]
         skip = [c.name for c in present(rest) if is_large and c.name not in families]
         is_last = near == rest.n_periods
         if is_last and not is_large:
-            return self._cut_from(rest, kept, result, kept)
-        safe = {} if is_last else planner.safe_levels(rest.n_periods - near)
-        ahead = rest if is_last else _ending_at(rest, near, safe)
-        outlook = Outlook(Relaxed(ahead, skip), kept, result, kept)
-        outlook.cap_last_levels(rest, safe)
-        if (on_target or not is_large) and outlook.is_feasible(self._clock):
-            return None  # the levels can rejoin the plan
-        if cut := self._cut_from(rest if is_last else _ending_at(rest, near, {}), kept, result, kept, skip):
-            return cut
-        return self._cut_from(*for_checking(rest, kept), result, kept)
+            return self._cuts_from(rest, kept, result, kept)
+        if on_target or not is_large:
+            safe = {} if is_last else planner.safe_levels(rest.n_periods - near)
+            ahead = rest if is_last else _ending_at(rest, near, safe)
+            outlook = Outlook(Relaxed(ahead, skip), kept, result, kept)
+            outlook.cap_last_levels(rest, safe)
+            if outlook.is_feasible(self._clock):
+                return []  # the levels can rejoin the plan
+        if cuts := self._cuts_from(rest if is_last else _ending_at(rest, near, {}), kept, result, kept, skip):
+            return cuts
+        return self._cuts_from(*for_checking(rest, kept), result, kept)
 
-    def _cut_from(
+    def _cuts_from(
         self, case: Case, past: int, result: Result, kept: int, skip: Collection[str] = ()
-    ) -> Cut | None:
+    ) -> list[Cut]:
         outlook = Outlook(Relaxed(case, skip), past, result, kept)
-        return outlook.cut(self._clock, only_if_enough=self._is_edited)
+        return outlook.cuts(self._clock, only_if_enough=self._is_edited)
 
 
 def _ending_at(rest: Case, periods: int, levels: dict[Kind, np.ndarray]) -> Case:
