@@ -24,7 +24,7 @@ def assert_valid(case, result):
 
 @pytest.mark.parametrize(
     ("make", "seed"),
-    [*((hard_to_refill, seed) for seed in range(8)), *((every_feature, seed) for seed in (0, 1, 2, 3, 45))],
+    [(every_feature, 45), *((make, seed) for seed in range(6) for make in (hard_to_refill, every_feature))],
 )
 def test_a_case_that_prices_shedding_and_surplus_is_simulated_whenever_one_solve_can(make, seed):
     case = make(seed)
