@@ -27,9 +27,9 @@ def match_tables(labels: Iterable[tuple[str, str]], draft: Draft) -> tuple[dict[
     misspelt = set()
     for label, typed in labels:
         if table := table_named(typed):
-            if schemas()[table].since > version:
+            if (since := schemas()[table].since) > version:
                 cause = (
-                    f"since the case says format = {version}; format = {FORMAT} reads it as the table {table}"
+                    f"since the case says format = {version}; format = {since} reads it as the table {table}"
                 )
                 found.warn(label, f"was not read, {cause}")
             elif matched.setdefault(table, label) != label:

@@ -13,7 +13,7 @@ from ..tables.schema import Column, Records, Schema, Series
 from ..tables.spelling import Names
 from .outages import OUTAGES
 
-PRICE_DIVISORS = Series(Column("divisor", default=1), always=("divisor",))
+PRICE_DIVISORS = Series(Column("divisor", default=1), always=("divisor",), since=3)
 """For a case whose costs include a weight for each period: what a result's prices are divided by."""
 
 

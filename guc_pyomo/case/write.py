@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..tables.errors import CaseError
-from ..tables.schema import FORMAT, Records, Series
+from ..tables.schema import Records, Series
 from ..tables.text import format_csv
 from .folder import case_files
 from .schema import schemas, stated_columns, table_named
@@ -46,22 +46,25 @@ def write_case(case: "Case", path: Path) -> None:
 
 def _format(case: "Case", settings: dict[str, Any], tables: dict[str, Rows]) -> int:
     """The oldest format that can state the case."""
-    newer = [name for name in settings if SETTINGS[name].since > 1]
+    needs = {name: SETTINGS[name].since for name in settings}
     for table, rows in tables.items():
         schema = schemas()[table]
         if schema.since > 1:
-            newer.append(table)
+            needs[table] = schema.since
         elif isinstance(schema, Records):
             ours = (set(rows[0]) & schema.by_name.keys()) - set(case.own_columns.get(table, ()))
-            newer += [name for name in sorted(ours) if schema.by_name[name].since > 1]
-    if newer and case.own_columns:
+            needs |= {
+                name: schema.by_name[name].since for name in sorted(ours) if schema.by_name[name].since > 1
+            }
+    newest, version = max(needs.items(), key=lambda item: item[1], default=("", 1))
+    if version > 1 and case.own_columns:
         raise CaseError(
-            f"{table}, column {column}: is yours, but {newer[0]} needs format {FORMAT}, which would take "
-            f"it for one of ours; rename it, or accept that meaning with replace(format={FORMAT})"
+            f"{table}, column {column}: is yours, but {newest} needs format {version}, which would take "
+            f"it for one of ours; rename it, or accept that meaning with replace(format={version})"
             for table, columns in case.own_columns.items()
             for column in columns
         )
-    return FORMAT if newer else 1
+    return version
 
 
 def _rows(case: "Case", table: str) -> Rows:

@@ -23,9 +23,9 @@ _SYSTEM = (Network(), Reserves())
 """These come last, since they gather what the devices inject and offer."""
 _RESERVED = """
     after available case column constraints cost costs currency edited format gap has history injections
-    limits management message method multipliers name names origin outages period_limits periods plot replace
-    report seconds settings status summary tables timestamps uplift values variables warnings window windows
-    write
+    limits management message method multipliers name names origin outages period_limits periods plot
+    price_divisors replace report seconds settings status summary tables timestamps uplift values variables
+    warnings window windows write
 """
 _outside: dict[str, Component] = {}
 

@@ -20,6 +20,7 @@ from ..tables.errors import CaseError, CaseWarning, Findings, printable, quoted
 from ..tables.json_file import load_json
 from ..tables.schema import FORMAT, Output
 from ..tables.text import encode, escape, unescape
+from ..tables.zones import local_times
 from .result import Result, finite
 from .store import SUMMARY, current, locked, replace_files
 from .tables import outputs
@@ -156,11 +157,8 @@ def _zone(summary: dict[str, Any]) -> ZoneInfo | None:
 
 
 def _stamps(texts: pd.Index, zone: ZoneInfo | None) -> pd.DatetimeIndex:
-    """In the case's time zone. Without one, stamps whose offsets differ are given in UTC."""
-    try:
-        stamps = pd.to_datetime(texts, format="ISO8601")
-    except ValueError:
-        stamps = pd.to_datetime(texts, format="ISO8601", utc=True)
+    """In the zone that the summary names. With none, each stamp keeps its own offset."""
+    stamps = local_times(texts)
     return stamps if zone is None or stamps.tz is None else stamps.tz_convert(zone)
 
 

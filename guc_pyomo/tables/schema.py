@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Literal
 
-FORMAT = 2
+FORMAT = 3
 SYSTEM_BUS = "system"
 
 
@@ -44,7 +44,7 @@ class Records:
     """Several rows may share a name."""
     has_outages: bool = False
     offers_reserve: bool = False
-    since: int = FORMAT
+    since: int = 2
 
     @property
     def key(self) -> str:
@@ -76,7 +76,7 @@ class Series:
     """Columns that it has besides."""
     overlays: bool = False
     """It is TABLE.COLUMN: blanks stay, and it has only the columns that were given."""
-    since: int = FORMAT
+    since: int = 2
 
     key = "period"
 

@@ -4,7 +4,6 @@ import pandas as pd
 import pytest
 
 import guc_pyomo as guc
-from guc_pyomo.tables.zones import local_times
 
 pytestmark = pytest.mark.filterwarnings("error::guc_pyomo.CaseWarning")
 
@@ -122,7 +121,8 @@ def test_local_time_survives_a_clock_change_everywhere(read, tmp_path, stamps):
     result = guc.solve(case)
     assert spelt(result.buses["time"]) == spelt(stamps)
     assert spelt(case.after(result, str(local[9])).timestamps) == spelt(stamps[10:])
-    assert spelt(local_times(map(str, stamps))) == spelt(stamps)
+    result.write(tmp_path / "result")
+    assert spelt(guc.read_result(tmp_path / "result").buses["time"]) == spelt(stamps)
 
 
 @pytest.mark.parametrize("stamps", [SPRING, AUTUMN, AUTUMN.tz_localize(None)])

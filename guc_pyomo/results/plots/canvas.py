@@ -100,7 +100,7 @@ def period_axis(ax: Axes, result: Result, periods: pd.Index, ticks: int = 12) ->
     ax.set_xlabel(f"Period ({result.period_hours:.3g} h)")
     if "time" in result.buses and (periods[-1] - periods[0]) * result.period_hours > _DATED_HOURS:
         times = pd.to_datetime(result.buses.groupby("period")["time"].first(), errors="coerce").dropna()
-        days = times[~times.dt.normalize().duplicated()]
+        days = times[~times.dt.date.duplicated()]
         days = days[~days.dt.strftime("%Y-%m").duplicated()] if len(days) > 90 else days
         if len(days):
             days = days.iloc[:: -(-len(days) // ticks)]
