@@ -12,33 +12,34 @@ from guc_pyomo.moved import MovedModules
 if TYPE_CHECKING:
     from guc_pyomo.algorithms.history import Iteration as Iteration
     from guc_pyomo.blocks import build_model as build_model
+    from guc_pyomo.blocks.export import export as export
     from guc_pyomo.case import Case as Case
     from guc_pyomo.case import CaseError as CaseError
     from guc_pyomo.case import CaseWarning as CaseWarning
     from guc_pyomo.case import read_case as read_case
     from guc_pyomo.case import read_matpower as read_matpower
-    from guc_pyomo.checking import validate as validate
-    from guc_pyomo.comparison import Comparison as Comparison
-    from guc_pyomo.comparison import compare as compare
+    from guc_pyomo.case.examples import example as example
     from guc_pyomo.components.component import Component as Component
     from guc_pyomo.components.component import Layer as Layer
     from guc_pyomo.components.registry import register as register
     from guc_pyomo.components.registry import unregister as unregister
     from guc_pyomo.errors import ModelError as ModelError
-    from guc_pyomo.examples import example as example
-    from guc_pyomo.exporting import export as export
     from guc_pyomo.methods import Auto as Auto
     from guc_pyomo.methods import Mip as Mip
     from guc_pyomo.methods import RadarMultiplier as RadarMultiplier
-    from guc_pyomo.problem.parts import Parts as Parts
-    from guc_pyomo.problem.parts import decompose as decompose
-    from guc_pyomo.relaxation import relax as relax
+    from guc_pyomo.parts.decompose import Parts as Parts
+    from guc_pyomo.parts.decompose import decompose as decompose
+    from guc_pyomo.parts.relaxation import relax as relax
     from guc_pyomo.results import Result as Result
     from guc_pyomo.results import read_result as read_result
+    from guc_pyomo.running.checking import validate as validate
+    from guc_pyomo.running.comparison import Comparison as Comparison
+    from guc_pyomo.running.comparison import compare as compare
+    from guc_pyomo.running.solve import solve as solve
     from guc_pyomo.simulation import Window as Window
     from guc_pyomo.simulation import simulate as simulate
     from guc_pyomo.simulation import simulate_all as simulate_all
-    from guc_pyomo.solving import solve as solve
+    from guc_pyomo.subproblems.declared import Subproblem as Subproblem
     from guc_pyomo.tables.schema import Column as Column
     from guc_pyomo.tables.schema import Output as Output
     from guc_pyomo.tables.schema import Records as Records
@@ -52,19 +53,20 @@ _HOMES = {
     "case": ("Case", "CaseError", "CaseWarning", "read_case", "read_matpower"),
     "components.component": ("Component", "Layer"),
     "components.registry": ("register", "unregister"),
+    "subproblems.declared": ("Subproblem",),
     "tables.schema": ("Column", "Output", "Records", "Series"),
     "blocks": ("build_model",),
-    "solving": ("solve",),
+    "running.solve": ("solve",),
     "simulation": ("Window", "simulate", "simulate_all"),
     "methods": ("Auto", "Mip", "RadarMultiplier"),
     "algorithms.history": ("Iteration",),
-    "comparison": ("Comparison", "compare"),
+    "running.comparison": ("Comparison", "compare"),
     "results": ("Result", "read_result"),
-    "checking": ("validate",),
-    "problem.parts": ("Parts", "decompose"),
-    "examples": ("example",),
-    "exporting": ("export",),
-    "relaxation": ("relax",),
+    "running.checking": ("validate",),
+    "parts.decompose": ("Parts", "decompose"),
+    "case.examples": ("example",),
+    "blocks.export": ("export",),
+    "parts.relaxation": ("relax",),
     "errors": ("ModelError",),
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)

@@ -23,7 +23,7 @@ class Job(NamedTuple):
     case: str
     path: Path
     method: str
-    """One of ours, "egret", "release-1", or "simulate"."""
+    """One of ours, "egret", "release-1", "release-2", or "simulate"."""
     gap: float
     limit: float = 300
     """Seconds."""
@@ -77,7 +77,7 @@ def methods(places: Places) -> Iterator[Job]:
 
 def quick(places: Places) -> Iterator[Job]:
     for name in ("rts_gmlc", "ca"):
-        for method in ("auto", "release-1", "radar", "mip"):
+        for method in ("auto", "release-2", "radar", "mip"):
             yield _pglib("quick", picked(name, 1)[0], method, GAPS[name])
 
 

@@ -22,12 +22,12 @@ OVERRUN = 30
 """Seconds past its limit at which a process is ended."""
 WINDOW_LIMIT = 30
 """Seconds for each window of a simulation."""
-RELEASE_1 = "1550501"
+RELEASES = {"release-1": "1550501", "release-2": "1496613"}
 ROOT = Path(__file__).parents[2]
 
 
 def measure(job: Job, scratch: Path) -> dict[str, Any]:
-    home = _release_1(scratch) if job.method == "release-1" else ROOT
+    home = _release(job.method, scratch) if job.method in RELEASES else ROOT
     with TemporaryDirectory() as folder:
         out, began = Path(folder) / "out", time.perf_counter()
         with (Path(folder) / "log").open("w+") as log:
@@ -66,14 +66,16 @@ def _arguments(job: Job, out: Path) -> list[object]:
     common += ["--first", job.hours[0], "--last", f"{job.hours[1]} 23:00"] if job.hours else []
     if job.method == "simulate":
         return ["guc_pyomo", "simulate", *common, "--time-limit", WINDOW_LIMIT]
-    method = "auto" if job.method == "release-1" else job.method
+    method = "auto" if job.method in RELEASES else job.method
     return ["guc_pyomo", "solve", *common, "--method", method, "--time-limit", job.limit]
 
 
-def _release_1(scratch: Path) -> Path:
+def _release(name: str, scratch: Path) -> Path:
     """Its source out of git, with its DP compiled by one solve."""
-    if not (home := scratch / "release-1").exists():
-        archive = subprocess.run(["git", "archive", RELEASE_1], cwd=ROOT, capture_output=True, check=True)
+    if not (home := scratch / name).exists():
+        archive = subprocess.run(
+            ["git", "archive", RELEASES[name]], cwd=ROOT, capture_output=True, check=True
+        )
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(home, filter="data")
         compileall.compile_dir(home / "guc_pyomo", quiet=1)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from math import inf, nan
 from typing import Any
 
-from guc_pyomo.algorithms.ledger import Ledger
-from guc_pyomo.problem.view import View
+from guc_pyomo.algorithms.best_known import BestKnown
+from guc_pyomo.parts.view import View
 from guc_pyomo.solvers.clock import Clock
 
 log = logging.getLogger("guc_pyomo")
@@ -52,10 +52,10 @@ class History:
         self.view, self.callback, self._clock = view, callback, clock
         self._last_gain, self._patience = (0.0, inf), STALL
 
-    def add(self, ledger: Ledger, phase: str, value: float, infeasibility: float, penalty: float) -> bool:
+    def add(self, best: BestKnown, phase: str, value: float, infeasibility: float, penalty: float) -> bool:
         """True if the callback asks for a stop."""
-        bound = min(ledger.bound, ledger.cost) if ledger.bound > -inf else nan
-        cost = ledger.cost if ledger.incumbent else nan
+        bound = min(best.bound, best.cost) if best.bound > -inf else nan
+        cost = best.cost if best.incumbent else nan
         gap = 0.0 if cost == bound else (cost - bound) / abs(cost) if cost else nan
         figures = value, bound, cost, gap, infeasibility, penalty
         self.steps.append(

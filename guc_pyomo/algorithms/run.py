@@ -1,6 +1,5 @@
-"""What the algorithms of one solve share."""
+"""The state that the algorithms of one solve share."""
 
-import logging
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -10,114 +9,141 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from guc_pyomo.algorithms.best_known import BestKnown, DispatchDuals
 from guc_pyomo.algorithms.history import Callback, History
-from guc_pyomo.algorithms.ledger import Duals, Ledger
-from guc_pyomo.algorithms.settings import Settings
-from guc_pyomo.problem.mip_blocks import MipUnits
+from guc_pyomo.algorithms.thresholds import Thresholds
+from guc_pyomo.errors import Infeasible, SolverError
+from guc_pyomo.parts.view import View
 from guc_pyomo.problem.problem import Problem
-from guc_pyomo.problem.subproblems import DpUnits, Units
-from guc_pyomo.problem.view import View
+from guc_pyomo.problem.subproblems import Pricer
 from guc_pyomo.solvers.clock import Clock
-from guc_pyomo.solvers.convex import Interior, simplex
+from guc_pyomo.solvers.convex import Interior, simplex, solve_to_tolerance
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.nonlinear.envelope import Envelope
-from guc_pyomo.solvers.program import Program, Rows
-
-log = logging.getLogger("guc_pyomo")
+from guc_pyomo.solvers.program import Program, Rows, Solution, Status
+from guc_pyomo.subproblems.group import PricingOptions
 
 
 class DualPoint(NamedTuple):
     prices: np.ndarray
-    """Of the first linking rows."""
+    """Of the linking rows that there were at the time."""
     value: float = -inf
+    """The dual function at those prices."""
     duals: np.ndarray | None = None
-    """Of the system's first rows, at those prices."""
+    """Of the system's rows at those prices."""
 
 
 class Run:
+    """Algorithms hand bounds to `best.raise_bound` and schedules to `offer`, and call `record` often."""
+
     def __init__(
         self,
         problem: Problem,
         clock: Clock,
         gap: float,
-        settings: Settings = Settings(),  # noqa: B008
+        thresholds: Thresholds = Thresholds(),  # noqa: B008
         nonlinear: str = "linearise",
         callback: Callback | None = None,
         executor: Executor | None = None,
     ) -> None:
         self.problem = problem
         """It is replaced whenever lazy rows come in."""
-        self.clock, self.settings, self.nonlinear, self._executor = clock, settings, nonlinear, executor
-        self.ledger, self.history = Ledger(problem, gap), History(View(problem), clock, callback)
-        self.gap = self.ledger.gap
+        self.clock, self.thresholds, self.nonlinear, self._executor = clock, thresholds, nonlinear, executor
+        self.best, self.history = BestKnown(problem, gap), History(View(problem), clock, callback)
+        self.gap = self.best.gap
         self.dual: DualPoint | None = None
-        """The best that has been found, or where to start."""
+        """The best prices that have been found, or the ones to start from."""
         self.guess: np.ndarray | None = None
-        """The system's columns in some relaxation's solution: a start for a nonlinear dispatch."""
+        """The solution of some relaxation, from which a nonlinear dispatch can start."""
         self.cuts = Rows.stack([], 0)
-        """Rows that every schedule meets, for the MIPs."""
+        """Rows that every schedule meets. They are added to the MIPs."""
         self.dispatched: dict[bytes, bool] = {}
-        """Whether each commitment that has been tried gave a schedule."""
+        """For each commitment that has been tried, whether it gave a schedule."""
+
+    @property
+    def is_done(self) -> bool:
+        """Whether the incumbent has been proved to be within the gap."""
+        return self.best.is_within_gap
+
+    # Solvers
 
     @cached_property
-    def units(self) -> Units:
-        problem = self.problem
-        for i, unit in problem.mip_units.items():
-            log.info(
-                "Unit %s is solved as a MIP block, not by the DP: %s", problem.fleet.names[i], unit.reason
-            )
-        log.info("%d of %d units are solved by the DP", problem.on_dp.sum(), len(problem.on_dp))
-        return Units(problem, [DpUnits(problem, lambda: self.clock), self._blocks])
-
-    @cached_property
-    def _blocks(self) -> MipUnits:
-        return MipUnits(self.problem, lambda: self.clock, min(self.gap, 1e-3) / 20, self._executor)
+    def pricer(self) -> Pricer:
+        options = PricingOptions(lambda: self.clock, min(self.gap, 1e-3) / 20, self._executor)
+        return Pricer(self.problem.subproblems, self.problem.system, options)
 
     @contextmanager
-    def blocks_relaxed(self) -> Iterator[None]:
-        """A warm LP takes a hundredth of the time of a block's MIP, and its bound is nearly as good."""
-        self._blocks.relaxed = True
+    def relaxed_pricing(self) -> Iterator[None]:
+        """Let subproblems answer by their LP relaxations, which take a hundredth of the time of their
+        MIPs.
+        """
+        self.pricer.may_relax = True
         try:
             yield
         finally:
-            self._blocks.relaxed = False
+            self.pricer.may_relax = False
 
     @cached_property
     def envelope(self) -> Envelope:
-        incumbent = self.ledger.incumbent
+        """The linear relaxation of the nonlinear terms, which every bound rests on."""
+        incumbent = self.best.incumbent
         return Envelope(self.problem.system, self.problem.reformulation, incumbent and incumbent.x)
 
     @property
     def has_large_system(self) -> bool:
-        return self.problem.system.rows.size - len(self.problem.dormant) > self.settings.interior_rows
+        return self.problem.system.rows.size - len(self.problem.dormant) > self.thresholds.interior_rows
 
     def convex_solver(self, program: Program, **options: Any) -> Highs | Interior:
-        """For a program that is mostly the system's."""
+        """The faster solver for a program that is mostly the system's.
+
+        The options are the simplex method's.
+        """
         return Interior(program) if self.has_large_system else simplex(program, **options)
 
+    def optimum(self, solution: Solution) -> Solution:
+        """A relaxation's solution. Raises the reason if there is none."""
+        if solution.status is Status.INFEASIBLE:
+            raise Infeasible
+        if solution.x is None:
+            self.clock.check()
+            raise SolverError(
+                "the system's subproblem is unbounded; bound the variables of added costs and nonlinear terms"
+            )
+        return solution
+
+    def solve_for_bound(self, solver: Highs | Interior) -> Solution:
+        """The optimum of the system's subproblem, with a safe bound."""
+        solution = self.optimum(solve_to_tolerance(solver, self.clock, max(self.gap, 1e-5) / 50))
+        if solution.bound == -inf:
+            raise SolverError("the system's subproblem gives no safe bound; bound the added variables")
+        return solution
+
+    # Results
+
     def keep_dual(self, point: DualPoint) -> None:
-        self.ledger.raise_bound(point.value)
+        self.best.raise_bound(point.value)
         if self.dual is None or point.value >= self.dual.value:
             self.dual = point
 
-    def tighten(self, x: np.ndarray, duals: np.ndarray | None = None, is_schedule: bool = False) -> bool:
+    def add_lazy_rows(
+        self, x: np.ndarray, duals: np.ndarray | None = None, is_schedule: bool = False
+    ) -> bool:
         """Bring in the lazy rows that x violates. True if there were any."""
         before, self.problem = self.problem, self.problem.tightened(x, duals, is_schedule)
         return self.problem is not before
 
-    def offer(self, x: np.ndarray, duals: Duals | None = None) -> bool:
-        """Take the system's columns of a solution. True if they are a valid schedule."""
-        if self.tighten(x, duals and duals.system, is_schedule=True):
-            grid = self.problem.grid
-            if grid is not None and grid.is_soft:  # valid, if dear
-                self.ledger.offer(self.problem, self.problem.completed(x), None)
+    def offer(self, x: np.ndarray, duals: DispatchDuals | None = None) -> bool:
+        """Take a candidate schedule. True if it is valid, and violates no lazy row."""
+        if self.add_lazy_rows(x, duals and duals.system, is_schedule=True):
+            if any(lazy.is_soft for lazy in self.problem.lazy):  # feasible once the violations are paid for
+                self.best.offer(self.problem, self.problem.completed(x), None)
             return False
-        return self.ledger.offer(self.problem, self.problem.completed(x), duals)
+        return self.best.offer(self.problem, self.problem.completed(x), duals)
 
     def record(
         self, phase: str, value: float = nan, infeasibility: float = nan, penalty: float = nan
     ) -> None:
         """Add a row to the history and show it to the callback. Raises Stopped if the solve is to end."""
-        if self.history.add(self.ledger, phase, value, infeasibility, penalty):
+        if self.history.add(self.best, phase, value, infeasibility, penalty):
             self.clock.stop("stopped by the callback")
         self.clock.check()

@@ -1,6 +1,6 @@
 """Join the blocks into one model."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Block, ConcreteModel, Objective, RangeSet
@@ -11,8 +11,6 @@ from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.network.block import add_security
 from guc_pyomo.components.registry import present
 from guc_pyomo.components.rules import drop_rules
-from guc_pyomo.components.thermal.block import add_units
-from guc_pyomo.components.thermal.unit import Unit
 
 
 def build_model(case: Case, *, lazy_security: bool = False) -> ConcreteModel:
@@ -36,7 +34,8 @@ def build_model(case: Case, *, lazy_security: bool = False) -> ConcreteModel:
 
 def build_components(case: Case, skip: Collection[str] = ()) -> tuple[ConcreteModel, Connections]:
     """The model of a checked case without the named components, and how its devices join the system."""
-    model, system = _empty(case.n_periods), Connections(case.has_network)
+    model, system = ConcreteModel(), Connections(case.has_network)
+    model.periods = RangeSet(case.n_periods)
     with PauseGC():
         for component in present(case):
             if component.name not in skip:
@@ -47,16 +46,3 @@ def build_components(case: Case, skip: Collection[str] = ()) -> tuple[ConcreteMo
         )
         drop_rules(model)
     return model, system
-
-
-def build_units(units: Sequence[Unit], periods: int) -> ConcreteModel:
-    """A model of these units and nothing that joins them."""
-    model = _empty(periods)
-    add_units(model, units)
-    return model
-
-
-def _empty(periods: int) -> ConcreteModel:
-    model = ConcreteModel()
-    model.periods = RangeSet(periods)
-    return model

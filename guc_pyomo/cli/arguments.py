@@ -78,7 +78,7 @@ def executor_at(scheduler: str | None) -> Iterator[Executor | None]:
     if scheduler is None:
         yield None
         return
-    from guc_pyomo.executors import dask_executor
+    from guc_pyomo.processes.executors import dask_executor
 
     with dask_executor(scheduler) as executor:
         yield executor

@@ -83,11 +83,11 @@ def solve(
     scheduler: Scheduler = None,
 ) -> None:
     """Find a schedule and a lower bound. Ctrl-C ends with the best schedule so far."""
-    from guc_pyomo.batch import solve_all
-    from guc_pyomo.comparison import case_label, distinct
     from guc_pyomo.methods import read_method
     from guc_pyomo.results.checkpoints import ensure_free_for_solve
-    from guc_pyomo.solving import check_limits
+    from guc_pyomo.running.batch import solve_all
+    from guc_pyomo.running.comparison import case_label, distinct
+    from guc_pyomo.running.solve import check_limits
 
     check_limits(gap, time_limit)
     warn_of_percent(gap)
@@ -158,7 +158,7 @@ def compare(
 
 
 def _write_comparison(comparison: "guc.Comparison", table: Path, picture: Path) -> None:
-    from guc_pyomo.drafts import drafted
+    from guc_pyomo.tables.drafts import drafted
     from guc_pyomo.tables.text import format_csv
 
     cells = comparison.table.astype(object).where(comparison.table.notna(), "")
@@ -235,8 +235,8 @@ def main() -> None:
     terminal.flush()
     if any(thread.name.startswith("guc-") for thread in threading.enumerate()):
         # A solver is still running, and a normal exit would wait for it. This one skips the exit handlers.
-        import_module("guc_pyomo.components.thermal.dp.compiler").finish()
-        import_module("guc_pyomo.executors").end_local_processes()
+        import_module("guc_pyomo.components.thermal.subproblem").finish_compiling()
+        import_module("guc_pyomo.processes.executors").end_local_processes()
         os._exit(code or 0)
     gc.freeze()  # spares the exit a walk over every Pyomo object
     sys.exit(code)

@@ -42,15 +42,15 @@ def simulate(
     scheduler: Scheduler = None,
 ) -> None:
     """Solve a long horizon window by window. After Ctrl-C or a kill, the same command resumes."""
-    from guc_pyomo.batch import solve_all
-    from guc_pyomo.comparison import case_label, distinct
     from guc_pyomo.methods import read_method
     from guc_pyomo.results import ensure_writable
+    from guc_pyomo.running.batch import solve_all
+    from guc_pyomo.running.comparison import case_label, distinct
     from guc_pyomo.simulation.saving import SAVED
-    from guc_pyomo.simulation.settings import Settings
+    from guc_pyomo.simulation.settings import SimulationSettings
 
     chosen = read_method(method, method_options(option or []))
-    settings = vars(Settings(step, lookahead, gap, None, chosen, time_limit))
+    settings = vars(SimulationSettings(step, lookahead, gap, None, chosen, time_limit))
     warn_of_percent(gap)
     labels = [""] if len(cases) == 1 else distinct(map(case_label, cases))
     tasks: dict[str, dict[str, Any]] = {}

@@ -5,7 +5,7 @@ import unicodedata
 from math import isnan
 from typing import Any
 
-from guc_pyomo.printing import print_line, unheard_if_broken
+from guc_pyomo.running.printing import print_line, unheard_if_broken
 
 MOST_VIOLATIONS = 20
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from guc_pyomo.components.connections import Connections
     from guc_pyomo.components.limits import Bound, Row
     from guc_pyomo.results import Result
+    from guc_pyomo.subproblems.declared import Subproblem
     from guc_pyomo.tables.errors import Findings
     from guc_pyomo.tables.reading import Reading
     from guc_pyomo.validator.audit import Audit
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 Frames = dict[str, pd.DataFrame]
 
 
-class Solution(Protocol):
+class SolvedModel(Protocol):
     """A solved model's numbers, whichever method found them."""
 
     @property
@@ -151,6 +152,10 @@ class Component:
         """Vars by period: a binary, one that may be positive when it is 1, and one when it is 0."""
         return []
 
+    def subproblems(self, model: Any, case: Case) -> Iterable[Subproblem]:
+        """The devices to solve alone at given prices. The others stay in the system, and so in every LP."""
+        return ()
+
     def limits(self, model: Any, case: Case) -> Iterable[Row | Bound]:
         """The constraints and bounds that may be to blame for an infeasible case."""
         return ()
@@ -161,7 +166,7 @@ class Component:
         columns = {"period": int, self.key: str} | dict.fromkeys(self.variables, float)
         return {self.output: Output(columns, is_schedule=True, since=self.since)}
 
-    def schedule(self, case: Case, solution: Solution) -> Frames:
+    def schedule(self, case: Case, solution: SolvedModel) -> Frames:
         if not case.has(self.table):
             return {}
         values = {name: rounded(solution.values(self.family, name)) for name in self.variables}
@@ -171,7 +176,7 @@ class Component:
         """A result's table from arrays [device, period]."""
         return long_table(case.n_periods, self.key, getattr(case, self.table).index, **columns)
 
-    def prices(self, case: Case, solution: Solution) -> Frames:
+    def prices(self, case: Case, solution: SolvedModel) -> Frames:
         return {}
 
     def check(self, case: Case, result: Result, audit: Audit) -> float:

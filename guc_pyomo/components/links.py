@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from guc_pyomo.components import limits
-from guc_pyomo.components.component import Component, Frames, Solution
+from guc_pyomo.components.component import Component, Frames, SolvedModel
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.limits import Bound, Row, literal
 from guc_pyomo.components.rules import between, otherwise, weighted_sum
@@ -92,7 +92,7 @@ class Links(Component):
     def outputs(self) -> dict[str, Output]:
         return super().outputs() | {"link_prices": Output({"period": int, "link": str, "price": float})}
 
-    def prices(self, case: Case, solution: Solution) -> Frames:
+    def prices(self, case: Case, solution: SolvedModel) -> Frames:
         """What one more MWh sent would save."""
         prices, buses = solution.bus_prices(), pd.Index(case.bus_names)
         sent, received = (

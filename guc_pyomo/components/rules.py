@@ -64,3 +64,10 @@ def rows_of(block: Any, name: str, keys: Iterable[Any]) -> list[Any]:
     """A built constraint's rows, with None for any that the modeler removed."""
     constraint = block.component(name)
     return [constraint[key] if constraint is not None and key in constraint else None for key in keys]
+
+
+def set_values(variables: Iterable[Any], numbers: Iterable[Any]) -> None:
+    """Load a solution into Pyomo variables. A fixed variable, or None in place of one, is passed over."""
+    for variable, number in zip(variables, numbers, strict=True):
+        if variable is not None and not variable.fixed:
+            variable.set_value(number, skip_validation=True)

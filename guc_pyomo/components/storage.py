@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from guc_pyomo.components import limits
-from guc_pyomo.components.component import Component, Frames, Solution
+from guc_pyomo.components.component import Component, Frames, SolvedModel
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.levels import carry_levels, check_levels, window_levels
 from guc_pyomo.components.limits import Bound, Row, literal
@@ -113,7 +113,7 @@ class Storage(Component):
         values = Output({"period": int, "storage": str, "energy_value": float})
         return super().outputs() | {"storage_values": values}
 
-    def prices(self, case: Case, solution: Solution) -> Frames:
+    def prices(self, case: Case, solution: SolvedModel) -> Frames:
         model = solution.model
         rows = [
             row for block in model.storage.values() for row in rows_of(block, "energy_balance", model.periods)

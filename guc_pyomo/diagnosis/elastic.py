@@ -9,19 +9,18 @@ from typing import Any
 import numpy as np
 from pyomo.core import Constraint, Var
 
-from guc_pyomo.blocks.origin import Change, Snapshot
 from guc_pyomo.components.limits import EDITS, FAMILIES, LOAD, WATER, Bound, Limit, Row, literal
 from guc_pyomo.components.registry import present
-from guc_pyomo.diagnosis.wording import periods_text, some
+from guc_pyomo.components.snapshot import Change, Snapshot
 from guc_pyomo.errors import SolverError
-from guc_pyomo.problem.split import add_constraints
-from guc_pyomo.problem.split_model import intact_plants
+from guc_pyomo.problem.compile.constraints import add_constraints, intact_plants
 from guc_pyomo.solvers.clock import Clock, Stopped
 from guc_pyomo.solvers.compiler import Compiler
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.nonlinear.envelope import Envelope
 from guc_pyomo.solvers.program import Program, Rows
 from guc_pyomo.solvers.ranges import with_implied_ranges
+from guc_pyomo.tables.wording import periods_text, some
 
 SECONDS = 30.0
 """For each kind of limit."""

@@ -4,76 +4,69 @@ import numpy as np
 from scipy import sparse
 
 from guc_pyomo.components.reserves.products import products_of, requirement_row
-from guc_pyomo.components.rules import rows_of
-from guc_pyomo.components.thermal.dp.layout import AWARDS, ON, POWER
-from guc_pyomo.diagnosis.wording import periods_text, some
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.solvers.program import Rows
+from guc_pyomo.tables.wording import periods_text, some
 
 TOLERANCE = 1e-4
+"""MW."""
 
 
 def quick_causes(problem: Problem) -> str:
     """Empty if these checks find nothing."""
-    system, model, fleet, periods = (
-        problem.system,
-        problem.binding.model,
-        problem.fleet,
-        range(1, problem.periods + 1),
-    )
-    lower, upper, known = system.lower.copy(), system.upper.copy(), problem.on_dp[:, None]
-    off, on = (problem.series(upper)[:, ON] == 0) & known, (problem.series(lower)[:, ON] == 1) & known
-    if clashes := [
-        f"{periods_text(np.flatnonzero(both) + 1)}: unit {fleet.names[i]} is held both on and off"
-        for i, both in enumerate(on & off)
-        if both.any()
-    ]:
-        return some(clashes, 6, "; ")
-    for series in (slice(ON + 1), slice(AWARDS, None)):
-        problem.series(upper)[:, series].transpose(0, 2, 1)[off] = 0.0
-    problem.series(lower)[:, POWER] = np.maximum(problem.series(lower)[:, POWER], on * fleet.table("p_min"))
+    return some(_contradictions(problem) or _shortages(problem), 6, "; ")
 
-    def held(mask: np.ndarray, t: int, how: str) -> str:
-        names = [fleet.names[i] for i in np.flatnonzero(mask[:, t - 1]).tolist()]
-        return f" ({how}: {some(names)})" if names else ""
 
-    def misses(groups: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """By how much the sum of each group of rows is short of its limit, and over it."""
-        rows = [np.unique(group[group >= 0]) for group in groups]
-        starts = np.cumsum([0, *map(len, rows)])
-        adder = sparse.csr_array(
-            (np.ones(starts[-1]), np.concatenate(rows), starts), (len(rows), system.rows.size)
-        )
-        summed = Rows(adder @ system.rows.matrix, adder @ system.rows.lower, adder @ system.rows.upper)
-        summed.matrix.eliminate_zeros()
-        least, most = summed.reach(lower, upper)
-        return summed.lower - most, least - summed.upper
+def _contradictions(problem: Problem) -> list[str]:
+    system, decisions, names = problem.system, problem.subproblems.decisions, problem.subproblems.names
+    clashes = system.lower[decisions.columns] > system.upper[decisions.columns]
+    return [
+        f"{periods_text(np.flatnonzero(periods) + 1)}: {names[owner]} is held both on and off"
+        for owner, periods in zip(decisions.owner, clashes, strict=True)
+        if periods.any()
+    ]
 
-    if problem.grid is None:
-        buses = problem.case.bus_names
-        short, over = misses(
-            [problem.rows(rows_of(model.network, "balance", [(bus, t) for bus in buses])) for t in periods]
-        )
-    else:
-        short, over = misses(list(problem.grid.balances.T))
+
+def _shortages(problem: Problem) -> list[str]:
+    subproblems, model, periods = problem.subproblems, problem.binding.model, range(1, problem.periods + 1)
+    states = subproblems.fixed_states(problem.system)
+    bounds = subproblems.bounds_in(problem.system, states)
+    short, over = _misses(problem, problem.balance_rows(), bounds)
     reserves = {
-        product.name: misses([problem.rows([requirement_row(model, product, t)]) for t in periods])[0]
+        product.name: _misses(
+            problem, [problem.rows([requirement_row(model, product, t)]) for t in periods], bounds
+        )[0]
         for product in products_of(problem.case)
     }
-    causes, is_out = [], fleet.table("held_off") > 0
-    owing = ~is_out & (np.arange(problem.periods) < fleet.table("owed"))
+
+    def held(t: int, state: int) -> str:
+        return "".join(group.why_held(own, t - 1, state) for group, own in subproblems.by_group(states))
+
+    causes = []
     for t in periods:
-        idle = held(off & owing, t, "held off by minimum down time") + held(
-            off & ~owing, t, "out or held off"
-        )
         if short[t - 1] > TOLERANCE:
-            causes.append(f"period {t}: load exceeds available capacity by {short[t - 1]:.6g} MW{idle}")
+            causes.append(f"period {t}: load exceeds available capacity by {short[t - 1]:.6g} MW{held(t, 0)}")
         if over[t - 1] > TOLERANCE:
-            running = held(on, t, "held on by must_run, commitment, minimum up time or shutdown limit")
-            causes.append(f"period {t}: minimum generation exceeds load by {over[t - 1]:.6g} MW{running}")
+            causes.append(f"period {t}: minimum generation exceeds load by {over[t - 1]:.6g} MW{held(t, 1)}")
         causes += [
-            f"period {t}: {name} reserve is short by at least {missing[t - 1]:.6g} MW{idle}"
+            f"period {t}: {name} reserve is short by at least {missing[t - 1]:.6g} MW{held(t, 0)}"
             for name, missing in reserves.items()
             if missing[t - 1] > TOLERANCE
         ]
-    return some(causes, 6, "; ")
+    return causes
+
+
+def _misses(
+    problem: Problem, sets: list[np.ndarray], bounds: tuple[np.ndarray, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """By how much the sum of each set of rows has to be short of its limit, and over it.
+
+    Row -1 is skipped.
+    """
+    rows, sets = problem.system.rows, [np.unique(each[each >= 0]) for each in sets]
+    starts = np.cumsum([0, *map(len, sets)])
+    adder = sparse.csr_array((np.ones(starts[-1]), np.concatenate(sets), starts), (len(sets), rows.size))
+    summed = Rows(adder @ rows.matrix, adder @ rows.lower, adder @ rows.upper)
+    summed.matrix.eliminate_zeros()
+    least, most = summed.reach(*bounds)
+    return summed.lower - most, least - summed.upper

@@ -11,7 +11,7 @@ from .cuts import Cuts
 from .oracle import Matrix, Vector
 from .planes import Plane
 from .protocol import Problem, SubproblemError
-from .solvers import Program, solve_qp
+from .solvers import CuttingPlaneLp, solve_qp
 
 _DENSE_COLUMNS = 300
 _VAST = 1e4  # expected moves
@@ -129,7 +129,7 @@ def _program(
     high: Vector,
     price: float,
     cap: float,
-) -> Program:
+) -> CuttingPlaneLp:
     """The linear part, in the move u, each component's fall r below its lowest cut, and the gain z.
 
     Maximise price * z, with z <= cap, z <= lead @ u + sum(r), r <= 0 and r <= clearance + difference @ u.
@@ -145,7 +145,7 @@ def _program(
         rows = sparse.vstack(
             [sparse.hstack([-sparse.csr_array(differences), membership]), sparse.csr_array([last])]
         )
-    return Program(
+    return CuttingPlaneLp(
         cost=np.r_[np.zeros(len(last) - 1), -price],
         rows=rows,
         limits=np.r_[clearances, 0.0],

@@ -12,7 +12,7 @@ BASIC = 1  # HiGHS's status of a row that does not bind
 
 
 @dataclass(frozen=True, eq=False)
-class Program:
+class CuttingPlaneLp:
     """Minimise `cost @ x` subject to `rows @ x <= limits` and `lower <= x <= upper`."""
 
     cost: Vector
@@ -32,7 +32,7 @@ class Vertex:
     row_status: list[int]
 
 
-def solve_qp(program: Program, curvature: Vector) -> tuple[Vector, Vector]:
+def solve_qp(program: CuttingPlaneLp, curvature: Vector) -> tuple[Vector, Vector]:
     """The solution and the rows' multipliers, with `curvature @ x**2 / 2` added to the cost."""
     import piqp
     from scipy import sparse
@@ -58,7 +58,7 @@ def solve_qp(program: Program, curvature: Vector) -> tuple[Vector, Vector]:
     raise SubproblemError(f"the QP solver ended with {status.name}")
 
 
-def solve_lp(program: Program, basis: tuple[list[Any], list[int]] | None = None) -> Vertex | None:
+def solve_lp(program: CuttingPlaneLp, basis: tuple[list[Any], list[int]] | None = None) -> Vertex | None:
     """An optimal vertex of a feasible LP, or None if it is unbounded."""
     import highspy
     from scipy import sparse

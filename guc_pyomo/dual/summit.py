@@ -7,7 +7,7 @@ import numpy as np
 from .cuts import Cuts
 from .oracle import Vector
 from .protocol import Problem, SubproblemError, first_slope, total
-from .solvers import Program, solve_lp
+from .solvers import CuttingPlaneLp, solve_lp
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ def summit(cuts: Cuts, lower: Vector, upper: Vector, rise: float) -> Summit | No
     length = 1e3 * rise / np.maximum(steepest, 1e-9 * steepest.max())
     membership = sparse.csr_array((np.ones(count), (np.arange(count), group)))
     free = np.full(len(lowest), np.inf)
-    program = Program(
+    program = CuttingPlaneLp(
         cost=np.r_[np.zeros(size), -np.ones(len(lowest))],
         rows=sparse.hstack([slopes * (-length / rise), membership], format="csr"),
         limits=(heights - heights[lowest[group]]) / rise,

@@ -4,19 +4,18 @@ import logging
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from math import inf
 from typing import Any
 
 import numpy as np
 
 from guc_pyomo.algorithms.bounds.initial_prices import merit_prices, refine_envelope
-from guc_pyomo.algorithms.branching.mip_search import MipSearch
 from guc_pyomo.algorithms.branching.spatial import branch_on_terms
-from guc_pyomo.algorithms.primal.dispatch import dispatch
-from guc_pyomo.algorithms.primal.rens import search_round_relaxation
 from guc_pyomo.algorithms.run import Run
-from guc_pyomo.algorithms.settings import Settings
-from guc_pyomo.errors import Infeasible, ModelError, SolverError
+from guc_pyomo.algorithms.search.dispatch import dispatch
+from guc_pyomo.algorithms.search.mip import Effort, find_any_schedule, solve_whole_mip
+from guc_pyomo.algorithms.search.rens import search_round_relaxation
+from guc_pyomo.algorithms.thresholds import Thresholds
+from guc_pyomo.errors import ModelError, SolverError
 from guc_pyomo.methods.goals import GoalMet, check_goals, split_goals, without_rescaling
 from guc_pyomo.problem.solution import values_kept
 from guc_pyomo.solvers.external import solve_with_pyomo
@@ -29,7 +28,7 @@ WELL_SCALED = 4
 
 
 @dataclass(frozen=True)
-class Mip(Settings):
+class Mip(Thresholds):
     """The whole model at once. On HiGHS, squares and curves are relaxed, and refined to the true gap."""
 
     solver: str = "highs"
@@ -57,8 +56,8 @@ class Mip(Settings):
         callback = run.history.callback
 
         def check(*_: object) -> bool:
-            if not run.ledger.reached:
-                check_goals(goals, run.ledger.cost, run.ledger.bound)
+            if not run.is_done:
+                check_goals(goals, run.best.cost, run.best.bound)
             return False
 
         if goals:
@@ -66,19 +65,19 @@ class Mip(Settings):
         try:
             self._run_on_highs(run, options, check)
         except GoalMet as goal:
-            run.ledger.obstacle = str(goal)
+            run.best.obstacle = str(goal)
         finally:
             run.history.callback = callback
 
     def _run_on_highs(self, run: Run, options: dict[str, Any], should_stop: Callable[..., bool]) -> None:
-        if run.problem.system.terms or run.problem.grid is not None:
+        if run.problem.system.terms or run.problem.has_lazy_rows:
             merit_prices(run)  # for the lines that it shows to bind, and a start on the curves
             refine_envelope(run)
-        if self.head_start and run.problem.unit_periods > self.head_start_from:
+        if self.head_start and run.problem.size > self.head_start_from:
             with suppress(SolverError):  # the whole MIP may yet succeed
-                search_round_relaxation(run, **options)
-        if not run.ledger.reached:
-            MipSearch(run, "mip", excluded=inf, should_stop=should_stop).solve(**options)
+                search_round_relaxation(run, options)
+        if not run.is_done:
+            solve_whole_mip(run, Effort(should_stop=should_stop, options=options))
         branch_on_terms(run)
 
     def _run_through_pyomo(self, run: Run) -> None:
@@ -97,15 +96,11 @@ class Mip(Settings):
             )
         if outcome.infeasible:
             log.warning("%s calls the model infeasible; checking that with HiGHS", self.solver)
-            search = MipSearch(
-                run, "mip", should_stop=lambda *_: run.ledger.incumbent is not None, proof=True
-            ).solve()
-            if search.bound == inf:
-                raise Infeasible
+            find_any_schedule(run, "mip")
             raise SolverError(f"{self.solver} called the model infeasible, which was not confirmed")
         scales = np.r_[binding.column_scale, list(binding.row_scale.values())]
         if np.abs(np.log10(scales)).max(initial=0.0) <= WELL_SCALED:
-            run.ledger.raise_bound(outcome.bound)
+            run.best.raise_bound(outcome.bound)
         else:
             log.warning(
                 "%s's bound is not used: the model's units are too far apart for its tolerances", self.solver

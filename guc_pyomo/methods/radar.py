@@ -1,4 +1,9 @@
-"""The radar multiplier method of Beltran's thesis, with each of its choices open."""
+"""The radar multiplier method of Beltran's thesis (chapters 6 to 8), with each of its choices open.
+
+Phase 1 maximises the Lagrangian dual, which gives the bound and good multipliers. Phase 2 starts from those
+multipliers, and adds a growing penalty until the system and the units agree on a schedule. The method never
+branches, so it cannot close a duality gap.
+"""
 
 import logging
 from collections import deque
@@ -12,37 +17,40 @@ import numpy as np
 from guc_pyomo import dual as maximisers
 from guc_pyomo.algorithms.augmented.penalty import Penalty, natural_weights
 from guc_pyomo.algorithms.augmented.sweeps import Augmented
-from guc_pyomo.algorithms.bounds.ascent import ascend, stalled
+from guc_pyomo.algorithms.bounds.ascent import ascend, has_stalled
 from guc_pyomo.algorithms.bounds.initial_prices import merit_prices, refine_envelope, relaxation_prices
 from guc_pyomo.algorithms.bounds.lagrangian import Duplication, RowPrices
-from guc_pyomo.algorithms.engine import ArrayEngine, fuel_shares
-from guc_pyomo.algorithms.primal.first_schedule import dispatch_fixed_commitment, first_schedule
-from guc_pyomo.algorithms.primal.price_repair import repair_by_prices
-from guc_pyomo.algorithms.primal.repair import improve_by_mip, repair_by_mip, try_commitment
-from guc_pyomo.algorithms.pyomo_engine import PyomoEngine
+from guc_pyomo.algorithms.engines.arrays import ArrayEngine, fuel_shares
+from guc_pyomo.algorithms.engines.pyomo_models import PyomoEngine
 from guc_pyomo.algorithms.run import Run
-from guc_pyomo.algorithms.settings import Settings
-from guc_pyomo.components.thermal.dp.layout import AWARDS, POWER, RESERVE_DOWN, RESERVE_UP
+from guc_pyomo.algorithms.search.first_schedule import dispatch_fixed_commitment, first_schedule
+from guc_pyomo.algorithms.search.price_repair import repair_by_prices
+from guc_pyomo.algorithms.search.repair import improve_by_mip, repair_by_mip, try_commitment
+from guc_pyomo.algorithms.thresholds import Thresholds
 from guc_pyomo.dual.checks import check_choice, check_count, check_positive
 from guc_pyomo.dual.methods import read_method
 from guc_pyomo.dual.stopping import StoppingRule
 from guc_pyomo.errors import SolverError
+from guc_pyomo.subproblems.group import Role
 
 log = logging.getLogger("guc_pyomo")
 
 FIRST_PENALTY, LAST_PENALTY = 0.1, 3.0
-"""In the units of `natural_weights`. With no cap, the commitment freezes short of the load."""
+"""In the units of `natural_weights`. With no cap, the commitment freezes before it meets the load."""
 STEADY = 12
-"""A commitment that has stood for this many sweeps has been found."""
+"""A feasible commitment that has stood for this many sweeps is taken as final. Waiting longer rarely changes
+it."""
 STALL = 25
 """Phase 1 makes way for phase 2 when this many steps have gained next to nothing."""
 CYCLE = 40
-"""This many sweeps with no new commitment are a cycle."""
+"""At the largest penalty, this many sweeps with no new commitment are taken for a cycle."""
 ATTEMPTS = 3
+"""Runs of phase 2, each with a third of the last one's penalty. A softer one is slower, and tends to be
+cheaper."""
 
 
 @dataclass(frozen=True)
-class RadarMultiplier(Settings):
+class RadarMultiplier(Thresholds):
     """Phase 1 maximises the Lagrangian dual for the bound. Phase 2 augments it to reach a schedule."""
 
     dual: str | maximisers.Method = "radar"
@@ -97,34 +105,34 @@ class RadarMultiplier(Settings):
             raise ValueError(f"alpha must be between 0 and 1, not {self.alpha!r}")
 
     def run(self, run: Run) -> None:
-        if (
-            self.safeguards
-            and self.phases == "both"
-            and not self.solves_parts
-            and dispatch_fixed_commitment(run)
-        ):
+        is_complete = self.safeguards and self.phases == "both"
+        if is_complete and not self.solves_parts and dispatch_fixed_commitment(run):
             return
-        is_given, prices = run.dual is not None, merit_prices(run)
-        if self.safeguards and self.phases == "both":
-            first_schedule(run, prices)
-        refine_envelope(run)
-        if not is_given and self.start != "merit":
-            prices = relaxation_prices(run) if self.start == "lp" else np.zeros(len(prices))
+        prices = self._first_prices(run, wants_schedule=is_complete)
         recent: deque[np.ndarray] = deque(maxlen=2 * STEADY)
-        priced, multiplier = None, None
+        bounded, multiplier = None, None
         for attempt in range(ATTEMPTS if self.safeguards else 1):
-            if self.phases != "schedule" and priced is not run.problem:  # again if lazy rows have come in
-                priced, (prices, multiplier) = run.problem, self._bound(run, prices)
-            if self.phases == "bound" or run.ledger.reached:
+            if self.phases != "schedule" and bounded is not run.problem:  # again if lazy rows have come in
+                bounded, (prices, multiplier) = run.problem, self._bound(run, prices)
+            if self.phases == "bound" or run.is_done:
                 return
-            # A softer penalty takes longer, and tends to a cheaper commitment.
             self._schedule(run, prices, multiplier, 3.0**-attempt, recent)
-            if run.ledger.reached:
+            if run.is_done:
                 return
         if self.safeguards:
             # Where the duality gap is wide, the units that the prices leave marginal are the ones to rethink.
-            near = [run.units.solve(-markup * run.problem.multiplier(prices)).x for markup in (0.9, 1.1)]
+            near = [run.pricer.solve(-markup * run.problem.multiplier(prices)).x for markup in (0.9, 1.1)]
             improve_by_mip(run, [*recent, *map(run.problem.commitment, near)])
+
+    def _first_prices(self, run: Run, wants_schedule: bool) -> np.ndarray:
+        """The merit order is solved whatever the start, for the lazy rows and the cuts that it finds."""
+        were_given, prices = run.dual is not None, merit_prices(run)
+        if wants_schedule:
+            first_schedule(run, prices)
+        refine_envelope(run)
+        if were_given or self.start == "merit":
+            return prices
+        return relaxation_prices(run) if self.start == "lp" else np.zeros(len(prices))
 
     def _engine(self, run: Run, alpha: float) -> ArrayEngine:
         shares, source = fuel_shares(run.problem, alpha), run.problem.binding.source
@@ -137,10 +145,10 @@ class RadarMultiplier(Settings):
         multiplier, (cost, square) = engine.run.problem.multiplier(prices), engine.shares
         if self.alpha == 1 or not prices.any():
             return multiplier
-        return np.asarray(multiplier - cost - 2 * square * engine.run.units.solve(-multiplier).x)
+        return np.asarray(multiplier - cost - 2 * square * engine.run.pricer.solve(-multiplier).x)
 
     def _bound(self, run: Run, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-        """The best prices, and the best multipliers if it was those that were searched."""
+        """Phase 1. Returns the best prices, and the best multipliers if it was those that were searched."""
         oracle: RowPrices | Duplication
         if self.relaxation == "classical" or not len(run.problem.linking):
             oracle = RowPrices(run, prices, self._engine(run, 1.0))
@@ -153,7 +161,7 @@ class RadarMultiplier(Settings):
         impatient = self.safeguards and self.phases == "both" and self.stop is None
 
         def should_stop(values: list[float]) -> bool:
-            return clock.remaining <= 0 or (impatient and stalled(run, values, STALL, 0.02))
+            return clock.remaining <= 0 or (impatient and has_stalled(run, values, STALL, 0.02))
 
         point = ascend(run, oracle, self.dual, self.steps, self.stop, should_stop)
         if isinstance(oracle, RowPrices):
@@ -168,36 +176,38 @@ class RadarMultiplier(Settings):
         softness: float,
         recent: deque[np.ndarray],
     ) -> None:
+        """Phase 2, and the repair of its commitment. `recent` gathers the commitments of the last sweeps."""
         engine = self._engine(run, self.alpha)
         state = Augmented(engine, self._duplicated(engine, prices) if multiplier is None else multiplier)
         try:
             self._iterate(engine, state, softness, recent)
         except SolverError as error:
             log.warning("Phase 2 broke down: %s", error)
-        try_commitment(run, state.units, "repair")
-        on = run.problem.commitment(state.units)
-        if self.safeguards and not run.ledger.reached:
+        try_commitment(run, state.answers, "repair")
+        on = run.problem.commitment(state.answers)
+        if self.safeguards and not run.is_done:
             repair_by_prices(run, on, prices)
-        if run.ledger.incumbent is None and self.safeguards:
+        if run.best.incumbent is None and self.safeguards:
             repair_by_mip(run, on, np.any([other != on for other in (on, *recent)], axis=0))
-        elif run.ledger.incumbent is None:
+        elif run.best.incumbent is None:
             log.warning("Phase 2 ended on a commitment with no dispatch; safeguards=True would repair it")
 
     def _penalties(self, engine: ArrayEngine, softness: float) -> list[Penalty]:
-        """The power's comes first."""
+        """One penalty for all copies, or one for the rest and a second for the reserves."""
         problem = engine.run.problem
         weights, first, cap = natural_weights(problem), FIRST_PENALTY, LAST_PENALTY
         if self.penalty is not None:
             first, cap = self.penalty, max(self.penalty, cap * weights.max(initial=0.0))
             weights = (weights > 0).astype(float)
         first, cap = first * softness, cap * softness if self.safeguards else inf
-        reserves = np.zeros(len(weights), bool)
-        problem.series(reserves)[:, [RESERVE_UP, RESERVE_DOWN]] = problem.series(reserves)[:, AWARDS:] = True
+        reserves = problem.subproblems.has_role(Role.RESERVE, Role.AWARD)
         if self.reserve_growth is None or not weights[reserves].any():
             return [Penalty(weights, first, self.growth, cap)]
         # The thesis's K: it makes the system as stiff in the reserves as its fuel cost makes it in power.
         floor = (
-            2 * problem.series(engine.shares[1])[:, POWER].mean() / weights[reserves & (weights > 0)].mean()
+            2
+            * engine.shares[1][problem.subproblems.outputs].mean()
+            / weights[reserves & (weights > 0)].mean()
         )
         return [
             Penalty(weights * ~reserves, first, self.growth, cap),
@@ -207,42 +217,51 @@ class RadarMultiplier(Settings):
     def _iterate(
         self, engine: ArrayEngine, state: Augmented, softness: float, recent: deque[np.ndarray]
     ) -> None:
-        run, steady, feasible = engine.run, 0, False
-        first_seen: dict[bytes, int] = {}
-        patience, penalties, shared = (
-            run.clock.within(share=0.5),
-            self._penalties(engine, softness),
-            run.problem.shared,
-        )
+        """Sweep and update the multipliers until the two sides agree, or the commitment has settled."""
+        run, penalties, shared = engine.run, self._penalties(engine, softness), engine.run.problem.shared
+        commitments, half_time = _Commitments(recent), run.clock.within(share=0.5)
         for count in range(self.sweeps):
             if len(run.problem.shared) > len(shared):  # a lazy row has more variables duplicated
                 shared = run.problem.shared
                 for penalty, wider in zip(penalties, self._penalties(engine, softness), strict=False):
                     penalty.weights = wider.weights
-            c = np.sum([penalty.columns for penalty in penalties], axis=0)
-            state.sweep(c, simultaneous=self.sweep == "app")
-            on, mismatch = run.problem.commitment(state.units), np.abs(state.mismatch)
-            steady = steady + 1 if recent and np.array_equal(on, recent[-1]) else 0
-            recent.append(on)
-            feasible &= steady > 0
-            grew = run.tighten(state.point())
-            if self.safeguards and (steady == 1 or count % 10 == 9):
-                feasible |= try_commitment(run, state.units, "augmented")
+            by_column = np.sum([penalty.columns for penalty in penalties], axis=0)
+            state.sweep(by_column, simultaneous=self.sweep == "app")
+            commitments.add(run.problem.commitment(state.answers))
+            mismatch, has_new_rows = np.abs(state.mismatch), run.add_lazy_rows(state.point())
+            if self.safeguards and (commitments.steady_for == 1 or count % 10 == 9):
+                commitments.is_feasible |= try_commitment(run, state.answers, "augmented")
             run.record("augmented", state.value, float(mismatch.max(initial=0.0)), penalties[0].parameter)
+
             # A commitment may be feasible long before the multipliers have had their say.
-            agreed = feasible and mismatch.sum() <= 0.01 * np.abs(state.system[shared]).sum()
-            first_seen.setdefault(on.tobytes(), count)
-            if self.safeguards and run.ledger.incumbent is None and patience.remaining <= 0:
-                return  # while there is still time for a repair
-            if penalties[0].is_capped and count - max(first_seen.values()) > CYCLE:
+            nearly_agree = (
+                commitments.is_feasible and mismatch.sum() <= 0.01 * np.abs(state.system[shared]).sum()
+            )
+            has_converged = not has_new_rows and mismatch.max(initial=0.0) < self.tolerance
+            has_settled = nearly_agree and commitments.steady_for >= STEADY
+            is_cycling = penalties[0].is_capped and commitments.since_new > CYCLE
+            needs_repair_now = self.safeguards and run.best.incumbent is None and half_time.remaining <= 0
+            if run.is_done or has_converged or has_settled or is_cycling or needs_repair_now:
                 return
-            if (
-                run.ledger.reached
-                or (not grew and mismatch.max(initial=0.0) < self.tolerance)
-                or (agreed and steady >= STEADY)
-            ):
-                return
-            hurry = self.safeguards and self.alpha == 1 and steady > 0 and not agreed
-            state.update(c, radar=self.update == "radar-gradient", hurry=hurry)
+            is_stuck = self.safeguards and self.alpha == 1 and commitments.steady_for > 0 and not nearly_agree
+            state.update(by_column, radar=self.update == "radar-gradient", accelerate=is_stuck)
             for penalty in penalties:
                 penalty.update(state.mismatch)
+
+
+class _Commitments:
+    """Follows the commitment from sweep to sweep."""
+
+    def __init__(self, recent: deque[np.ndarray]) -> None:
+        self._recent, self._seen = recent, set[bytes]()
+        self.steady_for = self.since_new = 0
+        """The sweeps since it last changed, and since it last was one that had not been seen before."""
+        self.is_feasible = False
+        """Whether the present one is known to have a dispatch."""
+
+    def add(self, commitment: np.ndarray) -> None:
+        is_same = bool(self._recent) and np.array_equal(commitment, self._recent[-1])
+        self.steady_for, self.is_feasible = (self.steady_for + 1, self.is_feasible) if is_same else (0, False)
+        self.since_new = self.since_new + 1 if commitment.tobytes() in self._seen else 0
+        self._recent.append(commitment)
+        self._seen.add(commitment.tobytes())

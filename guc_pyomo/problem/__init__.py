@@ -1,1 +1,1 @@
-"""A Pyomo model split into the system and its units."""
+"""A unit commitment problem as arrays: a system, and groups of subproblems that linking rows join to it."""

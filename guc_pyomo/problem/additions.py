@@ -9,13 +9,13 @@ import pandas as pd
 from pyomo.core import Suffix, Var, value
 from pyomo.repn import generate_standard_repn
 
-from guc_pyomo.blocks.origin import Change
 from guc_pyomo.case import Case, CaseWarning
 from guc_pyomo.components.reserves.awards import by_product
 from guc_pyomo.components.reserves.products import added_reserve, products_of
+from guc_pyomo.components.snapshot import Change
 from guc_pyomo.problem.binding import Binding
 from guc_pyomo.problem.problem import Problem
-from guc_pyomo.problem.solution import Solution, values_kept
+from guc_pyomo.problem.solution import ModelSolution, values_kept
 from guc_pyomo.validator.reserves import EDIT
 
 
@@ -44,27 +44,26 @@ def added_variables(binding: Binding) -> Iterator[tuple[tuple[str, str], Any]]:
 def epigraph_variables(problem: Problem) -> Iterator[tuple[tuple[str, str], Any]]:
     """Those of the MIP blocks, which an edit may hold away from the values that the schedule implies."""
     source = problem.binding.source
-    for i in problem.mip_units if source is not None else ():
+    for i in problem.binding.edited_units if source is not None else ():
         assert source is not None
         thermal, management = source.unit_blocks[i]
         for variable in (*thermal.above_kink.values(), *management.warm_start.values()):
             yield _key(variable), variable
 
 
-def overstated_variables(solution: Solution) -> dict[tuple[str, str], float]:
+def overstated_variables(solution: ModelSolution) -> dict[tuple[str, str], float]:
     """The epigraph variables that overstate a unit's cost. The model has to hold the solution."""
     problem, source = solution.problem, solution.problem.binding.source
     assert source is not None
     if not (solved := {key: variable.value or 0.0 for key, variable in epigraph_variables(problem)}):
         return {}
     with values_kept(source):
-        for i in problem.mip_units:
-            solution.load_inner(i, *source.unit_blocks[i])
+        solution.load_epigraphs(problem.binding.edited_units)
         implied = {key: variable.value or 0.0 for key, variable in epigraph_variables(problem)}
     return {key: number for key, number in solved.items() if abs(number - implied[key]) > 1e-5}
 
 
-def overstatement_warnings(solution: Solution) -> list[str]:
+def overstatement_warnings(solution: ModelSolution) -> list[str]:
     """A unit whose commitment is a share has no one true cost to set these against."""
     shares = solution.values("thermal", "on")
     if np.abs(shares - np.round(shares)).max(initial=0.0) > 1e-6:
@@ -77,7 +76,7 @@ def overstatement_warnings(solution: Solution) -> list[str]:
     return [f"{name} {text}" for name in names]
 
 
-def addition_tables(solution: Solution) -> dict[str, pd.DataFrame]:
+def addition_tables(solution: ModelSolution) -> dict[str, pd.DataFrame]:
     """The model's variables have to hold the solution."""
     binding = solution.problem.binding
     variables = {key: variable.value for key, variable in added_variables(binding)}
@@ -143,7 +142,7 @@ def _contributions(binding: Binding, expression: Any) -> Iterator[tuple[str, flo
         yield expression.parent_component().name, rest
 
 
-def with_edited_requirements(solution: Solution) -> Case:
+def with_edited_requirements(solution: ModelSolution) -> Case:
     """The case with the model's reserve requirements, which are the ones to draw the awards against."""
     case, model = solution.problem.case, solution.model
     if not solution.problem.binding.edited:
@@ -157,7 +156,7 @@ def with_edited_requirements(solution: Solution) -> Case:
         )
 
 
-def import_duals(solution: Solution) -> None:
+def import_duals(solution: ModelSolution) -> None:
     """Fill the model's `dual` Suffix, if it has one that asks for them. The units on the DP have none."""
     suffix, rows = solution.model.component("dual"), solution.problem.binding.checked
     if suffix is not None and suffix.ctype is Suffix and suffix.import_enabled():

@@ -1,6 +1,6 @@
 """Which Pyomo objects stand behind a problem's columns and rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -10,9 +10,11 @@ from pyomo.core import Var, value
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from guc_pyomo.blocks.origin import Snapshot
-from guc_pyomo.components.thermal.dp.layout import AWARDS, ON, SERIES
+from guc_pyomo.case import Case
+from guc_pyomo.components.reserves.products import has_awards
+from guc_pyomo.components.snapshot import Snapshot
 from guc_pyomo.components.thermal.fleet import Fleet
+from guc_pyomo.problem.network.grid import Grid
 
 
 @dataclass
@@ -45,13 +47,9 @@ class Source:
         return [v for root in self.roots for var in root.component_objects(Var) for v in var.values()]
 
 
-def series_variables(thermal: Any, management: Any, fleet: Fleet, i: int) -> Iterator[tuple[int, list[Any]]]:
-    """Each series of unit i that is a variable of its blocks, and the members of that."""
-    for k, name in enumerate(SERIES):
-        yield k, list((thermal if k < ON else management).component(name).values())
-    for product, _, _ in fleet.units[i].awards:
-        members = [thermal.award[product, t] for t in range(1, fleet.periods + 1)]
-        yield AWARDS + fleet.products.index(product), members
+def award_columns(case: Case, fleet: Fleet, product: str) -> np.ndarray | None:
+    """[unit, period]: the columns in which the units give to a reserve product, if any does."""
+    return fleet.award_columns(product) if has_awards(case) else fleet.columns_of(f"reserve_{product}")
 
 
 def idle_value(variable: Any) -> float:
@@ -63,24 +61,30 @@ def idle_value(variable: Any) -> float:
     return float(np.sign(nearest) * np.ceil(abs(nearest))) if variable.is_integer() else nearest
 
 
-@dataclass
+@dataclass(frozen=True)
 class Binding:
+    """The way back from arrays to the model, for the judge and the result. No algorithm searches by it."""
+
     model: Any
     """The modeler's if there is a `source`. Otherwise it lacks the blocks that arrays stand in for."""
+    fleet: Fleet
+    """It stands in for the blocks of the thermal units."""
     variables: list[Any]
     """For each column, or None."""
     column_of: dict[int, int]
     """By a variable's id."""
     column_scale: np.ndarray
     """A variable's value is this times its column's."""
-    rows: int = 0
-    """How many rows the split made."""
+    grid: Grid | None = None
+    """It stands in for the network's block, if the network's limits are lazy."""
     row_of: dict[int, int] = field(default_factory=dict)
     row_scale: dict[int, float] = field(default_factory=dict)
     """By a constraint's id: its row among the system's, and what that was multiplied by if not 1."""
     source: Source | None = None
     edited: bool = False
     """Whether the model differs from its case in any way."""
+    edited_units: Sequence[int] = ()
+    """The units that are MIP blocks."""
     edits_use_awards: bool = False
     """Whether a modeler's constraint, cost or bound depends on the reserve awards."""
     checked: list[Any] = field(default_factory=list)

@@ -7,7 +7,7 @@ import numpy as np
 from pyomo.core import value
 
 from guc_pyomo.problem.problem import Problem
-from guc_pyomo.problem.solution import Solution, is_out_of_domain, is_outside, values_kept
+from guc_pyomo.problem.solution import ModelSolution, is_out_of_domain, is_outside, values_kept
 from guc_pyomo.results import Result
 from guc_pyomo.results.collect import schedule_tables
 from guc_pyomo.results.validation import validate
@@ -17,7 +17,7 @@ from guc_pyomo.validator.thermal import check_thermal
 
 def judge(problem: Problem, x: np.ndarray) -> Validation:
     """The validator judges by the case. Where a model is no longer its case, Pyomo evaluates it instead."""
-    solution, source = Solution(problem, x), problem.binding.source
+    solution, source = ModelSolution(problem, x), problem.binding.source
     result = Result(status="feasible", tables=schedule_tables(problem.case, solution))
     if source is None or not problem.binding.edited:
         return validate(problem.case, result)
@@ -34,7 +34,7 @@ def judge_loaded(problem: Problem, result: Result) -> Validation:
     binding, ledger = problem.binding, Ledger(problem.case, result)
     with np.errstate(invalid="ignore"):
         check_thermal(problem.case, Audit(ledger, "thermal", "thermal", "unit"))
-    by_pyomo = {problem.fleet.names[i] for i in problem.mip_units}
+    by_pyomo = {binding.fleet.names[i] for i in binding.edited_units}
     units, lines = [violation for violation in ledger.violations if violation.name not in by_pyomo], []
     if binding.model.origin.lazy_security:
         lines = [
@@ -55,7 +55,7 @@ def judge_loaded(problem: Problem, result: Result) -> Validation:
 
 
 def _broken_limits(problem: Problem) -> Iterator[Violation]:
-    binding, first = problem.binding, problem.columns.size
+    binding, first = problem.binding, problem.binding.fleet.width
     assert binding.source is not None
     scales = binding.column_scale.tolist()
     others = [

@@ -1,79 +1,96 @@
-"""A dispatch in merit order, which ignores everything between a unit's periods."""
+"""The merit order: the system, with each subproblem replaced by a few offers of power at a price.
 
-from collections.abc import Callable
+It ignores commitment, ramps and everything else between a subproblem's periods. That makes it one small LP,
+whose duals are good first prices and whose solution shows most of the lazy rows that will bind.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from guc_pyomo.components.thermal.dp.layout import CURVE, ON, POWER, START
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.solvers.program import Program
+from guc_pyomo.subproblems.group import Offers, Role
 
-LEVELS = 13
-BUCKET = 1.01
-"""Offers to the same rows whose costs are within this ratio are merged."""
-
-TYPICAL_RUN = 16
-"""Periods over which a start is taken to be paid off."""
+MERGED_WITHIN = 1.01
+"""Offers to the same rows are merged if their prices are within this ratio. It trades accuracy for size."""
 
 
-def offers(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    """[unit, period, block]: the MW and cost per MW of three blocks along each unit's convex hull of cost.
+def all_offers(problem: Problem) -> list[Offers]:
+    found = (group.offers(problem.system) for group in problem.subproblems.groups)
+    return [offers for offers in found if offers is not None]
 
-    Their sizes come from the unit's mean costs, and their prices from each period's.
-    """
-    fleet, system = problem.fleet, problem.system
-    cost, square = problem.series(system.cost), problem.series(system.square)[:, POWER]
-    p_min = fleet.table("p_min").max(axis=1, initial=0.0)[:, None]
-    # Denser at low output, where a steep quadratic cost has its best point.
-    levels = np.maximum(p_min + (fleet.p_max[:, None] - p_min) * np.linspace(0, 1, LEVELS) ** 2, 1e-6)
-    fixed = cost[:, ON] + (1 - fleet.table("initially_on")) * cost[:, START] / TYPICAL_RUN
-    factors = np.stack([fixed, cost[:, POWER], square, cost[:, CURVE]], axis=2)
-    basis = np.stack([np.ones(levels.shape), levels, levels**2, fleet.curve(levels)], axis=1)
-    best = ((factors.mean(axis=1, keepdims=True) @ basis)[:, 0] / levels).argmin(axis=1)
-    ends = np.column_stack([best, (best + LEVELS) // 2, np.full(len(best), LEVELS - 1)])[:, None]
-    steps = np.diff(np.take_along_axis(basis, ends, axis=2), axis=2, prepend=0)
-    most = problem.series(system.upper)[:, POWER] * problem.series(system.upper)[:, ON]
-    sizes = np.diff(np.minimum(steps[:, [1]].cumsum(axis=2), most[:, :, None]), axis=2, prepend=0)
-    return sizes, factors @ steps / np.maximum(steps[:, [1]], 1e-12)
+
+def merit_costs(problem: Problem) -> np.ndarray:
+    """[subproblem]: the mean price of its cheapest offer, or 0 if it makes none."""
+    costs = np.zeros(problem.subproblems.count)
+    for offers in all_offers(problem):
+        costs[offers.owner] = offers.prices[:, :, 0].mean(axis=1)
+    return costs
 
 
 def typical_price(problem: Problem) -> float:
     """The median cost of a MW over a period. It sets the scale of every tolerance, step and penalty."""
-    sizes, prices = offers(problem)
-    for costs in (prices[:, :, 0][sizes[:, :, 0] > 1e-5], problem.system.cost, problem.system.square):
+    cheapest = [offers.prices[:, :, 0][offers.sizes[:, :, 0] > 1e-5] for offers in all_offers(problem)]
+    for costs in (np.concatenate([[], *cheapest]), problem.system.cost, problem.system.square):
         if costs.any():
             return float(np.median(np.abs(costs[costs != 0])))
     return 1.0
 
 
-def merit_order(problem: Problem, program: Program) -> tuple[Program, Callable[[np.ndarray], np.ndarray]]:
-    """The system's program with offers in place of units, and a way from its solutions to the units' columns.
+class _Supply(NamedTuple):
+    """Each array has one entry for each block of an offer."""
 
-    Shortage is allowed, at twice the dearest offer.
-    """
-    price, system, (sizes, prices) = program.price, problem.system, offers(problem)
-    power = problem.columns[:, POWER]
-    others = np.setdiff1d(problem.shared, power, assume_unique=True)
-    columns = np.r_[np.repeat(power.ravel(), 3), others]
-    size, cost = np.r_[sizes.ravel(), system.upper[others]], np.r_[prices.ravel(), np.zeros(len(others))]
-    some = size > 1e-9
-    columns, size, cost = columns[some], np.minimum(size[some], 1e9), cost[some]
+    column: np.ndarray
+    size: np.ndarray
+    price: np.ndarray
 
-    pattern = np.random.default_rng(0).random(len(problem.linking)) @ problem.link
-    bucket = np.round(np.arcsinh(10 * cost / price) / np.log(BUCKET))
-    _, first, group = np.unique(pattern[columns] + 1j * bucket, return_index=True, return_inverse=True)
-    merged_size = np.bincount(group, size)
-    merged_cost = np.bincount(group, size * cost) / merged_size
-    entries = problem.link.tocsc()[:, columns[first]]
-    merit = problem.without_units(program).with_entries(
-        problem.linking, entries, merged_cost, 0.0, merged_size
-    )
 
-    def point(solution: np.ndarray) -> np.ndarray:
-        taken = size * (solution[program.width : merit.width] / merged_size)[group]
-        return np.asarray(solution[: system.width] + np.bincount(columns, taken, system.width))
+def _supply(problem: Problem) -> _Supply:
+    """The offers of power. Every other shared column, such as a reserve, is offered free up to its bound."""
+    blocks = [
+        (
+            np.repeat(offers.columns.ravel(), offers.sizes.shape[2]),
+            offers.sizes.ravel(),
+            offers.prices.ravel(),
+        )
+        for offers in all_offers(problem)
+    ]
+    others = problem.shared[problem.subproblems.role[problem.shared] != Role.OUTPUT]
+    blocks.append((others, problem.system.upper[others], np.zeros(len(others))))
+    column, size, price = map(np.concatenate, zip(*blocks, strict=True))
+    has_size = size > 1e-9
+    return _Supply(column[has_size], np.minimum(size[has_size], 1e9), price[has_size])
 
-    shortage = 2 * max(
-        price, np.abs(cost).max(initial=0), np.abs(system.cost[len(problem.owner) :]).max(initial=0)
-    )
-    return merit.elastic(problem.linking, shortage / problem.row_size), point
+
+class MeritOrder:
+    """`program` has the given one's columns, then the merged offers, then a shortage in each linking row."""
+
+    def __init__(self, problem: Problem, program: Program) -> None:
+        """The given program is the system, with any nonlinear terms replaced by linear rows."""
+        self._problem, self._supply, self._first = problem, (supply := _supply(problem)), program.width
+        # Two columns with the same entries have the same random sum of them.
+        pattern = np.random.default_rng(0).random(len(problem.linking)) @ problem.link
+        level = np.round(np.arcsinh(10 * supply.price / program.price) / np.log(MERGED_WITHIN))
+        keys = pattern[supply.column] + 1j * level
+        _, examples, self._merged_into = np.unique(keys, return_index=True, return_inverse=True)
+        self._sizes = np.bincount(self._merged_into, supply.size)
+        prices = np.bincount(self._merged_into, supply.size * supply.price) / self._sizes
+        entries = problem.link.tocsc()[:, supply.column[examples]]
+        merit = problem.system_side(program).with_entries(problem.linking, entries, prices, 0.0, self._sizes)
+
+        penalties = problem.system.cost[len(problem.owner) :]
+        dearest = max(program.price, np.abs(supply.price).max(initial=0), np.abs(penalties).max(initial=0))
+        self.program = merit.elastic(problem.linking, 2 * dearest / problem.row_size)
+
+    def point(self, solution: np.ndarray) -> np.ndarray:
+        """The system's columns and the subproblems' in a solution of `program`."""
+        width, supply = self._problem.system.width, self._supply
+        accepted = solution[self._first : self._first + len(self._sizes)] / self._sizes
+        return np.asarray(
+            solution[:width] + np.bincount(supply.column, supply.size * accepted[self._merged_into], width)
+        )
+
+    def is_short(self, solution: np.ndarray) -> bool:
+        """Whether the offers leave some linking row unmet."""
+        return bool(solution[self._first + len(self._sizes) :].max(initial=0.0) > 1e-3)

@@ -1,94 +1,107 @@
-"""A model split into the system and its units, as arrays."""
+"""A model as arrays: the system, and the groups of subproblems that its linking rows join to it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from guc_pyomo.case import Case
-from guc_pyomo.components.thermal.dp.layout import ON
-from guc_pyomo.components.thermal.fleet import Fleet
+from guc_pyomo.components.rules import rows_of
 from guc_pyomo.problem.binding import Binding
-from guc_pyomo.problem.grid import Grid
-from guc_pyomo.problem.lazy import Growth, LazyRows, most_violated
+from guc_pyomo.problem.lazy import LazyRows, most_violated
+from guc_pyomo.problem.subproblems import SYSTEM, Subproblems
+from guc_pyomo.results import Result
+from guc_pyomo.solvers.growth import Growth
 from guc_pyomo.solvers.nonlinear.envelope import Reformulation
 from guc_pyomo.solvers.program import Program, Rows
 
-SYSTEM = -1
-"""The owner of a column that belongs to no unit."""
 
-
-class MipUnit(NamedTuple):
-    """A unit that the DP cannot stand in for."""
-
-    reason: str
-    rows: Rows
-    constraints: list[Any]
+def _no_rows() -> np.ndarray:
+    return np.zeros(0, int)
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Columns begin with the units' series, [unit, series, period]. A schedule gives each a value.
+    """A *linking row* is a row of the system with an entry in some subproblem's column. Each gets a price.
 
-    Lazy rows make a new Problem, in which every row and column keeps its number.
+    A Problem never changes. Lazy rows make a new one, in which every row and column keeps its number.
     """
 
     case: Case
-    fleet: Fleet
-    binding: Binding
     system: Program
-    """The rows that are no unit's own, with the bounds and costs of all columns."""
+    """The rows that are no subproblem's own, with the bounds and costs of all columns."""
     labels: list[Any]
     """For each of those rows: its Pyomo constraint, a name, or None."""
-    owner: np.ndarray
-    """For each column that the split made. Multipliers and the units' answers have this length."""
-    dormant: np.ndarray
-    """A modeler's rows that get no price until a solution violates them. Every MIP and dispatch has them."""
-    mip_units: dict[int, MipUnit] = field(default_factory=dict)
+    subproblems: Subproblems
+    binding: Binding
     lazy: tuple[LazyRows, ...] = ()
+    compiled_rows: int = 0
+    """How many rows come from the model. The rest have been added by `lazy`."""
+    dormant: np.ndarray = field(default_factory=_no_rows)
+    """A modeler's rows that get no price until a solution violates them. Every MIP and dispatch has them."""
+    earlier_linking: np.ndarray = field(default_factory=_no_rows)
+    """The linking rows of the Problem that this one grew from. They keep their order, and so their prices."""
     reformulation: Reformulation | None = None
-    earlier_linking: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    """Further rows that tighten the relaxation of the nonlinear terms."""
 
     @property
     def periods(self) -> int:
-        return self.fleet.periods
+        return self.subproblems.periods
 
     @property
-    def unit_periods(self) -> int:
-        return len(self.fleet.units) * self.periods
+    def size(self) -> int:
+        """The number of binary decisions over all periods.
+
+        For thermal units alone, it is the unit-periods.
+        """
+        return self.subproblems.decisions.columns.size
 
     @property
-    def grid(self) -> Grid | None:
-        """What stands in for the network's rows, if anything does."""
-        return next((lazy for lazy in self.lazy if isinstance(lazy, Grid)), None)
+    def owner(self) -> np.ndarray:
+        """[column]: its subproblem, or SYSTEM. Multipliers and the subproblems' answers have this length."""
+        return self.subproblems.owner
 
-    def series(self, x: np.ndarray) -> np.ndarray:
-        """A view of the units' part of any vector over the columns."""
-        return x[: self.unit_periods * self.fleet.shape[1]].reshape(self.fleet.shape)
+    # Solutions
+
+    def shares(self, x: np.ndarray) -> np.ndarray:
+        """[decision, period]: the decisions' values, which are fractional in a relaxation."""
+        return x[self.subproblems.decisions.columns]
 
     def commitment(self, x: np.ndarray) -> np.ndarray:
-        return np.round(self.series(x)[:, ON]).astype(np.int8)
+        """[decision, period]: the decisions' values, rounded."""
+        return np.round(self.shares(x)).astype(np.int8)
 
     def padded(self, x: np.ndarray) -> np.ndarray:
         """A copy of a vector from an earlier Problem, with zeros for the newer columns."""
         return np.concatenate([x, np.zeros(self.system.width - len(x))])
 
-    @cached_property
-    def columns(self) -> np.ndarray:
-        """[unit, series, period]: the column's number."""
-        return self.series(np.arange(len(self.owner)))
+    def completed(self, x: np.ndarray) -> np.ndarray:
+        """A solver's solution with its noise taken off, and with the columns set that follow from others."""
+        system, x, width = self.system, self.padded(x), len(self.owner)
+        x[:width] = np.clip(x[:width], system.lower[:width], system.upper[:width])
+        for lazy in self.lazy:
+            lazy.complete(x)
+        x = np.where(system.integer, np.round(x), x)
+        for group in self.subproblems.groups:
+            group.complete(x)
+        return x
 
     @cached_property
-    def on_dp(self) -> np.ndarray:
-        """[unit]: whether the DP stands in for it."""
-        return ~np.isin(np.arange(len(self.fleet.units)), list(self.mip_units))
+    def system_integers(self) -> np.ndarray:
+        """The integer columns that belong to no subproblem, such as a store's modes or a modeler's
+        binaries.
+        """
+        return np.flatnonzero(self.system.integer[: len(self.owner)] & (self.owner == SYSTEM))
+
+    # Linking rows and their prices
 
     @cached_property
-    def unit_entries(self) -> sparse.csr_array:
-        """[row, column]: the system's entries in the units' columns."""
+    def subproblem_entries(self) -> sparse.csr_array:
+        """[row, column]: the system's entries in the subproblems' columns."""
         entries = self.system.rows.matrix[:, : len(self.owner)]
         entries.data[self.owner[entries.indices] == SYSTEM] = 0.0
         entries.eliminate_zeros()
@@ -96,72 +109,75 @@ class Problem:
 
     @cached_property
     def linking(self) -> np.ndarray:
-        """The system's rows that touch a unit and have a price, in the order in which they got it."""
-        new = np.diff(self.unit_entries.indptr) > 0
-        new[self.dormant] = new[self.earlier_linking] = False
-        return np.r_[self.earlier_linking, np.flatnonzero(new)]
+        """The linking rows that have a price, in the order in which they got it."""
+        is_new = np.diff(self.subproblem_entries.indptr) > 0
+        is_new[self.dormant] = is_new[self.earlier_linking] = False
+        return np.r_[self.earlier_linking, np.flatnonzero(is_new)]
 
     @cached_property
     def link(self) -> sparse.csr_array:
-        """[linking row, column]"""
-        return self.unit_entries[self.linking]
-
-    @cached_property
-    def row_owner(self) -> np.ndarray:
-        """[row]: the unit whose columns are all that it holds, or SYSTEM."""
-        return self.system.rows.owners(self.owner)
-
-    def multiplier(self, prices: np.ndarray) -> np.ndarray:
-        """What a unit earns for each column at these prices of the first linking rows."""
-        return np.asarray(np.pad(prices, (0, len(self.linking) - len(prices))) @ self.link)
+        """[linking row, column]: the subproblems' entries in the linking rows."""
+        return self.subproblem_entries[self.linking]
 
     @cached_property
     def shared(self) -> np.ndarray:
-        """The units' columns that the system uses: the ones that are duplicated."""
+        """The subproblems' columns that a linking row uses. These are the ones that are duplicated."""
         return np.flatnonzero(np.bincount(self.link.indices, minlength=len(self.owner)))
 
-    def by_unit(self, values: np.ndarray) -> np.ndarray:
-        """Sum a vector over each unit's columns."""
-        rest = slice(self.columns.size, len(self.owner))
-        inner = np.bincount(self.owner[rest] + 1, values[rest], len(self.fleet.units) + 1)[1:]
-        return np.asarray(self.series(values).sum(axis=(1, 2)) + inner)
+    @cached_property
+    def row_owner(self) -> np.ndarray:
+        """[row]: the subproblem that owns every column of the row, or SYSTEM."""
+        return self.system.rows.owners(self.owner)
 
     @cached_property
     def row_size(self) -> np.ndarray:
-        """[linking row]: about how much of it one MW of a unit makes. It puts all prices on one scale."""
-        size = np.append(np.maximum(self.fleet.p_max, 1e-6), 1.0)[self.owner]
-        whole, link = self.system.integer[: len(size)], abs(self.link)
-        sizes = (link @ np.where(whole, 1.0, size)) / ((link != 0) @ size)
-        return np.where(self.linking < self.binding.rows, sizes, 1.0)  # lazy rows are in MW
+        """[linking row]: about how much one MW adds to it. Price x size puts all prices on one scale."""
+        capacity = np.append(np.maximum(self.subproblems.capacities, 1e-6), 1.0)[self.owner]
+        is_integer, link = self.system.integer[: len(capacity)], abs(self.link)
+        sizes = (link @ np.where(is_integer, 1.0, capacity)) / ((link != 0) @ capacity)
+        return np.where(self.linking < self.compiled_rows, sizes, 1.0)  # lazy rows are in MW
 
-    def awake(self, program: Program) -> Program:
-        """A program that begins with the system's rows, with the dormant ones emptied."""
+    def padded_prices(self, prices: np.ndarray) -> np.ndarray:
+        """Prices from an earlier Problem, with zeros for the newer linking rows."""
+        return np.pad(prices, (0, len(self.linking) - len(prices)))
+
+    def multiplier(self, prices: np.ndarray) -> np.ndarray:
+        """[column]: what its subproblem earns for one unit of it, at these prices of the linking rows."""
+        return np.asarray(self.padded_prices(prices) @ self.link)
+
+    def without_dormant_rows(self, program: Program) -> Program:
+        """For a program that begins with the system's rows. The rows are emptied, and keep their numbers."""
         return program.replace(rows=program.rows.emptied(self.dormant))
 
-    def valid(self, cuts: Rows) -> Rows:
-        """The cuts, with no limit on those that count on a column which has since been retired."""
-        cuts, retired = Rows.stack([cuts], self.system.width), self.system.upper == 0
-        retired[: len(self.owner)] = False
-        return cuts._replace(lower=np.where(abs(cuts.matrix) @ retired > 0, -inf, cuts.lower))
+    def system_side(self, program: Program) -> Program:
+        """Such a program with no dormant rows, and with the subproblems' columns held at zero."""
+        return self.without_dormant_rows(program).fixed(np.flatnonzero(self.owner != SYSTEM), 0.0)
 
-    def without_units(self, program: Program) -> Program:
-        """The system's side of such a program: the units' columns are held at zero."""
-        return self.awake(program).fixed(np.flatnonzero(self.owner != SYSTEM), 0.0)
+    def rows(self, constraints: Iterable[Any]) -> np.ndarray:
+        """The row of each Pyomo constraint, or -1 if the system has none for it."""
+        return np.array([self.binding.row_of.get(id(c), -1) for c in constraints], dtype=int)
 
-    def completed(self, x: np.ndarray) -> np.ndarray:
-        """A solver's solution with its noise taken off, and the columns that follow from the others set."""
-        system, x, first = self.system, self.padded(x), len(self.owner)
-        x[:first] = np.clip(x[:first], system.lower[:first], system.upper[:first])
-        for lazy in self.lazy:
-            lazy.complete(x)
-        x = np.where(system.integer, np.round(x), x)
-        self.fleet.complete(self.series(x), self.on_dp)
-        return x
+    def balance_rows(self) -> list[np.ndarray]:
+        """For each period, the rows that add up to the balance of the whole system."""
+        if self.binding.grid is not None:
+            return list(self.binding.grid.balances.T)
+        network, buses = self.binding.model.network, self.case.bus_names
+        return [
+            self.rows(rows_of(network, "balance", [(bus, t) for bus in buses]))
+            for t in range(1, self.periods + 1)
+        ]
+
+    # Lazy rows
+
+    @property
+    def has_lazy_rows(self) -> bool:
+        """Whether rows may still be added to the system, as the limits of a large network are."""
+        return any(lazy.adds_rows for lazy in self.lazy)
 
     def tightened(
         self, x: np.ndarray, duals: np.ndarray | None = None, is_schedule: bool = False
     ) -> "Problem":
-        """With the rows that x violates; this very Problem if there are none."""
+        """The Problem with the lazy rows that x violates. It is this very Problem if there are none."""
         x, growth, dormant = self.padded(x), Growth(self.system), self.dormant
         for lazy in self.lazy:
             lazy.separate(x, duals, is_schedule, growth)
@@ -173,9 +189,18 @@ class Problem:
             return self
         return self.grown(growth, dormant=dormant, earlier_linking=self.linking)
 
+    def anticipating(self, earlier: Result) -> "Problem":
+        """The Problem with the lazy rows that were binding in an earlier result."""
+        growth = Growth(self.system)
+        for lazy in self.lazy:
+            lazy.anticipate(earlier, growth)
+        return self.grown(growth, earlier_linking=self.linking) if growth else self
+
     def grown(self, growth: Growth, **changes: Any) -> "Problem":
         return replace(self, system=growth.program(), labels=self.labels + growth.labels, **changes)
 
-    def rows(self, constraints: Any) -> np.ndarray:
-        """The row of each Pyomo constraint, or -1."""
-        return np.array([self.binding.row_of.get(id(c), -1) for c in constraints], dtype=int)
+    def still_valid(self, cuts: Rows) -> Rows:
+        """The cuts, but with no limit on any that uses a column which lazy rows have since replaced."""
+        cuts, is_retired = Rows.stack([cuts], self.system.width), self.system.upper == 0
+        is_retired[: len(self.owner)] = False
+        return cuts._replace(lower=np.where(abs(cuts.matrix) @ is_retired > 0, -inf, cuts.lower))

@@ -6,14 +6,14 @@ import numpy as np
 
 from guc_pyomo.blocks.origin import Origin
 from guc_pyomo.components.registry import present
-from guc_pyomo.components.thermal.dp.layout import AWARDS, ON, SERIES, START, STOP
+from guc_pyomo.components.thermal.variables import columns_of_tables
 from guc_pyomo.problem.additions import added_variables, epigraph_variables
 from guc_pyomo.problem.binding import Source
+from guc_pyomo.problem.compile.from_model import compile_model
+from guc_pyomo.problem.compile.thresholds import LazyThresholds
 from guc_pyomo.problem.judge import judge_loaded
 from guc_pyomo.problem.problem import Problem
-from guc_pyomo.problem.solution import Solution, values_kept
-from guc_pyomo.problem.split import Splitting
-from guc_pyomo.problem.split_model import split_model
+from guc_pyomo.problem.solution import ModelSolution, values_kept
 from guc_pyomo.results import Result, Validation, Violation, validate
 from guc_pyomo.results.validation import check_summary
 from guc_pyomo.solvers.clock import Clock
@@ -25,7 +25,7 @@ def judge_result(model: Any, result: Result) -> Validation:
     if not isinstance(getattr(model, "origin", None), Origin):
         raise TypeError(f"validate takes a Case or a model from build_model, not {type(model).__name__}")
     source, by_case = Source(model, model.origin), validate(model.origin.case, result)
-    problem = split_model(source, Clock(), Splitting())
+    problem = compile_model(source, Clock(), LazyThresholds())
     if not problem.binding.edited:
         return by_case
     stated = dict(
@@ -71,31 +71,14 @@ def judge_result(model: Any, result: Result) -> Validation:
 
 def _values(problem: Problem, result: Result) -> list[tuple[Any, float]]:
     """The built variables and what the tables give them. The units' epigraph variables are set on the way."""
-    model, fleet, source = problem.binding.model, problem.fleet, problem.binding.source
-    assert source is not None
-    x, pairs = np.zeros(problem.system.width), []
-    series, thermal = problem.series(x), result.thermal
-    unit, t = (
-        thermal["unit"].map({name: i for i, name in enumerate(fleet.names)}).to_numpy(dtype=int),
-        thermal["period"].to_numpy(dtype=int) - 1,
-    )
-    series[unit, : ON + 1, t] = thermal[list(SERIES[: ON + 1])].to_numpy(dtype=float)
-    series[:, START], series[:, STOP] = fleet.switches(series[:, ON] > 0.5)
+    model, fleet = problem.binding.model, problem.binding.fleet
+    x = columns_of_tables(fleet, result.thermal, result.reserve_awards)
+    ModelSolution(problem, x).load_epigraphs(range(len(fleet.units)))
+    pairs = [(v, number) for v, number in zip(problem.binding.variables, x, strict=False) if v is not None]
     awards = {
         tuple(key): mw
         for *key, mw in result.reserve_awards[["product", "table", "device", "period", "reserve"]].to_numpy()
     }
-    for (product, table, device, period), mw in awards.items():
-        if table == "thermal" and product in fleet.products:
-            series[fleet.names.index(device), AWARDS + fleet.products.index(product), period - 1] = mw
-    solution = Solution(problem, x)
-    for i, blocks in enumerate(source.unit_blocks):
-        solution.load_inner(i, *blocks)
-    pairs += [
-        (v, number)
-        for v, number in zip(problem.binding.variables, series.ravel(), strict=False)
-        if v is not None
-    ]
     for component in present(problem.case):
         if component.name not in ("thermal", "network", "reserves"):
             for row in getattr(result, component.output).to_dict("records"):

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from pyomo.core import value
 
-from guc_pyomo.components.rules import rows_of
-from guc_pyomo.components.thermal.dp.layout import ON, POWER, SERIES
-from guc_pyomo.problem.binding import Source, idle_value
+from guc_pyomo.components.rules import rows_of, set_values
+from guc_pyomo.components.thermal.variables import load_epigraphs
+from guc_pyomo.problem.binding import Source, award_columns, idle_value
+from guc_pyomo.problem.network.data import NETWORK_VARIABLES
 from guc_pyomo.problem.problem import Problem
-from guc_pyomo.problem.stand_ins import NETWORK_VARIABLES, award_series
 
 
-class Solution:
+class ModelSolution:
     """What components make their tables from. `duals` are of the system's first rows."""
 
     def __init__(
@@ -37,7 +37,7 @@ class Solution:
     def values(self, family: str, name: str) -> np.ndarray:
         problem = self.problem
         if family == "thermal":
-            return np.asarray(problem.series(self.x)[:, SERIES.index(name)])
+            return np.asarray(self.x[problem.binding.fleet.columns_of(name)])
         if family == "network":
             if name not in self._network:
                 self._network[name] = self._of_network(name)
@@ -46,7 +46,7 @@ class Solution:
         return problem.binding.evaluate(components, self.x).reshape(-1, problem.periods)
 
     def _of_network(self, name: str) -> np.ndarray:
-        problem, grid, case = self.problem, self.problem.grid, self.problem.case
+        problem, grid, case = self.problem, self.problem.binding.grid, self.problem.case
         if name == "load":
             if not problem.binding.edited:
                 return case.bus_load.to_numpy(dtype=float).T
@@ -68,9 +68,9 @@ class Solution:
         return values if name == "flow" else np.where(own >= 0, self.x[own], values)
 
     def awards(self, product: str) -> np.ndarray:
-        problem = self.problem
-        series = award_series(problem.case, problem.fleet, product)
-        return np.zeros(problem.columns[:, ON].shape) if series is None else problem.series(self.x)[:, series]
+        fleet = self.problem.binding.fleet
+        columns = award_columns(self.problem.case, fleet, product)
+        return np.zeros((len(fleet.units), fleet.periods)) if columns is None else self.x[columns]
 
     def duals(self, constraints: Sequence[Any]) -> np.ndarray:
         """Zero for a row that can never bind, and NaN for one that is not in force."""
@@ -80,7 +80,7 @@ class Solution:
         for k, constraint in enumerate(constraints):
             if constraint is None or (binding.edited and id(constraint) not in self._in_force):
                 duals[k] = np.nan
-            elif binding.edited:
+            else:
                 duals[k] = self._own_duals.get(id(constraint), duals[k]) * binding.row_scale.get(
                     id(constraint), 1.0
                 )
@@ -94,8 +94,8 @@ class Solution:
         problem, case = self.problem, self.problem.case
         if self.row_duals is None:
             return np.full((len(case.bus_names), problem.periods), np.nan)
-        if problem.grid is not None:
-            return problem.grid.bus_duals(self.row_duals) / case.period_hours + 0.0
+        if problem.binding.grid is not None:
+            return problem.binding.grid.bus_duals(self.row_duals) / case.period_hours + 0.0
         keys = [(bus, t) for bus in case.bus_names for t in range(1, problem.periods + 1)]
         return (
             self.duals(rows_of(self.model.network, "balance", keys)).reshape(-1, problem.periods)
@@ -110,43 +110,24 @@ class Solution:
             (self.x[: len(binding.column_scale)] * binding.column_scale + 0.0).tolist(),
         )
         assert source is not None
-        _set(binding.variables, numbers)
-        for i in np.flatnonzero(problem.on_dp).tolist():
-            self.load_inner(i, *source.unit_blocks[i])
-        _set([copy for copy, _ in source.copies], [original.value for _, original in source.copies])
-        for name in NETWORK_VARIABLES if problem.grid is not None else ():
+        set_values(binding.variables, numbers)
+        self.load_epigraphs(np.setdiff1d(np.arange(len(source.unit_blocks)), binding.edited_units).tolist())
+        set_values([copy for copy, _ in source.copies], [original.value for _, original in source.copies])
+        for name in NETWORK_VARIABLES if problem.binding.grid is not None else ():
             values = self.values("network", name)
             if len(members := list(self.model.network.component(name).values())):
                 soft = ~np.isnan(problem.case.column("lines", "overload_price"))
-                _set(members, (values[soft] if name == "overload" else values).ravel().tolist())
+                set_values(members, (values[soft] if name == "overload" else values).ravel().tolist())
         unused = [
             variable for variable in binding.unused if variable.value is None or is_out_of_domain(variable)
         ]
-        _set(unused, [idle_value(variable) for variable in unused])
+        set_values(unused, [idle_value(variable) for variable in unused])
 
-    @cached_property
-    def _last_stops(self) -> tuple[np.ndarray, np.ndarray]:
-        fleet, on = self.problem.fleet, self.problem.series(self.x)[:, ON] > 0.5
-        return fleet.last_stops(on), fleet.saving(on)
-
-    def load_inner(self, i: int, thermal: Any, management: Any) -> None:
-        """Give a unit's epigraph variables the values that its schedule implies."""
-        fleet, (stops, savings) = self.problem.fleet, self._last_stops
-        levels = fleet.kinks[i, : len(fleet.units[i].kinks), :1]
-        _set(
-            thermal.above_kink.values(),
-            np.maximum(self.problem.series(self.x)[i, POWER] - levels, 0).ravel().tolist(),
-        )
-        _set(management.warm_start.values(), [0.0] * len(management.warm_start))
-        for t in np.flatnonzero(savings[i]).tolist():
-            if (pair := (int(stops[i, t]), t + 1)) in management.warm_start:
-                _set([management.warm_start[pair]], [1.0])
-
-
-def _set(variables: Any, numbers: list[Any]) -> None:
-    for variable, number in zip(variables, numbers, strict=True):
-        if variable is not None and not variable.fixed:
-            variable.set_value(number, skip_validation=True)
+    def load_epigraphs(self, units: Sequence[int]) -> None:
+        """Give these units' epigraph variables the values that their schedules imply."""
+        binding = self.problem.binding
+        assert binding.source is not None
+        load_epigraphs(binding.fleet, binding.source.unit_blocks, self.x, units)
 
 
 TOLERANCE = 1e-4

@@ -1,73 +1,138 @@
-"""The units' subproblems. Algorithms do not know whether the DP, a MIP block or a Pyomo model answers."""
+"""All the groups of subproblems as one, so that an algorithm never asks what kind of subproblem it has."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from guc_pyomo.components.thermal.dp.solver import DynamicProgram
 from guc_pyomo.errors import Infeasible
-from guc_pyomo.problem.problem import Problem
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.solvers.program import Program
+from guc_pyomo.subproblems.group import (
+    FREE,
+    NO_PERIOD,
+    Answers,
+    Decisions,
+    Group,
+    PricingOptions,
+    Question,
+    Role,
+)
+
+SYSTEM = -1
+"""The owner of a column that belongs to no subproblem."""
 
 
-class Answers(NamedTuple):
-    x: np.ndarray
-    """Zero outside the columns of the units that were solved."""
-    costs: np.ndarray
-    """[unit]: the model's own cost of its schedule."""
-    bounds: np.ndarray
-    """[unit]: a lower bound on its subproblem, which the DP attains."""
+class Subproblems:
+    """Vectors over columns have the `width` that the system had when it was compiled."""
 
+    def __init__(self, groups: Sequence[Group], width: int, periods: int) -> None:
+        self.groups, self.width, self.periods = tuple(groups), width, periods
+        self.count = sum(len(group.members) for group in groups)
+        self.owner, self.role = np.full(width, SYSTEM), np.full(width, Role.OTHER, np.int8)
+        self.period = np.full(width, NO_PERIOD)
+        """These three are by column."""
+        self.capacities, self.names = np.zeros(self.count), np.full(self.count, "", object)
+        self.group_of = np.zeros(self.count, int)
+        """These three are by subproblem."""
+        for k, group in enumerate(groups):
+            index, members = group.columns.numbers, group.members
+            self.owner[index], self.role[index], self.period[index] = group.columns[1:]
+            self.capacities[members], self.names[members], self.group_of[members] = (
+                group.capacities,
+                group.names,
+                k,
+            )
 
-class Subproblem(Protocol):
-    """Answers for some of the units."""
-
-    @property
-    def units(self) -> np.ndarray:
-        """[unit]: whether it is one of them."""
-
-    def solve(
-        self,
-        which: np.ndarray,
-        cost: np.ndarray,
-        square: np.ndarray,
-        states: np.ndarray | None,
-        answers: Answers,
-    ) -> None:
-        """Minimise cost x + square x^2 for these units, held in `states`. Write each one's schedule, value
-        and bound into `answers`; the last two are infinite if it has no schedule.
-        """
-
-
-class DpUnits:
-    def __init__(self, problem: Problem, clock: Callable[[], Clock]) -> None:
-        self.units, self._series = problem.on_dp, problem.series
-        lower, upper = (problem.series(ends) for ends in (problem.system.lower, problem.system.upper))
-        self._dp = DynamicProgram(problem.fleet, lower, upper, lambda: clock().check())
-
-    def solve(
-        self,
-        which: np.ndarray,
-        cost: np.ndarray,
-        square: np.ndarray,
-        states: np.ndarray | None,
-        answers: Answers,
-    ) -> None:
-        values = self._dp.solve(
-            self._series(cost), self._series(square), states, which, self._series(answers.x)
-        ).values
-        answers.costs[which] = answers.bounds[which] = values[which]
-
-
-class Units:
-    """Each unit is answered by the first of the subproblems that has it."""
-
-    def __init__(self, problem: Problem, subproblems: Sequence[Subproblem]) -> None:
-        self._problem, self._subproblems = problem, subproblems
-        self._cost, self._square = (
-            v[: len(problem.owner)] for v in (problem.system.cost, problem.system.square)
+        none = Decisions(
+            np.zeros((0, periods), int), np.zeros((0, periods)), np.zeros(0, int), np.zeros(0, str)
         )
+        parts = [
+            np.concatenate(part) for part in zip(none, *(group.decisions for group in groups), strict=True)
+        ]
+        order = np.argsort(parts[2], kind="stable")
+        self.decisions = Decisions(*(part[order] for part in parts))
+        """In the order of their subproblems."""
+        self._decisions_of = [
+            np.flatnonzero(self.group_of[self.decisions.owner] == k) for k in range(len(groups))
+        ]
+
+    @cached_property
+    def is_quick(self) -> np.ndarray:
+        """[subproblem]: whether an exact answer is so cheap that an algorithm may ask for hundreds."""
+        return np.array([group.is_quick for group in self.groups], bool)[self.group_of]
+
+    def free_states(self) -> np.ndarray:
+        return np.full(self.decisions.columns.shape, FREE, np.int8)
+
+    def by_group(self, states: np.ndarray) -> Iterator[tuple[Group, np.ndarray]]:
+        """Each group, with its own part of an array [decision, period]."""
+        return ((group, states[rows]) for group, rows in zip(self.groups, self._decisions_of, strict=True))
+
+    def has_role(self, *roles: Role) -> np.ndarray:
+        """[column]"""
+        return np.isin(self.role, roles, kind="table")
+
+    @cached_property
+    def outputs(self) -> np.ndarray:
+        """The columns that are power."""
+        return np.flatnonzero(self.role == Role.OUTPUT)
+
+    def totals(self, values: np.ndarray) -> np.ndarray:
+        """[subproblem]: the sum of a vector over its columns."""
+        starts = self._runs
+        sums = np.add.reduceat(values[: self.width], starts) if self.width else np.zeros(0)
+        return np.bincount(self.owner[starts] + 1, sums, self.count + 1)[1:]
+
+    @cached_property
+    def _runs(self) -> np.ndarray:
+        """The first of each run of neighbouring columns that have one owner."""
+        return np.flatnonzero(np.diff(self.owner, prepend=SYSTEM - 1))
+
+    def any_of_each(self, by_decision: np.ndarray) -> np.ndarray:
+        """[subproblem]: whether an array [decision, period] is true anywhere among its decisions."""
+        return np.bincount(self.decisions.owner, by_decision.any(axis=1), self.count) > 0
+
+    def at_decisions(self, columns: np.ndarray) -> np.ndarray:
+        """[decision, period]: whether its subproblem has one of these columns in that period."""
+        table = np.zeros((self.count, self.periods + 1), bool)  # the last column takes NO_PERIOD
+        table[self.owner[columns], self.period[columns]] = True
+        return table[self.decisions.owner, :-1]
+
+    def at_columns(self, by_decision: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """For each of these columns: whether the array is true for a decision of its subproblem and
+        period.
+        """
+        table = np.zeros((self.count, self.periods + 1), bool)
+        decision, t = np.nonzero(by_decision)
+        table[self.decisions.owner[decision], t] = True
+        return table[self.owner[columns], self.period[columns]]
+
+    def bounds_in(self, program: Program, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most that each column of the program can be while the decisions are in
+        `states`.
+        """
+        lower, upper, columns = program.lower.copy(), program.upper.copy(), self.decisions.columns
+        is_held = (states != FREE) & program.integer[columns]
+        lower[columns[is_held]] = upper[columns[is_held]] = states[is_held]
+        for group, own_states in self.by_group(states):
+            group.narrow_to_states(lower, upper, own_states)
+        return lower, upper
+
+    def fixed_states(self, program: Program) -> np.ndarray:
+        """The states in which the program's own bounds hold the decisions."""
+        lower, upper = program.lower[self.decisions.columns], program.upper[self.decisions.columns]
+        return np.where(upper == 0, 0, np.where((lower == 1) & (upper == 1), 1, FREE)).astype(np.int8)
+
+
+class Pricer:
+    """Solves the subproblems at given prices. Each group answers for its own."""
+
+    def __init__(self, subproblems: Subproblems, program: Program, options: PricingOptions) -> None:
+        self._subproblems = subproblems
+        self._pricings = [group.pricing(program, options) for group in subproblems.groups]
+        self._cost, self._square = program.cost[: subproblems.width], program.square[: subproblems.width]
+        self.may_relax = False
+        """Whether a subproblem that is held in no state may answer by its LP relaxation."""
 
     def solve(
         self,
@@ -76,22 +141,25 @@ class Units:
         states: np.ndarray | None = None,
         which: np.ndarray | None = None,
     ) -> Answers:
-        """Minimise each unit's own cost plus these terms. Impossible `states` cost infinity."""
-        count = len(self._problem.fleet.units)
-        cost, square = (
-            self._cost + extra_cost,
-            self._square if extra_square is None else self._square + extra_square,
-        )
-        answers, left = (
-            Answers(np.zeros(len(cost)), np.zeros(count), np.zeros(count)),
-            np.arange(count) if which is None else which,
-        )
-        for subproblem in self._subproblems:
-            if (own := subproblem.units[left]).any():
-                subproblem.solve(left[own], cost, square, states, answers)
-                left = left[~own]
+        """Minimise each subproblem's own cost plus extra_cost x + extra_square x^2.
+
+        The answers' `costs` leave the extra terms out, and their `bounds` include them. Both are infinite for
+        a subproblem that cannot keep its `states`. Only the subproblems in `which` are solved, by default
+        all.
+        """
+        subproblems = self._subproblems
+        which = np.arange(subproblems.count) if which is None else which
+        cost = self._cost + extra_cost
+        square = self._square if extra_square is None else self._square + extra_square
+        answers = Answers(np.zeros(len(cost)), np.zeros(subproblems.count), np.zeros(subproblems.count))
+        held = None if states is None else [own_states for _, own_states in subproblems.by_group(states)]
+        for k, pricing in enumerate(self._pricings):
+            if len(own := which[subproblems.group_of[which] == k]):
+                pricing(
+                    Question(own, cost, square, None if held is None else held[k], self.may_relax), answers
+                )
         if states is None and np.isposinf(answers.bounds).any():
             raise Infeasible
         x = answers.x
-        added = extra_cost * x if extra_square is None else (extra_cost + extra_square * x) * x
-        return answers._replace(costs=answers.costs - self._problem.by_unit(added))
+        extra = extra_cost * x if extra_square is None else (extra_cost + extra_square * x) * x
+        return answers._replace(costs=answers.costs - subproblems.totals(extra))

@@ -7,19 +7,19 @@ import numpy as np
 import pandas as pd
 
 from ..case import Case
-from ..components.component import Frames, Solution
+from ..components.component import Frames, SolvedModel
 from ..components.registry import present
 from ..tables.long import long_table
 from .result import Result
 from .tables import empty, outputs
 
 
-def schedule_tables(case: Case, solution: Solution) -> Frames:
+def schedule_tables(case: Case, solution: SolvedModel) -> Frames:
     """All that `validate` needs."""
     return {name: frame for c in present(case) for name, frame in c.schedule(case, solution).items()}
 
 
-def price_tables(case: Case, solution: Solution) -> Frames:
+def price_tables(case: Case, solution: SolvedModel) -> Frames:
     return {name: frame for c in present(case) for name, frame in c.prices(case, solution).items()}
 
 

@@ -15,7 +15,7 @@ from guc_pyomo.simulation.edit_costs import AddedCosts, EditCosts
 from guc_pyomo.simulation.levels import kinds_in
 from guc_pyomo.simulation.outlook import Cut
 from guc_pyomo.simulation.recovery import Recovery, add_cut, soften_cut
-from guc_pyomo.simulation.settings import Settings
+from guc_pyomo.simulation.settings import SimulationSettings
 from guc_pyomo.simulation.targets import (
     Planner,
     Targets,
@@ -45,7 +45,9 @@ class Decision(NamedTuple):
 class Decider:
     """Solves the windows of one case, in order."""
 
-    def __init__(self, case: Case, settings: Settings, clock: Clock, so_far: Callable[[], Result]) -> None:
+    def __init__(
+        self, case: Case, settings: SimulationSettings, clock: Clock, so_far: Callable[[], Result]
+    ) -> None:
         self._case, self._settings, self._clock, self._so_far = case, settings, clock, so_far
         self._step, self._lookahead = settings.periods(case)
         self._units = UnitLimits(case)
@@ -109,7 +111,9 @@ class Decider:
 class _WindowModel:
     """A window's Pyomo model, with soft targets and the edit. It is built only when it is first needed."""
 
-    def __init__(self, window: Window, targets: list[Targets], settings: Settings, clock: Clock) -> None:
+    def __init__(
+        self, window: Window, targets: list[Targets], settings: SimulationSettings, clock: Clock
+    ) -> None:
         self.window, self.targets, self._settings, self._clock = window, targets, settings, clock
         self._model: Any = None
         self._edit_costs: EditCosts | None = None

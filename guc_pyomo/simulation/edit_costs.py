@@ -13,7 +13,7 @@ from pyomo.core.expr.numvalue import is_potentially_variable
 from pyomo.repn import generate_standard_repn
 
 from guc_pyomo.case import Case
-from guc_pyomo.problem.objective import weighted_terms
+from guc_pyomo.problem.compile.objective import weighted_terms
 
 
 class AddedCosts(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from guc_pyomo.case import Case
-from guc_pyomo.components.component import Solution
+from guc_pyomo.components.component import SolvedModel
 from guc_pyomo.components.registry import present
 from guc_pyomo.components.thermal.from_case import units_of
 from guc_pyomo.errors import SolverError
@@ -75,7 +75,7 @@ def make_plan(case: Case, clock: Clock) -> Plan | None:
             path = solution.x[relaxed.columns(kind.in_model(relaxed.model, name).values())]
             paths.append(np.interp(periods, np.r_[0, ends], np.r_[initial, path[coarse.stage_ends - 1]]))
         (component,) = (c for c in present(case) if c.table == kind.table)
-        table = component.prices(relaxed.case, cast(Solution, duals))[kind.value_table]
+        table = component.prices(relaxed.case, cast(SolvedModel, duals))[kind.value_table]
         values = wide_array(table, kind.key, names, kind.value, count)[:, coarse.stage_ends - 1]
         plan.levels[kind], plan.values[kind] = np.array(paths), values[:, next_stage]
     return plan
@@ -83,7 +83,7 @@ def make_plan(case: Case, clock: Clock) -> Plan | None:
 
 @dataclass
 class _Duals:
-    """The part of a `Solution` that reservoirs and stores read their values from."""
+    """The part of a `SolvedModel` that reservoirs and stores read their values from."""
 
     model: Any
     by_id: dict[int, float]

@@ -8,8 +8,8 @@ from contextlib import ExitStack, contextmanager
 from datetime import timedelta
 
 from guc_pyomo.case import Case
-from guc_pyomo.printing import print_line
-from guc_pyomo.progress import LOG_EVERY, live_line
+from guc_pyomo.running.printing import print_line
+from guc_pyomo.running.progress import LOG_EVERY, live_line
 from guc_pyomo.tables.errors import printable
 
 _WIDTH = 24

@@ -12,14 +12,14 @@ from guc_pyomo.methods import method_name, read_method
 from guc_pyomo.results import Result, validate
 from guc_pyomo.results.collect import completed
 from guc_pyomo.results.periods import between, months
+from guc_pyomo.running.solve import Location
 from guc_pyomo.simulation.deciding import Decider, Decision
 from guc_pyomo.simulation.progress import moment, progress_bar
 from guc_pyomo.simulation.saving import Folder, case_checksum, edit_checksum
-from guc_pyomo.simulation.settings import Settings
+from guc_pyomo.simulation.settings import SimulationSettings
 from guc_pyomo.simulation.stitch import Stitched, kept_part
 from guc_pyomo.simulation.window import Edit
 from guc_pyomo.solvers.clock import Clock, Stopped
-from guc_pyomo.solving import Location
 from guc_pyomo.tables.wording import counted
 
 
@@ -49,7 +49,7 @@ def simulate(
         out: A folder for the result. Each window is saved there as it ends, and the same call resumes.
         progress: Show a bar with the date and the time left.
     """
-    settings, clock = Settings(step, lookahead, gap, edit, method, time_limit), Clock()
+    settings, clock = SimulationSettings(step, lookahead, gap, edit, method, time_limit), Clock()
     if not isinstance(case, Case | str | PathLike):
         raise TypeError(f"simulate takes a Case or its path, not {type(case).__name__}; give edits as `edit`")
     case = (case if isinstance(case, Case) else read_case(case)).replace()  # checks edits made in place
@@ -66,7 +66,7 @@ def simulate(
         return run.result(stop)
 
 
-def _identity(case: Case, settings: Settings) -> dict[str, Any]:
+def _identity(case: Case, settings: SimulationSettings) -> dict[str, Any]:
     return {
         "case": case_checksum(case),
         **{name: float(getattr(settings, name)) for name in ("step", "lookahead", "gap")},
@@ -76,7 +76,7 @@ def _identity(case: Case, settings: Settings) -> dict[str, Any]:
 
 
 class _Simulation:
-    def __init__(self, case: Case, settings: Settings, folder: Folder | None, clock: Clock) -> None:
+    def __init__(self, case: Case, settings: SimulationSettings, folder: Folder | None, clock: Clock) -> None:
         self._case, self._settings, self._folder, self._clock = case, settings, folder, clock
         self._step = settings.periods(case)[0]
         self._months = months(case.timestamps, case.n_periods, case.period_hours)

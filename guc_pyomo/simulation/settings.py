@@ -9,13 +9,13 @@ from guc_pyomo.case import Case
 from guc_pyomo.errors import ModelError
 from guc_pyomo.methods import read_method
 from guc_pyomo.results import Result
+from guc_pyomo.running.solve import check_limits, solve
 from guc_pyomo.simulation.warm import unfit_start_is_no_news
 from guc_pyomo.simulation.window import Edit
-from guc_pyomo.solving import check_limits, solve
 
 
 @dataclass(frozen=True)
-class Settings:
+class SimulationSettings:
     step: float = 24
     lookahead: float = 24
     gap: float = 0.01

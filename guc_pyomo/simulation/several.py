@@ -5,13 +5,13 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
-from guc_pyomo.batch import solve_all
 from guc_pyomo.case import Case
-from guc_pyomo.comparison import case_label, distinct
 from guc_pyomo.results import Result
+from guc_pyomo.running.batch import solve_all
+from guc_pyomo.running.comparison import case_label, distinct
+from guc_pyomo.running.solve import Location
 from guc_pyomo.simulation.run import simulate
-from guc_pyomo.simulation.settings import Settings
-from guc_pyomo.solving import Location
+from guc_pyomo.simulation.settings import SimulationSettings
 
 
 def simulate_all(
@@ -28,7 +28,7 @@ def simulate_all(
     `settings` are those of `simulate`, and each case gets a subfolder of `out`. A case that fails does not
     lose the others: its result has no cost, and the error as its message.
     """
-    Settings(**settings)
+    SimulationSettings(**settings)
     if not isinstance(cases, Mapping):
         listed = list(cases)
         cases = dict(zip(distinct(map(case_label, listed)), listed, strict=True))

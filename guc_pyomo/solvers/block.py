@@ -18,7 +18,7 @@ OPTIONS = dict.fromkeys(
 )
 
 
-class Terms(NamedTuple):
+class BlockRequest(NamedTuple):
     cost: np.ndarray
     square: np.ndarray
     held: dict[int, int]
@@ -29,27 +29,27 @@ class Terms(NamedTuple):
     """Whether the LP relaxation's answer will do."""
 
 
-class Answer(NamedTuple):
+class BlockAnswer(NamedTuple):
     x: np.ndarray
     value: float
     bound: float
     """Infinite, like the value, if there is no solution."""
 
 
-class Block:
+class BlockSolver:
     """Keeps its LP, with its basis and tangents, for as long as only the linear costs change."""
 
     def __init__(self, program: Program, accuracy: float) -> None:
         self._program, self._accuracy = program, accuracy
-        self._kept: tuple[Terms, Highs] | None = None
+        self._kept: tuple[BlockRequest, Highs] | None = None
 
-    def copy(self) -> "Block":
+    def copy(self) -> "BlockSolver":
         """Without the solver's state, so that it can be pickled."""
-        return Block(self._program, self._accuracy)
+        return BlockSolver(self._program, self._accuracy)
 
-    def solve(self, terms: Terms, clock: Clock) -> Answer:
+    def solve(self, terms: BlockRequest, clock: Clock) -> BlockAnswer:
         program = self._program.replace(cost=terms.cost, square=terms.square)
-        nothing = Answer(np.zeros(program.width), inf, inf)
+        nothing = BlockAnswer(np.zeros(program.width), inf, inf)
         if any(
             not program.lower[column] <= value <= program.upper[column]
             for column, value in terms.held.items()
@@ -73,13 +73,13 @@ class Block:
             ):
                 continue
             if terms.relaxed:
-                return Answer(solution.x, solution.value, solution.bound)
+                return BlockAnswer(solution.x, solution.value, solution.bound)
             if highs.mixed or np.abs(x - solution.x).max(initial=0.0) < 1e-7:
                 break
             highs.set_mixed(True)
-        return Answer(x, program.value(x), solution.bound)
+        return BlockAnswer(x, program.value(x), solution.bound)
 
-    def _solver(self, program: Program, terms: Terms) -> Highs:
+    def _solver(self, program: Program, terms: BlockRequest) -> Highs:
         if self._kept is not None:
             before, highs = self._kept
             if before.held == terms.held and np.array_equal(before.square, terms.square):

@@ -7,7 +7,7 @@ from pyomo.core import Constraint, Objective
 from pyomo.repn import generate_standard_repn
 
 from guc_pyomo.errors import Infeasible, ModelError, SolverError
-from guc_pyomo.solvers.block import Block, Terms
+from guc_pyomo.solvers.block import BlockRequest, BlockSolver
 from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.compiler import Compiler
 from guc_pyomo.solvers.convex import solve_convex
@@ -44,7 +44,7 @@ class CompiledModel:
             compiler.column(copy)
         program = compiler.program()
         self._compiler, self._program = compiler, with_implied_ranges(program.replace(price=price))
-        self._block = Block(self._program, 1e-9) if mixed else None
+        self._block = BlockSolver(self._program, 1e-9) if mixed else None
         self._envelope = Envelope(self._program)
         self._last: np.ndarray | None = None
         if mixed and program.terms:
@@ -62,7 +62,7 @@ class CompiledModel:
             cost=cost, square=square.clip(0), offset=self._program.offset + repn.constant
         )
         if self._block is not None:
-            answer = self._block.solve(Terms(cost, program.square, {}), clock)
+            answer = self._block.solve(BlockRequest(cost, program.square, {}), clock)
             status = Status.OPTIMAL if np.isfinite(answer.value) else Status.INFEASIBLE
             solution = Solution(status, answer.x, bound=answer.bound + program.offset - self._program.offset)
         elif bound or not program.terms or self._last is None:

@@ -12,8 +12,8 @@ from math import ceil, inf
 from subprocess import TimeoutExpired
 from typing import Any, NamedTuple
 
-from guc_pyomo.child import CannotStart, child
 from guc_pyomo.errors import SolverError
+from guc_pyomo.processes.child import CannotStart, child
 from guc_pyomo.solvers.clock import Clock, Stopped
 from guc_pyomo.solvers.external_bounds import Report, numbers_given, proved_bound
 

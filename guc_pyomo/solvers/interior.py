@@ -11,7 +11,7 @@ from typing import cast
 import numpy as np
 from scipy import sparse
 
-from guc_pyomo.child import CannotStart, child
+from guc_pyomo.processes.child import CannotStart, child
 from guc_pyomo.solvers.certificates import dual_bound, proves_infeasible
 from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.program import Program, Solution, Status

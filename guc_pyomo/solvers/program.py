@@ -139,6 +139,12 @@ class Program:
     def replace(self, **changes: Any) -> "Program":
         return replace(self, **changes)
 
+    def copy(self) -> "Program":
+        """With its own bounds and types of columns, which may then be changed in place."""
+        return self.replace(
+            **{name: getattr(self, name).copy() for name in ("lower", "upper", "integer", "switch")}
+        )
+
     def with_rows(self, *parts: Rows) -> "Program":
         return self.replace(rows=Rows.stack([self.rows, *parts], self.width))
 

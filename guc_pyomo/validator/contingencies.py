@@ -21,19 +21,19 @@ _CELLS = 2**20
 
 def topology(
     n_buses: int, lines: np.ndarray, start: np.ndarray, end: np.ndarray, reactance: np.ndarray
-) -> "Topology":
+) -> "CheckedTopology":
     """The same network gives the same object, so that a solve's many schedules share its factors."""
     return _remembered(n_buses, np.array([lines, start, end, reactance], dtype=float).tobytes())
 
 
 @lru_cache(maxsize=8)
-def _remembered(n_buses: int, data: bytes) -> "Topology":
+def _remembered(n_buses: int, data: bytes) -> "CheckedTopology":
     lines, start, end, reactance = np.frombuffer(data).reshape(4, -1)
-    return Topology(n_buses, lines.astype(int), start.astype(int), end.astype(int), reactance)
+    return CheckedTopology(n_buses, lines.astype(int), start.astype(int), end.astype(int), reactance)
 
 
 @dataclass
-class Topology:
+class CheckedTopology:
     """The lines in service. Contingencies name lines by their positions in the case."""
 
     n_buses: int

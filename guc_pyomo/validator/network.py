@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .audit import TOLERANCE, Audit, Ledger, Violation, otherwise, positions
-from .contingencies import Topology, topology
+from .contingencies import CheckedTopology, topology
 
 if TYPE_CHECKING:
     from ..case import Case
@@ -107,7 +107,7 @@ def _contingencies(case: Case, audit: Audit) -> dict[str, list[int]]:
     return lines
 
 
-def _topologies(audit: Audit) -> Iterator[tuple[Topology, np.ndarray]]:
+def _topologies(audit: Audit) -> Iterator[tuple[CheckedTopology, np.ndarray]]:
     """Each set of lines in service, with its periods."""
     in_service = np.broadcast_to(audit.available > 0, (len(audit.names), audit.n_periods))
     changing = in_service[~in_service.all(axis=1)]

@@ -13,9 +13,9 @@ import pytest
 from distributed import Client
 
 import guc_pyomo as guc
-from guc_pyomo import batch
-from guc_pyomo.executors import local_processes
-from guc_pyomo.problem import mip_blocks as unit_blocks
+from guc_pyomo.processes.executors import local_processes
+from guc_pyomo.running import batch
+from guc_pyomo.subproblems import workers as unit_blocks
 from tests.support.cases import ROOT, tiny, unit
 
 SMALL = ROOT / "tests/solving/small"
@@ -64,7 +64,7 @@ def test_dask_workers_keep_their_blocks_and_a_killed_one_changes_nothing(cluster
 
     def kill_one(step):
         if step.iteration == 3:
-            code = "len(__import__('guc_pyomo.problem.mip_blocks', fromlist=['']).__dict__['_models'])"
+            code = "len(__import__('guc_pyomo.subproblems.workers', fromlist=['']).__dict__['_models'])"
             kept.extend(client.run(eval, code).values())
             workers[0].kill()
 

@@ -1,35 +1,15 @@
 """Which package may import which, when the code runs."""
 
 import ast
+from collections import Counter
 from graphlib import TopologicalSorter
 
 from tests.support.cases import ROOT
 
 LAYERS = [
-    *(
-        "errors",
-        "child",
-        "executors",
-        "tables",
-        "dual",
-        "validator",
-        "solvers",
-        "components",
-        "case",
-        "examples",
-    ),
-    *(
-        "results",
-        "blocks",
-        "exporting",
-        "problem",
-        "relaxation",
-        "checking",
-        "diagnosis",
-        "algorithms",
-        "methods",
-    ),
-    *("progress", "outcome", "warm_start", "solving", "batch", "comparison", "simulation", "cli", "__main__"),
+    *("errors", "moved", "processes", "tables", "dual", "validator", "solvers", "subproblems", "components"),
+    *("case", "results", "blocks", "problem", "parts", "diagnosis", "algorithms", "methods", "running"),
+    *("simulation", "cli", "__main__"),
 ]
 """Lowest first."""
 FILES = {
@@ -87,3 +67,27 @@ def test_the_validator_works_out_values_by_period_and_outages_for_itself():
         assert not any(
             call in text for call in ("case.values(", "case.column(", "case.available(", "pyomo.core")
         )
+
+
+def test_only_the_thermal_component_knows_the_dp_and_the_layout_of_a_units_series():
+    private = ("guc_pyomo.components.thermal.dp", "guc_pyomo.components.thermal.series")
+    for module in FILES:
+        if not module.startswith("guc_pyomo.components.thermal"):
+            assert [name for name in imported(module) if name.startswith(private)] == [], module
+            assert "thermal.dp" not in FILES[module].read_text(encoding="utf-8"), module
+
+
+def test_no_algorithm_knows_what_kind_of_subproblem_or_of_lazy_rows_it_has():
+    kinds = ("guc_pyomo.components", "guc_pyomo.subproblems.mip_blocks", "guc_pyomo.problem.network")
+    for module in (name for name in FILES if name.startswith(("guc_pyomo.algorithms", "guc_pyomo.methods"))):
+        assert [name for name in imported(module) if name.startswith(kinds)] == [], module
+        tree = ast.parse(FILES[module].read_text(encoding="utf-8"))
+        attributes = {node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
+        assert not attributes & {"fleet", "grid", "edited_units", "group_of"}, module
+
+
+def test_no_two_classes_share_a_name():
+    """`dual.Problem` is public, and is only ever used under its package's name."""
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in FILES.values()]
+    names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == ["Problem"]

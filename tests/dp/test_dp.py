@@ -6,14 +6,14 @@ import pyomo.environ as pyo
 import pytest
 
 from guc_pyomo.blocks import units_of
-from guc_pyomo.blocks.model import build_units
+from guc_pyomo.components.thermal.block import add_units
 from guc_pyomo.components.thermal.dp import compiler
-from guc_pyomo.components.thermal.dp.layout import AWARDS, CURVE, FREE, ON, POWER, SAVING, START, STOP
 from guc_pyomo.components.thermal.dp.solver import DynamicProgram
 from guc_pyomo.components.thermal.fleet import Fleet
+from guc_pyomo.components.thermal.series import AWARDS, CURVE, ON, POWER, SAVING, START, STOP
 from guc_pyomo.components.thermal.unit import Unit
-from guc_pyomo.problem.binding import series_variables
-from guc_pyomo.problem.edits import inner_variables
+from guc_pyomo.components.thermal.variables import epigraph_variables, series_variables
+from guc_pyomo.subproblems.group import FREE
 from tests.support.cases import ROOT, random_case, random_units, tiny
 from tests.support.reference import plain_optimum
 
@@ -40,12 +40,14 @@ def program_of(fleet):
 
 def priced_block(fleet, i, prices, penalty):
     unit = fleet.units[i]
-    model = build_units([unit], fleet.periods)
+    model = pyo.ConcreteModel()
+    model.periods = pyo.RangeSet(fleet.periods)
+    add_units(model, [unit])
     blocks = model.thermal[unit.name], model.management[unit.name]
     series = dict(series_variables(*blocks, fleet, i))
     income = sum(prices[k, t] * v for k, members in series.items() for t, v in enumerate(members))
     income += sum(
-        prices.ravel()[place] * weight * v for v, place, weight in inner_variables(*blocks, fleet, i)
+        prices.ravel()[place] * weight * v for v, place, weight in epigraph_variables(*blocks, fleet, i)
     )
     extra = sum(penalty[k] * v**2 for k in range(ON) for v in series[k] if penalty[k])
     model.objective = pyo.Objective(expr=blocks[0].cost + blocks[1].cost - income + extra)

@@ -111,7 +111,7 @@ def test_an_edited_model_is_decomposed_with_its_edit_and_gets_the_schedule(name)
 
 
 def test_any_pyomo_solver_can_be_named_for_either_side(monkeypatch):
-    from guc_pyomo.algorithms import pyomo_engine
+    from guc_pyomo.algorithms.engines import pyomo_models as pyomo_engine
 
     solved, solve = [], pyomo_engine.solve_with_pyomo
     monkeypatch.setattr(

@@ -6,10 +6,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from guc_pyomo import executors
-from guc_pyomo.child import CannotStart, child
 from guc_pyomo.cli import commands
 from guc_pyomo.components.thermal.dp import compiler
+from guc_pyomo.processes import executors
+from guc_pyomo.processes.child import CannotStart, child
 from tests.support.cases import ROOT
 
 
@@ -32,7 +32,7 @@ def test_a_child_gives_its_value_its_error_or_word_of_its_death():
 def test_neither_a_child_nor_its_solver_outlives_a_killed_parent(tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
     code = (
-        "import subprocess, sys; from guc_pyomo.child import child\n"
+        "import subprocess, sys; from guc_pyomo.processes.child import child\n"
         "solve = lambda path: subprocess.run(['sleep', '1000'], stdout=open(path, 'w'))\n"
         "with child(solve, sys.argv[1]) as running: running.answer.result()"
     )

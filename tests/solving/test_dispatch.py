@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import guc_pyomo as guc
-from guc_pyomo.algorithms.primal.dispatch import dispatch
 from guc_pyomo.algorithms.run import Run
-from guc_pyomo.problem.split import Splitting, split_case
+from guc_pyomo.algorithms.search.dispatch import dispatch
+from guc_pyomo.problem.compile.from_case import compile_case
+from guc_pyomo.problem.compile.thresholds import LazyThresholds
 from guc_pyomo.solvers.clock import Clock
 from tests.support.cases import random_case, series, tiny, unit
 
@@ -34,6 +35,6 @@ def test_finding_the_lines_of_a_river_case_leaves_a_store_free_to_charge():
         production=[term | {"coefficient": k, "discharge_exponent": e} for k, e in ((0.6, 1), (-0.003, 2))],
         storage=[store | {"energy_final": 25, "charge_cost": -15, "charge_efficiency": 0.9}],
     )
-    run = Run(split_case(case, Clock(), Splitting(lazy_lines=0)), Clock(), 1e-3)
-    dispatch(run, run.units.solve(np.zeros(len(run.problem.owner))).x)
-    assert run.ledger.cost == pytest.approx(guc.solve(case, "mip", gap=1e-5).cost, rel=1e-4)
+    run = Run(compile_case(case, Clock(), LazyThresholds(lazy_lines=0)), Clock(), 1e-3)
+    dispatch(run, run.pricer.solve(np.zeros(len(run.problem.owner))).x)
+    assert run.best.cost == pytest.approx(guc.solve(case, "mip", gap=1e-5).cost, rel=1e-4)

@@ -12,9 +12,9 @@ import pyomo.environ as pyo
 import pytest
 
 import guc_pyomo as guc
+from guc_pyomo.algorithms.best_known import BestKnown
 from guc_pyomo.algorithms.branching.branch_and_price import Tree
-from guc_pyomo.algorithms.ledger import Ledger
-from guc_pyomo.algorithms.primal.neighbourhoods import Neighbourhoods
+from guc_pyomo.algorithms.search.neighbourhoods import Neighbourhoods
 from tests.support.cases import random_case, series, tiny, unit
 from tests.support.reference import optimum, plain_optimum
 
@@ -25,17 +25,17 @@ MOST_NODES = 8
 @pytest.fixture
 def watched(monkeypatch):
     """Solve with no heuristic and no schedule but `start`. Gives the highest bound, and the phases."""
-    raise_bound, offer, search = Ledger.raise_bound, Ledger.offer, Tree.search
+    raise_bound, offer, search = BestKnown.raise_bound, BestKnown.offer, Tree.search
 
     def solve(problem, method, start=None):
         bounds, phases = [-np.inf], set()
 
-        def raise_and_note(ledger, bound):
+        def raise_and_note(best, bound):
             bounds.append(bound)
-            raise_bound(ledger, bound)
+            raise_bound(best, bound)
 
-        def offer_start_only(ledger, *schedule):
-            return offer(ledger, *schedule) if start is not None and not phases else True
+        def offer_start_only(best, *schedule):
+            return offer(best, *schedule) if start is not None and not phases else True
 
         def search_and_note(tree, *arguments):
             search(tree, *arguments)
@@ -43,11 +43,11 @@ def watched(monkeypatch):
 
         with monkeypatch.context() as patch:
             patch.setattr("guc_pyomo.algorithms.branching.branch_and_price.PATIENCE", MOST_NODES)
-            patch.setattr(Ledger, "raise_bound", raise_and_note)
-            patch.setattr(Ledger, "offer", offer_start_only)
+            patch.setattr(BestKnown, "raise_bound", raise_and_note)
+            patch.setattr(BestKnown, "offer", offer_start_only)
             patch.setattr(Tree, "search", search_and_note)
             patch.setattr(Tree, "plunge", lambda *_: None)
-            for heuristic in ("dive", "settle", "free_fractional", "widen"):
+            for heuristic in ("dive", "dive_and_recombine", "search_fractional", "search_ever_wider"):
                 patch.setattr(Neighbourhoods, heuristic, lambda *_: None)
             result = guc.solve(
                 problem, method, 1e-5, start=start, callback=lambda step: phases.add(step.phase)

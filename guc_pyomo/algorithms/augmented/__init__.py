@@ -1,1 +1,1 @@
-"""The augmented Lagrangian: phase 2 of the radar multiplier method."""
+"""The augmented Lagrangian, which gives schedules. It is phase 2 of the radar multiplier method."""

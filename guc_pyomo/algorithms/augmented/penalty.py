@@ -1,25 +1,26 @@
-"""Phase 2's penalty: how it is spread over the copies, and when it grows."""
+"""The augmented Lagrangian's penalty: how it is spread over the duplicated columns, and when it grows.
+
+A small penalty lets the multipliers find a cheap commitment, and a large one makes the copies agree.
+"""
 
 from collections import deque
 from math import inf
 
 import numpy as np
 
-from guc_pyomo.components.thermal.dp.layout import CURVE, SAVING
 from guc_pyomo.problem.problem import Problem
+from guc_pyomo.subproblems.group import Role
 
 
 def natural_weights(problem: Problem) -> np.ndarray:
     """With these and a parameter of 1, a copy that is off by its whole range feels the typical price."""
-    shared, system = problem.shared, problem.system
-    size = np.maximum(
-        problem.fleet.p_max[problem.owner[shared]], 1e-3 * problem.fleet.p_max.max(initial=1e-3)
-    )
-    reach = np.clip((system.upper - system.lower)[shared], 0.1 * size, size)
+    shared, system, subproblems = problem.shared, problem.system, problem.subproblems
+    capacities = subproblems.capacities
+    capacity = np.maximum(capacities[problem.owner[shared]], 1e-3 * capacities.max(initial=1e-3))
+    width = np.clip((system.upper - system.lower)[shared], 0.1 * capacity, capacity)
     weights = np.zeros(len(problem.owner))
-    weights[shared] = system.price * np.where(system.integer[shared], size, 1 / reach)
-    money = problem.series(weights)[:, CURVE : SAVING + 1]
-    money /= system.price**2
+    weights[shared] = system.price * np.where(system.integer[shared], capacity, 1 / width)
+    weights[subproblems.role == Role.COST] /= system.price**2  # these are in money, not in MW
     return weights
 
 

@@ -1,74 +1,103 @@
-"""Phase 2: the augmented Lagrangian, one sweep over the system and the units for each multiplier update."""
+"""The augmented Lagrangian method, which is phase 2 of Beltran's radar multiplier method (thesis, chapter 4).
+
+A quadratic penalty on the difference between the system's copies and the subproblems' own columns drives them
+to agree, and so yields a schedule. It would also tie the two sides together. So each *sweep* solves the
+system with the subproblems' values held, and the subproblems with the system's held, and then moves the
+multipliers.
+"""
 
 from collections import deque
 
 import numpy as np
 
-from guc_pyomo.algorithms.engine import ArrayEngine
-from guc_pyomo.components.thermal.dp.layout import CURVE, SAVING
-from guc_pyomo.problem.coupling import Coupling
+from guc_pyomo.algorithms.engines.arrays import ArrayEngine
+from guc_pyomo.parts.coupling import Coupling
+from guc_pyomo.problem.subproblems import SYSTEM
+from guc_pyomo.subproblems.group import Role
 
 PLANES = 50
+"""The tangent planes that the radar step remembers. Older ones come from a much smaller penalty."""
 
 
 class Augmented:
-    """The state of the iteration. Each `c` is the penalty of every column."""
+    """The state of the iteration. Wherever a method takes `penalty`, it has a value for every column."""
 
     def __init__(self, engine: ArrayEngine, multiplier: np.ndarray) -> None:
         self._engine, self.multiplier = engine, multiplier.copy()
-        self.units = engine.units(Coupling(multiplier)).x
-        self.system, self.value = self.units.copy(), np.nan
-        self._slope, self._pace = np.zeros(len(multiplier)), np.ones(len(multiplier))
+        self.answers = engine.subproblems(Coupling(multiplier)).x
+        self.system = self.answers.copy()
+        """The last solutions of the two sides."""
+        self.value = np.nan
+        """The augmented Lagrangian at them. It is no bound."""
+        self._last_mismatch, self._acceleration = np.zeros(len(multiplier)), np.ones(len(multiplier))
         self._planes: deque[tuple[float, np.ndarray]] = deque(maxlen=PLANES)
-        self._takes_square = np.ones(len(multiplier))
-        engine.run.problem.series(self._takes_square)[:, [CURVE, SAVING]] = (
-            0.0  # the DP prices these linearly
-        )
+        self._takes_penalty = engine.run.problem.subproblems.role != Role.COST
 
     @property
     def mismatch(self) -> np.ndarray:
-        shared, mismatch = self._engine.run.problem.shared, np.zeros(len(self.units))
-        mismatch[shared] = self.system[shared] - self.units[shared]
+        """[column]: the system's copy less the subproblem's own value.
+
+        It is the gradient in the multipliers.
+        """
+        shared, mismatch = self._engine.run.problem.shared, np.zeros(len(self.answers))
+        mismatch[shared] = self.system[shared] - self.answers[shared]
         return mismatch
 
-    def sweep(self, c: np.ndarray, simultaneous: bool) -> None:
-        """Block coordinate descent, or the auxiliary problem principle with b = 2c (equations 4.16, 4.17)."""
-        engine, multiplier, width = self._engine, self.multiplier, len(self.units)
-        penalty = (2 if simultaneous else 1) * c
-        anchor = self.units + self.mismatch / 2 if simultaneous else self.units
-        self.system, cost = engine.system(system := Coupling(multiplier, anchor, penalty))
-        answers = engine.units(
-            units := Coupling(
-                multiplier, anchor if simultaneous else self.system[:width], penalty * self._takes_square
-            )
+    def sweep(self, penalty: np.ndarray, simultaneous: bool) -> None:
+        """Solve both sides once.
+
+        By block coordinate descent, the subproblems see the system's new solution. By the auxiliary problem
+        principle, which is `simultaneous`, both sides are drawn to the mean of their last solutions with
+        twice the penalty (equations 4.16 and 4.17).
+        """
+        engine, multiplier = self._engine, self.multiplier
+        pull = (2 if simultaneous else 1) * penalty
+        anchor = self.answers + self.mismatch / 2 if simultaneous else self.answers
+        self.system, cost = engine.system(to_system := Coupling(multiplier, anchor, pull))
+        anchor = anchor if simultaneous else self.system[: len(anchor)]
+        answers = engine.subproblems(
+            to_subproblems := Coupling(multiplier, anchor, pull * self._takes_penalty)
         )
-        self.units = x = answers.x
-        engine.run.history.view.show(engine.run.problem, (system, self.system), (units, x), engine.shares)
-        mismatch, shares = self.mismatch, engine.shares
-        cost += answers.costs.sum() - (shares[0] + shares[1] * x) @ x
-        self.value = float(cost + (multiplier + c / 2 * mismatch) @ mismatch)
+        self.answers = x = answers.x
+        engine.run.history.view.show(
+            engine.run.problem, (to_system, self.system), (to_subproblems, x), engine.shares
+        )
+        mismatch, (linear_share, square_share) = self.mismatch, engine.shares
+        cost += answers.costs.sum() - (linear_share + square_share * x) @ x
+        self.value = float(cost + (multiplier + penalty / 2 * mismatch) @ mismatch)
 
     def point(self) -> np.ndarray:
-        """The system's solution, with the units' own values where it has no copies."""
+        """The system's solution, with the subproblems' own values where it has no copies."""
         problem, x = self._engine.run.problem, self.system.copy()
-        alone = np.setdiff1d(np.flatnonzero(problem.owner >= 0), problem.shared, assume_unique=True)
-        x[alone] = self.units[alone]
+        not_copied = np.setdiff1d(np.flatnonzero(problem.owner != SYSTEM), problem.shared, assume_unique=True)
+        x[not_copied] = self.answers[not_copied]
         return x
 
-    def update(self, c: np.ndarray, radar: bool, hurry: bool) -> None:
-        """The multiplier method's step, or the radar gradient's: up to the first earlier tangent plane."""
-        slope, here = self.mismatch, self.multiplier
-        direction, step = c * slope, 1.0
-        if radar:
-            steps = [
-                (level + other @ here - self.value) / closing
-                for level, other in self._planes
-                if (closing := (slope - other) @ direction) > 0
-            ]
-            # The planes come from inexact sweeps, so a step far from the multiplier method's is not trusted.
-            step = float(np.clip(min((s for s in steps if s > 0), default=1.0), 0.25, 2.0))
-            self._planes.append((self.value - slope @ here, slope))
-        # A small shortfall moves its multipliers by the same small step for hundreds of sweeps.
-        unmoved = (np.abs(slope - self._slope) < 0.2 * np.abs(slope)) & (np.abs(slope) > 1e-6)
-        self._pace = np.where(hurry & unmoved, np.minimum(1.5 * self._pace, 1e4), 1.0)
-        self._slope, self.multiplier = slope, here + step * self._pace * direction
+    def update(self, penalty: np.ndarray, radar: bool, accelerate: bool) -> None:
+        """Move the multipliers by penalty x mismatch, or as far along that as the radar step goes.
+
+        A small shortfall would move its multipliers by the same small step for hundreds of sweeps. So with
+        `accelerate`, the step of each column whose mismatch has not changed grows from sweep to sweep.
+        """
+        mismatch = self.mismatch
+        direction = penalty * mismatch
+        step = self._radar_step(mismatch, direction) if radar else 1.0
+        is_stuck = (np.abs(mismatch - self._last_mismatch) < 0.2 * np.abs(mismatch)) & (
+            np.abs(mismatch) > 1e-6
+        )
+        self._acceleration = np.where(accelerate & is_stuck, np.minimum(1.5 * self._acceleration, 1e4), 1.0)
+        self._last_mismatch, self.multiplier = (
+            mismatch,
+            self.multiplier + step * self._acceleration * direction,
+        )
+
+    def _radar_step(self, gradient: np.ndarray, direction: np.ndarray) -> float:
+        """The step at which this point's tangent plane meets the first of the earlier ones."""
+        steps = [
+            (intercept + slope @ self.multiplier - self.value) / approach
+            for intercept, slope in self._planes
+            if (approach := (gradient - slope) @ direction) > 0
+        ]
+        self._planes.append((self.value - gradient @ self.multiplier, gradient))
+        # The planes come from inexact sweeps, so a step far from the multiplier method's is not trusted.
+        return float(np.clip(min((step for step in steps if step > 0), default=1.0), 0.25, 2.0))

@@ -1,4 +1,7 @@
-"""Run a maximiser on a dual function, and keep the run's bound and history up to date."""
+"""Dual ascent: run one of the maximisers in `guc_pyomo.dual` on the Lagrangian dual function.
+
+This is phase 1 of Beltran's radar multiplier method. Every value of the dual function is a lower bound.
+"""
 
 import logging
 from collections.abc import Callable
@@ -14,7 +17,8 @@ from guc_pyomo.dual.stopping import StoppingRule
 log = logging.getLogger("guc_pyomo")
 
 FIRST_ERROR = 0.1
-"""About how far merit-order prices are from the best ones, as a share of their size."""
+"""About how far merit-order prices are from the best ones, as a share of their size. It sets the first step:
+a step that is too long wastes evaluations on coming back, and one that is too short on getting away."""
 
 
 def ascend(
@@ -36,11 +40,13 @@ def ascend(
             if step.value >= step.best_value:
                 oracle.keep(step.point, step.value)
             run.record("dual", step.value, float(np.abs(step.subgradient).max()), 0.0)
-        return bool(should_stop(values)) or run.ledger.reached
+        return bool(should_stop(values)) or run.is_done
 
     typical, size = run.problem.system.price * np.sqrt(len(oracle.start)), float(np.linalg.norm(oracle.start))
+    # The radar step needs only the whole function, which is faster to evaluate than its components.
+    function = oracle.__call__ if isinstance(read_method(method), dual.Radar) else oracle
     result = dual.maximize(
-        oracle.__call__ if isinstance(read_method(method), dual.Radar) else oracle,  # it needs no components
+        function,
         oracle.start,
         method,
         lower=oracle.lower,
@@ -55,6 +61,6 @@ def ascend(
     return result.point
 
 
-def stalled(run: Run, values: list[float], steps: int, share: float) -> bool:
-    """Whether the last steps have raised the value by less than this share of the gap."""
-    return len(values) > steps and values[-1] - values[-steps - 1] < share * run.ledger.allowed(values[-1])
+def has_stalled(run: Run, values: list[float], steps: int, share: float) -> bool:
+    """Whether the last steps have raised the value by less than this share of the asked gap."""
+    return len(values) > steps and values[-1] - values[-steps - 1] < share * run.best.allowance(values[-1])

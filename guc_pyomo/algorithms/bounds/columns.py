@@ -1,4 +1,9 @@
-"""The units' schedules in the master, held as differences from the first ones, which are mostly zero."""
+"""The columns of the master: schedules of the subproblems, and the mix of them that its solution is.
+
+A schedule is kept as its difference from the first one that was found. Most of those differences are zero,
+which makes the master's LP sparse. In a large fleet, several subproblems are *aggregated*: they share one
+convexity row, and each column is a schedule for all of them.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,25 +11,24 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from guc_pyomo.components.thermal.dp.layout import ON, POWER, START, STOP
-from guc_pyomo.problem.merit import offers
+from guc_pyomo.problem.merit import merit_costs
 from guc_pyomo.problem.problem import Problem
-from guc_pyomo.problem.subproblems import Answers
+from guc_pyomo.subproblems.group import Answers, OutputRange, Role
 
 
 class Mix(NamedTuple):
-    """The master's solution. All but the prices are [unit, period]."""
+    """A solution of the master, in which each subproblem follows a convex combination of its schedules."""
 
     prices: np.ndarray
+    """Of the master's priced rows."""
     shares: np.ndarray
-    """How much of the unit is on."""
+    """[decision, period]: how far the decision is 1."""
     heaviest: np.ndarray
-    """The commitment of the unit's schedule with the most weight."""
-    low: np.ndarray
-    high: np.ndarray
-    """The least and the most power among its schedules that have any."""
-    used: np.ndarray
-    """[unit, series, period]: whether any of those has more than zero."""
+    """[decision, period]: the commitment of each subproblem's schedule with the most weight."""
+    outputs: OutputRange
+    """The range of each output over the schedules that have any weight."""
+    is_used: np.ndarray
+    """[column]: whether any of those schedules has it above zero."""
 
     @property
     def rounded(self) -> np.ndarray:
@@ -36,98 +40,111 @@ class Mix(NamedTuple):
 
 
 class Columns:
-    """Each is a schedule for a group of units.
-
-    A group has units from all along the merit order, so that few of them are marginal at the same price.
+    """An aggregate takes subproblems from all along the merit order, so that few are marginal at one
+    price.
     """
 
-    def __init__(self, problem: Problem, base: Answers, groups: int) -> None:
-        self._problem, self.base, self.groups = problem, base, min(len(problem.on_dp), max(groups, 1))
-        order = np.argsort(offers(problem)[1][:, :, 0].mean(axis=1), kind="stable")
-        self._group_of, self._place_of = np.zeros((2, len(order)), int)
-        self._place_of[order], self._group_of[order] = np.divmod(np.arange(len(order)), max(self.groups, 1))
-        used = np.bincount(problem.unit_entries.indices, minlength=len(problem.owner)) > 0
-        problem.series(used)[:, [POWER, ON, START, STOP]] = True
-        kept = np.flatnonzero(used)
-        self._kept = kept[np.argsort(self._group_of[problem.owner[kept]], kind="stable")]
-        self._kept_group = self._group_of[problem.owner[self._kept]]
+    def __init__(self, problem: Problem, base: Answers, most_aggregates: int) -> None:
+        subproblems = problem.subproblems
+        self._problem, self.base = problem, base
+        self.aggregates = min(subproblems.count, max(most_aggregates, 1))
+        self._aggregate_of = np.zeros(subproblems.count, int)
+        self._aggregate_of[np.argsort(merit_costs(problem), kind="stable")] = np.arange(
+            subproblems.count
+        ) % max(self.aggregates, 1)
+
+        # A schedule is stored only in the columns that a row uses or that a search for schedules reads.
+        is_stored = np.bincount(problem.subproblem_entries.indices, minlength=len(problem.owner)) > 0
+        stored = np.flatnonzero(is_stored | subproblems.has_role(Role.OUTPUT, Role.DECISION, Role.TRANSITION))
+        self._stored = stored[np.argsort(self._aggregate_of[problem.owner[stored]], kind="stable")]
+        self._stored_aggregate = self._aggregate_of[problem.owner[self._stored]]
 
         self.changes = sparse.csr_array((0, len(problem.owner)))
-        self.group, self.idle = np.zeros((2, 0), int)
+        """[schedule, column]: its difference from `base`."""
+        self.aggregate, self.idle_rounds = np.zeros((2, 0), int)
         self.costs, self.weights = np.zeros((2, 0))
-        self._probe, self._keys = np.random.default_rng(0).random(len(problem.owner)), np.zeros(0, complex)
-        self._known: set[complex] = set()
-        self.add([base], np.arange(self.groups))
+        """These four are by schedule."""
+        self._hash_weights = np.random.default_rng(0).random(len(problem.owner))
+        self._keys, self._known = np.zeros(0, complex), set[complex]()
+        self.add([base], np.arange(self.aggregates))
 
-    def by_group(self, values: np.ndarray) -> np.ndarray:
-        return np.bincount(self._group_of, values, self.groups)
+    def by_aggregate(self, values: np.ndarray) -> np.ndarray:
+        """Sum a vector over the subproblems of each aggregate."""
+        return np.bincount(self._aggregate_of, values, self.aggregates)
 
-    def units_of(self, groups: np.ndarray) -> np.ndarray:
-        return np.flatnonzero(np.isin(self._group_of, groups))
+    def members(self, aggregates: np.ndarray) -> np.ndarray:
+        return np.flatnonzero(np.isin(self._aggregate_of, aggregates))
 
     def add(self, answers: Sequence[Answers], which: np.ndarray) -> sparse.csr_array:
-        """These groups' schedules in each of the answers. Returns the changes of those that are new."""
-        own = np.flatnonzero(np.isin(self._kept_group, which, kind="table"))
-        columns, place = self._kept[own], np.searchsorted(which, self._kept_group[own])
-        change = np.array([each.x[columns] for each in answers]) - self.base.x[columns]
-        k, j = np.nonzero(np.abs(change) > 1e-9)
-        row, values, columns = k * len(which) + place[j], change[k, j], columns[j]
-        costs = np.concatenate([self.by_group(each.costs)[which] for each in answers])
-        which = np.tile(which, len(answers))
-        sums = np.bincount(row, values * self._probe[columns], len(which))
-        keys = which + 1j * np.round(sums + costs / self._problem.system.price, 6)
-        is_new = np.zeros(len(which), bool)
+        """Store these aggregates' schedules in each of the answers. Returns the changes of the new ones."""
+        changes = self._changes(answers, which)
+        costs = np.concatenate([self.by_aggregate(each.costs)[which] for each in answers])
+        aggregates = np.tile(which, len(answers))
+        # Two schedules of one aggregate are taken to be the same if a random sum of their entries is.
+        keys = aggregates + 1j * np.round(
+            changes @ self._hash_weights + costs / self._problem.system.price, 6
+        )
+        is_new = np.zeros(len(keys), bool)
         for i, key in enumerate(keys.tolist()):
             is_new[i] = key not in self._known
             self._known.add(key)
-        starts = np.r_[0, np.bincount(row, minlength=len(which))[is_new].cumsum()]
-        which, entries = which[is_new], (values[is_new[row]], columns[is_new[row]], starts)
-        new = sparse.csr_array(entries, (len(which), self.changes.shape[1]))
+        new, count = changes if is_new.all() else changes[is_new], int(is_new.sum())
         self.changes, self._keys = (
             sparse.vstack([self.changes, new], "csr"),
             np.append(self._keys, keys[is_new]),
         )
-        self.group, self.costs = np.append(self.group, which), np.append(self.costs, costs[is_new])
-        self.idle, self.weights = np.append(self.idle, 0 * which), np.append(self.weights, 0 * which)
+        self.aggregate, self.costs = (
+            np.append(self.aggregate, aggregates[is_new]),
+            np.append(self.costs, costs[is_new]),
+        )
+        self.idle_rounds, self.weights = (
+            np.pad(self.idle_rounds, (0, count)),
+            np.pad(self.weights, (0, count)),
+        )
         return new
 
+    def _changes(self, answers: Sequence[Answers], which: np.ndarray) -> sparse.csr_array:
+        """[answer x aggregate, column]"""
+        own = np.flatnonzero(np.isin(self._stored_aggregate, which, kind="table"))
+        columns, place = self._stored[own], np.searchsorted(which, self._stored_aggregate[own])
+        differences = np.array([each.x[columns] for each in answers]) - self.base.x[columns]
+        answer, j = np.nonzero(np.abs(differences) > 1e-9)
+        count = len(answers) * len(which)
+        starts = np.r_[0, np.bincount(answer * len(which) + place[j], minlength=count).cumsum()]
+        return sparse.csr_array((differences[answer, j], columns[j], starts), (count, len(self.base.x)))
+
     def keep(self, which: np.ndarray) -> None:
-        self.changes, self.group, self.idle = self.changes[which], self.group[which], self.idle[which]
+        self.changes, self.aggregate, self.idle_rounds = (
+            self.changes[which],
+            self.aggregate[which],
+            self.idle_rounds[which],
+        )
         self.costs, self.weights, self._keys = self.costs[which], self.weights[which], self._keys[which]
         self._known = set(self._keys.tolist())
 
     def point(self) -> np.ndarray:
-        """The weighted sum, in the columns that some row uses."""
+        """The weighted sum of the schedules. It is right in the columns that are stored."""
         used = np.flatnonzero(self.weights)
         return np.asarray(self.base.x + self.weights[used] @ self.changes[used])
 
     def mix(self, prices: np.ndarray) -> Mix:
-        problem, used = self._problem, np.flatnonzero(self.weights > 1e-7)
-        used, base = used[np.argsort(self.weights[used], kind="stable")], problem.series(self.base.x)
-        members = np.full((self.groups, self._place_of.max(initial=0) + 1), -1)
-        members[self._group_of, self._place_of] = np.arange(len(base))
-        units, entries = members[self.group[used]], self.changes[used].tocoo()
-        unit, series, t = (
-            np.unravel_index(np.minimum(entries.col, max(base.size - 1, 0)), base.shape)
-            if entries.nnz
-            else np.zeros((3, 0), int)
-        )
+        used = np.flatnonzero(self.weights > 1e-7)
+        used = used[np.argsort(self.weights[used], kind="stable")]
+        heaviest = list(dict(zip(self.aggregate[used].tolist(), used.tolist(), strict=True)).values())
+        commitment = self._problem.shares(self.base.x + self.changes[heaviest].sum(axis=0)) > 0.5
+        x = self.point()
+        return Mix(prices, self._problem.shares(x).clip(0, 1), commitment, self._ranges(used), x > 1e-6)
 
-        def values(k: int) -> np.ndarray:
-            whole, own = base[units, k], (series == k) & (entries.col < base.size)
-            whole[entries.row[own], self._place_of[unit[own]], t[own]] += entries.data[own]
-            return np.asarray(whole[units >= 0])
-
-        on, power, owner, shape = values(ON), values(POWER), units[units >= 0], base[:, ON].shape
-        mix = Mix(
-            prices,
-            problem.series(self.point())[:, ON].clip(0, 1),
-            np.zeros(shape, bool),
-            np.full(shape, np.inf),
-            np.full(shape, -np.inf),
-            problem.series(self.point()) > 1e-6,
-        )
-        mix.heaviest[owner] = on > 0.5
-        np.minimum.at(mix.low, owner, power)
-        np.maximum.at(mix.high, owner, power)
-        return mix
+    def _ranges(self, used: np.ndarray) -> OutputRange:
+        """The least and the most of each stored column over these schedules."""
+        entries, width = self.changes[used], len(self.base.x)
+        schedules = np.zeros(width, int)
+        schedules[self._stored] = np.bincount(self.aggregate[used], minlength=self.aggregates)[
+            self._stored_aggregate
+        ]
+        # A schedule with no entry in a column has a change of zero there.
+        is_always_changed = (np.bincount(entries.indices, minlength=width) == schedules) & (schedules > 0)
+        low, high = np.where(is_always_changed, np.inf, 0.0), np.where(is_always_changed, -np.inf, 0.0)
+        np.minimum.at(low, entries.indices, entries.data)
+        np.maximum.at(high, entries.indices, entries.data)
+        return OutputRange(self.base.x + low, self.base.x + high)

@@ -1,90 +1,92 @@
-"""Where a dual method starts: prices from the merit order, or from the LP relaxation."""
+"""Where a dual method starts: prices from the merit order, or from the LP relaxation of the whole model."""
+
+from math import inf
 
 import numpy as np
 
-from guc_pyomo.algorithms.engine import optimum
 from guc_pyomo.algorithms.run import Run
-from guc_pyomo.diagnosis.overloads import overloaded_lines
+from guc_pyomo.diagnosis.lazy_limits import unkeepable_limits
 from guc_pyomo.errors import Infeasible
 from guc_pyomo.problem.assembly import assemble
-from guc_pyomo.problem.merit import merit_order
+from guc_pyomo.problem.merit import MeritOrder
 from guc_pyomo.solvers.convex import solve_to_tolerance
 from guc_pyomo.solvers.nonlinear.linearisation import linearised
-from guc_pyomo.solvers.program import Status
+from guc_pyomo.solvers.program import Program, Status
 
 ROUNDS = 30
+"""The most solves of the merit order. A row that they do not find is found later, in a dearer LP."""
 
 
 def merit_prices(run: Run) -> np.ndarray:
-    """Prices of the linking rows, with the lazy rows brought in that the merit order violates.
+    """Prices of the linking rows. The lazy rows that the merit order violates are brought in on the way.
 
-    Nonlinear terms stand as their tangents: rivers have fixed heads. A run that was given prices keeps them.
+    A run that was given prices keeps them. It still solves the merit order if a nonlinear dispatch needs a
+    start.
     """
-    if run.dual is not None and (run.guess is not None or not run.problem.system.terms):
-        return np.pad(run.dual.prices, (0, len(run.problem.linking) - len(run.dual.prices)))
-    value = -np.inf
+    if run.dual is None or (run.problem.system.terms and run.guess is None):
+        prices = _solve_merit_order(run)
+    return run.problem.padded_prices(prices if run.dual is None else run.dual.prices)
+
+
+def _solve_merit_order(run: Run) -> np.ndarray:
+    value = -inf
     for _ in range(ROUNDS):
-        problem, system = run.problem, run.problem.system
-        program = linearised(system, _middle(run), 100 * system.price) if system.terms else system
-        merit, point = merit_order(problem, program)
-        solution = solve_to_tolerance(run.convex_solver(merit), run.clock, 1e-3)
+        problem = run.problem
+        merit = MeritOrder(problem, _with_fixed_heads(problem.system))
+        solution = solve_to_tolerance(run.convex_solver(merit.program), run.clock, 1e-3)
         if solution.status is Status.UNBOUNDED:  # an edit gains more from a shortage than the shortage costs
-            prices = np.zeros(0)
-            break
-        solution = optimum(run, solution)
+            return np.zeros(0)
+        run.optimum(solution)
         assert solution.x is not None and solution.duals is not None
-        run.guess, prices = point(solution.x), solution.duals[problem.linking]
-        is_short = solution.x[merit.width - 2 * len(prices) :].max(initial=0.0) > 1e-3
-        if (
-            is_short
-            and problem.grid is not None
-            and not problem.grid.is_soft
-            and (cause := overloaded_lines(run.tighten, lambda: run.problem, run.clock))
+        run.guess, prices = merit.point(solution.x), solution.duals[problem.linking]
+        if merit.is_short(solution.x) and (
+            cause := unkeepable_limits(run.add_lazy_rows, lambda: run.problem, run.clock)
         ):
             raise Infeasible(cause)
-        if not run.tighten(run.guess, solution.duals[: system.rows.size]) and run.problem is problem:
+        run.add_lazy_rows(run.guess, solution.duals[: problem.system.rows.size])
+        has_settled = abs(solution.value - value) < run.best.allowance(solution.value) / 2
+        if run.problem is problem or (run.has_large_system and has_settled):
             break
-        before, value = value, solution.value
-        if run.has_large_system and abs(value - before) < run.ledger.allowed(value) / 2:
-            break
-    prices = prices if run.dual is None else run.dual.prices
-    return np.pad(prices, (0, len(run.problem.linking) - len(prices)))
+        value = solution.value
+    return prices
 
 
-def _middle(run: Run) -> np.ndarray:
-    """Mid-range, but for the arguments after a term's second: a spill is mostly nil."""
-    lower, upper = run.problem.system.ranges()
+def _with_fixed_heads(system: Program) -> Program:
+    """The nonlinear terms as their tangents at mid-range. Arguments past the second, such as spill, are 0."""
+    if not system.terms:
+        return system
+    lower, upper = system.ranges()
     with np.errstate(invalid="ignore"):
         x = np.where(np.isfinite(upper - lower), (lower + upper) / 2, np.clip(1.0, lower, upper))
-    for terms in run.problem.system.terms:
+    for terms in system.terms:
         x[terms.arguments[:, 2:]] = np.clip(0.0, lower, upper)[terms.arguments[:, 2:]]
-    return x
+    return linearised(system, x, 100 * system.price)
 
 
 def refine_envelope(run: Run) -> None:
-    """Cut the relaxation of the nonlinear terms at merit-order solutions, while that raises its value."""
+    """Cut the relaxation of the nonlinear terms at the merit order's solutions, while that raises its
+    value.
+    """
     if not run.envelope.terms:
         return
     solver, value = (
-        run.convex_solver(merit_order(run.problem, run.envelope.relax(run.problem.system))[0]),
-        -np.inf,
+        run.convex_solver(MeritOrder(run.problem, run.envelope.relax(run.problem.system)).program),
+        -inf,
     )
     for _ in range(ROUNDS):
         if (solution := solver.solve(run.clock)).status is Status.UNBOUNDED:
             return
-        solution = optimum(run, solution)
-        gain, value = solution.value - value, solution.value
+        gain, value = run.optimum(solution).value - value, solution.value
         assert solution.x is not None
         solver.add_rows(run.envelope.separate(solution.x))
-        solver.refine(run.ledger.allowed(value) / 2)
+        solver.refine(run.best.allowance(value) / 2)
         if gain < max(run.gap, 1e-5) * abs(value) / 20:
             return
 
 
 def relaxation_prices(run: Run) -> np.ndarray:
-    """Prices of the linking rows in the whole model's LP relaxation."""
-    solution = optimum(
-        run, run.convex_solver(run.envelope.relax(assemble(run.problem, run.clock))).solve(run.clock)
-    )
+    """Prices of the linking rows in the LP relaxation of the whole model."""
+    relaxation = run.envelope.relax(assemble(run.problem, run.clock))
+    solution = run.optimum(run.convex_solver(relaxation).solve(run.clock))
     assert solution.duals is not None
     return solution.duals[run.problem.linking]

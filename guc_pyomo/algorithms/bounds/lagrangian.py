@@ -1,21 +1,30 @@
-"""Phase 1: the dual function, in the two forms that a maximiser can be run on."""
+"""The Lagrangian dual function, in the two forms that a maximiser can be run on (Beltran's thesis, chapter
+3).
+
+The system has its own copy of every subproblem's column that it uses, and "copy = original" is relaxed with a
+multiplier. The model then falls apart into the system and the subproblems, and the sum of their optima is a
+lower bound. `Duplication` searches over those multipliers. `RowPrices` searches over prices of the linking
+rows, which are far fewer and give the same best bound.
+"""
 
 from math import inf
 
 import numpy as np
 from scipy import sparse
 
-from guc_pyomo.algorithms.engine import ArrayEngine, bounding_optimum, fuel_shares
+from guc_pyomo.algorithms.engines.arrays import ArrayEngine, fuel_shares
 from guc_pyomo.algorithms.run import DualPoint, Run
-from guc_pyomo.problem.coupling import Coupling
-from guc_pyomo.problem.subproblems import Answers
+from guc_pyomo.parts.coupling import Coupling
+from guc_pyomo.subproblems.group import Answers
 
 
 class RowPrices:
-    """The dual over prices of the linking rows, a sum of the system (component 0) and each unit.
+    """The dual over prices of the linking rows, a sum of the system (component 0) and each subproblem.
+
+    A point holds each price times its row's size, so that all its entries are in money per MW.
 
     The multipliers are link' x prices (Proposition 3.1 of Beltran's thesis). The system keeps the rows, with
-    one column for all that the units give to each, so that its subproblem is bounded at any prices.
+    one column for all that the subproblems give to each, so that it is bounded at any prices.
     """
 
     def __init__(self, run: Run, prices: np.ndarray, engine: ArrayEngine | None = None) -> None:
@@ -24,9 +33,9 @@ class RowPrices:
         system, self._size = problem.system, problem.row_size
         self._rows = system.rows.take(problem.linking)
         self._least, self._most = self._rows._replace(matrix=problem.link).reach(system.lower, system.upper)
-        prices = np.pad(prices, (0, len(self._size) - len(prices)))
+        prices = problem.padded_prices(prices)
         if self._engine.may_aggregate:
-            program = problem.without_units(run.envelope.relax(system))
+            program = problem.system_side(run.envelope.relax(system))
             identity = sparse.eye_array(len(prices))
             self._solver = run.convex_solver(
                 program.with_entries(problem.linking, identity, prices, self._least, self._most)
@@ -36,20 +45,21 @@ class RowPrices:
         self.start = np.clip(prices * self._size, self.lower, self.upper)
         self._duals: np.ndarray | None = None
         self.answers: Answers | None = None
-        """The units' side of the last evaluation."""
+        """The subproblems' side of the last evaluation."""
 
     def __len__(self) -> int:
-        return 1 + len(self._problem.on_dp)
+        return 1 + self._problem.subproblems.count
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """The whole sum, for the maximisers that need no more."""
         prices = point / self._size
-        answers, (value, asked) = self._units(prices, None), self._system(prices)
+        answers, (value, asked) = self._subproblems(prices, None), self._system(prices)
         return value + float(answers.bounds.sum()), (asked - self._problem.link @ answers.x) / self._size
 
     def evaluate(self, point: np.ndarray, indices: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
+        """The values and the subgradients of these components, for the incremental methods."""
         problem, prices, units = self._problem, point / self._size, indices[indices > 0] - 1
-        answers, columns = self._units(prices, units), problem.shared
+        answers, columns = self._subproblems(prices, units), problem.shared
         owned = sparse.csr_array(
             (answers.x[columns], (problem.owner[columns], columns)), (len(self) - 1, len(answers.x))
         )
@@ -63,17 +73,20 @@ class RowPrices:
         slopes.data /= self._size[slopes.indices]
         return values, slopes
 
-    def _units(self, prices: np.ndarray, which: np.ndarray | None) -> Answers:
+    def _subproblems(self, prices: np.ndarray, which: np.ndarray | None) -> Answers:
         coupling = Coupling(self._problem.multiplier(prices))
-        self.answers = self._engine.units(coupling, which)
+        self.answers = self._engine.subproblems(coupling, which)
         self._run.history.view.show(self._problem, (coupling, None), (coupling, self.answers.x))
         return self.answers
 
     def _system(self, prices: np.ndarray) -> tuple[float, np.ndarray]:
+        """The system's optimum at these prices, and the amount that it asks of the subproblems in each
+        row.
+        """
         problem, rows, width = self._problem, self._rows, self._problem.system.width
         if self._engine.may_aggregate:
             self._solver.set_costs(np.r_[self._solver.program.cost[:width], prices])
-            solution = bounding_optimum(self._run, self._solver)
+            solution = self._run.solve_for_bound(self._solver)
             assert solution.x is not None
             asked, own = solution.x[width:], rows.matrix @ solution.x[:width]
         else:
@@ -81,7 +94,7 @@ class RowPrices:
             assert solution.x is not None
             asked = problem.link @ solution.x[: len(problem.owner)]
             own = rows.matrix @ solution.x - asked
-        # At a price of zero any amount will do, and the least that meets the row is the telling one.
+        # At a zero price any amount is optimal, so choose the subgradient that just satisfies the row.
         needed = np.clip(
             np.where(np.isinf(rows.upper), rows.lower, rows.upper) - own, self._least, self._most
         )
@@ -106,7 +119,7 @@ class Duplication:
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         engine, shared, coupling = self._engine, self._problem.shared, Coupling(self.multipliers(point))
-        solution, answers = engine.system_bound(coupling.multiplier), engine.units(coupling)
+        solution, answers = engine.system_bound(coupling.multiplier), engine.subproblems(coupling)
         assert solution.x is not None
         engine.run.history.view.show(
             self._problem, (coupling, solution.x), (coupling, answers.x), engine.shares
@@ -115,7 +128,7 @@ class Duplication:
 
     def keep(self, point: np.ndarray, value: float) -> None:
         """These multipliers are no prices of rows, so there are no convex-hull prices to keep."""
-        self._engine.run.ledger.raise_bound(value)
+        self._engine.run.best.raise_bound(value)
 
     def multipliers(self, point: np.ndarray) -> np.ndarray:
         multiplier = np.zeros(len(self._problem.owner))

@@ -1,163 +1,261 @@
-"""A stabilised cutting-plane master with one model per unit, and the system kept exactly.
+"""Column generation (Dantzig and Wolfe, 1960), which maximises the Lagrangian dual and mixes schedules.
 
-In its primal form (Dantzig-Wolfe) each unit is a convex combination of the schedules found for it so far.
-Columns that buy and sell in each linking row keep the prices in a box round the best ones (the boxstep
-method of Marsten, Hogan and Blankenship). At the optimum they are idle, at convex-hull prices.
+The *master* is an LP that keeps the system exactly, and lets each subproblem follow a convex combination of
+the schedules found for it so far. Its duals are prices. The subproblems answer them with new schedules, and
+the Lagrangian value at those prices is a lower bound. At the optimum they are the convex-hull prices.
+
+Left alone, the prices swing wildly from one iteration to the next. So each priced row gets two *slack*
+columns, which buy and sell at the best prices so far plus and minus a margin. That keeps the next prices in a
+box round the best ones (the boxstep method of Marsten, Hogan and Blankenship, 1975). The slacks are idle at
+the optimum.
 """
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from guc_pyomo.algorithms.bounds.ascent import stalled
+from guc_pyomo.algorithms.bounds.ascent import has_stalled
 from guc_pyomo.algorithms.bounds.capacity_cuts import CapacityCuts
 from guc_pyomo.algorithms.bounds.columns import Columns, Mix
 from guc_pyomo.algorithms.bounds.master_program import MasterProgram
-from guc_pyomo.algorithms.engine import optimum
 from guc_pyomo.algorithms.run import DualPoint, Run
-from guc_pyomo.components.thermal.dp.layout import ON
 from guc_pyomo.errors import SolverError
-from guc_pyomo.problem.coupling import Coupling
-from guc_pyomo.problem.subproblems import Answers
+from guc_pyomo.parts.coupling import Coupling
+from guc_pyomo.problem.subproblems import SYSTEM
 from guc_pyomo.solvers.convex import Interior
-from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.program import Rows, Solution, Status
+from guc_pyomo.subproblems.group import Answers
 
 FIRST_BOX, RESTART_BOX = 0.03, 0.01
-"""Of the typical price."""
+"""The box's half-width as a share of a typical price: at first, and after a cut or a branch.
+A narrow box needs fewer schedules near the optimum, and more iterations to get there from afar."""
 
 WIDEST_BOX = 1e7
 """Prices that run this far mean that no combination of schedules is feasible."""
 
 IDLE_ROUNDS, IDLE_ROUNDS_IN_TREE, CROWDED = 4, 20, 2500
-"""A schedule unused for this long is dropped. Other branches may want it, while there is room."""
+"""A schedule with no weight for this many iterations is dropped, which keeps the LP fast. In the tree other
+nodes may want it, so it stays longer, unless the master has more than CROWDED schedules."""
 
 VARIANTS, FEW = 3, 40
-"""When only so few units have a better schedule, each gives this many more."""
+"""When only FEW aggregates have a better schedule, each gives this many more. They save LP solves."""
 
-IDLE_CUTS, CUT_ITERATIONS = 20, 15
-CUTS = 8
-"""The most for a period, on average. Each makes every later solve slower."""
+MOST_CUTS = 8
+"""For each period, on average. Each cut raises the bound, and makes every later solve slower."""
+IDLE_CUTS = 20
+"""With more slack cuts than this they are removed, which takes a rebuilding of the LP."""
+CUT_ITERATIONS = 15
+"""After a round of cuts. The next round needs only a rough optimum."""
+
+SLACK_IN_USE = 1e-5
+"""MW."""
+
+
+class _Iterate(NamedTuple):
+    """One solution of the LP, and the subproblems' answers to its prices."""
+
+    solution: Solution
+    point: DualPoint
+    """The prices, and the Lagrangian value at them."""
+    multiplier: np.ndarray
+    answers: Answers
+    reduced_costs: np.ndarray
+    """[aggregate]: of the column that its answer would make."""
+    is_at_box: bool
+    """Whether a slack is in use, so that some price is at the box's edge."""
 
 
 class Master:
-    def __init__(self, run: Run, prices: np.ndarray, groups: int, box: float = FIRST_BOX) -> None:
-        """With more units than `groups`, several share each model."""
-        self._run, self._at_root, self._box = run, True, box
-        self._columns = Columns(run.problem, run.units.solve(-run.problem.multiplier(prices)), groups)
+    def __init__(self, run: Run, prices: np.ndarray, most_aggregates: int, box: float = FIRST_BOX) -> None:
+        self._run, self._is_at_root, self._box = run, True, box
+        self._columns = Columns(
+            run.problem, run.pricer.solve(-run.problem.multiplier(prices)), most_aggregates
+        )
         self._lp = MasterProgram(run, self._columns)
         self.prices = self._lp.padded(prices)
-        """Of the LP's priced rows."""
+        """The best so far, and the centre of the box. They are of the LP's priced rows."""
         self.value = -inf
         """The dual function at `prices`."""
-        level = np.abs(self.prices * self._lp.sizes)
-        self._typical = max(level[level > 0].mean() if level.any() else 0.0, 0.1 * run.problem.system.price)
-        self._counts, self._random = np.zeros(0, int), np.random.default_rng(0)
-        self._last = self.multiplier(self.prices)
-        self._room = inf
-        """The gap at the last reduced-cost tightening."""
+        per_mw = np.abs(self.prices * self._lp.sizes)
+        self._typical_price = max(
+            per_mw[per_mw > 0].mean() if per_mw.any() else 0.0, 0.1 * run.problem.system.price
+        )
+        self._counts = np.zeros(0, int)
+        """Which of the LP's added rows are counts to branch on. The others are cuts."""
+        self._random, self._last_multiplier = np.random.default_rng(0), self.multiplier(self.prices)
+        self._gap_at_last_narrowing = inf
+
+    @property
+    def uses_simplex(self) -> bool:
+        """If not, every solve starts afresh by the interior-point method, which is too slow for a tree."""
+        return self._lp.uses_simplex
+
+    # Column generation
 
     def converge(
         self, tolerance: float, cutoff: float | None = None, iterations: int = 300, stall: float = 0.05
     ) -> None:
-        """Until the dual value is within this share of the dual optimum, or has passed the cutoff.
+        """Iterate until the dual value is within the share `tolerance` of its optimum, or passes the cutoff.
 
-        That is by default the bound which would end the solve. An interior-point master also ends when two
-        iterations gain less than the share `stall` of the gap.
+        The cutoff is by default the bound that would end the solve. With that default, an interior-point
+        master also stops when two iterations gain less than the share `stall` of the asked gap.
         """
-        run, columns, lp = self._run, self._columns, self._lp
-        values: list[float] = []
+        run, values = self._run, []
         for _ in range(iterations):
-            (solution, traded), problem = self._solve(), lp.problem
-            assert solution.duals is not None
-            prices, duals = solution.duals[lp.rows], solution.duals[: problem.system.rows.size]
-            multiplier = lp.multiplier(prices)
-            rents = solution.duals[lp.convexity] - columns.by_group(
-                problem.by_unit(multiplier * columns.base.x)
-            )
-            answers = run.units.solve(-multiplier)
-            value = solution.bound + float(answers.bounds.sum() - rents.sum())
-            self._move(DualPoint(prices, value, duals), solution.value, traded > 1e-5)
-            if self._at_root:
-                run.history.view.show(
-                    problem, (Coupling(multiplier), None), (Coupling(multiplier), answers.x)
-                )
-                run.record("master", value, infeasibility=traded)
-            slack = tolerance * abs(solution.value) + 1e-9 * problem.system.price
-            reduced = columns.by_group(answers.costs - problem.by_unit(multiplier * answers.x)) - rents
-            better = np.flatnonzero(reduced < -0.01 * slack / max(len(rents), 1))
-            missing = solution.value - self.value
-            settled = not self._refine(solution, slack) and (not len(better) or missing <= slack)
-            self._box *= 4 if settled else 1
+            step = self._iterate()
             values.append(self.value)
-            # An interior-point solve is slow and starts afresh anyway: take rows in at once, and stop early.
-            if (
-                not self.can_branch
-                and cutoff is None
-                and missing <= run.ledger.allowed(value) / 5
-                and stalled(run, values, 2, stall)
-            ):
-                return
-            if settled or not self.can_branch or (self._at_root and traded <= 1e-5 and missing <= 20 * slack):
-                run.tighten(self.point(), duals)
-                if run.problem is not problem:
-                    columns.add([answers], better)
-                    lp.rebuild()
-                    continue
-            is_cut_off = self.value >= (run.ledger.target if cutoff is None else cutoff)
-            if (settled and traded <= 1e-5) or is_cut_off or self._box > WIDEST_BOX:
-                return
-            lp.drop_idle(
-                IDLE_ROUNDS if self._at_root or len(columns.group) > CROWDED else IDLE_ROUNDS_IN_TREE
+            accuracy = tolerance * abs(step.solution.value) + 1e-9 * run.problem.system.price
+            improving = np.flatnonzero(
+                step.reduced_costs < -0.01 * accuracy / max(len(step.reduced_costs), 1)
             )
-            self.add([answers, *self._variants(multiplier, better)], better)
-            self._narrow_boxes(solution.duals, value)
+            error = step.solution.value - self.value
+            is_optimal_in_box = not self._refine_system(step.solution, accuracy) and (
+                not len(improving) or error <= accuracy
+            )
+            if is_optimal_in_box:
+                self._box *= 4
+            is_close = error <= run.best.allowance(step.point.value) / 5
+            if not self.uses_simplex and cutoff is None and is_close and has_stalled(run, values, 2, stall):
+                return
+            # A simplex master would lose its warm start to rows that a later solution does not violate.
+            is_nearly_optimal = self._is_at_root and not step.is_at_box and error <= 20 * accuracy
+            if (is_optimal_in_box or is_nearly_optimal or not self.uses_simplex) and self._add_lazy_rows(
+                step, improving
+            ):
+                continue
+            is_cut_off = self.value >= (run.best.target if cutoff is None else cutoff)
+            if (is_optimal_in_box and not step.is_at_box) or is_cut_off or self._box > WIDEST_BOX:
+                return
+            self._replace_columns(step, improving)
+            self._narrow_nonlinear_terms(step)
+
+    def _iterate(self) -> _Iterate:
+        """Solve the LP, price the subproblems at its duals, and move the box if those prices are better."""
+        run, lp, columns, solution = self._run, self._lp, self._columns, self._solve_lp()
+        assert solution.duals is not None
+        totals, prices = lp.problem.subproblems.totals, solution.duals[lp.rows]
+        multiplier = lp.multiplier(prices)
+        answers = run.pricer.solve(-multiplier)
+        # The LP's columns are differences from the base schedules, so its convexity duals include their
+        # earnings.
+        convexity_duals = solution.duals[lp.convexity] - columns.by_aggregate(
+            totals(multiplier * columns.base.x)
+        )
+        value = solution.bound + float(answers.bounds.sum() - convexity_duals.sum())
+        reduced_costs = columns.by_aggregate(answers.costs - totals(multiplier * answers.x)) - convexity_duals
+        point = DualPoint(prices, value, solution.duals[: lp.problem.system.rows.size])
+        step = _Iterate(solution, point, multiplier, answers, reduced_costs, lp.largest_slack > SLACK_IN_USE)
+        self._move_box(step)
+        if self._is_at_root:
+            run.history.view.show(lp.problem, (Coupling(multiplier), None), (Coupling(multiplier), answers.x))
+            run.record("master", value, infeasibility=lp.largest_slack)
+        return step
+
+    def _solve_lp(self) -> Solution:
+        # If the system's own columns can profit from the slacks' prices, the LP is unbounded in this box.
+        while (
+            solution := self._lp.solve(self.prices, self._box * self._typical_price)
+        ).status is Status.UNBOUNDED:
+            if self._box > WIDEST_BOX:
+                break
+            self._box *= 10
+        if self._run.optimum(solution).bound == -inf:
+            raise SolverError("the master gives no safe bound")
+        assert solution.x is not None
+        self._x = solution.x
+        return solution
+
+    def _move_box(self, step: _Iterate) -> None:
+        """Centre the box on better prices.
+
+        Widen it if the LP foretold the gain, and narrow it if it did not.
+        """
+        point = step.point
+        predicted, gained = step.solution.value - self.value, point.value - self.value
+        if gained > 0:
+            if step.is_at_box and self.value > -inf and gained > 0.5 * predicted:
+                self._box *= 2
+            self.prices, self.value = point.prices, point.value
+            if self._is_at_root and self._lp.added_rows.size:  # with cuts, these are not convex-hull prices
+                self._run.best.raise_bound(point.value)
+            elif self._is_at_root:
+                self._run.keep_dual(point)
+        elif gained < -0.5 * predicted:
+            self._box = max(self._box * 0.7, 1e-4)
+
+    def _refine_system(self, solution: Solution, accuracy: float) -> bool:
+        """Add tangents to the system's squares and nonlinear terms. True if they may still move the bound."""
+        assert solution.x is not None
+        matters = self._lp.solver.refine(accuracy / 2) > 0
+        if self._run.envelope.terms and (cuts := self._run.envelope.separate(solution.x)).size:
+            self._lp.solver.add_rows(cuts)
+            matters |= cuts.excess(solution.x).sum() * self._typical_price > 4 * accuracy
+        return matters
+
+    def _add_lazy_rows(self, step: _Iterate, improving: np.ndarray) -> bool:
+        """Rebuild the LP if it lacks rows: those that its solution violates, or that a search has brought
+        in.
+        """
+        self._run.add_lazy_rows(self.point(), step.point.duals)
+        if self._run.problem is self._lp.problem:
+            return False
+        self._columns.add([step.answers], improving)
+        self._lp.rebuild()
+        return True
+
+    def _replace_columns(self, step: _Iterate, improving: np.ndarray) -> None:
+        is_short_of_room = self._is_at_root or len(self._columns.aggregate) > CROWDED
+        self._lp.drop_idle(IDLE_ROUNDS if is_short_of_room else IDLE_ROUNDS_IN_TREE)
+        self.add([step.answers, *self._variants(step.multiplier, improving)], improving)
 
     def add(self, answers: Sequence[Answers], which: np.ndarray | None = None) -> None:
-        """A column for each of these groups, from each of the answers."""
-        self._lp.enter(
-            self._columns.add(answers, np.arange(self._columns.groups) if which is None else which)
+        """Add a column for each of these aggregates, by default all, from each of the answers."""
+        self._lp.add_schedules(
+            self._columns.add(answers, np.arange(self._columns.aggregates) if which is None else which)
         )
 
-    def _variants(self, multiplier: np.ndarray, groups: np.ndarray) -> Iterator[Answers]:
-        """Answers to prices that are these in some periods and the best ones in the others.
+    def _variants(self, multiplier: np.ndarray, aggregates: np.ndarray) -> Iterator[Answers]:
+        """Answers to prices that are the latest in a random half of the periods, and the best in the others.
 
-        A marginal unit needs about a schedule for each period, and one for each solve is too slow.
+        A marginal unit needs about as many schedules as there are periods, and one for each LP is too slow.
         """
-        problem, units = self._lp.problem, self._columns.units_of(groups)
-        centre = self.multiplier(self.prices)
-        centre, self._last = self._last if np.array_equal(centre, multiplier) else centre, multiplier
-        for _ in range(VARIANTS if 0 < len(groups) <= FEW and problem.on_dp[units].all() else 0):
-            mixed, some = multiplier.copy(), self._random.random(problem.periods) < 0.5
-            problem.series(mixed)[:, :, some] = problem.series(centre)[:, :, some]
-            yield self._run.units.solve(-mixed, which=units)
+        subproblems, which = self._lp.problem.subproblems, self._columns.members(aggregates)
+        other = self.multiplier(self.prices)
+        if np.array_equal(other, multiplier):
+            other = self._last_multiplier
+        self._last_multiplier = multiplier
+        for _ in range(VARIANTS if 0 < len(aggregates) <= FEW and subproblems.is_quick[which].all() else 0):
+            takes_other = self._random.random(subproblems.periods) < 0.5
+            yield self._run.pricer.solve(
+                -np.where(takes_other[subproblems.period], other, multiplier), which=which
+            )
 
-    def cut(self, tolerance: float) -> bool:
-        """Add the capacity cuts that the last solution violates, and converge. True if there were any."""
-        lp = self._lp
-        if (
-            self.value >= self._run.ledger.target
-            or lp.own.size - len(self._counts) > CUTS * lp.problem.periods
-        ):
-            return False
-        prices = lp.padded(self.prices)
-        cuts = self._separator.separate(lp.problem, self.point(), prices[~lp.is_own])
-        if cuts.size:
-            kept = ~lp.is_own | (prices != 0)
-            kept[lp.is_own] |= lp.own.excess(self.point()) > -1e-3
-            if self._at_root and (~kept).sum() > IDLE_CUTS:  # the tree's nodes count on the rows' order
-                self.prices = prices[kept]
-                lp.rebuild(kept)
-            lp.add_rows(cuts, np.ones(cuts.size))
-            self._box = RESTART_BOX
-            self.converge(tolerance, iterations=CUT_ITERATIONS)
-        return cuts.size > 0
+    # Nonlinear terms
 
-    def probe(self, tolerance: float) -> bool:
-        """Narrow the boxes of the terms that the last solution misses, and converge. True if any were."""
+    def _narrow_nonlinear_terms(self, step: _Iterate) -> None:
+        """Reduced-cost tightening of the terms' ranges, each time that the gap has fallen to a third."""
+        run, solver, value = self._run, self._lp.solver, step.point.value
+        gap = run.best.cost - value
+        is_worthwhile = gap < min(self._gap_at_last_narrowing / 3, 0.01 * abs(value))
+        if run.envelope.terms and isinstance(solver, Interior) and is_worthwhile:
+            assert step.solution.duals is not None
+            program, is_system, self._gap_at_last_narrowing = solver.program, run.problem.owner == SYSTEM, gap
+            duals = np.pad(step.solution.duals, (0, program.rows.size - len(step.solution.duals)))
+            reduced_costs = (program.cost - duals @ program.rows.matrix) * (program.square == 0)
+            run.envelope.narrow(
+                reduced_costs[: len(is_system)] * is_system, gap + run.best.allowance(value) / 100
+            )
+            self._lp.rebuild()
+
+    def tighten_ranges(self, tolerance: float) -> bool:
+        """Narrow, by LPs, the ranges of the terms that the last solution misses.
+
+        True if any became narrower.
+        """
         run = self._run
         if is_narrower := bool(run.envelope.terms) and run.envelope.probe(self.point(), run.clock):
             run.envelope.separate(self.point())
@@ -165,91 +263,74 @@ class Master:
             self.converge(tolerance)
         return is_narrower
 
+    # Cuts and branching
+
+    def add_cuts(self, tolerance: float) -> bool:
+        """Add the capacity cuts that the last solution violates, and converge. True if there were any."""
+        lp = self._lp
+        if (
+            self.value >= self._run.best.target
+            or lp.added_rows.size - len(self._counts) > MOST_CUTS * lp.problem.periods
+        ):
+            return False
+        cuts = self._separator.separate(lp.problem, self.point(), self.linking_prices(self.prices))
+        if cuts.size:
+            if self._is_at_root:  # the tree's nodes count on the order of the rows
+                self._drop_idle_cuts()
+            lp.add_rows(cuts, np.ones(cuts.size))
+            self._box = RESTART_BOX
+            self.converge(tolerance, iterations=CUT_ITERATIONS)
+        return cuts.size > 0
+
+    def _drop_idle_cuts(self) -> None:
+        lp, prices = self._lp, self._lp.padded(self.prices)
+        is_kept = ~lp.is_added | (prices != 0)
+        is_kept[lp.is_added] |= lp.added_rows.excess(self.point()) > -1e-3
+        if (~is_kept).sum() > IDLE_CUTS:
+            self.prices = prices[is_kept]
+            lp.rebuild(is_kept)
+
     @cached_property
     def _separator(self) -> CapacityCuts:
         return CapacityCuts(self._lp.problem)
 
-    def priced_cuts(self) -> Rows:
-        is_priced = np.abs(self._lp.padded(self.prices)[self._lp.is_own]) > 1e-6 * self._typical
+    def binding_cuts(self) -> Rows:
+        is_priced = np.abs(self._lp.padded(self.prices)[self._lp.is_added]) > 1e-6 * self._typical_price
         is_priced[self._counts] = False
-        return self._lp.own.take(np.flatnonzero(is_priced))
+        return self._lp.added_rows.take(np.flatnonzero(is_priced))
 
-    def add_count(self, units: np.ndarray, t: int) -> int:
-        """A row for how many of these units are on in period t, unlimited for now. Returns its number."""
-        problem, self._counts = self._lp.problem, np.r_[self._counts, self._lp.own.size]
-        on = problem.columns[units, ON, t]
-        count = sparse.csr_array((np.ones(len(on)), on, [0, len(on)]), (1, problem.system.width))
-        size = 1 / problem.fleet.p_max[units].mean(keepdims=True).clip(1e-3)
-        self._lp.add_rows(Rows(count, np.array([-inf]), np.array([inf])), size)
+    def add_count(self, columns: np.ndarray, size: float) -> int:
+        """Add a row for the sum of these decisions of about `size` MW, with no limit yet.
+
+        Returns its number.
+        """
+        self._counts = np.r_[self._counts, self._lp.added_rows.size]
+        count = sparse.csr_array(
+            (np.ones(len(columns)), columns, [0, len(columns)]), (1, self._lp.problem.system.width)
+        )
+        self._lp.add_rows(Rows(count, np.array([-inf]), np.array([inf])), np.array([1 / max(size, 1e-3)]))
         return len(self._counts) - 1
 
-    def restart(self, prices: np.ndarray, limits: dict[int, tuple[float, float]]) -> None:
-        """Go on from these prices with these counts limited. From here on, values bound that part alone."""
-        self.prices, self.value, self._box, self._at_root = prices, -inf, RESTART_BOX, False
-        ends = np.reshape([limits.get(k, (-inf, inf)) for k in range(len(self._counts))], (-1, 2))
-        self._lp.limit(self._counts, *ends.T)
+    def move_to_node(self, prices: np.ndarray, limits: dict[int, tuple[float, float]]) -> None:
+        """Go on from these prices, with these counts limited.
 
-    @property
-    def can_branch(self) -> bool:
-        return isinstance(self._lp.solver, Highs)
+        From here on, `value` bounds that node alone.
+        """
+        self.prices, self.value, self._box, self._is_at_root = prices, -inf, RESTART_BOX, False
+        ends = np.reshape([limits.get(k, (-inf, inf)) for k in range(len(self._counts))], (-1, 2))
+        self._lp.limit_added_rows(self._counts, *ends.T)
+
+    # The last solution
 
     def multiplier(self, prices: np.ndarray) -> np.ndarray:
+        """[column]: what its subproblem earns at these prices of the LP's rows, cuts and counts included."""
         return self._lp.multiplier(prices)
 
     def linking_prices(self, prices: np.ndarray) -> np.ndarray:
-        return np.asarray(self._lp.padded(prices)[~self._lp.is_own])
-
-    def _solve(self) -> tuple[Solution, float]:
-        # Prices that the system's own columns cannot meet make trade unbounded, unless the box is wider.
-        while (solution := self._lp.solve(self.prices, self._box * self._typical)).status is Status.UNBOUNDED:
-            if self._box > WIDEST_BOX:
-                break
-            self._box *= 10
-        if optimum(self._run, solution).bound == -inf:
-            raise SolverError("the master gives no safe bound")
-        assert solution.x is not None
-        self._x = solution.x
-        return solution, self._lp.traded
-
-    def _move(self, point: DualPoint, promise: float, is_boxed: bool) -> None:
-        """Centre the box on better prices. Widen it where the model was right, narrow it where it was not."""
-        promised, gained = promise - self.value, point.value - self.value
-        if gained > 0:
-            if is_boxed and self.value > -inf and gained > 0.5 * promised:
-                self._box *= 2
-            self.prices, self.value = point.prices, point.value
-            if self._at_root and self._lp.own.size:  # with cuts, these are no longer convex-hull prices
-                self._run.ledger.raise_bound(point.value)
-            elif self._at_root:
-                self._run.keep_dual(point)
-        elif gained < -0.5 * promised:
-            self._box = max(self._box * 0.7, 1e-4)
-
-    def _refine(self, solution: Solution, slack: float) -> bool:
-        """Tighten the system's own relaxation. True if that may still matter to the bound."""
-        assert solution.x is not None
-        missed = self._lp.solver.refine(slack / 2) > 0
-        if self._run.envelope.terms and (cuts := self._run.envelope.separate(solution.x)).size:
-            self._lp.solver.add_rows(cuts)
-            missed |= cuts.excess(solution.x).sum() * self._typical > 4 * slack
-        return missed
-
-    def _narrow_boxes(self, duals: np.ndarray, value: float) -> None:
-        """Whenever the gap has fallen to a third, it rules out more of the nonlinear terms' ranges."""
-        run, solver, room = self._run, self._lp.solver, self._run.ledger.cost - value
-        if (
-            run.envelope.terms
-            and isinstance(solver, Interior)
-            and room < min(self._room / 3, 0.01 * abs(value))
-        ):
-            program, owner, self._room = solver.program, run.problem.owner, room
-            duals = np.pad(duals, (0, program.rows.size - len(duals)))
-            slopes = (program.cost - duals @ program.rows.matrix) * (program.square == 0)
-            run.envelope.narrow(slopes[: len(owner)] * (owner < 0), room + run.ledger.allowed(value) / 100)
-            self._lp.rebuild()
+        return np.asarray(self._lp.padded(prices)[~self._lp.is_added])
 
     def point(self) -> np.ndarray:
-        """The system's columns and the units' in the last solution."""
+        """The system's columns and the subproblems'."""
         problem = self._lp.problem
         x = problem.padded(self._x[: problem.system.width])
         x[: len(problem.owner)] += self._columns.point()

@@ -1,177 +1,219 @@
-"""The master's LP: the system, a mix of schedules for each unit, and trade in each priced row."""
+"""The master's LP, kept in a solver between iterations. `master.py` explains the method.
+
+Its rows are the system's, then the cuts and counts that the master has added, then one convexity row for each
+aggregate. Its columns are the system's, then schedules and slacks in the order in which they came.
+"""
 
 import numpy as np
 from scipy import sparse
 
 from guc_pyomo.algorithms.bounds.columns import Columns
 from guc_pyomo.algorithms.run import Run
-from guc_pyomo.problem.problem import SYSTEM
+from guc_pyomo.problem.subproblems import SYSTEM
 from guc_pyomo.solvers.highs import AT_BOUND, BASIC, DUAL, PRIMAL, Basis, Highs
 from guc_pyomo.solvers.program import Rows, Solution
 
 DOUBLINGS = 12
+"""The most times that one row's box is doubled. A line's price may have to rise from 0 to a penalty price."""
 
 SIMPLEX = {"simplex_strategy": PRIMAL, "simplex_scale_strategy": 4, "simplex_dual_edge_weight_strategy": 1}
 """Scaling by largest entries, and Devex weights: the defaults cost more to set up than a re-solve takes."""
 
 
 class MasterProgram:
-    """Its priced rows are the linking rows and the master's own, counts and cuts, in order of arrival."""
+    """Its *priced rows* are the linking rows and the added ones, in the order in which they came."""
 
     def __init__(self, run: Run, columns: Columns) -> None:
         self._run, self._columns, self.problem = run, columns, run.problem
+        self.added_rows = Rows.stack([], 0)
+        """The cuts and the counts."""
+        self.rows, self.sizes, self.is_added = np.zeros(0, int), np.zeros(0), np.zeros(0, bool)
+        """For each priced row: its place in the LP, how much a MW adds to it, and whether the master added
+        it."""
         self._link = sparse.csr_array((0, len(run.problem.owner)))
-        self.rows, self.sizes, self.is_own = np.zeros(0, int), np.zeros(0), np.zeros(0, bool)
-        """For each priced row: its place in the LP, how much of it a MW makes, and whether it is our own."""
-        self.own = Rows.stack([], 0)
-        self.traded = 0.0
-        """The most in any row, in the last solution."""
-        self._streaks, self._trade_costs = np.zeros((2, 0))
+        """[priced row, column]: the subproblems' entries."""
+        self._streaks = np.zeros(0)
+        """[priced row]: for how many solves in a row its slack has bought, or if negative has sold."""
+        self._slack_costs = np.zeros(0)
+        self.largest_slack = 0.0
+        """In the last solution."""
         self._build()
 
-    def rebuild(self, kept: np.ndarray | None = None) -> None:
-        """With the run's present rows, from the last basis. Of its own rows only the `kept` stay."""
-        basis = self.solver.basis() if isinstance(self.solver, Highs) else None
-        kept, size = np.ones(len(self.rows), bool) if kept is None else kept, self.problem.system.rows.size
-        is_trade, is_kept_trade = self._is_trade, np.repeat(kept, 2)
-        self.own, self._link = self.own.take(np.flatnonzero(kept[self.is_own])), self._link[kept]
-        self.rows, self.sizes, self.is_own = self.rows[kept], self.sizes[kept], self.is_own[kept]
-        self._streaks, rows = self._streaks[kept[: len(self._streaks)]], np.r_[self.convexity, self.rows]
-        self._trade_costs = self._trade_costs[is_kept_trade[: len(self._trade_costs)]]
-        self._build()
-        if basis is not None and isinstance(self.solver, Highs):
-            status = np.full(self.solver.program.rows.size, BASIC, object)
-            status[:size] = basis.rows[:size]
-            status[np.r_[self.convexity, self.rows][: len(rows)]] = basis.rows[rows]
-            trades = np.full(2 * len(self.rows), AT_BOUND, object)
-            trades[: is_kept_trade.sum()] = basis.added[is_trade][is_kept_trade]
-            self.solver.set_basis(Basis(basis.own, np.r_[trades, basis.added[~is_trade]], status))
-            self._restore_feasibility()
+    @property
+    def uses_simplex(self) -> bool:
+        return isinstance(self.solver, Highs)
+
+    def multiplier(self, prices: np.ndarray) -> np.ndarray:
+        return np.asarray(self._link_by_column @ self.padded(prices))
+
+    def padded(self, prices: np.ndarray) -> np.ndarray:
+        """Earlier prices, with zeros for the newer priced rows."""
+        return np.concatenate([prices, np.zeros(len(self.rows) - len(prices))])
+
+    # Building
 
     def _build(self) -> None:
         problem = self.problem = self._run.problem
-        columns, new = self._columns, slice(int((~self.is_own).sum()), None)
-        self._price(problem.link[new], problem.linking[new], problem.row_size[new], is_own=False)
-        program = problem.without_units(self._run.envelope.relax(problem.system))
-        self.rows[self.is_own], self.own = (
-            program.rows.size + np.arange(self.own.size),
-            problem.valid(self.own),
-        )
-        program = program.with_rows(self.own)
-        given = np.zeros(program.rows.size)
-        given[self.rows] = self._link @ columns.base.x
-        program = program.replace(
-            rows=Rows(program.rows.matrix, program.rows.lower - given, program.rows.upper - given)
-        )
-        self.convexity, ones = program.rows.size + np.arange(columns.groups), np.ones(columns.groups)
-        program = program.with_rows(Rows(sparse.csr_array((len(ones), 0)), ones, ones))
+        columns, new = self._columns, slice(int((~self.is_added).sum()), None)
+        self._append_priced(problem.link[new], problem.linking[new], problem.row_size[new], is_added=False)
+        program = problem.system_side(self._run.envelope.relax(problem.system))
+        self.rows[self.is_added] = program.rows.size + np.arange(self.added_rows.size)
+        self.added_rows = problem.still_valid(self.added_rows)
+        program = program.with_rows(self.added_rows)
+
+        from_base = np.zeros(program.rows.size)  # what the base schedules give, which the columns differ from
+        from_base[self.rows] = self._link @ columns.base.x
+        rows = Rows(program.rows.matrix, program.rows.lower - from_base, program.rows.upper - from_base)
+        self.convexity, ones = rows.size + np.arange(columns.aggregates), np.ones(columns.aggregates)
+        program = program.replace(rows=rows).with_rows(Rows(sparse.csr_array((len(ones), 0)), ones, ones))
+
         self.solver = self._run.convex_solver(program, **SIMPLEX)
-        self._is_trade = np.zeros(0, bool)
-        self._trade_in(self.rows)
-        self.enter(columns.changes)
+        self._is_slack = np.zeros(0, bool)
+        """For each column after the system's: whether it is a slack, and not a schedule."""
+        self._add_slacks(self.rows)
+        self.add_schedules(columns.changes)
 
-    def _price(self, link: sparse.csr_array, rows: np.ndarray, sizes: np.ndarray, is_own: bool) -> None:
+    def rebuild(self, is_kept: np.ndarray | None = None) -> None:
+        """Build again with the run's present rows, and go on from the last basis.
+
+        `is_kept` says which priced rows stay, by default all. Only added rows may go.
+        """
+        basis = self.solver.basis() if isinstance(self.solver, Highs) else None
+        is_kept = np.ones(len(self.rows), bool) if is_kept is None else is_kept
+        system_rows, was_slack, is_kept_slack = (
+            self.problem.system.rows.size,
+            self._is_slack,
+            np.repeat(is_kept, 2),
+        )
+        self.added_rows, self._link = (
+            self.added_rows.take(np.flatnonzero(is_kept[self.is_added])),
+            self._link[is_kept],
+        )
+        self.rows, self.sizes, self.is_added = self.rows[is_kept], self.sizes[is_kept], self.is_added[is_kept]
+        self._streaks = self._streaks[is_kept[: len(self._streaks)]]
+        self._slack_costs = self._slack_costs[is_kept_slack[: len(self._slack_costs)]]
+        old_places = np.r_[self.convexity, self.rows]
+        self._build()
+        if basis is not None and isinstance(self.solver, Highs):
+            rows = np.full(self.solver.program.rows.size, BASIC, object)
+            rows[:system_rows] = basis.rows[:system_rows]
+            rows[np.r_[self.convexity, self.rows][: len(old_places)]] = basis.rows[old_places]
+            slacks = np.full(2 * len(self.rows), AT_BOUND, object)
+            slacks[: is_kept_slack.sum()] = basis.added[was_slack][is_kept_slack]
+            self.solver.set_basis(Basis(basis.own, np.r_[slacks, basis.added[~was_slack]], rows))
+            self._restore_feasibility()
+
+    def _append_priced(
+        self, link: sparse.csr_array, rows: np.ndarray, sizes: np.ndarray, is_added: bool
+    ) -> None:
         self._link = sparse.vstack([self._link, link], "csr")
-        self._by_column = sparse.csr_array(self._link.T)
+        self._link_by_column = sparse.csr_array(self._link.T)
         self.rows, self.sizes = np.r_[self.rows, rows], np.r_[self.sizes, sizes]
-        self.is_own = np.r_[self.is_own, np.full(len(rows), is_own)]
+        self.is_added = np.r_[self.is_added, np.full(len(rows), is_added)]
 
-    def multiplier(self, prices: np.ndarray) -> np.ndarray:
-        return np.asarray(self._by_column @ self.padded(prices))
-
-    def padded(self, prices: np.ndarray) -> np.ndarray:
-        return np.concatenate([prices, np.zeros(len(self.rows) - len(prices))])
+    # Rows
 
     def add_rows(self, rows: Rows, sizes: np.ndarray) -> None:
-        """More of the master's own, over the columns that the LP has."""
+        """Add cuts or counts, over the columns that the LP's problem has."""
         owner, columns, width = self.problem.owner, self._columns, self.problem.system.width
-        rows, self.own = Rows.stack([rows], width), Rows.stack([self.own, rows], width)
+        rows, self.added_rows = Rows.stack([rows], width), Rows.stack([self.added_rows, rows], width)
         link = sparse.csr_array(rows.matrix[:, : len(owner)] * (owner != SYSTEM))
         link.eliminate_zeros()
         if not isinstance(self.solver, Highs):
-            self._price(link, np.zeros(rows.size, int), sizes, is_own=True)
+            self._append_priced(link, np.zeros(rows.size, int), sizes, is_added=True)
             self._build()
             return
-        weights, given = np.zeros((rows.size, len(self._is_trade))), link @ columns.base.x
-        weights[:, ~self._is_trade] = (link @ columns.changes.T).toarray()
-        places = self.solver.add_rows(Rows(rows.matrix, rows.lower - given, rows.upper - given), weights)
-        self._price(link, places, sizes, is_own=True)
-        self._trade_in(places)
+        entries, from_base = np.zeros((rows.size, len(self._is_slack))), link @ columns.base.x
+        entries[:, ~self._is_slack] = (link @ columns.changes.T).toarray()
+        places = self.solver.add_rows(
+            Rows(rows.matrix, rows.lower - from_base, rows.upper - from_base), entries
+        )
+        self._append_priced(link, places, sizes, is_added=True)
+        self._add_slacks(places)
         self._restore_feasibility()
 
-    def limit(self, which: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
-        """Change the limits of these rows of `own`, which have only the units' columns."""
+    def limit_added_rows(self, which: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        """Change the limits of these of `added_rows`, which have only the subproblems' columns."""
         assert isinstance(self.solver, Highs)
-        self.own.lower[which], self.own.upper[which] = lower, upper
-        priced = np.flatnonzero(self.is_own)[which]
-        given = self._link[priced] @ self._columns.base.x
-        self.solver.limit_rows(self.rows[priced], lower - given, upper - given)
+        self.added_rows.lower[which], self.added_rows.upper[which] = lower, upper
+        priced = np.flatnonzero(self.is_added)[which]
+        from_base = self._link[priced] @ self._columns.base.x
+        self.solver.limit_rows(self.rows[priced], lower - from_base, upper - from_base)
         self._streaks *= 0
         self._restore_feasibility()
 
     def _restore_feasibility(self) -> None:
-        """After a change of rows, at the last costs. The dual simplex method only has to let trade in."""
-        if isinstance(solver := self.solver, Highs) and len(self._trade_costs):
-            self._price_trade(np.pad(self._trade_costs, (0, 2 * len(self.rows) - len(self._trade_costs))))
+        """After a change of rows. At the last costs, the dual simplex method only has to bring slacks in."""
+        if isinstance(solver := self.solver, Highs) and len(self._slack_costs):
+            self._price_slacks(np.pad(self._slack_costs, (0, 2 * len(self.rows) - len(self._slack_costs))))
             solver.set_options(simplex_strategy=DUAL)
             solver.solve(self._run.clock, proof=False)
             solver.set_options(simplex_strategy=PRIMAL)
 
-    def solve(self, prices: np.ndarray, box: float) -> Solution:
-        """With trade at these prices, give or take `box` for a MW.
+    # Solving
 
-        A row that trades the same way again and again has its own box doubled each time.
-        """
+    def solve(self, prices: np.ndarray, box: float) -> Solution:
+        """Solve with the duals kept within `box` per MW of these prices."""
         streaks = np.pad(self._streaks, (0, len(self.rows) - len(self._streaks)))
-        solver, prices = self.solver, self.padded(prices)
-        reach = box / self.sizes * 2.0 ** np.clip(np.abs(streaks) - 1, 0, DOUBLINGS)
-        if not isinstance(solver, Highs):  # too slow to find a congested line's price by doubling
-            rows, linking = self.problem.system.rows, self.problem.linking
-            is_line = (linking >= self.problem.binding.rows) & np.isinf(rows.lower[linking])
-            reach[np.flatnonzero(~self.is_own)[is_line]] = box * 2.0**DOUBLINGS
-        self._price_trade(np.column_stack([prices + reach, reach - prices]).ravel())
+        solver, prices, margins = self.solver, self.padded(prices), self._margins(box, streaks)
+        self._price_slacks(np.column_stack([prices + margins, margins - prices]).ravel())
         if (solution := solver.solve(self._run.clock)).x is None:
             return solution
-        self._columns.weights, trades = solver.added[~self._is_trade], solver.added[self._is_trade]
-        net = trades[::2] - trades[1::2]
-        way = np.sign(net) * (np.abs(net) > 1e-5)
-        self._streaks = way + np.where(way * streaks > 0, streaks, 0)
-        self.traded = float(trades.max(initial=0.0))
+        self._columns.weights, slacks = solver.added[~self._is_slack], solver.added[self._is_slack]
+        bought = slacks[::2] - slacks[1::2]
+        side = np.sign(bought) * (np.abs(bought) > 1e-5)
+        self._streaks = side + np.where(side * streaks > 0, streaks, 0)
+        self.largest_slack = float(slacks.max(initial=0.0))
         return solution
 
-    def _price_trade(self, costs: np.ndarray) -> None:
-        """Trade must not earn towards a side on which one of our own rows has lost its limit."""
-        is_open = np.zeros((len(self.rows), 2), bool)
-        is_open[self.is_own] = np.isinf([self.own.upper, self.own.lower]).T
-        self._trade_costs = np.where(is_open.ravel(), costs.clip(0), costs)
-        self.solver.price_added(np.flatnonzero(self._is_trade), self._trade_costs)
+    def _margins(self, box: float, streaks: np.ndarray) -> np.ndarray:
+        """A row whose price stays at one edge of the box has its own margin doubled with each solve."""
+        margins = box / self.sizes * 2.0 ** np.clip(np.abs(streaks) - 1, 0, DOUBLINGS)
+        if not self.uses_simplex:  # its solves are too slow to find a congested line's price by doubling
+            rows, linking = self.problem.system.rows, self.problem.linking
+            is_lazy_limit = (linking >= self.problem.compiled_rows) & np.isinf(rows.lower[linking])
+            margins[np.flatnonzero(~self.is_added)[is_lazy_limit]] = box * 2.0**DOUBLINGS
+        return np.asarray(margins)
 
-    def _trade_in(self, rows: np.ndarray) -> None:
+    def _price_slacks(self, costs: np.ndarray) -> None:
+        """A slack must not earn money toward a side on which an added row has no limit at this node."""
+        has_no_limit = np.zeros((len(self.rows), 2), bool)
+        has_no_limit[self.is_added] = np.isinf([self.added_rows.upper, self.added_rows.lower]).T
+        self._slack_costs = np.where(has_no_limit.ravel(), costs.clip(0), costs)
+        self.solver.price_added(np.flatnonzero(self._is_slack), self._slack_costs)
+
+    # Columns
+
+    def _add_slacks(self, rows: np.ndarray) -> None:
+        """For each row, one column that buys and one that sells."""
         count = 2 * len(rows)
         entries = np.tile([1.0, -1.0], len(rows)), np.repeat(rows, 2), np.arange(count + 1)
         self.solver.add_columns(sparse.csc_array(entries, (rows.max(initial=0) + 1, count)), np.zeros(count))
-        self._is_trade = np.r_[self._is_trade, np.ones(count, bool)]
+        self._is_slack = np.r_[self._is_slack, np.ones(count, bool)]
 
-    def enter(self, changes: sparse.csr_array) -> None:
-        """Put the newest schedules, which have these changes, into the LP."""
-        columns, link, count = self._columns, changes @ self._by_column, changes.shape[0]
+    def add_schedules(self, changes: sparse.csr_array) -> None:
+        """Put the newest schedules of `Columns`, which have these changes, into the LP."""
+        columns, link, count = self._columns, changes @ self._link_by_column, changes.shape[0]
         link.data[np.abs(link.data) < 1e-9] = 0.0
         link.eliminate_zeros()
-        new, ends = slice(len(columns.group) - count, None), link.indptr[1:]
-        rows = np.insert(self.rows[link.indices], ends, self.convexity[columns.group[new]])
+        new, ends = slice(len(columns.aggregate) - count, None), link.indptr[1:]
+        # Each column ends with a 1 in its aggregate's convexity row.
+        rows = np.insert(self.rows[link.indices], ends, self.convexity[columns.aggregate[new]])
         entries = np.insert(link.data, ends, 1.0), rows, link.indptr + np.arange(count + 1)
         self.solver.add_columns(
             sparse.csc_array(entries, (rows.max(initial=0) + 1, count)), columns.costs[new]
         )
-        self._is_trade = np.concatenate([self._is_trade, np.zeros(count, bool)])
+        self._is_slack = np.concatenate([self._is_slack, np.zeros(count, bool)])
 
     def drop_idle(self, rounds: int) -> None:
-        """Drop the schedules that have been unused for this long, once they are many."""
-        columns, places = self._columns, np.flatnonzero(~self._is_trade)
-        is_dear = self.solver.added_costs[places] > 1e-6 * self.problem.system.price
-        columns.idle = np.where(is_dear & (columns.weights < 1e-6), columns.idle + 1, 0)
-        kept = columns.idle < rounds
-        if (~kept).sum() > max(100, 0.2 * len(kept)):
-            self.solver.delete_added(places[~kept])
-            self._is_trade = np.delete(self._is_trade, places[~kept])
-            columns.keep(kept)
+        """Drop the schedules that have had no weight for this many solves, once there are many of them."""
+        columns, places = self._columns, np.flatnonzero(~self._is_slack)
+        has_reduced_cost = self.solver.added_costs[places] > 1e-6 * self.problem.system.price
+        columns.idle_rounds = np.where(
+            has_reduced_cost & (columns.weights < 1e-6), columns.idle_rounds + 1, 0
+        )
+        is_kept = columns.idle_rounds < rounds
+        if (~is_kept).sum() > max(100, 0.2 * len(is_kept)):
+            self.solver.delete_added(places[~is_kept])
+            self._is_slack = np.delete(self._is_slack, places[~is_kept])
+            columns.keep(is_kept)

@@ -1,7 +1,8 @@
-"""Branch and price, on how many units of a size are on in a period.
+"""Branch and price (Barnhart and others, 1998), on how many units of one size are on in a period.
 
-The duality gap comes from large units that the master runs in part. Holding one of them off only hands
-its share to a twin; holding their count moves the bound at once, and the DP prices a count like any row.
+The duality gap comes from large units that the master runs in part. Holding one of them off only hands its
+share to a twin, and the bound stays where it was. Limiting their *count* moves the bound at once. A count is
+a linking row, so the subproblems price it like any other, and need no change.
 """
 
 import heapq
@@ -15,170 +16,226 @@ import numpy as np
 from guc_pyomo.algorithms.bounds.columns import Mix
 from guc_pyomo.algorithms.bounds.master import Master
 from guc_pyomo.algorithms.run import Run
-from guc_pyomo.components.thermal.dp.layout import ON
+from guc_pyomo.problem.problem import Problem
 
 ALIKE = 1.25
-"""Units whose p_max are within this ratio are counted together."""
+"""Decisions whose sizes are within this ratio are counted together. A wider class has more twins in it, but a
+whole count then says less about the MW."""
 SINGLE = 0.6
-"""On a network, a single unit is branched on too, at this discount to a count."""
-SMALL_PART = 0.04
-"""A dive ends when no count is further from whole than this share of the largest unit."""
+"""On a network a twin at another bus is no substitute, so single decisions are branched on too, at this
+discount to a count."""
+NEARLY_WHOLE = 0.04
+"""A node is searched for a schedule once no count is further from whole than this share of the largest
+size."""
 PATIENCE = 150
-"""The tree is given up when this many nodes have not closed a tenth of what is missing."""
-SETTLE_EVERY = 12
-"""Nodes between searches for a schedule, where no dive ends. A search that gains little doubles that."""
+"""The tree is given up, for a MIP, when this many nodes have not closed a tenth of the remaining gap."""
+SEARCH_EVERY = 12
+"""The nodes between two searches for a schedule, while none is nearly whole. A search that gains little
+doubles it."""
 NODE_ITERATIONS = 40
-PLUNGE_STEPS, APART = 30, 6
+"""The most iterations of the master at a node. Stopping early leaves the node's bound valid, but weaker."""
+PLUNGE_STEPS = 30
+"""The most nodes of a plunge."""
+PERIODS_APART = 6
+"""A plunge rounds at once the counts that are more periods apart than this, as they hardly affect each
+other."""
 
-Limits = dict[int, tuple[float, float]]
-"""By the number of the master's count."""
+CountLimits = dict[int, tuple[float, float]]
+"""The least and the most of some counts, by their numbers in the master."""
+FindSchedule = Callable[[Mix], None]
+"""Looks for a schedule near a solution of the master."""
 
 
 class Node(NamedTuple):
     bound: float
     number: int
-    limits: Limits
+    """It breaks ties in the heap."""
+    limits: CountLimits
     mix: Mix
 
 
-def size_classes(p_max: np.ndarray) -> np.ndarray:
-    """[size, unit]: whether the unit is of that size."""
-    label, top, classes = np.zeros(len(p_max), int), inf, -1
-    for i in np.argsort(-p_max):
-        if p_max[i] * ALIKE < top:
-            top, classes = p_max[i], classes + 1
-        label[i] = classes
+class _Counts:
+    """The sums of decisions that can be branched on: one for each class of decisions, and each period."""
+
+    def __init__(self, problem: Problem) -> None:
+        decisions = problem.subproblems.decisions
+        self._columns, self._sizes = decisions.columns, decisions.sizes.max(axis=1)
+        self._is_integer = problem.system.integer[decisions.columns]
+        """A modeler may have relaxed a decision to a share. A count that took it in need not be whole."""
+        self._members = size_classes(self._sizes, decisions.kind)
+        mean_sizes = self._members @ self._sizes / self._members.sum(axis=1) + 1e-9
+        self._weights = mean_sizes / mean_sizes.max()
+        if problem.case.has("lines"):
+            self._members = np.vstack([self._members, np.eye(len(self._sizes), dtype=bool)])
+            self._weights = np.r_[self._weights, SINGLE * self._sizes / mean_sizes.max()]
+        self.shape = len(self._members), problem.periods
+
+    def at(self, mix: Mix) -> tuple[np.ndarray, np.ndarray]:
+        """[class, period]: the counts, and how far each is from whole, as a share of the largest size."""
+        counts = self._members @ (mix.shares * self._is_integer)
+        distance = np.abs(counts - np.round(counts))
+        return counts, np.where(distance < 1e-4, 0.0, distance) * self._weights[:, None]
+
+    def add_to(self, master: Master, k: int, t: int) -> int:
+        members = self._members[k] & self._is_integer[:, t]
+        return master.add_count(self._columns[members, t], self._sizes[members].mean())
+
+
+def size_classes(sizes: np.ndarray, kinds: np.ndarray) -> np.ndarray:
+    """[class, decision]: whether the decision is in it. A class has one kind, and sizes within ALIKE."""
+    label, largest, classes = np.zeros(len(sizes), int), inf, -1
+    for kind in dict.fromkeys(kinds.tolist()):
+        own, largest = np.flatnonzero(kinds == kind), inf
+        for i in own[np.argsort(-sizes[own])]:
+            if sizes[i] * ALIKE < largest:
+                largest, classes = sizes[i], classes + 1
+            label[i] = classes
     return label == np.arange(classes + 1)[:, None]
 
 
 class Tree:
-    """Takes the master over. Its methods are given `settle`, which makes a schedule from a node's mix."""
+    """It takes the master over, whose value is from then on the bound of one node."""
 
     def __init__(self, run: Run, master: Master) -> None:
-        self._run, self._master, self._numbers = run, master, count()
-        self._members = size_classes(run.problem.fleet.p_max)
-        sizes = (self._members @ run.problem.fleet.p_max / self._members.sum(axis=1))[:, None] + 1e-9
-        self._size = sizes / sizes.max()
-        if run.problem.case.has("lines"):  # then a twin at another bus is no substitute
-            p_max = run.problem.fleet.p_max
-            self._members = np.vstack([self._members, np.eye(len(p_max), dtype=bool)])
-            self._size = np.r_[self._size, SINGLE * p_max[:, None] / sizes.max()]
-        is_integer = run.problem.series(run.problem.system.integer)[:, ON]
-        self._countable = self._members[:, :, None] & is_integer
-        """[size, unit, period]: a count is whole only over units whose commitment is an integer."""
+        self._run, self._master, self._counts, self._numbers = run, master, _Counts(run.problem), count()
         self._rows: dict[tuple[int, int], int] = {}
+        """The master's number for each count that has been branched on."""
         self._open = [Node(master.value, next(self._numbers), {}, master.mix())]
-        self._gains, self._tries = np.zeros((2, len(self._members), run.problem.periods))
-        """What branching on each count has done to the bound so far."""
-        self._wait = self._pause = 0
-        """Nodes until the next cuts, and between the last two. Cuts that gain little double that."""
-        self._diving: Node | None = None
-        self._floor = inf
-        """The least bound of the nodes in which every count is whole."""
+        self._current: Node | None = None
+        """The node that is being dived from. It is not in `_open`."""
+        self._least_whole = inf
+        """The least bound of the nodes in which every count is whole, and which cannot be branched on."""
+        self._gains, self._branchings = np.zeros((2, *self._counts.shape))
+        """The pseudocosts: what branching on each count has added to the bound, and how often it was
+        tried."""
+        self._nodes_until_cuts = self._nodes_between_cuts = 0
 
     @property
     def least_leaf(self) -> float:
         """The tree's bound: no schedule costs less than the least of its leaves."""
-        return min(
-            [self._floor, *(node.bound for node in (self._diving, *self._open[:1]) if node is not None)]
-        )
+        nodes = (node for node in (self._current, *self._open[:1]) if node is not None)
+        return min([self._least_whole, *(node.bound for node in nodes)])
 
-    def plunge(self, settle: Callable[[Mix], None]) -> None:
-        """Only for a schedule: round several counts at once, far enough apart not to interfere, and again."""
+    def plunge(self, find_schedule: FindSchedule) -> None:
+        """Round several counts at each step, with no backtracking. It gives a schedule, and no bound."""
         node = self._open[0]
         for _ in range(PLUNGE_STEPS):
-            counts, parts = self._parts(node)
-            if parts.max() <= SMALL_PART or node.bound >= self._run.ledger.target:
+            counts, distances = self._counts.at(node.mix)
+            if distances.max() <= NEARLY_WHOLE or node.bound >= self._run.best.target:
                 break
-            limits, least = node.limits, max(SMALL_PART, 0.3 * parts.max())
-            while parts.max() >= least:
-                size, t = _largest(parts)
-                parts[:, max(0, t - APART) : t + APART + 1] = 0.0
-                limits = self._limited(limits, size, t, counts[size, t], up=counts[size, t] % 1 > 0.4)
-            node = self._solve(node, limits, cut=False)
+            limits, least = node.limits, max(NEARLY_WHOLE, 0.3 * distances.max())
+            while distances.max() >= least:
+                k, t = _largest(distances)
+                distances[:, max(0, t - PERIODS_APART) : t + PERIODS_APART + 1] = 0.0
+                limits = self._limited(limits, k, t, counts[k, t], is_up=counts[k, t] % 1 > 0.4)
+            node = self._solve(node, limits, may_cut=False)
         if node is not self._open[0]:
-            settle(node.mix)
+            find_schedule(node.mix)
 
-    def search(self, settle: Callable[[Mix], None]) -> None:
-        run, missing, node, small = self._run, inf, None, SMALL_PART
-        every = due = SETTLE_EVERY
+    def search(self, find_schedule: FindSchedule) -> None:
+        """Best-first search with dives, until the gap is closed or branching on counts no longer closes
+        it.
+        """
+        run, best = self._run, self._run.best
+        remaining, nearly_whole, interval, next_search = inf, NEARLY_WHOLE, SEARCH_EVERY, SEARCH_EVERY
         for nodes in count(1):
-            if (
-                run.ledger.reached
-                or not (node or self._open)
-                or (run.ledger.incumbent is not None and self._floor < run.ledger.target)
-            ):
+            if not self._can_close_gap():
                 return
             if nodes % PATIENCE == 0:
-                if not run.ledger.target - run.ledger.bound < 0.9 * missing:
+                if not best.target - best.bound < 0.9 * remaining:
                     return
-                missing = run.ledger.target - run.ledger.bound
-            if node is None:
-                node, small = heapq.heappop(self._open), SMALL_PART
-            counts, parts = self._parts(node)
-            if parts.max() <= small:
-                settle(node.mix)
-                small = parts.max() / 3
-            elif nodes >= due:
-                cost = run.ledger.cost
-                settle(node.mix)
-                has_paid = run.ledger.cost < cost - 0.1 * run.ledger.allowed(run.ledger.bound)
-                every = SETTLE_EVERY if has_paid else 2 * every
-                due = nodes + every
-            if not parts.any():
-                self._floor, node = min(self._floor, node.bound), None
+                remaining = best.target - best.bound
+            if self._current is None:
+                self._current, nearly_whole = heapq.heappop(self._open), NEARLY_WHOLE
+            node = self._current
+            counts, distances = self._counts.at(node.mix)
+            if distances.max() <= nearly_whole:
+                find_schedule(node.mix)
+                nearly_whole = distances.max() / 3  # the dive goes on a little further, and then ends
+            elif nodes >= next_search:
+                cost = best.cost
+                find_schedule(node.mix)
+                interval = (
+                    SEARCH_EVERY if best.cost < cost - 0.1 * best.allowance(best.bound) else 2 * interval
+                )
+                next_search = nodes + interval
+            if distances.any():
+                self._current = self._branch(
+                    node, counts, distances, may_dive=nearly_whole > NEARLY_WHOLE / 6
+                )
             else:
-                node = self._branch(node, counts, parts, dive=small > SMALL_PART / 6)
-            self._diving = node
-            if self.least_leaf < inf or run.ledger.incumbent is not None:
-                run.ledger.raise_bound(min(self.least_leaf, run.ledger.cost))
+                self._least_whole, self._current = min(self._least_whole, node.bound), None
+            if self.least_leaf < inf or best.incumbent is not None:
+                best.raise_bound(min(self.least_leaf, best.cost))
             run.record("tree")
 
-    def _parts(self, node: Node) -> tuple[np.ndarray, np.ndarray]:
-        """[size, period]: the counts, and how far each is from whole, in largest units."""
-        counts = np.einsum("sut,ut->st", self._countable, node.mix.shares)
-        parts = np.abs(counts - np.round(counts))
-        return counts, np.where(parts < 1e-4, 0.0, parts) * self._size
+    def _can_close_gap(self) -> bool:
+        """Not if a node under the target cannot be branched on: the bound would never pass that node's."""
+        best = self._run.best
+        is_stuck = best.incumbent is not None and self._least_whole < best.target
+        return not self._run.is_done and bool(self._current or self._open) and not is_stuck
 
-    def _branch(self, node: Node, counts: np.ndarray, parts: np.ndarray, dive: bool) -> Node | None:
-        """Returns the child to dive into, if one is worth it, and leaves the rest open."""
-        known = self._tries > 0
-        rates = self._gains / np.maximum(self._tries, 1)
-        usual = rates[known].mean() if known.any() else 0.0
-        size, t = _largest(parts * (np.where(known, rates, usual) + 0.1 * usual) if usual else parts)
-        sides = [self._limited(node.limits, size, t, counts[size, t], up) for up in (True, False)]
+    def _branch(self, node: Node, counts: np.ndarray, distances: np.ndarray, may_dive: bool) -> Node | None:
+        """Solve both children. Returns the better one if it is worth diving into, and leaves the rest
+        open.
+        """
+        target, (k, t) = self._run.best.target, self._choose(distances)
+        sides = [self._limited(node.limits, k, t, counts[k, t], is_up) for is_up in (True, False)]
         children = sorted(self._solve(node, limits) for limits in sides)
-        less, more = (min(child.bound, self._run.ledger.target) - node.bound for child in children)
-        self._gains[size, t] += max(0.0, 0.7 * less + 0.3 * more) / parts[size, t] if more < inf else 0.0
-        self._tries[size, t] += 1
-        chosen = children.pop(0) if dive and children[0].bound < self._run.ledger.target else None
+        less, more = (min(child.bound, target) - node.bound for child in children)
+        self._gains[k, t] += max(0.0, 0.7 * less + 0.3 * more) / distances[k, t] if more < inf else 0.0
+        self._branchings[k, t] += 1
+        chosen = children.pop(0) if may_dive and children[0].bound < target else None
         for child in children:
             heapq.heappush(self._open, child)
         return chosen
 
-    def _limited(self, limits: Limits, size: int, t: int, now: float, up: bool) -> Limits:
-        if (size, t) not in self._rows:
-            self._rows[size, t] = self._master.add_count(self._countable[size, :, t], t)
-        row = self._rows[size, t]
-        least, most = limits.get(row, (-inf, inf))
-        level = min(max(ceil(now) if up else floor(now), least), most)
-        return limits | {row: (level, most) if up else (least, level)}
+    def _choose(self, distances: np.ndarray) -> tuple[int, int]:
+        """The count with the largest expected gain: its distance from whole, times its pseudocost."""
+        is_known, pseudocosts = self._branchings > 0, self._gains / np.maximum(self._branchings, 1)
+        mean = pseudocosts[is_known].mean() if is_known.any() else 0.0
+        return _largest(
+            distances * (np.where(is_known, pseudocosts, mean) + 0.1 * mean) if mean else distances
+        )
 
-    def _solve(self, parent: Node, limits: Limits, cut: bool = True) -> Node:
-        run, master = self._run, self._master
-        master.restart(parent.mix.prices, limits)
-        master.converge(run.gap * 0.3, iterations=NODE_ITERATIONS)
-        self._wait -= cut
-        if cut and self._wait < 0:
-            before = master.value
-            if master.cut(run.gap / 10):
-                has_paid = master.value - before > 0.1 * run.ledger.allowed(before)
-                self._wait = self._pause = 0 if has_paid else 2 * self._pause + 1
+    def _limited(self, limits: CountLimits, k: int, t: int, value: float, is_up: bool) -> CountLimits:
+        """The limits, with this count held at or above its value rounded up, or at or below it rounded
+        down.
+        """
+        if (k, t) not in self._rows:
+            self._rows[k, t] = self._counts.add_to(self._master, k, t)
+        row = self._rows[k, t]
+        least, most = limits.get(row, (-inf, inf))
+        level = min(max(ceil(value) if is_up else floor(value), least), most)
+        return limits | {row: (level, most) if is_up else (least, level)}
+
+    def _solve(self, parent: Node, limits: CountLimits, may_cut: bool = True) -> Node:
+        master = self._master
+        master.move_to_node(parent.mix.prices, limits)
+        master.converge(self._run.gap * 0.3, iterations=NODE_ITERATIONS)
+        if may_cut:
+            self._cut()
         return Node(max(master.value, parent.bound), next(self._numbers), limits, master.mix())
 
+    def _cut(self) -> None:
+        """Add cuts at every node while they pay.
 
-def _largest(parts: np.ndarray) -> tuple[int, int]:
-    """The middle of the periods that tie, since they are mostly one run of one unit."""
-    size = int(parts.max(axis=1).argmax())
-    ties = np.flatnonzero(parts[size] >= 0.999 * parts[size].max())
-    return size, int(ties[len(ties) // 2])
+        Each round that gains little doubles the wait for the next.
+        """
+        run, master, before = self._run, self._master, self._master.value
+        self._nodes_until_cuts -= 1
+        if self._nodes_until_cuts < 0 and master.add_cuts(run.gap / 10):
+            has_paid = master.value - before > 0.1 * run.best.allowance(before)
+            self._nodes_until_cuts = self._nodes_between_cuts = (
+                0 if has_paid else 2 * self._nodes_between_cuts + 1
+            )
+
+
+def _largest(scores: np.ndarray) -> tuple[int, int]:
+    """The class and period of the largest score.
+
+    Of periods that tie, as in one unit's run, it is the middle one.
+    """
+    k = int(scores.max(axis=1).argmax())
+    ties = np.flatnonzero(scores[k] >= 0.999 * scores[k].max())
+    return k, int(ties[len(ties) // 2])

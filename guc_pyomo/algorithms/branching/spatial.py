@@ -1,4 +1,8 @@
-"""Close what is left of a small nonlinear model's gap by splitting the boxes of its terms."""
+"""Spatial branch and bound: close a small nonlinear model's gap by splitting the ranges of its terms.
+
+The linear relaxation of a term gets tighter as the ranges of its arguments get narrower (McCormick, 1976).
+Each node is a MIP on the relaxation over one box of those ranges.
+"""
 
 import heapq
 from itertools import count
@@ -6,15 +10,18 @@ from math import inf
 
 import numpy as np
 
-from guc_pyomo.algorithms.branching.mip_search import MipSearch
 from guc_pyomo.algorithms.run import Run
+from guc_pyomo.algorithms.search.mip import Effort, MipSearch
 from guc_pyomo.errors import Infeasible
 from guc_pyomo.problem.assembly import assemble
 from guc_pyomo.solvers.convex import solve_convex
 from guc_pyomo.solvers.nonlinear.envelope import Envelope
 from guc_pyomo.solvers.nonlinear.terms import Terms
 
-NODES, CUT_ROUNDS = 120, 3
+NODES = 120
+"""The most boxes that are solved. Past that, each split gains too little for its MIP."""
+CUT_ROUNDS = 3
+"""The LPs with which to tell whether the relaxation is what holds the bound down."""
 MOST_TERMS = 60
 """With more, no affordable number of splits would move the bound."""
 
@@ -28,52 +35,50 @@ def is_gap_in_terms(run: Run) -> bool:
 
     No MIP's bound can then close it: each has that commitment's relaxed dispatch among its solutions.
     """
-    ledger, problem = run.ledger, run.problem
-    if ledger.reached or ledger.incumbent is None or _has_few_terms(run):
+    best, problem = run.best, run.problem
+    if run.is_done or best.incumbent is None or _has_few_terms(run):
         return False
-    program = assemble(problem, run.clock, problem.commitment(ledger.incumbent.x))
+    program = assemble(problem, run.clock, problem.commitment(best.incumbent.x))
     whole = np.flatnonzero(program.integer)
-    program = program.fixed(whole, problem.completed(ledger.incumbent.x)[whole])
+    program = program.fixed(whole, problem.completed(best.incumbent.x)[whole])
     for _ in range(CUT_ROUNDS):
         relaxed = solve_convex(run.envelope.relax(program), run.clock, proof=False)
-        if relaxed.x is None or relaxed.value > min(
-            ledger.target, ledger.bound + ledger.allowed(ledger.cost) / 2
-        ):
+        if relaxed.x is None or relaxed.value > min(best.target, best.bound + best.allowance(best.cost) / 2):
             return False
         run.envelope.separate(relaxed.x)
-    if (least := (ledger.cost - relaxed.value) / max(abs(ledger.cost), 1e-9)) <= run.gap * 1.1:
+    if (least := (best.cost - relaxed.value) / max(abs(best.cost), 1e-9)) <= run.gap * 1.1:
         return False
-    ledger.obstacle = f"the relaxation of the nonlinear terms alone leaves a gap of {least:.3%}"
+    best.obstacle = f"the relaxation of the nonlinear terms alone leaves a gap of {least:.3%}"
     return True
 
 
 def branch_on_terms(run: Run) -> None:
-    if run.ledger.reached or not run.problem.system.terms or not _has_few_terms(run):
+    if run.is_done or not run.problem.system.terms or not _has_few_terms(run):
         return
     exact, order = run.problem.system.terms, count()
-    parts: list[tuple[float, int, Envelope, np.ndarray | None]] = []
+    boxes: list[tuple[float, int, Envelope, np.ndarray | None]] = []
 
     def explore(envelope: Envelope, bound: float) -> None:
-        search = MipSearch(run, "branching", gap=run.gap / 4, envelope=envelope).solve(rounds=2)
+        search = MipSearch(run, "branching", effort=Effort(0.25, 2), envelope=envelope).solve()
         if search.bound < inf:
-            heapq.heappush(parts, (max(bound, search.bound), next(order), envelope, search.x))
+            heapq.heappush(boxes, (max(bound, search.bound), next(order), envelope, search.x))
 
-    explore(run.envelope, run.ledger.bound)
+    explore(run.envelope, run.best.bound)
     for _ in range(NODES // 2):
-        if not parts:
+        if not boxes:
             break
-        run.ledger.raise_bound(parts[0][0])
-        bound, _, envelope, x = parts[0]
-        if run.ledger.reached or x is None or (column := _column_to_split(envelope, exact, x)) is None:
+        run.best.raise_bound(boxes[0][0])
+        bound, _, envelope, x = boxes[0]
+        if run.is_done or x is None or (column := _column_to_split(envelope, exact, x)) is None:
             return
-        heapq.heappop(parts)
+        heapq.heappop(boxes)
         low, high = envelope.lower[column], envelope.upper[column]
         middle = float(np.clip(x[column], 0.7 * low + 0.3 * high, 0.3 * low + 0.7 * high))
         explore(envelope.within(column, low, middle), bound)
         explore(envelope.within(column, middle, high), bound)
-    if parts:
-        run.ledger.raise_bound(parts[0][0])
-    elif run.ledger.incumbent is None:
+    if boxes:
+        run.best.raise_bound(boxes[0][0])
+    elif run.best.incumbent is None:
         raise Infeasible
 
 

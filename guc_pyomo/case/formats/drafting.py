@@ -47,7 +47,7 @@ class Devices:
 
 
 @dataclass
-class Tables:
+class TableBuilder:
     """Writes the tables of a Draft. `periods` are numbers or time stamps."""
 
     draft: Draft

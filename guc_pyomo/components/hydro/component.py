@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from guc_pyomo.components import limits
-from guc_pyomo.components.component import Component, Frames, Solution
+from guc_pyomo.components.component import Component, Frames, SolvedModel
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.hydro.checks import EXPONENTS, check_reservoirs
 from guc_pyomo.components.hydro.curves import warn_of_curves
@@ -143,7 +143,7 @@ class Hydro(Component):
             "water_values": Output({"period": int, "reservoir": str, "water_value": float})
         }
 
-    def prices(self, case: Case, solution: Solution) -> Frames:
+    def prices(self, case: Case, solution: SolvedModel) -> Frames:
         model = solution.model
         rows = [
             row for block in model.hydro.values() for row in rows_of(block, "water_balance", model.periods)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from guc_pyomo.components import limits
-from guc_pyomo.components.component import Component, Frames, Layer, Solution
+from guc_pyomo.components.component import Component, Frames, Layer, SolvedModel
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.limits import Bound, Limit, Row, literal
 from guc_pyomo.tables import rules
@@ -128,7 +128,7 @@ class Network(Component):
             "prices": Output(bus | {"price": float, "convex_hull_price": float}),
         }
 
-    def schedule(self, case: Case, solution: Solution) -> Frames:
+    def schedule(self, case: Case, solution: SolvedModel) -> Frames:
         def values(name: str) -> np.ndarray:
             return rounded(solution.values(self.family, name))
 
@@ -145,7 +145,7 @@ class Network(Component):
             )
         return tables
 
-    def prices(self, case: Case, solution: Solution) -> Frames:
+    def prices(self, case: Case, solution: SolvedModel) -> Frames:
         """The convex-hull price is left for the method that knows it."""
         table = long_table(case.n_periods, "bus", case.bus_names, price=solution.bus_prices())
         return {"prices": table.assign(convex_hull_price=np.nan)}

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from guc_pyomo.components.component import Solution
+from guc_pyomo.components.component import SolvedModel
 from guc_pyomo.components.hydro.plant import sustained_reserve
 from guc_pyomo.components.reserves.products import DIRECTIONS, Product, has_awards, products_of
 
@@ -26,7 +26,7 @@ class Awards(NamedTuple):
     """[row, period], in MW."""
 
 
-def awards_of(case: Case, solution: Solution) -> Awards:
+def awards_of(case: Case, solution: SolvedModel) -> Awards:
     """Where an edit depends on the awards, they stay as the solver left them."""
     products = products_of(case)
     awards = _as_solved(case, products, solution)
@@ -38,7 +38,7 @@ def awards_of(case: Case, solution: Solution) -> Awards:
     return awards
 
 
-def by_product(block: Any, name: str, solution: Solution, periods: int) -> dict[str, np.ndarray]:
+def by_product(block: Any, name: str, solution: SolvedModel, periods: int) -> dict[str, np.ndarray]:
     """The values of the reserve block's `required` or `extra`, which up and down have apart from the rest."""
     others = block.component(name)
     names = [*DIRECTIONS, *dict.fromkeys(product for product, _ in others)]
@@ -47,7 +47,7 @@ def by_product(block: Any, name: str, solution: Solution, periods: int) -> dict[
     return dict(zip(names, values.reshape(-1, periods), strict=True))
 
 
-def _as_solved(case: Case, products: list[Product], solution: Solution) -> Awards:
+def _as_solved(case: Case, products: list[Product], solution: SolvedModel) -> Awards:
     block, periods, units = solution.model.reserves, case.n_periods, case.names("thermal")
     keys: list[tuple[str, ...]] = []
     amounts = [np.zeros((0, periods))]
@@ -67,7 +67,9 @@ def _as_solved(case: Case, products: list[Product], solution: Solution) -> Award
     return Awards(keys, np.vstack(amounts).clip(min=0))
 
 
-def _shared_out(block: Any, solution: Solution, periods: int) -> Iterator[tuple[tuple[str, ...], np.ndarray]]:
+def _shared_out(
+    block: Any, solution: SolvedModel, periods: int
+) -> Iterator[tuple[tuple[str, ...], np.ndarray]]:
     """A pool's awards go to its devices in proportion to their room."""
     if len(block.pooled):
         rooms, members = solution.evaluate(block.room).reshape(-1, periods).clip(0), list(block.pool_members)
@@ -79,7 +81,7 @@ def _shared_out(block: Any, solution: Solution, periods: int) -> Iterator[tuple[
                 yield (product, *members[i][1:]), np.minimum(share, 1.0) * rooms[i]
 
 
-def _left_to_devices(products: list[Product], solution: Solution, periods: int) -> dict[str, np.ndarray]:
+def _left_to_devices(products: list[Product], solution: SolvedModel, periods: int) -> dict[str, np.ndarray]:
     """Each product's requirement, less its shortfall and the reserve that a modeler has added."""
     block = solution.model.reserves
     required, extra = (by_product(block, name, solution, periods) for name in ("required", "extra"))
@@ -91,7 +93,7 @@ def _left_to_devices(products: list[Product], solution: Solution, periods: int) 
     }
 
 
-def _unsustainable(case: Case, products: list[Product], awards: Awards, solution: Solution) -> np.ndarray:
+def _unsustainable(case: Case, products: list[Product], awards: Awards, solution: SolvedModel) -> np.ndarray:
     """[row, period]: the part of a reservoir's upward awards that its water could not give for a period."""
     parts = np.zeros(awards.amounts.shape)
     upward = {product.name for product in products if product.direction == "up"}

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from guc_pyomo.components import limits
-from guc_pyomo.components.component import Component, Frames, Layer, Solution
+from guc_pyomo.components.component import Component, Frames, Layer, SolvedModel
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.limits import Bound, Limit, Row, literal
 from guc_pyomo.components.reserves.awards import awards_of
@@ -120,7 +120,7 @@ class Reserves(Component):
             "reserve_prices": Output({"period": int, "up": float, "down": float}),
         }
 
-    def schedule(self, case: Case, solution: Solution) -> Frames:
+    def schedule(self, case: Case, solution: SolvedModel) -> Frames:
         block, periods, products = solution.model.reserves, case.n_periods, products_of(case)
         keys, amounts = awards_of(case, solution)
         tables = {"reserve_awards": _positive_rows(("product", "table", "device"), keys, "reserve", amounts)}
@@ -129,7 +129,7 @@ class Reserves(Component):
             tables["shortfalls"] = _positive_rows(("product",), priced, "shortfall", short)
         return tables
 
-    def prices(self, case: Case, solution: Solution) -> Frames:
+    def prices(self, case: Case, solution: SolvedModel) -> Frames:
         """What providers are paid: the dual of the requirement, plus those of the ones it counts toward."""
         model, periods, products = solution.model, range(1, case.n_periods + 1), products_of(case)
         duals = {p.name: solution.duals([requirement_row(model, p, t) for t in periods]) for p in products}

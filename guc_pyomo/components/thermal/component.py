@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from guc_pyomo.components import limits
-from guc_pyomo.components.component import Component, Frames, Layer, Solution
+from guc_pyomo.components.component import Component, Frames, Layer, SolvedModel
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.limits import Bound, Row, literal
 from guc_pyomo.components.thermal.checks import check_cost_curves, check_startup_costs, check_units
@@ -121,7 +121,7 @@ class Thermal(Component):
     def outputs(self) -> dict[str, Output]:
         return {self.output: Output({**super().outputs()[self.output].columns, "on": int}, is_schedule=True)}
 
-    def schedule(self, case: Case, solution: Solution) -> Frames:
+    def schedule(self, case: Case, solution: SolvedModel) -> Frames:
         if not case.has(self.table):
             return {}
         values = {name: rounded(solution.values(self.family, name)) for name in self.variables}

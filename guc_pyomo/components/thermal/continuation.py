@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from guc_pyomo.components.thermal.dp.layout import ON, POWER, RESERVE_UP
 from guc_pyomo.components.thermal.dp.solver import DynamicProgram
 from guc_pyomo.components.thermal.fleet import Fleet
+from guc_pyomo.components.thermal.series import ON, POWER, RESERVE_UP
 from guc_pyomo.components.thermal.unit import Unit
 
 _TOLERANCE = 1e-6  # MW

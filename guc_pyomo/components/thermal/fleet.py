@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from guc_pyomo.components.thermal.dp.layout import (
+from guc_pyomo.components.thermal.series import (
     AWARDS,
     CURVE,
     ON,
@@ -13,6 +13,7 @@ from guc_pyomo.components.thermal.dp.layout import (
     RESERVE_DOWN,
     RESERVE_UP,
     SAVING,
+    SERIES,
     START,
     STOP,
 )
@@ -20,6 +21,8 @@ from guc_pyomo.components.thermal.unit import Unit, tabulate
 
 
 class Fleet:
+    """Its series are the first columns of a program, in the order [unit, series, period]."""
+
     def __init__(self, units: Sequence[Unit], periods: int) -> None:
         self.units, self.periods = units, periods
         self.names = [unit.name for unit in units]
@@ -28,6 +31,7 @@ class Fleet:
         """Those that have a series, of which the first `upward` are upward."""
         self.upward = list(directions.values()).count("up")
         self.shape = len(units), AWARDS + len(self.products), periods
+        self.width = int(np.prod(self.shape))
         self._tables: dict[str, np.ndarray] = {}
 
         self.kinks = np.zeros((len(units), max((len(unit.kinks) for unit in units), default=0), 2))
@@ -40,6 +44,28 @@ class Fleet:
                 self.kinks[i, : len(unit.kinks)] = unit.kinks
             for row, savings in enumerate((unit.savings[:periods], unit.first_savings[:periods])):
                 self.savings[i, row, : len(savings)] = savings
+
+    def series(self, x: np.ndarray) -> np.ndarray:
+        """[unit, series, period]: a view of the units' part of any vector over a program's columns."""
+        return x[: self.width].reshape(self.shape)
+
+    @cached_property
+    def columns(self) -> np.ndarray:
+        """[unit, series, period]: the column's number."""
+        return self.series(np.arange(self.width))
+
+    @property
+    def owner(self) -> np.ndarray:
+        """[column]: its unit."""
+        return np.repeat(np.arange(len(self.units)), self.shape[1] * self.periods)
+
+    def columns_of(self, variable: str) -> np.ndarray:
+        """[unit, period]: the columns of a variable of the units' blocks, such as "power"."""
+        return self.columns[:, SERIES.index(variable)]
+
+    def award_columns(self, product: str) -> np.ndarray | None:
+        """[unit, period]: the columns of the awards to a product, if any unit has one."""
+        return self.columns[:, AWARDS + self.products.index(product)] if product in self.products else None
 
     def table(self, name: str) -> np.ndarray:
         """[unit, period]: a field of the units."""
@@ -118,6 +144,8 @@ class Fleet:
         return np.asarray(self.switches(on)[0] * savings)
 
     def complete(self, series: np.ndarray, which: np.ndarray) -> None:
-        """Give these units the curve cost and the savings that their power and commitment imply."""
+        """Give these units the starts, stops, curve costs and savings that their power and `on` imply."""
+        on = series[:, ON] > 0.5
+        series[which, START], series[which, STOP] = (switch[which] for switch in self.switches(on))
         series[which, CURVE] = self.curve(series[:, POWER])[which]
-        series[which, SAVING] = self.saving(series[:, ON] > 0.5)[which]
+        series[which, SAVING] = self.saving(on)[which]

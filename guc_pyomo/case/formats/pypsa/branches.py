@@ -5,14 +5,14 @@ import re
 import numpy as np
 import pandas as pd
 
-from ..drafting import Devices, Tables
+from ..drafting import Devices, TableBuilder
 from .assets import Assets
 
 BASE_MVA = 100.0
 """Ours. PyPSA's per-unit values are on 1 MVA."""
 
 
-def add_lines(tables: Tables, buses: Assets, lines: Assets, transformers: Assets) -> None:
+def add_lines(tables: TableBuilder, buses: Assets, lines: Assets, transformers: Assets) -> None:
     """A transformer is a line, and is renamed only if a line has its name."""
     is_free = transformers.numbers("phase_shift_min") < transformers.numbers("phase_shift_max")
     transformers.refuse(is_free, "phase_shift_min: a phase shift that is optimised cannot be modelled")
@@ -87,7 +87,7 @@ def _passive(
     }
 
 
-def add_links(tables: Tables, links: Assets) -> None:
+def add_links(tables: TableBuilder, links: Assets) -> None:
     """A two-way link with a cost becomes a link each way. As in PyPSA, a backward flow earns that cost."""
     links.only_default("committable", False, "the commitment of a link")
     links.only_default("marginal_cost_quadratic", 0, "a quadratic cost of a link")

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..drafting import Tables, varies
+from ..drafting import TableBuilder, varies
 from .assets import Assets
 
 _ROUNDING = 1e-9
 
 
-def add_generators(tables: Tables, generators: Assets) -> dict[str, np.ndarray]:
+def add_generators(tables: TableBuilder, generators: Assets) -> dict[str, np.ndarray]:
     """One that is not committable is a must-run unit, or a renewable if its limits change by snapshot.
 
     Returns the columns of the demands, which are the generators that may draw power.

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ....tables.errors import CaseError, Findings
 from ...assemble import Draft
-from ..drafting import Devices, Tables
+from ..drafting import Devices, TableBuilder
 from .assets import Assets, Unlimited
 from .branches import BASE_MVA, add_lines, add_links
 from .generators import add_generators
@@ -38,7 +38,9 @@ def draft_pypsa(
     draft = Draft(settings_source=source, found=found or Findings())
     dt = _period_hours(network, draft, source)
     draft.settings = {"name": network.name, "period_hours": dt, "base_mva": BASE_MVA}
-    tables = Tables(draft, _periods(network.snapshots if snapshots is None else snapshots, dt, draft, source))
+    tables = TableBuilder(
+        draft, _periods(network.snapshots if snapshots is None else snapshots, dt, draft, source)
+    )
     try:
         network.calculate_dependent_values()
     except (ValueError, KeyError) as error:  # such as a line type that it does not know
@@ -109,7 +111,7 @@ def _periods(snapshots: pd.Index, dt: float, draft: Draft, source: str) -> np.nd
     return np.arange(1, len(snapshots) + 1)
 
 
-def _load(tables: Tables, buses: Assets, loads: Assets) -> None:
+def _load(tables: TableBuilder, buses: Assets, loads: Assets) -> None:
     rows = pd.Index(buses.names).get_indexer(pd.Index(loads.texts("bus")))
     load = np.zeros((len(buses.names), len(tables.periods)))
     np.add.at(load, rows, -loads.numbers("sign")[:, None] * loads.series("p_set"))

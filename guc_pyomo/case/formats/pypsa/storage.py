@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..drafting import Devices, Tables
+from ..drafting import Devices, TableBuilder
 from .assets import Assets
 
 Columns = dict[str, np.ndarray]
 
 
-def add_storage(tables: Tables, units: Assets, stores: Assets) -> Columns:
+def add_storage(tables: TableBuilder, units: Assets, stores: Assets) -> Columns:
     """Returns the columns of the demands that stand for charging with an efficiency of 0."""
     of_units, of_stores = _storage_units(units), _stores(stores)
     taken = set(units.names)

@@ -6,9 +6,9 @@ import numpy as np
 
 from ....tables.spelling import Names
 from ..csv_table import CsvTable
-from ..drafting import Devices, Tables
+from ..drafting import Devices, TableBuilder
 from .series import TimeSeries
-from .source import Source, choices
+from .source import RtsFolder, choices
 
 _RENEWABLE = ("WIND", "PV", "RTPV", "HYDRO", "ROR")
 _STORES = ("STORAGE", "CSP")
@@ -18,7 +18,7 @@ _ROUNDING = 0.1  # MW: a curve's ends are given as rounded shares of PMax
 
 
 def add_generators(
-    tables: Tables, generators: CsvTable, source: Source, series: TimeSeries
+    tables: TableBuilder, generators: CsvTable, source: RtsFolder, series: TimeSeries
 ) -> dict[str, str]:
     """Returns the table of each. Synchronous condensers give no power, and are in none."""
     known = Names((*_RENEWABLE, *_STORES, *_THERMAL, _CONDENSER))
@@ -42,7 +42,7 @@ def add_generators(
     return {name: table for table, rows in kept.items() for name in generators.texts("GEN UID")[rows]}
 
 
-def _devices(tables: Tables, file: CsvTable) -> tuple[Devices, dict[str, np.ndarray]]:
+def _devices(tables: TableBuilder, file: CsvTable) -> tuple[Devices, dict[str, np.ndarray]]:
     devices = Devices(tables.draft, file.name, [*file.texts("GEN UID")])
     return devices, {"bus": file.texts("Bus ID"), "category": file.texts("Fuel")}
 
@@ -54,7 +54,7 @@ def _limit(file: CsvTable, column: str, series: TimeSeries) -> np.ndarray:
     return np.reshape(values, (len(values), len(series.stamps)))
 
 
-def _thermal(tables: Tables, file: CsvTable, series: TimeSeries) -> None:
+def _thermal(tables: TableBuilder, file: CsvTable, series: TimeSeries) -> None:
     """The files have no initial state. Nor have they limits for a start or stop: PMin is Egret's choice."""
     units, columns = _devices(tables, file)
     p_min, ramp = _limit(file, "PMin MW", series), 60 * file.numbers("Ramp Rate MW/Min")
@@ -78,7 +78,7 @@ def _thermal(tables: Tables, file: CsvTable, series: TimeSeries) -> None:
     _startup_tiers(tables, file, min_down, columns["curve_factor"])
 
 
-def _fuel_curves(tables: Tables, file: CsvTable) -> None:
+def _fuel_curves(tables: TableBuilder, file: CsvTable) -> None:
     """In MMBTU per hour, from an average heat rate at the first point and incremental ones, in BTU/kWh."""
     later = list(takewhile(lambda k: f"Output_pct_{k}" in file, count(1)))
     shares = [file.numbers("Output_pct_0"), *(file.numbers(f"Output_pct_{k}", blanks=True) for k in later)]
@@ -97,7 +97,7 @@ def _fuel_curves(tables: Tables, file: CsvTable) -> None:
     tables.records("cost_curves", f"{file.name}, heat rates", ("unit", "power", "cost"), points)
 
 
-def _startup_tiers(tables: Tables, file: CsvTable, min_down: np.ndarray, price: np.ndarray) -> None:
+def _startup_tiers(tables: TableBuilder, file: CsvTable, min_down: np.ndarray, price: np.ndarray) -> None:
     """Of tiers that begin together, or within the minimum down time, the coldest holds."""
     tiers: list[dict[float, float]] = [{} for _ in min_down]
     for state in ("Hot", "Warm", "Cold"):
@@ -114,13 +114,13 @@ def _startup_tiers(tables: Tables, file: CsvTable, min_down: np.ndarray, price: 
     tables.records("startup_costs", f"{file.name}, start-up heat", ("unit", "hours_off", "cost"), rows)
 
 
-def _renewables(tables: Tables, file: CsvTable, series: TimeSeries) -> None:
+def _renewables(tables: TableBuilder, file: CsvTable, series: TimeSeries) -> None:
     plants, columns = _devices(tables, file)
     least, most = (_limit(file, column, series) for column in ("PMin MW", "PMax MW"))
     tables.renewables(plants, least, most, columns | {"cost": file.numbers("VOM")})
 
 
-def _stores(tables: Tables, file: CsvTable, volumes: CsvTable, series: TimeSeries) -> None:
+def _stores(tables: TableBuilder, file: CsvTable, volumes: CsvTable, series: TimeSeries) -> None:
     """The battery; and CSP, as a store of heat that the sun alone fills."""
     stores, columns = _devices(tables, file)
     volumes = volumes.only(choices(volumes, "position", Names(("head", "tail")), "head or tail") == "head")

@@ -12,7 +12,7 @@ from ....tables.spelling import Names
 from ....tables.wording import some
 from ...folder import case_files
 from ..csv_table import CsvTable
-from .source import DAY_AHEAD, POINTERS, Source, choices, in_any_case
+from .source import DAY_AHEAD, POINTERS, RtsFolder, choices, in_any_case
 
 _DATE = ("Year", "Month", "Day")
 _PARAMETERS = ("MW Load", "PMax MW", "PMin MW", "Natural_Inflow", "Requirement")
@@ -24,7 +24,7 @@ Key = tuple[str, str, str]
 class TimeSeries:
     """The series are in MW as published, so the pointers' scaling factors are not applied."""
 
-    def __init__(self, source: Source, seconds: float, objects: Mapping[str, list[str]]) -> None:
+    def __init__(self, source: RtsFolder, seconds: float, objects: Mapping[str, list[str]]) -> None:
         """`objects` has the names that a pointer of each category may have."""
         self._source, self._step = source, pd.Timedelta(seconds=seconds)
         self._names = [name for names in objects.values() for name in names]

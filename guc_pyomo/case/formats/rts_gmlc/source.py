@@ -68,7 +68,7 @@ def source_folder(folder: Path) -> Path | None:
     return None
 
 
-class Source:
+class RtsFolder:
     """The folder SourceData."""
 
     def __init__(self, folder: Path, found: Findings) -> None:

@@ -13,10 +13,10 @@ from ....tables.spelling import Names, fold
 from ....tables.wording import some
 from ...assemble import Draft
 from ..csv_table import CsvTable
-from ..drafting import Devices, Tables
+from ..drafting import Devices, TableBuilder
 from .generators import add_generators
 from .series import TimeSeries
-from .source import DAY_AHEAD, Source, sets
+from .source import DAY_AHEAD, RtsFolder, sets
 
 _PARAMETERS = (
     *("Period_Resolution", "Reserve_Products", "Date_From", "Date_To"),
@@ -27,7 +27,7 @@ _PARAMETERS = (
 def draft_rts_gmlc(folder: Path) -> Draft:
     """`folder` is SourceData."""
     draft = Draft(settings={"name": "RTS-GMLC", "currency": "$"})
-    source = Source(folder, draft.found)
+    source = RtsFolder(folder, draft.found)
     simulation = source.read("simulation_objects.csv")
     parameters = _parameters(draft, simulation)
     seconds = parameters["Period_Resolution"].numbers(DAY_AHEAD)
@@ -46,7 +46,7 @@ def draft_rts_gmlc(folder: Path) -> Draft:
     limits.hold(
         folder.name, "periods x devices", len(series.stamps) * (len(buses) + len(generators)), limits.CELLS
     )
-    tables = Tables(draft, series.stamps.to_numpy(dtype=object))
+    tables = TableBuilder(draft, series.stamps.to_numpy(dtype=object))
     _load(tables, buses, series)
     _branches(tables, source)
     table_of = add_generators(tables, generators, source, series)
@@ -97,7 +97,7 @@ def _warn_of_other_dates(draft: Draft, parameters: dict[str, CsvTable], series: 
                 draft.found.warn(parameters[name].name, cause)
 
 
-def _load(tables: Tables, buses: CsvTable, series: TimeSeries) -> None:
+def _load(tables: TableBuilder, buses: CsvTable, series: TimeSeries) -> None:
     """An area's series is shared among its buses in proportion to their MW Load."""
     areas, peak = buses.texts("Area"), buses.numbers("MW Load")
     load = np.zeros((len(peak), len(series.stamps)))
@@ -111,7 +111,7 @@ def _load(tables: Tables, buses: CsvTable, series: TimeSeries) -> None:
     tables.series("load", f"{buses.name} and {series.load_file}", [*buses.texts("Bus ID")], load)
 
 
-def _branches(tables: Tables, source: Source) -> None:
+def _branches(tables: TableBuilder, source: RtsFolder) -> None:
     def add(table: str, file: CsvTable, **columns: np.ndarray) -> None:
         ends = {"from_bus": file.texts("From Bus"), "to_bus": file.texts("To Bus")}
         tables.devices(table, Devices(tables.draft, file.name, [*file.texts("UID")]), ends | columns)
@@ -131,7 +131,7 @@ def _branches(tables: Tables, source: Source) -> None:
         add("links", links, flow_max=links.numbers("MW Load"))
 
 
-def _reserves(tables: Tables, products: CsvTable, series: TimeSeries) -> None:
+def _reserves(tables: TableBuilder, products: CsvTable, series: TimeSeries) -> None:
     names = [*products.texts("Reserve Product")]
     columns = {
         "direction": [direction.lower() for direction in products.texts("Direction")],
@@ -144,7 +144,7 @@ def _reserves(tables: Tables, products: CsvTable, series: TimeSeries) -> None:
 
 
 def _providers(
-    tables: Tables, products: CsvTable, generators: CsvTable, buses: CsvTable, table_of: dict[str, str]
+    tables: TableBuilder, products: CsvTable, generators: CsvTable, buses: CsvTable, table_of: dict[str, str]
 ) -> None:
     area_of = dict(zip(buses.texts("Bus ID"), buses.texts("Area"), strict=True))
     regions, kinds = Names(area_of.values()), Names(dict.fromkeys(map(fold, generators.texts("Category"))))

@@ -14,7 +14,7 @@ from ..drafting import Devices
 REQUIRED: Any = object()
 
 
-class Section(Devices):
+class JsonSection(Devices):
     """A null is a key left out. A fault is noted and reading goes on, so that all are heard at once."""
 
     def __init__(self, draft: Draft, source: str, entries: Any, n_periods: int) -> None:

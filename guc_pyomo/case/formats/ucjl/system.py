@@ -9,8 +9,8 @@ import numpy as np
 from ....tables import limits
 from ....tables.errors import CaseError, quoted
 from ...assemble import Draft
-from ..drafting import Tables
-from .section import Section, is_number
+from ..drafting import TableBuilder
+from .section import JsonSection, is_number
 from .units import add_units
 
 _SECTIONS = (
@@ -23,7 +23,7 @@ _NO_LIMIT = 1e8
 _PER_UNIT = np.radians(100)
 """Its instances give susceptances in MW per degree, on 100 MVA. Only their ratios matter."""
 
-Sections = Callable[[str], Section]
+Sections = Callable[[str], JsonSection]
 
 
 def is_ucjl(data: Any) -> bool:
@@ -39,10 +39,12 @@ def fill_from_ucjl(draft: Draft, data: dict[str, Any], source: str) -> None:
     for key in sorted(data.keys() - set(_SECTIONS)):
         draft.found.warn(source, f"the unknown section {quoted(key)} was not read")
 
-    def section(key: str, entries: Any = None) -> Section:
-        return Section(draft, f"{source}, {key}", data.get(key) if entries is None else entries, n_periods)
+    def section(key: str, entries: Any = None) -> JsonSection:
+        return JsonSection(
+            draft, f"{source}, {key}", data.get(key) if entries is None else entries, n_periods
+        )
 
-    tables, buses = Tables(draft, np.arange(1, n_periods + 1)), section("Buses")
+    tables, buses = TableBuilder(draft, np.arange(1, n_periods + 1)), section("Buses")
     tables.series("load", buses.source, buses.names, buses.series("Load (MW)"))
     buses.finish()
     generators = section("Generators")
@@ -93,7 +95,7 @@ def _parameters(draft: Draft, given: dict[str, Any], source: str) -> tuple[int, 
     if abs(count - round(count)) > 1e-9 or count < 0.5:
         raise CaseError(f"{where}: a time step of {step:g} min does not divide the horizon")
     limits.hold(where, "periods", round(count), limits.PERIODS)
-    parameters, dt = Section(draft, source, {"Parameters": given}, round(count)), step / 60
+    parameters, dt = JsonSection(draft, source, {"Parameters": given}, round(count)), step / 60
     penalty = parameters.fixed("Power balance penalty ($/MW)", 1000)[0]
     draft.settings |= {"period_hours": dt, "shed_price": penalty / dt, "currency": "$"}
     draft.settings_source = where
@@ -105,7 +107,9 @@ def _parameters(draft: Draft, given: dict[str, Any], source: str) -> tuple[int, 
     return round(count), dt
 
 
-def _spinning_reserve(tables: Tables, reserves: Section, units: Section, stores: Section) -> np.ndarray:
+def _spinning_reserve(
+    tables: TableBuilder, reserves: JsonSection, units: JsonSection, stores: JsonSection
+) -> np.ndarray:
     """The one requirement of formats 0.1 and 0.2. Returns which units provide it."""
     tables.series("reserves", reserves.source, ["up"], reserves.series("Spinning (MW)", 0))
     reserves.finish()
@@ -115,7 +119,7 @@ def _spinning_reserve(tables: Tables, reserves: Section, units: Section, stores:
     return units.fixed("Provides spinning reserves?", True) == 1
 
 
-def _reserve_products(tables: Tables, products: Section, units: Section) -> np.ndarray:
+def _reserve_products(tables: TableBuilder, products: JsonSection, units: JsonSection) -> np.ndarray:
     """Returns which units provide any."""
     kinds = np.array([kind.lower() for kind in products.texts("Type")], dtype=str)
     products.refuse(kinds == "flexiramp", "flexiramp reserves cannot be modelled")
@@ -142,7 +146,7 @@ def _reserve_products(tables: Tables, products: Section, units: Section) -> np.n
     return providing | (not products.names)
 
 
-def _profiled_units(tables: Tables, units: Section, dt: float) -> None:
+def _profiled_units(tables: TableBuilder, units: JsonSection, dt: float) -> None:
     least, most = units.series("Minimum power (MW)", 0), units.series("Maximum power (MW)")
     tables.renewables(
         units, least, most, {"bus": units.texts("Bus"), "cost": units.series("Cost ($/MW)") / dt}
@@ -150,7 +154,7 @@ def _profiled_units(tables: Tables, units: Section, dt: float) -> None:
     units.finish("Type")
 
 
-def _storage(tables: Tables, stores: Section, dt: float) -> None:
+def _storage(tables: TableBuilder, stores: JsonSection, dt: float) -> None:
     low, high = stores.series("Minimum level (MWh)", 0), stores.series("Maximum level (MWh)")
     high[:, -1] = np.fmin(high[:, -1], stores.numbers("Last period maximum level (MWh)", None))
     columns = {
@@ -172,13 +176,13 @@ def _storage(tables: Tables, stores: Section, dt: float) -> None:
     stores.finish()
 
 
-def _demands(tables: Tables, loads: Section, dt: float) -> None:
+def _demands(tables: TableBuilder, loads: JsonSection, dt: float) -> None:
     columns = {"power_max": loads.series("Demand (MW)"), "value": loads.series("Revenue ($/MW)") / dt}
     tables.devices("demands", loads, {"bus": loads.texts("Bus"), **columns})
     loads.finish()
 
 
-def _network(tables: Tables, lines: Section, contingencies: Section, dt: float) -> None:
+def _network(tables: TableBuilder, lines: JsonSection, contingencies: JsonSection, dt: float) -> None:
     affected = contingencies.lists("Affected lines", [])
     contingencies.warn(
         np.array([len(names) > 1 for names in affected]),

@@ -5,14 +5,16 @@ from typing import Any
 import numpy as np
 
 from ....tables import limits
-from ..drafting import Tables, varies
-from .section import Section, is_number
+from ..drafting import TableBuilder, varies
+from .section import JsonSection, is_number
 
 _NO_LIMIT = 1e6
 _ROUNDING = 1e-5
 
 
-def add_units(tables: Tables, units: Section, providing: np.ndarray, dt: float, version: int) -> None:
+def add_units(
+    tables: TableBuilder, units: JsonSection, providing: np.ndarray, dt: float, version: int
+) -> None:
     columns: dict[str, Any] = {"bus": units.texts("Bus"), **_costs(tables, units, dt)}
     hours, power = units.numbers("Initial status (h)"), units.numbers("Initial power (MW)")
     units.refuse((hours < 0) & (power > 1e-3), 'a unit that is off cannot have an "Initial power (MW)"')
@@ -35,7 +37,7 @@ def add_units(tables: Tables, units: Section, providing: np.ndarray, dt: float, 
 
 
 def _ramps(
-    units: Section, columns: dict[str, Any], providing: np.ndarray, dt: float, version: int
+    units: JsonSection, columns: dict[str, Any], providing: np.ndarray, dt: float, version: int
 ) -> dict[str, np.ndarray]:
     """Its ramps hold the power above p_min, across a start or stop too, unless p_min changes by period."""
     up, down, start, stop = (
@@ -77,7 +79,7 @@ def _ramps(
     }
 
 
-def _costs(tables: Tables, units: Section, dt: float) -> dict[str, np.ndarray]:
+def _costs(tables: TableBuilder, units: JsonSection, dt: float) -> dict[str, np.ndarray]:
     """The limits of power and the costs of running, [unit, period]."""
     shape = len(units.names), units.n_periods
     columns = {name: np.zeros(shape) for name in ("p_min", "p_max", "cost_fixed", "cost_linear")}
@@ -118,7 +120,7 @@ def _costs(tables: Tables, units: Section, dt: float) -> dict[str, np.ndarray]:
     return columns
 
 
-def _by_period(units: Section, values: list[Any]) -> np.ndarray:
+def _by_period(units: JsonSection, values: list[Any]) -> np.ndarray:
     """[point, period], or [point, 1] if none is a series."""
     if not any(isinstance(value, list) for value in values):
         return np.array(values, dtype=float)[:, None]
@@ -142,7 +144,7 @@ def _split_curve(
     return fixed, linear, factor, {float(x): float(rise @ np.maximum(x - bends[:, 0], 0)) for x in xs}
 
 
-def _startup_costs(tables: Tables, units: Section, min_down: np.ndarray, dt: float) -> np.ndarray:
+def _startup_costs(tables: TableBuilder, units: JsonSection, min_down: np.ndarray, dt: float) -> np.ndarray:
     """Writes the tiers, and returns the cost of each unit that has only one."""
     flat, tiers = np.zeros(len(units.names)), []
     malformed, repaired, early = np.zeros((3, len(flat)), dtype=bool)
@@ -166,7 +168,7 @@ def _startup_costs(tables: Tables, units: Section, min_down: np.ndarray, dt: flo
     return flat
 
 
-def _commitment(tables: Tables, units: Section) -> None:
+def _commitment(tables: TableBuilder, units: JsonSection) -> None:
     given = units.lists("Commitment status", [])
     sound = [
         len(row) in (0, units.n_periods) and all(isinstance(x, bool | None) for x in row) for row in given

@@ -14,9 +14,9 @@ from pathlib import Path
 
 import llvmlite
 
-from guc_pyomo.child import Child, child
 from guc_pyomo.components.thermal.dp import cache, machine_code
 from guc_pyomo.components.thermal.dp.machine_code import Kernel
+from guc_pyomo.processes.child import Child, child
 
 log = logging.getLogger("guc_pyomo")
 

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from llvmlite import binding as llvm
 
+from guc_pyomo.components.thermal import series
 from guc_pyomo.components.thermal.dp import convex, layout, recursion, stage
 
 Kernel = Callable[..., None]
 """Takes the arguments of `solve_units`."""
 
-MODULES = (convex, layout, stage, recursion)
+MODULES = (series, convex, layout, stage, recursion)
 ENTRY = "guc_solve_units"
 TYPES = (np.int64, *[np.float64] * 5, np.int8, *[np.float64] * 6, np.int64, np.float64)
 

@@ -12,6 +12,16 @@ from numpy import ndarray
 from guc_pyomo.components.thermal.dp import layout as at
 from guc_pyomo.components.thermal.dp.convex import assign, dominates, minimum, reset
 from guc_pyomo.components.thermal.dp.stage import advance, award, ceiling, highest, prepare
+from guc_pyomo.components.thermal.series import (
+    CURVE,
+    ON,
+    POWER,
+    RESERVE_DOWN,
+    RESERVE_UP,
+    SAVING,
+    START,
+    STOP,
+)
 
 # Rows of the integer and the real scratch arrays.
 SLOT, BEGAN, RUN_BEFORE, STOP_BEFORE = range(4)
@@ -36,30 +46,30 @@ def dispatch_run(
     for t in range(begin, end):
         previous = advance(f, unit, kinks, stages[t], t == began, t == final, is_tied(unit, began, t))
         if t > begin:
-            out[at.POWER, t - 1] = previous
+            out[POWER, t - 1] = previous
     for t in range(end - 1, begin - 1, -1):
         if t == end - 1:
             power = minimum(f)[0]
         else:
-            after = out[at.POWER, t + 1]
-            power = min(max(out[at.POWER, t], after - unit[at.RAMP_UP]), after + unit[at.RAMP_DOWN])
-        out[at.POWER, t] = min(max(power, stages[t, at.LOW]), highest(stages[t], t == began, t == final))
+            after = out[POWER, t + 1]
+            power = min(max(out[POWER, t], after - unit[at.RAMP_UP]), after + unit[at.RAMP_DOWN])
+        out[POWER, t] = min(max(power, stages[t, at.LOW]), highest(stages[t], t == began, t == final))
     for t in range(begin, end):
-        stage, power, previous = stages[t], out[at.POWER, t], out[at.POWER, t - 1] if t > 0 else p0
+        stage, power, previous = stages[t], out[POWER, t], out[POWER, t - 1] if t > 0 else p0
         up, down = ceiling(stage, t == began, t == final) - power, power - stage[at.P_MIN]
         if is_tied(unit, began, t) and unit[at.UP_IN_RAMP]:
             up = min(up, previous + unit[at.RAMP_UP] - power)
         if is_tied(unit, began, t) and unit[at.DOWN_IN_RAMP]:
             down = min(down, power - previous + unit[at.RAMP_DOWN])
-        award(out, stage, at.STEPS, int(stage[at.UP_STEPS]), at.RESERVE_UP, up, t)
-        award(out, stage, int(stage[at.UP_STEPS]), int(stage[at.DOWN_STEPS]), at.RESERVE_DOWN, down, t)
-        out[at.ON, t] = 1.0
+        award(out, stage, at.STEPS, int(stage[at.UP_STEPS]), RESERVE_UP, up, t)
+        award(out, stage, int(stage[at.UP_STEPS]), int(stage[at.DOWN_STEPS]), RESERVE_DOWN, down, t)
+        out[ON, t] = 1.0
         for k in range(int(unit[at.KINKS])):
-            out[at.CURVE, t] += kinks[k, 1] * max(power - kinks[k, 0], 0.0)
+            out[CURVE, t] += kinks[k, 1] * max(power - kinks[k, 0], 0.0)
     if began != BEFORE:
-        out[at.START, began] = 1.0
+        out[START, began] = 1.0
     if end < len(stages):
-        out[at.STOP, end] = 1.0
+        out[STOP, end] = 1.0
 
 
 def cheapest_start(
@@ -194,7 +204,7 @@ def solve_unit(
         dispatch_run(scratch, unit, kinks, stages, began, end, out)
         end = BEFORE if began == BEFORE else marks[STOP_BEFORE, began]
         if began != BEFORE:
-            out[at.SAVING, began] = savings[1, began] if end == BEFORE else savings[0, began - end]
+            out[SAVING, began] = savings[1, began] if end == BEFORE else savings[0, began - end]
         began = marks[RUN_BEFORE, max(end, 0)]
     return best
 

@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from guc_pyomo.components.thermal.dp import compiler, layout
-from guc_pyomo.components.thermal.dp.layout import CURVE, FREE, ON, SAVING
 from guc_pyomo.components.thermal.dp.machine_code import Kernel
 from guc_pyomo.components.thermal.dp.recursion import NEEDS_ROOM, solve_units
 from guc_pyomo.components.thermal.fleet import Fleet
+from guc_pyomo.components.thermal.series import CURVE, ON, SAVING
 from guc_pyomo.components.thermal.unit import Unit
+from guc_pyomo.subproblems.group import FREE
 
 SMALL = 300
 """Up to this many unit-periods, a case does not call for the compiler at once."""

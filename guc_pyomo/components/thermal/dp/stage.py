@@ -6,6 +6,17 @@ from numpy import ndarray
 
 from guc_pyomo.components.thermal.dp import layout as at
 from guc_pyomo.components.thermal.dp.convex import add_hinge, add_parabola, clip, reset, spread
+from guc_pyomo.components.thermal.series import (
+    AWARDS,
+    CURVE,
+    ON,
+    POWER,
+    RESERVE_DOWN,
+    RESERVE_UP,
+    SAVING,
+    START,
+    STOP,
+)
 
 
 def prepare(
@@ -13,21 +24,19 @@ def prepare(
 ) -> None:
     for k in range(len(limits)):
         stage[k] = limits[k, t]
-    stage[at.LOW], stage[at.HIGH] = max(stage[at.P_MIN], bounds[0, at.POWER, t]), bounds[1, at.POWER, t]
-    stage[at.FIXED_COST], stage[at.SLOPE] = cost[at.ON, t], cost[at.POWER, t]
-    stage[at.CURVATURE] = 2.0 * square[at.POWER, t]
+    stage[at.LOW], stage[at.HIGH] = max(stage[at.P_MIN], bounds[0, POWER, t]), bounds[1, POWER, t]
+    stage[at.FIXED_COST], stage[at.SLOPE] = cost[ON, t], cost[POWER, t]
+    stage[at.CURVATURE] = 2.0 * square[POWER, t]
     stage[at.CURVE_FACTOR], stage[at.SAVING_FACTOR] = (
-        max(cost[at.CURVE, t], 0.0),
-        max(-cost[at.SAVING, t], 0.0),
+        max(cost[CURVE, t], 0.0),
+        max(-cost[SAVING, t], 0.0),
     )
-    stage[at.START_COST] = cost[at.START, t] if bounds[1, at.START, t] else inf
-    stage[at.STOP_COST] = cost[at.STOP, t] if bounds[1, at.STOP, t] else inf
-    middle = at.AWARDS + int(unit[at.UP_AWARDS])
-    down = list_steps(stage, at.STEPS, at.RESERVE_UP, at.AWARDS, middle, bounds, cost, square, t)
+    stage[at.START_COST] = cost[START, t] if bounds[1, START, t] else inf
+    stage[at.STOP_COST] = cost[STOP, t] if bounds[1, STOP, t] else inf
+    middle = AWARDS + int(unit[at.UP_AWARDS])
+    down = list_steps(stage, at.STEPS, RESERVE_UP, AWARDS, middle, bounds, cost, square, t)
     stage[at.UP_STEPS] = down
-    stage[at.DOWN_STEPS] = list_steps(
-        stage, down, at.RESERVE_DOWN, middle, len(cost), bounds, cost, square, t
-    )
+    stage[at.DOWN_STEPS] = list_steps(stage, down, RESERVE_DOWN, middle, len(cost), bounds, cost, square, t)
 
 
 def list_steps(

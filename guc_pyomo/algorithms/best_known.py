@@ -1,0 +1,97 @@
+"""What a solve has found and proved: the incumbent, which is the best valid schedule, and the best bound."""
+
+import logging
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from guc_pyomo.errors import Infeasible
+from guc_pyomo.problem.judge import judge
+from guc_pyomo.problem.problem import Problem
+
+log = logging.getLogger("guc_pyomo")
+
+SMALLEST_GAP = 1e-7
+"""Below this, a gap is within the solvers' own tolerances, and asking for it would only never end."""
+
+
+class DispatchDuals(NamedTuple):
+    system: np.ndarray
+    """Of the system's rows."""
+    blocks: dict[int, float]
+    """Of the subproblems' stated rows, by their constraints' ids."""
+
+
+class Schedule(NamedTuple):
+    x: np.ndarray
+    cost: float
+    duals: DispatchDuals | None
+    """None unless it comes from an exact dispatch."""
+
+
+class BestKnown:
+    def __init__(self, problem: Problem, gap: float) -> None:
+        self.gap = max(gap, SMALLEST_GAP)
+        self.incumbent: Schedule | None = None
+        self.bound = -inf
+        self.rejection = ""
+        """Why the judge rejected the last schedule that it did reject."""
+        self.obstacle = "the method has done what it can"
+        """Why a method that ends by itself is short of the gap."""
+        self._price, self._ceiling = problem.system.price, _cost_ceiling(problem)
+
+    @property
+    def cost(self) -> float:
+        return inf if self.incumbent is None else self.incumbent.cost
+
+    def allowance(self, cost: float) -> float:
+        """The asked gap in money: how far under this cost a bound may be, and still prove the gap."""
+        return self.gap * abs(cost) + SMALLEST_GAP * self._price
+
+    @property
+    def target(self) -> float:
+        """The bound that would end the solve."""
+        return inf if self.incumbent is None else self.cost - self.allowance(self.cost)
+
+    @property
+    def is_within_gap(self) -> bool:
+        return self.incumbent is not None and self.bound >= self.target
+
+    def raise_bound(self, bound: float) -> None:
+        """Take a lower bound on the whole model. Raises Infeasible if no schedule could cost that much."""
+        if self.incumbent is None and bound > self._ceiling:
+            raise Infeasible
+        if self.bound < bound < inf:
+            self.bound = float(bound)
+
+    def offer(self, problem: Problem, x: np.ndarray, duals: DispatchDuals | None) -> bool:
+        """Keep a completed schedule if it is valid and the best so far. False if the judge rejects it.
+
+        A schedule that is no better is not judged. Its duals are kept if the incumbent is its equal, and has
+        none.
+        """
+        best, value = self.incumbent, problem.system.value(x)
+        if best is None or value < best.cost:
+            if not (verdict := judge(problem, x)).ok:
+                self.rejection = str(verdict.violations[0])
+                log.debug("A schedule was rejected: %s", self.rejection)
+                return False
+            if best is None or verdict.cost < best.cost:
+                self.incumbent = Schedule(x, verdict.cost, duals)
+                return True
+        is_same = np.array_equal(problem.commitment(x), problem.commitment(best.x))
+        if best.duals is None and is_same and value <= best.cost + 1e-6 * (abs(best.cost) + self._price):
+            self.incumbent = best._replace(duals=duals)
+        return True
+
+
+def _cost_ceiling(problem: Problem) -> float:
+    """Well above the cost of any schedule, so that a bound past it proves that there is none."""
+    system = problem.system
+    has_cost = (system.cost != 0) | (system.square != 0)
+    largest = np.abs(system.ranges()).max(axis=0)[has_cost]
+    if not np.isfinite(largest).all() or any(lazy.adds_costs for lazy in problem.lazy):
+        return inf
+    most = abs(system.offset) + np.abs(system.cost[has_cost]) @ largest + system.square[has_cost] @ largest**2
+    return float(2 * most + system.price)

@@ -1,0 +1,91 @@
+"""The two sides of the duplication as the Pyomo models of `decompose`, solved at their Params."""
+
+from math import inf
+
+import numpy as np
+from pyomo.core import Constraint, value
+
+from guc_pyomo.algorithms.engines.arrays import ArrayEngine
+from guc_pyomo.algorithms.run import Run
+from guc_pyomo.errors import SolverError
+from guc_pyomo.parts.coupling import Coupled, Coupling, Shares
+from guc_pyomo.problem.compile.constraints import add_constraints, intact_plants
+from guc_pyomo.problem.compile.objective import the_objective
+from guc_pyomo.problem.subproblems import SYSTEM
+from guc_pyomo.solvers.compiled_model import CompiledModel, Solved
+from guc_pyomo.solvers.compiler import Compiler
+from guc_pyomo.solvers.external import solve_with_pyomo
+from guc_pyomo.solvers.program import Solution, Status
+from guc_pyomo.subproblems.group import Answers
+
+
+class PyomoEngine(ArrayEngine):
+    """A solver's name is one that Pyomo knows. With none, a subproblem that has a quick solver keeps it."""
+
+    may_aggregate = False
+
+    def __init__(self, run: Run, shares: Shares, system_solver: str | None, unit_solver: str | None) -> None:
+        super().__init__(run, shares)
+        self._coupled, self._solvers = Coupled(run.problem, shares), (system_solver, unit_solver)
+        self._compiled: dict[int, CompiledModel] = {}
+        run.history.view.adopt(self._coupled)
+
+    def _solve(self, i: int, coupling: Coupling, bound: bool) -> Solved:
+        run, model, name = self.run, self._coupled.models[i], self._solvers[i != SYSTEM]
+        self._coupled.push(i, coupling)
+        if name is not None:
+            convex = i != SYSTEM or not run.problem.system.terms
+            outcome = solve_with_pyomo(
+                model, name, None if i == SYSTEM else run.gap / 20, run.clock, {}, convex
+            )
+            if outcome.has_solution and (outcome.bound > -inf or not bound):
+                return Solved(value(the_objective(model)), outcome.bound, {})
+            # Our own solver takes over for a bound that this one lacks, and to prove its "infeasible".
+        if i not in self._compiled:
+            compiler, plants = Compiler(), intact_plants(model) if i == SYSTEM else []
+            add_constraints(
+                compiler, model, model.component_data_objects(Constraint, active=True), plants, run.clock
+            )
+            self._compiled[i] = CompiledModel(model, i != SYSTEM, compiler, run.problem.system.price)
+        solved = self._compiled[i].solve(run.clock, bound)
+        if bound and solved.bound == -inf:
+            raise SolverError(f"subproblem {model.name} gives no safe bound; bound the added variables")
+        return solved
+
+    def subproblems(self, coupling: Coupling, which: np.ndarray | None = None) -> Answers:
+        problem = self.run.problem
+        which = np.arange(problem.subproblems.count) if which is None else which
+        by_arrays = problem.subproblems.is_quick[which] & (self._solvers[1] is None)
+        answers = super().subproblems(coupling, which[by_arrays])
+        for i in which[by_arrays].tolist():
+            self._coupled.push(i, coupling)
+        self._coupled.load(which[by_arrays].tolist(), answers.x)
+        for i in which[by_arrays].tolist() if coupling.penalty is None else ():
+            # The schedule is optimal, and the model's objective has the constants that arrays lack.
+            answers.bounds[i] = value(the_objective(self._coupled.models[i]))
+        for i in which[~by_arrays].tolist():
+            solved = self._solve(i, coupling, bound=coupling.penalty is None)
+            self._coupled.read(i, answers.x)
+            answers.costs[i] = solved.value - value(self._coupled.models[i].duplication.coupling)
+            answers.bounds[i] = solved.bound
+        return answers
+
+    def _system(self, coupling: Coupling, bound: bool) -> tuple[Solved, np.ndarray]:
+        solved, x = self._solve(SYSTEM, coupling, bound), np.zeros(self.run.problem.system.width)
+        self._coupled.read(SYSTEM, x)
+        return solved, x
+
+    def system_bound(self, multiplier: np.ndarray) -> Solution:
+        solved, x = self._system(Coupling(multiplier), bound=True)
+        duals = (
+            np.array([solved.duals.get(id(label), 0.0) for label in self.run.problem.labels])
+            if solved.duals
+            else None
+        )
+        return Solution(Status.OPTIMAL, x, duals, solved.value, solved.bound)
+
+    def system(self, coupling: Coupling) -> tuple[np.ndarray, float]:
+        solved, x = self._system(coupling, bound=False)
+        own = x[: len(coupling.multiplier)]
+        shared = (self.shares[0] + self.shares[1] * own) @ own
+        return x, solved.value - value(self._coupled.models[SYSTEM].duplication.coupling) + shared

@@ -1,1 +1,0 @@
-"""Primal heuristics: from prices and fractional solutions to schedules."""

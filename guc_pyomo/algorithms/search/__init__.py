@@ -1,0 +1,1 @@
+"""The search for schedules: from prices and fractional solutions to a valid commitment and its dispatch."""

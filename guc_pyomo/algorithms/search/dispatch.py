@@ -1,0 +1,115 @@
+"""The exact dispatch of a commitment: an LP, a QP, or a local solve on the nonlinear curves."""
+
+import logging
+from hashlib import blake2b
+from math import inf
+
+import numpy as np
+
+from guc_pyomo.algorithms.best_known import DispatchDuals
+from guc_pyomo.algorithms.run import Run
+from guc_pyomo.errors import SolverError
+from guc_pyomo.problem.assembly import assemble, stated_constraints
+from guc_pyomo.problem.problem import Problem
+from guc_pyomo.solvers.convex import solve_convex
+from guc_pyomo.solvers.nonlinear.linearisation import linearised_step
+from guc_pyomo.solvers.nonlinear.local import solve_locally
+from guc_pyomo.solvers.program import Program, Solution
+
+log = logging.getLogger("guc_pyomo")
+
+
+def dispatch(
+    run: Run, x: np.ndarray, start: np.ndarray | None = None, tolerance: float | None = None
+) -> Solution | None:
+    """Fix every integer as in x, solve for the rest, and offer that. Returns the solution if it is valid.
+
+    A nonlinear solve begins at `start`, and ends when a step gains less than the share `tolerance` of the
+    cost. Giving a tolerance asks for a rough dispatch, which has no prices and may pay for overloads.
+    """
+    accuracy, cost_before = tolerance or float(np.clip(run.gap / 100, 1e-9, 1e-4)), run.best.cost
+    try:
+        if run.problem.system.terms and run.problem.has_lazy_rows:
+            start = _find_lazy_rows(run, x, start, accuracy)
+        while (program := _with_integers_fixed(run, x)) is not None:
+            problem = run.problem
+            if program.terms:
+                solution = solve_locally(
+                    program, _start(run, program, start), run.clock, accuracy, run.nonlinear
+                )
+            else:
+                solution = solve_convex(program, run.clock, proof=False)
+            if solution.x is None:
+                break
+            x = start = solution.x[: problem.system.width]
+            duals = None if tolerance and program.terms else _duals(problem, solution)
+            if run.offer(x, duals) or (tolerance and run.best.cost < cost_before):
+                return solution
+            if run.problem is problem:  # no lazy row has come in, so solving again would not help
+                break
+    except SolverError as error:
+        log.warning("A dispatch failed: %s", error)
+    return None
+
+
+def dispatch_once(
+    run: Run, x: np.ndarray, start: np.ndarray | None = None, tolerance: float | None = None
+) -> bool:
+    """Whether the integers in x give a schedule. Each set of them is dispatched only once."""
+    problem = run.problem
+    key = blake2b(problem.completed(x)[problem.system.integer].astype(np.int64).data).digest()
+    if key not in run.dispatched:
+        run.dispatched[key] = dispatch(run, x, start, tolerance) is not None
+    return run.dispatched[key]
+
+
+def _with_integers_fixed(run: Run, x: np.ndarray) -> Program | None:
+    """None if some integer in x is outside its bounds, or leaves another column no room."""
+    problem, x = run.problem, run.problem.completed(x)
+    program, integers = (
+        assemble(problem, run.clock, problem.commitment(x)),
+        np.flatnonzero(problem.system.integer),
+    )
+    if (program.lower > program.upper).any() or (
+        x[integers] != x[integers].clip(program.lower[integers], program.upper[integers])
+    ).any():
+        return None
+    return program.fixed(integers, x[integers])
+
+
+def _duals(problem: Problem, solution: Solution) -> DispatchDuals | None:
+    if solution.duals is None:
+        return None
+    of_system, of_blocks = np.split(solution.duals, [problem.system.rows.size])
+    return DispatchDuals(
+        of_system, dict(zip(map(id, stated_constraints(problem)), of_blocks.tolist(), strict=False))
+    )
+
+
+def _find_lazy_rows(run: Run, x: np.ndarray, start: np.ndarray | None, accuracy: float) -> np.ndarray | None:
+    """Bring in the rows that will bind, with one linearised step for each round and not a whole local
+    solve.
+    """
+    value = inf
+    while (program := _with_integers_fixed(run, x)) is not None:
+        step = linearised_step(program, _start(run, program, start), run.clock, 100 * program.price)
+        if step.x is None:
+            break
+        start = step.x[: run.problem.system.width]
+        before, value = value, program.value(step.x[: program.width])
+        if not run.add_lazy_rows(start, step.duals) or abs(value - before) < accuracy * abs(value):
+            break
+    return start
+
+
+def _start(run: Run, program: Program, start: np.ndarray | None) -> np.ndarray:
+    """Where a nonlinear solve begins: as given, or else at the incumbent, or else at a relaxation's
+    solution.
+    """
+    if start is None:
+        start = run.guess if run.best.incumbent is None else run.best.incumbent.x
+    if start is None:
+        start = solve_convex(run.envelope.relax(program), run.clock, proof=False).x
+    width = run.problem.system.width
+    start = np.zeros(width) if start is None else run.problem.padded(start[:width])
+    return np.clip(np.r_[start, program.lower[width:]], program.lower, program.upper)

@@ -1,0 +1,58 @@
+"""A schedule before any bound, where the bound will be slow to come or is not needed."""
+
+from math import inf
+
+import numpy as np
+
+from guc_pyomo.algorithms.run import Run
+from guc_pyomo.algorithms.search.dispatch import dispatch
+from guc_pyomo.algorithms.search.price_repair import repair_by_prices
+from guc_pyomo.algorithms.search.repair import try_commitment
+from guc_pyomo.subproblems.group import FREE, Role
+
+MARKUPS = (1.0, 1.1, 1.3, 2.0)
+"""Factors on the prices. Each commits more units than the last, which is likelier to be feasible and
+dearer."""
+
+ROUGHLY = 1e-3
+"""How near its local optimum the first dispatch on nonlinear curves has to be, as a share of the cost."""
+
+
+def first_schedule(run: Run, prices: np.ndarray) -> None:
+    """Commit the subproblems at these prices, if there are nonlinear terms or the answers are still slow."""
+    problem = run.problem
+    may_run_out = run.clock.remaining < inf and not all(
+        group.is_ready for group in problem.subproblems.groups
+    )
+    if run.best.incumbent is not None or not (problem.system.terms or may_run_out):
+        return
+    multiplier = problem.multiplier(prices)
+    for markup in MARKUPS:
+        if try_commitment(run, run.pricer.solve(-markup * multiplier).x, "first", ROUGHLY):
+            run.dispatched.clear()  # the commitment is worth an exact dispatch, should it come up again
+            break
+    else:
+        repair_by_prices(run, problem.commitment(run.pricer.solve(-multiplier).x), prices)
+    run.record("first")
+
+
+def dispatch_fixed_commitment(run: Run) -> bool:
+    """If every integer is fixed and the model is convex, one dispatch is the whole solve. True if it was."""
+    if not _is_all_fixed(run) or run.problem.system.terms:
+        return False
+    answers = run.pricer.solve(
+        np.zeros(len(run.problem.owner))
+    )  # each subproblem has to be able to keep its states
+    # The dispatch may bring in lazy integers, such as a store's modes. Its bound holds only if it did not.
+    if (solution := dispatch(run, answers.x)) is not None and _is_all_fixed(run):
+        run.best.raise_bound(solution.bound)
+        run.record("dispatch")
+    return run.is_done
+
+
+def _is_all_fixed(run: Run) -> bool:
+    subproblems, system = run.problem.subproblems, run.problem.system
+    is_other_integer = system.integer[: subproblems.width] & ~subproblems.has_role(
+        Role.DECISION, Role.TRANSITION
+    )
+    return bool((subproblems.fixed_states(system) != FREE).all() and not is_other_integer.any())

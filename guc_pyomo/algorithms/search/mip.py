@@ -1,0 +1,198 @@
+"""Branch and bound by HiGHS, over the whole model or a part of it.
+
+HiGHS takes neither squares, nonlinear terms nor lazy rows. So it solves a linear relaxation, each of whose
+solutions is dispatched exactly and judged. Tangents and rows are then added, and it solves again, until the
+true gap is met (outer approximation; Duran and Grossmann, 1986).
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from math import inf
+
+import numpy as np
+
+from guc_pyomo.algorithms.run import Run
+from guc_pyomo.algorithms.search.dispatch import dispatch, dispatch_once
+from guc_pyomo.algorithms.search.restriction import Restriction, add_incumbent_tangents, with_tangents
+from guc_pyomo.errors import Infeasible, ModelError
+from guc_pyomo.solvers.highs import Highs
+from guc_pyomo.solvers.nonlinear.envelope import Envelope
+from guc_pyomo.solvers.nonlinear.linearisation import linearised
+from guc_pyomo.solvers.program import Solution, Status
+
+CUT_ROUNDS = 12
+"""The most LPs that refine the nonlinear terms' relaxation before a MIP. Each costs far less than a MIP."""
+REPORT_EVERY = 200
+"""Checkpoints between rows of the history, while nothing is found."""
+
+StopRule = Callable[[float, int], bool]
+"""Given a search's bound and its work so far, whether it should stop. Work is counted in checkpoints, which
+are the times that HiGHS asks whether to go on. Unlike seconds, they are the same in every run."""
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard a MIP is searched. By default it is solved to the run's gap."""
+
+    gap_share: float = 1.0
+    """The gap to which the MIP itself is solved, as a share of the run's."""
+    rounds: int = 50
+    """The most solves, between which the relaxation is refined."""
+    should_stop: StopRule = lambda bound, work: False
+    hints: Mapping[str, object] = field(default_factory=dict)
+    """Options of HiGHS that only affect its speed. Any that its version lacks is skipped."""
+    options: Mapping[str, object] = field(default_factory=dict)
+
+
+@dataclass
+class MipSearch:
+    run: Run
+    phase: str
+    part: Restriction = Restriction()  # noqa: RUF009
+    effort: Effort = Effort()
+    least_outside: float = -inf
+    """No schedule outside the part costs less. The search raises the run's bound only up to this."""
+    envelope: Envelope | None = None
+    """The relaxation of the nonlinear terms, if it is not the run's."""
+    needs_proof: bool = False
+    """Whether "infeasible" has to be proved, even though the search does not raise the run's bound."""
+
+    def __post_init__(self) -> None:
+        self.bound = -inf
+        """On the part's optimum. It is infinite if the part has no schedule."""
+        self.x: np.ndarray | None = None
+        """The relaxation's last solution."""
+        self.has_found = False
+        """Whether the search has come upon a valid schedule."""
+        self._gap, self._work, self._has_stopped = self.run.gap * self.effort.gap_share, 0, False
+
+    def solve(self) -> "MipSearch":
+        """A search whose solutions bring in lazy rows is followed by another."""
+        run = self.run
+        while True:
+            self._problem, self._program = run.problem, self.part.program(run)
+            self._search()
+            run.record(self.phase)
+            if self._problem is run.problem or run.is_done or self._has_stopped or self.bound == inf:
+                return self
+
+    def _search(self) -> None:
+        run, gap, envelope = self.run, self._gap, self.envelope or self.run.envelope
+        if self._program.terms:
+            self._refine_by_lps(envelope)
+        highs = Highs(envelope.relax(self._program), mixed=True, mip_abs_gap=0.0).suggest(**self.effort.hints)
+        highs.set_options(**self.effort.options)
+        is_exact = not len(with_tangents(run, highs, gap).squared) and not self._program.terms
+        for count in range(self.effort.rounds):
+            highs.set_options(mip_rel_gap=gap if is_exact else gap * 0.8 * 0.5**count)
+            solution = self._solve_relaxation(highs)
+            bound_before, cost_before = self.bound, run.best.cost
+            self._raise_bound(solution.bound)
+            if solution.x is None:
+                return
+            self.x = solution.x
+            self._make_schedule(solution.x, is_exact)
+            is_solved = run.best.incumbent is not None and run.best.cost - self.bound <= gap * abs(
+                run.best.cost
+            )
+            self._has_stopped |= is_solved
+            is_over = solution.status is not Status.OPTIMAL or self._problem is not run.problem
+            if is_exact or is_solved or is_over or run.is_done:
+                return
+            # Cut off this solution of the relaxation, and go on if that promises a gain.
+            negligible = 0.01 * gap * abs(solution.value)
+            highs.add_rows(cuts := envelope.separate(solution.x))
+            has_new_tangents = highs.refine(negligible)
+            if run.best.cost < cost_before:
+                add_incumbent_tangents(run, highs)
+            gain = self.bound - bound_before + (cost_before - run.best.cost if run.best.incumbent else 0.0)
+            if count and not has_new_tangents and (not cuts.size or gain < negligible):
+                return
+            run.record(self.phase)
+
+    def _solve_relaxation(self, highs: Highs) -> Solution:
+        """The solution of an infeasible part has an infinite bound."""
+        needs_proof = self.needs_proof or self.least_outside > -inf or self.envelope is not None
+        solution = highs.solve(self.run.clock, self._start(), self._listen, needs_proof)
+        if solution.status is Status.UNBOUNDED:
+            raise ModelError("the objective is unbounded below, or a nonlinear term's variables need bounds")
+        if solution.status is not Status.INFEASIBLE:
+            return solution
+        if self.least_outside < inf:
+            return Solution(Status.INFEASIBLE, bound=inf)
+        if self.run.best.incumbent is None:
+            raise Infeasible
+        return solution  # beside a valid schedule, an infeasible whole model is a solver's slip
+
+    def _make_schedule(self, solution: np.ndarray, is_exact: bool) -> None:
+        """Offer a solution of the relaxation. Unless that is exact, offer its commitment's dispatch too."""
+        run, program, x = self.run, self._program, solution[: self._problem.system.width]
+        is_valid = not program.terms and run.offer(x)
+        if not (is_valid and (is_exact or run.is_done)):
+            # In another box of the nonlinear terms, the same commitment may have another local optimum.
+            is_valid |= dispatch_once(run, x, x) if self.envelope is None else dispatch(run, x, x) is not None
+        if not is_valid and program.terms and program.is_mixed:
+            # The relaxation promised more than the curves give. Their tangents at the solution promise less.
+            highs = Highs(linearised(program, solution, 1e3 * program.price), mixed=True, mip_rel_gap=run.gap)
+            if (other := with_tangents(run, highs, run.gap).solve(run.clock, proof=False).x) is not None:
+                is_valid = dispatch(run, other[: len(x)], other[: len(x)]) is not None
+        self.has_found |= is_valid
+
+    def _refine_by_lps(self, envelope: Envelope) -> None:
+        solver, value = self.run.convex_solver(envelope.relax(self._program)), -inf
+        for _ in range(CUT_ROUNDS):
+            solution = solver.solve(self.run.clock, proof=False)
+            if solution.x is None:
+                return
+            self._raise_bound(solution.bound)
+            if solution.value - value < 0.02 * self._gap * abs(solution.value):
+                return
+            value = solution.value
+            solver.add_rows(envelope.separate(solution.x))
+
+    def _raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, bound)
+        self.run.best.raise_bound(min(self.bound, self.least_outside))
+
+    def _start(self) -> np.ndarray | None:
+        """The incumbent, if it lies in the part."""
+        incumbent, program = self.run.best.incumbent, self._program
+        if incumbent is None:
+            return None
+        integers = np.flatnonzero(program.integer)
+        x = incumbent.x[integers]
+        return (
+            incumbent.x if ((program.lower[integers] <= x) & (x <= program.upper[integers])).all() else None
+        )
+
+    def _listen(self, solution: np.ndarray | None, bound: float) -> bool:
+        """HiGHS calls this at each checkpoint and with each new solution. True stops it."""
+        run = self.run
+        self._work += 1
+        self._raise_bound(bound)
+        if solution is not None:
+            x = solution[: self._problem.system.width]
+            is_valid = not self._program.terms and run.offer(x)
+            if (
+                not is_valid and run.best.incumbent is None
+            ):  # so that a time limit does not find the run empty
+                is_valid = dispatch_once(run, x, x)
+            self.has_found |= is_valid
+        if solution is not None or self._work % REPORT_EVERY == 0:
+            run.record(self.phase)
+        self._has_stopped = self.effort.should_stop(self.bound, self._work)
+        return run.is_done or self._has_stopped
+
+
+def solve_whole_mip(run: Run, effort: Effort = Effort()) -> None:
+    MipSearch(run, "mip", effort=effort, least_outside=inf).solve()
+
+
+def find_any_schedule(run: Run, phase: str) -> None:
+    """Search the whole MIP until it has a schedule.
+
+    This may prove infeasibility, but never raises the bound.
+    """
+    effort = Effort(should_stop=lambda *_: run.best.incumbent is not None)
+    if MipSearch(run, phase, effort=effort, needs_proof=True).solve().bound == inf:
+        raise Infeasible

@@ -1,0 +1,21 @@
+"""The cases that come with the package."""
+
+from pathlib import Path
+
+from guc_pyomo.case.model import Case
+from guc_pyomo.case.read import read_case
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel carries the cases inside the package; a checkout keeps them beside it.
+DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent / "data"
+
+
+def example_names() -> list[str]:
+    return sorted(folder.parent.name for folder in DATA.glob("*/load.csv"))
+
+
+def example(name: str) -> Case:
+    """A bundled case: "three-bus", "coast-and-city", "thesis70" or "two-valleys"."""
+    if name not in example_names():
+        raise ValueError(f"there is no example {name!r}; choose from {', '.join(example_names())}")
+    return read_case(DATA / name)

@@ -1,0 +1,146 @@
+"""What a model was when it was built, so that any edit since can be found."""
+
+from collections.abc import Iterator
+from enum import Enum
+from operator import attrgetter, is_
+from typing import Any, NamedTuple
+
+from pyomo.common.errors import PyomoException
+from pyomo.core import (
+    Block,
+    Constraint,
+    Expression,
+    Objective,
+    Param,
+    RangeSet,
+    Set,
+    Suffix,
+    Var,
+    is_constant,
+    value,
+)
+from pyomo.core.base.block import BlockData
+
+
+class Change(Enum):
+    ADDED = "added"
+    REMOVED = "removed"
+    RESTATED = "changed"
+    BOUNDED = "fixed or given other bounds"
+    REVALUED = "given another value"
+    DEACTIVATED = "deactivated"
+
+
+class _State(NamedTuple):
+    kind: type
+    objects: list[Any]
+    """Compared by identity."""
+    settings: list[Any]
+    """Compared by value."""
+
+
+class Snapshot:
+    """The components of some blocks. It refers to the model's own objects, so it follows a clone."""
+
+    def __init__(self, model: BlockData) -> None:
+        self._states: dict[str, dict[str, _State]] = {}
+        for block in model.block_data_objects():
+            self.retake(block)
+
+    def retake(self, block: BlockData) -> None:
+        self._states[_key(block)] = {name: _state(component) for name, component in _components(block)}
+
+    def edits(self, block: BlockData) -> dict[str, Change]:
+        """Each component of a block that is no longer as it was, and what became of it."""
+        before, now = self._states.get(_key(block), {}), dict(_components(block))
+        found = {name: Change.REMOVED for name in before if name not in now}
+        for name, component in now.items():
+            if name not in before:
+                if component.ctype not in _INERT:
+                    found[name] = Change.ADDED
+            elif not _same_objects((state := _state(component)).objects, before[name].objects):
+                found[name] = Change.RESTATED
+            elif not _equal(state.settings, before[name].settings):
+                found[name] = _CHANGES.get(component.ctype, Change.DEACTIVATED)
+        return found
+
+    def has(self, block: BlockData) -> bool:
+        return _key(block) in self._states
+
+    def kind(self, block: BlockData, name: str) -> type | None:
+        """The type of the block's component of this name, if it had one."""
+        state = self._states.get(_key(block), {}).get(name)
+        return None if state is None else state.kind
+
+    def built(self, component: Any) -> bool:
+        return (block := component.parent_block()) is not None and self.kind(
+            block, component.local_name
+        ) is not None
+
+    def rebounded(self, variable: Any) -> Iterator[tuple[Any, tuple[float | None, float | None]]]:
+        """The members of a variable that have been fixed or given other bounds, and their old bounds."""
+        state = self._states[_key(variable.parent_block())][variable.local_name]
+        for member, before in zip(state.objects, state.settings, strict=True):
+            if not _equal(_BOUNDS(member), before):
+                lower, upper = (None if end is None else value(end) for end in before[:2])
+                least, most = before[2].bounds()
+                yield member, (least if lower is None else lower, most if upper is None else upper)
+
+
+_INERT = (Param, Expression, Set, RangeSet, Suffix)
+"""Adding one of these changes nothing until a constraint or the objective uses it."""
+
+_CHANGES = {Var: Change.BOUNDED, Param: Change.REVALUED}
+
+# Pyomo's properties for these evaluate and validate, which takes seconds on a large model.
+_BOUNDS, _EXPRESSION, _ACTIVE = (
+    attrgetter("_lb", "_ub", "_domain", "_fixed"),
+    attrgetter("_expr"),
+    attrgetter("_active"),
+)
+
+
+def _components(block: BlockData) -> Iterator[tuple[str, Any]]:
+    return ((name, block._decl_order[position][0]) for name, position in block._decl.items())
+
+
+def _key(block: BlockData) -> str:
+    if block.parent_block() is None:
+        return ""
+    return f"{_key(block.parent_block())}/{block.parent_component().local_name}[{block.index()!r}]"
+
+
+def _same_objects(now: list[Any], before: list[Any]) -> bool:
+    """A copy of a model has its own copy of every object but the constants."""
+    return len(now) == len(before) and (
+        all(map(is_, now, before))
+        or all(
+            a is b or (is_constant(a) and is_constant(b) and value(a) == value(b))
+            for a, b in zip(now, before, strict=True)
+        )
+    )
+
+
+def _equal(now: Any, before: Any) -> bool:
+    try:
+        return bool(now == before)
+    except PyomoException:  # a bound is another expression
+        return False
+
+
+def _state(component: Any) -> _State:
+    kind = component.ctype
+    if kind is Param:
+        return _State(kind, [], list(component.extract_values().values()))
+    if kind in (Set, RangeSet):
+        return _State(kind, [component], [])
+    members = list(getattr(component, "_data", {}).values())
+    if kind is Var:
+        return _State(kind, members, list(map(_BOUNDS, members)))
+    if kind is Constraint:
+        return _State(kind, list(map(_EXPRESSION, members)), list(map(_ACTIVE, members)))
+    if kind is Block:
+        return _State(kind, members, list(map(_ACTIVE, members)))
+    if kind is Objective:
+        return _State(kind, [item.expr for item in members], [(item.active, item.sense) for item in members])
+    return _State(kind, [item.expr for item in members] if kind is Expression else [], [])

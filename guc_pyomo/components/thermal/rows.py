@@ -1,0 +1,273 @@
+"""The rows of the units on the DP, for a MIP or a dispatch.
+
+A unit with a free period gets the rows of its Pyomo blocks, which are compiled once for all units with the
+same limits. A *settled* unit, whose commitment is known in every period, needs only the few rows that limit
+its dispatch. Those are written straight into arrays, which is many times faster.
+"""
+
+from dataclasses import replace
+from functools import lru_cache
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core import ConcreteModel, Constraint, RangeSet
+from scipy import sparse
+
+from guc_pyomo.components.thermal.block import add_units
+from guc_pyomo.components.thermal.ceilings import after_start, before_stop, initial_range
+from guc_pyomo.components.thermal.fleet import Fleet
+from guc_pyomo.components.thermal.series import (
+    AWARDS,
+    CURVE,
+    POWER,
+    RESERVE_DOWN,
+    RESERVE_UP,
+    SAVING,
+    START,
+    STOP,
+)
+from guc_pyomo.components.thermal.unit import Unit
+from guc_pyomo.components.thermal.variables import epigraph_variables, place_series
+from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.solvers.compiler import Compiler
+from guc_pyomo.solvers.program import Program, Rows
+from guc_pyomo.subproblems.group import FREE, OutputRange
+
+_PRICES = ("cost_fixed", "cost_linear", "cost_quadratic", "curve_factor", "startup_cost", "shutdown_cost")
+_BEFORE, _NOW = np.s_[:, :-1], np.s_[:, 1:]
+"""Of an array [unit, period]: the first and the second of each two neighbouring periods."""
+
+
+class Epigraphs(NamedTuple):
+    """Further columns. Each adds `weight` times itself to the CURVE or SAVING column `target`."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    target: np.ndarray
+    weight: np.ndarray
+
+
+class RowWriter:
+    """Adds units' rows to a copy of a program, and narrows that copy's bounds as it goes."""
+
+    def __init__(self, fleet: Fleet, program: Program, is_edited: bool) -> None:
+        self._fleet, self._program, self._is_edited = fleet, program.copy(), is_edited
+
+    def program_with(
+        self, is_member: np.ndarray, states: np.ndarray, outputs: OutputRange | None, clock: Clock
+    ) -> Program:
+        """A settled unit has to be held in a commitment that it can keep."""
+        fleet, program = self._fleet, self._program
+        is_settled = is_member & (states != FREE).all(axis=1)
+        dispatch = _Dispatch(fleet, program, is_settled, states == 1, outputs)
+        rows = dispatch.rows()
+        if outputs is not None and not self._is_edited:
+            dispatch.fill_free_reserves(rows)
+        curve_rows, segments = self._curve_rows(is_settled)
+        rows, epigraphs, width = [*rows, curve_rows], [segments], program.width + len(segments.lower)
+        for i in np.flatnonzero(is_member & ~is_settled).tolist():
+            clock.check()
+            own_rows, own = self._block_rows(i, width)
+            rows.append(own_rows)
+            epigraphs.append(own)
+            width += len(own.lower)
+        # The epigraph columns take the place of these.
+        fleet.series(program.upper)[is_member, CURVE] = 0.0
+        fleet.series(program.upper)[is_member & ~is_settled, SAVING] = 0.0
+        return self._with_epigraphs(Epigraphs(*map(np.concatenate, zip(*epigraphs, strict=True)))).with_rows(
+            *rows
+        )
+
+    def _with_epigraphs(self, added: Epigraphs) -> Program:
+        """Only a modeler's rows can have entries in CURVE and SAVING."""
+        program = self._program
+        entries = (
+            program.rows.matrix[:, added.target] * added.weight
+            if self._is_edited
+            else sparse.coo_array((0, 0))
+        )
+        cost = program.cost[added.target] * added.weight
+        return program.with_entries(np.arange(program.rows.size), entries, cost, added.lower, added.upper)
+
+    def _block_rows(self, i: int, first: int) -> tuple[Rows, Epigraphs]:
+        """The rows of unit i's Pyomo blocks, with its epigraph columns numbered from `first`."""
+        fleet, unit = self._fleet, self._fleet.units[i]
+        with PauseGC():
+            rows, epigraphs = _compiled_blocks(_without_prices(unit), fleet.periods)
+        own_series = [*range(AWARDS), *(AWARDS + fleet.products.index(p) for p in Fleet([unit], 1).products)]
+        series, width = fleet.columns[i, own_series].ravel(), first + len(epigraphs.lower)
+        return rows.moved(np.r_[series, first:width], width), epigraphs._replace(
+            target=series[epigraphs.target]
+        )
+
+    def _curve_rows(self, is_settled: np.ndarray) -> tuple[Rows, Epigraphs]:
+        """Each segment past the first is a column that costs its rise in slope.
+
+        One row ties them to power.
+        """
+        fleet, program, columns = self._fleet, self._program, self._fleet.columns[is_settled]
+        levels = np.column_stack([fleet.kinks[is_settled, :, 0], fleet.p_max[is_settled]])
+        unit, t = np.nonzero(program.upper[columns[:, POWER]] > levels[:, :1])
+        levels, power = levels[unit], columns[unit, POWER, t]
+        rises = fleet.kinks[is_settled, :, 1].cumsum(axis=1)[unit]
+        low, high = (
+            np.clip(end[power, None] - levels[:, :-1], 0, np.diff(levels))
+            for end in (program.lower, program.upper)
+        )
+        is_used = high > 0
+        segments = np.where(is_used, program.width + np.cumsum(is_used).reshape(is_used.shape) - 1, 0)
+        entries = [(power, 1.0), *zip(segments.T, -1.0 * is_used.T, strict=True)]
+        rows = Rows.of(entries, -inf, levels[:, 0]).take(program.lower[power] < program.upper[power])
+        targets = np.broadcast_to(columns[unit, CURVE, t][:, None], is_used.shape)
+        return rows, Epigraphs(low[is_used], high[is_used], targets[is_used], rises[is_used])
+
+
+class _Dispatch:
+    """The limits of the settled units.
+
+    They become bounds where they can, and rows only where they may bind.
+    """
+
+    def __init__(
+        self, fleet: Fleet, program: Program, which: np.ndarray, on: np.ndarray, outputs: OutputRange | None
+    ) -> None:
+        self._fleet, self._lower, self._upper = fleet, program.lower, program.upper
+        self._columns = columns = fleet.columns[which]
+        self._power, self._up, self._down = (columns[:, k] for k in (POWER, RESERVE_UP, RESERVE_DOWN))
+        self._ramp_up, self._ramp_down, self._up_in_ramp, self._down_in_ramp = (
+            fleet.table(name)[which] for name in ("ramp_up", "ramp_down", "up_in_ramp", "down_in_ramp")
+        )
+        starts, stops = fleet.switches(on)
+        for series, values in ((START, starts), (STOP, stops), (SAVING, fleet.saving(on))):
+            self._lower[columns[:, series]] = np.maximum(self._lower[columns[:, series]], values[which])
+            self._upper[columns[:, series]] = np.minimum(self._upper[columns[:, series]], values[which])
+        self._keeps_running = (on & ~starts)[which, 1:]
+        self._set_ranges(which, on, starts, stops)
+        self._bound_power(outputs)
+        self._bound_reserves()
+
+    def _set_ranges(self, which: np.ndarray, on: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> None:
+        """Power lies in low..high. With its reserves it lies in floor..ceiling."""
+        fleet, is_last = self._fleet, np.hstack([stops[:, 1:], np.zeros_like(stops[:, :1])])
+        first, last = after_start(fleet), before_stop(fleet)
+        ceiling = np.minimum(
+            np.where(starts, first.with_reserve, inf), np.where(is_last, last.with_reserve, inf)
+        )
+        floor, ceiling = on * fleet.table("p_min"), on * np.minimum(ceiling, fleet.table("p_max"))
+        lowest, highest = (np.where(on, end, np.nan) for end in initial_range(fleet))
+        low, high = np.fmax(floor, lowest), np.fmin(ceiling, highest)
+        self._floor = np.where(self._down_in_ramp, low[which], floor[which])
+        self._ceiling = np.where(self._up_in_ramp, high[which], ceiling[which])
+        self._low, self._high = low[which], np.minimum(np.where(is_last, last.power, inf), high)[which]
+
+    def _bound_power(self, outputs: OutputRange | None) -> None:
+        power = self._power
+        low, high = np.maximum(self._low, self._lower[power]), np.minimum(self._high, self._upper[power])
+        if outputs is not None:
+            low, high = (
+                np.maximum(np.minimum(outputs.low[power], high), low),
+                np.clip(outputs.high[power], low, high),
+            )
+        self._low, self._high = low, high
+        self._lower[power], self._upper[power] = low, np.where(np.abs(high - low) < 1e-7, low, high)
+
+    def _bound_reserves(self) -> None:
+        """A reserve is within the unit's range, and within what is left of its ramp if it shares that."""
+        low, high, upper = self._low, self._high, self._upper
+        room_up, room_down = self._ceiling - low, high - self._floor
+        shares_up, shares_down = (
+            self._keeps_running & (in_ramp[_NOW] > 0) for in_ramp in (self._up_in_ramp, self._down_in_ramp)
+        )
+        ramp_left_up = np.where(shares_up, high[_BEFORE] + self._ramp_up[_NOW] - low[_NOW], inf)
+        ramp_left_down = np.where(shares_down, high[_NOW] + self._ramp_down[_NOW] - low[_BEFORE], inf)
+        room_up[_NOW], room_down[_NOW] = (
+            np.minimum(room_up[_NOW], ramp_left_up),
+            np.minimum(room_down[_NOW], ramp_left_down),
+        )
+        for total, reserve, room in ((RESERVE_UP, self._up, room_up), (RESERVE_DOWN, self._down, room_down)):
+            upper[reserve] = np.clip(room, 0, upper[reserve])
+            awards = self._columns[:, self._fleet.awards(total)]
+            upper[awards] = np.minimum(upper[awards], upper[reserve][:, None])
+
+    def rows(self) -> list[Rows]:
+        return [*self._range_rows(), *self._ramp_rows(), *self._award_rows()]
+
+    def _range_rows(self) -> list[Rows]:
+        most_up, most_down = self._upper[self._up], self._upper[self._down]
+        may_pass_ceiling = (most_up > 0) & (self._high + most_up > self._ceiling + 1e-9)
+        may_pass_floor = (most_down > 0) & (self._low - most_down < self._floor - 1e-9)
+        return [
+            _at_most(may_pass_ceiling, self._ceiling, (self._power, 1.0), (self._up, 1.0)),
+            _at_most(may_pass_floor, -self._floor, (self._power, -1.0), (self._down, 1.0)),
+        ]
+
+    def _ramp_rows(self) -> list[Rows]:
+        highest = np.minimum(self._high + self._up_in_ramp * self._upper[self._up], self._ceiling)
+        lowest = np.maximum(self._low - self._down_in_ramp * self._upper[self._down], self._floor)
+        ramps = (
+            (1.0, highest[_NOW] - self._low[_BEFORE], self._ramp_up, self._up, self._up_in_ramp),
+            (-1.0, self._high[_BEFORE] - lowest[_NOW], self._ramp_down, self._down, self._down_in_ramp),
+        )
+        return [
+            _at_most(
+                self._keeps_running & (largest_change > ramp[_NOW] + 1e-9),
+                ramp[_NOW],
+                (self._power[_NOW], sign),
+                (self._power[_BEFORE], -sign),
+                (reserve[_NOW], in_ramp[_NOW]),
+            )
+            for sign, largest_change, ramp, reserve, in_ramp in ramps
+        ]
+
+    def _award_rows(self) -> list[Rows]:
+        """The awards of one direction add up to at most that reserve."""
+        rows = []
+        for total, reserve in ((RESERVE_UP, self._up), (RESERVE_DOWN, self._down)):
+            awards = self._columns[:, self._fleet.awards(total)]
+            entries = [(award, 1.0) for award in awards.transpose(1, 0, 2)]
+            rows.append(_at_most(self._upper[awards].any(axis=1), 0.0, (reserve, -1.0), *entries))
+        return rows
+
+    def fill_free_reserves(self, rows: list[Rows]) -> None:
+        """In a model as built more reserve never hurts, so one that is in none of these rows is fixed
+        full.
+        """
+        free = np.setdiff1d([self._up, self._down], np.concatenate([part.matrix.indices for part in rows]))
+        self._lower[free] = self._upper[free]
+
+
+def _at_most(
+    where: np.ndarray, limit: np.ndarray | float, *entries: tuple[np.ndarray, np.ndarray | float]
+) -> Rows:
+    """A row for each unit and period in `where`. Each entry is [unit, period] of columns and coefficients."""
+    picked = [(column[where], np.broadcast_to(value, where.shape)[where]) for column, value in entries]
+    return Rows.of(picked, -inf, np.broadcast_to(limit, where.shape)[where])
+
+
+def _without_prices(unit: Unit) -> Unit:
+    """Units that differ only in their prices have the same rows."""
+    by_period = tuple(item for item in unit.by_period if item[0] not in _PRICES)
+    nothing: dict[str, Any] = dict.fromkeys((*_PRICES, "curve_fixed", "curve_linear"), 0.0)
+    return replace(unit, by_period=by_period, **nothing)
+
+
+@lru_cache(maxsize=1024)
+def _compiled_blocks(unit: Unit, periods: int) -> tuple[Rows, Epigraphs]:
+    """A unit's Pyomo blocks as rows. Its series are the first columns, and its epigraph variables follow."""
+    model, fleet = ConcreteModel(), Fleet([unit], periods)
+    model.periods = RangeSet(periods)
+    add_units(model, [unit])
+    blocks = thermal, management = model.thermal[unit.name], model.management[unit.name]
+    if len(management.switching_limit):
+        thermal.below_maximum.deactivate()  # it is implied, which presolve does not see
+    compiler, epigraphs = Compiler(fleet.width), epigraph_variables(*blocks, fleet, 0)
+    place_series(compiler, fleet, [blocks])
+    for variable, _, _ in epigraphs:
+        compiler.column(variable)
+    for constraint in model.component_data_objects(Constraint, active=True):
+        compiler.add_constraint(constraint)
+    program, own = compiler.program(), slice(fleet.width, None)
+    target, weight = np.reshape([entry[1:] for entry in epigraphs], (-1, 2)).T
+    return program.rows, Epigraphs(program.lower[own], program.upper[own], target.astype(int), weight)

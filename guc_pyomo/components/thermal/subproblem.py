@@ -1,0 +1,213 @@
+"""Thermal units as subproblems: one group that the DP solves, and one of edited units that need a MIP."""
+
+import logging
+from collections.abc import Iterator
+
+import numpy as np
+
+from guc_pyomo.components.thermal import rows
+from guc_pyomo.components.thermal.ceilings import UnitStateLimits
+from guc_pyomo.components.thermal.dp import compiler
+from guc_pyomo.components.thermal.dp.solver import SMALL, DynamicProgram
+from guc_pyomo.components.thermal.fleet import Fleet
+from guc_pyomo.components.thermal.offers import unit_offers
+from guc_pyomo.components.thermal.series import AWARDS, ON, POWER, RESERVE_DOWN, RESERVE_UP, START, STOP
+from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.solvers.program import Program, Rows
+from guc_pyomo.subproblems.group import (
+    FREE,
+    NO_PERIOD,
+    Answers,
+    Decisions,
+    Group,
+    Offers,
+    OutputRange,
+    OwnedColumns,
+    Pricing,
+    PricingOptions,
+    Question,
+    Role,
+    StateLimits,
+)
+from guc_pyomo.subproblems.mip_blocks import MipBlock, MipBlocks
+from guc_pyomo.tables.wording import some
+
+log = logging.getLogger("guc_pyomo")
+
+_ROLES = (Role.OUTPUT, *[Role.RESERVE] * 2, Role.DECISION, *[Role.TRANSITION] * 2, *[Role.COST] * 2)
+"""Of the series before the awards."""
+
+
+def unit_groups(
+    fleet: Fleet, owner: np.ndarray, blocks: dict[int, MipBlock], is_edited: bool
+) -> Iterator[Group]:
+    """Unit i is subproblem i. `blocks` has the units that the DP cannot solve, and `owner` their columns."""
+    on_dp = np.setdiff1d(np.arange(len(fleet.units)), list(blocks))
+    if len(on_dp):
+        yield DpUnits(fleet, on_dp, is_edited)
+    if blocks:
+        yield EditedUnits(fleet, blocks, owner)
+
+
+def finish_compiling() -> None:
+    """Wait for the DP's compilation, if one is under way, so that later runs can load it."""
+    compiler.finish()
+
+
+def _series_columns(fleet: Fleet, members: np.ndarray) -> OwnedColumns:
+    index = fleet.columns[members]
+    roles = np.array([*_ROLES, *[Role.AWARD] * len(fleet.products)], dtype=np.int8)
+    parts = np.broadcast_arrays(index, members[:, None, None], roles[:, None], np.arange(fleet.periods))
+    return OwnedColumns(*(part.ravel() for part in parts))
+
+
+def _commitment(fleet: Fleet, members: np.ndarray) -> Decisions:
+    return Decisions(
+        fleet.columns[members, ON], fleet.table("p_max")[members], members, np.full(len(members), "on")
+    )
+
+
+class DpUnits(Group):
+    """Units whose rows are as built. The DP answers prices exactly, and their rows are written as arrays."""
+
+    is_quick = True
+
+    def __init__(self, fleet: Fleet, members: np.ndarray, is_edited: bool) -> None:
+        """`is_edited` says whether the system may have any use for the units' columns, or only the built
+        ones.
+        """
+        self._fleet, self.members, self._is_edited = fleet, members, is_edited
+        self.names, self.capacities = [f"unit {fleet.names[i]}" for i in members], fleet.p_max[members]
+        self.columns, self.decisions = _series_columns(fleet, members), _commitment(fleet, members)
+        self._is_member = np.isin(np.arange(len(fleet.units)), members)
+
+    def _of_fleet(self, states: np.ndarray) -> np.ndarray:
+        """The members' states as an array over all units."""
+        whole = np.full((len(self._is_member), self._fleet.periods), FREE, np.int8)
+        whole[self.members] = states
+        return whole
+
+    def prepared(self, program: Program) -> Program:
+        fleet, members = self._fleet, self.members
+        lower, upper = (fleet.series(ends).copy() for ends in (program.lower, program.upper))
+        fleet.narrow(lower, upper)
+        program = program.copy()
+        fleet.series(program.lower)[members], fleet.series(program.upper)[members] = (
+            lower[members],
+            upper[members],
+        )
+        fleet.series(program.integer)[members, ON : STOP + 1] = True
+        fleet.series(program.switch)[members, POWER] = fleet.columns[members, ON]
+        return program
+
+    def without_unused(self, program: Program, is_used: np.ndarray) -> Program:
+        """A reserve that nothing asks for is held at zero, which spares the DP and the MIPs its rows."""
+        fleet, upper = self._fleet, program.upper.copy()
+        is_kept = fleet.series(is_used).copy()
+        is_kept[:, [POWER, *range(ON, AWARDS)]] = is_kept[~self._is_member] = True
+        for total in (RESERVE_UP, RESERVE_DOWN):
+            is_kept[:, total] |= is_kept[:, fleet.awards(total)].any(axis=1)
+        fleet.series(upper)[~is_kept] = 0.0
+        return program.replace(upper=upper)
+
+    def pricing(self, program: Program, options: PricingOptions) -> Pricing:
+        series = self._fleet.series
+        log.info("%d of %d units are solved by the DP", len(self.members), len(self._is_member))
+        dp = DynamicProgram(
+            self._fleet, series(program.lower), series(program.upper), lambda: options.clock().check()
+        )
+
+        def answer(question: Question, answers: Answers) -> None:
+            which, states = (
+                question.which,
+                None if question.states is None else self._of_fleet(question.states),
+            )
+            plans = dp.solve(series(question.cost), series(question.square), states, which, series(answers.x))
+            answers.costs[which] = answers.bounds[which] = plans.values[which]
+
+        return answer
+
+    @property
+    def is_ready(self) -> bool:
+        return self.decisions.columns.size <= SMALL or compiler.loaded() is not None
+
+    def offers(self, program: Program) -> Offers:
+        return unit_offers(self._fleet, self.members, program)
+
+    def with_own_rows(
+        self, program: Program, states: np.ndarray, outputs: OutputRange | None, clock: Clock
+    ) -> Program:
+        writer = rows.RowWriter(self._fleet, program, self._is_edited)
+        return writer.program_with(self._is_member, self._of_fleet(states), outputs, clock)
+
+    def complete(self, x: np.ndarray) -> None:
+        self._fleet.complete(self._fleet.series(x), self._is_member)
+
+    def narrow_to_states(self, lower: np.ndarray, upper: np.ndarray, states: np.ndarray) -> None:
+        """A unit that is off gives no power and no reserve. One that is on gives at least p_min."""
+        fleet, states = self._fleet, self._of_fleet(states)
+        lower, upper = fleet.series(lower), fleet.series(upper)
+        for series in (slice(POWER, ON), slice(AWARDS, None)):
+            upper[:, series].transpose(0, 2, 1)[states == 0] = 0.0
+        lower[:, POWER] = np.where(
+            states == 1, np.maximum(lower[:, POWER], fleet.table("p_min")), lower[:, POWER]
+        )
+        is_settled = (states != FREE).all(axis=1)
+        for switch, values in zip((START, STOP), fleet.switches(states == 1), strict=True):
+            lower[is_settled, switch] = upper[is_settled, switch] = values[is_settled]
+
+    def state_limits(self, program: Program) -> StateLimits:
+        return UnitStateLimits(self._fleet, self.members, program.upper)
+
+    def why_held(self, states: np.ndarray, t: int, state: int) -> str:
+        fleet, is_held = self._fleet, self._of_fleet(states)[:, t] == state
+        is_owing = (t < fleet.table("owed")[:, t]) & (fleet.table("held_off")[:, t] == 0)
+        causes = {"held on by must_run, commitment, minimum up time or shutdown limit": is_held}
+        if state == 0:
+            causes = {
+                "held off by minimum down time": is_held & is_owing,
+                "out or held off": is_held & ~is_owing,
+            }
+        return "".join(
+            f" ({cause}: {some([fleet.names[i] for i in np.flatnonzero(units)], 5)})"
+            for cause, units in causes.items()
+            if units.any()
+        )
+
+
+class EditedUnits(MipBlocks):
+    """Units whose own rows or variables a modeler has changed. Nothing is assumed of their limits."""
+
+    def __init__(self, fleet: Fleet, blocks: dict[int, MipBlock], owner: np.ndarray) -> None:
+        self._fleet, members = fleet, np.array(list(blocks))
+        series = _series_columns(fleet, members)
+        # An edit may have cut the tie between a start and `on`.
+        series = series._replace(role=np.where(series.role == Role.TRANSITION, Role.OTHER, series.role))
+        further = fleet.width + np.flatnonzero(np.isin(owner[fleet.width :], members))
+        others = np.broadcast_arrays(further, owner[further], Role.OTHER, NO_PERIOD)
+        columns = OwnedColumns(*map(np.concatenate, zip(series, others, strict=True)))
+        names = [f"unit {fleet.names[i]}" for i in members]
+        super().__init__(blocks, names, fleet.p_max[members], columns, _commitment(fleet, members))
+
+    def prepared(self, program: Program) -> Program:
+        """Mark `on` as the switch of power wherever some row still leaves the unit no power while it is
+        off.
+        """
+        switch = program.switch.copy()
+        for i, block in self.blocks.items():
+            power, on = self._fleet.columns[i, [POWER, ON]]
+            own_rows, off = Rows.stack([block.rows], program.width), program.fixed(on, 0.0)
+            least, most = own_rows.reach(off.lower, off.upper)
+            # +1 for a row that is then at its upper limit, and -1 for one at its lower limit.
+            forced_side = (least >= own_rows.upper) * 1.0 - (most <= own_rows.lower)
+            has_on, power_entries = own_rows.matrix[:, on].toarray() != 0, own_rows.matrix[:, power].toarray()
+            forces_zero = (has_on & (forced_side[:, None] * power_entries > 0))[has_on.sum(axis=1) == 1].any(
+                axis=0
+            )
+            is_binary = program.integer[on] & (program.lower[on] >= 0) & (program.upper[on] <= 1)
+            is_switched = forces_zero & is_binary & (program.lower[power] == 0)
+            switch[power[is_switched]] = on[is_switched]
+        return program.replace(switch=switch)
+
+    def offers(self, program: Program) -> Offers:
+        return unit_offers(self._fleet, self.members, program)

@@ -1,0 +1,68 @@
+"""Between the units' Pyomo variables, their columns in a program, and the result's tables."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from guc_pyomo.components.rules import set_values
+from guc_pyomo.components.thermal.fleet import Fleet
+from guc_pyomo.components.thermal.management import warm_starts
+from guc_pyomo.components.thermal.series import AWARDS, CURVE, ON, POWER, SAVING, SERIES, START, STOP
+from guc_pyomo.solvers.compiler import Compiler
+
+UnitBlocks = Sequence[tuple[Any, Any]]
+"""For each unit, its thermal block and its management block."""
+
+
+def series_variables(thermal: Any, management: Any, fleet: Fleet, i: int) -> Iterator[tuple[int, list[Any]]]:
+    """Each series of unit i that is a variable of its blocks, and that variable's members."""
+    for k, name in enumerate(SERIES):
+        yield k, list((thermal if k < ON else management).component(name).values())
+    for product, _, _ in fleet.units[i].awards:
+        members = [thermal.award[product, t] for t in range(1, fleet.periods + 1)]
+        yield AWARDS + fleet.products.index(product), members
+
+
+def place_series(compiler: Compiler, fleet: Fleet, blocks: UnitBlocks) -> None:
+    """Give the units' variables the columns that the fleet keeps for them."""
+    for i, pair in enumerate(blocks):
+        for k, members in series_variables(*pair, fleet, i):
+            compiler.place(members, fleet.columns[i, k, 0])
+
+
+def epigraph_variables(thermal: Any, management: Any, fleet: Fleet, i: int) -> list[tuple[Any, int, float]]:
+    """The variables that a unit's CURVE and SAVING add up: each, its place in the series, and its weight."""
+    unit, periods = fleet.units[i], fleet.periods
+    kinks = [(v, CURVE * periods + t - 1, unit.kinks[k][1]) for (k, t), v in thermal.above_kink.items()]
+    savings = [
+        (management.warm_start[pair], SAVING * periods + pair[1] - 1, saving)
+        for pair, saving in warm_starts(unit, periods).items()
+    ]
+    return kinks + savings
+
+
+def load_epigraphs(fleet: Fleet, blocks: UnitBlocks, x: np.ndarray, units: Iterable[int]) -> None:
+    """Give these units' epigraph variables the values that their schedules in x imply."""
+    series = fleet.series(x)
+    last_stops, savings = fleet.last_stops(series[:, ON] > 0.5), fleet.saving(series[:, ON] > 0.5)
+    for i in units:
+        (thermal, management), levels = blocks[i], fleet.kinks[i, : len(fleet.units[i].kinks), :1]
+        set_values(thermal.above_kink.values(), np.maximum(series[i, POWER] - levels, 0).ravel().tolist())
+        set_values(management.warm_start.values(), [0.0] * len(management.warm_start))
+        for t in np.flatnonzero(savings[i]).tolist():
+            if (pair := (int(last_stops[i, t]), t + 1)) in management.warm_start:
+                set_values([management.warm_start[pair]], [1.0])
+
+
+def columns_of_tables(fleet: Fleet, thermal: pd.DataFrame, awards: pd.DataFrame) -> np.ndarray:
+    """The values of the fleet's columns, from a result's tables `thermal` and `reserve_awards`."""
+    series, number = np.zeros(fleet.shape), {name: i for i, name in enumerate(fleet.names)}
+    unit, t = thermal["unit"].map(number).to_numpy(dtype=int), thermal["period"].to_numpy(dtype=int) - 1
+    series[unit, : ON + 1, t] = thermal[list(SERIES[: ON + 1])].to_numpy(dtype=float)
+    series[:, START], series[:, STOP] = fleet.switches(series[:, ON] > 0.5)
+    own = awards[(awards["table"] == "thermal") & awards["product"].isin(fleet.products)]
+    for product, device, period, mw in own[["product", "device", "period", "reserve"]].to_numpy():
+        series[number[device], AWARDS + fleet.products.index(product), period - 1] = mw
+    return series.ravel()

@@ -1,0 +1,1 @@
+"""Subproblems as Pyomo models that a modeler can see and edit."""

@@ -1,0 +1,126 @@
+"""The coordinator's numbers in the Params of the duplicated subproblems, and their solutions."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyomo.core import Param, Reference, Set, Var
+
+from guc_pyomo.components.snapshot import Snapshot
+from guc_pyomo.errors import ModelError
+from guc_pyomo.problem.problem import Problem
+from guc_pyomo.problem.solution import ModelSolution
+from guc_pyomo.problem.subproblems import SYSTEM
+
+PARAMS = ("multiplier", "anchor", "penalty")
+
+Shares = tuple[np.ndarray, np.ndarray]
+"""The linear and the quadratic costs of the units' columns that the system's copies bear."""
+
+
+class Coupling(NamedTuple):
+    """What one side of the split is given. Each is a vector over the columns."""
+
+    multiplier: np.ndarray
+    anchor: np.ndarray | None = None
+    penalty: np.ndarray | None = None
+
+
+class Coupled:
+    """For a Problem that was split from subproblems. Makes their blocks `duplication` match it."""
+
+    def __init__(
+        self, problem: Problem, shares: Shares | None = None, more: np.ndarray | None = None
+    ) -> None:
+        binding, source = problem.binding, problem.binding.source
+        assert source is not None
+        self._problem, self._scale = problem, binding.column_scale
+        self.models = dict(zip((SYSTEM, *range(len(source.unit_models))), source.roots, strict=True))
+        moved = (0.0 if shares is None else np.array(shares)) - binding.system_costs * (
+            problem.owner != SYSTEM
+        )
+        columns = np.union1d(
+            np.r_[problem.shared, [] if more is None else more], np.flatnonzero(moved.any(axis=0))
+        ).astype(int)
+        self._copies = {binding.column_of[id(copy)]: copy for copy, _ in source.copies}
+        for column in np.setdiff1d(columns, list(self._copies)).tolist():
+            name = getattr(binding.variables[column], "name", "a unit's cost curve")
+            raise ModelError(
+                f"{name} would have to be duplicated, but the system's subproblem has no copy of it"
+            )
+        self._columns = {
+            i: columns if i == SYSTEM else columns[problem.owner[columns] == i] for i in self.models
+        }
+        for i, own in self._columns.items():
+            copies = [self._copies[c] if i == SYSTEM else binding.variables[c] for c in own.tolist()]
+            costs = moved[:, own] / [self._scale[own], self._scale[own] ** 2]
+            _couple(self.models[i].duplication, copies, 1 if i == SYSTEM else -1, costs)
+        self._snapshots: dict[int, Snapshot] = {}
+
+    def push(self, i: int, coupling: Coupling) -> None:
+        block, own = self.models[i].duplication, self._columns[i]
+        for name, values, power in zip(PARAMS, coupling, (-1, 1, -2), strict=True):
+            numbers = np.zeros(len(own)) if values is None else values[own] * self._scale[own] ** power
+            for param, number in zip(block.component(name).values(), numbers.tolist(), strict=True):
+                param._value = number
+
+    def _variables(self, i: int) -> dict[int, Any]:
+        variables = self._problem.binding.variables
+        own = {
+            c: variables[c]
+            for c in np.flatnonzero(self._problem.owner == i).tolist()
+            if variables[c] is not None
+        }
+        return own | self._copies if i == SYSTEM else own
+
+    def read(self, i: int, x: np.ndarray) -> None:
+        """Write a subproblem's solution into its columns of x."""
+        for column, variable in self._variables(i).items():
+            x[column] = (variable.value or 0.0) / self._scale[column]
+
+    def load(self, which: list[int], x: np.ndarray) -> None:
+        """Give subproblems the solution that something else found for them."""
+        problem, solution = self._problem, ModelSolution(self._problem, x)
+        for i in which:
+            for column, variable in self._variables(i).items():
+                if not variable.fixed:
+                    variable.set_value(float(x[column] * self._scale[column]), skip_validation=True)
+        solution.load_epigraphs([i for i in which if i != SYSTEM and i not in problem.binding.edited_units])
+
+    def is_watched(self, i: int) -> bool:
+        return i in self._snapshots
+
+    def watch(self, i: int) -> Any:
+        """A subproblem for a callback, which `refuse_edits` will compare with what it is now."""
+        if i not in self._snapshots:
+            self._snapshots[i] = Snapshot(self.models[i])
+        return self.models[i]
+
+    def refuse_edits(self) -> None:
+        snapshots, self._snapshots = self._snapshots, {}
+        for i, snapshot in snapshots.items():
+            model = self.models[i]
+            for block in model.block_data_objects():
+                for name, change in snapshot.edits(block).items():
+                    raise ModelError(
+                        f"{name if block is model else f'{block.name}.{name}'} was {change.value} "
+                        "in a callback, which the solve cannot follow; stop it, edit the parts from "
+                        "decompose, and solve those with start="
+                    )
+
+
+def _couple(block: Any, copies: list[Any], sign: int, costs: np.ndarray) -> None:
+    names = [copy.name for copy in copies]
+    if block.component("names") is None or list(block.names) != names:
+        for name in (*PARAMS, "copy", "names"):
+            block.del_component(name)
+        block.names = Set(initialize=names)
+        block.copy = Reference(dict(zip(names, copies, strict=True)), ctype=Var)
+        for name in PARAMS:
+            block.add_component(name, Param(block.names, initialize=0.0, mutable=True))
+    terms = [
+        sign * block.multiplier[name] * copy + block.penalty[name] / 2 * (copy - block.anchor[name]) ** 2
+        for name, copy in zip(names, copies, strict=True)
+    ]
+    for power, row in enumerate(costs.tolist(), start=1):
+        terms += [sign * cost * copy**power for cost, copy in zip(row, copies, strict=True) if cost]
+    block.coupling.expr = sum(terms)

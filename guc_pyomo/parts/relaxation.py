@@ -1,0 +1,134 @@
+"""The coordinator on any Pyomo model: relax named constraints, and solve what falls apart piece by piece."""
+
+from collections.abc import Iterable
+from math import inf
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pyomo.core import Constraint
+from pyomo.core.base.component import ComponentBase
+
+from guc_pyomo.errors import ModelError, SolverError
+from guc_pyomo.problem.compile.objective import the_objective
+from guc_pyomo.problem.compile.refusals import refuse_unknown_components
+from guc_pyomo.solvers.block import BlockRequest, BlockSolver
+from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.solvers.compiler import Compiler, refuse_tiny_entries
+from guc_pyomo.solvers.program import Program, Rows
+from guc_pyomo.solvers.ranges import with_implied_ranges
+
+
+class Relaxation:
+    """A Lagrangian dual, for `dual.maximize(r, r.start, lower=r.lower, upper=r.upper)`.
+
+    Every value is a lower bound on the model's optimum. A multiplier is the cost of raising its constraint's
+    limit by one: at least 0 for >=, at most 0 for <=, and free for an equation.
+    """
+
+    def __init__(self, model: Any, constraints: Iterable[Any]) -> None:
+        refuse_unknown_components(model)
+        objective, compiler = the_objective(model), Compiler()
+        relaxed = _members(model, constraints)
+        chosen = {id(constraint) for constraint in relaxed}
+        kept = [c for c in model.component_data_objects(Constraint, active=True) if id(c) not in chosen]
+        for constraint in (*relaxed, *kept):
+            if constraint.body.polynomial_degree() not in (0, 1):
+                raise ModelError(
+                    f"constraint {constraint.name} is nonlinear; a relaxation takes linear ones only"
+                )
+            compiler.add_constraint(constraint)
+        compiler.add_cost(objective.expr, objective.name)
+        program = self._program = compiler.program()
+        refuse_tiny_entries(program, compiler.sources)
+        if program.terms:
+            raise ModelError(f"objective {objective.name} has to be linear, or a sum of convex squares")
+        self._variables, n = compiler.variables, len(relaxed)
+        self._rows, own = program.rows.take(np.arange(n)), program.rows.take(np.arange(n, program.rows.size))
+        self.names = [constraint.name for constraint in relaxed]
+        """The relaxed constraints, in the order of their multipliers."""
+        self.start = np.zeros(n)
+        self.lower = np.where(np.isinf(self._rows.upper), 0.0, -inf)
+        self.upper = np.where(np.isinf(self._rows.lower), 0.0, inf)
+        self._pieces = _pieces(program, own)
+
+    def __len__(self) -> int:
+        """One for the constants, and one for each independent piece."""
+        return 1 + len(self._pieces)
+
+    def evaluate(self, x: np.ndarray, indices: np.ndarray, /) -> tuple[np.ndarray, np.ndarray]:
+        rows, cost, values, slopes = self._rows, self._priced(x), [], []
+        for k in indices:
+            if k == 0:
+                limit = np.where((x > 0) | np.isinf(rows.upper), rows.lower, rows.upper)
+                limit = np.where(np.isinf(limit), np.where(np.isinf(rows.upper), 0.0, rows.upper), limit)
+                values.append(self._program.offset + x @ limit)
+                slopes.append(limit)
+            else:
+                columns, solution, bound = self._solve(k - 1, cost)
+                values.append(bound)
+                slopes.append(-(rows.matrix[:, columns] @ solution))
+        return np.array(values), np.array(slopes)
+
+    def load(self, x: ArrayLike) -> None:
+        """Give the model the pieces' solution at these multipliers. It may break the relaxed constraints."""
+        cost = self._priced(np.asarray(x, dtype=float))
+        for k in range(len(self._pieces)):
+            columns, solution, _ = self._solve(k, cost)
+            for column, value in zip(columns, solution.tolist(), strict=True):
+                if self._variables[column] is not None:
+                    self._variables[column].set_value(value, skip_validation=True)
+
+    def _priced(self, x: np.ndarray) -> np.ndarray:
+        if len(wrong := np.flatnonzero((x < self.lower) | (x > self.upper))):
+            raise ValueError(
+                f"the multiplier of {self.names[wrong[0]]} has the wrong sign to give a bound; "
+                "pass the relaxation's lower and upper to maximize"
+            )
+        return self._program.cost - self._rows.matrix.T @ x
+
+    def _solve(self, k: int, cost: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+        columns, piece = self._pieces[k]
+        name = (
+            getattr(self._variables[columns[0]], "name", "the objective") if len(columns) else "no variable"
+        )
+        try:
+            solution, _, bound = piece.solve(
+                BlockRequest(cost[columns], self._program.square[columns], {}), Clock()
+            )
+        except SolverError as error:
+            raise ModelError(
+                f"the piece that holds {name} has no optimum; give its variables bounds"
+            ) from error
+        if bound == -inf:
+            raise ModelError(f"the piece that holds {name} gives no safe bound; give its variables bounds")
+        if bound == inf:
+            raise ModelError(f"the piece that holds {name} is infeasible, and so is the model")
+        return columns, solution, bound
+
+
+def relax(model: Any, constraints: Any) -> Relaxation:
+    """The Lagrangian dual of a Pyomo MIP. `constraints` are those to relax: one or many, or their names."""
+    single = isinstance(constraints, str | ComponentBase) or not isinstance(constraints, Iterable)
+    return Relaxation(model, [constraints] if single else constraints)
+
+
+def _members(model: Any, constraints: Iterable[Any]) -> list[Any]:
+    members: dict[int, Any] = {}
+    for given in constraints:
+        found = model.find_component(given) if isinstance(given, str) else given
+        if getattr(found, "ctype", None) is not Constraint or found.model() is not model.model():
+            raise ModelError(f"{getattr(given, 'name', given)} is not a constraint of this model")
+        members |= {id(c): c for c in (found.values() if found.is_indexed() else [found]) if c.active}
+    if not members:
+        raise ModelError("there is no active constraint to relax")
+    return list(members.values())
+
+
+def _pieces(program: Program, rows: Rows) -> list[tuple[np.ndarray, BlockSolver]]:
+    row_group, group = rows.groups()
+    members = [(rows.take(row_group == k), np.flatnonzero(group == k)) for k in np.union1d(row_group, group)]
+    return [
+        (own, BlockSolver(with_implied_ranges(program.part(part, own)), accuracy=1e-7))
+        for part, own in members
+    ]

@@ -1,0 +1,93 @@
+"""The subproblems as a callback sees them."""
+
+from typing import Any
+
+import numpy as np
+
+from guc_pyomo.blocks.model import build_model
+from guc_pyomo.parts.coupling import Coupled, Coupling, Shares
+from guc_pyomo.parts.decompose import decompose, source_of
+from guc_pyomo.problem.compile.from_model import compile_model
+from guc_pyomo.problem.compile.thresholds import LazyThresholds
+from guc_pyomo.problem.problem import Problem
+from guc_pyomo.problem.subproblems import SYSTEM
+from guc_pyomo.solvers.clock import Clock
+
+Side = tuple[Coupling, np.ndarray | None]
+"""What one side of the split was given, and what it answered."""
+
+
+class View:
+    """Where arrays are solved, the models are cloned when one is first asked for, and follow from then on."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._is_live = problem, False
+        self._shares: Shares | None = None
+        self._sides: tuple[Side, Side] = ((Coupling(np.zeros(len(problem.owner))), None),) * 2
+        self._coupled: Coupled | None = None
+        self._clone: tuple[Problem, np.ndarray, np.ndarray] | None = None
+        """The clones' own Problem; and for each of its columns, the solve's column or -1, and their ratio."""
+        self._shown: set[int] = set()
+
+    def adopt(self, coupled: Coupled) -> None:
+        """These very models are being solved."""
+        self._coupled, self._is_live = coupled, True
+
+    def show(self, problem: Problem, system: Side, units: Side, shares: Shares | None = None) -> None:
+        if shares is not self._shares or problem is not self._problem:
+            self._coupled = self._coupled if self._is_live else None
+        self._problem, self._sides, self._shares = problem, (system, units), shares
+
+    def model(self, unit: str | None) -> Any:
+        if unit is not None and unit not in self._problem.binding.fleet.names:
+            raise KeyError(f"the model has no unit named {unit!r}")
+        self._shown.add(i := SYSTEM if unit is None else self._problem.binding.fleet.names.index(unit))
+        return self._refreshed(i)
+
+    def prepare(self) -> None:
+        """Before a callback, which may hold on to models from earlier."""
+        for i in self._coupled.models if self._is_live and self._coupled is not None else self._shown:
+            self._refreshed(i)
+
+    def refuse_edits(self) -> None:
+        if self._coupled is not None:
+            self._coupled.refuse_edits()
+
+    def _refreshed(self, i: int) -> Any:
+        if self._coupled is None:
+            clone, columns, _ = self._clone = self._clone or self._cloned()
+            shares = (
+                None
+                if self._shares is None
+                else (self._moved(self._shares[0], -1), self._moved(self._shares[1], -2))
+            )
+            more = np.flatnonzero(np.isin(columns, self._problem.shared) & (clone.owner != SYSTEM))
+            self._coupled = Coupled(clone, shares, more)
+        if not self._is_live and not self._coupled.is_watched(i):
+            coupling, x = self._sides[i != SYSTEM]
+            moved = (
+                None if v is None else self._moved(v, power)
+                for v, power in zip(coupling, (-1, 1, -2), strict=True)
+            )
+            self._coupled.push(i, Coupling(*moved))  # type: ignore[arg-type]
+            if x is not None:
+                self._coupled.load([i], self._moved(x, 1))
+        return self._coupled.watch(i)
+
+    def _moved(self, values: np.ndarray, power: int) -> np.ndarray:
+        """From the solve's columns to the clones'."""
+        assert self._clone is not None
+        _, columns, ratio = self._clone
+        return np.asarray(np.append(values[: len(self._problem.owner)], 0.0)[columns] * ratio**power)
+
+    def _cloned(self) -> tuple[Problem, np.ndarray, np.ndarray]:
+        problem, binding = self._problem, self._problem.binding
+        model = build_model(problem.case) if binding.source is None else binding.model
+        is_split = binding.source is not None and binding.source.unit_models
+        clone = problem if is_split else compile_model(source_of(decompose(model)), Clock(), LazyThresholds())
+        first = binding.fleet.width
+        by_name = {v.name: c for c, v in enumerate(binding.variables[first:], start=first) if v is not None}
+        columns = np.r_[
+            :first, [by_name.get(getattr(v, "name", ""), -1) for v in clone.binding.variables[first:]]
+        ].astype(int)
+        return clone, columns, np.append(binding.column_scale, 1.0)[columns] / clone.binding.column_scale

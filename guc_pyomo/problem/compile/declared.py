@@ -1,0 +1,144 @@
+"""Take the blocks that components declare as subproblems out of the system, as one group for each
+component.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyomo.core import Var
+
+from guc_pyomo.case import Case
+from guc_pyomo.components.component import Component
+from guc_pyomo.components.registry import present
+from guc_pyomo.errors import ModelError
+from guc_pyomo.problem.problem import Problem
+from guc_pyomo.problem.subproblems import Subproblems
+from guc_pyomo.solvers.compiler import Compiler
+from guc_pyomo.subproblems.declared import Subproblem
+from guc_pyomo.subproblems.group import NO_PERIOD, Decisions, OwnedColumns, Role
+from guc_pyomo.subproblems.mip_blocks import MipBlock, MipBlocks, OwnSolver
+
+
+class Declared(NamedTuple):
+    component: Component
+    subproblem: Subproblem
+    columns: dict[Any, np.ndarray]
+    """For each Var of its block, by its name within the block: the columns of its members."""
+
+
+def declared_subproblems(model: Any, case: Case, compiler: Compiler) -> list[Declared]:
+    """What the components declare. Every variable of those blocks is given a column."""
+    found = []
+    for component in present(case):
+        for subproblem in component.subproblems(model, case):
+            block = subproblem.block
+            columns = {
+                var.getname(True, relative_to=block): np.array(
+                    [compiler.column(v) for v in var.values()], int
+                )
+                for var in block.component_objects(Var)
+            }
+            for name in subproblem.decisions:
+                if len(columns.get(name, ())) != case.n_periods:
+                    raise ModelError(
+                        f"{block.name}.{name} is named as a decision, but is not a Var by period"
+                    )
+            found.append(Declared(component, subproblem, columns))
+    return found
+
+
+def with_declared_subproblems(problem: Problem, declared: list[Declared]) -> Problem:
+    """A block takes its own linear rows along. Every other row that uses its columns is a linking row."""
+    if not declared:
+        return problem
+    system, numbered = problem.system, dict(enumerate(declared, start=problem.subproblems.count))
+    owner = problem.owner.copy()
+    for i, device in numbered.items():
+        owner[np.concatenate(list(device.columns.values()))] = i
+    row_owner = system.rows.owners(owner)
+    for row, i in enumerate(row_owner.tolist()):
+        if i not in numbered or not _is_inside(problem.labels[row], numbered[i].subproblem.block):
+            row_owner[row] = -1
+
+    groups = list(problem.subproblems.groups)
+    for component in dict.fromkeys(device.component for device in declared):
+        devices = {i: device for i, device in numbered.items() if device.component is component}
+        groups.append(_group(problem, devices, row_owner))
+    kept = np.flatnonzero(row_owner < 0)
+    return replace(
+        problem,
+        system=system.replace(rows=system.rows.take(kept)),
+        labels=[problem.labels[row] for row in kept],
+        subproblems=Subproblems(groups, len(owner), problem.periods),
+    )
+
+
+def _is_inside(constraint: Any, block: Any) -> bool:
+    parent = None if constraint is None else constraint.parent_block()
+    return parent is not None and (parent is block or _is_inside(parent, block))
+
+
+def _group(problem: Problem, devices: dict[int, Declared], row_owner: np.ndarray) -> MipBlocks:
+    blocks = {}
+    for i, device in devices.items():
+        rows, block = np.flatnonzero(row_owner == i), device.subproblem.block
+        is_edited = problem.binding.source is not None and (
+            not block.active or any(map(problem.binding.model.origin.edits, block.block_data_objects()))
+        )
+        has_solver = device.subproblem.has_own_solver
+        blocks[i] = MipBlock(
+            problem.system.rows.take(rows),
+            [problem.labels[row] for row in rows],
+            "its block was edited" if has_solver and is_edited else "",
+            _own_solver(device) if has_solver and not is_edited else None,
+        )
+    columns = [part for i, device in devices.items() for part in _owned_columns(i, device, problem.periods)]
+    decided = [(i, device, name) for i, device in devices.items() for name in device.subproblem.decisions]
+    decisions = Decisions(
+        np.array([device.columns[name] for _, device, name in decided], int).reshape(-1, problem.periods),
+        np.outer([device.subproblem.capacity for _, device, _ in decided], np.ones(problem.periods)),
+        np.array([i for i, _, _ in decided], int),
+        np.array([f"{device.component.name}.{name}" for _, device, name in decided], str),
+    )
+    return MipBlocks(
+        blocks,
+        [device.subproblem.block.name for device in devices.values()],
+        np.array([device.subproblem.capacity for device in devices.values()]),
+        OwnedColumns(*map(np.concatenate, zip(*columns, strict=True))),
+        decisions,
+    )
+
+
+def _owned_columns(i: int, device: Declared, periods: int) -> Iterator[tuple[np.ndarray, ...]]:
+    roles = dict.fromkeys(device.component.injection, Role.OUTPUT) | dict.fromkeys(
+        device.subproblem.decisions, Role.DECISION
+    )
+    for name, columns in device.columns.items():
+        is_by_period = list(device.subproblem.block.find_component(name)) == list(range(1, periods + 1))
+        period = np.arange(periods) if is_by_period else NO_PERIOD
+        yield tuple(np.broadcast_arrays(columns, i, roles.get(name, Role.OTHER), period))
+
+
+def _own_solver(device: Declared) -> OwnSolver:
+    """The subproblem's `solve`, which works on arrays by name, as a function of the block's sorted
+    columns.
+    """
+    subproblem, ordered = device.subproblem, np.sort(np.concatenate(list(device.columns.values())))
+    places = {name: np.searchsorted(ordered, columns) for name, columns in device.columns.items()}
+
+    def solve(cost: np.ndarray, states: np.ndarray) -> np.ndarray | None:
+        held = dict(zip(subproblem.decisions, states, strict=True))
+        if (values := subproblem.solve({name: cost[own] for name, own in places.items()}, held)) is None:
+            return None
+        x = np.zeros(len(cost))
+        for name, own in places.items():
+            if np.shape(values.get(name, ())) != own.shape:
+                raise ModelError(
+                    f"the solver of {subproblem.block.name} has to give {len(own)} values for {name}"
+                )
+            x[own] = values[name]
+        return x
+
+    return solve

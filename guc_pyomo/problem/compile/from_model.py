@@ -1,0 +1,281 @@
+"""Compile a Pyomo model, so that whatever a modeler did to it is honoured.
+
+The parts that are still as built are not compiled from Pyomo, which is slow. Arrays stand in for them.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from guc_pyomo.components.thermal.fleet import Fleet
+from guc_pyomo.components.thermal.subproblem import unit_groups
+from guc_pyomo.components.thermal.variables import place_series
+from guc_pyomo.errors import ModelError
+from guc_pyomo.problem.binding import Binding, Source
+from guc_pyomo.problem.compile import refusals
+from guc_pyomo.problem.compile.constraints import add_constraints, intact_plants
+from guc_pyomo.problem.compile.costs import ModelCosts
+from guc_pyomo.problem.compile.declared import declared_subproblems
+from guc_pyomo.problem.compile.edits import ModelEdits
+from guc_pyomo.problem.compile.steps import finished
+from guc_pyomo.problem.compile.thresholds import LazyThresholds
+from guc_pyomo.problem.network.data import NETWORK_ROWS, grid_of_model, limit_count, used_network_variables
+from guc_pyomo.problem.network.grid import GridData
+from guc_pyomo.problem.problem import Problem
+from guc_pyomo.problem.subproblems import SYSTEM, Subproblems
+from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.solvers.compiler import Compiler, domain_of, refuse_tiny_entries
+from guc_pyomo.solvers.program import Program, Rows
+from guc_pyomo.solvers.scaling import Scaling, equilibrated
+from guc_pyomo.subproblems.mip_blocks import MipBlock
+
+MOST_FLOWS = 3000
+"""Each flow that a modeler uses costs a lazy network two dense rows. With more, its own rows are cheaper."""
+
+
+class _Whole(NamedTuple):
+    """Everything that has been compiled, before the units' own rows are taken out of it."""
+
+    program: Program
+    labels: list[Any]
+    """[row]: its constraint, or None."""
+    owner: np.ndarray
+    """[column]: the unit in whose blocks its variable lies, or SYSTEM."""
+    network: GridData | None
+    """Given if the network's limits are to be lazy. Its injections are then in no row yet."""
+
+
+def compile_model(source: Source, clock: Clock, thresholds: LazyThresholds) -> Problem:
+    reader = _ModelReader(source, clock)
+    model, case, edits, compiler = source.model, source.model.origin.case, reader.edits, reader.compiler
+
+    reader.add(edits.system_constraints())
+    network_weight = reader.costs.add_objectives(edits)
+    network = reader.add_network(network_weight, thresholds)
+    # `decompose` clones only the thermal units, so its system keeps every other device.
+    declared = [] if source.unit_models else declared_subproblems(model, case, compiler)
+    whole = reader.add_edited_units(network)
+    whole = _with_unit_bounds(whole, reader)
+    refusals.refuse_loose_variables(model, compiler.variables, _used_columns(whole))
+    whole, scaling = _rescaled(whole, reader)
+    refuse_tiny_entries(whole.program, whole.labels)
+
+    binding = reader.binding(whole, scaling)
+    system, blocks = _without_unit_rows(whole, edits)
+    groups = unit_groups(reader.fleet, system.owner, blocks, binding.edited)
+    subproblems = Subproblems(list(groups), system.program.width, case.n_periods)
+    problem = Problem(case, system.program, system.labels, subproblems, binding)
+    problem = finished(problem, declared, reader.plants, system.network)
+    return _with_dormant_rows(problem, edits, thresholds)
+
+
+class _ModelReader:
+    """Feeds the model's constraints and costs to a compiler, and remembers what the judge has to check."""
+
+    def __init__(self, source: Source, clock: Clock) -> None:
+        self.source, self._clock, origin = source, clock, source.model.origin
+        self.fleet = Fleet(origin.units, origin.case.n_periods)
+        self.edits, self.plants = ModelEdits(source, self.fleet), intact_plants(source.model)
+        self.compiler = Compiler(self.fleet.width)
+        self.costs = ModelCosts(source, self.compiler)
+        self._checked: list[Any] = []
+        place_series(self.compiler, self.fleet, source.unit_blocks)
+        for copy, original in source.copies:
+            self.compiler.columns[id(copy)] = self.compiler.column(original)
+
+    def add(self, constraints: Iterable[Any]) -> None:
+        self._checked += (listed := list(constraints))
+        add_constraints(self.compiler, self.source.model, listed, self.plants, self._clock)
+
+    def add_network(self, weight: float, thresholds: LazyThresholds) -> GridData | None:
+        """Compile the network's rows and its cost times `weight`, or return the data to make them lazy."""
+        model = self.source.model
+        rows = self.edits.built_constraints(model.network, NETWORK_ROWS)
+        if (used := self._variables_of_lazy_network(thresholds)) is None:
+            self.add(rows)
+            if weight:
+                self.costs.add(weight, model.network.cost)
+            return None
+        self._checked += rows
+        self.costs.others += [(weight, model.network.cost)] if weight else []
+        return grid_of_model(model, self.fleet, self.edits.of(model.network), used, weight, self.compiler)
+
+    def _variables_of_lazy_network(self, thresholds: LazyThresholds) -> dict[str, list[Any]] | None:
+        """The network's variables that edits use. None if the network has to be stated in full."""
+        model, origin = self.source.model, self.source.model.origin
+        changes = self.edits.of(model.network)
+        altered = [name for name in NETWORK_ROWS if name in changes or not model.network.active]
+        if origin.lazy_security:
+            for name in (*altered, *(name for name in changes if "capacity" in name)):
+                raise ModelError(
+                    f"network.{name} was edited, which lazy_security cannot follow; change the case instead"
+                )
+        elif altered or self.source.unit_models or limit_count(origin.case) <= thresholds.lazy_lines:
+            return None
+        for expression in model.network.injection.values() if "injection" in changes else ():
+            self.compiler.affine(expression.expr, expression.name)  # which gives its variables columns
+        used = used_network_variables(model, changes, self.compiler)
+        return used if origin.lazy_security or len(used["flow"]) <= MOST_FLOWS else None
+
+    def add_edited_units(self, network: GridData | None) -> _Whole:
+        """Compile the units that the DP cannot solve.
+
+        Their rows may show more such units, so this repeats.
+        """
+        compiler, units, done = self.compiler, self.edits.units, set[int]()
+        while True:
+            for i in sorted(units.reasons.keys() - done):
+                done.add(i)
+                for block in self.source.unit_blocks[i]:
+                    self.add(self.edits.built_constraints(block))
+                self.costs.add_unit(i)
+            program, further = compiler.program(), compiler.variables[self.fleet.width :]
+            owners = [
+                SYSTEM if variable is None else units.owner(variable.parent_block()) for variable in further
+            ]
+            owner = np.r_[self.fleet.owner, owners].astype(int)
+            if network is not None:
+                units.note_injections(network.injection, compiler.variables, owner)
+            units.note_new_parts(program, compiler.variables, compiler.sources, owner)
+            program = units.with_epigraphs_as_series(
+                program, compiler.variables, owner, self.costs.unit_weights
+            )
+            if units.reasons.keys() == done:
+                return _Whole(program, list(compiler.sources), owner, network)
+
+    def binding(self, whole: _Whole, scaling: Scaling) -> Binding:
+        source, compiler, edits = self.source, self.compiler, self.edits
+        factors = zip(whole.labels, scaling.rows.tolist(), strict=True)
+        return Binding(
+            source.model,
+            self.fleet,
+            compiler.variables,
+            compiler.columns,
+            scaling.columns,
+            row_scale={id(label): factor for label, factor in factors if factor != 1},
+            source=source,
+            edited=bool(edits) or bool(source.unit_models),
+            edited_units=sorted(edits.units.reasons),
+            edits_use_awards=edits.use_awards(whole.program, whole.labels, compiler.columns, whole.network),
+            checked=self._checked,
+            rebounded=edits.units.rebounded + [copy for copy, _ in source.copies],
+            system_costs=self.costs.of_system(scaling.columns),
+            unit_weights=self.costs.unit_weights,
+            other_costs=self.costs.others,
+        )
+
+
+def _with_unit_bounds(whole: _Whole, reader: _ModelReader) -> _Whole:
+    """Give the units' series their bounds and costs. A bound that the DP cannot keep becomes a row."""
+    compiler = reader.compiler
+    program, rows = reader.edits.units.with_series_data(
+        whole.program, compiler.variables, reader.costs.unit_weights
+    )
+    parts = [rows]
+    for copy, original in reader.source.copies:  # a bound on the system's copy is the system's own row
+        (lower, upper, _), (least, most, _) = domain_of(copy), domain_of(original)
+        if lower > least or upper < most:
+            column = np.array([compiler.columns[id(copy)]])
+            parts.append(
+                Rows.of([(column, 1.0)], lower if lower > least else -inf, upper if upper < most else inf)
+            )
+    labels = whole.labels + [None] * sum(part.size for part in parts)
+    return whole._replace(program=program.with_rows(*parts), labels=labels)
+
+
+def _used_columns(whole: _Whole) -> np.ndarray:
+    in_network = [] if whole.network is None else whole.network.injection.indices
+    return np.r_[whole.program.rows.matrix.indices, in_network].astype(int)
+
+
+def _rescaled(whole: _Whole, reader: _ModelReader) -> tuple[_Whole, Scaling]:
+    """Put a modeler's own columns and rows in units like the built ones', which are MW."""
+    program, is_built, first = whole.program, reader.edits.is_built, reader.fleet.width
+    is_new_column = np.zeros(program.width, bool)
+    is_new_column[first:] = [v is None or not is_built(v) for v in reader.compiler.variables[first:]]
+    for terms in program.terms:
+        is_new_column[terms.result] = is_new_column[terms.arguments] = False
+    is_new_column &= ~program.integer
+    has_new_column = (abs(program.rows.matrix) @ is_new_column > 0).tolist()
+    is_new_row = np.array(
+        [
+            has_new if label is None else not is_built(label)
+            for label, has_new in zip(whole.labels, has_new_column, strict=True)
+        ],
+        bool,
+    )
+    if whole.network is None:
+        scaling = equilibrated(program, is_new_column, is_new_row)
+        return whole._replace(program=scaling.apply(program)), scaling
+
+    # The balances that the lazy network will state are in MW, and so have a say in the columns' scales.
+    injection = whole.network.injection.copy()
+    injection.resize((injection.shape[0], program.width))
+    balances = injection[abs(injection) @ is_new_column > 0]
+    with_balances = program.with_rows(Rows(balances, *np.zeros((2, balances.shape[0]))))
+    scaling = equilibrated(with_balances, is_new_column, np.pad(is_new_row, (0, balances.shape[0])))
+    scaling = scaling._replace(rows=scaling.rows[: len(is_new_row)])
+    injection.data *= scaling.columns[injection.indices]
+    return whole._replace(
+        program=scaling.apply(program), network=replace(whole.network, injection=injection)
+    ), scaling
+
+
+def _without_unit_rows(whole: _Whole, edits: ModelEdits) -> tuple[_Whole, dict[int, MipBlock]]:
+    """The system, and the rows of each unit that is a MIP block."""
+    program, labels, row_owner = whole.program, whole.labels, _row_owners(whole, edits)
+    blocks = {}
+    for i, reason in sorted(edits.units.reasons.items()):
+        rows = np.flatnonzero(row_owner == i)
+        blocks[i] = MipBlock(program.rows.take(rows), [labels[row] for row in rows], reason)
+    # A variable that lies in a unit's block, but in none of the unit's rows, is the system's.
+    loose = np.setdiff1d(
+        np.arange(edits.fleet.width, program.width), program.rows.take(row_owner >= 0).matrix.indices
+    )
+    owner = whole.owner.copy()
+    owner[loose[~np.isin(owner[loose], list(blocks))] if edits.source.unit_models else loose] = SYSTEM
+    kept = np.flatnonzero(row_owner < 0)
+    system = program.replace(rows=program.rows.take(kept))
+    return _Whole(system, [labels[row] for row in kept], owner, whole.network), blocks
+
+
+def _row_owners(whole: _Whole, edits: ModelEdits) -> np.ndarray:
+    """[row]: the MIP block that it belongs to, or -1. The system's built rows are always the system's."""
+    rows, labels, is_decomposed = whole.program.rows, whole.labels, bool(edits.source.unit_models)
+
+    def is_stated_in_unit(row: int) -> bool:
+        return labels[row] is not None and edits.units.owner(labels[row].parent_block()) >= 0
+
+    row_owner = rows.owners(whole.owner)
+    row_owner[~np.isin(row_owner, list(edits.units.reasons))] = -1
+    for row in np.flatnonzero(row_owner < 0).tolist() if is_decomposed else ():
+        if is_stated_in_unit(row) and rows.matrix[[row]].nnz:
+            raise ModelError(
+                f"constraint {labels[row].name} is not linear in its unit's own variables; "
+                "state it in the system"
+            )
+    for row in np.flatnonzero(row_owner >= 0).tolist():
+        if labels[row] is None or (
+            not is_stated_in_unit(row) and (is_decomposed or edits.is_built(labels[row]))
+        ):
+            row_owner[row] = -1
+    return row_owner
+
+
+def _with_dormant_rows(problem: Problem, edits: ModelEdits, thresholds: LazyThresholds) -> Problem:
+    """Let a modeler's many inequalities go unpriced until they are violated.
+
+    A row can wait only if its violation is bounded, since the model without it might otherwise be unbounded.
+    """
+    system, rows, labels = problem.system, problem.system.rows, problem.labels
+    least, most = rows.reach(system.lower, system.upper)
+    is_bounded = (np.isfinite(least) | np.isinf(rows.lower)) & (np.isfinite(most) | np.isinf(rows.upper))
+    may_wait = is_bounded & (rows.lower < rows.upper)
+    candidates = problem.linking[(problem.linking < problem.compiled_rows) & may_wait[problem.linking]]
+    dormant = [row for row in candidates if labels[row] is None or not edits.is_built(labels[row])]
+    if len(dormant) <= thresholds.lazy_rows or edits.source.unit_models:
+        return problem
+    return replace(problem, dormant=np.array(dormant))

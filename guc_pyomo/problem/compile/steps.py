@@ -1,0 +1,128 @@
+"""The last steps of compiling, which a case and a model share. Each step returns a new Problem.
+
+The order matters in one way above all: no column is fixed or relaxed before every row that could use it is
+known. The rows still to come at that point are the lazy network's, and they use only its injections.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from guc_pyomo.components.hydro.plant import Plant
+from guc_pyomo.components.hydro.relaxation import reformulate_rivers
+from guc_pyomo.components.registry import present
+from guc_pyomo.problem.compile.declared import Declared, with_declared_subproblems
+from guc_pyomo.problem.lazy import Modes
+from guc_pyomo.problem.merit import typical_price
+from guc_pyomo.problem.network.grid import Grid, GridData
+from guc_pyomo.problem.problem import Problem
+from guc_pyomo.problem.subproblems import SYSTEM
+from guc_pyomo.solvers.growth import Growth
+from guc_pyomo.solvers.ranges import with_implied_ranges
+
+
+def finished(
+    problem: Problem, declared: list[Declared], plants: Sequence[Plant], network: GridData | None
+) -> Problem:
+    """`plants` are those whose production is as built. `network` is given if its limits are to be lazy."""
+    problem = with_declared_subproblems(problem, declared)
+    problem = _with_subproblem_bounds(problem)
+    problem = _without_slack_rows(problem)  # the compiled rows have their final numbers from here on
+    is_used_elsewhere = _used_outside_the_rows(problem, network)
+    problem = _without_unused_columns(problem, is_used_elsewhere)
+    problem = _with_modes_relaxed(problem, is_used_elsewhere)
+    problem = replace(problem, system=problem.system.replace(price=typical_price(problem)))
+    if problem.system.terms:
+        # The relaxation of the rivers is built on the ranges, and adds columns before the network's.
+        return _with_lazy_network(_with_river_relaxation(_with_ranges(problem), plants), network)
+    return _with_ranges(_with_lazy_network(problem, network))
+
+
+def _with_subproblem_bounds(problem: Problem) -> Problem:
+    system = problem.system
+    for group in problem.subproblems.groups:
+        system = group.prepared(system)
+    return replace(problem, system=system)
+
+
+def _without_slack_rows(problem: Problem) -> Problem:
+    """Drop the inequalities that every point within the bounds meets, such as a reserve of 0 MW."""
+    system, rows = problem.system, problem.system.rows
+    least, most = rows.reach(system.lower, system.upper)
+    kept = np.flatnonzero((least < rows.lower) | (most > rows.upper) | (rows.lower == rows.upper))
+    labels = [problem.labels[row] for row in kept]
+    row_of = {id(label): row for row, label in enumerate(labels) if label is not None}
+    return replace(
+        problem,
+        system=system.replace(rows=rows.take(kept)),
+        labels=labels,
+        compiled_rows=len(kept),
+        binding=replace(problem.binding, row_of=row_of),
+    )
+
+
+def _used_outside_the_rows(problem: Problem, network: GridData | None) -> np.ndarray:
+    """[column]: whether a nonlinear term depends on it, or a row that the lazy network may add."""
+    is_used = np.zeros(problem.system.width, bool)
+    for terms in problem.system.terms:
+        is_used[terms.result] = is_used[terms.arguments] = True
+    if network is not None:
+        is_used[network.injection.indices] = True
+    return is_used
+
+
+def _without_unused_columns(problem: Problem, is_used_elsewhere: np.ndarray) -> Problem:
+    system = problem.system
+    is_in_rows = np.bincount(system.rows.matrix.indices, minlength=system.width) > 0
+    is_used = is_in_rows | is_used_elsewhere | (system.cost < 0) | (system.lower > 0)
+    for group in problem.subproblems.groups:
+        system = group.without_unused(system, is_used)
+    return replace(problem, system=system)
+
+
+def _with_modes_relaxed(problem: Problem, is_used_elsewhere: np.ndarray) -> Problem:
+    """Make lazy the system's one-mode binaries that are as built: free, costless and in their two rows
+    only.
+    """
+    system, binding = problem.system.copy(), problem.binding
+    triples = [
+        [binding.column_of.get(id(variable), -1) for variable in members]
+        for component in present(problem.case)
+        for variables in component.modes(binding.model)
+        for members in zip(*(variable.values() for variable in variables), strict=True)
+    ]
+    if not triples:
+        return problem
+    is_other_row = [
+        label is None or label.parent_component().local_name != "one_mode" for label in problem.labels
+    ]
+    is_used = is_used_elsewhere | (np.array(is_other_row) @ abs(system.rows.matrix) > 0)
+    is_used |= (system.cost != 0) | (system.square != 0) | (problem.owner != SYSTEM)
+    is_as_built = ~is_used & system.integer & (system.lower < system.upper)
+    columns = np.array(triples)
+    columns = columns[(columns >= 0).all(axis=1) & is_as_built[columns[:, 0]]]
+    system.integer[columns[:, 0]] = False
+    return replace(problem, system=system, lazy=(*problem.lazy, Modes(*columns.T)))
+
+
+def _with_ranges(problem: Problem) -> Problem:
+    return replace(problem, system=with_implied_ranges(problem.system))
+
+
+def _with_river_relaxation(problem: Problem, plants: Sequence[Plant]) -> Problem:
+    system, binding = problem.system, problem.binding
+    reformulation = reformulate_rivers(system, binding.model, binding.column_of, binding.row_of, plants)
+    if reformulation is None:
+        return problem
+    count = sum(len(terms.result) for terms in reformulation.terms)
+    return replace(
+        problem, system=system.with_columns(0.0, 0.0, np.zeros(count)), reformulation=reformulation
+    )
+
+
+def _with_lazy_network(problem: Problem, network: GridData | None) -> Problem:
+    if network is None:
+        return problem
+    grid = Grid(network, growth := Growth(problem.system))
+    return problem.grown(growth, lazy=(*problem.lazy, grid), binding=replace(problem.binding, grid=grid))

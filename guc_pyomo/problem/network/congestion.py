@@ -1,0 +1,74 @@
+"""The limits on flows that bind, and what a MW more of each would save."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pyomo.core import value
+
+from guc_pyomo.problem.solution import ModelSolution
+
+COLUMNS = ["period", "line", "contingency", "flow", "limit", "price"]
+
+
+def congestion_table(solution: ModelSolution) -> pd.DataFrame:
+    problem, duals = solution.problem, solution.row_duals
+    rows = [] if duals is None or not len(problem.case.lines) else list(_binding(solution, duals))
+    table = pd.DataFrame(rows, columns=COLUMNS).astype({"period": int} | dict.fromkeys(COLUMNS[3:], float))
+    table["price"] /= problem.case.period_hours
+    return table.sort_values(["period", "price"], ascending=[True, False], kind="stable", ignore_index=True)
+
+
+def _binding(solution: ModelSolution, duals: np.ndarray) -> Iterator[tuple[Any, ...]]:
+    """A row of the table for each limit whose price is more than a solver's noise."""
+    grid, least = solution.problem.binding.grid, 1e-5 * solution.problem.system.price
+    if grid is not None:
+        flows = solution.values("network", "flow")
+        for key, row in grid.watched.items():
+            if -duals[row] > least:
+                name = grid.data.lines.names[key.line]
+                yield (
+                    key.period + 1,
+                    name,
+                    grid.contingency(key),
+                    grid.flow_of(key, flows),
+                    grid.limit(key),
+                    -duals[row],
+                )
+    if solution.model.component("network") is not None:
+        yield from _binding_bounds(solution, duals, least)
+        if grid is None:
+            yield from _binding_rows(solution, duals, least)
+
+
+def _binding_bounds(solution: ModelSolution, duals: np.ndarray, least: float) -> Iterator[tuple[Any, ...]]:
+    """A hard limit is a bound of a flow's column, and its price is that column's reduced cost."""
+    system, column_of = solution.problem.system, solution.problem.binding.column_of
+    prices = np.abs(system.cost + 2 * system.square * solution.x - duals @ system.rows.matrix)
+    for (line, t), flow in solution.model.network.flow.items():
+        if (column := column_of.get(id(flow))) is not None and prices[column] > least:
+            mw, lower, upper = solution.x[column], system.lower[column], system.upper[column]
+            if lower < upper and min(mw - lower, upper - mw) < 1e-3:
+                yield t, line, "", mw, abs(upper if upper - mw < mw - lower else lower), prices[column]
+
+
+def _binding_rows(solution: ModelSolution, duals: np.ndarray, least: float) -> Iterator[tuple[Any, ...]]:
+    """A soft limit, and a limit after a contingency, is a row of the network's block."""
+    problem = solution.problem
+    overloads = dict(zip(problem.case.lines.index, solution.values("network", "overload"), strict=True))
+    for name in ("within_capacity", "security"):
+        for (line, *contingency, side, t), constraint in getattr(solution.model.network, name, {}).items():
+            if (row := problem.binding.row_of.get(id(constraint), -1)) >= 0 and -duals[row] > least:
+                limit, excess = (
+                    value(constraint.upper),
+                    problem.system.rows.take(np.array([row])).excess(solution.x)[0],
+                )
+                yield (
+                    t,
+                    line,
+                    "".join(contingency),
+                    side * (limit + excess + overloads[line][t - 1]),
+                    limit,
+                    -duals[row],
+                )

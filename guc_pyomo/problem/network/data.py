@@ -1,0 +1,163 @@
+"""The arrays that a lazy network is made from, out of a case or out of a model with its edits."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pyomo.core import value
+from scipy import sparse
+
+from guc_pyomo.blocks.origin import Origin
+from guc_pyomo.case import Case
+from guc_pyomo.components.network.lines import Lines
+from guc_pyomo.components.snapshot import Change
+from guc_pyomo.components.thermal.fleet import Fleet
+from guc_pyomo.problem.network.grid import GridData
+from guc_pyomo.solvers.compiler import Compiler
+
+NETWORK_ROWS = ("balance", "kirchhoff", "within_capacity", "security")
+NETWORK_VARIABLES = ("flow", "overload", "shed", "surplus")
+
+
+def unit_buses(case: Case, fleet: Fleet) -> np.ndarray:
+    """[unit]: the number of its bus."""
+    position = {bus: k for k, bus in enumerate(case.bus_names)}
+    return np.array([position[unit.bus] for unit in fleet.units], dtype=int)
+
+
+def limit_count(case: Case) -> int:
+    """About how many limits on flows the case has."""
+    contingencies = case.n_minus_1 * len(case.lines) + case.contingencies["name"].nunique()
+    return int(len(case.lines) * case.n_periods * (1 + contingencies))
+
+
+def grid_of_case(
+    case: Case, fleet: Fleet, injections: Sequence[tuple[str, Any, float]], compiler: Compiler
+) -> GridData:
+    """Its injections' width is the compiler's at this point."""
+    lines, load = Lines(case), case.bus_load.to_numpy(dtype=float).T.copy()
+    position, offsets = {bus: k for k, bus in enumerate(case.bus_names)}, len(load) * np.arange(fleet.periods)
+    power = fleet.columns_of("power")
+    rows, columns, values = (
+        [(unit_buses(case, fleet)[:, None] + offsets).ravel()],
+        [power.ravel()],
+        [np.ones(power.size)],
+    )
+    for bus, variable, factor in injections:
+        own = np.array([compiler.column(member) for member in variable.values()])
+        if own[0] >= fleet.width:  # not a unit's power
+            rows.append(position[bus] + offsets)
+            columns.append(own)
+            values.append(np.full(len(own), factor))
+    entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
+    shapes = dict(zip(NETWORK_VARIABLES, [lines.capacity.shape] * 2 + [load.shape] * 2, strict=True))
+    return GridData(
+        lines,
+        sparse.csr_array(entries, (load.size, len(compiler.variables))),
+        load,
+        shed_max=np.maximum(load, 0) * (case.shed_price is not None),
+        surplus_max=np.full(load.shape, 0.0 if case.surplus_price is None else np.inf),
+        shed_price=case.period_hours * (case.shed_price or 0.0),
+        surplus_price=case.period_hours * (case.surplus_price or 0.0),
+        columns={name: np.full(shape, -1) for name, shape in shapes.items()},
+    )
+
+
+def used_network_variables(
+    model: Any, changes: dict[str, Change], compiler: Compiler
+) -> dict[str, list[Any]]:
+    """Those that a modeler has bounded, or that some row or cost compiled so far holds."""
+    network, origin = model.network, model.origin
+    names = {id(network.component(name)): name for name in NETWORK_VARIABLES}
+    used: dict[str, dict[int, Any]] = {name: {} for name in NETWORK_VARIABLES}
+    for variable in compiler.variables[compiler.reserved :]:
+        if variable is not None and (name := names.get(id(variable.parent_component()))):
+            used[name][id(variable)] = variable
+    for name in NETWORK_VARIABLES:
+        if name in changes:
+            used[name] |= {
+                id(variable): variable for variable, _ in origin.rebounded(network.component(name))
+            }
+    return {name: list(variables.values()) for name, variables in used.items()}
+
+
+def grid_of_model(
+    model: Any,
+    fleet: Fleet,
+    changes: dict[str, Change],
+    used: dict[str, list[Any]],
+    weight: float,
+    compiler: Compiler,
+) -> GridData:
+    """With the modeler's Params and injections. `weight` is that of the network's cost in the objective."""
+    origin: Origin = model.origin
+    data = grid_of_case(origin.case, fleet, origin.injections, compiler)
+    _take_params(data, model, changes, weight)
+    entries = _edited_injections(data, model, compiler) if "injection" in changes else []
+    entries += _columns_for_variables(data, model, used, compiler)
+    rows, columns, values = np.reshape(entries, (-1, 3)).T
+    data.injection.resize(shape := (data.load.size, len(compiler.variables)))
+    data.injection = data.injection + sparse.csr_array(
+        (values, (rows.astype(int), columns.astype(int))), shape
+    )
+    return data
+
+
+def _numbers(names: Sequence[str]) -> dict[str, int]:
+    return {name: k for k, name in enumerate(names)}
+
+
+def _take_params(data: GridData, model: Any, changes: dict[str, Change], weight: float) -> None:
+    """Put the model's loads and ratings into the data, and weigh its prices."""
+    network, lines, line_number = model.network, data.lines, _numbers(data.lines.names)
+    if "load" in changes:
+        data.load = np.reshape([value(mw) for mw in network.load.values()], data.load.shape).astype(float)
+        data.shed_max = np.maximum(data.load, 0) * (model.origin.case.shed_price is not None)
+    for name in ("capacity", "emergency_capacity"):
+        ratings = getattr(lines, name)
+        for line, mw in network.component(name).extract_values().items() if name in changes else ():
+            ratings[line_number[line]] = mw
+        by_period = f"{name}_by_period"
+        for (line, t), mw in (
+            network.component(by_period).extract_values().items() if by_period in changes else ()
+        ):
+            ratings[line_number[line], t - 1] = mw
+    lines.overload_price, lines.loss_price = weight * lines.overload_price, weight * lines.loss_price
+    data.shed_price, data.surplus_price = weight * data.shed_price, weight * data.surplus_price
+
+
+def _edited_injections(data: GridData, model: Any, compiler: Compiler) -> list[tuple[int, int, float]]:
+    """The entries that `network.injection` adds to the injections. Its constants are taken off the load."""
+    bus_number, entries = _numbers(model.origin.case.bus_names), []
+    for (bus, t), expression in model.network.injection.items():
+        form, row = (
+            compiler.affine(expression.expr, expression.name),
+            (t - 1) * len(bus_number) + bus_number[bus],
+        )
+        data.load[bus_number[bus], t - 1] -= form.constant
+        entries += [(row, column, slope) for column, slope in form.slopes.items()]
+    return entries
+
+
+def _columns_for_variables(
+    data: GridData, model: Any, used: dict[str, list[Any]], compiler: Compiler
+) -> list[tuple[int, int, float]]:
+    """Give a column to each network variable that a modeler uses. Returns their entries in the injections."""
+    lines, entries = data.lines, []
+    line_number, bus_number = _numbers(lines.names), _numbers(model.origin.case.bus_names)
+    for name, variables in used.items():
+        for variable in variables:
+            (device, period), column = variable.index(), compiler.column(variable)
+            k, t = (line_number if name in ("flow", "overload") else bus_number)[device], period - 1
+            data.columns[name][k, t] = column
+            if name == "overload":
+                compiler.add_column_cost(column, lines.overload_price[k])
+            elif name != "flow":  # shedding or surplus, which then has no part in a pool
+                compiler.add_column_cost(column, getattr(data, f"{name}_price"))
+                getattr(data, f"{name}_max")[k, t] = 0.0
+                entries.append((t * len(bus_number) + k, column, 1.0 if name == "shed" else -1.0))
+            elif np.isnan(lines.overload_price[k]):  # the flow's own bounds take the place of its capacity
+                if np.isnan(lines.emergency_capacity[k, t]):
+                    lines.emergency_capacity[k, t] = lines.capacity[k, t]
+                lines.capacity[k, t] = np.inf
+    return entries

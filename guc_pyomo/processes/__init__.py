@@ -1,0 +1,1 @@
+"""Work in other processes: one call in a child, or many on an executor."""

@@ -1,0 +1,77 @@
+"""Beyond the components' own prices: convex-hull prices, uplift, congestion, multipliers."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from guc_pyomo.algorithms.run import DualPoint, Run
+from guc_pyomo.errors import ModelError, SolverError
+from guc_pyomo.problem.network.congestion import congestion_table
+from guc_pyomo.problem.solution import ModelSolution
+from guc_pyomo.results.collect import price_tables
+from guc_pyomo.solvers.clock import Stopped
+
+
+def market_tables(run: Run, solution: ModelSolution) -> dict[str, Any]:
+    hull = ModelSolution(run.problem, solution.x, run.dual and run.dual.duals)
+    tables = price_tables(run.problem.case, solution)
+    tables["prices"]["convex_hull_price"] = hull.bus_prices().T.ravel()
+    units = run.problem.case.names("thermal")  # they are the first subproblems
+    uplift = {
+        "unit": units,
+        "fixed_commitment": _uplift(run, solution)[: len(units)],
+        "convex_hull": _uplift(run, hull)[: len(units)],
+    }
+    return tables | {"uplift": pd.DataFrame(uplift), "congestion": congestion_table(solution)}
+
+
+def _uplift(run: Run, solution: ModelSolution) -> np.ndarray:
+    """Lost opportunity: the most that a unit could earn at the prices, less what its schedule earns.
+
+    A unit is paid for energy and reserves. The dual of a modeler's own row pays it nothing.
+    """
+    problem, x, system = run.problem, solution.x[: len(run.problem.owner)], run.problem.system
+    if solution.row_duals is not None and not np.isnan(solution.bus_prices()).any():
+        duals = solution.row_duals.copy()
+        labels = problem.labels[: problem.compiled_rows] if problem.binding.edited else ()
+        for row, label in enumerate(labels):
+            duals[row] *= label is not None and problem.binding.model.origin.built(label.parent_component())
+        multiplier = duals @ problem.subproblem_entries
+        costs = problem.subproblems.totals((system.cost[: len(x)] + system.square[: len(x)] * x) * x)
+        with suppress(Stopped, SolverError):
+            lost = costs - problem.subproblems.totals(multiplier * x) - run.pricer.solve(-multiplier).bounds
+            return np.where(lost > 1e-9 * (np.abs(costs) + system.price), lost, 0.0)
+    return np.full(problem.subproblems.count, np.nan)
+
+
+def _rows(run: Run, count: int) -> tuple[list[str], np.ndarray]:
+    """The names of the first linking rows, and what each was multiplied by."""
+    problem = run.problem
+    labels = {row: problem.labels[row] for row in problem.linking[:count].tolist()}
+    names = [
+        label if isinstance(label, str) else getattr(label, "name", f"row {row}")
+        for row, label in labels.items()
+    ]
+    return names, np.array([problem.binding.row_scale.get(id(label), 1.0) for label in labels.values()])
+
+
+def multipliers_table(run: Run) -> pd.DataFrame | None:
+    if run.dual is None:
+        return None
+    names, scales = _rows(run, len(run.dual.prices))
+    return pd.DataFrame({"constraint": names, "multiplier": run.dual.prices * scales})
+
+
+def stored_prices(run: Run, multipliers: pd.DataFrame) -> DualPoint | None:
+    """The linking rows' prices from an earlier result. Rows that it did not have start at zero."""
+    if multipliers.empty:
+        return None
+    names, scales = _rows(run, len(run.problem.linking))
+    prices = multipliers.drop_duplicates("constraint").set_index("constraint")["multiplier"].reindex(names)
+    if len(prices) and prices.isna().all():
+        if run.problem.has_lazy_rows:  # it was solved with the network's own rows
+            return None
+        raise ModelError("the result to start from has no multiplier for any constraint of this model")
+    return DualPoint(prices.fillna(0.0).to_numpy(dtype=float) / scales)

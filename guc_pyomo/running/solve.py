@@ -1,0 +1,248 @@
+"""One solve, from a case or a model to its Result."""
+
+import gc
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
+from math import inf
+from numbers import Real
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+
+from guc_pyomo import dual
+from guc_pyomo.algorithms.history import Callback, Iteration
+from guc_pyomo.algorithms.run import Run
+from guc_pyomo.blocks.model import build_model
+from guc_pyomo.blocks.origin import Origin
+from guc_pyomo.case import Case, read_case
+from guc_pyomo.diagnosis.causes import explain
+from guc_pyomo.diagnosis.quick import quick_causes
+from guc_pyomo.errors import Infeasible, SolverError
+from guc_pyomo.methods import Auto, Method, Mip, RadarMultiplier, method_name, read_method
+from guc_pyomo.parts.decompose import Parts, copy_values, decompose, source_of
+from guc_pyomo.problem.binding import Source
+from guc_pyomo.problem.compile.from_case import compile_case
+from guc_pyomo.problem.compile.from_model import compile_model
+from guc_pyomo.problem.problem import Problem
+from guc_pyomo.results import Result, read_result
+from guc_pyomo.results.checkpoints import Checkpoints
+from guc_pyomo.results.collect import completed
+from guc_pyomo.results.result import without_notes
+from guc_pyomo.running.outcome import polish, result_of
+from guc_pyomo.running.progress import showing_progress
+from guc_pyomo.running.warm_start import remember, start_from, start_from_last_solve
+from guc_pyomo.solvers.clock import Clock, Stopped
+from guc_pyomo.solvers.nonlinear.ipopt import require_ipopt
+from guc_pyomo.solvers.nonlinear.local import NONLINEAR
+
+Location = str | PathLike[str]
+
+GRACE = 5.0
+"""Seconds for the last dispatch after Ctrl-C or a callback's stop."""
+SECONDS_PER_COLUMN = 8e-6
+CHECKPOINT_EVERY = 10.0
+NEVER = 2**30
+
+_solves = count()
+
+
+def solve(
+    problem: Case | Location | Any,
+    method: str | Method | dual.Method = "auto",
+    gap: float = 1e-3,
+    time_limit: float | None = None,
+    *,
+    nonlinear: str = "linearise",
+    exact_prices: bool = False,
+    callback: Callback | None = None,
+    progress: bool = False,
+    start: Result | Location | None = None,
+    checkpoint: Location | None = None,
+    executor: Executor | None = None,
+) -> Result:
+    """Find a schedule, and a lower bound that shows how good it is.
+
+    Args:
+        problem: A case, its path, a model from `build_model`, edited or not, or its parts from `decompose`.
+            A model gets the schedule.
+        method: "auto", "radar", "mip", "mip:SOLVER", "thesis", a name in `dual.METHODS`, or a method object.
+        gap: Stop once (cost - lower_bound) / |cost| is at most this.
+        time_limit: Seconds for the whole solve. It, like Ctrl-C, returns the best schedule so far.
+        nonlinear: How curves are dispatched: "linearise" (successively) or "ipopt".
+        exact_prices: Solve the dual to its optimum afterwards, for exact convex-hull prices by any method.
+        callback: Given each `Iteration`. A true return stops the solve.
+        progress: Show the bound, the cost and the gap as they change.
+        start: An earlier result, or its folder, whose multipliers and commitment to start from.
+        checkpoint: A folder that is kept up to date with the best result so far.
+        executor: Where edited units' MIP blocks are solved. By default here, or on local processes if slow.
+    """
+    chosen = read_method(method)
+    check_limits(gap, time_limit)
+    if nonlinear not in NONLINEAR:
+        raise ValueError(f"nonlinear must be {' or '.join(map(repr, NONLINEAR))}, not {nonlinear!r}")
+    if nonlinear == "ipopt":
+        require_ipopt()
+    saved = None if checkpoint is None else Checkpoints(checkpoint)
+    clock = Clock(time_limit)
+    with clock.interruptible(), _young_collections_only(), ExitStack() as stack:
+        source = _source(problem)
+        earlier = start if start is None or isinstance(start, Result) else read_result(start)
+        earlier = earlier and without_notes(earlier)
+        watchers = [stack.enter_context(showing_progress())] if progress else []
+        solver = _Solve(source, chosen, clock, [*watchers, *([callback] if callback else [])], saved)
+        result = solver.result(gap, nonlinear, exact_prices, earlier, executor)
+    result.seconds = clock.elapsed
+    if saved is not None:
+        saved.finish(result)
+    return result
+
+
+@contextmanager
+def _young_collections_only() -> Iterator[None]:
+    """Any other garbage collection walks a modeler's Pyomo objects, for about as long as a solve takes."""
+    young, middle, old = gc.get_threshold()
+    if old == NEVER:  # another solve has set it, and will put it back
+        yield
+        return
+    if next(_solves) and gc.isenabled():
+        gc.collect(1)  # what the last solve left, which a loop of solves would otherwise keep
+    gc.set_threshold(young, NEVER, NEVER)
+    try:
+        yield
+    finally:
+        gc.set_threshold(young, middle, old)
+
+
+def check_limits(gap: float, time_limit: float | None) -> None:
+    if not isinstance(gap, Real) or not 0 <= gap < inf:
+        raise ValueError(f"gap must be a number of 0 or more, such as 0.001 for 0.1%, not {gap!r}")
+    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit >= 0):
+        raise ValueError(f"time_limit must be 0 seconds or more, not {time_limit!r}")
+
+
+def _source(problem: Any) -> Any:
+    if isinstance(problem, str | PathLike):
+        return read_case(problem)
+    if isinstance(problem, Case):
+        return problem.replace()  # checks any edits made to its tables in place
+    if isinstance(problem, Parts) or isinstance(getattr(problem, "origin", None), Origin):
+        return problem
+    raise TypeError(
+        f"solve takes a Case, its path, a model from build_model or its parts, not {type(problem).__name__}"
+    )
+
+
+class _Solve:
+    def __init__(
+        self,
+        source: Any,
+        method: Method,
+        clock: Clock,
+        watchers: list[Callback],
+        checkpoint: Checkpoints | None,
+    ) -> None:
+        self._source, self._method, self._clock, self._watchers = source, method, clock, watchers
+        self._checkpoint, self._saved = checkpoint, (0.0, inf, -inf)
+        self._case = (
+            source
+            if isinstance(source, Case)
+            else (source.system if isinstance(source, Parts) else source).origin.case
+        )
+        self._parts: Parts | None = None
+        """Of the modeler's model, where those are solved in its place."""
+        self._summary: dict[str, Any] = {"method": method_name(method)}
+
+    def result(
+        self,
+        gap: float,
+        nonlinear: str,
+        exact_prices: bool,
+        earlier: Result | None,
+        executor: Executor | None,
+    ) -> Result:
+        clock = self._clock
+        try:
+            problem = self._compile()
+        except Stopped:
+            return self._without_schedule("no_solution", f"No schedule was found: {self._why_stopped()}")
+        self._summary.setdefault("edited", problem.binding.edited)
+        if causes := quick_causes(problem):
+            return self._without_schedule("infeasible", explain(problem, causes, clock))
+
+        # Leave time for the last dispatch and the tables.
+        closing = 0.3 + 2 * clock.elapsed + SECONDS_PER_COLUMN * problem.system.width
+        search = clock.within(clock.remaining - min(0.1 * clock.remaining, closing))
+        watch = self._watch if self._watchers or self._checkpoint is not None else None
+        run = self._run = Run(problem, search, gap, self._method, nonlinear, watch, executor)
+        try:
+            if earlier is not None:
+                start_from(run, earlier)
+            elif isinstance(self._method, Auto):
+                start_from_last_solve(run)
+            self._method.run(run)
+            ending = run.best.obstacle
+        except Stopped:
+            ending = search.reason or self._why_stopped()
+        except Infeasible as proof:
+            if run.best.incumbent is None:
+                return self._without_schedule("infeasible", explain(problem, str(proof), clock))
+            ending = "a solver took the model for infeasible, beside a valid schedule"
+        except (SolverError, np.linalg.LinAlgError, MemoryError) as error:
+            ending = str(error) or "memory ran out"
+        stopped = bool(clock.reason or search.reason)
+        run.clock, run.history.callback = Clock(GRACE) if stopped else clock, None
+        polish(run, exact_prices and not stopped)
+        if (
+            run.history.steps
+            and run.best.incumbent is not None
+            and run.history.steps[-1].cost != run.best.cost
+        ):
+            with suppress(Stopped):
+                run.record("dispatch")
+        if run.best.incumbent is None and run.best.rejection and not clock.interrupted:
+            ending += f"; the last one tried was rejected ({run.best.rejection})"
+        result = result_of(run, ending, load=True, **self._summary)
+        remember(problem, result)
+        if self._parts is not None and result.cost is not None:
+            copy_values(self._parts, self._source)
+        return result
+
+    def _compile(self) -> Problem:
+        source, method = self._source, self._method
+        solves_parts = isinstance(method, RadarMultiplier) and method.solves_parts
+        with PauseGC():
+            if isinstance(source, Case):
+                if not solves_parts and not (isinstance(method, Mip) and method.solver != "highs"):
+                    return compile_case(source, self._clock, method)
+                source = build_model(source)
+            if solves_parts and not isinstance(source, Parts):
+                self._summary["edited"] = any(map(source.origin.edits, source.block_data_objects()))
+                source = decompose(source)
+                self._parts = None if isinstance(self._source, Case) else source
+            return compile_model(
+                source_of(source) if isinstance(source, Parts) else Source(source, source.origin),
+                self._clock,
+                method,
+            )
+
+    def _why_stopped(self) -> str:
+        return self._clock.reason or "the time limit was reached"
+
+    def _without_schedule(self, status: str, message: str) -> Result:
+        return completed(self._case, Result(status=status, message=message, **self._summary))
+
+    def _watch(self, step: Iteration) -> bool:
+        stops = [watcher(step) for watcher in self._watchers]
+        best, (when, cost, bound) = self._run.best, self._saved
+        # The first schedule is saved at once. Anything else waits its turn.
+        first = cost == inf and best.incumbent is not None
+        due = first or (step.seconds > when + CHECKPOINT_EVERY and (best.cost, best.bound) != (cost, bound))
+        if self._checkpoint is not None and due:
+            self._saved = step.seconds, best.cost, best.bound
+            summary: dict[str, Any] = self._summary | {"seconds": self._clock.elapsed}
+            self._checkpoint.save(result_of(self._run, "this is a checkpoint", **summary))
+        return any(stops)

@@ -1,0 +1,83 @@
+"""Begin a run from an earlier result: its multipliers, the limits that bound, and its commitment."""
+
+import logging
+from hashlib import blake2b
+from typing import NamedTuple
+
+import numpy as np
+
+from guc_pyomo.algorithms.run import Run
+from guc_pyomo.algorithms.search.repair import try_commitment
+from guc_pyomo.errors import ModelError
+from guc_pyomo.problem.problem import Problem
+from guc_pyomo.results import Result
+from guc_pyomo.running.prices import stored_prices
+
+log = logging.getLogger("guc_pyomo")
+
+
+def start_from(run: Run, earlier: Result, quietly: bool = False) -> None:
+    """Its cost and bound belong to another run, and are not used."""
+    problem = run.problem = run.problem.anticipating(earlier)
+    try:
+        run.dual = stored_prices(run, earlier.multipliers)
+    except ModelError:
+        if not quietly:
+            raise
+    if earlier.thermal.empty:
+        return
+    on = earlier.thermal.pivot(index="unit", columns="period", values="on")
+    on = on.reindex(index=problem.case.names("thermal"), columns=range(1, problem.periods + 1))
+    if on.isna().to_numpy().any() or on.size != len(earlier.thermal):
+        raise ModelError("the result to start from has other units or periods than this case")
+    states = problem.subproblems.free_states()
+    states[: len(on)] = on.to_numpy(dtype=np.int8)  # the units' decisions come first
+    answers = run.pricer.solve(np.zeros(len(problem.owner)), states=states)
+    if not (np.isfinite(answers.bounds).all() and try_commitment(run, answers.x, "start")) and not quietly:
+        log.warning("The commitment to start from is not feasible here, and is not used")
+    run.record("start")
+
+
+class LastSolve(NamedTuple):
+    """Kept on a model's origin."""
+
+    fingerprint: bytes
+    start: Result | None
+    """What that solve started from. A model that has not changed starts from it again, and so repeats."""
+    end: Result
+
+
+def _fingerprint(problem: Problem) -> bytes:
+    system, digest = problem.system, blake2b()
+    for rows in (system.rows, *(group.stated_rows for group in problem.subproblems.groups)):
+        for array in (rows.matrix.data, rows.matrix.indices, rows.lower, rows.upper):
+            digest.update(np.ascontiguousarray(array).data)
+    for array in (system.lower, system.upper, system.cost, system.square):
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.digest()
+
+
+def _start_for(problem: Problem, fingerprint: bytes) -> Result | None:
+    last: LastSolve | None = problem.binding.model.origin.last_solve
+    return None if last is None else last.start if last.fingerprint == fingerprint else last.end
+
+
+def start_from_last_solve(run: Run) -> None:
+    if run.problem.binding.source is not None and (
+        start := _start_for(run.problem, _fingerprint(run.problem))
+    ):
+        start_from(run, start, quietly=True)
+
+
+def remember(problem: Problem, result: Result) -> None:
+    """`problem` is as it was split."""
+    if problem.binding.source is not None and result.cost is not None:
+        tables = {
+            "thermal": result.thermal[["period", "unit", "on"]],
+            "multipliers": result.multipliers.copy(),
+        }
+        end = Result(status=result.status, tables=tables, congestion=result.congestion.copy())
+        fingerprint = _fingerprint(problem)
+        problem.binding.model.origin.last_solve = LastSolve(
+            fingerprint, _start_for(problem, fingerprint), end
+        )

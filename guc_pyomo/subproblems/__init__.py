@@ -1,0 +1,1 @@
+"""Subproblems that describe themselves: the interface between the components and the algorithms."""

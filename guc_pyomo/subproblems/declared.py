@@ -1,0 +1,41 @@
+"""How a component declares that a device's block is a subproblem. Reading a case imports this module."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+
+class Subproblem:
+    """One device's block, which the decomposition takes out of the system and solves alone at given prices.
+
+    The block is solved as a small MIP. To solve it in another way, subclass this and override `solve`.
+
+    Args:
+        block: The device's Pyomo block. Its constraints over its own variables stay with it.
+        decisions: The names of its binary Vars by period. The methods round them and branch on them.
+        capacity: Its size in MW, which sets the scale of its prices and the order of branching.
+    """
+
+    def __init__(self, block: Any, decisions: Sequence[str], capacity: float) -> None:
+        self.block, self.decisions, self.capacity = block, tuple(decisions), float(capacity)
+
+    def solve(
+        self, costs: Mapping[str, np.ndarray], held: Mapping[str, np.ndarray]
+    ) -> Mapping[str, np.ndarray] | None:
+        """The exact minimum of a linear cost over the block's constraints, or None if they cannot be met.
+
+        Args:
+            costs: For each Var of the block, the cost of each of its members. The block's own cost is in it.
+            held: For each decision and period, 1 or 0 to hold it there, or -1 to leave it free.
+
+        Returns:
+            The values of each Var. The bound rests on their being optimal.
+
+        The MIP stands in for this method where the cost is quadratic, or a modeler has edited the block.
+        """
+        raise NotImplementedError
+
+    @property
+    def has_own_solver(self) -> bool:
+        return type(self).solve is not Subproblem.solve

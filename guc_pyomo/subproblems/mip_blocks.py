@@ -1,0 +1,100 @@
+"""The general kind of subproblem: a block of compiled rows, which HiGHS solves as a small MIP."""
+
+import logging
+from collections.abc import Callable, Sequence
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from guc_pyomo.solvers.block import BlockAnswer, BlockRequest, BlockSolver
+from guc_pyomo.solvers.program import Program, Rows
+from guc_pyomo.solvers.ranges import with_implied_ranges
+from guc_pyomo.subproblems.group import (
+    FREE,
+    Answers,
+    Decisions,
+    Group,
+    OwnedColumns,
+    Pricing,
+    PricingOptions,
+    Question,
+)
+from guc_pyomo.subproblems.workers import BlockWorkers
+
+log = logging.getLogger("guc_pyomo")
+
+OwnSolver = Callable[[np.ndarray, np.ndarray], np.ndarray | None]
+"""From the linear costs of a block's columns, and its decisions' states, to its optimum or None."""
+
+
+class MipBlock(NamedTuple):
+    rows: Rows
+    constraints: list[Any]
+    """The Pyomo constraint behind each row."""
+    reason: str = ""
+    """Why it has no faster solver, if a modeler would expect one."""
+    own_solver: OwnSolver | None = None
+
+
+class MipBlocks(Group):
+    def __init__(
+        self,
+        blocks: dict[int, MipBlock],
+        names: Sequence[str],
+        capacities: np.ndarray,
+        columns: OwnedColumns,
+        decisions: Decisions,
+    ) -> None:
+        """`blocks` is by the subproblems' numbers, in rising order."""
+        self.blocks, self.members = blocks, np.array(list(blocks), dtype=int)
+        self.names, self.capacities, self.columns, self.decisions = names, capacities, columns, decisions
+        width = max(block.rows.matrix.shape[1] for block in blocks.values())
+        self.stated_rows = Rows.stack([block.rows for block in blocks.values()], width)
+        self.constraints = [constraint for block in blocks.values() for constraint in block.constraints]
+        self.is_quick = all(block.own_solver is not None for block in blocks.values())
+
+    def pricing(self, program: Program, options: PricingOptions) -> Pricing:
+        for name, block in zip(self.names, self.blocks.values(), strict=True):
+            if block.reason:
+                log.info("%s is solved as a MIP block: %s", name[0].upper() + name[1:], block.reason)
+        return _BlockPricing(self, program, options)
+
+
+class _BlockPricing:
+    def __init__(self, group: MipBlocks, program: Program, options: PricingOptions) -> None:
+        self._group, self._own_square = group, program.square
+        self._columns = {i: np.sort(group.columns.numbers[group.columns.owner == i]) for i in group.blocks}
+        solvers = {
+            i: BlockSolver(with_implied_ranges(program.part(block.rows, self._columns[i])), options.accuracy)
+            for i, block in group.blocks.items()
+        }
+        self._workers = BlockWorkers(solvers, options.clock, options.executor)
+
+    def __call__(self, question: Question, answers: Answers) -> None:
+        found, requests = {}, {}
+        for i in question.which.tolist():
+            own_solver, columns = self._group.blocks[i].own_solver, self._columns[i]
+            if own_solver is not None and not question.square[columns].any():
+                cost = question.cost[columns]
+                x = own_solver(cost, self._states(i, question))
+                value = inf if x is None else float(cost @ x)
+                found[i] = BlockAnswer(np.zeros(len(cost)) if x is None else x, value, value)
+            else:
+                requests[i] = self._request(i, question)
+        for i, answer in (found | self._workers.solve(requests)).items():
+            answers.x[self._columns[i]], answers.costs[i], answers.bounds[i] = answer
+
+    def _states(self, i: int, question: Question) -> np.ndarray:
+        decisions = self._group.decisions
+        states = np.full(decisions.columns.shape, FREE) if question.states is None else question.states
+        return np.asarray(states[decisions.owner == i])
+
+    def _request(self, i: int, question: Question) -> BlockRequest:
+        decisions, columns, states = self._group.decisions, self._columns[i], self._states(i, question)
+        places = np.searchsorted(columns, decisions.columns[decisions.owner == i])
+        held = dict(zip(places[states != FREE].tolist(), states[states != FREE].tolist(), strict=True))
+        # A square beyond the model's own is a penalty of the augmented Lagrangian, which needs no bound.
+        has_penalty = bool((question.square[columns] > self._own_square[columns]).any())
+        may_relax = question.may_relax and question.states is None
+        return BlockRequest(question.cost[columns], question.square[columns], held, has_penalty, may_relax)

@@ -1,0 +1,93 @@
+"""Solve MIP blocks in this process, or on an executor whose workers keep the models between calls."""
+
+import logging
+import uuid
+from collections import OrderedDict
+from collections.abc import Callable
+from concurrent.futures import Executor, Future, wait
+from math import inf
+
+from guc_pyomo.errors import SolverError
+from guc_pyomo.processes.executors import can_start_processes, local_processes
+from guc_pyomo.solvers.block import BlockAnswer, BlockRequest, BlockSolver
+from guc_pyomo.solvers.clock import Clock, Stopped
+
+log = logging.getLogger("guc_pyomo")
+
+PATIENCE = 3.0
+"""Seconds of solving in this process after which local processes are started. Starting them takes about
+that."""
+KEPT = 2048
+"""The most blocks that a worker keeps. More would cost memory, and fewer would have them sent again."""
+_models: OrderedDict[str, BlockSolver] = OrderedDict()
+"""In a worker: the blocks that it has been sent, least recently used first."""
+
+
+def _on_worker(
+    key: str, solver: BlockSolver | None, request: BlockRequest, seconds: float
+) -> BlockAnswer | None:
+    """Returns None to ask for the model, if this worker has not been sent it."""
+    solver = _models.pop(key, solver)
+    if solver is None:
+        return None
+    _models[key] = solver
+    while len(_models) > KEPT:
+        _models.popitem(last=False)
+    return solver.solve(request, Clock(seconds))
+
+
+class BlockWorkers:
+    def __init__(
+        self, solvers: dict[int, BlockSolver], clock: Callable[[], Clock], executor: Executor | None
+    ) -> None:
+        self._solvers, self._clock, self._executor = solvers, clock, executor
+        self._key = uuid.uuid4().hex
+        self._sent: set[int] = set()
+        self._patience = PATIENCE if executor is None and can_start_processes() else inf
+
+    def solve(self, requests: dict[int, BlockRequest]) -> dict[int, BlockAnswer]:
+        clock = self._clock()
+        if self._patience < 0 and len(requests) > 1 and self._executor is None:
+            self._executor, self._patience = local_processes(), inf
+        answers = self._solve_on_executor(requests, clock) if self._executor is not None else {}
+        began = clock.elapsed
+        answers |= {i: self._solvers[i].solve(r, clock) for i, r in requests.items() if i not in answers}
+        self._patience -= clock.elapsed - began
+        return answers
+
+    def _solve_on_executor(self, requests: dict[int, BlockRequest], clock: Clock) -> dict[int, BlockAnswer]:
+        """Whatever the workers fail to answer is left out, for this process to solve."""
+        answers: dict[int, BlockAnswer] = {}
+        pending: dict[Future[BlockAnswer | None], int] = {}
+
+        def submit(i: int, with_model: bool) -> None:
+            assert self._executor is not None
+            solver = self._solvers[i].copy() if with_model else None
+            future = self._executor.submit(
+                _on_worker, f"{self._key}-{i}", solver, requests[i], clock.remaining
+            )
+            pending[future] = i
+            self._sent.add(i)
+
+        try:
+            for i in requests:
+                submit(i, with_model=i not in self._sent)
+            while pending:
+                clock.check()
+                for future in wait(pending, timeout=0.1).done:
+                    i = pending.pop(future)
+                    if (answer := future.result()) is None:
+                        submit(i, with_model=True)
+                    else:
+                        answers[i] = answer
+        except (Stopped, SolverError):
+            raise
+        except Exception as error:  # executors fail in their own ways
+            log.warning(
+                "The executor failed (%r); the MIP blocks are solved in this process from here on", error
+            )
+            self._executor = None
+        finally:
+            for future in pending:
+                future.cancel()
+        return answers
