@@ -36,17 +36,21 @@ from guc_pyomo.subproblems.group import Role
 log = logging.getLogger("guc_pyomo")
 
 FIRST_PENALTY, LAST_PENALTY = 0.1, 3.0
-"""In the units of `natural_weights`. With no cap, the commitment freezes before it meets the load."""
+"""The first and the largest penalty parameter, in the units of `natural_weights`.
+
+Without the cap, the penalty grows so large that the commitment stops changing before it meets the load.
+"""
 STEADY = 12
-"""A feasible commitment that has stood for this many sweeps is taken as final. Waiting longer rarely changes
-it."""
+"""A feasible commitment is taken as final once it has lasted this many sweeps. More rarely change it."""
 STALL = 25
-"""Phase 1 makes way for phase 2 when this many steps have gained next to nothing."""
+"""Phase 1 ends when this many steps have gained under 2% of the asked gap. More would delay phase 2."""
 CYCLE = 40
-"""At the largest penalty, this many sweeps with no new commitment are taken for a cycle."""
+"""At the largest penalty, phase 2 ends after this many sweeps with no new commitment, as it is cycling."""
 ATTEMPTS = 3
-"""Runs of phase 2, each with a third of the last one's penalty. A softer one is slower, and tends to be
-cheaper."""
+"""The most runs of phase 2. Each has a third of the penalty of the run before.
+
+A smaller penalty takes more sweeps, and tends to give a cheaper schedule.
+"""
 
 
 @dataclass(frozen=True)
@@ -62,23 +66,31 @@ class RadarMultiplier(Thresholds):
     start: Literal["merit", "lp", "zero"] = "merit"
     """The first multipliers: from the merit order, from the LP relaxation, or zero."""
     steps: int = 150
-    """Phase 1's most evaluations."""
+    """The most evaluations of the dual function in phase 1."""
     stop: StoppingRule | None = None
+    """A rule that ends phase 1 before that."""
     phases: Literal["both", "bound", "schedule"] = "both"
     sweep: Literal["bcd", "app"] = "bcd"
     """Block coordinate descent, or the auxiliary problem principle."""
     update: Literal["multiplier", "radar-gradient"] = "multiplier"
+    """Phase 2 moves the multipliers by penalty x mismatch, or by a radar step in that direction."""
     penalty: float | None = None
     """The first penalty parameter, per MW squared and the same for every copy. None scales it to the case."""
     growth: float = 1.1
+    """The factor by which the penalty parameter grows when the mismatch fails to fall."""
     reserve_growth: float | None = None
     """Gives the reserves' copies a penalty of their own, which grows by this factor (section 8.2.3)."""
     tolerance: float = 1e-4
     """Phase 2 has converged when no copy differs by more than this."""
     sweeps: int = 400
+    """The most sweeps in one run of phase 2."""
     safeguards: bool = True
-    """Cap the penalty, hurry stuck multipliers, keep the best commitment, repair a short one, retry,
-    and search round the best."""
+    """Whether to add safeguards to the method of the thesis.
+
+    They cap the penalty, speed up multipliers that are stuck, dispatch commitments along the way, and repair
+    a commitment that has no dispatch. They also retry with a smaller penalty, and search round the incumbent
+    by small MIPs.
+    """
     engine: Literal["arrays", "pyomo"] = "arrays"
     """What is solved: arrays compiled from the model, or the Pyomo subproblems of `decompose` themselves."""
     system_solver: str | None = None
@@ -110,22 +122,23 @@ class RadarMultiplier(Thresholds):
             return
         prices = self._first_prices(run, wants_schedule=is_complete)
         recent: deque[np.ndarray] = deque(maxlen=2 * STEADY)
-        bounded, multiplier = None, None
+        bounded_problem, multiplier = None, None
         for attempt in range(ATTEMPTS if self.safeguards else 1):
-            if self.phases != "schedule" and bounded is not run.problem:  # again if lazy rows have come in
-                bounded, (prices, multiplier) = run.problem, self._bound(run, prices)
+            # Phase 1 is run again only if lazy rows have made a new Problem since its last run.
+            if self.phases != "schedule" and bounded_problem is not run.problem:
+                bounded_problem, (prices, multiplier) = run.problem, self._bound(run, prices)
             if self.phases == "bound" or run.is_done:
                 return
             self._schedule(run, prices, multiplier, 3.0**-attempt, recent)
             if run.is_done:
                 return
         if self.safeguards:
-            # Where the duality gap is wide, the units that the prices leave marginal are the ones to rethink.
+            # Search among the marginal decisions: those that change when the prices move by a tenth.
             near = [run.pricer.solve(-markup * run.problem.multiplier(prices)).x for markup in (0.9, 1.1)]
             improve_by_mip(run, [*recent, *map(run.problem.commitment, near)])
 
     def _first_prices(self, run: Run, wants_schedule: bool) -> np.ndarray:
-        """The merit order is solved whatever the start, for the lazy rows and the cuts that it finds."""
+        """The prices to start from. The merit order is solved for any `start`, to find lazy rows and cuts."""
         were_given, prices = run.dual is not None, merit_prices(run)
         if wants_schedule:
             first_schedule(run, prices)
@@ -141,14 +154,18 @@ class RadarMultiplier(Thresholds):
         return ArrayEngine(run, shares)
 
     def _duplicated(self, engine: ArrayEngine, prices: np.ndarray) -> np.ndarray:
-        """The multipliers at which each unit chooses as it does at these prices with all of its fuel cost."""
+        """Turn prices of the linking rows into multipliers of the duplicated variables.
+
+        With alpha under 1, a unit bears only a part of its fuel cost. Its multipliers are lowered by the
+        marginal cost of the rest, so that it chooses the same output as at these prices.
+        """
         multiplier, (cost, square) = engine.run.problem.multiplier(prices), engine.shares
         if self.alpha == 1 or not prices.any():
             return multiplier
         return np.asarray(multiplier - cost - 2 * square * engine.run.pricer.solve(-multiplier).x)
 
     def _bound(self, run: Run, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-        """Phase 1. Returns the best prices, and the best multipliers if it was those that were searched."""
+        """Phase 1. Returns the best prices, and under duplication the best multipliers too."""
         oracle: RowPrices | Duplication
         if self.relaxation == "classical" or not len(run.problem.linking):
             oracle = RowPrices(run, prices, self._engine(run, 1.0))
@@ -173,14 +190,14 @@ class RadarMultiplier(Thresholds):
         run: Run,
         prices: np.ndarray,
         multiplier: np.ndarray | None,
-        softness: float,
+        penalty_factor: float,
         recent: deque[np.ndarray],
     ) -> None:
         """Phase 2, and the repair of its commitment. `recent` gathers the commitments of the last sweeps."""
         engine = self._engine(run, self.alpha)
         state = Augmented(engine, self._duplicated(engine, prices) if multiplier is None else multiplier)
         try:
-            self._iterate(engine, state, softness, recent)
+            self._iterate(engine, state, penalty_factor, recent)
         except SolverError as error:
             log.warning("Phase 2 broke down: %s", error)
         try_commitment(run, state.answers, "repair")
@@ -192,18 +209,18 @@ class RadarMultiplier(Thresholds):
         elif run.best.incumbent is None:
             log.warning("Phase 2 ended on a commitment with no dispatch; safeguards=True would repair it")
 
-    def _penalties(self, engine: ArrayEngine, softness: float) -> list[Penalty]:
+    def _penalties(self, engine: ArrayEngine, penalty_factor: float) -> list[Penalty]:
         """One penalty for all copies, or one for the rest and a second for the reserves."""
         problem = engine.run.problem
         weights, first, cap = natural_weights(problem), FIRST_PENALTY, LAST_PENALTY
         if self.penalty is not None:
             first, cap = self.penalty, max(self.penalty, cap * weights.max(initial=0.0))
             weights = (weights > 0).astype(float)
-        first, cap = first * softness, cap * softness if self.safeguards else inf
+        first, cap = first * penalty_factor, cap * penalty_factor if self.safeguards else inf
         reserves = problem.subproblems.has_role(Role.RESERVE, Role.AWARD)
         if self.reserve_growth is None or not weights[reserves].any():
             return [Penalty(weights, first, self.growth, cap)]
-        # The thesis's K: it makes the system as stiff in the reserves as its fuel cost makes it in power.
+        # The floor is the thesis's K. It gives reserves the curvature that the fuel cost gives to power.
         floor = (
             2
             * engine.shares[1][problem.subproblems.outputs].mean()
@@ -215,15 +232,19 @@ class RadarMultiplier(Thresholds):
         ]
 
     def _iterate(
-        self, engine: ArrayEngine, state: Augmented, softness: float, recent: deque[np.ndarray]
+        self, engine: ArrayEngine, state: Augmented, penalty_factor: float, recent: deque[np.ndarray]
     ) -> None:
         """Sweep and update the multipliers until the two sides agree, or the commitment has settled."""
-        run, penalties, shared = engine.run, self._penalties(engine, softness), engine.run.problem.shared
+        run, penalties, shared = (
+            engine.run,
+            self._penalties(engine, penalty_factor),
+            engine.run.problem.shared,
+        )
         commitments, half_time = _Commitments(recent), run.clock.within(share=0.5)
         for count in range(self.sweeps):
             if len(run.problem.shared) > len(shared):  # a lazy row has more variables duplicated
                 shared = run.problem.shared
-                for penalty, wider in zip(penalties, self._penalties(engine, softness), strict=False):
+                for penalty, wider in zip(penalties, self._penalties(engine, penalty_factor), strict=False):
                     penalty.weights = wider.weights
             by_column = np.sum([penalty.columns for penalty in penalties], axis=0)
             state.sweep(by_column, simultaneous=self.sweep == "app")
@@ -233,7 +254,7 @@ class RadarMultiplier(Thresholds):
                 commitments.is_feasible |= try_commitment(run, state.answers, "augmented")
             run.record("augmented", state.value, float(mismatch.max(initial=0.0)), penalties[0].parameter)
 
-            # A commitment may be feasible long before the multipliers have had their say.
+            # A commitment may be feasible long before the multipliers converge, so that alone is no stop.
             nearly_agree = (
                 commitments.is_feasible and mismatch.sum() <= 0.01 * np.abs(state.system[shared]).sum()
             )
@@ -255,9 +276,9 @@ class _Commitments:
     def __init__(self, recent: deque[np.ndarray]) -> None:
         self._recent, self._seen = recent, set[bytes]()
         self.steady_for = self.since_new = 0
-        """The sweeps since it last changed, and since it last was one that had not been seen before."""
+        """The sweeps since the commitment last changed, and since the last one that was new."""
         self.is_feasible = False
-        """Whether the present one is known to have a dispatch."""
+        """Whether the present commitment is known to have a dispatch."""
 
     def add(self, commitment: np.ndarray) -> None:
         is_same = bool(self._recent) and np.array_equal(commitment, self._recent[-1])

@@ -1,4 +1,8 @@
-"""The coordinator's numbers in the Params of the duplicated subproblems, and their solutions."""
+"""Pass numbers between the algorithms' arrays and the Pyomo models that `decompose` makes.
+
+Multipliers, anchors and penalties go into the Params of each model's block `duplication`, and solutions come
+back from its variables. A model is numbered by its unit, or SYSTEM.
+"""
 
 from typing import Any, NamedTuple
 
@@ -18,7 +22,11 @@ Shares = tuple[np.ndarray, np.ndarray]
 
 
 class Coupling(NamedTuple):
-    """What one side of the split is given. Each is a vector over the columns."""
+    """The terms that one side of the duplication adds to its cost. Each is a vector over the columns.
+
+    The system adds multiplier x copy, and a subproblem subtracts it. Both add penalty / 2 x (copy -
+    anchor)^2, where the *anchor* is the value that the penalty draws the copy towards.
+    """
 
     multiplier: np.ndarray
     anchor: np.ndarray | None = None
@@ -26,15 +34,20 @@ class Coupling(NamedTuple):
 
 
 class Coupled:
-    """For a Problem that was split from subproblems. Makes their blocks `duplication` match it."""
+    """The Pyomo models of a Problem that was compiled from `Parts`, with their coupling terms."""
 
     def __init__(
         self, problem: Problem, shares: Shares | None = None, more: np.ndarray | None = None
     ) -> None:
+        """Restate each model's block `duplication` for the columns that the Problem duplicates.
+
+        `more` lists further columns to duplicate.
+        """
         binding, source = problem.binding, problem.binding.source
         assert source is not None
         self._problem, self._scale = problem, binding.column_scale
         self.models = dict(zip((SYSTEM, *range(len(source.unit_models))), source.roots, strict=True))
+        # The costs to move from the units' objectives to the system's, beyond what that states already.
         moved = (0.0 if shares is None else np.array(shares)) - binding.system_costs * (
             problem.owner != SYSTEM
         )
@@ -57,6 +70,7 @@ class Coupled:
         self._snapshots: dict[int, Snapshot] = {}
 
     def push(self, i: int, coupling: Coupling) -> None:
+        """Write a coupling into the Params of model i, in the units of the model's own variables."""
         block, own = self.models[i].duplication, self._columns[i]
         for name, values, power in zip(PARAMS, coupling, (-1, 1, -2), strict=True):
             numbers = np.zeros(len(own)) if values is None else values[own] * self._scale[own] ** power
@@ -64,6 +78,7 @@ class Coupled:
                 param._value = number
 
     def _variables(self, i: int) -> dict[int, Any]:
+        """The variables of model i, by column. The system's include its copies."""
         variables = self._problem.binding.variables
         own = {
             c: variables[c]
@@ -78,7 +93,7 @@ class Coupled:
             x[column] = (variable.value or 0.0) / self._scale[column]
 
     def load(self, which: list[int], x: np.ndarray) -> None:
-        """Give subproblems the solution that something else found for them."""
+        """Set the variables of these models to the solution x, which was found on arrays."""
         problem, solution = self._problem, ModelSolution(self._problem, x)
         for i in which:
             for column, variable in self._variables(i).items():
@@ -90,12 +105,13 @@ class Coupled:
         return i in self._snapshots
 
     def watch(self, i: int) -> Any:
-        """A subproblem for a callback, which `refuse_edits` will compare with what it is now."""
+        """Model i, to hand to a callback. A snapshot is kept, so that `refuse_edits` can find changes."""
         if i not in self._snapshots:
             self._snapshots[i] = Snapshot(self.models[i])
         return self.models[i]
 
     def refuse_edits(self) -> None:
+        """Raise ModelError if a callback has changed a model that it was handed."""
         snapshots, self._snapshots = self._snapshots, {}
         for i, snapshot in snapshots.items():
             model = self.models[i]
@@ -109,6 +125,10 @@ class Coupled:
 
 
 def _couple(block: Any, copies: list[Any], sign: int, costs: np.ndarray) -> None:
+    """State a block's `coupling` over these copies. `sign` is 1 for the system and -1 for a unit.
+
+    `costs` is [linear or square, copy]: the costs that the system takes over from the units.
+    """
     names = [copy.name for copy in copies]
     if block.component("names") is None or list(block.names) != names:
         for name in (*PARAMS, "copy", "names"):

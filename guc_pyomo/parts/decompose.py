@@ -1,4 +1,8 @@
-"""The duplicated subproblems, cloned from a model's blocks (Beltran's thesis, section 3.2)."""
+"""Clone a model into one Pyomo model for the system and one for each thermal unit.
+
+The system gets its own copies of the units' variables, as in section 3.2 of Beltran's thesis. A modeler can
+then inspect and edit each subproblem, or write a coordinator for them.
+"""
 
 from collections.abc import Mapping
 from types import MappingProxyType
@@ -22,8 +26,8 @@ from guc_pyomo.solvers.compiled_model import CompiledModel
 class Parts:
     """A model's subproblems, each an ordinary Pyomo model with a block `duplication`.
 
-    That holds `copy`, the variables that both sides have; the Params `multiplier`, `anchor` and `penalty`;
-    and the `objective`, which is the side's own cost plus `coupling`:
+    The block holds `copy`, the variables that both sides have; the Params `multiplier`, `anchor` and
+    `penalty`; and the `objective`, which is the side's own cost plus `coupling`:
 
         +/- multiplier x copy + penalty / 2 x (copy - anchor)^2, with + for the system and - for a unit
     """
@@ -32,12 +36,13 @@ class Parts:
         with PauseGC():
             self.system, self._rest = model.clone(), model.clone()
             self._units = _take_apart(self.system, self._rest)
-        # A unit's rows may use a modeler's Params from outside its blocks. The system's are the ones to set.
+        # A unit's rows may use a modeler's Params from outside its blocks, which stay behind in `_rest`.
+        # The modeler sets them on `system`, and `_share_params` copies the values over.
         own = [
             p for p in self.system.component_objects(Param) if p.mutable and not self.system.origin.built(p)
         ]
         self._params = [(p, twin) for p in own if (twin := self._rest.find_component(p.name)) is not None]
-        Coupled(compile_model(self._source(), Clock(), LazyThresholds()))
+        Coupled(compile_model(self._source(), Clock(), LazyThresholds()))  # fills the blocks `duplication`
 
     @property
     def units(self) -> Mapping[str, Any]:
@@ -75,7 +80,7 @@ def source_of(parts: Parts) -> Source:
 
 
 def copy_values(parts: Parts, model: Any) -> None:
-    """Give the model that the parts were cloned from their solution."""
+    """Copy the values of the parts' variables into the model that they were cloned from."""
     for part in (parts.system, *parts.units.values()):
         for component in part.component_objects(Var):
             if (original := model.find_component(component.name)) is not None:
@@ -112,6 +117,7 @@ class _Homes:
         }
 
     def unit(self, expression: Any) -> str | None:
+        """The unit that can take this expression into its own model, or None if the system has to."""
         if getattr(expression, "polynomial_degree", int)() not in (1, 2):
             return None
         variables = list(identify_variables(expression))
@@ -156,6 +162,12 @@ def _take_apart(system: Any, rest: Any) -> dict[str, Any]:
             block.transfer_attributes_from(taken)
             block._active = was_active
         _add_objective(unit, sum(unit_costs.get(name, [])))
+    _strip_unit_blocks(system, system_cost)
+    return units
+
+
+def _strip_unit_blocks(system: Any, system_cost: Any) -> None:
+    """In the system's clone, reduce each unit's blocks to copies of the variables that the system may use."""
     expressions = [
         system_cost,
         *(
@@ -172,7 +184,6 @@ def _take_apart(system: Any, rest: Any) -> dict[str, Any]:
     for block in (*system.thermal.values(), *system.management.values()):
         _leave_copies(block, used)
         system.origin.retake(block)
-    return units
 
 
 def _add_objective(model: Any, cost: Any) -> None:
@@ -182,7 +193,11 @@ def _add_objective(model: Any, cost: Any) -> None:
 
 
 def _share_rows(in_system: Any, in_unit: Any, origin: Origin, homes: _Homes, name: str) -> None:
-    """A row in a unit's block stays with the unit if it is linear in the unit's own variables."""
+    """Delete each row of a unit's block from one of the block's two clones.
+
+    The unit keeps its built rows, and the added rows that are linear in its own variables. The system keeps
+    the rest.
+    """
     for ours, theirs in zip(
         *(list(block.component_objects(Constraint)) for block in (in_unit, in_system)), strict=True
     ):
@@ -194,7 +209,7 @@ def _share_rows(in_system: Any, in_unit: Any, origin: Origin, homes: _Homes, nam
 
 
 def _leave_copies(block: Any, used: set[int]) -> None:
-    """The system's copies are continuous, and its costs are its own."""
+    """Delete all but the unit's series and the Vars whose ids are in `used`, and make those continuous."""
     for component in list(block.component_objects((Var, Param, Expression), descend_into=False)):
         is_series = component.local_name in (
             "power",

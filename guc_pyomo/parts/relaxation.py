@@ -1,4 +1,8 @@
-"""The coordinator on any Pyomo model: relax named constraints, and solve what falls apart piece by piece."""
+"""Lagrangian relaxation of any Pyomo MIP, so that the maximisers in `guc_pyomo.dual` can be used on it.
+
+The named constraints get multipliers. The rest of the model falls apart into independent *pieces*, each of
+which is solved as a small MIP.
+"""
 
 from collections.abc import Iterable
 from math import inf
@@ -53,10 +57,11 @@ class Relaxation:
         self._pieces = _pieces(program, own)
 
     def __len__(self) -> int:
-        """One for the constants, and one for each independent piece."""
+        """The number of terms in the dual function: one for its constants, and one for each piece."""
         return 1 + len(self._pieces)
 
     def evaluate(self, x: np.ndarray, indices: np.ndarray, /) -> tuple[np.ndarray, np.ndarray]:
+        """The values and the subgradients of these terms of the dual function, at the multipliers x."""
         rows, cost, values, slopes = self._rows, self._priced(x), [], []
         for k in indices:
             if k == 0:
@@ -80,6 +85,7 @@ class Relaxation:
                     self._variables[column].set_value(value, skip_validation=True)
 
     def _priced(self, x: np.ndarray) -> np.ndarray:
+        """[column]: its cost in the Lagrangian at the multipliers x."""
         if len(wrong := np.flatnonzero((x < self.lower) | (x > self.upper))):
             raise ValueError(
                 f"the multiplier of {self.names[wrong[0]]} has the wrong sign to give a bound; "
@@ -126,6 +132,7 @@ def _members(model: Any, constraints: Iterable[Any]) -> list[Any]:
 
 
 def _pieces(program: Program, rows: Rows) -> list[tuple[np.ndarray, BlockSolver]]:
+    """The columns and a solver for each set of variables that these rows connect."""
     row_group, group = rows.groups()
     members = [(rows.take(row_group == k), np.flatnonzero(group == k)) for k in np.union1d(row_group, group)]
     return [

@@ -1,4 +1,8 @@
-"""The subproblems as a callback sees them."""
+"""The subproblems as a callback sees them: Pyomo models with the latest multipliers and solutions.
+
+Most solves work on arrays and have no such models. Cloning is slow, so the models are made only when a
+callback first asks for one. They are then brought up to date before each callback.
+"""
 
 from typing import Any
 
@@ -14,39 +18,42 @@ from guc_pyomo.problem.subproblems import SYSTEM
 from guc_pyomo.solvers.clock import Clock
 
 Side = tuple[Coupling, np.ndarray | None]
-"""What one side of the split was given, and what it answered."""
+"""The coupling that the system or the subproblems were given, and their solution if there is one."""
 
 
 class View:
-    """Where arrays are solved, the models are cloned when one is first asked for, and follow from then on."""
+    """Gives a callback the Pyomo models: clones, or the very models that a Pyomo engine is solving."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._is_live = problem, False
+        self._problem, self._is_adopted = problem, False
         self._shares: Shares | None = None
         self._sides: tuple[Side, Side] = ((Coupling(np.zeros(len(problem.owner))), None),) * 2
         self._coupled: Coupled | None = None
         self._clone: tuple[Problem, np.ndarray, np.ndarray] | None = None
-        """The clones' own Problem; and for each of its columns, the solve's column or -1, and their ratio."""
+        """The clones' own Problem, and two arrays by its columns: the matching column of the solve or -1, and
+        the ratio of the two columns' scales."""
         self._shown: set[int] = set()
 
     def adopt(self, coupled: Coupled) -> None:
-        """These very models are being solved."""
-        self._coupled, self._is_live = coupled, True
+        """Show these models, which the Pyomo engine solves itself, and make no clones."""
+        self._coupled, self._is_adopted = coupled, True
 
     def show(self, problem: Problem, system: Side, units: Side, shares: Shares | None = None) -> None:
+        """Note the latest couplings and solutions. They are written into a model only when it is needed."""
         if shares is not self._shares or problem is not self._problem:
-            self._coupled = self._coupled if self._is_live else None
+            self._coupled = self._coupled if self._is_adopted else None
         self._problem, self._sides, self._shares = problem, (system, units), shares
 
     def model(self, unit: str | None) -> Any:
+        """The model of this unit, or of the system if `unit` is None."""
         if unit is not None and unit not in self._problem.binding.fleet.names:
             raise KeyError(f"the model has no unit named {unit!r}")
         self._shown.add(i := SYSTEM if unit is None else self._problem.binding.fleet.names.index(unit))
         return self._refreshed(i)
 
     def prepare(self) -> None:
-        """Before a callback, which may hold on to models from earlier."""
-        for i in self._coupled.models if self._is_live and self._coupled is not None else self._shown:
+        """Update every model that the next callback may have kept from an earlier call."""
+        for i in self._coupled.models if self._is_adopted and self._coupled is not None else self._shown:
             self._refreshed(i)
 
     def refuse_edits(self) -> None:
@@ -63,7 +70,7 @@ class View:
             )
             more = np.flatnonzero(np.isin(columns, self._problem.shared) & (clone.owner != SYSTEM))
             self._coupled = Coupled(clone, shares, more)
-        if not self._is_live and not self._coupled.is_watched(i):
+        if not self._is_adopted and not self._coupled.is_watched(i):
             coupling, x = self._sides[i != SYSTEM]
             moved = (
                 None if v is None else self._moved(v, power)
@@ -75,7 +82,10 @@ class View:
         return self._coupled.watch(i)
 
     def _moved(self, values: np.ndarray, power: int) -> np.ndarray:
-        """From the solve's columns to the clones'."""
+        """A vector over the solve's columns, as one over the clones' columns.
+
+        `power` says how it changes with a column's scale: 1 for values, -1 for linear costs, -2 for squares.
+        """
         assert self._clone is not None
         _, columns, ratio = self._clone
         return np.asarray(np.append(values[: len(self._problem.owner)], 0.0)[columns] * ratio**power)

@@ -1,4 +1,7 @@
-"""What a modeler added to a model, on its way into a result and back."""
+"""The result's tables of what a modeler added to a model: variables, duals, injections and reserve.
+
+The components' tables have no place for these, and judging a stored result by an edited model needs them.
+"""
 
 import warnings
 from collections.abc import Iterator
@@ -20,6 +23,7 @@ from guc_pyomo.validator.reserves import EDIT
 
 
 def _is_added(binding: Binding, component: Any) -> bool:
+    """Whether the modeler made this Pyomo component, and not `build_model` or `decompose`."""
     source = binding.source
     assert source is not None
     in_coupling = getattr(component.parent_block(), "local_name", "") == "duplication" and source.unit_models
@@ -27,6 +31,7 @@ def _is_added(binding: Binding, component: Any) -> bool:
 
 
 def _key(member: Any) -> tuple[str, str]:
+    """The name and the index of a variable or a constraint, as the result's tables write them."""
     index = member.index()
     return member.parent_component().name, "" if index is None else ",".join(
         map(str, np.atleast_1d(np.array(index, object)))
@@ -34,7 +39,7 @@ def _key(member: Any) -> tuple[str, str]:
 
 
 def added_variables(binding: Binding) -> Iterator[tuple[tuple[str, str], Any]]:
-    """Each one's name and index, as the result's table has them."""
+    """Each variable that the modeler added, with its name and index as the result's table has them."""
     for root in binding.source.roots if binding.source is not None else ():
         for component in root.component_objects(Var):
             if _is_added(binding, component) and not component.is_reference():
@@ -42,7 +47,11 @@ def added_variables(binding: Binding) -> Iterator[tuple[tuple[str, str], Any]]:
 
 
 def epigraph_variables(problem: Problem) -> Iterator[tuple[tuple[str, str], Any]]:
-    """Those of the MIP blocks, which an edit may hold away from the values that the schedule implies."""
+    """The epigraph variables of the edited units, each with its name and index.
+
+    They state a unit's cost curve and warm starts. An edit may hold them away from the values that the unit's
+    schedule implies.
+    """
     source = problem.binding.source
     for i in problem.binding.edited_units if source is not None else ():
         assert source is not None
@@ -64,7 +73,10 @@ def overstated_variables(solution: ModelSolution) -> dict[tuple[str, str], float
 
 
 def overstatement_warnings(solution: ModelSolution) -> list[str]:
-    """A unit whose commitment is a share has no one true cost to set these against."""
+    """A warning for each epigraph variable that overstates a unit's cost.
+
+    There are none if some unit's commitment is fractional, since it then has no true cost to compare with.
+    """
     shares = solution.values("thermal", "on")
     if np.abs(shares - np.round(shares)).max(initial=0.0) > 1e-6:
         return []
@@ -77,7 +89,7 @@ def overstatement_warnings(solution: ModelSolution) -> list[str]:
 
 
 def addition_tables(solution: ModelSolution) -> dict[str, pd.DataFrame]:
-    """The model's variables have to hold the solution."""
+    """The tables `variables`, `constraints` and `injections`. The model has to hold the solution."""
     binding = solution.problem.binding
     variables = {key: variable.value for key, variable in added_variables(binding)}
     variables |= overstated_variables(solution)
@@ -143,7 +155,7 @@ def _contributions(binding: Binding, expression: Any) -> Iterator[tuple[str, flo
 
 
 def with_edited_requirements(solution: ModelSolution) -> Case:
-    """The case with the model's reserve requirements, which are the ones to draw the awards against."""
+    """The case with the edited model's reserve requirements, so that plots compare the awards with them."""
     case, model = solution.problem.case, solution.model
     if not solution.problem.binding.edited:
         return case
@@ -157,7 +169,7 @@ def with_edited_requirements(solution: ModelSolution) -> Case:
 
 
 def import_duals(solution: ModelSolution) -> None:
-    """Fill the model's `dual` Suffix, if it has one that asks for them. The units on the DP have none."""
+    """Fill the model's `dual` Suffix, if it imports. The built rows of the units on the DP get no duals."""
     suffix, rows = solution.model.component("dual"), solution.problem.binding.checked
     if suffix is not None and suffix.ctype is Suffix and suffix.import_enabled():
         suffix.clear_all_values()

@@ -1,4 +1,7 @@
-"""Which Pyomo objects stand behind a problem's columns and rows."""
+"""Which Pyomo objects stand behind a problem's columns and rows.
+
+The judge and the result need this to read a solution in the model's terms.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -19,15 +22,16 @@ from guc_pyomo.problem.network.grid import Grid
 
 @dataclass
 class Source:
-    """A whole model, or its duplicated subproblems taken together."""
+    """What a Problem was compiled from: one whole Pyomo model, or the models that `decompose` made of it."""
 
     model: Any
-    """It holds the system's blocks."""
+    """The model that holds the system's blocks."""
     unit_origin: Snapshot
+    """The record of the units' blocks as they were built, against which edits are found."""
     unit_models: Sequence[Any] = ()
     """One for each unit, if the units are models of their own."""
     copies: Sequence[tuple[Any, Any]] = ()
-    """Then: each variable of the system's model that is a copy, and the unit's variable."""
+    """In a decomposed model: each of the system's copies, paired with the unit's variable that it copies."""
 
     @property
     def roots(self) -> list[Any]:
@@ -53,7 +57,7 @@ def award_columns(case: Case, fleet: Fleet, product: str) -> np.ndarray | None:
 
 
 def idle_value(variable: Any) -> float:
-    """For a variable that nothing uses: as near zero as its bounds allow."""
+    """The value to give a variable that no row or cost uses: as near zero as its bounds allow."""
     if variable.fixed:
         return float(variable.value)
     lower, upper = variable.bounds
@@ -63,23 +67,27 @@ def idle_value(variable: Any) -> float:
 
 @dataclass(frozen=True)
 class Binding:
-    """The way back from arrays to the model, for the judge and the result. No algorithm searches by it."""
+    """The way back from arrays to the model, for the judge and the result."""
 
     model: Any
-    """The modeler's if there is a `source`. Otherwise it lacks the blocks that arrays stand in for."""
+    """The modeler's model if there is a `source`.
+
+    Otherwise it is built from the case, without the blocks that `fleet` and `grid` replace.
+    """
     fleet: Fleet
-    """It stands in for the blocks of the thermal units."""
+    """The thermal units as arrays. Their columns come first in every program."""
     variables: list[Any]
-    """For each column, or None."""
+    """[column]: its Pyomo variable, or None."""
     column_of: dict[int, int]
-    """By a variable's id."""
+    """From a variable's id to its column."""
     column_scale: np.ndarray
-    """A variable's value is this times its column's."""
+    """[column]: a variable's value is its column's value times this scale."""
     grid: Grid | None = None
-    """It stands in for the network's block, if the network's limits are lazy."""
+    """The network as arrays, if its limits are lazy."""
     row_of: dict[int, int] = field(default_factory=dict)
+    """From a constraint's id to its row in the system."""
     row_scale: dict[int, float] = field(default_factory=dict)
-    """By a constraint's id: its row among the system's, and what that was multiplied by if not 1."""
+    """From a constraint's id to the factor by which its row was multiplied, if that is not 1."""
     source: Source | None = None
     edited: bool = False
     """Whether the model differs from its case in any way."""
@@ -88,14 +96,15 @@ class Binding:
     edits_use_awards: bool = False
     """Whether a modeler's constraint, cost or bound depends on the reserve awards."""
     checked: list[Any] = field(default_factory=list)
-    """Every active constraint but the built ones of the units on the DP."""
+    """What the judge evaluates by Pyomo: every active constraint but the built ones of units on the DP."""
     rebounded: list[Any] = field(default_factory=list)
-    """The units' series whose bounds are no longer known to follow from the case."""
+    """The units' variables whose bounds the judge has to check, since they may differ from the case's."""
     system_costs: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    """Of subproblems: [linear or square, column], what the system's objective states."""
+    """[linear or square, column]: in a decomposed model, the costs in the system's own objective."""
     unit_weights: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """[unit]: the weight in the objective of the unit's cost as built."""
     other_costs: list[tuple[float, Any]] = field(default_factory=list)
-    """The objective is the case's cost of each unit times its weight, plus these weighted expressions."""
+    """The rest of the objective, as pairs of a weight and a Pyomo expression."""
     _readers: dict[Any, tuple[sparse.csr_array, np.ndarray]] = field(default_factory=dict)
 
     @cached_property
@@ -115,13 +124,14 @@ class Binding:
         ]
 
     def evaluate(self, components: Sequence[Any], x: np.ndarray) -> np.ndarray:
-        """The members of some indexed Vars or linear Expressions, one after another."""
+        """The values in x of the members of some indexed Vars or linear Expressions, one after another."""
         if (key := tuple(map(id, components))) not in self._readers:
             self._readers[key] = self._reader([member for part in components for member in part.values()])
         matrix, constant = self._readers[key]
         return np.asarray(matrix @ x[: matrix.shape[1]] + constant)
 
     def _reader(self, members: list[Any]) -> tuple[sparse.csr_array, np.ndarray]:
+        """A matrix and a constant, such that matrix @ x + constant gives the members' values."""
         entries, constant = [], np.zeros(len(members))
         for row, member in enumerate(members):
             terms: Any = [(member, 1.0)]

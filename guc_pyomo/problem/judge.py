@@ -1,4 +1,8 @@
-"""No schedule counts until it has passed a check that shares nothing with the solvers' arrays."""
+"""The judge: the check that a schedule has to pass before it can be the incumbent.
+
+It works out the schedule's violations and its cost without the solvers' arrays, so that a fault in compiling
+or solving cannot give a wrong result.
+"""
 
 from collections.abc import Iterator
 from math import isfinite, nan
@@ -16,7 +20,7 @@ from guc_pyomo.validator.thermal import check_thermal
 
 
 def judge(problem: Problem, x: np.ndarray) -> Validation:
-    """The validator judges by the case. Where a model is no longer its case, Pyomo evaluates it instead."""
+    """Check and cost a schedule: by the validator, or by Pyomo's own evaluation if the model was edited."""
     solution, source = ModelSolution(problem, x), problem.binding.source
     result = Result(status="feasible", tables=schedule_tables(problem.case, solution))
     if source is None or not problem.binding.edited:
@@ -27,34 +31,40 @@ def judge(problem: Problem, x: np.ndarray) -> Validation:
 
 
 def judge_loaded(problem: Problem, result: Result) -> Validation:
-    """An edited model whose variables hold the schedule in `result`.
+    """Judge an edited model. Its variables have to hold the schedule that is in `result`.
 
-    The validator still checks and costs the units on the DP, whose rows are as built.
+    The validator still checks and costs the units on the DP, whose rows are as built. It also checks the
+    contingencies that `lazy_security` left out of the model. Pyomo evaluates everything else.
     """
     binding, ledger = problem.binding, Ledger(problem.case, result)
     with np.errstate(invalid="ignore"):
         check_thermal(problem.case, Audit(ledger, "thermal", "thermal", "unit"))
-    by_pyomo = {binding.fleet.names[i] for i in binding.edited_units}
-    units, lines = [violation for violation in ledger.violations if violation.name not in by_pyomo], []
+    edited_units = {binding.fleet.names[i] for i in binding.edited_units}
+    violations = [violation for violation in ledger.violations if violation.name not in edited_units]
     if binding.model.origin.lazy_security:
-        lines = [
-            v
-            for v in validate(problem.case, result).violations
-            if v.kind in ("emergency_capacity", "overload")
-        ]
-    violations = [*units, *lines, *_broken_limits(problem)]
+        by_case = validate(problem.case, result).violations
+        violations += [v for v in by_case if v.kind in ("emergency_capacity", "overload")]
+    violations += _broken_limits(problem)
+    cost = _objective_value(problem, ledger)
+    if not isfinite(cost):
+        violations.append(Violation("cost", "", None, nan, "the objective is undefined"))
+    return Validation(cost, violations)
+
+
+def _objective_value(problem: Problem, ledger: Ledger) -> float:
+    """The validator's cost of each unit as built, plus Pyomo's value of the rest. NaN if undefined."""
+    binding = problem.binding
     others = [value(expression, exception=False) for _, expression in binding.other_costs]
     cost = sum(
         w * (x if isinstance(x, float | int) else nan)
         for (w, _), x in zip(binding.other_costs, others, strict=True)
     )
     cost += float(np.dot(binding.unit_weights, np.where(binding.unit_weights > 0, ledger.unit_costs, 0.0)))
-    if not isfinite(cost):
-        violations.append(Violation("cost", "", None, nan, "the objective is undefined"))
-    return Validation(float(cost), violations)
+    return float(cost)
 
 
 def _broken_limits(problem: Problem) -> Iterator[Violation]:
+    """The bounds and constraints of the Pyomo model that its variables' present values violate."""
     binding, first = problem.binding, problem.binding.fleet.width
     assert binding.source is not None
     scales = binding.column_scale.tolist()

@@ -12,14 +12,17 @@ from guc_pyomo.solvers.growth import Growth
 from guc_pyomo.solvers.program import Rows
 
 VIOLATION = 1e-4
-"""The MW by which a limit has to be passed to come in. It is a tenth of what the validator allows."""
+"""A limit is added once it is violated by this many MW, which is a tenth of what the validator allows."""
 
 
 class LazyRows(ABC):
     """A family of lazy limits. The algorithms know no more of it than this."""
 
     adds_rows = False
-    """Whether it adds rows, of which most are best found early, from cheap relaxations."""
+    """Whether it adds rows, and does not only make columns integer.
+
+    If so, the methods solve cheap relaxations first, to find most of those rows early.
+    """
     adds_costs = False
     """Whether it may add columns whose cost has no upper limit."""
     is_soft = False
@@ -42,15 +45,18 @@ class LazyRows(ABC):
         return np.zeros(0, int)
 
     def describe(self, excess: np.ndarray) -> str:
-        """In words, that each of `limit_rows` would have to be exceeded by this much."""
+        """A message which says that each of `limit_rows` would have to be exceeded by its `excess`."""
         return ""
 
 
 class Modes(LazyRows):
-    """The binaries that keep a store or a pump to one mode. Each is continuous until a schedule uses both."""
+    """The binaries that keep a store or a pump to one mode, such as charging or discharging.
+
+    Each is left continuous until some schedule uses both of its modes at once. Few schedules gain from that.
+    """
 
     def __init__(self, binary: np.ndarray, when_1: np.ndarray, when_0: np.ndarray) -> None:
-        """Each argument is a list of columns: the binary, and what may be positive when it is 1 and 0."""
+        """Column `when_1[k]` may be positive only if `binary[k]` is 1, and `when_0[k]` only if it is 0."""
         self._binary, self._when_1, self._when_0 = binary, when_1, when_0
         self._is_relaxed = np.ones(len(binary), bool)
 
@@ -73,6 +79,7 @@ def most_violated(rows: Rows, x: np.ndarray, is_system: np.ndarray, most: int = 
     excess = rows.excess(x)
     violated = np.flatnonzero(excess > VIOLATION)
     entries = rows.matrix[violated].tocoo()
+    # A row's family is the system's column in it. A row with no such column is a family of its own.
     family, in_system = -1 - np.arange(len(violated)), is_system[entries.col]
     family[entries.row[in_system]] = entries.col[in_system]
     order = np.lexsort((-excess[violated], family))

@@ -64,12 +64,16 @@ def _supply(problem: Problem) -> _Supply:
 
 
 class MeritOrder:
-    """`program` has the given one's columns, then the merged offers, then a shortage in each linking row."""
+    """The merit order's LP, which is `program`.
+
+    Its columns are those of the given program, then the merged offers, then a shortage in each linking row.
+    """
 
     def __init__(self, problem: Problem, program: Program) -> None:
         """The given program is the system, with any nonlinear terms replaced by linear rows."""
         self._problem, self._supply, self._first = problem, (supply := _supply(problem)), program.width
-        # Two columns with the same entries have the same random sum of them.
+        # Offers are merged if they have the same entries in the linking rows, and nearly the same price.
+        # A random sum of the entries serves as their hash, and prices are put in bins on a log scale.
         pattern = np.random.default_rng(0).random(len(problem.linking)) @ problem.link
         level = np.round(np.arcsinh(10 * supply.price / program.price) / np.log(MERGED_WITHIN))
         keys = pattern[supply.column] + 1j * level
@@ -79,6 +83,7 @@ class MeritOrder:
         entries = problem.link.tocsc()[:, supply.column[examples]]
         merit = problem.system_side(program).with_entries(problem.linking, entries, prices, 0.0, self._sizes)
 
+        # A shortage costs more than any offer or penalty, so it is used only where the offers run out.
         penalties = problem.system.cost[len(problem.owner) :]
         dearest = max(program.price, np.abs(supply.price).max(initial=0), np.abs(penalties).max(initial=0))
         self.program = merit.elastic(problem.linking, 2 * dearest / problem.row_size)

@@ -1,4 +1,7 @@
-"""A model as arrays: the system, and the groups of subproblems that its linking rows join to it."""
+"""A model as arrays: the system, and the groups of subproblems that its linking rows join to it.
+
+This is what the algorithms work on. A Pyomo model would be too slow to change at every iteration.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -42,7 +45,10 @@ class Problem:
     compiled_rows: int = 0
     """How many rows come from the model. The rest have been added by `lazy`."""
     dormant: np.ndarray = field(default_factory=_no_rows)
-    """A modeler's rows that get no price until a solution violates them. Every MIP and dispatch has them."""
+    """The numbers of a modeler's rows that get no price until a solution violates them.
+
+    Only the relaxations that work with prices leave them out. Every MIP and dispatch has them.
+    """
     earlier_linking: np.ndarray = field(default_factory=_no_rows)
     """The linking rows of the Problem that this one grew from. They keep their order, and so their prices."""
     reformulation: Reformulation | None = None
@@ -54,10 +60,7 @@ class Problem:
 
     @property
     def size(self) -> int:
-        """The number of binary decisions over all periods.
-
-        For thermal units alone, it is the unit-periods.
-        """
+        """The number of decisions times the number of periods. For thermal units, it is the unit-periods."""
         return self.subproblems.decisions.columns.size
 
     @property
@@ -80,7 +83,11 @@ class Problem:
         return np.concatenate([x, np.zeros(self.system.width - len(x))])
 
     def completed(self, x: np.ndarray) -> np.ndarray:
-        """A solver's solution with its noise taken off, and with the columns set that follow from others."""
+        """A copy of a solver's solution, made ready for the judge.
+
+        Values are clipped to their bounds, integers are rounded, and the columns that follow from others,
+        such as starts, are set.
+        """
         system, x, width = self.system, self.padded(x), len(self.owner)
         x[:width] = np.clip(x[:width], system.lower[:width], system.upper[:width])
         for lazy in self.lazy:
@@ -92,9 +99,7 @@ class Problem:
 
     @cached_property
     def system_integers(self) -> np.ndarray:
-        """The integer columns that belong to no subproblem, such as a store's modes or a modeler's
-        binaries.
-        """
+        """The integer columns of no subproblem, such as a store's modes or a modeler's binaries."""
         return np.flatnonzero(self.system.integer[: len(self.owner)] & (self.owner == SYSTEM))
 
     # Linking rows and their prices
@@ -121,7 +126,7 @@ class Problem:
 
     @cached_property
     def shared(self) -> np.ndarray:
-        """The subproblems' columns that a linking row uses. These are the ones that are duplicated."""
+        """The subproblems' columns that a linking row uses. Under duplication, the system copies these."""
         return np.flatnonzero(np.bincount(self.link.indices, minlength=len(self.owner)))
 
     @cached_property
@@ -131,7 +136,11 @@ class Problem:
 
     @cached_property
     def row_size(self) -> np.ndarray:
-        """[linking row]: about how much one MW adds to it. Price x size puts all prices on one scale."""
+        """[linking row]: about how much one MW from a subproblem adds to the row.
+
+        It is 1 for a power balance, and about 0.4 for a cap on emissions at 0.4 t/MWh. So a row's price times
+        its size is in money per MW, whatever the row's own units.
+        """
         capacity = np.append(np.maximum(self.subproblems.capacities, 1e-6), 1.0)[self.owner]
         is_integer, link = self.system.integer[: len(capacity)], abs(self.link)
         sizes = (link @ np.where(is_integer, 1.0, capacity)) / ((link != 0) @ capacity)
@@ -146,11 +155,14 @@ class Problem:
         return np.asarray(self.padded_prices(prices) @ self.link)
 
     def without_dormant_rows(self, program: Program) -> Program:
-        """For a program that begins with the system's rows. The rows are emptied, and keep their numbers."""
+        """The program, which has to begin with the system's rows, with its dormant rows emptied.
+
+        Every row keeps its number.
+        """
         return program.replace(rows=program.rows.emptied(self.dormant))
 
     def system_side(self, program: Program) -> Program:
-        """Such a program with no dormant rows, and with the subproblems' columns held at zero."""
+        """As `without_dormant_rows`, and with the subproblems' columns held at zero."""
         return self.without_dormant_rows(program).fixed(np.flatnonzero(self.owner != SYSTEM), 0.0)
 
     def rows(self, constraints: Iterable[Any]) -> np.ndarray:
@@ -177,7 +189,11 @@ class Problem:
     def tightened(
         self, x: np.ndarray, duals: np.ndarray | None = None, is_schedule: bool = False
     ) -> "Problem":
-        """The Problem with the lazy rows that x violates. It is this very Problem if there are none."""
+        """The Problem with the lazy rows that x violates added, and the dormant ones priced.
+
+        If x violates none, this same object is returned. `is_schedule` says that x is a candidate schedule,
+        and not the solution of a relaxation.
+        """
         x, growth, dormant = self.padded(x), Growth(self.system), self.dormant
         for lazy in self.lazy:
             lazy.separate(x, duals, is_schedule, growth)
@@ -197,10 +213,15 @@ class Problem:
         return self.grown(growth, earlier_linking=self.linking) if growth else self
 
     def grown(self, growth: Growth, **changes: Any) -> "Problem":
+        """A new Problem with the rows and columns in `growth`, and these changes to its fields."""
         return replace(self, system=growth.program(), labels=self.labels + growth.labels, **changes)
 
     def still_valid(self, cuts: Rows) -> Rows:
-        """The cuts, but with no limit on any that uses a column which lazy rows have since replaced."""
+        """The cuts, with the lower limit taken off each one that uses a retired column.
+
+        A lazy family retires a column that it added earlier by holding it at zero, and adds others in its
+        place. A cut that counted on the old column could then exclude valid schedules.
+        """
         cuts, is_retired = Rows.stack([cuts], self.system.width), self.system.upper == 0
         is_retired[: len(self.owner)] = False
         return cuts._replace(lower=np.where(abs(cuts.matrix) @ is_retired > 0, -inf, cuts.lower))

@@ -1,4 +1,7 @@
-"""From a result's tables back into a model's variables, to judge it by that model."""
+"""Judge a result by a model, which may have been edited: this is `validate(model, result)`.
+
+The result's tables are loaded into the model's variables for the judge, and the variables are then restored.
+"""
 
 from typing import Any
 
@@ -19,6 +22,7 @@ from guc_pyomo.results.validation import check_summary
 from guc_pyomo.solvers.clock import Clock
 
 INCOMPLETE = ("no_schedule", "missing", "duplicate", "unknown", "not_finite")
+"""The kinds of violation which mean that the tables hold no whole schedule to load."""
 
 
 def judge_result(model: Any, result: Result) -> Validation:
@@ -44,33 +48,40 @@ def judge_result(model: Any, result: Result) -> Validation:
     if faults:
         return Validation(np.nan, faults)
     with values_kept(source):
-        for variable, number in [
-            *_values(problem, result),
-            *((v, stated[key]) for key, v in added_variables(problem.binding)),
-            *((v, stated[key]) for key, v in epigraph_variables(problem) if key in stated),
-        ]:
-            if variable.fixed and abs(variable.value - number) > 1e-3:
-                faults.append(
-                    Violation(
-                        "variable",
-                        variable.name,
-                        None,
-                        abs(variable.value - number),
-                        f"{number:g} is not its fixed value",
-                    )
-                )
-            elif not variable.fixed:
-                variable.set_value(float(number), skip_validation=True)
-        for component in present(problem.case):
-            for binary, when_1, when_0 in component.modes(model):
-                for t in (t for t in binary if not binary[t].fixed):
-                    binary[t].set_value(int(when_1[t].value > when_0[t].value))
+        faults = _load(
+            [
+                *_values(problem, result),
+                *((v, stated[key]) for key, v in added_variables(problem.binding)),
+                *((v, stated[key]) for key, v in epigraph_variables(problem) if key in stated),
+            ]
+        )
+        _set_modes(problem)
         verdict = judge_loaded(problem, result)
     return Validation(verdict.cost, faults + verdict.violations + check_summary(result, verdict.cost))
 
 
+def _load(values: list[tuple[Any, float]]) -> list[Violation]:
+    """Give each variable its number. Returns a violation for each one that is fixed at another value."""
+    faults = []
+    for variable, number in values:
+        if not variable.fixed:
+            variable.set_value(float(number), skip_validation=True)
+        elif (error := abs(variable.value - number)) > 1e-3:
+            cause = f"{number:g} is not its fixed value"
+            faults.append(Violation("variable", variable.name, None, error, cause))
+    return faults
+
+
+def _set_modes(problem: Problem) -> None:
+    """No table has the one-mode binaries, so set each to the mode that the schedule uses more."""
+    for component in present(problem.case):
+        for binary, when_1, when_0 in component.modes(problem.binding.model):
+            for t in (t for t in binary if not binary[t].fixed):
+                binary[t].set_value(int(when_1[t].value > when_0[t].value))
+
+
 def _values(problem: Problem, result: Result) -> list[tuple[Any, float]]:
-    """The built variables and what the tables give them. The units' epigraph variables are set on the way."""
+    """Each built variable, with its value in the tables. This also sets the units' epigraph variables."""
     model, fleet = problem.binding.model, problem.binding.fleet
     x = columns_of_tables(fleet, result.thermal, result.reserve_awards)
     ModelSolution(problem, x).load_epigraphs(range(len(fleet.units)))

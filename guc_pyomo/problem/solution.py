@@ -1,4 +1,7 @@
-"""A schedule's columns and duals, read in the model's terms."""
+"""A schedule's columns and duals, read by the names of the model's variables and constraints.
+
+The components make their result tables from this, and need not know which blocks were solved as arrays.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -16,7 +19,11 @@ from guc_pyomo.problem.problem import Problem
 
 
 class ModelSolution:
-    """What components make their tables from. `duals` are of the system's first rows."""
+    """One solution of a Problem.
+
+    `duals` are by row of the system, and rows that were added since get zero. `own_duals` are those of the
+    subproblems' own rows, by their constraints' ids.
+    """
 
     def __init__(
         self,
@@ -35,6 +42,7 @@ class ModelSolution:
         return self.problem.binding.evaluate([component], self.x)
 
     def values(self, family: str, name: str) -> np.ndarray:
+        """[device, period]: the variable `name` of each block in a family, such as "thermal" and "power"."""
         problem = self.problem
         if family == "thermal":
             return np.asarray(self.x[problem.binding.fleet.columns_of(name)])
@@ -73,7 +81,7 @@ class ModelSolution:
         return np.zeros((len(fleet.units), fleet.periods)) if columns is None else self.x[columns]
 
     def duals(self, constraints: Sequence[Any]) -> np.ndarray:
-        """Zero for a row that can never bind, and NaN for one that is not in force."""
+        """The constraints' duals. A row that can never bind gets zero, and one that is not in force NaN."""
         if self.row_duals is None:
             return np.full(len(constraints), np.nan)
         binding, duals = self.problem.binding, np.append(self.row_duals, 0.0)[self.problem.rows(constraints)]
@@ -131,7 +139,10 @@ class ModelSolution:
 
 
 TOLERANCE = 1e-4
-"""On an edited model's limits, in units like MW, with a further 1e-8 of the limit."""
+"""By how much an edited model's limit may be missed, in units like MW.
+
+A further 1e-8 of the value is allowed, for rounding in large numbers.
+"""
 
 
 def is_outside(lower: float | None, x: float, upper: float | None, scale: float = 1.0) -> bool:
@@ -146,6 +157,7 @@ def is_out_of_domain(variable: Any, scale: float = 1.0) -> bool:
 
 @contextmanager
 def values_kept(source: Source) -> Iterator[None]:
+    """Restore the values of all the model's variables on leaving the context."""
     before = [(variable._value, variable._stale) for variable in source.variables]
     try:
         yield

@@ -22,35 +22,38 @@ SYSTEM = -1
 """The owner of a column that belongs to no subproblem."""
 
 
+def _joined_decisions(groups: Sequence[Group], periods: int) -> Decisions:
+    """The decisions of all the groups, sorted by subproblem."""
+    # The empty start gives the arrays their shapes and types when there is no group.
+    empty = Decisions(np.zeros((0, periods), int), np.zeros((0, periods)), np.zeros(0, int), np.zeros(0, str))
+    joined = Decisions(*map(np.concatenate, zip(empty, *(group.decisions for group in groups), strict=True)))
+    order = np.argsort(joined.owner, kind="stable")
+    return Decisions(*(array[order] for array in joined))
+
+
 class Subproblems:
-    """Vectors over columns have the `width` that the system had when it was compiled."""
+    """The groups' descriptions joined into arrays by column, by subproblem and by decision.
+
+    Arrays by column have the `width` that the system had when it was compiled. Columns that lazy rows add
+    later belong to no subproblem.
+    """
 
     def __init__(self, groups: Sequence[Group], width: int, periods: int) -> None:
         self.groups, self.width, self.periods = tuple(groups), width, periods
         self.count = sum(len(group.members) for group in groups)
         self.owner, self.role = np.full(width, SYSTEM), np.full(width, Role.OTHER, np.int8)
         self.period = np.full(width, NO_PERIOD)
-        """These three are by column."""
+        """`owner`, `role` and `period` are by column."""
         self.capacities, self.names = np.zeros(self.count), np.full(self.count, "", object)
         self.group_of = np.zeros(self.count, int)
-        """These three are by subproblem."""
+        """`capacities`, `names` and `group_of` are by subproblem."""
         for k, group in enumerate(groups):
             index, members = group.columns.numbers, group.members
             self.owner[index], self.role[index], self.period[index] = group.columns[1:]
-            self.capacities[members], self.names[members], self.group_of[members] = (
-                group.capacities,
-                group.names,
-                k,
-            )
+            self.capacities[members], self.names[members] = group.capacities, group.names
+            self.group_of[members] = k
 
-        none = Decisions(
-            np.zeros((0, periods), int), np.zeros((0, periods)), np.zeros(0, int), np.zeros(0, str)
-        )
-        parts = [
-            np.concatenate(part) for part in zip(none, *(group.decisions for group in groups), strict=True)
-        ]
-        order = np.argsort(parts[2], kind="stable")
-        self.decisions = Decisions(*(part[order] for part in parts))
+        self.decisions = _joined_decisions(groups, periods)
         """In the order of their subproblems."""
         self._decisions_of = [
             np.flatnonzero(self.group_of[self.decisions.owner] == k) for k in range(len(groups))
@@ -69,7 +72,7 @@ class Subproblems:
         return ((group, states[rows]) for group, rows in zip(self.groups, self._decisions_of, strict=True))
 
     def has_role(self, *roles: Role) -> np.ndarray:
-        """[column]"""
+        """[column]: whether it has one of these roles."""
         return np.isin(self.role, roles, kind="table")
 
     @cached_property
@@ -79,13 +82,13 @@ class Subproblems:
 
     def totals(self, values: np.ndarray) -> np.ndarray:
         """[subproblem]: the sum of a vector over its columns."""
-        starts = self._runs
+        starts = self._owner_starts
         sums = np.add.reduceat(values[: self.width], starts) if self.width else np.zeros(0)
         return np.bincount(self.owner[starts] + 1, sums, self.count + 1)[1:]
 
     @cached_property
-    def _runs(self) -> np.ndarray:
-        """The first of each run of neighbouring columns that have one owner."""
+    def _owner_starts(self) -> np.ndarray:
+        """The columns at which the owner changes. Summing between them is faster than column by column."""
         return np.flatnonzero(np.diff(self.owner, prepend=SYSTEM - 1))
 
     def any_of_each(self, by_decision: np.ndarray) -> np.ndarray:
@@ -99,18 +102,14 @@ class Subproblems:
         return table[self.decisions.owner, :-1]
 
     def at_columns(self, by_decision: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """For each of these columns: whether the array is true for a decision of its subproblem and
-        period.
-        """
+        """For each of these columns: whether `by_decision` is true in its subproblem and its period."""
         table = np.zeros((self.count, self.periods + 1), bool)
         decision, t = np.nonzero(by_decision)
         table[self.decisions.owner[decision], t] = True
         return table[self.owner[columns], self.period[columns]]
 
     def bounds_in(self, program: Program, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The least and the most that each column of the program can be while the decisions are in
-        `states`.
-        """
+        """The least and the most that each column can be while the decisions are in `states`."""
         lower, upper, columns = program.lower.copy(), program.upper.copy(), self.decisions.columns
         is_held = (states != FREE) & program.integer[columns]
         lower[columns[is_held]] = upper[columns[is_held]] = states[is_held]
@@ -144,8 +143,8 @@ class Pricer:
         """Minimise each subproblem's own cost plus extra_cost x + extra_square x^2.
 
         The answers' `costs` leave the extra terms out, and their `bounds` include them. Both are infinite for
-        a subproblem that cannot keep its `states`. Only the subproblems in `which` are solved, by default
-        all.
+        a subproblem that cannot keep its `states`. With no `states`, an infeasible subproblem raises
+        Infeasible. Only the subproblems in `which` are solved, by default all.
         """
         subproblems = self._subproblems
         which = np.arange(subproblems.count) if which is None else which

@@ -1,4 +1,7 @@
-"""How a component declares that a device's block is a subproblem. Reading a case imports this module."""
+"""How a component declares that a device's block is a subproblem.
+
+The components import this module whenever a case is read, so it imports neither Pyomo nor a solver.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -26,13 +29,14 @@ class Subproblem:
         """The exact minimum of a linear cost over the block's constraints, or None if they cannot be met.
 
         Args:
-            costs: For each Var of the block, the cost of each of its members. The block's own cost is in it.
+            costs: For each Var of the block, the cost of each of its members. This is the block's own cost
+                less what the member earns at the present prices.
             held: For each decision and period, 1 or 0 to hold it there, or -1 to leave it free.
 
         Returns:
-            The values of each Var. The bound rests on their being optimal.
+            The values of each Var. They have to be optimal, or the solve's lower bound is not valid.
 
-        The MIP stands in for this method where the cost is quadratic, or a modeler has edited the block.
+        A MIP is solved in its place where the cost is quadratic, or a modeler has edited the block.
         """
         raise NotImplementedError
 

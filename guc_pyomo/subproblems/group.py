@@ -36,7 +36,7 @@ class Role(IntEnum):
     RESERVE = 2
     """The total reserve in one direction, in MW."""
     AWARD = 3
-    """The part of that reserve that goes to one product, in MW."""
+    """The part of a total reserve that goes to one reserve product, in MW."""
     DECISION = 4
     TRANSITION = 5
     """A binary that follows from the decisions, such as a start."""
@@ -48,13 +48,17 @@ class OwnedColumns(NamedTuple):
     """The columns of a group's subproblems. Each array has one entry for each column."""
 
     numbers: np.ndarray
+    """The column's number in the program."""
     owner: np.ndarray
+    """The number of the column's subproblem."""
     role: np.ndarray
     period: np.ndarray
     """Counted from 0, or NO_PERIOD."""
 
 
 class Decisions(NamedTuple):
+    """The binary series that the algorithms round, hold and branch on."""
+
     columns: np.ndarray
     """[decision, period]"""
     sizes: np.ndarray
@@ -66,21 +70,23 @@ class Decisions(NamedTuple):
 
 
 class Offers(NamedTuple):
-    """A rough supply curve for the merit order: a few blocks of MW at a price, with no link between
-    periods.
-    """
+    """A rough supply curve for the merit order: blocks of MW at a price, with no link between periods."""
 
     owner: np.ndarray
     """[offer]: its subproblem."""
     columns: np.ndarray
     """[offer, period]: the output that it supplies."""
     sizes: np.ndarray
+    """[offer, period, block]: in MW."""
     prices: np.ndarray
-    """[offer, period, block], cheapest first."""
+    """[offer, period, block]: the cost of a MW over the period. The cheapest block comes first."""
 
 
 class OutputRange(NamedTuple):
-    """For every column of the subproblems, the least and the most to consider. Only outputs are read."""
+    """A range of power to which a heuristic narrows the subproblems, which makes its MIP smaller.
+
+    Each array is by column. Only the entries of columns with the role OUTPUT are read.
+    """
 
     low: np.ndarray
     high: np.ndarray
@@ -98,14 +104,14 @@ class Answers(NamedTuple):
 
 
 class Question(NamedTuple):
-    """Minimise cost x + square x^2 over each of some subproblems."""
+    """A request to minimise cost x + square x^2 over each of some subproblems. Both vectors are by column."""
 
     which: np.ndarray
     """The subproblems, all of one group."""
     cost: np.ndarray
     square: np.ndarray
     states: np.ndarray | None
-    """For the group's own decisions. None leaves them all free."""
+    """[decision, period], for the group's own decisions only. None leaves them all free."""
     may_relax: bool
     """Whether the answer of an LP relaxation will do. Its bound is valid too, and it is much faster."""
 
@@ -116,14 +122,18 @@ Pricing = Callable[[Question, Answers], None]
 
 class PricingOptions(NamedTuple):
     clock: Callable[[], Clock]
-    """The clock that is in force, which changes during a solve."""
+    """Returns the clock that is in force. It is a function because the clock changes during a solve."""
     accuracy: float
     """The relative gap to which a subproblem has to be solved."""
     executor: Executor | None
 
 
 class StateLimits(Protocol):
-    """For capacity cuts. In each period, each of some subproblems is in exactly one of a few states."""
+    """What a capacity cut needs to know: the most that each subproblem can give in each operating state.
+
+    In each period, each subproblem is in exactly one of a few operating states, such as off, just started, or
+    running freely. These are finer than the 0 and 1 in an array of states.
+    """
 
     def columns(self, t: int) -> np.ndarray:
         """[subproblem, k]: the columns of period t that `most` accounts for."""
@@ -132,16 +142,20 @@ class StateLimits(Protocol):
         """[subproblem, state]: how far a fractional solution is in each state. Each row sums to 1."""
 
     def most(self, t: int, entries: np.ndarray) -> np.ndarray:
-        """[subproblem, state]: the most that it can give to a row with these entries in `columns(t)`."""
+        """[subproblem, state]: the largest value of `entries` x `columns(t)` that the state allows."""
 
     def linear_form(self, t: int, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        """The columns, coefficients and constant of the sum of `values` over the states that hold."""
+        """Write a value for each [subproblem, state] as a linear expression in the program's columns.
+
+        For any schedule, the expression is the sum of the values of the states that the subproblems are in.
+        Returns its columns, coefficients and constant.
+        """
 
 
 class Group(ABC):
-    """Only `pricing` has no default.
+    """Subproblems of one kind. A new kind sets the attributes below and implements `pricing`.
 
-    The defaults describe subproblems whose rows are all in `stated_rows`.
+    The other methods have defaults, which suit subproblems whose rows are all in `stated_rows`.
     """
 
     members: np.ndarray
@@ -182,7 +196,7 @@ class Group(ABC):
         return True
 
     def offers(self, program: Program) -> Offers | None:
-        """With none, the subproblems are idle in the merit order."""
+        """The subproblems' supply curves. If None, they give no power in the merit order."""
         return None
 
     # Rows
@@ -192,7 +206,8 @@ class Group(ABC):
     ) -> Program:
         """The program with the rows that are not in `stated_rows`, and any further columns that they need.
 
-        The decisions are already held in `states`. `outputs` may narrow a subproblem that has none free.
+        The program's bounds already hold the decisions in `states`. A subproblem with no free decision may
+        have its power narrowed to `outputs`.
         """
         return program
 
@@ -203,13 +218,11 @@ class Group(ABC):
     # Limits by state
 
     def narrow_to_states(self, lower: np.ndarray, upper: np.ndarray, states: np.ndarray) -> None:
-        """Narrow the columns' bounds, in place, to the least and the most that they can be in these
-        states.
-        """
+        """Narrow the columns' bounds, in place, to what they can be with the decisions in these states."""
         return
 
     def state_limits(self, program: Program) -> StateLimits | None:
-        """With none, a capacity cut treats the group's columns as continuous."""
+        """The limits for capacity cuts. If None, a cut treats the group's columns as continuous."""
         return None
 
     def why_held(self, states: np.ndarray, t: int, state: int) -> str:

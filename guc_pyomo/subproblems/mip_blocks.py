@@ -25,19 +25,27 @@ from guc_pyomo.subproblems.workers import BlockWorkers
 log = logging.getLogger("guc_pyomo")
 
 OwnSolver = Callable[[np.ndarray, np.ndarray], np.ndarray | None]
-"""From the linear costs of a block's columns, and its decisions' states, to its optimum or None."""
+"""A component's own solver for one block.
+
+It takes the linear costs of the block's columns and the states of its decisions. It returns the optimal
+values of the columns, or None if the block is infeasible in those states.
+"""
 
 
 class MipBlock(NamedTuple):
+    """One subproblem's own rows, over the columns of the whole program."""
+
     rows: Rows
     constraints: list[Any]
     """The Pyomo constraint behind each row."""
     reason: str = ""
-    """Why it has no faster solver, if a modeler would expect one."""
+    """For the log: why the block's faster solver cannot be used, such as "its block was edited"."""
     own_solver: OwnSolver | None = None
 
 
 class MipBlocks(Group):
+    """A group of MIP blocks. Nothing is assumed about them beyond their rows."""
+
     def __init__(
         self,
         blocks: dict[int, MipBlock],
@@ -46,7 +54,7 @@ class MipBlocks(Group):
         columns: OwnedColumns,
         decisions: Decisions,
     ) -> None:
-        """`blocks` is by the subproblems' numbers, in rising order."""
+        """The keys of `blocks` are the subproblems' numbers, in rising order."""
         self.blocks, self.members = blocks, np.array(list(blocks), dtype=int)
         self.names, self.capacities, self.columns, self.decisions = names, capacities, columns, decisions
         width = max(block.rows.matrix.shape[1] for block in blocks.values())
@@ -62,8 +70,10 @@ class MipBlocks(Group):
 
 
 class _BlockPricing:
+    """Answers prices by a block's own solver if it has one and the cost is linear, and otherwise by HiGHS."""
+
     def __init__(self, group: MipBlocks, program: Program, options: PricingOptions) -> None:
-        self._group, self._own_square = group, program.square
+        self._group, self._model_square = group, program.square
         self._columns = {i: np.sort(group.columns.numbers[group.columns.owner == i]) for i in group.blocks}
         solvers = {
             i: BlockSolver(with_implied_ranges(program.part(block.rows, self._columns[i])), options.accuracy)
@@ -86,15 +96,17 @@ class _BlockPricing:
             answers.x[self._columns[i]], answers.costs[i], answers.bounds[i] = answer
 
     def _states(self, i: int, question: Question) -> np.ndarray:
+        """[decision, period]: the states of subproblem i's decisions."""
         decisions = self._group.decisions
         states = np.full(decisions.columns.shape, FREE) if question.states is None else question.states
         return np.asarray(states[decisions.owner == i])
 
     def _request(self, i: int, question: Question) -> BlockRequest:
+        """The question for subproblem i alone, in the numbering of its own columns."""
         decisions, columns, states = self._group.decisions, self._columns[i], self._states(i, question)
         places = np.searchsorted(columns, decisions.columns[decisions.owner == i])
         held = dict(zip(places[states != FREE].tolist(), states[states != FREE].tolist(), strict=True))
         # A square beyond the model's own is a penalty of the augmented Lagrangian, which needs no bound.
-        has_penalty = bool((question.square[columns] > self._own_square[columns]).any())
+        has_penalty = bool((question.square[columns] > self._model_square[columns]).any())
         may_relax = question.may_relax and question.states is None
         return BlockRequest(question.cost[columns], question.square[columns], held, has_penalty, may_relax)

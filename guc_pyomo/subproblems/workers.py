@@ -15,8 +15,10 @@ from guc_pyomo.solvers.clock import Clock, Stopped
 log = logging.getLogger("guc_pyomo")
 
 PATIENCE = 3.0
-"""Seconds of solving in this process after which local processes are started. Starting them takes about
-that."""
+"""The seconds of solving in this process after which local worker processes are started.
+
+Starting them takes about as long, so a smaller value would slow down short solves.
+"""
 KEPT = 2048
 """The most blocks that a worker keeps. More would cost memory, and fewer would have them sent again."""
 _models: OrderedDict[str, BlockSolver] = OrderedDict()
@@ -26,7 +28,7 @@ _models: OrderedDict[str, BlockSolver] = OrderedDict()
 def _on_worker(
     key: str, solver: BlockSolver | None, request: BlockRequest, seconds: float
 ) -> BlockAnswer | None:
-    """Returns None to ask for the model, if this worker has not been sent it."""
+    """Solve one block in a worker. Returns None if the worker lacks the block and has to be sent it."""
     solver = _models.pop(key, solver)
     if solver is None:
         return None
@@ -37,26 +39,28 @@ def _on_worker(
 
 
 class BlockWorkers:
+    """Solves the blocks of one group. With no executor, it starts local processes once that would pay."""
+
     def __init__(
         self, solvers: dict[int, BlockSolver], clock: Callable[[], Clock], executor: Executor | None
     ) -> None:
         self._solvers, self._clock, self._executor = solvers, clock, executor
         self._key = uuid.uuid4().hex
         self._sent: set[int] = set()
-        self._patience = PATIENCE if executor is None and can_start_processes() else inf
+        self._seconds_until_workers = PATIENCE if executor is None and can_start_processes() else inf
 
     def solve(self, requests: dict[int, BlockRequest]) -> dict[int, BlockAnswer]:
         clock = self._clock()
-        if self._patience < 0 and len(requests) > 1 and self._executor is None:
-            self._executor, self._patience = local_processes(), inf
+        if self._seconds_until_workers < 0 and len(requests) > 1 and self._executor is None:
+            self._executor, self._seconds_until_workers = local_processes(), inf
         answers = self._solve_on_executor(requests, clock) if self._executor is not None else {}
         began = clock.elapsed
         answers |= {i: self._solvers[i].solve(r, clock) for i, r in requests.items() if i not in answers}
-        self._patience -= clock.elapsed - began
+        self._seconds_until_workers -= clock.elapsed - began
         return answers
 
     def _solve_on_executor(self, requests: dict[int, BlockRequest], clock: Clock) -> dict[int, BlockAnswer]:
-        """Whatever the workers fail to answer is left out, for this process to solve."""
+        """The answers that the workers give. If the executor fails, the caller solves the missing blocks."""
         answers: dict[int, BlockAnswer] = {}
         pending: dict[Future[BlockAnswer | None], int] = {}
 

@@ -13,7 +13,11 @@ from guc_pyomo.subproblems.group import Role
 
 
 def natural_weights(problem: Problem) -> np.ndarray:
-    """With these and a parameter of 1, a copy that is off by its whole range feels the typical price."""
+    """[column]: penalty weights that put all the duplicated columns on one scale.
+
+    At a penalty parameter of 1, a copy that differs from its original by its whole range has a marginal
+    penalty of one typical price per MW. A column that is not duplicated has a weight of 0.
+    """
     shared, system, subproblems = problem.shared, problem.system, problem.subproblems
     capacities = subproblems.capacities
     capacity = np.maximum(capacities[problem.owner[shared]], 1e-3 * capacities.max(initial=1e-3))
@@ -25,7 +29,10 @@ def natural_weights(problem: Problem) -> np.ndarray:
 
 
 class Penalty:
-    """`weights` x (`floor` + a parameter) on each column. It grows as in section 6.1.3 of the thesis."""
+    """A penalty of `weights` x (`floor` + `parameter`) on each column.
+
+    The parameter grows by the factor `growth`, up to `cap`, as in section 6.1.3 of Beltran's thesis.
+    """
 
     def __init__(
         self, weights: np.ndarray, start: float, growth: float, cap: float = inf, floor: float = 0.0
@@ -43,7 +50,7 @@ class Penalty:
         return self.parameter >= self._cap
 
     def update(self, mismatch: np.ndarray) -> None:
-        """Raise the parameter when the infeasibility of these columns jumps, or fails to fall."""
+        """Raise the parameter if the largest mismatch has grown by a tenth, or reaches its recent mean."""
         recent, infeasibility = self._recent, float(np.abs(mismatch[self.weights > 0]).max(initial=0.0))
         if recent and (infeasibility >= 1.1 * recent[-1] or infeasibility >= sum(recent) / len(recent)):
             self.parameter = min(self.parameter * self._growth, self._cap)

@@ -1,9 +1,9 @@
 """The augmented Lagrangian method, which is phase 2 of Beltran's radar multiplier method (thesis, chapter 4).
 
 A quadratic penalty on the difference between the system's copies and the subproblems' own columns drives them
-to agree, and so yields a schedule. It would also tie the two sides together. So each *sweep* solves the
-system with the subproblems' values held, and the subproblems with the system's held, and then moves the
-multipliers.
+to agree, and so yields a schedule. The penalty couples the two sides, so they cannot be solved apart
+exactly. Each *sweep* therefore solves the system with the subproblems' values held, and then the subproblems
+with the system's values held. The multipliers move after each sweep.
 """
 
 from collections import deque
@@ -26,9 +26,9 @@ class Augmented:
         self._engine, self.multiplier = engine, multiplier.copy()
         self.answers = engine.subproblems(Coupling(multiplier)).x
         self.system = self.answers.copy()
-        """The last solutions of the two sides."""
+        """`answers` is the subproblems' last solution, and `system` is the system's."""
         self.value = np.nan
-        """The augmented Lagrangian at them. It is no bound."""
+        """The augmented Lagrangian at those two solutions. It is not a lower bound."""
         self._last_mismatch, self._acceleration = np.zeros(len(multiplier)), np.ones(len(multiplier))
         self._planes: deque[tuple[float, np.ndarray]] = deque(maxlen=PLANES)
         self._takes_penalty = engine.run.problem.subproblems.role != Role.COST
@@ -92,7 +92,7 @@ class Augmented:
         )
 
     def _radar_step(self, gradient: np.ndarray, direction: np.ndarray) -> float:
-        """The step at which this point's tangent plane meets the first of the earlier ones."""
+        """The step along `direction` at which the present tangent plane first meets an earlier one."""
         steps = [
             (intercept + slope @ self.multiplier - self.value) / approach
             for intercept, slope in self._planes

@@ -1,5 +1,4 @@
-"""The Lagrangian dual function, in the two forms that a maximiser can be run on (Beltran's thesis, chapter
-3).
+"""The Lagrangian dual function, in two forms for a maximiser (Beltran's thesis, chapter 3).
 
 The system has its own copy of every subproblem's column that it uses, and "copy = original" is relaxed with a
 multiplier. The model then falls apart into the system and the subproblems, and the sum of their optima is a
@@ -19,7 +18,9 @@ from guc_pyomo.subproblems.group import Answers
 
 
 class RowPrices:
-    """The dual over prices of the linking rows, a sum of the system (component 0) and each subproblem.
+    """The dual function over prices of the linking rows.
+
+    It is a sum of terms. Term 0 is the system's optimum, and term i + 1 is that of subproblem i.
 
     A point holds each price times its row's size, so that all its entries are in money per MW.
 
@@ -51,19 +52,19 @@ class RowPrices:
         return 1 + self._problem.subproblems.count
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        """The whole sum, for the maximisers that need no more."""
+        """The value and a subgradient of the whole dual function."""
         prices = point / self._size
         answers, (value, asked) = self._subproblems(prices, None), self._system(prices)
         return value + float(answers.bounds.sum()), (asked - self._problem.link @ answers.x) / self._size
 
     def evaluate(self, point: np.ndarray, indices: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
-        """The values and the subgradients of these components, for the incremental methods."""
-        problem, prices, units = self._problem, point / self._size, indices[indices > 0] - 1
-        answers, columns = self._subproblems(prices, units), problem.shared
+        """The values and the subgradients of these terms of the sum, for the incremental methods."""
+        problem, prices, which = self._problem, point / self._size, indices[indices > 0] - 1
+        answers, columns = self._subproblems(prices, which), problem.shared
         owned = sparse.csr_array(
             (answers.x[columns], (problem.owner[columns], columns)), (len(self) - 1, len(answers.x))
         )
-        values, slopes = answers.bounds[units], -(owned[units] @ problem.link.T)
+        values, slopes = answers.bounds[which], -(owned[which] @ problem.link.T)
         if indices[0] == 0:
             value, asked = self._system(prices)
             values, slopes = (
@@ -80,9 +81,7 @@ class RowPrices:
         return self.answers
 
     def _system(self, prices: np.ndarray) -> tuple[float, np.ndarray]:
-        """The system's optimum at these prices, and the amount that it asks of the subproblems in each
-        row.
-        """
+        """A bound on the system's optimum at these prices, and its demand on the subproblems by row."""
         problem, rows, width = self._problem, self._rows, self._problem.system.width
         if self._engine.may_aggregate:
             self._solver.set_costs(np.r_[self._solver.program.cost[:width], prices])
@@ -104,12 +103,12 @@ class RowPrices:
         return solution.bound, np.where((prices == 0) & (rows.lower < rows.upper), needed, asked)
 
     def keep(self, point: np.ndarray, value: float) -> None:
-        """The last point evaluated is the best so far."""
+        """Record the best prices so far and their bound. `point` has to be the last one evaluated."""
         self._run.keep_dual(DualPoint(point / self._size, value, self._duals))
 
 
 class Duplication:
-    """The thesis's dual, with a multiplier for every duplicated variable and fuel shared by alpha."""
+    """The dual function with a multiplier for every duplicated variable, as in Beltran's thesis."""
 
     lower = upper = None
 
@@ -127,7 +126,7 @@ class Duplication:
         return solution.bound + float(answers.bounds.sum()), solution.x[shared] - answers.x[shared]
 
     def keep(self, point: np.ndarray, value: float) -> None:
-        """These multipliers are no prices of rows, so there are no convex-hull prices to keep."""
+        """Record the bound only. These multipliers are not prices of rows, so they give no hull prices."""
         self._engine.run.best.raise_bound(value)
 
     def multipliers(self, point: np.ndarray) -> np.ndarray:

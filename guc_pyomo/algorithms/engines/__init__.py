@@ -1,3 +1,4 @@
-"""The two sides of the duplication, the system and the subproblems, as the radar multiplier method solves
-them.
+"""Engines, which solve the two sides of the duplication: the system and the subproblems.
+
+One works on arrays, for speed. The other solves the Pyomo models of `decompose`, with any Pyomo solver.
 """

@@ -17,7 +17,10 @@ from guc_pyomo.solvers.separable import Separable
 from guc_pyomo.subproblems.group import Answers
 
 RELINEARISE = 10
-"""The sweeps between two linearisations of the nonlinear terms. Each one sets the QP solver up afresh."""
+"""The sweeps between two linearisations of the nonlinear terms.
+
+Fewer would follow the curves more closely, but each linearisation sets the QP solver up afresh.
+"""
 
 
 def fuel_shares(problem: Problem, alpha: float) -> Shares:
@@ -28,7 +31,7 @@ def fuel_shares(problem: Problem, alpha: float) -> Shares:
 
 
 class ArrayEngine:
-    """Both sides as arrays, to which the coordinator's numbers go in bulk."""
+    """Solves both sides at a given coupling. `shares` are the costs that the system's copies bear."""
 
     may_aggregate = True
     """Whether the system's copies can be summed into one column for each linking row."""
@@ -39,19 +42,23 @@ class ArrayEngine:
         self._augmented: _AugmentedSystem | None = None
 
     def subproblems(self, coupling: Coupling, which: np.ndarray | None = None) -> Answers:
-        """Each minimises its share of the cost - multiplier x + penalty / 2 (x - anchor)^2."""
+        """Solve each subproblem for its share of the cost - multiplier x + penalty / 2 (x - anchor)^2."""
         cost, square = -self.shares[0] - coupling.multiplier, -self.shares[1]
         if coupling.penalty is not None and coupling.anchor is not None:
             cost, square = cost - coupling.penalty * coupling.anchor, square + coupling.penalty / 2
         return self.run.pricer.solve(cost, square, which=which)
 
     def _with_copies(self, program: Program) -> Program:
-        """The system's copies of the subproblems' columns range over their bounds, on or off."""
+        """The system's subproblem, in which the shared columns stand for the system's copies.
+
+        A copy may take any value within its bounds, whether or not its unit is on, and costs only its share.
+        The subproblems' other columns are held at zero.
+        """
         problem = self.run.problem
-        theirs = np.flatnonzero(problem.owner != SYSTEM)
-        program = problem.without_dormant_rows(program).fixed(np.setdiff1d(theirs, problem.shared), 0.0)
+        owned = np.flatnonzero(problem.owner != SYSTEM)
+        program = problem.without_dormant_rows(program).fixed(np.setdiff1d(owned, problem.shared), 0.0)
         cost, square = program.cost.copy(), program.square.copy()
-        cost[theirs], square[theirs] = self.shares[0][theirs], self.shares[1][theirs]
+        cost[owned], square[owned] = self.shares[0][owned], self.shares[1][owned]
         return program.replace(cost=cost, square=square, switch=np.full(program.width, NO_SWITCH))
 
     def system_bound(self, multiplier: np.ndarray) -> Solution:
@@ -85,7 +92,10 @@ class ArrayEngine:
 
 
 class _AugmentedSystem:
-    """A QP, in which nonlinear terms stand as their tangents at a recent solution."""
+    """The system's subproblem with its penalty, as a QP.
+
+    Nonlinear terms are replaced by their tangents at a recent solution.
+    """
 
     def __init__(self, run: Run, exact: Program, x: np.ndarray | None) -> None:
         self._run, self.problem, self._exact, self._solves = run, run.problem, exact, int(x is not None)
@@ -103,7 +113,7 @@ class _AugmentedSystem:
         run, exact, (multiplier, anchor, penalty) = self._run, self._exact, coupling
         assert anchor is not None and penalty is not None
         if exact.terms and self._solves % RELINEARISE == 1:
-            # Far from the solution a tangent promises too much, and the relaxation's cuts hold it back.
+            # A tangent is inaccurate far from its point, so the relaxation's cuts are kept to limit it.
             self._use(
                 linearised(run.envelope.relax(exact).replace(terms=exact.terms), self.x, 100 * exact.price)
             )

@@ -20,7 +20,10 @@ from guc_pyomo.subproblems.group import Answers
 
 
 class PyomoEngine(ArrayEngine):
-    """A solver's name is one that Pyomo knows. With none, a subproblem that has a quick solver keeps it."""
+    """Solves each side by the Pyomo solver that is named for it, or else by the package's own solvers.
+
+    If no solver is named for the units, those on the DP are still solved by the DP.
+    """
 
     may_aggregate = False
 
@@ -31,6 +34,7 @@ class PyomoEngine(ArrayEngine):
         run.history.view.adopt(self._coupled)
 
     def _solve(self, i: int, coupling: Coupling, bound: bool) -> Solved:
+        """Solve the model of unit i, or of SYSTEM. `bound` says whether a valid lower bound is needed."""
         run, model, name = self.run, self._coupled.models[i], self._solvers[i != SYSTEM]
         self._coupled.push(i, coupling)
         if name is not None:
@@ -40,7 +44,7 @@ class PyomoEngine(ArrayEngine):
             )
             if outcome.has_solution and (outcome.bound > -inf or not bound):
                 return Solved(value(the_objective(model)), outcome.bound, {})
-            # Our own solver takes over for a bound that this one lacks, and to prove its "infeasible".
+            # The named solver gave no solution or no bound, so the package's own solver takes over.
         if i not in self._compiled:
             compiler, plants = Compiler(), intact_plants(model) if i == SYSTEM else []
             add_constraints(

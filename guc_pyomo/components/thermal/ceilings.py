@@ -38,9 +38,9 @@ def before_stop(fleet: Fleet, lag: int = 0) -> SwitchCeiling:
 
 
 def initial_range(fleet: Fleet) -> tuple[np.ndarray, np.ndarray]:
-    """[unit, period]: the power within a ramp of the initial power.
+    """[unit, period]: the least and the most power that are within one ramp of the initial power.
 
-    NaN but in period 1, or with none given.
+    Both are NaN after period 1, and for a unit with no initial power.
     """
     initial = np.where(np.arange(fleet.periods) == 0, fleet.table("initial_power"), np.nan)
     return initial - fleet.table("ramp_down"), initial + fleet.table("ramp_up")
@@ -49,8 +49,9 @@ def initial_range(fleet: Fleet) -> tuple[np.ndarray, np.ndarray]:
 class UnitStateLimits:
     """State 0 is off, state 1 is running freely, and each further one is some periods from a start or a stop.
 
-    Each running state has a marker, which is a column that is 1 in that state. The marker of state 1 is `on`,
-    which is 1 in the further states too.
+    This is the `StateLimits` of the units on the DP. Each running state has a marker, which is a column that
+    is 1 in that state. For example, the marker of "started two periods ago" is `start` of that period. The
+    marker of state 1 is `on`, which is 1 in the further states too.
     """
 
     def __init__(self, fleet: Fleet, members: np.ndarray, upper: np.ndarray) -> None:
@@ -61,6 +62,7 @@ class UnitStateLimits:
         p_max = np.fmin(np.minimum(fleet.table("p_max"), fleet.series(upper)[:, POWER]), highest)
 
         t = np.arange(fleet.periods)
+        # Each running state is its marker, whether it exists, and its ceilings without and with reserve.
         states = [(fleet.columns[:, ON], np.ones(p_max.shape, bool), p_max, fleet.table("p_max"))]
         for k in range(2 * LAGS):
             lag, is_stop = divmod(k, 2)
@@ -93,7 +95,11 @@ class UnitStateLimits:
         return self._markers[:, t], coefficients, float(off.sum())
 
     def most(self, t: int, entries: np.ndarray) -> np.ndarray:
-        """The contribution is concave and piecewise linear in power, so it is tried at its four corners."""
+        """[unit, state]: the most that the unit's power and reserves can add to a row with these entries.
+
+        With the best reserves for each power, that amount is concave and piecewise linear in power. So its
+        maximum is at one of four corners: the ends of the range, or where a reserve reaches its cap.
+        """
         unit, state = np.nonzero(self._exists[:, t])
         (up_rate, up_cap), (down_rate, down_cap) = (
             (part[unit] for part in self._reserve_value(t, entries, total))

@@ -1,4 +1,8 @@
-"""What a modeler's edits mean for each unit: data for the DP, rows with a price, or a MIP block."""
+"""Decide how each unit is solved after a modeler's edits, so that as many as possible stay on the DP.
+
+An edit has one of three outcomes. New costs and most tighter bounds are data for the DP. A new row over the
+unit's series becomes a linking row, with a price. Any other edit makes the unit a MIP block.
+"""
 
 from collections.abc import Callable, Sequence
 from math import inf
@@ -29,10 +33,15 @@ COSTS = {
     *("cost", "fuel_cost", "curve_intercept"),
     *("cost_fixed", "cost_linear", "cost_quadratic", "startup_cost", "shutdown_cost"),
 }
-"""These matter only through the objective, which is where the DP takes its costs from."""
+"""The names of a unit's cost Params and Expressions.
+
+An edit to one leaves the unit on the DP, which takes its costs from the compiled objective.
+"""
 
 
 class UnitEdits:
+    """The edits to the units' blocks. The `note_` methods add to `reasons` as more rows are compiled."""
+
     def __init__(
         self,
         fleet: Fleet,
@@ -41,10 +50,10 @@ class UnitEdits:
         origin: Snapshot,
         changes: Callable[[Any], dict[str, Change]],
     ) -> None:
-        """`own_models` has one for each unit if the model has been decomposed, and is otherwise empty."""
+        """`own_models` has a model for each unit if the model has been decomposed, and is otherwise empty."""
         self._fleet, self._blocks, self._origin, self._is_decomposed = fleet, blocks, origin, bool(own_models)
         self.reasons: dict[int, str] = {}
-        """Why each unit that needs a MIP block does."""
+        """For each unit that needs a MIP block: the edit that makes it need one."""
         self.repriced: set[int] = set()
         """The units whose own cost expressions have changed."""
         self.lower, self.upper = fleet.bounds()
@@ -65,6 +74,7 @@ class UnitEdits:
         return -1 if block is None else self._owner[id(block)]
 
     def _classify(self, i: int, block: Any, name: str, change: Change) -> None:
+        """Record what one changed component of unit i's block means for the unit."""
         kind = getattr(block.component(name), "ctype", Param)
         if name in COSTS and kind in (Param, Expression):
             self.repriced.add(i)
@@ -77,7 +87,11 @@ class UnitEdits:
                 self.reasons.setdefault(i, f"{block.name}.{name} was {change.value}")
 
     def _take_bounds(self, i: int, variable: Any) -> bool:
-        """False if some bound was widened in a way that the unit's rows allow and the DP does not."""
+        """Take a variable's edited bounds as data for the DP. False if the DP cannot follow the edit.
+
+        It cannot follow a change of integrality, a negative lower bound on anything but power, or room for a
+        reserve that the unit was built without.
+        """
         for k, members in series_variables(*self._blocks[i], self._fleet, i):
             if members[0].parent_component() is not variable:
                 continue
@@ -85,8 +99,8 @@ class UnitEdits:
             unit, is_state = self._fleet.units[i], ON <= k <= STOP
             caps = [0, *unit.reserve_caps, *[0] * (AWARDS - ON)]
             caps += [next((a.cap for a in unit.awards if a.product == p), 0) for p in self._fleet.products]
-            uncapped = k != POWER and not is_state and caps[k] == 0 and unit.span > 0 and upper.max() > 0
-            if (integer != is_state).any() or (k != POWER and lower.min() < 0) or uncapped:
+            opens_reserve = k != POWER and not is_state and caps[k] == 0 and unit.span > 0 and upper.max() > 0
+            if (integer != is_state).any() or (k != POWER and lower.min() < 0) or opens_reserve:
                 return False
             self.lower[i, k], self.upper[i, k] = (
                 np.maximum(self.lower[i, k], lower),
@@ -97,10 +111,9 @@ class UnitEdits:
     def with_series_data(
         self, program: Program, variables: list[Any], weights: np.ndarray
     ) -> tuple[Program, Rows]:
-        """The program with the series' bounds and built costs, and rows for the bounds that the DP cannot
-        keep.
+        """The program with the series' bounds and built costs, and rows for bounds that the DP cannot keep.
 
-        `weights` is that of each unit's built cost in the objective.
+        `weights` is by unit: the weight of its built cost in the objective.
         """
         fleet, on_dp = self._fleet, ~np.isin(np.arange(len(self._fleet.units)), list(self.reasons))
         rows = self._bounds_as_rows(on_dp, program.width)
@@ -114,7 +127,10 @@ class UnitEdits:
         return program, rows
 
     def _bounds_as_rows(self, on_dp: np.ndarray, width: int) -> Rows:
-        """Take out of the bounds what the DP cannot keep: floors on reserves, and caps beside a ramp."""
+        """Turn the bounds that the DP cannot keep into rows, and restore those bounds as they were built.
+
+        They are a positive lower bound on a reserve, and a cap on a reserve that counts against a ramp.
+        """
         fleet, lower, upper = self._fleet, self.lower, self.upper
         span, built = (fleet.table("p_max") - fleet.table("p_min"))[:, None], fleet.bounds()[1]
         moved = np.zeros(fleet.shape, bool)
@@ -132,12 +148,14 @@ class UnitEdits:
     def with_epigraphs_as_series(
         self, program: Program, variables: list[Any], owner: np.ndarray, weights: np.ndarray
     ) -> Program:
-        """Restate the epigraph variables of the units on the DP as CURVE and SAVING, and note where that
-        fails.
+        """Rewrite the edits that use the epigraph variables of units on the DP in terms of CURVE and SAVING.
 
-        It works where a row or the objective weighs a period's kinks, or its warm starts, in the same
-        proportions as the unit's own cost does, and never gains from overstating them. The program's costs
-        lack each unit's built cost, which the objective has `weights` times.
+        The DP has no epigraph variables, only their weighted sums. A row or the objective can be rewritten if
+        it weighs a period's kinks, or its warm starts, in the same proportions as the unit's own cost does,
+        and cannot gain from overstating them. For example, a cap on a unit's cost can be rewritten, and a
+        floor cannot. A unit with a row that cannot be rewritten is added to `reasons`.
+
+        The program's costs lack the units' built costs, whose weights in the objective are `weights`.
         """
         columns, targets, sizes = self._epigraph_columns(variables, owner)
         if not len(columns):
@@ -153,6 +171,7 @@ class UnitEdits:
         is_objective = squares.row == program.rows.size
         unit, series, _ = np.unravel_index(squares.col, self._fleet.shape)
 
+        # A row gains from an overstated cost if it has a limit on the side that the overstatement relieves.
         built = (weights[:, None, None] * self._fleet.costs()[0]).ravel()[squares.col] * is_objective
         rises_with_cost = np.where(series == CURVE, 1, -1) * (share + built) >= 0
         lower, upper = np.append(program.rows.lower, -inf), np.append(program.rows.upper, 0.0)
@@ -182,8 +201,9 @@ class UnitEdits:
     def _epigraph_columns(
         self, variables: list[Any], owner: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Those of the units on the DP that an edit uses: each one's column, its series' column, its
-        weight.
+        """The epigraph variables that edits use, of the units on the DP.
+
+        Returns three arrays: their columns, the CURVE or SAVING columns that they add to, and their weights.
         """
         fleet, first = self._fleet, self._fleet.width
         columns = first + np.flatnonzero((owner[first:] >= 0) & ~np.isin(owner[first:], list(self.reasons)))
@@ -199,9 +219,7 @@ class UnitEdits:
         return columns, targets.astype(int), weights
 
     def _squared_norms(self, units: np.ndarray) -> np.ndarray:
-        """For the CURVE and SAVING columns of these units: the sum of their epigraph variables' squared
-        weights.
-        """
+        """[column]: for CURVE and SAVING of these units, the sum of the squared weights of its epigraphs."""
         fleet, norms = self._fleet, np.zeros(self._fleet.width)
         for i in np.unique(units).tolist():
             for _, place, weight in self._epigraphs(i):
@@ -209,7 +227,10 @@ class UnitEdits:
         return norms
 
     def note_injections(self, injection: sparse.csr_array, variables: list[Any], owner: np.ndarray) -> None:
-        """Epigraph variables in a lazy network's balances. An equation may gain from overstating them."""
+        """Make a MIP block of each unit that has an epigraph variable in a lazy network's injections.
+
+        A balance is an equation, so it may gain from overstating the variable.
+        """
         first, origin = self._fleet.width, self._origin
         for column in np.unique(injection.indices[injection.indices >= first]).tolist():
             if owner[column] >= 0 and origin.built(component := variables[column].parent_component()):
@@ -220,7 +241,11 @@ class UnitEdits:
     def note_new_parts(
         self, program: Program, variables: list[Any], sources: list[Any], owner: np.ndarray
     ) -> None:
-        """Squares on anything but power, and new variables inside a unit that some row ties to it."""
+        """Make a MIP block of each unit that has been given something that the DP does not model.
+
+        That is a square on anything but power, or a new variable in a row over that unit alone. In a
+        decomposed model, it is also any row that was added to the unit's own model.
+        """
         fleet, origin = self._fleet, self._origin
         first = fleet.width
         for column in np.flatnonzero((program.square > 0) & (owner >= 0)).tolist():

@@ -8,10 +8,10 @@ from guc_pyomo.solvers.program import Program
 from guc_pyomo.subproblems.group import Offers
 
 LEVELS = 13
-"""The outputs at which a unit's average cost is tried. More would place its cheapest one more exactly."""
+"""How many outputs are tried in the search for a unit's least average cost. More are slower and finer."""
 
 TYPICAL_RUN = 16
-"""The periods over which a start is taken to be paid off. Fewer would make the units that are off dearer."""
+"""The periods over which a start-up cost is spread. Fewer would make the units that are off dearer."""
 
 
 def unit_offers(fleet: Fleet, members: np.ndarray, program: Program) -> Offers:

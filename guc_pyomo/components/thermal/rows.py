@@ -41,7 +41,11 @@ _BEFORE, _NOW = np.s_[:, :-1], np.s_[:, 1:]
 
 
 class Epigraphs(NamedTuple):
-    """Further columns. Each adds `weight` times itself to the CURVE or SAVING column `target`."""
+    """The columns that state a cost curve or a warm start in a MIP, which the DP does without.
+
+    A unit's CURVE or SAVING column is replaced by a weighted sum of them. `target` is the column that each
+    helps to replace, and `weight` is its weight in that sum.
+    """
 
     lower: np.ndarray
     upper: np.ndarray
@@ -58,7 +62,10 @@ class RowWriter:
     def program_with(
         self, is_member: np.ndarray, states: np.ndarray, outputs: OutputRange | None, clock: Clock
     ) -> Program:
-        """A settled unit has to be held in a commitment that it can keep."""
+        """The program with the rows of the units in `is_member`. `states` is [unit, period].
+
+        A settled unit's commitment has to meet its minimum times, since no row is written to check them.
+        """
         fleet, program = self._fleet, self._program
         is_settled = is_member & (states != FREE).all(axis=1)
         dispatch = _Dispatch(fleet, program, is_settled, states == 1, outputs)
@@ -73,7 +80,7 @@ class RowWriter:
             rows.append(own_rows)
             epigraphs.append(own)
             width += len(own.lower)
-        # The epigraph columns take the place of these.
+        # The epigraph columns take the place of CURVE, and of SAVING where the starts are not yet known.
         fleet.series(program.upper)[is_member, CURVE] = 0.0
         fleet.series(program.upper)[is_member & ~is_settled, SAVING] = 0.0
         return self._with_epigraphs(Epigraphs(*map(np.concatenate, zip(*epigraphs, strict=True)))).with_rows(
@@ -81,7 +88,10 @@ class RowWriter:
         )
 
     def _with_epigraphs(self, added: Epigraphs) -> Program:
-        """Only a modeler's rows can have entries in CURVE and SAVING."""
+        """The program with these columns, which take over their targets' costs and entries.
+
+        Only a modeler's rows can have entries in CURVE and SAVING, so an unedited model skips the look-up.
+        """
         program = self._program
         entries = (
             program.rows.matrix[:, added.target] * added.weight
@@ -103,9 +113,10 @@ class RowWriter:
         )
 
     def _curve_rows(self, is_settled: np.ndarray) -> tuple[Rows, Epigraphs]:
-        """Each segment past the first is a column that costs its rise in slope.
+        """The piecewise-linear costs of the settled units.
 
-        One row ties them to power.
+        Each segment past the first is a column, whose cost is its slope less the first segment's. One row for
+        each unit and period says that these segments cover the power above the first kink.
         """
         fleet, program, columns = self._fleet, self._program, self._fleet.columns[is_settled]
         levels = np.column_stack([fleet.kinks[is_settled, :, 0], fleet.p_max[is_settled]])
@@ -125,9 +136,10 @@ class RowWriter:
 
 
 class _Dispatch:
-    """The limits of the settled units.
+    """The limits on the settled units' power and reserves.
 
-    They become bounds where they can, and rows only where they may bind.
+    A limit becomes a bound of the program, in place, where that is possible. It becomes a row only where the
+    bounds leave room to violate it.
     """
 
     def __init__(
@@ -149,7 +161,7 @@ class _Dispatch:
         self._bound_reserves()
 
     def _set_ranges(self, which: np.ndarray, on: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> None:
-        """Power lies in low..high. With its reserves it lies in floor..ceiling."""
+        """Set low..high, the range of power, and floor..ceiling, the range of power with its reserves."""
         fleet, is_last = self._fleet, np.hstack([stops[:, 1:], np.zeros_like(stops[:, :1])])
         first, last = after_start(fleet), before_stop(fleet)
         ceiling = np.minimum(
@@ -174,7 +186,7 @@ class _Dispatch:
         self._lower[power], self._upper[power] = low, np.where(np.abs(high - low) < 1e-7, low, high)
 
     def _bound_reserves(self) -> None:
-        """A reserve is within the unit's range, and within what is left of its ramp if it shares that."""
+        """Bound each reserve by the unit's range, and by its unused ramp if reserve counts against ramps."""
         low, high, upper = self._low, self._high, self._upper
         room_up, room_down = self._ceiling - low, high - self._floor
         shares_up, shares_down = (
@@ -231,8 +243,9 @@ class _Dispatch:
         return rows
 
     def fill_free_reserves(self, rows: list[Rows]) -> None:
-        """In a model as built more reserve never hurts, so one that is in none of these rows is fixed
-        full.
+        """Fix at its upper bound each reserve that is in none of these rows.
+
+        This loses nothing in an unedited model, where more reserve never hurts.
         """
         free = np.setdiff1d([self._up, self._down], np.concatenate([part.matrix.indices for part in rows]))
         self._lower[free] = self._upper[free]

@@ -35,13 +35,16 @@ from guc_pyomo.tables.wording import some
 log = logging.getLogger("guc_pyomo")
 
 _ROLES = (Role.OUTPUT, *[Role.RESERVE] * 2, Role.DECISION, *[Role.TRANSITION] * 2, *[Role.COST] * 2)
-"""Of the series before the awards."""
+"""The role of each series from POWER to SAVING, in the order of `series.py`."""
 
 
 def unit_groups(
     fleet: Fleet, owner: np.ndarray, blocks: dict[int, MipBlock], is_edited: bool
 ) -> Iterator[Group]:
-    """Unit i is subproblem i. `blocks` has the units that the DP cannot solve, and `owner` their columns."""
+    """The groups of thermal units. Unit i is subproblem i.
+
+    `blocks` has the units that the DP cannot solve. `owner` is by column, and gives the unit that owns it.
+    """
     on_dp = np.setdiff1d(np.arange(len(fleet.units)), list(blocks))
     if len(on_dp):
         yield DpUnits(fleet, on_dp, is_edited)
@@ -73,9 +76,7 @@ class DpUnits(Group):
     is_quick = True
 
     def __init__(self, fleet: Fleet, members: np.ndarray, is_edited: bool) -> None:
-        """`is_edited` says whether the system may have any use for the units' columns, or only the built
-        ones.
-        """
+        """`is_edited` says whether the model has edits, whose rows may use any of the units' columns."""
         self._fleet, self.members, self._is_edited = fleet, members, is_edited
         self.names, self.capacities = [f"unit {fleet.names[i]}" for i in members], fleet.p_max[members]
         self.columns, self.decisions = _series_columns(fleet, members), _commitment(fleet, members)
@@ -88,6 +89,7 @@ class DpUnits(Group):
         return whole
 
     def prepared(self, program: Program) -> Program:
+        """Make on, start and stop integer, and hold `on` wherever the other series' bounds decide it."""
         fleet, members = self._fleet, self.members
         lower, upper = (fleet.series(ends).copy() for ends in (program.lower, program.upper))
         fleet.narrow(lower, upper)
@@ -190,8 +192,10 @@ class EditedUnits(MipBlocks):
         super().__init__(blocks, names, fleet.p_max[members], columns, _commitment(fleet, members))
 
     def prepared(self, program: Program) -> Program:
-        """Mark `on` as the switch of power wherever some row still leaves the unit no power while it is
-        off.
+        """Mark `on` as the switch of power in each period where a row forces power to 0 while `on` is 0.
+
+        A switch allows the tighter perspective tangents of a quadratic cost. An edit may have removed that
+        row, so the row is looked for.
         """
         switch = program.switch.copy()
         for i, block in self.blocks.items():

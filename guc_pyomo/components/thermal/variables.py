@@ -1,4 +1,8 @@
-"""Between the units' Pyomo variables, their columns in a program, and the result's tables."""
+"""Convert between the units' Pyomo variables, their columns in a program, and the result's tables.
+
+The fleet gives each series of each unit a fixed place among the first columns, so that the DP can read them
+all as one array.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -33,7 +37,10 @@ def place_series(compiler: Compiler, fleet: Fleet, blocks: UnitBlocks) -> None:
 
 
 def epigraph_variables(thermal: Any, management: Any, fleet: Fleet, i: int) -> list[tuple[Any, int, float]]:
-    """The variables that a unit's CURVE and SAVING add up: each, its place in the series, and its weight."""
+    """The variables whose weighted sums are a unit's CURVE and SAVING series.
+
+    Each comes with the place of its sum among the unit's own columns, and with its weight in that sum.
+    """
     unit, periods = fleet.units[i], fleet.periods
     kinks = [(v, CURVE * periods + t - 1, unit.kinks[k][1]) for (k, t), v in thermal.above_kink.items()]
     savings = [
