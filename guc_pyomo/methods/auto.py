@@ -26,7 +26,7 @@ from guc_pyomo.algorithms.run import Run
 from guc_pyomo.algorithms.search.first_schedule import dispatch_fixed_commitment, first_schedule
 from guc_pyomo.algorithms.search.mip import solve_whole_mip
 from guc_pyomo.algorithms.search.neighbourhoods import Neighbourhoods
-from guc_pyomo.algorithms.search.rens import search_round_relaxation
+from guc_pyomo.algorithms.search.rens import search_near_relaxation
 from guc_pyomo.algorithms.thresholds import Thresholds
 from guc_pyomo.errors import SolverError
 from guc_pyomo.subproblems.group import Answers
@@ -42,9 +42,10 @@ pay."""
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(Thresholds):
-    """Decomposition as far as it goes, then the warm-started MIP where the duality gap is real.
+    """Decomposition as far as it goes, then the warm-started MIP if a duality gap remains.
 
-    Sizes are in unit-periods, unless they say otherwise.
+    A model's size is its binary decisions times its periods. For thermal units alone, that is the
+    unit-periods.
     """
 
     seed_from: int = 300
@@ -54,7 +55,8 @@ class Auto(Thresholds):
     seeds: int = 15
     """How many of the last radar steps give their schedules to the master."""
     groups: int = 500
-    """The most convexity rows in the master. In a larger fleet, several units share each."""
+    """The most convexity rows in the master. In a larger fleet, several units are aggregated to share
+    each."""
     branch_from: int = 300
     """A larger model is branched on counts of units before any wider MIP."""
     widen_from: int = 100
@@ -79,7 +81,7 @@ class Auto(Thresholds):
         prices = merit_prices(run)
         first_schedule(run, prices)
         if self._has_slow_subproblems(run):
-            search_round_relaxation(run)
+            search_near_relaxation(run)
         if run.is_done:
             return
         with run.relaxed_pricing():

@@ -13,7 +13,7 @@ from guc_pyomo.algorithms.branching.spatial import branch_on_terms
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.algorithms.search.dispatch import dispatch
 from guc_pyomo.algorithms.search.mip import Effort, find_any_schedule, solve_whole_mip
-from guc_pyomo.algorithms.search.rens import search_round_relaxation
+from guc_pyomo.algorithms.search.rens import search_near_relaxation
 from guc_pyomo.algorithms.thresholds import Thresholds
 from guc_pyomo.errors import ModelError, SolverError
 from guc_pyomo.methods.goals import GoalMet, check_goals, split_goals, without_rescaling
@@ -75,7 +75,7 @@ class Mip(Thresholds):
             refine_envelope(run)
         if self.head_start and run.problem.size > self.head_start_from:
             with suppress(SolverError):  # the whole MIP may yet succeed
-                search_round_relaxation(run, options)
+                search_near_relaxation(run, options)
         if not run.is_done:
             solve_whole_mip(run, Effort(should_stop=should_stop, options=options))
         branch_on_terms(run)

@@ -13,6 +13,7 @@ from pyomo.core import Suffix, Var, value
 from pyomo.repn import generate_standard_repn
 
 from guc_pyomo.case import Case, CaseWarning
+from guc_pyomo.components.registry import outside_components
 from guc_pyomo.components.reserves.awards import by_product
 from guc_pyomo.components.reserves.products import added_reserve, products_of
 from guc_pyomo.components.snapshot import Change
@@ -39,10 +40,16 @@ def _key(member: Any) -> tuple[str, str]:
 
 
 def added_variables(binding: Binding) -> Iterator[tuple[tuple[str, str], Any]]:
-    """Each variable that the modeler added, with its name and index as the result's table has them."""
+    """Each variable that no other table of the result holds, with its name and index as `variables` has them.
+
+    They are those that the modeler added, and those that an outside component leaves out of its own table.
+    """
+    reported = {component.family: component.variables for component in outside_components()}
     for root in binding.source.roots if binding.source is not None else ():
         for component in root.component_objects(Var):
-            if _is_added(binding, component) and not component.is_reference():
+            family = component.parent_block().parent_component().local_name
+            is_unreported = family in reported and component.local_name not in reported[family]
+            if (is_unreported or _is_added(binding, component)) and not component.is_reference():
                 yield from ((_key(variable), variable) for variable in component.values())
 
 

@@ -120,7 +120,9 @@ class Subproblems:
     def fixed_states(self, program: Program) -> np.ndarray:
         """The states in which the program's own bounds hold the decisions."""
         lower, upper = program.lower[self.decisions.columns], program.upper[self.decisions.columns]
-        return np.where(upper == 0, 0, np.where((lower == 1) & (upper == 1), 1, FREE)).astype(np.int8)
+        return np.where(
+            (lower >= 0) & (upper == 0), 0, np.where((lower == 1) & (upper == 1), 1, FREE)
+        ).astype(np.int8)
 
 
 class Pricer:

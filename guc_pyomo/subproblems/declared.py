@@ -4,6 +4,7 @@ The components import this module whenever a case is read, so it imports neither
 """
 
 from collections.abc import Mapping, Sequence
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,10 @@ class Subproblem:
     """
 
     def __init__(self, block: Any, decisions: Sequence[str], capacity: float) -> None:
+        if not 0 <= capacity < inf:
+            raise ValueError(
+                f"the capacity of {block.name} must be a number of 0 MW or more, not {capacity!r}"
+            )
         self.block, self.decisions, self.capacity = block, tuple(decisions), float(capacity)
 
     def solve(

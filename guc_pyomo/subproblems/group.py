@@ -85,7 +85,7 @@ class Offers(NamedTuple):
 class OutputRange(NamedTuple):
     """A range of power to which a heuristic narrows the subproblems, which makes its MIP smaller.
 
-    Each array is by column. Only the entries of columns with the role OUTPUT are read.
+    A group is given arrays by column, and reads only the entries of its outputs.
     """
 
     low: np.ndarray

@@ -95,6 +95,9 @@ def test_an_edit_to_such_a_block_is_honoured_by_a_mip_in_place_of_its_solver():
     result = guc.solve(model, AS_IF_LARGE, gap=1e-6)
     assert_optimal(model, result, plain_optimum(model))
     assert Enumerated.calls == 0
+    for variable in model.component_data_objects(pyo.Var):
+        variable.value = None
+    assert guc.validate(model, result).ok
 
 
 def test_the_cloned_pyomo_models_keep_such_a_store_in_the_system():
@@ -112,3 +115,33 @@ def test_a_decision_that_is_no_variable_by_period_is_refused(monkeypatch):
     )
     with pytest.raises(guc.ModelError, match=r"furnace\[Arc\].on is named as a decision"):
         guc.solve(case_with(0, furnaces=True))
+
+
+def test_an_edit_to_a_param_that_the_block_reads_from_outside_is_honoured(monkeypatch):
+    def build(self, model, case, system, build=Furnaces.build):
+        build(self, model, case, system)
+        model.last_allowed = pyo.Param(initialize=1, mutable=True)
+        model.furnace["Arc"].first = pyo.Constraint(
+            expr=model.furnace["Arc"].running[1] <= model.last_allowed
+        )
+
+    monkeypatch.setattr(Furnaces, "build", build)
+    model = guc.build_model(case_with(1, stores=False, furnaces=True))
+    assert guc.solve(model).furnaces["power"][0] == 45
+    model.last_allowed = 0
+    assert_optimal(model, guc.solve(model, AS_IF_LARGE, gap=1e-6), plain_optimum(model))
+
+
+def test_a_decision_that_can_be_negative_is_refused():
+    model = guc.build_model(case_with(0))
+    model.pumped_store["Upper"].charging[2].domain = pyo.Integers
+    with pytest.raises(guc.ModelError, match=r"charging\[2\] is named as a decision, but its bounds"):
+        guc.solve(model)
+
+
+@pytest.mark.parametrize("wrong", [0, np.nan])
+def test_an_answer_that_breaks_the_blocks_own_rows_is_refused(monkeypatch, wrong):
+    answer = dict.fromkeys(("running", "power"), np.full(PERIODS, wrong))
+    monkeypatch.setattr(Enumerated, "solve", lambda *_: answer)
+    with pytest.raises(guc.ModelError, match=r"solver of furnace\[Arc\] gave values that break"):
+        guc.solve(case_with(0, stores=False, furnaces=True))

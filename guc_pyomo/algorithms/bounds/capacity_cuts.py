@@ -44,8 +44,8 @@ class _Discrete(NamedTuple):
     """[subproblem, k]"""
     shares: np.ndarray
     values: np.ndarray
-    """[subproblem, state]: the most that it can give, or the least if it is `at_least`."""
-    at_least: np.ndarray
+    """[subproblem, state]: the most that it can give, or the least if it is `uses_lower_bound`."""
+    uses_lower_bound: np.ndarray
     """[subproblem]: whether it gives nearer to its least. What it gives above that is then a continuous
     amount."""
     surplus: float
@@ -129,10 +129,10 @@ class CapacityCuts:
         others, (lower, upper) = np.flatnonzero(row != 0), ranges
         most_at = np.where(row[others] > 0, upper[others], lower[others])
         least_at = np.where(row[others] > 0, lower[others], upper[others])
-        at_least = np.abs(x[others] - least_at) < np.abs(most_at - x[others])
-        need -= row[others] @ np.where(at_least, least_at, most_at)
+        uses_lower_bound = np.abs(x[others] - least_at) < np.abs(most_at - x[others])
+        need -= row[others] @ np.where(uses_lower_bound, least_at, most_at)
         need -= sum(group.likeliest_values.sum() for group in groups)
-        columns, origins = others[at_least], least_at[at_least]
+        columns, origins = others[uses_lower_bound], least_at[uses_lower_bound]
         continuous = row[columns] @ (x[columns] - origins) + sum(group.surplus for group in groups)
         return _Knapsack(groups, columns, row[columns], origins, need, continuous)
 
@@ -146,15 +146,15 @@ def _discrete(limits: StateLimits, t: int, row: np.ndarray, x: np.ndarray) -> _D
         -limits.most(t, -entries),
     )
     surplus = given - (least * shares).sum(axis=1)
-    at_least = surplus < (most * shares).sum(axis=1) - given - 1e-6
+    uses_lower_bound = surplus < (most * shares).sum(axis=1) - given - 1e-6
     return _Discrete(
         limits,
         columns,
         entries,
         shares,
-        np.where(at_least[:, None], least, most),
-        at_least,
-        surplus[at_least].sum(),
+        np.where(uses_lower_bound[:, None], least, most),
+        uses_lower_bound,
+        surplus[uses_lower_bound].sum(),
     )
 
 
@@ -168,9 +168,14 @@ def _add_rounding(knapsack: _Knapsack, t: int, growth: Growth) -> float:
     limit = scale * np.ceil(knapsack.need / divisor) + knapsack.entries @ knapsack.origins
     entries = [(knapsack.columns, knapsack.entries)]
     for group in knapsack.groups:
-        values = scale * _mir(group.steps / divisor, fraction) - group.at_least[:, None] * group.values
+        values = (
+            scale * _mir(group.steps / divisor, fraction) - group.uses_lower_bound[:, None] * group.values
+        )
         columns, coefficients, constant = group.limits.linear_form(t, values)
-        entries += [(group.columns[group.at_least], group.entries[group.at_least]), (columns, coefficients)]
+        entries += [
+            (group.columns[group.uses_lower_bound], group.entries[group.uses_lower_bound]),
+            (columns, coefficients),
+        ]
         limit -= constant
     cut = growth.row("capacity cut", limit - 1e-7 * (abs(limit) + 1), inf)
     for columns, coefficients in entries:

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from guc_pyomo.problem.merit import merit_costs
 from guc_pyomo.problem.problem import Problem
+from guc_pyomo.problem.subproblems import SYSTEM
 from guc_pyomo.subproblems.group import Answers, OutputRange, Role
 
 
@@ -26,7 +27,7 @@ class Mix(NamedTuple):
     heaviest: np.ndarray
     """[decision, period]: the commitment of each subproblem's schedule with the most weight."""
     outputs: OutputRange
-    """The range of each output over the schedules that have any weight."""
+    """For each of `Subproblems.outputs`, its range over the schedules that have any weight."""
     is_used: np.ndarray
     """[column]: whether any of those schedules has it above zero."""
 
@@ -40,8 +41,9 @@ class Mix(NamedTuple):
 
 
 class Columns:
-    """An aggregate takes subproblems from all along the merit order, so that few are marginal at one
-    price.
+    """The schedules found so far, with their costs and weights.
+
+    An aggregate takes subproblems from all along the merit order, so that few are marginal at one price.
     """
 
     def __init__(self, problem: Problem, base: Answers, most_aggregates: int) -> None:
@@ -55,7 +57,10 @@ class Columns:
 
         # A schedule is stored only in the columns that a row uses or that a search for schedules reads.
         is_stored = np.bincount(problem.subproblem_entries.indices, minlength=len(problem.owner)) > 0
-        stored = np.flatnonzero(is_stored | subproblems.has_role(Role.OUTPUT, Role.DECISION, Role.TRANSITION))
+        stored = np.flatnonzero(
+            is_stored | subproblems.has_role(Role.OUTPUT, Role.DECISION, Role.TRANSITION, Role.OTHER)
+        )
+        stored = stored[problem.owner[stored] != SYSTEM]
         self._stored = stored[np.argsort(self._aggregate_of[problem.owner[stored]], kind="stable")]
         self._stored_aggregate = self._aggregate_of[problem.owner[self._stored]]
 
@@ -136,7 +141,7 @@ class Columns:
         return Mix(prices, self._problem.shares(x).clip(0, 1), commitment, self._ranges(used), x > 1e-6)
 
     def _ranges(self, used: np.ndarray) -> OutputRange:
-        """The least and the most of each stored column over these schedules."""
+        """The least and the most of each output over these schedules."""
         entries, width = self.changes[used], len(self.base.x)
         schedules = np.zeros(width, int)
         schedules[self._stored] = np.bincount(self.aggregate[used], minlength=self.aggregates)[
@@ -147,4 +152,5 @@ class Columns:
         low, high = np.where(is_always_changed, np.inf, 0.0), np.where(is_always_changed, -np.inf, 0.0)
         np.minimum.at(low, entries.indices, entries.data)
         np.maximum.at(high, entries.indices, entries.data)
-        return OutputRange(self.base.x + low, self.base.x + high)
+        outputs = self._problem.subproblems.outputs
+        return OutputRange((self.base.x + low)[outputs], (self.base.x + high)[outputs])

@@ -42,7 +42,8 @@ IDLE_ROUNDS, IDLE_ROUNDS_IN_TREE, CROWDED = 4, 20, 2500
 nodes may want it, so it stays longer, unless the master has more than CROWDED schedules."""
 
 VARIANTS, FEW = 3, 40
-"""When only FEW aggregates have a better schedule, each gives this many more. They save LP solves."""
+"""When at most FEW aggregates improve, each is also solved at VARIANTS mixed prices, which saves LP
+solves."""
 
 MOST_CUTS = 8
 """For each period, on average. Each cut raises the bound, and makes every later solve slower."""
@@ -52,7 +53,7 @@ CUT_ITERATIONS = 15
 """After a round of cuts. The next round needs only a rough optimum."""
 
 SLACK_IN_USE = 1e-5
-"""MW."""
+"""A slack above this many MW means that its price is at the box's edge."""
 
 
 class _Iterate(NamedTuple):
@@ -63,8 +64,10 @@ class _Iterate(NamedTuple):
     """The prices, and the Lagrangian value at them."""
     multiplier: np.ndarray
     answers: Answers
-    reduced_costs: np.ndarray
-    """[aggregate]: of the column that its answer would make."""
+    improving: np.ndarray
+    """The aggregates whose answers have a negative reduced cost."""
+    accuracy: float
+    """How near the dual optimum is near enough, in money."""
     is_at_box: bool
     """Whether a slack is in use, so that some price is at the box's edge."""
 
@@ -106,34 +109,42 @@ class Master:
         """
         run, values = self._run, []
         for _ in range(iterations):
-            step = self._iterate()
+            step = self._iterate(tolerance)
             values.append(self.value)
-            accuracy = tolerance * abs(step.solution.value) + 1e-9 * run.problem.system.price
-            improving = np.flatnonzero(
-                step.reduced_costs < -0.01 * accuracy / max(len(step.reduced_costs), 1)
-            )
-            error = step.solution.value - self.value
-            is_optimal_in_box = not self._refine_system(step.solution, accuracy) and (
-                not len(improving) or error <= accuracy
-            )
+            is_optimal_in_box = self._is_optimal_in_box(step)
             if is_optimal_in_box:
                 self._box *= 4
-            is_close = error <= run.best.allowance(step.point.value) / 5
-            if not self.uses_simplex and cutoff is None and is_close and has_stalled(run, values, 2, stall):
+            if cutoff is None and self._is_too_slow_to_go_on(step, values, stall):
                 return
-            # A simplex master would lose its warm start to rows that a later solution does not violate.
-            is_nearly_optimal = self._is_at_root and not step.is_at_box and error <= 20 * accuracy
-            if (is_optimal_in_box or is_nearly_optimal or not self.uses_simplex) and self._add_lazy_rows(
-                step, improving
-            ):
+            if (is_optimal_in_box or self._is_time_for_lazy_rows(step)) and self._add_lazy_rows(step):
                 continue
             is_cut_off = self.value >= (run.best.target if cutoff is None else cutoff)
             if (is_optimal_in_box and not step.is_at_box) or is_cut_off or self._box > WIDEST_BOX:
                 return
-            self._replace_columns(step, improving)
+            self._replace_columns(step)
             self._narrow_nonlinear_terms(step)
 
-    def _iterate(self) -> _Iterate:
+    def _is_optimal_in_box(self, step: _Iterate) -> bool:
+        """Whether no new schedule and no new tangent could change the LP's value by more than the
+        accuracy.
+        """
+        tangents_matter = self._refine_system(step.solution, step.accuracy)
+        return not tangents_matter and (
+            not len(step.improving) or step.solution.value - self.value <= step.accuracy
+        )
+
+    def _is_too_slow_to_go_on(self, step: _Iterate, values: list[float], stall: float) -> bool:
+        is_close = step.solution.value - self.value <= self._run.best.allowance(step.point.value) / 5
+        return not self.uses_simplex and is_close and has_stalled(self._run, values, 2, stall)
+
+    def _is_time_for_lazy_rows(self, step: _Iterate) -> bool:
+        """A simplex master waits until it is nearly optimal, as earlier solutions violate rows that never
+        bind.
+        """
+        is_nearly_optimal = not step.is_at_box and step.solution.value - self.value <= 20 * step.accuracy
+        return not self.uses_simplex or (self._is_at_root and is_nearly_optimal)
+
+    def _iterate(self, tolerance: float) -> _Iterate:
         """Solve the LP, price the subproblems at its duals, and move the box if those prices are better."""
         run, lp, columns, solution = self._run, self._lp, self._columns, self._solve_lp()
         assert solution.duals is not None
@@ -148,7 +159,11 @@ class Master:
         value = solution.bound + float(answers.bounds.sum() - convexity_duals.sum())
         reduced_costs = columns.by_aggregate(answers.costs - totals(multiplier * answers.x)) - convexity_duals
         point = DualPoint(prices, value, solution.duals[: lp.problem.system.rows.size])
-        step = _Iterate(solution, point, multiplier, answers, reduced_costs, lp.largest_slack > SLACK_IN_USE)
+        accuracy = tolerance * abs(solution.value) + 1e-9 * run.problem.system.price
+        improving = np.flatnonzero(reduced_costs < -0.01 * accuracy / max(len(reduced_costs), 1))
+        step = _Iterate(
+            solution, point, multiplier, answers, improving, accuracy, lp.largest_slack > SLACK_IN_USE
+        )
         self._move_box(step)
         if self._is_at_root:
             run.history.view.show(lp.problem, (Coupling(multiplier), None), (Coupling(multiplier), answers.x))
@@ -172,7 +187,7 @@ class Master:
     def _move_box(self, step: _Iterate) -> None:
         """Centre the box on better prices.
 
-        Widen it if the LP foretold the gain, and narrow it if it did not.
+        Widen it if the dual gained at least half of what the LP predicted, and narrow it after a large loss.
         """
         point = step.point
         predicted, gained = step.solution.value - self.value, point.value - self.value
@@ -196,21 +211,21 @@ class Master:
             matters |= cuts.excess(solution.x).sum() * self._typical_price > 4 * accuracy
         return matters
 
-    def _add_lazy_rows(self, step: _Iterate, improving: np.ndarray) -> bool:
+    def _add_lazy_rows(self, step: _Iterate) -> bool:
         """Rebuild the LP if it lacks rows: those that its solution violates, or that a search has brought
         in.
         """
         self._run.add_lazy_rows(self.point(), step.point.duals)
         if self._run.problem is self._lp.problem:
             return False
-        self._columns.add([step.answers], improving)
+        self._columns.add([step.answers], step.improving)
         self._lp.rebuild()
         return True
 
-    def _replace_columns(self, step: _Iterate, improving: np.ndarray) -> None:
+    def _replace_columns(self, step: _Iterate) -> None:
         is_short_of_room = self._is_at_root or len(self._columns.aggregate) > CROWDED
         self._lp.drop_idle(IDLE_ROUNDS if is_short_of_room else IDLE_ROUNDS_IN_TREE)
-        self.add([step.answers, *self._variants(step.multiplier, improving)], improving)
+        self.add([step.answers, *self._variants(step.multiplier, step.improving)], step.improving)
 
     def add(self, answers: Sequence[Answers], which: np.ndarray | None = None) -> None:
         """Add a column for each of these aggregates, by default all, from each of the answers."""

@@ -33,7 +33,8 @@ class MasterProgram:
         self._link = sparse.csr_array((0, len(run.problem.owner)))
         """[priced row, column]: the subproblems' entries."""
         self._streaks = np.zeros(0)
-        """[priced row]: for how many solves in a row its slack has bought, or if negative has sold."""
+        """[priced row]: how many solves in a row have left its price at the box's upper edge, or if negative
+        at its lower edge."""
         self._slack_costs = np.zeros(0)
         self.largest_slack = 0.0
         """In the last solution."""
@@ -80,28 +81,33 @@ class MasterProgram:
         """
         basis = self.solver.basis() if isinstance(self.solver, Highs) else None
         is_kept = np.ones(len(self.rows), bool) if is_kept is None else is_kept
-        system_rows, was_slack, is_kept_slack = (
-            self.problem.system.rows.size,
-            self._is_slack,
-            np.repeat(is_kept, 2),
-        )
+        if (
+            basis is not None
+        ):  # the statuses of the slacks and the schedules, and of the rows, by their meaning
+            slacks, schedules = (
+                basis.added[self._is_slack][np.repeat(is_kept, 2)],
+                basis.added[~self._is_slack],
+            )
+            system_rows = basis.rows[: self.problem.system.rows.size]
+            other_rows = basis.rows[np.r_[self.convexity, self.rows[is_kept]]]
+        self._keep_priced_rows(is_kept)
+        self._build()
+        if basis is not None and isinstance(self.solver, Highs):
+            rows = np.full(self.solver.program.rows.size, BASIC, object)
+            rows[: len(system_rows)] = system_rows
+            rows[np.r_[self.convexity, self.rows][: len(other_rows)]] = other_rows
+            new_slacks = np.full(2 * len(self.rows) - len(slacks), AT_BOUND, object)
+            self.solver.set_basis(Basis(basis.own, np.r_[slacks, new_slacks, schedules], rows))
+            self._restore_feasibility()
+
+    def _keep_priced_rows(self, is_kept: np.ndarray) -> None:
         self.added_rows, self._link = (
             self.added_rows.take(np.flatnonzero(is_kept[self.is_added])),
             self._link[is_kept],
         )
         self.rows, self.sizes, self.is_added = self.rows[is_kept], self.sizes[is_kept], self.is_added[is_kept]
         self._streaks = self._streaks[is_kept[: len(self._streaks)]]
-        self._slack_costs = self._slack_costs[is_kept_slack[: len(self._slack_costs)]]
-        old_places = np.r_[self.convexity, self.rows]
-        self._build()
-        if basis is not None and isinstance(self.solver, Highs):
-            rows = np.full(self.solver.program.rows.size, BASIC, object)
-            rows[:system_rows] = basis.rows[:system_rows]
-            rows[np.r_[self.convexity, self.rows][: len(old_places)]] = basis.rows[old_places]
-            slacks = np.full(2 * len(self.rows), AT_BOUND, object)
-            slacks[: is_kept_slack.sum()] = basis.added[was_slack][is_kept_slack]
-            self.solver.set_basis(Basis(basis.own, np.r_[slacks, basis.added[~was_slack]], rows))
-            self._restore_feasibility()
+        self._slack_costs = self._slack_costs[np.repeat(is_kept, 2)[: len(self._slack_costs)]]
 
     def _append_priced(
         self, link: sparse.csr_array, rows: np.ndarray, sizes: np.ndarray, is_added: bool

@@ -94,7 +94,7 @@ def size_classes(sizes: np.ndarray, kinds: np.ndarray) -> np.ndarray:
 
 
 class Tree:
-    """It takes the master over, whose value is from then on the bound of one node."""
+    """The branch-and-price tree. Once it starts, `master.value` bounds only the current node."""
 
     def __init__(self, run: Run, master: Master) -> None:
         self._run, self._master, self._counts, self._numbers = run, master, _Counts(run.problem), count()
@@ -102,8 +102,8 @@ class Tree:
         """The master's number for each count that has been branched on."""
         self._open = [Node(master.value, next(self._numbers), {}, master.mix())]
         self._current: Node | None = None
-        """The node that is being dived from. It is not in `_open`."""
-        self._least_whole = inf
+        """The node from which the search is descending. It is not in `_open`."""
+        self._least_unbranchable = inf
         """The least bound of the nodes in which every count is whole, and which cannot be branched on."""
         self._gains, self._branchings = np.zeros((2, *self._counts.shape))
         """The pseudocosts: what branching on each count has added to the bound, and how often it was
@@ -114,7 +114,7 @@ class Tree:
     def least_leaf(self) -> float:
         """The tree's bound: no schedule costs less than the least of its leaves."""
         nodes = (node for node in (self._current, *self._open[:1]) if node is not None)
-        return min([self._least_whole, *(node.bound for node in nodes)])
+        return min([self._least_unbranchable, *(node.bound for node in nodes)])
 
     def plunge(self, find_schedule: FindSchedule) -> None:
         """Round several counts at each step, with no backtracking. It gives a schedule, and no bound."""
@@ -133,8 +133,8 @@ class Tree:
             find_schedule(node.mix)
 
     def search(self, find_schedule: FindSchedule) -> None:
-        """Best-first search with dives, until the gap is closed or branching on counts no longer closes
-        it.
+        """Best-first search with depth-first descents, until the gap is closed or branching on counts no
+        longer closes it.
         """
         run, best = self._run, self._run.best
         remaining, nearly_whole, interval, next_search = inf, NEARLY_WHOLE, SEARCH_EVERY, SEARCH_EVERY
@@ -151,7 +151,7 @@ class Tree:
             counts, distances = self._counts.at(node.mix)
             if distances.max() <= nearly_whole:
                 find_schedule(node.mix)
-                nearly_whole = distances.max() / 3  # the dive goes on a little further, and then ends
+                nearly_whole = distances.max() / 3  # the descent goes on a little further, and then ends
             elif nodes >= next_search:
                 cost = best.cost
                 find_schedule(node.mix)
@@ -161,10 +161,10 @@ class Tree:
                 next_search = nodes + interval
             if distances.any():
                 self._current = self._branch(
-                    node, counts, distances, may_dive=nearly_whole > NEARLY_WHOLE / 6
+                    node, counts, distances, may_descend=nearly_whole > NEARLY_WHOLE / 6
                 )
             else:
-                self._least_whole, self._current = min(self._least_whole, node.bound), None
+                self._least_unbranchable, self._current = min(self._least_unbranchable, node.bound), None
             if self.least_leaf < inf or best.incumbent is not None:
                 best.raise_bound(min(self.least_leaf, best.cost))
             run.record("tree")
@@ -172,11 +172,13 @@ class Tree:
     def _can_close_gap(self) -> bool:
         """Not if a node under the target cannot be branched on: the bound would never pass that node's."""
         best = self._run.best
-        is_stuck = best.incumbent is not None and self._least_whole < best.target
+        is_stuck = best.incumbent is not None and self._least_unbranchable < best.target
         return not self._run.is_done and bool(self._current or self._open) and not is_stuck
 
-    def _branch(self, node: Node, counts: np.ndarray, distances: np.ndarray, may_dive: bool) -> Node | None:
-        """Solve both children. Returns the better one if it is worth diving into, and leaves the rest
+    def _branch(
+        self, node: Node, counts: np.ndarray, distances: np.ndarray, may_descend: bool
+    ) -> Node | None:
+        """Solve both children. Returns the better one if it is worth descending into, and leaves the rest
         open.
         """
         target, (k, t) = self._run.best.target, self._choose(distances)
@@ -185,7 +187,7 @@ class Tree:
         less, more = (min(child.bound, target) - node.bound for child in children)
         self._gains[k, t] += max(0.0, 0.7 * less + 0.3 * more) / distances[k, t] if more < inf else 0.0
         self._branchings[k, t] += 1
-        chosen = children.pop(0) if may_dive and children[0].bound < target else None
+        chosen = children.pop(0) if may_descend and children[0].bound < target else None
         for child in children:
             heapq.heappush(self._open, child)
         return chosen

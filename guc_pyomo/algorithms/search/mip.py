@@ -122,7 +122,7 @@ class MipSearch:
             return Solution(Status.INFEASIBLE, bound=inf)
         if self.run.best.incumbent is None:
             raise Infeasible
-        return solution  # beside a valid schedule, an infeasible whole model is a solver's slip
+        return solution  # beside a valid schedule, an infeasible whole model is a numerical error
 
     def _make_schedule(self, solution: np.ndarray, is_exact: bool) -> None:
         """Offer a solution of the relaxation. Unless that is exact, offer its commitment's dispatch too."""
@@ -132,7 +132,8 @@ class MipSearch:
             # In another box of the nonlinear terms, the same commitment may have another local optimum.
             is_valid |= dispatch_once(run, x, x) if self.envelope is None else dispatch(run, x, x) is not None
         if not is_valid and program.terms and program.is_mixed:
-            # The relaxation promised more than the curves give. Their tangents at the solution promise less.
+            # The commitment is infeasible on the exact curves. Their tangents at the solution may give one
+            # that is not.
             highs = Highs(linearised(program, solution, 1e3 * program.price), mixed=True, mip_rel_gap=run.gap)
             if (other := with_tangents(run, highs, run.gap).solve(run.clock, proof=False).x) is not None:
                 is_valid = dispatch(run, other[: len(x)], other[: len(x)]) is not None

@@ -152,6 +152,8 @@ class Neighbourhoods:
         for swing in (-PRICE_SWING, PRICE_SWING):
             multiplier = self._master.multiplier(mix.prices)
             multiplier[outputs] += swing * np.abs(multiplier[outputs])
-            x = run.pricer.solve(-multiplier, states=states, which=held).x
+            x = run.pricer.solve(-multiplier, states=states, which=held).x[outputs]
             low, high = np.minimum(low, x), np.maximum(high, x)
-        return Restriction(states, OutputRange(low, high), zeros)
+        ranges = np.zeros((2, subproblems.width))
+        ranges[:, outputs] = low, high
+        return Restriction(states, OutputRange(*ranges), zeros)

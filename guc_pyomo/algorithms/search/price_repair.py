@@ -1,8 +1,9 @@
 """Mend a commitment that has no feasible dispatch, by prices and without a MIP.
 
 An LP finds the least shortage, and its duals say where, and in what, the commitment is short. Prices are
-moved that way until enough subproblems offer to help, and the cheapest of those offers are taken. This is the
-usual feasibility phase of Lagrangian unit commitment (Zhuang and Galiana, 1988), for any kind of linking row.
+moved that way until enough subproblems would change their commitment, and the cheapest of those changes are
+made. This is the usual feasibility phase of Lagrangian unit commitment (Zhuang and Galiana, 1988), for any
+kind of linking row.
 """
 
 from typing import NamedTuple
@@ -20,11 +21,11 @@ ROUNDS = 15
 """The most LPs. Each round may uncover a further shortage."""
 STEPS = 2.0 ** np.arange(-4, 16)
 """How far prices are moved, in typical prices. Each is tried in turn."""
-CHOICE = 2
-"""Offers are gathered for this many times the shortage, since the first to come tend to be too large."""
+CANDIDATE_SURPLUS = 2
+"""Changes are gathered for this many times the shortage, since the first to come tend to be too large."""
 OWN_ROW = 10
 """How much worse it is to miss a row of one subproblem's own, which no other can make up for."""
-NOTHING = 1e-4
+NEGLIGIBLE_MW = 1e-4
 """A shortage of fewer MW is a solver's noise."""
 
 
@@ -44,8 +45,8 @@ def repair_by_prices(run: Run, commitment: np.ndarray, prices: np.ndarray) -> No
         if key in seen or (shortage := _least_shortage(run, commitment)) is None:
             return
         seen.add(key)
-        if shortage.amount >= NOTHING:
-            commitment = _with_help(run, commitment, multiplier, shortage)
+        if shortage.amount >= NEGLIGIBLE_MW:
+            commitment = _with_cheapest_changes(run, commitment, multiplier, shortage)
             continue
         answers = run.pricer.solve(-multiplier, states=commitment)
         is_found = np.isfinite(answers.bounds).all() and try_commitment(run, answers.x, "repair")
@@ -68,22 +69,26 @@ def _least_shortage(run: Run, commitment: np.ndarray) -> _Shortage | None:
     return _Shortage(solution.value, np.where(np.abs(relief) > 1e-6, relief, 0.0))
 
 
-def _with_help(run: Run, commitment: np.ndarray, multiplier: np.ndarray, shortage: _Shortage) -> np.ndarray:
-    """The commitment with the cheapest changes that add up to the shortage, or with all that are offered."""
-    offered, reliefs, willing = _offers_of_help(run, commitment, multiplier, shortage)
+def _with_cheapest_changes(
+    run: Run, commitment: np.ndarray, multiplier: np.ndarray, shortage: _Shortage
+) -> np.ndarray:
+    """The commitment with the cheapest changes that add up to the shortage, or with all that there are."""
+    changed, reliefs, willing = _candidate_changes(run, commitment, multiplier, shortage)
     after, before = (
-        run.pricer.solve(-multiplier, states=held, which=willing).bounds for held in (offered, commitment)
+        run.pricer.solve(-multiplier, states=held, which=willing).bounds for held in (changed, commitment)
     )
     cost_per_mw = (after[willing] - before[willing]) / np.minimum(reliefs[willing], shortage.amount)
     order = willing[np.argsort(cost_per_mw)]
     taken = order[: np.searchsorted(np.cumsum(reliefs[order]), shortage.amount) + 1]
-    return np.where(np.isin(run.problem.subproblems.decisions.owner, taken)[:, None], offered, commitment)
+    return np.where(np.isin(run.problem.subproblems.decisions.owner, taken)[:, None], changed, commitment)
 
 
-def _offers_of_help(
+def _candidate_changes(
     run: Run, commitment: np.ndarray, multiplier: np.ndarray, shortage: _Shortage
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The commitment that the subproblems offer, the MW of relief from each, and those that give any."""
+    """The commitment that the subproblems would change to, the MW of relief from each, and those that give
+    any.
+    """
     problem, subproblems, relief = run.problem, run.problem.subproblems, shortage.relief
     # A decision that is 1 stays so, unless it adds to the shortage, as a unit's minimum output may.
     does_harm = subproblems.at_decisions(
@@ -94,10 +99,10 @@ def _offers_of_help(
         now, answers = (
             run.pricer.solve(-multiplier - step * relief, states=held) for held in (commitment, states)
         )
-        reliefs, offered = subproblems.totals(relief * (answers.x - now.x)), problem.commitment(answers.x)
-        # An offer that breaks a row of its own subproblem is no help.
-        reliefs[np.setdiff1d(problem.row_owner[unmet_rows(run, offered) & was_met], SYSTEM)] = 0.0
-        willing = np.flatnonzero((reliefs > 1e-2 * NOTHING) & np.isfinite(answers.costs + now.costs))
-        if np.minimum(reliefs[willing], shortage.amount).sum() >= CHOICE * shortage.amount:
+        reliefs, changed = subproblems.totals(relief * (answers.x - now.x)), problem.commitment(answers.x)
+        # A change that breaks a row of its own subproblem is no help.
+        reliefs[np.setdiff1d(problem.row_owner[unmet_rows(run, changed) & was_met], SYSTEM)] = 0.0
+        willing = np.flatnonzero((reliefs > 1e-2 * NEGLIGIBLE_MW) & np.isfinite(answers.costs + now.costs))
+        if np.minimum(reliefs[willing], shortage.amount).sum() >= CANDIDATE_SURPLUS * shortage.amount:
             break
-    return offered, reliefs, willing
+    return changed, reliefs, willing

@@ -22,7 +22,7 @@ WORK = 300
 """The most checkpoints for each small MIP. With more, the whole MIP would be the better use of the time."""
 
 
-def search_round_relaxation(run: Run, options: Mapping[str, object] | None = None) -> None:
+def search_near_relaxation(run: Run, options: Mapping[str, object] | None = None) -> None:
     """`options` are a user's for HiGHS."""
     if (x := _solve_relaxation(run, options or {})) is None:
         return

@@ -8,10 +8,10 @@ from guc_pyomo.algorithms.bounds.columns import Mix
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.subproblems.group import FREE, Answers
 
-RELUCTANCE = 0.3
+COMMITMENT_CHARGE = 0.3
 """A charge on each MW that is switched on, in typical prices. It keeps off what the rounding does not
 need."""
-GENEROUS = (0.3, 0.02)
+ROUND_UP_FROM = (0.3, 0.02)
 """The shares from which later roundings hold a decision at 1. Each is likelier to be feasible, and dearer."""
 
 
@@ -24,9 +24,9 @@ def roundings(run: Run, mix: Mix, multiplier: np.ndarray) -> Iterator[Answers]:
     decisions = run.problem.subproblems.decisions
     otherwise = np.where(mix.fractional.any(axis=1), FREE, 0)[:, None]
     reluctant = multiplier.copy()
-    reluctant[decisions.columns] -= RELUCTANCE * run.problem.system.price * decisions.sizes
+    reluctant[decisions.columns] -= COMMITMENT_CHARGE * run.problem.system.price * decisions.sizes
     yield run.pricer.solve(-reluctant, states=np.where(_keeping_capacity(mix, decisions.sizes), 1, otherwise))
-    for share in GENEROUS:
+    for share in ROUND_UP_FROM:
         yield run.pricer.solve(
             -multiplier, states=np.where((mix.shares > share) | mix.heaviest, 1, otherwise)
         )

@@ -56,7 +56,9 @@ def compile_model(source: Source, clock: Clock, thresholds: LazyThresholds) -> P
     network_weight = reader.costs.add_objectives(edits)
     network = reader.add_network(network_weight, thresholds)
     # `decompose` clones only the thermal units, so its system keeps every other device.
-    declared = [] if source.unit_models else declared_subproblems(model, case, compiler)
+    declared = (
+        [] if model.component("duplication") is not None else declared_subproblems(model, case, compiler)
+    )
     whole = reader.add_edited_units(network)
     whole = _with_unit_bounds(whole, reader)
     refusals.refuse_loose_variables(model, compiler.variables, _used_columns(whole))
