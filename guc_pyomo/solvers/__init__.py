@@ -1,1 +1,5 @@
-"""Pyomo components in, numbers out. Compiled once to sparse arrays, then changed in bulk."""
+"""Optimisation problems as sparse arrays, and the solvers that take them.
+
+Pyomo is slow to change and to read, so `compiler.py` turns a model into a `Program` once. Later changes are
+made to whole arrays. Start with `program.py`, and then `convex.py`, which chooses a solver.
+"""

@@ -1,4 +1,8 @@
-"""A small MIP that is solved again and again with other costs."""
+"""A small MIP that is solved many times with different costs, as a Lagrangian subproblem is.
+
+The LP relaxation is solved first, from the last basis. It is often integral, which saves the far slower
+branch and bound. Squared costs are approximated by tangents (see `tangents.py`).
+"""
 
 from math import inf
 from typing import NamedTuple
@@ -8,10 +12,14 @@ import numpy as np
 from guc_pyomo.errors import SolverError
 from guc_pyomo.solvers.clock import Clock, Stopped
 from guc_pyomo.solvers.highs import Highs
-from guc_pyomo.solvers.program import Program, Status
+from guc_pyomo.solvers.program import Program, Solution, Status
 
-ROUNDS = 8
+TANGENT_ROUNDS = 8
+"""The most solves of the LP while tangents are added. The MIP gets at least as many. More rounds give a
+tighter bound, and take longer.
+"""
 TANGENTS = 10
+"""The tangents that each square starts with. More of them save rounds, and make every LP larger."""
 # These models are small and nearly integral, so HiGHS's heuristics only cost time.
 OPTIONS = dict.fromkeys(
     [f"mip_heuristic_run_{name}" for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")], False
@@ -24,9 +32,9 @@ class BlockRequest(NamedTuple):
     held: dict[int, int]
     """Columns to fix, and their values."""
     rough: bool = False
-    """Whether the first tangents will do, as they will where no bound is wanted."""
+    """Whether to add no further tangents to the squared costs. That suffices if no bound is needed."""
     relaxed: bool = False
-    """Whether the LP relaxation's answer will do."""
+    """Whether to solve only the LP relaxation."""
 
 
 class BlockAnswer(NamedTuple):
@@ -44,49 +52,52 @@ class BlockSolver:
         self._kept: tuple[BlockRequest, Highs] | None = None
 
     def copy(self) -> "BlockSolver":
-        """Without the solver's state, so that it can be pickled."""
+        """A copy without the state of HiGHS, so that it can be pickled."""
         return BlockSolver(self._program, self._accuracy)
 
-    def solve(self, terms: BlockRequest, clock: Clock) -> BlockAnswer:
-        program = self._program.replace(cost=terms.cost, square=terms.square)
-        nothing = BlockAnswer(np.zeros(program.width), inf, inf)
+    def solve(self, request: BlockRequest, clock: Clock) -> BlockAnswer:
+        program = self._program.replace(cost=request.cost, square=request.square)
+        infeasible = BlockAnswer(np.zeros(program.width), inf, inf)
         if any(
             not program.lower[column] <= value <= program.upper[column]
-            for column, value in terms.held.items()
+            for column, value in request.held.items()
         ):
-            return nothing
-        highs = self._solver(program, terms)
+            return infeasible
+        highs = self._solver(program, request)
         highs.set_mixed(False)
-        for count in range(2 * ROUNDS):
+        for count in range(2 * TANGENT_ROUNDS):
             solution = highs.solve(clock)
             if solution.status is Status.INFEASIBLE:
-                return nothing
-            if solution.status is Status.UNBOUNDED:
-                raise SolverError("a subproblem is unbounded")
-            if solution.status is not Status.OPTIMAL or solution.x is None:
-                raise Stopped
-            x = np.where(program.integer, np.round(solution.x), solution.x)
-            if (
-                not terms.rough
-                and count % ROUNDS < ROUNDS - 1
-                and highs.refine(self._accuracy * program.price * (np.abs(x).sum() + 1))
-            ):
+                return infeasible
+            optimum = _optimum(solution)
+            x = np.where(program.integer, np.round(optimum), optimum)
+            may_refine = not request.rough and count % TANGENT_ROUNDS < TANGENT_ROUNDS - 1
+            if may_refine and highs.refine(self._accuracy * program.price * (np.abs(x).sum() + 1)):
                 continue
-            if terms.relaxed:
-                return BlockAnswer(solution.x, solution.value, solution.bound)
-            if highs.mixed or np.abs(x - solution.x).max(initial=0.0) < 1e-7:
+            if request.relaxed:
+                return BlockAnswer(optimum, solution.value, solution.bound)
+            if highs.mixed or np.abs(x - optimum).max(initial=0.0) < 1e-7:
                 break
             highs.set_mixed(True)
         return BlockAnswer(x, program.value(x), solution.bound)
 
-    def _solver(self, program: Program, terms: BlockRequest) -> Highs:
+    def _solver(self, program: Program, request: BlockRequest) -> Highs:
+        """The last solver with new costs, or a new solver if the squares or the fixed columns differ."""
         if self._kept is not None:
             before, highs = self._kept
-            if before.held == terms.held and np.array_equal(before.square, terms.square):
-                highs.set_costs(terms.cost)
+            if before.held == request.held and np.array_equal(before.square, request.square):
+                highs.set_costs(request.cost)
                 return highs
-        held = program.fixed(np.array(list(terms.held), dtype=int), list(terms.held.values()))
+        held = program.fixed(np.array(list(request.held), dtype=int), list(request.held.values()))
         highs = Highs(held, mip_rel_gap=self._accuracy / 10, mip_abs_gap=0.0, **OPTIONS)
         highs.spread_tangents(TANGENTS)
-        self._kept = terms, highs
+        self._kept = request, highs
         return highs
+
+
+def _optimum(solution: Solution) -> np.ndarray:
+    if solution.status is Status.UNBOUNDED:
+        raise SolverError("a subproblem is unbounded")
+    if solution.status is not Status.OPTIMAL or solution.x is None:
+        raise Stopped
+    return solution.x

@@ -1,7 +1,8 @@
-"""Bounds and proofs of infeasibility that hold however roughly a solver found its multipliers.
+"""Lower bounds and proofs of infeasibility that do not depend on a solver's tolerances.
 
-The method is that of Neumaier and Shcherbina, "Safe bounds in linear and mixed-integer linear programming"
-(2004): evaluate the Lagrangian over the columns' ranges.
+By weak duality, any row multipliers y give a lower bound: y times the rows' limits, plus the minimum of (cost
+- y A) x + square x^2 over the columns' ranges. Inaccurate multipliers only make the bound weaker. The method
+is that of Neumaier and Shcherbina, "Safe bounds in linear and mixed-integer linear programming" (2004).
 """
 
 from math import inf
@@ -12,52 +13,78 @@ from scipy import sparse
 from guc_pyomo.solvers.program import Program
 
 ROUNDING = 1e-13
-"""A sum this small beside its own terms is zero, as far as floating point can tell."""
+"""A sum below this share of its terms' magnitudes is rounding error, and counts as zero."""
 
 REPAIRS = 4
+"""The most corrections of the multipliers. Each may rescue a bound, and costs one sparse factorisation."""
 
 
 def dual_bound(program: Program, duals: np.ndarray) -> tuple[float, np.ndarray]:
-    """A lower bound, and the multipliers that give it: these, or ones very near them.
+    """A lower bound, and the multipliers that give it, which are `duals` or very near them.
 
-    It is -inf if a reduced cost points along a column with no end, and no small change mends that.
+    The minimum is -inf if a reduced cost favours moving a column towards an infinite bound. The multipliers
+    are then corrected to make that reduced cost zero. If that fails, the bound is -inf.
     """
-    rows, square, (lower, upper) = program.rows, program.square, program.ranges()
-    endless = np.flatnonzero((square == 0) & ~np.isfinite(upper - lower))
-    entries, held = rows.matrix[:, endless] if len(endless) else None, np.zeros(len(endless), bool)
+    lower, upper = program.ranges()
+    unbounded = np.flatnonzero((program.square == 0) & ~np.isfinite(upper - lower))
+    entries = program.rows.matrix[:, unbounded] if len(unbounded) else None
+    must_be_zero = np.zeros(len(unbounded), bool)
     for _ in range(REPAIRS + 1):
-        limit = np.where(duals > 0, rows.lower, rows.upper)
-        usable = np.isfinite(limit) & (np.abs(duals) > ROUNDING * program.price)
-        duals, limit = np.where(usable, duals, 0.0), np.where(usable, limit, 0.0)
-        slope = program.cost - duals @ rows.matrix
+        duals, limits = _usable_duals(program, duals)
+        reduced_costs = program.cost - duals @ program.rows.matrix
         if entries is None:
             break
-        noise = ROUNDING * (np.abs(program.cost[endless]) + np.abs(duals) @ abs(entries))
-        slope[endless] *= np.abs(slope[endless]) > noise
-        runs_away = np.isinf(np.where(slope > 0, lower, upper)[endless]) & (slope[endless] != 0)
-        if not runs_away.any():
+        noise = ROUNDING * (np.abs(program.cost[unbounded]) + np.abs(duals) @ abs(entries))
+        reduced_costs[unbounded] *= np.abs(reduced_costs[unbounded]) > noise
+        cheaper_end = np.where(reduced_costs > 0, lower, upper)[unbounded]
+        is_dual_infeasible = np.isinf(cheaper_end) & (reduced_costs[unbounded] != 0)
+        if not is_dual_infeasible.any():
             break
-        held |= runs_away | (np.isinf(lower) & np.isinf(upper))[endless]
-        duals = duals + _correction(program, duals, entries[:, held], slope[endless[held]])
+        # A column with no bound on either side needs a reduced cost of zero after the correction too.
+        must_be_zero |= is_dual_infeasible | (np.isinf(lower) & np.isinf(upper))[unbounded]
+        errors = reduced_costs[unbounded[must_be_zero]]
+        duals = duals + _correction(program, duals, entries[:, must_be_zero], errors)
     else:
         return -inf, duals
-    x = np.where(slope > 0, lower, np.where(slope < 0, upper, 0.0))
-    curved = np.flatnonzero(square)
-    x[curved] = np.clip(-slope[curved] / (2 * square[curved]), lower[curved], upper[curved])
-    return float(program.offset + duals @ limit + slope @ x + square[curved] @ x[curved] ** 2), duals
+    square, squared = program.square, np.flatnonzero(program.square)
+    x = _minimiser(reduced_costs, square, squared, lower, upper)
+    bound = program.offset + duals @ limits + reduced_costs @ x + square[squared] @ x[squared] ** 2
+    return float(bound), duals
+
+
+def _usable_duals(program: Program, duals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The multipliers, and the row limit that each one's sign selects.
+
+    Both are zero where the multiplier is negligible or the limit is infinite.
+    """
+    limits = np.where(duals > 0, program.rows.lower, program.rows.upper)
+    usable = np.isfinite(limits) & (np.abs(duals) > ROUNDING * program.price)
+    return np.where(usable, duals, 0.0), np.where(usable, limits, 0.0)
+
+
+def _minimiser(
+    cost: np.ndarray, square: np.ndarray, squared: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> np.ndarray:
+    """The x within the bounds that minimises cost x + square x^2. `squared` lists the nonzero squares."""
+    x = np.where(cost > 0, lower, np.where(cost < 0, upper, 0.0))
+    x[squared] = np.clip(-cost[squared] / (2 * square[squared]), lower[squared], upper[squared])
+    return x
 
 
 def _correction(
-    program: Program, duals: np.ndarray, entries: sparse.csr_array, slope: np.ndarray
+    program: Program, duals: np.ndarray, entries: sparse.csr_array, reduced_costs: np.ndarray
 ) -> np.ndarray:
-    """The least change of the multipliers that takes these columns' reduced costs to zero."""
+    """The least-squares change of the multipliers that takes these columns' reduced costs to zero.
+
+    The multiplier of a one-sided row must keep its sign, so the smaller it is, the less it is moved.
+    """
     from scipy.sparse.linalg import splu
 
     two_sided = np.isfinite(program.rows.upper - program.rows.lower)
     weighted = entries * np.where(two_sided, 1.0, np.minimum(np.abs(duals) / program.price, 1.0))[:, None]
     normal = entries.T @ weighted
     ridge = sparse.diags_array(np.where(normal.diagonal() > 0, 1e-12 * normal.diagonal(), 1.0))
-    return np.asarray(weighted @ splu(sparse.csc_array(normal + ridge)).solve(slope))
+    return np.asarray(weighted @ splu(sparse.csc_array(normal + ridge)).solve(reduced_costs))
 
 
 def proves_infeasible(program: Program, ray: np.ndarray) -> bool:

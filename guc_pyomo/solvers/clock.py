@@ -18,6 +18,8 @@ class Stopped(Exception):
 
 
 class Clock:
+    """A time limit in seconds. A clock with a parent also stops when its parent does."""
+
     def __init__(self, limit: float | None = None, parent: "Clock | None" = None) -> None:
         self._began = time.perf_counter()
         self._limit = inf if limit is None else limit
@@ -53,7 +55,7 @@ class Clock:
         return Clock(min(seconds, share * self.remaining), self)
 
     def wait_for(self, work: Callable[[], T]) -> T:
-        """Call what cannot be interrupted in a thread, which is left behind if this clock stops."""
+        """Run work that cannot be interrupted in a thread, which is abandoned if this clock stops."""
         self.check()
         future: Future[T] = Future()
 

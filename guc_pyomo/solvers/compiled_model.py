@@ -1,4 +1,8 @@
-"""One duplicated subproblem: its rows are compiled once, and its coupling for each solve."""
+"""A Pyomo subproblem of a decomposition by variable duplication, compiled for repeated solves.
+
+Its constraints and its own cost are compiled once. Only the *coupling* is read again for each solve: the part
+of the objective that holds the multipliers and the penalties on the duplicated variables.
+"""
 
 from typing import Any, NamedTuple
 
@@ -13,7 +17,7 @@ from guc_pyomo.solvers.compiler import Compiler
 from guc_pyomo.solvers.convex import solve_convex
 from guc_pyomo.solvers.nonlinear.envelope import Envelope
 from guc_pyomo.solvers.nonlinear.local import solve_locally
-from guc_pyomo.solvers.program import Solution, Status
+from guc_pyomo.solvers.program import Program, Solution, Status
 from guc_pyomo.solvers.ranges import with_implied_ranges
 
 
@@ -53,16 +57,36 @@ class CompiledModel:
             )
 
     def solve(self, clock: Clock, bound: bool) -> Solved:
-        """Loads the solution. With `bound`, nonlinear terms are relaxed: a local optimum is no bound."""
+        """Solve, and load the solution into the model's variables.
+
+        With `bound`, nonlinear terms are relaxed, because a local optimum is not a lower bound.
+        """
+        program = self._with_coupling_costs()
+        solution = self._solve_program(program, clock, bound)
+        if solution.status is Status.INFEASIBLE:
+            raise Infeasible
+        if solution.x is None:
+            clock.check()
+            raise SolverError(f"subproblem {self._name} has no optimum")
+        self._last = solution.x
+        self._load(solution.x)
+        duals = [] if solution.duals is None else solution.duals.tolist()
+        by_constraint = dict(zip(map(id, self._compiler.sources), duals, strict=False))
+        return Solved(program.value(solution.x), solution.bound, by_constraint)
+
+    def _with_coupling_costs(self) -> Program:
         repn, columns = generate_standard_repn(self._coupling), self._compiler.columns
         cost, square = self._program.cost.copy(), self._program.square.copy()
         cost[[columns[id(v)] for v in repn.linear_vars]] += repn.linear_coefs
         square[[columns[id(v)] for v, _ in repn.quadratic_vars]] += repn.quadratic_coefs
-        program = self._program.replace(
+        return self._program.replace(
             cost=cost, square=square.clip(0), offset=self._program.offset + repn.constant
         )
+
+    def _solve_program(self, program: Program, clock: Clock, bound: bool) -> Solution:
+        """Choose the solver. A first local solve starts from the optimum of the relaxation."""
         if self._block is not None:
-            answer = self._block.solve(BlockRequest(cost, program.square, {}), clock)
+            answer = self._block.solve(BlockRequest(program.cost, program.square, {}), clock)
             status = Status.OPTIMAL if np.isfinite(answer.value) else Status.INFEASIBLE
             solution = Solution(status, answer.x, bound=answer.bound + program.offset - self._program.offset)
         elif bound or not program.terms or self._last is None:
@@ -72,18 +96,9 @@ class CompiledModel:
                 self._last = solution.x
         if program.terms and not bound and self._last is not None:
             solution = solve_locally(program, self._last, clock, 1e-6, "ipopt")
-        if solution.status is Status.INFEASIBLE:
-            raise Infeasible
-        if solution.x is None:
-            clock.check()
-            raise SolverError(f"subproblem {self._name} has no optimum")
-        self._last = solution.x
-        for variable, number in zip(self._compiler.variables, solution.x.tolist(), strict=True):
+        return solution
+
+    def _load(self, x: np.ndarray) -> None:
+        for variable, number in zip(self._compiler.variables, x.tolist(), strict=True):
             if variable is not None and not variable.fixed:
                 variable.set_value(number, skip_validation=True)
-        duals = (
-            ()
-            if solution.duals is None
-            else zip(map(id, self._compiler.sources), solution.duals.tolist(), strict=False)
-        )
-        return Solved(program.value(solution.x), solution.bound, dict(duals))

@@ -1,4 +1,8 @@
-"""From Pyomo constraints and objectives to a Program."""
+"""Compile Pyomo constraints and objectives into a `Program`.
+
+Linear expressions are read by Pyomo's standard representation. `nonlinear/lifting.py` rewrites the others as
+linear rows and elementary nonlinear terms.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -15,10 +19,14 @@ from guc_pyomo.solvers.nonlinear.lifting import Affine, Lifter, Unsupported
 from guc_pyomo.solvers.program import NO_SWITCH, Program, Rows
 
 SMALLEST_ENTRY = 1e-9
+"""HiGHS takes a matrix entry of this magnitude or less for zero."""
 
 
 class Compiler:
-    """Variables become columns as they are met, after the first `reserved`, which `place` hands out."""
+    """Gives each variable a column when it first appears.
+
+    The first `reserved` columns are kept for variables that the caller puts in a chosen order with `place`.
+    """
 
     def __init__(self, reserved: int = 0) -> None:
         self.reserved = reserved
@@ -50,7 +58,7 @@ class Compiler:
         return column
 
     def size(self, column: int) -> float:
-        """The largest magnitude that a column's bounds allow. Terms' results are kept near 1."""
+        """The largest magnitude that a column's bounds allow. Auxiliary columns are scaled to about 1."""
         variable = self.variables[column]
         return 1.0 if variable is None else max(inf if end is None else abs(end) for end in variable.bounds)
 
@@ -82,7 +90,10 @@ class Compiler:
         self._append(columns, repn.linear_coefs, lower - repn.constant, upper - repn.constant, constraint)
 
     def add_polynomial(self, result: Any, arguments: Sequence[Any], coefficients: np.ndarray) -> None:
-        """State result = polynomial(arguments) as one term, which relaxes far better than its monomials."""
+        """State result = polynomial(arguments) as one term.
+
+        The relaxation of the whole polynomial is far tighter than the sum of its monomials' relaxations.
+        """
         lifter = self._lifter
         columns = [
             self.column(a) if a.is_variable_type() else lifter.argument(lifter.affine(a)) for a in arguments
@@ -119,23 +130,27 @@ class Compiler:
         cost, square = np.zeros(n), np.zeros(n)
         cost[list(self._cost.slopes)] = list(self._cost.slopes.values())
         square[list(self._square)] = list(self._square.values())
+        rows = self._rows()
+        switch = np.full(n, NO_SWITCH)
+        return Program(
+            rows, lower, upper, integer > 0, cost, square, switch, self._cost.constant, self._lifter.terms()
+        )
+
+    def _rows(self) -> Rows:
         matrix = sparse.csr_array(
             (np.array(self._values, dtype=float), np.array(self._indices, dtype=np.int64), self._starts),
-            shape=(len(self.sources), n),
+            shape=(len(self.sources), len(self.variables)),
         )
         limits = np.reshape(self._limits, (-1, 2)).astype(float)
         for row in np.flatnonzero(~np.isfinite(abs(matrix).sum(axis=1)) | np.isnan(limits).any(axis=1)):
             name = getattr(self.sources[row], "name", "with a nonlinear term")
             raise ModelError(f"constraint {name} has a coefficient or a limit that is not a finite number")
         matrix.eliminate_zeros()
-        rows = Rows(matrix, limits[:, 0].copy(), limits[:, 1].copy())
-        switch = np.full(n, NO_SWITCH)
-        return Program(
-            rows, lower, upper, integer > 0, cost, square, switch, self._cost.constant, self._lifter.terms()
-        )
+        return Rows(matrix, limits[:, 0].copy(), limits[:, 1].copy())
 
 
 def refuse_tiny_entries(program: Program, sources: Sequence[Any]) -> None:
+    """Raise ModelError if HiGHS would drop an entry that can change its row by more than 1e-6."""
     matrix, size = program.rows.matrix, np.maximum(np.abs(program.lower), np.abs(program.upper))
     tiny = np.flatnonzero(np.abs(matrix.data) <= SMALLEST_ENTRY)
     for entry in tiny[np.abs(matrix.data[tiny]) * size[matrix.indices[tiny]] > 1e-6]:
@@ -148,6 +163,7 @@ def refuse_tiny_entries(program: Program, sources: Sequence[Any]) -> None:
 
 
 def domain_of(variable: Any) -> tuple[float, float, bool]:
+    """A variable's lower bound, its upper bound, and whether it is an integer."""
     if variable is None:
         return -inf, inf, False
     lower, upper = variable.bounds

@@ -1,4 +1,8 @@
-"""Continuous programs with no terms, each on the solver that suits it: HiGHS's simplex, or PIQP."""
+"""Solve an LP or a convex QP with the solver that suits it.
+
+QPs and very large LPs go to PIQP's interior-point method. Other LPs go to HiGHS's simplex method. HiGHS also
+takes over when PIQP does not converge, with tangents in place of the squared costs.
+"""
 
 from typing import Any
 
@@ -11,11 +15,16 @@ from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.interior import solve_interior
 from guc_pyomo.solvers.program import Program, Rows, Solution, Status
 
-ROUNDS = 60
+FIRST_TANGENTS = 5
+"""The tangents that each square starts with. More of them save rounds, and make every LP larger."""
+TANGENT_ROUNDS = 60
+"""The most solves while tangents are added. Stopping sooner leaves a weaker bound, which is still valid."""
 INTERIOR_COLUMNS = 150_000
-"""Columns past which the interior-point method is faster on any LP."""
-DENSE, FEW_ROWS = 60, 200
-"""A row with more entries is dense, and this many of those cost little."""
+"""With more free columns than this, the interior-point method is faster than the simplex method on any LP."""
+DENSE = 60
+"""A row with more entries than this is dense, as a line's PTDF row is, and screening may leave it out."""
+FEW_ROWS = 200
+"""Screening keeps at least this many dense rows. Keeping more slows each solve, and saves repeated ones."""
 
 
 def is_huge(program: Program) -> bool:
@@ -31,34 +40,37 @@ def solve_convex(program: Program, clock: Clock, proof: bool = True) -> Solution
 
 
 def solve_screened(program: Program, near: np.ndarray, clock: Clock) -> Solution:
-    """Without the dense rows that have most slack at `near`, unless the solution breaks them.
+    """Constraint screening: leave out the dense rows that have the most slack at the point `near`.
 
-    The interior-point method's time grows with the square of their number.
+    Rows that the solution violates are put back, and the solve is repeated, so the optimum is exact. This
+    pays because the interior-point method's time grows with the square of the number of dense rows.
     """
     rows = program.rows
     dense = np.flatnonzero(np.diff(rows.matrix.indptr) > DENSE)
     slack = -rows.take(dense).excess(near)
-    left_out = dense[np.argsort(slack, kind="stable")][max(2 * int((slack < 1.0).sum()), FEW_ROWS) :]
+    nearly_binding = int((slack < 1.0).sum())
+    left_out = dense[np.argsort(slack, kind="stable")][max(2 * nearly_binding, FEW_ROWS) :]
     while True:
         solution = solve_convex(program.replace(rows=rows.emptied(left_out)), clock, proof=False)
         if solution.status is Status.UNBOUNDED and len(left_out):
             return solve_convex(program, clock, proof=False)
-        if solution.x is None or not (excess := rows.take(left_out).excess(solution.x) > 1e-6).any():
+        if solution.x is None or not (is_violated := rows.take(left_out).excess(solution.x) > 1e-6).any():
             return solution
-        left_out = left_out[~excess]
+        left_out = left_out[~is_violated]
 
 
 def simplex(program: Program, **options: Any) -> Highs:
+    """The program loaded into HiGHS, with the first tangents to its squared costs."""
     highs = Highs(program, **options)
-    highs.spread_tangents(5)
+    highs.spread_tangents(FIRST_TANGENTS)
     return highs
 
 
 def solve_to_tolerance(
     solver: "Highs | Interior", clock: Clock, tolerance: float, proof: bool = True
 ) -> Solution:
-    """Solve, adding tangents until they miss only this share of the cost."""
-    for _ in range(ROUNDS):
+    """Solve and add tangents, until they understate the cost by at most the share `tolerance`."""
+    for _ in range(TANGENT_ROUNDS):
         solution = solver.solve(clock, proof=proof)
         if solution.status is not Status.OPTIMAL or not solver.refine(tolerance * abs(solution.value)):
             break
@@ -66,7 +78,10 @@ def solve_to_tolerance(
 
 
 class Interior:
-    """A program that grows between solves, with the methods of `Highs`, solved afresh each time."""
+    """A program that grows between solves, and is solved from scratch by the interior-point method.
+
+    It has the methods of `Highs` that column generation needs, so either can hold the master.
+    """
 
     def __init__(self, program: Program, accuracy: float = 1e-7) -> None:
         self.program, self._accuracy = program, accuracy
@@ -94,21 +109,27 @@ class Interior:
         self._columns, self._costs = self._columns[:, kept], self._costs[kept]
 
     def refine(self, tolerance: float) -> float:
-        """Squares are exact here."""
+        """Add no tangents, since the interior-point method takes squared costs exactly."""
         return 0.0
 
     def solve(self, clock: Clock, proof: bool = True) -> Solution:
+        """As in `Highs.solve`, the solution's `x` and `bound` leave out the added columns."""
         clock.check()
-        own, n = self.program, len(self._costs)
-        whole = own.with_entries(np.arange(own.rows.size), self._columns, self._costs)
-        # A range of 1 only sets the added columns' scale: the bound below is of the program's own.
-        whole = whole.replace(implied=np.hstack([own.ranges(), [np.zeros(n), np.ones(n)]]))
-        solution = solve_interior(whole, clock, self._accuracy)
-        if solution is None or (n and solution.status is Status.INFEASIBLE):
-            highs = simplex(whole.replace(implied=own.implied), solver="ipm")
-            solution = solve_to_tolerance(highs, clock, 1e-6, proof)
+        own, solution = self.program, self._solve_with_added_columns(clock, proof)
         if solution.x is None or solution.duals is None:
             return solution
         bound, duals = dual_bound(own, solution.duals[: own.rows.size])
         self.added, self.added_costs = solution.x[own.width :], self._costs - duals @ self._columns
         return Solution(solution.status, solution.x[: own.width], duals, solution.value, bound)
+
+    def _solve_with_added_columns(self, clock: Clock, proof: bool) -> Solution:
+        own, n = self.program, len(self._costs)
+        whole = own.with_entries(np.arange(own.rows.size), self._columns, self._costs)
+        # The range 0..1 only sets the scale of the added columns. They may exceed it, so a proof of
+        # infeasibility that relies on it is not valid, and HiGHS decides.
+        whole = whole.replace(implied=np.hstack([own.ranges(), [np.zeros(n), np.ones(n)]]))
+        solution = solve_interior(whole, clock, self._accuracy)
+        if solution is None or (n and solution.status is Status.INFEASIBLE):
+            highs = simplex(whole.replace(implied=own.implied), solver="ipm")
+            return solve_to_tolerance(highs, clock, 1e-6, proof)
+        return solution

@@ -38,13 +38,13 @@ BETTER_INTERFACE = {"appsi_cbc": "cbc"}
 NO_SOLUTION = ("infeasible", "unbounded", "infeasibleOrUnbounded", "intermediateNonInteger")
 
 SMALL = 5000
-"""Up to this many constraints, a model is not worth the start of a process."""
+"""A model with up to this many constraints is solved sooner than a child process can be started."""
 PATIENCE = 0.5
-"""Seconds that a model waits for another thread's solve, before it gets a process."""
+"""Seconds that a model waits for another thread's solve to end, before it pays for a child process."""
 GRACE = 2.0
-"""Seconds past the limit that a solver gets to hand in what it has."""
+"""Seconds past the time limit that a solver gets to return its incumbent, before it is ended."""
 SECONDS_PER_ROW = 5e-5
-"""What Pyomo takes to pass a model on and read the answer, which the solver's clock does not count."""
+"""Pyomo's time to write the model and read the answer, which the solver's own clock does not count."""
 
 _pyomo = threading.Lock()
 """Pyomo's capture of output belongs to the whole process, and hangs if two threads use it at once."""
@@ -82,8 +82,8 @@ def solve_with_pyomo(
     if _family(name) is None and (gap is not None or clock.remaining < inf):
         _warn_once(name)
     request = _Request(name, gap, dict(options), convex, model.nconstraints())
-    apart = request.rows > SMALL and threading.current_thread() is not threading.main_thread()
-    if apart or not _pyomo.acquire(timeout=PATIENCE):
+    prefers_child = request.rows > SMALL and threading.current_thread() is not threading.main_thread()
+    if prefers_child or not _pyomo.acquire(timeout=PATIENCE):
         with suppress(CannotStart, _NotFound):  # the solver may be registered in this process only
             return _solve_in_child(model, request, clock)
         while not _pyomo.acquire(timeout=0.05):
@@ -142,24 +142,16 @@ def _solve_for_values(
 def _solve(model: Any, request: _Request, clock: Clock) -> Outcome:
     import pyomo.environ as pyo
     from pyomo.common.tempfiles import TempfileManager
-    from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
     name = BETTER_INTERFACE.get(request.name, request.name)
-    solver = pyo.SolverFactory(name)
-    if not solver.available(exception_flag=False):
-        raise _NotFound(f"Pyomo finds no solver named {request.name!r} on this machine")
-    if isinstance(solver, PersistentSolver):
-        try:
-            solver.set_instance(model)
-        except Exception as error:  # each interface raises its own kinds
-            raise SolverError(f"{name} failed: {error}") from error
+    solver = _solver_for(model, name, request.name)
     clock.check()
     options = _limits(request, clock.remaining) | request.options
     # CBC does not look at its clock in the root LP. Pyomo kills it a second after this.
-    backstop = {"timelimit": clock.remaining + GRACE - 1} if name == "cbc" and clock.remaining < inf else {}
+    kill_after = {"timelimit": clock.remaining + GRACE - 1} if name == "cbc" and clock.remaining < inf else {}
     began = time.perf_counter()
     try:
-        results = solver.solve(model, load_solutions=False, options=dict(options), **backstop)
+        results = solver.solve(model, load_solutions=False, options=dict(options), **kill_after)
         seconds, ending = time.perf_counter() - began, results.solver.termination_condition.name
         has_solution = len(results.solution) > 0 and ending not in NO_SOLUTION
         if has_solution:
@@ -173,7 +165,7 @@ def _solve(model: Any, request: _Request, clock: Clock) -> Outcome:
         raise Stopped from None
     except Exception as error:  # each interface raises its own kinds
         raise SolverError(f"{name} failed: {error}") from error
-    # CBC says "infeasible" when its clock runs out in preprocessing, so we go by our own.
+    # CBC says "infeasible" when its clock runs out in preprocessing, so our clock decides.
     late = clock.remaining <= 0 or any(
         0 <= 0.9 * limit <= seconds for limit in numbers_given(options, TIME_OPTION)
     )
@@ -183,7 +175,23 @@ def _solve(model: Any, request: _Request, clock: Clock) -> Outcome:
     return Outcome(has_solution, proved_bound(report, mixed, request.convex), infeasible)
 
 
+def _solver_for(model: Any, name: str, asked_name: str) -> Any:
+    import pyomo.environ as pyo
+    from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
+
+    solver = pyo.SolverFactory(name)
+    if not solver.available(exception_flag=False):
+        raise _NotFound(f"Pyomo finds no solver named {asked_name!r} on this machine")
+    if isinstance(solver, PersistentSolver):
+        try:
+            solver.set_instance(model)
+        except Exception as error:  # each interface raises its own kinds
+            raise SolverError(f"{name} failed: {error}") from error
+    return solver
+
+
 def _limits(request: _Request, remaining: float) -> dict[str, Any]:
+    """The options that give this solver the gap and the time limit."""
     if (family := _family(request.name)) is None:
         return {}
     gap_name, time_name = LIMIT_OPTIONS[family]

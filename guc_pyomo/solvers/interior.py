@@ -1,6 +1,7 @@
-"""Convex programs by PIQP's interior-point method.
+"""Solve LPs and convex QPs with PIQP, a proximal interior-point solver (Schwan and others, 2023).
 
-Rivers and networks make a simplex basis dense, and a fresh solve is then faster than a warm one.
+It takes squared costs exactly. It also suits LPs with rivers or networks: their simplex basis is dense, and
+an interior-point solve from scratch is then faster than a warm simplex solve.
 """
 
 from concurrent.futures import wait
@@ -18,12 +19,15 @@ from guc_pyomo.solvers.program import Program, Solution, Status
 from guc_pyomo.solvers.scaling import by_ranges
 
 ITERATIONS = 120
-APART = 500_000
-"""Nonzeros from which a solve takes so long that starting a process is a small part of it."""
+"""A higher limit lets more hard programs converge, and wastes more time on those that never will."""
+CHILD_PROCESS_NONZEROS = 500_000
+"""A program with more nonzeros is solved in a child process, which can be ended at the time limit. Below this
+size, starting the process would be a large part of the solve.
+"""
 
 
 class Quadratic:
-    """A QP whose rows stay and whose costs change. `stretch` is the power of the ranges to scale by."""
+    """A QP that is solved with changing costs. Each column is scaled by its range to the power `stretch`."""
 
     def __init__(self, program: Program, accuracy: float = 1e-9, stretch: float = 0.5) -> None:
         import piqp
@@ -33,10 +37,10 @@ class Quadratic:
         self._reduction = self._scaled.reduced()
         rows = self._reduction.rows(self._scaled.rows)
         used = np.diff(rows.matrix.indptr) > 0
-        self._broken = bool(((rows.lower > 1e-6) | (rows.upper < -1e-6))[~used].any())
+        self._has_violated_empty_row = bool(((rows.lower > 1e-6) | (rows.upper < -1e-6))[~used].any())
         self._equal = np.flatnonzero(used & (rows.lower == rows.upper))
         self._unequal = np.flatnonzero(used & (rows.lower != rows.upper))
-        self._rows, self._ready, self._accuracy = rows, False, accuracy
+        self._rows, self._is_set_up, self._accuracy = rows, False, accuracy
         self._solver, self._solved = piqp.SparseSolver(), piqp.PIQP_SOLVED
         settings = self._solver.settings
         settings.eps_abs, settings.eps_rel = 10 * accuracy, accuracy / 10
@@ -45,29 +49,11 @@ class Quadratic:
 
     def solve(self, cost: np.ndarray, square: np.ndarray, clock: Clock) -> Solution | None:
         """None if the method neither converged nor proved the rows infeasible."""
-        program, scaling, kept = (
-            self._program.replace(cost=cost, square=square),
-            self._scaling,
-            self._reduction.kept,
-        )
-        if self._broken or not len(kept):
+        if self._has_violated_empty_row or not len(self._reduction.kept):
             return None
-        scale, n = 1.0 / program.price, len(kept)
-        diagonal, slope = (
-            (2 * scale * square * scaling.columns**2)[kept],
-            scale * scaling.cost(cost, square)[kept],
-        )
-        hessian = sparse.csc_matrix((diagonal, np.arange(n), np.arange(n + 1)), shape=(n, n))
-        if self._ready:
-            self._solver.update(P=hessian, c=slope)
-        else:
-            equal, unequal = self._rows.take(self._equal), self._rows.take(self._unequal)
-            self._solver.setup(
-                hessian, slope, sparse.csc_matrix(equal.matrix), equal.lower,
-                sparse.csc_matrix(unequal.matrix), unequal.lower, unequal.upper,
-                self._scaled.lower[kept], self._scaled.upper[kept],
-            )  # fmt: skip
-            self._ready = True
+        program, scaling = self._program.replace(cost=cost, square=square), self._scaling
+        scale = 1.0 / program.price
+        self._load(cost, square, scale)
         solved = clock.wait_for(self._solver.solve) == self._solved
         result, duals = self._solver.result, np.zeros(program.rows.size)
         duals[self._equal], duals[self._unequal] = -result.y, result.z_l - result.z_u
@@ -79,15 +65,35 @@ class Quadratic:
         bound, duals = dual_bound(program, duals)
         return Solution(Status.OPTIMAL, x, duals, program.value(x), bound)
 
+    def _load(self, cost: np.ndarray, square: np.ndarray, scale: float) -> None:
+        """Give PIQP the costs multiplied by `scale`, and on the first call the rows and bounds too."""
+        scaling, kept, n = self._scaling, self._reduction.kept, len(self._reduction.kept)
+        diagonal = (2 * scale * square * scaling.columns**2)[kept]
+        slope = scale * scaling.cost(cost, square)[kept]
+        hessian = sparse.csc_matrix((diagonal, np.arange(n), np.arange(n + 1)), shape=(n, n))
+        if self._is_set_up:
+            self._solver.update(P=hessian, c=slope)
+        else:
+            equal, unequal = self._rows.take(self._equal), self._rows.take(self._unequal)
+            self._solver.setup(
+                hessian, slope, sparse.csc_matrix(equal.matrix), equal.lower,
+                sparse.csc_matrix(unequal.matrix), unequal.lower, unequal.upper,
+                self._scaled.lower[kept], self._scaled.upper[kept],
+            )  # fmt: skip
+            self._is_set_up = True
+
     def _nearly_solved(self) -> bool:
-        """The residuals can stall just short, which costs a bound from `dual_bound` next to nothing."""
+        """Whether the residuals stalled just short of the tolerances, which hardly weakens the bound."""
         info, accuracy = self._solver.result.info, self._accuracy
         return bool(max(info.primal_res / 100, info.duality_gap_rel / 100, info.dual_res / 1e4) <= accuracy)
 
 
 def solve_interior(program: Program, clock: Clock, accuracy: float = 1e-9) -> Solution | None:
-    """PIQP holds the GIL and has no time limit, so a long solve gets a process that can be ended."""
-    if program.rows.matrix.nnz > APART:
+    """Solve once. Returns None if PIQP neither converged nor proved the program infeasible.
+
+    PIQP holds the GIL and has no time limit, so a long solve runs in a process that can be ended.
+    """
+    if program.rows.matrix.nnz > CHILD_PROCESS_NONZEROS:
         with suppress(CannotStart), child(_solve_here, program, None, accuracy) as running:
             while not wait([running.answer], timeout=0.05).done:
                 clock.check()
@@ -98,7 +104,7 @@ def solve_interior(program: Program, clock: Clock, accuracy: float = 1e-9) -> So
 
 
 def _solve_here(program: Program, clock: Clock | None, accuracy: float) -> Solution | None:
-    """A breakdown comes from the numbers, so the next tries are on the same program in other units."""
+    """Solve in this process. A failure is usually numerical, so each retry uses another scaling."""
     for stretch in (0.5, 1.0, 0.0):
         solution = Quadratic(program, accuracy, stretch).solve(program.cost, program.square, clock or Clock())
         if solution is not None and (solution.status is Status.INFEASIBLE or solution.bound > -inf):

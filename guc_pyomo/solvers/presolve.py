@@ -1,4 +1,8 @@
-"""Shrink an LP that will be solved many times. HiGHS presolves only a solve that has no basis."""
+"""Shrink an LP that will be solved many times, since HiGHS skips its own presolve when it has a basis.
+
+Singleton rows become bounds, forcing rows fix their columns, and redundant rows are dropped. These are the
+simplest rules of Andersen and Andersen, "Presolving in linear programming" (1995).
+"""
 
 from math import inf
 
@@ -7,13 +11,14 @@ import numpy as np
 from guc_pyomo.solvers.program import Program, Rows
 
 PASSES = 8
+"""Each pass reads the whole matrix, and can drop rows only because of the columns that the last one fixed."""
 TOLERANCE = 1e-9
 
 
 def presolved(program: Program) -> Program:
-    """Rows with one free column become bounds, forcing rows fix their columns, and slack rows are dropped.
+    """An equivalent program with fewer rows. The columns keep their numbers, but the rows do not.
 
-    The columns keep their numbers, and the rows do not. A row that cannot be met is left for the solver.
+    A row that cannot be met is left in, for the solver to report.
     """
     rows, lower, upper = program.rows, program.lower.copy(), program.upper.copy()
     for _ in range(PASSES):
@@ -25,25 +30,29 @@ def presolved(program: Program) -> Program:
             break
         lower[kept], upper[kept] = low, np.where(high - low < TOLERANCE, low, high)
         rows = rows.take(np.flatnonzero(is_needed))
-        if is_needed.mean() > 0.99 if len(is_needed) else True:
+        if not len(is_needed) or is_needed.mean() > 0.99:
             break
     return program.replace(rows=rows, lower=lower, upper=upper)
 
 
 def _narrow(rows: Rows, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    """Narrow the bounds in place. Returns whether each row says more than they do."""
+    """Tighten the bounds in place. Returns whether each row is still needed."""
     matrix, (least, most) = rows.matrix, rows.reach(lower, upper)
     counts = np.diff(matrix.indptr)
     row, column, a = np.repeat(np.arange(rows.size), counts), matrix.indices, matrix.data
-    at_least, at_most = np.abs(least - rows.upper) < TOLERANCE, np.abs(most - rows.lower) < TOLERANCE
-    goes_down, goes_up = (
-        np.where(a > 0, x[row], y[row]) for x, y in ((at_least, at_most), (at_most, at_least))
-    )
-    floors, ceilings = np.where(goes_up, upper[column], -inf), np.where(goes_down, lower[column], inf)
-    alone = np.flatnonzero(counts[row] == 1)
-    ends = np.sort([rows.lower[row[alone]] / a[alone], rows.upper[row[alone]] / a[alone]], axis=0)
-    floors[alone], ceilings[alone] = ends
-    np.maximum.at(lower, column, floors)
-    np.minimum.at(upper, column, ceilings)
-    is_slack = (least >= rows.lower - TOLERANCE) & (most <= rows.upper + TOLERANCE)
-    return np.asarray(~(is_slack | at_least | at_most | (counts == 1)))
+
+    # A forcing row is met only at its least or its greatest activity, which fixes each column at a bound.
+    forces_least, forces_most = np.abs(least - rows.upper) < TOLERANCE, np.abs(most - rows.lower) < TOLERANCE
+    goes_down = np.where(a > 0, forces_least[row], forces_most[row])
+    goes_up = np.where(a > 0, forces_most[row], forces_least[row])
+    new_lower, new_upper = np.where(goes_up, upper[column], -inf), np.where(goes_down, lower[column], inf)
+
+    # A singleton row is a pair of bounds on its one column.
+    single = np.flatnonzero(counts[row] == 1)
+    ends = rows.lower[row[single]] / a[single], rows.upper[row[single]] / a[single]
+    new_lower[single], new_upper[single] = np.sort(ends, axis=0)
+
+    np.maximum.at(lower, column, new_lower)
+    np.minimum.at(upper, column, new_upper)
+    is_redundant = (least >= rows.lower - TOLERANCE) & (most <= rows.upper + TOLERANCE)
+    return np.asarray(~(is_redundant | forces_least | forces_most | (counts == 1)))

@@ -1,4 +1,4 @@
-"""An optimisation problem as arrays."""
+"""An optimisation problem as arrays, and its solution. A *column* is a variable, and a *row* a constraint."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -29,7 +29,7 @@ class Rows(NamedTuple):
 
     @staticmethod
     def of(entries: Sequence[tuple[np.ndarray, ArrayLike]], lower: ArrayLike, upper: ArrayLike) -> "Rows":
-        """Rows of one shape: each entry gives every row one column and one coefficient."""
+        """Rows of one length. Each item of `entries` gives every row a column and a coefficient."""
         n = len(entries[0][0])
         columns = np.column_stack([column for column, _ in entries]).ravel().astype(np.int64)
         values = np.column_stack([np.broadcast_to(value, n) for _, value in entries]).ravel().astype(float)
@@ -53,7 +53,7 @@ class Rows(NamedTuple):
         return Rows(self.matrix[which], self.lower[which], self.upper[which])
 
     def emptied(self, which: np.ndarray) -> "Rows":
-        """These rows say nothing, and all keep their numbers."""
+        """A copy in which these rows have no entries and no limits. Every row keeps its number."""
         if not len(which):
             return self
         matrix, lower, upper = self.matrix.copy(), self.lower.copy(), self.upper.copy()
@@ -69,12 +69,12 @@ class Rows(NamedTuple):
         return Rows(matrix, self.lower, self.upper)
 
     def excess(self, x: np.ndarray) -> np.ndarray:
-        """By how much x breaks each row; negative where there is slack."""
+        """By how much x violates each row. It is negative where there is slack."""
         activity = self.matrix @ x[: self.matrix.shape[1]]
         return np.maximum(self.lower - activity, activity - self.upper)
 
     def owners(self, owner: np.ndarray) -> np.ndarray:
-        """[row]: the owner of all its columns, or -1. Columns past the end of `owner` have none."""
+        """[row]: the owner that all its columns share, or -1. Columns past the end of `owner` have none."""
         matrix, owners = self.matrix, np.full(self.size, -1)
         if len(filled := np.flatnonzero(np.diff(matrix.indptr))):
             theirs = np.append(owner, -1)[np.minimum(matrix.indices, len(owner))]
@@ -91,7 +91,7 @@ class Rows(NamedTuple):
         return labels[: self.size], labels[self.size :]
 
     def reach(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The least and the most that each row can be within these bounds on the columns."""
+        """The least and the greatest activity of each row, within these bounds on the columns."""
         m = self.matrix
         row = np.repeat(np.arange(self.size), np.diff(m.indptr))
         ends = m.data * lower[m.indices], m.data * upper[m.indices]
@@ -100,7 +100,10 @@ class Rows(NamedTuple):
 
 @dataclass(frozen=True)
 class Program:
-    """Minimise offset + cost x + square x^2, within the rows and bounds, with each term's result exact."""
+    """Minimise offset + cost x + square x^2, subject to the rows, the bounds and the nonlinear terms.
+
+    A *term* is an equation between columns, result = f(arguments): see `nonlinear/terms.py`.
+    """
 
     rows: Rows
     lower: np.ndarray
@@ -109,7 +112,7 @@ class Program:
     cost: np.ndarray
     square: np.ndarray
     switch: np.ndarray
-    """For each column, a binary column that is 0 only where it is 0, or NO_SWITCH."""
+    """For each column, a binary column whose value of 0 forces it to 0, or NO_SWITCH. See `tangents.py`."""
     offset: float = 0.0
     terms: tuple["Terms", ...] = ()
     price: float = 1.0
@@ -140,7 +143,7 @@ class Program:
         return replace(self, **changes)
 
     def copy(self) -> "Program":
-        """With its own bounds and types of columns, which may then be changed in place."""
+        """A copy whose bounds, integrality and switches may be changed in place."""
         return self.replace(
             **{name: getattr(self, name).copy() for name in ("lower", "upper", "integer", "switch")}
         )
@@ -149,7 +152,7 @@ class Program:
         return self.replace(rows=Rows.stack([self.rows, *parts], self.width))
 
     def with_columns(self, lower: ArrayLike, upper: ArrayLike, cost: np.ndarray) -> "Program":
-        """More continuous columns, in no row yet."""
+        """The program with more continuous columns, which are in no row yet."""
         n = len(cost)
         new = {
             "lower": lower,
@@ -170,13 +173,13 @@ class Program:
         lower: ArrayLike = 0.0,
         upper: ArrayLike = inf,
     ) -> "Program":
-        """More continuous columns, whose `entries` lie in these rows."""
+        """The program with more continuous columns, whose `entries` lie in these rows."""
         wider, new = self.with_columns(lower, upper, cost), sparse.coo_array(entries)
         placed = sparse.csr_array((new.data, (rows[new.row], self.width + new.col)), wider.rows.matrix.shape)
         return wider.replace(rows=wider.rows._replace(matrix=wider.rows.matrix + placed))
 
     def elastic(self, rows: np.ndarray, prices: np.ndarray) -> "Program":
-        """With columns that make up a shortfall in each of these rows, and then ones that take an excess."""
+        """The program with penalised slacks on these rows: first for shortfalls, and then for excesses."""
         identity = sparse.eye_array(len(rows))
         return self.with_entries(rows, sparse.hstack([identity, -identity]), np.tile(prices, 2))
 
@@ -185,7 +188,7 @@ class Program:
         return self.replace(cost=nothing, square=nothing, offset=0.0, price=1.0)
 
     def part(self, rows: Rows, columns: np.ndarray) -> "Program":
-        """These columns alone, in order, under rows that have no other entries. Terms are left out."""
+        """The program over these sorted columns alone, without terms. `rows` must use no other column."""
         matrix = Rows.stack([rows], self.width).matrix[:, columns]
         arrays = (self.lower, self.upper, self.integer, self.cost, self.square)
         switch = np.where(
@@ -226,21 +229,28 @@ class Program:
 
 
 class Reduction:
-    """A program's free columns. Most are fixed in a dispatch, and solvers are slow to notice."""
+    """The map between a program's columns and its free ones, whose two bounds differ.
+
+    Most columns are fixed in a dispatch, and removing them here is faster than a solver's presolve.
+    """
 
     def __init__(self, program: Program) -> None:
         free = program.lower != program.upper
         self.kept = np.flatnonzero(free)
         self.position = np.where(free, np.cumsum(free) - 1, -1)
+        """[column]: its position in `kept`, or -1 if it is fixed."""
         self.fixed = np.where(free, 0.0, program.lower)
+        """[column]: its value if it is fixed, and otherwise 0."""
         self.offset = program.value(self.fixed)
 
     def rows(self, rows: Rows) -> Rows:
+        """The rows over the free columns, with the fixed columns' part moved into the limits."""
         matrix = Rows.stack([rows], len(self.fixed)).matrix
         shift = matrix @ self.fixed
         return Rows(matrix[:, self.kept], rows.lower - shift, rows.upper - shift)
 
     def restore(self, x: np.ndarray) -> np.ndarray:
+        """The values of all the columns, given those of the free ones."""
         full = self.fixed.copy()
         full[self.kept] = x[: len(self.kept)]
         return full
@@ -261,4 +271,4 @@ class Solution:
     """The cost of raising each row's limit by one."""
     value: float = nan
     bound: float = -inf
-    """Of a continuous program: the Lagrangian value of `duals`, which rests on no solver's tolerance."""
+    """A lower bound. With no integers, it is the Lagrangian value of `duals`: see `certificates.py`."""

@@ -1,4 +1,9 @@
-"""A strictly convex QP in which no column is in two rows: economic dispatch, one price for each row."""
+"""Economic dispatch by lambda iteration (Wood and Wollenberg, "Power Generation, Operation, and Control").
+
+It solves a strictly convex QP in which no column is in two rows, far faster than a general solver. Each row's
+activity then rises with that row's price alone. So all prices are found at once, by Newton's method
+safeguarded with bisection.
+"""
 
 from math import inf
 
@@ -7,10 +12,11 @@ import numpy as np
 from guc_pyomo.solvers.program import Program, Solution, Status
 
 STEPS = 60
+"""The most iterations. It leaves room for bisection, and limits the time lost on a row that cannot be met."""
 
 
 class Separable:
-    """Newton's method on every row's price at once, from the last prices, kept inside a bracket."""
+    """`applies` says whether the program has this form. Each solve starts from the last one's prices."""
 
     def __init__(self, program: Program) -> None:
         self._program, self._reduction = program, program.reduced()
@@ -22,27 +28,38 @@ class Separable:
         self._prices = np.zeros(program.rows.size)
 
     def solve(self, cost: np.ndarray, square: np.ndarray) -> Solution | None:
-        """None if some row cannot be met. Every free column needs a positive square."""
+        """The optimum, or None if some row cannot be met. Every free column needs a positive square."""
         program, rows, kept = self._program, self._rows, self._reduction.kept
         row, weight, lower, upper = self._row, self._weight, program.lower[kept], program.upper[kept]
+        # At the price p, a column's optimum is base + rate x p, clipped to its bounds.
         base, rate = -cost[kept] / (2 * square[kept]), weight / (2 * square[kept])
+        # A row that holds at a price of zero keeps that price. Any other row binds at the violated limit.
         unpriced = np.bincount(row, weight * np.clip(base, lower, upper), rows.size)
         target = np.clip(unpriced, rows.lower, rows.upper)
         low, high = np.where(unpriced <= target, 0.0, -inf), np.where(unpriced >= target, 0.0, inf)
         prices = np.clip(self._prices, low, high)
         for _ in range(STEPS):
-            free = base + rate * prices[row]
-            x = np.clip(free, lower, upper)
-            short = target - np.bincount(row, weight * x, rows.size)
-            met = np.abs(short) <= 1e-7 + 1e-9 * np.abs(target)
+            unclipped = base + rate * prices[row]
+            x = np.clip(unclipped, lower, upper)
+            shortfall = target - np.bincount(row, weight * x, rows.size)
+            met = np.abs(shortfall) <= 1e-7 + 1e-9 * np.abs(target)
             if met.all():
                 self._prices = prices
                 return Solution(Status.OPTIMAL, self._reduction.restore(x), prices)
-            low, high = np.where(short > 0, prices, low), np.where(short < 0, prices, high)
-            slope = np.bincount(row, weight * rate * (x == free), rows.size)
-            with np.errstate(divide="ignore", invalid="ignore"):
-                newton, middle = prices + short / slope, (low + high) / 2
-            outward = prices + np.sign(short) * (np.abs(prices) + program.price)
-            fallback = np.where(np.isfinite(middle), middle, outward)
-            prices = np.where(met, prices, np.where((low < newton) & (newton < high), newton, fallback))
+            low, high = np.where(shortfall > 0, prices, low), np.where(shortfall < 0, prices, high)
+            slope = np.bincount(row, weight * rate * (x == unclipped), rows.size)
+            prices = np.where(met, prices, self._next_prices(prices, shortfall, slope, low, high))
         return None
+
+    def _next_prices(
+        self, prices: np.ndarray, shortfall: np.ndarray, slope: np.ndarray, low: np.ndarray, high: np.ndarray
+    ) -> np.ndarray:
+        """Take the Newton step if it stays within the bracket low..high, and otherwise bisect.
+
+        While the bracket is open on one side, the price moves that way by a growing step.
+        """
+        with np.errstate(divide="ignore", invalid="ignore"):
+            newton, middle = prices + shortfall / slope, (low + high) / 2
+        outward = prices + np.sign(shortfall) * (np.abs(prices) + self._program.price)
+        fallback = np.where(np.isfinite(middle), middle, outward)
+        return np.where((low < newton) & (newton < high), newton, fallback)

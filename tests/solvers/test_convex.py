@@ -83,7 +83,7 @@ def test_a_large_program_is_solved_in_a_process_that_a_stop_ends(monkeypatch):
     rng = np.random.default_rng(3)
     program = next(p for p, feasible in (random_program(rng) for _ in range(30)) if feasible)
     program = program.replace(cost=rng.normal(size=10))
-    monkeypatch.setattr(interior, "APART", 0)
+    monkeypatch.setattr(interior, "CHILD_PROCESS_NONZEROS", 0)
     assert interior.solve_interior(program, Clock()).value == pytest.approx(least_cost(program, program.cost))
     monkeypatch.setattr(interior, "_solve_here", lambda *_: threading.Event().wait())
     with pytest.raises(Stopped):

@@ -1,1 +1,6 @@
-"""Nonlinear terms: their relaxations, and local solves on them."""
+"""Nonlinear constraints and costs.
+
+`lifting.py` breaks expressions into the elementary equations of `terms.py`. For lower bounds, `envelope.py`
+relaxes those terms by linear cuts. For feasible schedules, `local.py` finds a local optimum of the exact
+ones.
+"""

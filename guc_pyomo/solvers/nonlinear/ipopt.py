@@ -1,4 +1,7 @@
-"""Ipopt through cyipopt, with exact sparse first and second derivatives."""
+"""Local solves by Ipopt, a nonlinear interior-point solver (Wächter and Biegler, 2006), through cyipopt.
+
+Ipopt gets exact sparse first and second derivatives, computed for whole batches of terms at once.
+"""
 
 from itertools import combinations_with_replacement
 from typing import Any
@@ -6,11 +9,22 @@ from typing import Any
 import numpy as np
 
 from guc_pyomo.solvers.clock import Clock
-from guc_pyomo.solvers.nonlinear.linearisation import miss
+from guc_pyomo.solvers.nonlinear.linearisation import violation
 from guc_pyomo.solvers.program import Program, Solution, Status
 
 CONVERGED = 0
-"""Ipopt's status Solve_Succeeded. Its "acceptable" level puts next to no limit on the dual residual."""
+"""Ipopt's status Solve_Succeeded. At its "acceptable" level, the duals can be too inaccurate for prices."""
+
+OPTIONS = {
+    "print_level": 0,
+    "sb": "yes",
+    "option_file_name": "",
+    "constr_viol_tol": 1e-6,
+    "acceptable_constr_viol_tol": 1e-6,
+    "bound_relax_factor": 1e-11,
+    "mu_strategy": "adaptive",
+    "max_iter": 500,
+}
 
 
 def require_ipopt() -> None:
@@ -34,7 +48,10 @@ def has_ipopt() -> bool:
 
 
 class Bridge:
-    """The callbacks that cyipopt asks for, over the program's free columns: linear rows, then terms."""
+    """The callbacks that cyipopt asks for.
+
+    The variables are the program's free columns. The constraints are its linear rows, and then its terms.
+    """
 
     def __init__(self, program: Program, clock: Clock) -> None:
         self.program, self.clock, self.reduction = program, clock, program.reduced()
@@ -42,20 +59,35 @@ class Bridge:
         self.used = np.flatnonzero(np.diff(rows.matrix.indptr) > 0)
         self.rows = rows.take(self.used)
         self.consistent = not np.delete((rows.lower > 1e-6) | (rows.upper < -1e-6), self.used).any()
-        kept, position = self.reduction.kept, self.reduction.position
+        kept = self.reduction.kept
         self.cost, self.square = program.cost[kept] / program.price, program.square[kept] / program.price
+        self.size = self.rows.size + sum(len(terms.result) for terms in program.terms)
+        """The number of constraints."""
         linear = self.rows.matrix.tocoo()
-        first, second, count = [(linear.row, linear.col)], [(np.arange(len(kept)),) * 2], self.rows.size
-        for terms in program.terms:
-            own = count + np.arange(len(terms.result))
-            first += [(own, position[column]) for column in (terms.result, *terms.arguments.T)]
-            second += [
+        self._linear = linear.data
+        self._jacobian_places = np.hstack([(linear.row, linear.col), *self._places_of_gradients()])
+        self._hessian_places = self._places_of_hessian()
+        # A fixed column has the position -1, and Ipopt is not given its derivatives.
+        self._in_jacobian, self._in_hessian = self._jacobian_places[1] >= 0, self._hessian_places[1] >= 0
+
+    def _places_of_gradients(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The rows and columns of the terms' entries in the Jacobian, in the order of `jacobian`."""
+        places, position, count = [], self.reduction.position, self.rows.size
+        for terms in self.program.terms:
+            rows = count + np.arange(len(terms.result))
+            places += [(rows, position[column]) for column in (terms.result, *terms.arguments.T)]
+            count += len(rows)
+        return places
+
+    def _places_of_hessian(self) -> np.ndarray:
+        """[row or column, entry]: the Hessian's lower triangle, in the order of `hessian`."""
+        position, diagonal = self.reduction.position, np.arange(len(self.reduction.kept))
+        places = [(diagonal, diagonal)]
+        for terms in self.program.terms:
+            places += [
                 (position[terms.arguments[:, i]], position[terms.arguments[:, j]]) for i, j in _pairs(terms)
             ]
-            count += len(own)
-        self.size, self._linear = count, linear.data
-        self._first, self._second = np.hstack(first), np.sort(np.hstack(second), axis=0)[::-1]
-        self._first_free, self._second_free = self._first[1] >= 0, self._second[1] >= 0
+        return np.sort(np.hstack(places), axis=0)[::-1]
 
     def objective(self, x: np.ndarray) -> float:
         return float(self.cost @ x + self.square @ (x * x))
@@ -68,23 +100,23 @@ class Bridge:
         return np.concatenate([self.rows.matrix @ x, *(terms.excess(full) for terms in self.program.terms)])
 
     def jacobianstructure(self) -> tuple[np.ndarray, ...]:
-        return tuple(self._first[:, self._first_free])
+        return tuple(self._jacobian_places[:, self._in_jacobian])
 
     def jacobian(self, x: np.ndarray) -> np.ndarray:
         full, values = self.reduction.restore(x), [self._linear]
         for terms in self.program.terms:
             values += [np.ones(len(terms.result)), *-terms.gradient(full[terms.arguments]).T]
-        return np.concatenate(values)[self._first_free]
+        return np.concatenate(values)[self._in_jacobian]
 
     def hessianstructure(self) -> tuple[np.ndarray, ...]:
-        return tuple(self._second[:, self._second_free])
+        return tuple(self._hessian_places[:, self._in_hessian])
 
     def hessian(self, x: np.ndarray, multipliers: np.ndarray, weight: float) -> np.ndarray:
         full, values, count = self.reduction.restore(x), [2 * weight * self.square], self.rows.size
         for terms in self.program.terms:
             own = multipliers[count : (count := count + len(terms.result))]
             values += [-own * terms.derivative(full[terms.arguments], i, j) for i, j in _pairs(terms)]
-        return np.concatenate(values)[self._second_free]
+        return np.concatenate(values)[self._in_hessian]
 
     def intermediate(self, *progress: Any) -> bool:
         return self.clock.remaining > 0
@@ -95,10 +127,10 @@ def _pairs(terms: Any) -> list[tuple[int, int]]:
 
 
 def solve_by_ipopt(program: Program, start: np.ndarray, clock: Clock, tolerance: float = 1e-6) -> Solution:
-    """A local optimum on the exact curves, or a feasible point with no duals if Ipopt stopped short."""
+    """A local optimum of the exact program, or a feasible point with no duals if Ipopt stopped early."""
     try:
         import cyipopt
-    except (ImportError, OSError):  # as a second try; a solve that asks for Ipopt has been refused by now
+    except (ImportError, OSError):  # a solve that names Ipopt has already passed `require_ipopt`
         return Solution(Status.UNFINISHED)
 
     clock.check()
@@ -111,23 +143,15 @@ def solve_by_ipopt(program: Program, start: np.ndarray, clock: Clock, tolerance:
     problem = cyipopt.Problem(
         len(kept), bridge.size, bridge, program.lower[kept], program.upper[kept], lower, upper
     )
-    options = {
-        "print_level": 0,
-        "sb": "yes",
-        "option_file_name": "",
-        "tol": max(tolerance, 1e-8),
-        "constr_viol_tol": 1e-6,
-        "acceptable_constr_viol_tol": 1e-6,
-        "bound_relax_factor": 1e-11,
-        "mu_strategy": "adaptive",
-        "max_iter": 500,
-    }
-    for name, value in options.items():
+    for name, value in (OPTIONS | {"tol": max(tolerance, 1e-8)}).items():
         problem.add_option(name, value)
     found, info = problem.solve(start[kept])
     x = np.clip(bridge.reduction.restore(found), program.lower, program.upper)
     activity = rows.matrix @ x[kept]
-    if miss(program, x) > 1 or np.maximum(rows.lower - activity, activity - rows.upper).max(initial=0) > 1e-5:
+    if (
+        violation(program, x) > 1
+        or np.maximum(rows.lower - activity, activity - rows.upper).max(initial=0) > 1e-5
+    ):
         return Solution(Status.UNFINISHED)
     if info["status"] != CONVERGED:
         return Solution(Status.UNFINISHED, x, None, program.value(x))

@@ -1,4 +1,9 @@
-"""Break smooth nonlinear expressions into linear rows and elementary terms, each with a column of its own."""
+"""Rewrite smooth nonlinear expressions as linear rows and elementary terms, by adding auxiliary columns.
+
+For example, exp(x y) becomes the column w, with the terms v = x y and w = exp(v). Each elementary term has
+known derivatives and a known relaxation. This is the factorable reformulation of McCormick (1976), and of
+Smith and Pantelides (1999).
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -16,14 +21,18 @@ if TYPE_CHECKING:
     from guc_pyomo.solvers.compiler import Compiler
 
 PRODUCT = np.array([[0.0, 0.0], [0.0, 1.0]])
+"""The coefficients of the polynomial x y."""
+FUNCTIONS = ("exp", "log", "log10", "sqrt")
 
 
 class Unsupported(Exception):
-    pass
+    """An expression cannot be broken into the supported terms."""
 
 
 @dataclass
 class Affine:
+    """constant + the sum of slope x column, with the slopes keyed by column."""
+
     slopes: dict[int, float] = field(default_factory=dict)
     constant: float = 0.0
 
@@ -42,6 +51,8 @@ class Affine:
 
 
 class Lifter:
+    """Walks Pyomo expressions, collects their terms, and adds their columns and rows to the compiler."""
+
     def __init__(self, compiler: "Compiler") -> None:
         self._compiler = compiler
         self._arguments: dict[Any, int] = {}
@@ -68,6 +79,7 @@ class Lifter:
         return form
 
     def _add(self, form: Affine, node: Any, weight: float, squares: dict[int, float] | None) -> None:
+        """Add weight x node to `form`."""
         if weight == 0:
             return
         if not hasattr(node, "is_fixed") or node.is_fixed():
@@ -93,12 +105,7 @@ class Lifter:
                 self._add(form, above, weight / value(below), squares)
         elif isinstance(node, pe.PowExpression):
             self._add_power(form, node.args[0], node.args[1], weight, squares)
-        elif isinstance(node, pe.UnaryFunctionExpression) and node.getname() in (
-            "exp",
-            "log",
-            "log10",
-            "sqrt",
-        ):
+        elif isinstance(node, pe.UnaryFunctionExpression) and node.getname() in FUNCTIONS:
             name, inner = node.getname(), self.affine(node.args[0])
             part = self._power(inner, 0.5) if name == "sqrt" else self._curve(name[:3], 1.0, inner)
             form.add(part, weight / log(10) if name == "log10" else weight)
@@ -110,6 +117,7 @@ class Lifter:
     def _add_power(
         self, form: Affine, base: Any, power: Any, weight: float, squares: dict[int, float] | None
     ) -> None:
+        """Add weight x base^power to `form`. A variable power is written as exp(power x log(base))."""
         inner = self.affine(base)
         if _varies(power):
             from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
@@ -128,11 +136,13 @@ class Lifter:
     def _add_product(
         self, form: Affine, a: Affine, b: Affine, weight: float, squares: dict[int, float] | None
     ) -> None:
+        """Add weight x a x b to `form`. The product is a square if one factor is a multiple of the other."""
         a_part, b_part = (Affine({c: s for c, s in f.slopes.items() if s}) for f in (a, b))
         form.add(a_part, weight * b.constant).add(b_part, weight * a.constant)
         form.constant += weight * a.constant * b.constant
         if not a_part.slopes or not b_part.slopes:
             return
+        # Dividing each factor by its first slope lets multiples of one expression share a column.
         a_size, b_size = (next(iter(part.slopes.values())) for part in (a_part, b_part))
         a_unit, b_unit = Affine().add(a_part, 1 / a_size), Affine().add(b_part, 1 / b_size)
         if (ratio := b_part.ratio_to(a_unit)) is None:
@@ -157,12 +167,16 @@ class Lifter:
         return Affine().add(self._curve("power", exponent, base), scale**exponent)
 
     def _near_one(self, form: Affine) -> tuple[Affine, float]:
-        """The form divided by its largest size, and that size. A power of it then has no tiny coefficient."""
+        """The form divided by its largest magnitude, and that magnitude.
+
+        This keeps tiny coefficients out of the cuts on its powers and products.
+        """
         size = abs(form.constant) + sum(abs(a) * self._compiler.size(c) for c, a in form.slopes.items() if a)
         size = size if 0 < size < 1e7 else 1.0
         return Affine().add(form, 1 / size), size
 
     def _curve(self, kind: str, exponent: float, inner: Affine) -> Affine:
+        """The result of exp, log or a power of `inner`. Repeated uses share one term."""
         positive = kind == "log" or exponent != int(exponent)
         argument, results = self.argument(inner), self._curves[kind, exponent]
         if positive:
@@ -175,7 +189,10 @@ class Lifter:
         self._polynomials[coefficients.shape].append((result, arguments, coefficients))
 
     def argument(self, form: Affine) -> int:
-        """A new column equal to the form. Terms over such copies never tie one subproblem to another."""
+        """An auxiliary column that a row holds equal to the form.
+
+        Terms take such copies as their arguments, so only linear rows ever couple two subproblems.
+        """
         key = (form.constant, *sorted(form.slopes.items()))
         if key not in self._arguments:
             self._arguments[key] = self._compiler.column()

@@ -1,4 +1,10 @@
-"""Successive linearisation (Beltran's thesis, section 3.4), with a proximal term for the trust region."""
+"""A local optimum by successive linearisation (Beltran's thesis, section 3.4).
+
+Each step replaces the nonlinear terms by their tangents at the last point, and solves the resulting QP.
+Penalised slacks keep the QP feasible. A proximal term, the weighted squared distance from the last point,
+takes the place of a trust region. The method needs only the convex solvers, so it runs where Ipopt is not
+installed.
+"""
 
 from math import inf
 
@@ -9,38 +15,49 @@ from guc_pyomo.solvers.convex import solve_screened
 from guc_pyomo.solvers.program import Program, Rows, Solution, Status
 
 STEPS = 60
-PATIENT_STEPS = 30
-"""After these the steps are shortened whatever they gain, so that they end on the curves."""
+"""The most QPs in one solve. If they run out, the last feasible point is returned."""
+FREE_STEPS = 30
+"""After this many steps, the damping rises at every step, which gives up further gains for feasibility."""
 
 ACCURACY = 1e-5
+"""The largest violation of a term that counts as feasible. A smaller one takes more steps."""
 FIRST_DAMPING = 0.1
+"""The proximal weight at first, as a share of the terms' curvature. A smaller one takes longer steps, which
+may overshoot.
+"""
+
+
+def _term_count(program: Program) -> int:
+    return sum(len(terms.result) for terms in program.terms)
+
+
+def _finite(values: np.ndarray) -> np.ndarray:
+    return np.nan_to_num(values, posinf=1e9, neginf=-1e9)
 
 
 def linearised(program: Program, x: np.ndarray, penalty: float) -> Program:
-    """The terms as their tangents at x, which two added columns each may miss at a price."""
-    count = sum(len(terms.result) for terms in program.terms)
+    """Replace each term by its tangent at x, with two slack columns that cost `penalty`."""
+    count = _term_count(program)
     slack = program.width + np.arange(2 * count).reshape(2, count)
     rows = []
     for terms in program.terms:
         points = x[terms.arguments]
         slopes = np.clip(np.nan_to_num(terms.gradient(points)), -1e7, 1e7)
         slopes[np.abs(slopes) < 1e-9] = 0.0
-        level = np.nan_to_num(terms.derivative(points), posinf=1e9, neginf=-1e9) - (slopes * points).sum(
-            axis=1
-        )
-        (over, under), slack = slack[:, : len(level)], slack[:, len(level) :]
+        intercepts = _finite(terms.derivative(points)) - (slopes * points).sum(axis=1)
+        (over, under), slack = slack[:, : len(intercepts)], slack[:, len(intercepts) :]
         entries = [
             (terms.result, 1.0),
             (over, -1.0),
             (under, 1.0),
             *zip(terms.arguments.T, -slopes.T, strict=True),
         ]
-        rows.append(Rows.of(entries, level, level))
+        rows.append(Rows.of(entries, intercepts, intercepts))
     return program.with_columns(0.0, inf, np.full(2 * count, penalty)).with_rows(*rows).replace(terms=())
 
 
-def miss(program: Program, x: np.ndarray) -> float:
-    """How far x is from the curves, in units of ACCURACY."""
+def violation(program: Program, x: np.ndarray) -> float:
+    """The largest violation of a term at x, as a multiple of the allowed one. Up to 1 is feasible."""
     shares = [np.abs(t.excess(x)) / (ACCURACY + 1e-9 * np.abs(x[t.result])) for t in program.terms]
     return float(np.nan_to_num(np.concatenate(shares), nan=inf).max())
 
@@ -48,11 +65,12 @@ def miss(program: Program, x: np.ndarray) -> float:
 def solve_by_linearisation(
     program: Program, start: np.ndarray, clock: Clock, tolerance: float = 1e-6
 ) -> Solution:
-    """A local optimum on the exact curves, to within this share of the cost.
+    """A local optimum of the exact program. It stops when a step changes the cost by the share `tolerance`.
 
-    Each step is a QP: the tangents, and a pull towards the last point by the curvature that they leave out.
+    When the cost rises, or stalls at an infeasible point, more damping shortens the steps. If it stalls with
+    a slack in use, the slacks' penalty rises instead.
     """
-    x, count = np.clip(start, program.lower, program.upper), sum(len(terms.result) for terms in program.terms)
+    x, count = np.clip(start, program.lower, program.upper), _term_count(program)
     prices, penalty = np.full(count, program.price), 100 * program.price
     damping, value, best = FIRST_DAMPING, inf, Solution(Status.UNFINISHED)
     for step in range(STEPS):
@@ -60,34 +78,30 @@ def solve_by_linearisation(
         if solution.x is None or solution.duals is None:
             return solution if step == 0 else best  # only the linear rows can make it infeasible
         x, prices = solution.x[: program.width], solution.duals[program.rows.size :][:count]
-        excess = np.nan_to_num(
-            np.concatenate([terms.excess(x) for terms in program.terms]), posinf=1e9, neginf=-1e9
-        )
-        # What x would cost once it is moved onto the curves, to first order.
+        excess = _finite(np.concatenate([terms.excess(x) for terms in program.terms]))
+        # To first order, this is what x would cost once it is corrected to satisfy the terms.
         before, value = value, program.value(x) - prices @ excess
-        slack = tolerance * max(abs(value), program.price)
-        settled = abs(before - value) <= slack or step >= PATIENT_STEPS
-        if miss(program, x) <= 1:
+        negligible = tolerance * max(abs(value), program.price)
+        has_stalled = abs(before - value) <= negligible or step >= FREE_STEPS
+        if violation(program, x) <= 1:
             best = Solution(Status.OPTIMAL, x, solution.duals[: program.rows.size], program.value(x))
-            if settled:
+            if has_stalled:
                 break
-        if settled and solution.x[program.width :].max() > ACCURACY:  # it pays to miss a tangent
+        if has_stalled and solution.x[program.width :].max() > ACCURACY:  # a slack is in use
             if penalty >= 1e6 * program.price:
                 break
             penalty, value = 30 * penalty, inf
-        elif settled or value > before:
-            damping *= 30 if settled else 4
+        elif has_stalled or value > before:
+            damping *= 30 if has_stalled else 4
     return best
 
 
 def linearised_step(
     program: Program, x: np.ndarray, clock: Clock, penalty: float, pull: np.ndarray | None = None
 ) -> Solution:
-    """The tangents at x, with this weight on each column's squared distance from it."""
+    """Solve the QP of the tangents at x. `pull` is the proximal weight of each column."""
     if pull is None:
-        pull = FIRST_DAMPING * _curvature(
-            program, x, np.full(sum(len(t.result) for t in program.terms), program.price)
-        )
+        pull = FIRST_DAMPING * _curvature(program, x, np.full(_term_count(program), program.price))
     tangent = linearised(program, x, penalty)
     pull, centre = (np.pad(each, (0, tangent.width - program.width)) for each in (pull, x))
     tangent = tangent.replace(cost=tangent.cost - 2 * pull * centre, square=tangent.square + pull)
@@ -96,7 +110,7 @@ def linearised_step(
 
 @np.errstate(invalid="ignore")
 def _curvature(program: Program, x: np.ndarray, prices: np.ndarray) -> np.ndarray:
-    """[column]: a diagonal that outweighs the Hessian of the priced terms at x."""
+    """[column]: a diagonal that dominates the Hessian at x of the terms, weighted by their prices."""
     lower, upper = program.ranges()
     width = np.where(np.isfinite(upper - lower), upper - lower, np.maximum(np.abs(x), 10.0))
     width = np.maximum(width, 1e-3 * (np.abs(x) + 1))
@@ -105,7 +119,11 @@ def _curvature(program: Program, x: np.ndarray, prices: np.ndarray) -> np.ndarra
         own, weights = weights[: len(terms.result)], weights[len(terms.result) :]
         points, widths, axes = x[terms.arguments], width[terms.arguments], range(terms.arguments.shape[1])
         for i in axes:
-            bend = sum(np.abs(terms.derivative(points, i, j)) * widths[:, j] for j in axes) / widths[:, i]
+            curvature = (
+                sum(np.abs(terms.derivative(points, i, j)) * widths[:, j] for j in axes) / widths[:, i]
+            )
             least = 1e-6 * (np.abs(x[terms.result]) + 1) / widths[:, i] ** 2
-            np.add.at(diagonal, terms.arguments[:, i], own * (np.nan_to_num(bend).clip(0, 1e6) / 2 + least))
+            np.add.at(
+                diagonal, terms.arguments[:, i], own * (np.nan_to_num(curvature).clip(0, 1e6) / 2 + least)
+            )
     return diagonal

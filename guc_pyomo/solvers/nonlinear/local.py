@@ -1,4 +1,4 @@
-"""A local optimum on the exact curves, by either of two solvers."""
+"""A local optimum of a program with nonlinear terms, by successive linearisation or by Ipopt."""
 
 import logging
 
@@ -18,7 +18,7 @@ NONLINEAR = {"linearise": solve_by_linearisation, "ipopt": solve_by_ipopt}
 def solve_locally(
     program: Program, start: np.ndarray, clock: Clock, tolerance: float, first: str
 ) -> Solution:
-    """The other solver stands in if the first finds nothing, or does not converge and so has no prices."""
+    """Try the solver named `first`, and then the other if it gave no point or no duals."""
     best = Solution(Status.UNFINISHED)
     for name in sorted(NONLINEAR, key=lambda name: name != first):
         if name == "ipopt" and not has_ipopt():

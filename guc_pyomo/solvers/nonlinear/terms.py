@@ -1,4 +1,8 @@
-"""Batches of nonlinear equations, result = f(arguments), with exact derivatives and rigorous planes."""
+"""*Terms* are elementary nonlinear equations between columns: result = f(arguments).
+
+Terms of one form are held in a batch, so that NumPy evaluates them together. A batch gives exact derivatives
+for local solves, and valid ranges and planes for relaxations. A term's *box* is the ranges of its arguments.
+"""
 
 from dataclasses import dataclass
 from math import inf
@@ -20,7 +24,7 @@ class Terms:
         raise NotImplementedError
 
     def image(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Limits on each f over its box."""
+        """A lower and an upper bound on each f over its box."""
         raise NotImplementedError
 
     def planes(
@@ -33,6 +37,7 @@ class Terms:
         raise NotImplementedError
 
     def excess(self, x: np.ndarray) -> np.ndarray:
+        """Each term's residual at x: result - f(arguments)."""
         return x[self.result] - self.derivative(x[self.arguments])
 
     def gradient(self, points: np.ndarray) -> np.ndarray:
@@ -54,18 +59,20 @@ class Polynomials(Terms):
         return values
 
     def image(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        boxed = np.isfinite(high - low).all(axis=1)
+        is_bounded = np.isfinite(high - low).all(axis=1)
         least, most = np.full(len(low), -inf), np.full(len(low), inf)
-        least[boxed], most[boxed] = bernstein.image(self.coefficients[boxed], low[boxed], high[boxed])
+        least[is_bounded], most[is_bounded] = bernstein.image(
+            self.coefficients[is_bounded], low[is_bounded], high[is_bounded]
+        )
         return least, most
 
     def planes(
         self, which: np.ndarray, low: np.ndarray, high: np.ndarray, points: np.ndarray, side: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        boxed = np.isfinite(high - low).all(axis=1)
+        is_bounded = np.isfinite(high - low).all(axis=1)
         slopes, intercepts = np.zeros(low.shape), np.full(len(low), np.nan)
-        slopes[boxed], intercepts[boxed] = bernstein.planes_above(
-            side * self.coefficients[which[boxed]], low[boxed], high[boxed], points[boxed]
+        slopes[is_bounded], intercepts[is_bounded] = bernstein.planes_above(
+            side * self.coefficients[which[is_bounded]], low[is_bounded], high[is_bounded], points[is_bounded]
         )
         return side * slopes, side * intercepts
 
@@ -86,7 +93,7 @@ class Curves(Terms):
                 return (np.log(x), 1 / x, -1 / x**2)[order]
             return np.prod(self.exponent - np.arange(order)) * x ** (self.exponent - order)
 
-    def _bend(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    def _convexity(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """1 where f is convex over the range, -1 where concave, 0 where neither."""
         if self.kind != "power":
             return np.full(len(low), 1 if self.kind == "exp" else -1)
@@ -103,16 +110,17 @@ class Curves(Terms):
     def planes(
         self, which: np.ndarray, low: np.ndarray, high: np.ndarray, points: np.ndarray, side: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        bend = self._bend(low[:, 0], high[:, 0])
+        convexity = self._convexity(low[:, 0], high[:, 0])
         with np.errstate(all="ignore"):
             # A tangent at a pole or at the start of a log is vertical, so take one a little way in.
             steep = ~(np.abs(self.derivative(points, 0)) < 1e6)[:, None] & (np.abs(points) < 1)
             inward = 1e-3 * np.where(high > 0, np.minimum(high, 1e3), np.maximum(low, -1e3))
             points = np.where(steep, np.clip(inward, low, high), points)
+            # A convex function lies below its chord and above its tangents. A concave one is the reverse.
             chord = (self.derivative(high) - self.derivative(low)) / np.maximum(high - low, 1e-12)[:, 0]
-            slopes = np.where(bend == side, chord, self.derivative(points, 0))
-            through = np.where((bend == side)[:, None], low, points)
+            slopes = np.where(convexity == side, chord, self.derivative(points, 0))
+            through = np.where((convexity == side)[:, None], low, points)
             intercepts = self.derivative(through) - slopes * through[:, 0]
-        usable = (bend != 0) & np.isfinite(intercepts) & (np.abs(slopes) < 1e9)
-        usable &= (bend != side) | np.isfinite(high - low)[:, 0]
+        usable = (convexity != 0) & np.isfinite(intercepts) & (np.abs(slopes) < 1e9)
+        usable &= (convexity != side) | np.isfinite(high - low)[:, 0]
         return slopes[:, None], np.where(usable, intercepts, np.nan)
