@@ -1,4 +1,8 @@
-"""The recursion as an object file: Numba builds it, and llvmlite alone loads it, in a tenth of the time."""
+"""The recursion as an object file, which Numba builds and llvmlite alone loads.
+
+Loading it is faster than importing Numba and reading Numba's own cache. `docs/architecture.md` gives the
+measured saving.
+"""
 
 import ctypes
 from collections.abc import Callable
