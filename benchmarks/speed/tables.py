@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-BASELINES = ("egret", "release-1", "mip")
+BASELINES = ("egret", "release-2", "mip")
 
 
 def markdown(table: pd.DataFrame) -> str:
@@ -27,10 +27,10 @@ def report(runs: pd.DataFrame, reference: Path) -> str:
         elif suite in ("quick", "methods") or not others:
             tables = [_each(rows)]
         else:
-            tables = _against(rows, others[0])
+            tables = [table for other in others for table in _against(rows, other)]
         sections.append(f"## {suite}\n\n" + "\n\n".join(map(markdown, tables)))
     if reference.exists():
-        ours = runs[~runs["method"].isin(["egret", "release-1"])].merge(
+        ours = runs[~runs["method"].isin(["egret", "release-2"])].merge(
             pd.read_csv(reference), on="case", suffixes=("", "_known")
         )
         slack = 1e-6 * ours["best_cost"].abs()
@@ -91,6 +91,7 @@ def _against(rows: pd.DataFrame, baseline: str) -> list[pd.DataFrame]:
         "case": both["case"],
         "asked": _percent(both["gap"]),
         "auto s": both["seconds"],
+        "its first schedule, s": both.get("first_schedule"),
         "its gap": _reached(both["reached"], both["cost"]),
         "its MB": both["megabytes"].round().astype(int),
         f"{baseline} s": both["seconds_other"].astype(object).where(is_run, ""),

@@ -22,7 +22,7 @@ OVERRUN = 30
 """Seconds past its limit at which a process is ended."""
 WINDOW_LIMIT = 30
 """Seconds for each window of a simulation."""
-RELEASES = {"release-1": "1550501", "release-2": "1496613"}
+RELEASES = {"release-2": "1496613"}
 ROOT = Path(__file__).parents[2]
 
 
@@ -31,8 +31,10 @@ def measure(job: Job, scratch: Path) -> dict[str, Any]:
     with TemporaryDirectory() as folder:
         out, began = Path(folder) / "out", time.perf_counter()
         with (Path(folder) / "log").open("w+") as log:
-            command = [sys.executable, "-m", *map(str, _arguments(job, out))]
-            process = subprocess.Popen(command, stdout=log, stderr=log, cwd=home)
+            command = [sys.executable, *map(str, _arguments(job, out))]
+            process = subprocess.Popen(
+                command, stdout=log, stderr=log, cwd=home, env=os.environ | {"PYTHONPATH": str(home)}
+            )
             timer = threading.Timer(job.limit + OVERRUN, process.kill)
             timer.start()
             usage = os.wait4(process.pid, 0)[2]
@@ -48,6 +50,7 @@ def measure(job: Job, scratch: Path) -> dict[str, Any]:
         row |= {
             key: summary.get(key) for key in ("status", "cost", "lower_bound", "message", "parse_seconds")
         }
+        seconds = summary["seconds"] if job.seed is not None else seconds
         row["seconds"] = summary.get("timed", seconds)
         if job.method == "simulate":
             shutil.copytree(out, scratch.parent / job.suite, dirs_exist_ok=True)
@@ -58,16 +61,18 @@ def measure(job: Job, scratch: Path) -> dict[str, Any]:
 
 
 def _arguments(job: Job, out: Path) -> list[object]:
+    method = "auto" if job.method in RELEASES else job.method
+    if job.seed is not None:
+        return [Path(__file__).with_name("solve_variant.py"), job.seed, job.path, out, method, job.limit]
     if job.method == "egret":
-        return ["benchmarks.speed.peer", job.path, out, job.gap, job.limit, *job.hours]
+        return ["-m", "benchmarks.speed.peer", job.path, out, job.gap, job.limit, *job.hours]
     if job.edit:
-        return ["benchmarks.speed.edits", job.path, out, job.gap, job.limit, job.method, job.edit]
+        return ["-m", "benchmarks.speed.edits", job.path, out, job.gap, job.limit, job.method, job.edit]
     common = [job.path, "--out", out, "--gap", job.gap, "--quiet"]
     common += ["--first", job.hours[0], "--last", f"{job.hours[1]} 23:00"] if job.hours else []
     if job.method == "simulate":
-        return ["guc_pyomo", "simulate", *common, "--time-limit", WINDOW_LIMIT]
-    method = "auto" if job.method in RELEASES else job.method
-    return ["guc_pyomo", "solve", *common, "--method", method, "--time-limit", job.limit]
+        return ["-m", "guc_pyomo", "simulate", *common, "--time-limit", WINDOW_LIMIT]
+    return ["-m", "guc_pyomo", "solve", *common, "--method", method, "--time-limit", job.limit]
 
 
 def _release(name: str, scratch: Path) -> Path:

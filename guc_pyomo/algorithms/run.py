@@ -23,6 +23,9 @@ from guc_pyomo.solvers.nonlinear.envelope import Envelope
 from guc_pyomo.solvers.program import Program, Rows, Solution, Status
 from guc_pyomo.subproblems.group import PricingOptions
 
+CHEAP_INEQUALITIES = 5
+"""This many inequalities of a linear system count as one equation, in choosing the method that solves it."""
+
 
 class DualPoint(NamedTuple):
     prices: np.ndarray
@@ -45,12 +48,13 @@ class Run:
         nonlinear: str = "linearise",
         callback: Callback | None = None,
         executor: Executor | None = None,
+        threads: int = 1,
     ) -> None:
         self.problem = problem
         """It is replaced whenever lazy rows come in."""
         self.clock, self.thresholds, self.nonlinear, self._executor = clock, thresholds, nonlinear, executor
         self.best, self.history = BestKnown(problem, gap), History(View(problem), clock, callback)
-        self.gap = self.best.gap
+        self.gap, self.threads = self.best.gap, threads
         self.dual: DualPoint | None = None
         """The best prices that have been found, or the ones to start from."""
         self.guess: np.ndarray | None = None
@@ -69,7 +73,7 @@ class Run:
 
     @cached_property
     def pricer(self) -> Pricer:
-        options = PricingOptions(lambda: self.clock, min(self.gap, 1e-3) / 20, self._executor)
+        options = PricingOptions(lambda: self.clock, min(self.gap, 1e-3) / 20, self._executor, self.threads)
         return Pricer(self.problem.subproblems, self.problem.system, options)
 
     @contextmanager
@@ -91,7 +95,15 @@ class Run:
 
     @property
     def has_large_system(self) -> bool:
-        return self.problem.system.rows.size - len(self.problem.dormant) > self.thresholds.interior_rows
+        """Whether the interior-point method is the faster one on it.
+
+        What slows the simplex method is chains of equations, such as a river's, and the planes that relax
+        nonlinear terms. Most other inequalities are slack, and cost it little.
+        """
+        system, limit = self.problem.system, self.thresholds.interior_rows
+        rows = system.rows.size - len(self.problem.dormant)
+        equations = int((system.rows.lower == system.rows.upper).sum())
+        return (rows if system.terms else equations + (rows - equations) / CHEAP_INEQUALITIES) > limit
 
     def convex_solver(self, program: Program, **options: Any) -> Highs | Interior:
         """The faster solver for a program that is mostly the system's.

@@ -26,6 +26,10 @@ First = Annotated[str | None, Option(metavar="PERIOD", help="Start at this perio
 Last = Annotated[str | None, Option(metavar="PERIOD", help="End with this period, time stamp or whole day.")]
 Gap = Annotated[float, Option(help="Relative gap at which to stop: 0.001 is 0.1%.")]
 TimeLimit = Annotated[float | None, Option(help="Seconds for each whole solve.")]
+Threads = Annotated[
+    int | None,
+    Option(help="The most cores for one solve. By default all, or 1 when several cases run at once."),
+]
 Jobs = Annotated[int | None, Option(min=1, help="Local processes; by default one for each core.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
 Out = Annotated[Path | None, Option(help="Folder for the result; several cases get a subfolder each.")]

@@ -28,6 +28,7 @@ from guc_pyomo.cli.arguments import (
     Quiet,
     ResultPath,
     Scheduler,
+    Threads,
     TimeLimit,
     deliver,
     executor_at,
@@ -81,6 +82,7 @@ def solve(
     quiet: Quiet = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    threads: Threads = None,
 ) -> None:
     """Find a schedule and a lower bound. Ctrl-C ends with the best schedule so far."""
     from guc_pyomo.methods import read_method
@@ -89,7 +91,7 @@ def solve(
     from guc_pyomo.running.comparison import case_label, distinct
     from guc_pyomo.running.solve import check_limits
 
-    check_limits(gap, time_limit)
+    check_limits(gap, time_limit, threads)
     warn_of_percent(gap)
     if checkpoint and (out is None or scheduler):
         raise ValueError("--checkpoint needs --out, and cannot be used with --scheduler")
@@ -97,6 +99,7 @@ def solve(
         "method": read_method(method, method_options(option or [])),
         "gap": gap,
         "nonlinear": nonlinear,
+        "threads": threads,
     }
     common |= {"exact_prices": exact_prices, "start": None if start is None else guc.read_result(start)}
     alone, labels = len(cases) == 1, distinct(map(case_label, cases))

@@ -18,6 +18,7 @@ from guc_pyomo.cli.arguments import (
     MethodOptions,
     Quiet,
     Scheduler,
+    Threads,
     deliver,
     executor_at,
     method_options,
@@ -40,6 +41,7 @@ def simulate(
     quiet: Quiet = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    threads: Threads = None,
 ) -> None:
     """Solve a long horizon window by window. After Ctrl-C or a kill, the same command resumes."""
     from guc_pyomo.methods import read_method
@@ -50,7 +52,7 @@ def simulate(
     from guc_pyomo.simulation.settings import SimulationSettings
 
     chosen = read_method(method, method_options(option or []))
-    settings = vars(SimulationSettings(step, lookahead, gap, None, chosen, time_limit))
+    settings = vars(SimulationSettings(step, lookahead, gap, None, chosen, time_limit, threads))
     warn_of_percent(gap)
     labels = [""] if len(cases) == 1 else distinct(map(case_label, cases))
     tasks: dict[str, dict[str, Any]] = {}

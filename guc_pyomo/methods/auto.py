@@ -1,12 +1,12 @@
 """The default method: decomposition as far as it goes, and then a MIP for whatever gap is left.
 
-1. Price the linking rows by the merit order, and improve the prices by radar steps.
-2. Maximise the Lagrangian dual by column generation. That gives the bound, and a fractional mix of schedules.
-3. Dive from the mix to a schedule.
-4. Raise the bound by capacity cuts, and then by branch and price.
-5. Search ever wider neighbourhoods by small MIPs, and at last the whole MIP after reduced-cost fixing.
+1. Price the linking rows by the merit order, and improve the prices by radar steps. 2. Maximise the
+Lagrangian dual by column generation. That gives the bound, and a fractional mix of schedules. 3. Dive from
+the mix to a schedule, or repair one. Nothing else starts until there is a schedule. 4. Raise the bound by
+capacity cuts, and then by branch and price. An adaptive search for better schedules runs beside the tree, on
+a second core. 5. Solve the whole MIP after reduced-cost fixing.
 
-Each step is taken only while the gap is open.
+Each step is taken only while the gap is open. A few units over many periods go from step 1 to the whole MIP.
 """
 
 import logging
@@ -23,9 +23,10 @@ from guc_pyomo.algorithms.bounds.master import Master
 from guc_pyomo.algorithms.branching.branch_and_price import Tree
 from guc_pyomo.algorithms.branching.spatial import branch_on_terms, is_gap_in_terms
 from guc_pyomo.algorithms.run import Run
+from guc_pyomo.algorithms.search.adaptive import Search
 from guc_pyomo.algorithms.search.first_schedule import dispatch_fixed_commitment, first_schedule
-from guc_pyomo.algorithms.search.mip import solve_whole_mip
-from guc_pyomo.algorithms.search.neighbourhoods import Neighbourhoods
+from guc_pyomo.algorithms.search.from_mix import round_mix, schedule_from_master
+from guc_pyomo.algorithms.search.mip import solve_reduced_mip, solve_whole_mip
 from guc_pyomo.algorithms.search.rens import search_near_relaxation
 from guc_pyomo.algorithms.thresholds import Thresholds
 from guc_pyomo.errors import SolverError
@@ -38,6 +39,13 @@ SEEDED_BOX = 0.003
 CUTS_PAY = 2e-4
 """Cuts that raise the bound by this share show that a few large units decide the cost, so that a tree will
 pay."""
+FEW_SUBPROBLEMS, MANY_PERIODS = 12, 72
+"""The master needs about as many schedules as there are periods, and each iteration gives it only one for
+each subproblem. With no more subproblems than this, and at least this many periods, the whole MIP is faster.
+"""
+POOR = 0.01
+"""An incumbent that is this share above the bound, and five times the asked gap, is improved before any
+tree."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +68,7 @@ class Auto(Thresholds):
     branch_from: int = 300
     """A larger model is branched on counts of units before any wider MIP."""
     widen_from: int = 100
-    """A larger model gets ever wider MIPs before the whole one."""
+    """A larger model gets a last adaptive search before the whole MIP."""
     cut_rounds: int = 20
     """The most rounds of capacity cuts before any branching."""
     most_blocks: int = 8
@@ -80,6 +88,12 @@ class Auto(Thresholds):
     def _decompose(self, run: Run) -> None:
         prices = merit_prices(run)
         first_schedule(run, prices)
+        if _is_long_and_narrow(run):
+            self._radar_steps(run, prices)  # for a first bound, and for convex-hull prices
+            search_near_relaxation(run, until_first=True)
+            if not run.is_done:
+                solve_whole_mip(run)
+            return
         if self._has_slow_subproblems(run):
             search_near_relaxation(run)
         if run.is_done:
@@ -95,15 +109,16 @@ class Auto(Thresholds):
     def _has_slow_subproblems(self, run: Run) -> bool:
         return bool((~run.problem.subproblems.is_quick).sum() > self.most_blocks)
 
-    def _seeded_master(self, run: Run, prices: np.ndarray) -> Master:
-        """A radar step costs one pass over the subproblems, and its schedules are most of what the master
-        needs.
+    def _radar_steps(self, run: Run, prices: np.ndarray) -> deque[Answers]:
+        """Improve the prices, where a step costs little.
+
+        Returns the subproblems' answers to the last ones.
         """
-        problem = run.problem
+        problem, seeds = run.problem, deque[Answers](maxlen=self.seeds)
         is_slow = run.has_large_system or problem.system.terms or self._has_slow_subproblems(run)
-        if is_slow or problem.size <= self.seed_from or not len(problem.linking):
-            return Master(run, prices, self.groups)
-        oracle, seeds = RowPrices(run, prices), deque[Answers](maxlen=self.seeds)
+        if is_slow or not len(problem.linking):
+            return seeds
+        oracle = RowPrices(run, prices)
 
         def should_stop(values: list[float]) -> bool:
             assert oracle.answers is not None
@@ -111,19 +126,25 @@ class Auto(Thresholds):
             return has_stalled(run, values, self.seeds, 0.1)
 
         ascend(run, oracle, "radar", self.radar_steps, should_stop=should_stop)
+        return seeds
+
+    def _seeded_master(self, run: Run, prices: np.ndarray) -> Master:
+        """The schedules of the last radar steps are most of what the master needs."""
+        if run.problem.size <= self.seed_from or not (seeds := self._radar_steps(run, prices)):
+            return Master(run, prices, self.groups)
         master = Master(run, prices if run.dual is None else run.dual.prices, self.groups, SEEDED_BOX)
         while seeds:  # one at a time, to save memory
             master.add([seeds.pop()])
         return master
 
     def _solve_root(self, run: Run, master: Master) -> None:
-        """Maximise the dual, and dive.
+        """Maximise the dual, and find a schedule.
 
-        A slow master stops early for the dive, which may be enough, and goes on.
+        A slow master stops early, as that schedule may be enough.
         """
         master.converge(_accuracy(run), stall=1.0)
         if not run.is_done:
-            Neighbourhoods(run, master, self.work).dive(master.mix())
+            schedule_from_master(run, master)
         if not run.is_done and not master.uses_simplex:
             master.converge(_accuracy(run))
 
@@ -144,27 +165,53 @@ class Auto(Thresholds):
         return master.value - first > CUTS_PAY * abs(first)
 
     def _close_gap(self, run: Run, master: Master, cuts_raised_bound: bool) -> None:
-        """Ever dearer searches. Where cuts have raised the bound, the tree is sooner done than a wider
-        MIP.
-        """
-        problem, search = run.problem, Neighbourhoods(run, master, self.work)
+        """Search round the root; then branch, with the search beside it; and at last solve what is left."""
+        problem, search = run.problem, Search(run, master, self.work)
+        may_branch = problem.size > self.branch_from and master.uses_simplex and not problem.system.terms
+        if master.uses_simplex and not problem.system.terms:
+            search.dive(search.root)
+        else:
+            round_mix(run, master, search.root)
         # Recombining seldom closes the gap, unless large units or congested lines have left few choices.
-        at_nodes = search.dive_and_recombine if cuts_raised_bound else search.dive
-        (search.dive_and_recombine if problem.has_lazy_rows else at_nodes)(search.root)
+        if cuts_raised_bound or problem.has_lazy_rows:
+            search.recombine(search.root)
         if is_gap_in_terms(run):
             return
-        may_branch = problem.size > self.branch_from and master.uses_simplex and not problem.system.terms
-        tree = Tree(run, master) if may_branch else None
-        if tree and not run.is_done:
-            tree.plunge(at_nodes)
-        if not run.is_done and not (tree and cuts_raised_bound):
+        if problem.size > self.widen_from:
+            search.improve(patience=2, until_gap=max(POOR, 5 * run.gap))
+        if may_branch and not run.is_done:
+            _branch(run, Tree(run, master), search, cuts_raised_bound)
+        if not may_branch:
             search.search_fractional()
-        if tree:
-            tree.search(search.dive_and_recombine)
-        if not run.is_done and problem.size > self.widen_from:
-            search.search_ever_wider()
+        if problem.size > self.widen_from:
+            search.improve(patience=4)
         if not run.is_done:
-            search.solve_reduced_mip()
+            solve_reduced_mip(run, search.neighbourhoods.reduced_costs)
+
+
+def _branch(run: Run, tree: Tree, search: Search, cuts_raised_bound: bool) -> None:
+    """Where cuts have raised the bound, the tree settles the large units sooner than a MIP at the root
+    would.
+    """
+    try:
+        mix = tree.plunge(search.beside_tree)
+        search.collect()
+        if mix is not None:
+            search.dive(mix)
+            if cuts_raised_bound:
+                search.recombine(mix)
+        if not cuts_raised_bound:
+            search.search_fractional()
+        tree.search(search.beside_tree)
+        search.collect()
+    finally:
+        search.abandon()
+
+
+def _is_long_and_narrow(run: Run) -> bool:
+    problem = run.problem
+    is_narrow = problem.subproblems.count <= FEW_SUBPROBLEMS and not problem.system.terms
+    return is_narrow and problem.periods >= MANY_PERIODS
 
 
 def _accuracy(run: Run) -> float:

@@ -20,6 +20,13 @@ def can_start_processes() -> bool:
     return (os.cpu_count() or 1) > 1 and multiprocessing.parent_process() is None
 
 
+def usable_cores() -> int:
+    """The cores that a solve takes by default. In a worker it is 1, since the other workers have the rest."""
+    if multiprocessing.parent_process() is not None:
+        return 1
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def _become_worker(parent: int) -> None:
     """Leave Ctrl-C to a running solve or to the parent, and do not outlive a parent that is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -21,6 +21,7 @@ from guc_pyomo.blocks.origin import Origin
 from guc_pyomo.case import Case, read_case
 from guc_pyomo.diagnosis.causes import explain
 from guc_pyomo.diagnosis.quick import quick_causes
+from guc_pyomo.dual.checks import check_count
 from guc_pyomo.errors import Infeasible, SolverError
 from guc_pyomo.methods import Auto, Method, Mip, RadarMultiplier, method_name, read_method
 from guc_pyomo.parts.decompose import Parts, copy_values, decompose, source_of
@@ -28,6 +29,7 @@ from guc_pyomo.problem.binding import Source
 from guc_pyomo.problem.compile.from_case import compile_case
 from guc_pyomo.problem.compile.from_model import compile_model
 from guc_pyomo.problem.problem import Problem
+from guc_pyomo.processes.executors import usable_cores
 from guc_pyomo.results import Result, read_result
 from guc_pyomo.results.checkpoints import Checkpoints
 from guc_pyomo.results.collect import completed
@@ -63,6 +65,7 @@ def solve(
     start: Result | Location | None = None,
     checkpoint: Location | None = None,
     executor: Executor | None = None,
+    threads: int | None = None,
 ) -> Result:
     """Find a schedule, and a lower bound that shows how good it is.
 
@@ -79,9 +82,10 @@ def solve(
         start: An earlier result, or its folder, whose multipliers and commitment to start from.
         checkpoint: A folder that is kept up to date with the best result so far.
         executor: Where edited units' MIP blocks are solved. By default here, or on local processes if slow.
+        threads: The most cores to use. By default all, or 1 in a worker process. The result is the same.
     """
     chosen = read_method(method)
-    check_limits(gap, time_limit)
+    check_limits(gap, time_limit, threads)
     if nonlinear not in NONLINEAR:
         raise ValueError(f"nonlinear must be {' or '.join(map(repr, NONLINEAR))}, not {nonlinear!r}")
     if nonlinear == "ipopt":
@@ -94,7 +98,7 @@ def solve(
         earlier = earlier and without_notes(earlier)
         watchers = [stack.enter_context(showing_progress())] if progress else []
         solver = _Solve(source, chosen, clock, [*watchers, *([callback] if callback else [])], saved)
-        result = solver.result(gap, nonlinear, exact_prices, earlier, executor)
+        result = solver.result(gap, nonlinear, exact_prices, earlier, executor, threads or usable_cores())
     result.seconds = clock.elapsed
     if saved is not None:
         saved.finish(result)
@@ -117,7 +121,9 @@ def _young_collections_only() -> Iterator[None]:
         gc.set_threshold(young, middle, old)
 
 
-def check_limits(gap: float, time_limit: float | None) -> None:
+def check_limits(gap: float, time_limit: float | None, threads: int | None = None) -> None:
+    if threads is not None:
+        check_count(1, threads=threads)
     if not isinstance(gap, Real) or not 0 <= gap < inf:
         raise ValueError(f"gap must be a number of 0 or more, such as 0.001 for 0.1%, not {gap!r}")
     if time_limit is not None and not (isinstance(time_limit, Real) and time_limit >= 0):
@@ -163,6 +169,7 @@ class _Solve:
         exact_prices: bool,
         earlier: Result | None,
         executor: Executor | None,
+        threads: int,
     ) -> Result:
         clock = self._clock
         try:
@@ -177,7 +184,7 @@ class _Solve:
         closing = 0.3 + 2 * clock.elapsed + SECONDS_PER_COLUMN * problem.system.width
         search = clock.within(clock.remaining - min(0.1 * clock.remaining, closing))
         watch = self._watch if self._watchers or self._checkpoint is not None else None
-        run = self._run = Run(problem, search, gap, self._method, nonlinear, watch, executor)
+        run = self._run = Run(problem, search, gap, self._method, nonlinear, watch, executor, threads)
         try:
             if earlier is not None:
                 start_from(run, earlier)

@@ -34,6 +34,7 @@ def simulate(
     time_limit: float | None = None,
     out: Location | None = None,
     progress: bool = False,
+    threads: int | None = None,
 ) -> Result:
     """Solve a long horizon window by window, and return the schedule of the whole case.
 
@@ -44,12 +45,12 @@ def simulate(
         case: A case, or its path.
         step: The hours that each window decides.
         lookahead: The hours that it sees beyond those.
-        gap: For each window, as in `solve`. So are `method` and `time_limit`.
+        gap: For each window, as in `solve`. So are `method`, `time_limit` and `threads`.
         edit: Called as `edit(model, window)` on each window's model, with its `Window`.
         out: A folder for the result. Each window is saved there as it ends, and the same call resumes.
         progress: Show a bar with the date and the time left.
     """
-    settings, clock = SimulationSettings(step, lookahead, gap, edit, method, time_limit), Clock()
+    settings, clock = SimulationSettings(step, lookahead, gap, edit, method, time_limit, threads), Clock()
     if not isinstance(case, Case | str | PathLike):
         raise TypeError(f"simulate takes a Case or its path, not {type(case).__name__}; give edits as `edit`")
     case = (case if isinstance(case, Case) else read_case(case)).replace()  # checks edits made in place

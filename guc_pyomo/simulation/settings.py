@@ -22,6 +22,7 @@ class SimulationSettings:
     edit: Edit | None = None
     method: Any = "auto"
     time_limit: float | None = None
+    threads: int | None = None
 
     def __post_init__(self) -> None:
         if not (isinstance(self.step, Real) and 0 < self.step < inf):
@@ -32,7 +33,7 @@ class SimulationSettings:
             raise TypeError(
                 f"edit must be a function of a model and a window, not {type(self.edit).__name__}"
             )
-        check_limits(self.gap, self.time_limit)
+        check_limits(self.gap, self.time_limit, self.threads)
         read_method(self.method)
 
     def periods(self, case: Case) -> tuple[int, int]:
@@ -46,7 +47,9 @@ class SimulationSettings:
     def solve(self, problem: Any, start: Result | None) -> Result:
         try:
             with unfit_start_is_no_news():
-                return solve(problem, self.method, self.gap, self.time_limit, start=start)
+                return solve(
+                    problem, self.method, self.gap, self.time_limit, start=start, threads=self.threads
+                )
         except ModelError:
             if start is None:
                 raise

@@ -77,11 +77,12 @@ class Highs(HighsModel):
         start: np.ndarray | None = None,
         listener: Listener | None = None,
         proof: bool = True,
+        with_duals: bool = True,
     ) -> Solution:
         """Solve from the last basis. Only the integers of `start` are used. Raises Stopped if time is up.
 
         With `proof`, an LP is called infeasible only with a checked certificate, and a MIP only after a
-        search without presolve.
+        search without presolve. An LP that is solved without `with_duals` gives no bound, and returns sooner.
         """
         clock.check()
         if self._highs.getNumCol() == 0:
@@ -96,7 +97,7 @@ class Highs(HighsModel):
                 proof and status is Status.INFEASIBLE and not (is_retry and self._is_proved_infeasible())
             )
             if status is not None and not lacks_proof:
-                return self._solution(status)
+                return self._solution(status, with_duals)
         if lacks_proof:
             raise SolverError("HiGHS called an LP infeasible with no proof")
         raise SolverError(f"HiGHS failed: {self._highs.modelStatusToString(self._highs.getModelStatus())}")
@@ -125,7 +126,7 @@ class Highs(HighsModel):
     def solve_below(self, cutoff: float, clock: Clock) -> Solution:
         """An LP's solution if it costs less than `cutoff`. The dual simplex method stops once it cannot."""
         self.set_options(objective_bound=float(self._scale * cutoff))
-        solution = self.solve(clock, proof=False)
+        solution = self.solve(clock, proof=False, with_duals=False)
         return solution if solution.value < cutoff else Solution(Status.UNFINISHED)
 
     def refine(self, tolerance: float) -> float:
@@ -171,7 +172,7 @@ class Highs(HighsModel):
         value = self.program.value(self._reduction.fixed)
         return Solution(Status.OPTIMAL, self._reduction.fixed.copy(), np.zeros(lp.num_row_), value, value)
 
-    def _solution(self, status: Status) -> Solution:
+    def _solution(self, status: Status, with_duals: bool) -> Solution:
         if status in (Status.INFEASIBLE, Status.UNBOUNDED) or (
             status is Status.UNFINISHED and not self.mixed
         ):
@@ -184,10 +185,10 @@ class Highs(HighsModel):
         solution = self._highs.getSolution()
         values = np.array(solution.col_value)
         self._values, self.added = values[: self._width], values[self._width :]
-        if len(self.added):
+        if len(self.added) and with_duals:
             self.added_costs = np.array(solution.col_dual)[self._width :] / self._scale
         duals, self._is_warm = None, not self.mixed
-        if not self.mixed:
+        if with_duals and not self.mixed:
             bound, duals = dual_bound(self._lp, np.array(solution.row_dual) / self._scale)
         return Solution(status, self._reduction.restore(values), duals, value, bound)
 

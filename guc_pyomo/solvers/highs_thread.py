@@ -22,6 +22,22 @@ Listener = Callable[[np.ndarray | None, float], bool]
 """Told of a MIP's new solution, if any, and its bound. A true return stops the solve."""
 
 
+_tally = threading.local()
+
+
+def work_done() -> float:
+    """The work of all the solves that this thread has asked for. Unlike seconds, it is the same in every run.
+
+    A solve counts as its simplex iterations, plus a few for setting up, times the size of its LP.
+    """
+    return float(getattr(_tally, "work", 0.0))
+
+
+def _count_work(highs: Any) -> None:
+    size = highs.getNumNz() / 4 + highs.getNumRow() + highs.getNumCol() + 500
+    _tally.work = work_done() + (max(highs.getInfo().simplex_iteration_count, 0) + 30) * size
+
+
 def run_briefly(highs: Any) -> bool:
     """Try a warm LP on this thread: most need so few pivots that starting another would double their time."""
     name = "simplex_iteration_limit"
@@ -30,6 +46,7 @@ def run_briefly(highs: Any) -> bool:
     highs.setOptionValue("time_limit", inf)
     highs.run()
     _reset_scheduler()
+    _count_work(highs)
     highs.setOptionValue(name, usual)
     return bool(highs.getModelStatus() != highspy.HighsModelStatus.kIterationLimit)
 
@@ -87,5 +104,6 @@ def run_highs(highs: Any, mixed: bool, clock: Clock, listener: Listener | None) 
         thread.join(GRACE)
     if thread.is_alive():
         return False
+    _count_work(highs)
     highs.clearCallbacks()
     return True

@@ -126,6 +126,8 @@ class PricingOptions(NamedTuple):
     accuracy: float
     """The relative gap to which a subproblem has to be solved."""
     executor: Executor | None
+    threads: int
+    """The most cores to use at once, unless an executor is given."""
 
 
 class StateLimits(Protocol):

@@ -79,7 +79,7 @@ class _BlockPricing:
             i: BlockSolver(with_implied_ranges(program.part(block.rows, self._columns[i])), options.accuracy)
             for i, block in group.blocks.items()
         }
-        self._workers = BlockWorkers(solvers, options.clock, options.executor)
+        self._workers = BlockWorkers(solvers, options.clock, options.executor, options.threads)
 
     def __call__(self, question: Question, answers: Answers) -> None:
         found, requests = {}, {}

@@ -42,17 +42,23 @@ class BlockWorkers:
     """Solves the blocks of one group. With no executor, it starts local processes once that would pay."""
 
     def __init__(
-        self, solvers: dict[int, BlockSolver], clock: Callable[[], Clock], executor: Executor | None
+        self,
+        solvers: dict[int, BlockSolver],
+        clock: Callable[[], Clock],
+        executor: Executor | None,
+        threads: int,
     ) -> None:
         self._solvers, self._clock, self._executor = solvers, clock, executor
-        self._key = uuid.uuid4().hex
+        self._key, self._threads = uuid.uuid4().hex, threads
         self._sent: set[int] = set()
-        self._seconds_until_workers = PATIENCE if executor is None and can_start_processes() else inf
+        self._seconds_until_workers = (
+            PATIENCE if executor is None and threads > 1 and can_start_processes() else inf
+        )
 
     def solve(self, requests: dict[int, BlockRequest]) -> dict[int, BlockAnswer]:
         clock = self._clock()
         if self._seconds_until_workers < 0 and len(requests) > 1 and self._executor is None:
-            self._executor, self._seconds_until_workers = local_processes(), inf
+            self._executor, self._seconds_until_workers = local_processes(self._threads), inf
         answers = self._solve_on_executor(requests, clock) if self._executor is not None else {}
         began = clock.elapsed
         answers |= {i: self._solvers[i].solve(r, clock) for i, r in requests.items() if i not in answers}

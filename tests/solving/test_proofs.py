@@ -14,12 +14,12 @@ import pytest
 import guc_pyomo as guc
 from guc_pyomo.algorithms.best_known import BestKnown
 from guc_pyomo.algorithms.branching.branch_and_price import Tree
-from guc_pyomo.algorithms.search.neighbourhoods import Neighbourhoods
+from guc_pyomo.algorithms.search.adaptive import Search
 from tests.support.cases import random_case, series, tiny, unit
 from tests.support.reference import optimum, plain_optimum
 
 AS_IF_LARGE = guc.Auto(seed_from=0, seeds=3, groups=3, branch_from=0, widen_from=0, lazy_lines=0, lazy_rows=0)
-MOST_NODES = 8
+MOST_NODES = 5
 
 
 @pytest.fixture
@@ -47,8 +47,10 @@ def watched(monkeypatch):
             patch.setattr(BestKnown, "offer", offer_start_only)
             patch.setattr(Tree, "search", search_and_note)
             patch.setattr(Tree, "plunge", lambda *_: None)
-            for heuristic in ("dive", "dive_and_recombine", "search_fractional", "search_ever_wider"):
-                patch.setattr(Neighbourhoods, heuristic, lambda *_: None)
+            patch.setattr("guc_pyomo.methods.auto.schedule_from_master", lambda *_: None)
+            patch.setattr("guc_pyomo.methods.auto.round_mix", lambda *_: None)
+            for heuristic in ("dive", "recombine", "search_fractional", "improve", "beside_tree"):
+                patch.setattr(Search, heuristic, lambda *_, **__: None)
             result = guc.solve(
                 problem, method, 1e-5, start=start, callback=lambda step: phases.add(step.phase)
             )

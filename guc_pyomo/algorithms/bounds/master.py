@@ -73,11 +73,17 @@ class _Iterate(NamedTuple):
 
 
 class Master:
-    def __init__(self, run: Run, prices: np.ndarray, most_aggregates: int, box: float = FIRST_BOX) -> None:
-        self._run, self._is_at_root, self._box = run, True, box
-        self._columns = Columns(
-            run.problem, run.pricer.solve(-run.problem.multiplier(prices)), most_aggregates
-        )
+    def __init__(
+        self,
+        run: Run,
+        prices: np.ndarray,
+        most_aggregates: int,
+        box: float = FIRST_BOX,
+        states: np.ndarray | None = None,
+    ) -> None:
+        """With `states`, it is the master of a part of the model, and its value is no bound on the whole."""
+        self._run, self._is_at_root, self._box, self._states = run, states is None, box, states
+        self._columns = Columns(run.problem, self._answers(run.problem.multiplier(prices)), most_aggregates)
         self._lp = MasterProgram(run, self._columns)
         self.prices = self._lp.padded(prices)
         """The best so far, and the centre of the box. They are of the LP's priced rows."""
@@ -96,6 +102,17 @@ class Master:
     def uses_simplex(self) -> bool:
         """If not, every solve starts afresh by the interior-point method, which is too slow for a tree."""
         return self._lp.uses_simplex
+
+    def holding(self, states: np.ndarray) -> "Master":
+        """A new master from the same prices, with decisions held in states that their subproblems can
+        keep.
+        """
+        return Master(
+            self._run, self.linking_prices(self.prices), self._columns.aggregates, RESTART_BOX, states
+        )
+
+    def _answers(self, multiplier: np.ndarray, which: np.ndarray | None = None) -> Answers:
+        return self._run.pricer.solve(-multiplier, states=self._states, which=which)
 
     # Column generation
 
@@ -150,7 +167,7 @@ class Master:
         assert solution.duals is not None
         totals, prices = lp.problem.subproblems.totals, solution.duals[lp.rows]
         multiplier = lp.multiplier(prices)
-        answers = run.pricer.solve(-multiplier)
+        answers = self._answers(multiplier)
         # The LP's columns are differences from the base schedules, so its convexity duals include their
         # earnings.
         convexity_duals = solution.duals[lp.convexity] - columns.by_aggregate(
@@ -245,9 +262,7 @@ class Master:
         self._last_multiplier = multiplier
         for _ in range(VARIANTS if 0 < len(aggregates) <= FEW and subproblems.is_quick[which].all() else 0):
             takes_other = self._random.random(subproblems.periods) < 0.5
-            yield self._run.pricer.solve(
-                -np.where(takes_other[subproblems.period], other, multiplier), which=which
-            )
+            yield self._answers(np.where(takes_other[subproblems.period], other, multiplier), which)
 
     # Nonlinear terms
 

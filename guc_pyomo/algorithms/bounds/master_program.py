@@ -153,7 +153,7 @@ class MasterProgram:
         if isinstance(solver := self.solver, Highs) and len(self._slack_costs):
             self._price_slacks(np.pad(self._slack_costs, (0, 2 * len(self.rows) - len(self._slack_costs))))
             solver.set_options(simplex_strategy=DUAL)
-            solver.solve(self._run.clock, proof=False)
+            solver.solve(self._run.clock, proof=False, with_duals=False)
             solver.set_options(simplex_strategy=PRIMAL)
 
     # Solving

@@ -29,9 +29,6 @@ NEARLY_WHOLE = 0.04
 size."""
 PATIENCE = 150
 """The tree is given up, for a MIP, when this many nodes have not closed a tenth of the remaining gap."""
-SEARCH_EVERY = 12
-"""The nodes between two searches for a schedule, while none is nearly whole. A search that gains little
-doubles it."""
 NODE_ITERATIONS = 40
 """The most iterations of the master at a node. Stopping early leaves the node's bound valid, but weaker."""
 PLUNGE_STEPS = 30
@@ -42,8 +39,8 @@ other."""
 
 CountLimits = dict[int, tuple[float, float]]
 """The least and the most of some counts, by their numbers in the master."""
-FindSchedule = Callable[[Mix], None]
-"""Looks for a schedule near a solution of the master."""
+AtNode = Callable[[Mix, bool], None]
+"""Is shown each node's mix, and whether that is nearly whole, so that it can look for schedules."""
 
 
 class Node(NamedTuple):
@@ -116,12 +113,18 @@ class Tree:
         nodes = (node for node in (self._current, *self._open[:1]) if node is not None)
         return min([self._least_unbranchable, *(node.bound for node in nodes)])
 
-    def plunge(self, find_schedule: FindSchedule) -> None:
-        """Round several counts at each step, with no backtracking. It gives a schedule, and no bound."""
+    def plunge(self, at_node: AtNode) -> Mix | None:
+        """Round several counts at each step, with no backtracking.
+
+        Returns a nearly whole mix, if it has moved.
+        """
         node = self._open[0]
         for _ in range(PLUNGE_STEPS):
             counts, distances = self._counts.at(node.mix)
             if distances.max() <= NEARLY_WHOLE or node.bound >= self._run.best.target:
+                break
+            at_node(node.mix, False)
+            if self._run.is_done:
                 break
             limits, least = node.limits, max(NEARLY_WHOLE, 0.3 * distances.max())
             while distances.max() >= least:
@@ -129,15 +132,14 @@ class Tree:
                 distances[:, max(0, t - PERIODS_APART) : t + PERIODS_APART + 1] = 0.0
                 limits = self._limited(limits, k, t, counts[k, t], is_up=counts[k, t] % 1 > 0.4)
             node = self._solve(node, limits, may_cut=False)
-        if node is not self._open[0]:
-            find_schedule(node.mix)
+        return None if node is self._open[0] else node.mix
 
-    def search(self, find_schedule: FindSchedule) -> None:
+    def search(self, at_node: AtNode) -> None:
         """Best-first search with depth-first descents, until the gap is closed or branching on counts no
         longer closes it.
         """
         run, best = self._run, self._run.best
-        remaining, nearly_whole, interval, next_search = inf, NEARLY_WHOLE, SEARCH_EVERY, SEARCH_EVERY
+        remaining, nearly_whole = inf, NEARLY_WHOLE
         for nodes in count(1):
             if not self._can_close_gap():
                 return
@@ -149,16 +151,11 @@ class Tree:
                 self._current, nearly_whole = heapq.heappop(self._open), NEARLY_WHOLE
             node = self._current
             counts, distances = self._counts.at(node.mix)
+            at_node(node.mix, distances.max() <= nearly_whole)
+            if run.is_done:
+                return
             if distances.max() <= nearly_whole:
-                find_schedule(node.mix)
                 nearly_whole = distances.max() / 3  # the descent goes on a little further, and then ends
-            elif nodes >= next_search:
-                cost = best.cost
-                find_schedule(node.mix)
-                interval = (
-                    SEARCH_EVERY if best.cost < cost - 0.1 * best.allowance(best.bound) else 2 * interval
-                )
-                next_search = nodes + interval
             if distances.any():
                 self._current = self._branch(
                     node, counts, distances, may_descend=nearly_whole > NEARLY_WHOLE / 6

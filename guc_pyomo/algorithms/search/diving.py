@@ -57,7 +57,7 @@ class _Dive:
     def __init__(self, run: Run, highs: Highs) -> None:
         self._run, self._highs, program, subproblems = run, highs, highs.program, run.problem.subproblems
         self._integers = np.flatnonzero(program.integer & (program.lower < program.upper))
-        self._bounds = np.array([program.lower, program.upper])[:, self._integers]
+        self._bounds = self._in_solver = np.array([program.lower, program.upper])[:, self._integers]
         sizes, owners = np.full(program.width, 1e-6), -1 - np.arange(program.width)
         sizes[subproblems.decisions.columns] = subproblems.decisions.sizes.max(axis=1, keepdims=True)
         owned = np.flatnonzero(subproblems.owner != SYSTEM)
@@ -96,7 +96,8 @@ class _Dive:
         if ((values < bounds[0, which] - 1e-6) | (values > bounds[1, which] + 1e-6)).any():
             return Solution(Status.INFEASIBLE), bounds  # presolve has turned a row into that bound
         bounds[:, which] = values
-        self._highs.set_bounds(self._integers, *bounds)
+        changed, self._in_solver = (bounds != self._in_solver).any(axis=0), bounds
+        self._highs.set_bounds(self._integers[changed], *bounds[:, changed])
         return self._highs.solve_below(cutoff, self._run.clock), bounds
 
     def _candidates(self, x: np.ndarray) -> np.ndarray:

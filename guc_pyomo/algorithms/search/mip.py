@@ -11,6 +11,7 @@ from math import inf
 
 import numpy as np
 
+from guc_pyomo.algorithms.bounds.reduced_costs import ReducedCosts
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.algorithms.search.dispatch import dispatch, dispatch_once
 from guc_pyomo.algorithms.search.restriction import Restriction, add_incumbent_tangents, with_tangents
@@ -19,6 +20,7 @@ from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.nonlinear.envelope import Envelope
 from guc_pyomo.solvers.nonlinear.linearisation import linearised
 from guc_pyomo.solvers.program import Solution, Status
+from guc_pyomo.subproblems.group import FREE
 
 CUT_ROUNDS = 12
 """The most LPs that refine the nonlinear terms' relaxation before a MIP. Each costs far less than a MIP."""
@@ -197,3 +199,11 @@ def find_any_schedule(run: Run, phase: str) -> None:
     effort = Effort(should_stop=lambda *_: run.best.incumbent is not None)
     if MipSearch(run, phase, effort=effort, needs_proof=True).solve().bound == inf:
         raise Infeasible
+
+
+def solve_reduced_mip(run: Run, reduced_costs: ReducedCosts) -> None:
+    """The whole MIP after reduced-cost fixing, which excludes no schedule cheaper than the incumbent."""
+    best, (value, preferred, costs) = run.best, reduced_costs
+    is_fixed = (costs > best.cost - value + best.allowance(best.cost) * 1e-3) | np.isinf(costs)
+    part = Restriction(np.where(is_fixed, preferred, FREE))
+    MipSearch(run, "mip", part, least_outside=value + costs[is_fixed].min(initial=inf)).solve()

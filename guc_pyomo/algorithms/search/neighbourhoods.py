@@ -1,11 +1,11 @@
-"""From a mix of the master to a schedule: a dive, and MIPs over ever more of the decisions.
+"""The neighbourhoods of the search for schedules. Each is only a rule for which decisions to free.
 
-The neighbourhoods are those of RENS (Berthold, 2014), which frees what the mix leaves fractional, and of RINS
-(Danna, Rothberg and Le Pape, 2005), which frees the decisions in which the mix and the incumbent differ.
+Three lie round a mix of the master. They free what it leaves fractional, as RENS does (Berthold, 2014), and
+where it differs from the incumbent, as RINS does (Danna, Rothberg and Le Pape, 2005). Three lie round the
+incumbent, and free a given number of decisions in an order of their own.
 """
 
 from functools import cached_property
-from math import inf
 
 import numpy as np
 
@@ -13,13 +13,11 @@ from guc_pyomo.algorithms.bounds.columns import Mix
 from guc_pyomo.algorithms.bounds.master import Master
 from guc_pyomo.algorithms.bounds.reduced_costs import ReducedCosts, reduced_costs
 from guc_pyomo.algorithms.run import Run
-from guc_pyomo.algorithms.search.diving import dive
-from guc_pyomo.algorithms.search.mip import Effort, MipSearch
-from guc_pyomo.algorithms.search.price_repair import repair_by_prices
-from guc_pyomo.algorithms.search.repair import try_commitment
+from guc_pyomo.algorithms.search.dispatch import dispatch
+from guc_pyomo.algorithms.search.own_rows import limited_subproblems
 from guc_pyomo.algorithms.search.restriction import Restriction
 from guc_pyomo.algorithms.search.rounding import roundings
-from guc_pyomo.algorithms.search.sub_mip import FOR_A_SCHEDULE, PLAIN_BRANCHING
+from guc_pyomo.algorithms.search.sub_mip import switches, widened
 from guc_pyomo.subproblems.group import FREE, OutputRange, Role
 
 PRICE_SWING = 0.05
@@ -29,110 +27,125 @@ or higher. A narrow range makes the MIP far smaller, and may cut off a better sc
 MOST_FREE = 300
 """The most free decisions with which the MIP over the fractional ones takes in the incumbent too."""
 
-FAILED_DIVES = 2
-"""After this many dives in a row that gain nothing, the incumbent is taken to be too good for another to
-beat."""
-
-GROWTH = 2.5
-"""Each wider MIP frees this many times the decisions of the last. A smaller factor would solve more MIPs."""
+WINDOWS = 4
+"""A window of time is this part of the horizon. A longer one can move more, and is harder to solve."""
 
 
 class Neighbourhoods:
-    def __init__(self, run: Run, master: Master, work: int) -> None:
-        """The master's present solution is the root. `work` is each small MIP's budget, in checkpoints."""
-        self._run, self._master, self._work = run, master, work
+    """Each rule returns a part of the model, or None if it has nothing to offer."""
+
+    def __init__(self, run: Run, master: Master) -> None:
+        """The master's present solution is taken as the root."""
+        self._run, self._master = run, master
         self.root, self._root_value = master.mix(), master.value
         self._root_multiplier = master.multiplier(master.prices)
-        self._failed_dives = 0
-
-    def dive(self, mix: Mix) -> None:
-        """Dive among the fractional decisions. Rounding stands in where a dive would be slow, or fails."""
-        run, master = self._run, self._master
-        multiplier, prices = master.multiplier(mix.prices), master.linking_prices(mix.prices)
-        if master.uses_simplex and not run.problem.system.terms:
-            rounded = run.problem.commitment(next(roundings(run, mix, multiplier)).x)
-            is_free = mix.fractional | (rounded != mix.rounded) | self._differs_from_incumbent(mix)
-            x = dive(run, self._restriction(mix, is_free))
-            if run.best.incumbent is None and x is not None:
-                repair_by_prices(run, run.problem.commitment(x), prices)
-            if run.best.incumbent is not None:
-                return
-        for answers in roundings(run, mix, multiplier):
-            if np.isfinite(answers.bounds).all() and try_commitment(run, answers.x, "rounding"):
-                run.record("rounding")
-                return
-        if run.best.incumbent is None:
-            repair_by_prices(run, mix.heaviest.astype(np.int8), prices)
-
-    def dive_and_recombine(self, mix: Mix) -> None:
-        """Dive, and then let a MIP choose among the starts and stops that the mix and the incumbent have."""
-        best, cost_before = self._run.best, self._run.best.cost
-        if self._failed_dives < FAILED_DIVES:
-            self.dive(mix)
-            self._failed_dives = self._failed_dives + 1 if best.cost == cost_before < inf else 0
-        if not self._run.is_done:
-            self._search(mix, mix.fractional | self._differs_from_incumbent(mix), only_known_switches=True)
-
-    def search_fractional(self) -> None:
-        with_incumbent = self.root.fractional | self._differs_from_incumbent(self.root)
-        self._search(self.root, with_incumbent if with_incumbent.sum() <= MOST_FREE else self.root.fractional)
-
-    def search_ever_wider(self) -> None:
-        """Free the decisions of least reduced cost, more each time, while they are under half of those that
-        matter.
-        """
-        run, root, (value, preferred, costs) = self._run, self.root, self._reduced_costs
-        ordered = np.sort(costs[np.isfinite(costs)])
-        count = max(int(root.fractional.sum()), 2 * run.problem.periods)
-        while not run.is_done:
-            count = int(GROWTH * count)
-            if 2 * count > np.searchsorted(ordered, run.best.target - value, side="right"):
-                return
-            is_in_doubt = root.fractional | (preferred != root.rounded) | self._differs_from_incumbent(root)
-            self._search(root, is_in_doubt | (costs <= ordered[count]))
-
-    def solve_reduced_mip(self) -> None:
-        """The whole MIP after reduced-cost fixing, which excludes no schedule that is cheaper than the
-        incumbent.
-        """
-        best, (value, preferred, costs) = self._run.best, self._reduced_costs
-        is_fixed = (costs > best.cost - value + best.allowance(best.cost) * 1e-3) | np.isinf(costs)
-        part = Restriction(np.where(is_fixed, preferred, FREE))
-        MipSearch(self._run, "mip", part, least_outside=value + costs[is_fixed].min(initial=inf)).solve()
+        self._windows = 0
 
     @cached_property
-    def _reduced_costs(self) -> ReducedCosts:
+    def reduced_costs(self) -> ReducedCosts:
         return reduced_costs(self._run, self._root_multiplier, self._root_value)
 
-    def _differs_from_incumbent(self, mix: Mix) -> np.ndarray:
-        """Periods that are far apart hardly interact, so a MIP over these can take the better choice in
-        each.
+    # Round a mix. These have no use for a size.
+
+    def suits(self, mix: Mix) -> bool:
+        """Whether an LP over all the mix's fractional decisions can be solved in a reasonable time."""
+        return not len(limited_subproblems(self._run, mix, self._master.linking_prices(mix.prices)))
+
+    def with_rounding(self, mix: Mix, size: int = 0) -> Restriction:
+        """For a dive. The decisions that a rounding changes are free too, so that minimum times can be
+        kept.
         """
-        incumbent = self._run.best.incumbent
-        return mix.rounded != (
-            mix.rounded if incumbent is None else self._run.problem.commitment(incumbent.x)
+        rounded = self._run.problem.commitment(
+            next(roundings(self._run, mix, self._master.multiplier(mix.prices))).x
+        )
+        return self._restriction(
+            mix, mix.rounded, mix.fractional | (rounded != mix.rounded) | self._differs(mix)
         )
 
-    def _search(self, mix: Mix, is_free: np.ndarray, only_known_switches: bool = False) -> None:
-        best, cost_before = self._run.best, self._run.best.cost
+    def known_switches(self, mix: Mix, size: int = 0) -> Restriction:
+        """Recombine the mix and the incumbent: only the starts and stops that one of them has are allowed."""
+        is_free = mix.fractional | self._differs(mix)
+        return self._restriction(mix, mix.rounded, is_free, self._unused(mix, is_free))
 
-        def should_stop(bound: float, work: int) -> bool:
-            budget = self._work * (1 if best.cost < cost_before and not only_known_switches else 3)
-            # The part is solved to within the gap, and its optimum is too high to end the solve.
-            is_hopeless = bound - best.allowance(bound) > best.bound and best.cost - bound < best.allowance(
-                bound
-            )
-            return work > budget or is_hopeless
-
-        part = self._restriction(
-            mix, is_free, self._unknown_switches(mix, is_free) if only_known_switches else None
+    def fractional(self, mix: Mix, size: int = 0) -> Restriction:
+        with_incumbent = mix.fractional | self._differs(mix)
+        return self._restriction(
+            mix, mix.rounded, with_incumbent if with_incumbent.sum() <= MOST_FREE else mix.fractional
         )
-        effort = Effort(0.25, 2, should_stop, PLAIN_BRANCHING if only_known_switches else FOR_A_SCHEDULE)
-        MipSearch(self._run, "recovery", part, effort).solve()
 
-    def _unknown_switches(self, mix: Mix, is_free: np.ndarray) -> np.ndarray:
-        """The starts and stops that neither the mix nor the incumbent has, and such awards of held
-        decisions.
+    # Round the incumbent
+
+    def most_profitable(self, mix: Mix, size: int) -> Restriction | None:
+        """The changes that the subproblems would most like to make at the incumbent's own prices.
+
+        Where the incumbent pays for an overload or for shed load, these are the units that would relieve it.
+        """
+        run, subproblems = self._run, self._run.problem.subproblems
+        if (multiplier := self._incumbent_multiplier()) is None or run.best.incumbent is None:
+            return None
+        commitment, quick = self._incumbent(), np.flatnonzero(subproblems.is_quick)
+        wanted, now = (run.pricer.solve(-multiplier, states=held, which=quick) for held in (None, commitment))
+        would_change = (run.problem.commitment(wanted.x) != commitment) & subproblems.is_quick[
+            subproblems.decisions.owner, None
+        ]
+        gains = np.nan_to_num(now.bounds - wanted.bounds, posinf=0.0) / np.maximum(
+            subproblems.capacities, 1e-6
+        )
+        order = np.where(widened(would_change, 1), -gains[subproblems.decisions.owner, None], np.inf)
+        # The mix knows which units can make room for those changes.
+        is_affected = widened(_first(order, size // 2).any(axis=0).reshape(1, -1), 2)
+        is_free = _first(order, size // 2) | _first(
+            np.where(is_affected, self._doubts(mix), np.inf), size // 2
+        )
+        return self._restriction(mix, commitment, is_free, also=now.x) if would_change.any() else None
+
+    def window_of_time(self, mix: Mix, size: int) -> Restriction:
+        """The most doubtful decisions in some neighbouring periods. Each call moves on by half a window."""
+        periods = self._run.problem.periods
+        length = max(periods // WINDOWS, min(periods, 8))
+        first, self._windows = self._windows * max(length // 2, 1) % periods, self._windows + 1
+        is_inside = (np.arange(periods) - first) % periods < length
+        return self._restriction(
+            mix, self._incumbent(), _first(np.where(is_inside, self._doubts(mix), np.inf), size)
+        )
+
+    def cheapest_to_switch(self, mix: Mix, size: int) -> Restriction | None:
+        """The most doubtful decisions of the whole horizon. None once the whole MIP would have few more."""
+        value, _, costs = self.reduced_costs
+        if 2 * size > (costs <= self._run.best.target - value).sum():
+            return None
+        return self._restriction(mix, self._incumbent(), _first(self._doubts(mix), size))
+
+    def _doubts(self, mix: Mix) -> np.ndarray:
+        """[decision, period]: low where the mix has another value than the incumbent, then by reduced
+        cost.
+        """
+        commitment, costs = self._incumbent(), self.reduced_costs.costs
+        distance, near_switch = np.abs(mix.shares - commitment), widened(switches(commitment), 1)
+        return np.where(distance > 1e-4, -distance, np.where(near_switch, 0.25 * costs, costs))
+
+    # Helpers
+
+    def _incumbent(self) -> np.ndarray:
+        assert self._run.best.incumbent is not None
+        return self._run.problem.commitment(self._run.best.incumbent.x)
+
+    def _incumbent_multiplier(self) -> np.ndarray | None:
+        run = self._run
+        if run.best.incumbent is not None and run.best.incumbent.duals is None:
+            dispatch(run, run.best.incumbent.x)
+        if run.best.incumbent is None or (duals := run.best.incumbent.duals) is None:
+            return None
+        return np.asarray(duals.system @ run.problem.subproblem_entries[: len(duals.system)])
+
+    def _differs(self, mix: Mix) -> np.ndarray:
+        """[decision, period]: where the rounded mix differs from the incumbent."""
+        return mix.rounded != (mix.rounded if self._run.best.incumbent is None else self._incumbent())
+
+    def _unused(self, mix: Mix, is_free: np.ndarray) -> np.ndarray:
+        """The starts and stops that neither the mix nor the incumbent has.
+
+        With them come the reserve awards that neither has, in the periods whose decisions are held.
         """
         subproblems, incumbent = self._run.problem.subproblems, self._run.best.incumbent
         is_unused = (
@@ -144,16 +157,33 @@ class Neighbourhoods:
         ]
         return np.r_[np.flatnonzero(is_unused & (subproblems.role == Role.TRANSITION)), awards]
 
-    def _restriction(self, mix: Mix, is_free: np.ndarray, zeros: np.ndarray | None = None) -> Restriction:
-        """The mix's rounded commitment with these decisions free, and the others' power near the mix's."""
-        run, subproblems, (low, high) = self._run, self._run.problem.subproblems, mix.outputs
-        states, outputs = np.where(is_free, FREE, mix.rounded), subproblems.outputs
+    def _restriction(
+        self,
+        mix: Mix,
+        commitment: np.ndarray,
+        is_free: np.ndarray,
+        zeros: np.ndarray | None = None,
+        also: np.ndarray | None = None,
+    ) -> Restriction:
+        """The commitment with these decisions free, and the others' power near the mix's, or as in `also`."""
+        run, subproblems = self._run, self._run.problem.subproblems
+        states, outputs, powers = np.where(is_free, FREE, commitment), subproblems.outputs, [*mix.outputs]
         held = np.flatnonzero(~subproblems.any_of_each(is_free) & subproblems.is_quick)
         for swing in (-PRICE_SWING, PRICE_SWING):
             multiplier = self._master.multiplier(mix.prices)
             multiplier[outputs] += swing * np.abs(multiplier[outputs])
-            x = run.pricer.solve(-multiplier, states=states, which=held).x[outputs]
-            low, high = np.minimum(low, x), np.maximum(high, x)
+            powers.append(run.pricer.solve(-multiplier, states=states, which=held).x[outputs])
+        if also is not None:
+            powers.append(also[outputs])
+        if run.best.incumbent is not None and np.array_equal(commitment, self._incumbent()):
+            powers.append(run.best.incumbent.x[outputs])
         ranges = np.zeros((2, subproblems.width))
-        ranges[:, outputs] = low, high
+        ranges[:, outputs] = np.min(powers, axis=0), np.max(powers, axis=0)
         return Restriction(states, OutputRange(*ranges), zeros)
+
+
+def _first(order: np.ndarray, count: int) -> np.ndarray:
+    """Whether each entry is among the `count` least of those that are finite."""
+    is_taken = np.zeros(order.size, bool)
+    is_taken[np.argsort(order, axis=None, kind="stable")[:count]] = True
+    return np.asarray(is_taken.reshape(order.shape) & (order < np.inf))

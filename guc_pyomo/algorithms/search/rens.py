@@ -22,15 +22,22 @@ WORK = 300
 """The most checkpoints for each small MIP. With more, the whole MIP would be the better use of the time."""
 
 
-def search_near_relaxation(run: Run, options: Mapping[str, object] | None = None) -> None:
-    """`options` are a user's for HiGHS."""
+def search_near_relaxation(
+    run: Run, options: Mapping[str, object] | None = None, until_first: bool = False
+) -> None:
+    """`options` are a user's for HiGHS. With `until_first`, no wider MIP follows one that has a schedule."""
     if (x := _solve_relaxation(run, options or {})) is None:
         return
     commitment = run.problem.commitment(x)
     is_fractional = np.abs(run.problem.shares(x) - commitment) > WHOLE
     effort = Effort(0.25, 2, lambda _, work: work > WORK, FOR_A_SCHEDULE, options or {})
     search_neighbourhoods(
-        run, "recovery", commitment, _neighbourhoods(commitment, is_fractional), effort, lambda: run.is_done
+        run,
+        "recovery",
+        commitment,
+        _neighbourhoods(commitment, is_fractional),
+        effort,
+        lambda: run.is_done or (until_first and run.best.incumbent),
     )
 
 

@@ -104,8 +104,7 @@ class RowWriter:
     def _block_rows(self, i: int, first: int) -> tuple[Rows, Epigraphs]:
         """The rows of unit i's Pyomo blocks, with its epigraph columns numbered from `first`."""
         fleet, unit = self._fleet, self._fleet.units[i]
-        with PauseGC():
-            rows, epigraphs = _compiled_blocks(_without_prices(unit), fleet.periods)
+        rows, epigraphs = _compiled_blocks(_without_prices(unit), fleet.periods)
         own_series = [*range(AWARDS), *(AWARDS + fleet.products.index(p) for p in Fleet([unit], 1).products)]
         series, width = fleet.columns[i, own_series].ravel(), first + len(epigraphs.lower)
         return rows.moved(np.r_[series, first:width], width), epigraphs._replace(
@@ -271,7 +270,8 @@ def _compiled_blocks(unit: Unit, periods: int) -> tuple[Rows, Epigraphs]:
     """A unit's Pyomo blocks as rows. Its series are the first columns, and its epigraph variables follow."""
     model, fleet = ConcreteModel(), Fleet([unit], periods)
     model.periods = RangeSet(periods)
-    add_units(model, [unit])
+    with PauseGC():
+        add_units(model, [unit])
     blocks = thermal, management = model.thermal[unit.name], model.management[unit.name]
     if len(management.switching_limit):
         thermal.below_maximum.deactivate()  # it is implied, which presolve does not see

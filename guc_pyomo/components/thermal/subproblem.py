@@ -116,7 +116,11 @@ class DpUnits(Group):
         series = self._fleet.series
         log.info("%d of %d units are solved by the DP", len(self.members), len(self._is_member))
         dp = DynamicProgram(
-            self._fleet, series(program.lower), series(program.upper), lambda: options.clock().check()
+            self._fleet,
+            series(program.lower),
+            series(program.upper),
+            lambda: options.clock().check(),
+            options.threads,
         )
 
         def answer(question: Question, answers: Answers) -> None:

@@ -1,6 +1,5 @@
 """A whole fleet against prices, in one call."""
 
-import os
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -32,10 +31,6 @@ class Plans(NamedTuple):
     """Each unit's cost at the given prices; infinite if it has no schedule."""
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _constants(unit: Unit) -> list[float]:
     reach = unit.p_max + abs(unit.initial_power or 0.0) + 1.0  # a ramp that can never bind
     return [
@@ -59,7 +54,12 @@ class DynamicProgram:
     """
 
     def __init__(
-        self, fleet: Fleet, lower: np.ndarray, upper: np.ndarray, check: Callable[[], None] = lambda: None
+        self,
+        fleet: Fleet,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        check: Callable[[], None] = lambda: None,
+        threads: int = 1,
     ) -> None:
         constants = np.array([[*_constants(unit), fleet.upward] for unit in fleet.units], dtype=float)
         limits = np.stack([fleet.table(name) for name in layout.LIMITS], axis=1)
@@ -67,7 +67,7 @@ class DynamicProgram:
         self._arrays = constants.reshape(-1, layout.UP_AWARDS + 1), limits, bounds, fleet.kinks, fleet.savings
         self._upper, self._empty = upper, np.asarray((lower > upper).any(axis=(1, 2)))
         self.states = np.where(lower[:, ON] == upper[:, ON], lower[:, ON], FREE).astype(np.int8)
-        self._check = check
+        self._check, self._threads = check, threads
         self._pieces = 2 * (fleet.kinks.shape[1] + len(fleet.products)) + 48
         self._small = self.states.size <= SMALL
         self._uncompiled_seconds = 0.0
@@ -133,7 +133,7 @@ class DynamicProgram:
             which = which[1:]
             if not len(which):
                 return
-        threads = min(_cores(), len(which) * periods // THREADED)
+        threads = min(self._threads, len(which) * periods // THREADED)
         if threads <= 1:
             work(kernel, which)
             return

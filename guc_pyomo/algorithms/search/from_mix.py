@@ -1,0 +1,55 @@
+"""The first schedule from the master's mix.
+
+Each way is tried only if the cheaper ones before it have failed.
+"""
+
+import numpy as np
+
+from guc_pyomo.algorithms.bounds.columns import Mix
+from guc_pyomo.algorithms.bounds.master import Master
+from guc_pyomo.algorithms.run import Run
+from guc_pyomo.algorithms.search.diving import dive
+from guc_pyomo.algorithms.search.neighbourhoods import Neighbourhoods
+from guc_pyomo.algorithms.search.own_rows import limited_subproblems, round_in_turn
+from guc_pyomo.algorithms.search.price_repair import repair_by_prices
+from guc_pyomo.algorithms.search.repair import repair_by_mip, try_commitment
+from guc_pyomo.algorithms.search.rounding import roundings
+
+
+def schedule_from_master(run: Run, master: Master) -> None:
+    """Dive; or round; or repair by prices; or search ever more of the MIP. It ends with a schedule if any
+    exists.
+    """
+    master = _with_limited_subproblems_held(run, master)
+    mix, prices = master.mix(), master.linking_prices(master.prices)
+    if master.uses_simplex and not run.problem.system.terms:
+        x = dive(run, Neighbourhoods(run, master).with_rounding(mix))
+        if run.best.incumbent is None and x is not None:
+            repair_by_prices(run, run.problem.commitment(x), prices)
+        if run.best.incumbent is not None:
+            return
+    round_mix(run, master, mix)
+    if run.best.incumbent is None:
+        repair_by_prices(run, mix.heaviest.astype(np.int8), prices)
+    if run.best.incumbent is None:
+        repair_by_mip(run, mix.rounded, mix.fractional)
+
+
+def round_mix(run: Run, master: Master, mix: Mix) -> None:
+    """Offer the first of the roundings that has a dispatch."""
+    for answers in roundings(run, mix, master.multiplier(mix.prices)):
+        if np.isfinite(answers.bounds).all() and try_commitment(run, answers.x, "rounding"):
+            run.record("rounding")
+            return
+
+
+def _with_limited_subproblems_held(run: Run, master: Master) -> Master:
+    """A master in which the other subproblems have adapted to a rounding of those that have their own
+    rows.
+    """
+    mix, prices = master.mix(), master.linking_prices(master.prices)
+    if not len(limited := limited_subproblems(run, mix, prices)):
+        return master
+    held = master.holding(round_in_turn(run, mix, master.multiplier(mix.prices), limited))
+    held.converge(run.gap / 10, cutoff=run.best.cost, iterations=60)
+    return held
