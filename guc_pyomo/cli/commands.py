@@ -227,6 +227,7 @@ def _import_scipy_lightly() -> None:
 
 def main() -> None:
     gc.set_threshold(YOUNG_OBJECTS)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no solve uses its threads, so do not start them
     warnings.showwarning = lambda message, *where, **more: terminal.say(f"Warning: {message}", error=True)
     code: Any = 0
     try:

@@ -82,14 +82,22 @@ class Subproblems:
 
     def totals(self, values: np.ndarray) -> np.ndarray:
         """[subproblem]: the sum of a vector over its columns."""
-        starts = self._owner_starts
-        sums = np.add.reduceat(values[: self.width], starts) if self.width else np.zeros(0)
+        starts, (count, length) = self._owner_starts, self._equal_runs
+        # The sum of a two-dimensional array is faster than `reduceat`, and the units' series are one.
+        of_equal_runs = values[: count * length].reshape(count, length).sum(axis=1)
+        sums = np.r_[of_equal_runs, np.add.reduceat(values[: self.width], starts[count:])]
         return np.bincount(self.owner[starts] + 1, sums, self.count + 1)[1:]
 
     @cached_property
     def _owner_starts(self) -> np.ndarray:
         """The columns at which the owner changes. Summing between them is faster than column by column."""
         return np.flatnonzero(np.diff(self.owner, prepend=SYSTEM - 1))
+
+    @cached_property
+    def _equal_runs(self) -> tuple[int, int]:
+        """How many of the first runs have one length, and that length."""
+        lengths = np.diff(self._owner_starts, append=self.width)
+        return (int(np.cumprod(lengths == lengths[0]).sum()), int(lengths[0])) if len(lengths) else (0, 0)
 
     def any_of_each(self, by_decision: np.ndarray) -> np.ndarray:
         """[subproblem]: whether an array [decision, period] is true anywhere among its decisions."""

@@ -1,10 +1,7 @@
 """One solve, from a case or a model to its Result."""
 
-import gc
-from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import ExitStack, contextmanager, suppress
-from itertools import count
+from contextlib import ExitStack, suppress
 from math import inf
 from numbers import Real
 from os import PathLike
@@ -36,6 +33,7 @@ from guc_pyomo.results.collect import completed
 from guc_pyomo.results.result import without_notes
 from guc_pyomo.running.outcome import polish, result_of
 from guc_pyomo.running.progress import showing_progress
+from guc_pyomo.running.tuning import tuned_for_solving
 from guc_pyomo.running.warm_start import remember, start_from, start_from_last_solve
 from guc_pyomo.solvers.clock import Clock, Stopped
 from guc_pyomo.solvers.nonlinear.ipopt import require_ipopt
@@ -47,9 +45,6 @@ GRACE = 5.0
 """Seconds for the last dispatch after Ctrl-C or a callback's stop."""
 SECONDS_PER_COLUMN = 8e-6
 CHECKPOINT_EVERY = 10.0
-NEVER = 2**30
-
-_solves = count()
 
 
 def solve(
@@ -92,7 +87,7 @@ def solve(
         require_ipopt()
     saved = None if checkpoint is None else Checkpoints(checkpoint)
     clock = Clock(time_limit)
-    with clock.interruptible(), _young_collections_only(), ExitStack() as stack:
+    with clock.interruptible(), tuned_for_solving(), ExitStack() as stack:
         source = _source(problem)
         earlier = start if start is None or isinstance(start, Result) else read_result(start)
         earlier = earlier and without_notes(earlier)
@@ -103,22 +98,6 @@ def solve(
     if saved is not None:
         saved.finish(result)
     return result
-
-
-@contextmanager
-def _young_collections_only() -> Iterator[None]:
-    """Any other garbage collection walks a modeler's Pyomo objects, for about as long as a solve takes."""
-    young, middle, old = gc.get_threshold()
-    if old == NEVER:  # another solve has set it, and will put it back
-        yield
-        return
-    if next(_solves) and gc.isenabled():
-        gc.collect(1)  # what the last solve left, which a loop of solves would otherwise keep
-    gc.set_threshold(young, NEVER, NEVER)
-    try:
-        yield
-    finally:
-        gc.set_threshold(young, middle, old)
 
 
 def check_limits(gap: float, time_limit: float | None, threads: int | None = None) -> None:

@@ -4,6 +4,7 @@ import sys
 
 import pytest
 from pandas.testing import assert_frame_equal
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import guc_pyomo as guc
 from guc_pyomo.algorithms import history
@@ -48,3 +49,14 @@ def test_a_loop_of_solves_does_not_keep_the_earlier_ones():
         guc.solve(case)
     assert sum(type(thing) is Run for thing in gc.get_objects()) <= before + 1
     assert gc.get_threshold() == thresholds
+
+
+def test_blas_has_one_thread_during_a_solve_and_its_own_number_afterwards():
+    def blas_threads():
+        return {pool["num_threads"] for pool in threadpool_info() if "numpy" in pool["filepath"]}
+
+    during = set()
+    with threadpool_limits(2, "blas"):
+        before = blas_threads()
+        guc.solve(tiny([50], unit("A", 10, 100, 20)), callback=lambda step: during.update(blas_threads()))
+        assert (during, blas_threads()) == ({1} if before else set(), before)

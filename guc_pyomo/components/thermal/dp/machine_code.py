@@ -32,7 +32,7 @@ def _compiled() -> Any:
         for function in vars(module).values():
             if isfunction(function) and function.__module__ == module.__name__:
                 # Nothing allocates, and counting references to array views would triple the time.
-                register_jitable(_nrt=False, error_model="numpy")(function)
+                register_jitable(_nrt=False, forceinline=True, error_model="numpy")(function)
 
     def entry(p: Any, shapes: Any) -> None:
         n = carray(shapes, (len(TYPES), 4))
