@@ -78,9 +78,7 @@ class Run:
 
     @contextmanager
     def relaxed_pricing(self) -> Iterator[None]:
-        """Let subproblems answer by their LP relaxations, which take a hundredth of the time of their
-        MIPs.
-        """
+        """Let subproblems answer by their LP relaxations, which are far quicker than their MIPs."""
         self.pricer.may_relax = True
         try:
             yield

@@ -1,10 +1,11 @@
 """The default method: decomposition as far as it goes, and then a MIP for whatever gap is left.
 
-1. Price the linking rows by the merit order, and improve the prices by radar steps. 2. Maximise the
-Lagrangian dual by column generation. That gives the bound, and a fractional mix of schedules. 3. Dive from
-the mix to a schedule, or repair one. Nothing else starts until there is a schedule. 4. Raise the bound by
-capacity cuts, and then by branch and price. An adaptive search for better schedules runs beside the tree, on
-a second core. 5. Solve the whole MIP after reduced-cost fixing.
+1. Price the linking rows by the merit order, and improve the prices by radar steps.
+2. Maximise the Lagrangian dual by column generation. That gives the bound, and a fractional mix of schedules.
+3. Dive from the mix to a schedule, or repair one. Nothing else starts until there is a schedule.
+4. Raise the bound by capacity cuts, and then by branch and price. An adaptive search for better schedules
+   runs beside the tree, on a second core.
+5. Solve the whole MIP after reduced-cost fixing.
 
 Each step is taken only while the gap is open. A few units over many periods go from step 1 to the whole MIP.
 """
@@ -37,15 +38,13 @@ log = logging.getLogger("guc_pyomo")
 SEEDED_BOX = 0.003
 """The master's first box after radar steps, whose prices are near the best already."""
 CUTS_PAY = 2e-4
-"""Cuts that raise the bound by this share show that a few large units decide the cost, so that a tree will
-pay."""
+"""Cuts that raise the bound by this share show that a few large units decide the cost, so a tree pays."""
 FEW_SUBPROBLEMS, MANY_PERIODS = 12, 72
 """The master needs about as many schedules as there are periods, and each iteration gives it only one for
 each subproblem. With no more subproblems than this, and at least this many periods, the whole MIP is faster.
 """
 POOR = 0.01
-"""An incumbent that is this share above the bound, and five times the asked gap, is improved before any
-tree."""
+"""An incumbent this share above the bound, and five times the asked gap, is improved before any tree."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,8 +62,7 @@ class Auto(Thresholds):
     seeds: int = 15
     """How many of the last radar steps give their schedules to the master."""
     groups: int = 500
-    """The most convexity rows in the master. In a larger fleet, several units are aggregated to share
-    each."""
+    """The most convexity rows in the master. In a larger fleet, several units share each row."""
     branch_from: int = 300
     """A larger model is branched on counts of units before any wider MIP."""
     widen_from: int = 100
@@ -190,9 +188,7 @@ class Auto(Thresholds):
 
 
 def _branch(run: Run, tree: Tree, search: Search, cuts_raised_bound: bool) -> None:
-    """Where cuts have raised the bound, the tree settles the large units sooner than a MIP at the root
-    would.
-    """
+    """Run the tree. Where cuts have raised the bound, it settles large units sooner than a MIP would."""
     try:
         mix = tree.plunge(search.beside_tree)
         search.collect()

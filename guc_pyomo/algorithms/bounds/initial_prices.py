@@ -64,9 +64,7 @@ def _with_fixed_heads(system: Program) -> Program:
 
 
 def refine_envelope(run: Run) -> None:
-    """Cut the relaxation of the nonlinear terms at the merit order's solutions, while that raises its
-    value.
-    """
+    """Cut the nonlinear terms' relaxation at the merit order's solutions, while its value rises."""
     if not run.envelope.terms:
         return
     solver, value = (

@@ -104,9 +104,7 @@ class Master:
         return self._lp.uses_simplex
 
     def holding(self, states: np.ndarray) -> "Master":
-        """A new master from the same prices, with decisions held in states that their subproblems can
-        keep.
-        """
+        """A new master from the same prices, with decisions held in these feasible states."""
         return Master(
             self._run, self.linking_prices(self.prices), self._columns.aggregates, RESTART_BOX, states
         )
@@ -142,9 +140,7 @@ class Master:
             self._narrow_nonlinear_terms(step)
 
     def _is_optimal_in_box(self, step: _Iterate) -> bool:
-        """Whether no new schedule and no new tangent could change the LP's value by more than the
-        accuracy.
-        """
+        """Whether no new schedule or tangent could move the LP's value by more than the accuracy."""
         tangents_matter = self._refine_system(step.solution, step.accuracy)
         return not tangents_matter and (
             not len(step.improving) or step.solution.value - self.value <= step.accuracy
@@ -155,9 +151,7 @@ class Master:
         return not self.uses_simplex and is_close and has_stalled(self._run, values, 2, stall)
 
     def _is_time_for_lazy_rows(self, step: _Iterate) -> bool:
-        """A simplex master waits until it is nearly optimal, as earlier solutions violate rows that never
-        bind.
-        """
+        """A simplex master waits until it is nearly optimal: early solutions violate needless rows."""
         is_nearly_optimal = not step.is_at_box and step.solution.value - self.value <= 20 * step.accuracy
         return not self.uses_simplex or (self._is_at_root and is_nearly_optimal)
 
@@ -229,9 +223,7 @@ class Master:
         return matters
 
     def _add_lazy_rows(self, step: _Iterate) -> bool:
-        """Rebuild the LP if it lacks rows: those that its solution violates, or that a search has brought
-        in.
-        """
+        """Rebuild the LP if it lacks rows that its solution violates, or that a search has added."""
         self._run.add_lazy_rows(self.point(), step.point.duals)
         if self._run.problem is self._lp.problem:
             return False

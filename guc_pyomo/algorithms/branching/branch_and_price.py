@@ -135,9 +135,7 @@ class Tree:
         return None if node is self._open[0] else node.mix
 
     def search(self, at_node: AtNode) -> None:
-        """Best-first search with depth-first descents, until the gap is closed or branching on counts no
-        longer closes it.
-        """
+        """Search best first, with depth-first descents, until the gap closes or stops shrinking."""
         run, best = self._run, self._run.best
         remaining, nearly_whole = inf, NEARLY_WHOLE
         for nodes in count(1):
@@ -175,9 +173,7 @@ class Tree:
     def _branch(
         self, node: Node, counts: np.ndarray, distances: np.ndarray, may_descend: bool
     ) -> Node | None:
-        """Solve both children. Returns the better one if it is worth descending into, and leaves the rest
-        open.
-        """
+        """Solve both children. Return the better if it is worth a descent, and leave the rest open."""
         target, (k, t) = self._run.best.target, self._choose(distances)
         sides = [self._limited(node.limits, k, t, counts[k, t], is_up) for is_up in (True, False)]
         children = sorted(self._solve(node, limits) for limits in sides)
@@ -198,9 +194,7 @@ class Tree:
         )
 
     def _limited(self, limits: CountLimits, k: int, t: int, value: float, is_up: bool) -> CountLimits:
-        """The limits, with this count held at or above its value rounded up, or at or below it rounded
-        down.
-        """
+        """The limits, with this count at least its value rounded up, or at most its value rounded down."""
         if (k, t) not in self._rows:
             self._rows[k, t] = self._counts.add_to(self._master, k, t)
         row = self._rows[k, t]

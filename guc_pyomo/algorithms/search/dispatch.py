@@ -87,9 +87,7 @@ def _duals(problem: Problem, solution: Solution) -> DispatchDuals | None:
 
 
 def _find_lazy_rows(run: Run, x: np.ndarray, start: np.ndarray | None, accuracy: float) -> np.ndarray | None:
-    """Bring in the rows that will bind, with one linearised step for each round and not a whole local
-    solve.
-    """
+    """Add the rows that will bind. Each round takes one linearised step, not a whole local solve."""
     value = inf
     while (program := _with_integers_fixed(run, x)) is not None:
         step = linearised_step(program, _start(run, program, start), run.clock, 100 * program.price)
@@ -103,9 +101,7 @@ def _find_lazy_rows(run: Run, x: np.ndarray, start: np.ndarray | None, accuracy:
 
 
 def _start(run: Run, program: Program, start: np.ndarray | None) -> np.ndarray:
-    """Where a nonlinear solve begins: as given, or else at the incumbent, or else at a relaxation's
-    solution.
-    """
+    """Where a nonlinear solve begins: as given, or at the incumbent, or at a relaxed solution."""
     if start is None:
         start = run.guess if run.best.incumbent is None else run.best.incumbent.x
     if start is None:

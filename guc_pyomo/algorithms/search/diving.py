@@ -1,5 +1,4 @@
-"""Fractional diving: in the LP relaxation of a part of the model, fix fractional decisions until none is
-left.
+"""Fractional diving: fix the fractional decisions of an LP relaxation until none is left.
 
 The largest decisions are fixed first, and the LP is solved again from its basis after each step. HiGHS's own
 MIP reaches as good a schedule only after its root cuts, which take ten times as long.
@@ -89,9 +88,7 @@ class _Dive:
         return None
 
     def _try(self, which: np.ndarray, values: np.ndarray, cutoff: float) -> tuple[Solution, np.ndarray]:
-        """The LP's solution with these integers fixed, if it is under the cutoff; and the bounds that it
-        had.
-        """
+        """The LP's solution with these integers fixed, if it is under the cutoff; and the old bounds."""
         bounds = self._bounds.copy()
         if ((values < bounds[0, which] - 1e-6) | (values > bounds[1, which] + 1e-6)).any():
             return Solution(Status.INFEASIBLE), bounds  # presolve has turned a row into that bound

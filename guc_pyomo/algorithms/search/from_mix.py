@@ -17,9 +17,7 @@ from guc_pyomo.algorithms.search.rounding import roundings
 
 
 def schedule_from_master(run: Run, master: Master) -> None:
-    """Dive; or round; or repair by prices; or search ever more of the MIP. It ends with a schedule if any
-    exists.
-    """
+    """Dive, round, repair by prices, or search ever more of the MIP, until there is a schedule."""
     master = _with_limited_subproblems_held(run, master)
     mix, prices = master.mix(), master.linking_prices(master.prices)
     if master.uses_simplex and not run.problem.system.terms:
@@ -44,9 +42,7 @@ def round_mix(run: Run, master: Master, mix: Mix) -> None:
 
 
 def _with_limited_subproblems_held(run: Run, master: Master) -> Master:
-    """A master in which the other subproblems have adapted to a rounding of those that have their own
-    rows.
-    """
+    """A master in which the other subproblems have adapted to a rounding of those with own rows."""
     mix, prices = master.mix(), master.linking_prices(master.prices)
     if not len(limited := limited_subproblems(run, mix, prices)):
         return master

@@ -52,9 +52,7 @@ class Neighbourhoods:
         return not len(limited_subproblems(self._run, mix, self._master.linking_prices(mix.prices)))
 
     def with_rounding(self, mix: Mix, size: int = 0) -> Restriction:
-        """For a dive. The decisions that a rounding changes are free too, so that minimum times can be
-        kept.
-        """
+        """For a dive. The decisions that a rounding changes are free too, to keep minimum times."""
         rounded = self._run.problem.commitment(
             next(roundings(self._run, mix, self._master.multiplier(mix.prices))).x
         )
@@ -117,9 +115,7 @@ class Neighbourhoods:
         return self._restriction(mix, self._incumbent(), _first(self._doubts(mix), size))
 
     def _doubts(self, mix: Mix) -> np.ndarray:
-        """[decision, period]: low where the mix has another value than the incumbent, then by reduced
-        cost.
-        """
+        """[decision, period]: low where the mix differs from the incumbent, then by reduced cost."""
         commitment, costs = self._incumbent(), self.reduced_costs.costs
         distance, near_switch = np.abs(mix.shares - commitment), widened(switches(commitment), 1)
         return np.where(distance > 1e-4, -distance, np.where(near_switch, 0.25 * costs, costs))

@@ -86,9 +86,7 @@ def _with_cheapest_changes(
 def _candidate_changes(
     run: Run, commitment: np.ndarray, multiplier: np.ndarray, shortage: _Shortage
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The commitment that the subproblems would change to, the MW of relief from each, and those that give
-    any.
-    """
+    """The commitment that subproblems would change to, the relief from each in MW, and who gives any."""
     problem, subproblems, relief = run.problem, run.problem.subproblems, shortage.relief
     # A decision that is 1 stays so, unless it adds to the shortage, as a unit's minimum output may.
     does_harm = subproblems.at_decisions(

@@ -37,9 +37,7 @@ def unmet_rows(run: Run, commitment: np.ndarray) -> np.ndarray:
 
 
 def repair_by_mip(run: Run, commitment: np.ndarray, is_doubtful: np.ndarray) -> None:
-    """Search among the doubtful decisions, then in the periods near them, and at last everywhere, for any
-    schedule.
-    """
+    """Search for any schedule: among the doubtful decisions, then near them, and at last everywhere."""
     near = widened(is_doubtful | switches(commitment), 2)
     neighbourhoods = (is_doubtful, near, near | is_doubtful.any(axis=0))
     effort = Effort(0.5, 2, options=FEW_NODES)

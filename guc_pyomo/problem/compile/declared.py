@@ -1,6 +1,4 @@
-"""Take the blocks that components declare as subproblems out of the system, as one group for each
-component.
-"""
+"""Take the blocks that are declared as subproblems out of the system, as one group per component."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -96,9 +94,7 @@ def _is_inside(component: Any, block: Any) -> bool:
 
 
 def _is_edited(problem: Problem, block: Any) -> bool:
-    """Whether an edit may have changed the block's constraints: in the block, or in a Param that they
-    read.
-    """
+    """Whether an edit may have changed the block's constraints, or a Param that they read."""
     if not problem.binding.edited:
         return False
     origin = problem.binding.model.origin

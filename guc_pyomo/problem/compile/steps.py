@@ -82,9 +82,7 @@ def _without_unused_columns(problem: Problem, is_used_elsewhere: np.ndarray) -> 
 
 
 def _with_modes_relaxed(problem: Problem, is_used_elsewhere: np.ndarray) -> Problem:
-    """Make lazy the system's one-mode binaries that are as built: free, costless and in their two rows
-    only.
-    """
+    """Make lazy the one-mode binaries that are as built: free, costless and in their two rows only."""
     system, binding = problem.system.copy(), problem.binding
     triples = [
         [binding.column_of.get(id(variable), -1) for variable in members]
