@@ -101,7 +101,9 @@ def test_slow_blocks_move_to_local_processes(monkeypatch):
     used = []
     monkeypatch.setattr(unit_blocks, "PATIENCE", 0.0)
     monkeypatch.setattr(unit_blocks, "can_start_processes", lambda: True)
-    monkeypatch.setattr(unit_blocks, "local_processes", lambda: used.append(1) or local_processes(2))
+    monkeypatch.setattr(
+        unit_blocks, "local_processes", lambda threads: used.append(threads) or local_processes(2)
+    )
     result = guc.solve(edited_model(), gap=1e-6)
     assert used
     assert result.cost == pytest.approx(guc.solve(edited_model(), "mip", gap=1e-6).cost)

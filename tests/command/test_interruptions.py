@@ -97,7 +97,7 @@ def fail(*arguments, **more):
 
 
 def test_a_broken_master_falls_back_on_the_mip(monkeypatch):
-    monkeypatch.setattr(Master, "_solve", fail)
+    monkeypatch.setattr(Master, "_solve_lp", fail)
     assert guc.solve(GAP).cost == 1800
 
 

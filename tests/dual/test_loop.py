@@ -213,4 +213,5 @@ def test_the_package_imports_no_solver_and_nothing_else_of_ours():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
     assert not {"highspy", "piqp", "scipy", "pyomo"} & set(modules)
-    assert all(name.startswith("guc_pyomo.dual") for name in modules if name.startswith("guc_pyomo."))
+    ours = {name.split(".")[1] for name in modules if name.startswith("guc_pyomo.")}
+    assert ours == {"dual", "moved"}  # the latter is the list of old module names, which the package installs
