@@ -147,6 +147,16 @@ def test_a_wrong_value_anywhere_is_at_worst_a_case_error(tmp_path, junk):
     spoil(whole)
 
 
+def test_a_key_that_another_overrides_is_warned_of(read):
+    (warning,) = read(parameters={"Time horizon (min)": 180}).warnings
+    assert "Time horizon (h)" in warning and "Time horizon (min)" in warning and "not read" in warning
+    assert not read(parameters={"Time horizon (min)": 120}).warnings
+
+    units = {"g": unit(**{"Provides spinning reserves?": False, "Reserve eligibility": ["r"]})}
+    (warning,) = read(units, Reserves={"r": {"Type": "spinning", "Amount (MW)": 5}}).warnings
+    assert '"Provides spinning reserves?" has no effect on named reserves' in warning
+
+
 def test_an_unknown_key_is_warned_of(read):
     assert 'did you mean "Minimum uptime (h)"' in read({"g": unit(**{"Minimum up time (h)": 3})}).warnings[0]
 
