@@ -15,7 +15,7 @@ from scipy import sparse
 
 from guc_pyomo.errors import SolverError
 from guc_pyomo.solvers.program import Program, Rows
-from guc_pyomo.solvers.tangents import Epigraphs
+from guc_pyomo.solvers.tangents import SquareEpigraphs
 
 TOLERANCE = 1e-7
 """HiGHS's default tolerance, both on feasibility and on reduced costs."""
@@ -32,7 +32,7 @@ class HighsModel:
     def __init__(self, program: Program, mixed: bool = False, **options: Any) -> None:
         self.program, self.mixed = program, mixed and program.is_mixed
         self._reduction = program.reduced()
-        self._epigraphs = Epigraphs(program, self._reduction)
+        self._epigraphs = SquareEpigraphs(program, self._reduction)
         self.squared = self._epigraphs.squared
         """The program's free columns that have a squared cost."""
         self._width = len(self._reduction.kept) + len(self.squared)

@@ -19,7 +19,7 @@ UNBOUNDED_SIZE = 100.0
 """The magnitude that is assumed for a column with an infinite bound: about that of a unit's MW."""
 
 
-class Epigraphs:
+class SquareEpigraphs:
     """The epigraph columns of one program. In the LP, they follow the program's free columns.
 
     An epigraph column holds x^2 / size, so that its magnitude is that of x.
