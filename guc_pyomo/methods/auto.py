@@ -165,8 +165,8 @@ class Auto(Thresholds):
     def _close_gap(self, run: Run, master: Master, cuts_raised_bound: bool) -> None:
         """Search round the root; then branch, with the search beside it; and at last solve what is left."""
         problem, search = run.problem, Search(run, master, self.work)
-        may_branch = problem.size > self.branch_from and master.uses_simplex and not problem.system.terms
-        if master.uses_simplex and not problem.system.terms:
+        may_branch = problem.size > self.branch_from and master.can_dive
+        if master.can_dive:
             search.dive(search.root)
         else:
             round_mix(run, master, search.root)

@@ -103,6 +103,11 @@ class Master:
         """If not, every solve starts afresh by the interior-point method, which is too slow for a tree."""
         return self._lp.uses_simplex
 
+    @property
+    def can_dive(self) -> bool:
+        """Dives and the tree solve many similar LPs, so they need the simplex method and a linear system."""
+        return self.uses_simplex and not self._run.problem.system.terms
+
     def holding(self, states: np.ndarray) -> "Master":
         """A new master from the same prices, with decisions held in these feasible states."""
         return Master(

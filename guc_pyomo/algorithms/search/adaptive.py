@@ -75,7 +75,7 @@ class Search:
             _Rule(near.window_of_time, self._branch_plainly, 0.5, needs_new_mix=False),
             _Rule(near.cheapest_to_switch, self._solve_mip, 0.25, needs_new_mix=False),
         ]
-        self._may_dive = master.uses_simplex and not run.problem.system.terms
+        self._may_dive = master.can_dive
         if self._may_dive:
             self._rules.insert(0, self._dive)
         self._queue: list[tuple[_Rule, Mix]] = []

@@ -20,7 +20,7 @@ def schedule_from_master(run: Run, master: Master) -> None:
     """Dive, round, repair by prices, or search ever more of the MIP, until there is a schedule."""
     master = _with_limited_subproblems_held(run, master)
     mix, prices = master.mix(), master.linking_prices(master.prices)
-    if master.uses_simplex and not run.problem.system.terms:
+    if master.can_dive:
         x = dive(run, Neighbourhoods(run, master).with_rounding(mix))
         if run.best.incumbent is None and x is not None:
             repair_by_prices(run, run.problem.commitment(x), prices)
