@@ -8,6 +8,7 @@
 5. Solve the whole MIP after reduced-cost fixing.
 
 Each step is taken only while the gap is open. A few units over many periods go from step 1 to the whole MIP.
+Rivers on a large grid get a bound and a schedule from the merit order's prices before step 2.
 """
 
 import logging
@@ -21,11 +22,16 @@ from guc_pyomo.algorithms.bounds.ascent import ascend, has_stalled
 from guc_pyomo.algorithms.bounds.initial_prices import merit_prices
 from guc_pyomo.algorithms.bounds.lagrangian import RowPrices
 from guc_pyomo.algorithms.bounds.master import Master
+from guc_pyomo.algorithms.bounds.merit_bound import MeritBound
 from guc_pyomo.algorithms.branching.branch_and_price import Tree
 from guc_pyomo.algorithms.branching.spatial import branch_on_terms, is_gap_in_terms
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.algorithms.search.adaptive import Search
-from guc_pyomo.algorithms.search.first_schedule import dispatch_fixed_commitment, first_schedule
+from guc_pyomo.algorithms.search.first_schedule import (
+    commit_at_prices,
+    dispatch_fixed_commitment,
+    first_schedule,
+)
 from guc_pyomo.algorithms.search.from_mix import round_mix, schedule_from_master
 from guc_pyomo.algorithms.search.mip import solve_reduced_mip, solve_whole_mip
 from guc_pyomo.algorithms.search.rens import search_near_relaxation
@@ -92,7 +98,9 @@ class Auto(Thresholds):
             if not run.is_done:
                 solve_whole_mip(run)
             return
-        if self._has_slow_subproblems(run):
+        if MeritBound.suits(run):
+            prices = _solve_by_merit_order(run, prices)
+        elif self._has_slow_subproblems(run):
             search_near_relaxation(run)
         if run.is_done:
             return
@@ -185,6 +193,23 @@ class Auto(Thresholds):
             search.improve(patience=4)
         if not run.is_done:
             solve_reduced_mip(run, search.neighbourhoods.reduced_costs)
+
+
+def _solve_by_merit_order(run: Run, prices: np.ndarray) -> np.ndarray:
+    """A bound and a schedule at the merit order's prices, where the master is slow.
+
+    Returns the best prices.
+    """
+    merit = MeritBound(run)
+    merit.converge_roughly()
+    if run.dual is None:
+        return prices
+    if not run.is_done:
+        commit_at_prices(run, run.dual.prices)
+        run.record("rounding")
+    if not run.is_done:
+        merit.solve()
+    return run.problem.padded_prices(run.dual.prices)
 
 
 def _branch(run: Run, tree: Tree, search: Search, cuts_raised_bound: bool) -> None:

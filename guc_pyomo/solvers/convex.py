@@ -11,6 +11,7 @@ from scipy import sparse
 
 from guc_pyomo.solvers.certificates import dual_bound
 from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.solvers.dense_rows import MANY, dense_inequalities
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.interior import solve_interior
 from guc_pyomo.solvers.program import Program, Rows, Solution, Status
@@ -21,10 +22,6 @@ TANGENT_ROUNDS = 60
 """The most solves while tangents are added. Stopping sooner leaves a weaker bound, which is still valid."""
 INTERIOR_COLUMNS = 150_000
 """With more free columns than this, the interior-point method is faster than the simplex method on any LP."""
-DENSE = 60
-"""A row with more entries than this is dense, as a line's PTDF row is, and screening may leave it out."""
-FEW_ROWS = 200
-"""Screening keeps at least this many dense rows. Keeping more slows each solve, and saves repeated ones."""
 
 
 def is_huge(program: Program) -> bool:
@@ -46,10 +43,10 @@ def solve_screened(program: Program, near: np.ndarray, clock: Clock) -> Solution
     pays because the interior-point method's time grows with the square of the number of dense rows.
     """
     rows = program.rows
-    dense = np.flatnonzero(np.diff(rows.matrix.indptr) > DENSE)
+    dense = dense_inequalities(rows)
     slack = -rows.take(dense).excess(near)
     nearly_binding = int((slack < 1.0).sum())
-    left_out = dense[np.argsort(slack, kind="stable")][max(2 * nearly_binding, FEW_ROWS) :]
+    left_out = dense[np.argsort(slack, kind="stable")][max(2 * nearly_binding, MANY) :]
     while True:
         solution = solve_convex(program.replace(rows=rows.emptied(left_out)), clock, proof=False)
         if solution.status is Status.UNBOUNDED and len(left_out):

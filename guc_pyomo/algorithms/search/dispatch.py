@@ -12,7 +12,8 @@ from guc_pyomo.errors import SolverError
 from guc_pyomo.problem.assembly import assemble, stated_constraints
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.solvers.convex import solve_convex
-from guc_pyomo.solvers.nonlinear.linearisation import linearised_step
+from guc_pyomo.solvers.dense_rows import has_many_dense_rows, without_small_entries
+from guc_pyomo.solvers.nonlinear.linearisation import Steps, linearised_step
 from guc_pyomo.solvers.nonlinear.local import solve_locally
 from guc_pyomo.solvers.program import Program, Solution
 
@@ -31,21 +32,27 @@ def dispatch(
     try:
         if run.problem.system.terms and run.problem.has_lazy_rows:
             start = _find_lazy_rows(run, x, start, accuracy)
+        steps = _first_steps(run)
         while (program := _with_integers_fixed(run, x)) is not None:
-            problem = run.problem
+            problem, is_rough = run.problem, steps is Steps.ROUGH
             if program.terms:
                 solution = solve_locally(
-                    program, _start(run, program, start), run.clock, accuracy, run.nonlinear
+                    program, _start(run, program, start), run.clock, accuracy, run.nonlinear, steps
                 )
             else:
                 solution = solve_convex(program, run.clock, proof=False)
+            if is_rough:  # the rough rows may have no solution where the exact ones do
+                steps = Steps.EXACT if solution.x is None else Steps.FINISHING
             if solution.x is None:
+                if is_rough:
+                    continue
                 break
             x = start = solution.x[: problem.system.width]
-            duals = None if tolerance and program.terms else _duals(problem, solution)
-            if run.offer(x, duals) or (tolerance and run.best.cost < cost_before):
+            duals = None if is_rough or (tolerance and program.terms) else _duals(problem, solution)
+            is_valid = run.offer(x, duals)
+            if (is_valid and not is_rough) or (tolerance and (is_valid or run.best.cost < cost_before)):
                 return solution
-            if run.problem is problem:  # no lazy row has come in, so solving again would not help
+            if run.problem is problem and not is_rough:  # no lazy row has come in, so the answer would repeat
                 break
     except SolverError as error:
         log.warning("A dispatch failed: %s", error)
@@ -61,6 +68,12 @@ def dispatch_once(
     if key not in run.dispatched:
         run.dispatched[key] = dispatch(run, x, start, tolerance) is not None
     return run.dispatched[key]
+
+
+def _first_steps(run: Run) -> Steps:
+    system = run.problem.system
+    is_slow = system.terms and run.nonlinear == "linearise" and has_many_dense_rows(system.rows)
+    return Steps.ROUGH if is_slow else Steps.EXACT
 
 
 def _with_integers_fixed(run: Run, x: np.ndarray) -> Program | None:
@@ -90,7 +103,8 @@ def _find_lazy_rows(run: Run, x: np.ndarray, start: np.ndarray | None, accuracy:
     """Add the rows that will bind. Each round takes one linearised step, not a whole local solve."""
     value = inf
     while (program := _with_integers_fixed(run, x)) is not None:
-        step = linearised_step(program, _start(run, program, start), run.clock, 100 * program.price)
+        near = _start(run, program, start)
+        step = linearised_step(without_small_entries(program, near), near, run.clock, 100 * program.price)
         if step.x is None:
             break
         start = step.x[: run.problem.system.width]

@@ -26,14 +26,20 @@ def first_schedule(run: Run, prices: np.ndarray) -> None:
     )
     if run.best.incumbent is not None or not (problem.system.terms or may_run_out):
         return
-    multiplier = problem.multiplier(prices)
-    for markup in MARKUPS:
-        if try_commitment(run, run.pricer.solve(-markup * multiplier).x, "first", ROUGHLY):
-            run.dispatched.clear()  # the commitment is worth an exact dispatch, should it come up again
-            break
+    if commit_at_prices(run, prices, ROUGHLY):
+        run.dispatched.clear()  # the commitment is worth an exact dispatch, should it come up again
     else:
-        repair_by_prices(run, problem.commitment(run.pricer.solve(-multiplier).x), prices)
+        repair_by_prices(run, problem.commitment(run.pricer.solve(-problem.multiplier(prices)).x), prices)
     run.record("first")
+
+
+def commit_at_prices(run: Run, prices: np.ndarray, tolerance: float | None = None) -> bool:
+    """Whether the subproblems' answers to these prices, or to somewhat higher ones, give a schedule."""
+    multiplier = run.problem.multiplier(prices)
+    return any(
+        try_commitment(run, run.pricer.solve(-markup * multiplier).x, "first", tolerance)
+        for markup in MARKUPS
+    )
 
 
 def dispatch_fixed_commitment(run: Run) -> bool:

@@ -6,12 +6,14 @@ takes the place of a trust region. The method needs only the convex solvers, so 
 installed.
 """
 
+from enum import Enum, auto
 from math import inf
 
 import numpy as np
 
 from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.convex import solve_screened
+from guc_pyomo.solvers.dense_rows import without_small_entries
 from guc_pyomo.solvers.program import Program, Rows, Solution, Status
 
 STEPS = 60
@@ -25,6 +27,20 @@ FIRST_DAMPING = 0.1
 """The proximal weight at first, as a share of the terms' curvature. A smaller one takes longer steps, which
 may overshoot.
 """
+FINISHING_DAMPING = 1e3
+"""The proximal weight of steps that only make a nearly optimal point feasible."""
+
+
+class Steps(Enum):
+    """With many dense rows, a solve by ROUGH steps and then one by FINISHING steps beats one by EXACT
+    steps.
+    """
+
+    EXACT = auto()
+    ROUGH = auto()
+    """Each leaves out the small entries of the dense rows, so the solution may miss those rows slightly."""
+    FINISHING = auto()
+    """They are exact and short."""
 
 
 def _term_count(program: Program) -> int:
@@ -63,7 +79,7 @@ def violation(program: Program, x: np.ndarray) -> float:
 
 
 def solve_by_linearisation(
-    program: Program, start: np.ndarray, clock: Clock, tolerance: float = 1e-6
+    program: Program, start: np.ndarray, clock: Clock, tolerance: float = 1e-6, steps: Steps = Steps.EXACT
 ) -> Solution:
     """A local optimum of the exact program. It stops when a step changes the cost by the share `tolerance`.
 
@@ -72,19 +88,22 @@ def solve_by_linearisation(
     """
     x, count = np.clip(start, program.lower, program.upper), _term_count(program)
     prices, penalty = np.full(count, program.price), 100 * program.price
-    damping, value, best = FIRST_DAMPING, inf, Solution(Status.UNFINISHED)
+    damping = FINISHING_DAMPING if steps is Steps.FINISHING else FIRST_DAMPING
+    value, duals, best = inf, None, Solution(Status.UNFINISHED)
     for step in range(STEPS):
-        solution = linearised_step(program, x, clock, penalty, damping * _curvature(program, x, prices))
+        stated = without_small_entries(program, x, duals) if steps is Steps.ROUGH else program
+        solution = linearised_step(stated, x, clock, penalty, damping * _curvature(program, x, prices))
         if solution.x is None or solution.duals is None:
             return solution if step == 0 else best  # only the linear rows can make it infeasible
         x, prices = solution.x[: program.width], solution.duals[program.rows.size :][:count]
+        duals = solution.duals[: program.rows.size]
         excess = _finite(np.concatenate([terms.excess(x) for terms in program.terms]))
         # To first order, this is what x would cost once it is corrected to satisfy the terms.
         before, value = value, program.value(x) - prices @ excess
         negligible = tolerance * max(abs(value), program.price)
-        has_stalled = abs(before - value) <= negligible or step >= FREE_STEPS
+        has_stalled = abs(before - value) <= negligible or step >= FREE_STEPS or steps is Steps.FINISHING
         if violation(program, x) <= 1:
-            best = Solution(Status.OPTIMAL, x, solution.duals[: program.rows.size], program.value(x))
+            best = Solution(Status.OPTIMAL, x, duals, program.value(x))
             if has_stalled:
                 break
         if has_stalled and solution.x[program.width :].max() > ACCURACY:  # a slack is in use
