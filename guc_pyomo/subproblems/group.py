@@ -197,6 +197,10 @@ class Group(ABC):
         """False while answers are still far slower than they will be, as during a compilation."""
         return True
 
+    def runs(self, member: int) -> tuple[np.ndarray, np.ndarray] | None:
+        """For a subproblem with one decision: that decision's columns by period, and those of its starts."""
+        return None
+
     def offers(self, program: Program) -> Offers | None:
         """The subproblems' supply curves. If None, they give no power in the merit order."""
         return None

@@ -19,6 +19,7 @@ import numpy as np
 from scipy import sparse
 
 from guc_pyomo.algorithms.bounds.ascent import has_stalled
+from guc_pyomo.algorithms.bounds.budget_cuts import BudgetCuts
 from guc_pyomo.algorithms.bounds.capacity_cuts import CapacityCuts
 from guc_pyomo.algorithms.bounds.columns import Columns, Mix
 from guc_pyomo.algorithms.bounds.master_program import MasterProgram
@@ -293,14 +294,18 @@ class Master:
     # Cuts and branching
 
     def add_cuts(self, tolerance: float) -> bool:
-        """Add the capacity cuts that the last solution violates, and converge. True if there were any."""
+        """Add the cuts that the last solution violates, and converge. True if there were any."""
         lp = self._lp
         if (
             self.value >= self._run.best.target
             or lp.added_rows.size - len(self._counts) > MOST_CUTS * lp.problem.periods
         ):
             return False
-        cuts = self._separator.separate(lp.problem, self.point(), self.linking_prices(self.prices))
+        x, (on_capacity, on_budgets) = self.point(), self._separators
+        cuts = Rows.stack(
+            [on_capacity.separate(lp.problem, x, self.linking_prices(self.prices)), on_budgets.separate(x)],
+            len(x),
+        )
         if cuts.size:
             if self._is_at_root:  # the tree's nodes count on the order of the rows
                 self._drop_idle_cuts()
@@ -318,8 +323,8 @@ class Master:
             lp.rebuild(is_kept)
 
     @cached_property
-    def _separator(self) -> CapacityCuts:
-        return CapacityCuts(self._lp.problem)
+    def _separators(self) -> tuple[CapacityCuts, BudgetCuts]:
+        return CapacityCuts(self._lp.problem), BudgetCuts(self._lp.problem)
 
     def binding_cuts(self) -> Rows:
         is_priced = np.abs(self._lp.padded(self.prices)[self._lp.is_added]) > 1e-6 * self._typical_price

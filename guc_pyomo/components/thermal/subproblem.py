@@ -82,6 +82,9 @@ class DpUnits(Group):
         self.columns, self.decisions = _series_columns(fleet, members), _commitment(fleet, members)
         self._is_member = np.isin(np.arange(len(fleet.units)), members)
 
+    def runs(self, member: int) -> tuple[np.ndarray, np.ndarray]:
+        return self._fleet.columns[member, ON], self._fleet.columns[member, START]
+
     def _of_fleet(self, states: np.ndarray) -> np.ndarray:
         """The members' states as an array over all units."""
         whole = np.full((len(self._is_member), self._fleet.periods), FREE, np.int8)
