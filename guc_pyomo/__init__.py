@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from guc_pyomo.moved import MovedModules
+from guc_pyomo.startup import import_scipy_lightly
 
 if TYPE_CHECKING:
     from guc_pyomo.algorithms.history import Iteration as Iteration
@@ -78,6 +79,7 @@ def __getattr__(name: str) -> Any:
         return import_module(f"{__name__}.{name}")
     for home, names in _HOMES.items():
         if name in names:
+            import_scipy_lightly()
             return getattr(import_module(f"{__name__}.{home}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

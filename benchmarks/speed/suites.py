@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -123,9 +124,12 @@ def year(places: Places) -> Iterator[Job]:
 
 def grids(places: Places) -> Iterator[Job]:
     for name in GRIDS:
-        yield from (Job("grids", name, places.find(name), method, 1e-3, 130) for method in ("auto", "mip"))
-    for name in ("case2383wp", "case13659pegase"):
-        yield Job("grids", name, places.find(name), "auto", 1e-3, 900)
+        yield from (
+            Job("grids", name, places.find(name), method, 1e-3, 130)
+            for method in ("auto", "release-2", "mip")
+        )
+    for name in ("case1888rte-august", "case2383wp", "case13659pegase"):
+        yield Job("grids", name, places.find(name), "auto", 1e-3, 170)
 
 
 def rivers(places: Places) -> Iterator[Job]:
@@ -135,7 +139,16 @@ def rivers(places: Places) -> Iterator[Job]:
             made = _made(places, f"{name}-{seed}", lambda p=path, s=seed: another_day(guc.read_case(p), s))
             yield Job("rivers", made.name, made, "auto", 1e-3, 120)
     yield Job("rivers", "brazil-day5-infeasible", places.find("brazil-day5-infeasible"), "auto", 1e-3, 120)
-    yield Job("rivers", "brazil-grid", places.find("brazil-grid"), "auto", 1e-2, 900)
+    for name in ("brazil-grid", "brazil-grid-day2"):
+        yield Job("rivers", name, places.find(name), "auto", 1e-2, 900)
+
+
+def limits(places: Places) -> Iterator[Job]:
+    """Solves that their time limits stop, in different phases. Only the solve is timed."""
+    paths = [picked("ferc", 1)[0], *map(places.find, ("case6468rte", "brazil", "brazil-grid-day2"))]
+    for path, seconds in product(paths, (5, 12, 25)):
+        name = f"{path.name.split('.')[0]}, {seconds} s"
+        yield Job("limits", name, path, "auto", 1e-6, seconds, edit="case")
 
 
 def _variants(suite: str, seeds: range, places: Places) -> Iterator[Job]:
@@ -184,6 +197,7 @@ SUITES = {
         year,
         grids,
         rivers,
+        limits,
         tuning,
         unseen,
     )

@@ -38,6 +38,7 @@ from guc_pyomo.cli.arguments import (
 )
 from guc_pyomo.cli.check import check
 from guc_pyomo.cli.simulate import simulate
+from guc_pyomo.startup import import_scipy_lightly
 
 BEGAN = time.perf_counter()
 YOUNG_OBJECTS = 100_000
@@ -56,7 +57,7 @@ def _top(version: Annotated[bool, Option("--version", help="Show the version.")]
     if version:
         terminal.say(f"guc-pyomo {guc.__version__}")
         raise typer.Exit
-    _import_scipy_lightly()
+    import_scipy_lightly()
 
 
 @app.command()
@@ -212,17 +213,6 @@ def export(case: CasePath, file: Annotated[Path, Argument(help="A new .lp or .mp
     """Write the monolithic MIP for another solver."""
     guc.export(case, file)
     terminal.say(f"Written to {file}")
-
-
-def _import_scipy_lightly() -> None:
-    """Pyomo hooks SciPy's import to load scipy.stats too: most of a second, and unused here."""
-    if "scipy" not in sys.modules:
-        finders = list(sys.meta_path)
-        import_module("pyomo.common.dependencies")
-        import_module("numpy")  # under the hook, which registers its number types
-        hooked, sys.meta_path[:] = list(sys.meta_path), finders
-        import_module("scipy")
-        sys.meta_path[:] = hooked
 
 
 def main() -> None:

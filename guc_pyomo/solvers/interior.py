@@ -24,6 +24,10 @@ CHILD_PROCESS_NONZEROS = 500_000
 """A program with more nonzeros is solved in a child process, which can be ended at the time limit. Below this
 size, starting the process would be a large part of the solve.
 """
+NONZEROS_PER_SECOND = 40_000
+"""About the slowest that a solve goes. A smaller program gets a child process too, if at this speed it could
+pass the time limit by more than a second.
+"""
 
 
 class Quadratic:
@@ -93,7 +97,8 @@ def solve_interior(program: Program, clock: Clock, accuracy: float = 1e-9) -> So
 
     PIQP holds the GIL and has no time limit, so a long solve runs in a process that can be ended.
     """
-    if program.rows.matrix.nnz > CHILD_PROCESS_NONZEROS:
+    nonzeros = program.rows.matrix.nnz
+    if nonzeros > min(CHILD_PROCESS_NONZEROS, NONZEROS_PER_SECOND * (clock.remaining + 1)):
         with suppress(CannotStart), child(_solve_here, program, None, accuracy) as running:
             while not wait([running.answer], timeout=0.05).done:
                 clock.check()
