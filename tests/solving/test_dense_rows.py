@@ -1,0 +1,43 @@
+"""Rivers on a large grid are solved without the small PTDFs. Here small cases are treated in that way."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import guc_pyomo as guc
+from guc_pyomo.algorithms.best_known import BestKnown
+from guc_pyomo.solvers import dense_rows
+from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.solvers.convex import solve_convex
+from guc_pyomo.solvers.program import Program, Rows
+from tests.support.cases import random_case
+from tests.support.reference import optimum
+
+
+@pytest.fixture(autouse=True)
+def as_if_dense(monkeypatch):
+    for name, value in (("DENSE", 1), ("MANY", 0), ("SMALL", 0.2)):
+        monkeypatch.setattr(dense_rows, name, value)
+
+
+def test_leaving_out_small_entries_at_the_optimum_keeps_the_optimum():
+    rng = np.random.default_rng(0)
+    rows = Rows(sparse.csr_array(rng.random((8, 30)) ** 3), np.full(8, -np.inf), np.ones(8))
+    program = Program.linear(rows, np.zeros(30), np.ones(30)).replace(cost=-rng.random(30))
+    exact = solve_convex(program, Clock())
+    rough = dense_rows.without_small_entries(program, exact.x, exact.duals)
+    assert rough.rows.matrix.nnz < program.rows.matrix.nnz / 2
+    assert solve_convex(rough, Clock()).value == pytest.approx(exact.value)
+
+
+@pytest.mark.parametrize("seed", [200, 201, 206, 207])
+def test_the_merit_orders_bound_is_true_and_its_schedule_valid(seed, monkeypatch):
+    case, bounds, raise_bound = random_case(seed, head=True), [], BestKnown.raise_bound
+    monkeypatch.setattr(
+        BestKnown, "raise_bound", lambda *given: bounds.append(given[1]) or raise_bound(*given)
+    )
+    best, method = optimum(case), guc.Auto(lazy_lines=0, interior_rows=0)
+    result = guc.solve(case, method, 0.01, callback=lambda step: step.phase == "master")
+    assert "merit" in set(result.history["phase"])
+    assert max(bounds) <= best + 3e-5 * abs(best) <= result.cost + 6e-5 * abs(best)
+    assert guc.validate(case, result).cost == pytest.approx(result.cost)
