@@ -2,7 +2,7 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 
-.PHONY: demo install test test-all lint floors benchmark
+.PHONY: demo install test test-all lint floors benchmark docs serve pages check-pages
 
 demo: install
 	$(BIN)/guc solve data/thesis70 --out results/thesis70
@@ -19,6 +19,18 @@ lint: .venv/installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/installed-docs
+	PYTHONPATH=. NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+
+serve: .venv/installed-docs
+	PYTHONPATH=. NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs serve --dev-addr 127.0.0.1:8000 --open
+
+pages: .venv/installed-test
+	$(BIN)/python -m tools.manual
+
+check-pages: .venv/installed-test
+	$(BIN)/python -m tools.manual --check
 
 # The quick tests that reach every dependency, with each at the lowest version that pyproject.toml admits.
 FLOORS := .venv/floors

@@ -2,7 +2,15 @@
 
 
 class ModelError(ValueError):
-    """A model holds something that the method cannot take. The message names the component."""
+    """A model holds something that the method cannot take. The message names the component.
+
+    Examples:
+        >>> model = guc.build_model(guc.example("three-bus"))
+        >>> model.cost.deactivate()
+        >>> guc.solve(model)
+        Traceback (most recent call last):
+        guc_pyomo.errors.ModelError: ...
+    """
 
 
 class SolverError(RuntimeError):

@@ -83,7 +83,19 @@ class BestKnown:
         is_same = np.array_equal(problem.commitment(x), problem.commitment(best.x))
         if best.duals is None and is_same and value <= best.cost + 1e-6 * (abs(best.cost) + self._price):
             self.incumbent = best._replace(duals=duals)
+            if duals is not None and value > best.cost + 1e-12 * abs(best.cost):
+                self._prefer_exact(problem, x, duals)
         return True
+
+    def _prefer_exact(self, problem: Problem, x: np.ndarray, duals: DispatchDuals) -> None:
+        """Take a dispatch in place of a MIP's schedule that is cheaper only through the MIP's tolerances.
+
+        Such a schedule may have a millionth of a MW from a unit that is off. It is kept if the gap needs it.
+        """
+        verdict = judge(problem, x)
+        keeps_gap = not self.is_within_gap or self.bound >= verdict.cost - self.allowance(verdict.cost)
+        if verdict.ok and keeps_gap:
+            self.incumbent = Schedule(x, verdict.cost, duals)
 
 
 def _cost_ceiling(problem: Problem) -> float:

@@ -18,7 +18,12 @@ STALL = 30.0
 
 @dataclass(frozen=True)
 class Iteration:
-    """What a callback sees. NaN stands for a figure that this phase does not have, or not yet."""
+    """What a callback sees. NaN stands for a figure that this phase does not have, or not yet.
+
+    Examples:
+        >>> case = guc.example("three-bus").window(1, 4)
+        >>> result = guc.solve(case, callback=lambda step: step.gap < 0.05)  # stop early, at a gap of 5%
+    """
 
     iteration: int
     phase: str

@@ -16,7 +16,16 @@ from guc_pyomo.tables.drafts import drafted
 
 
 def export(problem: Case | str | PathLike[str] | Any, path: str | PathLike[str]) -> None:
-    """Write a case, or a model with its edits, to a new .lp or .mps file."""
+    """Write the whole model to a file for another solver.
+
+    Args:
+        problem: A case, its path, or a model with its edits. It can be at most quadratic.
+        path: A new file, whose name ends in .lp or .mps.
+
+    Examples:
+        >>> case = guc.example("three-bus").window(1, 4)
+        >>> guc.export(case, "model.mps")
+    """
     problem = read_case(problem) if isinstance(problem, str | PathLike) else problem
     if getattr(getattr(problem, "origin", None), "lazy_security", False):
         raise ModelError("the model was built with lazy_security, so its file would lack the contingencies")

@@ -14,10 +14,21 @@ from guc_pyomo.components.rules import drop_rules
 
 
 def build_model(case: Case, *, lazy_security: bool = False) -> ConcreteModel:
-    """The whole problem as a plain Pyomo model, to edit and to solve with `solve` or any Pyomo solver.
+    """State a case as a Pyomo model, which you can edit, and solve with `solve` or with any Pyomo solver.
 
-    With `lazy_security` the model has no rows for the contingencies. `solve` still honours them, and nothing
-    else that is given the model can.
+    Args:
+        case: The case.
+        lazy_security: Leave out the rows for the contingencies, which can be very many. `solve` still honours
+            them, but `export`, `decompose` and other solvers then refuse the model.
+
+    Returns:
+        A plain ConcreteModel, with a block for each device.
+
+    Examples:
+        >>> case = guc.example("three-bus").window(1, 4)
+        >>> model = guc.build_model(case)
+        >>> model.management["Gas"].on[3].fix(1)
+        >>> result = guc.solve(model)
     """
     if not isinstance(case, Case):
         raise TypeError(f"build_model takes a Case, such as read_case returns, not {type(case).__name__}")

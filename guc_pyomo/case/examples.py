@@ -15,7 +15,18 @@ def example_names() -> list[str]:
 
 
 def example(name: str) -> Case:
-    """A bundled case: "three-bus", "coast-and-city", "thesis70" or "two-valleys"."""
+    """Load a case that comes with the package.
+
+    Args:
+        name: "three-bus", "coast-and-city", "thesis70" or "two-valleys".
+
+    Returns:
+        The case.
+
+    Examples:
+        >>> guc.example("three-bus").n_periods
+        24
+    """
     if name not in example_names():
         raise ValueError(f"there is no example {name!r}; choose from {', '.join(example_names())}")
     return read_case(DATA / name)

@@ -20,6 +20,7 @@ from ..tables.spelling import Names
 from .assemble import Draft, assemble
 from .display import case_html, case_repr
 from .horizon import after, window
+from .keywords import CaseKeywords
 from .schema import attribute, attributes, schemas, stated_columns
 from .settings import SETTINGS, read_format
 from .write import write_case
@@ -28,36 +29,40 @@ if TYPE_CHECKING:
     from ..results import Result
 
 
-class Case:
-    """A unit-commitment problem, from DataFrames shaped like the files of a case folder.
+class Case(CaseKeywords):
+    """The input of a solve: the load, the devices and the settings, as a set of checked tables.
 
-    Each table and setting is a keyword; a table by period, such as thermal.p_max, is `thermal_p_max`. A
-    table's key may be a column or the index. The frames are copied and checked, and one CaseError lists
-    every problem. Afterwards each table is an attribute with all its columns. Tables by period are indexed
-    1..T, and tables of devices by name. A blank that means "no limit", or whose default follows from other
-    columns, stays NaN.
+    Each table and each setting is a keyword, and afterwards an attribute. A table is a DataFrame with the
+    columns of its CSV file, and its key may be a column or the index. A table by period, such as
+    `thermal.p_max`, is spelt `thermal_p_max`. The frames are copied.
+
+    As attributes, tables by period are indexed from 1, and tables of devices by name. Each has all its
+    columns. A blank that means "no limit", or whose default follows from other columns, stays NaN.
+
+    Raises:
+        CaseError: The input cannot be used. The error lists every problem.
+
+    Examples:
+        >>> import pandas as pd
+        >>> case = guc.Case(
+        ...     load=pd.DataFrame({"town": [80, 140, 90]}),
+        ...     thermal=pd.DataFrame({"name": ["Coal", "Gas"], "p_min": [40, 10], "p_max": [100, 60]}),
+        ... )
+        >>> case.n_periods, case.names("thermal")
+        (3, ['Coal', 'Gas'])
     """
 
-    name: str
-    currency: str
-    period_hours: float
-    base_mva: float
-    loss_price: float
-    shed_price: float | None
-    surplus_price: float | None
-    n_minus_1: bool
-    reserve_hours: float | None
-    count_transit: bool
-    convexify: bool
-
     has_network: bool
+    """Whether power balances at each bus, and not once for the whole system."""
     timestamps: pd.DatetimeIndex | None
+    """The start of each period in the case's local time, or None if the periods are only numbered."""
     warnings: list[str]
+    """The messages of the CaseWarnings that reading the case gave."""
     own_columns: Mapping[str, tuple[str, ...]]
     """By table, the columns of a format 1 case that have no effect though they are named like ours."""
 
-    def __init__(self, *, load: pd.DataFrame, **given: Any) -> None:
-        _fill(self, _draft(_by_attribute({"load": load, **given})), heard=(), stacklevel=3)
+    def _read(self, given: dict[str, Any]) -> None:
+        _fill(self, _draft(_by_attribute(given)), heard=(), stacklevel=4)
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         """A table that was not given is made when it is first asked for."""
@@ -77,7 +82,7 @@ class Case:
 
     def __setattr__(self, name: str, value: Any) -> None:
         """A misspelt name would otherwise be taken, and have no effect."""
-        if name not in Case.__annotations__ and attribute(name) not in attributes():
+        if name not in _NOT_TABLES and attribute(name) not in attributes():
             hint = Names((*attributes(), *SETTINGS)).hint(name)
             raise AttributeError(f"a case has no table or setting {name!r}{hint}")
         vars(self)[attribute(name)] = value
@@ -96,6 +101,7 @@ class Case:
 
     @property
     def n_periods(self) -> int:
+        """The number of periods."""
         return len(self.load)
 
     @property
@@ -118,11 +124,11 @@ class Case:
         return frame is not None and len(frame) > 0
 
     def names(self, table: str) -> list[str]:
-        """The devices of a table."""
+        """The names of the devices in a table, such as "thermal"."""
         return getattr(self, table).index.tolist() if self.has(table) else []
 
     def column(self, table: str, column: str) -> np.ndarray:
-        """[device]: a column as its table states it, whatever changes by period."""
+        """One column of a table, as an array by device. Changes by period are not applied."""
         schema, frame = schemas()[table], getattr(self, table)
         assert isinstance(schema, Records)
         ours = schema.by_name.get(column)
@@ -133,7 +139,10 @@ class Case:
         return frame[column].to_numpy(dtype=float if ours and ours.kind == "number" else None, copy=True)
 
     def values(self, table: str, column: str) -> np.ndarray:
-        """[device, period]: a column overlaid with its by-period table. NaN is a blank with no default."""
+        """One column with its changes by period, as an array of device by period.
+
+        A blank that has no default is NaN.
+        """
         values = np.repeat(self.column(table, column)[:, None], self.n_periods, axis=1)
         if self.has(f"{table}.{column}"):
             frame = getattr(self, f"{table}.{column}")
@@ -142,7 +151,7 @@ class Case:
         return values
 
     def available(self, table: str) -> np.ndarray:
-        """[device, period]: the MW that outages leave, and inf where there is none."""
+        """The MW that outages leave, as an array of device by period. It is inf where there is no outage."""
         names = getattr(self, table).index
         available = np.full((len(names), self.n_periods), np.inf)
         if self.has("outages"):
@@ -156,9 +165,18 @@ class Case:
         return available
 
     def replace(self, **changes: Any) -> "Case":
-        """A new, checked case with some tables or settings changed. None removes a table.
+        """Make a new, checked case with some tables or settings changed.
 
-        With no changes, it checks edits made to the frames in place.
+        Args: **changes: Tables and settings, as for `Case`. None removes a table. With no changes, the call
+        checks the edits that were made to the frames in place.
+
+        Returns:
+            The new case. This one is left as it is.
+
+        Examples:
+            >>> case = guc.example("three-bus")
+            >>> case.replace(load=1.1 * case.load, shed_price=3000).shed_price
+            3000.0
         """
         changes = _by_attribute(changes)
         given = {key: value for key, value in vars(self).items() if key in SETTINGS} | self._stated_tables()
@@ -175,7 +193,7 @@ class Case:
         """Without defaults, which must not stand in the way of a new horizon or fewer devices."""
         tables: dict[str, Any] = {"lines": []} if self.has_network and not self.has("links") else {}
         for key, frame in vars(self).items():
-            if key in Case.__annotations__ or frame is None:
+            if key in _NOT_TABLES or frame is None:
                 continue
             if key not in attributes():
                 if len(frame) and len(frame.columns):
@@ -190,11 +208,36 @@ class Case:
         return tables
 
     def window(self, first: Any = None, last: Any = None) -> "Case":
-        """These periods, given by number or time stamp, as a case that starts from the same initial state."""
+        """Take a part of the horizon.
+
+        Args:
+            first: The first period, as a number or a time stamp. By default, period 1.
+            last: The last period, which is included. By default, the case's last.
+
+        Returns:
+            A case whose periods are numbered from 1. It starts from the same initial state as this one.
+
+        Examples:
+            >>> guc.example("three-bus").window(7, 12).n_periods
+            6
+        """
         return window(self, first, last)
 
     def after(self, result: "Result", period: Any) -> "Case":
-        """The rest of the case, from the state in which `result` leaves that period."""
+        """Take the rest of the horizon, from the state that a schedule has reached.
+
+        Args:
+            result: A schedule of this case, or of a window that starts in period 1.
+            period: The last period that is over, as a number or a time stamp.
+
+        Returns:
+            A case whose period 1 is the next period.
+
+        Examples:
+            >>> case = guc.example("three-bus").window(1, 4)
+            >>> case.after(guc.solve(case), 3).n_periods
+            1
+        """
         return after(self, result, period)
 
     def write(self, path: str | os.PathLike[str]) -> None:
@@ -206,6 +249,9 @@ class Case:
 
     def _repr_html_(self) -> str:
         return case_html(self)
+
+
+_NOT_TABLES = {*SETTINGS, *Case.__annotations__}
 
 
 def from_draft(draft: Draft) -> Case:

@@ -26,11 +26,22 @@ _KINDS = (
 
 
 def read_case(path: str | os.PathLike[str] | Any) -> Case:
-    """Read and check a case folder or an .xlsx workbook, or another tool's case.
+    """Read and check a case, in our format or another tool's.
 
-    Those are a pglib-uc or UnitCommitment.jl .json or .json.gz file, a MATPOWER .m file, an RTS-GMLC folder,
-    and a PyPSA Network, .nc file or CSV folder.
-    Raises one CaseError that lists every problem, and gives a CaseWarning for what is only doubtful.
+    Args:
+        path: A case folder or an .xlsx workbook; a pglib-uc or UnitCommitment.jl .json or .json.gz file; a
+            MATPOWER .m file; an RTS-GMLC folder; or a PyPSA Network, .nc file or CSV folder.
+
+    Returns:
+        The case. Whatever is doubtful in it gives a CaseWarning.
+
+    Raises:
+        CaseError: The input cannot be used. The error lists every problem by file, row and cause.
+
+    Examples:
+        >>> guc.example("three-bus").write("my-case")
+        >>> guc.read_case("my-case").n_periods
+        24
     """
     return from_draft(draft_pypsa(path, "PyPSA") if is_network(path) else _draft_path(Path(path)))
 
@@ -82,9 +93,16 @@ def read_matpower(
     *,
     period_hours: float = 1.0,
 ) -> Case:
-    """A unit-commitment case on the DC network of a MATPOWER .m file.
+    """Make a unit-commitment case on the DC network of a MATPOWER file.
 
-    `load_shape` has a factor for each period, which multiplies every bus's load. The default is an invented
-    day that peaks at the file's load. What is assumed or cannot be represented is told in CaseWarnings.
+    Args: path: A version 2 .m file. It is parsed, and never run. load_shape: A factor for each period, which
+    multiplies every bus's load. The default is an invented day that peaks at the file's load. period_hours:
+    The length of a period.
+
+    Returns:
+        The case. Whatever had to be assumed or left out gives a CaseWarning.
+
+    Examples:
+        >>> case = guc.read_matpower("case118.m", load_shape=[0.7, 0.9, 1.0])  # doctest: +SKIP
     """
     return from_draft(draft_matpower(Path(path), load_shape, period_hours))

@@ -16,7 +16,7 @@ CASE_HELP = (
     "A case folder or .xlsx workbook; a pglib-uc or UnitCommitment.jl .json or .json.gz; a MATPOWER .m file; "
     "an RTS-GMLC folder; or a PyPSA .nc file or CSV folder."
 )
-METHOD_HELP = "auto, radar, mip, mip:SOLVER, thesis, or a maximiser for phase 1 such as level or bundle."
+METHOD_HELP = "auto, radar, mip, mip:SOLVER, thesis, or a dual method such as level or bundle."
 CasePath = Annotated[Path, Argument(metavar="CASE", help=CASE_HELP)]
 CasePaths = Annotated[list[Path], Argument(metavar="CASE...", help=CASE_HELP)]
 ResultPath = Annotated[
@@ -24,16 +24,25 @@ ResultPath = Annotated[
 ]
 First = Annotated[str | None, Option(metavar="PERIOD", help="Start at this period or time stamp.")]
 Last = Annotated[str | None, Option(metavar="PERIOD", help="End with this period, time stamp or whole day.")]
-Gap = Annotated[float, Option(help="Relative gap at which to stop: 0.001 is 0.1%.")]
-TimeLimit = Annotated[float | None, Option(help="Seconds for each whole solve.")]
+Gap = Annotated[
+    float,
+    Option(metavar="SHARE", help="Stop once the cost is proved to be this near the optimum: 0.001 is 0.1%."),
+]
+TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="The most time for each solve.")]
 Threads = Annotated[
     int | None,
-    Option(help="The most cores for one solve. By default all, or 1 when several cases run at once."),
+    Option(
+        metavar="N", help="The most cores for one solve. By default all, or 1 when several cases run at once."
+    ),
 ]
-Jobs = Annotated[int | None, Option(min=1, help="Local processes; by default one for each core.")]
+Jobs = Annotated[
+    int | None, Option(min=1, metavar="N", help="How many local processes. By default one for each core.")
+]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
-Out = Annotated[Path | None, Option(help="Folder for the result; several cases get a subfolder each.")]
-MethodName = Annotated[str, Option(help=METHOD_HELP)]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="The folder for the result. Several cases get a subfolder each.")
+]
+MethodName = Annotated[str, Option(metavar="NAME", help=METHOD_HELP)]
 MethodOptions = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A parameter of the method.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 

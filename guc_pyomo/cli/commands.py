@@ -45,10 +45,12 @@ YOUNG_OBJECTS = 100_000
 """Between garbage collections. At Python's default they take a fifth of the imports' time."""
 
 app = typer.Typer(
-    help="Generalized unit commitment: thermal units, hydro cascades, reserves and a DC network.",
+    help="Decide which power plants run when, at the least cost. Each command has its own --help.",
+    epilog="Example: guc example three-bus case && guc solve case --out result",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,
 )
 
 
@@ -60,7 +62,7 @@ def _top(version: Annotated[bool, Option("--version", help="Show the version.")]
     import_scipy_lightly()
 
 
-@app.command()
+@app.command(epilog="Example: guc solve case --out result --gap 0.01")
 def solve(
     cases: CasePaths,
     out: Out = None,
@@ -71,13 +73,16 @@ def solve(
     last: Last = None,
     option: MethodOptions = None,
     nonlinear: Annotated[
-        str, Option(help="How head curves are dispatched: linearise or ipopt.")
+        str, Option(metavar="NAME", help="How head curves are dispatched: linearise or ipopt.")
     ] = "linearise",
     exact_prices: Annotated[
-        bool, Option("--exact-prices", help="Solve the dual to its optimum for prices.")
+        bool,
+        Option(
+            "--exact-prices", help="Solve the dual to its optimum afterwards, for exact convex-hull prices."
+        ),
     ] = False,
     start: Annotated[
-        Path | None, Option(metavar="RESULT", help="Start from its multipliers and schedule.")
+        Path | None, Option(metavar="RESULT", help="Start from this result's multipliers and commitment.")
     ] = None,
     checkpoint: Annotated[bool, Option("--checkpoint", help="Keep the best result so far in --out.")] = False,
     quiet: Quiet = False,
@@ -124,16 +129,19 @@ def solve(
     raise typer.Exit(max(codes) if len(codes) == len(cases) else max([1, *codes]))
 
 
-app.command()(simulate)
+app.command(epilog="Example: guc simulate case --out year --step 24 --lookahead 24")(simulate)
 
 
-@app.command()
+@app.command(epilog="Example: guc compare case --method auto,mip --out comparison")
 def compare(
     cases: CasePaths,
     method: Annotated[
-        list[str] | None, Option(help="Repeat it, or use commas. Default: auto,radar,mip.")
+        list[str] | None,
+        Option(metavar="NAMES", help="The methods, with commas between them. By default auto,radar,mip."),
     ] = None,
-    out: Annotated[Path | None, Option(help="A new folder for comparison.csv and bounds.png.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="A new folder for comparison.csv and bounds.png.")
+    ] = None,
     gap: Gap = 1e-3,
     time_limit: TimeLimit = None,
     jobs: Jobs = None,
@@ -172,13 +180,15 @@ def _write_comparison(comparison: "guc.Comparison", table: Path, picture: Path) 
         comparison.plot().savefig(draft, dpi=130)
 
 
-app.command()(check)
+app.command(epilog="Example: guc check case result")(check)
 
 
-@app.command()
+@app.command(epilog="Example: guc report result")
 def report(
     result: ResultPath,
-    out: Annotated[Path | None, Option(help="The page to write. Default: RESULT/report.html.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="The page to write. Default: RESULT/report.html.")
+    ] = None,
 ) -> None:
     """Write a result as one self-contained HTML page."""
     page = out or result / "report.html"
@@ -186,7 +196,7 @@ def report(
     terminal.say(f"Written to {page}")
 
 
-@app.command()
+@app.command(epilog="Example: guc example three-bus case")
 def example(
     name: Annotated[str, Argument(help="three-bus, coast-and-city, thesis70 or two-valleys.")],
     folder: Annotated[Path, Argument(metavar="DIR", help="A new folder, or a new .xlsx workbook.")],
@@ -196,21 +206,21 @@ def example(
     terminal.say(f"Written to {folder}")
 
 
-@app.command()
+@app.command(epilog="Example: guc convert network.nc case --first 1 --last 24")
 def convert(
     case: CasePath,
     folder: Annotated[Path, Argument(metavar="DIR", help="A new folder, or a new .xlsx workbook.")],
     first: First = None,
     last: Last = None,
 ) -> None:
-    """Write another tool's file, or a part of any case's horizon, as a case of ours."""
+    """Write another tool's file, or a part of any case's horizon, as a guc-pyomo case."""
     read_window(case, first, last).write(folder)
     terminal.say(f"Written to {folder}")
 
 
-@app.command()
+@app.command(epilog="Example: guc export case model.mps")
 def export(case: CasePath, file: Annotated[Path, Argument(help="A new .lp or .mps file.")]) -> None:
-    """Write the monolithic MIP for another solver."""
+    """Write the whole model as a MIP file, for another solver."""
     guc.export(case, file)
     terminal.say(f"Written to {file}")
 

@@ -29,12 +29,16 @@ from guc_pyomo.cli.arguments import (
 
 def simulate(
     cases: CasePaths,
-    out: Annotated[Path, Option(help="Folder for the result; several cases get a subfolder each.")],
-    step: Annotated[float, Option(help="Hours that each window decides.")] = 24,
-    lookahead: Annotated[float, Option(help="Hours that it sees beyond those.")] = 24,
+    out: Annotated[
+        Path, Option(metavar="DIR", help="The folder for the result. Several cases get a subfolder each.")
+    ],
+    step: Annotated[float, Option(metavar="HOURS", help="How long a time each window decides.")] = 24,
+    lookahead: Annotated[float, Option(metavar="HOURS", help="How much further each window sees.")] = 24,
     method: MethodName = "auto",
     gap: Gap = 0.01,
-    time_limit: Annotated[float | None, Option(help="Seconds for each window's solve.")] = None,
+    time_limit: Annotated[
+        float | None, Option(metavar="SECONDS", help="The most time for each window's solve.")
+    ] = None,
     first: First = None,
     last: Last = None,
     option: MethodOptions = None,

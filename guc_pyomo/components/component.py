@@ -59,7 +59,12 @@ class SolvedModel(Protocol):
 
 
 class Layer(NamedTuple):
-    """A band of the dispatch plot."""
+    """A band of the dispatch plot.
+
+    Examples:
+        >>> import pandas as pd
+        >>> layer = guc.Layer("Heaters", pd.Series({1: -20.0, 2: -35.0}), colour="red")
+    """
 
     label: str
     power: pd.Series
@@ -68,7 +73,18 @@ class Layer(NamedTuple):
 
 
 class Component:
-    """One kind of device. A simple one sets the five attributes below, and writes `build` and `check`."""
+    """One kind of device. Subclass it, and `register` the subclass, to add a kind of your own.
+
+    A simple one sets `name`, `device`, `columns`, `variables` and `injection`, and writes `build` and
+    `check`.
+
+    Examples:
+        >>> class Heaters(guc.Component):
+        ...     name, device = "heaters", "heater"
+        ...     columns = (guc.Column("power_max", "MW", required=True),)
+        ...     def build(self, model, case, system): ...  # add a Pyomo block for each heater
+        ...     def check(self, case, result, audit): ...  # test a schedule, and return its cost
+    """
 
     name: ClassVar[str]
     """Of its table in the case, and of its table in the result."""

@@ -44,7 +44,23 @@ def present(case: "Case") -> list[Component]:
 
 
 def register(component: Component | type[Component]) -> Component:
-    """Add a kind of device to cases, models and results. It replaces an earlier one of the same name."""
+    """Add a kind of device to cases, models and results. It replaces an earlier one of the same name.
+
+    Args:
+        component: A subclass of `Component`, or an instance of one.
+
+    Returns:
+        The instance that is registered.
+
+    Examples:
+        >>> class Heaters(guc.Component):
+        ...     name, device = "heaters", "heater"
+        ...     columns = (guc.Column("power_max", "MW", required=True),)
+        ...     def build(self, model, case, system): ...  # add a Pyomo block for each heater
+        ...     def check(self, case, result, audit): ...  # test a schedule, and return its cost
+        >>> heaters = guc.register(Heaters)
+        >>> guc.unregister(heaters)
+    """
     component = component() if isinstance(component, type) else component
     if not isinstance(component, Component):
         raise TypeError(f"register takes a Component, not {type(component).__name__}")
@@ -64,7 +80,16 @@ def register(component: Component | type[Component]) -> Component:
 
 
 def unregister(component: Component | type[Component] | str) -> None:
-    """Undo `register`."""
+    """Take away a kind of device that `register` added.
+
+    Args:
+        component: The component, its class, or its name.
+
+    Examples:
+        >>> guc.unregister("heaters")
+        Traceback (most recent call last):
+        ValueError: no outside component named 'heaters' is registered
+    """
     name = component if isinstance(component, str) else component.name
     if _outside.pop(name, None) is None:
         raise ValueError(f"no outside component named {name!r} is registered")

@@ -19,6 +19,11 @@ class Bundle:
         memory: The most cuts to keep; beyond it they are dropped or merged. None is twice the level
             method's default.
         split: Whether each component of a sum has a model of its own.
+
+    Examples:
+        >>> def peak(x):  # the value and a subgradient of -|x - 3|
+        ...     return -abs(x[0] - 3), [1.0 if x[0] < 3 else -1.0]
+        >>> result = guc.dual.maximize(peak, [0.0], guc.dual.Bundle(memory=20))
     """
 
     step: float | None = None

@@ -15,6 +15,11 @@ class CuttingPlane:
     Attributes:
         memory: The most cuts to keep. None keeps all, which convergence needs.
         split: Whether each component of a sum has a model of its own.
+
+    Examples:
+        >>> def peak(x):  # the value and a subgradient of -|x - 3|
+        ...     return -abs(x[0] - 3), [1.0 if x[0] < 3 else -1.0]
+        >>> result = guc.dual.maximize(peak, [0.0], guc.dual.CuttingPlane())
     """
 
     memory: int | None = None

@@ -33,6 +33,11 @@ class Incremental:
         check_every: Passes over the components between full evaluations. With None, only the first and the
             last iteration are full, and those that test for convergence.
         seed: For the permutations.
+
+    Examples:
+        >>> def peak(x):  # the value and a subgradient of -|x - 3|
+        ...     return -abs(x[0] - 3), [1.0 if x[0] < 3 else -1.0]
+        >>> result = guc.dual.maximize([peak, peak], [0.0], guc.dual.Incremental(batch=0.5))
     """
 
     batch: float = 0.2

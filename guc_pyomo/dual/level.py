@@ -24,6 +24,11 @@ class Level:
         memory: The most cuts to keep; beyond it they are dropped or merged. None is N + 10 in N variables,
             up to 250, and more for a split sum.
         split: Whether each component of a sum has a model of its own.
+
+    Examples:
+        >>> def peak(x):  # the value and a subgradient of -|x - 3|
+        ...     return -abs(x[0] - 3), [1.0 if x[0] < 3 else -1.0]
+        >>> result = guc.dual.maximize(peak, [0.0], guc.dual.Level(ceiling=0))
     """
 
     ceiling: float | None = None
@@ -146,6 +151,11 @@ class PlainLevel:
             a search box does.
         level: The share of the gap that is desired.
         split: Whether each component of a sum has a model of its own.
+
+    Examples:
+        >>> def peak(x):  # the value and a subgradient of -|x - 3|
+        ...     return -abs(x[0] - 3), [1.0 if x[0] < 3 else -1.0]
+        >>> result = guc.dual.maximize(peak, [0.0], guc.dual.PlainLevel(ceiling=0))
     """
 
     ceiling: float | None = None

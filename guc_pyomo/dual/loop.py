@@ -53,6 +53,12 @@ def maximize(
 
     Returns:
         The best full evaluation, with the history and the reason for stopping.
+
+    Examples:
+        >>> def peak(x):  # the value and a subgradient of -|x - 3|
+        ...     return -abs(x[0] - 3), [1.0 if x[0] < 3 else -1.0]
+        >>> guc.dual.maximize(peak, [0.0]).point.round(3)
+        array([3.])
     """
     chosen = read_method(method)
     check_count(1, max_iterations=max_iterations)

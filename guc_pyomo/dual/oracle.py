@@ -14,7 +14,20 @@ Oracle: TypeAlias = Callable[[Vector], tuple[float, ArrayLike]]
 
 @runtime_checkable
 class SumOracle(Protocol):
-    """A sum of concave components that are evaluated in bulk."""
+    """A sum of concave components that are evaluated in bulk.
+
+    Examples:
+        >>> import numpy as np
+        >>> class Distances:
+        ...     places = np.array([[1.0], [2.0], [7.0]])
+        ...     def __len__(self):
+        ...         return len(self.places)
+        ...     def evaluate(self, x, indices):
+        ...         offsets = x - self.places[indices]
+        ...         return -np.abs(offsets).sum(axis=1), -np.sign(offsets)
+        >>> guc.dual.maximize(Distances(), [0.0]).point.round(3)
+        array([2.])
+    """
 
     def __len__(self) -> int:
         """The number of components."""

@@ -18,7 +18,13 @@ class SubproblemError(ArithmeticError):
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """One evaluation, as a method and a callback see it. Treat its arrays as read-only."""
+    """One evaluation, as a method and a callback see it. Treat its arrays as read-only.
+
+    Examples:
+        >>> def peak(x):  # the value and a subgradient of -|x - 3|
+        ...     return -abs(x[0] - 3), [1.0 if x[0] < 3 else -1.0]
+        >>> result = guc.dual.maximize(peak, [0.0], callback=lambda step: step.best_value > -0.1)
+    """
 
     iteration: int
     """Evaluations so far: 1 at the start."""
@@ -44,7 +50,12 @@ def total(step: Step) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Partial:
-    """A request to evaluate only the components in `indices`."""
+    """A request to evaluate only the components in `indices`.
+
+    Examples:
+        >>> def search(problem):  # a method that evaluates only the first component
+        ...     step = yield guc.dual.Partial(problem.first.point, [0])
+    """
 
     point: Vector
     indices: Sequence[int] | Indices
@@ -52,7 +63,12 @@ class Partial:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """What a method knows before its first step."""
+    """What a method knows before its first step.
+
+    Examples:
+        >>> def search(problem):  # a method that takes one step
+        ...     yield problem.project(problem.first.point + problem.scale * problem.first.subgradient)
+    """
 
     first: Step
     """The full evaluation at the start."""
@@ -97,7 +113,17 @@ Search: TypeAlias = Generator[Vector | Partial, Step, str | None]
 
 @runtime_checkable
 class Method(Protocol):
-    """A way to choose the next point."""
+    """A way to choose the next point. Any object with a generator `search(problem)` is one.
+
+    Examples:
+        >>> class UnitSteps:
+        ...     def search(self, problem):
+        ...         here = problem.first
+        ...         while True:
+        ...             here = yield here.point + here.subgradient
+        >>> isinstance(UnitSteps(), guc.dual.Method)
+        True
+    """
 
     def search(self, problem: Problem, /) -> Search:
         """Yield each point to evaluate and receive its `Step`; return a reason to end the run.

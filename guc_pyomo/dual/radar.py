@@ -27,6 +27,11 @@ class Radar:
         memory: The most planes to keep. None is all of them, or 50 for "deflected".
         normalize: Whether the fallback of the published forms is `step / k` long, or that multiple of the
             subgradient. None follows the form's text. The thesis's Table 5.5 is reproduced only with False.
+
+    Examples:
+        >>> def peak(x):  # the value and a subgradient of -|x - 3|
+        ...     return -abs(x[0] - 3), [1.0 if x[0] < 3 else -1.0]
+        >>> result = guc.dual.maximize(peak, [0.0], guc.dual.Radar("thesis", step=1))
     """
 
     form: Literal["deflected", "thesis", "2004"] = "deflected"
@@ -68,6 +73,11 @@ class RadarGradient:
     Attributes:
         step: The length of a move that no plane stops. None is the scale.
         memory: The most planes to keep. None keeps all.
+
+    Examples:
+        >>> def peak(x):  # the value and a subgradient of -|x - 3|
+        ...     return -abs(x[0] - 3), [1.0 if x[0] < 3 else -1.0]
+        >>> result = guc.dual.maximize(peak, [0.0], guc.dual.RadarGradient(step=1))
     """
 
     step: float | None = None

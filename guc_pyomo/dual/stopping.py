@@ -13,7 +13,13 @@ StoppingRule: TypeAlias = Callable[[Sequence[Record]], bool]
 
 @dataclass(frozen=True)
 class ValueStall:
-    """Stop when the value q is within `tolerance * (1 + |q|)` of the mean of the `window` before it."""
+    """Stop when the value q is within `tolerance * (1 + |q|)` of the mean of the `window` before it.
+
+    Examples:
+        >>> def peak(x):  # the value and a subgradient of -|x - 3|
+        ...     return -abs(x[0] - 3), [1.0 if x[0] < 3 else -1.0]
+        >>> result = guc.dual.maximize(peak, [0.0], "subgradient", stop=guc.dual.ValueStall(1e-2))
+    """
 
     tolerance: float = 1e-4
     window: int = 3
@@ -32,7 +38,13 @@ class ValueStall:
 
 @dataclass(frozen=True)
 class PointStall:
-    """Stop when the last `window` moves, in the maximum norm, average less than `tolerance`."""
+    """Stop when the last `window` moves, in the maximum norm, average less than `tolerance`.
+
+    Examples:
+        >>> def peak(x):  # the value and a subgradient of -|x - 3|
+        ...     return -abs(x[0] - 3), [1.0 if x[0] < 3 else -1.0]
+        >>> result = guc.dual.maximize(peak, [0.0], "subgradient", stop=guc.dual.PointStall(1e-2))
+    """
 
     tolerance: float = 1e-5
     window: int = 5

@@ -27,6 +27,11 @@ class Subgradient:
             "diminishing".
         step: The rule's constant. None sets it from the scale.
         normalize: Whether the last two rules use `g / |g|` for g, as the thesis does in (5.6).
+
+    Examples:
+        >>> def peak(x):  # the value and a subgradient of -|x - 3|
+        ...     return -abs(x[0] - 3), [1.0 if x[0] < 3 else -1.0]
+        >>> result = guc.dual.maximize(peak, [0.0], guc.dual.Subgradient("diminishing", step=1))
     """
 
     rule: Literal["constant-size", "constant-length", "square-summable", "diminishing"] = "square-summable"
@@ -66,6 +71,11 @@ class Polyak:
             "scale" is the rise that the subgradient promises over the scale, which no constant added to
             the function can change.
         optimum: The maximum, if it is known. It is then the target, and every step goes all the way.
+
+    Examples:
+        >>> def peak(x):  # the value and a subgradient of -|x - 3|
+        ...     return -abs(x[0] - 3), [1.0 if x[0] < 3 else -1.0]
+        >>> result = guc.dual.maximize(peak, [0.0], guc.dual.Polyak(optimum=0))
     """
 
     step: float = 5.0

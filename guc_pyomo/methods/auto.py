@@ -55,10 +55,14 @@ POOR = 0.01
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(Thresholds):
-    """Decomposition as far as it goes, then the warm-started MIP if a duality gap remains.
+    """The default method, with its thresholds. It decomposes, and solves a MIP only if a gap remains.
 
-    A model's size is its binary decisions times its periods. For thermal units alone, that is the
-    unit-periods.
+    Some thresholds are on a model's size, which is its binary decisions times its periods. For thermal units
+    alone, that is the number of unit-periods.
+
+    Examples:
+        >>> case = guc.example("three-bus").window(1, 4)
+        >>> result = guc.solve(case, guc.Auto(cut_rounds=5))
     """
 
     seed_from: int = 300

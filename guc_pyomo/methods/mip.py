@@ -29,7 +29,12 @@ WELL_SCALED = 4
 
 @dataclass(frozen=True)
 class Mip(Thresholds):
-    """The whole model at once. On HiGHS, squares and curves are relaxed, and refined to the true gap."""
+    """The whole model at once. On HiGHS, squares and curves are relaxed, and refined to the true gap.
+
+    Examples:
+        >>> case = guc.example("three-bus").window(1, 4)
+        >>> result = guc.solve(case, guc.Mip("highs", {"presolve": "off"}))
+    """
 
     solver: str = "highs"
     """Any other name is passed to Pyomo's SolverFactory, with the exact model."""

@@ -55,7 +55,12 @@ A smaller penalty takes more sweeps, and tends to give a cheaper schedule.
 
 @dataclass(frozen=True)
 class RadarMultiplier(Thresholds):
-    """Phase 1 maximises the Lagrangian dual for the bound. Phase 2 augments it to reach a schedule."""
+    """Phase 1 maximises the Lagrangian dual for the bound. Phase 2 augments it to reach a schedule.
+
+    Examples:
+        >>> case = guc.example("three-bus").window(1, 4)
+        >>> result = guc.solve(case, guc.RadarMultiplier(dual="bundle", sweeps=50), gap=0.05)
+    """
 
     dual: str | maximisers.Method = "radar"
     """Phase 1's maximiser: a name in `guc_pyomo.dual.METHODS`, or a method object."""

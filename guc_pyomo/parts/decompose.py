@@ -30,6 +30,12 @@ class Parts:
     `penalty`; and the `objective`, which is the side's own cost plus `coupling`:
 
         +/- multiplier x copy + penalty / 2 x (copy - anchor)^2, with + for the system and - for a unit
+
+    Examples:
+        >>> case = guc.example("three-bus").window(1, 4)
+        >>> parts = guc.decompose(guc.build_model(case))
+        >>> parts.units["Coal"].duplication.multiplier["thermal[Coal].power[1]"] = 40  # a price for period 1
+        >>> objective = parts.solve_one(parts.units["Coal"])
     """
 
     def __init__(self, model: Any) -> None:
@@ -46,6 +52,7 @@ class Parts:
 
     @property
     def units(self) -> Mapping[str, Any]:
+        """The subproblem of each thermal unit, by name."""
         return MappingProxyType(self._units)
 
     def solve_one(self, subproblem: Any) -> float:
@@ -90,7 +97,19 @@ def copy_values(parts: Parts, model: Any) -> None:
 
 
 def decompose(model: Any) -> Parts:
-    """Clone a model from `build_model`, edited or not, into its duplicated subproblems."""
+    """Clone a model into the subproblems that the decomposition solves.
+
+    Args:
+        model: A model from `build_model`, edited or not. It is left as it is.
+
+    Returns:
+        The system and one subproblem for each thermal unit, as Pyomo models.
+
+    Examples:
+        >>> case = guc.example("three-bus").window(1, 4)
+        >>> list(guc.decompose(guc.build_model(case)).units)
+        ['Coal', 'Gas', 'Steam', 'Peaker']
+    """
     if not isinstance(getattr(model, "origin", None), Origin):
         raise TypeError(f"decompose takes a model from build_model, not {type(model).__name__}")
     if model.component("duplication") is not None:

@@ -114,7 +114,25 @@ class Relaxation:
 
 
 def relax(model: Any, constraints: Any) -> Relaxation:
-    """The Lagrangian dual of a Pyomo MIP. `constraints` are those to relax: one or many, or their names."""
+    """Make the Lagrangian dual function of any linear Pyomo MIP.
+
+    Args:
+        model: The Pyomo model. It need not be a power system.
+        constraints: The constraints to relax: one or many, or their names.
+
+    Returns:
+        The dual function, for `dual.maximize`. It has a `start`, and the bounds `lower` and `upper`.
+
+    Examples:
+        >>> import pyomo.environ as pyo
+        >>> model = pyo.ConcreteModel()
+        >>> model.x = pyo.Var([1, 2], within=pyo.Binary)
+        >>> model.cost = pyo.Objective(expr=3 * model.x[1] + 4 * model.x[2])
+        >>> model.enough = pyo.Constraint(expr=2 * model.x[1] + 2 * model.x[2] >= 3)
+        >>> dual = guc.relax(model, model.enough)
+        >>> round(guc.dual.maximize(dual, dual.start, lower=dual.lower, upper=dual.upper).value, 3)
+        5.0
+    """
     single = isinstance(constraints, str | ComponentBase) or not isinstance(constraints, Iterable)
     return Relaxation(model, [constraints] if single else constraints)
 

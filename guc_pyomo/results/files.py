@@ -96,7 +96,23 @@ def _all_whole(values: np.ndarray) -> bool:
 
 
 def read_result(folder: str | os.PathLike[str]) -> Result:
-    """Read back what `Result.write` or `guc solve` wrote. Raises CaseError if it is no result."""
+    """Read back what `Result.write`, `guc solve` or `guc simulate` wrote.
+
+    Args:
+        folder: The result's folder.
+
+    Returns:
+        The result, with all its tables.
+
+    Raises:
+        CaseError: The folder holds no result.
+
+    Examples:
+        >>> case = guc.example("three-bus").window(1, 4)
+        >>> guc.solve(case).write("result")
+        >>> guc.read_result("result").status
+        'optimal'
+    """
     folder = Path(folder)
     if folder.name == SUMMARY:
         folder = folder.parent

@@ -6,18 +6,19 @@ from collections.abc import Mapping
 from dataclasses import InitVar, dataclass, field, fields
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from .display import result_html, result_repr
+from .keywords import ResultKeywords
 from .tables import Tables, empty, outputs
 
 if TYPE_CHECKING:
     from .plots import Plots
 
 
-class _Base:
+class _Base(ResultKeywords):
     __slots__ = ("_stated",)
     _stated: dict[str, pd.DataFrame]
     """The tables that were given, as against left at their default. A slot keeps this out of `vars`."""
@@ -25,23 +26,37 @@ class _Base:
 
 @dataclass(init=False, kw_only=True, eq=False, repr=False)
 class Result(_Base):
-    """A schedule, its true cost, a lower bound on any schedule's cost, and how they were reached.
+    """The output of a solve: a schedule, its cost, a lower bound on the cost of any schedule, and prices.
 
-    `status` is "optimal" (the gap was reached), "feasible", "infeasible" (proved) or "no_solution". Each
-    table has the columns of its file, and no rows where there is nothing to tell. `edited` says that the
-    Pyomo model was changed, so that the case alone cannot judge the schedule.
+    Each table is a DataFrame with the columns of its CSV file. It has no rows if there is nothing to tell.
+
+    Examples:
+        >>> case = guc.example("three-bus").window(1, 4)
+        >>> result = guc.solve(case)
+        >>> result.status
+        'optimal'
+        >>> list(result.thermal.columns)
+        ['period', 'unit', 'on', 'power', 'reserve_up', 'reserve_down']
     """
 
     status: str
+    """"optimal" if the gap was reached, "feasible" if there is a schedule short of the gap, "infeasible" if
+    there is provably none, and "no_solution" if the solve stopped without one."""
     cost: float | None = None
+    """The schedule's cost under the exact model."""
     lower_bound: float | None = None
+    """No schedule of that model costs less."""
     method: str = ""
+    """The name of the method that ran."""
     seconds: float = 0.0
+    """How long the solve took."""
     message: str = ""
+    """Why it stopped."""
     name: str = ""
     currency: str = ""
     period_hours: float = 1.0
     edited: bool = False
+    """Whether the Pyomo model was changed, so that the case alone cannot judge the schedule."""
 
     thermal: pd.DataFrame = field(default_factory=partial(empty, "thermal"))
     renewables: pd.DataFrame = field(default_factory=partial(empty, "renewables"))
@@ -73,17 +88,11 @@ class Result(_Base):
     tables: Tables = field(default_factory=Tables)
     """The tables that were given or have rows, by name. Those of a registered component are here too."""
     warnings: list[str] = field(default_factory=list)
+    """What is doubtful about the schedule."""
     _original: InitVar[Any] = property(lambda self: self)  # noqa: RUF009
     """Through this, `dataclasses.replace` hands over the result that it copies."""
 
-    def __new__(cls, *positional: Any, **keywords: Any) -> Self:
-        result = super().__new__(cls)
-        object.__setattr__(result, "_stated", {})
-        return result
-
-    def __init__(
-        self, *, status: str, tables: Mapping[str, pd.DataFrame] | None = None, **given: Any
-    ) -> None:
+    def _read(self, *, status: str, tables: Mapping[str, pd.DataFrame] | None = None, **given: Any) -> None:
         known = outputs()
         if (original := given.pop("_original", None)) is not None:
             # `replace` passes each table twice: by name, and in `tables`. A name counts only if it changed.
@@ -136,6 +145,9 @@ class Result(_Base):
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         """`tables` is gathered on demand, and a registered component's table is empty until it is given."""
+        if name == "_stated":  # a subclass's own constructor does not make it
+            object.__setattr__(self, name, {})
+            return self._stated  # type: ignore[return-value]
         if name == "tables":
             found = {name: self._table_named(name) for name in (*self._stated, *outputs())}
             tables = {name: frame for name, frame in found.items() if frame is not None}
@@ -164,7 +176,7 @@ class Result(_Base):
         return {"tables": dict(self.tables)} | rest
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        Result.__init__(self, status=state["status"])
+        self._read(status=state["status"])
         for name, value in state.items():
             setattr(self, name, value)
 

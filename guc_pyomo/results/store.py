@@ -31,7 +31,17 @@ _LARGEST_SUMMARY = 2**24
 
 
 def ensure_writable(folder: str | os.PathLike[str]) -> None:
-    """Raise a CaseError now if a result could not be written to `folder` later. Creates nothing."""
+    """Check, before a long run, that its result could be written. Nothing is created.
+
+    Args:
+        folder: The folder for the result.
+
+    Raises:
+        CaseError: Writing there would be refused.
+
+    Examples:
+        >>> guc.results.ensure_writable("a-new-folder")
+    """
     folder = Path(folder)
     with explained(folder):
         existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))

@@ -16,10 +16,19 @@ _COST_TOLERANCE = 1e-6  # relative
 
 
 def validate(case: Case, result: Result) -> Validation:
-    """Check a schedule against every limit of the case, and work out its cost under the exact model.
+    """Check a schedule against every limit of a case, without importing Pyomo.
 
-    The result's own `cost` and `lower_bound` are checked too, where it states them. Edits to a Pyomo
-    model are unknown here: the schedule is judged by the case alone.
+    Args:
+        case: The case. Edits to a Pyomo model are unknown here; `guc.validate` takes those into account.
+        result: The schedule. Its `cost` and `lower_bound` are checked too, if it states them.
+
+    Returns:
+        The schedule's cost under the exact model, and every limit that it breaks.
+
+    Examples:
+        >>> case = guc.example("three-bus").window(1, 4)
+        >>> guc.results.validate(case, guc.solve(case)).violations
+        []
     """
     result = without_notes(result)
     if not any(output.is_schedule and result.has(table) for table, output in outputs().items()):

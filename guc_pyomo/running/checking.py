@@ -9,11 +9,19 @@ from guc_pyomo.results.result import without_notes
 
 
 def validate(case: Case | Any, result: Result) -> Validation:
-    """Check a schedule against every limit, and work out its cost under the exact model.
+    """Check a schedule against every limit, and work out its cost without the solver.
 
-    `case` may be a model from `build_model`. Its edits then count, with the modeler's own variables taken
-    from `result.variables`, and the model is left as it is. The result's `cost` and `lower_bound` are checked
-    too, where it states them.
+    Args: case: A case, or a model from `build_model`. A model's edits count, with the values of your own
+    variables taken from `result.variables`. The model is left as it is. result: The schedule. Its `cost` and
+    `lower_bound` are checked too, if it states them.
+
+    Returns:
+        The cost, and every limit that is broken.
+
+    Examples:
+        >>> case = guc.example("three-bus").window(1, 4)
+        >>> guc.validate(case, guc.solve(case)).ok
+        True
     """
     if isinstance(case, Case):
         return results.validate(case, result)

@@ -36,6 +36,15 @@ COLUMNS = [
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
+    """What `compare` returns: a table of solves, and their results.
+
+    Examples:
+        >>> case = guc.example("three-bus").window(1, 4)
+        >>> comparison = guc.compare({"night": case}, ["auto"], jobs=1)
+        >>> comparison.results["night", "auto"].status
+        'optimal'
+    """
+
     table: pd.DataFrame
     """One row for each case and method. A solve that could not be run has the status "error"."""
     results: dict[tuple[str, str], Result]
@@ -73,15 +82,23 @@ def compare(
     jobs: int | None = None,
     executor: Executor | None = None,
 ) -> Comparison:
-    """Solve each case by each method.
+    """Solve each of some cases by each of some methods.
 
     Args:
         cases: A case, a path or a model; a list of them; or a mapping from labels to them. Models are cloned.
         methods: Names or method objects, or a mapping from labels to them.
-        gap: As for `solve`.
-        time_limit: For each solve.
+        gap: The gap at which each solve stops.
+        time_limit: Seconds for each solve.
         jobs: How many local processes; by default one for each core. With 1, solves do not slow each other.
-        executor: Runs the solves instead.
+        executor: A `concurrent.futures` executor that runs the solves, in place of local processes.
+
+    Returns:
+        A table of the solves, with each one's result.
+
+    Examples:
+        >>> case = guc.example("three-bus").window(1, 4)
+        >>> guc.compare(case, ["auto", "mip"], jobs=1).table["status"].tolist()
+        ['optimal', 'optimal']
     """
     check_limits(gap, time_limit)
     problems = _labelled(cases, case_label)

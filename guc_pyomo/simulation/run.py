@@ -36,19 +36,28 @@ def simulate(
     progress: bool = False,
     threads: int | None = None,
 ) -> Result:
-    """Solve a long horizon window by window, and return the schedule of the whole case.
-
-    A run that is interrupted, or meets a window with no schedule, returns a result with no cost. Its message
-    has the date and the cause, and its tables hold the periods before.
+    """Solve a long horizon as a chain of windows, which is known as a rolling horizon.
 
     Args:
         case: A case, or its path.
         step: The hours that each window decides.
         lookahead: The hours that it sees beyond those.
-        gap: For each window, as in `solve`. So are `method`, `time_limit` and `threads`.
-        edit: Called as `edit(model, window)` on each window's model, with its `Window`.
+        gap: The gap at which each window's solve stops.
+        edit: A function that is called as `edit(model, window)` on each window's model, with its `Window`.
+        method: The method of each window's solve, as in `solve`.
+        time_limit: Seconds for each window's solve.
         out: A folder for the result. Each window is saved there as it ends, and the same call resumes.
         progress: Show a bar with the date and the time left.
+        threads: The most cores to use.
+
+    Returns:
+        The schedule of the whole case. A run that is interrupted, or that meets a window with no schedule,
+            has no cost. Its message then has the date and the cause, and its tables hold the periods before.
+
+    Examples:
+        >>> case = guc.example("three-bus").window(1, 4)
+        >>> guc.simulate(case, step=2, lookahead=1).windows["first"].tolist()
+        [1, 3]
     """
     settings, clock = SimulationSettings(step, lookahead, gap, edit, method, time_limit, threads), Clock()
     if not isinstance(case, Case | str | PathLike):

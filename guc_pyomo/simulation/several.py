@@ -23,10 +23,24 @@ def simulate_all(
     progress: bool = False,
     **settings: Any,
 ) -> dict[str, Result]:
-    """Simulate each case, on `jobs` local processes or on an executor, and return the results by name.
+    """Simulate several cases at once.
 
-    `settings` are those of `simulate`, and each case gets a subfolder of `out`. A case that fails does not
-    lose the others: its result has no cost, and the error as its message.
+    Args:
+        cases: Cases or their paths, or a mapping from names to them.
+        out: A folder, in which each case gets a subfolder.
+        jobs: How many local processes; by default one for each core.
+        executor: A `concurrent.futures` executor that runs the cases, in place of local processes.
+        progress: Show how far the runs have come.
+        **settings: Further arguments of `simulate`.
+
+    Returns:
+        The results by name. A case that fails does not stop the others: its result has no cost, and the error
+            as its message.
+
+    Examples:
+        >>> case = guc.example("three-bus").window(1, 4)
+        >>> list(guc.simulate_all({"base": case, "low": case.replace(load=0.9 * case.load)}, step=2, jobs=1))
+        ['base', 'low']
     """
     SimulationSettings(**settings)
     if not isinstance(cases, Mapping):

@@ -12,6 +12,12 @@ class Window(Case):
 
     `first` and `last` are the periods of the case `whole` that the window decides. Those are its own periods
     1 to `kept`, and the rest are its look-ahead.
+
+    Examples:
+        >>> case = guc.example("three-bus").window(1, 4)
+        >>> result = guc.simulate(case, step=2, lookahead=1, edit=lambda model, window: print(window.first))
+        1
+        3
     """
 
     # Slots, since a case takes everything in its __dict__ for a table or a setting.
@@ -28,6 +34,7 @@ class Window(Case):
 
     @property
     def kept(self) -> int:
+        """How many periods the window decides."""
         return self.last - self.first + 1
 
     @property

@@ -19,6 +19,12 @@ class Subproblem:
         block: The device's Pyomo block. Its constraints over its own variables stay with it.
         decisions: The names of its binary Vars by period. The methods round them and branch on them.
         capacity: Its size in MW, which sets the scale of its prices and the order of branching.
+
+    Examples:
+        >>> import pyomo.environ as pyo
+        >>> furnace = pyo.Block(concrete=True)
+        >>> furnace.running = pyo.Var(range(1, 25), within=pyo.Binary)
+        >>> subproblem = guc.Subproblem(furnace, decisions=["running"], capacity=80)
     """
 
     def __init__(self, block: Any, decisions: Sequence[str], capacity: float) -> None:

@@ -7,7 +7,15 @@ _MOST_SHOWN = 200
 
 
 class CaseError(ValueError):
-    """The input cannot be used. `problems` has one sentence for each fault."""
+    """The input cannot be used. It is a ValueError, whose `problems` has one sentence for each fault.
+
+    Examples:
+        >>> try:
+        ...     guc.example("three-bus").replace(shed_price=-1)
+        ... except guc.CaseError as error:
+        ...     print(error.problems[0])
+        shed_price: -1 is negative
+    """
 
     def __init__(self, problems: str | Iterable[str]) -> None:
         self.problems = [printable(p) for p in ([problems] if isinstance(problems, str) else problems)]
@@ -24,7 +32,13 @@ class CaseError(ValueError):
 
 
 class CaseWarning(UserWarning):
-    """The input can be used, but may not mean what its author thinks."""
+    """The input can be used, but may not mean what its author thinks.
+
+    Examples:
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="error", category=guc.CaseWarning):  # doubts become errors
+        ...     case = guc.example("three-bus")
+    """
 
 
 @dataclass

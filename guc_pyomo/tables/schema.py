@@ -12,7 +12,20 @@ SYSTEM_BUS = "system"
 
 @dataclass(frozen=True)
 class Column:
-    """One column. A default of NaN stays blank: it is derived from other columns, or means no limit."""
+    """One column of a component's table.
+
+    Attributes:
+        name: The column's header.
+        default: The value of a blank cell. NaN stays blank, for "no limit" or for a value that follows from
+            other columns.
+        required: Whether every row needs a value.
+        signed: Whether a number may be negative.
+        most: The largest number that is allowed.
+        kind: What a cell holds.
+
+    Examples:
+        >>> column = guc.Column("efficiency", default=1, most=1, by_period=True)
+    """
 
     name: str
     unit: str = ""
@@ -33,7 +46,12 @@ class Column:
 
 @dataclass(frozen=True)
 class Records:
-    """A table with fixed columns, of which the first is its key."""
+    """The schema of a case's table with fixed columns, of which the first is its key.
+
+    Examples:
+        >>> guc.Records((guc.Column("name", kind="text", required=True), guc.Column("size", "MW"))).key
+        'name'
+    """
 
     columns: tuple[Column, ...]
     _: KW_ONLY
@@ -66,7 +84,13 @@ class Records:
 
 @dataclass(frozen=True)
 class Series:
-    """A table with a row for each period. `value` describes all its other columns."""
+    """The schema of a case's table with a row for each period.
+
+    `value` describes all its columns but `period`.
+
+    Examples:
+        >>> heat_demand = guc.Series(guc.Column("heat", "MW", default=0), of="heaters")
+    """
 
     value: Column
     _: KW_ONLY
@@ -86,7 +110,11 @@ Schema = Records | Series
 
 @dataclass(frozen=True)
 class Output:
-    """A table of a result, with the type of each column that it always has."""
+    """The schema of a result's table, with the type of each column that it always has.
+
+    Examples:
+        >>> heat_prices = guc.Output({"period": int, "heater": str, "price": float})
+    """
 
     columns: Mapping[str, type]
     _: KW_ONLY

@@ -18,7 +18,22 @@ _MOST_SHOWN = 20
 
 @dataclass(frozen=True)
 class Violation:
-    """One broken limit. `name` is "" and `period` is None where it concerns no one device or period."""
+    """One broken limit. `name` is "" and `period` is None where it concerns no one device or period.
+
+    Attributes:
+        kind: The limit, such as "ramp_up".
+        name: The device.
+        period: The period, counted from 1.
+        amount: By how much the limit is broken.
+        cause: The same in a sentence.
+
+    Examples:
+        >>> case = guc.example("three-bus").window(1, 4)
+        >>> result = guc.solve(case)
+        >>> result.cost += 100
+        >>> guc.validate(case, result).violations[0].kind
+        'cost'
+    """
 
     kind: str
     name: str
@@ -33,13 +48,21 @@ class Violation:
 
 @dataclass(frozen=True)
 class Validation:
-    """The schedule's cost under the exact model (NaN if it is incomplete), and every limit that it breaks."""
+    """The schedule's cost under the exact model (NaN if it is incomplete), and every limit that it breaks.
+
+    Examples:
+        >>> case = guc.example("three-bus").window(1, 4)
+        >>> check = guc.validate(case, guc.solve(case))
+        >>> check.ok, check.violations
+        (True, [])
+    """
 
     cost: float
     violations: list[Violation]
 
     @property
     def ok(self) -> bool:
+        """Whether the schedule breaks no limit."""
         return not self.violations
 
     def __str__(self) -> str:

@@ -1,7 +1,5 @@
 """Expressions, prices and awards mean what their names say."""
 
-import re
-
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -9,7 +7,7 @@ import pytest
 import guc_pyomo as guc
 from guc_pyomo import blocks
 from guc_pyomo.results.plots.services import contributions, requirements
-from tests.support.cases import ROOT, random_case, series, tiny, unit
+from tests.support.cases import random_case, series, tiny, unit
 
 CURVE = [{"unit": "Coal", "power": p, "cost": c} for p, c in ((40, 900), (70, 1200), (100, 1800))]
 
@@ -53,16 +51,6 @@ def test_a_floor_on_fuel_that_is_met_on_paper_is_warned_of():
     result = guc.solve(model)
     assert [text.split()[:2] for text in result.warnings] == [["thermal[Coal].above_kink", "overstates"]]
     assert guc.validate(model, result).ok
-
-
-def test_the_manual_defines_every_expression_of_the_model():
-    page = (ROOT / "docs/editing.md").read_text(encoding="utf-8")
-    terms = " ".join(re.findall(r"^\| (`.*?) \|", page[page.index("### Expressions") :], re.MULTILINE))
-    terms = re.sub(r"\[.*?\]", "", terms).replace("`extra", "`reserves.extra")
-    models = [guc.build_model(random_case(seed, devices=True)) for seed in range(8)]
-    names = {re.sub(r"\[.*?\]", "", e.name) for m in models for e in m.component_objects(pyo.Expression)}
-    assert {name.split(".")[0] for name in names} >= {"hydro", "storage", "link", "demand", "renewable"}
-    assert [name for name in names if f"`{name}`" not in terms] == []
 
 
 def nested_products(fast=10):
@@ -186,3 +174,14 @@ def test_a_stores_mode_that_only_a_lazy_networks_injection_uses_stays_an_integer
     model.storage["S"].charge[1].setub(15)
     result = guc.solve(model, guc.Auto(lazy_lines=0), gap=1e-7)
     assert (result.cost, result.lower_bound) == pytest.approx((260, 260), rel=1e-6)
+
+
+def test_a_unit_that_is_off_gives_exactly_nothing():
+    """The MIP that closes this gap leaves three millionths of a MW on Gas in period 7."""
+    load = [210, 200, 190, 190, 200, 240, 310, 380, 420, 430, 420, 400]
+    load += [390, 380, 390, 420, 470, 530, 550, 510, 440, 350, 280, 230]
+    coal = unit("Coal", 100, 300, 25, cost_fixed=500, startup_cost=8000, min_up=8, initial_hours=24)
+    gas = unit("Gas", 60, 200, 45, cost_fixed=300, startup_cost=2000, min_up=4, initial_hours=-8)
+    peaker = unit("Peaker", 10, 80, 90, cost_fixed=50, startup_cost=100, initial_hours=-8)
+    result = guc.solve(tiny(load, coal, gas, peaker), gap=0)
+    assert (result.status, result.thermal.query("on == 0")["power"].max()) == ("optimal", 0)

@@ -14,7 +14,19 @@ __all__ = ["Plant", "add_hydro", "down_reserve", "plants_of", "up_reserve"]
 
 
 def add_hydro(parent: BlockData, periods: RangeSet, plants: Sequence[Plant]) -> None:
-    """Add `parent.hydro`, with a block for each reservoir."""
+    """Add `parent.hydro`, with a block for each reservoir.
+
+    Args:
+        parent: A Pyomo model or block.
+        periods: The periods, counted from 1.
+        plants: The plants, from `plants_of`.
+
+    Examples:
+        >>> import pyomo.environ as pyo
+        >>> model = pyo.ConcreteModel()
+        >>> model.periods = pyo.RangeSet(24)
+        >>> guc.blocks.add_hydro(model, model.periods, guc.blocks.plants_of(guc.example("three-bus")))
+    """
     parent.hydro = Block([plant.name for plant in plants])
     for plant in plants:
         _add_plant(parent.hydro[plant.name], periods, plant)

@@ -31,7 +31,13 @@ Terms = dict[tuple[int, int, int], float]
 
 @dataclass(frozen=True)
 class Plant:
-    """A reservoir and its plant, with every default resolved."""
+    """A reservoir and its plant, with every default resolved.
+
+    Examples:
+        >>> plant = guc.blocks.plants_of(guc.example("three-bus"))[0]
+        >>> len(plant.inflow)
+        24
+    """
 
     name: str
     bus: str
@@ -91,6 +97,18 @@ class Plant:
 
 
 def plants_of(case: "Case") -> list[Plant]:
+    """Resolve every default of a case's reservoirs.
+
+    Args:
+        case: The case.
+
+    Returns:
+        The plants, for `add_hydro`.
+
+    Examples:
+        >>> len(guc.blocks.plants_of(guc.example("three-bus")))
+        2
+    """
     if not case.has("reservoirs"):
         return []
     static = {name: otherwise(case.column("reservoirs", name), inf) for name in _BY_PERIOD}

@@ -28,7 +28,21 @@ MOST_SECURITY_ROWS = 3_000_000
 def add_network(
     block: BlockData, periods: RangeSet, case: "Case", supply: Supply = lambda bus, t: ()
 ) -> None:
-    """`supply(bus, t)` lists the MW that devices feed in. More can be added to `injection[bus, t]`."""
+    """State the power balances, the flows, the losses and the shedding of a case.
+
+    Args:
+        block: The Pyomo block that gets the variables and constraints.
+        periods: The periods, counted from 1.
+        case: The case.
+        supply: `supply(bus, t)` lists the MW that devices feed in. More can be added to `injection[bus, t]`.
+
+    Examples:
+        >>> import pyomo.environ as pyo
+        >>> model = pyo.ConcreteModel()
+        >>> model.periods = pyo.RangeSet(24)
+        >>> model.network = pyo.Block()
+        >>> guc.blocks.add_network(model.network, model.periods, guc.example("three-bus"))
+    """
     lines = Lines(case)
     block.buses = Set(initialize=case.bus_names)
     block.lines = Set(initialize=lines.names)

@@ -24,6 +24,18 @@ def given(value: float, default: Any) -> Any:
 
 
 def units_of(case: "Case") -> list[Unit]:
+    """Resolve every default of a case's thermal units, and restate their times, ramps and costs per period.
+
+    Args:
+        case: The case.
+
+    Returns:
+        The units, for `add_management`, `add_thermal` and `add_ramps`.
+
+    Examples:
+        >>> guc.blocks.units_of(guc.example("three-bus"))[0].name
+        'Coal'
+    """
     curves = _by_unit(case.cost_curves, "power")
     tiers = _by_unit(case.startup_costs, "hours_off")
     products = products_of(case) if has_awards(case) else []

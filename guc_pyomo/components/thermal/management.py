@@ -13,6 +13,22 @@ BEFORE = 0
 
 
 def add_management(block: BlockData, periods: RangeSet, unit: Unit) -> None:
+    """State a unit's commitment, its minimum times and their costs.
+
+    The block also pays the intercept of the cost curve, until `add_thermal` joins it.
+
+    Args:
+        block: The Pyomo model or block that gets the variables and constraints.
+        periods: The periods, counted from 1.
+        unit: One of `units_of`.
+
+    Examples:
+        >>> import pyomo.environ as pyo
+        >>> model = pyo.ConcreteModel()
+        >>> model.periods = pyo.RangeSet(24)
+        >>> coal = guc.blocks.units_of(guc.example("three-bus"))[0]
+        >>> guc.blocks.add_management(model, model.periods, coal)
+    """
     block.on = Var(periods, within=Binary)
     block.start = Var(periods, within=Binary)
     block.stop = Var(periods, within=Binary)

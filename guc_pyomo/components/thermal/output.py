@@ -11,7 +11,19 @@ from guc_pyomo.components.thermal.unit import Unit
 
 
 def add_thermal(block: BlockData, periods: RangeSet, unit: Unit, management: BlockData | None = None) -> None:
-    """Equations 2.4-2.9 of Beltran's thesis. Without `management`, power ranges over 0..p_max."""
+    """State a unit's power, reserves and fuel cost: equations 2.4 to 2.9 of Beltran's thesis.
+
+    Args: block: The Pyomo model or block that gets the variables and constraints. periods: The periods,
+    counted from 1. unit: One of `units_of`. management: The unit's block from `add_management`. Without it,
+    the power ranges from 0 to `p_max`, and the cost curve has no intercept.
+
+    Examples:
+        >>> import pyomo.environ as pyo
+        >>> model = pyo.ConcreteModel()
+        >>> model.periods = pyo.RangeSet(24)
+        >>> coal = guc.blocks.units_of(guc.example("three-bus"))[0]
+        >>> guc.blocks.add_thermal(model, model.periods, coal)
+    """
     p_min, p_max = (unit.series(name, len(periods)) for name in ("p_min", "p_max"))
     most_up, most_down = unit.reserve_caps
     block.power = Var(periods, bounds=(0, unit.p_max))

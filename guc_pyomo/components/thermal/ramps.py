@@ -16,7 +16,24 @@ from guc_pyomo.errors import ModelError
 
 
 def add_ramps(management: BlockData, periods: RangeSet, unit: Unit, thermal: BlockData) -> None:
-    """State the limits on `management`, over the power and reserves of `thermal`."""
+    """State a unit's ramps, and its start-up and shutdown limits.
+
+    Args:
+        management: The unit's block from `add_management`, which gets the constraints.
+        periods: The periods, counted from 1.
+        unit: One of `units_of`.
+        thermal: The unit's block from `add_thermal`.
+
+    Examples:
+        >>> import pyomo.environ as pyo
+        >>> model = pyo.ConcreteModel()
+        >>> model.periods = pyo.RangeSet(24)
+        >>> coal = guc.blocks.units_of(guc.example("three-bus"))[0]
+        >>> model.management, model.thermal = pyo.Block(), pyo.Block()
+        >>> guc.blocks.add_management(model.management, model.periods, coal)
+        >>> guc.blocks.add_thermal(model.thermal, model.periods, coal, model.management)
+        >>> guc.blocks.add_ramps(model.management, model.periods, coal, model.thermal)
+    """
     if management.component("ramp_up") is not None:
         raise ModelError(
             f"{management.name} has its ramps already; for a second dispatch, add a second management block "

@@ -106,7 +106,19 @@ class Plots:
 
 
 def plot_bounds(results: Mapping[str, Result], ax: "Axes | None" = None) -> "Figure":
-    """Each result's best cost and lower bound against time, labelled by its key."""
+    """Plot the best cost and the lower bound of several solves against time.
+
+    Args:
+        results: The results, by the labels that they get in the plot.
+        ax: The matplotlib axes to draw on. By default, a new figure.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> case = guc.example("three-bus").window(1, 4)
+        >>> figure = guc.results.plot_bounds({name: guc.solve(case, name) for name in ("auto", "mip")})
+    """
     from .progress import bounds
 
     return bounds(results, ax)

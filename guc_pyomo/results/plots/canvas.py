@@ -19,7 +19,8 @@ COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7
 ALARM, MUTED = "#c1121f", "#6b7280"
 MOST_NAMED_ROWS = 60
 _DATED_HOURS = 72
-"""A longer axis shows dates, where the case has them."""
+"""Where the case has time stamps, a longer axis shows dates, and a shorter one times of day."""
+_ROUND_MINUTES = (5, 15, 30, 60, 120, 180, 360, 720, 1440)
 
 
 class Picture(Figure):
@@ -98,14 +99,31 @@ def period_axis(ax: Axes, result: Result, periods: pd.Index, ticks: int = 12) ->
     ax.set_xlim(periods[0] - 0.5, periods[-1] + 0.5)
     ax.xaxis.set_major_locator(MaxNLocator(ticks, integer=True, min_n_ticks=1, steps=[1, 2, 4, 6, 10]))
     ax.set_xlabel(f"Period ({result.period_hours:.3g} h)")
-    if "time" in result.buses and (periods[-1] - periods[0]) * result.period_hours > _DATED_HOURS:
+    if "time" in result.buses:
         times = pd.to_datetime(result.buses.groupby("period")["time"].first(), errors="coerce").dropna()
-        days = times[~times.dt.date.duplicated()]
-        days = days[~days.dt.strftime("%Y-%m").duplicated()] if len(days) > 90 else days
-        if len(days):
-            days = days.iloc[:: -(-len(days) // ticks)]
-            ax.set_xticks(days.index - 0.5, days.dt.strftime("%d %b"))
-            ax.set_xlabel("Date")
+        times = times.loc[periods[0] : periods[-1]]
+        is_long = (periods[-1] - periods[0]) * result.period_hours > _DATED_HOURS
+        if len(times):
+            labels = _dates(times, ticks) if is_long else _clock_times(times, ticks, result.period_hours)
+            ax.set_xticks(labels.index - 0.5, labels)
+            ax.set_xlabel("Date" if is_long else "Time")
+
+
+def _dates(times: pd.Series, ticks: int) -> pd.Series:
+    """[period]: a label for the start of some days, or of some months."""
+    days = times[~times.dt.date.duplicated()]
+    days = days[~days.dt.strftime("%Y-%m").duplicated()] if len(days) > 90 else days
+    return days.iloc[:: -(-len(days) // ticks)].dt.strftime("%d %b")
+
+
+def _clock_times(times: pd.Series, ticks: int, period_hours: float) -> pd.Series:
+    """[period]: a label for some round times of day. The first of each day has its date too."""
+    least = len(times) * period_hours * 60 / ticks
+    step = next((minutes for minutes in _ROUND_MINUTES if minutes >= least), _ROUND_MINUTES[-1])
+    chosen = times[(60 * times.dt.hour + times.dt.minute) % step == 0]
+    if len(chosen) < 2:  # the periods do not start at round times
+        chosen = times.iloc[:: -(-len(times) // ticks)]
+    return chosen.dt.strftime("%H:%M") + chosen.dt.strftime("\n%d %b").mask(chosen.dt.date.duplicated(), "")
 
 
 def legend(ax: Axes, handles: list[Any] | None = None) -> None:

@@ -1,7 +1,7 @@
 """The recursion as an object file, which Numba builds and llvmlite alone loads.
 
-Loading it is faster than importing Numba and reading Numba's own cache. `docs/architecture.md` gives the
-measured saving.
+Loading it is faster than importing Numba and reading Numba's own cache. `docs/explanation/architecture.md`
+gives the measured saving.
 """
 
 import ctypes

@@ -1,0 +1,222 @@
+"""The built-in tables and settings by name, for an editor to complete and for `help` to list.
+
+`make pages` writes this file from the schemas.
+"""
+
+from typing import Any
+
+import pandas as pd
+
+
+class CaseKeywords:
+    """The constructor and the attributes of a case. A registered component's tables are further keywords."""
+
+    load: pd.DataFrame
+    """The demand that has to be served in each period."""
+    thermal: pd.DataFrame
+    """The units that can be switched on and off."""
+    cost_curves: pd.DataFrame
+    """The points of piecewise-linear cost curves."""
+    startup_costs: pd.DataFrame
+    """Start-up costs that depend on the time off, such as hot, warm and cold starts."""
+    reservoirs: pd.DataFrame
+    """Hydro reservoirs, each with its power plant."""
+    inflows: pd.DataFrame
+    """The natural inflow to each reservoir."""
+    head_curves: pd.DataFrame
+    """Water levels as polynomials, for plants whose power depends on the head."""
+    production: pd.DataFrame
+    """A plant's power as a polynomial in its discharge, volume and spill."""
+    past_releases: pd.DataFrame
+    """What reservoirs released before period 1."""
+    renewables: pd.DataFrame
+    """Wind, solar and other sources that need no commitment."""
+    renewable_max: pd.DataFrame
+    """The power that each renewable could produce."""
+    renewable_min: pd.DataFrame
+    """The power that each renewable has to produce."""
+    storage: pd.DataFrame
+    """Batteries and other stores of energy."""
+    demands: pd.DataFrame
+    """Price-sensitive loads, which take power only when that is worth their while."""
+    links: pd.DataFrame
+    """Controllable connections between two buses, such as HVDC cables."""
+    buses: pd.DataFrame
+    """The buses that have no column in `load`."""
+    lines: pd.DataFrame
+    """The AC lines and transformers of a DC power flow model."""
+    contingencies: pd.DataFrame
+    """The line outages that the schedule has to withstand."""
+    reserves: pd.DataFrame
+    """The reserve requirements."""
+    reserve_products: pd.DataFrame
+    """Kinds of reserve, such as regulation or 10-minute spinning reserve."""
+    reserve_providers: pd.DataFrame
+    """Which devices may give which product."""
+    outages: pd.DataFrame
+    """Planned outages and deratings of units, renewables, reservoirs, stores, links and lines."""
+    price_divisors: pd.DataFrame
+    """What a result's prices are divided by."""
+    thermal_p_min: pd.DataFrame
+    """The `p_min` of `thermal`, by period."""
+    thermal_p_max: pd.DataFrame
+    """The `p_max` of `thermal`, by period."""
+    thermal_cost_fixed: pd.DataFrame
+    """The `cost_fixed` of `thermal`, by period."""
+    thermal_cost_linear: pd.DataFrame
+    """The `cost_linear` of `thermal`, by period."""
+    thermal_cost_quadratic: pd.DataFrame
+    """The `cost_quadratic` of `thermal`, by period."""
+    thermal_startup_cost: pd.DataFrame
+    """The `startup_cost` of `thermal`, by period."""
+    thermal_curve_factor: pd.DataFrame
+    """The `curve_factor` of `thermal`, by period."""
+    thermal_commitment: pd.DataFrame
+    """The `commitment` of `thermal`, by period."""
+    reservoirs_volume_max: pd.DataFrame
+    """The `volume_max` of `reservoirs`, by period."""
+    reservoirs_discharge_max: pd.DataFrame
+    """The `discharge_max` of `reservoirs`, by period."""
+    reservoirs_p_max: pd.DataFrame
+    """The `p_max` of `reservoirs`, by period."""
+    reservoirs_volume_min: pd.DataFrame
+    """The `volume_min` of `reservoirs`, by period."""
+    reservoirs_discharge_min: pd.DataFrame
+    """The `discharge_min` of `reservoirs`, by period."""
+    reservoirs_pump_max: pd.DataFrame
+    """The `pump_max` of `reservoirs`, by period."""
+    reservoirs_release_min: pd.DataFrame
+    """The `release_min` of `reservoirs`, by period."""
+    reservoirs_release_max: pd.DataFrame
+    """The `release_max` of `reservoirs`, by period."""
+    renewables_cost: pd.DataFrame
+    """The `cost` of `renewables`, by period."""
+    storage_discharge_max: pd.DataFrame
+    """The `discharge_max` of `storage`, by period."""
+    storage_energy_max: pd.DataFrame
+    """The `energy_max` of `storage`, by period."""
+    storage_charge_max: pd.DataFrame
+    """The `charge_max` of `storage`, by period."""
+    storage_energy_min: pd.DataFrame
+    """The `energy_min` of `storage`, by period."""
+    storage_charge_cost: pd.DataFrame
+    """The `charge_cost` of `storage`, by period."""
+    storage_discharge_cost: pd.DataFrame
+    """The `discharge_cost` of `storage`, by period."""
+    storage_inflow: pd.DataFrame
+    """The `inflow` of `storage`, by period."""
+    demands_power_max: pd.DataFrame
+    """The `power_max` of `demands`, by period."""
+    demands_value: pd.DataFrame
+    """The `value` of `demands`, by period."""
+    links_flow_max: pd.DataFrame
+    """The `flow_max` of `links`, by period."""
+    links_flow_min: pd.DataFrame
+    """The `flow_min` of `links`, by period."""
+    links_cost: pd.DataFrame
+    """The `cost` of `links`, by period."""
+    lines_capacity: pd.DataFrame
+    """The `capacity` of `lines`, by period."""
+    lines_emergency_capacity: pd.DataFrame
+    """The `emergency_capacity` of `lines`, by period."""
+    name: str
+    """A label for the case, which plots and reports show."""
+    currency: str
+    """A label for the case's money, such as EUR."""
+    period_hours: float
+    """The length of a period in hours, which these pages call `dt`."""
+    base_mva: float
+    """The base power of the lines' per-unit reactances and resistances."""
+    loss_price: float
+    """The cost of a MWh that is lost in the lines."""
+    shed_price: float | None
+    """The cost of a MWh of load that is not served, known as the value of lost load (VoLL)."""
+    surplus_price: float | None
+    """The cost of a MWh of over-generation that is dumped, at any bus."""
+    n_minus_1: bool
+    """Whether the loss of each single line is a contingency."""
+    reserve_hours: float | None
+    """For how many hours a reservoir or a store has to be able to sustain the reserve that it gives."""
+    count_transit: bool
+    """Whether water that is still travelling after the last period earns the `water_value` of the reservoir
+    that it is bound for."""
+    convexify: bool
+    """Whether a cost curve that is not convex is replaced by its lower convex hull, with a warning."""
+
+    def __init__(
+        self,
+        *,
+        load: pd.DataFrame,
+        thermal: Any = None,
+        cost_curves: Any = None,
+        startup_costs: Any = None,
+        reservoirs: Any = None,
+        inflows: Any = None,
+        head_curves: Any = None,
+        production: Any = None,
+        past_releases: Any = None,
+        renewables: Any = None,
+        renewable_max: Any = None,
+        renewable_min: Any = None,
+        storage: Any = None,
+        demands: Any = None,
+        links: Any = None,
+        buses: Any = None,
+        lines: Any = None,
+        contingencies: Any = None,
+        reserves: Any = None,
+        reserve_products: Any = None,
+        reserve_providers: Any = None,
+        outages: Any = None,
+        price_divisors: Any = None,
+        thermal_p_min: Any = None,
+        thermal_p_max: Any = None,
+        thermal_cost_fixed: Any = None,
+        thermal_cost_linear: Any = None,
+        thermal_cost_quadratic: Any = None,
+        thermal_startup_cost: Any = None,
+        thermal_curve_factor: Any = None,
+        thermal_commitment: Any = None,
+        reservoirs_volume_max: Any = None,
+        reservoirs_discharge_max: Any = None,
+        reservoirs_p_max: Any = None,
+        reservoirs_volume_min: Any = None,
+        reservoirs_discharge_min: Any = None,
+        reservoirs_pump_max: Any = None,
+        reservoirs_release_min: Any = None,
+        reservoirs_release_max: Any = None,
+        renewables_cost: Any = None,
+        storage_discharge_max: Any = None,
+        storage_energy_max: Any = None,
+        storage_charge_max: Any = None,
+        storage_energy_min: Any = None,
+        storage_charge_cost: Any = None,
+        storage_discharge_cost: Any = None,
+        storage_inflow: Any = None,
+        demands_power_max: Any = None,
+        demands_value: Any = None,
+        links_flow_max: Any = None,
+        links_flow_min: Any = None,
+        links_cost: Any = None,
+        lines_capacity: Any = None,
+        lines_emergency_capacity: Any = None,
+        name: str | None = None,
+        currency: str | None = None,
+        period_hours: float | None = None,
+        base_mva: float | None = None,
+        loss_price: float | None = None,
+        shed_price: float | None = None,
+        surplus_price: float | None = None,
+        n_minus_1: bool | None = None,
+        reserve_hours: float | None = None,
+        count_transit: bool | None = None,
+        convexify: bool | None = None,
+        format: int | None = None,
+        **more_tables: Any,
+    ) -> None:
+        named = {name: value for name, value in locals().items() if value is not None}
+        del named["self"], named["more_tables"]
+        self._read(named | more_tables)
+
+    def _read(self, given: dict[str, Any]) -> None:
+        raise NotImplementedError

@@ -1,0 +1,95 @@
+site_name: guc-pyomo
+site_description: Unit commitment in Python, with editable Pyomo models and a proved gap
+strict: true
+hooks: [tools/manual/site.py]
+extra_css: [style.css]
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false
+  features: [navigation.tabs, navigation.footer, content.code.copy, search.highlight]
+  palette: {primary: blue grey, accent: blue}
+
+markdown_extensions:
+  - tables
+  - admonition
+  - toc: {permalink: true, toc_depth: 3}
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - pymdownx.arithmatex: {generic: true}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            show_labels: false
+            separate_signature: true
+            line_length: 88
+            merge_init_into_class: true
+            inherited_members: [__init__]
+            members_order: source
+            docstring_section_style: list
+            docstring_options: {warn_missing_types: false, returns_multiple_items: false, returns_named_value: false}
+            filters: ["!^_", "!^(run|search)$"]
+
+nav:
+  - Home: index.md
+  - Tutorial: tutorial.md
+  - How-to guides:
+      - Bring your own data: how-to/bring-your-own-data.md
+      - Move from PyPSA or Egret: how-to/move-from-pypsa-or-egret.md
+      - Add a constraint: how-to/add-a-constraint.md
+      - Model a hydro cascade: how-to/model-a-cascade.md
+      - Secure a grid against N-1: how-to/secure-a-grid.md
+      - Simulate a year: how-to/simulate-a-year.md
+      - Find out why a case is infeasible: how-to/explain-infeasibility.md
+      - Make a slow solve faster: how-to/speed-up-a-solve.md
+      - Use Gurobi or another solver: how-to/use-gurobi.md
+      - Run on a cluster: how-to/run-on-a-cluster.md
+      - Add a kind of device: how-to/add-a-device.md
+      - Write your own coordinator: how-to/write-a-coordinator.md
+      - Models to copy: models/README.md
+  - Reference:
+      - Input:
+          - Case tables: reference/case-tables.md
+          - Case files and time stamps: reference/case-format.md
+          - Other tools' files: reference/other-formats.md
+          - Bundled cases: data/README.md
+      - Solving:
+          - Methods and options: reference/methods.md
+          - Simulation: reference/simulation.md
+          - Dual methods: reference/dual-methods.md
+      - Output:
+          - Results, checks and plots: reference/results.md
+          - Result tables: reference/result-tables.md
+      - The Pyomo model:
+          - Blocks: reference/blocks.md
+          - Edits: reference/editing.md
+      - Interfaces:
+          - Command line: reference/command-line.md
+          - guc: reference/python.md
+          - guc.blocks and guc.results: reference/python-blocks-and-results.md
+          - guc.dual: reference/python-dual.md
+      - Glossary: reference/glossary.md
+  - Explanation:
+      - How the decomposition works: explanation/decomposition.md
+      - Prices and uplift: explanation/prices.md
+      - Inside the methods: explanation/algorithms.md
+      - The mathematics: explanation/mathematics.md
+      - Performance: explanation/performance.md
+      - The papers' experiments: benchmarks/papers/README.md
+  - Project:
+      - Changelog: CHANGELOG.md
+      - Contributing: CONTRIBUTING.md
+      - Architecture: explanation/architecture.md

@@ -1,0 +1,1 @@
+"""Generate parts of the manual, run the code on its pages, and build its site."""
