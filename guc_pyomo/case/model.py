@@ -167,8 +167,9 @@ class Case(CaseKeywords):
     def replace(self, **changes: Any) -> "Case":
         """Make a new, checked case with some tables or settings changed.
 
-        Args: **changes: Tables and settings, as for `Case`. None removes a table. With no changes, the call
-        checks the edits that were made to the frames in place.
+        Args:
+            **changes: Tables and settings, as for `Case`. None removes a table. With no changes, the call
+                checks the edits that were made to the frames in place.
 
         Returns:
             The new case. This one is left as it is.

@@ -95,9 +95,11 @@ def read_matpower(
 ) -> Case:
     """Make a unit-commitment case on the DC network of a MATPOWER file.
 
-    Args: path: A version 2 .m file. It is parsed, and never run. load_shape: A factor for each period, which
-    multiplies every bus's load. The default is an invented day that peaks at the file's load. period_hours:
-    The length of a period.
+    Args:
+        path: A version 2 .m file. It is parsed, and never run.
+        load_shape: A factor for each period, which multiplies every bus's load. The default is an invented
+            day that peaks at the file's load.
+        period_hours: The length of a period.
 
     Returns:
         The case. Whatever had to be assumed or left out gives a CaseWarning.

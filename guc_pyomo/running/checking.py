@@ -11,9 +11,10 @@ from guc_pyomo.results.result import without_notes
 def validate(case: Case | Any, result: Result) -> Validation:
     """Check a schedule against every limit, and work out its cost without the solver.
 
-    Args: case: A case, or a model from `build_model`. A model's edits count, with the values of your own
-    variables taken from `result.variables`. The model is left as it is. result: The schedule. Its `cost` and
-    `lower_bound` are checked too, if it states them.
+    Args:
+        case: A case, or a model from `build_model`. A model's edits count, with the values of your own
+            variables taken from `result.variables`. The model is left as it is.
+        result: The schedule. Its `cost` and `lower_bound` are checked too, if it states them.
 
     Returns:
         The cost, and every limit that is broken.

@@ -64,17 +64,20 @@ def solve(
 ) -> Result:
     """Find a schedule, and a lower bound that shows how near the optimum it is.
 
-    Args: problem: A case, its path, a model from `build_model`, or a model's parts from `decompose`. A model
-    may have been edited, and the schedule is loaded into its variables. method: "auto", "radar", "mip",
-    "mip:SOLVER", "thesis", a name in `dual.METHODS`, or a method object. gap: Stop once (cost - lower_bound)
-    / |cost| is at most this. time_limit: Seconds for the whole solve. At the limit, or after Ctrl-C, the best
-    schedule is returned. nonlinear: How head curves are dispatched: "linearise" (successively) or "ipopt".
-    exact_prices: Solve the dual to its optimum afterwards, for exact convex-hull prices by any method.
-    callback: A function that is given each `Iteration`. It stops the solve by returning True. progress: Show
-    the bound, the cost and the gap as they change. start: An earlier result, or its folder, whose multipliers
-    and commitment to start from. checkpoint: A folder that is kept up to date with the best result so far.
-    executor: Where edited units' MIP blocks are solved. By default here, or on local processes if slow.
-    threads: The most cores to use. By default all, or 1 in a worker process. The result is the same.
+    Args:
+        problem: A case, its path, a model from `build_model`, or a model's parts from `decompose`. A model
+            may have been edited, and the schedule is loaded into its variables.
+        method: "auto", "radar", "mip", "mip:SOLVER", "thesis", a name in `dual.METHODS`, or a method object.
+        gap: Stop once (cost - lower_bound) / |cost| is at most this.
+        time_limit: Seconds for the whole solve. At the limit, or after Ctrl-C, the best schedule is returned.
+        nonlinear: How head curves are dispatched: "linearise" (successively) or "ipopt".
+        exact_prices: Solve the dual to its optimum afterwards, for exact convex-hull prices by any method.
+        callback: A function that is given each `Iteration`. It stops the solve by returning True.
+        progress: Show the bound, the cost and the gap as they change.
+        start: An earlier result, or its folder, whose multipliers and commitment to start from.
+        checkpoint: A folder that is kept up to date with the best result so far.
+        executor: Where edited units' MIP blocks are solved. By default here, or on local processes if slow.
+        threads: The most cores to use. By default all, or 1 in a worker process. The result is the same.
 
     Returns:
         The result. An infeasible case gives one too, whose `message` says what the cause is.

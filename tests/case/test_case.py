@@ -266,3 +266,15 @@ def test_a_misspelt_setting_cannot_be_assigned():
     case.shed_price = 10
     with pytest.raises(AttributeError, match="shed_price"):
         case.shedprice = 10
+
+
+def test_a_plant_that_would_make_energy_from_nothing_is_warned_of():
+    lake = {"name": "Lake", "volume_initial": 1, "volume_max": 2, "discharge_max": 10, "p_max": 8}
+    lake |= {"productivity": 0.8}
+    given = {"load": pd.DataFrame({"Town": [5]}), "thermal": []}
+    forebay = {"reservoir": "Lake", "curve": "forebay", "c0": 90}
+    with pytest.warns(guc.CaseWarning, match="pump_power is below productivity"):
+        guc.Case(**given, reservoirs=[lake | {"pump_max": 5, "pump_power": 0.75}])
+    with pytest.warns(guc.CaseWarning, match="per metre of head"):
+        guc.Case(**given, reservoirs=[lake], head_curves=[forebay])
+    assert not guc.Case(**given, reservoirs=[lake | {"pump_max": 5, "pump_power": 1}]).warnings

@@ -89,7 +89,7 @@ def case_table(name: str) -> str:
 def _column_row(column: Column, table: Records, entry: str | list[str]) -> list[str]:
     """An entry is a sentence, or a default in words and a sentence."""
     default, sentence = (_default(column), entry) if isinstance(entry, str) else entry
-    sentence += _signs(column) + " *It may change by period.*" * column.by_period
+    sentence += _signs(column) + " *This column may change by period.*" * column.by_period
     sentence += " *It is given only by period.*" * (column in table.only_by_period)
     sentence += f" *Since format {column.since}.*" * (column.since > table.since)
     return [

@@ -1,13 +1,21 @@
 """Checks of the hydro tables that span cells."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from guc_pyomo.components.levels import check_levels
 from guc_pyomo.tables import limits, rules
+from guc_pyomo.tables.errors import Findings, quoted
 from guc_pyomo.tables.reading import Reading
 from guc_pyomo.tables.records import Table
 from guc_pyomo.tables.spelling import Names
 
+if TYPE_CHECKING:
+    from guc_pyomo.case import Case
+
+WATER_POWER = 0.00981
+"""The MW of 1 m3/s that falls by 1 m."""
 CURVES = ("forebay", "tailrace")
 EXPONENTS = ("discharge_exponent", "volume_exponent", "spill_exponent")
 
@@ -39,6 +47,20 @@ def check_reservoirs(reading: Reading) -> None:
     )
     rules.refuse_repeats(past, ("reservoir", "periods_before"), "the reservoir has two rows for this period")
     _make_whole(past, "periods_before", "must be a whole number")
+
+
+def warn_of_free_energy(case: "Case", found: Findings) -> None:
+    """Two slips of unit let a plant give more energy than its water has."""
+    plants = case.reservoirs
+    has_terms = plants.index.isin(case.production["reservoir"])
+    has_head = plants.index.isin(case.head_curves["reservoir"]) & ~has_terms
+    pumps = (case.values("reservoirs", "pump_max") > 0).any(axis=1) & ~has_head & ~has_terms
+    for name in plants.index[pumps & (plants["pump_power"] < plants["productivity"])]:
+        cause = "pump_power is below productivity, so pumping and then generating makes energy from nothing"
+        found.warn(f"reservoir {quoted(name)}", f"{cause}; both are in MW per m3/s")
+    for name in plants.index[has_head & (plants["productivity"] > 1.02 * WATER_POWER)]:
+        cause = f"productivity is above {WATER_POWER}, which is an efficiency of 100%"
+        found.warn(f"reservoir {quoted(name)}", f"{cause}; with head curves it is per metre of head")
 
 
 def _make_whole(table: Table, column: str, cause: str) -> None:

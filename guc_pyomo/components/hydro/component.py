@@ -12,7 +12,7 @@ import pandas as pd
 from guc_pyomo.components import limits
 from guc_pyomo.components.component import Component, Frames, SolvedModel
 from guc_pyomo.components.connections import Connections
-from guc_pyomo.components.hydro.checks import EXPONENTS, check_reservoirs
+from guc_pyomo.components.hydro.checks import EXPONENTS, check_reservoirs, warn_of_free_energy
 from guc_pyomo.components.hydro.curves import warn_of_curves
 from guc_pyomo.components.hydro.plant import HM3_PER_HOUR, plants_of, sustained_reserve
 from guc_pyomo.components.levels import carry_levels, window_levels
@@ -98,6 +98,8 @@ class Hydro(Component):
     def warn_of_case(self, case: Case, found: Findings) -> None:
         if case.has("head_curves") or case.has("production"):
             warn_of_curves(case, found)
+        if case.has(self.table):
+            warn_of_free_energy(case, found)
 
     def capacity(self, case: Case) -> float:
         return float(case.reservoirs["p_max"].sum())

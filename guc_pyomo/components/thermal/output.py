@@ -13,9 +13,12 @@ from guc_pyomo.components.thermal.unit import Unit
 def add_thermal(block: BlockData, periods: RangeSet, unit: Unit, management: BlockData | None = None) -> None:
     """State a unit's power, reserves and fuel cost: equations 2.4 to 2.9 of Beltran's thesis.
 
-    Args: block: The Pyomo model or block that gets the variables and constraints. periods: The periods,
-    counted from 1. unit: One of `units_of`. management: The unit's block from `add_management`. Without it,
-    the power ranges from 0 to `p_max`, and the cost curve has no intercept.
+    Args:
+        block: The Pyomo model or block that gets the variables and constraints.
+        periods: The periods, counted from 1.
+        unit: One of `units_of`.
+        management: The unit's block from `add_management`. Without it, the power ranges from 0 to `p_max`,
+            and the cost curve has no intercept.
 
     Examples:
         >>> import pyomo.environ as pyo
