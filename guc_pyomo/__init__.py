@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from guc_pyomo.parts.relaxation import relax as relax
     from guc_pyomo.results import Result as Result
     from guc_pyomo.results import read_result as read_result
+    from guc_pyomo.results.difference import Difference as Difference
+    from guc_pyomo.results.difference import diff as diff
     from guc_pyomo.running.checking import validate as validate
     from guc_pyomo.running.comparison import Comparison as Comparison
     from guc_pyomo.running.comparison import compare as compare
@@ -63,6 +65,7 @@ _HOMES = {
     "algorithms.history": ("Iteration",),
     "running.comparison": ("Comparison", "compare"),
     "results": ("Result", "read_result"),
+    "results.difference": ("Difference", "diff"),
     "running.checking": ("validate",),
     "parts.decompose": ("Parts", "decompose"),
     "case.examples": ("example",),

@@ -13,14 +13,14 @@ from ..tables import limits, rules
 from ..tables.errors import Findings
 from ..tables.reading import Reading
 from ..tables.records import MISSPELT, Table, read_records
-from ..tables.schema import Records, Series
+from ..tables.schema import Records, Series, records_for
 from ..tables.series import TimeTable, check_alignment, period_frame, read_series
 from ..tables.sheet import Sheet, warn_of_rows_above_header
 from ..tables.spelling import Names, split_unit
 from ..tables.stamps import Calendar
 from ..tables.wording import counted
 from .outages import check_outages
-from .schema import attribute, schemas
+from .schema import attribute, is_built_in, schemas
 from .settings import read_settings
 
 
@@ -43,11 +43,19 @@ def assemble(draft: Draft) -> dict[str, Any]:
     """The attributes of the case, less its absent tables; or one CaseError with every problem."""
     found, sheets = draft.found, draft.sheets
     settings = read_settings(draft.settings, draft.settings_source, found)
+    has_fuels = "fuels" in sheets and len(sheets["fuels"].rows) > 0 and is_built_in("fuels")
     own = _own_columns(draft)
     for sheet in sheets.values():
         warn_of_rows_above_header(sheet, found)
     records = {
-        name: read_records(name, schema, sheets.get(name), settings["currency"], found, own.get(name, ()))
+        name: read_records(
+            name,
+            records_for(schema, has_fuels),
+            sheets.get(name),
+            settings["currency"],
+            found,
+            own.get(name, ()),
+        )
         for name, schema in schemas().items()
         if isinstance(schema, Records)
     }
@@ -76,7 +84,10 @@ def assemble(draft: Draft) -> dict[str, Any]:
     if not any(len(table.keys) and "bus" in table.schema.by_name for table in records.values()):
         found.warn("the case", "has no thermal unit, renewable or reservoir")
     return (
-        settings | _frames(reading) | {"has_network": has_network, "timestamps": stamps, "own_columns": own}
+        settings
+        | _frames(reading)
+        | {"has_network": has_network, "timestamps": stamps, "own_columns": own}
+        | {"has_fuels": has_fuels}
     )
 
 
@@ -115,7 +126,7 @@ def _own_columns(draft: Draft) -> dict[str, tuple[str, ...]]:
         columns = [typed for typed in draft.own_columns.get(table, ()) if typed in sheet.header]
         if draft.settings.get("format") == 1 and isinstance(schema := schemas()[table], Records):
             old = Names(column.name for column in schema.columns if column.since == 1)
-            new = Names(column.name for column in schema.columns if column.since > 1)
+            new = Names(column.name for column in schema.columns if column.since == 2)
             bare = {
                 typed: split_unit(typed)[0] for typed in sheet.header if not old.find(split_unit(typed)[0])
             }

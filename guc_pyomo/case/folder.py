@@ -34,7 +34,7 @@ def match_tables(labels: Iterable[tuple[str, str]], draft: Draft) -> tuple[dict[
                 found.warn(label, f"was not read, {cause}")
             elif matched.setdefault(table, label) != label:
                 found.refuse(label, f"{matched[table]} holds the table {table} too; keep one of them")
-        elif version > 1 and (fault := _by_period_fault(typed)):
+        elif version > 1 and (fault := _by_period_fault(typed, version)):
             found.refuse(label, fault)
         elif nearest := names.nearest(typed, 0.7):
             misspelt.add((label, typed, nearest))
@@ -51,13 +51,16 @@ def match_tables(labels: Iterable[tuple[str, str]], draft: Draft) -> tuple[dict[
     return matched, {table for _, _, table in misspelt} - matched.keys()
 
 
-def _by_period_fault(typed: str) -> str | None:
+def _by_period_fault(typed: str, version: int) -> str | None:
     """What is wrong with a name that was meant as TABLE.COLUMN, if it was."""
-    by_period = Names(name for name in schemas() if "." in name)
+    by_period = Names(name for name, schema in schemas().items() if "." in name and schema.since <= version)
     start, _, column = typed.partition(".")
     table = table_named(start)
     schema = schemas().get(table or "")
-    if isinstance(schema, Records) and (name := Names(schema.by_name).find(column)):
+    known = (
+        [c.name for c in schema.by_name.values() if c.since <= version] if isinstance(schema, Records) else []
+    )
+    if isinstance(schema, Records) and schema.since <= version and (name := Names(known).find(column)):
         can = ", ".join(column.name for column in schema.by_period) or "none"
         return f"{name} cannot change by period; the columns of {table} that can are: {can}"
     nearest = by_period.nearest(typed if column else re.sub("[ _-]", ".", typed, count=1), 0.88)

@@ -19,6 +19,8 @@ class CaseKeywords:
     """The points of piecewise-linear cost curves."""
     startup_costs: pd.DataFrame
     """Start-up costs that depend on the time off, such as hot, warm and cold starts."""
+    fuels: pd.DataFrame
+    """The fuels that thermal units burn."""
     reservoirs: pd.DataFrame
     """Hydro reservoirs, each with its power plant."""
     inflows: pd.DataFrame
@@ -41,8 +43,10 @@ class CaseKeywords:
     """Price-sensitive loads, which take power only when that is worth their while."""
     links: pd.DataFrame
     """Controllable connections between two buses, such as HVDC cables."""
+    markets: pd.DataFrame
+    """Markets or neighbours, at which the system can buy and sell at a given price."""
     buses: pd.DataFrame
-    """The buses that have no column in `load`."""
+    """The buses that have no column in `load`, and the zone of any bus."""
     lines: pd.DataFrame
     """The AC lines and transformers of a DC power flow model."""
     contingencies: pd.DataFrame
@@ -53,6 +57,10 @@ class CaseKeywords:
     """Kinds of reserve, such as regulation or 10-minute spinning reserve."""
     reserve_providers: pd.DataFrame
     """Which devices may give which product."""
+    constraints: pd.DataFrame
+    """Limits on sums of variables, such as emission caps, fuel contracts, interfaces and limits on starts."""
+    constraint_terms: pd.DataFrame
+    """The terms of each constraint's sum."""
     outages: pd.DataFrame
     """Planned outages and deratings of units, renewables, reservoirs, stores, links and lines."""
     price_divisors: pd.DataFrame
@@ -73,6 +81,8 @@ class CaseKeywords:
     """The `curve_factor` of `thermal`, by period."""
     thermal_commitment: pd.DataFrame
     """The `commitment` of `thermal`, by period."""
+    fuels_price: pd.DataFrame
+    """The `price` of `fuels`, by period."""
     reservoirs_volume_max: pd.DataFrame
     """The `volume_max` of `reservoirs`, by period."""
     reservoirs_discharge_max: pd.DataFrame
@@ -115,10 +125,20 @@ class CaseKeywords:
     """The `flow_min` of `links`, by period."""
     links_cost: pd.DataFrame
     """The `cost` of `links`, by period."""
+    markets_buy_max: pd.DataFrame
+    """The `buy_max` of `markets`, by period."""
+    markets_sell_max: pd.DataFrame
+    """The `sell_max` of `markets`, by period."""
+    markets_price: pd.DataFrame
+    """The `price` of `markets`, by period."""
     lines_capacity: pd.DataFrame
     """The `capacity` of `lines`, by period."""
     lines_emergency_capacity: pd.DataFrame
     """The `emergency_capacity` of `lines`, by period."""
+    constraints_lower: pd.DataFrame
+    """The `lower` of `constraints`, by period."""
+    constraints_upper: pd.DataFrame
+    """The `upper` of `constraints`, by period."""
     name: str
     """A label for the case, which plots and reports show."""
     currency: str
@@ -142,6 +162,8 @@ class CaseKeywords:
     that it is bound for."""
     convexify: bool
     """Whether a cost curve that is not convex is replaced by its lower convex hull, with a warning."""
+    co2_price: float
+    """The cost of each tonne of CO2 that the units emit."""
 
     def __init__(
         self,
@@ -150,6 +172,7 @@ class CaseKeywords:
         thermal: Any = None,
         cost_curves: Any = None,
         startup_costs: Any = None,
+        fuels: Any = None,
         reservoirs: Any = None,
         inflows: Any = None,
         head_curves: Any = None,
@@ -161,12 +184,15 @@ class CaseKeywords:
         storage: Any = None,
         demands: Any = None,
         links: Any = None,
+        markets: Any = None,
         buses: Any = None,
         lines: Any = None,
         contingencies: Any = None,
         reserves: Any = None,
         reserve_products: Any = None,
         reserve_providers: Any = None,
+        constraints: Any = None,
+        constraint_terms: Any = None,
         outages: Any = None,
         price_divisors: Any = None,
         thermal_p_min: Any = None,
@@ -177,6 +203,7 @@ class CaseKeywords:
         thermal_startup_cost: Any = None,
         thermal_curve_factor: Any = None,
         thermal_commitment: Any = None,
+        fuels_price: Any = None,
         reservoirs_volume_max: Any = None,
         reservoirs_discharge_max: Any = None,
         reservoirs_p_max: Any = None,
@@ -198,8 +225,13 @@ class CaseKeywords:
         links_flow_max: Any = None,
         links_flow_min: Any = None,
         links_cost: Any = None,
+        markets_buy_max: Any = None,
+        markets_sell_max: Any = None,
+        markets_price: Any = None,
         lines_capacity: Any = None,
         lines_emergency_capacity: Any = None,
+        constraints_lower: Any = None,
+        constraints_upper: Any = None,
         name: str | None = None,
         currency: str | None = None,
         period_hours: float | None = None,
@@ -211,6 +243,7 @@ class CaseKeywords:
         reserve_hours: float | None = None,
         count_transit: bool | None = None,
         convexify: bool | None = None,
+        co2_price: float | None = None,
         format: int | None = None,
         **more_tables: Any,
     ) -> None:

@@ -13,11 +13,12 @@ import pandas as pd
 from ..components.registry import outside_components, register_missing, registered
 from ..tables.errors import CaseError, CaseWarning, Findings
 from ..tables.records import absent, read_records
-from ..tables.schema import SYSTEM_BUS, Records, Series
+from ..tables.schema import SYSTEM_BUS, Records, Schema, Series, records_for
 from ..tables.series import period_frame
 from ..tables.sheet import from_frame
 from ..tables.spelling import Names
 from .assemble import Draft, assemble
+from .changes import fit_to_fuels, with_device, without_devices
 from .display import case_html, case_repr
 from .horizon import after, window
 from .keywords import CaseKeywords
@@ -54,6 +55,8 @@ class Case(CaseKeywords):
 
     has_network: bool
     """Whether power balances at each bus, and not once for the whole system."""
+    has_fuels: bool
+    """Whether the case has the table `fuels`, so that its units can name one."""
     timestamps: pd.DatetimeIndex | None
     """The start of each period in the case's local time, or None if the periods are only numbered."""
     warnings: list[str]
@@ -74,7 +77,7 @@ class Case(CaseKeywords):
         return vars(self)[key]
 
     def _blank(self, table: str) -> pd.DataFrame:
-        schema = schemas()[table]
+        schema = self.schema(table)
         if isinstance(schema, Records):
             return _no_rows(schema).copy()
         columns = [] if schema.overlays else list(dict.fromkeys([*schema.always, *self.names(schema.of)]))
@@ -97,7 +100,7 @@ class Case(CaseKeywords):
     def __setstate__(self, state: dict[str, Any]) -> None:
         register_missing(state.pop("components", ()))
         defaults = {name: setting.default for name, setting in SETTINGS.items()}
-        vars(self).update(defaults | {"own_columns": {}} | state)
+        vars(self).update(defaults | {"own_columns": {}, "has_fuels": False} | state)
 
     @property
     def n_periods(self) -> int:
@@ -118,6 +121,16 @@ class Case(CaseKeywords):
             return self.load.sum(axis=1).to_frame(SYSTEM_BUS)
         return self.load.reindex(columns=self.bus_names, fill_value=0.0)
 
+    @property
+    def has_constraints(self) -> bool:
+        """Whether the case states constraints as data."""
+        return self.has("constraints")
+
+    def schema(self, table: str) -> Schema:
+        """The columns that a table has in this case."""
+        schema = schemas()[table]
+        return records_for(schema, self.has_fuels) if isinstance(schema, Records) else schema
+
     def has(self, table: str) -> bool:
         """Whether a table was given, and has rows."""
         frame = vars(self).get(attribute(table))
@@ -129,7 +142,7 @@ class Case(CaseKeywords):
 
     def column(self, table: str, column: str) -> np.ndarray:
         """One column of a table, as an array by device. Changes by period are not applied."""
-        schema, frame = schemas()[table], getattr(self, table)
+        schema, frame = self.schema(table), getattr(self, table)
         assert isinstance(schema, Records)
         ours = schema.by_name.get(column)
         if ours in schema.only_by_period:
@@ -183,7 +196,8 @@ class Case(CaseKeywords):
         given = {key: value for key, value in vars(self).items() if key in SETTINGS} | self._stated_tables()
         if "load" in changes:
             given["period_hours"] = None  # the new load's time stamps may tell another
-        draft = _draft(given | changes)
+        given = fit_to_fuels(self, given | changes)
+        draft = _draft(given)
         draft.default_hours, draft.default_stamps = self.period_hours, self.timestamps
         draft.own_columns = {} if "format" in changes else self.own_columns
         case = Case.__new__(Case)
@@ -207,6 +221,41 @@ class Case(CaseKeywords):
             elif len(frame):
                 tables[key] = frame
         return tables
+
+    def add(self, table: str, name: str, /, **columns: Any) -> "Case":
+        """Make a case with one more device.
+
+        Args:
+            table: Its table, such as "storage".
+            name: Its name.
+            **columns: Its values. A sequence with a value for each period goes into the column's table by
+                period. The other keywords are `renewable_max`, `renewable_min`, `inflows` and `reserves`.
+
+        Returns:
+            The new case. There is a warning if some reserve product does not list the device as a provider.
+
+        Examples:
+            >>> case = guc.example("three-bus")
+            >>> case.add("storage", "Battery", bus="City", discharge_max=30, energy_max=120).names("storage")
+            ['Battery']
+        """
+        return with_device(self, table, name, columns)
+
+    def drop(self, table: str, /, *names: str) -> "Case":
+        """Make a case without some devices, and without every row and column that refers to them.
+
+        Args:
+            table: Their table, such as "thermal".
+            *names: Their names.
+
+        Returns:
+            The new case.
+
+        Examples:
+            >>> guc.example("three-bus").drop("thermal", "Steam", "Peaker").names("thermal")
+            ['Coal', 'Gas']
+        """
+        return without_devices(self, table, names)
 
     def window(self, first: Any = None, last: Any = None) -> "Case":
         """Take a part of the horizon.

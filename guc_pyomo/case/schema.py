@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..components.component import Component
-from ..components.registry import registered
+from ..components.registry import outside_components, registered
 from ..tables.schema import Column, Records, Schema, Series
 from ..tables.spelling import Names
 from .outages import OUTAGES
@@ -26,7 +26,9 @@ def schemas() -> dict[str, Schema]:
 def _schemas(components: tuple[Component, ...]) -> dict[str, Schema]:
     tables = {name: schema for component in components for name, schema in component.tables().items()}
     by_period = {
-        f"{name}.{column.name}": Series(replace(column, default=nan, required=False), of=name, overlays=True)
+        f"{name}.{column.name}": Series(
+            replace(column, default=nan, required=False), of=name, overlays=True, since=max(2, schema.since)
+        )
         for name, schema in tables.items()
         if isinstance(schema, Records)
         for column in schema.by_period
@@ -38,6 +40,11 @@ def _schemas(components: tuple[Component, ...]) -> dict[str, Schema]:
         "price_divisors": PRICE_DIVISORS,
         **by_period,
     }
+
+
+def is_built_in(table: str) -> bool:
+    """False for a table of format 3 whose name an outside component has taken, as it could in release 2."""
+    return not any(table in component.tables() for component in outside_components()) and table in schemas()
 
 
 def attribute(table: str) -> str:

@@ -31,6 +31,7 @@ SETTINGS = {
     "reserve_hours": Setting(None, 1e-4, 1e6, since=2),
     "count_transit": Setting(False, since=2),
     "convexify": Setting(False, since=2),
+    "co2_price": Setting(0.0, since=3),
 }
 READING_OPTIONS = ("decimal", "encoding")
 

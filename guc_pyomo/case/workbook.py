@@ -11,6 +11,7 @@ from typing import Any
 
 import openpyxl
 from openpyxl.cell import WriteOnlyCell
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.cell.read_only import ReadOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
@@ -29,7 +30,7 @@ from .settings import match_settings
 
 _SETTINGS_SHEETS = ("case", "settings", "case.toml")
 _FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[ >/]")
-_MOST_ROWS, _MOST_COLUMNS, _LONGEST_TITLE = 1_048_576, 16_384, 31
+MOST_ROWS, MOST_COLUMNS, LONGEST_TITLE = 1_048_576, 16_384, 31
 
 Rows = list[tuple[int, list[Any]]]
 
@@ -37,7 +38,7 @@ Rows = list[tuple[int, list[Any]]]
 def read_workbook(path: Path) -> Draft:
     draft = Draft()
     found = draft.found
-    sheets = {f"{path.name}, sheet {title}": (title, rows) for title, rows in _load(path).items()}
+    sheets = {f"{path.name}, sheet {title}": (title, rows) for title, rows in load_sheets(path).items()}
     for label in [label for label, (title, _) in sheets.items() if fold(title) in _SETTINGS_SHEETS]:
         if draft.settings_source:
             found.refuse(label, f"{draft.settings_source} holds the settings too; keep one of them")
@@ -71,7 +72,7 @@ def _settings(rows: Rows) -> list[tuple[str, Any]]:
     return [(as_text(row[0]), row[1] if len(row) > 1 else None) for row in filled]
 
 
-def _load(path: Path) -> dict[str, Rows]:
+def load_sheets(path: Path) -> dict[str, Rows]:
     data = read_bytes(path)
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -98,7 +99,7 @@ def _rows(path: Path, sheet: Any, formulas: Any) -> Iterator[tuple[int, list[Any
     written = _stored_cells(formulas) if formulas is not None else None
     where, cells = f"{path.name}, sheet {sheet.title}", 0
     for number, row in _stored_cells(sheet):
-        limits.hold(where, "rows", number, _MOST_ROWS)
+        limits.hold(where, "rows", number, MOST_ROWS)
         values = {c["column"]: _shown(ReadOnlyCell(sheet, **c)) for c in row if not is_blank(c["value"])}
         for cell, formula in zip(row, next(written)[1], strict=True) if written else ():
             if cell["value"] is None and formula["value"] is not None and cell["data_type"] == "n":
@@ -137,14 +138,19 @@ def _shown(cell: Any) -> Any:
 
 def format_workbook(settings: Mapping[str, Any], tables: Mapping[str, Sequence[Sequence[Any]]]) -> bytes:
     for title, rows in tables.items():
-        if len(rows) > _MOST_ROWS or len(rows[0]) > _MOST_COLUMNS or len(title) > _LONGEST_TITLE:
+        if len(rows) > MOST_ROWS or len(rows[0]) > MOST_COLUMNS or len(title) > LONGEST_TITLE:
             raise CaseError(f"{title}: is too large for a worksheet; write the case as a folder")
+    return format_sheets({"case": [("setting", "value"), *settings.items()], **tables})
+
+
+def format_sheets(sheets: Mapping[str, Sequence[Sequence[Any]]]) -> bytes:
+    """A workbook in which each sheet's first row is its header, and all text stays text."""
     book = openpyxl.Workbook(write_only=True)
-    for title, rows in {"case": [("setting", "value"), *settings.items()], **tables}.items():
+    for title, rows in sheets.items():
         sheet = book.create_sheet(title)
         sheet.freeze_panes = "B2"
         for j in range(len(rows[0])):
-            width = max(len(str(row[j])) for row in rows[: 1 if j else 200])
+            width = min(max(len(str(row[j])) for row in rows[: 200 if j < 3 else 1]), 60)
             sheet.column_dimensions[get_column_letter(j + 1)].width = max(width + 3, 11)
         header = [_cell(sheet, heading) for heading in rows[0]]
         for cell in header:
@@ -158,9 +164,9 @@ def format_workbook(settings: Mapping[str, Any], tables: Mapping[str, Sequence[S
 
 
 def _cell(sheet: Any, value: Any) -> Any:
-    if value is None or isinstance(value, int):
+    if value is None or isinstance(value, int | dt.datetime):
         return value
-    cell = WriteOnlyCell(sheet, str(value))
+    cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("?", str(value)))
     # openpyxl would take "=1+1" for a formula, and round a float to 16 digits.
     cell.data_type = "n" if isinstance(value, float) else "s"
     if isinstance(value, str):

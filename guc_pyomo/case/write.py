@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import uuid
+from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,7 +26,8 @@ def write_case(case: "Case", path: Path) -> None:
     settings = {
         name: value
         for name, setting in SETTINGS.items()
-        if (value := getattr(case, name)) not in (None, "") and (setting.since == 1 or value is not False)
+        if (value := getattr(case, name)) not in (None, "")
+        and (setting.since == 1 or value != setting.default)
     }
     settings = {"format": _format(case, settings, tables)} | settings
     try:
@@ -48,7 +50,7 @@ def _format(case: "Case", settings: dict[str, Any], tables: dict[str, Rows]) -> 
     """The oldest format that can state the case."""
     needs = {name: SETTINGS[name].since for name in settings}
     for table, rows in tables.items():
-        schema = schemas()[table]
+        schema = case.schema(table)
         if schema.since > 1:
             needs[table] = schema.since
         elif isinstance(schema, Records):
@@ -69,7 +71,7 @@ def _format(case: "Case", settings: dict[str, Any], tables: dict[str, Rows]) -> 
 
 def _rows(case: "Case", table: str) -> Rows:
     """The header and rows, without columns that hold only their default; none if the table says nothing."""
-    schema, frame = schemas()[table], getattr(case, table)
+    schema, frame = case.schema(table), getattr(case, table)
     if isinstance(schema, Series):
         frame = stated_columns(schema, frame)
         if frame.empty:
@@ -85,6 +87,8 @@ def _rows(case: "Case", table: str) -> Rows:
     columns = {name: [_plain(cell) for cell in frame[name].tolist()] for name in frame.columns}
     for column in schema.columns:
         default = column.default == 1 if column.kind == "flag" else _plain(column.default)
+        if column.word_for_infinity:
+            columns[column.name] = [column.word_for_infinity if x == inf else x for x in columns[column.name]]
         is_own = column.name in case.own_columns.get(table, ())
         if not (column.required or is_own) and all(cell == default for cell in columns[column.name]):
             del columns[column.name]

@@ -20,7 +20,7 @@ METHOD_HELP = "auto, radar, mip, mip:SOLVER, thesis, or a dual method such as le
 CasePath = Annotated[Path, Argument(metavar="CASE", help=CASE_HELP)]
 CasePaths = Annotated[list[Path], Argument(metavar="CASE...", help=CASE_HELP)]
 ResultPath = Annotated[
-    Path, Argument(metavar="RESULT", help="A folder written by `guc solve` or `guc simulate`.")
+    Path, Argument(metavar="RESULT", help="A folder or workbook written by `guc solve` or `guc simulate`.")
 ]
 First = Annotated[str | None, Option(metavar="PERIOD", help="Start at this period or time stamp.")]
 Last = Annotated[str | None, Option(metavar="PERIOD", help="End with this period, time stamp or whole day.")]
@@ -40,7 +40,10 @@ Jobs = Annotated[
 ]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
 Out = Annotated[
-    Path | None, Option(metavar="DIR", help="The folder for the result. Several cases get a subfolder each.")
+    Path | None,
+    Option(
+        metavar="DIR", help="The folder, or the .xlsx workbook, for the result. Several cases get one each."
+    ),
 ]
 MethodName = Annotated[str, Option(metavar="NAME", help=METHOD_HELP)]
 MethodOptions = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A parameter of the method.")]
@@ -55,6 +58,15 @@ def warn_of_percent(gap: float) -> None:
 def read_window(path: Path, first: str | None, last: str | None) -> "guc.Case":
     case = guc.read_case(path)
     return case if first is None and last is None else case.window(first, last)
+
+
+def place_of(out: Path, label: str) -> Path:
+    """Where the result of one of several cases goes: a subfolder, or a workbook with the label in its
+    name.
+    """
+    from guc_pyomo.results.files import is_workbook
+
+    return out.with_stem(f"{out.stem}-{label}") if label and is_workbook(out) else out / label
 
 
 def deliver(outcome: Any, folder: Path | None, label: str, write: bool = True) -> int:

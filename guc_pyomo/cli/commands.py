@@ -33,10 +33,12 @@ from guc_pyomo.cli.arguments import (
     deliver,
     executor_at,
     method_options,
+    place_of,
     read_window,
     warn_of_percent,
 )
 from guc_pyomo.cli.check import check
+from guc_pyomo.cli.diff import diff
 from guc_pyomo.cli.simulate import simulate
 from guc_pyomo.startup import import_scipy_lightly
 
@@ -93,6 +95,7 @@ def solve(
     """Find a schedule and a lower bound. Ctrl-C ends with the best schedule so far."""
     from guc_pyomo.methods import read_method
     from guc_pyomo.results.checkpoints import ensure_free_for_solve
+    from guc_pyomo.results.files import is_workbook
     from guc_pyomo.running.batch import solve_all
     from guc_pyomo.running.comparison import case_label, distinct
     from guc_pyomo.running.solve import check_limits
@@ -109,13 +112,15 @@ def solve(
     }
     common |= {"exact_prices": exact_prices, "start": None if start is None else guc.read_result(start)}
     alone, labels = len(cases) == 1, distinct(map(case_label, cases))
-    folders = [out if out is None or alone else out / label for label in labels]
+    folders = [out if out is None or alone else place_of(out, label) for label in labels]
     tasks, codes = {}, []
     for k, (path, folder) in enumerate(zip(cases, folders, strict=True)):
         try:
-            if folder is not None:
+            if folder is not None and not is_workbook(folder):
                 ensure_free_for_solve(folder)
             case = read_window(path, first, last)
+            if folder is not None and is_workbook(folder):
+                import_module("guc_pyomo.results.workbook").ensure_workbook_writable(folder, case)
             tasks[k] = common | {"problem": case, "checkpoint": folder if checkpoint else None}
         except (ValueError, OSError) as error:
             codes.append(terminal.failure(error, "" if alone else labels[k]))
@@ -181,6 +186,7 @@ def _write_comparison(comparison: "guc.Comparison", table: Path, picture: Path) 
 
 
 app.command(epilog="Example: guc check case result")(check)
+app.command(epilog="Example: guc diff before after --out changes.html")(diff)
 
 
 @app.command(epilog="Example: guc report result")
@@ -191,14 +197,18 @@ def report(
     ] = None,
 ) -> None:
     """Write a result as one self-contained HTML page."""
-    page = out or result / "report.html"
+    page = out or (
+        result.with_suffix(".html")
+        if result.is_file() and result.suffix.lower() == ".xlsx"
+        else result / "report.html"
+    )
     guc.read_result(result).report(page)
     terminal.say(f"Written to {page}")
 
 
 @app.command(epilog="Example: guc example three-bus case")
 def example(
-    name: Annotated[str, Argument(help="three-bus, coast-and-city, thesis70 or two-valleys.")],
+    name: Annotated[str, Argument(help="three-bus, coast-and-city, carbon-market, thesis70 or two-valleys.")],
     folder: Annotated[Path, Argument(metavar="DIR", help="A new folder, or a new .xlsx workbook.")],
 ) -> None:
     """Write out a bundled case."""

@@ -22,6 +22,7 @@ from guc_pyomo.cli.arguments import (
     deliver,
     executor_at,
     method_options,
+    place_of,
     read_window,
     warn_of_percent,
 )
@@ -30,7 +31,11 @@ from guc_pyomo.cli.arguments import (
 def simulate(
     cases: CasePaths,
     out: Annotated[
-        Path, Option(metavar="DIR", help="The folder for the result. Several cases get a subfolder each.")
+        Path,
+        Option(
+            metavar="DIR",
+            help="The folder, or the .xlsx workbook, for the result. Several cases get one each.",
+        ),
     ],
     step: Annotated[float, Option(metavar="HOURS", help="How long a time each window decides.")] = 24,
     lookahead: Annotated[float, Option(metavar="HOURS", help="How much further each window sees.")] = 24,
@@ -50,6 +55,7 @@ def simulate(
     """Solve a long horizon window by window. After Ctrl-C or a kill, the same command resumes."""
     from guc_pyomo.methods import read_method
     from guc_pyomo.results import ensure_writable
+    from guc_pyomo.results.files import is_workbook
     from guc_pyomo.running.batch import solve_all
     from guc_pyomo.running.comparison import case_label, distinct
     from guc_pyomo.simulation.saving import SAVED
@@ -63,8 +69,9 @@ def simulate(
     codes = []
     for path, label in zip(cases, labels, strict=True):
         try:
-            ensure_writable(out / label)
-            own = {"case": read_window(path, first, last), "out": (out / label).absolute()}
+            if not is_workbook(out):
+                ensure_writable(out / label)
+            own = {"case": read_window(path, first, last), "out": place_of(out, label).absolute()}
             tasks[label] = settings | own | {"progress": not quiet}
         except (ValueError, OSError) as error:
             codes.append(terminal.failure(error, label))
@@ -72,6 +79,7 @@ def simulate(
         for position, outcome in solve_all(list(tasks.values()), executor, jobs, work=guc.simulate):
             label = list(tasks)[position]
             # A run writes its own folder, but a cluster's worker may have done so on another machine.
-            elsewhere = not (out / label / SAVED).exists()
-            codes.append(deliver(outcome, out / label, label, write=elsewhere))
+            place = place_of(out, label)
+            elsewhere = not (place if is_workbook(place) else place / SAVED).exists()
+            codes.append(deliver(outcome, place, label, write=elsewhere))
     raise typer.Exit(max(codes) if len(codes) == len(cases) else max([1, *codes]))

@@ -38,6 +38,10 @@ class SolvedModel(Protocol):
     def edits_use_awards(self) -> bool:
         """Whether a modeler's constraint, cost or bound depends on the reserve awards."""
 
+    @property
+    def is_edited(self) -> bool:
+        """Whether the model differs from its case in any way."""
+
     def values(self, family: str, name: str) -> np.ndarray:
         """[device, period] of the Var or linear Expression `model.<family>[device].<name>[t]`.
 
@@ -167,6 +171,9 @@ class Component:
     def modes(self, model: Any) -> list[tuple[Any, Any, Any]]:
         """Vars by period: a binary, one that may be positive when it is 1, and one when it is 0."""
         return []
+
+    def complete(self, model: Any) -> None:
+        """Set the variables that no result table holds, from the values of the others."""
 
     def subproblems(self, model: Any, case: Case) -> Iterable[Subproblem]:
         """The devices to solve alone at given prices. The others stay in the system, and so in every LP."""

@@ -2,9 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from guc_pyomo.tables.schema import SYSTEM_BUS
+
+if TYPE_CHECKING:
+    from guc_pyomo.case import Case
+    from guc_pyomo.components.thermal.terms import UnitTerms
 
 
 class Offer(NamedTuple):
@@ -18,6 +22,10 @@ class Connections:
     def __init__(self, has_network: bool) -> None:
         self.injections: list[tuple[str, Any, float]] = []
         self.offers: list[Offer] = []
+        self.flow_sums: list[tuple[dict[int, float], Any]] = []
+        """Where the network has no block: the weights of some lines, and the variable for that sum of
+        flows."""
+        self.units: UnitTerms | None = None
         self._has_network = has_network
         self._at: dict[str, list[tuple[Any, float]]] = defaultdict(list)
 
@@ -34,6 +42,20 @@ class Connections:
         if direction not in ("up", "down"):
             raise ValueError(f'a reserve is "up" or "down", not {direction!r}')
         self.offers.append(Offer(table, device, direction, limits))
+
+    def unit_terms(self, model: Any, case: "Case") -> "UnitTerms":
+        from guc_pyomo.components.thermal.terms import UnitTerms
+
+        self.units = self.units or UnitTerms(model, case)
+        return self.units
+
+    def sum_of_flows(self, model: Any, weights: dict[int, float]) -> list[Any]:
+        """By period, a variable that the lazy network will set to the weighted sum of these lines' flows."""
+        from pyomo.core import Var
+
+        model.add_component(f"sum_of_flows_{len(self.flow_sums) + 1}", variable := Var(model.periods))
+        self.flow_sums.append((weights, variable))
+        return list(variable.values())
 
     def supply(self, bus: str, t: int) -> list[Any]:
         return [variable[t] if factor == 1 else factor * variable[t] for variable, factor in self._at[bus]]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-EDITS, LINES, WATER, STORAGE, RESERVES, RAMPS, TIMES, RENEWABLES, LOAD = FAMILIES = range(9)
+EDITS, CONSTRAINTS, LINES, WATER, STORAGE, RESERVES, RAMPS, TIMES, RENEWABLES, LOAD = FAMILIES = range(10)
 """In the order of blame."""
 
 

@@ -2,12 +2,16 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from guc_pyomo.components.component import Component
+from guc_pyomo.components.constraints.component import Constraints
 from guc_pyomo.components.demands import Demands
+from guc_pyomo.components.fuels import Fuels
 from guc_pyomo.components.hydro.component import Hydro
 from guc_pyomo.components.links import Links
+from guc_pyomo.components.markets import Markets
 from guc_pyomo.components.network.component import Network
 from guc_pyomo.components.renewables import Renewables
 from guc_pyomo.components.reserves.component import Reserves
@@ -18,8 +22,17 @@ from guc_pyomo.tables.schema import Records
 if TYPE_CHECKING:
     from guc_pyomo.case import Case
 
-_DEVICES = (Thermal(), Hydro(), Renewables(), Storage(), Demands(), Links())
-_SYSTEM = (Network(), Reserves())
+_DEVICES: tuple[Component, ...] = (
+    Thermal(),
+    Fuels(),
+    Hydro(),
+    Renewables(),
+    Storage(),
+    Demands(),
+    Links(),
+    Markets(),
+)
+_SYSTEM: tuple[Component, ...] = (Network(), Reserves(), Constraints())
 """These come last, since they gather what the devices inject and offer."""
 _RESERVED = """
     after available case column constraints cost costs currency edited format gap has history injections
@@ -31,7 +44,19 @@ _outside: dict[str, Component] = {}
 
 
 def registered() -> tuple[Component, ...]:
-    return (*_DEVICES, *_outside.values(), *_SYSTEM)
+    """An outside component may have a name that format 3 came to use. It then replaces the built-in one."""
+    if not _outside:
+        return (*_DEVICES, *_SYSTEM)
+    return _with_outside(tuple(_outside.values()))
+
+
+@lru_cache(maxsize=4)
+def _with_outside(outside: tuple[Component, ...]) -> tuple[Component, ...]:
+    taken = {name for component in outside for name in _names(component)}
+    devices, system = (
+        [c for c in part if c.since < 3 or not taken & _names(c)] for part in (_DEVICES, _SYSTEM)
+    )
+    return (*devices, *outside, *system)
 
 
 def outside_components() -> tuple[Component, ...]:
@@ -69,7 +94,8 @@ def register(component: Component | type[Component]) -> Component:
     ]
     if not hasattr(component, "name") or lacking:
         raise TypeError(f"{type(component).__name__} has to define {' and '.join(lacking) or 'name'}")
-    others = [other for other in registered() if other is not _outside.get(component.name)]
+    others = [other for other in (*_DEVICES, *_SYSTEM) if other.since < 3]
+    others += [other for name, other in _outside.items() if name != component.name]
     taken = {name for other in others for name in _names(other)} | set(_RESERVED.split())
     for name in sorted(_names(component)):
         if name in taken or not re.fullmatch("[a-z][a-z0-9_]*", name):

@@ -193,6 +193,7 @@ def _strip_unit_blocks(system: Any, system_cost: Any) -> None:
             row.expr
             for row in system.component_data_objects(Constraint)
             if not system.origin.built(row.parent_component())
+            or row.parent_block().parent_component().local_name in ("constraint", "fuel")
         ),
     ]
     used = {

@@ -59,7 +59,11 @@ def _objective_value(problem: Problem, ledger: Ledger) -> float:
         w * (x if isinstance(x, float | int) else nan)
         for (w, _), x in zip(binding.other_costs, others, strict=True)
     )
-    cost += float(np.dot(binding.unit_weights, np.where(binding.unit_weights > 0, ledger.unit_costs, 0.0)))
+    as_built = ledger.unit_costs.copy()
+    for block in binding.model.fuel.values() if problem.case.has_fuels else ():
+        for name, extra in block.extra_start_cost.items():  # the fuel's block has counted it
+            as_built[binding.fleet.names.index(name)] -= value(extra)
+    cost += float(np.dot(binding.unit_weights, np.where(binding.unit_weights > 0, as_built, 0.0)))
     return float(cost)
 
 

@@ -56,6 +56,8 @@ def judge_result(model: Any, result: Result) -> Validation:
             ]
         )
         _set_modes(problem)
+        for component in present(problem.case):
+            component.complete(model)
         verdict = judge_loaded(problem, result)
     return Validation(verdict.cost, faults + verdict.violations + check_summary(result, verdict.cost))
 
@@ -91,7 +93,7 @@ def _values(problem: Problem, result: Result) -> list[tuple[Any, float]]:
         for *key, mw in result.reserve_awards[["product", "table", "device", "period", "reserve"]].to_numpy()
     }
     for component in present(problem.case):
-        if component.name not in ("thermal", "network", "reserves"):
+        if component.variables and component.name not in ("thermal", "network", "reserves"):
             for row in getattr(result, component.output).to_dict("records"):
                 block = model.component(component.family)[row[component.key]]
                 pairs += [(block.component(name)[row["period"]], row[name]) for name in component.variables]

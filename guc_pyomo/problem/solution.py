@@ -36,7 +36,7 @@ class ModelSolution:
         self.row_duals = None if duals is None else np.pad(duals, (0, problem.system.rows.size - len(duals)))
         self._own_duals = own_duals or {}
         self._network: dict[str, np.ndarray] = {}
-        self.edits_use_awards = problem.binding.edits_use_awards
+        self.edits_use_awards, self.is_edited = problem.binding.edits_use_awards, problem.binding.edited
 
     def evaluate(self, component: Any) -> np.ndarray:
         return self.problem.binding.evaluate([component], self.x)

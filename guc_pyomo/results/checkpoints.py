@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..tables.errors import CaseError, CaseWarning, printable
-from .files import store_result
+from .files import is_workbook, store_result
 from .result import Result
 from .store import ensure_writable, holds_simulation, remove_result, stored_cost
 
@@ -25,6 +25,10 @@ class Checkpoints:
     """An earlier schedule in the folder is kept in a subfolder until the solve has ended well."""
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
+        if is_workbook(folder):
+            raise CaseError(
+                f"{folder}: a checkpoint needs a folder, since a workbook is too slow to keep up to date"
+            )
         ensure_free_for_solve(folder)
         self._folder, self._has_saved = Path(folder), False
         self._earlier: Path | None = None

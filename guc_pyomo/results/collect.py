@@ -8,10 +8,12 @@ import pandas as pd
 
 from ..case import Case
 from ..components.component import Frames, SolvedModel
-from ..components.registry import present
+from ..components.registry import outside_components, present
 from ..tables.long import long_table
+from .accounts import costed, study_tables
 from .result import Result
 from .tables import empty, outputs
+from .zones import area_tables
 
 
 def schedule_tables(case: Case, solution: SolvedModel) -> Frames:
@@ -75,7 +77,7 @@ def unweighted_prices(case: Case, tables: Mapping[str, pd.DataFrame]) -> Frames:
 
 
 def completed(case: Case, result: Result) -> Result:
-    """The result with what follows from its case: labels, limits, warnings, time stamps and price units."""
+    """The result with what follows from its case: labels, limits, warnings, accounts and time stamps."""
     result = replace(result, name=case.name, currency=case.currency, period_hours=case.period_hours)
     # The prices of a simulation were divided when each of its windows was solved.
     if case.has("price_divisors") and not result.has("windows"):
@@ -86,5 +88,11 @@ def completed(case: Case, result: Result) -> Result:
         result.tables.update(limit_tables(case))
         for table in (name for name, output in outputs().items() if output.is_schedule):
             result.tables.setdefault(table, empty(table))
+        ledger, of_outside = (
+            costed(case, result),
+            {name for c in outside_components() for name in c.outputs()},
+        )
+        derived = study_tables(case, result, ledger) | area_tables(case, result, ledger)
+        result.tables.update({name: frame for name, frame in derived.items() if name not in of_outside})
     result.tables.update(with_time(case, result.tables))
     return result

@@ -31,6 +31,7 @@ _FIELDS: dict[str, type] = {
     **dict.fromkeys(("cost", "lower_bound", "seconds", "period_hours"), float),
     "edited": bool,
 }
+_OPTIONAL_NUMBERS = ("surplus", "overload", "energy_price", "congestion_price")
 _LARGEST_TABLE = 4 * 2**30
 
 
@@ -45,6 +46,19 @@ def write_result(result: Result, folder: Path) -> None:
 
 def store_result(result: Result, folder: Path, provisional: bool = False) -> Path | None:
     """Write the files as `replace_files` does, and return where an earlier schedule is kept."""
+    known = outputs()
+    files = {
+        f"{name}.csv": _format(frame, known.get(name, Output({})).columns)
+        for name, frame in tables_of(result).items()
+    }
+    return replace_files(folder, summary_of(result), files, provisional)
+
+
+def is_workbook(path: str | os.PathLike[str]) -> bool:
+    return Path(path).suffix.lower() == ".xlsx" and not os.path.isdir(path)
+
+
+def summary_of(result: Result) -> dict[str, Any]:
     known = outputs()
     summary = {
         "format": max([1, *(output.since for table, output in known.items() if result.has(table))]),
@@ -64,12 +78,17 @@ def store_result(result: Result, folder: Path, provisional: bool = False) -> Pat
     zones = [getattr(frame["time"].dtype, "tz", None) for frame in result.tables.values() if "time" in frame]
     if named := [zone.key for zone in zones if isinstance(zone, ZoneInfo)]:
         summary["time_zone"] = named[0]  # the stamps themselves state only their offsets
-    tables = {}
+    return summary
+
+
+def tables_of(result: Result) -> dict[str, pd.DataFrame]:
+    """The tables that are written."""
+    known, tables = outputs(), {}
     for table in [*known, *(table for table in result.tables if table not in known)]:
-        output = known.get(table, Output({}))
-        if summary["cost"] is not None if output.is_schedule else table == "history" or result.has(table):
-            tables[f"{table}.csv"] = _format(getattr(result, table), output.columns)
-    return replace_files(folder, summary, tables, provisional)
+        is_schedule = table in known and known[table].is_schedule
+        if finite(result.cost) is not None if is_schedule else table == "history" or result.has(table):
+            tables[table] = getattr(result, table)
+    return tables
 
 
 def _format(frame: pd.DataFrame, kinds: Mapping[str, type]) -> bytes:
@@ -99,7 +118,7 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
     """Read back what `Result.write`, `guc solve` or `guc simulate` wrote.
 
     Args:
-        folder: The result's folder.
+        folder: The result's folder, or its .xlsx workbook.
 
     Returns:
         The result, with all its tables.
@@ -114,6 +133,10 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
         'optimal'
     """
     folder = Path(folder)
+    if is_workbook(folder):
+        from .workbook import read_workbook
+
+        return read_workbook(folder)
     if folder.name == SUMMARY:
         folder = folder.parent
     if not os.path.isdir(folder):
@@ -138,9 +161,24 @@ def _read(folder: Path) -> Result:
         path = current(folder, f"{table}.csv")
         if path.name in listed if isinstance(listed, dict) else path.exists():
             try:
-                fields[table] = _read_table(path, output.columns, found, _zone(summary))
+                text = decode(read_bytes(path, _LARGEST_TABLE), path.name)
+                fields[table] = _read_table(text, path.name, output.columns, found, _zone(summary))
             except CaseError as error:
                 found.problems += error.problems
+    found.raise_problems()
+    return Result(**fields)
+
+
+def result_from(summary: dict[str, Any], texts: Mapping[str, str], source: str) -> Result:
+    """A result from its summary, and from each table as the text of a CSV file."""
+    if summary.get("status") not in _STATUSES:
+        raise CaseError(f"{source}: status must be one of {', '.join(_STATUSES)}")
+    fields = _read_summary(summary, found := Findings())
+    for table, output in outputs().items():
+        if table in texts:
+            fields[table] = _read_table(
+                texts[table], f"{source}, table {table}", output.columns, found, _zone(summary)
+            )
     found.raise_problems()
     return Result(**fields)
 
@@ -179,25 +217,24 @@ def _stamps(texts: pd.Index, zone: ZoneInfo | None) -> pd.DatetimeIndex:
 
 
 def _read_table(
-    path: Path, kinds: Mapping[str, type], found: Findings, zone: ZoneInfo | None
+    text: str, source: str, kinds: Mapping[str, type], found: Findings, zone: ZoneInfo | None
 ) -> pd.DataFrame:
     """Tolerates a table that a spreadsheet saved again, since schedules are edited and then checked."""
-    text = decode(read_bytes(path, _LARGEST_TABLE), path.name)
     delimiter = max(",;\t", key=text[:200].partition("\n")[0].count)
     try:
         raw = pd.read_csv(io.StringIO(text), sep=delimiter, header=None, dtype=object, na_filter=False)
     except ValueError as error:
-        raise CaseError(f"{path.name}: is not a table: {str(error).strip()}") from None
+        raise CaseError(f"{source}: is not a table: {str(error).strip()}") from None
     header, body = [unescape(name.strip()) for name in raw.iloc[0]], raw.to_numpy()[1:]
     if missing := [name for name in kinds if name not in header]:
-        raise CaseError(f"{path.name}: the column {name} is missing" for name in missing)
+        raise CaseError(f"{source}: the column {name} is missing" for name in missing)
     columns: dict[str, Any] = {}
     for name, cells in zip(header, body.T, strict=True):
-        kind = kinds.get(name, float if name in ("surplus", "overload") else None)
+        kind = kinds.get(name, float if name in _OPTIONAL_NUMBERS else None)
         if kind in (int, float):
-            values = _numbers(cells, name, path.name, "." if delimiter == "," else "", found)
+            values = _numbers(cells, name, source, "." if delimiter == "," else "", found)
             if name == "period" and not _all_whole(values):
-                found.refuse(f"{path.name}, column period", "every row needs a whole number")
+                found.refuse(f"{source}, column period", "every row needs a whole number")
             columns[name] = values.astype(int) if kind is int and _all_whole(values) else values
             continue
         codes, texts = pd.factorize(cells)

@@ -17,6 +17,12 @@ def between(result: Result, first: int, last: int, renumber: bool = False) -> Re
         if "period" in frame:
             rows = frame[frame["period"].between(first, last)].reset_index(drop=True)
             tables[name] = rows.assign(period=rows["period"] - first + 1) if renumber else rows
+    if result.has("constraint_values"):  # each of its rows spans some periods
+        spans, shift = result.constraint_values, (first - 1) * renumber
+        spans = spans[(spans["last"] >= first) & (spans["first"] <= last)].reset_index(drop=True)
+        tables["constraint_values"] = spans.assign(
+            **{end: spans[end].clip(first, last) - shift for end in ("first", "last")}
+        )
     return replace(result, tables=tables)  # type: ignore[arg-type]
 
 

@@ -5,8 +5,10 @@ import io
 import os
 import uuid
 import warnings
+from collections.abc import Callable, Mapping
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import matplotlib
@@ -17,18 +19,30 @@ from ..tables.errors import CaseError
 from .display import facts, notes
 from .long_sections import is_long, long_sections, window_sections
 from .result import Result
-from .sections import sections
+from .sections import Section, sections
+from .study_sections import study_sections
 
 _SIGNATURE = b'<meta name="generator" content="guc-pyomo">'
 _MOST_ROWS = 2_000
 
 
 def write_report(result: Result, path: Path) -> None:
+    def parts() -> list[Section]:
+        by_time = (long_sections if is_long(result) else sections)(result)
+        return [*by_time, *study_sections(result), *window_sections(result)]
+
+    write_page(path, result.name or "Unit commitment", facts(result), notes(result), parts)
+
+
+def write_page(
+    path: Path, title: str, headlines: Mapping[str, str], texts: list[str], parts: Callable[[], list[Section]]
+) -> None:
+    """`parts` draws the sections, which takes time, and so is called only once the file may be written."""
     staging = path.parent / f".{uuid.uuid4().hex}.tmp"
     try:
         if os.path.lexists(path) and not _is_report(path):
             raise CaseError(f"{path}: is not an earlier report, and would be lost; choose another name")
-        page = _render(result)
+        page = _render(title=title, facts=headlines, notes=texts, sections=parts())
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             staging.write_bytes(page.encode(errors="replace"))
@@ -46,18 +60,12 @@ def _is_report(path: Path) -> bool:
         return _SIGNATURE in file.read(400)
 
 
-def _render(result: Result) -> str:
+def _render(**content: Any) -> str:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["number"] = lambda value, digits: "" if pd.isna(value) else f"{value:z,.{digits}f}"
     environment.filters["embed"] = _embed
     template = environment.from_string((resources.files(__package__) / "report.html").read_text("utf-8"))
-    return template.render(
-        title=result.name or "Unit commitment",
-        facts=facts(result),
-        notes=notes(result),
-        sections=[*(long_sections if is_long(result) else sections)(result), *window_sections(result)],
-        most_rows=_MOST_ROWS,
-    )
+    return template.render(**content, most_rows=_MOST_ROWS)
 
 
 def _embed(figure: Figure) -> str:

@@ -84,6 +84,11 @@ class Result(_Base):
     injections: pd.DataFrame = field(default_factory=partial(empty, "injections"))
     costs: pd.DataFrame = field(default_factory=partial(empty, "costs"))
     windows: pd.DataFrame = field(default_factory=partial(empty, "windows"))
+    accounts: pd.DataFrame = field(default_factory=partial(empty, "accounts"))
+    fuel_use: pd.DataFrame = field(default_factory=partial(empty, "fuel_use"))
+    constraint_values: pd.DataFrame = field(default_factory=partial(empty, "constraint_values"))
+    zones: pd.DataFrame = field(default_factory=partial(empty, "zones"))
+    markets: pd.DataFrame = field(default_factory=partial(empty, "markets"))
 
     tables: Tables = field(default_factory=Tables)
     """The tables that were given or have rows, by name. Those of a registered component are here too."""
@@ -198,15 +203,40 @@ class Result(_Base):
             return 0.0
         return finite((cost - bound) / abs(cost)) if cost else None
 
-    def write(self, folder: str | os.PathLike[str]) -> None:
-        """Write the result's files, in place of an earlier result's. No other file is touched.
+    def wide(self, table: str, column: str) -> pd.DataFrame:
+        """One column of a table, with a row for each period and a column for each device.
 
-        An earlier schedule moves to the subfolder `earlier`, with a warning, if this result has no schedule
-        or if only one of the two is a simulation.
+        Args:
+            table: A table by period, such as "thermal" or "prices".
+            column: One of its columns of numbers, such as "power".
+
+        Returns:
+            A DataFrame that is indexed by the period's number.
+
+        Examples:
+            >>> result = guc.solve(guc.example("three-bus").window(1, 4))
+            >>> result.wide("thermal", "power").shape
+            (4, 4)
         """
-        from .files import write_result
+        from .totals import wide_table
 
-        write_result(without_notes(self), Path(folder))
+        return wide_table(without_notes(self), table, column)
+
+    def write(self, folder: str | os.PathLike[str]) -> None:
+        """Write a folder of CSV files, or an Excel workbook if the name ends in .xlsx.
+
+        An earlier result there is replaced, and no other file is touched. An earlier schedule is set aside,
+        with a warning, if this result has no schedule. In a folder, so is one if only one of the two is a
+        simulation.
+        """
+        from .files import is_workbook, write_result
+
+        if is_workbook(folder):
+            from .workbook import write_workbook
+
+            write_workbook(without_notes(self), Path(folder))
+        else:
+            write_result(without_notes(self), Path(folder))
 
     @property
     def plot(self) -> "Plots":

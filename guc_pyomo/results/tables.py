@@ -25,6 +25,15 @@ _OF_THE_SOLVE = {
     "constraints": Output({"name": str, "index": str, "dual": float}),
     "injections": Output({"period": int, "name": str, "power": float}),
     "costs": Output({"period": int, "category": str, "cost": float}),
+    "accounts": Output(
+        {"table": str, "device": str, "category": str, "energy": float, "starts": int}
+        | dict.fromkeys(
+            ("fuel", "co2", "cost", "energy_revenue", "reserve_revenue", "profit", "make_whole"), float
+        )
+    ),
+    "zones": Output(
+        {"period": int, "zone": str} | dict.fromkeys(("load", "generation", "net_import", "price"), float)
+    ),
     "windows": Output(
         {"first": int, "last": int, "status": str, "cost": float, "gap": float, "seconds": float}
     ),
@@ -37,9 +46,9 @@ def outputs() -> dict[str, Output]:
 
 @lru_cache(maxsize=4)
 def _outputs(components: tuple[Component, ...]) -> dict[str, Output]:
-    return {
-        name: out for component in components for name, out in component.outputs().items()
-    } | _OF_THE_SOLVE
+    """An outside component may have taken a name of format 3 before we did, and keeps it."""
+    of_components = {name: out for component in components for name, out in component.outputs().items()}
+    return of_components | {name: out for name, out in _OF_THE_SOLVE.items() if name not in of_components}
 
 
 @cache
@@ -48,7 +57,8 @@ def _template(columns: tuple[tuple[str, type], ...]) -> pd.DataFrame:
 
 
 def empty(table: str) -> pd.DataFrame:
-    return _template(tuple(outputs()[table].columns.items())).copy(deep=False)
+    """A table with no rows. That of a built-in component which an outside one has replaced has no columns."""
+    return _template(tuple(outputs().get(table, Output({})).columns.items())).copy(deep=False)
 
 
 class Tables(dict[str, pd.DataFrame]):

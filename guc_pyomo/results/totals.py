@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from ..tables.spelling import Names
 from .periods import months
 from .result import Result
+from .tables import outputs
 
 WEEK = 168.0  # hours
 
@@ -25,6 +27,24 @@ def by_month(result: Result, table: pd.DataFrame) -> pd.DataFrame:
 def spread(frame: pd.DataFrame, key: str, column: str) -> pd.DataFrame:
     """The sums of a column, with a row for each period and a column for each key."""
     return frame.groupby(["period", key], sort=False)[column].sum().unstack(fill_value=0)
+
+
+def wide_table(result: Result, table: str, column: str) -> pd.DataFrame:
+    """The devices are named in the table's first column of text. Rows that it leaves out count as 0."""
+    by_period = Names(name for name, output in outputs().items() if "period" in output.columns)
+    if table not in by_period.exact:
+        raise ValueError(f"{table!r} is not a table by period{by_period.hint(table)}")
+    frame = getattr(result, table)
+    numbers = [name for name in frame.select_dtypes("number") if name != "period"]
+    if column not in numbers:
+        raise ValueError(f"{table} has no column of numbers named {column!r}; it has {', '.join(numbers)}")
+    keys = [name for name in frame if name not in (*numbers, "period", "time")]
+    if not keys:
+        return frame.set_index("period")[[column]]
+    key = "device" if "device" in keys else keys[0]
+    wide = frame.groupby(["period", key])[column].sum(min_count=1).unstack(fill_value=0)
+    periods = pd.Index(np.union1d(result.buses["period"], frame["period"]), name="period")
+    return wide.reindex(index=periods, columns=frame[key].unique(), fill_value=0)
 
 
 def categories(result: Result, kind: str, names: pd.Series, default: str) -> pd.Series:

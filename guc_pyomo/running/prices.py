@@ -8,7 +8,7 @@ import pandas as pd
 
 from guc_pyomo.algorithms.run import DualPoint, Run
 from guc_pyomo.errors import ModelError, SolverError
-from guc_pyomo.problem.network.congestion import congestion_table
+from guc_pyomo.problem.network.congestion import congestion_table, with_interfaces
 from guc_pyomo.problem.solution import ModelSolution
 from guc_pyomo.results.collect import price_tables
 from guc_pyomo.solvers.clock import Stopped
@@ -24,7 +24,10 @@ def market_tables(run: Run, solution: ModelSolution) -> dict[str, Any]:
         "fixed_commitment": _uplift(run, solution)[: len(units)],
         "convex_hull": _uplift(run, hull)[: len(units)],
     }
-    return tables | {"uplift": pd.DataFrame(uplift), "congestion": congestion_table(solution)}
+    congestion = congestion_table(solution)
+    if run.problem.case.has_constraints:
+        congestion = with_interfaces(congestion, run.problem.case, solution, tables["constraint_values"])
+    return tables | {"uplift": pd.DataFrame(uplift), "congestion": congestion}
 
 
 def _uplift(run: Run, solution: ModelSolution) -> np.ndarray:

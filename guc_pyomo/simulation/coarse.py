@@ -1,5 +1,6 @@
 """A smaller case that stands for a long one: fewer and longer periods and, if need be, less detail."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from guc_pyomo.blocks.model import build_components
 from guc_pyomo.case import Case
 from guc_pyomo.case.horizon import changed
 from guc_pyomo.case.schema import attribute, schemas
+from guc_pyomo.components.constraints.terms import COUNTS
 from guc_pyomo.components.levels import overlay
 from guc_pyomo.simulation.levels import kinds_in
 from guc_pyomo.tables.schema import Series
@@ -82,7 +84,23 @@ def _without(case: Case, tables: tuple[str, ...]) -> Case:
     case.n_minus_1 = False
     case.has_network &= "lines" not in tables
     case.outages = case.outages[~case.outages["table"].isin(tables)]
+    if case.has_constraints:
+        _leave_out_constraints(case, case.constraint_terms["table"].isin(tables), [])
     return case
+
+
+def _leave_out_constraints(case: Case, is_lost_term: pd.Series, names: Sequence[str] | pd.Index) -> None:
+    """Take out, in place, these constraints and those that have one of these terms."""
+    terms = case.constraint_terms
+    lost = [*names, *terms["constraint"][is_lost_term]]
+    case.constraints = case.constraints[~case.constraints.index.isin(lost)]
+    case.constraint_terms = terms[~terms["constraint"].isin(lost)]
+    for side in ("lower", "upper"):
+        setattr(
+            case,
+            f"constraints.{side}",
+            getattr(case, f"constraints.{side}").drop(columns=lost, errors="ignore"),
+        )
 
 
 def _averaged(case: Case, order: np.ndarray, count: int, lead: int) -> Case:
@@ -120,6 +138,15 @@ def _averaged(case: Case, order: np.ndarray, count: int, lead: int) -> Case:
     coarse.outages = _sampled_outages(case.outages, middle + 1)
     free = dict.fromkeys((*_DYNAMICS, "shutdown_reserve_limit", "initial_hours", "initial_power"), np.nan)
     coarse.thermal = case.thermal.assign(**free, startup_cost=0.0, shutdown_cost=0.0)
+    if case.has_fuels:
+        coarse.thermal = coarse.thermal.assign(startup_fuel=0.0)
+    if case.has_constraints:  # merged periods have no starts, and no block but the whole horizon
+        hours = case.constraints["hours"]
+        has_blocks = hours.notna() & (np.isfinite(hours) | bool(lead))
+        _leave_out_constraints(
+            coarse, case.constraint_terms["variable"].isin(COUNTS), hours.index[has_blocks]
+        )
+        coarse.constraints = coarse.constraints.assign(hours_elapsed=0.0)
     coarse.startup_costs = case.startup_costs.iloc[:0]
     vars(coarse).pop("thermal_startup_cost", None)
     recent = case.past_releases.groupby("reservoir")["release"].mean().reindex(case.reservoirs.index)

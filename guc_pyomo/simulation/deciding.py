@@ -11,6 +11,7 @@ from guc_pyomo.blocks.model import build_model
 from guc_pyomo.case import Case
 from guc_pyomo.errors import ModelError
 from guc_pyomo.results import Result
+from guc_pyomo.simulation.budgets import Pacer
 from guc_pyomo.simulation.edit_costs import AddedCosts, EditCosts
 from guc_pyomo.simulation.levels import kinds_in
 from guc_pyomo.simulation.outlook import Cut
@@ -50,7 +51,7 @@ class Decider:
     ) -> None:
         self._case, self._settings, self._clock, self._so_far = case, settings, clock, so_far
         self._step, self._lookahead = settings.periods(case)
-        self._units = UnitLimits(case)
+        self._units, self._pacer = UnitLimits(case), Pacer(clock)
         self._recovery = Recovery(case, clock, settings.edit is not None) if kinds_in(case) else None
         self._planner: Planner | None = None
 
@@ -61,7 +62,8 @@ class Decider:
         """
         length, first = min(kept + self._lookahead, rest.n_periods), self._case.n_periods - rest.n_periods + 1
         self._planner = self._planner or Planner(rest, self._step + self._lookahead, self._clock)
-        window, targets = rest.window(1, length), self._planner.targets(rest.n_periods - length)
+        window = self._pacer.paced(rest, rest.window(1, length))
+        targets = self._planner.targets(rest.n_periods - length)
         start = None if earlier is None else warm_start(earlier, self._step, length)
         loose = Window(
             with_targets(window, targets, firm=False), self._case, first, first + kept - 1, self._so_far

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from guc_pyomo.case import Case
+from guc_pyomo.case.schema import is_built_in
 from guc_pyomo.components.component import SolvedModel
 from guc_pyomo.components.registry import present
 from guc_pyomo.components.thermal.from_case import units_of
@@ -16,7 +17,7 @@ from guc_pyomo.simulation.levels import Kind, kinds_in
 from guc_pyomo.simulation.relaxed import Relaxed
 from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.convex import solve_convex
-from guc_pyomo.solvers.program import Program
+from guc_pyomo.solvers.program import Program, Solution
 from guc_pyomo.tables.long import wide_array
 
 _TILT = 1e-3
@@ -49,6 +50,7 @@ def dearest_price(case: Case) -> float:
             no_load = max(fixed + factor * unit.curve_fixed, 0) / unit.p_max
             prices.append((linear + 2 * square * unit.p_max + factor * slope + no_load) / case.period_hours)
     prices += [*case.values("renewables", "cost").mean(axis=1), *case.values("demands", "value").mean(axis=1)]
+    prices += [*case.values("markets", "price").max(axis=1)] if is_built_in("markets") else []
     return float(np.abs(prices).max()) or 1.0
 
 
@@ -56,13 +58,9 @@ def make_plan(case: Case, clock: Clock) -> Plan | None:
     """None if the relaxed model has no solution even where load and reserves may go unmet."""
     coarse = for_planning(case)
     relaxed = Relaxed(coarse.case)
-    try:
-        solution = solve_convex(_program(relaxed), clock, proof=False)
-    except SolverError:
+    if (solution := solve_relaxed(relaxed, clock)) is None:
         return None
-    if solution.x is None or solution.duals is None:
-        clock.check()
-        return None
+    assert solution.x is not None and solution.duals is not None
     count, periods = coarse.case.n_periods, np.arange(1, case.n_periods + 1)
     ends = coarse.stage_ends * case.n_periods / count
     # What is left at a period's end is worth what it is in the next period.
@@ -79,6 +77,18 @@ def make_plan(case: Case, clock: Clock) -> Plan | None:
         values = wide_array(table, kind.key, names, kind.value, count)[:, coarse.stage_ends - 1]
         plan.levels[kind], plan.values[kind] = np.array(paths), values[:, next_stage]
     return plan
+
+
+def solve_relaxed(relaxed: Relaxed, clock: Clock) -> Solution | None:
+    """A solution with its duals, or None if there is none."""
+    try:
+        solution = solve_convex(_program(relaxed), clock, proof=False)
+    except SolverError:
+        return None
+    if solution.x is None or solution.duals is None:
+        clock.check()
+        return None
+    return solution
 
 
 @dataclass

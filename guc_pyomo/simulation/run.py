@@ -11,7 +11,9 @@ from guc_pyomo.case import Case, CaseError, read_case
 from guc_pyomo.methods import method_name, read_method
 from guc_pyomo.results import Result, validate
 from guc_pyomo.results.collect import completed
+from guc_pyomo.results.files import is_workbook
 from guc_pyomo.results.periods import between, months
+from guc_pyomo.results.workbook import ensure_workbook_writable
 from guc_pyomo.running.solve import Location
 from guc_pyomo.simulation.deciding import Decider, Decision
 from guc_pyomo.simulation.progress import moment, progress_bar
@@ -47,6 +49,7 @@ def simulate(
         method: The method of each window's solve, as in `solve`.
         time_limit: Seconds for each window's solve.
         out: A folder for the result. Each window is saved there as it ends, and the same call resumes.
+            With "year.xlsx", the folder is "year", and the workbook is written beside it.
         progress: Show a bar with the date and the time left.
         threads: The most cores to use.
 
@@ -63,6 +66,17 @@ def simulate(
     if not isinstance(case, Case | str | PathLike):
         raise TypeError(f"simulate takes a Case or its path, not {type(case).__name__}; give edits as `edit`")
     case = (case if isinstance(case, Case) else read_case(case)).replace()  # checks edits made in place
+    if out is not None and is_workbook(out):
+        ensure_workbook_writable(Path(out), case)
+        options: dict[str, Any] = {
+            "method": method,
+            "time_limit": time_limit,
+            "progress": progress,
+            "threads": threads,
+        }
+        result = simulate(case, step, lookahead, gap, edit, out=Path(out).with_suffix(""), **options)
+        result.write(out)
+        return result
     folder = None if out is None else Folder(Path(out), _identity(case, settings), time_limit)
     with clock.interruptible(), ExitStack() as stack:
         if folder is not None:

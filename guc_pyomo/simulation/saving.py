@@ -35,13 +35,16 @@ SAVED, _PARTIAL = ".guc-windows", "partial"
 
 
 def case_checksum(case: Case) -> str:
-    """Of a case that was just checked, so that it holds no table which was only made on demand."""
+    """Of a case that was just checked, so that it holds no table which was only made on demand.
+
+    A case that uses nothing of format 3 has the checksum that release 2 gave it, so that its run can resume.
+    """
     digest = hashlib.sha256()
     for key, value in sorted(vars(case).items()):
         if isinstance(value, pd.DataFrame | pd.Index):
             digest.update(repr((key, list(getattr(value, "columns", ())))).encode())
             digest.update(pd.util.hash_pandas_object(value).to_numpy().tobytes())
-        elif key not in ("name", "warnings"):
+        elif key not in ("name", "warnings") and (value or key not in ("co2_price", "has_fuels")):
             digest.update(repr((key, value)).encode())
     return digest.hexdigest()
 

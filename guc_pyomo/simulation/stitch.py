@@ -6,10 +6,15 @@ import numpy as np
 import pandas as pd
 
 from guc_pyomo.case import Case
+from guc_pyomo.components.registry import outside_components
 from guc_pyomo.results import Result
 from guc_pyomo.results.periods import between
+from guc_pyomo.simulation.budgets import with_prices_of_targets
 from guc_pyomo.simulation.costs import cost_table
 from guc_pyomo.simulation.deciding import Decision
+
+_OF_THE_WHOLE = ("period_limits", "fuel_use", "zones")
+"""The tables by period that are worked out once, from the whole schedule."""
 
 
 def kept_part(rest: Case, decision: Decision, first: int, months: np.ndarray, seconds: float) -> Result:
@@ -21,11 +26,17 @@ def kept_part(rest: Case, decision: Decision, first: int, months: np.ndarray, se
     last = first + len(months) - 1
     costs = cost_table(rest, result, months, np.zeros(len(months)) if added is None else added.by_period)
     kept = between(result, 1, len(months)).tables | {"costs": costs}
+    of_outside = {name for component in outside_components() for name in component.outputs()}
     tables = {
         name: frame.drop(columns="time", errors="ignore").assign(period=frame["period"] + first - 1).copy()
         for name, frame in kept.items()
-        if "period" in frame and name != "period_limits" and len(frame)
+        if "period" in frame and (name not in _OF_THE_WHOLE or name in of_outside) and len(frame)
     }
+    if (spans := kept.get("constraint_values")) is not None and len(spans):
+        spans = with_prices_of_targets(spans)
+        tables["constraint_values"] = spans.assign(
+            first=spans["first"] + first - 1, last=spans["last"] + first - 1
+        )
     for name in ("variables", "constraints"):
         if len(frame := getattr(result, name)):
             tables[name] = frame.assign(first=first)

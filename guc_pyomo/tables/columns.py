@@ -1,6 +1,7 @@
 """Whole columns: raw cells in, typed arrays out, and each bad cell reported at its place."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,13 @@ _REQUIRED = "is blank, but a value is required"
 
 def read_numbers(cells: np.ndarray, column: Column, mark: str, place: Place, found: Findings) -> np.ndarray:
     """Floats with the default filled in. A refused cell is NaN, so that no later check repeats the fault."""
+    if word := column.word_for_infinity:
+        is_word = np.array([as_text(cell).lower() == word or cell == np.inf for cell in cells], dtype=bool)
+        numbers = cells.astype(object)
+        numbers[is_word] = None
+        return np.where(
+            is_word, np.inf, read_numbers(numbers, replace(column, word_for_infinity=""), mark, place, found)
+        )
     advice = "" if column.required else "; a blank cell takes the default"
     unread = np.zeros(len(cells), dtype=bool)
     if cells.dtype.kind in "fiu":

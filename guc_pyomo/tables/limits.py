@@ -5,6 +5,8 @@ from .errors import CaseError
 PERIODS = 110_000  # a year of five-minute periods
 NAMES = 200_000  # each of: units, renewables, buses, lines, reservoirs
 ROWS = 5_000_000  # of a table of curve points or terms
+WORKBOOK_CELLS = 10_000_000
+"""Of a result. A larger workbook could not be read back within UNPACKED_BYTES."""
 CELLS = 50_000_000  # of one table, and periods x devices of a case
 FILE_BYTES = 256 * 2**20
 UNPACKED_BYTES = 512 * 2**20  # a workbook is a zip archive

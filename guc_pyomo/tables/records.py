@@ -17,6 +17,7 @@ from .sheet import Sheet
 from .spelling import Names, split_unit
 
 MISSPELT = 0.7  # how alike an unknown name and one of ours are when it is taken for a slip
+_OF_FUELS = ("fuel", "heat_rate", "fuel_fixed", "startup_fuel")
 
 
 @dataclass
@@ -144,6 +145,8 @@ def _match_header(
             given[name] = j
             if unit is not None and schema.by_name[name].kind == "number":
                 check_unit(unit, schema.by_name[name].unit, currency, where, found)
+        elif Names(schema.labels).find(typed):
+            extra[typed] = j
         elif typed not in own and not is_remarks_header(bare) and (nearest := names.nearest(bare, MISSPELT)):
             found.refuse(where, f"unknown column; did you mean {quoted(nearest)}?")
             suggested.add(nearest)
@@ -163,6 +166,12 @@ def _match_header(
 
 
 def _hint(table: str, schema: Records, typed: str) -> str:
+    if (
+        table in ("thermal", "startup_costs")
+        and Names(_OF_FUELS).find(typed)
+        and "fuel" not in schema.by_name
+    ):
+        return "; it counts only in a case that has the table fuels"
     if name := Names(column.name for column in schema.only_by_period).find(typed):
         return f"; give it by period, in the table {table}.{name}"
     nearest = Names(column.name for column in schema.columns).nearest(typed, 0.45)

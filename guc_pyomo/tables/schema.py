@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cache, cached_property
 from typing import Literal
 
 FORMAT = 3
@@ -42,6 +42,10 @@ class Column:
     """The table whose names it holds."""
     since: int = 1
     """The format that introduced it."""
+    with_fuels: bool = False
+    """Whether it exists only in a case that has fuels. In any other, a column of this name is the user's."""
+    word_for_infinity: str = ""
+    """A word that a cell may hold in place of a number, and that is read as infinity."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,8 @@ class Records:
     has_outages: bool = False
     offers_reserve: bool = False
     since: int = 2
+    labels: tuple[str, ...] = ()
+    """Optional columns that have no effect on the model, and are kept as they are given."""
 
     @property
     def key(self) -> str:
@@ -80,6 +86,20 @@ class Records:
     @property
     def by_period(self) -> list[Column]:
         return [*(column for column in self.columns if column.by_period), *self.only_by_period]
+
+
+@cache
+def records_for(schema: Records, has_fuels: bool) -> Records:
+    """The table as a case with fuels has it, or as one without them.
+
+    With fuels, a blank `curve_factor` stays blank, because it stands for the price of the unit's fuel.
+    """
+    if not any(column.with_fuels for column in schema.columns):
+        return schema
+    if not has_fuels:
+        return replace(schema, columns=tuple(column for column in schema.columns if not column.with_fuels))
+    columns = (replace(c, default=math.nan) if c.name == "curve_factor" else c for c in schema.columns)
+    return replace(schema, columns=tuple(columns))
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from ..tables.errors import printable
 
 if TYPE_CHECKING:
     from ..case import Case
+    from .fuels import UnitUse
 
 TOLERANCE = {"MW": 1e-3, "MWh": 1e-3, "m3/s": 1e-3, "hm3": 1e-5, "periods": 0.0, "": 1e-6}
 _MOST_SHOWN = 20
@@ -75,11 +76,36 @@ class Validation:
         return "\n".join(lines)
 
 
+class Charge(NamedTuple):
+    """One kind of cost of the devices of one table."""
+
+    table: str
+    kind: str
+    amounts: np.ndarray
+    """[device, period]"""
+
+
+class Injection(NamedTuple):
+    table: str
+    buses: np.ndarray
+    """[device]: the number of its bus."""
+    power: np.ndarray
+
+
 class Ledger:
     """What the devices checked so far bring to the system, and the limits that they break."""
 
-    def __init__(self, case: "Case", result: Any) -> None:
-        self.case, self.result = case, result
+    def __init__(
+        self, case: "Case", result: Any, only_costs: bool = False, is_unfinished: bool = False
+    ) -> None:
+        """`only_costs` skips the slow checks.
+
+        `is_unfinished` says that the horizon goes on after the case's.
+        """
+        self.case, self.result, self.only_costs, self.is_unfinished = case, result, only_costs, is_unfinished
+        self.charges: list[Charge] = []
+        self.injections: list[Injection] = []
+        self.unit_use: UnitUse | None = None
         self.violations: list[Violation] = []
         self.buses = pd.Index(case.bus_names, dtype=object)
         self.supply = np.zeros((len(self.buses), case.n_periods))
@@ -134,10 +160,20 @@ class Audit:
     def inject(self, power: np.ndarray, bus: str = "bus") -> None:
         """Add these MW to the balance of each device's bus, which is in that column of its table."""
         case, supply = self.ledger.case, self.ledger.supply
+        buses = self.buses(bus) if case.has_network and len(power) else np.zeros(len(power), int)
+        self.ledger.injections.append(Injection(self._table, buses, power))
         if not case.has_network:
             supply += power.sum(axis=0)
-        elif len(power):
-            np.add.at(supply, self.buses(bus), power)
+        else:
+            np.add.at(supply, buses, power)
+
+    def charge(self, kind: str, amounts: np.ndarray) -> float:
+        """Record a cost [device, period] of this kind, such as "variable", for the accounts.
+
+        Returns its sum.
+        """
+        self.ledger.charges.append(Charge(self._table or self._output, kind, amounts))
+        return float(amounts.sum())
 
     def buses(self, column: str) -> np.ndarray:
         return positions(self.ledger.buses, getattr(self.ledger.case, self._table)[column])

@@ -1,4 +1,4 @@
-"""The limits and costs of renewables, stores, demands and links."""
+"""The limits and costs of renewables, stores, demands, links and markets."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ def check_renewables(case: Case, audit: Audit) -> float:
     audit.inject(power)
     audit.offer_reserve("up", most - power)
     audit.offer_reserve("down", power - least)
-    return float(case.period_hours * (audit.values("cost") * power).sum())
+    return audit.charge("variable", case.period_hours * audit.values("cost") * power)
 
 
 def check_storage(case: Case, audit: Audit) -> float:
@@ -56,8 +56,8 @@ def check_storage(case: Case, audit: Audit) -> float:
     audit.inject(discharge - charge)
     audit.offer_reserve("up", discharge_max - discharge + charge, out_of * (energy - empty) / hours)
     audit.offer_reserve("down", charge_max - charge + discharge, (full - energy) / (into * hours))
-    return float(
-        dt * (audit.values("charge_cost") * charge + audit.values("discharge_cost") * discharge).sum()
+    return audit.charge(
+        "variable", dt * (audit.values("charge_cost") * charge + audit.values("discharge_cost") * discharge)
     )
 
 
@@ -66,7 +66,7 @@ def check_demands(case: Case, audit: Audit) -> float:
     audit.limit("power", -power, "power is below 0")
     audit.limit("power_max", power - audit.values("power_max"), "power exceeds power_max")
     audit.inject(-power)
-    return float(-case.period_hours * (audit.values("value") * power).sum())
+    return audit.charge("variable", -case.period_hours * audit.values("value") * power)
 
 
 def check_links(case: Case, audit: Audit) -> float:
@@ -77,4 +77,13 @@ def check_links(case: Case, audit: Audit) -> float:
     audit.within("flow", flow, *(np.sign(end) * np.minimum(np.abs(end), audit.available) for end in ends))
     audit.inject(-flow, "from_bus")
     audit.inject(efficiency * flow, "to_bus")
-    return float(case.period_hours * (cost * flow).sum())
+    return audit.charge("variable", case.period_hours * cost * flow)
+
+
+def check_markets(case: Case, audit: Audit) -> float:
+    bought, sold = audit.read("bought", "sold")
+    for name, values, limit in (("bought", bought, "buy_max"), ("sold", sold, "sell_max")):
+        audit.limit(name, -values, f"{name} is below 0")
+        audit.limit(limit, values - audit.values(limit), f"{name} exceeds {limit}")
+    audit.inject(bought - sold)
+    return audit.charge("market", case.period_hours * audit.values("price") * (bought - sold))

@@ -65,7 +65,9 @@ def check_hydro(case: Case, audit: Audit) -> float:
         down.append(k * (discharge - discharge_min))
     audit.offer_reserve("up", *up)
     audit.offer_reserve("down", *down)
-    return float((otherwise(value, 0) * (initial - kept[:, None])).sum())
+    used = before - volume
+    used[:, -1] += volume[:, -1] - kept
+    return audit.charge("water", otherwise(value, 0) * used)
 
 
 def _river(case: Case, audit: Audit, release: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -40,14 +40,19 @@ def _check_buses(case: Case, audit: Audit) -> float:
     excess = audit.ledger.supply + shed - surplus - load
     audit.limit("balance", -excess, "supply falls short of load")
     audit.limit("balance", excess, "supply exceeds load")
-    return float(
-        case.period_hours * ((case.shed_price or 0) * shed.sum() + (case.surplus_price or 0) * surplus.sum())
+    return audit.charge(
+        "penalty", case.period_hours * ((case.shed_price or 0) * shed + (case.surplus_price or 0) * surplus)
     )
 
 
 def _check_lines(case: Case, audit: Audit, flow: np.ndarray) -> float:
     audit.inject(flow, "to_bus")
     audit.inject(-flow, "from_bus")
+    if audit.ledger.only_costs:
+        overload = (
+            audit.read("overload")[0] if "overload" in audit.ledger.result.lines else np.zeros(flow.shape)
+        )
+        return _line_costs(case, audit, flow, overload)
     rating, is_out = audit.values("capacity"), audit.available == 0
     audit.limit("line_out", is_out * np.abs(flow), "the line is out, but its flow differs from 0")
     intact = np.where(is_out, np.nan, np.abs(flow) - np.fmin(rating, audit.available))
@@ -82,8 +87,13 @@ def _check_lines(case: Case, audit: Audit, flow: np.ndarray) -> float:
     if "overload" in audit.ledger.result.lines and not is_hard.all():
         (overload,) = audit.read("overload")
         audit.limit("overload", np.where(is_hard, 0, worst - overload), "overload is below the worst excess")
-    losses = case.loss_price * (audit.column("resistance") * flow**2).sum() / case.base_mva
-    return float(case.period_hours * (losses + np.where(is_hard, 0, price * overload).sum()))
+    return _line_costs(case, audit, flow, overload)
+
+
+def _line_costs(case: Case, audit: Audit, flow: np.ndarray, overload: np.ndarray) -> float:
+    price, losses = audit.column("overload_price"), audit.column("resistance") * flow**2 / case.base_mva
+    cost = audit.charge("variable", case.period_hours * case.loss_price * losses)
+    return cost + audit.charge("penalty", case.period_hours * np.where(np.isnan(price), 0, price * overload))
 
 
 def unsecured(case: Case) -> list[str]:

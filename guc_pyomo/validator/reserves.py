@@ -50,7 +50,7 @@ def check_reserves(case: Case, audit: Audit) -> float:
         short = (required > 0) * (required - met[name] - shortfall)
         kind, label = (f"system_reserve_{name}", "") if name in _WAYS else ("reserve_product", name)
         Audit(ledger, names=[label]).limit(kind, short[None], f"the {name} reserve is short")
-    return float(case.period_hours * (otherwise(prices, 0) * shortfalls).sum())
+    return audit.charge("penalty", case.period_hours * otherwise(prices, 0) * shortfalls)
 
 
 def is_timed(case: Case, units: pd.Index, direction: str) -> np.ndarray:

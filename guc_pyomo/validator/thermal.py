@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from .audit import Audit, otherwise, parameter, previous
+from .fuels import unit_use
 from .reserves import is_timed
 
 if TYPE_CHECKING:
@@ -49,9 +49,10 @@ def check_thermal(case: Case, audit: Audit) -> float:
     _check_ramps(case, audit, on & was_on, power, up, down)
     _check_switching(case, audit, on & ~was_on, planned_stop, power, up)
     _check_times(case, audit, on, on & ~was_on, planned_stop, since, held_off)
-    costs = _running_costs(case, audit, on, power) + _switching_costs(case, audit, on, was_on, since)
-    audit.ledger.unit_costs = costs
-    return np.nan if np.isnan(state).any() else float(costs.sum())
+    use = audit.ledger.unit_use = unit_use(case, audit, on, power)
+    audit.ledger.unit_costs = np.sum([amounts.sum(axis=1) for amounts in use.costs.values()], axis=0)
+    cost = sum(audit.charge(kind, amounts) for kind, amounts in use.costs.items())
+    return np.nan if np.isnan(state).any() else cost
 
 
 def _check_output(
@@ -138,44 +139,3 @@ def _check_times(
         may_run = may_run & ~held_off & (period >= began + in_periods(parameter(units, "min_down")))
     idle = parameter(units, "must_run") * (may_run & ~on)
     audit.limit("must_run", idle, "the unit is off, and so misses must_run", "periods")
-
-
-def _running_costs(case: Case, audit: Audit, on: np.ndarray, power: np.ndarray) -> np.ndarray:
-    units, curves = case.thermal, case.cost_curves
-    fixed, linear, quadratic = (audit.values(f"cost_{name}") for name in ("fixed", "linear", "quadratic"))
-    per_hour = (on * (fixed + linear * power + quadratic * power**2)).sum(axis=1)
-    if len(curves):
-        weight = on * audit.values("curve_factor", 1)
-        owner = units.index.get_indexer(pd.Index(curves["unit"]))
-        x, y = curves["power"].to_numpy(), curves["cost"].to_numpy()
-        first = np.diff(owner, prepend=-1) != 0
-        per_hour[owner[first]] += y[first] * weight[owner[first]].sum(axis=1)
-        right = np.flatnonzero(~first)  # each segment, by its right end
-        width = x[right] - x[right - 1]
-        filled = np.clip(power[owner[right]] - x[right - 1, None], 0, width[:, None]) * weight[owner[right]]
-        np.add.at(per_hour, owner[right], (y[right] - y[right - 1]) / width * filled.sum(axis=1))
-    return np.asarray(per_hour * case.period_hours)
-
-
-def _switching_costs(
-    case: Case, audit: Audit, on: np.ndarray, was_on: np.ndarray, since: np.ndarray
-) -> np.ndarray:
-    units, tiers = case.thermal, case.startup_costs
-    starts = on & ~was_on
-    flat = audit.values("startup_cost").copy()
-    costs = np.zeros(len(on))
-    if len(tiers):
-        period = np.arange(case.n_periods)
-        before = otherwise(np.abs(parameter(units, "initial_hours")), np.inf)
-        hours_off = np.where(
-            since < 0, before + period * case.period_hours, (period - since) * case.period_hours
-        )
-        owner = units.index.get_indexer(pd.Index(tiers["unit"]))
-        first = np.diff(owner, prepend=-1) != 0
-        price = tiers["cost"].to_numpy()
-        flat[owner[first]] = price[first, None]
-        reached = starts[owner] & (hours_off[owner] >= parameter(tiers, "hours_off") - _ROUNDING)
-        np.add.at(costs, owner, np.where(first, 0, np.diff(price, prepend=0)) * reached.sum(axis=1))
-    return np.asarray(
-        costs + (starts * flat + (was_on & ~on) * parameter(units, "shutdown_cost")).sum(axis=1)
-    )

@@ -19,7 +19,7 @@ def generator(name, bus, kind, p_max, **more):
 STEAM = {"PMin MW": 30, "Min Up Time Hr": 2, "Min Down Time Hr": 3, "Ramp Rate MW/Min": 1, "VOM": 1}
 STEAM |= {"Output_pct_0": 0.3333, "Output_pct_1": 1, "Output_pct_2": None, "Fuel Price $/MMBTU": 2}
 STEAM |= {"HR_avg_0": 12000, "HR_incr_1": 9000, "HR_incr_2": None}
-STEAM |= {"Non Fuel Start Cost $": 5, "Non Fuel Shutdown Cost $": 0}
+STEAM |= {"Non Fuel Start Cost $": 5, "Non Fuel Shutdown Cost $": 0, "Emissions CO2 Lbs/MMBTU": 200}
 for state, hours, heat in (("Hot", 1, 10), ("Warm", 2, 20), ("Cold", 8, 40)):
     STEAM |= {f"Start Time {state} Hr": hours, f"Start Heat {state} MBTU": heat}
 GENERATORS = [
@@ -82,7 +82,13 @@ def test_heat_rates_become_a_fuel_curve_and_start_up_heat_becomes_tiers(folder):
     case = guc.read_case(folder)
     assert case.thermal[["curve_factor", "ramp_up", "category"]].to_numpy().tolist() == [[2, 60, "Steam"]]
     assert case.cost_curves[["power", "cost"]].to_numpy().tolist() == [[30, 360], [90, 900]]
-    assert case.startup_costs[["hours_off", "cost"]].to_numpy().tolist() == [[3, 45], [8, 85]]
+    assert case.startup_costs[["hours_off", "cost", "fuel"]].to_numpy().tolist() == [[3, 5, 20], [8, 5, 40]]
+
+
+def test_fuels_have_their_co2_in_tonnes_and_areas_become_zones(folder):
+    case = guc.read_case(folder)
+    assert case.fuels.loc["Steam", ["price", "co2"]].tolist() == pytest.approx([2, 0.0907185], rel=1e-6)
+    assert case.buses["zone"].tolist() == ["1", "1", "2"]
 
 
 def test_csp_is_a_store_that_the_sun_fills(folder):

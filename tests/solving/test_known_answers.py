@@ -14,6 +14,8 @@ SMALL = Path(__file__).parent / "small"
 ANSWERS = json.loads((SMALL / "answers.json").read_text())
 SMALL_2 = SMALL.with_name("small-2")
 ANSWERS_2 = json.loads((SMALL_2 / "answers.json").read_text())
+SMALL_3 = SMALL.with_name("small-3")
+ANSWERS_3 = json.loads((SMALL_3 / "answers.json").read_text())
 
 # Of thesis70, from the reference table of costs: a proved bound, and the cost of a schedule.
 THESIS70_BOUND, THESIS70_COST = 5_524_422.62, 5_526_031.24
@@ -42,6 +44,16 @@ def test_small_cases_give_their_answers(name, method):
 def test_small_cases_of_format_2_give_their_answers(name, method):
     result = guc.solve(SMALL_2 / name, method, gap=1e-6)
     assert result.cost == pytest.approx(ANSWERS_2[name]["cost"], rel=1e-6)
+    assert result.lower_bound <= result.cost
+
+
+@pytest.mark.parametrize(
+    "method", ["auto", "radar", "mip", guc.Auto(lazy_lines=0)], ids=["auto", "radar", "mip", "lazy"]
+)
+@pytest.mark.parametrize("name", ANSWERS_3)
+def test_small_cases_of_format_3_give_their_answers(name, method):
+    result = guc.solve(SMALL_3 / name, method, gap=1e-6)
+    assert result.cost == pytest.approx(ANSWERS_3[name], rel=1e-6)
     assert result.lower_bound <= result.cost
 
 

@@ -29,7 +29,17 @@ def optimal_result(case):
     s = Statement(case)
     for row in case.thermal.itertuples():
         _unit(s, row)
-    for state in (_renewables, _hydro, _storage, _demands, _links, _network, _reserves):
+    for state in (
+        _renewables,
+        _hydro,
+        _storage,
+        _demands,
+        _links,
+        _markets,
+        _network,
+        _reserves,
+        _constraints,
+    ):
         state(s)
     s.m.setObjective(quicksum(s.costs))
     s.m.optimize()
@@ -55,7 +65,7 @@ class Statement:
         self.m.setParams({"limits/gap": 1e-5, "limits/nodes": 20_000})
         self.periods, self.dt = range(1, case.n_periods + 1), case.period_hours
         self.supply, self.given, self.rows = (defaultdict(list) for _ in range(3))
-        self.costs = []
+        self.costs, self.of_units = [], {}
         usual = {"minutes": float("nan"), "shortfall_price": float("nan"), "counts_toward": ""}
         self.products = {way: usual | {"direction": way} for way in ("up", "down")}
         self.products |= case.reserve_products.to_dict("index")
@@ -178,25 +188,45 @@ def _unit(s, row):
 def _unit_costs(s, row, on, power):
     m, case, dt, hours = s.m, s.case, s.dt, blank(row.initial_hours, -inf)
     curve = case.cost_curves[case.cost_curves["unit"] == row.Index][["power", "cost"]].to_numpy()
-    tiers = case.startup_costs[case.startup_costs["unit"] == row.Index][["hours_off", "cost"]].to_numpy()
+    tiers = case.startup_costs[case.startup_costs["unit"] == row.Index]
+    burns = next((f for f in case.fuels.itertuples() if f.Index == row.fuel), None)
+
+    def at_a_start(t, column, flat):
+        """The least that a start in period t takes. A limit on it can only be an upper one."""
+        amount, levels = m.addVar(), [blank(x, flat) for x in tiers[column]]
+        m.addCons(amount >= (levels[0] if levels else flat) * (on[t] - on[t - 1]))
+        for hours_off, level in zip(tiers["hours_off"], levels, strict=True):
+            back = max(1, ceil(hours_off / dt))
+            if back <= t - 1 or (hours < 0 and (t - 1) * dt - hours >= hours_off):
+                m.addCons(amount >= level * (on[t] - quicksum(on[k] for k in range(max(0, t - back), t))))
+        return amount
+
     for t in s.periods:
         fixed, linear, quadratic, factor, flat = (
             s.at("thermal", row, column, t)
             for column in ("cost_fixed", "cost_linear", "cost_quadratic", "curve_factor", "startup_cost")
         )
-        p, fuel, starting, stopping = power[t], m.addVar(lb=None if len(curve) else 0), m.addVar(), m.addVar()
+        p, on_curve = power[t], m.addVar(lb=None) if len(curve) else 0
         for (x0, y0), (x1, y1) in pairwise(curve):
-            m.addCons(fuel >= y0 * on[t] + (y1 - y0) / (x1 - x0) * (p - x0 * on[t]))
+            m.addCons(on_curve >= y0 * on[t] + (y1 - y0) / (x1 - x0) * (p - x0 * on[t]))
         if len(curve) == 1:
-            m.addCons(fuel == curve[0, 1] * on[t])
-        m.addCons(stopping >= row.shutdown_cost * (on[t - 1] - on[t]))
-        m.addCons(starting >= (tiers[0, 1] if len(tiers) else flat) * (on[t] - on[t - 1]))
-        for hours_off, cost in tiers:
-            back = max(1, ceil(hours_off / dt))
-            if back <= t - 1 or (hours < 0 and (t - 1) * dt - hours >= hours_off):
-                m.addCons(starting >= cost * (on[t] - quicksum(on[k] for k in range(max(0, t - back), t))))
-        s.costs += [dt * (fixed * on[t] + linear * p + factor * fuel), starting, stopping]
+            m.addCons(on_curve == curve[0, 1] * on[t])
+        start, stop = m.addVar(ub=1), m.addVar(ub=1)
+        m.addCons(start - stop == on[t] - on[t - 1])
+        m.addCons(start <= on[t])
+        m.addCons(stop <= 1 - on[t])
+        s.costs += [dt * (fixed * on[t] + linear * p), at_a_start(t, "cost", flat), row.shutdown_cost * stop]
         s.square(p, dt * quadratic)
+        s.of_units[row.Index, t] = {"start": start, "stop": stop, "fuel": 0, "co2": 0}
+        if burns is None:
+            s.costs.append(dt * blank(factor, 1) * on_curve)
+            continue
+        starting = at_a_start(t, "fuel", row.startup_fuel) if len(tiers) else row.startup_fuel * start
+        rate = row.fuel_fixed * on[t] + row.heat_rate * p + on_curve + starting / dt
+        s.costs.append(
+            dt * rate * (blank(factor, s.at("fuels", burns, "price", t)) + case.co2_price * burns.co2)
+        )
+        s.of_units[row.Index, t] |= {"fuel": rate, "co2": burns.co2 * rate}
 
 
 def _each(s, table):
@@ -354,6 +384,56 @@ def _links(s):
         s.feed(row.to_bus, t, row.efficiency * flow)
         s.costs.append(s.dt * at("cost") * flow)
         s.note("links", t, link=row.Index, flow=flow)
+
+
+def _markets(s):
+    for row, t, at, _ in _each(s, "markets"):
+        bought, sold = s.m.addVar(ub=at("buy_max")), s.m.addVar(ub=at("sell_max"))
+        s.feed(row.bus, t, bought - sold)
+        s.costs.append(s.dt * at("price") * (bought - sold))
+        s.note("markets", t, market=row.Index, bought=bought, sold=sold)
+
+
+def _constraints(s):
+    case, cells = s.case, {}
+    for table, output in (("reservoirs", "hydro"), *((t, t) for t in s.rows if t != "hydro")):
+        cells |= {(table, list(r.values())[1], r["period"]): r for r in s.rows.get(output, ())}
+
+    def rate(term, t):
+        devices = getattr(case, term.table)
+        devices = devices.loc[[term.device]] if term.device else devices
+        devices = devices[devices["category"] == term.category] if term.category else devices
+        names = (
+            case.thermal.index[case.thermal["fuel"].isin(devices.index)]
+            if term.table == "fuels"
+            else devices.index
+        )
+        if term.variable in ("start", "stop", "fuel", "co2"):
+            return quicksum(s.of_units[name, t][term.variable] for name in names)
+        return quicksum(cells[term.table, name, t][term.variable] for name in names)
+
+    for row in case.constraints.itertuples():
+        terms = [term for term in case.constraint_terms.itertuples() if term.constraint == row.Index]
+        length = 1 if isnan(row.hours) else round(min(row.hours / s.dt, 1e9))
+        for first in s.periods[::length]:
+            block = s.periods[first - 1 : first - 1 + length]
+            total = s.m.addVar(ub=0) + quicksum(
+                term.coefficient
+                * rate(term, t)
+                * (1 if isnan(row.hours) or term.variable in ("start", "stop") else s.dt)
+                for term in terms
+                for t in block
+            )
+            missed, share = (
+                s.m.addVar(ub=0 if isnan(row.price) else None),
+                1 if row.hours == inf else len(block) / length,
+            )
+            s.costs.append(blank(row.price, 0) * missed * (s.dt if isnan(row.hours) else 1))
+            for t in block:
+                if not isnan(lower := s.at("constraints", row, "lower", t)):
+                    s.m.addCons(total + missed >= share * lower)
+                if not isnan(upper := s.at("constraints", row, "upper", t)):
+                    s.m.addCons(total - missed <= upper)
 
 
 def _network(s):

@@ -75,8 +75,9 @@ def case_index(_: str) -> str:
 def case_table(name: str) -> str:
     schema, sentences = schemas()[name], meanings("case")[name]
     if isinstance(schema, Records):
-        explained = _explained(name, schema.by_name, sentences)
-        rows = [_column_row(schema.by_name[key], schema, entry) for key, entry in explained.items()]
+        columns = schema.by_name | {label: Column(label, kind="text") for label in schema.labels}
+        explained = _explained(name, columns, sentences)
+        rows = [_column_row(columns[key], schema, entry) for key, entry in explained.items()]
     else:
         header, sentence = sentences["_columns"]
         rows = [
@@ -92,6 +93,7 @@ def _column_row(column: Column, table: Records, entry: str | list[str]) -> list[
     sentence += _signs(column) + " *This column may change by period.*" * column.by_period
     sentence += " *It is given only by period.*" * (column in table.only_by_period)
     sentence += f" *Since format {column.since}.*" * (column.since > table.since)
+    sentence += " *It counts only in a case that has `fuels`.*" * column.with_fuels
     return [
         f"**`{column.name}`**" if column.required else f"`{column.name}`",
         _unit(column),
@@ -154,7 +156,7 @@ def _members() -> dict[str, dict[str, str]]:
     """For each family of blocks, the kind of each member, in models that have every feature between them."""
     pumped, members = guc.example("three-bus"), dict[str, dict[str, str]]()
     one_mode = pumped.replace(reservoirs=pumped.reservoirs.assign(simultaneous=False))
-    for case in (guc.example("coast-and-city"), one_mode):
+    for case in (guc.example("coast-and-city"), one_mode, guc.example("carbon-market")):
         for member in guc.build_model(case).component_objects(tuple(KINDS)):
             family = member.parent_block().parent_component().local_name
             members.setdefault(family, {})[member.local_name] = KINDS[member.ctype]

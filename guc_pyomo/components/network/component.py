@@ -45,7 +45,7 @@ class Network(Component):
     def tables(self) -> dict[str, Schema]:
         return {
             "load": Series(Column("load", "MW", required=True, signed=True), since=1),
-            "buses": Records((NAME,), noun="bus", since=1),
+            "buses": Records((NAME,), noun="bus", since=1, labels=("zone",)),
             "lines": self.records(NAME, *self.columns),
             "contingencies": Records((NAME, reference("line", "lines")), repeats=True),
         }

@@ -72,6 +72,10 @@ class Thermal(Component):
         Column("curve_factor", default=1, by_period=True, since=2),
         Column("shutdown_reserve_limit", "MW", since=2),
         Column("initial_p_min", "MW", since=2),
+        Column("fuel", kind="text", refers_to="fuels", since=3, with_fuels=True),
+        Column("heat_rate", "fuel/MWh", 0, since=3, with_fuels=True),
+        Column("fuel_fixed", "fuel/h", 0, since=3, with_fuels=True),
+        Column("startup_fuel", "fuel", 0, since=3, with_fuels=True),
     )
     variables = ("on", "power", "reserve_up", "reserve_down")
     injection: ClassVar[Mapping[str, float]] = {"power": 1}
@@ -87,7 +91,9 @@ class Thermal(Component):
                 NAME, *self.columns, only_by_period=(Column("commitment", kind="flag"),)
             ),
             "cost_curves": Records((unit, *point), since=1),
-            "startup_costs": Records((unit, *tier), since=1),
+            "startup_costs": Records(
+                (unit, *tier, Column("fuel", "fuel", since=3, with_fuels=True)), since=1
+            ),
         }
 
     def check_tables(self, reading: Reading) -> None:

@@ -90,7 +90,11 @@ class Fleet:
         cost[:, POWER] = table("cost_linear") + factor * table("curve_linear")
         cost[:, ON] = table("cost_fixed") + factor * table("curve_fixed")
         cost[:, START], cost[:, STOP] = table("startup_cost"), table("shutdown_cost")
-        cost[:, CURVE], cost[:, SAVING], square[:, POWER] = factor, -1.0, table("cost_quadratic")
+        cost[:, CURVE], cost[:, SAVING], square[:, POWER] = (
+            factor,
+            -table("saving_price"),
+            table("cost_quadratic"),
+        )
         return cost, square
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:

@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 
 from guc_pyomo.components.reserves.products import Product, has_awards, products_of
+from guc_pyomo.components.thermal.fuel import Points, Starts, fuel_prices, starts_of
 from guc_pyomo.components.thermal.unit import Award, Unit
 
 if TYPE_CHECKING:
     from guc_pyomo.case import Case
-
-Points = list[tuple[float, float]]
 
 
 def given(value: float, default: Any) -> Any:
@@ -37,9 +36,10 @@ def units_of(case: "Case") -> list[Unit]:
         'Coal'
     """
     curves = _by_unit(case.cost_curves, "power")
-    tiers = _by_unit(case.startup_costs, "hours_off")
     products = products_of(case) if has_awards(case) else []
     tables = _by_period(case)
+    starts = starts_of(case, tables["curve_factor"])
+    tables |= _start_costs(tables, starts)
     varies = {name: (table != table[:, :1]).any(axis=1) for name, table in tables.items()}
     tables["p_min"][tables["held_off"] > 0] = inf
     lowest, highest = tables["p_min"].min(axis=1).tolist(), tables["p_max"].max(axis=1).tolist()
@@ -52,18 +52,19 @@ def units_of(case: "Case") -> list[Unit]:
         tables["shutdown_limit"][:, 0],
     )
     firsts = {name: table[:, 0].tolist() for name, table in tables.items()}
+    amounts = ("fuel_fixed", "heat_rate") if case.has_fuels else ()
+    fuel_fixed, heat_rate = [case.column("thermal", name).tolist() for name in amounts] or ([], [])
     units = []
     for i, row in enumerate(case.thermal.itertuples()):
         fields = {name: values[i] for name, values in firsts.items()}
         fields |= {"p_min": min(lowest[i], highest[i]), "p_max": highest[i]}
         changing = {name: tuple(tables[name][i].tolist()) for name in tables if varies[name][i]}
-        if own := tiers[row.Index]:
-            fields["startup_cost"] = own[-1][1]
-            changing.pop("startup_cost", None)
-        fields |= _history(row, fields["held_off"], float(stop_limits[i]), own, case) | _reserves(
+        fields |= _history(row, fields["held_off"], float(stop_limits[i]), starts[i], case) | _reserves(
             row, products, case.period_hours
         )
         fixed, linear, kinks = _curve(curves[row.Index], fields["p_min"], fields["p_max"])
+        if case.has_fuels:
+            fields["fuel"], fixed, linear = row.fuel, fixed + fuel_fixed[i], linear + heat_rate[i]
         dt = case.period_hours
         units.append(
             Unit(
@@ -99,7 +100,8 @@ def _by_period(case: "Case") -> dict[str, np.ndarray]:
         "p_min": np.where(off, 0.0, p_min),
         "p_max": np.where(off, 0.0, p_max),
         **{name: dt * values(name) for name in ("cost_fixed", "cost_linear", "cost_quadratic")},
-        **{name: values(name) for name in ("curve_factor", "startup_cost")},
+        "curve_factor": fuel_prices(case),
+        "startup_cost": values("startup_cost"),
         "startup_limit": values("startup_limit", p_min + dt * values("ramp_up", inf)),
         "shutdown_limit": np.minimum(shutdown, with_reserve),
         "shutdown_reserve_limit": with_reserve,
@@ -107,6 +109,15 @@ def _by_period(case: "Case") -> dict[str, np.ndarray]:
         "held_on": commitment == 1,
         "held_off": off,
     }
+
+
+def _start_costs(tables: dict[str, np.ndarray], starts: list[Starts]) -> dict[str, np.ndarray]:
+    """[unit, period]: the cost of the coldest start with its fuel, and the price of a warm start's saving."""
+    coldest, saving_price = tables["startup_cost"].copy(), np.ones(tables["startup_cost"].shape)
+    for i, own in enumerate(starts):
+        coldest[i], saving_price[i] = coldest[i] if own.cost is None else own.cost, own.saving_price
+    coldest += np.array([own.fuel for own in starts])[:, None] * tables["curve_factor"]
+    return {"startup_cost": coldest, "saving_price": saving_price}
 
 
 def _by_unit(table: pd.DataFrame, key: str) -> dict[Any, Points]:
@@ -120,7 +131,7 @@ def _whole_periods(hours: float, dt: float) -> int:
     return max(0, ceil(hours / dt - 1e-9))
 
 
-def _history(row: Any, held_off: bool, stop_limit: float, tiers: Points, case: "Case") -> dict[str, Any]:
+def _history(row: Any, held_off: bool, stop_limit: float, starts: Starts, case: "Case") -> dict[str, Any]:
     """What ties a period to earlier ones. `held_off` and `stop_limit` are those of period 1."""
     dt, hours = case.period_hours, given(row.initial_hours, -inf)
     on = hours > 0
@@ -136,8 +147,12 @@ def _history(row: Any, held_off: bool, stop_limit: float, tiers: Points, case: "
         "ramp_up": given(row.ramp_up, inf) * dt,
         "ramp_down": given(row.ramp_down, inf) * dt,
         "shutdown_cost": float(row.shutdown_cost),
-        "savings": _savings(tiers, 0.0, dt, case.n_periods),
-        "first_savings": () if on else _savings(tiers, -hours, dt, case.n_periods),
+        "savings": _savings(starts.tiers, 0.0, dt, case.n_periods),
+        "first_savings": () if on else _savings(starts.tiers, -hours, dt, case.n_periods),
+        "startup_fuel": starts.fuel,
+        "fuel_savings": _savings(starts.fuel_tiers, 0.0, dt, case.n_periods),
+        "first_fuel_savings": () if on else _savings(starts.fuel_tiers, -hours, dt, case.n_periods),
+        "extra_start_fuel": tuple(starts.extra_tiers),
     }
 
 

@@ -88,11 +88,14 @@ def add_cost_param(
     return list(param.values())
 
 
-def warm_starts(unit: Unit, periods: int) -> dict[tuple[int, int], float]:
+def warm_starts(unit: Unit, periods: int, in_fuel: bool = False) -> dict[tuple[int, int], float]:
     """What is saved by each (stop, start) pair of periods that is closer than the coldest tier."""
-    pairs = {(BEFORE, t): saving for t, saving in enumerate(unit.first_savings, start=1)}
-    for lag in range(unit.min_down, len(unit.savings)):
-        pairs |= {(k, k + lag): unit.savings[lag] for k in range(1, periods - lag + 1)}
+    first, later = (
+        (unit.first_fuel_savings, unit.fuel_savings) if in_fuel else (unit.first_savings, unit.savings)
+    )
+    pairs = {(BEFORE, t): saving for t, saving in enumerate(first, start=1)}
+    for lag in range(unit.min_down, len(later)):
+        pairs |= {(k, k + lag): later[lag] for k in range(1, periods - lag + 1)}
     return pairs
 
 
@@ -101,7 +104,7 @@ def _add_costs(block: BlockData, periods: RangeSet, unit: Unit) -> None:
     fixed, startup, shutdown = (
         add_cost_param(block, periods, unit, name) for name in ("cost_fixed", "startup_cost", "shutdown_cost")
     )
-    factors = unit.series("curve_factor", len(periods))
+    factors, saving_prices = (unit.series(name, len(periods)) for name in ("curve_factor", "saving_price"))
     savings = warm_starts(unit, len(periods))
     block.warm_start = Var(list(savings), bounds=(0, 1))
     after, before = defaultdict(list), defaultdict(list)
@@ -131,5 +134,7 @@ def _add_costs(block: BlockData, periods: RangeSet, unit: Unit) -> None:
         return (
             switching
             + b.curve_intercept
-            - sum(saving * b.warm_start[pair] for pair, saving in savings.items())
+            - sum(
+                saving_prices[pair[1] - 1] * saving * b.warm_start[pair] for pair, saving in savings.items()
+            )
         )

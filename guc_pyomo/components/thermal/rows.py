@@ -35,7 +35,15 @@ from guc_pyomo.solvers.compiler import Compiler
 from guc_pyomo.solvers.program import Program, Rows
 from guc_pyomo.subproblems.group import FREE, OutputRange
 
-_PRICES = ("cost_fixed", "cost_linear", "cost_quadratic", "curve_factor", "startup_cost", "shutdown_cost")
+_PRICES = (
+    "cost_fixed",
+    "cost_linear",
+    "cost_quadratic",
+    "curve_factor",
+    "startup_cost",
+    "shutdown_cost",
+    "saving_price",
+)
 _BEFORE, _NOW = np.s_[:, :-1], np.s_[:, 1:]
 """Of an array [unit, period]: the first and the second of each two neighbouring periods."""
 
@@ -56,8 +64,8 @@ class Epigraphs(NamedTuple):
 class RowWriter:
     """Adds units' rows to a copy of a program, and narrows that copy's bounds as it goes."""
 
-    def __init__(self, fleet: Fleet, program: Program, is_edited: bool) -> None:
-        self._fleet, self._program, self._is_edited = fleet, program.copy(), is_edited
+    def __init__(self, fleet: Fleet, program: Program, has_user_rows: bool) -> None:
+        self._fleet, self._program, self._has_user_rows = fleet, program.copy(), has_user_rows
 
     def program_with(
         self, is_member: np.ndarray, states: np.ndarray, outputs: OutputRange | None, clock: Clock
@@ -70,7 +78,7 @@ class RowWriter:
         is_settled = is_member & (states != FREE).all(axis=1)
         dispatch = _Dispatch(fleet, program, is_settled, states == 1, outputs)
         rows = dispatch.rows()
-        if outputs is not None and not self._is_edited:
+        if outputs is not None and not self._has_user_rows:
             dispatch.fill_free_reserves(rows)
         curve_rows, segments = self._curve_rows(is_settled)
         rows, epigraphs, width = [*rows, curve_rows], [segments], program.width + len(segments.lower)
@@ -90,12 +98,12 @@ class RowWriter:
     def _with_epigraphs(self, added: Epigraphs) -> Program:
         """The program with these columns, which take over their targets' costs and entries.
 
-        Only a modeler's rows can have entries in CURVE and SAVING, so an unedited model skips the look-up.
+        Only a user's rows can have entries in CURVE and SAVING, so a model without any skips the look-up.
         """
         program = self._program
         entries = (
             program.rows.matrix[:, added.target] * added.weight
-            if self._is_edited
+            if self._has_user_rows
             else sparse.coo_array((0, 0))
         )
         cost = program.cost[added.target] * added.weight
@@ -244,7 +252,7 @@ class _Dispatch:
     def fill_free_reserves(self, rows: list[Rows]) -> None:
         """Fix at its upper bound each reserve that is in none of these rows.
 
-        This loses nothing in an unedited model, where more reserve never hurts.
+        This loses nothing in a model without a user's rows, where more reserve never hurts.
         """
         free = np.setdiff1d([self._up, self._down], np.concatenate([part.matrix.indices for part in rows]))
         self._lower[free] = self._upper[free]

@@ -39,7 +39,7 @@ _ROLES = (Role.OUTPUT, *[Role.RESERVE] * 2, Role.DECISION, *[Role.TRANSITION] * 
 
 
 def unit_groups(
-    fleet: Fleet, owner: np.ndarray, blocks: dict[int, MipBlock], is_edited: bool
+    fleet: Fleet, owner: np.ndarray, blocks: dict[int, MipBlock], has_user_rows: bool
 ) -> Iterator[Group]:
     """The groups of thermal units. Unit i is subproblem i.
 
@@ -47,7 +47,7 @@ def unit_groups(
     """
     on_dp = np.setdiff1d(np.arange(len(fleet.units)), list(blocks))
     if len(on_dp):
-        yield DpUnits(fleet, on_dp, is_edited)
+        yield DpUnits(fleet, on_dp, has_user_rows)
     if blocks:
         yield EditedUnits(fleet, blocks, owner)
 
@@ -75,9 +75,9 @@ class DpUnits(Group):
 
     is_quick = True
 
-    def __init__(self, fleet: Fleet, members: np.ndarray, is_edited: bool) -> None:
-        """`is_edited` says whether the model has edits, whose rows may use any of the units' columns."""
-        self._fleet, self.members, self._is_edited = fleet, members, is_edited
+    def __init__(self, fleet: Fleet, members: np.ndarray, has_user_rows: bool) -> None:
+        """`has_user_rows` says whether edits or constraints may use any of the units' columns."""
+        self._fleet, self.members, self._has_user_rows = fleet, members, has_user_rows
         self.names, self.capacities = [f"unit {fleet.names[i]}" for i in members], fleet.p_max[members]
         self.columns, self.decisions = _series_columns(fleet, members), _commitment(fleet, members)
         self._is_member = np.isin(np.arange(len(fleet.units)), members)
@@ -146,7 +146,7 @@ class DpUnits(Group):
     def with_own_rows(
         self, program: Program, states: np.ndarray, outputs: OutputRange | None, clock: Clock
     ) -> Program:
-        writer = rows.RowWriter(self._fleet, program, self._is_edited)
+        writer = rows.RowWriter(self._fleet, program, self._has_user_rows)
         return writer.program_with(self._is_member, self._of_fleet(states), outputs, clock)
 
     def complete(self, x: np.ndarray) -> None:

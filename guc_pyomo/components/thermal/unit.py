@@ -66,6 +66,17 @@ class Unit:
     """The directions in which the unit provides a product with a response time."""
     by_period: tuple[tuple[str, tuple[float, ...]], ...] = ()
     """The values of those fields that change by period."""
+    saving_price: float = 1.0
+    """The money that one unit of `savings` saves. The savings of a unit that burns fuel may be in fuel."""
+    fuel: str = ""
+    """The name of its fuel. If it has one, the curve is in fuel, and `curve_factor` is that fuel's whole
+    cost."""
+    startup_fuel: float = 0.0
+    fuel_savings: tuple[float, ...] = ()
+    first_fuel_savings: tuple[float, ...] = ()
+    """These three are the fuel in `startup_cost`, `savings` and `first_savings`."""
+    extra_start_fuel: tuple[tuple[float, float], ...] = ()
+    """(hours off, fuel): tiers that the fuel's block states, on top of `startup_fuel`."""
 
     def series(self, name: str, periods: int) -> Sequence[float]:
         """A field's value in each period."""

@@ -17,7 +17,7 @@ from guc_pyomo.components.thermal.subproblem import unit_groups
 from guc_pyomo.problem.binding import Binding, award_columns
 from guc_pyomo.problem.compile.constraints import add_constraints
 from guc_pyomo.problem.compile.declared import declared_subproblems
-from guc_pyomo.problem.compile.steps import finished
+from guc_pyomo.problem.compile.steps import finished, with_dormant_rows
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
 from guc_pyomo.problem.network.data import grid_of_case, limit_count, unit_buses
 from guc_pyomo.problem.problem import Problem
@@ -36,17 +36,26 @@ def compile_case(case: Case, clock: Clock, thresholds: LazyThresholds) -> Proble
         add_security(model.network, case)
 
     compiler = Compiler(fleet.width)
+    for (i, series), stand_in in connections.units.stand_ins.items() if connections.units else ():
+        compiler.place(list(stand_in.values()), fleet.columns[i, series, 0])
     add_constraints(compiler, model, model.component_data_objects(Constraint, active=True), plants, clock)
     compiler.add_cost(model.cost.expr, model.cost.name)
     declared = declared_subproblems(model, case, compiler)
     network = grid_of_case(case, fleet, connections.injections, compiler) if is_lazy else None
+    if network is not None:
+        network.sums = [
+            (lines, [compiler.column(v) for v in sum_.values()]) for lines, sum_ in connections.flow_sums
+        ]
     program = _with_units(compiler, case, fleet, model)
 
     subproblems = Subproblems(
-        list(unit_groups(fleet, fleet.owner, {}, is_edited=False)), program.width, fleet.periods
+        list(unit_groups(fleet, fleet.owner, {}, case.has_constraints)), program.width, fleet.periods
     )
     binding = Binding(model, fleet, compiler.variables, compiler.columns, np.ones(program.width))
-    return finished(Problem(case, program, compiler.sources, subproblems, binding), declared, plants, network)
+    problem = finished(
+        Problem(case, program, compiler.sources, subproblems, binding), declared, plants, network
+    )
+    return with_dormant_rows(problem, thresholds) if case.has_constraints else problem
 
 
 def _with_units(compiler: Compiler, case: Case, fleet: Fleet, model: Any) -> Program:

@@ -20,7 +20,7 @@ from guc_pyomo.problem.compile.constraints import add_constraints, intact_plants
 from guc_pyomo.problem.compile.costs import ModelCosts
 from guc_pyomo.problem.compile.declared import declared_subproblems
 from guc_pyomo.problem.compile.edits import ModelEdits
-from guc_pyomo.problem.compile.steps import finished
+from guc_pyomo.problem.compile.steps import finished, with_dormant_rows
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
 from guc_pyomo.problem.network.data import NETWORK_ROWS, grid_of_model, limit_count, used_network_variables
 from guc_pyomo.problem.network.grid import GridData
@@ -67,11 +67,11 @@ def compile_model(source: Source, clock: Clock, thresholds: LazyThresholds) -> P
 
     binding = reader.binding(whole, scaling)
     system, blocks = _without_unit_rows(whole, edits)
-    groups = unit_groups(reader.fleet, system.owner, blocks, binding.edited)
+    groups = unit_groups(reader.fleet, system.owner, blocks, binding.edited or case.has_constraints)
     subproblems = Subproblems(list(groups), system.program.width, case.n_periods)
     problem = Problem(case, system.program, system.labels, subproblems, binding)
     problem = finished(problem, declared, reader.plants, system.network)
-    return _with_dormant_rows(problem, edits, thresholds)
+    return problem if source.unit_models else with_dormant_rows(problem, thresholds, edits.is_built)
 
 
 class _ModelReader:
@@ -265,19 +265,3 @@ def _row_owners(whole: _Whole, edits: ModelEdits) -> np.ndarray:
         ):
             row_owner[row] = -1
     return row_owner
-
-
-def _with_dormant_rows(problem: Problem, edits: ModelEdits, thresholds: LazyThresholds) -> Problem:
-    """Let a modeler's many inequalities go unpriced until they are violated.
-
-    A row can wait only if its violation is bounded, since the model without it might otherwise be unbounded.
-    """
-    system, rows, labels = problem.system, problem.system.rows, problem.labels
-    least, most = rows.reach(system.lower, system.upper)
-    is_bounded = (np.isfinite(least) | np.isinf(rows.lower)) & (np.isfinite(most) | np.isinf(rows.upper))
-    may_wait = is_bounded & (rows.lower < rows.upper)
-    candidates = problem.linking[(problem.linking < problem.compiled_rows) & may_wait[problem.linking]]
-    dormant = [row for row in candidates if labels[row] is None or not edits.is_built(labels[row])]
-    if len(dormant) <= thresholds.lazy_rows or edits.source.unit_models:
-        return problem
-    return replace(problem, dormant=np.array(dormant))

@@ -18,6 +18,7 @@ from guc_pyomo.solvers.compiler import domain_of
 
 OF_MEMBERS = frozenset(("lb", "ub", "lower", "upper", "bounds", "fixed", "value", "expr"))
 """Attributes of a component's members, which mean nothing on the indexed whole."""
+_OF_FUELS = {"fuel", "heat_rate", "fuel_fixed", "startup_fuel", "co2_price", "fuel_savings", "saving_price"}
 
 
 def refuse_unknown_components(model: Any) -> None:
@@ -37,8 +38,11 @@ def refuse_unknown_components(model: Any) -> None:
 def data_names(case: Case) -> frozenset[str]:
     """What a modeler might take for a block's data, and try to set on it."""
     names = {field.name for field in fields(Unit)} | set(SETTINGS)
-    names |= {column.name for component in present(case) for column in component.columns}
-    return frozenset(names - {"name"})
+    names |= {
+        column.name for component in present(case) for column in component.columns if component.variables
+    }
+    # Without fuels, a modeler's own figures under their names are no attempt to set the model's.
+    return frozenset(names - {"name"} - (set() if case.has_fuels else _OF_FUELS))
 
 
 def refuse_broken_block(

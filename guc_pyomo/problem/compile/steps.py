@@ -4,8 +4,9 @@ The order matters in one way above all: no column is fixed or relaxed before eve
 known. The rows still to come at that point are the lazy network's, and they use only its injections.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from guc_pyomo.components.hydro.plant import Plant
 from guc_pyomo.components.hydro.relaxation import reformulate_rivers
 from guc_pyomo.components.registry import present
 from guc_pyomo.problem.compile.declared import Declared, with_declared_subproblems
+from guc_pyomo.problem.compile.thresholds import LazyThresholds
 from guc_pyomo.problem.lazy import Modes
 from guc_pyomo.problem.merit import typical_price
 from guc_pyomo.problem.network.grid import Grid, GridData
@@ -37,6 +39,30 @@ def finished(
         # The relaxation of the rivers is built on the ranges, and adds columns before the network's.
         return _with_lazy_network(_with_river_relaxation(_with_ranges(problem), plants), network)
     return _with_ranges(_with_lazy_network(problem, network))
+
+
+def with_dormant_rows(
+    problem: Problem, thresholds: LazyThresholds, is_built: Callable[[Any], bool] = lambda row: True
+) -> Problem:
+    """Let a user's many inequalities, stated as edits or as data, go unpriced until they are violated.
+
+    A row can wait only if its violation is bounded, since the model without it might otherwise be unbounded.
+    """
+    system, rows, labels = problem.system, problem.system.rows, problem.labels
+    least, most = rows.reach(system.lower, system.upper)
+    is_bounded = (np.isfinite(least) | np.isinf(rows.lower)) & (np.isfinite(most) | np.isinf(rows.upper))
+    may_wait = is_bounded & (rows.lower < rows.upper)
+    candidates = problem.linking[(problem.linking < problem.compiled_rows) & may_wait[problem.linking]]
+
+    def is_users(label: Any) -> bool:
+        return (
+            label is None
+            or not is_built(label)
+            or label.parent_block().parent_component().local_name == "constraint"
+        )
+
+    dormant = [row for row in candidates if is_users(labels[row])]
+    return problem if len(dormant) <= thresholds.lazy_rows else replace(problem, dormant=np.array(dormant))
 
 
 def _with_subproblem_bounds(problem: Problem) -> Problem:

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from pyomo.core import value
 
+from guc_pyomo.case import Case
+from guc_pyomo.components.constraints.spans import spans_of
 from guc_pyomo.problem.solution import ModelSolution
 
 COLUMNS = ["period", "line", "contingency", "flow", "limit", "price"]
@@ -16,7 +18,30 @@ def congestion_table(solution: ModelSolution) -> pd.DataFrame:
     problem, duals = solution.problem, solution.row_duals
     rows = [] if duals is None or not len(problem.case.lines) else list(_binding(solution, duals))
     table = pd.DataFrame(rows, columns=COLUMNS).astype({"period": int} | dict.fromkeys(COLUMNS[3:], float))
+    table = table.astype({"line": str, "contingency": str})
     table["price"] /= problem.case.period_hours
+    return table.sort_values(["period", "price"], ascending=[True, False], kind="stable", ignore_index=True)
+
+
+def with_interfaces(
+    congestion: pd.DataFrame, case: Case, solution: ModelSolution, prices: pd.DataFrame
+) -> pd.DataFrame:
+    """The table with a row for each interface that binds. `prices` is the table `constraint_values`.
+
+    An interface is a constraint by period whose terms are all flows on lines or links.
+    """
+    terms, rows, spans = case.constraint_terms, [], spans_of(case)
+    is_on_flows = (terms["variable"] == "flow").groupby(terms["constraint"]).all()
+    least = 1e-5 * solution.problem.system.price / case.period_hours
+    for name in case.constraints.index[
+        case.constraints["hours"].isna() & is_on_flows.reindex(case.constraints.index)
+    ]:
+        flows = solution.evaluate(solution.model.constraint[name].amount)
+        for span, price in zip(spans[name], prices["price"][prices["constraint"] == name], strict=True):
+            if abs(price) > least:
+                limit = span.upper if price > 0 else span.lower
+                rows.append((span.first, name, "", flows[span.first - 1], abs(limit), abs(price)))
+    table = pd.concat([congestion, pd.DataFrame(rows, columns=COLUMNS).astype(congestion.dtypes.to_dict())])
     return table.sort_values(["period", "price"], ascending=[True, False], kind="stable", ignore_index=True)
 
 

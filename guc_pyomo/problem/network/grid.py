@@ -7,7 +7,7 @@ A limit that has been given a row is said to be *watched*.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
@@ -56,6 +56,9 @@ class GridData:
     surplus_price: float
     columns: dict[str, np.ndarray]
     """For flow, overload, shed and surplus: the column of each variable that a modeler uses, or -1."""
+    sums: Sequence[tuple[dict[int, float], list[int]]] = ()
+    """The weighted sums of flows that constraints use: the weight of each line, and the sum's column by
+    period."""
 
 
 class Grid(LazyRows):
@@ -93,6 +96,16 @@ class Grid(LazyRows):
             labels = [f"flow[{lines.names[line]},{side},{t + 1}]" for line, side in sides]
             rows = self._add_rows(t, weights, np.zeros(len(sides)), labels, growth)
             growth.enter(rows, data.columns["flow"][[line for line, _ in sides], t], -np.array(sides)[:, 1])
+        for t in range(periods if data.sums else 0):
+            self._define_sums(t, growth)
+
+    def _define_sums(self, t: int, growth: Growth) -> None:
+        sides = [(k, side) for k in range(len(self.data.sums)) for side in (1, -1)]
+        weights = [(np.array([*lines]), np.array([*lines.values()])) for lines, _ in self.data.sums]
+        signed = [(weights[k][0], side * weights[k][1]) for k, side in sides]
+        labels = [f"sum_of_flows[{k + 1},{side},{t + 1}]" for k, side in sides]
+        rows = self._add_rows(t, signed, np.zeros(len(sides)), labels, growth)
+        growth.enter(rows, np.array([self.data.sums[k][1][t] for k, _ in sides]), -np.array(sides)[:, 1])
 
     def _at(self, t: int) -> sparse.csr_array:
         return self.data.injection[t * self._buses : (t + 1) * self._buses]

@@ -87,7 +87,7 @@ class Plots:
         return energy(self.result, ax)
 
     def cost_by_month(self, ax: "Axes | None" = None) -> "Figure":
-        """A simulation's cost of each category, stacked by month."""
+        """The cost of each category, stacked by month."""
         from .long_run import cost
 
         return cost(self.result, ax)

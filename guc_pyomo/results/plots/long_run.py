@@ -66,7 +66,7 @@ def energy(result: Result, ax: Axes | None) -> Figure:
 
 def cost(result: Result, ax: Axes | None) -> Figure:
     if result.costs.empty or result.buses.empty:
-        return canvas.nothing("costs by month; a simulation has them", ax)
+        return canvas.nothing("costs", ax)
     return stacked(
         monthly_cost(result), "Cost by month", canvas.plain(result.currency), colours_of(result), ax
     )

@@ -1,5 +1,6 @@
 """The rows of gen.csv, as thermal units, renewables and stores."""
 
+from collections import Counter
 from itertools import count, takewhile
 
 import numpy as np
@@ -14,6 +15,7 @@ _RENEWABLE = ("WIND", "PV", "RTPV", "HYDRO", "ROR")
 _STORES = ("STORAGE", "CSP")
 _THERMAL = ("CT", "CC", "STEAM", "NUCLEAR")
 _CONDENSER = "SYNC_COND"
+_CO2, _POUND = "Emissions CO2 Lbs/MMBTU", 0.45359237e-3  # tonnes
 _ROUNDING = 0.1  # MW: a curve's ends are given as rounded shares of PMax
 
 
@@ -64,6 +66,7 @@ def _thermal(tables: TableBuilder, file: CsvTable, series: TimeSeries) -> None:
         "p_max": _limit(file, "PMax MW", series),
         "cost_linear": file.numbers("VOM"),
         "curve_factor": file.numbers("Fuel Price $/MMBTU"),
+        "fuel": _fuels(tables, file),
         "shutdown_cost": file.numbers("Non Fuel Shutdown Cost $"),
         "min_up": min_up,
         "min_down": min_down,
@@ -73,9 +76,27 @@ def _thermal(tables: TableBuilder, file: CsvTable, series: TimeSeries) -> None:
         "startup_limit": p_min.max(axis=1),
         "shutdown_limit": p_min.max(axis=1),
     }
-    tables.devices("thermal", units, columns)
+    tables.devices("thermal", units, columns if len(units.names) else {"p_min": p_min, "p_max": p_min})
     _fuel_curves(tables, file)
-    _startup_tiers(tables, file, min_down, columns["curve_factor"])
+    _startup_tiers(tables, file, min_down)
+
+
+def _fuels(tables: TableBuilder, file: CsvTable) -> np.ndarray:
+    """Add the fuels, in MMBTU and tonnes, and return each unit's.
+
+    Units of one Fuel that differ in price or in CO2 get fuels of their own, such as "Coal" and "Coal 2".
+    """
+    pounds = (
+        np.nan_to_num(file.numbers(_CO2, blanks=True)) if _CO2 in file else np.zeros(len(file.texts("Fuel")))
+    )
+    kinds = list(zip(file.texts("Fuel"), file.numbers("Fuel Price $/MMBTU"), _POUND * pounds, strict=True))
+    names, counts = {}, Counter[str]()
+    for kind in dict.fromkeys(kinds):
+        counts[kind[0]] += 1
+        names[kind] = (kind[0] or "Fuel") + f" {counts[kind[0]]}" * (counts[kind[0]] > 1)
+    rows = [(name, price, co2) for (_, price, co2), name in names.items()]
+    tables.records("fuels", f"{file.name}, fuels", ("name", "price", "co2"), rows)
+    return np.array([names[kind] for kind in kinds], dtype=object)
 
 
 def _fuel_curves(tables: TableBuilder, file: CsvTable) -> None:
@@ -97,21 +118,25 @@ def _fuel_curves(tables: TableBuilder, file: CsvTable) -> None:
     tables.records("cost_curves", f"{file.name}, heat rates", ("unit", "power", "cost"), points)
 
 
-def _startup_tiers(tables: TableBuilder, file: CsvTable, min_down: np.ndarray, price: np.ndarray) -> None:
+def _startup_tiers(tables: TableBuilder, file: CsvTable, min_down: np.ndarray) -> None:
     """Of tiers that begin together, or within the minimum down time, the coldest holds."""
-    tiers: list[dict[float, float]] = [{} for _ in min_down]
+    tiers: list[dict[float, tuple[float, float]]] = [{} for _ in min_down]
     for state in ("Hot", "Warm", "Cold"):
         hours = np.maximum(file.numbers(f"Start Time {state} Hr", blanks=True), min_down)
         heat = file.numbers(f"Start Heat {state} MBTU", blanks=True)
-        costs = price * heat + file.numbers("Non Fuel Start Cost $")
+        costs = file.numbers("Non Fuel Start Cost $")
         cause = f"a {state.lower()} start that has only one of its time and its heat is left out"
         _devices(tables, file)[0].warn(np.isnan(hours) != np.isnan(heat), cause)
-        for i in np.flatnonzero(~np.isnan(hours + costs)):
-            tiers[i][hours[i]] = costs[i]
+        for i in np.flatnonzero(~np.isnan(hours + heat)):
+            tiers[i][hours[i]] = costs[i], heat[i]
     rows = [
-        (name, *tier) for name, own in zip(file.texts("GEN UID"), tiers, strict=True) for tier in own.items()
+        (name, hours, *amounts)
+        for name, own in zip(file.texts("GEN UID"), tiers, strict=True)
+        for hours, amounts in own.items()
     ]
-    tables.records("startup_costs", f"{file.name}, start-up heat", ("unit", "hours_off", "cost"), rows)
+    tables.records(
+        "startup_costs", f"{file.name}, start-up heat", ("unit", "hours_off", "cost", "fuel"), rows
+    )
 
 
 def _renewables(tables: TableBuilder, file: CsvTable, series: TimeSeries) -> None:

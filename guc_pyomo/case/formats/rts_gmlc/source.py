@@ -30,7 +30,7 @@ _COLUMNS = {
     "gen.csv": (
         "GEN UID,Bus ID,Unit Type,Category,Fuel,PMax MW,PMin MW,Min Down Time Hr,Min Up Time Hr,"
         "Ramp Rate MW/Min,Non Fuel Start Cost $,Non Fuel Shutdown Cost $,Fuel Price $/MMBTU,HR_avg_0,VOM,"
-        f"Pump Load MW,Storage Roundtrip Efficiency,{','.join(_OF_GENERATORS)}",
+        f"Emissions CO2 Lbs/MMBTU,Pump Load MW,Storage Roundtrip Efficiency,{','.join(_OF_GENERATORS)}",
         "Gen ID|Unit Group|(MW|MVAR) Inj|V Setpoint.*|QM(ax|in) MVAR|FOR|MTT[FR] Hr|Scheduled Maint Weeks|"
         "Fuel Sulfur.*|Emissions .*|Damping Ratio|Inertia.*|Base MVA|(Transformer|Unit) X.*",
     ),

@@ -48,6 +48,7 @@ def draft_rts_gmlc(folder: Path) -> Draft:
     )
     tables = TableBuilder(draft, series.stamps.to_numpy(dtype=object))
     _load(tables, buses, series)
+    tables.rows("buses", buses.name, {"name": buses.texts("Bus ID"), "zone": buses.texts("Area")})
     _branches(tables, source)
     table_of = add_generators(tables, generators, source, series)
     is_scheduled = _scheduled(draft, parameters["Reserve_Products"], objects["Reserve"])

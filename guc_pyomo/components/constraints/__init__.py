@@ -1,0 +1,1 @@
+"""Constraints that a case states as data."""

@@ -1,0 +1,114 @@
+"""The Pyomo block of each constraint. Its rows are indexed by the last period of their block."""
+
+from collections import defaultdict
+from math import floor, inf, isnan, log10
+from typing import TYPE_CHECKING, Any
+
+from pyomo.core import Block, Expression, NonNegativeReals, Param, Var, value
+
+from guc_pyomo.components.connections import Connections
+from guc_pyomo.components.constraints.spans import Span, spans_of
+from guc_pyomo.components.constraints.terms import COUNTS, DeviceTerm, device_terms
+
+if TYPE_CHECKING:
+    from guc_pyomo.case import Case
+
+_FAMILIES = {
+    "reservoirs": "hydro",
+    "storage": "storage",
+    "renewables": "renewable",
+    "demands": "demand",
+    "links": "link",
+    "markets": "market",
+}
+USUAL_SIZES = (1e-2, 1e3)
+"""A constraint whose largest entry lies outside these is rescaled, so that solvers' tolerances suit it."""
+
+
+def add_constraints(model: Any, case: "Case", system: Connections) -> None:
+    """Add `model.constraint`."""
+    terms, spans, dt = defaultdict[str, list[DeviceTerm]](list), spans_of(case), case.period_hours
+    for term in device_terms(case):
+        terms[term.constraint].append(term)
+    model.constraint = Block(case.names("constraints"))
+    for name, hours, price in case.constraints[["hours", "price"]].itertuples():
+        block, is_by_period = model.constraint[name], isnan(hours)
+        amounts = _amounts(model, case, system, terms[name], 1.0 if is_by_period else dt)
+        block.amount = Expression(model.periods, rule=lambda _, t, amounts=amounts: amounts[t - 1])
+        block.scale = Param(initialize=_scale(model, case, system, terms[name]))
+        _add_limits(block, spans[name], price * (dt if is_by_period else 1.0))
+
+
+def _amounts(
+    model: Any, case: "Case", system: Connections, terms: list[DeviceTerm], hours: float
+) -> list[Any]:
+    """For each period, the sum of the terms, with each rate multiplied by `hours`."""
+    weighted, flows = [], defaultdict[int, float](float)
+    for term in terms:
+        weight = term.coefficient * (1.0 if term.variable in COUNTS else hours)
+        if term.variable == "fuel":
+            weighted.append((weight / case.period_hours, system.unit_terms(model, case).fuel(term.device)))
+        elif term.table == "lines" and model.component("network") is None:
+            flows[term.device] += weight
+        else:
+            weighted.append((weight, _series(model, case, system, term)))
+    if flows:
+        size = max(map(abs, flows.values())) or 1.0
+        weighted.append((size, system.sum_of_flows(model, {line: w / size for line, w in flows.items()})))
+    return [sum(weight * series[t] for weight, series in weighted) for t in range(case.n_periods)]
+
+
+def _series(model: Any, case: "Case", system: Connections, term: DeviceTerm) -> list[Any]:
+    if term.table == "thermal":
+        return list(system.unit_terms(model, case).variable(term.device, term.variable).values())
+    name = getattr(case, term.table).index[term.device]
+    if term.table == "lines":
+        return [model.network.flow[name, t] for t in model.periods]
+    return list(model.component(_FAMILIES[term.table])[name].component(term.variable).values())
+
+
+def _scale(model: Any, case: "Case", system: Connections, terms: list[DeviceTerm]) -> float:
+    """How many of the constraint's own units make one unit of its rows."""
+    sizes = [0.0]
+    for term in terms:
+        per_mw = 1.0
+        if term.variable == "fuel":
+            unit = system.unit_terms(model, case).units[term.device]
+            per_mw = abs(unit.curve_linear) + (abs(unit.curve_fixed) + unit.startup_fuel) / max(
+                unit.p_max, 1.0
+            )
+        sizes.append(abs(term.coefficient) * per_mw)
+    is_usual = not max(sizes) or USUAL_SIZES[0] <= max(sizes) <= USUAL_SIZES[1]
+    return 1.0 if is_usual else 10.0 ** floor(log10(max(sizes)))
+
+
+def _add_limits(block: Any, spans: list[Span], price: float) -> None:
+    """`price` is that of a unit of violation in one span, and NaN if the limits are hard."""
+    by_last, scale = {span.last: span for span in spans}, value(block.scale)
+    block.total = Expression(
+        list(by_last), rule=lambda b, last: sum(b.amount[t] for t in range(by_last[last].first, last + 1))
+    )
+    block.violation = Var([] if isnan(price) else list(by_last), within=NonNegativeReals)
+    block.nothing = Var(bounds=(0, 0))  # keeps a row with no other variable a valid constraint
+
+    def slack(last: int) -> Any:
+        return block.nothing if isnan(price) else block.violation[last]
+
+    @block.Constraint([span.last for span in spans if span.lower > -inf])
+    def at_least(b: Any, last: int) -> Any:
+        return b.total[last] / scale + slack(last) >= by_last[last].limits[0] / scale
+
+    @block.Constraint([span.last for span in spans if span.upper < inf])
+    def at_most(b: Any, last: int) -> Any:
+        return b.total[last] / scale - slack(last) <= by_last[last].limits[1] / scale
+
+    block.cost = Expression(expr=sum(price * scale * violation for violation in block.violation.values()))
+
+
+def set_violations(block: Any) -> None:
+    """Give the block's own variables the least values that the other variables' values allow."""
+    block.nothing.set_value(0.0)
+    for last, violation in block.violation.items():
+        violation.set_value(0.0)
+        slacks = [rows[last].slack() for rows in (block.at_least, block.at_most) if last in rows]
+        violation.set_value(max(0.0, -min(slacks, default=0.0)))

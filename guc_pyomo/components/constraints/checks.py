@@ -1,0 +1,150 @@
+"""Checks of the tables `constraints` and `constraint_terms` that span cells."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from guc_pyomo.components.constraints.spans import block_length
+from guc_pyomo.components.constraints.terms import BURNT, VARIABLES, covered
+from guc_pyomo.tables import rules
+from guc_pyomo.tables.errors import quoted
+from guc_pyomo.tables.reading import Reading
+from guc_pyomo.tables.spelling import Names
+
+
+def check_limits(reading: Reading) -> None:
+    table, dt = reading["constraints"], reading.settings["period_hours"] or 1.0
+    reading.ordered("constraints", "lower", "upper")
+    lower, upper = reading.values("constraints", "lower"), reading.values("constraints", "upper")
+    if not reading.found.problems:
+        has_none = np.isnan(lower).all(axis=1) & np.isnan(upper).all(axis=1)
+        table.refuse(has_none, "upper", lambda _: "the constraint has neither a lower nor an upper limit")
+    if reading.is_sound("constraint_terms"):
+        has_no_term = ~np.isin(table.keys, reading["constraint_terms"].keys) & (table.keys != "")
+        table.refuse(has_no_term, "", lambda _: "the constraint has no row in constraint_terms")
+    hours, elapsed = table["hours"], table["hours_elapsed"]
+    table.refuse(hours == 0, "hours", lambda _: "is 0; leave it blank for a limit in each period")
+    for column in ("hours", "hours_elapsed"):
+        periods = np.where(np.isfinite(table[column]), table[column], 0) / dt
+        is_odd = np.abs(periods - periods.round()) > 1e-6 * periods
+        table.refuse(is_odd, column, lambda _: f"is not a whole number of periods of {dt:g} h")
+    table.refuse(elapsed >= hours, "hours_elapsed", lambda _: "has to be less than hours")
+    for column in ("hours_elapsed", "used"):
+        is_stated = np.isnan(hours) & (np.nan_to_num(table[column]) != 0)
+        table.refuse(is_stated, column, lambda _: "applies to a block, but the constraint has no hours")
+    if not reading.found.problems:
+        _refuse_empty_blocks(reading, lower, upper, dt)
+
+
+def _refuse_empty_blocks(reading: Reading, lower: np.ndarray, upper: np.ndarray, dt: float) -> None:
+    """A block takes the tightest limits of its periods, and those could contradict each other."""
+    table, count = reading["constraints"], reading.n_periods
+    if lower.shape[1] == 1 or upper.shape[1] == 1:
+        return
+    for i in np.flatnonzero(~np.isnan(table["hours"])).tolist():
+        elapsed = round(table["hours_elapsed"][i] / dt)
+        firsts = np.arange(-elapsed, count, block_length(table["hours"][i], elapsed, count, dt)).clip(0)
+        for first in firsts[np.fmax.reduceat(lower[i], firsts) > np.fmin.reduceat(upper[i], firsts)][:1]:
+            cause = f"in the block from period {first + 1}, one period's lower is above another's upper"
+            reading.found.refuse(table.where(i), cause)
+
+
+def check_terms(reading: Reading) -> None:
+    terms, before = reading["constraint_terms"], len(reading.found.problems)
+    rules.resolve(terms, "table", Names(VARIABLES), f"table ({', '.join(VARIABLES)})")
+    names = {table: Names(reading[table].keys) for table in set(terms["table"]) & set(VARIABLES)}
+    for row, table in enumerate(terms["table"]):
+        if (
+            table in names
+            and reading.is_sound(table)
+            and (fault := _resolve_term(reading, row, names[table]))
+        ):
+            reading.found.refuse(terms.where(row, fault[0]), fault[1])
+    if len(reading.found.problems) == before == 0:
+        _refuse_floors_on_curves(reading)
+
+
+def _resolve_term(reading: Reading, row: int, devices: Names) -> tuple[str, str] | None:
+    """Give a term's names their own spelling. Returns the column and the cause of its first fault."""
+    terms = reading["constraint_terms"]
+    table, typed, device, category = (
+        terms[name][row] for name in ("table", "variable", "device", "category")
+    )
+    if typed and not (variable := Names(VARIABLES[table]).find(typed)):
+        return (
+            "variable",
+            f"{quoted(typed)} is not a variable of {table}, which has {', '.join(VARIABLES[table])}",
+        )
+    terms["variable"][row] = variable if typed else ""
+    if not devices.exact:
+        return "table", f"the case has no {table}"
+    if terms["variable"][row] in BURNT and "fuel" not in reading["thermal"].values:
+        return "variable", f"{typed} needs the table fuels, which the case does not have"
+    if device and category:
+        return "category", "a term covers one device or one category, so leave one of the two blank"
+    if device:
+        if not (name := devices.find(device)):
+            return "device", f"{quoted(device)} is not a name in {table}{devices.hint(device)}"
+        terms["device"][row] = name
+    elif category:
+        categories = Names(filter(None, reading[table].values.get("category", ())))
+        if not (name := categories.find(category)):
+            return (
+                "category",
+                f"no row of {table} has the category {quoted(category)}{categories.hint(category)}",
+            )
+        terms["category"][row] = name
+    if (
+        terms["variable"][row] in BURNT
+        and table == "thermal"
+        and not reading["thermal"]["fuel"][_units(reading, row)].any()
+    ):
+        return "variable", "none of the units that the term covers names a fuel"
+    return None
+
+
+def _units(reading: Reading, row: int) -> np.ndarray:
+    """[unit]: whether a term on `thermal` or on `fuels` covers it."""
+    terms, units = reading["constraint_terms"], reading["thermal"]
+    device, category = terms["device"][row], terms["category"][row]
+    if terms["table"][row] == "thermal":
+        return covered(units.keys, units["category"], device, category)
+    return np.asarray(units["fuel"] == device if device else units["fuel"] != "")
+
+
+def _refuse_floors_on_curves(reading: Reading) -> None:
+    """Under a lower limit, a solver could claim more fuel than a bent curve or a warm start really burns."""
+    table, terms, units = reading["constraints"], reading["constraint_terms"], reading["thermal"]
+    if "fuel" not in units.values:
+        return
+    co2 = dict(zip(reading["fuels"].keys, reading["fuels"]["co2"], strict=True))
+    weights = defaultdict[str, np.ndarray](lambda: np.zeros(len(units.keys)))
+    for row in np.flatnonzero(np.isin(terms["variable"], BURNT)).tolist():
+        rates = [
+            co2.get(fuel, 0.0) if terms["variable"][row] == "co2" else bool(fuel) for fuel in units["fuel"]
+        ]
+        weights[terms.keys[row]] += terms["coefficient"][row] * _units(reading, row) * np.array(rates)
+    has_lower, has_upper = (
+        ~np.isnan(reading.values("constraints", s)).all(axis=1) for s in ("lower", "upper")
+    )
+    is_bent = _has_bent_fuel(reading)
+    for i, name in enumerate(table.keys):
+        is_floor = is_bent & (((weights[name] > 0) & has_lower[i]) | ((weights[name] < 0) & has_upper[i]))
+        for unit in units.keys[is_floor][:1]:
+            cause = (
+                f"sets a lower limit on the fuel of unit {quoted(unit)}, whose fuel curve bends or "
+                "whose start-up fuel has tiers. Such a limit is not convex; state it on the unit's power"
+            )
+            reading.found.refuse(table.where(i), cause)
+
+
+def _has_bent_fuel(reading: Reading) -> np.ndarray:
+    """[unit]: whether its fuel is not linear in its power and its starts."""
+    units, curves, tiers = reading["thermal"], reading["cost_curves"], reading["startup_costs"]
+    is_bent = np.zeros(len(units.keys), bool)
+    for i in np.flatnonzero(units["fuel"] != "").tolist():
+        points, fuel = curves.keys == units.keys[i], tiers["fuel"][tiers.keys == units.keys[i]]
+        slopes = np.diff(curves["cost"][points]) / np.diff(curves["power"][points])
+        is_bent[i] = len(slopes) > 1 and np.ptp(slopes) > 1e-12 * np.abs(slopes).max()
+        is_bent[i] |= len(set(np.where(np.isnan(fuel), units["startup_fuel"][i], fuel))) > 1
+    return is_bent

@@ -1,0 +1,72 @@
+"""The terms of the constraints: which variables there are, and which devices a term covers."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from guc_pyomo.case import Case
+
+VARIABLES = {
+    "thermal": ("power", "on", "start", "stop", "reserve_up", "reserve_down", "fuel", "co2"),
+    "fuels": ("fuel", "co2"),
+    "reservoirs": ("power", "discharge", "spill", "pump", "volume"),
+    "storage": ("charge", "discharge", "energy"),
+    "renewables": ("power",),
+    "demands": ("power",),
+    "links": ("flow",),
+    "lines": ("flow",),
+    "markets": ("bought", "sold"),
+}
+COUNTS = ("start", "stop")
+"""The variables that count events. All the others are rates, which a block multiplies by a period's hours."""
+BURNT = ("fuel", "co2")
+
+
+class DeviceTerm(NamedTuple):
+    """One device's part of a constraint. Terms on fuels and on CO2 are restated on the units' fuel."""
+
+    constraint: str
+    table: str
+    variable: str
+    device: int
+    coefficient: float
+
+
+def covered(names: np.ndarray, categories: np.ndarray | None, device: str, category: str) -> np.ndarray:
+    """[device]: whether a term with this device and category covers it."""
+    if device:
+        return np.asarray(names == device)
+    return (
+        np.asarray(categories == category)
+        if category and categories is not None
+        else np.full(len(names), not category)
+    )
+
+
+def device_terms(case: "Case") -> Iterator[DeviceTerm]:
+    if not case.has_constraints:
+        return
+    tables = dict.fromkeys(case.constraint_terms["table"])
+    names = {table: getattr(case, table).index.to_numpy() for table in tables}
+    categories = {table: case.column(table, "category") for table in tables if table != "fuels"}
+    columns = ["constraint", "table", "variable", "device", "category", "coefficient"]
+    for name, table, variable, device, category, coefficient in case.constraint_terms[columns].to_numpy():
+        weights = coefficient * covered(names[table], categories.get(table), device, category)
+        if variable in BURNT:
+            fuel = case.fuels.index.get_indexer(pd.Index(case.thermal["fuel"]))
+            rates = case.column("fuels", "co2")[fuel] if variable == "co2" else 1.0
+            weights = (fuel >= 0) * rates * (weights[fuel] if table == "fuels" else weights)
+            table, variable = "thermal", "fuel"
+        for i in np.flatnonzero(weights).tolist():
+            yield DeviceTerm(name, table, variable, i, float(weights[i]))
+
+
+def units_with_limited_fuel(case: "Case") -> np.ndarray:
+    """[unit]: whether some constraint has a term on its fuel or its CO2."""
+    is_limited = np.zeros(len(case.thermal), bool)
+    if case.has_fuels:
+        is_limited[[term.device for term in device_terms(case) if term.variable == "fuel"]] = True
+    return is_limited

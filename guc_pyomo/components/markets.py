@@ -1,0 +1,59 @@
+"""Markets, at which the system buys or sells any amount within limits, at a given price."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from guc_pyomo.components.component import Component, Frames, SolvedModel
+from guc_pyomo.components.connections import Connections
+from guc_pyomo.components.rules import between, weighted_sum
+from guc_pyomo.tables.long import rounded
+from guc_pyomo.tables.schema import Column
+from guc_pyomo.validator.audit import Audit
+from guc_pyomo.validator.devices import check_markets
+
+if TYPE_CHECKING:
+    from guc_pyomo.case import Case
+    from guc_pyomo.results import Result
+
+
+class Markets(Component):
+    name = "markets"
+    device = "market"
+    columns = (
+        Column("buy_max", "MW", required=True, by_period=True),
+        Column("sell_max", "MW", required=True, by_period=True),
+        Column("price", "$/MWh", 0, signed=True, by_period=True),
+    )
+    variables = ("bought", "sold")
+    injection: ClassVar[Mapping[str, float]] = {"bought": 1, "sold": -1}
+    since = 3
+
+    def build(self, model: Any, case: Case, system: Connections) -> None:
+        from pyomo.core import Block, Expression, Var
+
+        model.market = Block(case.names(self.table))
+        buy_max, sell_max, price = (case.values(self.table, column.name) for column in self.columns)
+        for i, block in enumerate(model.market.values()):
+            block.bought = Var(model.periods, bounds=between(0, buy_max[i]))
+            block.sold = Var(model.periods, bounds=between(0, sell_max[i]))
+            paid = case.period_hours * price[i]
+            block.cost = Expression(expr=weighted_sum(paid, block.bought) - weighted_sum(paid, block.sold))
+            system.inject(case.markets["bus"].iat[i], block.bought)
+            system.inject(case.markets["bus"].iat[i], block.sold, -1)
+
+    def schedule(self, case: Case, solution: SolvedModel) -> Frames:
+        """Buying and selling at once changes nothing, so it is netted, unless a constraint could notice."""
+        bought, sold = (solution.values(self.family, name) for name in self.variables)
+        is_limited = case.has_constraints and (case.constraint_terms["table"] == self.table).any()
+        both = 0.0 if is_limited or solution.is_edited else np.minimum(bought, sold)
+        return {self.output: self.long(case, bought=rounded(bought - both), sold=rounded(sold - both))}
+
+    def check(self, case: Case, result: Result, audit: Audit) -> float:
+        return check_markets(case, audit)
+
+    def ranges(self, case: Case) -> tuple[Any, Any]:
+        return 0.0, np.maximum(case.values(self.table, "buy_max"), case.values(self.table, "sell_max"))

@@ -1,0 +1,75 @@
+"""The units' variables and fuel, for the blocks that use them, whether or not the units' blocks were built.
+
+To solve a case, the units are held as arrays, and have no blocks. A block that needs one of their series then
+gets a *stand-in*: a Pyomo variable to which the compiler gives that series' columns.
+"""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from pyomo.core import Block, Var
+
+from guc_pyomo.components.thermal.from_case import units_of
+from guc_pyomo.components.thermal.management import warm_starts
+from guc_pyomo.components.thermal.series import CURVE, ON, SAVING, SERIES
+
+if TYPE_CHECKING:
+    from guc_pyomo.case import Case
+
+
+class UnitTerms:
+    def __init__(self, model: Any, case: "Case") -> None:
+        self._model, self._case, self.has_blocks = model, case, model.component("thermal") is not None
+        self.stand_ins: dict[tuple[int, int], Any] = {}
+        """By the number of the unit, and of its series."""
+
+    @cached_property
+    def units(self) -> list[Any]:
+        return units_of(self._case)
+
+    def variable(self, i: int, name: str) -> Any:
+        """One of SERIES of unit i, by period."""
+        if not self.has_blocks:
+            return self._stand_in(i, SERIES.index(name))
+        family = self._model.thermal if SERIES.index(name) < ON else self._model.management
+        return family[self.units[i].name].component(name)
+
+    def _stand_in(self, i: int, series: int) -> Any:
+        if not self.stand_ins:
+            self._model.unit_series = Block()
+        if (i, series) not in self.stand_ins:
+            self.stand_ins[i, series] = Var(self._model.periods)
+            self._model.unit_series.add_component(f"series_{series}_of_{i}", self.stand_ins[i, series])
+        return self.stand_ins[i, series]
+
+    def fuel(self, i: int) -> list[Any]:
+        """For each period, the amount of fuel that unit i burns, starts included."""
+        unit, periods = self.units[i], self._model.periods
+        if not unit.fuel:
+            return [0.0] * len(periods)
+        weights = {"on": unit.curve_fixed, "power": unit.curve_linear, "start": unit.startup_fuel}
+        terms = [(weight, self.variable(i, name)) for name, weight in weights.items() if weight]
+        terms += [(1.0, self._above_kinks(i))] if unit.kinks else []
+        terms += [(-1.0, self._saved(i))] if any((*unit.fuel_savings, *unit.first_fuel_savings)) else []
+        if unit.extra_start_fuel:
+            extra = self._model.fuel[unit.fuel].extra_start_fuel
+            terms.append((1.0, {t: extra[unit.name, t] for t in periods}))
+        return [sum(weight * series[t] for weight, series in terms) for t in periods]
+
+    def _above_kinks(self, i: int) -> Any:
+        if not self.has_blocks:
+            return self._stand_in(i, CURVE)
+        unit = self.units[i]
+        above = self._model.thermal[unit.name].above_kink
+        return {
+            t: sum(rise * above[k, t] for k, (_, rise) in enumerate(unit.kinks)) for t in self._model.periods
+        }
+
+    def _saved(self, i: int) -> Any:
+        """By period, the fuel that a warm start saves."""
+        if not self.has_blocks:  # only a unit whose saving is counted in fuel gets here
+            return self._stand_in(i, SAVING)
+        unit, saved = self.units[i], dict.fromkeys(self._model.periods, 0.0)
+        for pair, fuel in warm_starts(unit, len(saved), in_fuel=True).items():
+            saved[pair[1]] += fuel * self._model.management[unit.name].warm_start[pair]
+        return saved

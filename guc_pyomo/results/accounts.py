@@ -1,0 +1,232 @@
+"""What follows from a schedule and its prices: costs by kind, each device's accounts, fuel and constraints.
+
+The amounts are the validator's, so they add up to the schedule's cost whichever method found it.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from ..case import Case
+from ..components.component import Frames
+from ..components.registry import present
+from ..tables.long import long_table, rounded, texts
+from ..validator.audit import Audit, Ledger, positions
+from ..validator.constraints import block_totals, sums
+from .periods import months
+from .result import Result
+
+EDIT = "Added by the edit"
+_LABELS = {
+    "lines": "Losses and overloads",
+    "reserve_products": "Reserve shortfalls",
+    "reservoirs": "Water used",
+    "constraints": "Constraint violations",
+}
+
+
+def costed(case: Case, result: Result, is_unfinished: bool = False) -> Ledger:
+    """The validator's record of the schedule's costs and injections.
+
+    An outside component need not say which device a cost belongs to. That cost is then a charge with one
+    more row than the component has devices, in the last period.
+    """
+    ledger = Ledger(case, result, only_costs=True, is_unfinished=is_unfinished)
+    with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
+        for component in present(case):
+            audit, known = (
+                Audit(ledger, component.table, component.output, component.key),
+                len(ledger.charges),
+            )
+            cost = component.check(case, result, audit)
+            rest = cost - sum(charge.amounts.sum() for charge in ledger.charges[known:])
+            if abs(rest) > 1e-9 * abs(cost):
+                amounts = np.zeros((1 if len(audit.names) == 1 else len(audit.names) + 1, case.n_periods))
+                amounts[-1, -1] = rest
+                audit.charge("variable", amounts)
+    return ledger
+
+
+def costs_by_period(case: Case, ledger: Ledger) -> dict[tuple[str, str], np.ndarray]:
+    """By category and kind. Thermal units go by their category, and other devices by their table."""
+    titles = {component.table: component.title for component in present(case)} | _LABELS
+    costs = defaultdict[tuple[str, str], np.ndarray](lambda: np.zeros(case.n_periods))
+    for table, kind, amounts in ledger.charges:
+        if table == "thermal":
+            labels = np.array([label or titles[table] for label in case.column(table, "category")])
+            for label in np.unique(labels).tolist():
+                costs[label, kind] += amounts[labels == label].sum(axis=0)
+        elif table != "buses":
+            costs[titles[table], kind] += amounts.sum(axis=0)
+    buses = ledger.result.buses.groupby("period")
+    for label, column, price in (
+        ("Shed load", "shed", case.shed_price),
+        ("Surplus", "surplus", case.surplus_price),
+    ):
+        if price:
+            costs[label, "penalty"] += case.period_hours * price * buses[column].sum().to_numpy()
+    return dict(sorted(costs.items()))
+
+
+def cost_frame(rows: list[tuple[int, str, str, float]]) -> pd.DataFrame:
+    """The table `costs`, from rows of a period, a category, a kind and a cost."""
+    table = pd.DataFrame([row for row in rows if row[3]], columns=["period", "category", "kind", "cost"])
+    return table.astype({"period": int, "category": str, "kind": str, "cost": float})[
+        ["period", "category", "cost", "kind"]
+    ]
+
+
+def run_starts(labels: np.ndarray) -> np.ndarray:
+    """Where each run of equal labels begins, such as the periods of one month; counted from 0."""
+    return np.r_[0, np.flatnonzero(labels[1:] != labels[:-1]) + 1]
+
+
+def _cost_table(case: Case, ledger: Ledger, result: Result) -> pd.DataFrame:
+    firsts, costs = (
+        run_starts(months(case.timestamps, case.n_periods, case.period_hours)),
+        costs_by_period(case, ledger),
+    )
+    totals = {key: np.add.reduceat(amounts, firsts) for key, amounts in costs.items()}
+    rows = [
+        (first + 1, *key, total[k])
+        for k, first in enumerate(firsts.tolist())
+        for key, total in totals.items()
+    ]
+    added = (result.cost or 0.0) - sum(row[3] for row in rows)
+    if result.edited and abs(added) > 1e-9 * abs(result.cost or 0.0):
+        rows.append((1, EDIT, "edit", added))
+    return cost_frame(rows)
+
+
+def study_tables(case: Case, result: Result, ledger: Ledger) -> Frames:
+    """A simulation has its `costs` already, by window."""
+    tables = {"accounts": _accounts(case, result, ledger)}
+    if not result.has("windows"):
+        tables["costs"] = _cost_table(case, ledger, result)
+    if case.has_fuels and (use := ledger.unit_use) is not None:
+        burns = (case.thermal["fuel"] != "").to_numpy()
+        amounts = {"amount": rounded(use.fuel[burns]), "co2": rounded(use.co2[burns])}
+        table = tables["fuel_use"] = long_table(case.n_periods, "unit", case.thermal.index[burns], **amounts)
+        table.insert(
+            2,
+            "fuel",
+            texts(case.thermal["fuel"][burns].tolist(), np.tile(np.arange(burns.sum()), case.n_periods)),
+        )
+    if case.has_constraints:
+        tables["constraint_values"] = _constraint_values(case, result)
+    return tables
+
+
+def _constraint_values(case: Case, result: Result) -> pd.DataFrame:
+    """A block that several windows of a simulation decided gets the mean of their prices, weighted by
+    time.
+    """
+    prices, names = np.full((len(case.constraints), case.n_periods), np.nan), case.constraints.index
+    known = result.constraint_values
+    for i, first, last, price in zip(
+        names.get_indexer(pd.Index(known["constraint"])),
+        *(known[c] for c in ("first", "last", "price")),
+        strict=True,
+    ):
+        if i >= 0:
+            prices[i, first - 1 : last] = price
+    rows = [
+        (
+            *total[:3],
+            round(total.value, 9),
+            round(total.violation, 6),
+            prices[i, total.first - 1 : total.last].mean(),
+        )
+        for i, total in block_totals(case, sums(case, result)[0])
+    ]
+    return pd.DataFrame(rows, columns=["constraint", "first", "last", "value", "violation", "price"])
+
+
+def by_bus(case: Case, result: Result, column: str) -> np.ndarray:
+    """[bus, period]: a column of the table `buses`, or zeros if the table lacks it."""
+    values, buses = np.zeros((len(case.bus_names), case.n_periods)), result.buses
+    if column in buses:
+        values[
+            positions(pd.Index(case.bus_names, dtype=object), buses["bus"]), buses["period"].to_numpy() - 1
+        ] = buses[column]
+    return values
+
+
+def _accounts(case: Case, result: Result, ledger: Ledger) -> pd.DataFrame:
+    # Costs include each period's weight, so revenues have to as well.
+    weights = case.period_hours * case.price_divisors["divisor"].to_numpy()
+    prices = np.where(weights > 0, by_bus(case, result, "price") * weights, 0.0)
+    parts = [
+        _of_devices(case, result, ledger, component.table, prices, weights)
+        for component in present(case)
+        if case.has(component.table) and component.variables and component.table != "lines"
+    ]
+    served = by_bus(case, result, "load") - by_bus(case, result, "shed") + by_bus(case, result, "surplus")
+    loads = {
+        "energy": -case.period_hours * served.sum(axis=1),
+        "cost": sum(amounts.sum(axis=1) for table, _, amounts in ledger.charges if table == "buses"),
+        "energy_revenue": -(prices * served).sum(axis=1),
+    }
+    table = pd.concat([*parts, _rows("load", case.bus_names, "", loads)], ignore_index=True)
+    table["profit"] = table["energy_revenue"] + table["reserve_revenue"] - table["cost"]
+    money = table.select_dtypes(float).columns
+    return table.assign(**{column: rounded(table[column].to_numpy()) for column in money})
+
+
+def _rows(table: str, names: list[str], categories: object, values: dict[str, np.ndarray]) -> pd.DataFrame:
+    zeros = dict.fromkeys(
+        ("fuel", "co2", "cost", "energy_revenue", "reserve_revenue", "profit", "make_whole"), 0.0
+    )
+    labels = {"table": table, "device": names, "category": categories}
+    return pd.DataFrame(labels | {"energy": 0.0, "starts": 0} | zeros | values).astype(
+        dict.fromkeys(labels, str)
+    )
+
+
+def _of_devices(
+    case: Case, result: Result, ledger: Ledger, table: str, prices: np.ndarray, weights: np.ndarray
+) -> pd.DataFrame:
+    """A cost that belongs to no one device gets a last row, with a blank name."""
+    names = case.names(table)
+    energy, revenue, cost = np.zeros((3, len(names), case.n_periods))
+    for _, buses, power in (each for each in ledger.injections if each.table == table):
+        energy, revenue = energy + case.period_hours * power, revenue + prices[buses] * power
+    unassigned = 0.0
+    for _, _, amounts in (each for each in ledger.charges if each.table == table):
+        cost, unassigned = cost + amounts[: len(names)], unassigned + amounts[len(names) :].sum()
+    reserve = _reserve_revenue(case, result, table, weights)
+    by_period = {"energy": energy, "cost": cost, "energy_revenue": revenue, "reserve_revenue": reserve}
+    values = {name: amounts.sum(axis=1) for name, amounts in by_period.items()}
+    if table == "thermal" and (use := ledger.unit_use) is not None:
+        daily_losses = np.add.reduceat(cost - revenue - reserve, _day_starts(case), axis=1)
+        values |= {name: getattr(use, name).sum(axis=1) for name in ("starts", "fuel", "co2")}
+        values["make_whole"] = np.maximum(daily_losses, 0).sum(axis=1)
+    rows = _rows(table, names, case.column(table, "category"), values)
+    return pd.concat([rows, _rows(table, [""], "", {"cost": np.array([unassigned])})]) if unassigned else rows
+
+
+def _reserve_revenue(case: Case, result: Result, table: str, weights: np.ndarray) -> np.ndarray:
+    """[device, period]"""
+    names, awards = getattr(case, table).index, result.reserve_awards
+    awards, revenue = awards[awards["table"] == table], np.zeros((len(names), case.n_periods))
+    if len(awards):
+        products = pd.Index(awards["product"].unique())
+        prices = (
+            result.reserve_prices.set_index("period")
+            .reindex(index=case.load.index, columns=products)
+            .to_numpy(float)
+        )
+        t = awards["period"].to_numpy() - 1
+        paid = np.where(weights[t] > 0, prices[t, products.get_indexer(awards["product"])] * weights[t], 0.0)
+        np.add.at(revenue, (names.get_indexer(awards["device"]), t), paid * awards["reserve"].to_numpy())
+    return revenue
+
+
+def _day_starts(case: Case) -> np.ndarray:
+    """The first period of each calendar day, or of each 24 hours if there are no time stamps; counted from
+    0.
+    """
+    if case.timestamps is not None:
+        return run_starts(np.asarray(case.timestamps.date))
+    return run_starts((np.arange(case.n_periods) * case.period_hours / 24 + 1e-9).astype(int))

@@ -1,0 +1,86 @@
+"""The sections of a report on money, fuel and constraints."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from .result import Result
+from .sections import Section
+
+_ACCOUNTS = {
+    "energy": "Energy (MWh)",
+    "cost": "Cost",
+    "energy_revenue": "Energy revenue",
+    "reserve_revenue": "Reserve revenue",
+    "profit": "Profit",
+    "make_whole": "Make-whole",
+}
+
+
+def study_sections(result: Result) -> Iterator[Section]:
+    if result.has("costs") and "kind" in result.costs:
+        table = result.costs.groupby(["category", "kind"])["cost"].sum().unstack(fill_value=0)
+        table = table.rename(columns=lambda kind: "CO2" if kind == "co2" else kind.capitalize())
+        table = table.assign(Total=table.sum(axis=1))
+        total = table.sum().to_frame("Total").T
+        yield Section(
+            "Costs", None, "Costs by category and kind", pd.concat([table, total]).rename_axis("category"), 0
+        )
+    if result.has("fuel_use"):
+        burnt = (
+            result.fuel_use.groupby("fuel")[["amount", "co2"]]
+            .sum()
+            .set_axis(["Amount burnt", "CO2 (t)"], axis=1)
+        )
+        text = f"The schedule emits {burnt['CO2 (t)'].sum():,.0f} t of CO2."
+        yield Section("Emissions", None, "Fuel and CO2", burnt, 0, text)
+    if result.has("accounts"):
+        yield _accounts(result.accounts)
+    if result.has("zones"):
+        means = result.zones.groupby("zone", sort=False)[["load", "generation", "net_import", "price"]].mean()
+        labels = ["Mean load (MW)", "Mean generation (MW)", "Mean net import (MW)", "Mean price"]
+        yield Section("Zones", None, "Zones", means.set_axis(labels, axis=1))
+    if result.has("constraint_values"):
+        yield _constraints(result.constraint_values)
+
+
+def device_labels(accounts: pd.DataFrame) -> pd.Index:
+    return pd.Index(accounts["device"] + " (" + accounts["table"] + ")", name="device")
+
+
+def _accounts(accounts: pd.DataFrame) -> Section:
+    is_load = accounts["table"] == "load"
+    paid, earned = -accounts["energy_revenue"][is_load].sum(), accounts["energy_revenue"][~is_load].sum()
+    text = (
+        f"For energy, the loads pay {paid:z,.0f} and the devices earn {earned:z,.0f}, which leaves a "
+        f"congestion rent of {paid - earned:z,.0f}. Make-whole payments add up to "
+        f"{accounts['make_whole'].sum():z,.0f}."
+    )
+    table = accounts.set_axis(device_labels(accounts))[~is_load.to_numpy()][list(_ACCOUNTS)].rename(
+        columns=_ACCOUNTS
+    )
+    has_prices = accounts["energy_revenue"].notna().all()
+    return Section(
+        "Accounts",
+        None,
+        "Accounts by device",
+        table.sort_values("Profit", ascending=False),
+        0,
+        text * bool(has_prices),
+    )
+
+
+def _constraints(values: pd.DataFrame) -> Section:
+    rows = values.assign(
+        binds=(values["price"].abs() > 1e-6) | (values["violation"] > 0), size=values["price"].abs()
+    )
+    each = rows.groupby("constraint", sort=False)
+    totals = {
+        "Periods or blocks": each.size(),
+        "Binding": each["binds"].sum(),
+        "Highest value": each["value"].max(),
+        "Highest price": each["size"].max(),
+        "Violation": each["violation"].sum(),
+    }
+    table = pd.DataFrame(totals).sort_values("Binding", ascending=False, kind="stable")
+    return Section("Constraints", None, "Constraints, with those that bind first", table)

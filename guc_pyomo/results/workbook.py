@@ -1,0 +1,216 @@
+"""A result as one Excel workbook, and back.
+
+A table with one row for each period and device becomes a sheet of periods by devices for each of its columns.
+Any other table is a sheet as it is. The sheet `contents` says which is which, so the workbook can be read
+back.
+"""
+
+import hashlib
+import io
+import json
+import os
+import warnings
+import zipfile
+from collections.abc import Iterator
+from itertools import count
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ..case import Case
+from ..case.workbook import LONGEST_TITLE, MOST_COLUMNS, MOST_ROWS, format_sheets, load_sheets
+from ..components.registry import present
+from ..tables import limits
+from ..tables.cells import as_text
+from ..tables.drafts import drafted
+from ..tables.errors import CaseError, CaseWarning, printable
+from ..tables.text import format_csv
+from .files import result_from, summary_of, tables_of
+from .result import Result
+
+_FIRST = ("accounts", "costs", "constraint_values", "zones", "thermal", "prices")
+"""The tables that a reader wants first."""
+_MARK = b"guc-pyomo "
+
+
+class Part(NamedTuple):
+    """A row of the sheet `contents`."""
+
+    sheet: str
+    table: str
+    column: str
+    devices: str
+    """These two are blank unless the sheet is of periods by devices. `devices` is the table's column of
+    names."""
+
+
+def ensure_workbook_writable(path: Path, case: Case | None = None) -> None:
+    """Raise a CaseError now if the file is in the way, or if a result of this case would not fit in it."""
+    if os.path.lexists(path) and _kept_schedule(path) is None:
+        raise CaseError(f"{path}: is not an earlier result, or has been changed since; choose another name")
+    folder = next(parent for parent in path.absolute().parents if os.path.lexists(parent))
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise CaseError(f"{path}: cannot be written, since {folder} is not a folder that can be written to")
+    if case is not None:
+        counts = {
+            c.table: (len(case.names(c.table)), len(c.variables) + 1) for c in present(case) if c.variables
+        }
+        counts["buses"] = len(case.bus_names), 8
+        _refuse_too_large(
+            path,
+            {table: devices for table, (devices, _) in counts.items()},
+            case.n_periods * sum(a * b for a, b in counts.values()),
+        )
+
+
+def _refuse_too_large(path: Path, widths: dict[str, int], cells: int) -> None:
+    advice = "write the result to a folder, whose CSV files have no such limit"
+    for table, devices in widths.items():
+        if devices + 2 > MOST_COLUMNS:
+            raise CaseError(
+                f"{path}: a sheet has {MOST_COLUMNS:,} columns, too few for {devices:,} {table}; {advice}"
+            )
+    if cells > limits.WORKBOOK_CELLS:
+        raise CaseError(
+            f"{path}: about {cells:,} cells are past the limit of {limits.WORKBOOK_CELLS:,}; {advice}"
+        )
+
+
+def write_workbook(result: Result, path: Path) -> None:
+    ensure_workbook_writable(path)
+    tables = {name: frame for name, frame in tables_of(result).items() if len(frame)}
+    sheets, parts = dict[str, list[list[Any]]](), list[Part]()
+    for name in sorted(tables, key=lambda name: (*_FIRST, name).index(name)):
+        for part, frame in _sheets_of(name, tables[name]):
+            _refuse_too_large(path, {name: len(frame.columns) - 2}, 0)
+            title = part.sheet if len(part.sheet) <= LONGEST_TITLE else f"{part.sheet[:26]} {len(parts)}"
+            parts.append(part._replace(sheet=title))
+            sheets[title] = [list(frame.columns), *_cells(frame)]
+    summary = summary_of(result)
+    rows = [[key, value] for key, value in summary.items() if key != "warnings"]
+    rows += [["warning", text] for text in summary["warnings"]]
+    data = format_sheets({"summary": [["key", "value"], *rows], "contents": [Part._fields, *parts], **sheets})
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with drafted(path) as draft:
+            draft.write_bytes(_signed(data, result.cost is not None))
+            if result.cost is None and _kept_schedule(path):
+                _set_aside(path)
+    except OSError as error:
+        raise CaseError(f"{path}: {error.strerror}") from None
+
+
+def _sheets_of(name: str, frame: pd.DataFrame) -> Iterator[tuple[Part, pd.DataFrame]]:
+    """A table that is too long for one sheet goes on in further ones."""
+    key = frame.columns[1] if frame.columns[0] == "period" and len(frame.columns) > 2 else ""
+    values = [column for column in frame.columns[2:] if column != "time"]
+    if key and _is_complete(frame, key) and all(frame[column].dtype.kind in "fiu" for column in values):
+        names = pd.Index(frame[key].unique())
+        leading = frame[["period", *["time"] * ("time" in frame)]].iloc[:: len(names)].reset_index(drop=True)
+        for column in values:
+            wide = pd.DataFrame(frame[column].to_numpy().reshape(-1, len(names)), columns=names)
+            yield Part(f"{name} {column}", name, column, key), pd.concat([leading, wide], axis=1)
+        return
+    for k, first in enumerate(range(0, len(frame), MOST_ROWS - 1), start=1):
+        yield Part(name + f" {k}" * (k > 1), name, "", ""), frame.iloc[first : first + MOST_ROWS - 1]
+
+
+def _is_complete(frame: pd.DataFrame, key: str) -> bool:
+    """Whether each period has the same devices in the same order, and none is named like a leading column."""
+    names = frame[key].unique()
+    if frame[key].dtype.kind in "fiu" or len(frame) % len(names) or {"period", "time", ""} & set(names):
+        return False
+    devices, periods = (frame[column].to_numpy().reshape(-1, len(names)) for column in (key, "period"))
+    return bool((devices == devices[0]).all() and (periods == periods[:, :1]).all())
+
+
+def _cells(frame: pd.DataFrame) -> list[list[Any]]:
+    """Excel has no time zones and no infinity, so those are written as text."""
+    columns = []
+    for _, column in frame.items():
+        cells = column.astype(object).where(column.notna(), None).tolist()
+        if isinstance(column.dtype, pd.DatetimeTZDtype) or column.isin([float("inf"), -float("inf")]).any():
+            cells = [
+                c if c is None or (isinstance(c, float) and abs(c) < float("inf")) else str(c) for c in cells
+            ]
+        columns.append(cells)
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def _signature(archive: zipfile.ZipFile) -> bytes:
+    return (
+        hashlib.sha256(json.dumps([(i.filename, i.CRC) for i in archive.infolist()]).encode())
+        .hexdigest()
+        .encode()
+    )
+
+
+def _signed(data: bytes, has_schedule: bool) -> bytes:
+    """The workbook with a checksum in its ZIP comment, by which a later write knows that nobody has edited
+    it.
+    """
+    file = io.BytesIO(data)
+    with zipfile.ZipFile(file, "a") as archive:
+        archive.comment = _MARK + _signature(archive) + b" schedule" * has_schedule
+    return file.getvalue()
+
+
+def _kept_schedule(path: Path) -> bool | None:
+    """Whether the file holds a schedule. None unless it is an earlier result, just as it was written."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            is_ours = not path.is_symlink() and archive.comment.startswith(_MARK + _signature(archive))
+            return archive.comment.endswith(b" schedule") if is_ours else None
+    except (OSError, zipfile.BadZipFile):
+        return None
+
+
+def _set_aside(path: Path) -> None:
+    names = (path.with_stem(f"{path.stem}-earlier" + f"-{k}" * (k > 1)) for k in count(1))
+    path.rename(kept := next(name for name in names if not os.path.lexists(name)))
+    message = f"{path}: the new result has no schedule, so the earlier one is kept in {kept}"
+    warnings.warn(printable(message), CaseWarning, stacklevel=4)
+
+
+def read_workbook(path: Path) -> Result:
+    sheets = {title: [cells for _, cells in rows] for title, rows in load_sheets(path).items()}
+    if not {"summary", "contents"} <= sheets.keys():
+        raise CaseError(f"{path}: is not a result: it lacks the sheet summary or the sheet contents")
+    pairs = [(as_text(row[0]), row[1] if len(row) > 1 else None) for row in sheets["summary"][1:]]
+    summary = {key: value for key, value in pairs if key != "warning"}
+    summary["warnings"] = [value for key, value in pairs if key == "warning"]
+    parts = dict[str, list[tuple[Part, pd.DataFrame]]]()
+    for row in sheets["contents"][1:]:
+        part = Part(*(as_text(cell) for cell in [*row, None, None, None][:4]))
+        if not sheets.get(part.sheet):
+            raise CaseError(f"{path}: the sheet {part.sheet}, which the sheet contents lists, is missing")
+        header, *body = sheets[part.sheet]
+        rows = [[*row, *[None] * len(header)][: len(header)] for row in body]
+        frame = pd.DataFrame(rows, columns=range(len(header)), dtype=object)
+        parts.setdefault(part.table, []).append(
+            (part, frame.set_axis([as_text(name) for name in header], axis=1))
+        )
+    return result_from(summary, {table: _as_text(path, own) for table, own in parts.items()}, path.name)
+
+
+def _as_text(path: Path, parts: list[tuple[Part, pd.DataFrame]]) -> str:
+    """A table's sheets as the CSV file that a folder would have."""
+    (first, sheet), frames = parts[0], [frame for _, frame in parts]
+    if not first.devices:
+        table = pd.concat(frames)
+    else:
+        leading = [name for name in ("period", "time") if name in sheet]
+        names = list(sheet.columns.drop(leading))
+        if "period" not in sheet or any(
+            len(f) != len(sheet) or set(f.columns) != set(sheet.columns) for f in frames
+        ):
+            raise CaseError(
+                f"{path}: the sheets of the table {first.table} do not have the same periods and names"
+            )
+        rows = sheet[leading].loc[sheet.index.repeat(len(names))]
+        values = {part.column: frame[names].to_numpy().ravel() for part, frame in parts}
+        columns = {"period": rows["period"].to_numpy(), first.devices: names * len(sheet), **values}
+        table = pd.DataFrame(columns | ({"time": rows["time"].to_numpy()} if "time" in rows else {}))
+    cells = table.astype(object).where(table.notna(), "").to_numpy().tolist()
+    return format_csv([list(table.columns), *cells]).decode("utf-8-sig")

@@ -1,0 +1,68 @@
+"""Prices and totals over sets of buses: the parts of each LMP, and the zones."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..case import Case
+from ..components.component import Frames
+from ..tables.cells import as_text
+from ..tables.long import long_table, rounded
+from ..tables.spelling import Names
+from ..validator.audit import Ledger, positions
+from .accounts import by_bus
+from .result import Result
+
+_TRANSFERS = ("lines", "links", "markets")
+"""The tables whose power counts as a zone's imports, and not as its generation."""
+
+
+def area_tables(case: Case, result: Result, ledger: Ledger) -> Frames:
+    prices, load, tables = by_bus(case, result, "price"), by_bus(case, result, "load"), {}
+    if result.has("prices"):
+        rows = result.prices
+        cells = positions(ledger.buses, rows["bus"]), rows["period"].to_numpy() - 1
+        energy = _energy_prices(case, ledger, prices, load)[cells]
+        tables["prices"] = rows.assign(energy_price=energy, congestion_price=rounded(prices[cells] - energy))
+    if case.has_network and (column := next((c for c in case.buses if Names(["zone"]).find(str(c))), None)):
+        labels = [as_text(label) for label in case.buses[column].reindex(case.bus_names)]
+        zone, names = pd.factorize(np.array(labels, dtype=object))
+        injected = {is_transfer: np.zeros((len(names), case.n_periods)) for is_transfer in (False, True)}
+        for table, buses, power in ledger.injections:
+            np.add.at(injected[table in _TRANSFERS], zone[buses], power)
+        totals = {"load": _sums(zone, load), "generation": injected[False], "net_import": injected[True]}
+        totals["price"] = _weighted_means(zone, prices, load)
+        tables["zones"] = long_table(
+            case.n_periods, "zone", list(names), **{k: rounded(v) for k, v in totals.items()}
+        )
+    return tables
+
+
+def _sums(group: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """[group, period], from [bus, period]."""
+    return np.asarray(sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group))))) @ values)
+
+
+def _weighted_means(group: np.ndarray, prices: np.ndarray, load: np.ndarray) -> np.ndarray:
+    """[group, period]: weighted by load, or alike where the group has no load."""
+    weights = load.clip(min=0)
+    weights = np.where(_sums(group, weights)[group] > 0, weights, 1.0)
+    return np.asarray(_sums(group, np.where(weights > 0, weights * prices, 0.0)) / _sums(group, weights))
+
+
+def _energy_prices(case: Case, ledger: Ledger, prices: np.ndarray, load: np.ndarray) -> np.ndarray:
+    """[bus, period]: the load-weighted price of the bus's island. Links do not join islands."""
+    if not case.has("lines"):
+        return prices
+    from scipy.sparse.csgraph import connected_components
+
+    ends = [positions(ledger.buses, case.lines[end]) for end in ("from_bus", "to_bus")]
+    in_service, energy, alike = case.available("lines") > 0, np.zeros(prices.shape), dict[bytes, list[int]]()
+    for t, state in enumerate(in_service[~in_service.all(axis=1)].T):
+        alike.setdefault(state.tobytes(), []).append(t)
+    for periods in alike.values():
+        used = in_service[:, periods[0]]
+        graph = sparse.csr_array((np.ones(used.sum()), (ends[0][used], ends[1][used])), (len(prices),) * 2)
+        island = connected_components(graph, directed=False)[1]
+        energy[:, periods] = _weighted_means(island, prices[:, periods], load[:, periods])[island]
+    return energy
