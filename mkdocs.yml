@@ -49,6 +49,10 @@ nav:
   - How-to guides:
       - Bring your own data: how-to/bring-your-own-data.md
       - Move from PyPSA or Egret: how-to/move-from-pypsa-or-egret.md
+      - Run a market: how-to/run-a-market.md
+      - Price carbon, and retire a plant: how-to/compare-two-studies.md
+      - Cap emissions, fuel or starts: how-to/cap-emissions.md
+      - Schedule against a price: how-to/self-schedule.md
       - Add a constraint: how-to/add-a-constraint.md
       - Model a hydro cascade: how-to/model-a-cascade.md
       - Secure a grid against N-1: how-to/secure-a-grid.md

@@ -15,7 +15,7 @@ SWEEPS = {
 """Besides every test that has a seed."""
 
 SLOW = (
-    *(f"test_a_notebook_runs_in_an_empty_folder_and_draws_its_figures[{n}" for n in (3, 7)),
+    *(f"test_a_notebook_runs_in_an_empty_folder_and_draws_its_figures[{n}" for n in (3, 7, 8)),
     "test_a_gap_that_the_relaxed_curves_alone_leave",
 )
 

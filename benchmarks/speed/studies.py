@@ -4,11 +4,11 @@ import guc_pyomo as guc
 
 
 def with_caps(case: guc.Case) -> guc.Case:
-    """A day of RTS-GMLC with 5% less CO2, at most 25% more gas, and a fifth less peak flow between two
+    """A day of RTS-GMLC with 5% less CO2, a limit on gas, and a fifth less peak flow between two
     areas.
     """
-    plain, zone, lines = guc.solve(case, gap=0.01), case.buses["zone"], case.lines
-    signs = (lines["from_bus"].map(zone) == "3") * 1 - (lines["to_bus"].map(zone) == "3")
+    plain, zone, lines = guc.solve(case, gap=0.01), case.buses["zone"].astype(int), case.lines
+    signs = (lines["from_bus"].map(zone) == 3) * 1 - (lines["to_bus"].map(zone) == 3)
     peak = (plain.wide("lines", "flow") @ signs).abs().max()
     constraints = [
         {"name": "CO2", "upper": 0.95 * plain.fuel_use["co2"].sum(), "hours": "all"},

@@ -45,6 +45,8 @@ SEEDED_BOX = 0.003
 """The master's first box after radar steps, whose prices are near the best already."""
 CUTS_PAY = 2e-4
 """Cuts that raise the bound by this share show that a few large units decide the cost, so a tree pays."""
+BUDGET_ROUNDS = 6
+"""The most rounds of cuts on units' budgets before the first schedule."""
 FEW_SUBPROBLEMS, MANY_PERIODS = 12, 72
 """The master needs about as many schedules as there are periods, and each iteration gives it only one for
 each subproblem. With no more subproblems than this, and at least this many periods, the whole MIP is faster.
@@ -153,6 +155,11 @@ class Auto(Thresholds):
         A slow master stops early, as that schedule may be enough.
         """
         master.converge(_accuracy(run), stall=1.0)
+        # Without these cuts, the mix of a unit with a budget is far from any schedule that keeps it.
+        for _ in range(BUDGET_ROUNDS * master.uses_simplex):
+            if not master.add_cuts(_accuracy(run), only_on_budgets=True):
+                break
+            run.cuts = master.binding_cuts()
         if not run.is_done:
             schedule_from_master(run, master)
         if not run.is_done and not master.uses_simplex:

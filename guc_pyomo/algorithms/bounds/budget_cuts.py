@@ -1,12 +1,26 @@
 """Cuts for a budget of one unit, such as a limit on its energy, its fuel or its hours on.
 
-The master meets a budget on average. Take a unit with fuel for 20 of 48 hours. The master may mix 42% of a
-schedule that runs throughout with 58% of one that never starts, and so pay for only 42% of a start. A cut
-says that in any window of periods, the unit uses at most its budget for each run that the window holds:
+The master meets a budget only on average, by mixing schedules that break it with schedules that use little.
+Three families of cuts forbid the usual mixes. In each, `most` is what the unit can use in one period.
 
-    use in periods a..b <= budget x (on[a] + start[a + 1] + ... + start[b])
+**Runs.** A unit has fuel for 20 of 48 hours. The master mixes 42% of a schedule that runs throughout with 58%
+of one that never starts, and pays for 42% of a start. But each run in a window uses at most the budget:
 
-These are like the (l, S) inequalities of lot sizing (Barany, Van Roy and Wolsey, 1984).
+use in periods a..b <= budget x (on[a] + start[a + 1] + ... + start[b])
+
+**Breaks.** A unit has fuel for 21 of 24 hours. The master mixes 87% of running throughout with 13% of staying
+off, and pays for almost no restart. But a unit that runs through a window leaves the `excess` unused, which
+is the sum of `most` over the window less the budget:
+
+sum over a..b of (most x on - use) >= excess x (on[b] - start[a + 1] - ... - start[b])
+
+**Whole periods.** A unit has fuel for 3.6 hours, and the master mixes runs of 3 and of 4 at full power. But a
+fourth hour on leaves 0.4 x most unused. Over any set of periods:
+
+sum of (most x on - use) >= 0.4 x most x (sum of on - 3)
+
+The first two are like the (l, S) inequalities of lot sizing (Barany, Van Roy and Wolsey, 1984). The third is
+a mixed-integer rounding cut (Nemhauser and Wolsey, 1990).
 """
 
 from collections.abc import Iterator
@@ -14,13 +28,15 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.solvers.program import Rows
 from guc_pyomo.subproblems.group import NO_PERIOD
 
 LEAST_VIOLATION = 0.02
-"""As a share of the budget. A cut that is violated by less would hardly move the bound."""
+"""As a share of one period's most use, or for a cut on runs of the budget. A cut that is violated by less
+would hardly move the bound."""
 
 
 class _Budget(NamedTuple):
@@ -42,8 +58,15 @@ class BudgetCuts:
         self._budgets = list(_budgets(problem))
 
     def separate(self, x: np.ndarray) -> Rows:
-        """For each budget, the cut that x violates most. A cut on energy is in MW."""
-        cuts = (_most_violated(budget, x) for budget in self._budgets)
+        """For each budget, the cut of each family that x violates most. A cut on energy is in MW."""
+        cuts = []
+        for budget in self._budgets:
+            use = np.bincount(budget.periods, budget.entries * x[budget.columns], len(budget.most))
+            on, start = x[budget.on], x[budget.start]
+            if np.abs(on - on.round()).max() > 1e-3:
+                cuts += [
+                    family(budget, use, on, start) for family in (_on_runs, _on_breaks, _on_whole_periods)
+                ]
         return Rows.stack([cut for cut in cuts if cut is not None], len(x))
 
 
@@ -71,11 +94,8 @@ def _budgets(problem: Problem) -> Iterator[_Budget]:
             yield _Budget(columns, entries, periods, limit, most, *runs)
 
 
-def _most_violated(budget: _Budget, x: np.ndarray) -> Rows | None:
+def _on_runs(budget: _Budget, use: np.ndarray, on: np.ndarray, start: np.ndarray) -> Rows | None:
     """A run that begins late in the window counts for no more than the periods that are left can use."""
-    count = len(budget.most)
-    use = np.bincount(budget.periods, budget.entries * x[budget.columns], count)
-    on, start = x[budget.on], x[budget.start]
     worst, window = LEAST_VIOLATION * budget.limit, None
     for end in range(budget.periods.min() + 1, budget.periods.max() + 2):
         weights = np.minimum(_sums_to_end(budget.most[:end]), budget.limit)
@@ -87,10 +107,44 @@ def _most_violated(budget: _Budget, x: np.ndarray) -> Rows | None:
     if window is None:
         return None
     first, end, weights = window
-    is_inside = (budget.periods >= first) & (budget.periods < end)
-    columns = np.r_[budget.columns[is_inside], budget.on[first], budget.start[first + 1 : end]]
-    entries = np.r_[budget.entries[is_inside], -weights] / budget.entries[0]
-    return Rows.of([(np.array([j]), entry) for j, entry in zip(columns, entries, strict=True)], -inf, 0.0)
+    columns = np.r_[budget.on[first], budget.start[first + 1 : end]]
+    return _cut(budget, np.arange(first, end), columns, -weights, 0.0)
+
+
+def _on_breaks(budget: _Budget, use: np.ndarray, on: np.ndarray, start: np.ndarray) -> Rows | None:
+    worst, window, unused = LEAST_VIOLATION * budget.most.max(), None, budget.most * on - use
+    for end in range(budget.periods.min() + 1, budget.periods.max() + 2):
+        excess = (_sums_to_end(budget.most[:end]) - budget.limit).clip(0)
+        runs_through = on[end - 1] - _sums_to_end(start[:end]) + start[:end]
+        violations = excess * runs_through - _sums_to_end(unused[:end])
+        if violations[first := int(violations.argmax())] > worst * (1 + 1e-9):
+            worst, window = violations[first], (first, end, excess[first])
+    if window is None:
+        return None
+    first, end, excess = window
+    of_on = -budget.most[first:end]
+    of_on[-1] += excess
+    columns = np.r_[budget.on[first:end], budget.start[first + 1 : end]]
+    return _cut(budget, np.arange(first, end), columns, np.r_[of_on, np.full(end - first - 1, -excess)], 0.0)
+
+
+def _on_whole_periods(budget: _Budget, use: np.ndarray, on: np.ndarray, start: np.ndarray) -> Rows | None:
+    most = budget.most.max()
+    whole, rest = divmod(budget.limit, most)
+    periods, limit = np.flatnonzero(use - rest * on > 1e-6 * most), (most - rest) * whole
+    if (use - rest * on)[periods].sum() - limit <= LEAST_VIOLATION * most:
+        return None
+    return _cut(budget, periods, budget.on[periods], np.full(len(periods), -rest), limit)
+
+
+def _cut(
+    budget: _Budget, periods: np.ndarray, columns: np.ndarray, entries: np.ndarray, limit: float
+) -> Rows:
+    """The use in these periods, plus these entries, is at most the limit."""
+    is_inside, scale = np.isin(budget.periods, periods), budget.entries[0]
+    columns, entries = np.r_[budget.columns[is_inside], columns], np.r_[budget.entries[is_inside], entries]
+    matrix = sparse.csr_array((entries / scale, (np.zeros(len(columns), int), columns)))
+    return Rows(matrix, np.array([-inf]), np.array([limit / scale]))
 
 
 def _sums_to_end(values: np.ndarray) -> np.ndarray:

@@ -293,7 +293,7 @@ class Master:
 
     # Cuts and branching
 
-    def add_cuts(self, tolerance: float) -> bool:
+    def add_cuts(self, tolerance: float, only_on_budgets: bool = False) -> bool:
         """Add the cuts that the last solution violates, and converge. True if there were any."""
         lp = self._lp
         if (
@@ -301,11 +301,10 @@ class Master:
             or lp.added_rows.size - len(self._counts) > MOST_CUTS * lp.problem.periods
         ):
             return False
-        x, (on_capacity, on_budgets) = self.point(), self._separators
-        cuts = Rows.stack(
-            [on_capacity.separate(lp.problem, x, self.linking_prices(self.prices)), on_budgets.separate(x)],
-            len(x),
-        )
+        cuts = self._budget_cuts.separate(x := self.point())
+        if not only_on_budgets:
+            on_capacity = self._capacity_cuts.separate(lp.problem, x, self.linking_prices(self.prices))
+            cuts = Rows.stack([on_capacity, cuts], len(x))
         if cuts.size:
             if self._is_at_root:  # the tree's nodes count on the order of the rows
                 self._drop_idle_cuts()
@@ -323,8 +322,12 @@ class Master:
             lp.rebuild(is_kept)
 
     @cached_property
-    def _separators(self) -> tuple[CapacityCuts, BudgetCuts]:
-        return CapacityCuts(self._lp.problem), BudgetCuts(self._lp.problem)
+    def _capacity_cuts(self) -> CapacityCuts:
+        return CapacityCuts(self._lp.problem)
+
+    @cached_property
+    def _budget_cuts(self) -> BudgetCuts:
+        return BudgetCuts(self._lp.problem)
 
     def binding_cuts(self) -> Rows:
         is_priced = np.abs(self._lp.padded(self.prices)[self._lp.is_added]) > 1e-6 * self._typical_price

@@ -15,15 +15,20 @@ from guc_pyomo.algorithms.search.price_repair import repair_by_prices
 from guc_pyomo.algorithms.search.repair import repair_by_mip, try_commitment
 from guc_pyomo.algorithms.search.rounding import roundings
 
+WIDER_DIVE = 400
+"""How many more decisions are free in a second dive, if the first has led to no schedule."""
+
 
 def schedule_from_master(run: Run, master: Master) -> None:
     """Dive, round, repair by prices, or search ever more of the MIP, until there is a schedule."""
     master = _with_limited_subproblems_held(run, master)
     mix, prices = master.mix(), master.linking_prices(master.prices)
     if master.can_dive:
-        x = dive(run, Neighbourhoods(run, master).with_rounding(mix))
+        x = dive(run, (neighbourhoods := Neighbourhoods(run, master)).with_rounding(mix))
         if run.best.incumbent is None and x is not None:
             repair_by_prices(run, run.problem.commitment(x), prices)
+        if run.best.incumbent is None:
+            dive(run, neighbourhoods.with_cheapest(mix, WIDER_DIVE))
         if run.best.incumbent is not None:
             return
     round_mix(run, master, mix)

@@ -60,6 +60,11 @@ class Neighbourhoods:
             mix, mix.rounded, mix.fractional | (rounded != mix.rounded) | self._differs(mix)
         )
 
+    def with_cheapest(self, mix: Mix, size: int) -> Restriction:
+        """For a dive that fell short. These many decisions of least reduced cost are free, and all power."""
+        is_free = widened(mix.fractional, 2) | _first(self.reduced_costs.costs, size)
+        return Restriction(np.where(is_free, FREE, mix.rounded))
+
     def known_switches(self, mix: Mix, size: int = 0) -> Restriction:
         """Recombine the mix and the incumbent: only the starts and stops that one of them has are allowed."""
         is_free = mix.fractional | self._differs(mix)

@@ -4,7 +4,7 @@ from collections import defaultdict
 from math import floor, inf, isnan, log10
 from typing import TYPE_CHECKING, Any
 
-from pyomo.core import Block, Expression, NonNegativeReals, Param, Var, value
+from pyomo.core import Block, Expression, NonNegativeReals, Param, Var, is_constant, value
 
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.constraints.spans import Span, spans_of
@@ -92,7 +92,9 @@ def _add_limits(block: Any, spans: list[Span], price: float) -> None:
     block.nothing = Var(bounds=(0, 0))  # keeps a row with no other variable a valid constraint
 
     def slack(last: int) -> Any:
-        return block.nothing if isnan(price) else block.violation[last]
+        if not isnan(price):
+            return block.violation[last]
+        return block.nothing if is_constant(block.amount[last].expr) else 0.0
 
     @block.Constraint([span.last for span in spans if span.lower > -inf])
     def at_least(b: Any, last: int) -> Any:
