@@ -43,9 +43,11 @@ def build_model(case: Case, *, lazy_security: bool = False) -> ConcreteModel:
     return model
 
 
-def build_components(case: Case, skip: Collection[str] = ()) -> tuple[ConcreteModel, Connections]:
+def build_components(
+    case: Case, skip: Collection[str] = (), has_unit_arrays: bool = False
+) -> tuple[ConcreteModel, Connections]:
     """The model of a checked case without the named components, and how its devices join the system."""
-    model, system = ConcreteModel(), Connections(case.has_network)
+    model, system = ConcreteModel(), Connections(case.has_network, has_unit_arrays)
     model.periods = RangeSet(case.n_periods)
     with PauseGC():
         for component in present(case):

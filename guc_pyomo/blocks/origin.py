@@ -5,6 +5,7 @@ from typing import Any
 from pyomo.core.base.block import BlockData
 
 from guc_pyomo.case import Case
+from guc_pyomo.components.connections import Factor
 from guc_pyomo.components.hydro.plant import plants_of
 from guc_pyomo.components.snapshot import Snapshot
 from guc_pyomo.components.thermal.from_case import units_of
@@ -14,7 +15,7 @@ class Origin(Snapshot):
     """Kept as `model.origin`."""
 
     def __init__(
-        self, model: BlockData, case: Case, injections: list[tuple[str, Any, float]], lazy_security: bool
+        self, model: BlockData, case: Case, injections: list[tuple[str, Any, Factor]], lazy_security: bool
     ) -> None:
         super().__init__(model)
         self.case, self.units, self.plants = case, units_of(case), plants_of(case)

@@ -13,7 +13,7 @@ from ..tables import limits, rules
 from ..tables.errors import Findings
 from ..tables.reading import Reading
 from ..tables.records import MISSPELT, Table, read_records
-from ..tables.schema import Records, Series, records_for
+from ..tables.schema import FORMAT, Records, Series, records_for
 from ..tables.series import TimeTable, check_alignment, period_frame, read_series
 from ..tables.sheet import Sheet, warn_of_rows_above_header
 from ..tables.spelling import Names, split_unit
@@ -120,13 +120,13 @@ def _warn_of_unequal_stamps(reading: Reading) -> None:
 
 
 def _own_columns(draft: Draft) -> dict[str, tuple[str, ...]]:
-    """The columns of a format 1 case that a later format would take for its own, or for slips."""
-    own = {}
+    """The columns of a case in an older format that a later format would take for its own, or for slips."""
+    own, version = {}, draft.settings.get("format") or FORMAT
     for table, sheet in draft.sheets.items():
         columns = [typed for typed in draft.own_columns.get(table, ()) if typed in sheet.header]
-        if draft.settings.get("format") == 1 and isinstance(schema := schemas()[table], Records):
-            old = Names(column.name for column in schema.columns if column.since == 1)
-            new = Names(column.name for column in schema.columns if column.since == 2)
+        if version < FORMAT and isinstance(schema := schemas()[table], Records):
+            old = Names(column.name for column in schema.columns if column.since <= version)
+            new = Names(c.name for c in schema.columns if c.since > version and not c.with_fuels)
             bare = {
                 typed: split_unit(typed)[0] for typed in sheet.header if not old.find(split_unit(typed)[0])
             }
@@ -180,6 +180,8 @@ def _resolve_references(reading: Reading, has_network: bool) -> None:
     load = reading.series.get("load")
     buses = _bus_names(load, reading["buses"]) if has_network and load and reading.is_sound("buses") else None
     for table in reading.records.values():
+        if (each := table.schema.by_device) is not None and reading.is_sound(each.refers_to):
+            rules.resolve_headers(table, reading[each.refers_to])
         for column in table.schema.columns if len(table.keys) else ():
             if column.refers_to == "buses":
                 if buses:

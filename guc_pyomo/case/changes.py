@@ -139,6 +139,8 @@ class _Dropping:
             if isinstance(schema, Series):
                 if schema.of == table or (name, table) == ("load", "buses"):
                     self._drop_columns(name, names)
+            elif schema.by_device is not None and schema.by_device.refers_to == table:
+                self._drop_columns(name, names)
             elif name in _BY_TABLE_AND_DEVICE:
                 rows = self._table(name)
                 self._keep(name, ~((rows["table"] == table) & rows["device"].isin(names)))

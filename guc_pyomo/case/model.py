@@ -22,7 +22,7 @@ from .changes import fit_to_fuels, with_device, without_devices
 from .display import case_html, case_repr
 from .horizon import after, window
 from .keywords import CaseKeywords
-from .schema import attribute, attributes, schemas, stated_columns
+from .schema import attribute, attributes, is_built_in, schemas, stated_columns
 from .settings import SETTINGS, read_format
 from .write import write_case
 
@@ -62,7 +62,8 @@ class Case(CaseKeywords):
     warnings: list[str]
     """The messages of the CaseWarnings that reading the case gave."""
     own_columns: Mapping[str, tuple[str, ...]]
-    """By table, the columns of a format 1 case that have no effect though they are named like ours."""
+    """By table, the columns of a case in an older format that have no effect though they are named like
+    ours."""
 
     def _read(self, given: dict[str, Any]) -> None:
         _fill(self, _draft(_by_attribute(given)), heard=(), stacklevel=4)
@@ -125,6 +126,10 @@ class Case(CaseKeywords):
     def has_constraints(self) -> bool:
         """Whether the case states constraints as data."""
         return self.has("constraints")
+
+    def has_built_in(self, table: str) -> bool:
+        """As `has`, but False if the table is that of an outside component with the same name."""
+        return self.has(table) and is_built_in(table)
 
     def schema(self, table: str) -> Schema:
         """The columns that a table has in this case."""

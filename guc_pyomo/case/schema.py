@@ -27,7 +27,10 @@ def _schemas(components: tuple[Component, ...]) -> dict[str, Schema]:
     tables = {name: schema for component in components for name, schema in component.tables().items()}
     by_period = {
         f"{name}.{column.name}": Series(
-            replace(column, default=nan, required=False), of=name, overlays=True, since=max(2, schema.since)
+            replace(column, default=nan, required=False),
+            of=name,
+            overlays=True,
+            since=max(column.by_period_since, column.since, schema.since),
         )
         for name, schema in tables.items()
         if isinstance(schema, Records)

@@ -8,8 +8,11 @@ from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..components.registry import present
 from ..tables.errors import CaseError
-from ..tables.schema import Records, Series
+from ..tables.records import MISSPELT
+from ..tables.schema import Records, Schema, Series
+from ..tables.spelling import Names, split_unit
 from ..tables.text import format_csv
 from .folder import case_files
 from .schema import schemas, stated_columns, table_named
@@ -51,22 +54,27 @@ def _format(case: "Case", settings: dict[str, Any], tables: dict[str, Rows]) -> 
     needs = {name: SETTINGS[name].since for name in settings}
     for table, rows in tables.items():
         schema = case.schema(table)
-        if schema.since > 1:
-            needs[table] = schema.since
-        elif isinstance(schema, Records):
+        needs[table] = schema.since
+        if isinstance(schema, Records):
             ours = (set(rows[0]) & schema.by_name.keys()) - set(case.own_columns.get(table, ()))
-            needs |= {
-                name: schema.by_name[name].since for name in sorted(ours) if schema.by_name[name].since > 1
-            }
+            needs |= {name: schema.by_name[name].since for name in sorted(ours)}
+    needs |= {feature: 3 for component in present(case) for feature in component.needs_format_3(case)}
     newest, version = max(needs.items(), key=lambda item: item[1], default=("", 1))
-    if version > 1 and case.own_columns:
-        raise CaseError(
-            f"{table}, column {column}: is yours, but {newest} needs format {version}, which would take "
-            f"it for one of ours; rename it, or accept that meaning with replace(format={version})"
-            for table, columns in case.own_columns.items()
-            for column in columns
-        )
+    if clashes := [
+        f"{table}, column {column}: is yours, but {newest} needs format {version}, which would take "
+        f"it for one of ours; rename it, or accept that meaning with replace(format={version})"
+        for table, columns in case.own_columns.items()
+        for column in columns
+        if _is_like_ours(column, case.schema(table), version)
+    ]:
+        raise CaseError(clashes)
     return version
+
+
+def _is_like_ours(typed: str, schema: Schema, version: int) -> bool:
+    assert isinstance(schema, Records)
+    names, bare = Names(c.name for c in schema.columns if 1 < c.since <= version), split_unit(typed)[0]
+    return bool(names.find(bare) or names.nearest(bare, MISSPELT))
 
 
 def _rows(case: "Case", table: str) -> Rows:

@@ -155,6 +155,10 @@ class Component:
     def warn_of_case(self, case: Case, found: Findings) -> None:
         """Note what is doubtful in a case that has passed its checks."""
 
+    def needs_format_3(self, case: Case) -> list[str]:
+        """What the case states in the columns of an older format, but that format would have refused."""
+        return []
+
     def describe(self, case: Case) -> list[str]:
         return [counted(len(case.names(self.table)), self.device)] if case.has(self.table) else []
 
@@ -240,3 +244,28 @@ class Component:
     def after(self, case: Case, result: Result, period: int) -> Frames:
         """Its tables with the initial state that `result` has at the end of `period`."""
         return {}
+
+
+class Detail(Component):
+    """A table that adds detail to other components' devices, and so has no schedule or picture of its own."""
+
+    def describe(self, case: Case) -> list[str]:
+        return []
+
+    def build(self, model: Any, case: Case, system: Connections) -> None:
+        return
+
+    def outputs(self) -> dict[str, Output]:
+        return {}
+
+    def schedule(self, case: Case, solution: SolvedModel) -> Frames:
+        return {}
+
+    def check(self, case: Case, result: Result, audit: Audit) -> float:
+        return 0.0
+
+    def categories(self, case: Case) -> pd.Series:
+        return pd.Series(dtype=str)
+
+    def layers(self, result: Result) -> list[Layer]:
+        return []

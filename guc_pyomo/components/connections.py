@@ -4,11 +4,16 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from guc_pyomo.tables.schema import SYSTEM_BUS
 
 if TYPE_CHECKING:
     from guc_pyomo.case import Case
     from guc_pyomo.components.thermal.terms import UnitTerms
+
+Factor = float | tuple[float, ...]
+"""One number, or one for each period."""
 
 
 class Offer(NamedTuple):
@@ -19,21 +24,27 @@ class Offer(NamedTuple):
 
 
 class Connections:
-    def __init__(self, has_network: bool) -> None:
-        self.injections: list[tuple[str, Any, float]] = []
+    def __init__(self, has_network: bool, has_unit_arrays: bool = False) -> None:
+        self.has_unit_arrays = has_unit_arrays
+        """Whether arrays stand in for the thermal units on the DP, so that only the others get blocks."""
+        self.injections: list[tuple[str, Any, Factor]] = []
         self.offers: list[Offer] = []
         self.flow_sums: list[tuple[dict[int, float], Any]] = []
         """Where the network has no block: the weights of some lines, and the variable for that sum of
         flows."""
         self.units: UnitTerms | None = None
         self._has_network = has_network
-        self._at: dict[str, list[tuple[Any, float]]] = defaultdict(list)
+        self._at: dict[str, list[tuple[Any, Factor]]] = defaultdict(list)
 
-    def inject(self, bus: str, variable: Any, factor: float = 1.0) -> None:
-        """factor x variable[t] MW enter at the bus. On one node, any bus is that node."""
-        bus = bus if self._has_network else SYSTEM_BUS
-        self.injections.append((bus, variable, float(factor)))
-        self._at[bus].append((variable, float(factor)))
+    def inject(self, bus: str, variable: Any, factor: float | np.ndarray = 1.0) -> None:
+        """factor x variable[t] MW enter at the bus. The factor may be an array by period.
+
+        On one node, any bus is that node.
+        """
+        bus, factors = bus if self._has_network else SYSTEM_BUS, np.ravel(factor).astype(float).tolist()
+        simplest = factors[0] if len(set(factors)) == 1 else tuple(factors)
+        self.injections.append((bus, variable, simplest))
+        self._at[bus].append((variable, simplest))
 
     def offer_reserve(
         self, table: str, device: str, direction: str, limits: Callable[[int], Sequence[Any]]
@@ -58,4 +69,5 @@ class Connections:
         return list(variable.values())
 
     def supply(self, bus: str, t: int) -> list[Any]:
-        return [variable[t] if factor == 1 else factor * variable[t] for variable, factor in self._at[bus]]
+        terms = ((v[t], f if isinstance(f, float) else f[t - 1]) for v, f in self._at[bus])
+        return [variable if factor == 1 else factor * variable for variable, factor in terms]

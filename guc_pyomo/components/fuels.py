@@ -96,7 +96,7 @@ class Fuels(Component):
         for (name, block), co2 in zip(model.fuel.items(), case.fuels["co2"].tolist(), strict=True):
             burners = np.flatnonzero(case.thermal["fuel"] == name).tolist()
             _add_extra_start_fuel(block, model.periods, case, terms, burners)
-            if terms.has_blocks:
+            if terms.has_all_blocks:
                 _add_amounts(block, model.periods, terms, burners, co2)
 
     def complete(self, model: Any) -> None:
@@ -146,7 +146,7 @@ def _add_extra_start_fuel(
     block.extra_start_fuel = Var(list(most), periods, bounds=lambda _, name, t: (0, most[name]))
     rows, costs, dt = {}, {}, case.period_hours
     for i, unit in units.items():
-        start, stop = terms.variable(i, "start"), terms.variable(i, "stop")
+        start, stop = terms.own_start(i), terms.variable(i, "stop")
         off_before = (
             0.0
             if unit.initially_on

@@ -10,6 +10,8 @@ from guc_pyomo.components.constraints.component import Constraints
 from guc_pyomo.components.demands import Demands
 from guc_pyomo.components.fuels import Fuels
 from guc_pyomo.components.hydro.component import Hydro
+from guc_pyomo.components.hydro.future_cost import FutureCost
+from guc_pyomo.components.hydro.turbines import Turbines
 from guc_pyomo.components.links import Links
 from guc_pyomo.components.markets import Markets
 from guc_pyomo.components.network.component import Network
@@ -17,6 +19,8 @@ from guc_pyomo.components.renewables import Renewables
 from guc_pyomo.components.reserves.component import Reserves
 from guc_pyomo.components.storage import Storage
 from guc_pyomo.components.thermal.component import Thermal
+from guc_pyomo.components.thermal.configurations import Configurations
+from guc_pyomo.components.thermal.trajectories import TrajectoryTable
 from guc_pyomo.tables.schema import Records
 
 if TYPE_CHECKING:
@@ -24,8 +28,12 @@ if TYPE_CHECKING:
 
 _DEVICES: tuple[Component, ...] = (
     Thermal(),
+    TrajectoryTable(),
+    Configurations(),
     Fuels(),
     Hydro(),
+    Turbines(),
+    FutureCost(),
     Renewables(),
     Storage(),
     Demands(),

@@ -11,7 +11,7 @@ import numpy as np
 from guc_pyomo.components import limits
 from guc_pyomo.components.component import Component, Frames, SolvedModel
 from guc_pyomo.components.connections import Connections
-from guc_pyomo.components.levels import carry_levels, check_levels, window_levels
+from guc_pyomo.components.levels import carry_levels, check_levels, overlay, window_levels
 from guc_pyomo.components.limits import Bound, Row, literal
 from guc_pyomo.components.rules import add_one_mode, between, modes_of, otherwise, rows_of, weighted_sum
 from guc_pyomo.tables import rules
@@ -37,12 +37,14 @@ class Storage(Component):
         Column("energy_min", "MWh", 0, by_period=True),
         Column("energy_initial", "MWh"),
         Column("energy_final", "MWh"),
-        Column("charge_efficiency", default=1, most=1),
-        Column("discharge_efficiency", default=1, most=1),
-        Column("loss", "1/h", 0, most=1),
+        Column("charge_efficiency", default=1, most=1, by_period=True, by_period_since=3),
+        Column("discharge_efficiency", default=1, most=1, by_period=True, by_period_since=3),
+        Column("loss", "1/h", 0, most=1, by_period=True, by_period_since=3),
         Column("charge_cost", "$/MWh", 0, signed=True, by_period=True),
         Column("discharge_cost", "$/MWh", 0, signed=True, by_period=True),
         Column("simultaneous", kind="flag"),
+        Column("cyclic", kind="flag", since=3),
+        Column("spill_cost", "$/MWh", 0, signed=True, since=3),
     )
     variables = ("charge", "discharge", "spill", "energy")
     injection: ClassVar[Mapping[str, float]] = {"discharge": 1, "charge": -1}
@@ -57,9 +59,15 @@ class Storage(Component):
     def check_tables(self, reading: Reading) -> None:
         stores = reading[self.table]
         rules.refuse_totals(stores, "discharge_max")
+        for row in np.flatnonzero(stores["cyclic"] & ~np.isnan(stores["energy_initial"])).tolist():
+            cause = "has no effect, since a cyclic store chooses its initial energy"
+            reading.found.warn(stores.where(row, "energy_initial"), cause)
         check_levels(reading, self.table, "energy", may_start_outside=True)
         for column in ("charge_efficiency", "discharge_efficiency"):
-            stores.refuse(stores[column] == 0, column, lambda _: "is 0; give a share above 0, up to 1")
+            is_zero = reading.values(self.table, column) == 0
+            reading.refuse_periods(
+                self.table, (column,), is_zero, lambda *_: "is 0; give a share above 0, up to 1"
+            )
 
     def capacity(self, case: Case) -> float:
         return float(case.storage["discharge_max"].sum())
@@ -68,8 +76,9 @@ class Storage(Component):
         return case.values(self.table, "energy_min"), case.values(self.table, "energy_max")
 
     def _ends(self, case: Case) -> tuple[np.ndarray, np.ndarray]:
-        """The initial and the final energy."""
+        """The initial and the final energy. A cyclic store has 0 in place of its initial energy."""
         initial = otherwise(case.column(self.table, "energy_initial"), case.column(self.table, "energy_min"))
+        initial[case.column(self.table, "cyclic").astype(bool)] = 0.0
         return initial, otherwise(case.column(self.table, "energy_final"), initial)
 
     def build(self, model: Any, case: Case, system: Connections) -> None:
@@ -82,6 +91,7 @@ class Storage(Component):
         )
         data["charge_max"] = np.minimum(otherwise(data["charge_max"], data["discharge_max"]), available)
         data["discharge_max"] = np.minimum(data["discharge_max"], available)
+        data |= {name: case.column(self.table, name) for name in ("cyclic", "spill_cost")}
         data["energy_initial"], data["energy_final"] = self._ends(case)
         model.storage = Block(case.names(self.table))
         for i, (name, row) in enumerate(case.storage.to_dict("index").items()):
@@ -127,14 +137,43 @@ class Storage(Component):
         return window_levels(case, self.table, "energy", self._ends(case), first, last)
 
     def after(self, case: Case, result: Result, period: int) -> Frames:
+        from guc_pyomo.case.horizon import changed
+
         energy = wide_array(result.storage, self.key, case.storage.index, "energy", period)
+        if case.column(self.table, "cyclic").any():
+            frames = with_cycles_opened(case, _initial_energy(case, result))
+            return frames | self.after(changed(case, frames), result, period)
         return carry_levels(case, self.table, "energy", energy[:, -1], self._ends(case)[1], period)
+
+
+def with_cycles_opened(case: Case, initial: np.ndarray) -> Frames:
+    """The tables in which each cyclic store starts with this energy, and has to end with just the same."""
+    stores, is_cyclic = case.storage, case.column("storage", "cyclic").astype(bool)
+    least, most = (case.values("storage", f"energy_{side}") for side in ("min", "max"))
+    most[:, -1] = level = np.clip(initial, least[:, -1], most[:, -1])
+    ends = {end: stores[end].mask(is_cyclic, level) for end in ("energy_initial", "energy_final")}
+    opened = {"storage": stores.assign(**ends, cyclic=False)}
+    return opened | overlay(case, "storage", "energy_max", is_cyclic, most)
+
+
+def _initial_energy(case: Case, result: Result) -> np.ndarray:
+    """[store]: what the balance of period 1 says that each store began with."""
+    charge, discharge, spill, energy = (
+        wide_array(result.storage, "storage", case.storage.index, name, 1)[:, 0] for name in Storage.variables
+    )
+    into, out_of, loss, inflow = (
+        case.values("storage", name)[:, 0]
+        for name in ("charge_efficiency", "discharge_efficiency", "loss", "inflow")
+    )
+    kept = energy - case.period_hours * (into * charge - discharge / out_of + inflow - spill)
+    return np.asarray(kept / np.maximum((1 - loss) ** case.period_hours, 1e-9))
 
 
 def _add_store(block: Any, periods: Any, store: Mapping[Any, Any], dt: float) -> None:
     from pyomo.core import Param, Var
 
-    block.energy_initial = Param(initialize=float(store["energy_initial"]), mutable=True)
+    if not store["cyclic"]:
+        block.energy_initial = Param(initialize=float(store["energy_initial"]), mutable=True)
     block.energy_final = Param(initialize=float(store["energy_final"]), mutable=True)
     block.charge = Var(periods, bounds=between(0, store["charge_max"]))
     block.discharge = Var(periods, bounds=between(0, store["discharge_max"]))
@@ -143,10 +182,15 @@ def _add_store(block: Any, periods: Any, store: Mapping[Any, Any], dt: float) ->
     if not store["simultaneous"]:
         add_one_mode(block, "charging", block.charge, block.discharge)
 
+    initial = block.energy[periods.last()] if store["cyclic"] else block.energy_initial
+    into, out_of, loss = (
+        store[name].tolist() for name in ("charge_efficiency", "discharge_efficiency", "loss")
+    )
+
     @block.Constraint(periods)
     def energy_balance(b: Any, t: int) -> Any:
-        kept = (1 - store["loss"]) ** dt * (b.energy[t - 1] if t > 1 else b.energy_initial)
-        stored = store["charge_efficiency"] * b.charge[t] - b.discharge[t] / store["discharge_efficiency"]
+        kept = (1 - loss[t - 1]) ** dt * (b.energy[t - 1] if t > 1 else initial)
+        stored = into[t - 1] * b.charge[t] - b.discharge[t] / out_of[t - 1]
         return b.energy[t] - kept - dt * (stored - b.spill[t]) == dt * float(store["inflow"][t - 1])
 
     @block.Constraint([periods.last()])
@@ -156,14 +200,18 @@ def _add_store(block: Any, periods: Any, store: Mapping[Any, Any], dt: float) ->
     @block.Expression()
     def cost(b: Any) -> Any:
         charging = weighted_sum(dt * store["charge_cost"], b.charge)
-        return charging + weighted_sum(dt * store["discharge_cost"], b.discharge)
+        spilling = weighted_sum(dt * store["spill_cost"] * (store["inflow"] > 0), b.spill)
+        return charging + spilling + weighted_sum(dt * store["discharge_cost"], b.discharge)
 
 
 def _up_reserve(b: Any, store: Mapping[Any, Any], hours: float, t: int) -> list[Any]:
-    stored = b.energy[t] - b.energy[t].lb
-    return [b.discharge[t].ub - b.discharge[t] + b.charge[t], store["discharge_efficiency"] / hours * stored]
+    stored, out_of = b.energy[t] - b.energy[t].lb, float(store["discharge_efficiency"][t - 1])
+    return [b.discharge[t].ub - b.discharge[t] + b.charge[t], out_of / hours * stored]
 
 
 def _down_reserve(b: Any, store: Mapping[Any, Any], hours: float, t: int) -> list[Any]:
     room = b.energy[t].ub - b.energy[t]
-    return [b.charge[t].ub - b.charge[t] + b.discharge[t], room / (store["charge_efficiency"] * hours)]
+    return [
+        b.charge[t].ub - b.charge[t] + b.discharge[t],
+        room / (float(store["charge_efficiency"][t - 1]) * hours),
+    ]

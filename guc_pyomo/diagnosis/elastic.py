@@ -164,7 +164,8 @@ class Elastic:
             limit = self._limits[rows[k % n]]
             assert limit is not None
             text = (limit.below or limit.above) if k < n else (limit.above or limit.below)
-            found[text].append((limit.period, x[program.width + k]))
+            if text:
+                found[text].append((limit.period, x[program.width + k]))
         worst_first = sorted(found.items(), key=lambda item: -max(amount for _, amount in item[1]))
         return some([_sentence(text, misses) for text, misses in worst_first], 5, "; ")
 

@@ -2,7 +2,7 @@
 
 1. Price the linking rows by the merit order, and improve the prices by radar steps.
 2. Maximise the Lagrangian dual by column generation. That gives the bound, and a fractional mix of schedules.
-3. Dive from the mix to a schedule, or repair one. Nothing else starts until there is a schedule.
+3. Dive from the mix to a schedule, or repair one. Only cuts on units' budgets come before that.
 4. Raise the bound by capacity cuts, and then by branch and price. An adaptive search for better schedules
    runs beside the tree, on a second core.
 5. Solve the whole MIP after reduced-cost fixing.

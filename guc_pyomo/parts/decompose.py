@@ -193,7 +193,7 @@ def _strip_unit_blocks(system: Any, system_cost: Any) -> None:
             row.expr
             for row in system.component_data_objects(Constraint)
             if not system.origin.built(row.parent_component())
-            or row.parent_block().parent_component().local_name in ("constraint", "fuel")
+            or row.parent_block().parent_component().local_name in ("constraint", "fuel", "combined_cycle")
         ),
     ]
     used = {
@@ -236,6 +236,8 @@ def _leave_copies(block: Any, used: set[int]) -> None:
             "reserve_up",
             "reserve_down",
             "award",
+            "offline_award",
+            "trajectory_power",
             "on",
             "start",
             "stop",

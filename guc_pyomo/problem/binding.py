@@ -51,9 +51,11 @@ class Source:
         return [v for root in self.roots for var in root.component_objects(Var) for v in var.values()]
 
 
-def award_columns(case: Case, fleet: Fleet, product: str) -> np.ndarray | None:
-    """[unit, period]: the columns in which the units give to a reserve product, if any does."""
-    return fleet.award_columns(product) if has_awards(case) else fleet.columns_of(f"reserve_{product}")
+def award_columns(case: Case, fleet: Fleet, product: str) -> list[tuple[np.ndarray, np.ndarray]]:
+    """As `Fleet.award_columns`. In a case with only `up` and `down`, the units' reserves are their awards."""
+    if has_awards(case):
+        return list(fleet.award_columns(product))
+    return [(np.arange(len(fleet.units)), fleet.columns_of(f"reserve_{product}"))]
 
 
 def idle_value(variable: Any) -> float:

@@ -63,6 +63,8 @@ def _objective_value(problem: Problem, ledger: Ledger) -> float:
     for block in binding.model.fuel.values() if problem.case.has_fuels else ():
         for name, extra in block.extra_start_cost.items():  # the fuel's block has counted it
             as_built[binding.fleet.names.index(name)] -= value(extra)
+    for i, (thermal, _) in enumerate(binding.source.unit_blocks if binding.source else ()):
+        as_built[i] += 0.0 if (offers := thermal.component("reserve_cost")) is None else value(offers)
     cost += float(np.dot(binding.unit_weights, np.where(binding.unit_weights > 0, as_built, 0.0)))
     return float(cost)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from guc_pyomo.results import Result
 from guc_pyomo.solvers.growth import Growth
-from guc_pyomo.solvers.program import Rows
+from guc_pyomo.solvers.program import Program, Rows
 
 VIOLATION = 1e-4
 """A limit is added once it is violated by this many MW, which is a tenth of what the validator allows."""
@@ -39,6 +39,15 @@ class LazyRows(ABC):
     def complete(self, x: np.ndarray) -> None:
         """Set, in place, the columns of a schedule that follow from the others."""
         return
+
+    def narrowed(self, program: Program, x: np.ndarray) -> Program | None:
+        """A part of the program, near x, in which all its limits hold.
+
+        None if x keeps them or it has no rule.
+
+        A slow dispatch solves that part once, where it would otherwise take a round for each new violation.
+        """
+        return None
 
     def limit_rows(self) -> np.ndarray:
         """The rows that it has added so far for limits that could make a case infeasible."""

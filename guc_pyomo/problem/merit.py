@@ -47,7 +47,10 @@ class _Supply(NamedTuple):
 
 
 def _supply(problem: Problem) -> _Supply:
-    """The offers of power. Every other shared column, such as a reserve, is offered free up to its bound."""
+    """The offers of power. Every other shared column, such as a reserve, is offered up to its bound.
+
+    Only an award has a price.
+    """
     blocks = [
         (
             np.repeat(offers.columns.ravel(), offers.sizes.shape[2]),
@@ -57,7 +60,8 @@ def _supply(problem: Problem) -> _Supply:
         for offers in all_offers(problem)
     ]
     others = problem.shared[problem.subproblems.role[problem.shared] != Role.OUTPUT]
-    blocks.append((others, problem.system.upper[others], np.zeros(len(others))))
+    is_award = problem.subproblems.role[others] == Role.AWARD
+    blocks.append((others, problem.system.upper[others], problem.system.cost[others] * is_award))
     column, size, price = map(np.concatenate, zip(*blocks, strict=True))
     has_size = size > 1e-9
     return _Supply(column[has_size], np.minimum(size[has_size], 1e9), price[has_size])

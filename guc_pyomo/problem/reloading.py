@@ -55,9 +55,9 @@ def judge_result(model: Any, result: Result) -> Validation:
                 *((v, stated[key]) for key, v in epigraph_variables(problem) if key in stated),
             ]
         )
-        _set_modes(problem)
         for component in present(problem.case):
             component.complete(model)
+        _set_modes(problem)
         verdict = judge_loaded(problem, result)
     return Validation(verdict.cost, faults + verdict.violations + check_summary(result, verdict.cost))
 

@@ -45,7 +45,8 @@ class ModelSolution:
         """[device, period]: the variable `name` of each block in a family, such as "thermal" and "power"."""
         problem = self.problem
         if family == "thermal":
-            return np.asarray(self.x[problem.binding.fleet.columns_of(name)])
+            fleet = problem.binding.fleet
+            return fleet.output(self.x) if name == "power" else np.asarray(self.x[fleet.columns_of(name)])
         if family == "network":
             if name not in self._network:
                 self._network[name] = self._of_network(name)
@@ -77,8 +78,10 @@ class ModelSolution:
 
     def awards(self, product: str) -> np.ndarray:
         fleet = self.problem.binding.fleet
-        columns = award_columns(self.problem.case, fleet, product)
-        return np.zeros((len(fleet.units), fleet.periods)) if columns is None else self.x[columns]
+        awards = np.zeros((len(fleet.units), fleet.periods))
+        for units, columns in award_columns(self.problem.case, fleet, product):
+            awards[units] += self.x[columns]
+        return awards
 
     def duals(self, constraints: Sequence[Any]) -> np.ndarray:
         """The constraints' duals. A row that can never bind gets zero, and one that is not in force NaN."""

@@ -64,6 +64,9 @@ class Subproblems:
         """[subproblem]: whether an exact answer is so cheap that an algorithm may ask for hundreds."""
         return np.array([group.is_quick for group in self.groups], bool)[self.group_of]
 
+    def runs(self, member: int) -> tuple[np.ndarray, np.ndarray] | None:
+        return self.groups[self.group_of[member]].runs(member)
+
     def free_states(self) -> np.ndarray:
         return np.full(self.decisions.columns.shape, FREE, np.int8)
 

@@ -85,7 +85,7 @@ def tables_of(result: Result) -> dict[str, pd.DataFrame]:
     """The tables that are written."""
     known, tables = outputs(), {}
     for table in [*known, *(table for table in result.tables if table not in known)]:
-        is_schedule = table in known and known[table].is_schedule
+        is_schedule = table in known and known[table].is_schedule and known[table].since < 3
         if finite(result.cost) is not None if is_schedule else table == "history" or result.has(table):
             tables[table] = getattr(result, table)
     return tables

@@ -12,6 +12,7 @@ from guc_pyomo.errors import ModelError
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.results import Result
 from guc_pyomo.running.prices import stored_prices
+from guc_pyomo.subproblems.group import FREE
 
 log = logging.getLogger("guc_pyomo")
 
@@ -30,8 +31,9 @@ def start_from(run: Run, earlier: Result, quietly: bool = False) -> None:
     on = on.reindex(index=problem.case.names("thermal"), columns=range(1, problem.periods + 1))
     if on.isna().to_numpy().any() or on.size != len(earlier.thermal):
         raise ModelError("the result to start from has other units or periods than this case")
-    states = problem.subproblems.free_states()
-    states[: len(on)] = on.to_numpy(dtype=np.int8)  # the units' decisions come first
+    known = np.full(len(problem.owner), FREE, np.int8)
+    known[problem.binding.fleet.columns_of("on")] = on.to_numpy(dtype=np.int8)
+    states = problem.shares(known)
     answers = run.pricer.solve(np.zeros(len(problem.owner)), states=states)
     if not (np.isfinite(answers.bounds).all() and try_commitment(run, answers.x, "start")) and not quietly:
         log.warning("The commitment to start from is not feasible here, and is not used")

@@ -147,6 +147,11 @@ def _averaged(case: Case, order: np.ndarray, count: int, lead: int) -> Case:
             coarse, case.constraint_terms["variable"].isin(COUNTS), hours.index[has_blocks]
         )
         coarse.constraints = coarse.constraints.assign(hours_elapsed=0.0)
+    if case.has_built_in("trajectories"):
+        coarse.trajectories = case.trajectories.iloc[:0]
+    if case.has_built_in("configurations"):
+        coarse.configurations = case.configurations.assign(from_off=True, to_off=True)
+        coarse.transitions = case.transitions.assign(cost=0.0, ramp=np.nan)
     coarse.startup_costs = case.startup_costs.iloc[:0]
     vars(coarse).pop("thermal_startup_cost", None)
     recent = case.past_releases.groupby("reservoir")["release"].mean().reindex(case.reservoirs.index)

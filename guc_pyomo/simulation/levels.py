@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from guc_pyomo.case import Case
-from guc_pyomo.components.hydro.plant import HM3_PER_HOUR, mw_per_flow
+from guc_pyomo.components.hydro.plant import HM3_PER_HOUR, has_water_value, mw_per_flow
 from guc_pyomo.components.rules import otherwise
 from guc_pyomo.results import Result
 from guc_pyomo.tables.long import wide_array
@@ -41,7 +41,11 @@ class Kind(NamedTuple):
             case.column(self.table, f"{self.level}_{name}") for name in ("initial", "final", "min")
         )
         initial = otherwise(initial, least)
-        return initial, otherwise(final, np.where(np.isnan(self.end_values(case)), initial, 0.0))
+        return initial, otherwise(final, np.where(self.is_valued(case), 0.0, initial))
+
+    def is_valued(self, case: Case) -> np.ndarray:
+        """[device]: whether a water_value or the future cost puts a price on its last level."""
+        return has_water_value(case) if self is RESERVOIRS else np.zeros(len(case.storage), bool)
 
     def end_values(self, case: Case) -> np.ndarray:
         """[device]: the case's water_value. It is NaN where there is none, as for every store."""
@@ -72,9 +76,9 @@ def outlasts(case: Case, kind: Kind, periods: int) -> np.ndarray:
         return np.asarray(case.values(kind.table, column).mean(axis=1))
 
     if kind is STORES:
-        emptying = mean("discharge_max") / case.column(kind.table, "discharge_efficiency")
+        emptying = mean("discharge_max") / mean("discharge_efficiency")
         charging = otherwise(mean("charge_max"), mean("discharge_max"))
-        filling = charging * case.column(kind.table, "charge_efficiency") + mean("inflow")
+        filling = charging * mean("charge_efficiency") + mean("inflow")
     else:
         inflow = case.inflows[case.reservoirs.index].mean().to_numpy() @ _rivers(case)
         emptying = HM3_PER_HOUR * mean("discharge_max") * (mw_per_flow(case) > 0)
@@ -85,8 +89,14 @@ def outlasts(case: Case, kind: Kind, periods: int) -> np.ndarray:
 
 
 def can_stay_idle(case: Case) -> bool:
-    """Whether every level can stay where it is to the end: only stores, with no loss and constant limits."""
-    if case.has("reservoirs") or case.column("storage", "loss").any():
+    """Whether every level can stay where it is to the end: only stores, with no loss, cycle or changing
+    limits.
+    """
+    if (
+        case.has("reservoirs")
+        or case.values("storage", "loss").any()
+        or case.column("storage", "cyclic").any()
+    ):
         return False
     return all((limit == limit[:, :1]).all() for limit in STORES.limits(case))
 

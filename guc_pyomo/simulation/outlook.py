@@ -70,7 +70,12 @@ class Outlook:
         kinds = {kind.table: kind for kind in kinds_in(case)}
         for component in present(case):
             blocks = model.component(component.family)
-            if blocks is None or not blocks.is_indexed() or not case.has(component.table):
+            if (
+                blocks is None
+                or not blocks.is_indexed()
+                or not component.variables
+                or not case.has(component.table)
+            ):
                 continue
             names, table = getattr(case, component.table).index, getattr(result, component.output)
             for variable in component.variables:

@@ -7,13 +7,15 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from guc_pyomo.case import Case
+from guc_pyomo.case.horizon import changed
 from guc_pyomo.case.schema import is_built_in
 from guc_pyomo.components.component import SolvedModel
 from guc_pyomo.components.registry import present
+from guc_pyomo.components.storage import with_cycles_opened
 from guc_pyomo.components.thermal.from_case import units_of
 from guc_pyomo.errors import SolverError
 from guc_pyomo.simulation.coarse import for_planning
-from guc_pyomo.simulation.levels import Kind, kinds_in
+from guc_pyomo.simulation.levels import STORES, Kind, kinds_in
 from guc_pyomo.simulation.relaxed import Relaxed
 from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.convex import solve_convex
@@ -77,6 +79,15 @@ def make_plan(case: Case, clock: Clock) -> Plan | None:
         values = wide_array(table, kind.key, names, kind.value, count)[:, coarse.stage_ends - 1]
         plan.levels[kind], plan.values[kind] = np.array(paths), values[:, next_stage]
     return plan
+
+
+def with_planned_cycles(case: Case, clock: Clock) -> Case:
+    """No window sees both ends of a cyclic store's cycle, so the plan chooses the energy at those ends."""
+    if not case.column("storage", "cyclic").any():
+        return case
+    plan = make_plan(case, clock)
+    initial = np.mean(STORES.limits(case), axis=0) if plan is None else plan.levels[STORES]
+    return changed(case, with_cycles_opened(case, initial[:, -1]))
 
 
 def solve_relaxed(relaxed: Relaxed, clock: Clock) -> Solution | None:

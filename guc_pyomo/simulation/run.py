@@ -16,10 +16,12 @@ from guc_pyomo.results.periods import between, months
 from guc_pyomo.results.workbook import ensure_workbook_writable
 from guc_pyomo.running.solve import Location
 from guc_pyomo.simulation.deciding import Decider, Decision
+from guc_pyomo.simulation.plan import with_planned_cycles
 from guc_pyomo.simulation.progress import moment, progress_bar
 from guc_pyomo.simulation.saving import Folder, case_checksum, edit_checksum
 from guc_pyomo.simulation.settings import SimulationSettings
 from guc_pyomo.simulation.stitch import Stitched, kept_part
+from guc_pyomo.simulation.unit_limits import refuse_unseen_trajectories
 from guc_pyomo.simulation.window import Edit
 from guc_pyomo.solvers.clock import Clock, Stopped
 from guc_pyomo.tables.wording import counted
@@ -66,6 +68,7 @@ def simulate(
     if not isinstance(case, Case | str | PathLike):
         raise TypeError(f"simulate takes a Case or its path, not {type(case).__name__}; give edits as `edit`")
     case = (case if isinstance(case, Case) else read_case(case)).replace()  # checks edits made in place
+    refuse_unseen_trajectories(case, *settings.periods(case))
     if out is not None and is_workbook(out):
         ensure_workbook_writable(Path(out), case)
         options: dict[str, Any] = {
@@ -113,6 +116,11 @@ class _Simulation:
     def advance(self, show: Callable[[int], None]) -> Result | None:
         """Solve the windows that are left. Returns the reason, if that stops short of the end."""
         case, done, total = self._case, self.done, self._case.n_periods
+        try:
+            if sum(self._settings.periods(case)) < total or self._settings.edit is not None:
+                case = with_planned_cycles(case, self._clock)
+        except Stopped:
+            return self._interrupted()
         rest, earlier = case, None
         while done.periods < total:
             began, first, kept = self._clock.elapsed, done.periods + 1, min(self._step, total - done.periods)

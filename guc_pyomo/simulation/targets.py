@@ -60,7 +60,7 @@ class Planner:
         if self.follows_plan and self.plan is not None:
             planned, worth = self.plan.levels[kind][:, t], self.plan.values[kind][:, t]
             level = np.where(is_slow, planned, np.minimum(planned, final))
-            value = np.where(np.isnan(value), _SURPLUS_VALUE * worth, np.minimum(value, worth))
+            value = np.where(kind.is_valued(case), np.minimum(value, worth), _SURPLUS_VALUE * worth)
         else:
             level = np.where(is_slow, initial + (final - initial) * (t + 1) / case.n_periods, final)
             worth = np.nan_to_num(value)

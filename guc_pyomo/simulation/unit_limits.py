@@ -15,6 +15,7 @@ from guc_pyomo.components.thermal.continuation import can_continue
 from guc_pyomo.components.thermal.from_case import units_of
 from guc_pyomo.components.thermal.unit import Unit
 from guc_pyomo.results import Result
+from guc_pyomo.tables.errors import CaseError, quoted
 from guc_pyomo.tables.long import wide_array
 
 _CYCLES = 3
@@ -58,8 +59,25 @@ class UnitLimits:
             wide_array(result.thermal, "unit", names, column, kept)
             for column in ("on", "power", "reserve_up")
         )
-        is_safe = can_continue(units, periods, on, power, reserve_up)
+        is_safe = can_continue(units, periods, on, on * power, reserve_up)
         return [Stranded(unit, periods) for unit, safe in zip(units, is_safe, strict=True) if not safe]
+
+
+def refuse_unseen_trajectories(case: Case, step: int, lookahead: int) -> None:
+    """A window has to see a start that the case forces, if that start's trajectory begins in its own
+    periods.
+    """
+    if step + lookahead >= case.n_periods or not case.has_built_in("trajectories"):
+        return
+    for unit in (unit for unit in units_of(case) if len(unit.start_power) > lookahead):
+        is_forced = np.array([unit.series(name, case.n_periods) for name in ("held_on", "must_run")]).max(
+            axis=0
+        )
+        if (is_forced[1:] & ~is_forced[:-1])[step + lookahead - 1 :].any():
+            raise CaseError(
+                f"lookahead: the case forces a start of unit {quoted(unit.name)}, whose trajectory a "
+                f"window has to see; give at least {len(unit.start_power) * case.period_hours:g} hours"
+            )
 
 
 def _cycle_periods(case: Case, p_min: np.ndarray, p_max: np.ndarray) -> np.ndarray:

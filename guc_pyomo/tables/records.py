@@ -82,6 +82,7 @@ def read_records(
     numeric = {ours[c.name]: c.unit for c in schema.columns if c.kind == "number" and c.name in ours}
     drop_units_row(sheet, numeric, currency, found)
     count, given = len(sheet.rows), {name: sheet.columns[j] for name, j in ours.items()}
+    numeric |= dict.fromkeys(others.values() if schema.by_device else (), "")
     mark = sheet.decimal or decimal_mark((sheet.columns[j] for j in numeric), sheet.point_by_default)
 
     def place(column: str, row: int) -> str:
@@ -101,7 +102,12 @@ def read_records(
             values[column.name] = np.where(np.isnan(flags), column.default, flags) == 1
         else:  # periods wait for the calendar
             values[column.name] = given[column.name]
-    extra = {name: read_extra(sheet.columns[j], mark) for name, j in others.items()}
+    extra = {
+        name: read_extra(sheet.columns[j], mark)
+        if schema.by_device is None
+        else read_numbers(sheet.columns[j], schema.by_device, mark, partial(place, name), found)
+        for name, j in others.items()
+    }
     result = Table(schema, sheet, found, values, schema.key in given or not count, extra)
     if schema.is_named:
         _refuse_duplicates(result)
@@ -137,15 +143,14 @@ def _match_header(
             found.refuse(where, f"{name or typed} appears twice")
         elif name and typed in own:
             extra[typed] = j
-            cause = (
-                f"has no effect on the model, since the case says format = 1; format = 2 reads it as {name}"
-            )
+            since = schema.by_name[name].since
+            cause = f"has no effect on the model in this case's format; format = {since} reads it as {name}"
             found.warn(f"{table}, column {typed}", f"is kept, but {cause}")
         elif name:
             given[name] = j
             if unit is not None and schema.by_name[name].kind == "number":
                 check_unit(unit, schema.by_name[name].unit, currency, where, found)
-        elif Names(schema.labels).find(typed):
+        elif schema.by_device or Names(schema.labels).find(typed):
             extra[typed] = j
         elif typed not in own and not is_remarks_header(bare) and (nearest := names.nearest(bare, MISSPELT)):
             found.refuse(where, f"unknown column; did you mean {quoted(nearest)}?")

@@ -24,6 +24,19 @@ def resolve(table: Table, column: str, known: Names, what: str) -> None:
                 table.found.refuse(table.where(row, column), cause)
 
 
+def resolve_headers(table: Table, devices: Table) -> None:
+    """Give each further column of `table` the name of the device that it stands for."""
+    known, columns = Names(devices.keys), {}
+    for typed, values in table.extra.items():
+        if not (name := known.find(typed)):
+            cause = f"{quoted(typed)} is not a known {devices.schema.noun}{known.hint(typed)}"
+            table.found.refuse(table.sheet.where(column=typed), cause)
+        elif name in columns:
+            table.found.refuse(table.sheet.where(column=typed), f"{name} appears twice")
+        columns[name or typed] = values
+    table.extra = columns
+
+
 def not_below(table: Table, column: str, other: str, why: str = "") -> None:
     a, b = table[column], table[other]
     table.refuse(a < b - ROUNDING, column, lambda i: f"{a[i]:.10g} is below {other} {b[i]:.10g}{why}")

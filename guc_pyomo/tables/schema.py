@@ -42,6 +42,8 @@ class Column:
     """The table whose names it holds."""
     since: int = 1
     """The format that introduced it."""
+    by_period_since: int = 2
+    """The format that introduced its table by period."""
     with_fuels: bool = False
     """Whether it exists only in a case that has fuels. In any other, a column of this name is the user's."""
     word_for_infinity: str = ""
@@ -69,6 +71,8 @@ class Records:
     since: int = 2
     labels: tuple[str, ...] = ()
     """Optional columns that have no effect on the model, and are kept as they are given."""
+    by_device: Column | None = None
+    """Describes any further columns, each of which is headed by a name in the table that it `refers_to`."""
 
     @property
     def key(self) -> str:

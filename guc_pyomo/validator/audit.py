@@ -109,7 +109,9 @@ class Ledger:
         self.violations: list[Violation] = []
         self.buses = pd.Index(case.bus_names, dtype=object)
         self.supply = np.zeros((len(self.buses), case.n_periods))
-        self.unit_costs = np.zeros(0)
+        self.unit_costs = self.final_volumes = self.hydro_power = np.zeros(0)
+        self.offline_room = np.zeros((1, 1))
+        """[unit, period]: the reserve that each thermal unit can give because it is off."""
         self.headroom: dict[tuple[str, str], np.ndarray] = {}
         """By table and direction: the most reserve that each device can give."""
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from .audit import TOLERANCE, Audit, Ledger, Violation, otherwise
 from .fuels import unit_use
+from .plants import transitions_of
 
 if TYPE_CHECKING:
     from ..case import Case
@@ -91,7 +92,7 @@ def _rates(case: Case, ledger: Ledger, table: str, variable: str) -> tuple[np.nd
         return Audit(ledger, table, *_IN_RESULT[table]).read(variable)[0], 1.0
     units = Audit(ledger, "thermal", *_IN_RESULT["thermal"])
     on, power = units.read("on", "power")
-    use = unit_use(case, units, on > 0.5, power)
+    use = unit_use(case, units, on > 0.5, power, transitions_of(case, units, on > 0.5))
     if variable in ("start", "stop"):
         return 1.0 * (use.starts if variable == "start" else use.stops), 1.0
     rates = getattr(use, variable) / case.period_hours

@@ -45,10 +45,11 @@ def check_storage(case: Case, audit: Audit) -> float:
     empty, full = audit.values("energy_min"), audit.values("energy_max")
     audit.within("energy", energy, empty, full, "MWh")
     initial = otherwise(audit.column("energy_initial"), audit.column("energy_min"))
+    initial = np.where(audit.column("cyclic", 0) == 1, energy[:, -1:], initial)
     short = otherwise(audit.column("energy_final"), initial) - energy[:, -1:]
     audit.limit("energy_final", short, "energy is below energy_final", "MWh", case.n_periods)
-    into, out_of = audit.column("charge_efficiency"), audit.column("discharge_efficiency")
-    expected = (1 - audit.column("loss")) ** dt * previous(energy, initial)
+    into, out_of = audit.values("charge_efficiency"), audit.values("discharge_efficiency")
+    expected = (1 - audit.values("loss")) ** dt * previous(energy, initial)
     expected += dt * (into * charge - discharge / out_of + inflow - spill)
     audit.limit("energy_balance", np.abs(energy - expected), "energy misses its balance", "MWh")
 
@@ -56,9 +57,8 @@ def check_storage(case: Case, audit: Audit) -> float:
     audit.inject(discharge - charge)
     audit.offer_reserve("up", discharge_max - discharge + charge, out_of * (energy - empty) / hours)
     audit.offer_reserve("down", charge_max - charge + discharge, (full - energy) / (into * hours))
-    return audit.charge(
-        "variable", dt * (audit.values("charge_cost") * charge + audit.values("discharge_cost") * discharge)
-    )
+    costs = audit.values("charge_cost") * charge + audit.values("discharge_cost") * discharge
+    return audit.charge("variable", dt * (costs + audit.column("spill_cost", 0) * spill))
 
 
 def check_demands(case: Case, audit: Audit) -> float:
@@ -71,13 +71,14 @@ def check_demands(case: Case, audit: Audit) -> float:
 
 def check_links(case: Case, audit: Audit) -> float:
     (flow,) = audit.read("flow")
-    most, cost, efficiency = audit.values("flow_max"), audit.values("cost"), audit.column("efficiency")
-    two_way = (efficiency == 1) & (cost == 0).all(axis=1, keepdims=True)
+    most, cost, efficiency = (audit.values(name) for name in ("flow_max", "cost", "efficiency"))
+    two_way = ((efficiency == 1) & (cost == 0)).all(axis=1, keepdims=True)
     ends = otherwise(audit.values("flow_min"), -most * two_way), most
     audit.within("flow", flow, *(np.sign(end) * np.minimum(np.abs(end), audit.available) for end in ends))
-    audit.inject(-flow, "from_bus")
-    audit.inject(efficiency * flow, "to_bus")
-    return audit.charge("variable", case.period_hours * cost * flow)
+    forward, backward = np.maximum(flow, 0), np.maximum(-flow, 0)
+    audit.inject(efficiency * backward - forward, "from_bus")
+    audit.inject(efficiency * forward - backward, "to_bus")
+    return audit.charge("variable", case.period_hours * cost * np.abs(flow))
 
 
 def check_markets(case: Case, audit: Audit) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .audit import Audit, otherwise, parameter, positions, previous
+from .plants import Transitions
 
 if TYPE_CHECKING:
     from ..case import Case
@@ -25,16 +26,18 @@ class UnitUse(NamedTuple):
     """By kind."""
 
 
-def unit_use(case: Case, audit: Audit, on: np.ndarray, power: np.ndarray) -> UnitUse:
+def unit_use(case: Case, audit: Audit, on: np.ndarray, power: np.ndarray, plants: Transitions) -> UnitUse:
     dt, was_on = case.period_hours, previous(on, parameter(case.thermal, "initial_hours") > 0)
     starts, stops = on & ~was_on, was_on & ~on
+    own_starts = starts & ~plants.arrivals
     hours_off, curve = _hours_off(case, on != was_on), dt * on * _curve(case, power)
     linear, quadratic = audit.values("cost_linear"), audit.values("cost_quadratic")
     costs = {
         "fixed": dt * on * audit.values("cost_fixed"),
         "variable": dt * on * (linear * power + quadratic * power**2),
-        "startup": starts * _by_tier(case, "cost", audit.values("startup_cost"), hours_off),
-        "shutdown": stops * parameter(case.thermal, "shutdown_cost"),
+        "startup": own_starts * _by_tier(case, "cost", audit.values("startup_cost"), hours_off)
+        + plants.costs,
+        "shutdown": (stops & ~plants.departures) * parameter(case.thermal, "shutdown_cost"),
     }
     if not case.has_fuels:
         costs["variable"] += curve * audit.values("curve_factor", 1)
@@ -43,7 +46,7 @@ def unit_use(case: Case, audit: Audit, on: np.ndarray, power: np.ndarray) -> Uni
     fuels, which = Audit(audit.ledger, "fuels"), positions(case.fuels.index, case.thermal["fuel"])
     burns = (which >= 0)[:, None]
     running = curve + dt * on * (audit.column("fuel_fixed") + audit.column("heat_rate") * power)
-    fuel = burns * (running + starts * _by_tier(case, "fuel", audit.column("startup_fuel"), hours_off))
+    fuel = burns * (running + own_starts * _by_tier(case, "fuel", audit.column("startup_fuel"), hours_off))
     co2 = fuel * fuels.column("co2")[which]
     costs["variable"] += ~burns * curve * audit.values("curve_factor", 1)
     costs["fuel"] = fuel * otherwise(audit.values("curve_factor"), fuels.values("price")[which])

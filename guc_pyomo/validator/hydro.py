@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from .audit import Audit, otherwise, parameter, positions, previous
+from .audit import Audit, Ledger, otherwise, parameter, positions, previous
 
 if TYPE_CHECKING:
     from ..case import Case
@@ -17,6 +19,7 @@ _HM3_PER_HOUR = 0.0036  # of a flow of 1 m3/s
 
 def check_hydro(case: Case, audit: Audit) -> float:
     volume, discharge, spill, pump, power = audit.read("volume", "discharge", "spill", "pump", "power")
+    audit.ledger.final_volumes, audit.ledger.hydro_power = volume[:, -1], power
     if not len(audit.names):
         return 0.0
     audit.inject(power - audit.column("pump_power") * pump)
@@ -39,7 +42,10 @@ def check_hydro(case: Case, audit: Audit) -> float:
     audit.limit("p_max", power - p_max, "power exceeds p_max")
 
     initial, value = audit.column("volume_initial"), audit.column("water_value")
-    final = otherwise(audit.column("volume_final"), np.where(np.isnan(value), initial, volume_min[:, -1:]))
+    cuts = case.future_cost if case.has_built_in("future_cost") else pd.DataFrame()
+    in_cuts = cuts.iloc[:, 2:].dropna(axis=1, how="all").columns
+    is_valued = ~np.isnan(value) | audit.names.isin(in_cuts)[:, None]
+    final = otherwise(audit.column("volume_final"), np.where(is_valued, volume_min[:, -1:], initial))
     audit.limit("volume_final", final - volume[:, -1:], "volume is below volume_final", "hm3", case.n_periods)
 
     arriving, travelling = _river(case, audit, release)
@@ -68,6 +74,38 @@ def check_hydro(case: Case, audit: Audit) -> float:
     used = before - volume
     used[:, -1] += volume[:, -1] - kept
     return audit.charge("water", otherwise(value, 0) * used)
+
+
+def check_future_cost(case: Case, audit: Audit) -> float:
+    """It is charged once, at the end of the whole horizon."""
+    cuts, amounts = case.future_cost, np.zeros((1, case.n_periods))
+    if not audit.ledger.is_unfinished:
+        values = otherwise(cuts.reindex(columns=case.reservoirs.index).to_numpy(float), 0)
+        amounts[0, -1] = (cuts["constant"].to_numpy() - values @ audit.ledger.final_volumes).max()
+    return audit.charge("water", amounts)
+
+
+def check_turbines(case: Case, ledger: Ledger) -> None:
+    plants, distances = Audit(ledger, "reservoirs"), np.zeros(ledger.hydro_power.shape)
+    kinds = defaultdict(list)
+    for name, p_min, p_max, count in case.turbines[["reservoir", "p_min", "p_max", "count"]].to_numpy():
+        kinds[name].append((p_min, p_max, int(count)))
+    for name, own in kinds.items():
+        power = ledger.hydro_power[i := plants.names.get_loc(name)]
+        lows, highs = _ranges_of_sets(tuple(own))
+        distances[i] = np.maximum(lows[:, None] - power, power - highs[:, None]).min(axis=0)
+    plants.limit("forbidden_zone", distances, "power misses the range of every set of its turbines")
+
+
+@lru_cache(maxsize=4096)
+def _ranges_of_sets(kinds: tuple[tuple[float, float, int], ...]) -> np.ndarray:
+    """[least or most, set]: the power of each set of turbines whose range does not lie inside another's."""
+    ends = np.zeros((2, 1))
+    for p_min, p_max, count in kinds:
+        ends = (ends[:, :, None] + np.outer([p_min, p_max], np.arange(count + 1))[:, None]).reshape(2, -1)
+        ends = ends[:, np.lexsort((-ends[1], ends[0]))]
+        ends = ends[:, ends[1] > np.r_[-1.0, np.maximum.accumulate(ends[1])[:-1]] + 1e-9]
+    return ends
 
 
 def _river(case: Case, audit: Audit, release: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .audit import Audit, floats, otherwise, positions
+from .audit import Audit, Ledger, floats, otherwise, positions
 
 if TYPE_CHECKING:
     from ..case import Case
@@ -31,7 +31,7 @@ def check_reserves(case: Case, audit: Audit) -> float:
         }
     else:
         awards = _read_awards(audit, list(products), devices)
-        _check_awards(case, products, awards, devices)
+        _check_awards(case, ledger, products, awards, devices)
 
     met = {name: np.zeros(case.n_periods) for name in products}
     for (name, _), amounts in awards.items():
@@ -50,7 +50,26 @@ def check_reserves(case: Case, audit: Audit) -> float:
         short = (required > 0) * (required - met[name] - shortfall)
         kind, label = (f"system_reserve_{name}", "") if name in _WAYS else ("reserve_product", name)
         Audit(ledger, names=[label]).limit(kind, short[None], f"the {name} reserve is short")
-    return audit.charge("penalty", case.period_hours * otherwise(prices, 0) * shortfalls)
+    return _offer_costs(case, ledger, awards, devices) + audit.charge(
+        "penalty", case.period_hours * otherwise(prices, 0) * shortfalls
+    )
+
+
+def _offer_costs(case: Case, ledger: Ledger, awards: Awards, devices: dict[str, Audit]) -> float:
+    """It also holds each award to its provider's reserve_max."""
+    if not case.has("reserve_providers"):
+        return 0.0
+    offers, cost = case.reserve_providers, 0.0
+    each = Audit(ledger, "reserve_providers", names=offers["device"])
+    prices, caps = each.column("price", 0)[:, 0], each.column("reserve_max")[:, 0]
+    for (name, table), amounts in awards.items() if prices.any() or not np.isnan(caps).all() else ():
+        audit, rows = devices[table], ((offers["product"] == name) & (offers["table"] == table)).to_numpy()
+        price, most = np.zeros((len(amounts), 1)), np.full((len(amounts), 1), np.nan)
+        own = audit.names.get_indexer(pd.Index(offers["device"][rows]))
+        price[own, 0], most[own, 0] = prices[rows], caps[rows]
+        audit.limit("reserve_max", amounts - most, f"its award of {name} exceeds reserve_max")
+        cost += audit.charge("reserve", case.period_hours * price * amounts)
+    return cost
 
 
 def is_timed(case: Case, units: pd.Index, direction: str) -> np.ndarray:
@@ -133,18 +152,28 @@ def _sums(audit: Audit, table: str, frame: pd.DataFrame, key: str, column: str) 
     return np.bincount(cells, values[known], shape[0] * shape[1]).reshape(shape)
 
 
-def _check_awards(case: Case, products: dict[Any, Any], awards: Awards, devices: dict[str, Audit]) -> None:
+def _check_awards(
+    case: Case, ledger: Ledger, products: dict[Any, Any], awards: Awards, devices: dict[str, Audit]
+) -> None:
     totals: Awards = {}
+    listed = Audit(ledger, "reserve_products")
+    offline = listed.names[listed.column("offline", 0)[:, 0] == 1]
     for (name, table), amounts in awards.items():
         audit, way, minutes = devices[table], products[name]["direction"], products[name]["minutes"]
-        totals[table, way] = totals.get((table, way), 0) + amounts
         audit.limit("award", -amounts, f"its award of {name} is below 0")
         outsider = ~_may_provide(case, name, table, audit.names)
         audit.limit("provider", outsider * amounts, f"it is no provider of {name}, but gives it")
+        if table == "thermal" and name in offline:
+            while_off = amounts * (ledger.offline_room > 0)
+            totals[table, "offline"], amounts = (
+                totals.get((table, "offline"), 0) + while_off,
+                amounts - while_off,
+            )
+        totals[table, way] = totals.get((table, way), 0) + amounts
         if table == "thermal":
             hours = case.period_hours if np.isnan(minutes) else minutes / 60
             excess = is_timed(case, audit.names, way) * (amounts - audit.column(f"ramp_{way}") * hours)
             audit.limit("response_time", excess, f"its award of {name} exceeds what it can ramp in time")
     for (table, way), total in totals.items():
-        most = devices[table].ledger.headroom.get((table, way), 0)
+        most = ledger.offline_room if way == "offline" else ledger.headroom.get((table, way), 0)
         devices[table].limit(f"awards_{way}", total - most, f"its {way} awards exceed its reserve")

@@ -8,6 +8,7 @@ import numpy as np
 
 from .audit import Audit, otherwise, parameter, previous
 from .fuels import unit_use
+from .plants import check_plants, check_trajectories
 from .reserves import is_timed
 
 if TYPE_CHECKING:
@@ -45,11 +46,17 @@ def check_thermal(case: Case, audit: Audit) -> float:
     planned_stop = was_on & ~on
     planned_stop[:, 0] &= ~held_off[:, 0]  # that is a trip
 
-    _check_output(audit, on, power, up, down, p_min, p_max)
+    plants = check_plants(case, audit, on, was_on, power, held_off)
+    starts, stops = on & ~was_on & ~plants.arrivals, was_on & ~on & ~plants.departures
+    on_trajectory = check_trajectories(case, audit, starts, stops, commitment == 1)
+    is_idle = ~on & ~held_off & np.isnan(on_trajectory)
+    audit.ledger.offline_room = is_idle * audit.column("offline_reserve_max", 0)
+
+    _check_output(audit, on, power - otherwise(on_trajectory, 0), up, down, p_min, p_max)
     _check_ramps(case, audit, on & was_on, power, up, down)
-    _check_switching(case, audit, on & ~was_on, planned_stop, power, up)
+    _check_switching(case, audit, starts, stops & planned_stop, power, up)
     _check_times(case, audit, on, on & ~was_on, planned_stop, since, held_off)
-    use = audit.ledger.unit_use = unit_use(case, audit, on, power)
+    use = audit.ledger.unit_use = unit_use(case, audit, on, power, plants)
     audit.ledger.unit_costs = np.sum([amounts.sum(axis=1) for amounts in use.costs.values()], axis=0)
     cost = sum(audit.charge(kind, amounts) for kind, amounts in use.costs.items())
     return np.nan if np.isnan(state).any() else cost

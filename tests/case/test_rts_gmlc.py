@@ -88,7 +88,7 @@ def test_heat_rates_become_a_fuel_curve_and_start_up_heat_becomes_tiers(folder):
 def test_fuels_have_their_co2_in_tonnes_and_areas_become_zones(folder):
     case = guc.read_case(folder)
     assert case.fuels.loc["Steam", ["price", "co2"]].tolist() == pytest.approx([2, 0.0907185], rel=1e-6)
-    assert case.buses["zone"].tolist() == ["1", "1", "2"]
+    assert case.buses["zone"].tolist() == [1, 1, 2]
 
 
 def test_csp_is_a_store_that_the_sun_fills(folder):

@@ -7,7 +7,18 @@ from graphlib import TopologicalSorter
 from tests.support.cases import ROOT
 
 LAYERS = [
-    *("errors", "moved", "processes", "tables", "dual", "validator", "solvers", "subproblems", "components"),
+    *(
+        "errors",
+        "startup",
+        "moved",
+        "processes",
+        "tables",
+        "dual",
+        "validator",
+        "solvers",
+        "subproblems",
+        "components",
+    ),
     *("case", "results", "blocks", "problem", "parts", "diagnosis", "algorithms", "methods", "running"),
     *("simulation", "cli", "__main__"),
 ]

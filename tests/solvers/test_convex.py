@@ -64,7 +64,7 @@ def test_presolve_keeps_the_optimum_and_infeasibility():
 
 def test_screening_gives_the_optimum_however_poor_the_point_that_picks_the_rows(monkeypatch):
     rng = np.random.default_rng(4)
-    monkeypatch.setattr(convex, "FEW_ROWS", 3)
+    monkeypatch.setattr(convex, "MANY", 3)
     rows = Rows(sparse.csr_array(rng.normal(size=(40, 70))), np.full(40, -np.inf), rng.uniform(2, 9, 40))
     program = Program.linear(rows, np.zeros(70), np.full(70, 5.0)).replace(cost=rng.normal(size=70))
     solution = convex.solve_screened(program, np.zeros(70), Clock())
@@ -73,7 +73,7 @@ def test_screening_gives_the_optimum_however_poor_the_point_that_picks_the_rows(
 
 
 def test_screening_keeps_a_slack_row_that_alone_bounds_the_cost(monkeypatch):
-    monkeypatch.setattr(convex, "FEW_ROWS", 0)
+    monkeypatch.setattr(convex, "MANY", 0)
     rows = Rows(sparse.csr_array(np.ones((1, 70))), np.array([-np.inf]), np.array([1000.0]))
     program = Program.linear(rows, np.zeros(70), np.full(70, np.inf)).replace(cost=-np.ones(70))
     assert convex.solve_screened(program, np.zeros(70), Clock()).value == pytest.approx(-1000)

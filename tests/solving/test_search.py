@@ -76,12 +76,18 @@ def test_each_neighbourhood_of_the_incumbent_finds_the_unit_that_would_end_the_s
     assert run.best.cost == pytest.approx(3800 + 2 * (40 * 50 + 20))
 
 
-def test_no_cut_and_no_tree_starts_before_there_is_a_schedule(monkeypatch):
+def test_no_capacity_cut_and_no_tree_starts_before_there_is_a_schedule(monkeypatch):
     for failing in ("dive", "round_mix", "repair_by_prices"):
         monkeypatch.setattr(from_mix, failing, lambda *_: None)
     costs, add_cuts = [], Master.add_cuts
     monkeypatch.setattr(
-        Master, "add_cuts", lambda m, *given: costs.append(m._run.best.cost) or add_cuts(m, *given)
+        Master,
+        "add_cuts",
+        lambda m, accuracy, only_on_budgets=False: (
+            add_cuts(m, accuracy, only_on_budgets)
+            if only_on_budgets
+            else costs.append(m._run.best.cost) or add_cuts(m, accuracy)
+        ),
     )
     history = guc.solve(lumpy(5), gap=1e-4).history
     assert history.dropna(subset="cost")["phase"].iloc[0] == "repair"
@@ -106,6 +112,7 @@ def test_a_few_units_over_many_periods_go_to_the_whole_mip_and_still_get_convex_
 def test_units_with_energy_limits_are_rounded_in_turn_and_take_over_from_each_other(monkeypatch):
     """Each of four units has fuel for half of the day, and the load takes two of them at a time."""
     monkeypatch.setattr(own_rows, "MOST_FRACTIONAL", 0)
+    monkeypatch.setattr("guc_pyomo.methods.auto.BUDGET_ROUNDS", 0)
     limited = [unit(f"C{i}", 50, 50, 10, startup_cost=40, initial_hours=1) for i in range(4)]
     model = guc.build_model(tiny([120] * 12, *limited, unit("Rest", 0, 300, 30, cost_quadratic=0.2)))
     model.fuel = pyo.Constraint(range(4), rule=lambda m, i: sum(m.thermal[f"C{i}"].power.values()) <= 6 * 50)

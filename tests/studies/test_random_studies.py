@@ -1,6 +1,4 @@
-"""Fuels, markets and constraints with every other feature, against SCIP's optimum of an independent
-statement.
-"""
+"""Fuels, markets, constraints and plant detail with every other feature, against an independent optimum."""
 
 from dataclasses import replace
 
@@ -12,6 +10,8 @@ from tests.solving.test_random_cases import AS_IF_LARGE, QUICK_RADAR, assert_sou
 from tests.support.reference import optimum, plain_optimum
 from tests.support.studies import random_study
 
+with_and_without_plants = pytest.mark.parametrize("plants", [False, True], ids=["plain", "plants"])
+
 
 def assert_balanced(case, result):
     accounts, dt = result.accounts, case.period_hours
@@ -20,6 +20,7 @@ def assert_balanced(case, result):
         "Losses and overloads",
         "Reserve shortfalls",
         "Constraint violations",
+        "Future cost",
         "Added by the edit",
     ]
     assert accounts["cost"].sum() == pytest.approx(
@@ -42,10 +43,11 @@ def assert_balanced(case, result):
         assert result.zones.eval("generation + net_import").sum() == pytest.approx(served, abs=0.02)
 
 
+@with_and_without_plants
 @pytest.mark.parametrize("seed", [*range(700, 709), *range(710, 724)])
-def test_every_method_agrees_with_the_optimum_and_the_accounts_balance(seed):
+def test_every_method_agrees_with_the_optimum_and_the_accounts_balance(seed, plants):
     case, lazy = (
-        random_study(seed),
+        random_study(seed, plants),
         {"lazy_lines": 0 if seed % 2 else 1500, "lazy_rows": 0 if seed % 3 else 50},
     )
     best, within = optimum(case), 2e-4 if case.loss_price and seed % 2 else 1e-5
@@ -60,9 +62,10 @@ def test_every_method_agrees_with_the_optimum_and_the_accounts_balance(seed):
             assert_balanced(case, result)
 
 
+@with_and_without_plants
 @pytest.mark.parametrize("seed", range(730, 740))
-def test_the_built_model_has_that_optimum_too_and_takes_an_edit(seed):
-    case = random_study(seed).replace(loss_price=0)
+def test_the_built_model_has_that_optimum_too_and_takes_an_edit(seed, plants):
+    case = random_study(seed, plants).replace(loss_price=0)
     model, method = guc.build_model(case), guc.Auto(lazy_lines=0 if seed % 2 else 1500)
     assert_sound(case, guc.solve(model, method, gap=1e-5), best := optimum(case), within=1e-5)
     model.cost.expr += 40 * sum(model.fuel["Gas"].co2.values()) + 7
@@ -74,9 +77,10 @@ def test_the_built_model_has_that_optimum_too_and_takes_an_edit(seed):
         assert result.costs.query("kind == 'edit'")["cost"].sum() == pytest.approx(40 * emitted + 7, abs=0.05)
 
 
+@with_and_without_plants
 @pytest.mark.parametrize("seed", range(750, 760))
-def test_the_rest_of_an_optimal_schedule_is_optimal_after_any_period_and_a_simulation_is_valid(seed):
-    case = random_study(seed)
+def test_the_rest_of_an_optimal_schedule_is_optimal_after_any_period_and_a_simulation_is_valid(seed, plants):
+    case = random_study(seed, plants)
     case = case.replace(constraints=case.constraints.fillna({"price": 150})) if case.has_constraints else case
     if (whole := guc.solve(case, "mip", gap=1e-6)).cost is None:
         return

@@ -115,4 +115,6 @@ def test_a_result_too_large_for_a_workbook_is_refused_before_the_solve(run, monk
 def test_the_report_has_costs_emissions_accounts_and_binding_constraints(tmp_path):
     guc.solve(SMALL / "co2-cap-on-a-curve").report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert all(title in page for title in ("Costs by kind", "Fuel and CO2", "Accounts", "Constraints"))
+    assert all(
+        title in page for title in ("Costs by category and kind", "Fuel and CO2", "Accounts", "Constraints")
+    )

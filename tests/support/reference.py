@@ -1,10 +1,11 @@
 """The global optimum by SCIP, from a plain statement of the case format that shares no code."""
 
 from collections import defaultdict
-from itertools import pairwise
+from itertools import pairwise, permutations
 from math import ceil, floor, inf, isnan, radians
 
 import networkx as nx
+import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 from pyscipopt import Model, quicksum
@@ -27,9 +28,11 @@ def optimum(case):
 def optimal_result(case):
     """The optimal schedule as a Result, or None if the case is infeasible."""
     s = Statement(case)
+    _plants(s)
     for row in case.thermal.itertuples():
         _unit(s, row)
     for state in (
+        _transition_ramps,
         _renewables,
         _hydro,
         _storage,
@@ -69,6 +72,11 @@ class Statement:
         usual = {"minutes": float("nan"), "shortfall_price": float("nan"), "counts_toward": ""}
         self.products = {way: usual | {"direction": way} for way in ("up", "down")}
         self.products |= case.reserve_products.to_dict("index")
+        self.on = {
+            row.Index: {0: int(row.initial_hours > 0)} | {t: self.m.addVar(vtype="B") for t in self.periods}
+            for row in case.thermal.itertuples()
+        }
+        self.arrives, self.departs, self.power, self.moves = defaultdict(int), defaultdict(int), {}, []
         self._outages = list(case.outages.itertuples())
         self._providers = list(case.reserve_providers.itertuples())
 
@@ -95,11 +103,16 @@ class Statement:
                 names.append(name)
         return names
 
-    def offer(self, table, row, way, t, *limits):
+    def offer(self, table, row, way, t, *limits, while_off=None):
         awards = {name: self.m.addVar() for name in self.provided(table, row, way)}
         for name, award in awards.items():
+            award = award + (while_off or {}).get(name, 0)
             self.given[name, t].append(award)
             self.note("reserve_awards", t, product=name, table=table, device=row.Index, reserve=award)
+            for p in self._providers:
+                if (p.product, p.table, p.device) == (name, table, row.Index):
+                    self.costs.append(self.dt * p.price * award)
+                    self.m.addCons(award <= blank(p.reserve_max, FAR))
         for limit in limits:
             if awards and not (isinstance(limit, float) and isnan(limit)):
                 self.m.addCons(quicksum(awards.values()) <= limit)
@@ -113,10 +126,68 @@ class Statement:
             self.costs.append(cost := self.m.addVar())
             self.m.addCons(cost >= weight * x * x)
 
+    def both(self, a, b):
+        """The product of two binaries."""
+        product = self.m.addVar(ub=1)
+        for row in (product <= a, product <= b, product >= a + b - 1):
+            self.m.addCons(row)
+        return product
+
     def one_of(self, a, a_max, b, b_max):
         mode = self.m.addVar(vtype="B")
         self.m.addCons(a <= a_max * mode)
         self.m.addCons(b <= b_max * (1 - mode))
+
+
+def _plants(s):
+    allowed = {(r.from_unit, r.to_unit): r for r in s.case.transitions.itertuples()}
+    for _, names in s.case.configurations.groupby("plant")["unit"]:
+        for t in s.periods:
+            s.m.addCons(quicksum(s.on[name][t] for name in names) <= 1)
+            for a, b in permutations(names, 2):
+                made = s.both(s.on[a][t - 1], s.on[b][t])
+                s.departs[a, t], s.arrives[b, t] = s.departs[a, t] + made, s.arrives[b, t] + made
+                if (a, b) in allowed:
+                    s.costs.append(allowed[a, b].cost * made)
+                    s.moves.append((allowed[a, b], t, made))
+                else:
+                    s.m.addCons(made == 0)
+
+
+def _transition_ramps(s):
+    for move, t, made in s.moves:
+        before = s.power[move.from_unit][t - 1]
+        if not isnan(move.ramp) and not (t == 1 and isnan(before)):
+            for sign in (1, -1):
+                s.m.addCons(sign * (s.power[move.to_unit][t] - before) <= move.ramp * s.dt + 500 * (1 - made))
+
+
+def _switches(s, row, held_off):
+    """By period: the starts and the stops that are no transitions, and the steps of trajectories."""
+    on, name, dt = s.on[row.Index], row.Index, s.dt
+    starts = {t: s.both(on[t], 1 - on[t - 1]) - s.arrives[name, t] for t in s.periods}
+    stops = {t: s.both(on[t - 1], 1 - on[t]) - s.departs[name, t] for t in s.periods}
+    for own in s.case.configurations[s.case.configurations["unit"] == name].itertuples():
+        for t in s.periods:
+            s.m.addCons(starts[t] <= int(own.from_off))
+            s.m.addCons(stops[t] <= int(own.to_off or (t == 1 and held_off[1])))
+
+    def step(kind, hours):
+        rows = [
+            r
+            for r in s.case.trajectories.itertuples()
+            if (r.unit, r.kind) == (name, kind) and r.hours >= hours
+        ]
+        return [min(rows, key=lambda r: r.hours).power] if rows else []
+
+    steps = {}
+    for t in s.periods:
+        steps[t] = [(mw, starts[k]) for k in s.periods[t:] for mw in step("start", (k - t) * dt)]
+        steps[t] += [(mw, stops[k]) for k in s.periods[:t] for mw in step("stop", (t - k + 1) * dt)]
+        steps[t] += [(mw, 1) for mw in step("stop", t * dt - row.initial_hours) if row.initial_hours < 0]
+        if step("start", t * dt) and s.at("thermal", row, "commitment", t) != 1:
+            s.m.addCons(starts[t] == 0)
+    return starts, stops, steps
 
 
 def _unit(s, row):
@@ -139,8 +210,9 @@ def _unit(s, row):
         for way in ramp
     }
     tripped = held_off[1] and hours > 0
-    on = {0: int(hours > 0)} | {t: m.addVar(vtype="B", ub=0 if held_off[t] else 1) for t in s.periods}
-    power, stretch = {0: row.initial_power if hours > 0 else float("nan")}, -inf
+    on, stretch, (starts, stops, steps) = s.on[row.Index], -inf, _switches(s, row, held_off)
+    power = s.power[row.Index] = {0: row.initial_power if hours > 0 else float("nan")}
+    offline = [name for name in s.provided("thermal", row, "up") if s.products[name].get("offline")]
 
     def last_limits(least):
         alone = min(big, blank(row.shutdown_limit, least + ramp["down"] * dt))
@@ -149,21 +221,27 @@ def _unit(s, row):
     for t in s.periods:
         p = power[t] = m.addVar(ub=p_max[t])
         up, down = (m.addVar(ub=blank(cap, None)) for cap in (row.reserve_up_max, row.reserve_down_max))
-        s.feed(row.bus, t, p)
-        s.note("thermal", t, unit=row.Index, on=on[t], power=p, reserve_up=up, reserve_down=down)
+        m.addCons(on[t] <= int(not held_off[t]))
+        s.feed(row.bus, t, output := p + quicksum(mw * switch for mw, switch in steps[t]))
+        s.note("thermal", t, unit=row.Index, on=on[t], power=output, reserve_up=up, reserve_down=down)
+        while_off = {name: m.addVar(ub=0 if held_off[t] else None) for name in offline}
+        is_idle = 1 - on[t] - quicksum(switch for _, switch in steps[t])
+        m.addCons(quicksum(while_off.values()) <= row.offline_reserve_max * is_idle)
         for way, reserve in (("up", up), ("down", down)):
-            for name, award in s.offer("thermal", row, way, t, reserve).items():
+            for name, award in s.offer("thermal", row, way, t, reserve, while_off=while_off).items():
                 if timed[way] and ramp[way] < inf:
                     m.addCons(award <= ramp[way] * blank(s.products[name]["minutes"] / 60, dt))
         m.addCons(p + up <= p_max[t] * on[t])
         m.addCons(p - down >= p_min[t] * on[t])
-        m.addCons(p + up <= min(big, blank(row.startup_limit, p_min[t] + ramp["up"] * dt)) + big * on[t - 1])
+        m.addCons(
+            p + up <= min(big, blank(row.startup_limit, p_min[t] + ramp["up"] * dt)) + big * (1 - starts[t])
+        )
         if t < last:
             alone, with_reserve = last_limits(p_min[t])
-            m.addCons(p <= alone + big * on[t + 1])
-            m.addCons(p + up <= with_reserve + big * on[t + 1])
+            m.addCons(p <= alone + big * (1 - stops[t + 1]))
+            m.addCons(p + up <= with_reserve + big * (1 - stops[t + 1]))
         if t == 1 and not tripped and power[0] > min(last_limits(blank(row.initial_p_min, p_min[1]))) + 1e-9:
-            m.addCons(on[1] == 1)
+            m.addCons(stops[1] == 0)
         if t > 1 or not isnan(power[0]):
             apart = big * (2 - on[t] - on[t - 1])
             held_up = up * (isnan(row.reserve_up_max) and not timed["up"])
@@ -182,10 +260,10 @@ def _unit(s, row):
             m.addCons(on[t] == 1)
         if at("commitment", t) == 1:
             m.addCons(on[t] == 1)
-    _unit_costs(s, row, on, power)
+    _unit_costs(s, row, on, power, starts, stops)
 
 
-def _unit_costs(s, row, on, power):
+def _unit_costs(s, row, on, power, starts, stops):
     m, case, dt, hours = s.m, s.case, s.dt, blank(row.initial_hours, -inf)
     curve = case.cost_curves[case.cost_curves["unit"] == row.Index][["power", "cost"]].to_numpy()
     tiers = case.startup_costs[case.startup_costs["unit"] == row.Index]
@@ -194,11 +272,11 @@ def _unit_costs(s, row, on, power):
     def at_a_start(t, column, flat):
         """The least that a start in period t takes. A limit on it can only be an upper one."""
         amount, levels = m.addVar(), [blank(x, flat) for x in tiers[column]]
-        m.addCons(amount >= (levels[0] if levels else flat) * (on[t] - on[t - 1]))
+        m.addCons(amount >= (levels[0] if levels else flat) * starts[t])
         for hours_off, level in zip(tiers["hours_off"], levels, strict=True):
             back = max(1, ceil(hours_off / dt))
             if back <= t - 1 or (hours < 0 and (t - 1) * dt - hours >= hours_off):
-                m.addCons(amount >= level * (on[t] - quicksum(on[k] for k in range(max(0, t - back), t))))
+                m.addCons(amount >= level * (starts[t] - quicksum(on[k] for k in range(max(0, t - back), t))))
         return amount
 
     for t in s.periods:
@@ -207,21 +285,33 @@ def _unit_costs(s, row, on, power):
             for column in ("cost_fixed", "cost_linear", "cost_quadratic", "curve_factor", "startup_cost")
         )
         p, on_curve = power[t], m.addVar(lb=None) if len(curve) else 0
-        for (x0, y0), (x1, y1) in pairwise(curve):
-            m.addCons(on_curve >= y0 * on[t] + (y1 - y0) / (x1 - x0) * (p - x0 * on[t]))
+        if (np.diff(np.diff(curve[:, 1]) / np.diff(curve[:, 0])) < -1e-9).any():
+            pieces = [(m.addVar(vtype="B"), m.addVar(ub=1), a, b - a) for a, b in pairwise(curve)]
+            m.addCons(quicksum(is_in for is_in, *_ in pieces) == on[t])
+            for is_in, share, *_ in pieces:
+                m.addCons(share <= is_in)
+            for k, total in enumerate((p, on_curve)):
+                m.addCons(total == quicksum(a[k] * is_in + d[k] * share for is_in, share, a, d in pieces))
+        else:
+            for (x0, y0), (x1, y1) in pairwise(curve):
+                m.addCons(on_curve >= y0 * on[t] + (y1 - y0) / (x1 - x0) * (p - x0 * on[t]))
         if len(curve) == 1:
             m.addCons(on_curve == curve[0, 1] * on[t])
         start, stop = m.addVar(ub=1), m.addVar(ub=1)
         m.addCons(start - stop == on[t] - on[t - 1])
         m.addCons(start <= on[t])
         m.addCons(stop <= 1 - on[t])
-        s.costs += [dt * (fixed * on[t] + linear * p), at_a_start(t, "cost", flat), row.shutdown_cost * stop]
+        s.costs += [
+            dt * (fixed * on[t] + linear * p),
+            at_a_start(t, "cost", flat),
+            row.shutdown_cost * stops[t],
+        ]
         s.square(p, dt * quadratic)
         s.of_units[row.Index, t] = {"start": start, "stop": stop, "fuel": 0, "co2": 0}
         if burns is None:
             s.costs.append(dt * blank(factor, 1) * on_curve)
             continue
-        starting = at_a_start(t, "fuel", row.startup_fuel) if len(tiers) else row.startup_fuel * start
+        starting = at_a_start(t, "fuel", row.startup_fuel) if len(tiers) else row.startup_fuel * starts[t]
         rate = row.fuel_fixed * on[t] + row.heat_rate * p + on_curve + starting / dt
         s.costs.append(
             dt * rate * (blank(factor, s.at("fuels", burns, "price", t)) + case.co2_price * burns.co2)
@@ -290,6 +380,12 @@ def _hydro(s):
         p_max = min(at("p_max"), available)
         power, (produced, k) = m.addVar(ub=p_max), _production(case, r, d[key], mean, spill[key])
         m.addCons(power == produced)
+        running = [
+            (x, m.addVar(vtype="I", ub=x.count)) for x in case.turbines.itertuples() if x.reservoir == r.Index
+        ]
+        if running:
+            m.addCons(power >= quicksum(x.p_min * count for x, count in running))
+            m.addCons(power <= quicksum(x.p_max * count for x, count in running))
         s.feed(r.bus, t, power - r.pump_power * pump[key])
         s.note(
             "hydro",
@@ -308,13 +404,15 @@ def _hydro(s):
         s.offer("reservoirs", r, "up", t, *up)
         s.offer("reservoirs", r, "down", t, *down)
         if t == last:
-            m.addCons(
-                volume
-                >= blank(r.volume_final, r.volume_initial if isnan(r.water_value) else at("volume_min"))
-            )
+            is_valued = not isnan(r.water_value) or r.Index in case.future_cost.dropna(axis=1, how="all")
+            m.addCons(volume >= blank(r.volume_final, at("volume_min") if is_valued else r.volume_initial))
             later = [arriving(a, k) for a in upstream for k in range(t + 1, t + 2 + ceil(a.delay / dt))]
             coming = 0.0036 * dt * quicksum(later) if case.count_transit else 0
             s.costs.append(blank(r.water_value, 0) * (r.volume_initial - volume - coming))
+    if len(case.future_cost):
+        s.costs.append(future := m.addVar(lb=None))
+        for cut in case.future_cost.fillna(0).to_dict("records"):
+            m.addCons(future >= cut["constant"] - quicksum(cut.get(name, 0) * v for name, v in level.items()))
 
 
 def _production(case, r, d, v, s):
@@ -340,29 +438,35 @@ def _production(case, r, d, v, s):
 
 
 def _storage(s):
-    m, dt, level = s.m, s.dt, {}
+    m, dt = s.m, s.dt
+    first = {
+        r.Index: m.addVar() if r.cyclic else blank(r.energy_initial, r.energy_min)
+        for r in s.case.storage.itertuples()
+    }
+    level = dict(first)
     for r, t, at, available in _each(s, "storage"):
-        initial, inflow = blank(r.energy_initial, r.energy_min), blank(at("inflow"), 0)
+        into, out_of = at("charge_efficiency"), at("discharge_efficiency")
+        initial, inflow = first[r.Index], blank(at("inflow"), 0)
         charge_max = min(blank(at("charge_max"), at("discharge_max")), available)
         discharge_max = min(at("discharge_max"), available)
         charge, discharge, spill = (m.addVar(ub=most) for most in (charge_max, discharge_max, inflow))
         energy = m.addVar(lb=at("energy_min"), ub=at("energy_max"))
-        gain = r.charge_efficiency * charge - discharge / r.discharge_efficiency + inflow - spill
-        m.addCons(energy == (1 - r.loss) ** dt * level.get(r.Index, initial) + dt * gain)
+        gain = into * charge - discharge / out_of + inflow - spill
+        m.addCons(energy == (1 - at("loss")) ** dt * level[r.Index] + dt * gain)
         level[r.Index], hours = energy, s.case.reserve_hours or dt
         if t == s.case.n_periods:
             m.addCons(energy >= blank(r.energy_final, initial))
+            if r.cyclic:
+                m.addCons(energy == initial)
         if not r.simultaneous:
             s.one_of(charge, charge_max, discharge, discharge_max)
         s.feed(r.bus, t, discharge - charge)
-        s.costs.append(dt * (at("charge_cost") * charge + at("discharge_cost") * discharge))
+        s.costs.append(
+            dt * (at("charge_cost") * charge + at("discharge_cost") * discharge + r.spill_cost * spill)
+        )
         stored, room = energy - at("energy_min"), at("energy_max") - energy
-        s.offer(
-            "storage", r, "up", t, discharge_max - discharge + charge, r.discharge_efficiency * stored / hours
-        )
-        s.offer(
-            "storage", r, "down", t, charge_max - charge + discharge, room / (r.charge_efficiency * hours)
-        )
+        s.offer("storage", r, "up", t, discharge_max - discharge + charge, out_of * stored / hours)
+        s.offer("storage", r, "down", t, charge_max - charge + discharge, room / (into * hours))
         s.note("storage", t, storage=r.Index, charge=charge, discharge=discharge, spill=spill, energy=energy)
 
 
@@ -376,13 +480,18 @@ def _demands(s):
 
 def _links(s):
     for row, t, at, available in _each(s, "links"):
-        one_way = row.efficiency < 1 or any(s.at("links", row, "cost", k) for k in s.periods)
+        one_way = any(
+            s.at("links", row, "cost", k) or s.at("links", row, "efficiency", k) != 1 for k in s.periods
+        )
         ends = blank(at("flow_min"), 0 if one_way else -at("flow_max")), at("flow_max")
         least, most = (max(-available, min(end, available)) for end in ends)
         flow = s.m.addVar(lb=least, ub=most)
-        s.feed(row.from_bus, t, -flow)
-        s.feed(row.to_bus, t, row.efficiency * flow)
-        s.costs.append(s.dt * at("cost") * flow)
+        there, back = s.m.addVar(), s.m.addVar()
+        s.m.addCons(flow == there - back)
+        s.one_of(there, max(most, 0), back, max(-least, 0))
+        s.feed(row.from_bus, t, at("efficiency") * back - there)
+        s.feed(row.to_bus, t, at("efficiency") * there - back)
+        s.costs.append(s.dt * at("cost") * (there + back))
         s.note("links", t, link=row.Index, flow=flow)
 
 

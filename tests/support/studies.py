@@ -10,15 +10,21 @@ from guc_pyomo.components.constraints.terms import VARIABLES
 from guc_pyomo.validator.constraints import sums
 from tests.support.cases import random_case
 from tests.support.features import Mixer
+from tests.support.plants import with_plant_detail
 
 
-def random_study(seed):
-    """A case with every feature. Its constraints are set near a cheap schedule's sums, so that many bind."""
+def random_study(seed, plants=False):
+    """A case with every feature, and with plant detail if `plants`.
+
+    Its constraints are set near a cheap schedule's sums, so that many bind.
+    """
     with warnings.catch_warnings(action="ignore", category=guc.CaseWarning):
         case = random_case(seed, hourly=seed % 2 == 0, devices=seed % 3 != 0, secure=seed % 4 == 1)
         case = _with_fuels(
             Mixer(case.replace(shed_price=900, surplus_price=200), np.random.default_rng([seed, 7]))
         )
+        if plants:
+            case = with_plant_detail(case, np.random.default_rng([seed, 9]))
         usual = guc.solve(case, "mip", gap=0.05)
         return (
             case

@@ -32,7 +32,7 @@ from scipy import sparse
 
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.solvers.program import Rows
-from guc_pyomo.subproblems.group import NO_PERIOD
+from guc_pyomo.subproblems.group import FREE, NO_PERIOD
 
 LEAST_VIOLATION = 0.02
 """As a share of one period's most use, or for a cut on runs of the budget. A cut that is violated by less
@@ -73,15 +73,18 @@ class BudgetCuts:
 def _budgets(problem: Problem) -> Iterator[_Budget]:
     system, subproblems = problem.system, problem.subproblems
     rows = np.flatnonzero((problem.row_owner >= 0) & (system.rows.upper > 0) & (system.rows.upper < inf))
-    if not len(rows):
+    if not len(rows) or problem.periods == 1:
         return
-    most_when_off = subproblems.bounds_in(system, np.zeros_like(subproblems.free_states()))[1]
+    # Every other period is left free, since a stop or a trajectory is positive while the unit is off.
+    is_odd = np.broadcast_to(np.arange(problem.periods) % 2 == 1, subproblems.decisions.columns.shape)
+    ends = (subproblems.bounds_in(system, np.where(is_off, 0, FREE))[1] for is_off in (is_odd, ~is_odd))
+    most_when_off = np.minimum(*ends)
     for row in rows.tolist():
         owner, matrix = problem.row_owner[row], system.rows.matrix[[row]]
         columns, entries, limit = matrix.indices, matrix.data, float(system.rows.upper[row])
         periods, runs = (
             subproblems.period[columns],
-            subproblems.groups[subproblems.group_of[owner]].runs(owner),
+            subproblems.runs(owner),
         )
         is_use = (entries > 0) & (system.lower[columns] >= 0) & (periods != NO_PERIOD)
         if runs is None or not is_use.all():

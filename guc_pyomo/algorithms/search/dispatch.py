@@ -36,9 +36,7 @@ def dispatch(
         while (program := _with_integers_fixed(run, x)) is not None:
             problem, is_rough = run.problem, steps is Steps.ROUGH
             if program.terms:
-                solution = solve_locally(
-                    program, _start(run, program, start), run.clock, accuracy, run.nonlinear, steps
-                )
+                solution = _solve_on_curves(run, program, _start(run, program, start), accuracy, steps)
             else:
                 solution = solve_convex(program, run.clock, proof=False)
             if is_rough:  # the rough rows may have no solution where the exact ones do
@@ -68,6 +66,19 @@ def dispatch_once(
     if key not in run.dispatched:
         run.dispatched[key] = dispatch(run, x, start, tolerance) is not None
     return run.dispatched[key]
+
+
+def _solve_on_curves(
+    run: Run, program: Program, start: np.ndarray, accuracy: float, steps: Steps
+) -> Solution:
+    """If the narrowed program has no solution, the first one stands, and brings in the lazy rows."""
+    solution = solve_locally(program, start, run.clock, accuracy, run.nonlinear, steps)
+    for lazy in run.problem.lazy:
+        if solution.x is not None and (part := lazy.narrowed(program, solution.x)) is not None:
+            start = np.clip(solution.x[: part.width], part.lower, part.upper)
+            if (other := solve_locally(part, start, run.clock, accuracy, run.nonlinear, steps)).x is not None:
+                solution = other
+    return solution
 
 
 def _first_steps(run: Run) -> Steps:

@@ -59,6 +59,8 @@ def _amounts(
 
 
 def _series(model: Any, case: "Case", system: Connections, term: DeviceTerm) -> list[Any]:
+    if term.table == "thermal" and term.variable == "power":
+        return system.unit_terms(model, case).output(term.device)
     if term.table == "thermal":
         return list(system.unit_terms(model, case).variable(term.device, term.variable).values())
     name = getattr(case, term.table).index[term.device]

@@ -14,7 +14,7 @@ from guc_pyomo.components.component import Component, Frames, SolvedModel
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.hydro.checks import EXPONENTS, check_reservoirs, warn_of_free_energy
 from guc_pyomo.components.hydro.curves import warn_of_curves
-from guc_pyomo.components.hydro.plant import HM3_PER_HOUR, plants_of, sustained_reserve
+from guc_pyomo.components.hydro.plant import HM3_PER_HOUR, has_water_value, plants_of, sustained_reserve
 from guc_pyomo.components.levels import carry_levels, window_levels
 from guc_pyomo.components.limits import Bound, Row, literal
 from guc_pyomo.components.reserves.products import products_of
@@ -170,10 +170,8 @@ class Hydro(Component):
 
     def _final_volumes(self, case: Case) -> np.ndarray:
         """NaN where only volume_min holds."""
-        initial, final, value = (
-            case.column(self.table, c) for c in ("volume_initial", "volume_final", "water_value")
-        )
-        return otherwise(final, np.where(np.isnan(value), initial, np.nan))
+        initial, final = (case.column(self.table, c) for c in ("volume_initial", "volume_final"))
+        return otherwise(final, np.where(has_water_value(case), np.nan, initial))
 
     def window(self, case: Case, first: int, last: int) -> Frames:
         ends = case.column(self.table, "volume_initial"), self._final_volumes(case)

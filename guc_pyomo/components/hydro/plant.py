@@ -125,9 +125,10 @@ def plants_of(case: "Case") -> list[Plant]:
         _by_plant(case, table) for table in ("production", "head_curves", "past_releases")
     )
     k, inflows = mw_per_flow(case).tolist(), case.inflows[case.reservoirs.index].to_numpy().T.tolist()
+    is_valued = has_water_value(case)
 
     def plant(i: int, row: Any) -> Plant:
-        final = row.volume_initial if isnan(row.water_value) else values["volume_min"][i, -1]
+        final = values["volume_min"][i, -1] if is_valued[i] else row.volume_initial
         return Plant(
             name=row.Index,
             bus=row.bus if case.has_network else case.bus_names[0],
@@ -153,6 +154,14 @@ def plants_of(case: "Case") -> list[Plant]:
         )
 
     return [plant(i, row) for i, row in enumerate(case.reservoirs.itertuples())]
+
+
+def has_water_value(case: "Case") -> np.ndarray:
+    """[reservoir]: whether it has a water_value, or a cut of the future cost names it."""
+    is_valued = ~np.isnan(case.column("reservoirs", "water_value"))
+    if case.has_built_in("future_cost"):
+        is_valued |= case.future_cost.reindex(columns=case.reservoirs.index).notna().any().to_numpy()
+    return is_valued
 
 
 def mw_per_flow(case: "Case") -> np.ndarray:

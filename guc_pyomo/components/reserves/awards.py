@@ -1,7 +1,7 @@
 """The reserve awards of a schedule: what is bought from each device, which is no more than is required.
 
-A requirement is an inequality and reserve costs nothing, so a solver may award any amount up to a device's
-headroom. The surplus is taken off here, from every provider in proportion.
+A requirement is an inequality and most reserve costs nothing, so a solver may award any amount up to a
+device's headroom. The surplus is taken off here, from every provider in proportion.
 """
 
 from __future__ import annotations

@@ -52,7 +52,11 @@ def add_reserves(
     block.up = Constraint(periods, rule=lambda _, t: is_met("up", t))
     block.down = Constraint(periods, rule=lambda _, t: is_met("down", t))
     block.product = Constraint(others, periods, rule=lambda _, name, t: is_met(name, t))
-    block.cost = Expression(expr=sum(prices[name] * short for (name, _), short in block.shortfall.items()))
+    offered = [(by_name[key[0]].offer(*key[1:3])[0], award) for key, award in block.award.items()]
+    block.cost = Expression(
+        expr=sum(prices[name] * short for (name, _), short in block.shortfall.items())
+        + sum(period_hours * price * award for price, award in offered if price)
+    )
 
 
 def _add_awards(
@@ -60,11 +64,14 @@ def _add_awards(
 ) -> dict[tuple[str, int], list[Any]]:
     """What each device gives to each product: its one limit itself where that will do, or else a variable."""
     given: dict[tuple[str, str, str], list[Any]] = {}
+    by_name = {product.name: product for product in products}
     shared, alike = [], defaultdict[tuple[str, ...], dict[tuple[str, str], list[Any]]](dict)
     for table, device, direction, limits in offers:
         names = tuple(p.name for p in products if p.direction == direction and p.provides(table, device))
         caps = [list(limits(t)) for t in periods] if names else []
-        if any(len(cap) != 1 for cap in caps):
+        if any(len(cap) != 1 for cap in caps) or any(
+            (table, device) in by_name[name].offers for name in names
+        ):
             shared.append((table, device, direction, [(name, table, device) for name in names], caps))
         elif len(names) == 1:
             given[names[0], table, device] = [cap[0] for cap in caps]
@@ -79,8 +86,8 @@ def _add_awards(
         for t, limits_now in enumerate(caps, start=1):
             awards = [given[key][t - 1] for key in keys]
             numbers = [cap for cap in limits_now if isinstance(cap, int | float)]
-            for award in awards:
-                award.setub(min(numbers, default=None))
+            for key, award in zip(keys, awards, strict=True):
+                award.setub(min([*numbers, by_name[key[0]].offer(table, device)[1]]))
             for k, cap in enumerate(limits_now):
                 if len(awards) > 1 or not isinstance(cap, int | float):
                     totals[table, device, direction, k, t] = sum(awards) <= cap

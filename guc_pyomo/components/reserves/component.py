@@ -46,15 +46,17 @@ class Reserves(Component):
         Column("minutes", "min"),
         Column("shortfall_price", "$/MWh"),
         reference("counts_toward", required=False),
+        Column("offline", kind="flag", since=3),
     )
     always = True
 
     def tables(self) -> dict[str, Schema]:
         provider = reference("product"), reference("device"), reference("table", required=False)
+        offer = Column("price", "$/MWh", 0, since=3), Column("reserve_max", "MW", since=3)
         return {
             "reserves": Series(Column("reserve", "MW", 0), of=self.table, always=DIRECTIONS, since=1),
             self.table: Records((NAME, *self.columns), noun=self.device),
-            "reserve_providers": Records(provider),
+            "reserve_providers": Records((*provider, *offer)),
         }
 
     def check_tables(self, reading: Reading) -> None:
@@ -84,6 +86,14 @@ class Reserves(Component):
         reading.resolve_devices(
             providers, [name for name, t in reading.records.items() if t.schema.offers_reserve]
         )
+        is_down = products["direction"] == "down"
+        products.refuse(
+            products["offline"] & is_down, "offline", lambda _: "a unit that is off has no down reserve"
+        )
+        if providers["price"].any() or not np.isnan(providers["reserve_max"]).all():
+            rules.refuse_repeats(
+                providers, ("product", "table", "device"), "the device has two offers for {}"
+            )
 
     def categories(self, case: Case) -> pd.Series:
         """The product that each counts toward."""
@@ -109,6 +119,10 @@ class Reserves(Component):
             for t in model.periods:
                 if (row := requirement_row(model, product, t)) is not None:
                     yield Row(row, Limit(limits.RESERVES, text, "", t))
+        # A level outside its limits leaves a negative room for reserve. That gives way too, but is no cause.
+        for (table, *_), row in limits.members(model.reserves, "within_limit"):
+            if (family := {"storage": limits.STORAGE, "reservoirs": limits.WATER}.get(table)) is not None:
+                yield Row(row, Limit(family, "", "", None))
 
     def outputs(self) -> dict[str, Output]:
         product = {"period": int, "product": str}
@@ -151,7 +165,9 @@ def _unit_awards(model: Any, product: Product, has_own_variables: bool) -> list[
     """By period. There are none where the thermal blocks were left out."""
     units = [block for name, block in limits.members(model, "thermal") if product.provides("thermal", name)]
     if has_own_variables:
-        return [[unit.award[product.name, t] for unit in units] for t in model.periods]
+        names = ("award", "offline_award") if product.is_offline else ("award",)
+        awards = [award for unit in units for name in names if (award := unit.component(name)) is not None]
+        return [[award[product.name, t] for award in awards] for t in model.periods]
     reserves = [unit.component(f"reserve_{product.name}") for unit in units]
     return [[reserve[t] for reserve in reserves] for t in model.periods]
 

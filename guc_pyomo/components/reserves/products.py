@@ -1,17 +1,20 @@
 """The reserve products of a case, and who provides them."""
 
 from collections import defaultdict
-from dataclasses import dataclass
-from math import isnan
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from math import inf, isnan
 from typing import TYPE_CHECKING, Any
 
-from guc_pyomo.components.rules import rows_of
+from guc_pyomo.components.rules import otherwise, rows_of
 
 if TYPE_CHECKING:
     from guc_pyomo.case import Case
 
 DIRECTIONS = ("up", "down")
 """Also the names of the two products that always exist."""
+NO_OFFER = (0.0, inf)
+"""The price and the limit of a provider that states neither."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,12 @@ class Product:
     """(table, device); None for every device but the renewables."""
     is_needed: bool
     """Whether it, or a product that it counts toward, is ever required."""
+    is_offline: bool = False
+    offers: Mapping[tuple[str, str], tuple[float, float]] = field(default_factory=dict)
+    """For the providers that state either: the price for a MW and hour, and the most MW."""
+
+    def offer(self, table: str, device: str) -> tuple[float, float]:
+        return self.offers.get((table, device), NO_OFFER)
 
     def admits(self, table: str, device: str) -> bool:
         """Whether the case names the device among its providers. This decides how a unit's ramp holds."""
@@ -49,10 +58,16 @@ def products_of(case: "Case") -> list[Product]:
     rows: dict[Any, Any] = {name: {"direction": name, **blank} for name in DIRECTIONS}
     if case.has("reserve_products"):
         rows |= case.reserve_products.to_dict("index")
-    providers = defaultdict(set)
+    providers, offline = defaultdict[str, dict[tuple[str, str], tuple[float, float]]](dict), set()
+    if case.has("reserve_products"):
+        offline = set(case.reserve_products.index[case.column("reserve_products", "offline")])
     if case.has("reserve_providers"):
-        for product, table, device in case.reserve_providers[["product", "table", "device"]].to_numpy():
-            providers[product].add((table, device))
+        prices, caps = (case.column("reserve_providers", name) for name in ("price", "reserve_max"))
+        keys = case.reserve_providers[["product", "table", "device"]].to_numpy()
+        for (product, table, device), price, cap in zip(
+            keys, prices.tolist(), otherwise(caps, inf).tolist(), strict=True
+        ):
+            providers[product][table, device] = price, cap
     required = {name: tuple(case.reserves[name].tolist()) for name in rows}
     chains = {name: [name] for name in rows}
     for chain in chains.values():
@@ -68,6 +83,8 @@ def products_of(case: "Case") -> list[Product]:
             met_by=(name, *(other for other, chain in chains.items() if name in chain[1:])),
             providers=frozenset(providers[name]) or None,
             is_needed=not has_awards(case) or any(any(required[served]) for served in chains[name]),
+            is_offline=name in offline,
+            offers={key: offer for key, offer in providers[name].items() if offer != NO_OFFER},
         )
         for name, row in rows.items()
     ]

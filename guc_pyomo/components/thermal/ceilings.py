@@ -52,10 +52,12 @@ class UnitStateLimits:
     This is the `StateLimits` of the units on the DP. Each running state has a marker, which is a column that
     is 1 in that state. For example, the marker of "started two periods ago" is `start` of that period. The
     marker of state 1 is `on`, which is 1 in the further states too.
+
+    Offline awards and trajectories are not among its `columns`, so a cut treats them as continuous amounts.
     """
 
     def __init__(self, fleet: Fleet, members: np.ndarray, upper: np.ndarray) -> None:
-        self._fleet, self._columns = fleet, fleet.columns[members]
+        self._fleet, self._columns = fleet, fleet.columns[members, : fleet.offline.start]
         self._upper, self._p_min = fleet.series(upper)[members], fleet.table("p_min")[members]
         lowest, highest = initial_range(fleet)
         self._floor = np.fmax(fleet.table("p_min"), lowest)[members]

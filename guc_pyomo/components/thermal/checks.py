@@ -72,16 +72,19 @@ def check_cost_curves(reading: Reading) -> None:
         if np.isnan(cost[rows]).any() or not (width[rows][1:] > 0).all():
             continue
         hull = _lower_hull(power[rows], cost[rows])
-        if (excess := (cost[rows] - hull).max()) > _CONVEX_ENOUGH * np.abs(cost[rows]).max():
-            i = rows.start + int(np.nanargmax(above_chord[rows]))
+        if not is_convex(power[rows], cost[rows]):
+            if not reading.settings["convexify"]:
+                continue
+            i, excess = rows.start + int(np.nanargmax(above_chord[rows])), (cost[rows] - hull).max()
             bend = f"at {power[i]:.10g} MW its slope falls from {left[i]:.10g} to {right[i]:.10g} per MWh"
-            if reading.settings["convexify"]:
-                cause = f"is replaced by its lower convex hull, which is up to {excess:.6g} per hour less"
-                reading.found.warn(f"unit {quoted(curves.keys[i])}", f"its cost curve {cause}: {bend}")
-            else:
-                advice = "the setting convexify would take its lower convex hull"
-                reading.found.refuse(curves.where(i, "cost"), f"the curve is not convex: {bend}; {advice}")
+            cause = f"is replaced by its lower convex hull, which is up to {excess:.6g} per hour less"
+            reading.found.warn(f"unit {quoted(curves.keys[i])}", f"its cost curve {cause}: {bend}")
         cost[rows] = hull
+
+
+def is_convex(power: np.ndarray, cost: np.ndarray) -> bool:
+    """But for rounding."""
+    return bool((cost - _lower_hull(power, cost)).max() <= _CONVEX_ENOUGH * np.abs(cost).max())
 
 
 def _lower_hull(x: np.ndarray, y: np.ndarray) -> np.ndarray:

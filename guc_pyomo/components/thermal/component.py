@@ -11,8 +11,9 @@ from guc_pyomo.components import limits
 from guc_pyomo.components.component import Component, Frames, Layer, SolvedModel
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.limits import Bound, Row, literal
-from guc_pyomo.components.thermal.checks import check_cost_curves, check_startup_costs, check_units
+from guc_pyomo.components.thermal.checks import check_cost_curves, check_startup_costs, check_units, is_convex
 from guc_pyomo.components.thermal.state import state_after
+from guc_pyomo.tables.errors import Findings, quoted
 from guc_pyomo.tables.long import rounded
 from guc_pyomo.tables.reading import Reading
 from guc_pyomo.tables.schema import BUS, NAME, Column, Output, Records, Schema, reference
@@ -39,6 +40,9 @@ _WOULD_HAVE_TO: dict[str, tuple[Any, ...]] = {
     "must_run": (limits.TIMES, "be off, against must_run"),
     "held_on": (limits.TIMES, "be off, against its commitment"),
     "held_off": (limits.TIMES, "be on while an outage or its commitment holds it off"),
+    "whole_trajectory": (limits.TIMES, "start before its start-up trajectory fits into the horizon"),
+    "from_off": (limits.TIMES, *["start while its plant is off, against from_off"] * 2),
+    "to_off": (limits.TIMES, *["stop with its plant, against to_off"] * 2),
 }
 _COLOURS = ("#7f4f24", "#e69f00", "#f4d58d", "#cc79a7", "#7a6bb0", "#9ca3af", "#d55e00", "#b5a642")
 _RUNNING = 0.01  # MW
@@ -76,6 +80,7 @@ class Thermal(Component):
         Column("heat_rate", "fuel/MWh", 0, since=3, with_fuels=True),
         Column("fuel_fixed", "fuel/h", 0, since=3, with_fuels=True),
         Column("startup_fuel", "fuel", 0, since=3, with_fuels=True),
+        Column("offline_reserve_max", "MW", 0, since=3),
     )
     variables = ("on", "power", "reserve_up", "reserve_down")
     injection: ClassVar[Mapping[str, float]] = {"power": 1}
@@ -101,6 +106,20 @@ class Thermal(Component):
         check_cost_curves(reading)
         check_startup_costs(reading)
 
+    def warn_of_case(self, case: Case, found: Findings) -> None:
+        if (
+            case.column(self.table, "offline_reserve_max").any()
+            and not case.column("reserve_products", "offline").any()
+        ):
+            found.warn(
+                "thermal, column offline_reserve_max", "has no effect, since no reserve product is offline"
+            )
+
+    def needs_format_3(self, case: Case) -> list[str]:
+        curves = case.cost_curves.groupby("unit", sort=False)
+        bent = (name for name, rows in curves if not is_convex(*rows[["power", "cost"]].to_numpy().T))
+        return [f"the cost curve of unit {quoted(name)}" for name in bent]
+
     def capacity(self, case: Case) -> float:
         return float(case.thermal["p_max"].sum())
 
@@ -111,12 +130,15 @@ class Thermal(Component):
     def build(self, model: Any, case: Case, system: Connections) -> None:
         """The reserve block reads the units' awards from their blocks, so they make no offers."""
         from guc_pyomo.components.thermal.block import add_units
-        from guc_pyomo.components.thermal.from_case import units_of
 
-        units = units_of(case)
+        units = [
+            u for u in system.unit_terms(model, case).units if u.block_reason or not system.has_unit_arrays
+        ]
         add_units(model, units)
         for unit in units:
             system.inject(unit.bus, model.thermal[unit.name].power)
+            if unit.has_trajectory:
+                system.inject(unit.bus, model.thermal[unit.name].trajectory_power)
 
     def limits(self, model: Any, case: Case) -> Iterator[Row | Bound]:
         for name, block in limits.members(model, "management"):

@@ -24,13 +24,18 @@ from guc_pyomo.components.thermal.series import (
     SERIES,
     STOP,
 )
-from guc_pyomo.components.thermal.variables import UnitBlocks, epigraph_variables, series_variables
+from guc_pyomo.components.thermal.variables import (
+    UnitBlocks,
+    epigraph_variables,
+    series_variables,
+    take_domains,
+)
 from guc_pyomo.errors import ModelError
 from guc_pyomo.solvers.compiler import domain_of
 from guc_pyomo.solvers.program import Program, Rows
 
 COSTS = {
-    *("cost", "fuel_cost", "curve_intercept"),
+    *("cost", "fuel_cost", "curve_intercept", "reserve_cost"),
     *("cost_fixed", "cost_linear", "cost_quadratic", "startup_cost", "shutdown_cost"),
 }
 """The names of a unit's cost Params and Expressions.
@@ -52,8 +57,8 @@ class UnitEdits:
     ) -> None:
         """`own_models` has a model for each unit if the model has been decomposed, and is otherwise empty."""
         self._fleet, self._blocks, self._origin, self._is_decomposed = fleet, blocks, origin, bool(own_models)
-        self.reasons: dict[int, str] = {}
-        """For each unit that needs a MIP block: the edit that makes it need one."""
+        self.reasons = {i: unit.block_reason for i, unit in enumerate(fleet.units) if unit.block_reason}
+        """For each unit that needs a MIP block: the edit, or the data, that makes it need one."""
         self.repriced: set[int] = set()
         """The units whose own cost expressions have changed."""
         self.lower, self.upper = fleet.bounds()
@@ -121,9 +126,7 @@ class UnitEdits:
         fleet.series(program.lower)[:], fleet.series(program.upper)[:] = self.lower, self.upper
         for array, built in zip((program.cost, program.square), fleet.costs(), strict=True):
             fleet.series(array)[:] += weights[:, None, None] * built
-        for column in fleet.columns[~on_dp].ravel().tolist():
-            domain = (0.0, 0.0, False) if variables[column] is None else domain_of(variables[column])
-            program.lower[column], program.upper[column], program.integer[column] = domain
+        take_domains(program, variables, fleet.columns[~on_dp])
         return program, rows
 
     def _bounds_as_rows(self, on_dp: np.ndarray, width: int) -> Rows:
@@ -138,7 +141,7 @@ class UnitEdits:
             in_ramp = ((fleet.table(f"{way}_in_ramp") > 0) & (fleet.table(f"ramp_{way}") < inf))[:, None]
             for series in (slice(total, total + 1), fleet.awards(total)):
                 moved[:, series] = (lower[:, series] > 0) | (
-                    in_ramp & (upper[:, series] > 0) & (upper[:, series] < span)
+                    in_ramp & (upper[:, series] > 0) & (upper[:, series] < np.minimum(span, built[:, series]))
                 )
         moved[~on_dp] = False
         rows = Rows.of([(np.flatnonzero(moved), 1.0)], np.where(lower > 0, lower, -inf)[moved], upper[moved])

@@ -1,10 +1,11 @@
 """Many units as arrays: [unit, series, period] for their schedules, their costs and their bounds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
+from guc_pyomo.components.thermal.idle import Trajectories
 from guc_pyomo.components.thermal.series import (
     AWARDS,
     CURVE,
@@ -17,7 +18,7 @@ from guc_pyomo.components.thermal.series import (
     START,
     STOP,
 )
-from guc_pyomo.components.thermal.unit import Unit, tabulate
+from guc_pyomo.components.thermal.unit import Award, Unit, tabulate
 
 
 class Fleet:
@@ -30,7 +31,14 @@ class Fleet:
         self.products = sorted(directions, key=lambda product: directions[product] != "up")
         """Those that have a series, of which the first `upward` are upward."""
         self.upward = list(directions.values()).count("up")
-        self.shape = len(units), AWARDS + len(self.products), periods
+        self.offline_products = list(dict.fromkeys(a.product for unit in units for a in unit.offline_awards))
+        self.offline = slice(first := AWARDS + len(self.products), first + len(self.offline_products))
+        """The series of the awards to `offline_products`. All the series before them are 0 while a unit is
+        off, but for STOP."""
+        self.has_trajectory = np.array([unit.has_trajectory for unit in units], bool)
+        self.trajectory = slice(self.offline.stop, self.offline.stop + int(self.has_trajectory.any()))
+        """The series of the power on trajectories, or an empty slice."""
+        self.shape = len(units), self.trajectory.stop, periods
         self.width = int(np.prod(self.shape))
         self._tables: dict[str, np.ndarray] = {}
 
@@ -63,9 +71,51 @@ class Fleet:
         """[unit, period]: the columns of a variable of the units' blocks, such as "power"."""
         return self.columns[:, SERIES.index(variable)]
 
-    def award_columns(self, product: str) -> np.ndarray | None:
-        """[unit, period]: the columns of the awards to a product, if any unit has one."""
-        return self.columns[:, AWARDS + self.products.index(product)] if product in self.products else None
+    def award_columns(self, product: str) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The units that provide a product while on, and their columns [unit, period]; then those while
+        off.
+        """
+        for field, names, first in self._kinds_of_award():
+            if product in names:
+                units = np.flatnonzero(
+                    [any(a.product == product for a in getattr(u, field)) for u in self.units]
+                )
+                yield units, self.columns[units, first + names.index(product)]
+
+    def _kinds_of_award(self) -> tuple[tuple[str, list[str], int], ...]:
+        return ("awards", self.products, AWARDS), (
+            "offline_awards",
+            self.offline_products,
+            self.offline.start,
+        )
+
+    def award_series(self, unit: Unit) -> Iterator[tuple[int, Award]]:
+        """Each award of a unit, with its series."""
+        for field, names, first in self._kinds_of_award():
+            yield from ((first + names.index(award.product), award) for award in getattr(unit, field))
+
+    def series_of(self, unit: Unit) -> np.ndarray:
+        """This fleet's series for each series of a fleet that has the unit alone."""
+        alone = Fleet([unit], 1)
+        series = np.arange(alone.shape[1])
+        for (k, _), (ours, _) in zip(alone.award_series(unit), self.award_series(unit), strict=True):
+            series[k] = ours
+        series[alone.trajectory] = self.trajectory.start
+        return series
+
+    def output_columns(self) -> tuple[np.ndarray, np.ndarray]:
+        """All the series that supply power: the unit of each, and its columns by period."""
+        moving = np.flatnonzero(self.has_trajectory)
+        on_trajectories = self.columns[moving, self.trajectory].reshape(-1, self.periods)
+        return np.r_[: len(self.units), moving], np.vstack([self.columns[:, POWER], on_trajectories])
+
+    def output(self, x: np.ndarray) -> np.ndarray:
+        """[unit, period]: the power, while on and on trajectories."""
+        return np.asarray(self.series(x)[:, POWER] + self.series(x)[:, self.trajectory].sum(axis=1))
+
+    @cached_property
+    def trajectories(self) -> Trajectories:
+        return Trajectories(self.units, self.periods)
 
     def table(self, name: str) -> np.ndarray:
         """[unit, period]: a field of the units."""
@@ -80,9 +130,8 @@ class Fleet:
 
     def awards(self, total: int) -> slice:
         """The series that share RESERVE_UP or RESERVE_DOWN."""
-        return (
-            slice(AWARDS, AWARDS + self.upward) if total == RESERVE_UP else slice(AWARDS + self.upward, None)
-        )
+        middle = AWARDS + self.upward
+        return slice(AWARDS, middle) if total == RESERVE_UP else slice(middle, self.offline.start)
 
     def costs(self) -> tuple[np.ndarray, np.ndarray]:
         """The coefficients of the series, and of their squares."""
@@ -95,6 +144,9 @@ class Fleet:
             -table("saving_price"),
             table("cost_quadratic"),
         )
+        for i, unit in enumerate(self.units):
+            for k, award in self.award_series(unit):
+                cost[i, k] = award.price
         return cost, square
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
@@ -107,9 +159,15 @@ class Fleet:
         upper[:, POWER], upper[:, START : STOP + 1] = table("p_max"), 1.0
         for i, unit in enumerate(self.units):
             upper[i, RESERVE_UP], upper[i, RESERVE_DOWN] = unit.reserve_caps
-            for award in unit.awards:
-                upper[i, AWARDS + self.products.index(award.product)] = min(award.cap, unit.span)
-        upper[:, CURVE] = self.curve(table("p_max"))
+            for k, award in self.award_series(unit):
+                upper[i, k] = min(award.cap, unit.span if k < self.offline.start else unit.offline_max)
+            if unit.has_trajectory:
+                upper[i, self.trajectory] = max(
+                    (*unit.start_power, *unit.stop_power, *unit.initial_stop_power)
+                )
+                upper[i, START, : len(unit.start_power)] = table("held_on")[i, : len(unit.start_power)]
+        upper[:, self.offline] *= table("held_off")[:, None] == 0
+        upper[:, CURVE] = self.curve(table("p_max")).clip(0)
         upper[:, SAVING] = self.savings.max(axis=(1, 2))[:, None]
         return lower, upper
 
@@ -148,8 +206,10 @@ class Fleet:
         return np.asarray(self.switches(on)[0] * savings)
 
     def complete(self, series: np.ndarray, which: np.ndarray) -> None:
-        """Give these units the starts, stops, curve costs and savings that their power and `on` imply."""
+        """Give these units the series that follow from their power and `on`, such as their starts."""
         on = series[:, ON] > 0.5
         series[which, START], series[which, STOP] = (switch[which] for switch in self.switches(on))
         series[which, CURVE] = self.curve(series[:, POWER])[which]
         series[which, SAVING] = self.saving(on)[which]
+        if self.has_trajectory.any():
+            series[which, self.trajectory.start] = self.trajectories.of(*self.switches(on))[0][which]

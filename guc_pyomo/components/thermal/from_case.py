@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from guc_pyomo.components.reserves.products import Product, has_awards, products_of
+from guc_pyomo.components.thermal.checks import is_convex
 from guc_pyomo.components.thermal.fuel import Points, Starts, fuel_prices, starts_of
+from guc_pyomo.components.thermal.trajectories import trajectory_fields
 from guc_pyomo.components.thermal.unit import Award, Unit
 
 if TYPE_CHECKING:
@@ -54,14 +56,16 @@ def units_of(case: "Case") -> list[Unit]:
     firsts = {name: table[:, 0].tolist() for name, table in tables.items()}
     amounts = ("fuel_fixed", "heat_rate") if case.has_fuels else ()
     fuel_fixed, heat_rate = [case.column("thermal", name).tolist() for name in amounts] or ([], [])
-    units = []
+    units, details = [], _details(case)
+    offline_max = case.column("thermal", "offline_reserve_max").tolist()
     for i, row in enumerate(case.thermal.itertuples()):
         fields = {name: values[i] for name, values in firsts.items()}
         fields |= {"p_min": min(lowest[i], highest[i]), "p_max": highest[i]}
         changing = {name: tuple(tables[name][i].tolist()) for name in tables if varies[name][i]}
         fields |= _history(row, fields["held_off"], float(stop_limits[i]), starts[i], case) | _reserves(
-            row, products, case.period_hours
+            row, products, offline_max[i], case.period_hours
         )
+        fields |= details.get(row.Index, {})
         fixed, linear, kinks = _curve(curves[row.Index], fields["p_min"], fields["p_max"])
         if case.has_fuels:
             fields["fuel"], fixed, linear = row.fuel, fixed + fuel_fixed[i], linear + heat_rate[i]
@@ -78,6 +82,14 @@ def units_of(case: "Case") -> list[Unit]:
             )
         )
     return units
+
+
+def _details(case: "Case") -> dict[Any, dict[str, Any]]:
+    """By unit, the fields that come from the tables `trajectories` and `configurations`."""
+    details = defaultdict[Any, dict[str, Any]](dict, trajectory_fields(case))
+    for row in case.configurations.itertuples() if case.has_built_in("configurations") else ():
+        details[row.unit] |= {"plant": row.plant, "from_off": bool(row.from_off), "to_off": bool(row.to_off)}
+    return details
 
 
 def _by_period(case: "Case") -> dict[str, np.ndarray]:
@@ -156,7 +168,7 @@ def _history(row: Any, held_off: bool, stop_limit: float, starts: Starts, case: 
     }
 
 
-def _reserves(row: Any, products: list[Product], dt: float) -> dict[str, Any]:
+def _reserves(row: Any, products: list[Product], offline_max: float, dt: float) -> dict[str, Any]:
     ramps = {"up": given(row.ramp_up, inf), "down": given(row.ramp_down, inf)}
     own = [product for product in products if product.admits("thermal", row.Index)]
     timed = tuple(way for way in ramps if any(p.direction == way and p.minutes is not None for p in own))
@@ -169,12 +181,19 @@ def _reserves(row: Any, products: list[Product], dt: float) -> dict[str, Any]:
             else inf
         )
 
+    def award(product: Product, most: float) -> Award:
+        price, offered = product.offer("thermal", row.Index)
+        return Award(product.name, product.direction, min(most, offered), dt * price)
+
+    needed = [product for product in own if product.is_needed]
     return {
         "reserve_up_max": given(row.reserve_up_max, None),
         "reserve_down_max": given(row.reserve_down_max, None),
-        "awards": tuple(
-            Award(product.name, product.direction, cap(product)) for product in own if product.is_needed
+        "awards": tuple(award(product, cap(product)) for product in needed),
+        "offline_awards": tuple(
+            award(product, inf) for product in needed if product.is_offline and offline_max
         ),
+        "offline_max": offline_max,
         "timed": timed,
     }
 
@@ -189,8 +208,10 @@ def _curve(points: Points, p_min: float, p_max: float) -> tuple[float, float, Po
         return costs[0], 0.0, []
     slopes = [(b - a) / (y - x) for (x, a), (y, b) in pairwise(zip(powers, costs, strict=True))]
     rises = [(power, b - a) for power, (a, b) in zip(powers[1:-1], pairwise(slopes), strict=True)]
-    # The case is convex to rounding; ignoring a rise within rounding of zero keeps the model bounded.
     noise = 1e-12 * max(map(abs, slopes))
+    if any(rise < -noise for _, rise in rises) and not is_convex(*np.transpose(points)):
+        return costs[0] - slopes[0] * p_min, slopes[0], [kink for kink in rises if abs(kink[1]) > noise]
+    # The curve is convex to rounding; ignoring a rise within rounding of zero keeps the model bounded.
     kinks, dip = [], 0.0
     for power, rise in rises:
         dip += rise

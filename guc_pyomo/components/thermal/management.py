@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import Any
 
-from pyomo.core import Binary, Param, RangeSet, Var
+from pyomo.core import Binary, Expression, Param, RangeSet, Var
 from pyomo.core.base.block import BlockData
 
 from guc_pyomo.components.thermal.unit import Unit
@@ -38,9 +38,35 @@ def add_management(block: BlockData, periods: RangeSet, unit: Unit) -> None:
         was_on = b.on[t - 1] if t > 1 else int(unit.initially_on)
         return b.on[t] - was_on == b.start[t] - b.stop[t]
 
+    if unit.plant:
+        _add_transitions(block, periods, unit)
     _add_minimum_times(block, periods, unit)
     _add_held_states(block, periods, unit)
     _add_costs(block, periods, unit)
+
+
+def own_switches(block: BlockData) -> tuple[Any, Any]:
+    """By period: the starts and the stops that are not a plant's moves between its configurations."""
+    if block.component("arrival") is None or block.component("own_start") is None:
+        return block.start, block.stop
+    return block.own_start, block.own_stop
+
+
+def _add_transitions(block: BlockData, periods: RangeSet, unit: Unit) -> None:
+    """A configuration's start may be an arrival from another, and its stop a departure to another."""
+    block.arrival = Var(periods, bounds=(0, 1))
+    block.departure = Var(periods, bounds=(0, 1))
+    block.own_start = Expression(periods, rule=lambda b, t: b.start[t] - b.arrival[t])
+    block.own_stop = Expression(periods, rule=lambda b, t: b.stop[t] - b.departure[t])
+    has_tripped = unit.series("held_off", len(periods))[0]
+
+    @block.Constraint(periods)
+    def from_off(b: BlockData, t: int) -> Any:
+        return b.own_start[t] >= 0 if unit.from_off else b.own_start[t] == 0
+
+    @block.Constraint(periods)
+    def to_off(b: BlockData, t: int) -> Any:
+        return b.own_stop[t] >= 0 if unit.to_off or (t == 1 and has_tripped) else b.own_stop[t] == 0
 
 
 def _add_minimum_times(block: BlockData, periods: RangeSet, unit: Unit) -> None:
@@ -75,6 +101,12 @@ def _add_held_states(block: BlockData, periods: RangeSet, unit: Unit) -> None:
     def held_off(b: BlockData, t: int) -> Any:
         return b.on[t] == 0
 
+    if unit.start_power:
+
+        @block.Constraint(sorted(set(list(periods)[: len(unit.start_power)]) - set(where("held_on"))))
+        def whole_trajectory(b: BlockData, t: int) -> Any:
+            return own_switches(b)[0][t] <= 0
+
 
 def add_cost_param(
     block: BlockData, periods: RangeSet, unit: Unit, name: str, mutable: bool = True
@@ -107,14 +139,14 @@ def _add_costs(block: BlockData, periods: RangeSet, unit: Unit) -> None:
     factors, saving_prices = (unit.series(name, len(periods)) for name in ("curve_factor", "saving_price"))
     savings = warm_starts(unit, len(periods))
     block.warm_start = Var(list(savings), bounds=(0, 1))
-    after, before = defaultdict(list), defaultdict(list)
+    (own_start, own_stop), after, before = own_switches(block), defaultdict(list), defaultdict(list)
     for (stop, start), pair in block.warm_start.items():
         after[stop].append(pair)
         before[start].append(pair)
 
     @block.Constraint(sorted(before))
     def one_stop_per_start(b: BlockData, t: int) -> Any:
-        return sum(before[t]) <= b.start[t]
+        return sum(before[t]) <= own_start[t]
 
     @block.Constraint(sorted(after))
     def one_start_per_stop(b: BlockData, t: int) -> Any:
@@ -128,7 +160,7 @@ def _add_costs(block: BlockData, periods: RangeSet, unit: Unit) -> None:
     @block.Expression()
     def cost(b: BlockData) -> Any:
         switching = sum(
-            fixed[k] * b.on[t] + startup[k] * b.start[t] + shutdown[k] * b.stop[t]
+            fixed[k] * b.on[t] + startup[k] * own_start[t] + shutdown[k] * own_stop[t]
             for k, t in enumerate(periods)
         )
         return (

@@ -3,10 +3,11 @@
 from math import inf
 from typing import Any
 
-from pyomo.core import RangeSet, Var
+from pyomo.core import Binary, Expression, RangeSet, Var
 from pyomo.core.base.block import BlockData
 
-from guc_pyomo.components.thermal.management import add_cost_param
+from guc_pyomo.components.thermal.idle import add_idle_output
+from guc_pyomo.components.thermal.management import add_cost_param, own_switches
 from guc_pyomo.components.thermal.unit import Unit
 
 
@@ -56,6 +57,7 @@ def add_thermal(block: BlockData, periods: RangeSet, unit: Unit, management: Blo
         _add_awards(block, periods, unit)
     if management is not None:
         _add_reserve_caps(block, periods, unit, management)
+        add_idle_output(block, periods, unit, management)
     _add_fuel(block, periods, unit, management)
 
 
@@ -98,18 +100,18 @@ class Ceilings:
         periods = len(management.on)
         self.first = unit.series("startup_limit", periods)
         self.last = [*unit.series(before_stop, periods)[:-1], inf]
-        self._management, self._may_be_both = management, unit.min_up == 1
+        self._on, self._may_be_both = management.on, unit.min_up == 1
+        self._start, self._stop = own_switches(management)
 
     def usable(self, level: float, t: int, start_first: bool = True) -> Any:
-        m = self._management
         start, stop = max(0.0, level - self.first[t - 1]), max(0.0, level - self.last[t - 1])
         if self._may_be_both:  # then only the larger cut applies
             start, stop = (start, max(0.0, stop - start)) if start_first else (max(0.0, start - stop), stop)
-        most = level * m.on[t]
+        most = level * self._on[t]
         if start:
-            most -= start * m.start[t]
+            most -= start * self._start[t]
         if stop:
-            most -= stop * m.stop[t + 1]
+            most -= stop * self._stop[t + 1]
         return most
 
 
@@ -128,6 +130,9 @@ def _add_fuel(block: BlockData, periods: RangeSet, unit: Unit, management: Block
         management.curve_intercept.set_value(0)
     block.above_kink = Var(kinks, periods, bounds=(0, unit.p_max))
 
+    if not unit.is_convex:
+        _add_bends(block, periods, unit, management)
+
     @block.Constraint(kinks, periods)
     def curve(b: BlockData, k: int, t: int) -> Any:
         level = unit.kinks[k][0]
@@ -144,6 +149,32 @@ def _add_fuel(block: BlockData, periods: RangeSet, unit: Unit, management: Block
             factors[t - 1] * rise * b.above_kink[k, t] for k, (_, rise) in enumerate(unit.kinks)
         )
 
+    offers = [(a, block.award) for a in unit.awards if a.price]
+    offers += [(a, block.offline_award) for a in unit.offline_awards if a.price and management is not None]
+    if offers:
+        block.reserve_cost = Expression(
+            expr=sum(a.price * mw[a.product, t] for a, mw in offers for t in periods)
+        )
+
     @block.Expression()
     def cost(b: BlockData) -> Any:
-        return sum(b.fuel_cost.values())
+        return sum(b.fuel_cost.values()) + b.reserve_cost if offers else sum(b.fuel_cost.values())
+
+
+def _add_bends(block: BlockData, periods: RangeSet, unit: Unit, management: BlockData | None) -> None:
+    """At each kink where the slope falls, a binary says whether the power is past it.
+
+    The segments after such a bend may be used only once those before it are full. This is the incremental
+    formulation, whose relaxation is the curve's convex hull.
+    """
+    bends = [k for k, (_, rise) in enumerate(unit.kinks) if rise < 0]
+    levels = [0.0 if management is None else unit.p_min, *(power for power, _ in unit.kinks), unit.p_max]
+    block.past_bend = Var(bends, periods, within=Binary)
+
+    @block.Constraint(range(len(levels) - 1), ("most", "least"), periods)
+    def segment(b: BlockData, k: int, side: str, t: int) -> Any:
+        on, width = 1 if management is None else management.on[t], levels[k + 1] - levels[k]
+        above = [b.power[t] - levels[0] * on, *(b.above_kink[j, t] for j in range(len(unit.kinks))), 0]
+        if side == "most":
+            return above[k] - above[k + 1] <= width * [on, *(b.past_bend[j, t] for j in bends if j < k)][-1]
+        return above[k] - above[k + 1] >= width * next((b.past_bend[j, t] for j in bends if j >= k), 0)

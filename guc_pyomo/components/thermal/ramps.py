@@ -10,6 +10,7 @@ from typing import Any
 from pyomo.core import Constraint, RangeSet
 from pyomo.core.base.block import BlockData
 
+from guc_pyomo.components.thermal.management import own_switches
 from guc_pyomo.components.thermal.output import Ceilings
 from guc_pyomo.components.thermal.unit import Unit
 from guc_pyomo.errors import ModelError
@@ -58,7 +59,7 @@ def _add_switching_limits(block: BlockData, periods: RangeSet, unit: Unit, therm
     with_reserve = Ceilings(unit, block, "shutdown_reserve_limit")
     slow_start, slow_stop = min(alone.first) < unit.p_max, min(with_reserve.last) < unit.p_max
     stops_lower = any(a < min(b, unit.p_max) for a, b in zip(alone.last, with_reserve.last, strict=True))
-    window = min(unit.min_up - 2, last)
+    (start, stop), window = own_switches(block), min(unit.min_up - 2, last)
     rising = _steps_below(min(alone.first), unit.ramp_up, unit.p_max, window)
     falling = _steps_below(min(alone.last), unit.ramp_down, unit.p_max, window - rising)
 
@@ -67,12 +68,12 @@ def _add_switching_limits(block: BlockData, periods: RangeSet, unit: Unit, therm
             t - i: p_max[t - 1] - alone.first[t - i - 1] - i * unit.ramp_up
             for i in range(1, min(rising + 1, t))
         }
-        return sum(gap * block.start[k] for k, gap in gaps.items() if gap > 0)
+        return sum(gap * start[k] for k, gap in gaps.items() if gap > 0)
 
     def until_stop(t: int) -> Any:
         steps = range(1, min(falling + 1, last - t))
         gaps = {t + i + 1: p_max[t - 1] - alone.last[t + i - 1] - i * unit.ramp_down for i in steps}
-        return sum(gap * block.stop[k] for k, gap in gaps.items() if gap > 0)
+        return sum(gap * stop[k] for k, gap in gaps.items() if gap > 0)
 
     @block.Constraint(periods if slow_start or slow_stop else [])
     def switching_limit(b: BlockData, t: int) -> Any:
@@ -90,7 +91,7 @@ def _add_switching_limits(block: BlockData, periods: RangeSet, unit: Unit, therm
 
     @block.Constraint([] if unit.can_stop_at_once else [1])
     def too_high_to_stop(b: BlockData, t: int) -> Any:
-        return b.on[t] == 1
+        return b.on[t] + b.departure[t] == 1 if unit.plant else b.on[t] == 1
 
 
 def _add_running_ramps(block: BlockData, periods: RangeSet, unit: Unit, thermal: BlockData) -> None:
@@ -114,6 +115,8 @@ def _add_running_ramps(block: BlockData, periods: RangeSet, unit: Unit, thermal:
         if t == 1 or unit.ramp_up >= p_max[t] - p_min[t - 1]:
             return Constraint.Skip
         switches = (min(first[t], p_max[t]) - unit.ramp_up) * b.start[t] - p_min[t - 1] * b.stop[t]
+        if unit.plant:
+            switches += max(p_max[t] - first[t], 0) * b.arrival[t]
         return up(t) - power[t - 1] <= unit.ramp_up * b.on[t] + switches
 
     @block.Constraint(periods if unit.ramp_down < inf else [])
@@ -123,4 +126,6 @@ def _add_running_ramps(block: BlockData, periods: RangeSet, unit: Unit, thermal:
         if t == 1 or unit.ramp_down >= p_max[t - 1] - p_min[t]:
             return Constraint.Skip
         switches = (min(last[t - 1], p_max[t - 1]) - unit.ramp_down) * b.stop[t] - p_min[t] * b.start[t]
+        if unit.plant:
+            switches += max(p_max[t - 1] - last[t - 1], 0) * b.departure[t]
         return power[t - 1] - down(t) <= unit.ramp_down * b.on[t - 1] + switches

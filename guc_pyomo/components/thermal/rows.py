@@ -19,7 +19,6 @@ from guc_pyomo.components.thermal.block import add_units
 from guc_pyomo.components.thermal.ceilings import after_start, before_stop, initial_range
 from guc_pyomo.components.thermal.fleet import Fleet
 from guc_pyomo.components.thermal.series import (
-    AWARDS,
     CURVE,
     POWER,
     RESERVE_DOWN,
@@ -113,8 +112,7 @@ class RowWriter:
         """The rows of unit i's Pyomo blocks, with its epigraph columns numbered from `first`."""
         fleet, unit = self._fleet, self._fleet.units[i]
         rows, epigraphs = _compiled_blocks(_without_prices(unit), fleet.periods)
-        own_series = [*range(AWARDS), *(AWARDS + fleet.products.index(p) for p in Fleet([unit], 1).products)]
-        series, width = fleet.columns[i, own_series].ravel(), first + len(epigraphs.lower)
+        series, width = fleet.columns[i, fleet.series_of(unit)].ravel(), first + len(epigraphs.lower)
         return rows.moved(np.r_[series, first:width], width), epigraphs._replace(
             target=series[epigraphs.target]
         )
@@ -159,7 +157,13 @@ class _Dispatch:
             fleet.table(name)[which] for name in ("ramp_up", "ramp_down", "up_in_ramp", "down_in_ramp")
         )
         starts, stops = fleet.switches(on)
-        for series, values in ((START, starts), (STOP, stops), (SAVING, fleet.saving(on))):
+        known = [(START, starts), (STOP, stops), (SAVING, fleet.saving(on))]
+        if fleet.shape[1] > fleet.offline.start:
+            power, is_moving = fleet.trajectories.of(starts, stops)
+            known += [(fleet.trajectory.start, power)] * bool(fleet.has_trajectory.any())
+            self._upper[columns[:, fleet.offline]] *= ~(on | is_moving)[which, None]
+        self._offline_max = fleet.table("offline_max")[which]
+        for series, values in known:
             self._lower[columns[:, series]] = np.maximum(self._lower[columns[:, series]], values[which])
             self._upper[columns[:, series]] = np.minimum(self._upper[columns[:, series]], values[which])
         self._keeps_running = (on & ~starts)[which, 1:]
@@ -247,6 +251,11 @@ class _Dispatch:
             awards = self._columns[:, self._fleet.awards(total)]
             entries = [(award, 1.0) for award in awards.transpose(1, 0, 2)]
             rows.append(_at_most(self._upper[awards].any(axis=1), 0.0, (reserve, -1.0), *entries))
+        if (offline := self._columns[:, self._fleet.offline]).shape[1] > 1:
+            may_bind = self._upper[offline].sum(axis=1) > self._offline_max
+            rows.append(
+                _at_most(may_bind, self._offline_max, *((a, 1.0) for a in offline.transpose(1, 0, 2)))
+            )
         return rows
 
     def fill_free_reserves(self, rows: list[Rows]) -> None:
@@ -270,6 +279,8 @@ def _without_prices(unit: Unit) -> Unit:
     """Units that differ only in their prices have the same rows."""
     by_period = tuple(item for item in unit.by_period if item[0] not in _PRICES)
     nothing: dict[str, Any] = dict.fromkeys((*_PRICES, "curve_fixed", "curve_linear"), 0.0)
+    for name in ("awards", "offline_awards"):
+        nothing[name] = tuple(award._replace(price=0.0) for award in getattr(unit, name))
     return replace(unit, by_period=by_period, **nothing)
 
 
@@ -284,7 +295,7 @@ def _compiled_blocks(unit: Unit, periods: int) -> tuple[Rows, Epigraphs]:
     if len(management.switching_limit):
         thermal.below_maximum.deactivate()  # it is implied, which presolve does not see
     compiler, epigraphs = Compiler(fleet.width), epigraph_variables(*blocks, fleet, 0)
-    place_series(compiler, fleet, [blocks])
+    place_series(compiler, fleet, [(0, blocks)])
     for variable, _, _ in epigraphs:
         compiler.column(variable)
     for constraint in model.component_data_objects(Constraint, active=True):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from guc_pyomo.components.component import Frames
 from guc_pyomo.components.levels import overlay
 from guc_pyomo.components.rules import otherwise
+from guc_pyomo.components.thermal.trajectories import trajectory_fields
 from guc_pyomo.tables.errors import CaseError, quoted
 from guc_pyomo.tables.long import wide_array
 
@@ -40,7 +42,8 @@ def state_after(case: Case, result: Result, period: int) -> Frames:
     can_stop = (power <= limit + _SLACK) & (power + reserve <= with_reserve + _SLACK)
     too_soon = hours < case.column("thermal", "min_up") - 1e-9 * dt
     # In period 1 a unit that is held off has tripped, and owes nothing. This stop is planned.
-    if (stuck := on & held_off[:, period] & (too_soon | ~can_stop)).any():
+    may_move = units.index.isin(case.configurations["unit"] if case.has_built_in("configurations") else [])
+    if (stuck := on & held_off[:, period] & (too_soon | ~(can_stop | may_move))).any():
         raise CaseError(
             f"unit {quoted(units.index[i])} is held off in period {period + 1}, but the schedule leaves it "
             + ("within its minimum up time" if too_soon[i] else "above its shutdown limit")
@@ -49,6 +52,9 @@ def state_after(case: Case, result: Result, period: int) -> Frames:
     moves = on & np.isnan(stated) & ~np.isnan(by_ramp) & (p_min[:, period - 1] != p_min[:, period])
     held_on = np.zeros_like(held_off)
     held_on[:, period] = on & ~can_stop & (moves | (power <= np.minimum(limit, with_reserve) + _SLACK))
+    held_on[:, period] &= ~(may_move & held_off[:, period])
+    for i, t in _starts_under_way(case, result, period, hours):
+        held_on[i, t] = True
 
     # Where must_run would give way at other times than in the whole case, commitment takes its place.
     must_run, min_down = case.column("thermal", "must_run").astype(bool), case.column("thermal", "min_down")
@@ -70,6 +76,29 @@ def state_after(case: Case, result: Result, period: int) -> Frames:
     }
     held = overlay(case, "thermal", "commitment", held_on.any(axis=1), np.where(held_on, 1.0, commitment))
     return held | {"thermal": units.assign(**columns)}
+
+
+def _starts_under_way(
+    case: Case, result: Result, period: int, hours: np.ndarray
+) -> Iterator[tuple[int, int]]:
+    """Each unit whose start-up trajectory has begun, and the period of its start, counted from 0.
+
+    The result may end before that start. The power so far then tells how far the trajectory has come.
+    """
+    names, dt, known = case.thermal.index, case.period_hours, int(result.thermal["period"].max())
+    if not (fields := trajectory_fields(case)):
+        return
+    on, power = (wide_array(result.thermal, "unit", names, column, known) for column in ("on", "power"))
+    rest = np.nan_to_num(case.column("thermal", "min_down")) - otherwise(-hours, np.inf)
+    for name, own in fields.items():
+        i, steps = names.tolist().index(name), own.get("start_power", ())
+        for t in range(period, min(period + len(steps), case.n_periods)) if not hours[i] > 0 else ():
+            done = np.array(steps[t - period : t][::-1])
+            fits = np.allclose(power[i, period - len(done) : period], done, rtol=0, atol=2 * _SLACK)
+            is_start = on[i, t] > 0.5 if t < known else done.any()
+            if fits and is_start and (t - period) * dt >= rest[i] - 1e-9:
+                yield i, t
+                break
 
 
 def _hours_in_state(on: np.ndarray, initial_hours: np.ndarray, dt: float) -> np.ndarray:

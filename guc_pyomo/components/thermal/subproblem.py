@@ -1,7 +1,8 @@
-"""Thermal units as subproblems: one group that the DP solves, and one of edited units that need a MIP."""
+"""Thermal units as subproblems: one group that the DP solves, and one of those that need a MIP."""
 
 import logging
 from collections.abc import Iterator
+from math import inf
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from guc_pyomo.components.thermal.dp.solver import SMALL, DynamicProgram
 from guc_pyomo.components.thermal.fleet import Fleet
 from guc_pyomo.components.thermal.offers import unit_offers
 from guc_pyomo.components.thermal.series import AWARDS, ON, POWER, RESERVE_DOWN, RESERVE_UP, START, STOP
+from guc_pyomo.components.thermal.unit import Unit
 from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.program import Program, Rows
 from guc_pyomo.subproblems.group import (
@@ -44,12 +46,15 @@ def unit_groups(
     """The groups of thermal units. Unit i is subproblem i.
 
     `blocks` has the units that the DP cannot solve. `owner` is by column, and gives the unit that owns it.
+    The first configuration of a plant may own all of the plant's columns, and then the others have no block.
     """
-    on_dp = np.setdiff1d(np.arange(len(fleet.units)), list(blocks))
-    if len(on_dp):
+    numbers, owners = np.arange(len(fleet.units)), fleet.series(owner)[:, POWER, 0]
+    if len(on_dp := np.flatnonzero(~np.isin(owners, list(blocks)))):
         yield DpUnits(fleet, on_dp, has_user_rows)
     if blocks:
-        yield EditedUnits(fleet, blocks, owner)
+        yield BlockUnits(fleet, blocks, owner)
+    if (owners != numbers).any():
+        yield _Absorbed(fleet, numbers[owners != numbers])
 
 
 def finish_compiling() -> None:
@@ -59,7 +64,8 @@ def finish_compiling() -> None:
 
 def _series_columns(fleet: Fleet, members: np.ndarray) -> OwnedColumns:
     index = fleet.columns[members]
-    roles = np.array([*_ROLES, *[Role.AWARD] * len(fleet.products)], dtype=np.int8)
+    roles = np.full(fleet.shape[1], Role.AWARD, np.int8)
+    roles[:AWARDS], roles[fleet.trajectory] = _ROLES, Role.OUTPUT
     parts = np.broadcast_arrays(index, members[:, None, None], roles[:, None], np.arange(fleet.periods))
     return OwnedColumns(*(part.ravel() for part in parts))
 
@@ -68,6 +74,18 @@ def _commitment(fleet: Fleet, members: np.ndarray) -> Decisions:
     return Decisions(
         fleet.columns[members, ON], fleet.table("p_max")[members], members, np.full(len(members), "on")
     )
+
+
+def _has_capped_award_in_ramp(unit: Unit) -> bool:
+    """Then the DP values the award as if no ramp held it.
+
+    That gives a valid bound, and a feasible schedule.
+    """
+    is_held = {
+        "up": unit.up_in_ramp and unit.ramp_up < inf,
+        "down": unit.down_in_ramp and unit.ramp_down < inf,
+    }
+    return any(is_held[award.direction] and award.cap < unit.span for award in unit.awards)
 
 
 class DpUnits(Group):
@@ -109,7 +127,9 @@ class DpUnits(Group):
         """A reserve that nothing asks for is held at zero, which spares the DP and the MIPs its rows."""
         fleet, upper = self._fleet, program.upper.copy()
         is_kept = fleet.series(is_used).copy()
-        is_kept[:, [POWER, *range(ON, AWARDS)]] = is_kept[~self._is_member] = True
+        is_kept[:, [POWER, *range(ON, AWARDS)]] = is_kept[:, fleet.trajectory] = is_kept[~self._is_member] = (
+            True
+        )
         for total in (RESERVE_UP, RESERVE_DOWN):
             is_kept[:, total] |= is_kept[:, fleet.awards(total)].any(axis=1)
         fleet.series(upper)[~is_kept] = 0.0
@@ -126,6 +146,8 @@ class DpUnits(Group):
             options.threads,
         )
 
+        is_inexact = np.array([_has_capped_award_in_ramp(unit) for unit in self._fleet.units])
+
         def answer(question: Question, answers: Answers) -> None:
             which, states = (
                 question.which,
@@ -133,6 +155,11 @@ class DpUnits(Group):
             )
             plans = dp.solve(series(question.cost), series(question.square), states, which, series(answers.x))
             answers.costs[which] = answers.bounds[which] = plans.values[which]
+            if len(own := which[is_inexact[which] & np.isfinite(plans.values[which])]):
+                cost, square, x = (
+                    series(values)[own] for values in (question.cost, question.square, answers.x)
+                )
+                answers.costs[own] = ((cost + square * x) * x).sum(axis=(1, 2))
 
         return answer
 
@@ -153,11 +180,15 @@ class DpUnits(Group):
         self._fleet.complete(self._fleet.series(x), self._is_member)
 
     def narrow_to_states(self, lower: np.ndarray, upper: np.ndarray, states: np.ndarray) -> None:
-        """A unit that is off gives no power and no reserve. One that is on gives at least p_min."""
+        """A unit that is off gives only offline reserve and trajectories.
+
+        One that is on gives at least p_min.
+        """
         fleet, states = self._fleet, self._of_fleet(states)
         lower, upper = fleet.series(lower), fleet.series(upper)
-        for series in (slice(POWER, ON), slice(AWARDS, None)):
+        for series in (slice(POWER, ON), slice(AWARDS, fleet.offline.start)):
             upper[:, series].transpose(0, 2, 1)[states == 0] = 0.0
+        upper[:, fleet.offline.start :].transpose(0, 2, 1)[states == 1] = 0.0
         lower[:, POWER] = np.where(
             states == 1, np.maximum(lower[:, POWER], fleet.table("p_min")), lower[:, POWER]
         )
@@ -184,19 +215,31 @@ class DpUnits(Group):
         )
 
 
-class EditedUnits(MipBlocks):
-    """Units whose own rows or variables a modeler has changed. Nothing is assumed of their limits."""
+class BlockUnits(MipBlocks):
+    """Plants, units whose curves are not convex, and units whose own rows or variables a modeler has changed.
+
+    Nothing is assumed of their limits.
+    """
 
     def __init__(self, fleet: Fleet, blocks: dict[int, MipBlock], owner: np.ndarray) -> None:
-        self._fleet, members = fleet, np.array(list(blocks))
-        series = _series_columns(fleet, members)
+        self._fleet, members, self._owners = fleet, np.array(list(blocks)), fleet.series(owner)[:, POWER, 0]
+        units = np.flatnonzero(np.isin(self._owners, members))
+        series = _series_columns(fleet, units)
         # An edit may have cut the tie between a start and `on`.
-        series = series._replace(role=np.where(series.role == Role.TRANSITION, Role.OTHER, series.role))
+        roles = np.where(series.role == Role.TRANSITION, Role.OTHER, series.role)
+        series = series._replace(role=roles, owner=owner[series.numbers])
         further = fleet.width + np.flatnonzero(np.isin(owner[fleet.width :], members))
         others = np.broadcast_arrays(further, owner[further], Role.OTHER, NO_PERIOD)
         columns = OwnedColumns(*map(np.concatenate, zip(series, others, strict=True)))
-        names = [f"unit {fleet.names[i]}" for i in members]
-        super().__init__(blocks, names, fleet.p_max[members], columns, _commitment(fleet, members))
+        units = units[np.argsort(self._owners[units], kind="stable")]
+        self._largest = np.array([np.argmax(np.where(self._owners == i, fleet.p_max, -1)) for i in members])
+        """[member]: the unit, or the plant's largest configuration."""
+        plants = [fleet.units[i].plant if (self._owners == i).sum() > 1 else "" for i in members]
+        names = [
+            f"plant {p}" if p else f"unit {fleet.names[i]}" for i, p in zip(members, plants, strict=True)
+        ]
+        decisions = _commitment(fleet, units)._replace(owner=self._owners[units])
+        super().__init__(blocks, names, fleet.p_max[self._largest], columns, decisions)
 
     def prepared(self, program: Program) -> Program:
         """Mark `on` as the switch of power in each period where a row forces power to 0 while `on` is 0.
@@ -205,8 +248,9 @@ class EditedUnits(MipBlocks):
         row, so the row is looked for.
         """
         switch = program.switch.copy()
-        for i, block in self.blocks.items():
-            power, on = self._fleet.columns[i, [POWER, ON]]
+        has_squares = self._fleet.series(program.square)[:, POWER].any(axis=1)
+        for i in np.flatnonzero(np.isin(self._owners, self.members) & has_squares).tolist():
+            (power, on), block = self._fleet.columns[i, [POWER, ON]], self.blocks[self._owners[i]]
             own_rows, off = Rows.stack([block.rows], program.width), program.fixed(on, 0.0)
             least, most = own_rows.reach(off.lower, off.upper)
             # +1 for a row that is then at its upper limit, and -1 for one at its lower limit.
@@ -221,4 +265,18 @@ class EditedUnits(MipBlocks):
         return program.replace(switch=switch)
 
     def offers(self, program: Program) -> Offers:
-        return unit_offers(self._fleet, self.members, program)
+        return unit_offers(self._fleet, self._largest, program)._replace(owner=self.members)
+
+
+class _Absorbed(Group):
+    """The empty subproblems of the configurations whose columns belong to their plant's first one."""
+
+    is_quick = True
+
+    def __init__(self, fleet: Fleet, members: np.ndarray) -> None:
+        self.members, self.names = members, [f"unit {fleet.names[i]}" for i in members]
+        self.capacities = np.zeros(len(members))
+        self.columns, self.decisions = _series_columns(fleet, members[:0]), _commitment(fleet, members[:0])
+
+    def pricing(self, program: Program, options: PricingOptions) -> Pricing:
+        return lambda question, answers: None

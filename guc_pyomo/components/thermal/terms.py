@@ -1,7 +1,7 @@
 """The units' variables and fuel, for the blocks that use them, whether or not the units' blocks were built.
 
-To solve a case, the units are held as arrays, and have no blocks. A block that needs one of their series then
-gets a *stand-in*: a Pyomo variable to which the compiler gives that series' columns.
+To solve a case, the units on the DP are held as arrays, and have no blocks. A block that needs one of their
+series then gets a *stand-in*: a Pyomo variable to which the compiler gives that series' columns.
 """
 
 from functools import cached_property
@@ -16,10 +16,13 @@ from guc_pyomo.components.thermal.series import CURVE, ON, SAVING, SERIES
 if TYPE_CHECKING:
     from guc_pyomo.case import Case
 
+TRAJECTORY = -1
+"""A fleet that has trajectories keeps their power in its last series."""
+
 
 class UnitTerms:
     def __init__(self, model: Any, case: "Case") -> None:
-        self._model, self._case, self.has_blocks = model, case, model.component("thermal") is not None
+        self._model, self._case = model, case
         self.stand_ins: dict[tuple[int, int], Any] = {}
         """By the number of the unit, and of its series."""
 
@@ -27,9 +30,33 @@ class UnitTerms:
     def units(self) -> list[Any]:
         return units_of(self._case)
 
+    def _has_blocks(self, i: int) -> bool:
+        return (blocks := self._model.component("thermal")) is not None and self.units[i].name in blocks
+
+    @property
+    def has_all_blocks(self) -> bool:
+        return all(map(self._has_blocks, range(len(self.units))))
+
+    def output(self, i: int) -> list[Any]:
+        """For each period, the power of unit i, while it is on and on its trajectories."""
+        power = list(self.variable(i, "power").values())
+        if not self.units[i].has_trajectory:
+            return power
+        if self._has_blocks(i):
+            moving = self._model.thermal[self.units[i].name].trajectory_power
+        else:
+            moving = self._stand_in(i, TRAJECTORY)
+        return [a + b for a, b in zip(power, moving.values(), strict=True)]
+
+    def own_start(self, i: int) -> Any:
+        """By period, the starts that burn fuel. A plant's move to another configuration does not."""
+        if self.units[i].plant and self._has_blocks(i):
+            return self._model.management[self.units[i].name].own_start
+        return self.variable(i, "start")
+
     def variable(self, i: int, name: str) -> Any:
         """One of SERIES of unit i, by period."""
-        if not self.has_blocks:
+        if not self._has_blocks(i):
             return self._stand_in(i, SERIES.index(name))
         family = self._model.thermal if SERIES.index(name) < ON else self._model.management
         return family[self.units[i].name].component(name)
@@ -47,8 +74,9 @@ class UnitTerms:
         unit, periods = self.units[i], self._model.periods
         if not unit.fuel:
             return [0.0] * len(periods)
-        weights = {"on": unit.curve_fixed, "power": unit.curve_linear, "start": unit.startup_fuel}
+        weights = {"on": unit.curve_fixed, "power": unit.curve_linear}
         terms = [(weight, self.variable(i, name)) for name, weight in weights.items() if weight]
+        terms += [(unit.startup_fuel, self.own_start(i))] if unit.startup_fuel else []
         terms += [(1.0, self._above_kinks(i))] if unit.kinks else []
         terms += [(-1.0, self._saved(i))] if any((*unit.fuel_savings, *unit.first_fuel_savings)) else []
         if unit.extra_start_fuel:
@@ -57,7 +85,7 @@ class UnitTerms:
         return [sum(weight * series[t] for weight, series in terms) for t in periods]
 
     def _above_kinks(self, i: int) -> Any:
-        if not self.has_blocks:
+        if not self._has_blocks(i):
             return self._stand_in(i, CURVE)
         unit = self.units[i]
         above = self._model.thermal[unit.name].above_kink
@@ -67,7 +95,7 @@ class UnitTerms:
 
     def _saved(self, i: int) -> Any:
         """By period, the fuel that a warm start saves."""
-        if not self.has_blocks:  # only a unit whose saving is counted in fuel gets here
+        if not self._has_blocks(i):  # only a unit whose saving is counted in fuel gets here
             return self._stand_in(i, SAVING)
         unit, saved = self.units[i], dict.fromkeys(self._model.periods, 0.0)
         for pair, fuel in warm_starts(unit, len(saved), in_fuel=True).items():

@@ -14,6 +14,8 @@ class Award(NamedTuple):
     product: str
     direction: str
     cap: float
+    price: float = 0.0
+    """For a MW over one period."""
 
 
 @dataclass(frozen=True)
@@ -77,10 +79,38 @@ class Unit:
     """These three are the fuel in `startup_cost`, `savings` and `first_savings`."""
     extra_start_fuel: tuple[tuple[float, float], ...] = ()
     """(hours off, fuel): tiers that the fuel's block states, on top of `startup_fuel`."""
+    offline_awards: tuple[Award, ...] = ()
+    offline_max: float = 0.0
+    """The products that it provides while it is off, and the most that it gives to them together."""
+    start_power: tuple[float, ...] = ()
+    stop_power: tuple[float, ...] = ()
+    """Its trajectories: the power in the first, second, ... period before a start, and after a run."""
+    initial_stop_power: tuple[float, ...] = ()
+    """The rest of the trajectory of a stop that came before the horizon."""
+    plant: str = ""
+    """The combined-cycle plant of which it is a configuration."""
+    from_off: bool = True
+    to_off: bool = True
+    """Whether that plant may start in this configuration, and stop from it."""
 
     def series(self, name: str, periods: int) -> Sequence[float]:
         """A field's value in each period."""
         return dict(self.by_period).get(name) or (getattr(self, name),) * periods
+
+    @property
+    def has_trajectory(self) -> bool:
+        return bool(self.start_power or self.stop_power or self.initial_stop_power)
+
+    @property
+    def is_convex(self) -> bool:
+        return all(rise > 0 for _, rise in self.kinks)
+
+    @property
+    def block_reason(self) -> str:
+        """Why the unit's own data keeps it off the DP. It is empty if nothing does."""
+        if self.plant:
+            return f"it is a configuration of the plant {self.plant}"
+        return "" if self.is_convex else "its cost curve is not convex"
 
     @property
     def span(self) -> float:

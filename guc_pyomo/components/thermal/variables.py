@@ -14,7 +14,8 @@ from guc_pyomo.components.rules import set_values
 from guc_pyomo.components.thermal.fleet import Fleet
 from guc_pyomo.components.thermal.management import warm_starts
 from guc_pyomo.components.thermal.series import AWARDS, CURVE, ON, POWER, SAVING, SERIES, START, STOP
-from guc_pyomo.solvers.compiler import Compiler
+from guc_pyomo.solvers.compiler import Compiler, domain_of
+from guc_pyomo.solvers.program import Program
 
 UnitBlocks = Sequence[tuple[Any, Any]]
 """For each unit, its thermal block and its management block."""
@@ -24,16 +25,28 @@ def series_variables(thermal: Any, management: Any, fleet: Fleet, i: int) -> Ite
     """Each series of unit i that is a variable of its blocks, and that variable's members."""
     for k, name in enumerate(SERIES):
         yield k, list((thermal if k < ON else management).component(name).values())
-    for product, _, _ in fleet.units[i].awards:
-        members = [thermal.award[product, t] for t in range(1, fleet.periods + 1)]
-        yield AWARDS + fleet.products.index(product), members
+    for k, award in fleet.award_series(fleet.units[i]):
+        variable = thermal.award if k < fleet.offline.start else thermal.offline_award
+        yield k, [variable[award.product, t] for t in range(1, fleet.periods + 1)]
+    if fleet.has_trajectory[i]:
+        yield fleet.trajectory.start, list(thermal.trajectory_power.values())
 
 
-def place_series(compiler: Compiler, fleet: Fleet, blocks: UnitBlocks) -> None:
-    """Give the units' variables the columns that the fleet keeps for them."""
-    for i, pair in enumerate(blocks):
+def place_series(compiler: Compiler, fleet: Fleet, blocks: Iterable[tuple[int, tuple[Any, Any]]]) -> None:
+    """Give the variables of these units, each with its number, the columns that the fleet keeps for them."""
+    for i, pair in blocks:
         for k, members in series_variables(*pair, fleet, i):
             compiler.place(members, fleet.columns[i, k, 0])
+
+
+def take_domains(program: Program, variables: list[Any], columns: np.ndarray) -> None:
+    """Give these columns their variables' bounds and types, in place.
+
+    One with no variable is held at zero.
+    """
+    for column in columns.ravel().tolist():
+        domain = (0.0, 0.0, False) if variables[column] is None else domain_of(variables[column])
+        program.lower[column], program.upper[column], program.integer[column] = domain
 
 
 def epigraph_variables(thermal: Any, management: Any, fleet: Fleet, i: int) -> list[tuple[Any, int, float]]:
@@ -59,8 +72,12 @@ def load_epigraphs(fleet: Fleet, blocks: UnitBlocks, x: np.ndarray, units: Itera
         set_values(thermal.above_kink.values(), np.maximum(series[i, POWER] - levels, 0).ravel().tolist())
         set_values(management.warm_start.values(), [0.0] * len(management.warm_start))
         for t in np.flatnonzero(savings[i]).tolist():
-            if (pair := (int(last_stops[i, t]), t + 1)) in management.warm_start:
+            is_transition = fleet.units[i].plant and (management.arrival[t + 1].value or 0) > 0.5
+            if (pair := (int(last_stops[i, t]), t + 1)) in management.warm_start and not is_transition:
                 set_values([management.warm_start[pair]], [1.0])
+        if not fleet.units[i].is_convex:
+            past = thermal.past_bend
+            set_values(past.values(), [int(series[i, POWER, t - 1] > levels[k, 0]) for k, t in past])
 
 
 def columns_of_tables(fleet: Fleet, thermal: pd.DataFrame, awards: pd.DataFrame) -> np.ndarray:
@@ -69,7 +86,15 @@ def columns_of_tables(fleet: Fleet, thermal: pd.DataFrame, awards: pd.DataFrame)
     unit, t = thermal["unit"].map(number).to_numpy(dtype=int), thermal["period"].to_numpy(dtype=int) - 1
     series[unit, : ON + 1, t] = thermal[list(SERIES[: ON + 1])].to_numpy(dtype=float)
     series[:, START], series[:, STOP] = fleet.switches(series[:, ON] > 0.5)
-    own = awards[(awards["table"] == "thermal") & awards["product"].isin(fleet.products)]
+    is_off = series[:, ON] < 0.5
+    if (moving := fleet.has_trajectory[:, None] & is_off).any():
+        series[:, fleet.trajectory.start] = series[:, POWER] * moving
+        series[:, POWER] *= ~moving
+    own = awards[awards["table"] == "thermal"]
     for product, device, period, mw in own[["product", "device", "period", "reserve"]].to_numpy():
-        series[number[device], AWARDS + fleet.products.index(product), period - 1] = mw
+        i, t = number[device], period - 1
+        if product in fleet.offline_products and is_off[i, t]:
+            series[i, fleet.offline.start + fleet.offline_products.index(product), t] = mw
+        elif product in fleet.products:
+            series[i, AWARDS + fleet.products.index(product), t] = mw
     return series.ravel()

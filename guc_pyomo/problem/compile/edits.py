@@ -82,7 +82,9 @@ class ModelEdits:
             return False
         if any(not name.startswith(("required", "extra")) for name in changes):
             return True
-        names = ("award",) if has_awards(model.origin.case) else ("reserve_up", "reserve_down")
+        names = (
+            ("award", "offline_award") if has_awards(model.origin.case) else ("reserve_up", "reserve_down")
+        )
         of_units = [thermal.component(name) for thermal, _ in self.source.unit_blocks for name in names]
         components = [
             var for var in (model.reserves.award, model.reserves.pooled, *of_units) if var is not None

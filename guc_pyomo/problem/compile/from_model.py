@@ -22,6 +22,7 @@ from guc_pyomo.problem.compile.declared import declared_subproblems
 from guc_pyomo.problem.compile.edits import ModelEdits
 from guc_pyomo.problem.compile.steps import finished, with_dormant_rows
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
+from guc_pyomo.problem.compile.unit_blocks import Split, split_off_blocks, with_plants_joined
 from guc_pyomo.problem.network.data import NETWORK_ROWS, grid_of_model, limit_count, used_network_variables
 from guc_pyomo.problem.network.grid import GridData
 from guc_pyomo.problem.problem import Problem
@@ -30,7 +31,6 @@ from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.compiler import Compiler, domain_of, refuse_tiny_entries
 from guc_pyomo.solvers.program import Program, Rows
 from guc_pyomo.solvers.scaling import Scaling, equilibrated
-from guc_pyomo.subproblems.mip_blocks import MipBlock
 
 MOST_FLOWS = 3000
 """Each flow that a modeler uses costs a lazy network two dense rows. With more, its own rows are cheaper."""
@@ -66,11 +66,11 @@ def compile_model(source: Source, clock: Clock, thresholds: LazyThresholds) -> P
     refuse_tiny_entries(whole.program, whole.labels)
 
     binding = reader.binding(whole, scaling)
-    system, blocks = _without_unit_rows(whole, edits)
-    groups = unit_groups(reader.fleet, system.owner, blocks, binding.edited or case.has_constraints)
-    subproblems = Subproblems(list(groups), system.program.width, case.n_periods)
-    problem = Problem(case, system.program, system.labels, subproblems, binding)
-    problem = finished(problem, declared, reader.plants, system.network)
+    split = _without_unit_rows(whole, reader)
+    groups = unit_groups(reader.fleet, split.owner, split.blocks, binding.edited or case.has_constraints)
+    subproblems = Subproblems(list(groups), split.system.width, case.n_periods)
+    problem = Problem(case, split.system, split.labels, subproblems, binding)
+    problem = finished(problem, declared, reader.plants, whole.network)
     return problem if source.unit_models else with_dormant_rows(problem, thresholds, edits.is_built)
 
 
@@ -84,7 +84,7 @@ class _ModelReader:
         self.compiler = Compiler(self.fleet.width)
         self.costs = ModelCosts(source, self.compiler)
         self._checked: list[Any] = []
-        place_series(self.compiler, self.fleet, source.unit_blocks)
+        place_series(self.compiler, self.fleet, enumerate(source.unit_blocks))
         for copy, original in source.copies:
             self.compiler.columns[id(copy)] = self.compiler.column(original)
 
@@ -226,22 +226,19 @@ def _rescaled(whole: _Whole, reader: _ModelReader) -> tuple[_Whole, Scaling]:
     ), scaling
 
 
-def _without_unit_rows(whole: _Whole, edits: ModelEdits) -> tuple[_Whole, dict[int, MipBlock]]:
-    """The system, and the rows of each unit that is a MIP block."""
-    program, labels, row_owner = whole.program, whole.labels, _row_owners(whole, edits)
-    blocks = {}
-    for i, reason in sorted(edits.units.reasons.items()):
-        rows = np.flatnonzero(row_owner == i)
-        blocks[i] = MipBlock(program.rows.take(rows), [labels[row] for row in rows], reason)
+def _without_unit_rows(whole: _Whole, reader: _ModelReader) -> Split:
+    program, labels, edits = whole.program, whole.labels, reader.edits
+    owner, row_owner, reasons = whole.owner.copy(), _row_owners(whole, edits), edits.units.reasons
     # A variable that lies in a unit's block, but in none of the unit's rows, is the system's.
     loose = np.setdiff1d(
         np.arange(edits.fleet.width, program.width), program.rows.take(row_owner >= 0).matrix.indices
     )
-    owner = whole.owner.copy()
-    owner[loose[~np.isin(owner[loose], list(blocks))] if edits.source.unit_models else loose] = SYSTEM
-    kept = np.flatnonzero(row_owner < 0)
-    system = program.replace(rows=program.rows.take(kept))
-    return _Whole(system, [labels[row] for row in kept], owner, whole.network), blocks
+    owner[loose[~np.isin(owner[loose], list(reasons))] if edits.source.unit_models else loose] = SYSTEM
+    if not edits.source.unit_models:  # a decomposed model keeps a plant's block in the system's model
+        owner, row_owner = with_plants_joined(
+            edits.fleet, edits.source.model, program, labels, reader.compiler.columns, (owner, row_owner)
+        )
+    return split_off_blocks(program, labels, owner, row_owner, reasons)
 
 
 def _row_owners(whole: _Whole, edits: ModelEdits) -> np.ndarray:

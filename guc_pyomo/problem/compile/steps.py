@@ -1,7 +1,8 @@
 """The last steps of compiling, which a case and a model share. Each step returns a new Problem.
 
 The order matters in one way above all: no column is fixed or relaxed before every row that could use it is
-known. The rows still to come at that point are the lazy network's, and they use only its injections.
+known. The rows still to come at that point are the lazy network's and the forbidden zones'. Beside
+columns of their own, they use only the injections.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,6 +21,7 @@ from guc_pyomo.problem.merit import typical_price
 from guc_pyomo.problem.network.grid import Grid, GridData
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.subproblems import SYSTEM
+from guc_pyomo.problem.zones import with_lazy_zones
 from guc_pyomo.solvers.growth import Growth
 from guc_pyomo.solvers.ranges import with_implied_ranges
 
@@ -29,7 +31,7 @@ def finished(
 ) -> Problem:
     """`plants` are those whose production is as built. `network` is given if its limits are to be lazy."""
     problem = with_declared_subproblems(problem, declared)
-    problem = _with_subproblem_bounds(problem)
+    problem = with_lazy_zones(_with_subproblem_bounds(problem))
     problem = _without_slack_rows(problem)  # the compiled rows have their final numbers from here on
     is_used_elsewhere = _used_outside_the_rows(problem, network)
     problem = _without_unused_columns(problem, is_used_elsewhere)

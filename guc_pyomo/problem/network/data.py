@@ -9,6 +9,7 @@ from scipy import sparse
 
 from guc_pyomo.blocks.origin import Origin
 from guc_pyomo.case import Case
+from guc_pyomo.components.connections import Factor
 from guc_pyomo.components.network.lines import Lines
 from guc_pyomo.components.snapshot import Change
 from guc_pyomo.components.thermal.fleet import Fleet
@@ -32,14 +33,14 @@ def limit_count(case: Case) -> int:
 
 
 def grid_of_case(
-    case: Case, fleet: Fleet, injections: Sequence[tuple[str, Any, float]], compiler: Compiler
+    case: Case, fleet: Fleet, injections: Sequence[tuple[str, Any, Factor]], compiler: Compiler
 ) -> GridData:
     """Its injections' width is the compiler's at this point."""
     lines, load = Lines(case), case.bus_load.to_numpy(dtype=float).T.copy()
     position, offsets = {bus: k for k, bus in enumerate(case.bus_names)}, len(load) * np.arange(fleet.periods)
-    power = fleet.columns_of("power")
+    units, power = fleet.output_columns()
     rows, columns, values = (
-        [(unit_buses(case, fleet)[:, None] + offsets).ravel()],
+        [(unit_buses(case, fleet)[units, None] + offsets).ravel()],
         [power.ravel()],
         [np.ones(power.size)],
     )

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from guc_pyomo.components.thermal.dp import compiler, layout
+from guc_pyomo.components.thermal.dp.idle import IdleEarnings
 from guc_pyomo.components.thermal.dp.machine_code import Kernel
 from guc_pyomo.components.thermal.dp.recursion import NEEDS_ROOM, solve_units
 from guc_pyomo.components.thermal.fleet import Fleet
@@ -61,10 +62,17 @@ class DynamicProgram:
         check: Callable[[], None] = lambda: None,
         threads: int = 1,
     ) -> None:
-        constants = np.array([[*_constants(unit), fleet.upward] for unit in fleet.units], dtype=float)
+        self._fleet, awards = fleet, (fleet.upward, fleet.offline.start)
+        constants = np.array([[*_constants(unit), *awards] for unit in fleet.units], dtype=float)
         limits = np.stack([fleet.table(name) for name in layout.LIMITS], axis=1)
         bounds = np.stack([lower, upper], axis=1)
-        self._arrays = constants.reshape(-1, layout.UP_AWARDS + 1), limits, bounds, fleet.kinks, fleet.savings
+        self._arrays = (
+            constants.reshape(-1, layout.AWARDS_END + 1),
+            limits,
+            bounds,
+            fleet.kinks,
+            fleet.savings,
+        )
         self._upper, self._empty = upper, np.asarray((lower > upper).any(axis=(1, 2)))
         self.states = np.where(lower[:, ON] == upper[:, ON], lower[:, ON], FREE).astype(np.int8)
         self._check, self._threads = check, threads
@@ -86,7 +94,8 @@ class DynamicProgram:
 
         `states` holds units on (1) or off (0), and `which` picks the units to solve into `out`, which is
         zero. Only power and the reserves may have squares. The result is exact unless one is on an award, or
-        on a reserve that a ramp holds; even then its schedule is feasible.
+        on a reserve that a ramp holds; even then its schedule is feasible. Where a ramp holds a reserve whose
+        award has a cap, the value is only a lower bound on the optimum.
         """
         self._check()
         plans = Plans(np.zeros(cost.shape) if out is None else out, np.zeros(len(cost)))
@@ -99,12 +108,19 @@ class DynamicProgram:
             states = np.where(states == FREE, self.states, states).astype(np.int8)
         plans.values[which[clash[which]]] = inf
         which = which[~clash[which]]
-        prices = (np.ascontiguousarray(array, dtype=float) for array in (cost, square))
+        fleet, solved = self._fleet, which
+        idle = (
+            IdleEarnings(fleet, self._upper, cost, square) if fleet.shape[1] > fleet.offline.start else None
+        )
+        prices = (np.ascontiguousarray(array, dtype=float) for array in (idle.cost if idle else cost, square))
         arrays = (*self._arrays, states, *prices, *plans)
         while len(which):
             self._run(which, arrays)
             which = which[plans.values[which] == NEEDS_ROOM]
             self._pieces *= 4 if len(which) else 1
+        if idle is not None:
+            idle.fill(plans.series, solved)
+            plans.values[solved] += idle.constant[solved]
         if cost[:, CURVE].min(initial=0.0) < 0 or cost[:, SAVING].max(initial=0.0) > 0:
             self._overstate(plans, cost, picked)
         return plans

@@ -33,10 +33,10 @@ def prepare(
     )
     stage[at.START_COST] = cost[START, t] if bounds[1, START, t] else inf
     stage[at.STOP_COST] = cost[STOP, t] if bounds[1, STOP, t] else inf
-    middle = AWARDS + int(unit[at.UP_AWARDS])
+    middle, end = AWARDS + int(unit[at.UP_AWARDS]), int(unit[at.AWARDS_END])
     down = list_steps(stage, at.STEPS, RESERVE_UP, AWARDS, middle, bounds, cost, square, t)
     stage[at.UP_STEPS] = down
-    stage[at.DOWN_STEPS] = list_steps(stage, down, RESERVE_DOWN, middle, len(cost), bounds, cost, square, t)
+    stage[at.DOWN_STEPS] = list_steps(stage, down, RESERVE_DOWN, middle, end, bounds, cost, square, t)
 
 
 def list_steps(

@@ -1,0 +1,81 @@
+"""The table `trajectories`: the power of a unit while it starts up or shuts down."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections import defaultdict
+from itertools import count, takewhile
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from guc_pyomo.components.component import Detail
+from guc_pyomo.tables import rules
+from guc_pyomo.tables.errors import quoted
+from guc_pyomo.tables.reading import Reading
+from guc_pyomo.tables.schema import Column, Records, Schema, reference
+from guc_pyomo.tables.spelling import Names
+
+if TYPE_CHECKING:
+    from guc_pyomo.case import Case
+
+KINDS = ("start", "stop")
+
+
+class TrajectoryTable(Detail):
+    """The units' own blocks state their trajectories, and the units' check tests them."""
+
+    name = "trajectories"
+    since = 3
+
+    def tables(self) -> dict[str, Schema]:
+        step = Column("hours", "h", required=True), Column("power", "MW", required=True)
+        return {
+            self.table: Records((reference("unit", "thermal"), reference("kind"), *step), since=self.since)
+        }
+
+    def check_tables(self, reading: Reading) -> None:
+        steps, units = reading[self.table], reading["thermal"]
+        rules.resolve(steps, "kind", Names(KINDS), "kind (start or stop)")
+        rules.refuse_repeats(steps, ("unit", "kind", "hours"), "the unit has two {1} rows at {2:g} h")
+        steps.refuse(
+            steps["hours"] == 0, "hours", lambda _: "is 0; give the hours to the far end of the step"
+        )
+        if reading.found.problems:
+            return
+        number = {name: i for i, name in enumerate(units.keys)}
+        owner, longest = np.array([number[name] for name in steps.keys], int), np.zeros((len(number), 2))
+        np.maximum.at(longest, (owner, (steps["kind"] == "stop") * 1), steps["hours"])
+        p_max, min_down = units["p_max"][owner], np.nan_to_num(units["min_down"])
+        steps.refuse(
+            steps["power"] > p_max, "power", lambda i: f"is above the unit's p_max of {p_max[i]:.10g}"
+        )
+        for i in np.flatnonzero(longest.sum(axis=1) > min_down + rules.ROUNDING).tolist():
+            cause = (
+                f"the trajectories of unit {quoted(units.keys[i])} take {longest[i].sum():g} h together, "
+                f"which has to fit within its min_down of {min_down[i]:g} h"
+            )
+            reading.found.refuse(steps.where(int(np.argmax((owner == i) * steps["hours"])), "hours"), cause)
+
+
+def trajectory_fields(case: Case) -> dict[Any, dict[str, Any]]:
+    """For each unit that has a trajectory, the fields of its `Unit` that give the power period by period."""
+    if not case.has_built_in("trajectories"):
+        return {}
+    steps, fields = defaultdict(list), defaultdict[Any, dict[str, Any]](dict)
+    for unit, kind, hours, power in case.trajectories[["unit", "kind", "hours", "power"]].to_numpy():
+        steps[unit, kind].append((hours, float(power)))
+    initial_hours = case.thermal["initial_hours"].to_dict()
+    for (unit, kind), own in steps.items():
+        fields[unit][f"{kind}_power"] = _by_period(sorted(own), 0.0, case.period_hours)
+        if kind == "stop" and initial_hours[unit] < 0:
+            fields[unit]["initial_stop_power"] = _by_period(
+                sorted(own), -initial_hours[unit], case.period_hours
+            )
+    return fields
+
+
+def _by_period(steps: list[tuple[float, float]], hours_gone: float, dt: float) -> tuple[float, ...]:
+    hours = [hours for hours, _ in steps]
+    rows = (bisect_left(hours, hours_gone + k * dt - 1e-9) for k in count(1))
+    return tuple(steps[row][1] for row in takewhile(lambda row: row < len(steps), rows))
