@@ -54,6 +54,7 @@ nav:
       - Cap emissions, fuel or starts: how-to/cap-emissions.md
       - Schedule against a price: how-to/self-schedule.md
       - Add a constraint: how-to/add-a-constraint.md
+      - Model combined cycles and slow starts: how-to/model-thermal-plants.md
       - Model a hydro cascade: how-to/model-a-cascade.md
       - Secure a grid against N-1: how-to/secure-a-grid.md
       - Simulate a year: how-to/simulate-a-year.md

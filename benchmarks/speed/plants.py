@@ -73,7 +73,11 @@ def with_combined_cycles(case: guc.Case) -> guc.Case:
 def with_bent_curves(case: guc.Case) -> guc.Case:
     """The curves of the 30 widest units get a hump of 2% half-way along their first segment."""
     curves = case.cost_curves
-    own = curves[curves["unit"].isin(case.thermal.eval("p_max - p_min").nlargest(30).index)].groupby("unit").head(2)
+    own = (
+        curves[curves["unit"].isin(case.thermal.eval("p_max - p_min").nlargest(30).index)]
+        .groupby("unit")
+        .head(2)
+    )
     middles = own.groupby("unit", as_index=False).mean()
     return case.replace(cost_curves=pd.concat([curves, middles.assign(cost=1.02 * middles["cost"])]))
 

@@ -19,6 +19,12 @@ class CaseKeywords:
     """The points of piecewise-linear cost curves."""
     startup_costs: pd.DataFrame
     """Start-up costs that depend on the time off, such as hot, warm and cold starts."""
+    trajectories: pd.DataFrame
+    """The power of a unit while it starts up or shuts down."""
+    configurations: pd.DataFrame
+    """Combined-cycle plants."""
+    transitions: pd.DataFrame
+    """The moves that a plant may make straight from one configuration to another."""
     fuels: pd.DataFrame
     """The fuels that thermal units burn."""
     reservoirs: pd.DataFrame
@@ -31,6 +37,10 @@ class CaseKeywords:
     """A plant's power as a polynomial in its discharge, volume and spill."""
     past_releases: pd.DataFrame
     """What reservoirs released before period 1."""
+    turbines: pd.DataFrame
+    """The turbines of a hydro plant, which leave it forbidden zones."""
+    future_cost: pd.DataFrame
+    """Cuts that value the final volumes, as a long-term hydro model supplies them."""
     renewables: pd.DataFrame
     """Wind, solar and other sources that need no commitment."""
     renewable_max: pd.DataFrame
@@ -109,6 +119,12 @@ class CaseKeywords:
     """The `charge_max` of `storage`, by period."""
     storage_energy_min: pd.DataFrame
     """The `energy_min` of `storage`, by period."""
+    storage_charge_efficiency: pd.DataFrame
+    """The `charge_efficiency` of `storage`, by period."""
+    storage_discharge_efficiency: pd.DataFrame
+    """The `discharge_efficiency` of `storage`, by period."""
+    storage_loss: pd.DataFrame
+    """The `loss` of `storage`, by period."""
     storage_charge_cost: pd.DataFrame
     """The `charge_cost` of `storage`, by period."""
     storage_discharge_cost: pd.DataFrame
@@ -123,6 +139,8 @@ class CaseKeywords:
     """The `flow_max` of `links`, by period."""
     links_flow_min: pd.DataFrame
     """The `flow_min` of `links`, by period."""
+    links_efficiency: pd.DataFrame
+    """The `efficiency` of `links`, by period."""
     links_cost: pd.DataFrame
     """The `cost` of `links`, by period."""
     markets_buy_max: pd.DataFrame
@@ -172,12 +190,17 @@ class CaseKeywords:
         thermal: Any = None,
         cost_curves: Any = None,
         startup_costs: Any = None,
+        trajectories: Any = None,
+        configurations: Any = None,
+        transitions: Any = None,
         fuels: Any = None,
         reservoirs: Any = None,
         inflows: Any = None,
         head_curves: Any = None,
         production: Any = None,
         past_releases: Any = None,
+        turbines: Any = None,
+        future_cost: Any = None,
         renewables: Any = None,
         renewable_max: Any = None,
         renewable_min: Any = None,
@@ -217,6 +240,9 @@ class CaseKeywords:
         storage_energy_max: Any = None,
         storage_charge_max: Any = None,
         storage_energy_min: Any = None,
+        storage_charge_efficiency: Any = None,
+        storage_discharge_efficiency: Any = None,
+        storage_loss: Any = None,
         storage_charge_cost: Any = None,
         storage_discharge_cost: Any = None,
         storage_inflow: Any = None,
@@ -224,6 +250,7 @@ class CaseKeywords:
         demands_value: Any = None,
         links_flow_max: Any = None,
         links_flow_min: Any = None,
+        links_efficiency: Any = None,
         links_cost: Any = None,
         markets_buy_max: Any = None,
         markets_sell_max: Any = None,

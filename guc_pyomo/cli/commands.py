@@ -208,7 +208,9 @@ def report(
 
 @app.command(epilog="Example: guc example three-bus case")
 def example(
-    name: Annotated[str, Argument(help="three-bus, coast-and-city, carbon-market, thesis70 or two-valleys.")],
+    name: Annotated[
+        str, Argument(help="three-bus, coast-and-city, carbon-market, plant-detail, thesis70 or two-valleys.")
+    ],
     folder: Annotated[Path, Argument(metavar="DIR", help="A new folder, or a new .xlsx workbook.")],
 ) -> None:
     """Write out a bundled case."""

@@ -119,7 +119,7 @@ class Auto(Thresholds):
                 self._close_gap(run, master, cuts_raised_bound)
 
     def _has_slow_subproblems(self, run: Run) -> bool:
-        return bool((~run.problem.subproblems.is_quick).sum() > self.most_blocks)
+        return run.problem.subproblems.slow_count > self.most_blocks
 
     def _radar_steps(self, run: Run, prices: np.ndarray) -> deque[Answers]:
         """Improve the prices, where a step costs little.

@@ -64,6 +64,11 @@ class Subproblems:
         """[subproblem]: whether an exact answer is so cheap that an algorithm may ask for hundreds."""
         return np.array([group.is_quick for group in self.groups], bool)[self.group_of]
 
+    @property
+    def slow_count(self) -> int:
+        """How many subproblems take an LP or a MIP even for a relaxed answer."""
+        return sum(len(g.members) for g in self.groups if not (g.is_quick or g.is_quick_if_relaxed))
+
     def runs(self, member: int) -> tuple[np.ndarray, np.ndarray] | None:
         return self.groups[self.group_of[member]].runs(member)
 

@@ -171,6 +171,8 @@ class Group(ABC):
 
     is_quick: bool = False
     """Whether an exact answer is so cheap that an algorithm may ask for hundreds of them."""
+    is_quick_if_relaxed: bool = False
+    """Whether that is so of an answer to a question that `may_relax`."""
     stated_rows: Rows = Rows.stack([], 0)
     """The subproblems' own rows, where they were compiled from the model."""
     constraints: Sequence[Any] = ()

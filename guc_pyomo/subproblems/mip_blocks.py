@@ -69,16 +69,27 @@ class MipBlocks(Group):
         return _BlockPricing(self, program, options)
 
 
+class _Solvers(dict[int, BlockSolver]):
+    """Each block's solver is made when it is first needed."""
+
+    def __init__(self, make: Callable[[int], BlockSolver]) -> None:
+        self._make = make
+
+    def __missing__(self, i: int) -> BlockSolver:
+        return self.setdefault(i, self._make(i))
+
+
 class _BlockPricing:
     """Answers prices by a block's own solver if it has one and the cost is linear, and otherwise by HiGHS."""
 
     def __init__(self, group: MipBlocks, program: Program, options: PricingOptions) -> None:
         self._group, self._model_square = group, program.square
         self._columns = {i: np.sort(group.columns.numbers[group.columns.owner == i]) for i in group.blocks}
-        solvers = {
-            i: BlockSolver(with_implied_ranges(program.part(block.rows, self._columns[i])), options.accuracy)
-            for i, block in group.blocks.items()
-        }
+        solvers = _Solvers(
+            lambda i: BlockSolver(
+                with_implied_ranges(program.part(group.blocks[i].rows, self._columns[i])), options.accuracy
+            )
+        )
         self._workers = BlockWorkers(solvers, options.clock, options.executor, options.threads)
 
     def __call__(self, question: Question, answers: Answers) -> None:

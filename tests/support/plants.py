@@ -34,13 +34,12 @@ def _offers(mix):
     products, providers, reserves = (
         mix.table(name) for name in ("reserve_products", "reserve_providers", "reserves")
     )
-    products["offline"] = [way == "up" and mix.chance() for way in products["direction"]]
-    products.loc["standing"] = {
-        "direction": "up",
-        "shortfall_price": 70,
-        "offline": True,
-        "counts_toward": mix.pick("", "up"),
-    }
+    rows = [
+        row | {"offline": row["direction"] == "up" and mix.chance()}
+        for row in products.reset_index().to_dict("records")
+    ]
+    standing = {"name": "standing", "direction": "up", "shortfall_price": 70, "offline": True}
+    mix.add("reserve_products", [*rows, standing | {"counts_toward": mix.pick("", "up")}])
     reserves["standing"] = mix.between(0, 30)
     mix.column("thermal", "offline_reserve_max", 0, 8, 25)
     if mix.chance(0.7):

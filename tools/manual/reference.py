@@ -90,7 +90,11 @@ def case_table(name: str) -> str:
 def _column_row(column: Column, table: Records, entry: str | list[str]) -> list[str]:
     """An entry is a sentence, or a default in words and a sentence."""
     default, sentence = (_default(column), entry) if isinstance(entry, str) else entry
-    sentence += _signs(column) + " *This column may change by period.*" * column.by_period
+    sentence += (
+        _signs(column)
+        + f" *This column may change by period{', since format 3' * (column.by_period_since > 2)}.*"
+        * column.by_period
+    )
     sentence += " *It is given only by period.*" * (column in table.only_by_period)
     sentence += f" *Since format {column.since}.*" * (column.since > table.since)
     sentence += " *It counts only in a case that has `fuels`.*" * column.with_fuels
@@ -156,7 +160,11 @@ def _members() -> dict[str, dict[str, str]]:
     """For each family of blocks, the kind of each member, in models that have every feature between them."""
     pumped, members = guc.example("three-bus"), dict[str, dict[str, str]]()
     one_mode = pumped.replace(reservoirs=pumped.reservoirs.assign(simultaneous=False))
-    for case in (guc.example("coast-and-city"), one_mode, guc.example("carbon-market")):
+    for case in (
+        guc.example("coast-and-city"),
+        one_mode,
+        *map(guc.example, ("carbon-market", "plant-detail")),
+    ):
         for member in guc.build_model(case).component_objects(tuple(KINDS)):
             family = member.parent_block().parent_component().local_name
             members.setdefault(family, {})[member.local_name] = KINDS[member.ctype]

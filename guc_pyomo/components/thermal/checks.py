@@ -71,7 +71,7 @@ def check_cost_curves(reading: Reading) -> None:
         rows = slice(starts[k - 1], starts[k])
         if np.isnan(cost[rows]).any() or not (width[rows][1:] > 0).all():
             continue
-        hull = _lower_hull(power[rows], cost[rows])
+        hull = lower_hull(power[rows], cost[rows])
         if not is_convex(power[rows], cost[rows]):
             if not reading.settings["convexify"]:
                 continue
@@ -84,10 +84,10 @@ def check_cost_curves(reading: Reading) -> None:
 
 def is_convex(power: np.ndarray, cost: np.ndarray) -> bool:
     """But for rounding."""
-    return bool((cost - _lower_hull(power, cost)).max() <= _CONVEX_ENOUGH * np.abs(cost).max())
+    return bool((cost - lower_hull(power, cost)).max() <= _CONVEX_ENOUGH * np.abs(cost).max())
 
 
-def _lower_hull(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+def lower_hull(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """The lower convex hull at each x, by Andrew's monotone chain."""
     kept: list[int] = []
     for c in range(len(x)):

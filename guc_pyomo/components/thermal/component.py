@@ -41,8 +41,8 @@ _WOULD_HAVE_TO: dict[str, tuple[Any, ...]] = {
     "held_on": (limits.TIMES, "be off, against its commitment"),
     "held_off": (limits.TIMES, "be on while an outage or its commitment holds it off"),
     "whole_trajectory": (limits.TIMES, "start before its start-up trajectory fits into the horizon"),
-    "from_off": (limits.TIMES, *["start while its plant is off, against from_off"] * 2),
-    "to_off": (limits.TIMES, *["stop with its plant, against to_off"] * 2),
+    "from_off": (limits.TIMES, "start while its plant is off, against from_off"),
+    "to_off": (limits.TIMES, "stop with its plant, against to_off"),
 }
 _COLOURS = ("#7f4f24", "#e69f00", "#f4d58d", "#cc79a7", "#7a6bb0", "#9ca3af", "#d55e00", "#b5a642")
 _RUNNING = 0.01  # MW

@@ -24,19 +24,22 @@ from guc_pyomo.components.thermal.unit import Award, Unit, tabulate
 class Fleet:
     """Its series are the first columns of a program, in the order [unit, series, period]."""
 
-    def __init__(self, units: Sequence[Unit], periods: int) -> None:
-        self.units, self.periods = units, periods
+    def __init__(self, units: Sequence[Unit], periods: int, among: Sequence[Unit] = ()) -> None:
+        """If the units are `among` more, the fleet has all the series that a fleet of those has."""
+        self.units, self.periods, among = units, periods, among or units
         self.names = [unit.name for unit in units]
-        directions = {award.product: award.direction for unit in units for award in unit.awards}
+        directions = {award.product: award.direction for unit in among for award in unit.awards}
         self.products = sorted(directions, key=lambda product: directions[product] != "up")
         """Those that have a series, of which the first `upward` are upward."""
         self.upward = list(directions.values()).count("up")
-        self.offline_products = list(dict.fromkeys(a.product for unit in units for a in unit.offline_awards))
+        self.offline_products = list(dict.fromkeys(a.product for unit in among for a in unit.offline_awards))
         self.offline = slice(first := AWARDS + len(self.products), first + len(self.offline_products))
         """The series of the awards to `offline_products`. All the series before them are 0 while a unit is
         off, but for STOP."""
         self.has_trajectory = np.array([unit.has_trajectory for unit in units], bool)
-        self.trajectory = slice(self.offline.stop, self.offline.stop + int(self.has_trajectory.any()))
+        self.trajectory = slice(
+            self.offline.stop, self.offline.stop + any(unit.has_trajectory for unit in among)
+        )
         """The series of the power on trajectories, or an empty slice."""
         self.shape = len(units), self.trajectory.stop, periods
         self.width = int(np.prod(self.shape))

@@ -60,13 +60,17 @@ def _add_transitions(block: BlockData, periods: RangeSet, unit: Unit) -> None:
     block.own_stop = Expression(periods, rule=lambda b, t: b.stop[t] - b.departure[t])
     has_tripped = unit.series("held_off", len(periods))[0]
 
-    @block.Constraint(periods)
-    def from_off(b: BlockData, t: int) -> Any:
-        return b.own_start[t] >= 0 if unit.from_off else b.own_start[t] == 0
+    @block.Constraint(("start", "stop"), periods)
+    def transition_switches(b: BlockData, kind: str, t: int) -> Any:
+        return (b.own_start if kind == "start" else b.own_stop)[t] >= 0
 
-    @block.Constraint(periods)
+    @block.Constraint([] if unit.from_off else periods)
+    def from_off(b: BlockData, t: int) -> Any:
+        return b.own_start[t] <= 0
+
+    @block.Constraint([] if unit.to_off else list(periods)[int(has_tripped) :])
     def to_off(b: BlockData, t: int) -> Any:
-        return b.own_stop[t] >= 0 if unit.to_off or (t == 1 and has_tripped) else b.own_stop[t] == 0
+        return b.own_stop[t] <= 0
 
 
 def _add_minimum_times(block: BlockData, periods: RangeSet, unit: Unit) -> None:

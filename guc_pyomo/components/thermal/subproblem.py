@@ -12,6 +12,7 @@ from guc_pyomo.components.thermal.dp import compiler
 from guc_pyomo.components.thermal.dp.solver import SMALL, DynamicProgram
 from guc_pyomo.components.thermal.fleet import Fleet
 from guc_pyomo.components.thermal.offers import unit_offers
+from guc_pyomo.components.thermal.plant_pricing import PlantLayout, PlantPricing
 from guc_pyomo.components.thermal.series import AWARDS, ON, POWER, RESERVE_DOWN, RESERVE_UP, START, STOP
 from guc_pyomo.components.thermal.unit import Unit
 from guc_pyomo.solvers.clock import Clock
@@ -41,18 +42,25 @@ _ROLES = (Role.OUTPUT, *[Role.RESERVE] * 2, Role.DECISION, *[Role.TRANSITION] * 
 
 
 def unit_groups(
-    fleet: Fleet, owner: np.ndarray, blocks: dict[int, MipBlock], has_user_rows: bool
+    fleet: Fleet,
+    owner: np.ndarray,
+    blocks: dict[int, MipBlock],
+    has_user_rows: bool,
+    layout: PlantLayout | None,
 ) -> Iterator[Group]:
     """The groups of thermal units. Unit i is subproblem i.
 
     `blocks` has the units that the DP cannot solve. `owner` is by column, and gives the unit that owns it.
     The first configuration of a plant may own all of the plant's columns, and then the others have no block.
+    `layout` has the blocks that are as built.
     """
     numbers, owners = np.arange(len(fleet.units)), fleet.series(owner)[:, POWER, 0]
     if len(on_dp := np.flatnonzero(~np.isin(owners, list(blocks)))):
         yield DpUnits(fleet, on_dp, has_user_rows)
-    if blocks:
-        yield BlockUnits(fleet, blocks, owner)
+    if layout is not None:
+        yield PlantUnits(fleet, {i: blocks[i] for i in layout.members.tolist()}, owner, layout)
+    if others := {i: block for i, block in blocks.items() if layout is None or i not in layout.members}:
+        yield BlockUnits(fleet, others, owner)
     if (owners != numbers).any():
         yield _Absorbed(fleet, numbers[owners != numbers])
 
@@ -266,6 +274,58 @@ class BlockUnits(MipBlocks):
 
     def offers(self, program: Program) -> Offers:
         return unit_offers(self._fleet, self._largest, program)._replace(owner=self.members)
+
+
+class PlantUnits(BlockUnits):
+    """Plants, and units whose curves are not convex, with their blocks as built. A DP answers for most."""
+
+    is_quick_if_relaxed = True
+
+    def __init__(
+        self, fleet: Fleet, blocks: dict[int, MipBlock], owner: np.ndarray, layout: PlantLayout
+    ) -> None:
+        super().__init__(fleet, blocks, owner)
+        self._layout = layout
+        self._plant_of_row = np.repeat(np.arange(len(blocks)), [block.rows.size for block in blocks.values()])
+
+    def pricing(self, program: Program, options: PricingOptions) -> Pricing:
+        by_dp, by_mip = PlantPricing(self._layout, options), super().pricing(program, options)
+        columns, plant_of = self.columns.numbers, np.searchsorted(self.members, self.columns.owner)
+        is_not_power = np.isin(columns, self._layout.series[:, POWER], invert=True)
+
+        def totals(values: np.ndarray) -> np.ndarray:
+            return np.bincount(plant_of, values, len(self.members))
+
+        def answer(question: Question, answers: Answers) -> None:
+            asked, square = np.isin(self.members, question.which), question.square[columns]
+            x, bounds = by_dp.solve(question.cost, question.square, question.states, np.flatnonzero(asked))
+            costs = np.maximum(totals((question.cost[columns] + square * x[columns]) * x[columns]), bounds)
+            is_answered = asked & ~np.isnan(bounds) & (totals(square * is_not_power) == 0)
+            if not (question.may_relax and question.states is None):
+                misses = np.bincount(self._plant_of_row, self.stated_rows.excess(x) > 1e-6, len(bounds))
+                is_answered &= (bounds == inf) | (
+                    (misses == 0) & (costs <= bounds + 1e-9 * (np.abs(costs) + program.price))
+                )
+            members, own = self.members[is_answered], columns[is_answered[plant_of]]
+            answers.x[own], answers.costs[members], answers.bounds[members] = (
+                x[own],
+                costs[is_answered],
+                bounds[is_answered],
+            )
+            by_mip(question._replace(which=self.members[asked & ~is_answered]), answers)
+
+        return answer
+
+    def with_own_rows(
+        self, program: Program, states: np.ndarray, outputs: OutputRange | None, clock: Clock
+    ) -> Program:
+        """Fix the switches of each plant with no free decision, so that most of its rows drop out."""
+        layout, known = self._layout, np.full(program.width, np.nan)
+        layout.write_switches(states == 1, known)
+        is_settled = layout.by_plant((states == FREE).sum(axis=1)) == 0
+        columns = self.columns.numbers[np.isin(self.columns.owner, self.members[is_settled])]
+        columns = columns[~np.isnan(known[columns])]
+        return program.fixed(columns, known[columns])
 
 
 class _Absorbed(Group):

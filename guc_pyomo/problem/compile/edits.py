@@ -51,6 +51,12 @@ class ModelEdits:
             self._built[id(component)] = bool(origin.built(component))
         return self._built[id(component)]
 
+    def is_unit_as_built(self, i: int) -> bool:
+        """Whether unit i's blocks, and its plant's, are unchanged and in one model."""
+        plant = self.fleet.units[i].plant
+        blocks = [*self.source.unit_blocks[i], *([self.source.model.combined_cycle[plant]] if plant else [])]
+        return not self.source.unit_models and all(block.active and not self.of(block) for block in blocks)
+
     def system_constraints(self) -> Iterator[Any]:
         """Every active constraint but the built ones of the units and of the network."""
         for root in self.source.roots:

@@ -21,7 +21,7 @@ from guc_pyomo.problem.compile.constraints import add_constraints
 from guc_pyomo.problem.compile.declared import declared_subproblems
 from guc_pyomo.problem.compile.steps import finished, with_dormant_rows
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
-from guc_pyomo.problem.compile.unit_blocks import split_off_blocks, with_plants_joined
+from guc_pyomo.problem.compile.unit_blocks import layout_of_plants, split_off_blocks, with_plants_joined
 from guc_pyomo.problem.network.data import grid_of_case, limit_count, unit_buses
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.subproblems import SYSTEM, Subproblems
@@ -58,7 +58,8 @@ def compile_case(case: Case, clock: Clock, thresholds: LazyThresholds) -> Proble
     owners = _owners(compiler, fleet, blocks)
     owners = with_plants_joined(fleet, model, program, compiler.sources, compiler.columns, owners)
     split = split_off_blocks(program, compiler.sources, *owners, reasons)
-    groups = unit_groups(fleet, split.owner, split.blocks, case.has_constraints)
+    layout = layout_of_plants(fleet, model, compiler.columns, split, lambda i: True)
+    groups = unit_groups(fleet, split.owner, split.blocks, case.has_constraints, layout)
     subproblems = Subproblems(list(groups), program.width, fleet.periods)
     binding = Binding(model, fleet, compiler.variables, compiler.columns, np.ones(program.width))
     problem = finished(

@@ -22,7 +22,12 @@ from guc_pyomo.problem.compile.declared import declared_subproblems
 from guc_pyomo.problem.compile.edits import ModelEdits
 from guc_pyomo.problem.compile.steps import finished, with_dormant_rows
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
-from guc_pyomo.problem.compile.unit_blocks import Split, split_off_blocks, with_plants_joined
+from guc_pyomo.problem.compile.unit_blocks import (
+    Split,
+    layout_of_plants,
+    split_off_blocks,
+    with_plants_joined,
+)
 from guc_pyomo.problem.network.data import NETWORK_ROWS, grid_of_model, limit_count, used_network_variables
 from guc_pyomo.problem.network.grid import GridData
 from guc_pyomo.problem.problem import Problem
@@ -67,7 +72,10 @@ def compile_model(source: Source, clock: Clock, thresholds: LazyThresholds) -> P
 
     binding = reader.binding(whole, scaling)
     split = _without_unit_rows(whole, reader)
-    groups = unit_groups(reader.fleet, split.owner, split.blocks, binding.edited or case.has_constraints)
+    layout = layout_of_plants(reader.fleet, model, compiler.columns, split, edits.is_unit_as_built)
+    groups = unit_groups(
+        reader.fleet, split.owner, split.blocks, binding.edited or case.has_constraints, layout
+    )
     subproblems = Subproblems(list(groups), split.system.width, case.n_periods)
     problem = Problem(case, split.system, split.labels, subproblems, binding)
     problem = finished(problem, declared, reader.plants, whole.network)

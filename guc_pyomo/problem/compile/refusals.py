@@ -42,7 +42,7 @@ def data_names(case: Case) -> frozenset[str]:
         column.name for component in present(case) for column in component.columns if component.variables
     }
     # Without fuels, a modeler's own figures under their names are no attempt to set the model's.
-    return frozenset(names - {"name"} - (set() if case.has_fuels else _OF_FUELS))
+    return frozenset(names - {"name", "plant"} - (set() if case.has_fuels else _OF_FUELS))
 
 
 def refuse_broken_block(

@@ -1,12 +1,13 @@
 """Take the rows of the units that need a MIP out of the system, as one block for each unit or plant."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from guc_pyomo.components.thermal.configurations import plants_among
 from guc_pyomo.components.thermal.fleet import Fleet
+from guc_pyomo.components.thermal.plant_pricing import PlantLayout
 from guc_pyomo.solvers.program import Program
 from guc_pyomo.subproblems.mip_blocks import MipBlock
 
@@ -56,3 +57,13 @@ def with_plants_joined(
         if labels[row] is not None and first_of.get(id(labels[row].parent_block())) == alone:
             row_owner[row] = alone
     return owner, row_owner
+
+
+def layout_of_plants(
+    fleet: Fleet, model: Any, columns: Mapping[int, int], split: Split, is_as_built: Callable[[int], bool]
+) -> PlantLayout | None:
+    """Of the blocks that a DP can answer for: those whose units need one by their data, and are as built."""
+    owners = split.owner[fleet.columns_of("power")[:, 0]]
+    every = (np.flatnonzero(owners == i).tolist() for i in split.blocks)
+    plants = [own for own in every if all(fleet.units[i].block_reason and is_as_built(i) for i in own)]
+    return PlantLayout(fleet, plants, model, columns) if plants else None

@@ -14,10 +14,10 @@ class IdleEarnings:
     def __init__(self, fleet: Fleet, upper: np.ndarray, cost: np.ndarray, square: np.ndarray) -> None:
         """The arrays are [unit, series, period]."""
         self._fleet, offline = fleet, fleet.offline
-        self._awards = _best_awards(
+        self.awards = _best_awards(
             cost[:, offline], square[:, offline], upper[:, offline], fleet.table("offline_max")
         )
-        idle = ((cost[:, offline] + square[:, offline] * self._awards) * self._awards).sum(axis=1)
+        idle = ((cost[:, offline] + square[:, offline] * self.awards) * self.awards).sum(axis=1)
         self.cost, self.constant = cost.copy(), idle.sum(axis=1)
         """The costs for the DP, and for each unit what to add to its optimum."""
         self.cost[:, ON] -= idle
@@ -38,12 +38,15 @@ class IdleEarnings:
         power, is_moving = fleet.trajectories.of(series[:, START] > 0.5, series[:, STOP] > 0.5)
         is_idle = (series[:, ON] < 0.5) & ~is_moving
         series[which, fleet.trajectory] = power[which, None]
-        series[which, fleet.offline] = (self._awards * is_idle[:, None])[which]
+        series[which, fleet.offline] = (self.awards * is_idle[:, None])[which]
 
 
 def _best_awards(cost: np.ndarray, square: np.ndarray, caps: np.ndarray, room: np.ndarray) -> np.ndarray:
     """[unit, product, period]: the room goes to the dearest products first."""
-    wanted = np.clip(-cost / np.maximum(2 * square, 1e-200), 0, caps)
+    # At a price of zero the whole cap is offered, so that a requirement with room to spare keeps that price.
+    wanted = caps * (cost <= 0)
+    if square.any():
+        wanted = np.where(square > 0, np.clip(-cost / np.maximum(2 * square, 1e-200), 0, caps), wanted)
     if cost.shape[1] <= 1:  # its cap is within the room
         return np.asarray(wanted)
     order = np.argsort(cost, axis=1, kind="stable")

@@ -2,7 +2,8 @@
 
 # A unit's constants.
 RAMP_UP, RAMP_DOWN, UP_IN_RAMP, DOWN_IN_RAMP, MIN_UP, MIN_DOWN = range(6)
-INITIALLY_ON, INITIAL_POWER, KINKS, COLD, UP_AWARDS, AWARDS_END = range(6, 12)
+INITIALLY_ON, INITIAL_POWER, KINKS, COLD, UP_AWARDS, AWARDS_END, CONFIGURATIONS = range(6, 13)
+"""CONFIGURATIONS is 0, but for the first unit of a plant, which has the number of the plant's units."""
 
 LIMITS = ("p_min", "p_max", "startup_limit", "shutdown_limit", "shutdown_reserve_limit")
 """A unit's limits by period. They are the first entries of a stage too."""

@@ -14,14 +14,16 @@ import numpy as np
 from llvmlite import binding as llvm
 
 from guc_pyomo.components.thermal import series
-from guc_pyomo.components.thermal.dp import convex, layout, recursion, stage
+from guc_pyomo.components.thermal.dp import convex, layout, plants, recursion, stage
 
 Kernel = Callable[..., None]
 """Takes the arguments of `solve_units`."""
 
-MODULES = (series, convex, layout, stage, recursion)
+MODULES = (series, convex, layout, stage, recursion, plants)
 ENTRY = "guc_solve_units"
-TYPES = (np.int64, *[np.float64] * 5, np.int8, *[np.float64] * 6, np.int64, np.float64)
+TYPES = (np.int64, *[np.float64] * 5, np.int8, *[np.float64] * 7, np.int64, np.float64)
+_CALLED = (stage.advance, recursion.dispatch_run, recursion.prune)
+"""Large functions with many callers. Inlining them would more than double the time to compile."""
 
 
 def _compiled() -> Any:
@@ -32,11 +34,13 @@ def _compiled() -> Any:
         for function in vars(module).values():
             if isfunction(function) and function.__module__ == module.__name__:
                 # Nothing allocates, and counting references to array views would triple the time.
-                register_jitable(_nrt=False, forceinline=True, error_model="numpy")(function)
+                register_jitable(_nrt=False, forceinline=function not in _CALLED, error_model="numpy")(
+                    function
+                )
 
     def entry(p: Any, shapes: Any) -> None:
         n = carray(shapes, (len(TYPES), 4))
-        recursion.solve_units(
+        plants.solve_units(
             carray(p[0], n[0, 0], np.int64),
             carray(p[1], (n[1, 0], n[1, 1]), np.float64),
             carray(p[2], (n[2, 0], n[2, 1], n[2, 2]), np.float64),
@@ -47,11 +51,12 @@ def _compiled() -> Any:
             carray(p[7], (n[7, 0], n[7, 1], n[7, 2]), np.float64),
             carray(p[8], (n[8, 0], n[8, 1], n[8, 2]), np.float64),
             carray(p[9], (n[9, 0], n[9, 1], n[9, 2]), np.float64),
-            carray(p[10], n[10, 0], np.float64),
-            carray(p[11], (n[11, 0], n[11, 1]), np.float64),
+            carray(p[10], (n[10, 0], n[10, 1], n[10, 2]), np.float64),
+            carray(p[11], n[11, 0], np.float64),
             carray(p[12], (n[12, 0], n[12, 1], n[12, 2]), np.float64),
-            carray(p[13], (n[13, 0], n[13, 1]), np.int64),
-            carray(p[14], (n[14, 0], n[14, 1]), np.float64),
+            carray(p[13], (n[13, 0], n[13, 1], n[13, 2], n[13, 3]), np.float64),
+            carray(p[14], (n[14, 0], n[14, 1], n[14, 2]), np.int64),
+            carray(p[15], (n[15, 0], n[15, 1], n[15, 2]), np.float64),
         )
 
     signature = types.void(types.CPointer(types.voidptr), types.CPointer(types.int64))

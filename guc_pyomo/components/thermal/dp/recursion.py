@@ -11,7 +11,7 @@ from numpy import ndarray
 
 from guc_pyomo.components.thermal.dp import layout as at
 from guc_pyomo.components.thermal.dp.convex import assign, dominates, minimum, reset
-from guc_pyomo.components.thermal.dp.stage import advance, award, ceiling, highest, prepare
+from guc_pyomo.components.thermal.dp.stage import advance, award, ceiling, highest
 from guc_pyomo.components.thermal.series import (
     CURVE,
     ON,
@@ -38,13 +38,25 @@ def is_tied(unit: ndarray, began: int, t: int) -> bool:
 
 
 def dispatch_run(
-    f: ndarray, unit: ndarray, kinks: ndarray, stages: ndarray, began: int, end: int, out: ndarray
+    f: ndarray,
+    unit: ndarray,
+    kinks: ndarray,
+    stages: ndarray,
+    began: int,
+    end: int,
+    out: ndarray,
+    is_own_start: bool,
+    is_own_stop: bool,
 ) -> None:
-    """Write the best power and reserves of the run that covers periods began..end - 1."""
-    begin, final, p0 = max(began, 0), end - 1 if end < len(stages) else -1, unit[at.INITIAL_POWER]
+    """Write the best power and reserves of the run that covers periods began..end - 1.
+
+    The start-up and shutdown limits hold only at the unit's own switches, and not at a plant's transitions.
+    """
+    first, final = began if is_own_start else -1, end - 1 if end < len(stages) and is_own_stop else -1
+    begin, p0 = max(began, 0), unit[at.INITIAL_POWER]
     reset(f, min(p0, 1e30), min(p0, 1e30), 0.0)
     for t in range(begin, end):
-        previous = advance(f, unit, kinks, stages[t], t == began, t == final, is_tied(unit, began, t))
+        previous = advance(f, unit, kinks, stages[t], t == first, t == final, is_tied(unit, began, t))
         if t > begin:
             out[POWER, t - 1] = previous
     for t in range(end - 1, begin - 1, -1):
@@ -53,10 +65,10 @@ def dispatch_run(
         else:
             after = out[POWER, t + 1]
             power = min(max(out[POWER, t], after - unit[at.RAMP_UP]), after + unit[at.RAMP_DOWN])
-        out[POWER, t] = min(max(power, stages[t, at.LOW]), highest(stages[t], t == began, t == final))
+        out[POWER, t] = min(max(power, stages[t, at.LOW]), highest(stages[t], t == first, t == final))
     for t in range(begin, end):
         stage, power, previous = stages[t], out[POWER, t], out[POWER, t - 1] if t > 0 else p0
-        up, down = ceiling(stage, t == began, t == final) - power, power - stage[at.P_MIN]
+        up, down = ceiling(stage, t == first, t == final) - power, power - stage[at.P_MIN]
         if is_tied(unit, began, t) and unit[at.UP_IN_RAMP]:
             up = min(up, previous + unit[at.RAMP_UP] - power)
         if is_tied(unit, began, t) and unit[at.DOWN_IN_RAMP]:
@@ -73,11 +85,21 @@ def dispatch_run(
 
 
 def cheapest_start(
-    unit: ndarray, savings: ndarray, factor: float, numbers: ndarray, t: int, off_since: int, never_on: bool
+    unit: ndarray,
+    savings: ndarray,
+    factor: float,
+    numbers: ndarray,
+    t: int,
+    off_since: int,
+    never_on: bool,
+    rest: int,
 ) -> tuple[float, int]:
-    """The least cost so far of being ready to start in t, less its saving, and the stop that gives it."""
+    """The least cost so far of being ready to start in t, less its saving, and the stop that gives it.
+
+    That stop has to lie at least `rest` periods back.
+    """
     best, stop = (-factor * savings[1, t], BEFORE) if never_on else (inf, BEFORE)
-    for k in range(t - int(unit[at.MIN_DOWN]), off_since - 1, -1):
+    for k in range(t - rest, off_since - 1, -1):
         if t - k >= unit[at.COLD] and numbers[BEST_STOPPED, k] >= best:
             break
         if numbers[STOPPED, k] - factor * savings[0, t - k] < best:
@@ -169,7 +191,7 @@ def solve_unit(
         if numbers[PROSPECT, t] <= rebate:
             factor = stage[at.SAVING_FACTOR]
             ready, marks[STOP_BEFORE, t] = cheapest_start(
-                unit, savings, factor, numbers, t, off_since, never_on
+                unit, savings, factor, numbers, t, off_since, never_on, int(unit[at.MIN_DOWN])
             )
         if ready < inf:
             slot = marks[SLOT, runs]
@@ -201,35 +223,9 @@ def solve_unit(
         if numbers[LOWEST, marks[SLOT, i]] < best:
             best, end, began = numbers[LOWEST, marks[SLOT, i]], periods, marks[BEGAN, marks[SLOT, i]]
     while end != BEFORE:
-        dispatch_run(scratch, unit, kinks, stages, began, end, out)
+        dispatch_run(scratch, unit, kinks, stages, began, end, out, True, True)
         end = BEFORE if began == BEFORE else marks[STOP_BEFORE, began]
         if began != BEFORE:
             out[SAVING, began] = savings[1, began] if end == BEFORE else savings[0, began - end]
         began = marks[RUN_BEFORE, max(end, 0)]
     return best
-
-
-def solve_units(
-    which: ndarray,
-    constants: ndarray,
-    limits: ndarray,
-    bounds: ndarray,
-    kinks: ndarray,
-    savings: ndarray,
-    states: ndarray,
-    cost: ndarray,
-    square: ndarray,
-    out: ndarray,
-    values: ndarray,
-    stages: ndarray,
-    functions: ndarray,
-    marks: ndarray,
-    numbers: ndarray,
-) -> None:
-    for i in which:
-        unit = constants[i]
-        for t in range(len(stages)):
-            prepare(stages[t], unit, limits[i], bounds[i], cost[i], square[i], t)
-        values[i] = solve_unit(
-            unit, kinks[i], savings[i], states[i], stages, out[i], functions, marks, numbers
-        )

@@ -1,7 +1,7 @@
 """A whole fleet against prices, in one call."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from math import inf
 from typing import NamedTuple
@@ -11,7 +11,8 @@ import numpy as np
 from guc_pyomo.components.thermal.dp import compiler, layout
 from guc_pyomo.components.thermal.dp.idle import IdleEarnings
 from guc_pyomo.components.thermal.dp.machine_code import Kernel
-from guc_pyomo.components.thermal.dp.recursion import NEEDS_ROOM, solve_units
+from guc_pyomo.components.thermal.dp.plants import MARK_ROWS, NUMBER_ROWS, solve_units
+from guc_pyomo.components.thermal.dp.recursion import NEEDS_ROOM
 from guc_pyomo.components.thermal.fleet import Fleet
 from guc_pyomo.components.thermal.series import CURVE, ON, SAVING
 from guc_pyomo.components.thermal.unit import Unit
@@ -51,7 +52,8 @@ def _constants(unit: Unit) -> list[float]:
 class DynamicProgram:
     """A fleet within these bounds on its series, which `Fleet.narrow` has been over.
 
-    `check` is called often while uncompiled, and may raise to stop.
+    `check` is called often while uncompiled, and may raise to stop. With `plants`, the fleet is made of
+    plants with these numbers of configurations, one after another, and is solved by `solve_plants`.
     """
 
     def __init__(
@@ -61,13 +63,17 @@ class DynamicProgram:
         upper: np.ndarray,
         check: Callable[[], None] = lambda: None,
         threads: int = 1,
+        plants: Sequence[int] = (),
     ) -> None:
-        self._fleet, awards = fleet, (fleet.upward, fleet.offline.start)
+        self._fleet, awards = fleet, (fleet.upward, fleet.offline.start, 0)
         constants = np.array([[*_constants(unit), *awards] for unit in fleet.units], dtype=float)
+        constants = constants.reshape(-1, layout.CONFIGURATIONS + 1)
+        constants[np.cumsum([0, *plants])[:-1], layout.CONFIGURATIONS] = plants
+        self._most_configurations = max(plants, default=0)
         limits = np.stack([fleet.table(name) for name in layout.LIMITS], axis=1)
         bounds = np.stack([lower, upper], axis=1)
         self._arrays = (
-            constants.reshape(-1, layout.AWARDS_END + 1),
+            constants,
             limits,
             bounds,
             fleet.kinks,
@@ -100,30 +106,67 @@ class DynamicProgram:
         self._check()
         plans = Plans(np.zeros(cost.shape) if out is None else out, np.zeros(len(cost)))
         picked = which = np.arange(len(cost)) if which is None else np.asarray(which, dtype=np.int64)
-        clash = self._empty
-        if states is None:
-            states = self.states
-        else:
-            clash = clash | ((states != FREE) & (self.states != FREE) & (states != self.states)).any(axis=1)
-            states = np.where(states == FREE, self.states, states).astype(np.int8)
+        states, clash = self._merged(states)
         plans.values[which[clash[which]]] = inf
-        which = which[~clash[which]]
-        fleet, solved = self._fleet, which
-        idle = (
-            IdleEarnings(fleet, self._upper, cost, square) if fleet.shape[1] > fleet.offline.start else None
-        )
-        prices = (np.ascontiguousarray(array, dtype=float) for array in (idle.cost if idle else cost, square))
-        arrays = (*self._arrays, states, *prices, *plans)
-        while len(which):
-            self._run(which, arrays)
-            which = which[plans.values[which] == NEEDS_ROOM]
-            self._pieces *= 4 if len(which) else 1
+        solved, idle = which[~clash[which]], self._idle_earnings(cost, square)
+        self._recurse(solved, states, (idle.cost if idle else cost, square, np.zeros((0, 0, 0))), plans)
         if idle is not None:
             idle.fill(plans.series, solved)
             plans.values[solved] += idle.constant[solved]
         if cost[:, CURVE].min(initial=0.0) < 0 or cost[:, SAVING].max(initial=0.0) > 0:
             self._overstate(plans, cost, picked)
         return plans
+
+    def solve_plants(
+        self,
+        cost: np.ndarray,
+        square: np.ndarray,
+        moves: np.ndarray,
+        states: np.ndarray | None,
+        which: np.ndarray,
+    ) -> Plans:
+        """As `solve`, for the plants whose first units are in `which`. Each unit has its part of a value.
+
+        The costs of START and STOP are those of the plants' own. `moves[unit, k, period]` is the cost of the
+        transition to the plant's k-th configuration. Trajectories are left for the caller to fill, and the
+        offline awards are those of an idle unit in every period.
+        """
+        self._check()
+        plans, (states, clash) = Plans(np.zeros(cost.shape), np.zeros(len(cost))), self._merged(states)
+        idle = self._idle_earnings(cost, square)
+        self._recurse(which, states, (idle.cost if idle else cost, square, moves), plans)
+        if idle is not None:
+            plans.series[:, self._fleet.offline] = idle.awards
+        return plans._replace(values=np.where(clash, inf, plans.values + (idle.constant if idle else 0.0)))
+
+    def _merged(self, states: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        """The states with those that the bounds hold, and for each unit whether the two contradict each
+        other.
+        """
+        if states is None:
+            return self.states, self._empty
+        clash = ((states != FREE) & (self.states != FREE) & (states != self.states)).any(axis=1)
+        return np.where(states == FREE, self.states, states).astype(np.int8), self._empty | clash
+
+    def _idle_earnings(self, cost: np.ndarray, square: np.ndarray) -> IdleEarnings | None:
+        fleet = self._fleet
+        return (
+            IdleEarnings(fleet, self._upper, cost, square) if fleet.shape[1] > fleet.offline.start else None
+        )
+
+    def _recurse(
+        self, which: np.ndarray, states: np.ndarray, prices: tuple[np.ndarray, ...], plans: Plans
+    ) -> None:
+        arrays = (
+            *self._arrays,
+            states,
+            *(np.ascontiguousarray(array, dtype=float) for array in prices),
+            *plans,
+        )
+        while len(which):
+            self._run(which, arrays)
+            which = which[plans.values[which] == NEEDS_ROOM]
+            self._pieces *= 4 if len(which) else 1
 
     def _overstate(self, plans: Plans, cost: np.ndarray, which: np.ndarray) -> None:
         """The curve and the saving are epigraph variables, so one that is paid for can be overstated."""
@@ -136,9 +179,16 @@ class DynamicProgram:
         periods = self.states.shape[1]
 
         def work(kernel: Kernel, part: np.ndarray) -> None:
-            stages = np.empty((periods, layout.STEPS + layout.STEP_SIZE * self._upper.shape[1]))
-            functions = np.empty((periods + 2, self._pieces, 3))
-            marks, numbers = np.zeros((4, periods + 1), dtype=np.int64), np.zeros((5, periods + 1))
+            count, slots = (
+                max(self._most_configurations, 1),
+                (periods + 1) * (2 if self._most_configurations else 1),
+            )
+            stages = np.empty((count, periods, layout.STEPS + layout.STEP_SIZE * self._upper.shape[1]))
+            functions = np.empty((count, slots + 1, self._pieces, 3))
+            marks, numbers = (
+                np.zeros((count, MARK_ROWS, slots), np.int64),
+                np.zeros((count, NUMBER_ROWS, slots)),
+            )
             kernel(np.ascontiguousarray(part), *arrays, stages, functions, marks, numbers)
 
         while (kernel := self._kernel()) is None:

@@ -1,0 +1,192 @@
+"""Answer prices by a DP for combined-cycle plants, and for units whose cost curves are not convex.
+
+Both are MIP blocks, and the DP solves a relaxation of each: `dp/plants.py` says what it leaves out of a
+plant, and a curve is replaced by its convex hull. The DP's schedule is optimal if it keeps the block's rows
+and costs no more than the DP's value. That is so at most prices, and only the other blocks are left to HiGHS.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from guc_pyomo.components.thermal.checks import lower_hull
+from guc_pyomo.components.thermal.dp.solver import DynamicProgram
+from guc_pyomo.components.thermal.fleet import Fleet
+from guc_pyomo.components.thermal.management import warm_starts
+from guc_pyomo.components.thermal.series import CURVE, ON, POWER, SAVING, START, STOP
+from guc_pyomo.components.thermal.unit import Unit
+from guc_pyomo.subproblems.group import PricingOptions
+
+
+class _Inner(NamedTuple):
+    """The columns of one unit's blocks that are not among its series. The last axis is the period."""
+
+    kinks: np.ndarray
+    bends: np.ndarray
+    warm: np.ndarray
+    """[column, stop or start, pair]"""
+    savings: np.ndarray
+    arrival: np.ndarray
+    departure: np.ndarray
+    """These two have no row unless the unit is a configuration."""
+    moves: dict[int, np.ndarray]
+    """By the place in the plant of the configuration that is entered."""
+
+
+class PlantLayout:
+    """Where the variables of some plants lie among a program's columns. Here a lone unit is a plant too."""
+
+    def __init__(
+        self, whole: Fleet, plants: Sequence[Sequence[int]], model: Any, column_of: Mapping[int, int]
+    ) -> None:
+        self.sizes, self.units = np.array([len(own) for own in plants]), np.concatenate(plants)
+        self.firsts = np.cumsum(self.sizes) - self.sizes
+        self.members = self.units[self.firsts]
+        """[plant]: its subproblem."""
+        self.plant_of = np.repeat(np.arange(len(plants)), self.sizes)
+        self.fleet, self.series = (
+            Fleet([whole.units[i] for i in self.units], whole.periods, whole.units),
+            whole.columns[self.units],
+        )
+        self._among = whole.units
+        self.inner = [_inner_columns(whole, i, own, model, column_of) for own in plants for i in own]
+
+    def relaxed_fleet(self) -> Fleet:
+        units = [replace(unit, can_stop_at_once=True, kinks=_hull_kinks(unit)) for unit in self.fleet.units]
+        return Fleet(units, self.fleet.periods, self._among)
+
+    def by_plant(self, values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(values, self.firsts)
+
+    def write_switches(self, on: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Write into x all that follows from a commitment. Returns the plants' own starts and stops."""
+        fleet, (starts, stops) = self.fleet, self.fleet.switches(on)
+        x[self.series[:, START]], x[self.series[:, STOP]] = starts, stops
+        own_starts, own_stops = (
+            a & ~(self.by_plant(b * 1) > 0)[self.plant_of] for a, b in ((starts, stops), (stops, starts))
+        )
+        last_stops = fleet.last_stops(on)
+        for k, inner in enumerate(self.inner):
+            column, stop, start = inner.warm
+            x[column] = own_starts[k, start - 1] & (last_stops[k, start - 1] == stop)
+            x[inner.arrival], x[inner.departure] = starts[k] & ~own_starts[k], stops[k] & ~own_stops[k]
+            for place, columns in inner.moves.items():
+                x[columns] = stops[k] & starts[self.firsts[self.plant_of[k]] + place]
+        return own_starts, own_stops
+
+
+def _inner_columns(
+    fleet: Fleet, i: int, plant: Sequence[int], model: Any, column_of: Mapping[int, int]
+) -> _Inner:
+    unit, periods = fleet.units[i], fleet.periods
+    thermal, management, savings = (
+        model.thermal[unit.name],
+        model.management[unit.name],
+        warm_starts(unit, periods),
+    )
+
+    def columns(variable: Any) -> np.ndarray:
+        return np.array(
+            [column_of[id(v)] for v in (() if variable is None else variable.values())], int
+        ).reshape(-1, periods)
+
+    transition = model.combined_cycle[unit.plant].transition if unit.plant else {}
+    return _Inner(
+        columns(thermal.above_kink),
+        columns(thermal.component("past_bend")),
+        np.array([(column_of[id(management.warm_start[pair])], *pair) for pair in savings], int)
+        .reshape(-1, 3)
+        .T,
+        np.array(list(savings.values())),
+        columns(management.component("arrival")),
+        columns(management.component("departure")),
+        {
+            place: np.array([column_of[id(transition[unit.name, fleet.names[j], t])] for t in model.periods])
+            for place, j in enumerate(plant)
+            if (unit.name, fleet.names[j], 1) in transition
+        },
+    )
+
+
+def _hull_kinks(unit: Unit) -> tuple[tuple[float, float], ...]:
+    """The hull's first segment is less steep than the curve's, which a kink at p_min states."""
+    if unit.is_convex:
+        return unit.kinks
+    levels, rises = np.transpose(unit.kinks)
+    powers = np.r_[unit.p_min, levels, unit.p_max]
+    hull = lower_hull(powers, np.maximum(powers[:, None] - levels, 0) @ rises)
+    changes = np.diff(np.diff(hull) / np.diff(powers), prepend=0.0)
+    return tuple(zip(powers[:-1].tolist(), [changes[0], *changes[1:].clip(0)], strict=True))
+
+
+class PlantPricing:
+    def __init__(self, layout: PlantLayout, options: PricingOptions) -> None:
+        self._layout, fleet = layout, layout.relaxed_fleet()
+        lower, upper = fleet.bounds()
+        true = layout.fleet.table
+        upper[:, START] *= true("from_off")
+        may_stop = true("to_off") > 0
+        may_stop[:, 0] = (may_stop[:, 0] | (true("held_off")[:, 0] > 0)) & (
+            true("can_stop_at_once")[:, 0] > 0
+        )
+        upper[:, STOP] *= may_stop
+        self._dp = DynamicProgram(
+            fleet, lower, upper, lambda: options.clock().check(), options.threads, layout.sizes.tolist()
+        )
+
+    def solve(
+        self, cost: np.ndarray, square: np.ndarray, states: np.ndarray | None, plants: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Schedules by column, and for each plant a lower bound.
+
+        That is NaN if the DP cannot take its costs.
+        """
+        layout, x = self._layout, np.zeros(len(cost))
+        series_cost, moves, is_odd = self._series_costs(cost)
+        plans = self._dp.solve_plants(
+            series_cost, square[layout.series], moves, states, layout.firsts[plants]
+        )
+        series, fleet, on = plans.series, layout.fleet, plans.series[:, ON] > 0.5
+        power, is_moving = fleet.trajectories.of(*layout.write_switches(on, x))
+        series[:, CURVE], series[:, fleet.trajectory] = 0.0, power[:, None]
+        series[:, fleet.offline] *= ~(on | is_moving)[:, None]
+        x[layout.series] = series
+        for k, inner in enumerate(layout.inner):
+            levels, rises = fleet.kinks[k, : len(inner.kinks)].T
+            x[inner.kinks] = np.maximum(series[k, POWER] - levels[:, None], 0)
+            x[inner.bends] = series[k, POWER] > levels[rises < 0, None]
+        return x, layout.by_plant(np.where(is_odd, np.nan, plans.values))
+
+    def _series_costs(self, cost: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The costs as the DP takes them, those of the transitions, and for each unit whether they do not
+        fit.
+        """
+        layout, fleet = self._layout, self._layout.fleet
+        series, is_odd = cost[layout.series], np.zeros(len(layout.units), bool)
+        arriving, leaving = series[:, START].copy(), series[:, STOP].copy()
+        for k, inner in enumerate(layout.inner):
+            arriving[k] += cost[inner.arrival].sum(axis=0)
+            leaving[k] += cost[inner.departure].sum(axis=0)
+            factors = cost[inner.kinks] / fleet.kinks[k, : len(inner.kinks), 1:]
+            series[k, CURVE] = factors[0] if len(factors) else 0.0
+            prices, starts = cost[inner.warm[0]] / inner.savings, inner.warm[2] - 1
+            series[k, SAVING, starts] = prices
+            misfit = np.r_[
+                (factors - series[k, CURVE]).ravel(),
+                prices - series[k, SAVING, starts],
+                cost[inner.bends].ravel(),
+            ]
+            is_odd[k] = np.abs(misfit).max(initial=0) > 1e-9 * (
+                1 + np.abs(series[k, CURVE : SAVING + 1]).max()
+            )
+        is_odd |= (series[:, CURVE] < 0).any(axis=1) | (series[:, SAVING] > 0).any(axis=1)
+        moves = np.full((len(series), layout.sizes.max(), fleet.periods), inf)
+        for k, inner in enumerate(layout.inner):
+            for place, columns in inner.moves.items():
+                moves[k, place] = (
+                    leaving[k] + cost[columns] + arriving[layout.firsts[layout.plant_of[k]] + place]
+                )
+        return series, moves, is_odd
