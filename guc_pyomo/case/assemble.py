@@ -60,6 +60,7 @@ def assemble(draft: Draft) -> dict[str, Any]:
         if isinstance(schema, Records)
     }
     reading = Reading(records, {}, settings, found, set(sheets), draft.unread, n_periods=1)
+    reading.format = draft.settings.get("format") or FORMAT
     _read_all_series(reading, sheets)
     has_network = "lines" in sheets or len(records["links"].keys) > 0
     load, stamps = reading.series.get("load"), None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from copy import copy
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -44,7 +45,7 @@ class Storage(Component):
         Column("discharge_cost", "$/MWh", 0, signed=True, by_period=True),
         Column("simultaneous", kind="flag"),
         Column("cyclic", kind="flag", since=3),
-        Column("spill_cost", "$/MWh", 0, signed=True, since=3),
+        Column("spill_cost", "$/MWh", 0, signed=True, by_period=True, since=3),
     )
     variables = ("charge", "discharge", "spill", "energy")
     injection: ClassVar[Mapping[str, float]] = {"discharge": 1, "charge": -1}
@@ -91,7 +92,7 @@ class Storage(Component):
         )
         data["charge_max"] = np.minimum(otherwise(data["charge_max"], data["discharge_max"]), available)
         data["discharge_max"] = np.minimum(data["discharge_max"], available)
-        data |= {name: case.column(self.table, name) for name in ("cyclic", "spill_cost")}
+        data["cyclic"] = case.column(self.table, "cyclic")
         data["energy_initial"], data["energy_final"] = self._ends(case)
         model.storage = Block(case.names(self.table))
         for i, (name, row) in enumerate(case.storage.to_dict("index").items()):
@@ -137,13 +138,13 @@ class Storage(Component):
         return window_levels(case, self.table, "energy", self._ends(case), first, last)
 
     def after(self, case: Case, result: Result, period: int) -> Frames:
-        from guc_pyomo.case.horizon import changed
-
         energy = wide_array(result.storage, self.key, case.storage.index, "energy", period)
+        frames: Frames = {}
         if case.column(self.table, "cyclic").any():
-            frames = with_cycles_opened(case, _initial_energy(case, result))
-            return frames | self.after(changed(case, frames), result, period)
-        return carry_levels(case, self.table, "energy", energy[:, -1], self._ends(case)[1], period)
+            case, frames = copy(case), with_cycles_opened(case, _initial_energy(case, result))
+            for table, frame in frames.items():
+                setattr(case, table, frame)
+        return frames | carry_levels(case, self.table, "energy", energy[:, -1], self._ends(case)[1], period)
 
 
 def with_cycles_opened(case: Case, initial: np.ndarray) -> Frames:

@@ -238,6 +238,20 @@ class Result(_Base):
         else:
             write_result(without_notes(self), Path(folder))
 
+    def to_pypsa(self, network: Any) -> None:
+        """Write the schedule and its prices into the PyPSA network that the case was read from.
+
+        Args:
+            network: The network. Its dispatch, status, state of charge, flows and marginal prices are filled
+                in, so that PyPSA's statistics and plots work. The result of a window fills its own snapshots.
+
+        Examples:
+            >>> guc.solve(guc.read_case(network)).to_pypsa(network)  # doctest: +SKIP
+        """
+        from ..case.formats.pypsa.write_back import write_to_pypsa
+
+        write_to_pypsa(without_notes(self), network)
+
     @property
     def plot(self) -> "Plots":
         """Pictures of the result: `result.plot.dispatch()` and so on, each a matplotlib Figure."""

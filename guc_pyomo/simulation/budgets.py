@@ -122,7 +122,7 @@ def _sizes(window: Case) -> dict[str, float]:
         elif term.table == "reservoirs" and term.variable != "power":
             hm3 = 1 / mwh_per_unit(window, RESERVOIRS)[term.device]
             per_mwh = hm3 if term.variable == "volume" else hm3 / 0.0036
-        sizes[term.constraint] = max(sizes.get(term.constraint, 0.0), abs(term.coefficient) * per_mwh)
+        sizes[term.constraint] = max(sizes.get(term.constraint, 0.0), term.largest(window) * per_mwh)
     return sizes
 
 

@@ -30,6 +30,9 @@ from guc_pyomo.results.store import (
 )
 from guc_pyomo.results.tables import Tables
 from guc_pyomo.tables.errors import printable
+from guc_pyomo.tables.records import absent
+from guc_pyomo.tables.schema import Records
+from guc_pyomo.case.schema import schemas
 
 SAVED, _PARTIAL = ".guc-windows", "partial"
 
@@ -42,11 +45,21 @@ def case_checksum(case: Case) -> str:
     digest = hashlib.sha256()
     for key, value in sorted(vars(case).items()):
         if isinstance(value, pd.DataFrame | pd.Index):
+            value = _without_unused_columns(case, key, value)
             digest.update(repr((key, list(getattr(value, "columns", ())))).encode())
             digest.update(pd.util.hash_pandas_object(value).to_numpy().tobytes())
         elif key not in ("name", "warnings") and (value or key not in ("co2_price", "has_fuels")):
             digest.update(repr((key, value)).encode())
     return digest.hexdigest()
+
+
+def _without_unused_columns(case: Case, table: str, frame: Any) -> Any:
+    """Without the columns of format 3 that hold only their default."""
+    if not isinstance(schema := schemas().get(table), Records):
+        return frame
+    new = [c for c in schema.columns if c.since > 2 and c.name not in case.own_columns.get(table, ())]
+    blank = pd.DataFrame({c.name: absent(c, len(frame)) for c in new if not c.with_fuels}, frame.index)
+    return frame.drop(columns=[name for name in blank if name in frame and blank[name].equals(frame[name])])
 
 
 def edit_checksum(edit: Any) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from .errors import Findings, quoted
 from .records import Table
 from .rules import not_above, resolve
+from .schema import FORMAT
 from .series import TimeTable
 from .spelling import Names
 
@@ -25,6 +26,8 @@ class Reading:
     unread: set[str]
     """Tables that are there, but could not be read at all."""
     n_periods: int
+    format: int = FORMAT
+    """The format that the case says it is written in."""
 
     def __getitem__(self, table: str) -> Table:
         return self.records[table]

@@ -75,14 +75,15 @@ def sums(case: Case, result: Any) -> tuple[np.ndarray, np.ndarray]:
         return _rates(case, ledger, table, variable)
 
     has_blocks = ~np.isnan(case.constraints["hours"].to_numpy())
-    columns = ["constraint", "table", "variable", "device", "category", "coefficient"]
-    for name, table, variable, device, category, coefficient in case.constraint_terms[columns].to_numpy():
+    columns = ["constraint", "table", "variable", "device", "category", "coefficient", "weights"]
+    for name, table, variable, device, category, coefficient, weights in case.constraint_terms[columns].to_numpy():
+        coefficient = coefficient * (case.term_weights[weights].to_numpy() if weights else 1.0)
         i, (values, size), devices = names.get_loc(name), rates(table, variable), getattr(case, table)
         rows = devices.index == device if device else np.ones(len(devices), bool)
-        rows &= case.column(table, "category") == category if category else True
+        rows &= devices["category"].to_numpy() == category if category else True
         hours = dt if has_blocks[i] and variable not in ("start", "stop") else 1.0
         amounts[i] += coefficient * hours * values[rows].sum(axis=0)
-        sizes[i] = max(sizes[i], abs(coefficient) * size)
+        sizes[i] = max(sizes[i], np.abs(coefficient).max() * size)
     return amounts, sizes
 
 

@@ -58,7 +58,7 @@ def check_storage(case: Case, audit: Audit) -> float:
     audit.offer_reserve("up", discharge_max - discharge + charge, out_of * (energy - empty) / hours)
     audit.offer_reserve("down", charge_max - charge + discharge, (full - energy) / (into * hours))
     costs = audit.values("charge_cost") * charge + audit.values("discharge_cost") * discharge
-    return audit.charge("variable", dt * (costs + audit.column("spill_cost", 0) * spill))
+    return audit.charge("variable", dt * (costs + audit.values("spill_cost") * spill))
 
 
 def check_demands(case: Case, audit: Audit) -> float:

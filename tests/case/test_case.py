@@ -121,7 +121,7 @@ WIND = {"renewables": {"name": ["Wind"]}}
         ({"thermal": [UNIT | {"ramp_up": np.inf}]}, "inf is not a finite number"),
         ({"thermal": "thermal.csv"}, "expected a DataFrame"),
         ({"period_hours": 0}, "period_hours: 0 is outside"),
-        ({"cost_curves": curve((50, 0), (75, 900), (100, 1000))}, "not convex: at 75 MW"),
+        ({"cost_curves": curve((50, 0), (75, 900), (100, 1000)), "format": 2}, "not convex: at 75 MW"),
         ({"cost_curves": curve((60, 0), (100, 1))}, "must cover p_min 50"),
         ({"cost_curves": curve((50, 0))}, "must cover p_max 100"),
         ({"cost_curves": curve((50, 0), (50, 1), (100, 9))}, "two points at 50"),

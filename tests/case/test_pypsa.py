@@ -56,9 +56,9 @@ def network(seed=0):
     return n
 
 
-def own_cost(n):
+def own_cost(n, **more):
     options = {"mip_rel_gap": 0, "output_flag": False, "threads": 0}
-    assert n.optimize(solver_options=options, include_objective_constant=False)[1] == "optimal"
+    assert n.optimize(solver_options=options, include_objective_constant=False, **more)[1] == "optimal"
     return n.objective
 
 
@@ -100,14 +100,14 @@ def test_a_network_of_one_bus_and_one_snapshot_is_read():
 @pytest.mark.parametrize(
     ("kind", "attributes", "message"),
     [
-        ("Generator", {"bus": "a", "p_nom_extendable": True}, "capacity expansion"),
-        ("Generator", {"bus": "a", "e_sum_max": 5}, "e_sum_max"),
+        ("Generator", {"bus": "a", "p_nom_extendable": True}, "p_nom_extendable: capacity expansion"),
         ("Generator", {"bus": "a", "p_nom": 9, "marginal_cost": {0: 0, 0.5: 1, 1: 2}}, "piecewise"),
-        ("StorageUnit", {"bus": "a", "p_set": 1}, "p_set"),
-        ("Link", {"bus0": "a", "bus1": "b", "bus2": "c"}, "more than two buses"),
-        ("Link", {"bus0": "a", "bus1": "b", "committable": True}, "commitment of a link"),
-        ("Link", {"bus0": "a", "bus1": "b", "p_nom": 1, "p_min_pu": -1, "efficiency": 0.9}, "backwards"),
-        ("GlobalConstraint", {}, "global constraints"),
+        ("Generator", {"bus": "a", "p_nom": 9, "maintainable": True}, "maintainable"),
+        ("Store", {"bus": "a", "e_nom": 9, "marginal_cost_storage": 1}, "marginal_cost_storage"),
+        ("Link", {"bus0": "a", "bus1": "b", "p_nom": 9, "delay": 1}, "delay"),
+        ("Link", {"bus0": "a", "bus1": "b", "p_nom": 9, "bus2": "c", "delay2": 1}, "delay2"),
+        ("Link", {"bus0": "a", "bus1": "b", "bus2": "nowhere"}, "bus2 is not in the network"),
+        ("GlobalConstraint", {"carrier_attribute": "soot"}, "carrier_attribute"),
         ("Load", {"bus": "nowhere"}, "not in the network"),
     ],
 )
@@ -128,14 +128,6 @@ def test_scenarios_and_uneven_snapshots_with_storage_are_refused():
         guc.read_case(n)
 
 
-def test_a_cyclic_store_is_warned_of_and_ends_no_lower_than_it_starts():
-    n = network()
-    n.storage_units["cyclic_state_of_charge"] = True
-    case = guc.read_case(n)
-    assert "cyclic_state_of_charge" in case.warnings[0]
-    assert case.storage.loc["pump", ["energy_initial", "energy_final"]].tolist() == [30, 30]
-
-
 def test_a_damaged_file_and_a_missing_pypsa_are_told(tmp_path, monkeypatch):
     (path := tmp_path / "grid.nc").write_text("not netCDF")
     with pytest.raises(guc.CaseError, match="pypsa cannot read it"):
@@ -149,3 +141,11 @@ def test_pypsas_own_examples():
     assert len(guc.read_case(shared("outside/pypsa/scigrid-de.nc")).lines) == 948
     with pytest.raises(guc.CaseError, match="capacity expansion"):
         guc.read_case(shared("outside/pypsa/storage-hvdc.nc"))
+
+
+def test_an_expanded_network_has_the_dispatch_cost_that_pypsa_found():
+    n = pypsa.Network(shared("outside/pypsa/storage-hvdc.nc"))
+    own_cost(n)
+    case, dispatch_cost = guc.read_case(n), n.statistics.opex().sum()
+    assert "fixed at p_nom_opt" in " ".join(case.warnings)
+    assert guc.solve(case, gap=1e-7).cost == pytest.approx(dispatch_cost, rel=1e-5)

@@ -46,6 +46,14 @@ AGREES = {
     "an angle limit on an AC line": lambda: ring(v_ang_max=0.5),
     "an angle limit on another carrier": lambda: ring(v_ang_max=0.5, carrier="cable"),
     "buses that are neither AC nor DC": lambda: ring("electricity"),
+    "a size that cannot change": lambda: town(p_nom=0, p_nom_extendable=True, p_nom_min=30, p_nom_max=30),
+    "a feature of an asset with no size": lambda: adding(town(), "Store", bus="a", marginal_cost_storage=1),
+    "a ramp limit that cannot bind": lambda: town(p_min_pu=-0.1, ramp_limit_up=[2, 3, 2]),
+    "a generator that has to draw": lambda: town(sign=-1, p_min_pu=0.25, marginal_cost=-20),
+    "a set point under commitment": lambda: town(committable=True, p_set=[np.nan, 30, 0], stand_by_cost=9),
+    "a set point of storage": lambda: adding(town(), "StorageUnit", bus="a", p_nom=9, p_set=[-4, np.nan, 2]),
+    "a store with another sign": lambda: adding(town(), "Store", bus="a", e_nom=30, e_initial=20, sign=0.5),
+    "a vast store that may go negative": lambda: adding(town(), "Store", bus="a", e_nom=np.inf, e_min_pu=-1),
     "a vast store": lambda: adding(town(), "Store", bus="a", e_nom=np.inf, e_initial=4e7),
     "ramps under a negative sign": lambda: town(
         sign=-1, p_min_pu=-1, p_max_pu=0, marginal_cost=-12, ramp_limit_down=0.25
@@ -67,8 +75,9 @@ def test_what_would_give_another_optimum_is_refused():
     link = {"bus0": "b", "bus1": "a", "p_nom": 9, "p_min_pu": -1, "ramp_limit_start_up": 0.5}
     for n, said in (
         (town(marginal_cost=[12, np.nan, 12]), r"marginal_cost has a blank.*\(cheap\)"),
-        (town(committable=True, p_nom_mod=20), "several modules"),
-        (adding(ring(), "Link", **link), r"gives a link a ramp limit.*\(odd\)"),
+        (town(committable=True, p_nom_mod=20, ramp_limit_up=0.1), "that modules share"),
+        (town(committable=True, p_nom_mod=30), "not a multiple of p_nom_mod"),
+        (adding(ring(), "Link", **link), r"negative power with commitment, ramps.*\(odd\)"),
         (town(bus="nowhere"), r"its bus is not in the network \(cheap\)"),
     ):
         with pytest.raises(guc.CaseError, match=said):

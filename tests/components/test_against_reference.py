@@ -102,7 +102,8 @@ def test_the_blocks_of_devices_and_reserves_give_the_optimum(seed):
         assert result.cost == pytest.approx(best, rel=2e-5, abs=1e-3)
     for component in present(case):
         for limit in (item[1] for item in component.limits(model, case)):
-            assert (limit.below or limit.above).format(1) and 1 <= limit.period <= case.n_periods
+            if limit.period is not None:  # a row that only gives way with another has no text or period
+                assert (limit.below or limit.above).format(1) and 1 <= limit.period <= case.n_periods
         assert all(mode[1].is_binary() for mode, _, _ in component.modes(model))
 
 

@@ -54,7 +54,7 @@ class TableBuilder:
     periods: np.ndarray
 
     def rows(self, table: str, source: str, columns: Mapping[str, Any]) -> None:
-        cells = [_cells(values) for values in columns.values()]
+        cells = [as_cells(values) for values in columns.values()]
         self.draft.sheets[table] = Sheet(source, list(columns), cells, range(1, len(cells[0]) + 1))
 
     def records(self, table: str, source: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
@@ -86,12 +86,12 @@ class TableBuilder:
         widened = {"energy_min": columns.get("energy_initial"), "energy_max": columns.get("energy_initial")}
         widened.update(takes_in or {})
         keep = np.ones(len(devices.names), dtype=bool) if keep is None else keep
-        names = _cells(devices.names)[keep]
+        names = as_cells(devices.names)[keep]
         if not len(names) and table not in ("thermal", "lines"):
             return
         stated = {"name": names}
         for column, given in columns.items():
-            values = stated[column] = _cells(given)[keep]
+            values = stated[column] = as_cells(given)[keep]
             if values.ndim == 1:
                 continue
             if column.endswith(("_min", "_max", "capacity")):
@@ -118,11 +118,11 @@ class TableBuilder:
         keep = np.ones(len(devices.names), dtype=bool) if keep is None else keep
         self.devices("renewables", devices, columns, keep)
         for side, values, rows in (("max", most, keep), ("min", least, keep & least.any(axis=1))):
-            names = [*_cells(devices.names)[rows]]
+            names = [*as_cells(devices.names)[rows]]
             self.series(f"renewable_{side}", f"{devices.source}, {side}imum power", names, values[rows])
 
 
-def _cells(values: Any) -> np.ndarray:
+def as_cells(values: Any) -> np.ndarray:
     if isinstance(values, pd.Series | pd.Index):
         values = values.to_numpy()
     if isinstance(values, np.ndarray):

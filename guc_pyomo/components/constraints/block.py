@@ -43,19 +43,24 @@ def _amounts(
     model: Any, case: "Case", system: Connections, terms: list[DeviceTerm], hours: float
 ) -> list[Any]:
     """For each period, the sum of the terms, with each rate multiplied by `hours`."""
-    weighted, flows = [], defaultdict[int, float](float)
+    weighted, flows = [], defaultdict[str, dict[int, float]](lambda: defaultdict(float))
+
+    def add(weight: float, by_period: str, series: list[Any]) -> None:
+        factors = case.term_weights[by_period].tolist() if by_period else [1.0] * case.n_periods
+        weighted.append(([weight * factor for factor in factors], series))
+
     for term in terms:
         weight = term.coefficient * (1.0 if term.variable in COUNTS else hours)
         if term.variable == "fuel":
-            weighted.append((weight / case.period_hours, system.unit_terms(model, case).fuel(term.device)))
+            add(weight / case.period_hours, term.weights, system.unit_terms(model, case).fuel(term.device))
         elif term.table == "lines" and model.component("network") is None:
-            flows[term.device] += weight
+            flows[term.weights][term.device] += weight
         else:
-            weighted.append((weight, _series(model, case, system, term)))
-    if flows:
-        size = max(map(abs, flows.values())) or 1.0
-        weighted.append((size, system.sum_of_flows(model, {line: w / size for line, w in flows.items()})))
-    return [sum(weight * series[t] for weight, series in weighted) for t in range(case.n_periods)]
+            add(weight, term.weights, _series(model, case, system, term))
+    for by_period, lines in flows.items():
+        size = max(map(abs, lines.values())) or 1.0
+        add(size, by_period, system.sum_of_flows(model, {line: w / size for line, w in lines.items()}))
+    return [sum(w[t] * series[t] for w, series in weighted if w[t]) for t in range(case.n_periods)]
 
 
 def _series(model: Any, case: "Case", system: Connections, term: DeviceTerm) -> list[Any]:
@@ -79,7 +84,7 @@ def _scale(model: Any, case: "Case", system: Connections, terms: list[DeviceTerm
             per_mw = abs(unit.curve_linear) + (abs(unit.curve_fixed) + unit.startup_fuel) / max(
                 unit.p_max, 1.0
             )
-        sizes.append(abs(term.coefficient) * per_mw)
+        sizes.append(term.largest(case) * per_mw)
     is_usual = not max(sizes) or USUAL_SIZES[0] <= max(sizes) <= USUAL_SIZES[1]
     return 1.0 if is_usual else 10.0 ** floor(log10(max(sizes)))
 

@@ -60,6 +60,9 @@ def check_terms(reading: Reading) -> None:
             and (fault := _resolve_term(reading, row, names[table]))
         ):
             reading.found.refuse(terms.where(row, fault[0]), fault[1])
+    if "term_weights" not in reading.unread:
+        given = reading.series.get("term_weights")
+        rules.resolve(terms, "weights", Names(given.values if given else ()), "column of term_weights")
     if len(reading.found.problems) == before == 0:
         _refuse_floors_on_curves(reading)
 
@@ -118,18 +121,21 @@ def _refuse_floors_on_curves(reading: Reading) -> None:
     if "fuel" not in units.values:
         return
     co2 = dict(zip(reading["fuels"].keys, reading["fuels"]["co2"], strict=True))
-    weights = defaultdict[str, np.ndarray](lambda: np.zeros(len(units.keys)))
+    weights = defaultdict[str, np.ndarray](lambda: np.zeros((len(units.keys), 1)))
     for row in np.flatnonzero(np.isin(terms["variable"], BURNT)).tolist():
         rates = [
             co2.get(fuel, 0.0) if terms["variable"][row] == "co2" else bool(fuel) for fuel in units["fuel"]
         ]
-        weights[terms.keys[row]] += terms["coefficient"][row] * _units(reading, row) * np.array(rates)
+        by_period = reading.series["term_weights"].values[name] if (name := terms["weights"][row]) else 1.0
+        weight = terms["coefficient"][row] * _units(reading, row) * np.array(rates)
+        weights[terms.keys[row]] = weights[terms.keys[row]] + weight[:, None] * by_period
     has_lower, has_upper = (
         ~np.isnan(reading.values("constraints", s)).all(axis=1) for s in ("lower", "upper")
     )
     is_bent = _has_bent_fuel(reading)
     for i, name in enumerate(table.keys):
-        is_floor = is_bent & (((weights[name] > 0) & has_lower[i]) | ((weights[name] < 0) & has_upper[i]))
+        pushes_up = ((weights[name] > 0) & has_lower[i]) | ((weights[name] < 0) & has_upper[i])
+        is_floor = is_bent & pushes_up.any(axis=1)
         for unit in units.keys[is_floor][:1]:
             cause = (
                 f"sets a lower limit on the fuel of unit {quoted(unit)}, whose fuel curve bends or "

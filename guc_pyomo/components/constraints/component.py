@@ -18,7 +18,7 @@ from guc_pyomo.components.constraints.spans import spans_of
 from guc_pyomo.components.limits import Bound, Limit, Row, literal
 from guc_pyomo.components.rules import rows_of
 from guc_pyomo.tables.reading import Reading
-from guc_pyomo.tables.schema import NAME, Column, Output, Records, Schema, reference
+from guc_pyomo.tables.schema import NAME, Column, Output, Records, Schema, Series, reference
 from guc_pyomo.tables.wording import periods_text
 from guc_pyomo.validator.audit import Audit
 from guc_pyomo.validator.constraints import check_constraints, sums
@@ -48,10 +48,12 @@ class Constraints(Component):
             *(reference(name) for name in ("table", "variable")),
             *(reference(name, required=False) for name in ("device", "category")),
             Column("coefficient", default=1, signed=True),
+            reference("weights", required=False),
         )
         return {
             self.table: Records((NAME, *self.columns), noun=self.device, since=self.since),
             "constraint_terms": Records(term, since=self.since),
+            "term_weights": Series(Column("weight", required=True, signed=True), since=self.since),
         }
 
     def check_tables(self, reading: Reading) -> None:

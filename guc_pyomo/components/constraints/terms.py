@@ -13,7 +13,7 @@ VARIABLES = {
     "thermal": ("power", "on", "start", "stop", "reserve_up", "reserve_down", "fuel", "co2"),
     "fuels": ("fuel", "co2"),
     "reservoirs": ("power", "discharge", "spill", "pump", "volume"),
-    "storage": ("charge", "discharge", "energy"),
+    "storage": ("charge", "discharge", "spill", "energy"),
     "renewables": ("power",),
     "demands": ("power",),
     "links": ("flow",),
@@ -33,6 +33,12 @@ class DeviceTerm(NamedTuple):
     variable: str
     device: int
     coefficient: float
+    weights: str
+    """The column of `term_weights` that multiplies the coefficient in each period, if there is one."""
+
+    def largest(self, case: "Case") -> float:
+        """The largest size that the coefficient has in any period."""
+        return abs(self.coefficient) * (case.term_weights[self.weights].abs().max() if self.weights else 1.0)
 
 
 def covered(names: np.ndarray, categories: np.ndarray | None, device: str, category: str) -> np.ndarray:
@@ -52,8 +58,8 @@ def device_terms(case: "Case") -> Iterator[DeviceTerm]:
     tables = dict.fromkeys(case.constraint_terms["table"])
     names = {table: getattr(case, table).index.to_numpy() for table in tables}
     categories = {table: case.column(table, "category") for table in tables if table != "fuels"}
-    columns = ["constraint", "table", "variable", "device", "category", "coefficient"]
-    for name, table, variable, device, category, coefficient in case.constraint_terms[columns].to_numpy():
+    columns = ["constraint", "table", "variable", "device", "category", "coefficient", "weights"]
+    for name, table, variable, device, category, coefficient, by_period in case.constraint_terms[columns].to_numpy():
         weights = coefficient * covered(names[table], categories.get(table), device, category)
         if variable in BURNT:
             fuel = case.fuels.index.get_indexer(pd.Index(case.thermal["fuel"]))
@@ -61,7 +67,7 @@ def device_terms(case: "Case") -> Iterator[DeviceTerm]:
             weights = (fuel >= 0) * rates * (weights[fuel] if table == "fuels" else weights)
             table, variable = "thermal", "fuel"
         for i in np.flatnonzero(weights).tolist():
-            yield DeviceTerm(name, table, variable, i, float(weights[i]))
+            yield DeviceTerm(name, table, variable, i, float(weights[i]), by_period)
 
 
 def units_with_limited_fuel(case: "Case") -> np.ndarray:

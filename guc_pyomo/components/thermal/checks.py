@@ -73,10 +73,14 @@ def check_cost_curves(reading: Reading) -> None:
             continue
         hull = lower_hull(power[rows], cost[rows])
         if not is_convex(power[rows], cost[rows]):
-            if not reading.settings["convexify"]:
-                continue
             i, excess = rows.start + int(np.nanargmax(above_chord[rows])), (cost[rows] - hull).max()
             bend = f"at {power[i]:.10g} MW its slope falls from {left[i]:.10g} to {right[i]:.10g} per MWh"
+            if not reading.settings["convexify"]:
+                if reading.format < 3:
+                    advice = "say format = 3 in case.toml to have it honoured, or convexify = true"
+                    cause = f"is not convex: {bend}; {advice}"
+                    reading.found.refuse(curves.where(i), f"the curve of unit {quoted(curves.keys[i])} {cause}")
+                continue
             cause = f"is replaced by its lower convex hull, which is up to {excess:.6g} per hour less"
             reading.found.warn(f"unit {quoted(curves.keys[i])}", f"its cost curve {cause}: {bend}")
         cost[rows] = hull

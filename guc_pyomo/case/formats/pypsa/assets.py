@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from copy import copy
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,9 @@ from ....tables.spelling import Names
 from ....tables.wording import some
 from ...assemble import Draft
 from ..drafting import Devices
+from .attributes import REFUSED
 
-_REFUSED = {
-    **{f"{size}_nom_extendable": (False, "capacity expansion") for size in "pse"},
-    "maintainable": (False, "the scheduling of maintenance"),
-}
+SIZES = ("p_nom", "e_nom", "s_nom")
 _OF_COMMITMENT = re.compile(r"(start_up|shut_down|stand_by)_cost|min_(up|down)_time|(up|down)_time_before")
 # Columns that PyPSA adds to its tables by itself, and those of a link's further buses.
 _ADDED_BY_PYPSA = re.compile(r"v_nom|_i|(bus|efficiency|p|delay|cyclic_delay)\d+")
@@ -44,6 +43,12 @@ def warn_of_unknown_attributes(
         found.warn(where, f"{cause}: {some(unknown, 40)}")
 
 
+def is_expanded(network: Any) -> bool:
+    """Whether PyPSA has chosen the capacities. A CSV folder shows that only by those capacities."""
+    chosen = (c.static.get(f"{size}_opt") for c in network.components.values() for size in SIZES)
+    return bool(network.is_solved or any(sizes is not None and (sizes > 0).any() for sizes in chosen))
+
+
 class Assets(Devices):
     def __init__(
         self, draft: Draft, source: str, network: Any, kind: str, dt: float, unlimited: Unlimited
@@ -55,23 +60,59 @@ class Assets(Devices):
         self.snapshots, self.dt, self.unlimited = network.snapshots, dt, unlimited
         limits.hold(self.source, "periods x devices", len(self.snapshots) * len(self.names), limits.CELLS)
         self.weights = network.snapshot_weightings["objective"].to_numpy(dtype=float)
-        for attribute, (default, what) in _REFUSED.items():
-            self.only_default(attribute, default, what)
+        self.energy_weights = network.snapshot_weightings["generators"].to_numpy(dtype=float)
+        self.size = next((size for size in SIZES if size in self.component.defaults.index), "")
+        if self.size:
+            self._fix_sizes(is_expanded(network))
+        for attribute in self.static.columns:
+            if (stem := str(attribute).rstrip("0123456789")) in REFUSED and attribute in self.component.defaults.index:
+                self.only_default(attribute, *REFUSED[stem])
         for attribute, curves in self.component.piecewise.items():
             if not curves.empty and attribute != "capital_cost":
                 has_curve = self.static.index.isin(curves.columns.get_level_values("name"))
-                self.refuse(has_curve, f"a piecewise {attribute} is not read")
-        for end in ("bus", "bus0", "bus1") if kind != "global_constraints" else ():
-            if end in self.component.defaults.index:
-                is_known = self.static[end].isin(network.components["buses"].static.index).to_numpy()
-                self.refuse(~is_known, f"its {end} is not in the network")
-        self._warn_of_unused()
+                self.refuse_if_built(has_curve, f"a piecewise {attribute} is not read")
+        self.ends = [c for c in self.static.columns if re.fullmatch(r"bus\d*", str(c))]
+        for end in self.ends if kind != "global_constraints" else ():
+            is_known = self.static[end].isin(network.components["buses"].static.index).to_numpy()
+            is_unused = (self.texts(end) == "") & (end not in ("bus", "bus0", "bus1"))
+            self.refuse(~is_known & ~is_unused, f"its {end} is not in the network")
+        self._warn_of_unused(set(network.components["global_constraints"].static["carrier_attribute"]))
 
-    def _warn_of_unused(self) -> None:
+    def _fix_sizes(self, is_expanded: bool) -> None:
+        """An extendable asset gets the only size that it can have, or the one that PyPSA chose for it."""
+        size, is_extendable = self.size, self.numbers(f"{self.size}_extendable") == 1
+        if not is_extendable.any():
+            return
+        least, most, stated = (self.numbers(f"{size}_{part}") for part in ("min", "max", "set"))
+        only = np.where(np.isnan(stated) & (least == most), least, stated)
+        is_chosen = is_extendable & np.isnan(only)
+        if is_expanded:
+            self.warn(is_chosen, f"{size}_extendable: the capacity is fixed at {size}_opt, and capital costs are left out")
+        else:
+            advice = f"expand the network with PyPSA first, or set {size}_extendable to False"
+            self.refuse(is_chosen, f"{size}_extendable: capacity expansion cannot be modelled; {advice}")
+        sizes = np.where(is_chosen, self.numbers(f"{size}_opt").clip(0), only)
+        self.static = self.static.assign(**{size: np.where(is_extendable, sizes, self.numbers(size))})
+
+    def take(self, rows: np.ndarray) -> Self:
+        """The assets that a mask or a list of positions picks."""
+        part = copy(self)
+        part.static = self.static.iloc[rows]
+        part.names = np.array(self.names, dtype=object)[rows].tolist()
+        return part
+
+    def refuse_if_built(self, which: np.ndarray, cause: str) -> None:
+        """An asset whose size is 0 cannot affect the optimum."""
+        is_built = self.numbers(self.size) != 0 if self.size else True
+        self.refuse((which.any(axis=1) if which.ndim > 1 else which) & is_built, cause)
+
+    def _warn_of_unused(self, named: set[str]) -> None:
+        """`named` are the columns of carriers that global constraints use."""
         component, found = self.component, self.draft.found
         series = {attribute: frame for attribute, frame in component.dynamic.items() if not frame.empty}
         if self.names:
-            warn_of_unknown_attributes(component, (*self.static.columns, *series), self.source, found)
+            given = [name for name in (*self.static.columns, *series) if name not in named]
+            warn_of_unknown_attributes(component, given, self.source, found)
         for attribute, frame in series.items():
             if attribute in component.defaults.index and not component.defaults.at[attribute, "varying"]:
                 found.warn(self.source, f"{attribute} cannot change by snapshot, so its series has no effect")
@@ -116,12 +157,20 @@ class Assets(Devices):
         self.refuse(is_blank, f"{attribute} has a blank (NaN) where a number is needed")
         return np.where(np.isnan(values), float(default), values)
 
-    def switch_limit_could_bind(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        """[asset]: a limit for a start or stop makes a blank ramp limit p_nom, even without commitment."""
-        switches = np.fmin(self.numbers("ramp_limit_start_up"), self.numbers("ramp_limit_shut_down"))
-        before = self.numbers("p_init")
+    def ramps_could_bind(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """[asset], without commitment. A limit for a start or stop makes a blank ramp limit p_nom."""
+        before, could_bind = self.numbers("p_init"), np.zeros(len(self.names), dtype=bool)
         span = np.fmax(high.max(axis=1), before) - np.fmin(low.min(axis=1), before)
-        return ~np.isnan(switches) & (span > self.nominal("p_nom")[:, 0])
+        for way, switch in (("up", "start_up"), ("down", "shut_down")):
+            blank = np.where(np.isnan(self.numbers(f"ramp_limit_{switch}")), np.nan, 1.0)[:, None]
+            ramp = self.series(f"ramp_limit_{way}")
+            could_bind |= (np.where(np.isnan(ramp), blank, ramp) * self.nominal("p_nom") < span[:, None]).any(axis=1)
+        return could_bind
+
+    def has_ramp_limits(self) -> np.ndarray:
+        """[asset]."""
+        limits = [self.series(f"ramp_limit_{way}") for way in ("up", "down", "start_up", "shut_down")]
+        return np.asarray(~np.isnan(limits).all(axis=(0, 2)))
 
     def fixed(self, attribute: str) -> np.ndarray:
         """[asset]: an attribute that may change by snapshot there, but not here."""
@@ -140,4 +189,4 @@ class Assets(Devices):
         """Refuse any other value."""
         if attribute in self.static:
             values = self._series(attribute)
-            self.refuse(~np.isnan(values) & (values != default), f"{attribute}: {what} cannot be modelled")
+            self.refuse_if_built(~np.isnan(values) & (values != default), f"{attribute}: {what} cannot be modelled")

@@ -1,18 +1,17 @@
-"""Lines, transformers and links."""
-
-import re
+"""Lines and transformers."""
 
 import numpy as np
 import pandas as pd
 
-from ..drafting import Devices, TableBuilder
+from ..parts import Parts, variable
 from .assets import Assets
+from .units import Outputs
 
 BASE_MVA = 100.0
 """Ours. PyPSA's per-unit values are on 1 MVA."""
 
 
-def add_lines(tables: TableBuilder, buses: Assets, lines: Assets, transformers: Assets) -> None:
+def add_lines(parts: Parts, buses: Assets, lines: Assets, transformers: Assets) -> dict[str, Outputs]:
     """A transformer is a line, and is renamed only if a line has its name."""
     is_free = transformers.numbers("phase_shift_min") < transformers.numbers("phase_shift_max")
     transformers.refuse(is_free, "phase_shift_min: a phase shift that is optimised cannot be modelled")
@@ -20,10 +19,21 @@ def add_lines(tables: TableBuilder, buses: Assets, lines: Assets, transformers: 
     for_lines, for_transformers = np.split(_reactances(buses, lines, transformers), [len(lines.names)])
     of_lines = _passive(lines, for_lines, np.zeros(len(lines.names)), lines.texts("carrier") == "AC")
     of_transformers = _passive(transformers, for_transformers, shift, np.ones(len(shift), dtype=bool))
-    taken = set(lines.names)
-    names = [*lines.names, *(f"{name} transformer" if name in taken else name for name in transformers.names)]
-    columns = {key: np.concatenate([of_lines[key], of_transformers[key]]) for key in of_lines}
-    tables.devices("lines", Devices(tables.draft, f"{lines.source} and transformers", names), columns)
+    outputs = {}
+    for kind, branches, columns in (("lines", lines, of_lines), ("transformers", transformers, of_transformers)):
+        names = parts.add("lines", branches, columns, suffix="transformer")
+        flows = {asset: variable("lines", "flow", name) for asset, name in zip(branches.names, names, strict=True)}
+        outputs[kind] = {"p0": flows, "p1": {asset: flow * -1.0 for asset, flow in flows.items()}}
+    return outputs
+
+
+def _is_radial(start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """[branch]: whether it lies on no loop."""
+    import networkx  # PyPSA needs it too
+
+    ends = list(zip(start.tolist(), end.tolist(), strict=True))
+    bridges = set(map(frozenset, networkx.bridges(networkx.MultiGraph(ends))))
+    return np.array([frozenset(pair) in bridges for pair in ends], dtype=bool)
 
 
 def _reactances(buses: Assets, lines: Assets, transformers: Assets) -> np.ndarray:
@@ -52,10 +62,11 @@ def _reactances(buses: Assets, lines: Assets, transformers: Assets) -> np.ndarra
     )
     x, r = (np.concatenate([branches.numbers(f"{part}_pu_eff") for branches in both]) for part in "xr")
     reactance = np.where(carrier[island[start]] == "AC", x, r)
-    is_zero, in_mesh = reactance == 0, has_loop[island[start]]
+    is_zero = reactance == 0
+    in_mesh = ~_is_radial(start, end) if is_zero.any() else False
     for branches, refused in zip(both, np.split(is_zero & in_mesh, [len(lines.names)]), strict=True):
         branches.refuse(
-            refused, "a meshed grid needs an x other than 0, or an r if its buses' carrier is not AC"
+            refused, "a branch on a loop needs an x other than 0, or an r if its buses' carrier is not AC"
         )
     # Without a loop, the flows do not depend on it.
     return np.where(is_zero, np.where(x == 0, 1 / BASE_MVA, x), reactance)
@@ -85,43 +96,3 @@ def _passive(
         "capacity": np.where(np.isinf(capacity), np.nan, capacity),
         "phase_shift": shift,
     }
-
-
-def add_links(tables: TableBuilder, links: Assets) -> None:
-    """A two-way link with a cost becomes a link each way. As in PyPSA, a backward flow earns that cost."""
-    links.only_default("committable", False, "the commitment of a link")
-    links.only_default("marginal_cost_quadratic", 0, "a quadratic cost of a link")
-    links.only_default("delay", 0, "a delay")
-    for way in ("up", "down"):
-        links.only_default(f"ramp_limit_{way}", np.nan, "a ramp limit of a link")
-    for port in links.static.columns:
-        if re.fullmatch(r"bus\d+", port) and port not in ("bus0", "bus1"):
-            links.refuse(
-                links.texts(port) != "", f"{port}: a link between more than two buses cannot be modelled"
-            )
-    size, efficiency, cost = links.nominal("p_nom"), links.fixed("efficiency"), links.cost("marginal_cost")
-    low, high = links.limits(size * links.series("p_min_pu"), size * links.series("p_max_pu"), "p_set")
-    links.refuse(
-        links.switch_limit_could_bind(low, high),
-        "ramp_limit_start_up or ramp_limit_shut_down gives a link a ramp limit, which cannot be modelled",
-    )
-    two_way = (low < 0).any(axis=1)
-    links.refuse(efficiency > 1, "an efficiency above 1 cannot be modelled")
-    links.refuse(
-        two_way & (efficiency < 1), "a link with a loss would gain power backwards; give a link each way"
-    )
-    split = two_way & cost.any(axis=1)
-    floor = np.where(split, 0, -np.inf)[:, None]
-    ends = links.texts("bus0"), links.texts("bus1")
-    forth_and_back = {
-        "from_bus": ends,
-        "to_bus": ends[::-1],
-        "flow_min": (np.maximum(low, floor), np.maximum(-high, 0)),
-        "flow_max": (np.maximum(high, floor), np.maximum(-low, 0)),
-        "efficiency": (efficiency, efficiency),
-        "cost": (cost, -cost),
-        "category": (links.texts("carrier"),) * 2,
-    }
-    names = [*links.names, *(f"{links.names[i]} back" for i in np.flatnonzero(split).tolist())]
-    columns = {key: np.concatenate([forth, back[split]]) for key, (forth, back) in forth_and_back.items()}
-    tables.devices("links", Devices(tables.draft, links.source, names), columns)

@@ -5,6 +5,7 @@ split into columns for an empty one. So the files are read here, and PyPSA is gi
 """
 
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -71,6 +72,9 @@ def _match_files(network: Any, folder: Path, found: Findings) -> dict[str, Path]
         inputs.append(component.list_name)
         for attribute, status in component.defaults.loc[component.defaults["varying"], "status"].items():
             (outputs if status.startswith("Output") else inputs).append(f"{component.list_name}-{attribute}")
+    for port in range(2, 10):
+        inputs.append(f"links-efficiency{port}")
+        outputs.append(f"links-p{port}")
     known, files, results, unknown = Names([*inputs, *outputs]), dict[str, Path](), [], []
     for path in case_files(folder):
         if path.is_dir() or not set(_TABLE_SUFFIXES) & {suffix.lower() for suffix in path.suffixes}:
@@ -87,7 +91,7 @@ def _match_files(network: Any, folder: Path, found: Findings) -> dict[str, Path]
     for path in unknown:
         stem = path.name.split(".")[0]
         near = Names(inputs).nearest(stem, 0.9)
-        # A longer name, such as links-efficiency2 or "loads-p_set old", is no slip.
+        # A longer name, such as "loads-p_set old", is no slip.
         if near and near not in files and (fold(near) == fold(stem) or fold(near) not in fold(stem)):
             found.refuse(path.name, f"is not a file that PyPSA reads; did you mean {quoted(f'{near}.csv')}?")
         else:
@@ -190,9 +194,18 @@ def _add_components(network: Any, kind: str, path: Path, found: Findings) -> Non
     for column in (column for column in table.header if column not in (key, "")):
         if kind == "links" and re.fullmatch(r"bus\d+", column):
             columns[column] = table.texts(column)
-        elif column in defaults.index and not defaults.at[column, "status"].startswith("Output"):
-            columns[column] = _column(table, column, defaults.loc[column])
-    warn_of_unknown_attributes(component, [c for c in table.header if c not in (key, "")], path.name, found)
+        elif kind == "links" and (port := re.fullmatch(r"(efficiency|delay)\d+", column)):
+            values = _column(table, column, defaults.loc[port[1]])
+            columns[column] = np.nan_to_num(values, nan=defaults.at[port[1], "default"])
+        elif column in defaults.index:
+            if column.endswith("_nom_opt") or not defaults.at[column, "status"].startswith("Output"):
+                columns[column] = _column(table, column, defaults.loc[column])
+        elif kind == "carriers":  # a global constraint may name any such column
+            with suppress(CaseError):
+                columns[column] = table.numbers(column, blanks=True)
+    if kind != "carriers":
+        given = [column for column in table.header if column not in (key, "")]
+        warn_of_unknown_attributes(component, given, path.name, found)
     # PyPSA fills the blanks with its defaults.
     network.add(component.name, names, **{column: pd.Series(v, names) for column, v in columns.items()})
 

@@ -1,23 +1,36 @@
 """A network's snapshots, buses and loads; and all of its components together."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ....tables.errors import CaseError, Findings
 from ...assemble import Draft
-from ..drafting import Devices, TableBuilder
+from ..drafting import TableBuilder
+from ..parts import Parts
 from .assets import Assets, Unlimited
-from .branches import BASE_MVA, add_lines, add_links
+from .branches import BASE_MVA, add_lines
 from .generators import add_generators
-from .storage import add_storage
+from .global_constraints import add_global_constraints, carrier_rates
+from .links import add_links
+from .storage import add_storage_units, add_stores
+from .units import Outputs
 
 _LEAST_UNLIMITED = 1e7
-_REFUSED = {
-    "global_constraints": "global constraints are not read; remove them, and add them to the built model",
-    "processes": "processes cannot be modelled",
-}
+_KINDS = (
+    *("buses", "carriers", "loads", "generators", "storage_units", "stores", "links", "lines", "transformers"),
+    *("shunt_impedances", "processes", "global_constraints"),
+)
+
+
+class Translation(NamedTuple):
+    draft: Draft
+    assets: dict[str, Assets]
+    outputs: dict[str, Outputs]
+    """By kind of component."""
+    constraints: dict[str, str]
+    """The name that each global constraint has in the case."""
 
 
 def is_network(thing: Any) -> bool:
@@ -29,6 +42,12 @@ def draft_pypsa(
     network: Any, source: str, found: Findings | None = None, snapshots: pd.Index | None = None
 ) -> Draft:
     """`found` and `snapshots` are those of the network's files, if it was read from any."""
+    return translate(network, source, found, snapshots).draft
+
+
+def translate(
+    network: Any, source: str, found: Findings | None = None, snapshots: pd.Index | None = None
+) -> Translation:
     if network.has_scenarios:
         raise CaseError(f"{source}: several scenarios cannot be modelled; give one, from get_scenario")
     if network.has_investment_periods:
@@ -46,33 +65,29 @@ def draft_pypsa(
     except (ValueError, KeyError) as error:  # such as a line type that it does not know
         raise CaseError(f"{source}: pypsa cannot work out its impedances: {error}") from None
     unlimited = _unlimited(network, dt)
-
-    def assets(kind: str) -> Assets:
-        return Assets(draft, source, network, kind, dt, unlimited)
-
-    for kind, cause in _REFUSED.items():
-        refused = assets(kind)
-        refused.refuse(np.ones(len(refused.names), dtype=bool), cause)
-    shunts = assets("shunt_impedances")
+    assets = {kind: Assets(draft, source, network, kind, dt, unlimited) for kind in _KINDS}
+    buses, shunts, processes, parts = assets["buses"], assets["shunt_impedances"], assets["processes"], Parts(tables, dt)
+    processes.refuse_if_built(np.ones(len(processes.names), dtype=bool), "processes cannot be modelled; use links")
     shunts.warn(shunts.numbers("g") != 0, "a shunt draws no power here, as in PyPSA's optimisation")
-    buses = assets("buses")
-    _load(tables, buses, assets("loads"))
-    from_generators = add_generators(tables, assets("generators"))
-    from_storage = add_storage(tables, assets("storage_units"), assets("stores"))
-    demands = {key: np.concatenate([from_generators[key], from_storage[key]]) for key in from_generators}
-    tables.devices("demands", Devices(draft, f"{source}, demands", [*demands.pop("name")]), demands)
-    add_links(tables, assets("links"))
-    lines, transformers = assets("lines"), assets("transformers")
+    _load(tables, buses, assets["loads"])
+    outputs = {
+        "generators": add_generators(parts, assets["generators"], carrier_rates(assets["carriers"], "co2_emissions")),
+        "storage_units": add_storage_units(parts, assets["storage_units"]),
+        "stores": add_stores(parts, assets["stores"]),
+        "links": add_links(parts, assets["links"]),
+    }
+    constraints = add_global_constraints(parts, assets, outputs)
     draft.found.raise_problems()
-    if len(buses.names) > 1 or lines.names or transformers.names:
-        add_lines(tables, buses, lines, transformers)
+    if len(buses.names) > 1 or assets["lines"].names or assets["transformers"].names:
+        outputs |= add_lines(parts, buses, assets["lines"], assets["transformers"])
+    parts.finish(source)
     # The costs above include each snapshot's objective weighting. PyPSA's prices do not.
     if not np.allclose(buses.weights, dt, rtol=1e-12):
         tables.series(
             "price_divisors", f"{source}, objective weightings", ["divisor"], buses.weights[None] / dt
         )
     draft.found.raise_problems()
-    return draft
+    return Translation(draft, assets, outputs, constraints)
 
 
 def _unlimited(network: Any, dt: float) -> Unlimited:

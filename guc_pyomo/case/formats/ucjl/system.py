@@ -163,7 +163,7 @@ def _storage(tables: TableBuilder, stores: JsonSection, dt: float) -> None:
         "energy_max": high,
         "energy_initial": stores.numbers("Initial level (MWh)", 0),
         "energy_final": np.fmax(low[:, -1], stores.numbers("Last period minimum level (MWh)", None)),
-        "loss": 1 - np.maximum(1 - stores.fixed("Loss factor", 0), 0) ** (1 / dt),
+        "loss": 1 - np.maximum(1 - stores.series("Loss factor", 0), 0) ** (1 / dt),
         "simultaneous": stores.fixed("Allow simultaneous charging and discharging", True) == 1,
     }
     for way in ("charge", "discharge"):
@@ -171,7 +171,7 @@ def _storage(tables: TableBuilder, stores: JsonSection, dt: float) -> None:
         stores.refuse(stores.series(least, 0) > 0, f"a {quoted(least)} above 0 cannot be modelled")
         columns[f"{way}_max"] = stores.series(f"Maximum {way} rate (MW)")
         columns[f"{way}_cost"] = stores.series(f"{way.title()} cost ($/MW)") / dt
-        columns[f"{way}_efficiency"] = stores.fixed(f"{way.title()} efficiency", 1)
+        columns[f"{way}_efficiency"] = stores.series(f"{way.title()} efficiency", 1)
     tables.devices("storage", stores, columns)
     stores.finish()
 

@@ -1,0 +1,26 @@
+"""The input attributes of PyPSA that the reader does not translate. The manual's table is made from these."""
+
+REFUSED: dict[str, tuple[float, str]] = {
+    "maintainable": (False, "the scheduling of maintenance"),
+    "delay": (0, "a delay"),
+    "marginal_cost_storage": (0, "a cost of stored energy"),
+}
+"""For each attribute: the only value that is taken, and what any other stands for."""
+
+NO_EFFECT = {
+    "They describe investment, and the capacities are fixed": (
+        "capital_cost overnight_cost discount_rate fom_cost build_year lifetime terrain_factor max_growth "
+        "max_relative_growth e_nom_mod s_nom_mod e_initial_per_period e_cyclic_per_period "
+        "state_of_charge_initial_per_period cyclic_state_of_charge_per_period"
+    ),
+    "PyPSA uses them only in its AC power flow": (
+        "control q_set v_mag_pu_set v_mag_pu_min v_mag_pu_max v_ang_min b"
+    ),
+    "They are labels, or serve maps and clustering": (
+        "name unit location color nice_name weight geometry component idx"
+    ),
+    "They belong to something that is refused": (
+        "maintenance_duration maintenance_pu maintenance_events cyclic_delay"
+    ),
+}
+"""The attributes that cannot change a dispatch, under the reason why."""
