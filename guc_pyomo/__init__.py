@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from guc_pyomo.case import CaseError as CaseError
     from guc_pyomo.case import CaseWarning as CaseWarning
     from guc_pyomo.case import read_case as read_case
+    from guc_pyomo.case import read_egret as read_egret
     from guc_pyomo.case import read_matpower as read_matpower
     from guc_pyomo.case.examples import example as example
     from guc_pyomo.components.component import Component as Component
@@ -53,7 +54,7 @@ __version__ = "0.2.0"
 sys.meta_path.append(MovedModules())
 
 _HOMES = {
-    "case": ("Case", "CaseError", "CaseWarning", "read_case", "read_matpower"),
+    "case": ("Case", "CaseError", "CaseWarning", "read_case", "read_egret", "read_matpower"),
     "components.component": ("Component", "Layer"),
     "components.registry": ("register", "unregister"),
     "subproblems.declared": ("Subproblem",),

@@ -66,6 +66,8 @@ def _arguments(job: Job, out: Path) -> list[object]:
         return [Path(__file__).with_name("solve_variant.py"), job.seed, job.path, out, method, job.limit]
     if job.method == "egret":
         return ["-m", "benchmarks.speed.peer", job.path, out, job.gap, job.limit, *job.hours]
+    if job.method.endswith("pypsa"):
+        return ["-m", "benchmarks.speed.networks", job.path, out, job.gap, job.limit, job.method]
     if job.edit:
         return ["-m", "benchmarks.speed.edits", job.path, out, job.gap, job.limit, job.method, job.edit]
     common = [job.path, "--out", out, "--gap", job.gap, "--quiet"]

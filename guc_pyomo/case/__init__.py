@@ -3,6 +3,6 @@
 from ..tables import limits
 from ..tables.errors import CaseError, CaseWarning
 from .model import Case
-from .read import read_case, read_matpower
+from .read import read_case, read_egret, read_matpower
 
-__all__ = ["Case", "CaseError", "CaseWarning", "limits", "read_case", "read_matpower"]
+__all__ = ["Case", "CaseError", "CaseWarning", "limits", "read_case", "read_egret", "read_matpower"]

@@ -71,6 +71,8 @@ class CaseKeywords:
     """Limits on sums of variables, such as emission caps, fuel contracts, interfaces and limits on starts."""
     constraint_terms: pd.DataFrame
     """The terms of each constraint's sum."""
+    term_weights: pd.DataFrame
+    """Factors that change by period, for the terms of constraints."""
     outages: pd.DataFrame
     """Planned outages and deratings of units, renewables, reservoirs, stores, links and lines."""
     price_divisors: pd.DataFrame
@@ -129,6 +131,8 @@ class CaseKeywords:
     """The `charge_cost` of `storage`, by period."""
     storage_discharge_cost: pd.DataFrame
     """The `discharge_cost` of `storage`, by period."""
+    storage_spill_cost: pd.DataFrame
+    """The `spill_cost` of `storage`, by period."""
     storage_inflow: pd.DataFrame
     """The `inflow` of `storage`, by period."""
     demands_power_max: pd.DataFrame
@@ -216,6 +220,7 @@ class CaseKeywords:
         reserve_providers: Any = None,
         constraints: Any = None,
         constraint_terms: Any = None,
+        term_weights: Any = None,
         outages: Any = None,
         price_divisors: Any = None,
         thermal_p_min: Any = None,
@@ -245,6 +250,7 @@ class CaseKeywords:
         storage_loss: Any = None,
         storage_charge_cost: Any = None,
         storage_discharge_cost: Any = None,
+        storage_spill_cost: Any = None,
         storage_inflow: Any = None,
         demands_power_max: Any = None,
         demands_value: Any = None,

@@ -11,6 +11,7 @@ import pandas as pd
 from ..tables.errors import CaseError
 from .assemble import Draft
 from .folder import read_folder
+from .formats.egret import SLACKS, fill_from_egret, is_egret
 from .formats.json_source import read_json
 from .formats.matpower import draft_matpower
 from .formats.pglib import fill_from_pglib
@@ -20,7 +21,7 @@ from .formats.ucjl import fill_from_ucjl, is_ucjl
 from .model import Case, from_draft
 
 _KINDS = (
-    "a folder, an .xlsx workbook, a pglib-uc or UnitCommitment.jl .json or .json.gz file, "
+    "a folder, an .xlsx workbook, an Egret, pglib-uc or UnitCommitment.jl .json or .json.gz file, "
     "a MATPOWER .m file or a PyPSA .nc file"
 )
 
@@ -29,8 +30,8 @@ def read_case(path: str | os.PathLike[str] | Any) -> Case:
     """Read and check a case, in our format or another tool's.
 
     Args:
-        path: A case folder or an .xlsx workbook; a pglib-uc or UnitCommitment.jl .json or .json.gz file; a
-            MATPOWER .m file; an RTS-GMLC folder; or a PyPSA Network, .nc file or CSV folder.
+        path: A case folder or an .xlsx workbook; an Egret, pglib-uc or UnitCommitment.jl .json or .json.gz
+            file; a MATPOWER .m file; an RTS-GMLC folder; or a PyPSA Network, .nc file or CSV folder.
 
     Returns:
         The case. Whatever is doubtful in it gives a CaseWarning.
@@ -79,12 +80,35 @@ def _draft_folder(folder: Path) -> Draft:
     return read_folder(folder)
 
 
-def _draft_json(path: Path) -> Draft:
+def _draft_json(path: Path, slacks: str = "") -> Draft:
+    """With `slacks`, the file has to be Egret's."""
     draft = Draft(settings={"name": Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem})
     data = read_json(path, draft.found)
-    fill = fill_from_ucjl if is_ucjl(data) else fill_from_pglib
-    fill(draft, data, path.name)
+    if slacks or is_egret(data):
+        fill_from_egret(draft, data, path.name, slacks or "buses")
+    else:
+        fill = fill_from_ucjl if is_ucjl(data) else fill_from_pglib
+        fill(draft, data, path.name)
     return draft
+
+
+def read_egret(path: str | os.PathLike[str], slacks: str = "buses") -> Case:
+    """Read a file of Egret's or Prescient's, and choose which limits may be missed at a penalty.
+
+    Args:
+        path: A .json or .json.gz file.
+        slacks: As Egret's `slack_type`. With "buses", which `read_case` uses, the balance and the reserves
+            are priced. With "lines", so are all branches and interfaces. With "none", all of these are hard.
+
+    Returns:
+        The case.
+
+    Examples:
+        >>> case = guc.read_egret("tiny_uc_tc_4.json", slacks="lines")  # doctest: +SKIP
+    """
+    if slacks not in SLACKS:
+        raise ValueError(f"slacks must be one of {', '.join(SLACKS)}, not {slacks!r}")
+    return from_draft(_draft_json(Path(path), slacks))
 
 
 def read_matpower(

@@ -15,6 +15,7 @@ from typing import Any
 import pandas as pd
 
 from guc_pyomo.case import Case, CaseError, CaseWarning
+from guc_pyomo.case.schema import schemas
 from guc_pyomo.methods.parameters import is_same_method
 from guc_pyomo.results import Result, ensure_writable, read_result
 from guc_pyomo.results.store import (
@@ -32,7 +33,6 @@ from guc_pyomo.results.tables import Tables
 from guc_pyomo.tables.errors import printable
 from guc_pyomo.tables.records import absent
 from guc_pyomo.tables.schema import Records
-from guc_pyomo.case.schema import schemas
 
 SAVED, _PARTIAL = ".guc-windows", "partial"
 

@@ -76,7 +76,9 @@ def sums(case: Case, result: Any) -> tuple[np.ndarray, np.ndarray]:
 
     has_blocks = ~np.isnan(case.constraints["hours"].to_numpy())
     columns = ["constraint", "table", "variable", "device", "category", "coefficient", "weights"]
-    for name, table, variable, device, category, coefficient, weights in case.constraint_terms[columns].to_numpy():
+    for name, table, variable, device, category, coefficient, weights in case.constraint_terms[
+        columns
+    ].to_numpy():
         coefficient = coefficient * (case.term_weights[weights].to_numpy() if weights else 1.0)
         i, (values, size), devices = names.get_loc(name), rates(table, variable), getattr(case, table)
         rows = devices.index == device if device else np.ones(len(devices), bool)

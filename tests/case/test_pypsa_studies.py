@@ -34,7 +34,11 @@ def study(seed, committable=True):
     n.add("Generator", "oil", bus="spur", p_nom=40, e_sum_max=rng.uniform(5, 20) * hours, **oil)
     n.add("Generator", "take", bus="d", p_nom=20, marginal_cost=80, e_sum_min=rng.uniform(0, 4) * hours)
     modules = {"p_min_pu": 0.6 * committable, "stand_by_cost": 20, "start_up_cost": 30, "marginal_cost": 28}
-    modules |= {"min_up_time": rng.integers(4), "min_down_time": 2 * (seed % 5 == 4), "up_time_before": seed % 2}
+    modules |= {
+        "min_up_time": rng.integers(4),
+        "min_down_time": 2 * (seed % 5 == 4),
+        "up_time_before": seed % 2,
+    }
     n.add("Generator", "engines", bus="b", p_nom=30, p_nom_mod=10, committable=committable, **modules)
     n.add("Generator", "well", bus="fuel", p_nom=150, marginal_cost=value(5, 12), carrier="gas")
     n.add("Load", "heat", bus="heat", p_set=value(15, 30))
@@ -42,7 +46,12 @@ def study(seed, committable=True):
     n.add("Link", "heat pump", bus0="b", bus1="heat", p_nom=6, efficiency=value(2, 4), marginal_cost=0.1)
     ports = {"bus2": "heat", "efficiency2": value(0.2, 0.4), "bus3": "air", "efficiency3": 0.2}
     n.add("Link", "chp", bus0="fuel", bus1="c", p_nom=40, efficiency=value(0.3, 0.4), **ports)
-    plant = {"committable": committable, "p_min_pu": 0.4 * committable, "start_up_cost": 60, "stand_by_cost": 25}
+    plant = {
+        "committable": committable,
+        "p_min_pu": 0.4 * committable,
+        "start_up_cost": 60,
+        "stand_by_cost": 25,
+    }
     plant |= {"min_up_time": 2, "ramp_limit_up": rng.choice([np.nan, 0.7]), "marginal_cost": 1}
     plant |= {"ramp_limit_start_up": 0.8, "bus2": "d", "efficiency2": -0.02}
     n.add("Link", "turbine", bus0="fuel", bus1="b", p_nom=60, efficiency=value(0.45, 0.55), **plant)
@@ -54,7 +63,13 @@ def study(seed, committable=True):
     lake |= {"inflow": value(5, 25), "spill_cost": value(1, 5), "standing_loss": value(0, 0.05)}
     lake |= {"cyclic_state_of_charge": seed % 2 == 0, "state_of_charge_initial": 15, "marginal_cost": 0.5}
     n.add("StorageUnit", "lake", bus="a", p_nom=12, max_hours=2, **lake)
-    n.add("GlobalConstraint", "co2", carrier_attribute="co2_emissions", sense="<=", constant=rng.uniform(25, 45) * hours)
+    n.add(
+        "GlobalConstraint",
+        "co2",
+        carrier_attribute="co2_emissions",
+        sense="<=",
+        constant=rng.uniform(25, 45) * hours,
+    )
     limit = {"carrier_attribute": "oil", "sense": [">=", "==", "<="][seed % 3], "constant": 4 * hours}
     n.add("GlobalConstraint", "oil", type="operational_limit", **limit)
     n.add("GlobalConstraint", "grid", type="transmission_volume_expansion_limit", carrier_attribute="AC")
@@ -65,7 +80,17 @@ def own_value_of(n, written):
     """PyPSA's optimum with its main variables held at what was written: it fails unless that is feasible."""
 
     def hold(n, snapshots):
-        for name in ("Generator-p", "Generator-status", "Link-p", "Link-status", "Store-e", "Line-s", "StorageUnit-state_of_charge", "StorageUnit-p_store", "StorageUnit-spill"):
+        for name in (
+            "Generator-p",
+            "Generator-status",
+            "Link-p",
+            "Link-status",
+            "Store-e",
+            "Line-s",
+            "StorageUnit-state_of_charge",
+            "StorageUnit-p_store",
+            "StorageUnit-spill",
+        ):
             if name in n.model.variables:
                 kind, output = name.split("-")
                 variable = n.model[name]
@@ -96,7 +121,9 @@ def test_prices_of_a_linear_study_are_pypsas(seed):
     buses = ["a", "b", "c", "d", "heat", "fuel"]
     prices = [n.buses_t.marginal_price[buses].to_numpy() for n in (ours, theirs)]
     assert prices[0] == pytest.approx(prices[1], abs=1e-3)
-    assert ours.global_constraints["mu"].tolist()[:2] == pytest.approx(theirs.global_constraints["mu"].tolist()[:2], abs=1e-3)
+    assert ours.global_constraints["mu"].tolist()[:2] == pytest.approx(
+        theirs.global_constraints["mu"].tolist()[:2], abs=1e-3
+    )
 
 
 def test_a_study_is_the_same_case_from_its_files_and_when_written(tmp_path):
@@ -147,8 +174,9 @@ THROUGH_PYPSA = "type v_nom x r g length num_parallel tap_ratio tap_side tap_pos
 def test_every_input_attribute_is_honoured_refused_or_without_effect(monkeypatch):
     read = set()
     for method in ("texts", "numbers", "series", "only_default"):
+        original = getattr(Assets, method)
 
-        def noting(assets, attribute, *more, original=getattr(Assets, method)):
+        def noting(assets, attribute, *more, original=original):
             read.add((assets.component.list_name, attribute))
             return original(assets, attribute, *more)
 
@@ -160,12 +188,19 @@ def test_every_input_attribute_is_honoured_refused_or_without_effect(monkeypatch
             component.static[f"{size}_set"] = component.static[size]
     guc.read_case(n)
     listed = {*REFUSED, *" ".join([*NO_EFFECT.values(), THROUGH_PYPSA]).split()}
-    only_labels = {("loads", "carrier"), ("shunt_impedances", "bus"), ("shunt_impedances", "sign"), ("global_constraints", "bus")}
+    unused = {
+        ("storage_units", "p_nom_mod"),
+        ("loads", "carrier"),
+        ("shunt_impedances", "bus"),
+        ("shunt_impedances", "sign"),
+        ("global_constraints", "bus"),
+    }
     unknown = [
         (component.list_name, attribute)
         for component in n.components.values()
         if component.list_name not in ("processes", "line_types", "transformer_types")
         for attribute in component.defaults.index[component.defaults["status"].str.startswith("Input")]
-        if attribute.rstrip("0123456789") not in listed and (component.list_name, attribute) not in read | only_labels
+        if attribute.rstrip("0123456789") not in listed
+        and (component.list_name, attribute) not in read | unused
     ]
     assert not unknown

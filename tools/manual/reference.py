@@ -16,6 +16,7 @@ import pyomo.environ as pyo
 import typer
 
 import guc_pyomo as guc
+from guc_pyomo.case.formats.pypsa.attributes import NO_EFFECT, REFUSED
 from guc_pyomo.case.schema import schemas
 from guc_pyomo.case.settings import READING_OPTIONS, SETTINGS
 from guc_pyomo.cli.commands import app
@@ -210,6 +211,15 @@ def _option_default(parameter: Any) -> str:
     return "" if parameter.default is None or parameter.default is False else str(parameter.default)
 
 
+def pypsa_attributes(_: str) -> str:
+    rows = [(f"`{name}`", f"Refused, since {what} cannot be modelled") for name, (_, what) in REFUSED.items()]
+    rows += [
+        (", ".join(f"`{name}`" for name in names.split()), f"No effect. {why}")
+        for why, names in NO_EFFECT.items()
+    ]
+    return _table(("Attribute", "On reading"), rows)
+
+
 WRITERS: dict[str, Callable[[str], str]] = {
     "tables": case_index,
     "table": case_table,
@@ -218,4 +228,5 @@ WRITERS: dict[str, Callable[[str], str]] = {
     "blocks": blocks,
     "commands": commands,
     "python": python_reference,
+    "pypsa": pypsa_attributes,
 }

@@ -27,12 +27,12 @@ class Devices:
     source: str
     names: Sequence[str]
 
-    def warn(self, which: np.ndarray, cause: str) -> None:
+    def warn(self, which: Any, cause: str) -> None:
         """`which` is a mask [device] or [device, period]."""
         if names := self._named(which):
             self.draft.found.warn(self.source, f"{cause} ({names})")
 
-    def refuse(self, which: np.ndarray, cause: str) -> None:
+    def refuse(self, which: Any, cause: str) -> None:
         if names := self._named(which):
             self.draft.found.refuse(self.source, f"{cause} ({names})")
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from ...tables import limits
 from ...tables.encoding import decode, read_bytes
 from ...tables.errors import CaseError, Findings, quoted
+from .arithmetic import evaluate, without_inner_spaces
 
 Matrices = dict[str, list[list[float]]]
 
@@ -38,7 +39,12 @@ _HARMLESS = re.compile(r"(define_constants|clc|disp|fprintf|warning)\b|\[[\w\s,~
 def parse_matpower(path: Path, found: Findings) -> tuple[Matrices, float]:
     """The numeric matrices, and baseMVA."""
     values = _literal_fields(path, found)
-    if missing := [name for name in _REQUIRED if name not in values]:
+    if (missing := [name for name in _REQUIRED if name not in values]) == ["gencost"]:
+        raise CaseError(
+            f"{path.name}: has no mpc.gencost, and so no costs. Add that matrix, with a row for each generator, such as "
+            "[2 START_UP_COST SHUT_DOWN_COST 2 COST_PER_MWH COST_PER_HOUR]"
+        )
+    if missing:
         raise CaseError(
             f"{path.name}: is not a MATPOWER case (version 2) with costs: it has no mpc.{missing[0]}"
         )
@@ -98,7 +104,11 @@ def _literal_fields(path: Path, found: Findings) -> dict[str, str]:
 def _matrix(text: str, where: str, found: Findings) -> list[list[float]]:
     if not text.endswith("]"):
         raise CaseError(f"{where}: the file ends inside this matrix")
-    rows = [row for line in re.split(r"[;\n]", text[1:-1]) if (row := line.replace(",", " ").split())]
+    rows = [
+        row
+        for line in re.split(r"[;\n]", without_inner_spaces(text[1:-1]))
+        if (row := line.replace(",", " ").split())
+    ]
     limits.hold(where, "rows", len(rows), 2 * limits.NAMES)
     uneven = (number for number, row in enumerate(rows, 1) if len(row) != len(rows[0]))
     if not where.endswith("gencost") and (number := next(uneven, None)):
@@ -110,5 +120,8 @@ def _matrix(text: str, where: str, found: Findings) -> list[list[float]]:
 def _numbers(cells: list[str], where: str) -> list[float]:
     try:
         return [float(cell) for cell in cells]
-    except ValueError as error:
-        raise CaseError(f"{where}: {str(error).partition(': ')[2][:80]} is not a number") from None
+    except ValueError:
+        values = [evaluate(cell) for cell in cells]
+    for cell in (cell for cell, value in zip(cells, values, strict=True) if value is None):
+        raise CaseError(f"{where}: {cell[:80]!r} is not a number, or simple arithmetic on numbers")
+    return [value for value in values if value is not None]

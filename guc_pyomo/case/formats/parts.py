@@ -110,7 +110,8 @@ class Parts:
         """
         constant = np.broadcast_to(amount.constant, self.n_periods)
         sides = {
-            side: np.where(np.isfinite(limit), limit, np.nan)[None] - (constant.sum() if in_total else constant)
+            side: np.where(np.isfinite(limit), limit, np.nan)[None]
+            - (constant.sum() if in_total else constant)
             for side, limit in (("lower", lower), ("upper", upper))
         }
         sides = {side: np.broadcast_to(limits, (1, self.n_periods)) for side, limits in sides.items()}
@@ -129,7 +130,9 @@ class Parts:
             return float(weights[0]), ""
         largest = float(weights[np.abs(weights).argmax()])
         shape = weights / largest + 0.0
-        return largest, self._weights.setdefault(shape.tobytes(), (f"weights {len(self._weights) + 1}", shape))[0]
+        return largest, self._weights.setdefault(
+            shape.tobytes(), (f"weights {len(self._weights) + 1}", shape)
+        )[0]
 
     def inject(self, bus: str, power: Sum, most: float) -> None:
         """Let power that follows other variables enter a bus. Its size is never above `most`."""
@@ -149,7 +152,12 @@ class Parts:
 
     def _add_exchange(self, source: str, bus: str, power: Sum, most: float) -> None:
         """A market with no price, which a constraint ties to that power."""
-        columns = {"bus": [bus], "category": ["conversion"], "buy_max": [float(most)], "sell_max": [float(most)]}
+        columns = {
+            "bus": [bus],
+            "category": ["conversion"],
+            "buy_max": [float(most)],
+            "sell_max": [float(most)],
+        }
         (name,) = self.add("markets", Devices(self.tables.draft, source, [f"conversion at {bus}"]), columns)
         net = variable("markets", "bought", name) - variable("markets", "sold", name)
         self.limit(source, name, power - net, 0.0, 0.0)
@@ -164,7 +172,7 @@ class Parts:
         for column in (column for column in schema.only_by_period if column.name in columns):
             values = columns.pop(column.name)
             rows = np.flatnonzero((~np.isnan(values) & (values != column.default)).any(axis=1))
-            listed = [devices.names[row] for row in rows]
+            listed = [devices.names[row] for row in rows.tolist()]
             self.tables.series(f"{table}.{column.name}", f"{source}, {column.name}", listed, values[rows])
         if table == "renewables":
             self.tables.renewables(devices, columns.pop("least"), columns.pop("most"), columns)
@@ -173,14 +181,19 @@ class Parts:
         else:
             # The table's own p_min may not exceed these limits. That of each period may.
             switches = [columns[name] for name in ("startup_limit", "shutdown_limit") if name in columns]
-            self.tables.devices(table, devices, columns, takes_in={"p_min": np.fmin.reduce(switches)} if switches else None)
+            self.tables.devices(
+                table, devices, columns, takes_in={"p_min": np.fmin.reduce(switches)} if switches else None
+            )
 
     def _write_limits(self, devices: Devices, columns: dict[str, np.ndarray]) -> None:
         """A blank by period stands for the table's own limit, so a limit that changes has none there."""
         for side in ("lower", "upper"):
             values = columns[side]
-            rows, columns[side] = np.flatnonzero(varies(values)), np.where(varies(values), np.nan, values[:, 0])
-            names = [devices.names[row] for row in rows]
+            rows, columns[side] = (
+                np.flatnonzero(varies(values)),
+                np.where(varies(values), np.nan, values[:, 0]),
+            )
+            names = [devices.names[row] for row in rows.tolist()]
             self.tables.series(f"constraints.{side}", f"{devices.source}, {side}", names, values[rows])
         self.tables.devices("constraints", devices, columns)
 

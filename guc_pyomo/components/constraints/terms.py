@@ -59,7 +59,9 @@ def device_terms(case: "Case") -> Iterator[DeviceTerm]:
     names = {table: getattr(case, table).index.to_numpy() for table in tables}
     categories = {table: case.column(table, "category") for table in tables if table != "fuels"}
     columns = ["constraint", "table", "variable", "device", "category", "coefficient", "weights"]
-    for name, table, variable, device, category, coefficient, by_period in case.constraint_terms[columns].to_numpy():
+    for name, table, variable, device, category, coefficient, by_period in case.constraint_terms[
+        columns
+    ].to_numpy():
         weights = coefficient * covered(names[table], categories.get(table), device, category)
         if variable in BURNT:
             fuel = case.fuels.index.get_indexer(pd.Index(case.thermal["fuel"]))

@@ -79,7 +79,9 @@ def check_cost_curves(reading: Reading) -> None:
                 if reading.format < 3:
                     advice = "say format = 3 in case.toml to have it honoured, or convexify = true"
                     cause = f"is not convex: {bend}; {advice}"
-                    reading.found.refuse(curves.where(i), f"the curve of unit {quoted(curves.keys[i])} {cause}")
+                    reading.found.refuse(
+                        curves.where(i), f"the curve of unit {quoted(curves.keys[i])} {cause}"
+                    )
                 continue
             cause = f"is replaced by its lower convex hull, which is up to {excess:.6g} per hour less"
             reading.found.warn(f"unit {quoted(curves.keys[i])}", f"its cost curve {cause}: {bend}")

@@ -73,6 +73,7 @@ class Thermal(Component):
         Column("reserve_up_max", "MW"),
         Column("reserve_down_max", "MW"),
         Column("must_run", kind="flag"),
+        Column("quick_start", kind="flag", since=3),
         Column("curve_factor", default=1, by_period=True, since=2),
         Column("shutdown_reserve_limit", "MW", since=2),
         Column("initial_p_min", "MW", since=2),

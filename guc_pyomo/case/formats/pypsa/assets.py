@@ -65,7 +65,9 @@ class Assets(Devices):
         if self.size:
             self._fix_sizes(is_expanded(network))
         for attribute in self.static.columns:
-            if (stem := str(attribute).rstrip("0123456789")) in REFUSED and attribute in self.component.defaults.index:
+            if (
+                stem := str(attribute).rstrip("0123456789")
+            ) in REFUSED and attribute in self.component.defaults.index:
                 self.only_default(attribute, *REFUSED[stem])
         for attribute, curves in self.component.piecewise.items():
             if not curves.empty and attribute != "capital_cost":
@@ -87,7 +89,10 @@ class Assets(Devices):
         only = np.where(np.isnan(stated) & (least == most), least, stated)
         is_chosen = is_extendable & np.isnan(only)
         if is_expanded:
-            self.warn(is_chosen, f"{size}_extendable: the capacity is fixed at {size}_opt, and capital costs are left out")
+            self.warn(
+                is_chosen,
+                f"{size}_extendable: the capacity is fixed at {size}_opt, and capital costs are left out",
+            )
         else:
             advice = f"expand the network with PyPSA first, or set {size}_extendable to False"
             self.refuse(is_chosen, f"{size}_extendable: capacity expansion cannot be modelled; {advice}")
@@ -164,7 +169,9 @@ class Assets(Devices):
         for way, switch in (("up", "start_up"), ("down", "shut_down")):
             blank = np.where(np.isnan(self.numbers(f"ramp_limit_{switch}")), np.nan, 1.0)[:, None]
             ramp = self.series(f"ramp_limit_{way}")
-            could_bind |= (np.where(np.isnan(ramp), blank, ramp) * self.nominal("p_nom") < span[:, None]).any(axis=1)
+            could_bind |= (np.where(np.isnan(ramp), blank, ramp) * self.nominal("p_nom") < span[:, None]).any(
+                axis=1
+            )
         return could_bind
 
     def has_ramp_limits(self) -> np.ndarray:
@@ -189,4 +196,6 @@ class Assets(Devices):
         """Refuse any other value."""
         if attribute in self.static:
             values = self._series(attribute)
-            self.refuse_if_built(~np.isnan(values) & (values != default), f"{attribute}: {what} cannot be modelled")
+            self.refuse_if_built(
+                ~np.isnan(values) & (values != default), f"{attribute}: {what} cannot be modelled"
+            )

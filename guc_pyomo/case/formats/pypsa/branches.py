@@ -20,9 +20,14 @@ def add_lines(parts: Parts, buses: Assets, lines: Assets, transformers: Assets) 
     of_lines = _passive(lines, for_lines, np.zeros(len(lines.names)), lines.texts("carrier") == "AC")
     of_transformers = _passive(transformers, for_transformers, shift, np.ones(len(shift), dtype=bool))
     outputs = {}
-    for kind, branches, columns in (("lines", lines, of_lines), ("transformers", transformers, of_transformers)):
+    for kind, branches, columns in (
+        ("lines", lines, of_lines),
+        ("transformers", transformers, of_transformers),
+    ):
         names = parts.add("lines", branches, columns, suffix="transformer")
-        flows = {asset: variable("lines", "flow", name) for asset, name in zip(branches.names, names, strict=True)}
+        flows = {
+            asset: variable("lines", "flow", name) for asset, name in zip(branches.names, names, strict=True)
+        }
         outputs[kind] = {"p0": flows, "p1": {asset: flow * -1.0 for asset, flow in flows.items()}}
     return outputs
 

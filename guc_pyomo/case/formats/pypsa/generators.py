@@ -36,7 +36,9 @@ def add_generators(parts: Parts, generators: Assets, emissions: dict[str, float]
         power = variable("renewables", "power", sources[i]) - variable("demands", "power", sinks[i])
         outputs["p"][g.names[i]] = power * (1 / sign[i, 0])
         if (high[i] < 0).any():
-            parts.limit(g.source, f"least draw of {g.names[i]}", power, upper=np.where(high[i] < 0, high[i], np.nan))
+            parts.limit(
+                g.source, f"least draw of {g.names[i]}", power, upper=np.where(high[i] < 0, high[i], np.nan)
+            )
 
     least, most = g.numbers("e_sum_min"), g.numbers("e_sum_max")
     for i in np.flatnonzero(np.isfinite(least) | np.isfinite(most)).tolist():

@@ -21,7 +21,9 @@ def carrier_rates(carriers: Assets, attribute: str) -> dict[str, float]:
     return {name: float(rate) for name, rate in zip(carriers.names, rates, strict=True) if rate}
 
 
-def add_global_constraints(parts: Parts, assets: Mapping[str, Assets], outputs: Mapping[str, Outputs]) -> dict[str, str]:
+def add_global_constraints(
+    parts: Parts, assets: Mapping[str, Assets], outputs: Mapping[str, Outputs]
+) -> dict[str, str]:
     """Returns the name that each has in the case."""
     limits, carriers, names = assets["global_constraints"], assets["carriers"], {}
     kinds, senses, attributes = (limits.texts(column) for column in ("type", "sense", "carrier_attribute"))
@@ -29,7 +31,9 @@ def add_global_constraints(parts: Parts, assets: Mapping[str, Assets], outputs: 
     limits.warn(~is_used, f"the type is not {' or '.join(_OF_OPERATION)}, so it does not limit the dispatch")
     faults = {
         "investment_period cannot be modelled": ~np.isnan(limits.numbers("investment_period")),
-        f"sense must be {quoted('<=')}, {quoted('>=')} or {quoted('==')}": ~np.isin(senses, ("<=", ">=", "==", "=")),
+        f"sense must be {quoted('<=')}, {quoted('>=')} or {quoted('==')}": ~np.isin(
+            senses, ("<=", ">=", "==", "=")
+        ),
         "carrier_attribute is not a column of numbers in carriers": (
             is_primary & ~np.isin(attributes, carriers.static.select_dtypes("number").columns)
         ),
@@ -52,7 +56,10 @@ def _uses(
 ) -> Iterator[Sum]:
     """What each generator uses, and how far each store that is not cyclic is run down."""
     g = assets["generators"].take(np.isin(assets["generators"].texts("carrier"), list(rates)))
-    efficiency, carriers = g.series("efficiency") if is_primary else np.ones((len(g.names), 1)), g.texts("carrier")
+    efficiency, carriers = (
+        g.series("efficiency") if is_primary else np.ones((len(g.names), 1)),
+        g.texts("carrier"),
+    )
     g.refuse(efficiency == 0, "efficiency is 0, so its primary energy would be infinite")
     for i in np.flatnonzero(efficiency.all(axis=1)).tolist():
         yield outputs["generators"]["p"][g.names[i]] * (rates[carriers[i]] * g.energy_weights / efficiency[i])

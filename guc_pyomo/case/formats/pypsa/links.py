@@ -24,7 +24,9 @@ def add_links(parts: Parts, links: Assets) -> Outputs:
         ported, gain = links.take(has_port), -np.ones_like(scale[has_port])
         gain = gain if port == "0" else ported.series("efficiency" + port * (port != "1"))
         rests, outputs[f"p{port}"] = gain - (carried[port][has_port] if port in carried else 0.0), {}
-        for i, (name, bus, most) in enumerate(zip(ported.names, ported.texts(end), largest[has_port], strict=True)):
+        for i, (name, bus, most) in enumerate(
+            zip(ported.names, ported.texts(end), largest[has_port], strict=True)
+        ):
             outputs[f"p{port}"][name] = outputs["p"][name] * -gain[i]
             parts.inject(bus, outputs["p"][name] * rests[i], np.abs(rests[i]).max() * most)
     return outputs

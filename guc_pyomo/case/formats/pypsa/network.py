@@ -19,7 +19,17 @@ from .units import Outputs
 
 _LEAST_UNLIMITED = 1e7
 _KINDS = (
-    *("buses", "carriers", "loads", "generators", "storage_units", "stores", "links", "lines", "transformers"),
+    *(
+        "buses",
+        "carriers",
+        "loads",
+        "generators",
+        "storage_units",
+        "stores",
+        "links",
+        "lines",
+        "transformers",
+    ),
     *("shunt_impedances", "processes", "global_constraints"),
 )
 
@@ -66,12 +76,21 @@ def translate(
         raise CaseError(f"{source}: pypsa cannot work out its impedances: {error}") from None
     unlimited = _unlimited(network, dt)
     assets = {kind: Assets(draft, source, network, kind, dt, unlimited) for kind in _KINDS}
-    buses, shunts, processes, parts = assets["buses"], assets["shunt_impedances"], assets["processes"], Parts(tables, dt)
-    processes.refuse_if_built(np.ones(len(processes.names), dtype=bool), "processes cannot be modelled; use links")
+    buses, shunts, processes, parts = (
+        assets["buses"],
+        assets["shunt_impedances"],
+        assets["processes"],
+        Parts(tables, dt),
+    )
+    processes.refuse_if_built(
+        np.ones(len(processes.names), dtype=bool), "processes cannot be modelled; use links"
+    )
     shunts.warn(shunts.numbers("g") != 0, "a shunt draws no power here, as in PyPSA's optimisation")
     _load(tables, buses, assets["loads"])
     outputs = {
-        "generators": add_generators(parts, assets["generators"], carrier_rates(assets["carriers"], "co2_emissions")),
+        "generators": add_generators(
+            parts, assets["generators"], carrier_rates(assets["carriers"], "co2_emissions")
+        ),
         "storage_units": add_storage_units(parts, assets["storage_units"]),
         "stores": add_stores(parts, assets["stores"]),
         "links": add_links(parts, assets["links"]),

@@ -40,15 +40,21 @@ def add_storage_units(parts: Parts, units: Assets) -> Outputs:
 
     outputs: Outputs = {name: {} for name in ("p", "p_dispatch", "p_store", "state_of_charge", "spill")}
     for i, (asset, name) in enumerate(zip(units.names, names, strict=True)):
-        charge, discharge, spill, energy = (variable("storage", v, name) for v in ("charge", "discharge", "spill", "energy"))
+        charge, discharge, spill, energy = (
+            variable("storage", v, name) for v in ("charge", "discharge", "spill", "energy")
+        )
         waste = variable("demands", "power", sinks[i])
         stored, dispatched = charge * (1 / gain_in[i]) + waste, discharge * gain_out[i]
-        for output, value in zip(outputs.values(), (dispatched - stored, dispatched, stored, energy, spill), strict=True):
+        for output, value in zip(
+            outputs.values(), (dispatched - stored, dispatched, stored, energy, spill), strict=True
+        ):
             output[asset] = value
     sign, largest = units.numbers("sign"), (np.abs(give) + np.abs(draw) * gain_in).max(axis=1)
     for i in np.flatnonzero((sign != 1) | (gain_in > 1).any(axis=1) | (gain_out > 1).any(axis=1)).tolist():
         own = _power(names[i]) - variable("demands", "power", sinks[i])
-        parts.inject(columns["bus"][i], outputs["p"][units.names[i]] * sign[i] - own, (1 + abs(sign[i])) * largest[i])
+        parts.inject(
+            columns["bus"][i], outputs["p"][units.names[i]] * sign[i] - own, (1 + abs(sign[i])) * largest[i]
+        )
     _add_set_points(parts, units, outputs, ("p", "p_dispatch", "p_store"))
     return outputs
 

@@ -23,20 +23,26 @@ def power_limits(assets: Assets) -> tuple[np.ndarray, np.ndarray]:
 def needs_unit(assets: Assets) -> np.ndarray:
     """[asset]: whether only a thermal unit can state it."""
     is_bent = assets.cost("marginal_cost_quadratic").any(axis=1) & (assets.numbers("p_nom") != 0)
-    return np.asarray((assets.numbers("committable") == 1) | is_bent | assets.ramps_could_bind(*power_limits(assets)))
+    return np.asarray(
+        (assets.numbers("committable") == 1) | is_bent | assets.ramps_could_bind(*power_limits(assets))
+    )
 
 
 def add_units(parts: Parts, assets: Assets, scale: np.ndarray, more: Mapping[str, np.ndarray]) -> Outputs:
     """A unit's power is `scale` [asset, snapshot] times p. `more` has its bus, and any further columns."""
     owners, modules = _modules(assets)
     columns = _columns(modules, scale[owners]) | {name: values[owners] for name, values in more.items()}
-    names = np.array(parts.add("thermal", modules, columns, suffix=assets.component.name.lower()), dtype=object)
+    names = np.array(
+        parts.add("thermal", modules, columns, suffix=assets.component.name.lower()), dtype=object
+    )
     outputs: Outputs = {"p": {}, "status": {}}
     points, is_committable = assets.series("p_set"), assets.numbers("committable") == 1
     ends = np.searchsorted(owners, np.arange(len(assets.names) + 1))
     for i, name in enumerate(assets.names):
         own = names[ends[i] : ends[i + 1]]
-        power = outputs["p"][name] = total(variable("thermal", "power", unit) for unit in own) * (1 / scale[i])
+        power = outputs["p"][name] = total(variable("thermal", "power", unit) for unit in own) * (
+            1 / scale[i]
+        )
         if is_committable[i]:
             outputs["status"][name] = total(variable("thermal", "on", unit) for unit in own)
             if not np.isnan(points[i]).all():
@@ -54,9 +60,13 @@ def _modules(assets: Assets) -> tuple[np.ndarray, Assets]:
     count = np.where(is_whole, ratio, 1).round().astype(int).clip(1)
     is_shared = assets.has_ramp_limits() | assets.cost("marginal_cost_quadratic").any(axis=1)
     advice = "cannot be modelled; give each module as an asset of its own"
-    assets.refuse((count > 1) & is_shared, f"p_nom_mod: ramp limits or a quadratic cost that modules share {advice}")
+    assets.refuse(
+        (count > 1) & is_shared, f"p_nom_mod: ramp limits or a quadratic cost that modules share {advice}"
+    )
     only_one = (count > 1) & (assets.numbers("min_down_time") > 0)
-    assets.warn(only_one, "p_nom_mod: with a min_down_time, PyPSA lets only one module run, and so does the case")
+    assets.warn(
+        only_one, "p_nom_mod: with a min_down_time, PyPSA lets only one module run, and so does the case"
+    )
     count[only_one] = 1
     limits.hold(assets.source, "modules", int(count.sum()), limits.NAMES)
     owners = np.repeat(np.arange(len(count)), count)
@@ -66,7 +76,9 @@ def _modules(assets: Assets) -> tuple[np.ndarray, Assets]:
         for name, k, n in zip(modules.names, number, count[owners], strict=True)
     ]
     # As in PyPSA, at most one module is on before the first snapshot.
-    before = {way: np.where(number > 0, 0, modules.numbers(way)) for way in ("up_time_before", "down_time_before")}
+    before = {
+        way: np.where(number > 0, 0, modules.numbers(way)) for way in ("up_time_before", "down_time_before")
+    }
     modules.static = modules.static.assign(p_nom=np.where(is_modular, module, size)[owners], **before)
     return owners, modules
 
@@ -125,7 +137,9 @@ def _ramps(
     hours, horizon = columns["initial_hours"], len(g.snapshots) * g.dt
     made, matters = {}, committable | g.ramps_could_bind(*power_limits(g))
     for way, theirs in (("up", "start_up"), ("down", "shut_down")):
-        ramp = g.constant(f"ramp_limit_{way}", np.where(matters[:, None], g.series(f"ramp_limit_{way}"), np.nan))
+        ramp = g.constant(
+            f"ramp_limit_{way}", np.where(matters[:, None], g.series(f"ramp_limit_{way}"), np.nan)
+        )
         switch = g.numbers(f"ramp_limit_{theirs}")
         is_free = ~matters | (np.isnan(ramp) & np.isnan(switch))
         ramp, switch = size * np.nan_to_num(ramp, nan=1), size * np.nan_to_num(switch, nan=1)

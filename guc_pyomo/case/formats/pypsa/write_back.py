@@ -37,7 +37,9 @@ def write_to_pypsa(result: "Result", network: Any) -> None:
         _set_series(network.components[kind], frames, network.snapshots[rows])
     for kind, assets in made.assets.items():
         if assets.size and assets.names:
-            network.components[kind].static.loc[assets.static.index, f"{assets.size}_opt"] = assets.numbers(assets.size)
+            network.components[kind].static.loc[assets.static.index, f"{assets.size}_opt"] = assets.numbers(
+                assets.size
+            )
     prices = result.constraint_values.groupby("constraint")["price"].last()
     limits = network.components["global_constraints"].static
     limits["mu"] = [0.0 - prices.get(made.constraints.get(str(name), ""), 0.0) for name in limits.index]
@@ -54,7 +56,9 @@ def _snapshot_rows(result: "Result", snapshots: pd.Index) -> np.ndarray:
         return rows
     if len(periods) != len(snapshots):
         cause = "and without time stamps there is no telling which they are"
-        raise CaseError(f"the result has {len(periods)} periods for the network's {len(snapshots)} snapshots, {cause}")
+        raise CaseError(
+            f"the result has {len(periods)} periods for the network's {len(snapshots)} snapshots, {cause}"
+        )
     return np.arange(len(snapshots))
 
 
@@ -67,12 +71,18 @@ def _dispatch(result: "Result", made: Translation, rows: np.ndarray, snapshots: 
         return dict(zip(wide.columns, wide.to_numpy(dtype=float).T, strict=True))
 
     def value(amount: Sum) -> np.ndarray:
-        values = np.zeros(len(rows)) + (amount.constant if np.ndim(amount.constant) == 0 else np.take(amount.constant, rows))
+        values = np.zeros(len(rows)) + (
+            amount.constant if np.ndim(amount.constant) == 0 else np.take(amount.constant, rows)
+        )
         for table, variable, device, weight in amount.terms:
             if device not in columns(table, variable):
-                raise CaseError(f"the result has no {quoted(device)} in {table}; is it that of another network?")
+                raise CaseError(
+                    f"the result has no {quoted(device)} in {table}; is it that of another network?"
+                )
             used.add((table, device))
-            values += (weight if np.ndim(weight) == 0 else np.take(weight, rows)) * columns(table, variable)[device]
+            values += (weight if np.ndim(weight) == 0 else np.take(weight, rows)) * columns(table, variable)[
+                device
+            ]
         return values
 
     def frame(values: dict[str, np.ndarray]) -> pd.DataFrame:
@@ -80,7 +90,9 @@ def _dispatch(result: "Result", made: Translation, rows: np.ndarray, snapshots: 
         return pd.DataFrame(data, snapshots, pd.Index([*values], name="name"))
 
     series = {
-        kind: {output: frame({name: value(s) for name, s in sums.items()}) for output, sums in of_kind.items()}
+        kind: {
+            output: frame({name: value(s) for name, s in sums.items()}) for output, sums in of_kind.items()
+        }
         for kind, of_kind in made.outputs.items()
     }
     for kind in ("generators", "links"):
@@ -90,7 +102,9 @@ def _dispatch(result: "Result", made: Translation, rows: np.ndarray, snapshots: 
     prices = result.wide("buses", "price")
     series["buses"] = {
         "p": frame(_injections(made, series, len(rows))),
-        "marginal_price": frame({bus: prices[bus if bus in prices else SYSTEM_BUS].to_numpy() for bus in buses}),
+        "marginal_price": frame(
+            {bus: prices[bus if bus in prices else SYSTEM_BUS].to_numpy() for bus in buses}
+        ),
     }
     _warn_of_the_rest(result, used)
     return series
@@ -109,7 +123,7 @@ def _injections(made: Translation, series: Series, count: int) -> dict[str, np.n
         assets = made.assets[kind]
         signs = -np.ones(len(assets.names)) if kind == "links" else assets.numbers("sign")
         for end in assets.ends:
-            values = series[kind][end.replace("bus", "p")].reindex(columns=assets.names).to_numpy().T
+            values = series[kind][end.replace("bus", "p")].reindex(columns=[*assets.names]).to_numpy().T
             for bus, sign, own in zip(assets.texts(end), signs, values, strict=True):
                 if bus:
                     power[bus] += sign * own
@@ -121,11 +135,17 @@ def _warn_of_the_rest(result: "Result", used: set[tuple[str, str]]) -> None:
     rest = [
         quoted(name)
         for component in registered()
-        if component.injection and result.has(component.output) and component.key in result.tables[component.output]
+        if component.injection
+        and result.has(component.output)
+        and component.key in result.tables[component.output]
         for name in result.tables[component.output][component.key].unique()
         if (component.table, name) not in used and not name.startswith("conversion at ")
     ]
-    rest += [f"its {name}" for name in ("shed", "surplus") if name in result.buses and result.buses[name].max() > 1e-6]
+    rest += [
+        f"its {name}"
+        for name in ("shed", "surplus")
+        if name in result.buses and result.buses[name].max() > 1e-6
+    ]
     if rest:
         cause = f"the network has no place for some of the result, so its buses do not balance: {some(rest)}"
         warnings.warn(cause, CaseWarning, stacklevel=5)
@@ -134,7 +154,10 @@ def _warn_of_the_rest(result: "Result", used: set[tuple[str, str]]) -> None:
 def _set_series(component: Any, frames: dict[str, pd.DataFrame], snapshots: pd.Index) -> None:
     """In these snapshots, an output of an earlier solve is replaced, or else blanked."""
     status, everywhere = component.defaults["status"], component.snapshots
-    for output in {*frames, *(name for name in component.dynamic if status.get(name, "").startswith("Output"))}:
+    for output in {
+        *frames,
+        *(name for name in component.dynamic if status.get(name, "").startswith("Output")),
+    }:
         earlier = component.dynamic.get(output, pd.DataFrame()).drop(index=snapshots, errors="ignore")
         earlier = earlier.dropna(axis=1, how="all")
         parts = [part for part in (earlier, frames.get(output)) if part is not None and not part.empty]

@@ -10,7 +10,7 @@ from ....tables import limits
 from ....tables.errors import CaseError, quoted
 from ...assemble import Draft
 from ..drafting import TableBuilder
-from .section import JsonSection, is_number
+from ..json_section import JsonSection, is_number
 from .units import add_units
 
 _SECTIONS = (

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....tables import limits
 from ..drafting import TableBuilder, varies
-from .section import JsonSection, is_number
+from ..json_section import JsonSection, is_number
 
 _NO_LIMIT = 1e6
 _ROUNDING = 1e-5

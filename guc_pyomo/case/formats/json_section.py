@@ -1,15 +1,15 @@
-"""One section of the file, such as Generators, read a key at a time."""
+"""One section of a JSON file, such as Generators, read a key at a time."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ....tables import limits
-from ....tables.errors import CaseError, quoted
-from ....tables.spelling import Names
-from ...assemble import Draft
-from ..drafting import Devices
+from ...tables import limits
+from ...tables.errors import CaseError, quoted
+from ...tables.spelling import Names
+from ..assemble import Draft
+from .drafting import Devices
 
 REQUIRED: Any = object()
 
