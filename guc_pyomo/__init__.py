@@ -1,6 +1,7 @@
 """Generalized unit commitment as editable Pyomo blocks, solved by decomposition.
 
-The names below, with `guc_pyomo.blocks`, `guc_pyomo.dual` and `guc_pyomo.results`, are the public interface.
+The names below, with `guc_pyomo.blocks`, `guc_pyomo.dual`, `guc_pyomo.results` and `guc_pyomo.scenarios`, are
+the public interface.
 """
 
 import sys
@@ -79,7 +80,7 @@ __all__ = sorted(name for names in _HOMES.values() for name in names)
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that the command line and `guc_pyomo.dual` start without Pyomo."""
-    if name in ("blocks", "dual", "results"):
+    if name in ("blocks", "dual", "results", "scenarios"):
         return import_module(f"{__name__}.{name}")
     for home, names in _HOMES.items():
         if name in names:
@@ -89,4 +90,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "blocks", "dual", "results"]
+    return [*__all__, "blocks", "dual", "results", "scenarios"]

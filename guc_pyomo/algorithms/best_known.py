@@ -30,16 +30,13 @@ class Schedule(NamedTuple):
     """None unless it comes from an exact dispatch."""
 
 
-class BestKnown:
-    def __init__(self, problem: Problem, gap: float) -> None:
-        self.gap = max(gap, SMALLEST_GAP)
+class Bracket:
+    """The incumbent and the bound, between which the optimum lies. `price` is a typical cost coefficient."""
+
+    def __init__(self, gap: float, price: float, ceiling: float = inf) -> None:
+        self.gap, self.price, self._ceiling = max(gap, SMALLEST_GAP), price, ceiling
         self.incumbent: Schedule | None = None
         self.bound = -inf
-        self.rejection = ""
-        """Why the judge rejected the last schedule that it did reject."""
-        self.obstacle = "the method has done what it can"
-        """Why a method that ends by itself is short of the gap."""
-        self._price, self._ceiling = problem.system.price, _cost_ceiling(problem)
 
     @property
     def cost(self) -> float:
@@ -47,7 +44,7 @@ class BestKnown:
 
     def allowance(self, cost: float) -> float:
         """The asked gap in money: how far under this cost a bound may be, and still prove the gap."""
-        return self.gap * abs(cost) + SMALLEST_GAP * self._price
+        return self.gap * abs(cost) + SMALLEST_GAP * self.price
 
     @property
     def target(self) -> float:
@@ -65,6 +62,15 @@ class BestKnown:
         if self.bound < bound < inf:
             self.bound = float(bound)
 
+
+class BestKnown(Bracket):
+    def __init__(self, problem: Problem, gap: float) -> None:
+        super().__init__(gap, problem.system.price, _cost_ceiling(problem))
+        self.rejection = ""
+        """Why the judge rejected the last schedule that it did reject."""
+        self.obstacle = "the method has done what it can"
+        """Why a method that ends by itself is short of the gap."""
+
     def offer(self, problem: Problem, x: np.ndarray, duals: DispatchDuals | None) -> bool:
         """Keep a completed schedule if it is valid and the best so far. False if the judge rejects it.
 
@@ -81,7 +87,7 @@ class BestKnown:
                 self.incumbent = Schedule(x, verdict.cost, duals)
                 return True
         is_same = np.array_equal(problem.commitment(x), problem.commitment(best.x))
-        if best.duals is None and is_same and value <= best.cost + 1e-6 * (abs(best.cost) + self._price):
+        if best.duals is None and is_same and value <= best.cost + 1e-6 * (abs(best.cost) + self.price):
             self.incumbent = best._replace(duals=duals)
             if duals is not None and value > best.cost + 1e-12 * abs(best.cost):
                 self._prefer_exact(problem, x, duals)

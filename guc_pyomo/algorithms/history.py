@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from math import inf, nan
 from typing import Any
 
-from guc_pyomo.algorithms.best_known import BestKnown
+from guc_pyomo.algorithms.best_known import Bracket
+from guc_pyomo.errors import ModelError
 from guc_pyomo.parts.view import View
 from guc_pyomo.solvers.clock import Clock
 
@@ -36,39 +37,51 @@ class Iteration:
     infeasibility: float
     """The largest disagreement between the system and the units."""
     penalty: float
-    _view: View = field(repr=False, compare=False)
+    _view: View | None = field(repr=False, compare=False)
 
     @property
     def system(self) -> Any:
         """The system's subproblem as a Pyomo model, with this iteration's Params and solution."""
-        return self._view.model(None)
+        return self._model(None)
 
     def unit(self, name: str) -> Any:
         """A unit's subproblem as a Pyomo model, likewise."""
-        return self._view.model(name)
+        return self._model(name)
+
+    def _model(self, unit: str | None) -> Any:
+        if self._view is None:
+            raise ModelError("a solve with scenarios has no Pyomo models of its subproblems")
+        return self._view.model(unit)
 
 
 Callback = Callable[[Iteration], object]
 
 
 class History:
-    def __init__(self, view: View, clock: Clock, callback: Callback | None) -> None:
+    def __init__(self, view: View | None, clock: Clock, callback: Callback | None) -> None:
         self.steps: list[Iteration] = []
-        self.view, self.callback, self._clock = view, callback, clock
+        self._view, self.callback, self._clock = view, callback, clock
         self._last_gain, self._patience = (0.0, inf), STALL
 
-    def add(self, best: BestKnown, phase: str, value: float, infeasibility: float, penalty: float) -> bool:
+    @property
+    def view(self) -> View:
+        assert self._view is not None
+        return self._view
+
+    def add(self, best: Bracket, phase: str, value: float, infeasibility: float, penalty: float) -> bool:
         """True if the callback asks for a stop."""
         bound = min(best.bound, best.cost) if best.bound > -inf else nan
         cost = best.cost if best.incumbent else nan
         gap = 0.0 if cost == bound else (cost - bound) / abs(cost) if cost else nan
         figures = value, bound, cost, gap, infeasibility, penalty
         self.steps.append(
-            step := Iteration(len(self.steps) + 1, phase, self._clock.total, *figures, self.view)
+            step := Iteration(len(self.steps) + 1, phase, self._clock.total, *figures, self._view)
         )
         self._note_stall(step)
         if self.callback is None:
             return False
+        if self._view is None:
+            return bool(self.callback(step))
         self.view.prepare()
         stop = bool(self.callback(step))
         self.view.refuse_edits()

@@ -1,11 +1,14 @@
 """Join the blocks into one model."""
 
 from collections.abc import Collection
+from functools import partial
+from typing import Any
 
 from pyomo.common.gc_manager import PauseGC
-from pyomo.core import Block, ConcreteModel, Objective, RangeSet
+from pyomo.core import Block, ConcreteModel, Expression, Objective, RangeSet
 
 from guc_pyomo.blocks.origin import Origin
+from guc_pyomo.blocks.scenarios import build_scenarios
 from guc_pyomo.case import Case
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.network.block import add_security
@@ -22,7 +25,8 @@ def build_model(case: Case, *, lazy_security: bool = False) -> ConcreteModel:
             them, but `export`, `decompose` and other solvers then refuse the model.
 
     Returns:
-        A plain ConcreteModel, with a block for each device.
+        A plain ConcreteModel, with a block for each device. With scenarios, `model.scenario[name]` has
+            those blocks, and `model.cost` is the expected cost.
 
     Examples:
         >>> case = guc.example("three-bus").window(1, 4)
@@ -33,29 +37,37 @@ def build_model(case: Case, *, lazy_security: bool = False) -> ConcreteModel:
     if not isinstance(case, Case):
         raise TypeError(f"build_model takes a Case, such as read_case returns, not {type(case).__name__}")
     case = case.replace()
+    build = partial(_build, lazy_security=lazy_security and bool(case.n_minus_1 or case.has("contingencies")))
     with PauseGC():
-        model, system = build_components(case)
-        lazy_security &= bool(case.n_minus_1 or case.has("contingencies"))
-        if not lazy_security:
-            add_security(model.network, case)
-            drop_rules(model.network)
-        model.origin = Origin(model, case, system.injections, lazy_security)
+        return build_scenarios(case, build) if case.has_scenarios else build(case, ConcreteModel())
+
+
+def _build(case: Case, model: Any, lazy_security: bool) -> Any:
+    model, system = build_components(case, model=model)
+    if not lazy_security:
+        add_security(model.network, case)
+        drop_rules(model.network)
+    model.origin = Origin(model, case, system.injections, lazy_security)
     return model
 
 
 def build_components(
-    case: Case, skip: Collection[str] = (), has_unit_arrays: bool = False
+    case: Case, skip: Collection[str] = (), has_unit_arrays: bool = False, model: Any = None
 ) -> tuple[ConcreteModel, Connections]:
     """The model of a checked case without the named components, and how its devices join the system."""
-    model, system = ConcreteModel(), Connections(case.has_network, has_unit_arrays)
+    model = ConcreteModel() if model is None else model
+    system = Connections(case.has_network, has_unit_arrays)
     model.periods = RangeSet(case.n_periods)
     with PauseGC():
         for component in present(case):
             if component.name not in skip:
                 component.build(model, case, system)
         blocks = model.component_data_objects(Block, descend_into=False)
-        model.cost = Objective(
-            expr=sum(block.cost for block in blocks if block.component("cost") is not None)
-        )
+        cost = sum(block.cost for block in blocks if block.component("cost") is not None)
+        if model.parent_block() is None:
+            model.cost = Objective(expr=cost)
+        else:  # the expected cost uses it, and not every solver takes an objective within an expression
+            model.cost = Expression(expr=cost)
+            model.objective = Objective(expr=model.cost)
         drop_rules(model)
     return model, system

@@ -20,6 +20,7 @@ from ..tables.spelling import Names, split_unit
 from ..tables.stamps import Calendar
 from ..tables.wording import counted
 from .outages import check_outages
+from .scenario_series import check_probabilities, split_by_scenario, stacked
 from .schema import attribute, is_built_in, schemas
 from .settings import read_settings
 
@@ -61,7 +62,8 @@ def assemble(draft: Draft) -> dict[str, Any]:
     }
     reading = Reading(records, {}, settings, found, set(sheets), draft.unread, n_periods=1)
     reading.format = draft.settings.get("format") or FORMAT
-    _read_all_series(reading, sheets)
+    by_scenario = split_by_scenario(reading, sheets)
+    _read_all_series(reading, sheets | {name: own[0] for name, own in by_scenario.items()})
     has_network = "lines" in sheets or len(records["links"].keys) > 0
     load, stamps = reading.series.get("load"), None
     if load:
@@ -81,15 +83,43 @@ def assemble(draft: Draft) -> dict[str, Any]:
     for component in registered():
         if not sheets.keys().isdisjoint(component.tables()):
             component.check_tables(reading)
+    if is_built_in("scenarios"):
+        check_probabilities(reading)
     found.raise_problems()
+    frames = _frames(reading) | _frames_by_scenario(reading, by_scenario)
     if not any(len(table.keys) and "bus" in table.schema.by_name for table in records.values()):
         found.warn("the case", "has no thermal unit, renewable or reservoir")
     return (
         settings
-        | _frames(reading)
+        | frames
         | {"has_network": has_network, "timestamps": stamps, "own_columns": own}
         | {"has_fuels": has_fuels}
     )
+
+
+def _frames_by_scenario(reading: Reading, by_scenario: dict[str, list[Sheet]]) -> dict[str, pd.DataFrame]:
+    """Read and check the further scenarios. `reading` has the first."""
+    if not by_scenario:
+        return {}
+    names, first = pd.Index(reading["scenarios"].keys, dtype=str), dict(reading.series)
+    tables = {table.partition(".")[0] for table in by_scenario}
+    owners = [component for component in registered() if tables & component.tables().keys()]
+    frames = {table: [_series_frame(reading, table)] for table in by_scenario if table in first}
+    for k in range(1, len(names)):
+        _read_all_series(reading, {table: own[k] for table, own in by_scenario.items()})
+        if "load" in by_scenario and not reading.found.problems:
+            check_alignment(reading.series["load"], first["load"], reading.found)
+        for component in owners if not reading.found.problems else ():
+            component.check_tables(reading)
+        reading.found.raise_problems()
+        for table, own in frames.items():
+            own.append(_series_frame(reading, table))
+    stacks = {attribute(table): stacked(own, names) for table, own in frames.items()}
+    if "load" in stacks:  # each scenario's columns have the spelling that the first one's were given
+        stacks["load"] = stacked(
+            [f.set_axis(frames["load"][0].columns, axis=1) for f in frames["load"]], names
+        )
+    return stacks
 
 
 def _earlier_stamps(draft: Draft, n_periods: int, hours: float) -> pd.DatetimeIndex | None:
@@ -230,11 +260,13 @@ def _frames(reading: Reading) -> dict[str, pd.DataFrame]:
     frames = {
         name: table.frame() for name, table in reading.records.items() if len(table.keys) or table.extra
     }
-    for name, table in reading.series.items():
-        schema = schemas()[name]
-        assert isinstance(schema, Series)
-        columns = _columns(schema, reading) if schema.of else list(table.values)
-        if schema.overlays:
-            columns = [c for c in columns if c in table.values and not np.isnan(table.values[c]).all()]
-        frames[attribute(name)] = period_frame(table.values, columns, reading.n_periods, schema.value.default)
-    return frames
+    return frames | {attribute(name): _series_frame(reading, name) for name in reading.series}
+
+
+def _series_frame(reading: Reading, name: str) -> pd.DataFrame:
+    schema, table = schemas()[name], reading.series[name]
+    assert isinstance(schema, Series)
+    columns = _columns(schema, reading) if schema.of else list(table.values)
+    if schema.overlays:
+        columns = [c for c in columns if c in table.values and not np.isnan(table.values[c]).all()]
+    return period_frame(table.values, columns, reading.n_periods, schema.value.default)

@@ -1,4 +1,4 @@
-"""What-if changes to a case: one more device, or fewer."""
+"""What-if changes to a case: one more device, fewer devices, or a fixed commitment."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -12,9 +12,11 @@ from ..tables.errors import CaseError, CaseWarning, quoted
 from ..tables.schema import Records, Series
 from ..tables.spelling import Names
 from ..tables.wording import some
+from .scenarios import differs
 from .schema import attribute, schemas
 
 if TYPE_CHECKING:
+    from ..results import Result
     from .model import Case
 
 _BY_TABLE_AND_DEVICE = ("outages", "reserve_providers", "constraint_terms")
@@ -29,6 +31,33 @@ def fit_to_fuels(case: "Case", given: dict[str, Any]) -> dict[str, Any]:
         factors = thermal["curve_factor"]
         return given | {"thermal": thermal.assign(curve_factor=factors.mask(factors == 1))}
     return given
+
+
+def with_commitment(case: "Case", result: "Result") -> "Case":
+    if not result.has("thermal"):
+        raise CaseError("the result has no commitment to keep")
+    ratio = result.period_hours / case.period_hours
+    on = result.thermal.drop_duplicates(["period", "unit"]).pivot(index="period", columns="unit", values="on")
+    if abs(ratio - round(ratio)) > 1e-6 or len(on) * round(ratio) != case.n_periods:
+        cause = f"the result has {len(on)} periods of {result.period_hours:g} h"
+        raise CaseError(
+            f"{cause}, which do not divide into the case's {case.n_periods} of {case.period_hours:g} h"
+        )
+    kept = case.thermal.index[~case.column("thermal", "quick_start").astype(bool)]
+    if len(missing := kept.difference(on.columns)):
+        raise CaseError(
+            f"the result has no commitment for the units {some([quoted(name) for name in missing])}"
+        )
+    values = np.repeat(on[kept].to_numpy(dtype=float), round(ratio), axis=0)
+    stated = case.thermal_commitment
+    held = pd.DataFrame(values, pd.RangeIndex(1, case.n_periods + 1, name="period"), kept.rename(None))
+    if len(clashes := kept[(stated.reindex(columns=kept).to_numpy() == 1 - values).any(axis=0)]):
+        raise CaseError(
+            f"the result breaks the case's own commitment of {some([quoted(name) for name in clashes])}"
+        )
+    return case.replace(
+        thermal_commitment=pd.concat([stated.drop(columns=kept, errors="ignore"), held], axis=1)
+    )
 
 
 def _named_table(table: str) -> str:
@@ -76,12 +105,12 @@ def _is_only_by_period(table: str, column: str) -> bool:
 
 
 def _with_column(case: "Case", table: str, name: str, values: Any) -> pd.DataFrame:
-    if np.ndim(values) and len(values) != case.n_periods:
+    frame: pd.DataFrame = getattr(case, table).copy()
+    if np.ndim(values) and len(values) not in (case.n_periods, len(frame)):
         raise CaseError(
             f"{table}, column {name}: has {len(values)} values, but the case has {case.n_periods} periods"
         )
-    frame: pd.DataFrame = getattr(case, table).copy()
-    frame[name] = np.asarray(values) if np.ndim(values) else values
+    frame[name] = np.tile(values, len(frame) // len(values)) if np.ndim(values) else values
     return frame
 
 
@@ -137,7 +166,9 @@ class _Dropping:
         self._keep(table, ~self._table(table).index.isin(names))
         for name, schema in schemas().items():
             if isinstance(schema, Series):
-                if schema.of == table or (name, table) == ("load", "buses"):
+                if table == "scenarios" and differs(self._table(name)):
+                    self._keep(name, ~self._table(name).index.isin(names, level="scenario"))
+                elif schema.of == table or (name, table) == ("load", "buses"):
                     self._drop_columns(name, names)
             elif schema.by_device is not None and schema.by_device.refers_to == table:
                 self._drop_columns(name, names)

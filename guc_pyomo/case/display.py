@@ -15,6 +15,7 @@ _MOST_WARNINGS = 10
 
 def case_repr(case: "Case") -> str:
     parts = [f"{counted(case.n_periods, 'period')} of {case.period_hours:g} h"]
+    parts += [counted(len(case.scenarios), "scenario")] * case.has_scenarios
     parts += [text for component in registered() for text in component.describe(case)]
     return f"<Case{f' {case.name!r}' if case.name else ''}: {', '.join(parts)}>"
 
@@ -25,6 +26,8 @@ def case_html(case: "Case") -> str:
         "Periods": f"{case.n_periods:,} of {case.period_hours:g} h",
         "Load": f"{load.min():,.0f} to {load.max():,.0f} MW",
     }
+    if case.has_scenarios:
+        facts["Scenarios"] = f"{len(case.scenarios):,}"
     if case.timestamps is not None:
         facts["Periods"] += f", from {case.timestamps[0]}"
     for component in registered():

@@ -18,7 +18,8 @@ def example(name: str) -> Case:
     """Load a case that comes with the package.
 
     Args:
-        name: "three-bus", "coast-and-city", "carbon-market", "plant-detail", "thesis70" or "two-valleys".
+        name: "three-bus", "coast-and-city", "carbon-market", "plant-detail", "producer", "windy-week",
+            "windy-week-actual", "thesis70" or "two-valleys".
 
     Returns:
         The case.

@@ -10,6 +10,7 @@ from ..tables.errors import CaseError
 from ..tables.schema import Series
 from ..tables.stamps import Calendar
 from .outages import outages_within
+from .scenarios import differs, each_scenario, joined
 from .schema import attribute, attributes, schemas
 
 if TYPE_CHECKING:
@@ -22,6 +23,8 @@ def window(case: "Case", first: Any, last: Any) -> "Case":
     last = case.n_periods if last is None else _period(case, last, "last")
     if last < first:
         raise CaseError(f"last: period {last} is before period {first}")
+    if case.has_scenarios:
+        return joined([window(own, first, last) for own in each_scenario(case)], case.scenarios)
     changes = [component.window(case, first, last) for component in present(case)]
     return _cut(case, first, last, changes)
 
@@ -30,6 +33,12 @@ def after(case: "Case", result: "Result", period: Any) -> "Case":
     period = _period(case, period, "period")
     if period == case.n_periods:
         raise CaseError(f"period: {period} is the last, so nothing comes after it")
+    if result.has("scenarios"):
+        raise CaseError(
+            "the state differs by scenario; give the one that came true, as result.scenario(name)"
+        )
+    if case.has_scenarios:
+        return joined([after(own, result, period) for own in each_scenario(case)], case.scenarios)
     changes = [
         component.after(case, result, period) for component in present(case) if case.has(component.table)
     ]
@@ -57,7 +66,7 @@ def _cut(case: "Case", first: int, last: int, changes: list[dict[str, pd.DataFra
     periods = pd.RangeIndex(1, last - first + 2, name="period")
     for key, frame in state.items():
         if isinstance(frame, pd.DataFrame):
-            by_period = isinstance(schemas().get(attributes().get(key, "")), Series)
+            by_period = not differs(frame) and isinstance(schemas().get(attributes().get(key, "")), Series)
             # pandas copies on write, so the part shares no edit with the whole.
             state[key] = (
                 frame.iloc[first - 1 : last].set_axis(periods) if by_period else frame.copy(deep=False)

@@ -77,6 +77,8 @@ class CaseKeywords:
     """Planned outages and deratings of units, renewables, reservoirs, stores, links and lines."""
     price_divisors: pd.DataFrame
     """What a result's prices are divided by."""
+    scenarios: pd.DataFrame
+    """The scenarios of a stochastic commitment."""
     thermal_p_min: pd.DataFrame
     """The `p_min` of `thermal`, by period."""
     thermal_p_max: pd.DataFrame
@@ -223,6 +225,7 @@ class CaseKeywords:
         term_weights: Any = None,
         outages: Any = None,
         price_divisors: Any = None,
+        scenarios: Any = None,
         thermal_p_min: Any = None,
         thermal_p_max: Any = None,
         thermal_cost_fixed: Any = None,

@@ -18,10 +18,12 @@ from ..tables.series import period_frame
 from ..tables.sheet import from_frame
 from ..tables.spelling import Names
 from .assemble import Draft, assemble
-from .changes import fit_to_fuels, with_device, without_devices
+from .changes import fit_to_fuels, with_commitment, with_device, without_devices
 from .display import case_html, case_repr
 from .horizon import after, window
 from .keywords import CaseKeywords
+from .resampling import resampled
+from .scenarios import differs, one_scenario
 from .schema import attribute, attributes, is_built_in, schemas, stated_columns
 from .settings import SETTINGS, read_format
 from .write import write_case
@@ -106,7 +108,15 @@ class Case(CaseKeywords):
     @property
     def n_periods(self) -> int:
         """The number of periods."""
-        return len(self.load)
+        return len(self.load) // (len(self.scenarios) if differs(self.load) else 1)
+
+    @property
+    def has_scenarios(self) -> bool:
+        """Whether the case has scenarios.
+
+        A series that differs among them is indexed by scenario and period.
+        """
+        return self.has_built_in("scenarios")
 
     @property
     def bus_names(self) -> list[str]:
@@ -163,7 +173,8 @@ class Case(CaseKeywords):
         """
         values = np.repeat(self.column(table, column)[:, None], self.n_periods, axis=1)
         if self.has(f"{table}.{column}"):
-            frame = getattr(self, f"{table}.{column}")
+            if differs(frame := getattr(self, f"{table}.{column}")):
+                raise CaseError(f"{table}.{column}: differs by scenario; ask case.scenario(name) for it")
             changes = frame.reindex(columns=getattr(self, table).index).to_numpy(dtype=float).T
             np.copyto(values, changes, where=~np.isnan(changes))
         return values
@@ -295,6 +306,53 @@ class Case(CaseKeywords):
         """
         return after(self, result, period)
 
+    def scenario(self, name: str) -> "Case":
+        """Take one scenario, as an ordinary case.
+
+        Args:
+            name: Its name in the table `scenarios`.
+
+        Returns:
+            The case in which that scenario is certain.
+
+        Examples:
+            >>> guc.example("producer").scenario("tight").has_scenarios
+            False
+        """
+        return one_scenario(self, name)
+
+    def with_commitment(self, result: "Result") -> "Case":
+        """Make a case that keeps a result's commitment, except for its quick-start units.
+
+        Args:
+            result: A schedule for the same horizon, with periods as long as the case's, or a whole
+                multiple.
+
+        Returns:
+            The new case, in which `thermal.commitment` holds each of the other units on or off.
+
+        Examples:
+            >>> case = guc.example("three-bus").window(1, 4)
+            >>> case.with_commitment(guc.solve(case)).thermal_commitment.shape
+            (4, 4)
+        """
+        return with_commitment(self, result)
+
+    def resample(self, period_hours: float) -> "Case":
+        """Make a case with shorter or longer periods.
+
+        Args:
+            period_hours: The new length: a whole fraction or a whole multiple of the present one.
+
+        Returns:
+            The new case. Energies, rates and durations are kept, and a warning names whatever cannot be.
+
+        Examples:
+            >>> guc.example("three-bus").resample(period_hours=0.25).n_periods
+            96
+        """
+        return resampled(self, period_hours)
+
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write a case folder, or a workbook if `path` ends in .xlsx. No existing file is changed."""
         write_case(self.replace(), Path(path))
@@ -345,9 +403,10 @@ def _draft(given: Mapping[str, Any]) -> Draft:
 
 
 def _fill(case: Case, draft: Draft, heard: Collection[str], stacklevel: int) -> None:
-    vars(case).update(assemble(draft))
+    vars(case).update(assemble(draft), warnings=[])
+    ordinary = case.scenario(case.scenarios.index[0]) if case.has_scenarios else case
     for component in registered():
-        component.warn_of_case(case, draft.found)
+        component.warn_of_case(ordinary, draft.found)
     case.warnings = list(dict.fromkeys(draft.found.warnings))
     for message in case.warnings:
         if message not in heard:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..tables.errors import CaseError
+from ..tables.errors import CaseError, quoted
 from .assemble import Draft
 from .folder import read_folder
 from .formats.egret import SLACKS, fill_from_egret, is_egret
@@ -19,6 +19,7 @@ from .formats.pypsa import draft_pypsa, draft_pypsa_files, is_network, is_pypsa_
 from .formats.rts_gmlc import draft_rts_gmlc, source_folder
 from .formats.ucjl import fill_from_ucjl, is_ucjl
 from .model import Case, from_draft
+from .scenarios import combined
 
 _KINDS = (
     "a folder, an .xlsx workbook, an Egret, pglib-uc or UnitCommitment.jl .json or .json.gz file, "
@@ -26,12 +27,14 @@ _KINDS = (
 )
 
 
-def read_case(path: str | os.PathLike[str] | Any) -> Case:
+def read_case(path: str | os.PathLike[str] | Any, *, real_time: bool = False) -> Case:
     """Read and check a case, in our format or another tool's.
 
     Args:
         path: A case folder or an .xlsx workbook; an Egret, pglib-uc or UnitCommitment.jl .json or .json.gz
-            file; a MATPOWER .m file; an RTS-GMLC folder; or a PyPSA Network, .nc file or CSV folder.
+            file; a MATPOWER .m file; an RTS-GMLC folder; or a PyPSA Network, .nc file or CSV folder. A list
+            or a folder of UnitCommitment.jl's files is read as one case, with a scenario for each.
+        real_time: Take an RTS-GMLC folder's real-time series, in place of its day-ahead ones.
 
     Returns:
         The case. Whatever is doubtful in it gives a CaseWarning.
@@ -44,7 +47,52 @@ def read_case(path: str | os.PathLike[str] | Any) -> Case:
         >>> guc.read_case("my-case").n_periods
         24
     """
+    if real_time:
+        if not is_rts_gmlc(path) or (source := source_folder(Path(path))) is None:
+            raise CaseError(f"{path}: only an RTS-GMLC folder has real-time series of its own")
+        return from_draft(draft_rts_gmlc(source, real_time=True))
+    if isinstance(path, list | tuple):
+        return _read_scenario_files([Path(each) for each in path])
+    if not is_network(path) and (files := _scenario_files(Path(path))):
+        return _read_scenario_files(files)
     return from_draft(draft_pypsa(path, "PyPSA") if is_network(path) else _draft_path(Path(path)))
+
+
+def is_rts_gmlc(path: Any) -> bool:
+    if not isinstance(path, str | os.PathLike) or not os.path.isdir(path):
+        return False
+    is_ours = any(file.name.lower() == "load.csv" for file in Path(path).glob("*"))
+    return not is_ours and source_folder(Path(path)) is not None
+
+
+def _scenario_files(folder: Path) -> list[Path]:
+    """The JSON files of a folder that has no table."""
+    names = sorted(os.listdir(folder)) if os.path.isdir(folder) and os.access(folder, os.R_OK) else []
+    files = [folder / name for name in names if name.lower().endswith((".json", ".json.gz"))]
+    return (
+        []
+        if not files or any(name.lower().endswith(".csv") for name in names) or source_folder(folder)
+        else files
+    )
+
+
+def _read_scenario_files(files: list[Path]) -> Case:
+    cases, weights = dict[str, Case](), dict[str, float]()
+    for path in files:
+        draft = Draft(settings={"name": path.absolute().parent.name})
+        if not is_ucjl(data := read_json(path, draft.found)):
+            raise CaseError(f"{path}: only UnitCommitment.jl's files are read together, as scenarios")
+        given = data["Parameters"] if isinstance(data["Parameters"], dict) else {}
+        name, weight = given.pop("Scenario name", None), given.pop("Scenario weight", None)
+        if (
+            name := path.name.removesuffix(".gz").removesuffix(".json") if name is None else str(name)
+        ) in cases:
+            raise CaseError(f"{path}: another file has the scenario name {quoted(name)} too")
+        if weight is not None and not (isinstance(weight, int | float) and weight > 0):
+            raise CaseError(f'{path}, Parameters: "Scenario weight" must be a number above 0')
+        fill_from_ucjl(draft, data, path.name)
+        cases[name], weights[name] = from_draft(draft), 1.0 if weight is None else weight
+    return combined(cases, weights)
 
 
 def _draft_path(path: Path) -> Draft:

@@ -9,12 +9,15 @@ import pandas as pd
 
 from ..components.component import Component
 from ..components.registry import outside_components, registered
-from ..tables.schema import Column, Records, Schema, Series
+from ..tables.schema import NAME, Column, Records, Schema, Series
 from ..tables.spelling import Names
 from .outages import OUTAGES
 
 PRICE_DIVISORS = Series(Column("divisor", default=1), always=("divisor",), since=3)
 """For a case whose costs include a weight for each period: what a result's prices are divided by."""
+
+
+SCENARIOS = Records((NAME, Column("probability")), noun="scenario", since=3)
 
 
 def schemas() -> dict[str, Schema]:
@@ -41,6 +44,7 @@ def _schemas(components: tuple[Component, ...]) -> dict[str, Schema]:
         **tables,
         "outages": OUTAGES,
         "price_divisors": PRICE_DIVISORS,
+        "scenarios": tables.get("scenarios", SCENARIOS),
         **by_period,
     }
 

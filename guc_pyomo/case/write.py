@@ -15,6 +15,7 @@ from ..tables.schema import Records, Schema, Series
 from ..tables.spelling import Names, split_unit
 from ..tables.text import format_csv
 from .folder import case_files
+from .scenarios import differs
 from .schema import schemas, stated_columns, table_named
 from .settings import SETTINGS
 
@@ -58,7 +59,8 @@ def _format(case: "Case", settings: dict[str, Any], tables: dict[str, Rows]) -> 
         if isinstance(schema, Records):
             ours = (set(rows[0]) & schema.by_name.keys()) - set(case.own_columns.get(table, ()))
             needs |= {name: schema.by_name[name].since for name in sorted(ours)}
-    needs |= {feature: 3 for component in present(case) for feature in component.needs_format_3(case)}
+    for component in present(case) if not case.has_scenarios else ():
+        needs |= dict.fromkeys(component.needs_format_3(case), 3)
     newest, version = max(needs.items(), key=lambda item: item[1], default=("", 1))
     if clashes := [
         f"{table}, column {column}: is yours, but {newest} needs format {version}, which would take "
@@ -84,9 +86,18 @@ def _rows(case: "Case", table: str) -> Rows:
         frame = stated_columns(schema, frame)
         if frame.empty:
             return []
-        periods = frame.index if case.timestamps is None else [s.isoformat(sep=" ") for s in case.timestamps]
-        body = [[period, *row] for period, row in zip(periods, frame.to_numpy().tolist(), strict=True)]
-        return [["period", *frame.columns], *([_plain(cell) for cell in row] for row in body)]
+        numbers, stamps = range(1, case.n_periods + 1), case.timestamps
+        periods = [
+            [period] for period in (numbers if stamps is None else (s.isoformat(sep=" ") for s in stamps))
+        ]
+        keys = (
+            [[name, *key] for name in case.names("scenarios") for key in periods]
+            if differs(frame)
+            else periods
+        )
+        body = [[*key, *row] for key, row in zip(keys, frame.to_numpy().tolist(), strict=True)]
+        header = ["scenario"] * differs(frame) + ["period", *frame.columns]
+        return [header, *([_plain(cell) for cell in row] for row in body)]
     makes_network = table == "lines" and case.has_network and not case.has("links")
     if not len(frame) and table != "thermal" and not makes_network:
         return []

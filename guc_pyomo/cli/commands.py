@@ -113,7 +113,7 @@ def solve(
     common |= {"exact_prices": exact_prices, "start": None if start is None else guc.read_result(start)}
     alone, labels = len(cases) == 1, distinct(map(case_label, cases))
     folders = [out if out is None or alone else place_of(out, label) for label in labels]
-    tasks, codes = {}, []
+    tasks, codes = dict[int, dict[str, Any]](), []
     for k, (path, folder) in enumerate(zip(cases, folders, strict=True)):
         try:
             if folder is not None and not is_workbook(folder):
@@ -126,8 +126,10 @@ def solve(
             codes.append(terminal.failure(error, "" if alone else labels[k]))
     if alone and time_limit is not None:
         time_limit = max(0.0, time_limit - (time.perf_counter() - BEGAN))
-    extra = {"time_limit": time_limit, "progress": alone and not quiet and not scheduler}
+    extra: dict[str, Any] = {"time_limit": time_limit, "progress": alone and not quiet and not scheduler}
     with executor_at(scheduler) as executor:
+        if alone and tasks and tasks[0]["problem"].has_scenarios:  # then the workers get the scenarios
+            extra, executor = extra | {"executor": executor, "progress": not quiet}, None
         for position, outcome in solve_all([task | extra for task in tasks.values()], executor, jobs):
             k = list(tasks)[position]
             codes.append(deliver(outcome, folders[k], "" if alone else labels[k], write=not checkpoint))
@@ -208,9 +210,7 @@ def report(
 
 @app.command(epilog="Example: guc example three-bus case")
 def example(
-    name: Annotated[
-        str, Argument(help="three-bus, coast-and-city, carbon-market, plant-detail, thesis70 or two-valleys.")
-    ],
+    name: Annotated[str, Argument(help="Such as three-bus. A name that is not known gets the list of all.")],
     folder: Annotated[Path, Argument(metavar="DIR", help="A new folder, or a new .xlsx workbook.")],
 ) -> None:
     """Write out a bundled case."""

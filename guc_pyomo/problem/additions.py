@@ -31,7 +31,7 @@ def _is_added(binding: Binding, component: Any) -> bool:
     return not (in_coupling or source.unit_origin.built(component) or binding.model.origin.built(component))
 
 
-def _key(member: Any) -> tuple[str, str]:
+def member_key(member: Any) -> tuple[str, str]:
     """The name and the index of a variable or a constraint, as the result's tables write them."""
     index = member.index()
     return member.parent_component().name, "" if index is None else ",".join(
@@ -50,7 +50,7 @@ def added_variables(binding: Binding) -> Iterator[tuple[tuple[str, str], Any]]:
             family = component.parent_block().parent_component().local_name
             is_unreported = family in reported and component.local_name not in reported[family]
             if (is_unreported or _is_added(binding, component)) and not component.is_reference():
-                yield from ((_key(variable), variable) for variable in component.values())
+                yield from ((member_key(variable), variable) for variable in component.values())
 
 
 def epigraph_variables(problem: Problem) -> Iterator[tuple[tuple[str, str], Any]]:
@@ -64,7 +64,7 @@ def epigraph_variables(problem: Problem) -> Iterator[tuple[tuple[str, str], Any]
         assert source is not None
         thermal, management = source.unit_blocks[i]
         for variable in (*thermal.above_kink.values(), *management.warm_start.values()):
-            yield _key(variable), variable
+            yield member_key(variable), variable
 
 
 def overstated_variables(solution: ModelSolution) -> dict[tuple[str, str], float]:
@@ -110,7 +110,7 @@ def addition_tables(solution: ModelSolution) -> dict[str, pd.DataFrame]:
             [(*key, x) for key, x in variables.items()], columns=["name", "index", "value"]
         ).astype({"value": float}),
         "constraints": pd.DataFrame(
-            [(*_key(row), dual) for row, dual in duals], columns=["name", "index", "dual"]
+            [(*member_key(row), dual) for row, dual in duals], columns=["name", "index", "dual"]
         ).astype({"dual": float}),
         "injections": _injections(binding),
     }

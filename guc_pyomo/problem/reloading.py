@@ -3,6 +3,8 @@
 The result's tables are loaded into the model's variables for the judge, and the variables are then restored.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -28,10 +30,18 @@ INCOMPLETE = ("no_schedule", "missing", "duplicate", "unknown", "not_finite")
 def judge_result(model: Any, result: Result) -> Validation:
     if not isinstance(getattr(model, "origin", None), Origin):
         raise TypeError(f"validate takes a Case or a model from build_model, not {type(model).__name__}")
+    with loaded(model, result) as verdict:
+        return verdict
+
+
+@contextmanager
+def loaded(model: Any, result: Result, even_if_unedited: bool = False) -> Iterator[Validation]:
+    """Gives the verdict, while an edited model's variables hold the schedule."""
     source, by_case = Source(model, model.origin), validate(model.origin.case, result)
     problem = compile_model(source, Clock(), LazyThresholds())
-    if not problem.binding.edited:
-        return by_case
+    if not problem.binding.edited and not even_if_unedited:
+        yield by_case
+        return
     stated = dict(
         zip(
             zip(result.variables["name"], result.variables["index"].fillna("").astype(str), strict=True),
@@ -46,7 +56,8 @@ def judge_result(model: Any, result: Result) -> Validation:
         if key not in stated
     ]
     if faults:
-        return Validation(np.nan, faults)
+        yield Validation(np.nan, faults)
+        return
     with values_kept(source):
         faults = _load(
             [
@@ -59,7 +70,7 @@ def judge_result(model: Any, result: Result) -> Validation:
             component.complete(model)
         _set_modes(problem)
         verdict = judge_loaded(problem, result)
-    return Validation(verdict.cost, faults + verdict.violations + check_summary(result, verdict.cost))
+        yield Validation(verdict.cost, faults + verdict.violations + check_summary(result, verdict.cost))
 
 
 def _load(values: list[tuple[Any, float]]) -> list[Violation]:

@@ -27,6 +27,12 @@ def matching_windows(case: Case, result: Result) -> list[tuple[int, int]]:
 
     A result numbers its own periods from 1. Its time stamps tell the window or, without any, its load does.
     """
+    if (
+        case.has_scenarios
+        and result.has("scenarios")
+        and case.scenarios.index[0] in set(result.scenarios["scenario"])
+    ):
+        case, result = case.scenario(case.scenarios.index[0]), result.scenario(case.scenarios.index[0])
     length, buses = shorter_length(case, result), result.buses
     if length is None or not {"period", "load"} <= set(buses.columns) or not len(buses):
         return []

@@ -12,6 +12,7 @@ from ..tables.errors import CaseError, printable
 from .files import read_result
 from .report import write_page
 from .result import Result, without_notes
+from .scenarios import expected
 from .sections import Section, energy_table
 from .study_sections import device_labels
 
@@ -150,7 +151,7 @@ def _with_schedule(given: Result | str | os.PathLike[str], role: str) -> Result:
     result = without_notes(given) if isinstance(given, Result) else read_result(given)
     if result.cost is None or not result.has("buses"):
         raise CaseError(f"the {role} has no schedule to compare: its status is {result.status}")
-    return result
+    return expected(result)
 
 
 def _totals(result: Result) -> pd.Series:

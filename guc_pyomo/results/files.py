@@ -230,7 +230,7 @@ def _read_table(
         raise CaseError(f"{source}: the column {name} is missing" for name in missing)
     columns: dict[str, Any] = {}
     for name, cells in zip(header, body.T, strict=True):
-        kind = kinds.get(name, float if name in _OPTIONAL_NUMBERS else None)
+        kind = kinds.get(name, float if name in _OPTIONAL_NUMBERS else str if name == "scenario" else None)
         if kind in (int, float):
             values = _numbers(cells, name, source, "." if delimiter == "," else "", found)
             if name == "period" and not _all_whole(values):

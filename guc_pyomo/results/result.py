@@ -89,6 +89,7 @@ class Result(_Base):
     constraint_values: pd.DataFrame = field(default_factory=partial(empty, "constraint_values"))
     zones: pd.DataFrame = field(default_factory=partial(empty, "zones"))
     markets: pd.DataFrame = field(default_factory=partial(empty, "markets"))
+    scenarios: pd.DataFrame = field(default_factory=partial(empty, "scenarios"))
 
     tables: Tables = field(default_factory=Tables)
     """The tables that were given or have rows, by name. Those of a registered component are here too."""
@@ -211,7 +212,7 @@ class Result(_Base):
             column: One of its columns of numbers, such as "power".
 
         Returns:
-            A DataFrame that is indexed by the period's number.
+            A DataFrame that is indexed by the period's number, after the scenario if there are any.
 
         Examples:
             >>> result = guc.solve(guc.example("three-bus").window(1, 4))
@@ -221,6 +222,24 @@ class Result(_Base):
         from .totals import wide_table
 
         return wide_table(without_notes(self), table, column)
+
+    def scenario(self, name: str) -> "Result":
+        """Take one scenario's schedule and prices, as an ordinary result.
+
+        Args:
+            name: Its name in the table `scenarios`.
+
+        Returns:
+            A result of `case.scenario(name)`. It has no bound, and no accounts, which are expected values.
+
+        Examples:
+            >>> case = guc.example("producer").window(1, 4)
+            >>> guc.solve(case).scenario("tight").has("thermal")
+            True
+        """
+        from .scenarios import one_result
+
+        return one_result(without_notes(self), name)
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write a folder of CSV files, or an Excel workbook if the name ends in .xlsx.

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from .result import Result
+from .scenarios import shedding_by_period
 from .sections import Section
 
 _ACCOUNTS = {
@@ -42,6 +43,29 @@ def study_sections(result: Result) -> Iterator[Section]:
         yield Section("Zones", None, "Zones", means.set_axis(labels, axis=1))
     if result.has("constraint_values"):
         yield _constraints(result.constraint_values)
+
+
+def scenario_sections(result: Result) -> Iterator[Section]:
+    if not result.has("scenarios"):
+        return
+    rows = result.scenarios.set_index("scenario")
+    shed = result.period_hours * result.buses.groupby("scenario")["shed"].sum()
+    table = pd.DataFrame(
+        {"Probability (%)": 100 * rows["probability"], "Cost": rows["cost"], "Shed load (MWh)": shed}
+    )
+    text = (
+        "The cost at the top, and the figures in the later sections, are expected values over the scenarios."
+    )
+    yield Section(
+        "Scenarios", result.plot.cost_distribution(), "Scenarios", table.reindex(rows.index), 1, text
+    )
+    yield Section("Spread of output", result.plot.fan())
+    yield Section("Spread of prices", result.plot.fan("prices", "price"))
+    risk = shedding_by_period(result) * [100, 1, 1]
+    labels = ["Probability (%)", "Expected (MW)", "Most (MW)"]
+    yield Section(
+        "Risk of shedding", result.plot.shedding_risk(), "Shed load by period", risk.set_axis(labels, axis=1)
+    )
 
 
 def device_labels(accounts: pd.DataFrame) -> pd.Index:

@@ -34,6 +34,7 @@ _OF_THE_SOLVE = {
     "zones": Output(
         {"period": int, "zone": str} | dict.fromkeys(("load", "generation", "net_import", "price"), float)
     ),
+    "scenarios": Output({"scenario": str, "probability": float, "cost": float}, since=3),
     "windows": Output(
         {"first": int, "last": int, "status": str, "cost": float, "gap": float, "seconds": float}
     ),

@@ -6,6 +6,7 @@ import pandas as pd
 from ..tables.spelling import Names
 from .periods import months
 from .result import Result
+from .scenarios import each_result
 from .tables import outputs
 
 WEEK = 168.0  # hours
@@ -38,6 +39,12 @@ def wide_table(result: Result, table: str, column: str) -> pd.DataFrame:
     numbers = [name for name in frame.select_dtypes("number") if name != "period"]
     if column not in numbers:
         raise ValueError(f"{table} has no column of numbers named {column!r}; it has {', '.join(numbers)}")
+    if result.has("scenarios"):
+        parts = {name: wide_table(own, table, column) for name, own in each_result(result)}
+        columns = list(dict.fromkeys(name for part in parts.values() for name in part.columns))
+        return pd.concat(
+            {n: p.reindex(columns=columns, fill_value=0) for n, p in parts.items()}, names=["scenario"]
+        )
     keys = [name for name in frame if name not in (*numbers, "period", "time")]
     if not keys:
         return frame.set_index("period")[[column]]

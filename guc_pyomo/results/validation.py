@@ -1,15 +1,20 @@
 """Checking a whole schedule: each component in turn, and then the stated cost."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from ..case import Case
+from ..case.scenarios import probabilities
 from ..components.registry import registered
+from ..tables.errors import quoted
 from ..tables.wording import counted
 from ..validator.audit import Audit, Ledger, Validation, Violation
 from .coverage import matching_windows, shorter_length
 from .result import Result, without_notes
+from .scenarios import each_result
 from .tables import outputs
 
 _COST_TOLERANCE = 1e-6  # relative
@@ -35,6 +40,8 @@ def validate(case: Case, result: Result) -> Validation:
         return Validation(
             math.nan, [Violation("no_schedule", "", None, math.nan, "the result has no schedule")]
         )
+    if case.has_scenarios or result.has("scenarios"):
+        return validate_scenarios(case, result, lambda name, own: validate(case.scenario(name), own))
     if (length := shorter_length(case, result)) is not None:
         cause = f"the schedule has {counted(length, 'period')}, but the case has {case.n_periods:,}"
         if len(windows := matching_windows(case, result)) == 1:
@@ -47,6 +54,40 @@ def validate(case: Case, result: Result) -> Validation:
                 audit = Audit(ledger, component.table, component.output, component.key)
                 cost += component.check(case, result, audit)
     violations = sorted(ledger.violations, key=lambda violation: violation.period or 0)
+    return Validation(float(cost), violations + check_summary(result, cost))
+
+
+def validate_scenarios(case: Case, result: Result, check: Callable[[str, Result], Validation]) -> Validation:
+    """Check each scenario's schedule by `check`, and then that they share one commitment."""
+    names, stated = (
+        case.names("scenarios") if case.has_scenarios else [],
+        result.scenarios["scenario"].tolist(),
+    )
+    faults = [("missing", name, "the result has no such scenario") for name in names if name not in stated]
+    faults += [("unknown", name, "the case has no such scenario") for name in stated if name not in names]
+    for table, frame in result.tables.items() if names and not faults else ():
+        if "period" in frame and len(frame):
+            others = set(frame["scenario"]) - set(names) if "scenario" in frame else {""}
+            faults += [("unknown", table, "has rows of no scenario of the case")] * bool(others)
+    if faults:
+        return Validation(
+            math.nan, [Violation(kind, name, None, math.nan, cause) for kind, name, cause in faults]
+        )
+    cost, violations, weights = 0.0, [], probabilities(case)
+    for (name, own), weight in zip(each_result(result), result.scenarios["probability"], strict=True):
+        verdict = check(name, own)
+        cost += weights[name] * verdict.cost
+        violations += [replace(v, cause=f"in scenario {quoted(name)}, {v.cause}") for v in verdict.violations]
+        if not (error := abs(weight - weights[name])) <= 1e-6:
+            violations.append(
+                Violation("probability", name, None, error, f"the case gives it {weights[name]:g}")
+            )
+    slow = case.thermal.index[~case.column("thermal", "quick_start").astype(bool)]
+    states = result.thermal[result.thermal["unit"].isin(slow)].groupby(["period", "unit"], sort=False)["on"]
+    spread = states.max() - states.min()
+    cause = "is not quick_start, but its commitment differs among the scenarios"
+    for period, unit in spread.index[spread > 1e-6]:
+        violations.append(Violation("shared_commitment", unit, int(period), 1.0, cause))
     return Validation(float(cost), violations + check_summary(result, cost))
 
 

@@ -60,7 +60,9 @@ def ensure_workbook_writable(path: Path, case: Case | None = None) -> None:
         _refuse_too_large(
             path,
             {table: devices for table, (devices, _) in counts.items()},
-            case.n_periods * sum(a * b for a, b in counts.values()),
+            case.n_periods
+            * (len(case.scenarios) if case.has_scenarios else 1)
+            * sum(a * b for a, b in counts.values()),
         )
 
 

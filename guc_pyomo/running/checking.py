@@ -26,6 +26,8 @@ def validate(case: Case | Any, result: Result) -> Validation:
     """
     if isinstance(case, Case):
         return results.validate(case, result)
+    from guc_pyomo.blocks.scenarios import has_scenarios
     from guc_pyomo.problem.reloading import judge_result
+    from guc_pyomo.stochastic.checking import judge_scenarios
 
-    return judge_result(case, without_notes(result))
+    return (judge_scenarios if has_scenarios(case) else judge_result)(case, without_notes(result))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from guc_pyomo.algorithms.bounds.initial_prices import merit_prices
 from guc_pyomo.algorithms.bounds.master import Master
-from guc_pyomo.algorithms.history import Iteration
+from guc_pyomo.algorithms.history import History, Iteration
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.algorithms.search.dispatch import dispatch
 from guc_pyomo.errors import Infeasible, SolverError
@@ -42,13 +42,17 @@ def polish(run: Run, exact_prices: bool) -> None:
                 Master(run, merit_prices(run), run.problem.subproblems.count).converge(1e-8, inf)
 
 
+def history_table(history: History) -> pd.DataFrame:
+    return pd.DataFrame(
+        [[getattr(step, name) for name in HISTORY] for step in history.steps], columns=HISTORY
+    )
+
+
 def result_of(run: Run, ending: str, load: bool = False, **summary: Any) -> Result:
     """`ending` says why a run stopped short of the gap. With `load`, a model keeps the schedule."""
     problem, best, reached = run.problem, run.best.incumbent, run.is_done
     bound = None if run.best.bound == -inf else run.best.bound
-    history = pd.DataFrame(
-        [[getattr(step, name) for name in HISTORY] for step in run.history.steps], columns=HISTORY
-    )
+    history = history_table(run.history)
     tables: dict[str, Any] = {"history": history, "multipliers": multipliers_table(run)}
     if best is None:
         result = Result(

@@ -15,11 +15,12 @@ from guc_pyomo.algorithms.history import Callback, Iteration
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.blocks.model import build_model
 from guc_pyomo.blocks.origin import Origin
+from guc_pyomo.blocks.scenarios import has_scenarios, scenario_of
 from guc_pyomo.case import Case, read_case
 from guc_pyomo.diagnosis.causes import explain
 from guc_pyomo.diagnosis.quick import quick_causes
 from guc_pyomo.dual.checks import check_count
-from guc_pyomo.errors import Infeasible, SolverError
+from guc_pyomo.errors import Infeasible, ModelError, SolverError
 from guc_pyomo.methods import Auto, Method, Mip, RadarMultiplier, method_name, read_method
 from guc_pyomo.parts.decompose import Parts, copy_values, decompose, source_of
 from guc_pyomo.problem.binding import Source
@@ -33,6 +34,7 @@ from guc_pyomo.results.collect import completed
 from guc_pyomo.results.result import without_notes
 from guc_pyomo.running.outcome import polish, result_of
 from guc_pyomo.running.progress import showing_progress
+from guc_pyomo.running.scenario_solve import ScenarioSolve
 from guc_pyomo.running.tuning import tuned_for_solving
 from guc_pyomo.running.warm_start import remember, start_from, start_from_last_solve
 from guc_pyomo.solvers.clock import Clock, Stopped
@@ -76,7 +78,8 @@ def solve(
         progress: Show the bound, the cost and the gap as they change.
         start: An earlier result, or its folder, whose multipliers and commitment to start from.
         checkpoint: A folder that is kept up to date with the best result so far.
-        executor: Where edited units' MIP blocks are solved. By default here, or on local processes if slow.
+        executor: Where scenarios, or edited units' MIP blocks, are solved. By default here, or on local
+            processes if they are slow.
         threads: The most cores to use. By default all, or 1 in a worker process. The result is the same.
 
     Returns:
@@ -104,7 +107,8 @@ def solve(
         earlier = start if start is None or isinstance(start, Result) else read_result(start)
         earlier = earlier and without_notes(earlier)
         watchers = [stack.enter_context(showing_progress())] if progress else []
-        solver = _Solve(source, chosen, clock, [*watchers, *([callback] if callback else [])], saved)
+        kind = ScenarioSolve if has_scenarios(source) or getattr(source, "has_scenarios", False) else _Solve
+        solver = kind(source, chosen, clock, [*watchers, *([callback] if callback else [])], saved)
         result = solver.result(gap, nonlinear, exact_prices, earlier, executor, threads or usable_cores())
     result.seconds = clock.elapsed
     if saved is not None:
@@ -126,7 +130,11 @@ def _source(problem: Any) -> Any:
         return read_case(problem)
     if isinstance(problem, Case):
         return problem.replace()  # checks any edits made to its tables in place
-    if isinstance(problem, Parts) or isinstance(getattr(problem, "origin", None), Origin):
+    if isinstance(problem, Parts) or has_scenarios(problem):
+        return problem
+    if isinstance(getattr(problem, "origin", None), Origin):
+        if scenario_of(problem) is not None:
+            raise ModelError(f"{problem.name} is one scenario; solve the whole model, or case.scenario(name)")
         return problem
     raise TypeError(
         f"solve takes a Case, its path, a model from build_model or its parts, not {type(problem).__name__}"

@@ -194,6 +194,14 @@ class Highs(HighsModel):
 
     # Warm starts
 
+    def own_basis(self) -> Any:
+        """The basis as HiGHS holds it. `resume` takes it for a program of the same shape, and is quick."""
+        return self._highs.getBasis()
+
+    def resume(self, basis: Any) -> None:
+        if basis is not None and basis.valid:
+            self._is_warm = self._highs.setBasis(basis) == highspy.HighsStatus.kOk
+
     def basis(self) -> Basis | None:
         if not (basis := self._highs.getBasis()).valid:
             return None

@@ -71,3 +71,19 @@ class SquareEpigraphs:
         modelled = values[len(self._reduction.kept) :] * self.size
         errors = 2 * points * x[self.squared] - points**2 * on - modelled
         return np.where(errors > noise * self.size, errors, 0), points
+
+
+def with_tangent_rows(program: Program, count: int) -> Program:
+    """A linear relaxation, in which each square is a further column above `count` evenly spaced tangents."""
+    if not program.square.any():
+        return program
+    epigraphs = SquareEpigraphs(program, reduction := program.reduced())
+    squared, size = epigraphs.squared, epigraphs.size
+    rows = epigraphs.tangents(*epigraphs.even_points(program, count, program.lower))
+    highest = np.max(np.square(program.ranges()), axis=0)[squared] / size
+    wider = program.with_columns(0.0, highest, program.square[squared] * size)
+    places = np.r_[reduction.kept, program.width : wider.width]
+    offset = program.offset + program.square @ reduction.fixed**2
+    return wider.with_rows(rows.moved(places, wider.width)).replace(
+        square=np.zeros(wider.width), offset=offset
+    )

@@ -19,8 +19,19 @@ LAYERS = [
         "subproblems",
         "components",
     ),
-    *("case", "results", "blocks", "problem", "parts", "diagnosis", "algorithms", "methods", "running"),
-    *("simulation", "cli", "__main__"),
+    *(
+        "case",
+        "results",
+        "blocks",
+        "problem",
+        "parts",
+        "diagnosis",
+        "algorithms",
+        "methods",
+        "stochastic",
+        "running",
+    ),
+    *("scenarios", "simulation", "cli", "__main__"),
 ]
 """Lowest first."""
 FILES = {

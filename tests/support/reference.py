@@ -25,9 +25,8 @@ def optimum(case):
     return None if result is None else result.cost
 
 
-def optimal_result(case):
-    """The optimal schedule as a Result, or None if the case is infeasible."""
-    s = Statement(case)
+def state_case(s):
+    case = s.case
     _plants(s)
     for row in case.thermal.itertuples():
         _unit(s, row)
@@ -44,6 +43,12 @@ def optimal_result(case):
         _constraints,
     ):
         state(s)
+    return s
+
+
+def optimal_result(case):
+    """The optimal schedule as a Result, or None if the case is infeasible."""
+    s = state_case(Statement(case))
     s.m.setObjective(quicksum(s.costs))
     s.m.optimize()
     if s.m.getStatus() == "infeasible":
@@ -62,8 +67,8 @@ def optimal_result(case):
 
 
 class Statement:
-    def __init__(self, case):
-        self.case, self.m = case, Model()
+    def __init__(self, case, model=None):
+        self.case, self.m = case, model or Model()
         self.m.hideOutput()
         self.m.setParams({"limits/gap": 1e-5, "limits/nodes": 20_000})
         self.periods, self.dt = range(1, case.n_periods + 1), case.period_hours

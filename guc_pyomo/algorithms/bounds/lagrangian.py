@@ -47,6 +47,8 @@ class RowPrices:
         self._duals: np.ndarray | None = None
         self.answers: Answers | None = None
         """The subproblems' side of the last evaluation."""
+        self.rewards: tuple[np.ndarray, np.ndarray] = np.zeros(0, int), np.zeros(0)
+        """Some of the subproblems' columns, and what each earns besides the prices."""
 
     def __len__(self) -> int:
         return 1 + self._problem.subproblems.count
@@ -75,7 +77,9 @@ class RowPrices:
         return values, slopes
 
     def _subproblems(self, prices: np.ndarray, which: np.ndarray | None) -> Answers:
-        coupling = Coupling(self._problem.multiplier(prices))
+        multiplier = self._problem.multiplier(prices)
+        multiplier[self.rewards[0]] += self.rewards[1]
+        coupling = Coupling(multiplier)
         self.answers = self._engine.subproblems(coupling, which)
         self._run.history.view.show(self._problem, (coupling, None), (coupling, self.answers.x))
         return self.answers

@@ -41,7 +41,8 @@ def parse_matpower(path: Path, found: Findings) -> tuple[Matrices, float]:
     values = _literal_fields(path, found)
     if (missing := [name for name in _REQUIRED if name not in values]) == ["gencost"]:
         raise CaseError(
-            f"{path.name}: has no mpc.gencost, and so no costs. Add that matrix, with a row for each generator, such as "
+            f"{path.name}: has no mpc.gencost, and so no costs. Add that matrix, "
+            "with a row for each generator, such as "
             "[2 START_UP_COST SHUT_DOWN_COST 2 COST_PER_MWH COST_PER_HOUR]"
         )
     if missing:

@@ -16,7 +16,7 @@ Factor = float | np.ndarray
 """One number, or one for each period."""
 
 
-class Term(NamedTuple):
+class SumTerm(NamedTuple):
     table: str
     variable: str
     device: str
@@ -27,7 +27,7 @@ class Term(NamedTuple):
 class Sum:
     """In each period, a weighted sum of the case's variables, plus a constant."""
 
-    terms: tuple[Term, ...] = ()
+    terms: tuple[SumTerm, ...] = ()
     constant: Factor = 0.0
 
     def __add__(self, other: "Sum") -> "Sum":
@@ -43,7 +43,7 @@ class Sum:
 
 def variable(table: str, name: str, device: str) -> Sum:
     """A blank device stands for one that was left out, whose variables are 0."""
-    return Sum((Term(table, name, device, 1.0),) if device else ())
+    return Sum((SumTerm(table, name, device, 1.0),) if device else ())
 
 
 def total(sums: Iterable[Sum]) -> Sum:
@@ -57,7 +57,7 @@ class _Piece(NamedTuple):
     columns: dict[str, np.ndarray]
 
 
-class Parts:
+class CaseParts:
     """Nothing reaches the draft until `finish` is called."""
 
     def __init__(self, tables: TableBuilder, period_hours: float) -> None:

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from ..result import Result
+from ..scenarios import expected
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,39 +20,44 @@ class Plots:
     """The pictures of one result. Each shows itself in Jupyter, and has `savefig`.
 
     Those that take `ax` draw on it if it is given. Where there is nothing to draw, the picture says so.
+    With scenarios they show expected values, except for the three that show the spread.
     """
 
     result: Result
+
+    @cached_property
+    def _shown(self) -> Result:
+        return expected(self.result)
 
     def dispatch(self, ax: "Axes | None" = None) -> "Figure":
         """Power stacked against the load: by category; else by unit, or by kind of duty if they are many."""
         from .units import dispatch
 
-        return dispatch(self.result, ax)
+        return dispatch(self._shown, ax)
 
     def commitment(self, ax: "Axes | None" = None) -> "Figure":
         """When each thermal unit is on, and how hard it runs. Of many units, those that start or stop."""
         from .units import commitment
 
-        return commitment(self.result, ax)
+        return commitment(self._shown, ax)
 
     def reservoirs(self) -> "Figure":
         """The volume of each reservoir. Of many, the total and those that move most."""
         from .system import reservoirs
 
-        return reservoirs(self.result)
+        return reservoirs(self._shown)
 
     def lines(self, ax: "Axes | None" = None) -> "Figure":
         """The flow on the most loaded lines, as a share of their capacity."""
         from .system import lines
 
-        return lines(self.result, ax)
+        return lines(self._shown, ax)
 
     def storage(self) -> "Figure":
         """The energy in each store. Of many, the total and those that move most."""
         from .system import storage
 
-        return storage(self.result)
+        return storage(self._shown)
 
     def links(self) -> "Figure":
         """The flow on each link, against its limits."""
@@ -60,49 +67,76 @@ class Plots:
         """Each variable of each device in a table of the schedule, such as "demands"."""
         from .services import devices
 
-        return devices(self.result, table)
+        return devices(self._shown, table)
 
     def reserves(self) -> "Figure":
         """What each kind of device gives to each reserve product, against its requirement."""
         from .services import reserves
 
-        return reserves(self.result)
+        return reserves(self._shown)
 
     def congestion(self, ax: "Axes | None" = None) -> "Figure":
         """The price of each line limit that binds, intact or after a contingency."""
         from .services import congestion
 
-        return congestion(self.result, ax)
+        return congestion(self._shown, ax)
 
     def prices(self, ax: "Axes | None" = None) -> "Figure":
         """Energy prices with the commitment fixed, and convex-hull prices where the method gave them."""
         from .system import prices
 
-        return prices(self.result, ax)
+        return prices(self._shown, ax)
 
     def energy_by_month(self, ax: "Axes | None" = None) -> "Figure":
         """The energy of each category, stacked by month."""
         from .long_run import energy
 
-        return energy(self.result, ax)
+        return energy(self._shown, ax)
 
     def cost_by_month(self, ax: "Axes | None" = None) -> "Figure":
         """The cost of each category, stacked by month."""
         from .long_run import cost
 
-        return cost(self.result, ax)
+        return cost(self._shown, ax)
 
     def price_duration(self, ax: "Axes | None" = None) -> "Figure":
         """For each price, the share of the time in which it is exceeded."""
         from .long_run import price_duration
 
-        return price_duration(self.result, ax)
+        return price_duration(self._shown, ax)
+
+    def fan(
+        self,
+        table: str = "thermal",
+        column: str = "power",
+        device: str | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """The spread over the scenarios of one device's figure.
+
+        By default it is the total, or the mean price.
+        """
+        from .risk import fan
+
+        return fan(self.result, table, column, device, ax)
+
+    def cost_distribution(self, ax: "Axes | None" = None) -> "Figure":
+        """For each cost, the probability of the scenarios that cost no more."""
+        from .risk import cost_distribution
+
+        return cost_distribution(self.result, ax)
+
+    def shedding_risk(self, ax: "Axes | None" = None) -> "Figure":
+        """The probability, over the scenarios, that load is shed in each period."""
+        from .risk import shedding_risk
+
+        return shedding_risk(self.result, ax)
 
     def convergence(self) -> "Figure":
         """Bound, cost, gap, infeasibility and penalty by iteration."""
         from .progress import convergence
 
-        return convergence(self.result)
+        return convergence(self._shown)
 
 
 def plot_bounds(results: Mapping[str, Result], ax: "Axes | None" = None) -> "Figure":

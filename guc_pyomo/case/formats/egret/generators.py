@@ -6,7 +6,7 @@ import numpy as np
 
 from ....tables.errors import quoted
 from ..drafting import Devices, varies
-from ..parts import Parts, Sum, total, variable
+from ..parts import CaseParts, Sum, total, variable
 from .costs import UnusableCost, curve_points, tiers
 from .elements import Elements
 
@@ -19,7 +19,7 @@ _OF_OTHER_SERVICES = (
 """Keys that count only with a requirement or a dual fuel, which is then read or refused."""
 
 
-def add_renewables(parts: Parts, sources: Elements) -> dict[str, Sum]:
+def add_renewables(parts: CaseParts, sources: Elements) -> dict[str, Sum]:
     """What one may draw is a demand. Returns the power of each."""
     low, high, cost = sources.series("p_min", 0), sources.series("p_max", 0), sources.series("p_cost", 0)
     sources.refuse(high < 0, "a p_max below 0 cannot be modelled; make it a load")
@@ -36,7 +36,7 @@ def add_renewables(parts: Parts, sources: Elements) -> dict[str, Sum]:
 
 
 def add_thermal(
-    parts: Parts, units: Elements, supplies: Elements, more: dict[str, np.ndarray]
+    parts: CaseParts, units: Elements, supplies: Elements, more: dict[str, np.ndarray]
 ) -> dict[str, Sum]:
     """`more` has the columns that reserves need. Returns the power of each."""
     units.refuse(
@@ -78,7 +78,7 @@ def add_thermal(
     return {name: variable("thermal", "power", name) for name in units.names}
 
 
-def _hold_first_period(parts: Parts, units: Elements, columns: dict[str, Any]) -> None:
+def _hold_first_period(parts: CaseParts, units: Elements, columns: dict[str, Any]) -> None:
     """Egret may state other limits for a stop in the first period."""
     p_min, capacity = units.numbers("initial_p_min", None), units.numbers("initial_shutdown_capacity", None)
     p_min = np.where(np.isnan(p_min), columns["p_min"][:, 0], p_min)
@@ -91,7 +91,7 @@ def _hold_first_period(parts: Parts, units: Elements, columns: dict[str, Any]) -
     )
 
 
-def _add_costs(parts: Parts, units: Elements, p_min: np.ndarray, p_max: np.ndarray) -> dict[str, Any]:
+def _add_costs(parts: CaseParts, units: Elements, p_min: np.ndarray, p_max: np.ndarray) -> dict[str, Any]:
     """A unit with a fuel curve burns a fuel, at its own price. Returns the units' columns for that."""
     price, adder = units.series("fuel_cost", None), units.numbers("non_fuel_startup_cost", 0)
     given = {key: units.raw(key, None) for key in ("p_fuel", "p_cost", "startup_cost", "startup_fuel")}
@@ -134,7 +134,7 @@ def _add_costs(parts: Parts, units: Elements, p_min: np.ndarray, p_max: np.ndarr
     return {"fuel": fuels, "curve_factor": np.where(burns[:, None], price, np.nan)}
 
 
-def _add_trajectories(parts: Parts, units: Elements, columns: dict[str, Any]) -> None:
+def _add_trajectories(parts: CaseParts, units: Elements, columns: dict[str, Any]) -> None:
     """Egret cuts each curve to the minimum down time."""
     rows, lengths = [], {}
     most = np.ceil(np.nan_to_num(columns["min_down"]) / parts.dt - 1e-9).astype(int)
@@ -155,7 +155,7 @@ def _add_trajectories(parts: Parts, units: Elements, columns: dict[str, Any]) ->
     )
 
 
-def _add_fuel_supplies(parts: Parts, units: Elements, supplies: Elements, fuels: list[str]) -> None:
+def _add_fuel_supplies(parts: CaseParts, units: Elements, supplies: Elements, fuels: list[str]) -> None:
     users = np.array(units.labels("fuel_supply"), dtype=object)
     units.refuse(~np.isin(users, ["", *supplies.names]), 'its "fuel_supply" is not in the file')
     units.refuse((users != "") & (np.array(fuels, dtype=object) == ""), 'a "fuel_supply" needs "p_fuel"')

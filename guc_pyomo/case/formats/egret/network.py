@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..parts import Parts, total, variable
+from ..parts import CaseParts, total, variable
 from .elements import Elements
 
 _UNLIMITED = 1e8
@@ -12,7 +12,7 @@ _UNLIMITED = 1e8
 
 
 def add_network(
-    parts: Parts, of: Callable[[str], Elements], slacks: str, penalty: Callable[[str], float]
+    parts: CaseParts, of: Callable[[str], Elements], slacks: str, penalty: Callable[[str], float]
 ) -> None:
     branches, links, contingencies = of("branch"), of("dc_branch"), of("contingency")
     price = _own_penalties(branches, slacks, penalty("transmission_flow_violation_cost"))
@@ -59,7 +59,7 @@ def _own_penalties(elements: Elements, slacks: str, usual: float) -> np.ndarray:
     return np.where(slacks == "none", np.nan, np.where(is_unstated & (slacks == "lines"), usual, own))
 
 
-def _add_contingencies(parts: Parts, contingencies: Elements) -> bool:
+def _add_contingencies(parts: CaseParts, contingencies: Elements) -> bool:
     """Returns whether there are any."""
     rows = []
     for name, given in zip(contingencies.names, contingencies.raw("branch_contingency"), strict=True):
@@ -71,7 +71,7 @@ def _add_contingencies(parts: Parts, contingencies: Elements) -> bool:
     return bool(rows)
 
 
-def _add_interfaces(parts: Parts, interfaces: Elements, price: np.ndarray) -> None:
+def _add_interfaces(parts: CaseParts, interfaces: Elements, price: np.ndarray) -> None:
     lines, signs = interfaces.lists("lines"), interfaces.lists("line_orientation")
     is_wrong = [
         len(a) != len(b) or not all(sign in (-1, 0, 1) for sign in b)

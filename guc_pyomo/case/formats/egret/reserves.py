@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ....tables.errors import quoted
-from ..parts import Parts, Sum, total, variable
+from ..parts import CaseParts, Sum, total, variable
 from .elements import Elements
 
 _REFUSED = {
@@ -21,7 +21,7 @@ _PRODUCT = ("name", "direction", "minutes", "shortfall_price", "counts_toward", 
 
 
 def add_reserves(
-    parts: Parts,
+    parts: CaseParts,
     system: Elements,
     regions: dict[str, Elements],
     units: Elements,

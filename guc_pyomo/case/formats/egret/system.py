@@ -11,7 +11,7 @@ from ....tables.errors import CaseError, quoted
 from ...assemble import Draft
 from ..drafting import TableBuilder
 from ..json_section import is_number
-from ..parts import Parts, Sum, total, variable
+from ..parts import CaseParts, Sum, total, variable
 from .elements import Elements, by_period
 from .generators import add_renewables, add_thermal
 from .network import add_network
@@ -60,7 +60,7 @@ def fill_from_egret(draft: Draft, data: Any, source: str, slacks: str = "buses")
         raise CaseError(f'{source}, system: "time_period_length_minutes" must be a number above 0')
     penalty, parts = (
         partial(_penalty, system, mismatch, slacks),
-        Parts(TableBuilder(draft, _periods(keys, dt)), dt),
+        CaseParts(TableBuilder(draft, _periods(keys, dt)), dt),
     )
     draft.settings_source = source
     draft.settings |= {"period_hours": dt, "base_mva": system.numbers("baseMVA", 100)[0]}
@@ -110,7 +110,7 @@ def _periods(keys: list[Any], dt: float) -> np.ndarray:
     return np.arange(1, len(keys) + 1)
 
 
-def _add_loads(parts: Parts, buses: Elements, loads: Elements, shunts: Elements) -> Sum:
+def _add_loads(parts: CaseParts, buses: Elements, loads: Elements, shunts: Elements) -> Sum:
     """Returns the power of the loads that have a price."""
     if not buses.names:
         raise CaseError(f"{buses.source}: there is no bus")
@@ -147,7 +147,7 @@ def _add_loads(parts: Parts, buses: Elements, loads: Elements, shunts: Elements)
     return total(variable("demands", "power", name) for name in names)
 
 
-def _add_storage(parts: Parts, stores: Elements) -> dict[str, Sum]:
+def _add_storage(parts: CaseParts, stores: Elements) -> dict[str, Sum]:
     """Returns the net power of each."""
     size, start = stores.numbers("energy_capacity", 0), stores.numbers("initial_state_of_charge", 0.5)
     end = stores.numbers("end_state_of_charge", None)
@@ -186,7 +186,7 @@ def _add_storage(parts: Parts, stores: Elements) -> dict[str, Sum]:
     }
 
 
-def _add_power_limits(parts: Parts, constraints: Elements, power: dict[str, dict[str, Sum]]) -> None:
+def _add_power_limits(parts: CaseParts, constraints: Elements, power: dict[str, dict[str, Sum]]) -> None:
     kinds = np.array(constraints.texts("security_constraint_type"), dtype=object)
     constraints.refuse(kinds != "pg", 'only the "security_constraint_type" pg can be modelled')
     lower, upper = constraints.series("lower_bound", None), constraints.series("upper_bound", None)

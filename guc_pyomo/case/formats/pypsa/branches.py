@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..parts import Parts, variable
+from ..parts import CaseParts, variable
 from .assets import Assets
 from .units import Outputs
 
@@ -11,7 +11,7 @@ BASE_MVA = 100.0
 """Ours. PyPSA's per-unit values are on 1 MVA."""
 
 
-def add_lines(parts: Parts, buses: Assets, lines: Assets, transformers: Assets) -> dict[str, Outputs]:
+def add_lines(parts: CaseParts, buses: Assets, lines: Assets, transformers: Assets) -> dict[str, Outputs]:
     """A transformer is a line, and is renamed only if a line has its name."""
     is_free = transformers.numbers("phase_shift_min") < transformers.numbers("phase_shift_max")
     transformers.refuse(is_free, "phase_shift_min: a phase shift that is optimised cannot be modelled")

@@ -3,12 +3,12 @@
 import numpy as np
 
 from ..drafting import Devices, varies
-from ..parts import Parts, variable
+from ..parts import CaseParts, variable
 from .assets import Assets
 from .units import ROUNDING, Outputs, add_units, needs_unit, power_limits
 
 
-def add_generators(parts: Parts, generators: Assets, emissions: dict[str, float]) -> Outputs:
+def add_generators(parts: CaseParts, generators: Assets, emissions: dict[str, float]) -> Outputs:
     """One that needs no thermal unit is a renewable if its limits change by snapshot and it emits nothing.
 
     What it may draw is a demand. `emissions` has each carrier's tonnes per MWh of primary energy.
@@ -48,7 +48,7 @@ def add_generators(parts: Parts, generators: Assets, emissions: dict[str, float]
 
 
 def _add_fuels(
-    parts: Parts, g: Assets, emissions: dict[str, float], sign: np.ndarray, draws: np.ndarray
+    parts: CaseParts, g: Assets, emissions: dict[str, float], sign: np.ndarray, draws: np.ndarray
 ) -> dict[str, np.ndarray]:
     """A fuel for each carrier that emits, so that a result has the emissions. Returns the units' columns."""
     carriers, efficiency = g.texts("carrier"), np.ones((len(g.names), len(g.snapshots)))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ....tables.errors import quoted
-from ..parts import Parts, Sum, total
+from ..parts import CaseParts, Sum, total
 from .assets import Assets
 from .units import Outputs
 
@@ -22,7 +22,7 @@ def carrier_rates(carriers: Assets, attribute: str) -> dict[str, float]:
 
 
 def add_global_constraints(
-    parts: Parts, assets: Mapping[str, Assets], outputs: Mapping[str, Outputs]
+    parts: CaseParts, assets: Mapping[str, Assets], outputs: Mapping[str, Outputs]
 ) -> dict[str, str]:
     """Returns the name that each has in the case."""
     limits, carriers, names = assets["global_constraints"], assets["carriers"], {}

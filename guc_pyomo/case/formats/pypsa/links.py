@@ -3,12 +3,12 @@
 import numpy as np
 
 from ..drafting import Devices, varies
-from ..parts import Parts, Sum, variable
+from ..parts import CaseParts, Sum, variable
 from .assets import Assets
 from .units import Outputs, add_units, needs_unit, power_limits
 
 
-def add_links(parts: Parts, links: Assets) -> Outputs:
+def add_links(parts: CaseParts, links: Assets) -> Outputs:
     """Whatever a link takes or gives at a bus, beyond what its device there does, follows from its flow."""
     efficiency, is_unit = links.series("efficiency"), needs_unit(links)
     # The device delivers `scale` times the flow at bus1. A ramp limit needs that to be constant.
@@ -32,7 +32,7 @@ def add_links(parts: Parts, links: Assets) -> Outputs:
     return outputs
 
 
-def _add_transfers(parts: Parts, links: Assets, efficiency: np.ndarray) -> dict[str, Sum]:
+def _add_transfers(parts: CaseParts, links: Assets, efficiency: np.ndarray) -> dict[str, Sum]:
     """A two-way link with a cost or a loss becomes a link each way.
 
     As in PyPSA, a backward flow earns that cost, and gains what a forward flow would lose.

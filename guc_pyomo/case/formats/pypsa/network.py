@@ -8,7 +8,7 @@ import pandas as pd
 from ....tables.errors import CaseError, Findings
 from ...assemble import Draft
 from ..drafting import TableBuilder
-from ..parts import Parts
+from ..parts import CaseParts
 from .assets import Assets, Unlimited
 from .branches import BASE_MVA, add_lines
 from .generators import add_generators
@@ -80,7 +80,7 @@ def translate(
         assets["buses"],
         assets["shunt_impedances"],
         assets["processes"],
-        Parts(tables, dt),
+        CaseParts(tables, dt),
     )
     processes.refuse_if_built(
         np.ones(len(processes.names), dtype=bool), "processes cannot be modelled; use links"

@@ -3,14 +3,14 @@
 import numpy as np
 
 from ..drafting import Devices
-from ..parts import Parts, Sum, variable
+from ..parts import CaseParts, Sum, variable
 from .assets import Assets
 from .units import Outputs
 
 Columns = dict[str, np.ndarray]
 
 
-def add_storage_units(parts: Parts, units: Assets) -> Outputs:
+def add_storage_units(parts: CaseParts, units: Assets) -> Outputs:
     """What an efficiency above 1 gains enters at the bus, since our stores gain nothing."""
     size, hours = units.nominal("p_nom"), units.nominal("max_hours")
     is_unlimited = (np.isinf(units.numbers("p_nom")) | np.isinf(units.numbers("max_hours")))[:, None]
@@ -59,7 +59,7 @@ def add_storage_units(parts: Parts, units: Assets) -> Outputs:
     return outputs
 
 
-def add_stores(parts: Parts, stores: Assets) -> Outputs:
+def add_stores(parts: CaseParts, stores: Assets) -> Outputs:
     """A store has no limit of power, so it gets one that its energy cannot reach."""
     size = stores.nominal("e_nom")
     levels = stores.limits(size * stores.series("e_min_pu"), size * stores.series("e_max_pu"), "e_set")
@@ -85,7 +85,7 @@ def _power(store: str) -> Sum:
     return variable("storage", "discharge", store) - variable("storage", "charge", store)
 
 
-def _add_set_points(parts: Parts, assets: Assets, outputs: Outputs, names: tuple[str, ...]) -> None:
+def _add_set_points(parts: CaseParts, assets: Assets, outputs: Outputs, names: tuple[str, ...]) -> None:
     for output in names:
         points = assets.series(f"{output}_set")
         for i in np.flatnonzero(~np.isnan(points).all(axis=1)).tolist():

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ....tables import limits
-from ..parts import Parts, Sum, total, variable
+from ..parts import CaseParts, Sum, total, variable
 from .assets import Assets
 
 ROUNDING = 1e-9
@@ -28,7 +28,7 @@ def needs_unit(assets: Assets) -> np.ndarray:
     )
 
 
-def add_units(parts: Parts, assets: Assets, scale: np.ndarray, more: Mapping[str, np.ndarray]) -> Outputs:
+def add_units(parts: CaseParts, assets: Assets, scale: np.ndarray, more: Mapping[str, np.ndarray]) -> Outputs:
     """A unit's power is `scale` [asset, snapshot] times p. `more` has its bus, and any further columns."""
     owners, modules = _modules(assets)
     columns = _columns(modules, scale[owners]) | {name: values[owners] for name, values in more.items()}

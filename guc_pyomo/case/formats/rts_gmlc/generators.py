@@ -5,7 +5,7 @@ from itertools import count, takewhile
 
 import numpy as np
 
-from ....tables.spelling import Names
+from ....tables.spelling import Names, fold
 from ..csv_table import CsvTable
 from ..drafting import Devices, TableBuilder
 from .series import TimeSeries
@@ -71,6 +71,7 @@ def _thermal(tables: TableBuilder, file: CsvTable, series: TimeSeries) -> None:
         "min_up": min_up,
         "min_down": min_down,
         "initial_hours": min_up + 1,
+        "quick_start": _is_quick(file),
         "ramp_up": ramp,
         "ramp_down": ramp,
         "startup_limit": p_min.max(axis=1),
@@ -79,6 +80,11 @@ def _thermal(tables: TableBuilder, file: CsvTable, series: TimeSeries) -> None:
     tables.devices("thermal", units, columns if len(units.names) else {"p_min": p_min, "p_max": p_min})
     _fuel_curves(tables, file)
     _startup_tiers(tables, file, min_down)
+
+
+def _is_quick(file: CsvTable) -> np.ndarray:
+    """The combustion turbines."""
+    return np.array([fold(kind) == "ct" for kind in file.texts("Unit Type")], dtype=bool)
 
 
 def _fuels(tables: TableBuilder, file: CsvTable) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The day-ahead time series, and the pointers that lead to them."""
+"""The day-ahead or the real-time series, and the pointers that lead to them."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,7 +12,7 @@ from ....tables.spelling import Names
 from ....tables.wording import some
 from ...folder import case_files
 from ..csv_table import CsvTable
-from .source import DAY_AHEAD, POINTERS, RtsFolder, choices, in_any_case
+from .source import DAY_AHEAD, POINTERS, REAL_TIME, RtsFolder, choices, in_any_case
 
 _DATE = ("Year", "Month", "Day")
 _PARAMETERS = ("MW Load", "PMax MW", "PMin MW", "Natural_Inflow", "Requirement")
@@ -24,8 +24,11 @@ Key = tuple[str, str, str]
 class TimeSeries:
     """The series are in MW as published, so the pointers' scaling factors are not applied."""
 
-    def __init__(self, source: RtsFolder, seconds: float, objects: Mapping[str, list[str]]) -> None:
-        """`objects` has the names that a pointer of each category may have."""
+    def __init__(
+        self, source: RtsFolder, seconds: float, objects: Mapping[str, list[str]], stage: str
+    ) -> None:
+        """`objects` has the names that a pointer of each category may have. `stage` is a Simulation."""
+        self._stage = stage
         self._source, self._step = source, pd.Timedelta(seconds=seconds)
         self._names = [name for names in objects.values() for name in names]
         self._paths: dict[Key, Path] = {}
@@ -36,13 +39,13 @@ class TimeSeries:
         self._unread_columns: dict[Path, list[str]] = {}
         loads = [path for (kind, _, what), path in self._paths.items() if (kind, what) == ("Area", "MW Load")]
         if not loads:
-            raise CaseError(f"{POINTERS}: has no {DAY_AHEAD} row for the MW Load of an Area")
+            raise CaseError(f"{POINTERS}: has no {self._stage} row for the MW Load of an Area")
         self.load_file, self.stamps = loads[0].name, self._read(loads[0])
 
     def _read_pointers(self, objects: Mapping[str, list[str]]) -> None:
         table = self._source.read(POINTERS)
-        simulations = choices(table, "Simulation", Names((DAY_AHEAD, "REAL_TIME")), "DAY_AHEAD or REAL_TIME")
-        table = table.only(simulations == DAY_AHEAD)
+        simulations = choices(table, "Simulation", Names((DAY_AHEAD, REAL_TIME)), "DAY_AHEAD or REAL_TIME")
+        table = table.only(simulations == self._stage)
         categories, parameters = Names(objects), Names(_PARAMETERS)
         names = {category: Names(own) for category, own in objects.items()}
         cells = (
@@ -88,14 +91,14 @@ class TimeSeries:
             found.warn(POINTERS, f"these series are not used: {some(unread, 3)}")
         for path, columns in self._unread_columns.items():
             if columns:
-                cause = f"no {DAY_AHEAD} pointer uses these columns, so they were not read"
+                cause = f"no {self._stage} pointer uses these columns, so they were not read"
                 found.warn(path.name, f"{cause}: {some([quoted(column) for column in columns], 3)}")
         published = in_any_case(self._source.folder, "../timeseries_data_files").resolve()
         folders = {path.parent for path in paths} | set(case_files(published) if published.is_dir() else ())
         for folder in sorted(folder for folder in folders if folder.is_dir()):
             for path in case_files(folder):
-                if path.name.upper().startswith(DAY_AHEAD) and path.resolve() not in paths:
-                    found.warn(path.name, f"no {DAY_AHEAD} pointer names this file, so it was not read")
+                if path.name.upper().startswith(self._stage) and path.resolve() not in paths:
+                    found.warn(path.name, f"no {self._stage} pointer names this file, so it was not read")
         self._source.warn_of_other_files(paths)
 
     def _read(self, path: Path) -> pd.DatetimeIndex:

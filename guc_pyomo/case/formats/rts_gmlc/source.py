@@ -12,6 +12,7 @@ from ....tables.spelling import Names
 from ...folder import case_files
 from ..csv_table import CsvTable
 
+REAL_TIME = "REAL_TIME"
 DAY_AHEAD = "DAY_AHEAD"
 POINTERS = "timeseries_pointers.csv"
 

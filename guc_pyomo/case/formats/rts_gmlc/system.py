@@ -16,7 +16,7 @@ from ..csv_table import CsvTable
 from ..drafting import Devices, TableBuilder
 from .generators import add_generators
 from .series import TimeSeries
-from .source import DAY_AHEAD, RtsFolder, sets
+from .source import DAY_AHEAD, REAL_TIME, RtsFolder, sets
 
 _PARAMETERS = (
     *("Period_Resolution", "Reserve_Products", "Date_From", "Date_To"),
@@ -24,13 +24,14 @@ _PARAMETERS = (
 )
 
 
-def draft_rts_gmlc(folder: Path) -> Draft:
+def draft_rts_gmlc(folder: Path, real_time: bool = False) -> Draft:
     """`folder` is SourceData."""
+    stage = REAL_TIME if real_time else DAY_AHEAD
     draft = Draft(settings={"name": "RTS-GMLC", "currency": "$"})
     source = RtsFolder(folder, draft.found)
     simulation = source.read("simulation_objects.csv")
     parameters = _parameters(draft, simulation)
-    seconds = parameters["Period_Resolution"].numbers(DAY_AHEAD)
+    seconds = parameters["Period_Resolution"].numbers(stage)
     if len(seconds) != 1 or not 1 <= seconds[0] <= 86400:
         raise CaseError(f"{simulation.name}: needs one Period_Resolution, from a second to a day")
     draft.settings["period_hours"] = seconds[0] / 3600
@@ -42,7 +43,7 @@ def draft_rts_gmlc(folder: Path) -> Draft:
         "Generator": [*generators.texts("GEN UID", blanks=False), *heads],
         "Reserve": [] if products is None else [*products.texts("Reserve Product", blanks=False)],
     }
-    series = TimeSeries(source, seconds[0], objects)
+    series = TimeSeries(source, seconds[0], objects, stage)
     limits.hold(
         folder.name, "periods x devices", len(series.stamps) * (len(buses) + len(generators)), limits.CELLS
     )
@@ -51,11 +52,11 @@ def draft_rts_gmlc(folder: Path) -> Draft:
     tables.rows("buses", buses.name, {"name": buses.texts("Bus ID"), "zone": buses.texts("Area")})
     _branches(tables, source)
     table_of = add_generators(tables, generators, source, series)
-    is_scheduled = _scheduled(draft, parameters["Reserve_Products"], objects["Reserve"])
+    is_scheduled = _scheduled(draft, parameters["Reserve_Products"], objects["Reserve"], stage)
     if products is not None:
         _reserves(tables, products.only(is_scheduled), series)
         _providers(tables, products.only(is_scheduled), generators, buses, table_of)
-    _warn_of_other_dates(draft, parameters, series)
+    _warn_of_other_dates(draft, parameters, series, stage)
     series.warn_of_unused()
     draft.found.raise_problems()
     return draft
@@ -69,10 +70,10 @@ def _parameters(draft: Draft, simulation: CsvTable) -> dict[str, CsvTable]:
     return {name: simulation.only(names == name) for name in _PARAMETERS}
 
 
-def _scheduled(draft: Draft, rows: CsvTable, products: list[str]) -> np.ndarray:
+def _scheduled(draft: Draft, rows: CsvTable, products: list[str], stage: str) -> np.ndarray:
     """Which products the simulation buys. Spin_Up stands for each region's, such as Spin_Up_R1."""
     wanted = np.ones(len(products), dtype=bool)
-    for listed in sets(rows, DAY_AHEAD):
+    for listed in sets(rows, stage):
         known = Names(name for product in products for name in (product, product.rpartition("_R")[0]))
         scheduled = {known.find(name) for name in listed}
         wanted &= np.array([bool({p, p.rpartition("_R")[0]} & scheduled) for p in products], dtype=bool)
@@ -81,14 +82,16 @@ def _scheduled(draft: Draft, rows: CsvTable, products: list[str]) -> np.ndarray:
                 rows.name, f"a product that is not in reserves.csv is left out ({some(unknown, 3)})"
             )
     cause = f"a product that {rows.name} does not schedule is left out"
-    Devices(draft, "reserves.csv", products).warn(~wanted, cause)
+    Devices(draft, "reserves.csv", products).warn(~wanted & (stage == DAY_AHEAD), cause)
     return wanted
 
 
-def _warn_of_other_dates(draft: Draft, parameters: dict[str, CsvTable], series: TimeSeries) -> None:
+def _warn_of_other_dates(
+    draft: Draft, parameters: dict[str, CsvTable], series: TimeSeries, stage: str
+) -> None:
     """The case covers the whole of the series, whatever dates the simulation states."""
     for name, stamp in (("Date_From", series.stamps[0]), ("Date_To", series.stamps[-1])):
-        for text in parameters[name].texts(DAY_AHEAD):
+        for text in parameters[name].texts(stage):
             days = set()
             for day_first in (True, False):
                 with suppress(BadCell):

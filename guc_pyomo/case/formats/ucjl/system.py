@@ -17,6 +17,7 @@ _SECTIONS = (
     *("Parameters", "Buses", "Generators", "Storage units", "Price-sensitive loads"),
     *("Transmission lines", "Contingencies", "Reserves", "SOURCE", "LICENSE"),
 )
+ALONE = "is one scenario, and is solved alone; give read_case a list or a folder of such files, to join them"
 _HORIZON_MINUTES = {"Time horizon (min)": 1, "Time horizon (h)": 60, "Time (h)": 60}
 _NO_LIMIT = 1e8
 """MW: its default for a flow limit. A blank emergency limit of ours would follow the normal one."""
@@ -102,7 +103,7 @@ def _parameters(draft: Draft, given: dict[str, Any], source: str) -> tuple[int, 
     is_scenario = np.array(
         [given.get("Scenario name") is not None or given.get("Scenario weight") is not None]
     )
-    parameters.warn(is_scenario, "is one scenario, and is solved alone; several scenarios cannot be modelled")
+    parameters.warn(is_scenario, ALONE)
     parameters.finish("Version", "Time step (min)", "Scenario name", "Scenario weight", *_HORIZON_MINUTES)
     return round(count), dt
 

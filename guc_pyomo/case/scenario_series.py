@@ -1,0 +1,75 @@
+"""Reading the series that differ by scenario. Each scenario's rows are read and checked as a table alone."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..tables.cells import as_text
+from ..tables.errors import quoted
+from ..tables.reading import Reading
+from ..tables.schema import Series
+from ..tables.sheet import Sheet
+from ..tables.spelling import Names, fold
+from ..tables.wording import some
+from .schema import is_built_in, schemas
+
+_COMMON = "thermal.commitment"
+
+
+def check_probabilities(reading: Reading) -> None:
+    table = reading["scenarios"]
+    given = table["probability"]
+    table.refuse(
+        given == 0, "probability", lambda _: "is 0; leave the scenario out, or give it a probability"
+    )
+    if not np.isnan(given).all():
+        table.refuse(np.isnan(given), "probability", lambda _: "is blank, but other scenarios have one")
+
+
+def split_by_scenario(reading: Reading, sheets: Mapping[str, Sheet]) -> dict[str, list[Sheet]]:
+    """For each series that has the column `scenario`: a sheet for each scenario, without that column."""
+    names, split = reading["scenarios"].keys.tolist() if is_built_in("scenarios") else [], {}
+    for table, sheet in sheets.items():
+        place = next((j for j, typed in enumerate(sheet.header) if fold(typed) == "scenario"), None)
+        if place is None or not isinstance(schemas()[table], Series):
+            continue
+        if not names and any(
+            isinstance(cell, str) and cell[:1].isalpha() for cell in sheet.columns[place][:2]
+        ):
+            reading.found.refuse(sheet.where(column="scenario"), "needs the table scenarios, to list them")
+        elif names and table == _COMMON:
+            reading.found.refuse(sheet.where(column="scenario"), "the commitment cannot differ by scenario")
+        elif names:
+            split[table] = _sheets(reading, sheet, place, Names(names))
+    if split:
+        reading.found.raise_problems()
+    return split
+
+
+def _sheets(reading: Reading, sheet: Sheet, place: int, known: Names) -> list[Sheet]:
+    codes, cells = pd.factorize(sheet.columns[place], use_na_sentinel=False)
+    number, numbers = {name: k for k, name in enumerate(known.exact)}, []
+    for code, typed in enumerate(map(as_text, cells)):
+        numbers.append(number.get(known.find(typed) or "", -1))
+        if numbers[-1] < 0:
+            cause = f"{quoted(typed)} is not a name in scenarios{known.hint(typed)}" if typed else "is blank"
+            reading.found.refuse(sheet.where(int(np.argmax(codes == code)), "scenario"), cause)
+    scenario, rows = np.array(numbers, dtype=int)[codes], np.asarray(sheet.rows)
+    seen = set(numbers)
+    if missing := [quoted(name) for name, k in number.items() if k not in seen]:
+        reading.found.refuse(sheet.source, f"has no rows for the scenarios {some(missing)}")
+    others, sheets = [j for j in range(len(sheet.header)) if j != place], []
+    for name, k in number.items():
+        own = np.flatnonzero(scenario == k)
+        columns = [sheet.columns[j][own] for j in others]
+        columns[:1] = [np.arange(1, len(own) + 1)] if sheet.numbered else columns[:1]
+        header, source = [sheet.header[j] for j in others], f"{sheet.source}, scenario {quoted(name)}"
+        sheets.append(replace(sheet, source=source, header=header, columns=columns, rows=rows[own].tolist()))
+    return sheets
+
+
+def stacked(frames: list[pd.DataFrame], names: pd.Index) -> pd.DataFrame:
+    """The frames of the scenarios as one, which is indexed by scenario and period."""
+    return pd.concat(frames, keys=names, names=["scenario", "period"])

@@ -1,0 +1,140 @@
+"""A case with scenarios, taken apart into ordinary cases and put together again."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..tables.errors import CaseError, quoted
+from ..tables.schema import Series
+from ..tables.spelling import Names
+from .scenario_series import stacked
+from .schema import attribute, attributes, schemas
+
+if TYPE_CHECKING:
+    from .model import Case
+
+
+def differs(frame: Any) -> bool:
+    """Whether an attribute of a case is a series that differs by scenario."""
+    return isinstance(frame, pd.DataFrame) and frame.index.nlevels > 1
+
+
+def probabilities(case: "Case") -> pd.Series:
+    weights = case.scenarios["probability"].fillna(1.0)
+    return weights / weights.sum()
+
+
+def _with_state(case: "Case", state: dict[str, Any]) -> "Case":
+    made = object.__new__(type(case))
+    vars(made).update(state, warnings=list(case.warnings))
+    return made
+
+
+def _without_scenarios(case: "Case", pick: Any) -> "Case":
+    state = {key: value for key, value in vars(case).items() if key != "scenarios"}
+    for key, value in state.items():
+        if isinstance(value, pd.DataFrame):
+            state[key] = pick(value) if differs(value) else value.copy(deep=False)
+    return _with_state(case, state)
+
+
+def one_scenario(case: "Case", name: str) -> "Case":
+    if not case.has_scenarios:
+        raise CaseError("the case has no scenarios")
+    if name not in case.scenarios.index:
+        known = Names(case.scenarios.index)
+        if not (found := known.find(str(name))):
+            raise CaseError(f"scenarios: has no {quoted(name)}{known.hint(str(name))}")
+        name = found
+    periods = pd.RangeIndex(1, case.n_periods + 1, name="period")
+    return _without_scenarios(case, lambda frame: frame.loc[name].set_axis(periods))
+
+
+def mean_scenario(case: "Case") -> "Case":
+    """The ordinary case with the expected value of every series."""
+    weights, periods = probabilities(case).to_numpy(), pd.RangeIndex(1, case.n_periods + 1, name="period")
+    mean = _without_scenarios(case, lambda frame: frame)
+    for key in (key for key, frame in vars(case).items() if differs(frame)):
+        frame, schema = vars(case)[key], schemas()[attributes()[key]]
+        values = frame.to_numpy(dtype=float).reshape(len(weights), len(periods), -1)
+        if isinstance(schema, Series) and schema.overlays:  # a blank stands for the table's own value
+            own = pd.Series(case.column(schema.of, schema.value.name), case.names(schema.of))[frame.columns]
+            values = np.where(np.isnan(values), own.to_numpy(dtype=float), values)
+        setattr(mean, key, pd.DataFrame(np.tensordot(weights, values, 1), periods, frame.columns))
+    return mean
+
+
+def each_scenario(case: "Case") -> list["Case"]:
+    return [one_scenario(case, name) for name in case.names("scenarios")]
+
+
+def series_of(case: "Case") -> dict[str, pd.DataFrame]:
+    """Each series of numbers that an ordinary case states, with the devices' own values in its blanks."""
+    found = {}
+    for name, schema in schemas().items():
+        if isinstance(schema, Series) and schema.value.kind == "number" and case.has(name):
+            frame = getattr(case, attribute(name))
+            if schema.overlays:
+                rows = getattr(case, schema.of).index.get_indexer(frame.columns)
+                frame = pd.DataFrame(
+                    case.values(schema.of, schema.value.name)[rows].T, frame.index, frame.columns
+                )
+            found[name] = frame
+    return found
+
+
+def combined(cases: Mapping[str, "Case"], weights: Mapping[str, float] | None) -> "Case":
+    """As `joined`, for a user's cases. Whatever differs among them has to be a series."""
+    if not cases or any(case.has_scenarios for case in cases.values()):
+        raise CaseError("scenarios: give at least one case, and none that has scenarios of its own")
+    if weights is not None and set(weights) != set(cases):
+        raise CaseError("scenarios: the probabilities have to have the same names as the cases")
+    (first_name, first), *others = cases.items()
+    for name, case in others:
+        for key in (key for key in vars(first) | vars(case) if key not in ("name", "warnings")):
+            ours, theirs = getattr(first, key), getattr(case, key)
+            is_series = isinstance(schemas().get(attributes().get(key, "")), Series) and len(ours) == len(
+                theirs
+            )
+            if not is_series and not (ours.equals(theirs) if hasattr(ours, "equals") else ours == theirs):
+                where = attributes().get(key, key) + _differing_column(ours, theirs)
+                raise CaseError(
+                    f"{where}: differs between {quoted(first_name)} and {quoted(name)}, but scenarios "
+                    "may differ only in the values of their series"
+                )
+    table = pd.DataFrame({"probability": [np.nan if weights is None else weights[name] for name in cases]})
+    return joined(
+        list(cases.values()), table.set_axis(pd.Index(list(map(str, cases)), name="name"))
+    ).replace()
+
+
+def _differing_column(ours: Any, theirs: Any) -> str:
+    if not isinstance(ours, pd.DataFrame) or not ours.index.equals(theirs.index):
+        return ""
+    return next(
+        (f", column {name}" for name in ours if name not in theirs or not ours[name].equals(theirs[name])), ""
+    )
+
+
+def joined(cases: Sequence["Case"], scenarios: pd.DataFrame) -> "Case":
+    """One case from the cases of these scenarios, which have the same devices and periods.
+
+    Where their tables of devices differ, as a window's final levels may, the least value holds.
+    """
+    state = dict(vars(cases[0]))
+    keys = dict.fromkeys(
+        key for case in cases for key, value in vars(case).items() if isinstance(value, pd.DataFrame)
+    )
+    for key in (key for key in keys if key != "scenarios"):
+        frames = [getattr(case, key) for case in cases]
+        if all(frame.equals(frames[0]) for frame in frames[1:]):
+            state[key] = frames[0]
+        elif isinstance(schemas()[attributes()[key]], Series):
+            state[key] = stacked(frames, scenarios.index)
+        else:
+            numbers = frames[0].select_dtypes(float).columns
+            least = np.fmin.reduce([frame[numbers].to_numpy() for frame in frames])
+            state[key] = frames[0].assign(**dict(zip(numbers, least.T, strict=True)))
+    return _with_state(cases[0], state | {"scenarios": scenarios})

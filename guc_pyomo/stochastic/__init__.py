@@ -1,0 +1,1 @@
+"""Two-stage stochastic commitment: one commitment, and a dispatch for each scenario."""

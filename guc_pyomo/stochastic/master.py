@@ -1,0 +1,115 @@
+"""The master problem of Benders decomposition: the commitment, under cuts on the expected cost of
+dispatch.
+"""
+
+from itertools import count
+from math import inf
+
+import numpy as np
+from scipy import sparse
+
+from guc_pyomo.errors import Infeasible, SolverError
+from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.solvers.highs import Highs
+from guc_pyomo.solvers.highs_thread import Listener
+from guc_pyomo.solvers.program import Program, Rows, Solution, Status
+from guc_pyomo.stochastic.recourse import BendersCuts
+
+FAMILIES = 4
+"""How many families of cuts are kept. Older ones were made far from the optimum."""
+SMALL_SLOPE = 1e-7
+"""In units of the typical price. HiGHS would drop a smaller entry, so it moves into the cut's constant."""
+
+
+class CommitmentMaster:
+    """The first stage, one column for the expected cost of dispatch, and the cuts on that.
+
+    A *family* has the cuts that were made with the same multipliers on the rows that tie periods. It has a
+    column for each period, and the expected cost is at least their sum.
+    """
+
+    def __init__(self, first: Program, shared: int, periods: int) -> None:
+        self.first, self.shared, self._periods = first, shared, periods
+        self._families: list[list[BendersCuts]] = []
+        self._lp: Highs | None = None
+
+    def add(self, cuts: BendersCuts, is_new_family: bool) -> None:
+        if is_new_family:
+            self._families, self._lp = [*self._families[1 - FAMILIES :], []], None
+        self._families[-1].append(cuts)
+        if self._lp is not None:
+            self._lp.add_rows(self._period_rows(cuts, len(self._families) - 1))
+
+    def _rows(self, cuts: BendersCuts, which: np.ndarray, columns: sparse.csr_array) -> Rows:
+        """The rows: columns >= constant + slopes u. They are in units of the typical price."""
+        slopes = sparse.csr_array(cuts.slopes[which] / self.first.price)
+        small = slopes.copy()
+        small.data = np.where(np.abs(small.data) < SMALL_SLOPE, small.data, 0.0)
+        limits = cuts.constant[which] / self.first.price + small.minimum(0).sum(axis=1)
+        entries = sparse.csr_array(small - slopes)
+        entries.resize(columns.shape)
+        return Rows(sparse.csr_array(entries + columns), limits, np.full(len(which), inf))
+
+    def _columns_of(self, family: int) -> np.ndarray:
+        return self.first.width + 1 + family * self._periods + np.arange(self._periods)
+
+    def _period_rows(self, cuts: BendersCuts, family: int) -> Rows:
+        own = Rows.of([(self._columns_of(family), 1.0)], 0.0, inf)
+        return self._rows(cuts, np.arange(self._periods), own.matrix)
+
+    def _total_row(self, cuts: BendersCuts, family: int) -> Rows:
+        columns = np.r_[self.first.width, self._columns_of(family)]
+        total = sparse.csr_array((np.r_[1.0, -np.ones(self._periods)], (0 * columns, columns)))
+        return self._rows(cuts, np.array([self._periods]), total)
+
+    def program(self) -> Program:
+        cost = np.r_[self.first.price, np.zeros(self._periods * len(self._families))]
+        rows = [self._total_row(family[0], k) for k, family in enumerate(self._families)]
+        rows += [self._period_rows(cuts, k) for k, family in enumerate(self._families) for cuts in family]
+        return self.first.with_columns(-inf, inf, cost).with_rows(*rows)
+
+    def nearest(self, on: np.ndarray, wanted: np.ndarray, clock: Clock) -> np.ndarray:
+        """The point of the first stage whose columns `on` are nearest to these states."""
+        cost = np.zeros(self.first.width)
+        cost[on] = np.where(wanted, -1.0, 1.0)
+        x = self._least(self.first.replace(cost=cost, price=1.0), clock)
+        return self._least(self.first.fixed(np.arange(self.shared), x[: self.shared]), clock)
+
+    def _least(self, program: Program, clock: Clock) -> np.ndarray:
+        """The units' own rows seldom give the LP a fractional solution, so it is tried before the MIP."""
+        for mixed in (False, True):
+            x = self._solved(Highs(program, mixed).solve(clock), clock).x
+            assert x is not None
+            if np.allclose(whole := np.where(program.integer, x.round(), x) + 0.0, x, atol=1e-6):
+                break
+        return whole
+
+    def relaxed(self, clock: Clock) -> Solution:
+        self._lp = self._lp or Highs(self.program())
+        return self._solved(self._lp.solve(clock), clock)
+
+    def whole(self, gap: float, clock: Clock, start: np.ndarray, listener: Listener) -> Solution:
+        highs = Highs(program := self.program(), mixed=True, mip_rel_gap=gap)
+        return self._solved(
+            highs.solve(clock, np.pad(start, (0, program.width - len(start))), listener), clock
+        )
+
+    def near(self, x: np.ndarray, held: np.ndarray, gap: float, clock: Clock, work: int) -> Solution:
+        """The MIP with the columns `held` as they are in x, for this many checkpoints of its search."""
+        highs = Highs(self.program().fixed(held, x[held].round()), mixed=True, mip_rel_gap=gap)
+        checkpoints, has_solution = count(), False
+
+        def has_done_enough(solution: np.ndarray | None, bound: float) -> bool:
+            nonlocal has_solution
+            has_solution |= solution is not None
+            return next(checkpoints) > work and has_solution
+
+        return highs.solve(clock, listener=has_done_enough, proof=False)
+
+    def _solved(self, solution: Solution, clock: Clock) -> Solution:
+        if solution.status is Status.INFEASIBLE:
+            raise Infeasible
+        if solution.x is None:
+            clock.check()
+            raise SolverError("the master problem has no optimum")
+        return solution

@@ -1,0 +1,112 @@
+"""One scenario's model, split into the shared commitment and the recourse that follows from it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from guc_pyomo.algorithms.run import Run
+from guc_pyomo.algorithms.search.restriction import Restriction
+from guc_pyomo.problem.problem import Problem
+from guc_pyomo.solvers.program import Program, Rows
+from guc_pyomo.solvers.tangents import with_tangent_rows
+from guc_pyomo.subproblems.group import NO_PERIOD
+
+TANGENTS = 12
+"""For each squared cost. They understate it by at most 0.2% of its value at full power."""
+
+
+def shared_columns(problem: Problem) -> np.ndarray:
+    """[unit, (on, start, stop), period]: the columns that all scenarios share, those of the slow units."""
+    is_slow = ~problem.case.column("thermal", "quick_start").astype(bool)
+    return np.stack(
+        [problem.binding.fleet.columns_of(name)[is_slow] for name in ("on", "start", "stop")], axis=1
+    )
+
+
+class Recourse(NamedTuple):
+    """An LP whose rows' limits depend on the shared columns u: lower <= matrix x + shared u <= upper."""
+
+    program: Program
+    shared: sparse.csr_array
+    is_system: np.ndarray
+    """[row]: whether it joins the units to the rest of the system, as a balance does."""
+    ties_periods: np.ndarray
+    """[row]: whether it has columns of two periods, as a ramp limit does."""
+    row_group: np.ndarray
+    column_group: np.ndarray
+    """Without the rows that tie periods, the LP falls apart into these groups, which are numbered by
+    period."""
+    origin: np.ndarray
+    """[column]: its number in the scenario's own program."""
+    settled: np.ndarray
+    """[column of that program]: its value if its bounds fix it, and otherwise 0."""
+
+
+def split_stages(run: Run) -> tuple[Program, Recourse]:
+    """The first stage begins with the shared columns.
+
+    Its further ones, such as warm starts, follow from those.
+    """
+    problem = run.problem
+    whole = with_tangent_rows(run.envelope.relax(Restriction().program(run)), TANGENTS)
+    shared, matrix = shared_columns(problem).ravel(), Rows.stack([whole.rows], whole.width).matrix
+    is_other = whole.lower < whole.upper
+    is_other[shared] = False
+    others, settled = np.flatnonzero(is_other), np.where(is_other, 0.0, whole.lower)
+    settled[shared] = 0.0
+    shift = matrix @ settled
+    rows = Rows(matrix[:, others], whole.rows.lower - shift, whole.rows.upper - shift)
+
+    # A part of the model is recourse if it is connected to some unit's power, or to the system.
+    row_part, column_part = rows.groups()
+    is_system = np.arange(rows.size) < problem.system.rows.size
+    is_power = np.isin(others, problem.binding.fleet.columns_of("power"))
+    has_column = np.diff(rows.matrix.indptr) > 0
+    later = np.r_[row_part[is_system & has_column], column_part[is_power]]
+    is_late_row, is_late = np.isin(row_part, later), np.isin(column_part, later)
+
+    def stage(columns: np.ndarray, own: Rows, offset: float) -> Program:
+        program = Program.linear(own, whole.lower[columns], whole.upper[columns])
+        implied = np.array(whole.ranges())[:, columns]
+        return program.replace(cost=whole.cost[columns], offset=offset, price=whole.price, implied=implied)
+
+    early = np.r_[shared, others[~is_late]]
+    first = stage(early, rows._replace(matrix=matrix[:, early]).take(~is_late_row), whole.value(settled))
+    late = rows._replace(matrix=rows.matrix[:, np.flatnonzero(is_late)]).take(is_late_row)
+    is_linking = np.isin(np.arange(rows.size), np.flatnonzero(np.diff(problem.subproblem_entries.indptr)))
+    recourse = Recourse(
+        stage(others[is_late], late, 0.0),
+        matrix[is_late_row][:, shared],
+        is_linking[is_late_row],
+        *_periods_apart(late, _periods(problem, whole.width)[others[is_late]]),
+        others[is_late],
+        settled,
+    )
+    return first.replace(integer=whole.integer[early], implied=None), recourse
+
+
+def _periods(problem: Problem, width: int) -> np.ndarray:
+    """[column]: its period counted from 0, where that is known."""
+    periods, fleet = np.full(width, NO_PERIOD), problem.binding.fleet
+    periods[: fleet.width] = np.arange(fleet.width) % fleet.periods
+    for column, variable in enumerate(problem.binding.variables[fleet.width :], fleet.width):
+        index = None if variable is None else variable.index()
+        last = index[-1] if isinstance(index, tuple) else index
+        if isinstance(last, int) and 1 <= last <= fleet.periods:
+            periods[column] = last - 1
+    return periods
+
+
+def _periods_apart(rows: Rows, periods: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Which rows tie periods, and then the groups of the rows and of the columns."""
+    row = np.repeat(np.arange(rows.size), np.diff(rows.matrix.indptr))
+    own, last = periods[rows.matrix.indices], periods.max(initial=0)
+    earliest, latest = np.full(rows.size, last), np.zeros(rows.size, int)
+    np.minimum.at(earliest, row[own != NO_PERIOD], own[own != NO_PERIOD])
+    np.maximum.at(latest, row[own != NO_PERIOD], own[own != NO_PERIOD])
+    ties = earliest < latest
+    row_part, column_part = rows.emptied(np.flatnonzero(ties)).groups()
+    group = np.zeros(rows.size + len(periods), np.int16 if last < 2**15 else int)
+    np.maximum.at(group, column_part, periods.clip(0).astype(group.dtype))
+    return ties, group[row_part], group[column_part]
