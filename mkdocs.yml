@@ -58,6 +58,8 @@ nav:
       - Model a hydro cascade: how-to/model-a-cascade.md
       - Secure a grid against N-1: how-to/secure-a-grid.md
       - Simulate a year: how-to/simulate-a-year.md
+      - Find out what forecast errors cost: how-to/simulate-real-time.md
+      - Commit against scenarios: how-to/commit-against-scenarios.md
       - Find out why a case is infeasible: how-to/explain-infeasibility.md
       - Make a slow solve faster: how-to/speed-up-a-solve.md
       - Use Gurobi or another solver: how-to/use-gurobi.md
@@ -74,6 +76,8 @@ nav:
       - Solving:
           - Methods and options: reference/methods.md
           - Simulation: reference/simulation.md
+          - Day-ahead and real time: reference/real-time.md
+          - Scenarios: reference/scenarios.md
           - Dual methods: reference/dual-methods.md
       - Output:
           - Results, checks and plots: reference/results.md
@@ -84,7 +88,7 @@ nav:
       - Interfaces:
           - Command line: reference/command-line.md
           - guc: reference/python.md
-          - guc.blocks and guc.results: reference/python-blocks-and-results.md
+          - guc.blocks, guc.results and guc.scenarios: reference/python-blocks-and-results.md
           - guc.dual: reference/python-dual.md
       - Glossary: reference/glossary.md
   - Explanation:

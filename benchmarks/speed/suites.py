@@ -1,5 +1,6 @@
 """What is timed. Cases are picked by their place in the sorted list, not by how they turn out."""
 
+import os
 import warnings
 from collections.abc import Callable, Iterator
 from itertools import product
@@ -13,6 +14,7 @@ from benchmarks.speed.cases import a_week, another_day, ten_times
 from benchmarks.speed.edits import EDITS
 from benchmarks.speed.networks import committable, fleet
 from benchmarks.speed.plants import DETAILS, with_combined_cycles
+from benchmarks.speed.real_time import wind_scenarios, with_real_time
 from benchmarks.speed.studies import with_caps, with_daily_limits
 from benchmarks.speed.variants import SEEDS, variant
 
@@ -28,7 +30,7 @@ class Job(NamedTuple):
     case: str
     path: Path
     method: str
-    """One of ours, "egret", "release-2", "simulate", "pypsa" or "to_pypsa"."""
+    """One of ours, "egret", "release-2", "simulate", "real-time", "prescient", "pypsa" or "to_pypsa"."""
     gap: float
     limit: float = 300
     """Seconds."""
@@ -196,6 +198,29 @@ def pypsa(places: Places) -> Iterator[Job]:
         yield from (Job("pypsa", name, path, method, 1e-3) for method in ("to_pypsa", "pypsa"))
 
 
+def real_time(places: Places) -> Iterator[Job]:
+    """Prescient runs only if PRESCIENT_PYTHON names the interpreter of an environment that has it."""
+    if (published := places.find("rts-gmlc")).exists():
+        folder = with_real_time(published, places.scratch / "rts-gmlc")
+        for name, last in (("two days", "02"), ("a week", "07"), ("July", "31")):
+            days = "2020-07-01", f"2020-07-{last}"
+            yield Job("real_time", name, folder, "real-time", 1e-2, 1800, hours=days)
+            if name == "two days" and "PRESCIENT_PYTHON" in os.environ:
+                yield Job("real_time", name, folder, "prescient", 1e-2, 5400, hours=days)
+
+
+def scenarios(places: Places) -> Iterator[Job]:
+    """`mip` is the plain extensive form on HiGHS."""
+    for name in ("load-5", "wind-10", "load-100", "wind-100", "bpa-100"):
+        for method in ("auto", "mip") if name == "wind-10" else ("auto",):
+            yield Job("scenarios", f"wecc-{name}", places.find(f"wecc-{name}"), method, 1e-3, 900)
+    yield Job("scenarios", "wecc-wind-1000", places.find("wecc-wind-1000"), "auto", 2.5e-3, 1200)
+    for day, _ in WINDOWS if (published := places.find("rts-gmlc")).exists() else ():
+        folder = with_real_time(published, places.scratch / "rts-gmlc")
+        made = _made(places, f"rts-gmlc-{day}-wind", lambda f=folder, d=day: wind_scenarios(f, d))
+        yield Job("scenarios", f"rts-gmlc/{day}, 20 of wind", made, "auto", 1e-2)
+
+
 def _variants(suite: str, seeds: range, places: Places) -> Iterator[Job]:
     for seed in seeds:
         try:
@@ -246,6 +271,8 @@ SUITES = {
         studies,
         plants,
         pypsa,
+        real_time,
+        scenarios,
         tuning,
         unseen,
     )

@@ -31,7 +31,8 @@ def measure(job: Job, scratch: Path) -> dict[str, Any]:
     with TemporaryDirectory() as folder:
         out, began = Path(folder) / "out", time.perf_counter()
         with (Path(folder) / "log").open("w+") as log:
-            command = [sys.executable, *map(str, _arguments(job, out))]
+            python = os.environ["PRESCIENT_PYTHON"] if job.method == "prescient" else sys.executable
+            command = [python, *map(str, _arguments(job, out))]
             process = subprocess.Popen(
                 command, stdout=log, stderr=log, cwd=home, env=os.environ | {"PYTHONPATH": str(home)}
             )
@@ -66,11 +67,16 @@ def _arguments(job: Job, out: Path) -> list[object]:
         return [Path(__file__).with_name("solve_variant.py"), job.seed, job.path, out, method, job.limit]
     if job.method == "egret":
         return ["-m", "benchmarks.speed.peer", job.path, out, job.gap, job.limit, *job.hours]
+    if job.method == "prescient":
+        return ["-P", Path(__file__).with_name("with_prescient.py"), job.path, out, job.gap, *job.hours]
     if job.method.endswith("pypsa"):
         return ["-m", "benchmarks.speed.networks", job.path, out, job.gap, job.limit, job.method]
     if job.edit:
         return ["-m", "benchmarks.speed.edits", job.path, out, job.gap, job.limit, job.method, job.edit]
     common = [job.path, "--out", out, "--gap", job.gap, "--quiet"]
+    if job.method == "real-time":
+        days = ["--first", job.hours[0], "--last", job.hours[1]]
+        return ["-m", "guc_pyomo", "simulate", *common, "--actual", job.path, *days]
     common += ["--first", job.hours[0], "--last", f"{job.hours[1]} 23:00"] if job.hours else []
     if job.method == "simulate":
         return ["-m", "guc_pyomo", "simulate", *common, "--time-limit", WINDOW_LIMIT]

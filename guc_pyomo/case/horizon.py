@@ -18,18 +18,24 @@ if TYPE_CHECKING:
     from .model import Case
 
 
-def window(case: "Case", first: Any, last: Any) -> "Case":
+def period_range(case: "Case", first: Any, last: Any) -> tuple[int, int]:
     first = 1 if first is None else _period(case, first, "first")
     last = case.n_periods if last is None else _period(case, last, "last")
     if last < first:
         raise CaseError(f"last: period {last} is before period {first}")
+    return first, last
+
+
+def window(case: "Case", first: Any, last: Any) -> "Case":
+    first, last = period_range(case, first, last)
     if case.has_scenarios:
         return joined([window(own, first, last) for own in each_scenario(case)], case.scenarios)
     changes = [component.window(case, first, last) for component in present(case)]
     return _cut(case, first, last, changes)
 
 
-def after(case: "Case", result: "Result", period: Any) -> "Case":
+def after(case: "Case", result: "Result", period: Any, but_for: str = "") -> "Case":
+    """`but_for` names a component whose state the caller sets."""
     period = _period(case, period, "period")
     if period == case.n_periods:
         raise CaseError(f"period: {period} is the last, so nothing comes after it")
@@ -40,7 +46,9 @@ def after(case: "Case", result: "Result", period: Any) -> "Case":
     if case.has_scenarios:
         return joined([after(own, result, period) for own in each_scenario(case)], case.scenarios)
     changes = [
-        component.after(case, result, period) for component in present(case) if case.has(component.table)
+        component.after(case, result, period)
+        for component in present(case)
+        if case.has(component.table) and component.name != but_for
     ]
     return _cut(case, period + 1, case.n_periods, changes)
 

@@ -348,8 +348,8 @@ class Case(CaseKeywords):
             The new case. Energies, rates and durations are kept, and a warning names whatever cannot be.
 
         Examples:
-            >>> guc.example("three-bus").resample(period_hours=0.25).n_periods
-            96
+            >>> guc.example("windy-week").resample(period_hours=0.25).n_periods
+            672
         """
         return resampled(self, period_hours)
 

@@ -47,12 +47,23 @@ Out = Annotated[
 ]
 MethodName = Annotated[str, Option(metavar="NAME", help=METHOD_HELP)]
 MethodOptions = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A parameter of the method.")]
+Release = Annotated[
+    list[str] | None,
+    Option(
+        metavar="PRODUCTS",
+        help="The reserve products that real time need not hold, with commas between them.",
+    ),
+]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 
 
 def warn_of_percent(gap: float) -> None:
     if gap >= 1:
         terminal.say(f"Warning: --gap {gap:g} is {gap:.0%}; for {gap:g}%, give {gap / 100:g}", error=True)
+
+
+def names_in(lists: list[str] | None) -> list[str]:
+    return [name.strip() for listed in lists or () for name in listed.split(",")]
 
 
 def read_window(path: Path, first: str | None, last: str | None) -> "guc.Case":

@@ -4,20 +4,28 @@ import typer
 
 import guc_pyomo as guc
 from guc_pyomo.cli import terminal
-from guc_pyomo.cli.arguments import CasePath, First, Last, ResultPath, read_window
+from guc_pyomo.cli.arguments import CasePath, First, Last, Release, ResultPath, names_in
 
 MOST_WINDOWS = 50
 """How many windows are tried, where a case without time stamps has the result's load more than once."""
 
 
-def check(case: CasePath, result: ResultPath, first: First = None, last: Last = None) -> None:
+def check(
+    case: CasePath, result: ResultPath, first: First = None, last: Last = None, release: Release = None
+) -> None:
     """Check a written schedule against every limit of its case, and recompute its cost.
 
     A result for a part of the horizon is checked against that part, which is found if it is not given.
     """
+    from guc_pyomo.case.read import is_rts_gmlc
     from guc_pyomo.results.coverage import matching_windows, shorter_length
+    from guc_pyomo.simulation.real_time.pairing import released
 
-    stored, asked = guc.read_result(result), read_window(case, first, last)
+    stored = guc.read_result(result)
+    asked = guc.read_case(case, real_time=stored.day_ahead is not None and is_rts_gmlc(case))
+    asked = released(
+        asked if first is None and last is None else asked.window(first, last), names_in(release)
+    )
     if shorter_length(asked, stored) is None or first is not None or last is not None:
         raise typer.Exit(terminal.verdict(guc.validate(asked, stored), stored))
     windows, checks = matching_windows(asked, stored), {}

@@ -17,11 +17,13 @@ from guc_pyomo.cli.arguments import (
     MethodName,
     MethodOptions,
     Quiet,
+    Release,
     Scheduler,
     Threads,
     deliver,
     executor_at,
     method_options,
+    names_in,
     place_of,
     read_window,
     warn_of_percent,
@@ -51,6 +53,18 @@ def simulate(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     threads: Threads = None,
+    actual: Annotated[
+        Path | None,
+        Option(
+            metavar="CASE",
+            help="Commit on CASE as a forecast, then dispatch against these actual values. "
+            "The same RTS-GMLC folder gives its real-time series.",
+        ),
+    ] = None,
+    dispatch_lookahead: Annotated[
+        float, Option(metavar="HOURS", help="How far each real-time dispatch sees beyond its own period.")
+    ] = 1,
+    release: Release = None,
 ) -> None:
     """Solve a long horizon window by window. After Ctrl-C or a kill, the same command resumes."""
     from guc_pyomo.methods import read_method
@@ -71,7 +85,8 @@ def simulate(
         try:
             if not is_workbook(out):
                 ensure_writable(out / label)
-            own = {"case": read_window(path, first, last), "out": place_of(out, label).absolute()}
+            own = _cases(path, actual, first, last) | {"out": place_of(out, label).absolute()}
+            own |= {"dispatch_lookahead": dispatch_lookahead, "release": names_in(release)}
             tasks[label] = settings | own | {"progress": not quiet}
         except (ValueError, OSError) as error:
             codes.append(terminal.failure(error, label))
@@ -83,3 +98,18 @@ def simulate(
             elsewhere = not (place if is_workbook(place) else place / SAVED).exists()
             codes.append(deliver(outcome, place, label, write=elsewhere))
     raise typer.Exit(max(codes) if len(codes) == len(cases) else max([1, *codes]))
+
+
+def _cases(path: Path, actual: Path | None, first: str | None, last: str | None) -> dict[str, Any]:
+    """`first` and `last` are the forecast's periods, and the actual case is cut to the same hours."""
+    from guc_pyomo.case.horizon import period_range
+    from guc_pyomo.simulation.real_time.pairing import check_pair, periods_in_one
+    from guc_pyomo.simulation.run import read_actual
+
+    if actual is None:
+        return {"case": read_window(path, first, last)}
+    forecast, happened = guc.read_case(path), read_actual(path, actual)
+    check_pair(forecast, happened)
+    (start, end), ratio = period_range(forecast, first, last), periods_in_one(forecast, happened)
+    part = happened.window((start - 1) * ratio + 1, end * ratio)
+    return {"case": forecast.window(start, end), "actual": part.replace()}  # which lets go of the rest

@@ -21,6 +21,7 @@ from guc_pyomo.results import Result
 from guc_pyomo.solvers.growth import Growth
 from guc_pyomo.solvers.nonlinear.envelope import Reformulation
 from guc_pyomo.solvers.program import Program, Rows
+from guc_pyomo.subproblems.group import NO_PERIOD
 
 
 def _no_rows() -> np.ndarray:
@@ -67,6 +68,19 @@ class Problem:
     def owner(self) -> np.ndarray:
         """[column]: its subproblem, or SYSTEM. Multipliers and the subproblems' answers have this length."""
         return self.subproblems.owner
+
+    def column_periods(self, width: int) -> np.ndarray:
+        """[column]: its period counted from 0, or NO_PERIOD. That of a variable is taken from its last
+        index.
+        """
+        periods, fleet = np.full(width, NO_PERIOD), self.binding.fleet
+        periods[: fleet.width] = np.arange(fleet.width) % fleet.periods
+        for column, variable in enumerate(self.binding.variables[fleet.width :], fleet.width):
+            index = None if variable is None else variable.index()
+            last = index[-1] if isinstance(index, tuple) else index
+            if isinstance(last, int) and 1 <= last <= fleet.periods:
+                periods[column] = last - 1
+        return periods
 
     # Solutions
 

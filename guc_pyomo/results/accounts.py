@@ -4,6 +4,7 @@ The amounts are the validator's, so they add up to the schedule's cost whichever
 """
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from ..validator.audit import Audit, Ledger, positions
 from ..validator.constraints import block_totals, sums
 from .periods import months
 from .result import Result
+from .tables import Tables
 
 EDIT = "Added by the edit"
 _LABELS = {
@@ -99,9 +101,13 @@ def _cost_table(case: Case, ledger: Ledger, result: Result) -> pd.DataFrame:
     return cost_frame(rows)
 
 
-def study_tables(case: Case, result: Result, ledger: Ledger) -> Frames:
+def study_tables(case: Case, result: Result, ledger: Ledger, forecast: Case | None = None) -> Frames:
     """A simulation has its `costs` already, by window."""
-    tables = {"accounts": _accounts(case, result, ledger)}
+    tables = {
+        "accounts": _accounts(
+            case, result, ledger, None if forecast is None else _Forward(forecast, case, result)
+        )
+    }
     if not result.has("windows"):
         tables["costs"] = _cost_table(case, ledger, result)
     if case.has_fuels and (use := ledger.unit_use) is not None:
@@ -153,20 +159,80 @@ def by_bus(case: Case, result: Result, column: str) -> np.ndarray:
     return values
 
 
-def _accounts(case: Case, result: Result, ledger: Ledger) -> pd.DataFrame:
-    # Costs include each period's weight, so revenues have to as well.
-    weights = case.period_hours * case.price_divisors["divisor"].to_numpy()
-    prices = np.where(weights > 0, by_bus(case, result, "price") * weights, 0.0)
+class _Settlement:
+    """What a schedule earns at its result's prices, by period."""
+
+    def __init__(self, case: Case, result: Result, ledger: Ledger) -> None:
+        self._case, self._result, self._ledger = case, result, ledger
+        # Costs include each period's weight, so revenues have to as well.
+        self._weights = case.period_hours * case.price_divisors["divisor"].to_numpy()
+        self._prices = np.where(self._weights > 0, by_bus(case, result, "price") * self._weights, 0.0)
+        self.served = (
+            by_bus(case, result, "load") - by_bus(case, result, "shed") + by_bus(case, result, "surplus")
+        )
+
+    def of_loads(self) -> np.ndarray:
+        return -self._prices * self.served
+
+    def of_devices(self, table: str) -> np.ndarray:
+        """[energy or reserve, device, period]"""
+        revenue = np.zeros((len(self._case.names(table)), self._case.n_periods))
+        for _, buses, power in (each for each in self._ledger.injections if each.table == table):
+            revenue = revenue + self._prices[buses] * power
+        return np.array([revenue, _reserve_revenue(self._case, self._result, table, self._weights)])
+
+
+class _Forward(_Settlement):
+    """What the day-ahead quantities earn over their value at the real-time prices, in the actual case's
+    periods.
+
+    With all that is delivered paid at the real-time price, this makes up the two settlements.
+    """
+
+    def __init__(self, forecast: Case, actual: Case, result: Result) -> None:
+        assert result.day_ahead is not None
+        planned, self._ratio, self._actual = result.day_ahead, actual.n_periods // forecast.n_periods, actual
+        buses, reserves = planned.buses, planned.reserve_prices.set_index("period").select_dtypes(float)
+        later = result.buses.groupby([(result.buses["period"] - 1) // self._ratio + 1, "bus"])["price"].mean()
+        later_reserves = result.reserve_prices.groupby(
+            (result.reserve_prices["period"] - 1) // self._ratio + 1
+        )
+        means = later_reserves.mean(numeric_only=True).reindex(columns=reserves.columns, fill_value=0.0)
+        spreads = {
+            "buses": buses.assign(
+                price=buses["price"]
+                - later.reindex(pd.MultiIndex.from_frame(buses[["period", "bus"]])).to_numpy()
+            ),
+            "reserve_prices": (reserves - means).reset_index(),
+        }
+        super().__init__(
+            forecast, replace(planned, tables=Tables(planned.tables | spreads)), costed(forecast, planned)
+        )
+
+    def _spread(self, amounts: np.ndarray, ours: list[str], theirs: list[str]) -> np.ndarray:
+        return np.asarray(
+            amounts[..., pd.Index(ours).get_indexer(pd.Index(theirs)), :].repeat(self._ratio, axis=-1)
+            / self._ratio
+        )
+
+    def of_loads(self) -> np.ndarray:
+        return self._spread(super().of_loads(), self._case.bus_names, self._actual.bus_names)
+
+    def of_devices(self, table: str) -> np.ndarray:
+        return self._spread(super().of_devices(table), self._case.names(table), self._actual.names(table))
+
+
+def _accounts(case: Case, result: Result, ledger: Ledger, forward: _Forward | None) -> pd.DataFrame:
+    settlements = [spot := _Settlement(case, result, ledger), *([forward] if forward else [])]
     parts = [
-        _of_devices(case, result, ledger, component.table, prices, weights)
+        _of_devices(case, ledger, component.table, settlements)
         for component in present(case)
         if case.has(component.table) and component.variables and component.table != "lines"
     ]
-    served = by_bus(case, result, "load") - by_bus(case, result, "shed") + by_bus(case, result, "surplus")
     loads = {
-        "energy": -case.period_hours * served.sum(axis=1),
+        "energy": -case.period_hours * spot.served.sum(axis=1),
         "cost": sum(amounts.sum(axis=1) for table, _, amounts in ledger.charges if table == "buses"),
-        "energy_revenue": -(prices * served).sum(axis=1),
+        "energy_revenue": sum(settlement.of_loads().sum(axis=1) for settlement in settlements),
     }
     table = pd.concat([*parts, _rows("load", case.bus_names, "", loads)], ignore_index=True)
     table["profit"] = table["energy_revenue"] + table["reserve_revenue"] - table["cost"]
@@ -184,18 +250,16 @@ def _rows(table: str, names: list[str], categories: object, values: dict[str, np
     )
 
 
-def _of_devices(
-    case: Case, result: Result, ledger: Ledger, table: str, prices: np.ndarray, weights: np.ndarray
-) -> pd.DataFrame:
+def _of_devices(case: Case, ledger: Ledger, table: str, settlements: list[_Settlement]) -> pd.DataFrame:
     """A cost that belongs to no one device gets a last row, with a blank name."""
     names = case.names(table)
-    energy, revenue, cost = np.zeros((3, len(names), case.n_periods))
-    for _, buses, power in (each for each in ledger.injections if each.table == table):
-        energy, revenue = energy + case.period_hours * power, revenue + prices[buses] * power
+    energy, cost = np.zeros((2, len(names), case.n_periods))
+    for _, _, power in (each for each in ledger.injections if each.table == table):
+        energy = energy + case.period_hours * power
     unassigned = 0.0
     for _, _, amounts in (each for each in ledger.charges if each.table == table):
         cost, unassigned = cost + amounts[: len(names)], unassigned + amounts[len(names) :].sum()
-    reserve = _reserve_revenue(case, result, table, weights)
+    revenue, reserve = np.sum([settlement.of_devices(table) for settlement in settlements], axis=0)
     by_period = {"energy": energy, "cost": cost, "energy_revenue": revenue, "reserve_revenue": reserve}
     values = {name: amounts.sum(axis=1) for name, amounts in by_period.items()}
     if table == "thermal" and (use := ledger.unit_use) is not None:

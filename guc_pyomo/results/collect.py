@@ -76,8 +76,11 @@ def unweighted_prices(case: Case, tables: Mapping[str, pd.DataFrame]) -> Frames:
     return divided
 
 
-def completed(case: Case, result: Result) -> Result:
-    """The result with what follows from its case: labels, limits, warnings, accounts and time stamps."""
+def completed(case: Case, result: Result, forecast: Case | None = None) -> Result:
+    """The result with what follows from its case: labels, limits, warnings, accounts and time stamps.
+
+    Given the case of its `day_ahead`, the accounts have two settlements.
+    """
     result = replace(result, name=case.name, currency=case.currency, period_hours=case.period_hours)
     # The prices of a simulation were divided when each of its windows was solved.
     if case.has("price_divisors") and not result.has("windows"):
@@ -92,7 +95,7 @@ def completed(case: Case, result: Result) -> Result:
             costed(case, result),
             {name for c in outside_components() for name in c.outputs()},
         )
-        derived = study_tables(case, result, ledger) | area_tables(case, result, ledger)
+        derived = study_tables(case, result, ledger, forecast) | area_tables(case, result, ledger)
         result.tables.update({name: frame for name, frame in derived.items() if name not in of_outside})
     result.tables.update(with_time(case, result.tables))
     return result

@@ -22,9 +22,11 @@ from ..tables.schema import FORMAT, Output
 from ..tables.text import encode, escape, unescape
 from ..tables.zones import local_times
 from .result import Result, finite
-from .store import SUMMARY, current, locked, replace_files
+from .store import SUMMARY, current, ensure_writable, locked, replace_files
 from .tables import outputs
 
+DAY_AHEAD = "day-ahead"
+"""The subfolder with the day-ahead part of a result."""
 _STATUSES = ("optimal", "feasible", "infeasible", "no_solution")
 _FIELDS: dict[str, type] = {
     **dict.fromkeys(("status", "method", "message", "name", "currency"), str),
@@ -36,6 +38,9 @@ _LARGEST_TABLE = 4 * 2**30
 
 
 def write_result(result: Result, folder: Path) -> None:
+    if isinstance(result.day_ahead, Result):
+        ensure_writable(folder)
+        write_result(result.day_ahead, folder / DAY_AHEAD)
     if (kept := store_result(result, folder)) is not None:
         cause = "has no schedule" if result.cost is None else "is a simulation's"
         if result.cost is not None and not result.has("windows"):
@@ -75,6 +80,8 @@ def summary_of(result: Result) -> dict[str, Any]:
         "period_hours": float(result.period_hours),
         "edited": bool(result.edited),
     }
+    if isinstance(result.day_ahead, Result):
+        summary |= {"format": FORMAT, "day_ahead": True}
     zones = [getattr(frame["time"].dtype, "tz", None) for frame in result.tables.values() if "time" in frame]
     if named := [zone.key for zone in zones if isinstance(zone, ZoneInfo)]:
         summary["time_zone"] = named[0]  # the stamps themselves state only their offsets
@@ -156,6 +163,8 @@ def _read(folder: Path) -> Result:
     if not isinstance(summary, dict) or summary.get("status") not in _STATUSES:
         raise CaseError(f"{folder / SUMMARY}: status must be one of {', '.join(_STATUSES)}")
     fields = _read_summary(summary, found)
+    if summary.get("day_ahead") is True:
+        fields["day_ahead"] = read_result(folder / DAY_AHEAD)
     listed = summary.get("files")
     for table, output in outputs().items():
         path = current(folder, f"{table}.csv")

@@ -1,5 +1,7 @@
 """Stretches of a result's horizon."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -33,3 +35,16 @@ def months(stamps: pd.DatetimeIndex | None, periods: int, period_hours: float) -
     day = (np.arange(periods) * period_hours / 24 + 1e-9).astype(int)
     labels = [f"Days {k + 1}-{min(k + _DAYS, day[-1] + 1)}" for k in range(0, day[-1] + 1, _DAYS)]
     return np.array(labels, dtype=object)[day // _DAYS]
+
+
+def one_after_another(results: Sequence[Result]) -> Result:
+    """The tables by period of these results, each of which numbers its own periods from 1, as one."""
+    frames, before = defaultdict[str, list[pd.DataFrame]](list), 0
+    for result in results:
+        for name, frame in result.tables.items():
+            columns = ["first", "last"] if name == "constraint_values" else ["period"]
+            if len(frame) and columns[0] in frame:
+                frames[name].append(frame.assign(**{column: frame[column] + before for column in columns}))
+        before += int(result.buses["period"].max()) if result.has("buses") else 0
+    tables = {name: pd.concat(parts, ignore_index=True) for name, parts in frames.items()}
+    return Result(status="feasible", edited=any(result.edited for result in results), tables=tables)

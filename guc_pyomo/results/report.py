@@ -21,7 +21,7 @@ from .long_sections import is_long, long_sections, window_sections
 from .result import Result
 from .scenarios import expected
 from .sections import Section, sections
-from .study_sections import scenario_sections, study_sections
+from .study_sections import real_time_sections, scenario_sections, study_sections
 
 _SIGNATURE = b'<meta name="generator" content="guc-pyomo">'
 _MOST_ROWS = 2_000
@@ -31,7 +31,13 @@ def write_report(result: Result, path: Path) -> None:
     def parts() -> list[Section]:
         shown = expected(result)
         by_time = (long_sections if is_long(shown) else sections)(shown)
-        return [*scenario_sections(result), *by_time, *study_sections(shown), *window_sections(shown)]
+        return [
+            *scenario_sections(result),
+            *real_time_sections(result),
+            *by_time,
+            *study_sections(shown),
+            *window_sections(shown),
+        ]
 
     write_page(path, result.name or "Unit commitment", facts(result), notes(result), parts)
 

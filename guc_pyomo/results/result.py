@@ -57,6 +57,8 @@ class Result(_Base):
     period_hours: float = 1.0
     edited: bool = False
     """Whether the Pyomo model was changed, so that the case alone cannot judge the schedule."""
+    day_ahead: "Result | None" = None
+    """The day-ahead schedules and prices, if this is a simulation against actual values."""
 
     thermal: pd.DataFrame = field(default_factory=partial(empty, "thermal"))
     renewables: pd.DataFrame = field(default_factory=partial(empty, "renewables"))

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from ..tables.wording import counted
+from .real_time import both_stages, unplanned_starts
 from .result import Result
 from .scenarios import shedding_by_period
 from .sections import Section
@@ -66,6 +68,46 @@ def scenario_sections(result: Result) -> Iterator[Section]:
     yield Section(
         "Risk of shedding", result.plot.shedding_risk(), "Shed load by period", risk.set_axis(labels, axis=1)
     )
+
+
+def real_time_sections(result: Result) -> Iterator[Section]:
+    if not isinstance(planned := result.day_ahead, Result) or not result.has("buses"):
+        return
+    rows = {
+        "load": "Load",
+        "available": "Renewables available",
+        "curtailed": "Curtailed",
+        "shed": "Shed load",
+    }
+    energy = [result.period_hours * frame[list(rows)].sum().rename(rows) for frame in both_stages(result)]
+    yield Section(
+        "Forecast errors", result.plot.forecast_errors(), "Energy (MWh)", _side_by_side(energy, "energy"), 0
+    )
+    yield Section("Day-ahead and real-time prices", result.plot.two_prices())
+    costs = _side_by_side([each.costs.groupby("kind")["cost"].sum() for each in (planned, result)], "kind")
+    extra = costs["Change"].sum()
+    text = (
+        f"Real time cost {abs(extra):,.0f} {'more' if extra >= 0 else 'less'} than the day-ahead plan. That "
+        "is what the errors cost, together with the energy that they added or saved, and the effect of "
+        "shorter periods."
+    )
+    yield Section("Cost of the errors", None, "Costs by kind", costs, 0, text)
+    if result.has("thermal"):
+        table = unplanned_starts(result)
+        text = f"Real time made {counted(int(table['Unplanned starts'].sum()), 'start')} outside the plan."
+        yield Section(
+            "Unplanned starts",
+            None,
+            "Units that ran outside the plan",
+            table if len(table) else None,
+            1,
+            text,
+        )
+
+
+def _side_by_side(figures: list[pd.Series], name: str) -> pd.DataFrame:
+    table = pd.DataFrame(dict(zip(("Day-ahead", "Real time"), figures, strict=True))).fillna(0.0)
+    return table.assign(Change=table["Real time"] - table["Day-ahead"]).rename_axis(name)
 
 
 def device_labels(accounts: pd.DataFrame) -> pd.Index:

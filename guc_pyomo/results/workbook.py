@@ -26,7 +26,7 @@ from ..tables.cells import as_text
 from ..tables.drafts import drafted
 from ..tables.errors import CaseError, CaseWarning, printable
 from ..tables.text import format_csv
-from .files import result_from, summary_of, tables_of
+from .files import DAY_AHEAD, result_from, summary_of, tables_of
 from .result import Result
 
 _FIRST = ("accounts", "costs", "constraint_values", "zones", "thermal", "prices")
@@ -81,6 +81,8 @@ def _refuse_too_large(path: Path, widths: dict[str, int], cells: int) -> None:
 
 def write_workbook(result: Result, path: Path) -> None:
     ensure_workbook_writable(path)
+    if isinstance(result.day_ahead, Result):
+        write_workbook(result.day_ahead, _day_ahead_path(path))
     tables = {name: frame for name, frame in tables_of(result).items() if len(frame)}
     sheets, parts = dict[str, list[list[Any]]](), list[Part]()
     for name in sorted(tables, key=lambda name: (*_FIRST, name).index(name)):
@@ -101,6 +103,10 @@ def write_workbook(result: Result, path: Path) -> None:
                 _set_aside(path)
     except OSError as error:
         raise CaseError(f"{path}: {error.strerror}") from None
+
+
+def _day_ahead_path(path: Path) -> Path:
+    return path.with_stem(f"{path.stem}-{DAY_AHEAD}")
 
 
 def _sheets_of(name: str, frame: pd.DataFrame) -> Iterator[tuple[Part, pd.DataFrame]]:
@@ -193,7 +199,10 @@ def read_workbook(path: Path) -> Result:
         parts.setdefault(part.table, []).append(
             (part, frame.set_axis([as_text(name) for name in header], axis=1))
         )
-    return result_from(summary, {table: _as_text(path, own) for table, own in parts.items()}, path.name)
+    result = result_from(summary, {table: _as_text(path, own) for table, own in parts.items()}, path.name)
+    if summary.get("day_ahead") is True and _day_ahead_path(path).exists():
+        result.day_ahead = read_workbook(_day_ahead_path(path))
+    return result
 
 
 def _as_text(path: Path, parts: list[tuple[Part, pd.DataFrame]]) -> str:

@@ -1,5 +1,6 @@
 """Cases with scenarios: from a forecast's past errors, from several cases, or from one with too many."""
 
+import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
-from guc_pyomo.case import Case, CaseError
+from guc_pyomo.case import Case, CaseError, CaseWarning
 from guc_pyomo.case.scenario_series import stacked
 from guc_pyomo.case.scenarios import combined, differs, each_scenario, probabilities, series_of
 from guc_pyomo.case.schema import attribute, attributes, schemas
@@ -93,7 +94,8 @@ def from_errors(
 def _history(past: History, case: Case) -> dict[str, pd.DataFrame]:
     if not isinstance(past, Case):
         return {attributes().get(name, name): pd.DataFrame(frame) for name, frame in past.items()}
-    return series_of(past if past.period_hours == case.period_hours else past.resample(case.period_hours))
+    with warnings.catch_warnings(action="ignore", category=CaseWarning):  # they are not about its series
+        return series_of(past if past.period_hours == case.period_hours else past.resample(case.period_hours))
 
 
 def _errors(name: str, *each: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

@@ -47,13 +47,18 @@ class Decider:
     """Solves the windows of one case, in order."""
 
     def __init__(
-        self, case: Case, settings: SimulationSettings, clock: Clock, so_far: Callable[[], Result]
+        self,
+        case: Case,
+        settings: SimulationSettings,
+        clock: Clock,
+        so_far: Callable[[], Result],
+        planner: Planner | None = None,
     ) -> None:
         self._case, self._settings, self._clock, self._so_far = case, settings, clock, so_far
         self._step, self._lookahead = settings.periods(case)
         self._units, self._pacer = UnitLimits(case), Pacer(clock)
         self._recovery = Recovery(case, clock, settings.edit is not None) if kinds_in(case) else None
-        self._planner: Planner | None = None
+        self._planner = planner
 
     def decide(self, rest: Case, kept: int, earlier: Result | None) -> Decision:
         """Solve the window at the start of `rest`. `earlier` is the result of the window before.

@@ -18,6 +18,7 @@ from guc_pyomo.case import Case, CaseError, CaseWarning
 from guc_pyomo.case.schema import schemas
 from guc_pyomo.methods.parameters import is_same_method
 from guc_pyomo.results import Result, ensure_writable, read_result
+from guc_pyomo.results.files import DAY_AHEAD
 from guc_pyomo.results.store import (
     SUMMARY,
     current,
@@ -125,7 +126,10 @@ class Folder:
         if is_same_method(str(record.get("method")), str(asked.get("method"))):
             asked.pop("method", None)
         if differs := [name for name, value in asked.items() if record.get(name) != value]:
-            told = (name if name in ("case", "edit") else f"{name} ({record.get(name)})" for name in differs)
+            told = (
+                name if name in ("case", "edit", "actual") else f"{name} ({record.get(name)})"
+                for name in differs
+            )
             raise CaseError(
                 f"{self.path}: holds a simulation with another {' and '.join(told)}; "
                 "write to another folder, or remove this one to start again"
@@ -150,6 +154,8 @@ class Folder:
             part = read_result(self._window(first)) if is_intact(self._window(first)) else None
         except CaseError:
             return None
+        if part is not None and part.day_ahead is not None and not is_intact(self._window(first) / DAY_AHEAD):
+            return None
         # No checksum covers the summary, so it has to agree with the table of windows.
         row = [] if part is None else part.windows[["first", "cost"]].to_numpy().tolist()
         return part if part is not None and row == [[first, part.cost]] else None
@@ -164,7 +170,7 @@ class Folder:
     def stop(self, result: Result) -> None:
         """Record why the run stopped. One that has solved nothing leaves an earlier schedule where it is."""
         if result.has("windows") or result.status == "infeasible" or stored_cost(self.path) is None:
-            replace(result, tables=Tables({"windows": result.windows})).write(self.path)
+            replace(result, tables=Tables({"windows": result.windows}), day_ahead=None).write(self.path)
         else:
             _warn(f"{self.path}: no window was solved, so the folder still holds the earlier result")
 
@@ -173,6 +179,7 @@ class Folder:
         self._write_record(summary=self._summary_checksum())
         self._remove_windows()
         with suppress(CaseError):  # the user has changed it
+            remove_result(self.partial / DAY_AHEAD)
             remove_result(self.partial)
 
     def _saved_windows(self, first: int = 1) -> list[Path]:

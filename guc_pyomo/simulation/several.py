@@ -31,7 +31,7 @@ def simulate_all(
         jobs: How many local processes; by default one for each core.
         executor: A `concurrent.futures` executor that runs the cases, in place of local processes.
         progress: Show how far the runs have come.
-        **settings: Further arguments of `simulate`.
+        **settings: Further arguments of `simulate`. `actual` may be a mapping from the same names.
 
     Returns:
         The results by name. A case that fails does not stop the others: its result has no cost, and the error
@@ -42,15 +42,19 @@ def simulate_all(
         >>> list(guc.simulate_all({"base": case, "low": case.replace(load=0.9 * case.load)}, step=2, jobs=1))
         ['base', 'low']
     """
-    SimulationSettings(**settings)
+    of_real_time = ("actual", "dispatch_lookahead", "release")
+    SimulationSettings(**{name: value for name, value in settings.items() if name not in of_real_time})
     if not isinstance(cases, Mapping):
         listed = list(cases)
         cases = dict(zip(distinct(map(case_label, listed)), listed, strict=True))
+    if isinstance(actuals := settings.get("actual"), Mapping) and set(actuals) != set(cases):
+        raise ValueError("actual has to have the same names as the cases")
     folders = distinct(_folder_name(str(name)) for name in cases)
     tasks = [
         {"case": case, "out": None if out is None else Path(out).absolute() / folder, "progress": progress}
         | settings
-        for case, folder in zip(cases.values(), folders, strict=True)
+        | ({"actual": actuals[name]} if isinstance(actuals, Mapping) else {})
+        for (name, case), folder in zip(cases.items(), folders, strict=True)
     ]
     outcomes = dict(solve_all(tasks, executor, jobs, work=simulate))
     results = {}

@@ -11,7 +11,8 @@ class Window(Case):
     """The case of one window, with periods numbered from 1, and its place in the whole horizon.
 
     `first` and `last` are the periods of the case `whole` that the window decides. Those are its own periods
-    1 to `kept`, and the rest are its look-ahead.
+    1 to `kept`, and the rest are its look-ahead. `stage` is "real-time" for a dispatch against the actual
+    case, and otherwise "day-ahead".
 
     Examples:
         >>> case = guc.example("three-bus").window(1, 4)
@@ -21,15 +22,30 @@ class Window(Case):
     """
 
     # Slots, since a case takes everything in its __dict__ for a table or a setting.
-    __slots__ = ("_so_far", "first", "last", "whole")
+    __slots__ = ("_so_far", "first", "last", "stage", "whole")
     first: int
     last: int
     whole: Case
+    stage: str
     _so_far: Callable[[], Result]
 
-    def __init__(self, case: Case, whole: Case, first: int, last: int, so_far: Callable[[], Result]) -> None:
+    def __init__(
+        self,
+        case: Case,
+        whole: Case,
+        first: int,
+        last: int,
+        so_far: Callable[[], Result],
+        stage: str = "day-ahead",
+    ) -> None:
         vars(self).update(vars(case))
-        for name, value in {"whole": whole, "first": first, "last": last, "_so_far": so_far}.items():
+        for name, value in {
+            "whole": whole,
+            "first": first,
+            "last": last,
+            "_so_far": so_far,
+            "stage": stage,
+        }.items():
             object.__setattr__(self, name, value)
 
     @property

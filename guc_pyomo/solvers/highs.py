@@ -41,6 +41,9 @@ _LP_ATTEMPTS = [*_MIP_ATTEMPTS, {"presolve": "on", "solver": "ipm"}]
 """The options to change for each attempt at a solve. Every attempt after the first starts with no basis."""
 
 AT_BOUND, BASIC = highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic
+AT_LOWER, IN_BASIS, AT_UPPER = range(3)
+"""Statuses as plain numbers, which are far quicker to keep in arrays than HiGHS's own."""
+_STATUSES = np.array([AT_BOUND, BASIC, highspy.HighsBasisStatus.kUpper], object)
 
 
 class Basis(NamedTuple):
@@ -129,6 +132,13 @@ class Highs(HighsModel):
         solution = self.solve(clock, proof=False, with_duals=False)
         return solution if solution.value < cutoff else Solution(Status.UNFINISHED)
 
+    def last_duals(self) -> np.ndarray:
+        """As HiGHS has them, unchecked. They serve as prices, but not for a bound."""
+        duals = (
+            self._highs.getSolution().row_dual if self._highs.getNumCol() else np.zeros(self._lp.rows.size)
+        )
+        return np.array(duals) / self._scale
+
     def refine(self, tolerance: float) -> float:
         """Add tangents at the last solution, if it understates the squared costs by more than `tolerance`.
 
@@ -202,6 +212,23 @@ class Highs(HighsModel):
         if basis is not None and basis.valid:
             self._is_warm = self._highs.setBasis(basis) == highspy.HighsStatus.kOk
 
+    def statuses(self, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
+        """Of the program's columns and rows at the last solution, for `set_statuses` in a similar program."""
+        program, x, kept = self.program, solution.x, self._reduction.kept
+        assert x is not None
+        activity = program.rows.matrix @ x
+        columns = np.where(program.upper - x < x - program.lower, AT_UPPER, AT_LOWER)
+        rows = np.where(program.rows.upper - activity < activity - program.rows.lower, AT_UPPER, AT_LOWER)
+        if self._highs.getNumNz():
+            basic = np.asarray(self._highs.getBasicVariables()[1])
+            columns[kept[basic[(basic >= 0) & (basic < len(kept))]]] = IN_BASIS
+            rows[-1 - basic[(basic < 0) & (-1 - basic < len(rows))]] = IN_BASIS
+        return columns, rows
+
+    def set_statuses(self, columns: np.ndarray, rows: np.ndarray) -> None:
+        self.set_basis(Basis(_STATUSES[columns], np.zeros(0, object), _STATUSES[rows]))
+        self._is_warm = True
+
     def basis(self) -> Basis | None:
         if not (basis := self._highs.getBasis()).valid:
             return None
@@ -221,8 +248,8 @@ class Highs(HighsModel):
         free = padded(basis.own, self.program.width, AT_BOUND)[self._reduction.kept]
         columns = np.r_[padded(free, self._width, BASIC), basis.added]  # the epigraph columns are basic
         start = highspy.HighsBasis()
-        start.col_status = list(padded(columns, self._highs.getNumCol(), AT_BOUND))
-        start.row_status = list(padded(basis.rows, self._highs.getNumRow(), BASIC))
+        start.col_status = padded(columns, self._highs.getNumCol(), AT_BOUND).tolist()
+        start.row_status = padded(basis.rows, self._highs.getNumRow(), BASIC).tolist()
         start.alien = True  # which asks HiGHS to check and repair it
         self._highs.setBasis(start)
 

@@ -60,26 +60,45 @@ class Benders:
             on.ravel(), np.ones(on.size, bool) if start is None else start.ravel(), run.clock
         )
         value, is_whole, gap = self._cut(point, is_tied=True), False, inf
-        if start is not None or (master.first.lower == master.first.upper)[on].all():
+        if start is not None or self._has_one_commitment:
             self._judge(point, value)
+        least, chosen = inf, point
         for cycle in range(CYCLES):
             if run.is_done:
                 return
             relaxed = self._converge(point, value, is_rough=cycle == 0)
             point = self._commit(relaxed, point, is_whole)
             value = self._cut(point, is_tied=True)
-            self._judge(point, value)
-            if run.suspects and self._penalty < LAST_PENALTY:
+            is_short = bool(run.suspects) and self._penalty < LAST_PENALTY
+            if value < least and not is_short:
+                least, chosen = value, point
+            if self._is_worth_judging(value, is_short, cycle):
+                self._judge(point, value)
+            if is_short:
                 self._penalty *= PENALTY_GROWTH
                 value = self._cut(point, is_tied=False)
-            elif (new_gap := min(best.cost, value) - best.bound) < 0.8 * gap and not self._is_exhausted(
-                value
-            ):
-                gap = new_gap
+            elif least - best.bound < 0.8 * gap and not self._is_exhausted(value):
+                gap = least - best.bound
             elif is_whole:
-                return
+                break
             else:
                 is_whole = True
+        if not run.is_done and (least < best.cost or best.incumbent is None):
+            self._judge(chosen, least)
+
+    @property
+    def _has_one_commitment(self) -> bool:
+        return bool((self._master.first.lower == self._master.first.upper)[self._columns[:, 0]].all())
+
+    def _is_worth_judging(self, value: float, is_short: bool, cycle: int) -> bool:
+        """Step 3 is slow. It waits for a commitment that may close the gap, unless a schedule is overdue."""
+        best, clock = self._run.best, self._run.clock
+        if value < min(best.cost, best.bound + best.allowance(value)):
+            return not is_short or best.incumbent is None
+        is_late = clock.remaining < clock.total
+        if best.incumbent is None:
+            return is_late or (cycle >= 2 and not is_short)
+        return is_late and not is_short and value < best.cost - best.allowance(value) / 2
 
     def _is_exhausted(self, value: float) -> bool:
         """Whether the relaxed recourse has no more to give, as when integers in it make the rest of the
@@ -148,18 +167,11 @@ class Benders:
         return self._run.is_done
 
     def _judge(self, x: np.ndarray, value: float) -> None:
-        """Step 3, which is slow, and so is kept for a commitment that promises a real gain."""
-        run, best, master = self._run, self._run.best, self._master
-        commitment, allowance = x[: master.shared], best.allowance(value)
-        is_integer = np.allclose(x[master.first.integer], x[master.first.integer].round())
-        is_only_one = (master.first.lower == master.first.upper)[self._columns[:, 0]].all()
-        may_close = value < min(best.cost, best.bound + allowance)
-        is_hopeless = run.suspects and best.incumbent is not None and self._penalty < LAST_PENALTY
-        if is_integer and not is_hopeless and (may_close or value < best.cost - allowance / 2):
-            bound = run.try_commitment(commitment).bound
-            if is_only_one:
-                best.raise_bound(bound)
-            run.record("dispatch", value)
+        """Step 3."""
+        bound = self._run.try_commitment(x[: self._master.shared]).bound
+        if self._has_one_commitment:
+            self._run.best.raise_bound(bound)
+        self._run.record("dispatch", value)
 
 
 def _first_stages(batch: Batch, clock: Clock) -> Stages:

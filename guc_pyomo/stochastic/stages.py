@@ -79,23 +79,11 @@ def split_stages(run: Run) -> tuple[Program, Recourse]:
         stage(others[is_late], late, 0.0),
         matrix[is_late_row][:, shared],
         is_linking[is_late_row],
-        *_periods_apart(late, _periods(problem, whole.width)[others[is_late]]),
+        *_periods_apart(late, problem.column_periods(whole.width)[others[is_late]]),
         others[is_late],
         settled,
     )
     return first.replace(integer=whole.integer[early], implied=None), recourse
-
-
-def _periods(problem: Problem, width: int) -> np.ndarray:
-    """[column]: its period counted from 0, where that is known."""
-    periods, fleet = np.full(width, NO_PERIOD), problem.binding.fleet
-    periods[: fleet.width] = np.arange(fleet.width) % fleet.periods
-    for column, variable in enumerate(problem.binding.variables[fleet.width :], fleet.width):
-        index = None if variable is None else variable.index()
-        last = index[-1] if isinstance(index, tuple) else index
-        if isinstance(last, int) and 1 <= last <= fleet.periods:
-            periods[column] = last - 1
-    return periods
 
 
 def _periods_apart(rows: Rows, periods: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

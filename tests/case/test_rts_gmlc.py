@@ -3,8 +3,10 @@ import sys
 
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import guc_pyomo as guc
+from guc_pyomo.cli.commands import app
 from tests.support.cases import shared
 
 pytestmark = pytest.mark.filterwarnings("ignore::guc_pyomo.CaseWarning")
@@ -195,3 +197,24 @@ def test_the_published_year_has_the_costs_of_the_published_matpower_file():
     costs = case.cost_curves["cost"] * case.cost_curves["unit"].map(case.thermal["curve_factor"])
     assert costs[:288].tolist() == pytest.approx(snapshot.cost_curves["cost"][:288].tolist(), rel=1e-4)
     assert case.lines["reactance"].tolist() == pytest.approx(snapshot.lines["reactance"].tolist())
+
+
+def test_the_same_folder_twice_is_simulated_against_its_real_time_series(folder, tmp_path):
+    (folder / "SourceData/simulation_objects.csv").write_text(
+        "Simulation_Parameters,DAY_AHEAD,REAL_TIME\nPeriod_Resolution,43200,21600\n"
+        'Reserve_Products,"(Spin_Up, Reg_Down)",(Spin_Up)\n'
+    )
+    rows = [f"2031,3,{1 + k // 4},{1 + k % 4},{60 + 4 * k}" for k in range(8)]
+    (folder / "series/absent.csv").write_text("\n".join(["Year,Month,Day,Period,1", *rows]))
+    out, days = tmp_path / "out", ["--first", "2031-03-02", "--last", "2031-03-02"]
+    for arguments in (["simulate", folder, "--actual", folder, "--out", out, *days], ["check", folder, out]):
+        assert CliRunner().invoke(app, list(map(str, arguments))).exit_code == 0
+    result = guc.read_result(out)
+    assert result.buses.groupby("period")["load"].sum().tolist() == [81, 85, 89, 93]
+    assert "Reg_Down" in result.day_ahead.reserve_prices and "Reg_Down" not in result.reserve_prices
+
+
+def test_combustion_turbines_are_quick_start(folder):
+    turbine = generator("Turbine", 1, "CT", 90, **STEAM)
+    pd.DataFrame([*GENERATORS, turbine]).to_csv(folder / "SourceData/gen.csv", index=False)
+    assert guc.read_case(folder).thermal["quick_start"].to_dict() == {"Steam": False, "Turbine": True}

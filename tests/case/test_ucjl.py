@@ -100,6 +100,8 @@ def test_profiled_units_storage_and_price_sensitive_loads(read):
     case = read({"w": wind}, **{"Storage units": {"s": store}, "Price-sensitive loads": {"d": load}})
     assert case.values("storage", "energy_max").tolist() == [[30, 20]]
     assert optimum(case) == pytest.approx(65 + 120 - 10)
+    case = read({"w": wind}, **{"Storage units": {"s": store | {"Charge efficiency": [0.9, 0.8]}}})
+    assert case.values("storage", "charge_efficiency").tolist() == [[0.9, 0.8]]
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import Executor
+from importlib import import_module
 
 import pyomo.environ as pyo
 import pytest
@@ -73,6 +74,21 @@ def test_dask_workers_keep_their_blocks_and_a_killed_one_changes_nothing(cluster
     assert sum(kept) >= 4
     assert len(result.history) > 3
     assert result.lower_bound == pytest.approx(guc.solve(edited_model(), method).lower_bound, rel=1e-4)
+
+
+def test_scenarios_stay_on_their_workers_and_survive_the_loss_of_one(cluster):
+    client, _, workers = cluster
+    case, method, held = guc.example("producer").window(15, 20), guc.Auto(seed_from=0), []
+
+    def kill_a_worker(step):
+        if not held:
+            held.extend(client.run(lambda: len(import_module("guc_pyomo.stochastic.team")._held)).values())
+            workers[0].kill()
+
+    result = guc.solve(case, method, executor=client.get_executor(pure=False), callback=kill_a_worker)
+    here = guc.solve(case, method, threads=1)
+    assert held == [2, 2]
+    assert (result.cost, result.lower_bound) == (here.cost, here.lower_bound)
 
 
 def test_cases_on_a_scheduler_survive_a_bad_case_and_a_killed_worker(cluster, tmp_path):

@@ -26,7 +26,7 @@ FIRST = (
 def public_objects() -> Iterator[tuple[str, Any]]:
     """Each public function and class, under its shortest name."""
     seen = []
-    for module in (guc, guc.blocks, guc.dual, guc.results):
+    for module in (guc, guc.blocks, guc.dual, guc.results, guc.scenarios):
         for name in sorted(module.__all__, key=lambda name: ((*FIRST, name).index(name), name[0].isupper())):
             if callable(found := getattr(module, name)) and found not in seen:
                 seen.append(found)

@@ -30,3 +30,16 @@ def can_continue(
     fleet.narrow(lower, upper)
     no_cost = np.zeros(fleet.shape)
     return np.asarray(np.isfinite(DynamicProgram(fleet, lower, upper).solve(no_cost, no_cost).values))
+
+
+def nearest_commitment(units: Sequence[Unit], wanted: np.ndarray) -> np.ndarray:
+    """[unit, period]: the commitment that each unit can keep, and that differs least from the wanted one."""
+    fleet = Fleet(units, wanted.shape[1])
+    lower, upper = fleet.bounds()
+    fleet.narrow(lower, upper)
+    cost, schedules = np.zeros(fleet.shape), np.zeros(fleet.shape)
+    cost[:, ON] = np.where(wanted, -1.0, 1.0)
+    plans = DynamicProgram(fleet, lower, upper).solve(
+        cost, np.zeros(fleet.shape), None, np.arange(len(units)), schedules
+    )
+    return np.where(np.isfinite(plans.values)[:, None], schedules[:, ON] > 0.5, wanted)

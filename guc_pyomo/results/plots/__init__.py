@@ -132,6 +132,18 @@ class Plots:
 
         return shedding_risk(self.result, ax)
 
+    def forecast_errors(self) -> "Figure":
+        """The forecast load and renewable power against the actual ones, of a run with real time."""
+        from .two_stages import forecast_errors
+
+        return forecast_errors(self.result)
+
+    def two_prices(self, ax: "Axes | None" = None) -> "Figure":
+        """The day-ahead price against the real-time one."""
+        from .two_stages import two_prices
+
+        return two_prices(self.result, ax)
+
     def convergence(self) -> "Figure":
         """Bound, cost, gap, infeasibility and penalty by iteration."""
         from .progress import convergence

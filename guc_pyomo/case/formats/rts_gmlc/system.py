@@ -18,6 +18,8 @@ from .generators import add_generators
 from .series import TimeSeries
 from .source import DAY_AHEAD, REAL_TIME, RtsFolder, sets
 
+MISMATCH_PRICE, SHORTFALL_PRICE = 10_000.0, 1_000.0
+"""In real time, per MWh. They are the defaults of Prescient."""
 _PARAMETERS = (
     *("Period_Resolution", "Reserve_Products", "Date_From", "Date_To"),
     *("Periods_per_Step", "Look_Ahead_Periods_per_Step", "Look_Ahead_Resolution"),
@@ -35,6 +37,12 @@ def draft_rts_gmlc(folder: Path, real_time: bool = False) -> Draft:
     if len(seconds) != 1 or not 1 <= seconds[0] <= 86400:
         raise CaseError(f"{simulation.name}: needs one Period_Resolution, from a second to a day")
     draft.settings["period_hours"] = seconds[0] / 3600
+    if real_time:
+        draft.settings |= {"shed_price": MISMATCH_PRICE, "surplus_price": MISMATCH_PRICE}
+        prices = f"shed load and surplus cost {MISMATCH_PRICE:,.0f}, and unmet reserve {SHORTFALL_PRICE:,.0f}"
+        draft.found.warn(
+            folder.name, f"states no penalties, which real time needs; so for each MWh, {prices}"
+        )
     buses, generators = source.read("bus.csv"), source.read("gen.csv")
     products = source.read("reserves.csv") if source.has("reserves.csv") else None
     heads = source.read("storage.csv").texts("Storage") if source.has("storage.csv") else ()
@@ -54,7 +62,7 @@ def draft_rts_gmlc(folder: Path, real_time: bool = False) -> Draft:
     table_of = add_generators(tables, generators, source, series)
     is_scheduled = _scheduled(draft, parameters["Reserve_Products"], objects["Reserve"], stage)
     if products is not None:
-        _reserves(tables, products.only(is_scheduled), series)
+        _reserves(tables, products.only(is_scheduled), series, real_time)
         _providers(tables, products.only(is_scheduled), generators, buses, table_of)
     _warn_of_other_dates(draft, parameters, series, stage)
     series.warn_of_unused()
@@ -135,12 +143,13 @@ def _branches(tables: TableBuilder, source: RtsFolder) -> None:
         add("links", links, flow_max=links.numbers("MW Load"))
 
 
-def _reserves(tables: TableBuilder, products: CsvTable, series: TimeSeries) -> None:
+def _reserves(tables: TableBuilder, products: CsvTable, series: TimeSeries, is_priced: bool) -> None:
     names = [*products.texts("Reserve Product")]
     columns = {
         "direction": [direction.lower() for direction in products.texts("Direction")],
         "minutes": products.numbers("Timeframe (sec)") / 60,
     }
+    columns |= {"shortfall_price": np.full(len(names), SHORTFALL_PRICE)} if is_priced else {}
     tables.devices("reserve_products", Devices(tables.draft, products.name, names), columns)
     stated = zip(names, products.numbers("Requirement (MW)"), strict=True)
     requirements = [series.get(("Reserve", name, "Requirement"), default) for name, default in stated]

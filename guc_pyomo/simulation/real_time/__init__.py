@@ -1,0 +1,3 @@
+"""The real-time stage of a simulation: dispatch each period on its actual values, under the day-ahead
+plan.
+"""
