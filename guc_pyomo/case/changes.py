@@ -55,9 +55,14 @@ def with_commitment(case: "Case", result: "Result") -> "Case":
         raise CaseError(
             f"the result breaks the case's own commitment of {some([quoted(name) for name in clashes])}"
         )
-    return case.replace(
+    made = case.replace(
         thermal_commitment=pd.concat([stated.drop(columns=kept, errors="ignore"), held], axis=1)
     )
+    offers = pd.Series(np.nan_to_num(case.column("thermal", "offline_reserve_max")), case.thermal.index)
+    if len(idle := kept[(offers[kept] > 0) & (values == 0).any(axis=0)]):
+        names = some([quoted(name) for name in idle])
+        _warn(made, f"thermal: a unit that is held off gives no offline reserve; mark {names} quick_start")
+    return made
 
 
 def _named_table(table: str) -> str:

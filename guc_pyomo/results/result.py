@@ -57,8 +57,6 @@ class Result(_Base):
     period_hours: float = 1.0
     edited: bool = False
     """Whether the Pyomo model was changed, so that the case alone cannot judge the schedule."""
-    day_ahead: "Result | None" = None
-    """The day-ahead schedules and prices, if this is a simulation against actual values."""
 
     thermal: pd.DataFrame = field(default_factory=partial(empty, "thermal"))
     renewables: pd.DataFrame = field(default_factory=partial(empty, "renewables"))
@@ -97,6 +95,8 @@ class Result(_Base):
     """The tables that were given or have rows, by name. Those of a registered component are here too."""
     warnings: list[str] = field(default_factory=list)
     """What is doubtful about the schedule."""
+    day_ahead: "Result | None" = None
+    """The day-ahead schedules and prices, if this is a simulation against actual values."""
     _original: InitVar[Any] = property(lambda self: self)  # noqa: RUF009
     """Through this, `dataclasses.replace` hands over the result that it copies."""
 

@@ -27,7 +27,7 @@ from guc_pyomo.simulation.progress import moment
 from guc_pyomo.simulation.real_time.expectation import Expectation
 from guc_pyomo.simulation.real_time.guidance import Guidance
 from guc_pyomo.simulation.real_time.pairing import periods_in_one
-from guc_pyomo.simulation.real_time.stage import RealTime, Setting
+from guc_pyomo.simulation.real_time.stage import RealTime, RealTimeSettings
 from guc_pyomo.simulation.saving import Folder
 from guc_pyomo.simulation.settings import SimulationSettings
 from guc_pyomo.simulation.stitch import Stitched, kept_part
@@ -134,7 +134,9 @@ class TwoStages(Simulation):
         So a step may have to be told of one.
         """
         guidance, first = Guidance(window, plan, actual), self.done.periods
-        setting = Setting(self._case, self._lookahead, self._settings.edit, self.done.result, self._clock)
+        setting = RealTimeSettings(
+            self._case, self._lookahead, self._settings.edit, self.done.result, self._clock
+        )
         for foresees in (False, True):
             expectation = Expectation(window, actual.window(1, guidance.periods), foresees)
             real_time = RealTime(actual, guidance, expectation, setting)

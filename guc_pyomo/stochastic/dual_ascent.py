@@ -65,6 +65,8 @@ def ascend_over_scenarios(run: ScenarioRun, scenarios: list[Scenario], method: R
         scenario.run.clock = run.clock
     oracle, values = _ScenarioPrices(scenarios, run.weights), list[float]()
     wanted = oracle.shares
+    if not len(oracle.start):  # there is no unit, and so nothing to price
+        return wanted > 0
 
     def report(step: dual.Step) -> bool:
         nonlocal wanted

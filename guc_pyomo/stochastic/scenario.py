@@ -35,7 +35,7 @@ class ScenarioSettings(NamedTuple):
     nonlinear: str
 
 
-class Trial(NamedTuple):
+class ScenarioCost(NamedTuple):
     """Of one scenario under a given commitment. The cost is infinite if no valid schedule was found."""
 
     cost: float
@@ -82,7 +82,7 @@ class Scenario:
 
     # Schedules
 
-    def schedule(self, commitment: np.ndarray, number: int, clock: Clock) -> Trial:
+    def schedule(self, commitment: np.ndarray, number: int, clock: Clock) -> ScenarioCost:
         """Find a valid schedule that keeps the shared commitment, and keep it under this number."""
         held = self._held(commitment, clock)
 
@@ -92,7 +92,7 @@ class Scenario:
         held.history.callback = has_tried_enough
         try:
             if quick_causes(held.problem):
-                return Trial(inf, inf)
+                return ScenarioCost(inf, inf)
             with suppress(Stopped):
                 Auto().run(held)
             held.clock, held.history.callback = clock, None
@@ -101,19 +101,19 @@ class Scenario:
                 dispatch(held, best.x)
         except Infeasible:
             if held.best.incumbent is None:
-                return Trial(inf, inf)
+                return ScenarioCost(inf, inf)
         except SolverError:
             pass
         finally:
             self._take_lazy_rows(held)
         return self._kept(held, number)
 
-    def take(self, x: np.ndarray, duals: DispatchDuals | None, number: int, clock: Clock) -> Trial:
+    def take(self, x: np.ndarray, duals: DispatchDuals | None, number: int, clock: Clock) -> ScenarioCost:
         """Judge a schedule that was found elsewhere, and keep it under this number if it is valid."""
         held = self._held(x[self.shared], clock)
         is_valid = held.offer(x, duals)
         self._take_lazy_rows(held)
-        return self._kept(held, number) if is_valid else Trial(inf, -inf)
+        return self._kept(held, number) if is_valid else ScenarioCost(inf, -inf)
 
     def _held(self, commitment: np.ndarray, clock: Clock) -> Run:
         problem, (gap, thresholds, nonlinear) = self.run.problem, self._settings
@@ -132,10 +132,10 @@ class Scenario:
             system.lower[units], system.upper[units] = ours.lower[units], ours.upper[units]
             self.run.problem = replace(grown, system=system)
 
-    def _kept(self, held: Run, number: int) -> Trial:
+    def _kept(self, held: Run, number: int) -> ScenarioCost:
         if held.best.incumbent is not None:
             self.schedules[number] = held.best.incumbent
-        return Trial(held.best.cost, min(held.best.bound, held.best.cost))
+        return ScenarioCost(held.best.cost, min(held.best.bound, held.best.cost))
 
     def finished(self, number: int, clock: Clock) -> Run:
         """A run whose incumbent is the schedule of this number."""

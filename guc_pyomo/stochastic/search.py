@@ -7,7 +7,7 @@ import numpy as np
 from guc_pyomo.algorithms.best_known import Bracket, Schedule
 from guc_pyomo.algorithms.history import Callback, History
 from guc_pyomo.solvers.clock import Clock
-from guc_pyomo.stochastic.scenario import Trial
+from guc_pyomo.stochastic.scenario import ScenarioCost
 from guc_pyomo.stochastic.team import Batch, Team
 
 
@@ -20,7 +20,7 @@ class ScenarioRun:
         self.team, self.weights, self.best, self.clock = team, weights, best, clock
         self.history = History(None, clock, callback)
         self.best_number, self._count = 0, 0
-        self._tried: dict[bytes, Trial] = {}
+        self._tried: dict[bytes, ScenarioCost] = {}
         self.suspects: list[str] = []
         """The scenarios that were last seen to fall short."""
 
@@ -35,14 +35,14 @@ class ScenarioRun:
     def has_tried(self, commitment: np.ndarray) -> bool:
         return _key(commitment) in self._tried
 
-    def try_commitment(self, commitment: np.ndarray) -> Trial:
+    def try_commitment(self, commitment: np.ndarray) -> ScenarioCost:
         """Schedule every scenario under this commitment. Returns the expected cost, and a bound on that."""
         if not self.has_tried(commitment):
             number = self.new_number()
             found = self.team.call(_schedule, self.clock, commitment, number, self.best_number)
             costs, bounds = np.array([outcome for batch in found for outcome in batch]).T
             bound = inf if np.isposinf(bounds).any() else float(self.weights @ bounds)
-            self._tried[_key(commitment)] = Trial(float(self.weights @ costs), bound)
+            self._tried[_key(commitment)] = ScenarioCost(float(self.weights @ costs), bound)
             self.offer(commitment, float(self.weights @ costs), number)
         return self._tried[_key(commitment)]
 
@@ -61,11 +61,15 @@ def _key(commitment: np.ndarray) -> bytes:
     return (commitment.round(6) + 0.0).tobytes()
 
 
-def _schedule(batch: Batch, clock: Clock, commitment: np.ndarray, number: int, kept: int) -> list[Trial]:
+def _schedule(
+    batch: Batch, clock: Clock, commitment: np.ndarray, number: int, kept: int
+) -> list[ScenarioCost]:
     """Once one scenario has no schedule, the rest are not tried."""
-    outcomes: list[Trial] = []
+    outcomes: list[ScenarioCost] = []
     for scenario in batch:
         scenario.schedules = {k: schedule for k, schedule in scenario.schedules.items() if k == kept}
         has_failed = bool(outcomes) and outcomes[-1].cost == inf
-        outcomes.append(Trial(inf, -inf) if has_failed else scenario.schedule(commitment, number, clock))
+        outcomes.append(
+            ScenarioCost(inf, -inf) if has_failed else scenario.schedule(commitment, number, clock)
+        )
     return outcomes

@@ -146,6 +146,13 @@ def test_edits_that_cannot_be_honoured_are_refused_by_name(evening):
         guc.solve(evening, "thesis")
 
 
+@pytest.mark.parametrize("method", [BY_CUTS, "radar"], ids=["cuts", "radar"])
+def test_with_nothing_to_commit_the_scenarios_are_independent(evening, method):
+    case = evening.drop("thermal", *evening.names("thermal"))
+    alone = [guc.solve(case.scenario(name)).cost for name in case.names("scenarios")]
+    assert guc.solve(case, method).scenarios["cost"].tolist() == pytest.approx(alone)
+
+
 def test_another_solver_takes_the_extensive_form(evening):
     result = guc.solve(evening, "mip:scip_direct", gap=1e-6)
     assert result.cost == pytest.approx(expected_optimum(evening), rel=2e-5)

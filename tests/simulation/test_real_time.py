@@ -69,7 +69,9 @@ def test_the_result_is_valid_keeps_the_commitment_and_sees_no_later_value(seed):
     assert result.cost is not None, result.message
     assert guc.validate(actual, result).ok and result.cost >= best.lower_bound - 1e-3
     assert result.costs["cost"].sum() == pytest.approx(result.cost, rel=1e-7, abs=1e-4)
-    assert guc.validate(actual.with_commitment(result.day_ahead), result).ok
+    held = actual.with_commitment(result.day_ahead).thermal_commitment
+    slow = actual.thermal.index[~actual.thermal["quick_start"].astype(bool)]
+    assert (result.wide("thermal", "on")[slow].to_numpy() == held[slow].to_numpy()).all()
 
     known, changes = actual.n_periods // 2 + seed % 2, {}
     for name, frame in series_of(actual).items():
@@ -154,6 +156,41 @@ def test_a_run_with_no_prices_stops_with_the_time_and_the_cause_and_keeps_what_i
     result = guc.simulate(forecast, step=2, actual=actual, out=tmp_path)
     assert result.cost is None and "2031-03-04 02:30" in result.message and "load" in result.message
     assert guc.read_result(tmp_path / "partial").buses["period"].max() == 10
+
+
+def test_a_slow_unit_that_is_off_still_gives_offline_reserve():
+    products = pd.DataFrame({"name": ["Standby"], "direction": "up", "offline": True, "shortfall_price": 100})
+    units = unit("Base", 0, 100, 10), unit("Spare", 20, 50, 90, initial_hours=-9, offline_reserve_max=30)
+    case = tiny([100, 100], *units, reserve_products=products, reserves={"Standby": [30, 30]})
+    result = guc.simulate(case, actual=case.resample(0.5))
+    assert result.cost == pytest.approx(2000)
+    with pytest.warns(guc.CaseWarning, match="held off gives no offline reserve"):
+        case.with_commitment(result.day_ahead)
+
+
+def test_a_start_up_trajectory_is_followed_from_one_model_to_the_next(monkeypatch):
+    monkeypatch.setattr(stage, "DISPATCHES", 1)
+    steps = pd.DataFrame({"unit": "Steam", "kind": "start", "hours": [2, 1], "power": [10, 30]})
+    units = unit("Steam", 50, 100, 10, initial_hours=-9, min_down=2), unit("Dear", 0, 100, 50)
+    case = tiny([80] * 4, *units, trajectories=steps)
+    result = guc.simulate(case, step=1, lookahead=3, actual=case.resample(0.5), dispatch_lookahead=0)
+    assert result.wide("thermal", "power")["Steam"].tolist() == pytest.approx(
+        [10, 10, 30, 30, 80, 80, 80, 80]
+    )
+
+
+def test_a_combined_cycle_ramps_in_time_for_its_next_configuration():
+    units = (
+        unit("Big", 60, 200, 10, initial_hours=9),
+        unit("Small", 20, 80, 10, initial_hours=-9),
+        unit("Dear", 0, 200, 50),
+    )
+    plant = pd.DataFrame({"unit": ["Big", "Small"], "plant": "CC", "to_off": False})
+    moves = pd.DataFrame({"from_unit": ["Big"], "to_unit": "Small", "ramp": 120})
+    case = tiny([170, 50], *units, configurations=plant, transitions=moves, shed_price=500)
+    case = case.replace(thermal_commitment=pd.DataFrame({"Small": [0, 1]}))
+    result = guc.simulate(case, actual=case.resample(0.5), dispatch_lookahead=0)
+    assert result.wide("thermal", "power")["Big"].tolist() == pytest.approx([170, 140, 0, 0])
 
 
 def test_released_reserve_is_not_held(morning):

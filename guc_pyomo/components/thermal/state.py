@@ -90,12 +90,14 @@ def _starts_under_way(
         return
     on, power = (wide_array(result.thermal, "unit", names, column, known) for column in ("on", "power"))
     rest = np.nan_to_num(case.column("thermal", "min_down")) - otherwise(-hours, np.inf)
+    is_held = case.values("thermal", "commitment") == 1
     for name, own in fields.items():
         i, steps = names.tolist().index(name), own.get("start_power", ())
         for t in range(period, min(period + len(steps), case.n_periods)) if not hours[i] > 0 else ():
             done = np.array(steps[t - period : t][::-1])
             fits = np.allclose(power[i, period - len(done) : period], done, rtol=0, atol=2 * _SLACK)
-            is_start = on[i, t] > 0.5 if t < known else done.any()
+            # A trajectory can have begun before period 1 only if the case holds the unit on at its start.
+            is_start = on[i, t] > 0.5 if t < known else done.any() and (t >= len(steps) or is_held[i, t])
             if fits and is_start and (t - period) * dt >= rest[i] - 1e-9:
                 yield i, t
                 break

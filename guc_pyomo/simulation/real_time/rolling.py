@@ -48,7 +48,7 @@ class RollingProgram:
             program, rows, columns = self._open_part(now, last)
             if (program.lower > program.upper).any():
                 return None
-            dispatch = _Dispatch(
+            dispatch = _OpenPeriods(
                 program, (of_columns[columns], of_rows[rows]) if self._is_warm else None, clock
             )
             if (solution := dispatch.solve_lp()) is not None:
@@ -70,7 +70,7 @@ class RollingProgram:
 
     def _with_integers(
         self,
-        dispatch: "_Dispatch",
+        dispatch: "_OpenPeriods",
         relaxed: Solution,
         program: Program,
         columns: np.ndarray,
@@ -117,7 +117,7 @@ class RollingProgram:
         )
 
 
-class _Dispatch:
+class _OpenPeriods:
     def __init__(self, program: Program, start: tuple[np.ndarray, np.ndarray] | None, clock: Clock) -> None:
         self._program, self._clock = program, clock
         self._highs = simplex(program).suggest(**OPTIONS)

@@ -26,7 +26,7 @@ DISPATCHES = 96
 """The most that one model serves. More save on building models, and make each LP larger."""
 
 
-class Setting(NamedTuple):
+class RealTimeSettings(NamedTuple):
     """What stays the same through a run."""
 
     whole: Case
@@ -41,7 +41,9 @@ class RealTime:
     on.
     """
 
-    def __init__(self, rest: Case, guidance: Guidance, expectation: Expectation, setting: Setting) -> None:
+    def __init__(
+        self, rest: Case, guidance: Guidance, expectation: Expectation, setting: RealTimeSettings
+    ) -> None:
         self._rest, self._guidance, self._expectation, self._setting = rest, guidance, expectation, setting
         self._first = setting.whole.n_periods - rest.n_periods + 1
         self.done, self.cause = 0, ""
@@ -122,9 +124,9 @@ class RealTime:
         length = min(count + max(lookahead, self._lead), guidance.periods - now)
         values, units, rest = self._expectation.at(now, now + length), self._units_plan(length), self._rest
         window = self._expectation.applied(rest.window(1, length), values)
-        window = changed(
-            window, overlay(window, "thermal", "commitment", ~np.isnan(units.held).all(axis=1), units.held)
-        )
+        # A commitment of 0 in the case would bar offline reserve, so `Stretch` holds units off by bounds.
+        is_barred = window.values("thermal", "commitment") == 0
+        window = _with_held(window, np.where((units.held == 0) & ~is_barred, np.nan, units.held))
         ends_horizon = length == rest.n_periods
         window = PlanPacer(guidance, now, clock).paced(rest, _with_open_end(window, ends_horizon))
         levels = [plan.part(now, now + length) for plan in guidance.levels]
@@ -147,10 +149,17 @@ class RealTime:
         self._edit_costs.note_edit()
 
     def _explain(self, window: Case) -> str:
-        verdict = solve(window, "mip", gap=1.0, time_limit=60)
+        verdict = solve(
+            _with_held(window, self._units_plan(window.n_periods).held), "mip", gap=1.0, time_limit=60
+        )
         if verdict.status == "infeasible":
             return verdict.message
         return "The edit, or a unit's need to meet its later commitment and limits, leaves no schedule"
+
+
+def _with_held(window: Case, held: np.ndarray) -> Case:
+    is_stated = ~np.isnan(held).all(axis=1) | window.thermal.index.isin(window.thermal_commitment.columns)
+    return changed(window, overlay(window, "thermal", "commitment", is_stated, held))
 
 
 def _with_open_end(window: Case, keeps_values: bool) -> Case:

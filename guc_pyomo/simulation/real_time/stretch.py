@@ -118,6 +118,7 @@ class Stretch:
         system.lower[power] = np.maximum(system.lower[power], np.minimum(plan.least, system.upper[power]))
         system.upper[columns("start")] *= plan.may_start
         system.upper[columns("stop")] *= plan.may_stop
+        system.upper[columns("on")[plan.held == 0]] = 0.0
         cost = system.cost.copy()
         cost[reserve[np.isnan(plan.held)]] += _IDLE_RESERVE * system.price
         problem = replace(problem, system=system.replace(cost=cost))

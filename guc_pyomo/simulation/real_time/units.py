@@ -1,5 +1,6 @@
 """Keep each unit to its commitment, and able to meet it after the periods that a dispatch sees."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -43,11 +44,9 @@ def plan_units(case: Case, commitment: np.ndarray) -> UnitPlan:
         return otherwise(case.column("thermal", name)[:, None], default)
 
     up, down = (dt * column(f"ramp_{way}", np.inf) for way in ("up", "down"))
-    # A plant's configuration may give way to another at any power.
-    stops = (
-        np.pad(held[:, 1:] == 0, ((0, 0), (0, 1)))
-        & np.array([not unit.plant for unit in units], bool)[:, None]
-    )
+    stops, moves = np.pad(held[:, 1:] == 0, ((0, 0), (0, 1))), _moves(case, held)
+    for t, listed in moves.items():
+        stops[[old for old, _, _ in listed], t - 1] = False
     limit = column("shutdown_limit", p_min + down)
     with_reserve = np.where(stops, column("shutdown_reserve_limit", limit), np.inf)
     least, most = np.where(held == 1, p_min, 0.0), np.where(stops, np.minimum(limit, p_max), p_max)
@@ -58,11 +57,33 @@ def plan_units(case: Case, commitment: np.ndarray) -> UnitPlan:
         least[:, t - 1] = np.maximum(
             least[:, t - 1], np.where(held[:, t - 1] == 1, least[:, t] - up[:, 0], 0)
         )
+        for old, new, ramp in moves.get(t, ()):
+            most[old, t - 1] = min(most[old, t - 1], most[new, t] + ramp)
+            least[old, t - 1] = max(least[old, t - 1], least[new, t] - ramp)
     may_start, may_stop = (
         _periods_until(held == state) * dt >= column(name, 0.0) - 1e-9
         for state, name in ((0, "min_up"), (1, "min_down"))
     )
     return UnitPlan(held, least, most, with_reserve, may_start | ~np.isnan(held), may_stop | ~np.isnan(held))
+
+
+def _moves(case: Case, held: np.ndarray) -> dict[int, list[tuple[int, int, float]]]:
+    """By period: the configuration that a plant may leave, the one that it enters, and the MW that it can
+    move.
+    """
+    moves = defaultdict[int, list[tuple[int, int, float]]](list)
+    number = {name: i for i, name in enumerate(case.names("thermal"))}
+    listed = (
+        case.transitions[["from_unit", "to_unit", "ramp"]].to_numpy()
+        if case.has_built_in("transitions")
+        else ()
+    )
+    for old, new, ramp in listed:
+        old, new, ramp = number[old], number[new], case.period_hours * np.nan_to_num(ramp, nan=np.inf)
+        is_made = (held[old, :-1] != 0) & (held[old, 1:] == 0) & (held[new, :-1] != 1) & (held[new, 1:] != 0)
+        for t in np.flatnonzero(is_made).tolist():
+            moves[t + 1].append((old, new, ramp))
+    return dict(moves)
 
 
 def _periods_until(happens: np.ndarray) -> np.ndarray:
