@@ -8,6 +8,7 @@ import numpy as np
 from .oracle import Matrix, Vector
 from .protocol import SubproblemError
 
+DUAL, PRIMAL = 1, 4  # values of HiGHS's option simplex_strategy
 BASIC = 1  # HiGHS's status of a row that does not bind
 
 
@@ -58,8 +59,13 @@ def solve_qp(program: CuttingPlaneLp, curvature: Vector) -> tuple[Vector, Vector
     raise SubproblemError(f"the QP solver ended with {status.name}")
 
 
-def solve_lp(program: CuttingPlaneLp, basis: tuple[list[Any], list[int]] | None = None) -> Vertex | None:
-    """An optimal vertex of a feasible LP, or None if it is unbounded."""
+def solve_lp(
+    program: CuttingPlaneLp, basis: tuple[list[Any], list[int]] | None = None, is_retry: bool = False
+) -> Vertex | None:
+    """An optimal vertex of a feasible LP, or None if it is unbounded.
+
+    The dual simplex method sometimes fails on an unbounded one, and the primal method is then tried.
+    """
     import highspy
     from scipy import sparse
 
@@ -67,6 +73,7 @@ def solve_lp(program: CuttingPlaneLp, basis: tuple[list[Any], list[int]] | None 
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("presolve", "off")
+    highs.setOptionValue("simplex_strategy", PRIMAL if is_retry else DUAL)
     highs.addCols(len(program.cost), program.cost, program.lower, program.upper, 0, [], [], [])
     no_limits = np.full(len(program.limits), -np.inf)
     added = highs.addRows(
@@ -89,6 +96,6 @@ def solve_lp(program: CuttingPlaneLp, basis: tuple[list[Any], list[int]] | None 
         )
     if status in (highspy.HighsModelStatus.kUnbounded, highspy.HighsModelStatus.kUnboundedOrInfeasible):
         return None
-    if basis is not None:
-        return solve_lp(program)
+    if not is_retry:
+        return solve_lp(program, is_retry=basis is None)
     raise SubproblemError(f"the LP solver ended with '{highs.modelStatusToString(status)}'")

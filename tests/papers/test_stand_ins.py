@@ -22,6 +22,12 @@ def test_the_commitment_dual_rises_from_its_warm_start_to_the_bound_that_solve_g
     assert 0.99 * best < dual.value(dual.instance("lp").start) <= best * (1 + 1e-6)
 
 
+def test_the_level_method_outlasts_an_lp_on_which_the_dual_simplex_method_fails():
+    dual = CommitmentDual(random_system(2, units=50, periods=48, reserve=0.1)).instance()
+    result = dual.solve("level", callback=lambda step: step.best_value > 3_900_000)
+    assert 3_900_000 < result.value <= 3_921_479  # the cost of a schedule
+
+
 def test_full_steps_are_charged_whole_passes_and_a_start_at_the_maximum_is_free():
     dual = CommitmentDual(random_system(0, units=8, periods=4))
     cold = dual.instance()

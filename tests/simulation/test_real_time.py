@@ -187,7 +187,7 @@ def test_a_combined_cycle_ramps_in_time_for_its_next_configuration():
     )
     plant = pd.DataFrame({"unit": ["Big", "Small"], "plant": "CC", "to_off": False})
     moves = pd.DataFrame({"from_unit": ["Big"], "to_unit": "Small", "ramp": 120})
-    case = tiny([170, 50], *units, configurations=plant, transitions=moves, shed_price=500)
+    case = tiny([170, 50], *units, configurations=plant, transitions=moves, shed_price=500, surplus_price=10)
     case = case.replace(thermal_commitment=pd.DataFrame({"Small": [0, 1]}))
     result = guc.simulate(case, actual=case.resample(0.5), dispatch_lookahead=0)
     assert result.wide("thermal", "power")["Big"].tolist() == pytest.approx([170, 140, 0, 0])
