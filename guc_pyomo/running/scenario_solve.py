@@ -25,6 +25,7 @@ from guc_pyomo.problem.additions import member_key
 from guc_pyomo.problem.binding import Source
 from guc_pyomo.problem.compile.from_case import compile_case
 from guc_pyomo.problem.compile.from_model import compile_model
+from guc_pyomo.problem.problem import Problem
 from guc_pyomo.processes.executors import can_start_processes
 from guc_pyomo.results import Result
 from guc_pyomo.results.checkpoints import Checkpoints
@@ -51,6 +52,9 @@ FEW = 12
 MOST_IN_EXTENSIVE_FORM = 400_000
 """Unit-periods over all scenarios. `auto` does not go on to a larger extensive form, which would fill
 memory."""
+MOST_KEPT = 600_000
+"""Unit-periods over all scenarios, which take about 2 GB. More are compiled again whenever they are
+needed."""
 _OF_PHASE_1 = ("dual", "steps", "stop", "phases")
 """The options of the radar multiplier method that apply to scenarios."""
 
@@ -90,7 +94,8 @@ class ScenarioSolve:
             raise ValueError(
                 "exact_prices needs a case without scenarios; solve case.scenario(name) for them"
             )
-        clock, self._settings = self._clock, ScenarioSettings(gap, self._method, nonlinear)
+        saves_memory = self._model is None and isinstance(self._method, Auto) and self._size > MOST_KEPT
+        clock, self._settings = self._clock, ScenarioSettings(gap, self._method, nonlinear, saves_memory)
         with ExitStack() as self._stack:
             try:
                 external = self._solve_externally(gap)
@@ -350,19 +355,21 @@ def _batch(
     names: list[str], weights: list[float], sources: list[Any], settings: ScenarioSettings, clock: Clock
 ) -> Batch:
     batch = []
-    with PauseGC():
-        for name, weight, source in zip(names, weights, sources, strict=True):
-            clock.check()
-            if isinstance(source, Case):
-                problem = compile_case(source, clock, settings.thresholds)
-            else:
-                problem = compile_model(Source(source, source.origin), clock, settings.thresholds)
-            batch.append(Scenario(name, weight, problem, settings))
+    for name, weight, source in zip(names, weights, sources, strict=True):
+        clock.check()
+        batch.append(Scenario(name, weight, partial(_compiled, source, settings), settings))
     return batch
 
 
+def _compiled(source: Any, settings: ScenarioSettings) -> Problem:
+    with PauseGC():
+        if isinstance(source, Case):
+            return compile_case(source, Clock(), settings.thresholds)
+        return compile_model(Source(source, source.origin), Clock(), settings.thresholds)
+
+
 def _price(batch: Batch, clock: Clock) -> float:
-    return batch[0].run.problem.system.price
+    return batch[0].price
 
 
 def _first_cause(batch: Batch, clock: Clock, is_thorough: bool, names: list[str] | None) -> str:

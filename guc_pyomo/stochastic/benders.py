@@ -177,7 +177,7 @@ class Benders:
 def _first_stages(batch: Batch, clock: Clock) -> Stages:
     stages: Stages = {}
     for scenario in batch:
-        first, weight, digest = scenario.split(clock), scenario.probability, blake2b()
+        first, weight, digest = scenario.split(clock, batch[0]), scenario.probability, blake2b()
         matrix, own_cost = first.rows.matrix, first.cost[len(scenario.shared) :]
         for array in (matrix.data, matrix.indices, matrix.indptr, *first.rows[1:], first.lower, first.upper):
             digest.update(np.ascontiguousarray(array).data)

@@ -1,7 +1,9 @@
 """One scenario, as a solve holds it from its first iteration to its last."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from math import inf
 from typing import NamedTuple
 
@@ -17,6 +19,7 @@ from guc_pyomo.diagnosis.causes import explain
 from guc_pyomo.diagnosis.quick import quick_causes
 from guc_pyomo.errors import Infeasible, SolverError
 from guc_pyomo.methods import Auto
+from guc_pyomo.problem.assembly import stated_constraints
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.solvers.clock import Clock, Stopped
 from guc_pyomo.solvers.program import Program
@@ -33,6 +36,8 @@ class ScenarioSettings(NamedTuple):
     gap: float
     thresholds: Thresholds
     nonlinear: str
+    saves_memory: bool = False
+    """Whether a scenario is compiled again whenever it is needed, and not kept, where that loses nothing."""
 
 
 class ScenarioCost(NamedTuple):
@@ -43,23 +48,46 @@ class ScenarioCost(NamedTuple):
 
 
 class Scenario:
-    def __init__(self, name: str, probability: float, problem: Problem, settings: ScenarioSettings) -> None:
-        self.name, self.probability, self._settings = name, probability, settings
-        self.run = Run(problem, Clock(), settings.gap, settings.thresholds, settings.nonlinear)
-        """Its problem has every lazy row that has been found, and leaves the commitment free."""
-        self.shared = shared_columns(problem).ravel()
+    def __init__(
+        self, name: str, probability: float, compile_: Callable[[], Problem], settings: ScenarioSettings
+    ) -> None:
+        self.name, self.probability, self._compile, self._settings = name, probability, compile_, settings
+        problem = self.run.problem
+        self.shared, self.price = shared_columns(problem).ravel(), problem.system.price
         self.schedules: dict[int, Schedule] = {}
         """By the number of the commitment that each one keeps."""
         self._recourse: RecourseSolver | None = None
-        self._split_from = problem
+        self._split_from = problem if problem.has_lazy_rows else None
+        self._is_suspect = bool(quick_causes(problem))
+        has_state = problem.has_lazy_rows or problem.system.terms or stated_constraints(problem)
+        self._may_forget = settings.saves_memory and not has_state
+        self._rest()
+
+    @cached_property
+    def run(self) -> Run:
+        """Its problem has every lazy row that has been found, and leaves the commitment free."""
+        return Run(
+            self._compile(), Clock(), self._settings.gap, self._settings.thresholds, self._settings.nonlinear
+        )
+
+    def _rest(self) -> None:
+        if self._may_forget:
+            vars(self).pop("run", None)
 
     # The relaxation, for Benders cuts
 
-    def split(self, clock: Clock) -> Program:
-        """State the recourse under the lazy rows that there are now. Returns the first stage."""
-        self.run.clock, self._split_from = clock, self.run.problem
+    def split(self, clock: Clock, like: "Scenario | None" = None) -> Program:
+        """State the recourse under the lazy rows that there are now. Returns the first stage.
+
+        The arrays that are the same in the scenario `like` are shared with it.
+        """
+        self.run.clock, problem = clock, self.run.problem
         first, recourse = split_stages(self.run)
-        self._recourse = RecourseSolver(recourse, self.run.problem.periods, self.probability)
+        if like is not None and like._recourse is not None:
+            recourse = recourse.sharing_with(like._recourse.recourse)
+        self._recourse = RecourseSolver(recourse, problem.periods, self.probability)
+        self._split_from = problem if problem.has_lazy_rows else None
+        self._rest()
         return first
 
     def cuts(
@@ -69,15 +97,15 @@ class Scenario:
 
         With `is_tied`, the lazy rows that the dispatch violates come in first.
         """
+        is_lazy = is_tied and self._split_from is not None
         while True:
-            if is_tied and self._split_from is not self.run.problem:
+            if is_lazy and self._split_from is not self.run.problem:
                 self.split(clock)
             assert self._recourse is not None
             self._recourse.borrow(start)
             cuts, x = self._recourse.cuts(point, is_tied, penalty, clock)
             x[self.shared] = point
-            problem = self.run.problem
-            if not (is_tied and problem.has_lazy_rows and self.run.add_lazy_rows(x[: problem.system.width])):
+            if not (is_lazy and self.run.add_lazy_rows(x[: self.run.problem.system.width])):
                 return cuts, self._recourse.bases
 
     # Schedules
@@ -106,6 +134,7 @@ class Scenario:
             pass
         finally:
             self._take_lazy_rows(held)
+            self._rest()
         return self._kept(held, number)
 
     def take(self, x: np.ndarray, duals: DispatchDuals | None, number: int, clock: Clock) -> ScenarioCost:
@@ -116,7 +145,7 @@ class Scenario:
         return self._kept(held, number) if is_valid else ScenarioCost(inf, -inf)
 
     def _held(self, commitment: np.ndarray, clock: Clock) -> Run:
-        problem, (gap, thresholds, nonlinear) = self.run.problem, self._settings
+        problem, (gap, thresholds, nonlinear, _) = self.run.problem, self._settings
         system = problem.system.fixed(self.shared, commitment)
         for group in problem.subproblems.groups:
             system = group.prepared(system)
@@ -141,10 +170,13 @@ class Scenario:
         """A run whose incumbent is the schedule of this number."""
         run = Run(self.run.problem, clock, self._settings.gap)
         run.best.incumbent = self.schedules[number]
+        self._rest()
         return run
 
     def why_infeasible(self, is_thorough: bool, clock: Clock) -> str:
         """Why this scenario has no schedule under any commitment. It is blank if no cause is found."""
+        if not (is_thorough or self._is_suspect):
+            return ""
         causes, self.run.clock = quick_causes(self.run.problem), clock
         if not causes and is_thorough:
             try:

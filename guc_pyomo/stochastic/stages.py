@@ -1,6 +1,6 @@
 """One scenario's model, split into the shared commitment and the recourse that follows from it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -41,6 +41,22 @@ class Recourse(NamedTuple):
     """[column]: its number in the scenario's own program."""
     settled: np.ndarray
     """[column of that program]: its value if its bounds fix it, and otherwise 0."""
+
+    def sharing_with(self, other: "Recourse") -> "Recourse":
+        """The same, with the other's arrays in place of equal ones.
+
+        Most are equal, and none is ever changed.
+        """
+        ours, theirs = self.program, other.program
+        rows = Rows(*map(_either, ours.rows, theirs.rows))
+        names = ("lower", "upper", "integer", "cost", "square", "switch", "implied")
+        program = ours.replace(rows=rows, **{n: _either(getattr(ours, n), getattr(theirs, n)) for n in names})
+        return Recourse(program, *map(_either, self[1:], other[1:]))
+
+
+def _either(ours: Any, theirs: Any) -> Any:
+    differs = ours.shape != theirs.shape or (ours != theirs).sum() > 0
+    return ours if differs else theirs
 
 
 def split_stages(run: Run) -> tuple[Program, Recourse]:

@@ -5,6 +5,7 @@ but the number of scenarios, so the answer is the same wherever they are. A work
 another worker has been lost, is sent it with all the calls so far, and repeats them.
 """
 
+import gc
 import time
 import uuid
 from collections.abc import Callable, Sequence
@@ -72,6 +73,7 @@ def _serve(request: _Order, clock: Clock | None = None) -> tuple[Any] | None:
     for function, arguments in request.calls[held.calls - request.skipped :]:
         value = function(held.batch, clock, *arguments)
         held.calls += 1
+        gc.collect(1)  # the models that the call has dropped, without a walk over those that are kept
     return (value,)
 
 

@@ -164,6 +164,7 @@ def test_workers_give_the_same_answer_and_a_lost_one_costs_only_time(evening, mo
     with ThreadPoolExecutor(2) as executor:
         forgetful = guc.solve(evening, BY_CUTS, executor=executor, callback=lambda step: team._held.clear())
     monkeypatch.setattr(scenario_solve, "WORTH_A_PROCESS", 0)
+    monkeypatch.setattr(scenario_solve, "MOST_KEPT", 0)
     workers, killed, start = [], [], team.own_process
     monkeypatch.setattr(team, "own_process", lambda: workers.append(start()) or workers[-1])
 
