@@ -24,7 +24,6 @@ class ResultKeywords:
         currency: Any = ...,
         period_hours: Any = ...,
         edited: Any = ...,
-        day_ahead: Any = ...,
         thermal: Any = ...,
         renewables: Any = ...,
         hydro: Any = ...,
@@ -59,6 +58,7 @@ class ResultKeywords:
         scenarios: Any = ...,
         tables: Any = ...,
         warnings: Any = ...,
+        day_ahead: Any = ...,
         **more_tables: Any,
     ) -> None:
         named = {name: value for name, value in locals().items() if value is not ...}
