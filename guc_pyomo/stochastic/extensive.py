@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from guc_pyomo.algorithms.best_known import DispatchDuals
 from guc_pyomo.algorithms.bounds.initial_prices import merit_prices, refine_envelope
+from guc_pyomo.algorithms.search.dispatch import dispatch_duals
+from guc_pyomo.algorithms.search.mip import REPORT_EVERY
 from guc_pyomo.algorithms.search.restriction import Restriction
 from guc_pyomo.errors import Infeasible, ModelError
-from guc_pyomo.problem.assembly import stated_constraints
 from guc_pyomo.solvers.convex import solve_convex
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.program import Program, Rows, Status
@@ -27,8 +27,6 @@ ROUNDS = 50
 """The most MIPs, between which the relaxation is refined."""
 TANGENTS = 8
 """For each square, at first."""
-REPORT_EVERY = 200
-"""Checkpoints of HiGHS's search between rows of the history."""
 
 
 class ExtensiveForm:
@@ -135,6 +133,10 @@ class ExtensiveForm:
     def _has_new_lazy_rows(self, x: np.ndarray) -> bool:
         for scenario, problem, place in zip(self._scenarios, self._problems, self._places, strict=True):
             scenario.run.add_lazy_rows(x[place[: problem.system.width]], is_schedule=True)
+        return self._is_out_of_date()
+
+    def _is_out_of_date(self) -> bool:
+        """Whether lazy rows have come into any scenario since the program was stated."""
         return any(s.run.problem is not p for s, p in zip(self._scenarios, self._problems, strict=True))
 
     def _incumbent(self, program: Program) -> np.ndarray:
@@ -176,7 +178,7 @@ class ExtensiveForm:
                 return
             program = self._state()
             self._make_schedule(program, self._incumbent(program))
-            if all(s.run.problem is p for s, p in zip(self._scenarios, self._problems, strict=True)):
+            if not self._is_out_of_date():
                 return
 
     def _take(self, x: np.ndarray, duals: np.ndarray | None) -> None:
@@ -184,16 +186,8 @@ class ExtensiveForm:
         run, links, number, first, cost = self._run, self._links, self._run.new_number(), 0, 0.0
         shared = x[: len(self._scenarios[0].shared)]
         for k, (scenario, problem) in enumerate(zip(self._scenarios, self._problems, strict=True)):
-            own = None
-            if duals is not None:
-                size, unweighted = problem.system.rows.size, duals[first:] / run.weights[k]
-                of_blocks = zip(
-                    map(id, stated_constraints(problem)), unweighted[size:].tolist(), strict=False
-                )
-                own, first = (
-                    DispatchDuals(unweighted[:size], dict(of_blocks)),
-                    first + self._parts[k].rows.size,
-                )
+            own = dispatch_duals(problem, None if duals is None else duals[first:] / run.weights[k])
+            first += self._parts[k].rows.size
             scenario.schedules = {n: kept for n, kept in scenario.schedules.items() if n == run.best_number}
             part = x[self._places[k][: problem.system.width]]
             cost += run.weights[k] * scenario.take(part, own, number, run.clock).cost

@@ -46,7 +46,9 @@ def dispatch(
                     continue
                 break
             x = start = solution.x[: problem.system.width]
-            duals = None if is_rough or (tolerance and program.terms) else _duals(problem, solution)
+            duals = (
+                None if is_rough or (tolerance and program.terms) else dispatch_duals(problem, solution.duals)
+            )
             is_valid = run.offer(x, duals)
             if (is_valid and not is_rough) or (tolerance and (is_valid or run.best.cost < cost_before)):
                 return solution
@@ -101,10 +103,11 @@ def _with_integers_fixed(run: Run, x: np.ndarray) -> Program | None:
     return program.fixed(integers, x[integers])
 
 
-def _duals(problem: Problem, solution: Solution) -> DispatchDuals | None:
-    if solution.duals is None:
+def dispatch_duals(problem: Problem, duals: np.ndarray | None) -> DispatchDuals | None:
+    """The duals of an assembled program, divided into the system's and the subproblems' stated rows."""
+    if duals is None:
         return None
-    of_system, of_blocks = np.split(solution.duals, [problem.system.rows.size])
+    of_system, of_blocks = np.split(duals, [problem.system.rows.size])
     return DispatchDuals(
         of_system, dict(zip(map(id, stated_constraints(problem)), of_blocks.tolist(), strict=False))
     )

@@ -23,7 +23,7 @@ from guc_pyomo.simulation.window import Edit, Window
 from guc_pyomo.solvers.clock import Clock
 
 DISPATCHES = 96
-"""The most that one model serves. More save on building models, and make each LP larger."""
+"""The most dispatches that one model serves. With more, fewer models are built, but each is larger."""
 
 
 class RealTimeSettings(NamedTuple):

@@ -216,13 +216,11 @@ class Stretch:
         problem = replace(self.problem, case=case)
         if self.inputs is not None:
             self.inputs.load_params()
-        x, width = self._x[: problem.system.width], len(problem.owner)
-        # The model's own bounds are those of the first dispatch.
-        bounds = {side: getattr(self._rolling, side)[: len(x)].copy() for side in ("lower", "upper")}
-        if self.serves_many:
-            movable = np.isin(np.arange(width), self.inputs.movable if self.inputs else [])
-            bounds = {s: np.where(movable, bounds[s], getattr(problem.system, s)) for s in bounds}
-            problem = replace(problem, system=problem.system.replace(**bounds))
+            # The problem still has the bounds of the first dispatch, so it takes those that have moved since.
+            system, moved = problem.system.copy(), self.inputs.movable
+            system.lower[moved], system.upper[moved] = self._rolling.lower[moved], self._rolling.upper[moved]
+            problem = replace(problem, system=system)
+        x = self._x[: problem.system.width]
         solution = ModelSolution(problem, problem.completed(x), self._duals)
         tables = schedule_tables(case, solution) | price_tables(case, solution)
         tables["congestion"] = congestion_table(solution)
