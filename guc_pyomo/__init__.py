@@ -8,6 +8,7 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from guc_pyomo.extensions import provide
 from guc_pyomo.moved import MovedModules
 from guc_pyomo.startup import import_scipy_lightly
 
@@ -22,8 +23,8 @@ if TYPE_CHECKING:
     from guc_pyomo.case import read_egret as read_egret
     from guc_pyomo.case import read_matpower as read_matpower
     from guc_pyomo.case.examples import example as example
+    from guc_pyomo.components.base.pictures import Layer as Layer
     from guc_pyomo.components.component import Component as Component
-    from guc_pyomo.components.component import Layer as Layer
     from guc_pyomo.components.registry import register as register
     from guc_pyomo.components.registry import unregister as unregister
     from guc_pyomo.errors import ModelError as ModelError
@@ -33,10 +34,10 @@ if TYPE_CHECKING:
     from guc_pyomo.parts.decompose import Parts as Parts
     from guc_pyomo.parts.decompose import decompose as decompose
     from guc_pyomo.parts.relaxation import relax as relax
+    from guc_pyomo.reporting.difference import Difference as Difference
+    from guc_pyomo.reporting.difference import diff as diff
     from guc_pyomo.results import Result as Result
     from guc_pyomo.results import read_result as read_result
-    from guc_pyomo.results.difference import Difference as Difference
-    from guc_pyomo.results.difference import diff as diff
     from guc_pyomo.running.checking import validate as validate
     from guc_pyomo.running.comparison import Comparison as Comparison
     from guc_pyomo.running.comparison import compare as compare
@@ -54,9 +55,15 @@ __version__ = "0.2.0"
 
 sys.meta_path.append(MovedModules())
 
+provide("other formats", "guc_pyomo.interop.read")
+provide("writing to PyPSA", "guc_pyomo.interop.pypsa.write_back:write_to_pypsa")
+provide("pictures", "guc_pyomo.reporting.pictures")
+provide("report", "guc_pyomo.reporting.report:write_report")
+
 _HOMES = {
     "case": ("Case", "CaseError", "CaseWarning", "read_case", "read_egret", "read_matpower"),
-    "components.component": ("Component", "Layer"),
+    "components.component": ("Component",),
+    "components.base.pictures": ("Layer",),
     "components.registry": ("register", "unregister"),
     "subproblems.declared": ("Subproblem",),
     "tables.schema": ("Column", "Output", "Records", "Series"),
@@ -67,7 +74,7 @@ _HOMES = {
     "algorithms.history": ("Iteration",),
     "running.comparison": ("Comparison", "compare"),
     "results": ("Result", "read_result"),
-    "results.difference": ("Difference", "diff"),
+    "reporting.difference": ("Difference", "diff"),
     "running.checking": ("validate",),
     "parts.decompose": ("Parts", "decompose"),
     "case.examples": ("example",),

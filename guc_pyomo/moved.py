@@ -17,6 +17,7 @@ MOVED: dict[str, dict[str, str]] = {
     "relaxation": dict.fromkeys(("Relaxation", "relax"), "parts.relaxation"),
     "solving": {"solve": "running.solve"},
     "warm_start": {"LastSolve": "running.warm_start"},
+    "results.difference": dict.fromkeys(("Difference", "diff"), "reporting.difference"),
     "dp": {},
     "dp.unit": {"Unit": "components.thermal.unit"},
     "results.validator": {},

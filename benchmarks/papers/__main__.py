@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from . import (
+from papers import (
     comparison,
     duplication,
     hydrothermal,

@@ -11,9 +11,8 @@ from guc_pyomo.algorithms.run import Run
 from guc_pyomo.case import Case
 from guc_pyomo.problem.compile.from_case import compile_case
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
-from guc_pyomo.solvers.clock import Clock
-
-from .problems import Instance
+from guc_pyomo.processes.clock import Clock
+from papers.problems import Instance
 
 
 class CommitmentDual:

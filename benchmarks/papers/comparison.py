@@ -15,12 +15,11 @@ from guc_pyomo.dual import (
     Radar,
     Subgradient,
 )
-
-from . import problems
-from .level_methods import maximum
-from .lot_sizing import lot_sizing
-from .radar_steps import duplicated_units
-from .tables import iterations_to, table
+from papers import problems
+from papers.level_methods import maximum
+from papers.lot_sizing import lot_sizing
+from papers.radar_steps import duplicated_units
+from papers.tables import iterations_to, table
 
 
 def digits(data: Path) -> str:

@@ -6,9 +6,8 @@ import numpy as np
 
 import guc_pyomo as guc
 from guc_pyomo.dual import Method, PointStall, Polyak, Radar
-
-from .cases import random_system
-from .tables import beside, table
+from papers.cases import random_system
+from papers.tables import beside, table
 
 STEPS = 300
 """The paper allows 1000."""

@@ -4,11 +4,10 @@ from functools import cache
 from pathlib import Path
 
 from guc_pyomo.dual import Incremental, Step
-
-from .cases import random_system
-from .commitment_dual import CommitmentDual
-from .problems import Instance
-from .tables import beside, table
+from papers.cases import random_system
+from papers.commitment_dual import CommitmentDual
+from papers.problems import Instance
+from papers.tables import beside, table
 
 TOLERANCES = (1e-3, 5e-4)
 PASSES = 20

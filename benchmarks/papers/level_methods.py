@@ -5,14 +5,13 @@ from itertools import product
 from pathlib import Path
 
 from guc_pyomo.dual import Bundle, Level, Method, PlainLevel
-
-from . import problems
-from .cases import random_system
-from .commitment_dual import CommitmentDual
-from .held_karp import held_karp
-from .lot_sizing import lot_sizing
-from .problems import Instance
-from .tables import beside, iterations_to, table
+from papers import problems
+from papers.cases import random_system
+from papers.commitment_dual import CommitmentDual
+from papers.held_karp import held_karp
+from papers.lot_sizing import lot_sizing
+from papers.problems import Instance
+from papers.tables import beside, iterations_to, table
 
 METHODS = ["LNN", "DPLM", "DPLM(LP)", '"level"', '"bundle"']
 

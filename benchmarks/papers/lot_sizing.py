@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .problems import Instance
+from papers.problems import Instance
 
 
 class LotSizing:

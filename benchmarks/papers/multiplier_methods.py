@@ -7,10 +7,9 @@ from typing import Any
 
 import guc_pyomo as guc
 from guc_pyomo.dual import PointStall, Radar, Subgradient, ValueStall
-
-from .cases import alike_optimum, alike_units
-from .radar_steps import TABLE_5_5
-from .tables import beside, table
+from papers.cases import alike_optimum, alike_units
+from papers.radar_steps import TABLE_5_5
+from papers.tables import beside, table
 
 SIZES = range(10, 101, 10)
 AS_PUBLISHED = guc.RadarMultiplier(

@@ -5,8 +5,7 @@ from pathlib import Path
 
 import guc_pyomo as guc
 from guc_pyomo.dual import Method, Radar
-
-from .tables import table
+from papers.tables import table
 
 CASES = ("rts_gmlc/2020-01-27", "rts_gmlc/2020-07-06", "ca/2014-09-01_reserves_3", "ferc/2015-01-01_lw")
 METHODS: dict[str, str | Method] = {

@@ -6,9 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from guc_pyomo.dual import DualResult, PointStall, Radar, RadarGradient, Subgradient, maximize
-
-from .problems import Instance
-from .tables import beside, table
+from papers.problems import Instance
+from papers.tables import beside, table
 
 # Units: iterations of the subgradient and radar methods, then their bounds.
 TABLE_5_5 = {

@@ -34,7 +34,9 @@ class Bracket:
     """The incumbent and the bound, between which the optimum lies. `price` is a typical cost coefficient."""
 
     def __init__(self, gap: float, price: float, ceiling: float = inf) -> None:
-        self.gap, self.price, self._ceiling = max(gap, SMALLEST_GAP), price, ceiling
+        self.gap = max(gap, SMALLEST_GAP)
+        self.price = price
+        self._ceiling = ceiling
         self.incumbent: Schedule | None = None
         self.bound = -inf
 
@@ -77,7 +79,8 @@ class BestKnown(Bracket):
         A schedule that is no better is not judged. Its duals are kept if the incumbent is its equal, and has
         none.
         """
-        best, value = self.incumbent, problem.system.value(x)
+        best = self.incumbent
+        value = problem.system.value(x)
         if best is None or value < best.cost:
             if not (verdict := judge(problem, x)).ok:
                 self.rejection = str(verdict.violations[0])

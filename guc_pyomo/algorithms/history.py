@@ -9,7 +9,7 @@ from typing import Any
 from guc_pyomo.algorithms.best_known import Bracket
 from guc_pyomo.errors import ModelError
 from guc_pyomo.parts.view import View
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 
 log = logging.getLogger("guc_pyomo")
 
@@ -60,8 +60,11 @@ Callback = Callable[[Iteration], object]
 class History:
     def __init__(self, view: View | None, clock: Clock, callback: Callback | None) -> None:
         self.steps: list[Iteration] = []
-        self._view, self.callback, self._clock = view, callback, clock
-        self._last_gain, self._patience = (0.0, inf), STALL
+        self._view = view
+        self.callback = callback
+        self._clock = clock
+        self._last_gain = (0.0, inf)
+        self._patience = STALL
 
     @property
     def view(self) -> View:

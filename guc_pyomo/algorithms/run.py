@@ -16,7 +16,7 @@ from guc_pyomo.errors import Infeasible, SolverError
 from guc_pyomo.parts.view import View
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.subproblems import Pricer
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.convex import Interior, simplex, solve_to_tolerance
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.nonlinear.envelope import Envelope
@@ -52,9 +52,14 @@ class Run:
     ) -> None:
         self.problem = problem
         """It is replaced whenever lazy rows come in."""
-        self.clock, self.thresholds, self.nonlinear, self._executor = clock, thresholds, nonlinear, executor
-        self.best, self.history = BestKnown(problem, gap), History(View(problem), clock, callback)
-        self.gap, self.threads = self.best.gap, threads
+        self.clock = clock
+        self.thresholds = thresholds
+        self.nonlinear = nonlinear
+        self._executor = executor
+        self.best = BestKnown(problem, gap)
+        self.history = History(View(problem), clock, callback)
+        self.gap = self.best.gap
+        self.threads = threads
         self.dual: DualPoint | None = None
         """The best prices that have been found, or the ones to start from."""
         self.guess: np.ndarray | None = None
@@ -98,7 +103,8 @@ class Run:
         What slows the simplex method is chains of equations, such as a river's, and the planes that relax
         nonlinear terms. Most other inequalities are slack, and cost it little.
         """
-        system, limit = self.problem.system, self.thresholds.interior_rows
+        system = self.problem.system
+        limit = self.thresholds.interior_rows
         rows = system.rows.size - len(self.problem.dormant)
         equations = int((system.rows.lower == system.rows.upper).sum())
         return (rows if system.terms else equations + (rows - equations) / CHEAP_INEQUALITIES) > limit
@@ -139,7 +145,8 @@ class Run:
         self, x: np.ndarray, duals: np.ndarray | None = None, is_schedule: bool = False
     ) -> bool:
         """Bring in the lazy rows that x violates. True if there were any."""
-        before, self.problem = self.problem, self.problem.tightened(x, duals, is_schedule)
+        before = self.problem
+        self.problem = self.problem.tightened(x, duals, is_schedule)
         return self.problem is not before
 
     def offer(self, x: np.ndarray, duals: DispatchDuals | None = None) -> bool:

@@ -18,7 +18,9 @@ class Origin(Snapshot):
         self, model: BlockData, case: Case, injections: list[tuple[str, Any, Factor]], lazy_security: bool
     ) -> None:
         super().__init__(model)
-        self.case, self.units, self.plants = case, units_of(case), plants_of(case)
+        self.case = case
+        self.units = units_of(case)
+        self.plants = plants_of(case)
         self.injections = injections
         self.lazy_security = lazy_security
         """The case has contingencies that the model does not state."""

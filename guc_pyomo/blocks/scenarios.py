@@ -17,7 +17,9 @@ class ScenarioOrigin(Snapshot):
     """Kept as `model.origin`. It records the top block alone, since each scenario has a record of its own."""
 
     def __init__(self, model: Any, case: Case, lazy_security: bool) -> None:
-        self._states, self.case, self.lazy_security = {}, case, lazy_security
+        self._states = {}
+        self.case = case
+        self.lazy_security = lazy_security
         self.retake(model)
 
 
@@ -36,16 +38,16 @@ def scenario_of(member: Any) -> Any:
 
 def build_scenarios(case: Case, build: Callable[[Case, Any], Any]) -> ConcreteModel:
     """`build` states an ordinary case on a given block."""
-    model, names = ConcreteModel(), case.names("scenarios")
-    model.periods, model.scenarios = RangeSet(case.n_periods), Set(initialize=names)
+    model = ConcreteModel()
+    names = case.names("scenarios")
+    model.periods = RangeSet(case.n_periods)
+    model.scenarios = Set(initialize=names)
     model.probability = Param(model.scenarios, initialize=probabilities(case).to_dict())
     model.scenario = Block(model.scenarios)
     for name in names:
         build(case.scenario(name), model.scenario[name]).objective.deactivate()
-    slow, first = (
-        case.thermal.index[~case.column("thermal", "quick_start").astype(bool)],
-        model.scenario[names[0]],
-    )
+    slow = case.thermal.index[~case.column("thermal", "quick_start").astype(bool)]
+    first = model.scenario[names[0]]
     model.add_component(SHARED, rows := Constraint(names[1:], slow.tolist(), model.periods))
     for name, unit, t in rows.index_set():
         rows[name, unit, t] = model.scenario[name].management[unit].on[t] == first.management[unit].on[t]

@@ -1,8 +1,8 @@
 """The data of a problem: its tables, their checks, and the files that hold them."""
 
-from ..tables import limits
-from ..tables.errors import CaseError, CaseWarning
-from .model import Case
-from .read import read_case, read_egret, read_matpower
+from guc_pyomo.case.model import Case
+from guc_pyomo.case.read import read_case, read_egret, read_matpower
+from guc_pyomo.tables import limits
+from guc_pyomo.tables.errors import CaseError, CaseWarning
 
 __all__ = ["Case", "CaseError", "CaseWarning", "limits", "read_case", "read_egret", "read_matpower"]

@@ -8,21 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..components.registry import registered
-from ..tables import limits, rules
-from ..tables.errors import Findings
-from ..tables.reading import Reading
-from ..tables.records import MISSPELT, Table, read_records
-from ..tables.schema import FORMAT, Records, Series, records_for
-from ..tables.series import TimeTable, check_alignment, period_frame, read_series
-from ..tables.sheet import Sheet, warn_of_rows_above_header
-from ..tables.spelling import Names, split_unit
-from ..tables.stamps import Calendar
-from ..tables.wording import counted
-from .outages import check_outages
-from .scenario_series import check_probabilities, split_by_scenario, stacked
-from .schema import attribute, is_built_in, schemas
-from .settings import read_settings
+from guc_pyomo.case.outages import check_outages
+from guc_pyomo.case.scenario_series import check_probabilities, split_by_scenario, stacked
+from guc_pyomo.case.schema import is_built_in, schemas
+from guc_pyomo.case.settings import read_settings
+from guc_pyomo.components.registry import registered
+from guc_pyomo.data.case import attribute
+from guc_pyomo.tables import limits, rules
+from guc_pyomo.tables.errors import Findings
+from guc_pyomo.tables.reading import Reading
+from guc_pyomo.tables.records import MISSPELT, Table, read_records
+from guc_pyomo.tables.schema import FORMAT, Records, Series, records_for
+from guc_pyomo.tables.series import TimeTable, check_alignment, period_frame, read_series
+from guc_pyomo.tables.sheet import Sheet, warn_of_rows_above_header
+from guc_pyomo.tables.spelling import Names, split_unit
+from guc_pyomo.tables.stamps import Calendar
+from guc_pyomo.tables.wording import counted
 
 
 @dataclass
@@ -42,7 +43,8 @@ class Draft:
 
 def assemble(draft: Draft) -> dict[str, Any]:
     """The attributes of the case, less its absent tables; or one CaseError with every problem."""
-    found, sheets = draft.found, draft.sheets
+    found = draft.found
+    sheets = draft.sheets
     settings = read_settings(draft.settings, draft.settings_source, found)
     has_fuels = "fuels" in sheets and len(sheets["fuels"].rows) > 0 and is_built_in("fuels")
     own = _own_columns(draft)
@@ -65,7 +67,8 @@ def assemble(draft: Draft) -> dict[str, Any]:
     by_scenario = split_by_scenario(reading, sheets)
     _read_all_series(reading, sheets | {name: own[0] for name, own in by_scenario.items()})
     has_network = "lines" in sheets or len(records["links"].keys) > 0
-    load, stamps = reading.series.get("load"), None
+    load = reading.series.get("load")
+    stamps = None
     if load:
         reading.n_periods = len(load.sheet.rows)
         size = len(load.values) + sum(len(t.keys) for t in records.values() if t.schema.is_named)
@@ -101,7 +104,8 @@ def _frames_by_scenario(reading: Reading, by_scenario: dict[str, list[Sheet]]) -
     """Read and check the further scenarios. `reading` has the first."""
     if not by_scenario:
         return {}
-    names, first = pd.Index(reading["scenarios"].keys, dtype=str), dict(reading.series)
+    names = pd.Index(reading["scenarios"].keys, dtype=str)
+    first = dict(reading.series)
     tables = {table.partition(".")[0] for table in by_scenario}
     owners = [component for component in registered() if tables & component.tables().keys()]
     frames = {table: [_series_frame(reading, table)] for table in by_scenario if table in first}
@@ -152,7 +156,8 @@ def _warn_of_unequal_stamps(reading: Reading) -> None:
 
 def _own_columns(draft: Draft) -> dict[str, tuple[str, ...]]:
     """The columns of a case in an older format that a later format would take for its own, or for slips."""
-    own, version = {}, draft.settings.get("format") or FORMAT
+    own = {}
+    version = draft.settings.get("format") or FORMAT
     for table, sheet in draft.sheets.items():
         columns = [typed for typed in draft.own_columns.get(table, ()) if typed in sheet.header]
         if version < FORMAT and isinstance(schema := schemas()[table], Records):
@@ -172,7 +177,8 @@ def _own_columns(draft: Draft) -> dict[str, tuple[str, ...]]:
 
 
 def _read_all_series(reading: Reading, sheets: Mapping[str, Sheet]) -> None:
-    series, found = reading.series, reading.found
+    series = reading.series
+    found = reading.found
     for name, schema in schemas().items():
         sheet = sheets.get(name)
         if sheet is None or not isinstance(schema, Series):
@@ -180,7 +186,8 @@ def _read_all_series(reading: Reading, sheets: Mapping[str, Sheet]) -> None:
         if name != "load" and len(sheet.header) <= (0 if len(sheet.rows) else 1):
             continue
         known = Names(_columns(schema, reading)) if _has_known_columns(schema, reading) else None
-        currency, hours = reading.settings["currency"], reading.settings["period_hours"]
+        currency = reading.settings["currency"]
+        hours = reading.settings["period_hours"]
         table = read_series(schema, sheet, known, currency, found, hours)
         if table is None:
             reading.unread.add(name)
@@ -245,11 +252,13 @@ def _bus_names(load: TimeTable, buses: Table) -> Names:
 
 
 def _period_hours(given: float | None, series: Mapping[str, TimeTable], draft: Draft) -> float:
-    hours, origin = given, "period_hours is"
+    hours = given
+    origin = "period_hours is"
     for table in series.values():
         step = table.periods.hours
         if step and hours is None:
-            hours, origin = step, f"those of {table.sheet.source} are"
+            hours = step
+            origin = f"those of {table.sheet.source} are"
         elif step and hours and abs(step - hours) > 1e-3 * step:
             cause = f"the time stamps are {step:g} h apart, but {origin} {hours:g}"
             draft.found.refuse(table.sheet.where(column="period"), cause)
@@ -264,7 +273,8 @@ def _frames(reading: Reading) -> dict[str, pd.DataFrame]:
 
 
 def _series_frame(reading: Reading, name: str) -> pd.DataFrame:
-    schema, table = schemas()[name], reading.series[name]
+    schema = schemas()[name]
+    table = reading.series[name]
     assert isinstance(schema, Series)
     columns = _columns(schema, reading) if schema.of else list(table.values)
     if schema.overlays:

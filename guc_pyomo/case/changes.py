@@ -2,28 +2,25 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..components.constraints.terms import BURNT
-from ..tables.errors import CaseError, CaseWarning, quoted
-from ..tables.schema import Records, Series
-from ..tables.spelling import Names
-from ..tables.wording import some
-from .scenarios import differs
-from .schema import attribute, schemas
-
-if TYPE_CHECKING:
-    from ..results import Result
-    from .model import Case
+from guc_pyomo.case.schema import schemas
+from guc_pyomo.components.constraints.terms import BURNT
+from guc_pyomo.data.case import AnyCase, CaseData, attribute, differs
+from guc_pyomo.data.result import ResultData
+from guc_pyomo.tables.errors import CaseError, CaseWarning, quoted
+from guc_pyomo.tables.schema import Records, Series
+from guc_pyomo.tables.spelling import Names
+from guc_pyomo.tables.wording import some
 
 _BY_TABLE_AND_DEVICE = ("outages", "reserve_providers", "constraint_terms")
 """The tables that name a device of any kind, in the columns `table` and `device`."""
 
 
-def fit_to_fuels(case: "Case", given: dict[str, Any]) -> dict[str, Any]:
+def fit_to_fuels(case: CaseData, given: dict[str, Any]) -> dict[str, Any]:
     """The tables for a changed case. The default `curve_factor` of 1 must not become a new fuel's price."""
     thermal = given.get("thermal")
     gains_fuels = not case.has_fuels and given.get("fuels") is not None
@@ -33,7 +30,7 @@ def fit_to_fuels(case: "Case", given: dict[str, Any]) -> dict[str, Any]:
     return given
 
 
-def with_commitment(case: "Case", result: "Result") -> "Case":
+def with_commitment(case: AnyCase, result: ResultData) -> AnyCase:
     if not result.has("thermal"):
         raise CaseError("the result has no commitment to keep")
     ratio = result.period_hours / case.period_hours
@@ -74,8 +71,10 @@ def _named_table(table: str) -> str:
     return name
 
 
-def with_device(case: "Case", table: str, name: str, columns: Mapping[str, Any]) -> "Case":
-    table, row, changes = _named_table(table), {}, {}
+def with_device(case: AnyCase, table: str, name: str, columns: Mapping[str, Any]) -> AnyCase:
+    table = _named_table(table)
+    row = {}
+    changes = {}
     if name in case.names(table):
         raise CaseError(f"{table}: already has {quoted(name)}; drop it first, or choose another name")
     series = {key for key, schema in schemas().items() if isinstance(schema, Series) and schema.of == table}
@@ -109,7 +108,7 @@ def _is_only_by_period(table: str, column: str) -> bool:
     return any(each.name == column for each in _records(table).only_by_period)
 
 
-def _with_column(case: "Case", table: str, name: str, values: Any) -> pd.DataFrame:
+def _with_column(case: CaseData, table: str, name: str, values: Any) -> pd.DataFrame:
     frame: pd.DataFrame = getattr(case, table).copy()
     if np.ndim(values) and len(values) not in (case.n_periods, len(frame)):
         raise CaseError(
@@ -119,7 +118,7 @@ def _with_column(case: "Case", table: str, name: str, values: Any) -> pd.DataFra
     return frame
 
 
-def _warn_of_unlisted(case: "Case", table: str, name: str) -> None:
+def _warn_of_unlisted(case: CaseData, table: str, name: str) -> None:
     """A product that lists its providers takes nothing from any other device."""
     if _records(table).offers_reserve and table != "renewables" and case.has("reserve_providers"):
         products = some([quoted(product) for product in case.reserve_providers["product"].unique()])
@@ -128,13 +127,14 @@ def _warn_of_unlisted(case: "Case", table: str, name: str) -> None:
         )
 
 
-def _warn(case: "Case", message: str) -> None:
+def _warn(case: CaseData, message: str) -> None:
     case.warnings.append(message)
     warnings.warn(message, CaseWarning, stacklevel=5)
 
 
-def without_devices(case: "Case", table: str, names: Sequence[str]) -> "Case":
-    table, dropping = _named_table(table), _Dropping(case)
+def without_devices(case: AnyCase, table: str, names: Sequence[str]) -> AnyCase:
+    table = _named_table(table)
+    dropping = _Dropping(case)
     known = Names(case.bus_names if table == "buses" and case.has_network else case.names(table))
     if unknown := [name for name in names if not isinstance(name, str) or not known.find(name)]:
         raise CaseError(f"{table}: has no {quoted(name)}{known.hint(str(name))}" for name in unknown)
@@ -150,8 +150,10 @@ def without_devices(case: "Case", table: str, names: Sequence[str]) -> "Case":
 class _Dropping:
     """The tables of a case while devices are taken out of it."""
 
-    def __init__(self, case: "Case") -> None:
-        self._case, self._changed, self.notes = case, dict[str, pd.DataFrame](), list[str]()
+    def __init__(self, case: CaseData) -> None:
+        self._case = case
+        self._changed = dict[str, pd.DataFrame]()
+        self.notes = list[str]()
 
     def _table(self, name: str) -> pd.DataFrame:
         return self._changed[name] if name in self._changed else getattr(self._case, name)
@@ -194,7 +196,8 @@ class _Dropping:
             self._changed[table] = frame.drop(columns=names, errors="ignore")
 
     def _drop_references(self, table: str, column: str, names: Sequence[str]) -> None:
-        rows, schema = self._table(table), self._records(table)
+        rows = self._table(table)
+        schema = self._records(table)
         if not (refers := rows[column].isin(names)).any():
             return
         if not schema.is_named:

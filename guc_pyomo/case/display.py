@@ -1,26 +1,22 @@
 """How a case shows itself in a terminal and in Jupyter."""
 
-from typing import TYPE_CHECKING
-
-from ..components.registry import registered
-from ..tables.display import card
-from ..tables.wording import counted
-from .schema import schemas
-
-if TYPE_CHECKING:
-    from .model import Case
+from guc_pyomo.case.schema import schemas
+from guc_pyomo.components.registry import registered
+from guc_pyomo.data.case import CaseData
+from guc_pyomo.tables.display import card
+from guc_pyomo.tables.wording import counted
 
 _MOST_WARNINGS = 10
 
 
-def case_repr(case: "Case") -> str:
+def case_repr(case: CaseData) -> str:
     parts = [f"{counted(case.n_periods, 'period')} of {case.period_hours:g} h"]
     parts += [counted(len(case.scenarios), "scenario")] * case.has_scenarios
     parts += [text for component in registered() for text in component.describe(case)]
     return f"<Case{f' {case.name!r}' if case.name else ''}: {', '.join(parts)}>"
 
 
-def case_html(case: "Case") -> str:
+def case_html(case: CaseData) -> str:
     load = case.load.sum(axis=1)
     facts = {
         "Periods": f"{case.n_periods:,} of {case.period_hours:g} h",

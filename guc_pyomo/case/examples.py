@@ -7,7 +7,7 @@ from guc_pyomo.case.read import read_case
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the cases inside the package; a checkout keeps them beside it.
-DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent / "data"
+DATA = _PACKAGE / "example_cases" if (_PACKAGE / "example_cases").is_dir() else _PACKAGE.parent / "data"
 
 
 def example_names() -> list[str]:

@@ -6,14 +6,14 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..tables.encoding import choose_code_page, decode, read_bytes
-from ..tables.errors import CaseError, quoted
-from ..tables.schema import FORMAT, Records
-from ..tables.spelling import Names, fold
-from ..tables.text import parse_csv
-from .assemble import Draft
-from .schema import schemas, table_named
-from .settings import match_settings
+from guc_pyomo.case.assemble import Draft
+from guc_pyomo.case.schema import schemas, table_named
+from guc_pyomo.case.settings import match_settings
+from guc_pyomo.tables.encoding import choose_code_page, decode, read_bytes
+from guc_pyomo.tables.errors import CaseError, quoted
+from guc_pyomo.tables.schema import FORMAT, Records
+from guc_pyomo.tables.spelling import Names, fold
+from guc_pyomo.tables.text import parse_csv
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _NOT_DATA = (".py", ".ipynb", ".md", ".png", ".pdf", ".svg", ".html")
@@ -21,7 +21,8 @@ _NOT_DATA = (".py", ".ipynb", ".md", ".png", ".pdf", ".svg", ".html")
 
 def match_tables(labels: Iterable[tuple[str, str]], draft: Draft) -> tuple[dict[str, str], set[str]]:
     """From (label, name) of files or worksheets: each table's label, and the tables that are misspelt."""
-    found, version = draft.found, draft.settings.get("format", FORMAT)
+    found = draft.found
+    version = draft.settings.get("format", FORMAT)
     names = Names(name for name, schema in schemas().items() if schema.since <= version and "." not in name)
     matched: dict[str, str] = {}
     misspelt = set()
@@ -82,7 +83,8 @@ def read_folder(folder: Path) -> Draft:
     names = Names(schemas())
     labels = []
     for path in files:
-        suffix, stem = path.suffix.lower(), path.name.split(".")[0]
+        suffix = path.suffix.lower()
+        stem = path.name.split(".")[0]
         if suffix == ".csv" or (suffix in _TEXT_SUFFIXES and names.nearest(stem, 0.8)):
             labels.append((path.name, path.stem.lower().removesuffix(".csv")))
         elif suffix not in _NOT_DATA and names.find(stem):

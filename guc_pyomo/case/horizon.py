@@ -1,24 +1,22 @@
 """Parts of a case's horizon. They are cut from a checked case, and so are not checked again."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from ..components.registry import present
-from ..tables.cells import BadCell
-from ..tables.errors import CaseError
-from ..tables.schema import Series
-from ..tables.stamps import Calendar
-from .outages import outages_within
-from .scenarios import differs, each_scenario, joined
-from .schema import attribute, attributes, schemas
-
-if TYPE_CHECKING:
-    from ..results import Result
-    from .model import Case
+from guc_pyomo.case.outages import outages_within
+from guc_pyomo.case.scenarios import each_scenario, joined
+from guc_pyomo.case.schema import attributes, schemas
+from guc_pyomo.components.registry import present
+from guc_pyomo.data.case import AnyCase, CaseData, attribute, differs
+from guc_pyomo.data.result import ResultData
+from guc_pyomo.tables.cells import BadCell
+from guc_pyomo.tables.errors import CaseError
+from guc_pyomo.tables.schema import Series
+from guc_pyomo.tables.stamps import Calendar
 
 
-def period_range(case: "Case", first: Any, last: Any) -> tuple[int, int]:
+def period_range(case: CaseData, first: Any, last: Any) -> tuple[int, int]:
     first = 1 if first is None else _period(case, first, "first")
     last = case.n_periods if last is None else _period(case, last, "last")
     if last < first:
@@ -26,7 +24,7 @@ def period_range(case: "Case", first: Any, last: Any) -> tuple[int, int]:
     return first, last
 
 
-def window(case: "Case", first: Any, last: Any) -> "Case":
+def window(case: AnyCase, first: Any, last: Any) -> AnyCase:
     first, last = period_range(case, first, last)
     if case.has_scenarios:
         return joined([window(own, first, last) for own in each_scenario(case)], case.scenarios)
@@ -34,7 +32,7 @@ def window(case: "Case", first: Any, last: Any) -> "Case":
     return _cut(case, first, last, changes)
 
 
-def after(case: "Case", result: "Result", period: Any, but_for: str = "") -> "Case":
+def after(case: AnyCase, result: ResultData, period: Any, but_for: str = "") -> AnyCase:
     """`but_for` names a component whose state the caller sets."""
     period = _period(case, period, "period")
     if period == case.n_periods:
@@ -53,12 +51,12 @@ def after(case: "Case", result: "Result", period: Any, but_for: str = "") -> "Ca
     return _cut(case, period + 1, case.n_periods, changes)
 
 
-def changed(case: "Case", tables: dict[str, pd.DataFrame]) -> "Case":
+def changed(case: AnyCase, tables: dict[str, pd.DataFrame]) -> AnyCase:
     """A copy with these tables, which the caller has kept consistent."""
     return _cut(case, 1, case.n_periods, [tables])
 
 
-def _period(case: "Case", moment: Any, name: str) -> int:
+def _period(case: CaseData, moment: Any, name: str) -> int:
     try:
         period = Calendar(case.timestamps, case.period_hours).period(moment, last=name != "first")
     except BadCell as error:
@@ -69,7 +67,7 @@ def _period(case: "Case", moment: Any, name: str) -> int:
     return period
 
 
-def _cut(case: "Case", first: int, last: int, changes: list[dict[str, pd.DataFrame]]) -> "Case":
+def _cut(case: AnyCase, first: int, last: int, changes: list[dict[str, pd.DataFrame]]) -> AnyCase:
     state = vars(case) | {attribute(table): frame for tables in changes for table, frame in tables.items()}
     periods = pd.RangeIndex(1, last - first + 2, name="period")
     for key, frame in state.items():

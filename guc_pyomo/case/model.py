@@ -5,34 +5,31 @@ import warnings
 from collections.abc import Collection, Mapping
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ..components.registry import outside_components, register_missing, registered
-from ..tables.errors import CaseError, CaseWarning, Findings
-from ..tables.records import absent, read_records
-from ..tables.schema import SYSTEM_BUS, Records, Schema, Series, records_for
-from ..tables.series import period_frame
-from ..tables.sheet import from_frame
-from ..tables.spelling import Names
-from .assemble import Draft, assemble
-from .changes import fit_to_fuels, with_commitment, with_device, without_devices
-from .display import case_html, case_repr
-from .horizon import after, window
-from .keywords import CaseKeywords
-from .resampling import resampled
-from .scenarios import differs, one_scenario
-from .schema import attribute, attributes, is_built_in, schemas, stated_columns
-from .settings import SETTINGS, read_format
-from .write import write_case
-
-if TYPE_CHECKING:
-    from ..results import Result
+from guc_pyomo.case.assemble import Draft, assemble
+from guc_pyomo.case.changes import fit_to_fuels, with_commitment, with_device, without_devices
+from guc_pyomo.case.display import case_html, case_repr
+from guc_pyomo.case.horizon import after, window
+from guc_pyomo.case.resampling import resampled
+from guc_pyomo.case.scenarios import one_scenario
+from guc_pyomo.case.schema import attributes, is_built_in, schemas, stated_columns
+from guc_pyomo.case.settings import SETTINGS, read_format
+from guc_pyomo.case.write import write_case
+from guc_pyomo.components.registry import outside_components, register_missing, registered
+from guc_pyomo.data.case import CaseData, attribute
+from guc_pyomo.data.result import ResultData
+from guc_pyomo.tables.errors import CaseError, CaseWarning, Findings
+from guc_pyomo.tables.records import read_records
+from guc_pyomo.tables.schema import Records, Schema, Series, records_for
+from guc_pyomo.tables.series import period_frame
+from guc_pyomo.tables.sheet import from_frame
+from guc_pyomo.tables.spelling import Names
 
 
-class Case(CaseKeywords):
+class Case(CaseData):
     """The input of a solve: the load, the devices and the settings, as a set of checked tables.
 
     Each table and each setting is a keyword, and afterwards an attribute. A table is a DataFrame with the
@@ -54,18 +51,6 @@ class Case(CaseKeywords):
         >>> case.n_periods, case.names("thermal")
         (3, ['Coal', 'Gas'])
     """
-
-    has_network: bool
-    """Whether power balances at each bus, and not once for the whole system."""
-    has_fuels: bool
-    """Whether the case has the table `fuels`, so that its units can name one."""
-    timestamps: pd.DatetimeIndex | None
-    """The start of each period in the case's local time, or None if the periods are only numbered."""
-    warnings: list[str]
-    """The messages of the CaseWarnings that reading the case gave."""
-    own_columns: Mapping[str, tuple[str, ...]]
-    """By table, the columns of a case in an older format that have no effect though they are named like
-    ours."""
 
     def _read(self, given: dict[str, Any]) -> None:
         _fill(self, _draft(_by_attribute(given)), heard=(), stacklevel=4)
@@ -105,38 +90,6 @@ class Case(CaseKeywords):
         defaults = {name: setting.default for name, setting in SETTINGS.items()}
         vars(self).update(defaults | {"own_columns": {}, "has_fuels": False} | state)
 
-    @property
-    def n_periods(self) -> int:
-        """The number of periods."""
-        return len(self.load) // (len(self.scenarios) if differs(self.load) else 1)
-
-    @property
-    def has_scenarios(self) -> bool:
-        """Whether the case has scenarios.
-
-        A series that differs among them is indexed by scenario and period.
-        """
-        return self.has_built_in("scenarios")
-
-    @property
-    def bus_names(self) -> list[str]:
-        """The load's columns, then the other buses; ["system"] without a network."""
-        if not self.has_network:
-            return [SYSTEM_BUS]
-        return list(dict.fromkeys([*self.load.columns.tolist(), *self.names("buses")]))
-
-    @property
-    def bus_load(self) -> pd.DataFrame:
-        """The load with one column for each of `bus_names`."""
-        if not self.has_network:
-            return self.load.sum(axis=1).to_frame(SYSTEM_BUS)
-        return self.load.reindex(columns=self.bus_names, fill_value=0.0)
-
-    @property
-    def has_constraints(self) -> bool:
-        """Whether the case states constraints as data."""
-        return self.has("constraints")
-
     def has_built_in(self, table: str) -> bool:
         """As `has`, but False if the table is that of an outside component with the same name."""
         return self.has(table) and is_built_in(table)
@@ -145,53 +98,6 @@ class Case(CaseKeywords):
         """The columns that a table has in this case."""
         schema = schemas()[table]
         return records_for(schema, self.has_fuels) if isinstance(schema, Records) else schema
-
-    def has(self, table: str) -> bool:
-        """Whether a table was given, and has rows."""
-        frame = vars(self).get(attribute(table))
-        return frame is not None and len(frame) > 0
-
-    def names(self, table: str) -> list[str]:
-        """The names of the devices in a table, such as "thermal"."""
-        return getattr(self, table).index.tolist() if self.has(table) else []
-
-    def column(self, table: str, column: str) -> np.ndarray:
-        """One column of a table, as an array by device. Changes by period are not applied."""
-        schema, frame = self.schema(table), getattr(self, table)
-        assert isinstance(schema, Records)
-        ours = schema.by_name.get(column)
-        if ours in schema.only_by_period:
-            return np.full(len(frame), ours.default, dtype=float)
-        if ours and (column not in frame or column in self.own_columns.get(table, ())):
-            return absent(ours, len(frame))
-        return frame[column].to_numpy(dtype=float if ours and ours.kind == "number" else None, copy=True)
-
-    def values(self, table: str, column: str) -> np.ndarray:
-        """One column with its changes by period, as an array of device by period.
-
-        A blank that has no default is NaN.
-        """
-        values = np.repeat(self.column(table, column)[:, None], self.n_periods, axis=1)
-        if self.has(f"{table}.{column}"):
-            if differs(frame := getattr(self, f"{table}.{column}")):
-                raise CaseError(f"{table}.{column}: differs by scenario; ask case.scenario(name) for it")
-            changes = frame.reindex(columns=getattr(self, table).index).to_numpy(dtype=float).T
-            np.copyto(values, changes, where=~np.isnan(changes))
-        return values
-
-    def available(self, table: str) -> np.ndarray:
-        """The MW that outages leave, as an array of device by period. It is inf where there is no outage."""
-        names = getattr(self, table).index
-        available = np.full((len(names), self.n_periods), np.inf)
-        if self.has("outages"):
-            outages = self.outages[self.outages["table"] == table]
-            rows = names.get_indexer(pd.Index(outages["device"]))
-            for row, first, last, mw in zip(
-                rows, outages["first"], outages["last"], outages["available"], strict=True
-            ):
-                stretch = available[row, first - 1 : last]
-                np.minimum(stretch, mw, out=stretch)
-        return available
 
     def replace(self, **changes: Any) -> "Case":
         """Make a new, checked case with some tables or settings changed.
@@ -214,7 +120,8 @@ class Case(CaseKeywords):
             given["period_hours"] = None  # the new load's time stamps may tell another
         given = fit_to_fuels(self, given | changes)
         draft = _draft(given)
-        draft.default_hours, draft.default_stamps = self.period_hours, self.timestamps
+        draft.default_hours = self.period_hours
+        draft.default_stamps = self.timestamps
         draft.own_columns = {} if "format" in changes else self.own_columns
         case = Case.__new__(Case)
         _fill(case, draft, heard=self.warnings, stacklevel=3)
@@ -289,7 +196,7 @@ class Case(CaseKeywords):
         """
         return window(self, first, last)
 
-    def after(self, result: "Result", period: Any) -> "Case":
+    def after(self, result: ResultData, period: Any) -> "Case":
         """Take the rest of the horizon, from the state that a schedule has reached.
 
         Args:
@@ -321,7 +228,7 @@ class Case(CaseKeywords):
         """
         return one_scenario(self, name)
 
-    def with_commitment(self, result: "Result") -> "Case":
+    def with_commitment(self, result: ResultData) -> "Case":
         """Make a case that keeps a result's commitment, except for its quick-start units.
 
         Args:
@@ -364,7 +271,7 @@ class Case(CaseKeywords):
         return case_html(self)
 
 
-_NOT_TABLES = {*SETTINGS, *Case.__annotations__}
+_NOT_TABLES = {*SETTINGS, *CaseData.__annotations__}
 
 
 def from_draft(draft: Draft) -> Case:

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..tables.cells import BadCell
-from ..tables.reading import Reading
-from ..tables.schema import Column, Records, reference
-from ..tables.stamps import Calendar, day_comes_first
+from guc_pyomo.tables.cells import BadCell
+from guc_pyomo.tables.reading import Reading
+from guc_pyomo.tables.schema import Column, Records, reference
+from guc_pyomo.tables.stamps import Calendar, day_comes_first
 
 OUTAGES = Records(
     (
@@ -23,7 +23,8 @@ OUTAGES = Records(
 
 def check_outages(reading: Reading, calendar: Calendar) -> None:
     """Afterwards each row has its table, and its ends are periods."""
-    outages, found = reading["outages"], reading.found
+    outages = reading["outages"]
+    found = reading.found
     reading.resolve_devices(outages, [name for name, t in reading.records.items() if t.schema.has_outages])
     if (day_first := day_comes_first([*outages["first"], *outages["last"]])) is not None:
         calendar = replace(calendar, day_first=day_first)

@@ -2,25 +2,23 @@
 
 import warnings
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..tables.errors import CaseError, CaseWarning, quoted
-from ..tables.schema import Series
-from ..tables.wording import some
-from .scenarios import each_scenario, joined
-from .schema import attribute, schemas, stated_columns
-
-if TYPE_CHECKING:
-    from .model import Case
+from guc_pyomo.case.scenarios import each_scenario, joined
+from guc_pyomo.case.schema import schemas, stated_columns
+from guc_pyomo.data.case import AnyCase, CaseData, attribute
+from guc_pyomo.tables.errors import CaseError, CaseWarning, quoted
+from guc_pyomo.tables.schema import Series
+from guc_pyomo.tables.wording import some
 
 _AT_THE_END = ("storage.energy_min", "storage.energy_max", "reservoirs.volume_min", "reservoirs.volume_max")
 """The limits on levels, which hold at the end of a period."""
 
 
-def resampled(case: "Case", period_hours: float) -> "Case":
+def resampled(case: AnyCase, period_hours: float) -> AnyCase:
     if not isinstance(period_hours, Real) or not period_hours > 0:
         raise CaseError(f"period_hours: must be a number above 0, not {period_hours!r}")
     ratio = max(period_hours / case.period_hours, case.period_hours / period_hours)
@@ -29,7 +27,8 @@ def resampled(case: "Case", period_hours: float) -> "Case":
             f"{period_hours:g} h is neither a whole multiple nor a whole fraction of {case.period_hours:g} h"
         )
         raise CaseError(f"period_hours: {cause}")
-    count, is_finer = round(ratio), period_hours < case.period_hours
+    count = round(ratio)
+    is_finer = period_hours < case.period_hours
     if not is_finer and case.n_periods % count:
         cause = f"{case.n_periods} periods do not make whole ones of {period_hours:g} h; take a window first"
         raise CaseError(f"period_hours: {cause}")
@@ -48,12 +47,16 @@ def resampled(case: "Case", period_hours: float) -> "Case":
 class _Resampling:
     """`count` short periods make one long one."""
 
-    def __init__(self, case: "Case", count: int, is_finer: bool, notes: dict[str, None]) -> None:
-        self._case, self._count, self._is_finer, self._notes = case, count, is_finer, notes
+    def __init__(self, case: CaseData, count: int, is_finer: bool, notes: dict[str, None]) -> None:
+        self._case = case
+        self._count = count
+        self._is_finer = is_finer
+        self._notes = notes
         self._hours = case.period_hours / count if is_finer else case.period_hours * count
 
-    def case(self) -> "Case":
-        case, changes = self._case, dict[str, Any](period_hours=self._hours)
+    def case(self) -> Any:
+        case = self._case
+        changes = dict[str, Any](period_hours=self._hours)
         if self._count == 1:
             return case.replace()
         for name, schema in schemas().items():
@@ -79,7 +82,8 @@ class _Resampling:
         return stamps.repeat(self._count) + pd.to_timedelta(seconds, unit="s")
 
     def _series(self, name: str, schema: Series, frame: pd.DataFrame) -> pd.DataFrame:
-        values, count = frame.to_numpy(dtype=float), self._count
+        values = frame.to_numpy(dtype=float)
+        count = self._count
         if schema.overlays:  # a blank stands for the value in the device's own table
             rows = getattr(self._case, schema.of).index.get_indexer(frame.columns)
             values = self._case.values(schema.of, schema.value.name)[rows].T.astype(float)
@@ -94,10 +98,8 @@ class _Resampling:
         groups = values.reshape(-1, count, values.shape[1])
         if name in _AT_THE_END:
             return pd.DataFrame(groups[:, -1], columns=frame.columns)
-        merged, is_partly_blank = (
-            groups.mean(axis=1),
-            np.isnan(groups).any(axis=1) & ~np.isnan(groups).all(axis=1),
-        )
+        merged = groups.mean(axis=1)
+        is_partly_blank = np.isnan(groups).any(axis=1) & ~np.isnan(groups).all(axis=1)
         if schema.value.kind == "flag":
             merged = np.fmin.reduce(groups, axis=1)
             is_mixed = (groups != merged[:, None]).any(axis=1) & ~np.isnan(merged)
@@ -115,7 +117,8 @@ class _Resampling:
         return pd.DataFrame(merged, columns=frame.columns)
 
     def _outages(self) -> pd.DataFrame:
-        outages, count = self._case.outages, self._count
+        outages = self._case.outages
+        count = self._count
         if self._is_finer:
             return outages.assign(first=(outages["first"] - 1) * count + 1, last=outages["last"] * count)
         is_partial = ((outages["first"] - 1) % count > 0) | (outages["last"] % count > 0)
@@ -123,7 +126,8 @@ class _Resampling:
         return outages.assign(**{end: (outages[end] - 1) // count + 1 for end in ("first", "last")})
 
     def _past_releases(self) -> pd.DataFrame:
-        past, count = self._case.past_releases, self._count
+        past = self._case.past_releases
+        count = self._count
         if self._is_finer:
             return pd.concat(
                 [past.assign(periods_before=past["periods_before"] * count - k) for k in range(count)]
@@ -138,7 +142,8 @@ class _Resampling:
 
     def _trajectories(self) -> pd.DataFrame:
         """A step for each new period, with the mean power of the time that it covers."""
-        case, rows = self._case, []
+        case = self._case
+        rows = []
         for (unit, kind), steps in case.trajectories.sort_values("hours").groupby(
             ["unit", "kind"], sort=False
         ):
@@ -153,7 +158,8 @@ class _Resampling:
 
     def _note_rules_by_period(self) -> None:
         """Of the rules whose effect depends on the length of a period."""
-        case, units = self._case, self._case.thermal
+        case = self._case
+        units = self._case.thermal
         for column in ("min_up", "min_down"):
             before, now = (np.ceil(units[column] / dt - 1e-9) * dt for dt in (case.period_hours, self._hours))
             changed = units.index[(now - before).abs() > 1e-6]

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..tables.cells import as_text
-from ..tables.errors import quoted
-from ..tables.reading import Reading
-from ..tables.schema import Series
-from ..tables.sheet import Sheet
-from ..tables.spelling import Names, fold
-from ..tables.wording import some
-from .schema import is_built_in, schemas
+from guc_pyomo.case.schema import is_built_in, schemas
+from guc_pyomo.tables.cells import as_text
+from guc_pyomo.tables.errors import quoted
+from guc_pyomo.tables.reading import Reading
+from guc_pyomo.tables.schema import Series
+from guc_pyomo.tables.sheet import Sheet
+from guc_pyomo.tables.spelling import Names, fold
+from guc_pyomo.tables.wording import some
 
 _COMMON = "thermal.commitment"
 
@@ -30,7 +30,8 @@ def check_probabilities(reading: Reading) -> None:
 
 def split_by_scenario(reading: Reading, sheets: Mapping[str, Sheet]) -> dict[str, list[Sheet]]:
     """For each series that has the column `scenario`: a sheet for each scenario, without that column."""
-    names, split = reading["scenarios"].keys.tolist() if is_built_in("scenarios") else [], {}
+    names = reading["scenarios"].keys.tolist() if is_built_in("scenarios") else []
+    split = {}
     for table, sheet in sheets.items():
         place = next((j for j, typed in enumerate(sheet.header) if fold(typed) == "scenario"), None)
         if place is None or not isinstance(schemas()[table], Series):
@@ -50,22 +51,26 @@ def split_by_scenario(reading: Reading, sheets: Mapping[str, Sheet]) -> dict[str
 
 def _sheets(reading: Reading, sheet: Sheet, place: int, known: Names) -> list[Sheet]:
     codes, cells = pd.factorize(sheet.columns[place], use_na_sentinel=False)
-    number, numbers = {name: k for k, name in enumerate(known.exact)}, []
+    number = {name: k for k, name in enumerate(known.exact)}
+    numbers = []
     for code, typed in enumerate(map(as_text, cells)):
         numbers.append(number.get(known.find(typed) or "", -1))
         if numbers[-1] < 0:
             cause = f"{quoted(typed)} is not a name in scenarios{known.hint(typed)}" if typed else "is blank"
             reading.found.refuse(sheet.where(int(np.argmax(codes == code)), "scenario"), cause)
-    scenario, rows = np.array(numbers, dtype=int)[codes], np.asarray(sheet.rows)
+    scenario = np.array(numbers, dtype=int)[codes]
+    rows = np.asarray(sheet.rows)
     seen = set(numbers)
     if missing := [quoted(name) for name, k in number.items() if k not in seen]:
         reading.found.refuse(sheet.source, f"has no rows for the scenarios {some(missing)}")
-    others, sheets = [j for j in range(len(sheet.header)) if j != place], []
+    others = [j for j in range(len(sheet.header)) if j != place]
+    sheets = []
     for name, k in number.items():
         own = np.flatnonzero(scenario == k)
         columns = [sheet.columns[j][own] for j in others]
         columns[:1] = [np.arange(1, len(own) + 1)] if sheet.numbered else columns[:1]
-        header, source = [sheet.header[j] for j in others], f"{sheet.source}, scenario {quoted(name)}"
+        header = [sheet.header[j] for j in others]
+        source = f"{sheet.source}, scenario {quoted(name)}"
         sheets.append(replace(sheet, source=source, header=header, columns=columns, rows=rows[own].tolist()))
     return sheets
 

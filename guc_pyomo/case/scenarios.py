@@ -1,38 +1,31 @@
 """A case with scenarios, taken apart into ordinary cases and put together again."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..tables.errors import CaseError, quoted
-from ..tables.schema import Series
-from ..tables.spelling import Names
-from .scenario_series import stacked
-from .schema import attribute, attributes, schemas
-
-if TYPE_CHECKING:
-    from .model import Case
+from guc_pyomo.case.scenario_series import stacked
+from guc_pyomo.case.schema import attributes, schemas
+from guc_pyomo.data.case import AnyCase, CaseData, attribute, differs
+from guc_pyomo.tables.errors import CaseError, quoted
+from guc_pyomo.tables.schema import Series
+from guc_pyomo.tables.spelling import Names
 
 
-def differs(frame: Any) -> bool:
-    """Whether an attribute of a case is a series that differs by scenario."""
-    return isinstance(frame, pd.DataFrame) and frame.index.nlevels > 1
-
-
-def probabilities(case: "Case") -> pd.Series:
+def probabilities(case: CaseData) -> pd.Series:
     weights = case.scenarios["probability"].fillna(1.0)
     return weights / weights.sum()
 
 
-def _with_state(case: "Case", state: dict[str, Any]) -> "Case":
+def _with_state(case: AnyCase, state: dict[str, Any]) -> AnyCase:
     made = object.__new__(type(case))
     vars(made).update(state, warnings=list(case.warnings))
     return made
 
 
-def _without_scenarios(case: "Case", pick: Any) -> "Case":
+def _without_scenarios(case: AnyCase, pick: Any) -> AnyCase:
     state = {key: value for key, value in vars(case).items() if key != "scenarios"}
     for key, value in state.items():
         if isinstance(value, pd.DataFrame):
@@ -40,7 +33,7 @@ def _without_scenarios(case: "Case", pick: Any) -> "Case":
     return _with_state(case, state)
 
 
-def one_scenario(case: "Case", name: str) -> "Case":
+def one_scenario(case: AnyCase, name: str) -> AnyCase:
     if not case.has_scenarios:
         raise CaseError("the case has no scenarios")
     if name not in case.scenarios.index:
@@ -52,12 +45,14 @@ def one_scenario(case: "Case", name: str) -> "Case":
     return _without_scenarios(case, lambda frame: frame.loc[name].set_axis(periods))
 
 
-def mean_scenario(case: "Case") -> "Case":
+def mean_scenario(case: AnyCase) -> AnyCase:
     """The ordinary case with the expected value of every series."""
-    weights, periods = probabilities(case).to_numpy(), pd.RangeIndex(1, case.n_periods + 1, name="period")
+    weights = probabilities(case).to_numpy()
+    periods = pd.RangeIndex(1, case.n_periods + 1, name="period")
     mean = _without_scenarios(case, lambda frame: frame)
     for key in (key for key, frame in vars(case).items() if differs(frame)):
-        frame, schema = vars(case)[key], schemas()[attributes()[key]]
+        frame = vars(case)[key]
+        schema = schemas()[attributes()[key]]
         values = frame.to_numpy(dtype=float).reshape(len(weights), len(periods), -1)
         if isinstance(schema, Series) and schema.overlays:  # a blank stands for the table's own value
             own = pd.Series(case.column(schema.of, schema.value.name), case.names(schema.of))[frame.columns]
@@ -66,11 +61,11 @@ def mean_scenario(case: "Case") -> "Case":
     return mean
 
 
-def each_scenario(case: "Case") -> list["Case"]:
+def each_scenario(case: AnyCase) -> list[AnyCase]:
     return [one_scenario(case, name) for name in case.names("scenarios")]
 
 
-def series_of(case: "Case") -> dict[str, pd.DataFrame]:
+def series_of(case: CaseData) -> dict[str, pd.DataFrame]:
     """Each series of numbers that an ordinary case states, with the devices' own values in its blanks."""
     found = {}
     for name, schema in schemas().items():
@@ -85,7 +80,7 @@ def series_of(case: "Case") -> dict[str, pd.DataFrame]:
     return found
 
 
-def combined(cases: Mapping[str, "Case"], weights: Mapping[str, float] | None) -> "Case":
+def combined(cases: Mapping[str, AnyCase], weights: Mapping[str, float] | None) -> AnyCase:
     """As `joined`, for a user's cases. Whatever differs among them has to be a series."""
     if not cases or any(case.has_scenarios for case in cases.values()):
         raise CaseError("scenarios: give at least one case, and none that has scenarios of its own")
@@ -118,7 +113,7 @@ def _differing_column(ours: Any, theirs: Any) -> str:
     )
 
 
-def joined(cases: Sequence["Case"], scenarios: pd.DataFrame) -> "Case":
+def joined(cases: Sequence[AnyCase], scenarios: pd.DataFrame) -> AnyCase:
     """One case from the cases of these scenarios, which have the same devices and periods.
 
     Where their tables of devices differ, as a window's final levels may, the least value holds.

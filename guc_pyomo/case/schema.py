@@ -7,11 +7,12 @@ from math import nan
 import numpy as np
 import pandas as pd
 
-from ..components.component import Component
-from ..components.registry import outside_components, registered
-from ..tables.schema import NAME, Column, Records, Schema, Series
-from ..tables.spelling import Names
-from .outages import OUTAGES
+from guc_pyomo.case.outages import OUTAGES
+from guc_pyomo.components.component import Component
+from guc_pyomo.components.registry import outside_components, registered
+from guc_pyomo.data.case import attribute
+from guc_pyomo.tables.schema import NAME, Column, Records, Schema, Series
+from guc_pyomo.tables.spelling import Names
 
 PRICE_DIVISORS = Series(Column("divisor", default=1), always=("divisor",), since=3)
 """For a case whose costs include a weight for each period: what a result's prices are divided by."""
@@ -52,11 +53,6 @@ def _schemas(components: tuple[Component, ...]) -> dict[str, Schema]:
 def is_built_in(table: str) -> bool:
     """False for a table of format 3 whose name an outside component has taken, as it could in release 2."""
     return not any(table in component.tables() for component in outside_components()) and table in schemas()
-
-
-def attribute(table: str) -> str:
-    """A table's name in Python: thermal.p_max is thermal_p_max."""
-    return table.replace(".", "_")
 
 
 def attributes() -> dict[str, str]:

@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from ..tables import limits
-from ..tables.cells import BadCell, as_flag, as_number, as_text, is_blank, name_fault
-from ..tables.errors import Findings, quoted
-from ..tables.schema import FORMAT
-from ..tables.spelling import Names
+from guc_pyomo.tables import limits
+from guc_pyomo.tables.cells import BadCell, as_flag, as_number, as_text, is_blank, name_fault
+from guc_pyomo.tables.errors import Findings, quoted
+from guc_pyomo.tables.schema import FORMAT
+from guc_pyomo.tables.spelling import Names
 
 
 class Setting(NamedTuple):

@@ -17,20 +17,22 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet._reader import WorkSheetParser
 
-from ..tables import limits
-from ..tables.cells import as_text, is_blank
-from ..tables.encoding import read_bytes
-from ..tables.errors import CaseError
-from ..tables.sheet import from_rows
-from ..tables.spelling import fold
-from .assemble import Draft
-from .folder import match_tables
-from .schema import schemas
-from .settings import match_settings
+from guc_pyomo.case.assemble import Draft
+from guc_pyomo.case.folder import match_tables
+from guc_pyomo.case.schema import schemas
+from guc_pyomo.case.settings import match_settings
+from guc_pyomo.tables import limits
+from guc_pyomo.tables.cells import as_text, is_blank
+from guc_pyomo.tables.encoding import read_bytes
+from guc_pyomo.tables.errors import CaseError
+from guc_pyomo.tables.sheet import from_rows
+from guc_pyomo.tables.spelling import fold
 
 _SETTINGS_SHEETS = ("case", "settings", "case.toml")
 _FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[ >/]")
-MOST_ROWS, MOST_COLUMNS, LONGEST_TITLE = 1_048_576, 16_384, 31
+MOST_ROWS = 1_048_576
+MOST_COLUMNS = 16_384
+LONGEST_TITLE = 31
 
 Rows = list[tuple[int, list[Any]]]
 
@@ -97,7 +99,8 @@ def load_sheets(path: Path) -> dict[str, Rows]:
 def _rows(path: Path, sheet: Any, formulas: Any) -> Iterator[tuple[int, list[Any]]]:
     """The rows that hold anything. A formula never calculated stays as its text, to be refused."""
     written = _stored_cells(formulas) if formulas is not None else None
-    where, cells = f"{path.name}, sheet {sheet.title}", 0
+    where = f"{path.name}, sheet {sheet.title}"
+    cells = 0
     for number, row in _stored_cells(sheet):
         limits.hold(where, "rows", number, MOST_ROWS)
         values = {c["column"]: _shown(ReadOnlyCell(sheet, **c)) for c in row if not is_blank(c["value"])}

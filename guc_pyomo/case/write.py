@@ -6,26 +6,23 @@ import shutil
 import uuid
 from math import inf
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ..components.registry import present
-from ..tables.errors import CaseError
-from ..tables.records import MISSPELT
-from ..tables.schema import Records, Schema, Series
-from ..tables.spelling import Names, split_unit
-from ..tables.text import format_csv
-from .folder import case_files
-from .scenarios import differs
-from .schema import schemas, stated_columns, table_named
-from .settings import SETTINGS
-
-if TYPE_CHECKING:
-    from .model import Case
+from guc_pyomo.case.folder import case_files
+from guc_pyomo.case.schema import schemas, stated_columns, table_named
+from guc_pyomo.case.settings import SETTINGS
+from guc_pyomo.components.registry import present
+from guc_pyomo.data.case import CaseData, differs
+from guc_pyomo.tables.errors import CaseError
+from guc_pyomo.tables.records import MISSPELT
+from guc_pyomo.tables.schema import Records, Schema, Series
+from guc_pyomo.tables.spelling import Names, split_unit
+from guc_pyomo.tables.text import format_csv
 
 Rows = list[list[Any]]
 
 
-def write_case(case: "Case", path: Path) -> None:
+def write_case(case: CaseData, path: Path) -> None:
     tables = {table: rows for table in schemas() if (rows := _rows(case, table))}
     settings = {
         name: value
@@ -36,7 +33,7 @@ def write_case(case: "Case", path: Path) -> None:
     settings = {"format": _format(case, settings, tables)} | settings
     try:
         if path.suffix.lower() == ".xlsx":
-            from .workbook import format_workbook
+            from guc_pyomo.case.workbook import format_workbook
 
             path.parent.mkdir(parents=True, exist_ok=True)
             write_new(path, format_workbook(settings, tables))
@@ -50,7 +47,7 @@ def write_case(case: "Case", path: Path) -> None:
         raise CaseError(f"{path}: cannot be written: {error.strerror}") from None
 
 
-def _format(case: "Case", settings: dict[str, Any], tables: dict[str, Rows]) -> int:
+def _format(case: CaseData, settings: dict[str, Any], tables: dict[str, Rows]) -> int:
     """The oldest format that can state the case."""
     needs = {name: SETTINGS[name].since for name in settings}
     for table, rows in tables.items():
@@ -75,18 +72,21 @@ def _format(case: "Case", settings: dict[str, Any], tables: dict[str, Rows]) -> 
 
 def _is_like_ours(typed: str, schema: Schema, version: int) -> bool:
     assert isinstance(schema, Records)
-    names, bare = Names(c.name for c in schema.columns if 1 < c.since <= version), split_unit(typed)[0]
+    names = Names(c.name for c in schema.columns if 1 < c.since <= version)
+    bare = split_unit(typed)[0]
     return bool(names.find(bare) or names.nearest(bare, MISSPELT))
 
 
-def _rows(case: "Case", table: str) -> Rows:
+def _rows(case: CaseData, table: str) -> Rows:
     """The header and rows, without columns that hold only their default; none if the table says nothing."""
-    schema, frame = case.schema(table), getattr(case, table)
+    schema = case.schema(table)
+    frame = getattr(case, table)
     if isinstance(schema, Series):
         frame = stated_columns(schema, frame)
         if frame.empty:
             return []
-        numbers, stamps = range(1, case.n_periods + 1), case.timestamps
+        numbers = range(1, case.n_periods + 1)
+        stamps = case.timestamps
         periods = [
             [period] for period in (numbers if stamps is None else (s.isoformat(sep=" ") for s in stamps))
         ]

@@ -75,7 +75,7 @@ def place_of(out: Path, label: str) -> Path:
     """Where the result of one of several cases goes: a subfolder, or a workbook with the label in its
     name.
     """
-    from guc_pyomo.results.files import is_workbook
+    from guc_pyomo.results.writing import is_workbook
 
     return out.with_stem(f"{out.stem}-{label}") if label and is_workbook(out) else out / label
 

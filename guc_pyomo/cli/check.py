@@ -28,7 +28,8 @@ def check(
     )
     if shorter_length(asked, stored) is None or first is not None or last is not None:
         raise typer.Exit(terminal.verdict(guc.validate(asked, stored), stored))
-    windows, checks = matching_windows(asked, stored), {}
+    windows = matching_windows(asked, stored)
+    checks = {}
     for window in windows[:MOST_WINDOWS]:
         checks[window] = guc.validate(asked.window(*window), stored)
         if checks[window].ok:

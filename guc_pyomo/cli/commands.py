@@ -95,7 +95,7 @@ def solve(
     """Find a schedule and a lower bound. Ctrl-C ends with the best schedule so far."""
     from guc_pyomo.methods import read_method
     from guc_pyomo.results.checkpoints import ensure_free_for_solve
-    from guc_pyomo.results.files import is_workbook
+    from guc_pyomo.results.writing import is_workbook
     from guc_pyomo.running.batch import solve_all
     from guc_pyomo.running.comparison import case_label, distinct
     from guc_pyomo.running.solve import check_limits
@@ -111,9 +111,11 @@ def solve(
         "threads": threads,
     }
     common |= {"exact_prices": exact_prices, "start": None if start is None else guc.read_result(start)}
-    alone, labels = len(cases) == 1, distinct(map(case_label, cases))
+    alone = len(cases) == 1
+    labels = distinct(map(case_label, cases))
     folders = [out if out is None or alone else place_of(out, label) for label in labels]
-    tasks, codes = dict[int, dict[str, Any]](), []
+    tasks = dict[int, dict[str, Any]]()
+    codes = []
     for k, (path, folder) in enumerate(zip(cases, folders, strict=True)):
         try:
             if folder is not None and not is_workbook(folder):
@@ -129,7 +131,8 @@ def solve(
     extra: dict[str, Any] = {"time_limit": time_limit, "progress": alone and not quiet and not scheduler}
     with executor_at(scheduler) as executor:
         if alone and tasks and tasks[0]["problem"].has_scenarios:  # then the workers get the scenarios
-            extra, executor = extra | {"executor": executor, "progress": not quiet}, None
+            extra = extra | {"executor": executor, "progress": not quiet}
+            executor = None
         for position, outcome in solve_all([task | extra for task in tasks.values()], executor, jobs):
             k = list(tasks)[position]
             codes.append(deliver(outcome, folders[k], "" if alone else labels[k], write=not checkpoint))

@@ -69,7 +69,7 @@ def simulate(
     """Solve a long horizon window by window. After Ctrl-C or a kill, the same command resumes."""
     from guc_pyomo.methods import read_method
     from guc_pyomo.results import ensure_writable
-    from guc_pyomo.results.files import is_workbook
+    from guc_pyomo.results.writing import is_workbook
     from guc_pyomo.running.batch import solve_all
     from guc_pyomo.running.comparison import case_label, distinct
     from guc_pyomo.simulation.saving import SAVED
@@ -108,8 +108,10 @@ def _cases(path: Path, actual: Path | None, first: str | None, last: str | None)
 
     if actual is None:
         return {"case": read_window(path, first, last)}
-    forecast, happened = guc.read_case(path), read_actual(path, actual)
+    forecast = guc.read_case(path)
+    happened = read_actual(path, actual)
     check_pair(forecast, happened)
-    (start, end), ratio = period_range(forecast, first, last), periods_in_one(forecast, happened)
+    start, end = period_range(forecast, first, last)
+    ratio = periods_in_one(forecast, happened)
     part = happened.window((start - 1) * ratio + 1, end * ratio)
     return {"case": forecast.window(start, end), "actual": part.replace()}  # which lets go of the rest

@@ -58,7 +58,8 @@ def _simulation(result: Any) -> None:
         say(f"  cost         {result.cost:,.2f} {result.currency}".rstrip())
     if result.lower_bound is not None:
         say(f"  lower bound  {result.lower_bound:,.2f}")
-    gaps, count = result.windows["gap"], len(result.windows)
+    gaps = result.windows["gap"]
+    count = len(result.windows)
     say(f"  window gaps  mean {_figure(gaps.mean(), '.4%')}, largest {_figure(gaps.max(), '.4%')}")
     say(f"  {result.method}, {count} window{'s' * (count != 1)}, {result.seconds:.1f} s")
 

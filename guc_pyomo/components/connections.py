@@ -2,15 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from guc_pyomo.tables.schema import SYSTEM_BUS
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
-    from guc_pyomo.components.thermal.terms import UnitTerms
 
 Factor = float | tuple[float, ...]
 """One number, or one for each period."""
@@ -32,7 +28,8 @@ class Connections:
         self.flow_sums: list[tuple[dict[int, float], Any]] = []
         """Where the network has no block: the weights of some lines, and the variable for that sum of
         flows."""
-        self.units: UnitTerms | None = None
+        self.units: Any = None
+        """The thermal units' variables, once `unit_terms` has been asked for them."""
         self._has_network = has_network
         self._at: dict[str, list[tuple[Any, Factor]]] = defaultdict(list)
 
@@ -41,7 +38,8 @@ class Connections:
 
         On one node, any bus is that node.
         """
-        bus, factors = bus if self._has_network else SYSTEM_BUS, np.ravel(factor).astype(float).tolist()
+        bus = bus if self._has_network else SYSTEM_BUS
+        factors = np.ravel(factor).astype(float).tolist()
         simplest = factors[0] if len(set(factors)) == 1 else tuple(factors)
         self.injections.append((bus, variable, simplest))
         self._at[bus].append((variable, simplest))
@@ -53,12 +51,6 @@ class Connections:
         if direction not in ("up", "down"):
             raise ValueError(f'a reserve is "up" or "down", not {direction!r}')
         self.offers.append(Offer(table, device, direction, limits))
-
-    def unit_terms(self, model: Any, case: "Case") -> "UnitTerms":
-        from guc_pyomo.components.thermal.terms import UnitTerms
-
-        self.units = self.units or UnitTerms(model, case)
-        return self.units
 
     def sum_of_flows(self, model: Any, weights: dict[int, float]) -> list[Any]:
         """By period, a variable that the lazy network will set to the weighted sum of these lines' flows."""

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.rules import between, weighted_sum
+from guc_pyomo.data.case import CaseData
+from guc_pyomo.data.result import ResultData
 from guc_pyomo.tables.schema import Column
 from guc_pyomo.validator.audit import Audit
 from guc_pyomo.validator.devices import check_demands
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
-    from guc_pyomo.results import Result
 
 
 class Demands(Component):
@@ -28,7 +26,7 @@ class Demands(Component):
     injection: ClassVar[Mapping[str, float]] = {"power": -1}
     colour = "#b08968"
 
-    def build(self, model: Any, case: Case, system: Connections) -> None:
+    def build(self, model: Any, case: CaseData, system: Connections) -> None:
         from pyomo.core import Block, Expression, Var
 
         model.demand = Block(case.names(self.table))
@@ -38,8 +36,8 @@ class Demands(Component):
             block.cost = Expression(expr=weighted_sum(-case.period_hours * value[i], block.power))
             system.inject(case.demands["bus"].iat[i], block.power, -1)
 
-    def check(self, case: Case, result: Result, audit: Audit) -> float:
+    def check(self, case: CaseData, result: ResultData, audit: Audit) -> float:
         return check_demands(case, audit)
 
-    def ranges(self, case: Case) -> tuple[Any, Any]:
+    def ranges(self, case: CaseData) -> tuple[Any, Any]:
         return 0.0, case.values(self.table, "power_max")

@@ -7,24 +7,22 @@ from math import ceil
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
-from guc_pyomo.components.component import Component, Frames, Layer, SolvedModel
+from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.rules import otherwise
+from guc_pyomo.data.case import CaseData
 from guc_pyomo.tables.errors import Findings, quoted
 from guc_pyomo.tables.reading import Reading
 from guc_pyomo.tables.schema import NAME, Column, Output, Records, Schema
 from guc_pyomo.tables.wording import some
-from guc_pyomo.validator.audit import Audit
 
 if TYPE_CHECKING:
-    from guc_pyomo.case import Case
     from guc_pyomo.components.thermal.terms import UnitTerms
-    from guc_pyomo.results import Result
+from guc_pyomo.components.component import Detail
 
 
-class Fuels(Component):
+class Fuels(Detail):
     name = "fuels"
     device = "fuel"
     output = "fuel_use"
@@ -35,10 +33,12 @@ class Fuels(Component):
         return {self.table: Records((NAME, *self.columns), noun=self.device, since=self.since)}
 
     def check_tables(self, reading: Reading) -> None:
-        units, tiers = reading["thermal"], reading["startup_costs"]
+        units = reading["thermal"]
+        tiers = reading["startup_costs"]
         if "fuel" not in units.values:
             return
-        has_none, cause = units["fuel"] == "", "is an amount of fuel, but the unit names no fuel"
+        has_none = units["fuel"] == ""
+        cause = "is an amount of fuel, but the unit names no fuel"
         for column in ("heat_rate", "fuel_fixed", "startup_fuel"):
             units.refuse(has_none & (units[column] > 0), column, lambda _: cause)
         tiers.refuse(np.isin(tiers.keys, units.keys[has_none]) & (tiers["fuel"] > 0), "fuel", lambda _: cause)
@@ -55,16 +55,14 @@ class Fuels(Component):
             is_fuel & (curves["cost"] < 0), "cost", lambda _: "is negative, but is an amount of fuel"
         )
 
-    def warn_of_case(self, case: Case, found: Findings) -> None:
+    def warn_of_case(self, case: CaseData, found: Findings) -> None:
         if case.co2_price and not (case.has_fuels and case.fuels["co2"].any()):
             found.warn("co2_price", "has no effect, since no fuel has any co2")
         if not case.has_fuels:
             return
-        units, factors, prices = (
-            case.thermal,
-            case.values("thermal", "curve_factor"),
-            case.values(self.table, "price"),
-        )
+        units = case.thermal
+        factors = case.values("thermal", "curve_factor")
+        prices = case.values(self.table, "price")
         for fuel, price in zip(case.fuels.index, prices, strict=True):
             burns = (units["fuel"] == fuel).to_numpy()
             differs = burns & (np.abs(factors - price) > 1e-9 * price).any(axis=1)
@@ -88,10 +86,15 @@ class Fuels(Component):
                 f"unit {quoted(name)}", "names a fuel but burns none, since it has no heat_rate or curve"
             )
 
-    def build(self, model: Any, case: Case, system: Connections) -> None:
+    def describe(self, case: CaseData) -> list[str]:
+        return Component.describe(self, case)
+
+    def build(self, model: Any, case: CaseData, system: Connections) -> None:
         from pyomo.core import Block
 
-        terms = system.unit_terms(model, case)
+        from guc_pyomo.components.thermal.terms import unit_terms
+
+        terms = unit_terms(system, model, case)
         model.fuel = Block(case.names(self.table))
         for (name, block), co2 in zip(model.fuel.items(), case.fuels["co2"].tolist(), strict=True):
             burners = np.flatnonzero(case.thermal["fuel"] == name).tolist()
@@ -109,20 +112,8 @@ class Fuels(Component):
                 block.extra_start_fuel[unit, t].value += max(0.0, -value(row.slack()))
 
     def outputs(self) -> dict[str, Output]:
-        return {self.output: Output({"period": int, "unit": str, "fuel": str, "amount": float, "co2": float})}
-
-    def schedule(self, case: Case, solution: SolvedModel) -> Frames:
         """The table `fuel_use` follows from the units' schedule, and comes with the accounts."""
-        return {}
-
-    def check(self, case: Case, result: Result, audit: Audit) -> float:
-        return 0.0
-
-    def categories(self, case: Case) -> pd.Series:
-        return pd.Series(dtype=str)
-
-    def layers(self, result: Result) -> list[Layer]:
-        return []
+        return {self.output: Output({"period": int, "unit": str, "fuel": str, "amount": float, "co2": float})}
 
 
 def _add_amounts(block: Any, periods: Any, terms: UnitTerms, burners: Sequence[int], co2: float) -> None:
@@ -135,7 +126,7 @@ def _add_amounts(block: Any, periods: Any, terms: UnitTerms, burners: Sequence[i
 
 
 def _add_extra_start_fuel(
-    block: Any, periods: Any, case: Case, terms: UnitTerms, burners: Sequence[int]
+    block: Any, periods: Any, case: CaseData, terms: UnitTerms, burners: Sequence[int]
 ) -> None:
     """The fuel of a start above that of the hottest tier, for the units whose own costs cannot state it."""
     from pyomo.core import Constraint, Expression, Var
@@ -144,7 +135,9 @@ def _add_extra_start_fuel(
     units = {i: terms.units[i] for i in burners if has_tiers[i] and terms.units[i].extra_start_fuel}
     most = {unit.name: unit.extra_start_fuel[-1][1] for unit in units.values()}
     block.extra_start_fuel = Var(list(most), periods, bounds=lambda _, name, t: (0, most[name]))
-    rows, costs, dt = {}, {}, case.period_hours
+    rows = {}
+    costs = {}
+    dt = case.period_hours
     for i, unit in units.items():
         start, stop = terms.own_start(i), terms.variable(i, "stop")
         off_before = (

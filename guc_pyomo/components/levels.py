@@ -3,24 +3,21 @@
 `level` is "volume" or "energy", the start of the names of those columns.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
-from guc_pyomo.components.component import Frames
+from guc_pyomo.components.base.tables import Frames
+from guc_pyomo.data.case import CaseData
 from guc_pyomo.tables import rules
 from guc_pyomo.tables.reading import Reading
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
 
 
 def check_levels(reading: Reading, table: str, level: str, may_start_outside: bool = False) -> None:
     """The limits hold from the end of period 1, so a device may be allowed to start outside them."""
     devices = reading[table]
     reading.ordered(table, f"{level}_min", f"{level}_max")
-    initial, final = devices[f"{level}_initial"], devices[f"{level}_final"]
+    initial = devices[f"{level}_initial"]
+    final = devices[f"{level}_final"]
     most = np.maximum(devices[f"{level}_max"], reading.values(table, f"{level}_max")[:, -1])
     if may_start_outside:
         # By default a device ends no lower than it began, which one that starts too high cannot do.
@@ -37,7 +34,7 @@ def check_levels(reading: Reading, table: str, level: str, may_start_outside: bo
 
 
 def window_levels(
-    case: "Case", table: str, level: str, ends: tuple[np.ndarray, np.ndarray], first: int, last: int
+    case: CaseData, table: str, level: str, ends: tuple[np.ndarray, np.ndarray], first: int, last: int
 ) -> Frames:
     """A window that ends early has to go its share of the way from the initial level to the final one."""
     if last == case.n_periods or not case.has(table):
@@ -50,7 +47,7 @@ def window_levels(
 
 
 def carry_levels(
-    case: "Case", table: str, level: str, reached: np.ndarray, final: np.ndarray, period: int
+    case: CaseData, table: str, level: str, reached: np.ndarray, final: np.ndarray, period: int
 ) -> Frames:
     """Start from `reached`. A table's own limit that would exclude it moves to the table by period."""
     lower, upper = (case.values(table, f"{level}_{side}") for side in ("min", "max"))
@@ -63,7 +60,7 @@ def carry_levels(
     return frames | {table: getattr(case, table).assign(**columns)}
 
 
-def overlay(case: "Case", table: str, column: str, devices: np.ndarray, values: np.ndarray) -> Frames:
+def overlay(case: CaseData, table: str, column: str, devices: np.ndarray, values: np.ndarray) -> Frames:
     """TABLE.COLUMN with these values [device, period] for the devices that the mask picks."""
     if not devices.any():
         return {}

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from guc_pyomo.components import limits
-from guc_pyomo.components.component import Component, Frames, SolvedModel
+from guc_pyomo.components.base.results import SolvedModel
+from guc_pyomo.components.base.tables import Frames
+from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.limits import Bound, Row, literal
 from guc_pyomo.components.rules import add_one_mode, between, modes_of, otherwise, set_values, weighted_sum
+from guc_pyomo.data.case import CaseData
+from guc_pyomo.data.result import ResultData
 from guc_pyomo.tables import rules
 from guc_pyomo.tables.errors import quoted
 from guc_pyomo.tables.long import rounded, wide_array
@@ -22,10 +26,6 @@ from guc_pyomo.tables.schema import NAME, Column, Output, Schema, reference
 from guc_pyomo.tables.wording import periods_text, some
 from guc_pyomo.validator.audit import Audit
 from guc_pyomo.validator.devices import check_links
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
-    from guc_pyomo.results import Result
 
 _NOTICEABLE = 1e-3
 """MW."""
@@ -73,25 +73,28 @@ class Links(Component):
             self.table, ("flow_max",), backwards, lambda *_: "is negative, which needs a flow_min"
         )
 
-    def needs_format_3(self, case: Case) -> list[str]:
+    def needs_format_3(self, case: CaseData) -> list[str]:
         efficiency, low = (case.values(self.table, column) for column in ("efficiency", "flow_min"))
         is_new = (efficiency > 1) | ((efficiency < 1) & (low < 0))
         return [f"link {quoted(name)}" for name in case.links.index[np.flatnonzero(is_new.any(axis=1))]]
 
-    def ranges(self, case: Case) -> tuple[Any, Any]:
+    def ranges(self, case: CaseData) -> tuple[Any, Any]:
         low, high = (case.values(self.table, column) for column in ("flow_min", "flow_max"))
         low = otherwise(low, np.where(_is_directed(case).any(axis=1, keepdims=True), 0.0, -high))
         available = case.available(self.table)
         return np.clip(low, -available, available), np.clip(high, -available, available)
 
-    def build(self, model: Any, case: Case, system: Connections) -> None:
+    def build(self, model: Any, case: CaseData, system: Connections) -> None:
         from pyomo.core import Block, Expression, Var
 
         model.link = Block(case.names(self.table))
-        (low, high), cost = self.ranges(case), case.period_hours * case.values(self.table, "cost")
-        efficiency, is_directed = case.values(self.table, "efficiency"), _is_directed(case)
+        low, high = self.ranges(case)
+        cost = case.period_hours * case.values(self.table, "cost")
+        efficiency = case.values(self.table, "efficiency")
+        is_directed = _is_directed(case)
         for i, (name, link) in enumerate(case.links.to_dict("index").items()):
-            block, ends = model.link[name], (link["from_bus"], link["to_bus"])
+            block = model.link[name]
+            ends = (link["from_bus"], link["to_bus"])
             block.flow = Var(model.periods, bounds=between(low[i], high[i]))
             sent = [(block.flow, ends)]
             if is_directed[i].any() and low[i].min() < 0:
@@ -114,10 +117,11 @@ class Links(Component):
                     block.component(name).values(), [max(sign * f.value, 0) for f in block.flow.values()]
                 )
 
-    def limits(self, model: Any, case: Case) -> Iterator[Row | Bound]:
+    def limits(self, model: Any, case: CaseData) -> Iterator[Row | Bound]:
         is_lossy = (case.values(self.table, "efficiency") != 1).any(axis=1)
         for name, has_loss in zip(case.names(self.table), is_lossy, strict=True):
-            block, link = model.link[name], f"link {literal(name)} would have to"
+            block = model.link[name]
+            link = f"link {literal(name)} would have to"
             below, above = f"{link} run {{}} MW below its flow_min", f"{link} exceed its flow_max by {{}} MW"
             yield from limits.bounds(
                 block.flow, limits.LINES, below, above, (0.0 if has_loss else None, None)
@@ -132,9 +136,10 @@ class Links(Component):
     def outputs(self) -> dict[str, Output]:
         return super().outputs() | {"link_prices": Output({"period": int, "link": str, "price": float})}
 
-    def prices(self, case: Case, solution: SolvedModel) -> Frames:
+    def prices(self, case: CaseData, solution: SolvedModel) -> Frames:
         """What a flow that is higher by one MWh would save."""
-        prices, buses = solution.bus_prices(), pd.Index(case.bus_names)
+        prices = solution.bus_prices()
+        buses = pd.Index(case.bus_names)
         sent, received = (
             prices[buses.get_indexer(pd.Index(case.links[end]))] for end in ("from_bus", "to_bus")
         )
@@ -143,10 +148,10 @@ class Links(Component):
         gain = np.where(is_backward, received + cost - efficiency * sent, efficiency * received - sent - cost)
         return {"link_prices": self.long(case, price=rounded(gain))}
 
-    def check(self, case: Case, result: Result, audit: Audit) -> float:
+    def check(self, case: CaseData, result: ResultData, audit: Audit) -> float:
         return check_links(case, audit)
 
-    def warnings(self, case: Case, result: Result) -> list[str]:
+    def warnings(self, case: CaseData, result: ResultData) -> list[str]:
         return [
             f"links {some([quoted(name) for name in names])} carry power round a loop in "
             f"{periods_text(periods)}, which only burns it in their losses. One cable could not do that; "
@@ -154,17 +159,18 @@ class Links(Component):
             for names, periods in _lossy_loops(case, result).items()
         ]
 
-    def window(self, case: Case, first: int, last: int) -> Frames:
+    def window(self, case: CaseData, first: int, last: int) -> Frames:
         """A link that is one-way by a loss or a cost in other periods stays so."""
-        is_directed, stated = _is_directed(case), case.column(self.table, "flow_min")
+        is_directed = _is_directed(case)
+        stated = case.column(self.table, "flow_min")
         lost = np.isnan(stated) & is_directed.any(axis=1) & ~is_directed[:, first - 1 : last].any(axis=1)
         return {self.table: case.links.assign(flow_min=np.where(lost, 0.0, stated))} if lost.any() else {}
 
-    def after(self, case: Case, result: Result, period: int) -> Frames:
+    def after(self, case: CaseData, result: ResultData, period: int) -> Frames:
         return self.window(case, period + 1, case.n_periods)
 
 
-def _is_directed(case: Case) -> np.ndarray:
+def _is_directed(case: CaseData) -> np.ndarray:
     """[link, period]: whether a loss or a cost makes it matter which way the power goes."""
     return np.asarray((case.values("links", "efficiency") != 1) | (case.values("links", "cost") != 0))
 
@@ -179,9 +185,10 @@ def _add_directions(block: Any, periods: Any, low: np.ndarray, high: np.ndarray)
     add_one_mode(block, "is_forward", block.forward, block.backward)
 
 
-def _lossy_loops(case: Case, result: Result) -> dict[tuple[str, ...], list[int]]:
+def _lossy_loops(case: CaseData, result: ResultData) -> dict[tuple[str, ...], list[int]]:
     """The periods in which each set of links, one of which has a loss, carries power round a loop."""
-    links, is_lossy = case.links, case.values("links", "efficiency").min(axis=1) < 1
+    links = case.links
+    is_lossy = case.values("links", "efficiency").min(axis=1) < 1
     if not is_lossy.any() or len(links) < 2:
         return {}
     from scipy.sparse import csgraph, csr_array

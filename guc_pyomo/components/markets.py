@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
-from guc_pyomo.components.component import Component, Frames, SolvedModel
+from guc_pyomo.components.base.results import SolvedModel
+from guc_pyomo.components.base.tables import Frames
+from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.rules import between, weighted_sum
+from guc_pyomo.data.case import CaseData
+from guc_pyomo.data.result import ResultData
 from guc_pyomo.tables.long import rounded
 from guc_pyomo.tables.schema import Column
 from guc_pyomo.validator.audit import Audit
 from guc_pyomo.validator.devices import check_markets
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
-    from guc_pyomo.results import Result
 
 
 class Markets(Component):
@@ -32,7 +32,7 @@ class Markets(Component):
     injection: ClassVar[Mapping[str, float]] = {"bought": 1, "sold": -1}
     since = 3
 
-    def build(self, model: Any, case: Case, system: Connections) -> None:
+    def build(self, model: Any, case: CaseData, system: Connections) -> None:
         from pyomo.core import Block, Expression, Var
 
         model.market = Block(case.names(self.table))
@@ -45,15 +45,15 @@ class Markets(Component):
             system.inject(case.markets["bus"].iat[i], block.bought)
             system.inject(case.markets["bus"].iat[i], block.sold, -1)
 
-    def schedule(self, case: Case, solution: SolvedModel) -> Frames:
+    def schedule(self, case: CaseData, solution: SolvedModel) -> Frames:
         """Buying and selling at once changes nothing, so it is netted, unless a constraint could notice."""
         bought, sold = (solution.values(self.family, name) for name in self.variables)
         is_limited = case.has_constraints and (case.constraint_terms["table"] == self.table).any()
         both = 0.0 if is_limited or solution.is_edited else np.minimum(bought, sold)
         return {self.output: self.long(case, bought=rounded(bought - both), sold=rounded(sold - both))}
 
-    def check(self, case: Case, result: Result, audit: Audit) -> float:
+    def check(self, case: CaseData, result: ResultData, audit: Audit) -> float:
         return check_markets(case, audit)
 
-    def ranges(self, case: Case) -> tuple[Any, Any]:
+    def ranges(self, case: CaseData) -> tuple[Any, Any]:
         return 0.0, np.maximum(case.values(self.table, "buy_max"), case.values(self.table, "sell_max"))

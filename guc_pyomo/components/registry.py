@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 from guc_pyomo.components.component import Component
 from guc_pyomo.components.constraints.component import Constraints
@@ -21,10 +20,8 @@ from guc_pyomo.components.storage import Storage
 from guc_pyomo.components.thermal.component import Thermal
 from guc_pyomo.components.thermal.configurations import Configurations
 from guc_pyomo.components.thermal.trajectories import TrajectoryTable
+from guc_pyomo.data.case import CaseData
 from guc_pyomo.tables.schema import Records
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
 
 _DEVICES: tuple[Component, ...] = (
     Thermal(),
@@ -71,7 +68,7 @@ def outside_components() -> tuple[Component, ...]:
     return tuple(_outside.values())
 
 
-def present(case: "Case") -> list[Component]:
+def present(case: CaseData) -> list[Component]:
     """The components that take part in this case."""
     return [component for component in registered() if component.always or case.has(component.table)]
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,15 +13,13 @@ from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.limits import Bound, Row, literal
 from guc_pyomo.components.rules import weighted_sum
+from guc_pyomo.data.case import CaseData
+from guc_pyomo.data.result import ResultData
 from guc_pyomo.tables.errors import quoted
 from guc_pyomo.tables.reading import Reading
 from guc_pyomo.tables.schema import Column, Schema, Series
 from guc_pyomo.validator.audit import Audit
 from guc_pyomo.validator.devices import check_renewables
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
-    from guc_pyomo.results import Result
 
 
 class Renewables(Component):
@@ -44,7 +42,8 @@ class Renewables(Component):
     def check_tables(self, reading: Reading) -> None:
         if "renewable_max" in reading.unread:
             return
-        units, series = reading[self.table], reading.series
+        units = reading[self.table]
+        series = reading.series
         most = series["renewable_max"].values if "renewable_max" in series else {}
         has_maxima = "renewable_max" in reading.given
         lacks = "has no column in renewable_max" if has_maxima else "needs the table renewable_max"
@@ -57,21 +56,23 @@ class Renewables(Component):
                         cause = f"{low[row]:.10g} is above renewable_max {most[name][row]:.10g}"
                         reading.found.refuse(least.sheet.where(row, name), cause)
 
-    def capacity(self, case: Case) -> float:
+    def capacity(self, case: CaseData) -> float:
         return float(case.renewable_max.max().sum())
 
-    def ranges(self, case: Case) -> tuple[Any, Any]:
-        available, names = case.available(self.table), case.renewables.index
+    def ranges(self, case: CaseData) -> tuple[Any, Any]:
+        available = case.available(self.table)
+        names = case.renewables.index
         low, high = (
             frame[names].to_numpy(dtype=float).T for frame in (case.renewable_min, case.renewable_max)
         )
         return np.minimum(low, available), np.minimum(high, available)
 
-    def build(self, model: Any, case: Case, system: Connections) -> None:
+    def build(self, model: Any, case: CaseData, system: Connections) -> None:
         from pyomo.core import Block, Expression, Param, Var
 
         model.renewable = Block(case.names(self.table))
-        (low, high), periods = self.ranges(case), model.periods
+        low, high = self.ranges(case)
+        periods = model.periods
         usual = case.period_hours * case.column(self.table, "cost")
         change = case.period_hours * case.values(self.table, "cost") - usual[:, None]
         for i, (name, bus) in enumerate(zip(model.renewable, case.renewables["bus"], strict=True)):
@@ -87,12 +88,12 @@ class Renewables(Component):
             system.offer_reserve(self.table, name, "up", partial(_curtailed, block))
             system.offer_reserve(self.table, name, "down", partial(_above_minimum, block))
 
-    def limits(self, model: Any, case: Case) -> Iterator[Row | Bound]:
+    def limits(self, model: Any, case: CaseData) -> Iterator[Row | Bound]:
         for name, block in model.renewable.items():
             text = f"renewable {literal(name)} would have to run {{}} MW below its minimum"
             yield from limits.bounds(block.power, limits.RENEWABLES, text, "", hard=(0.0, None))
 
-    def check(self, case: Case, result: Result, audit: Audit) -> float:
+    def check(self, case: CaseData, result: ResultData, audit: Audit) -> float:
         return check_renewables(case, audit)
 
 

@@ -52,7 +52,8 @@ class Snapshot:
 
     def edits(self, block: BlockData) -> dict[str, Change]:
         """Each component of a block that is no longer as it was, and what became of it."""
-        before, now = self._states.get(_key(block), {}), dict(_components(block))
+        before = self._states.get(_key(block), {})
+        now = dict(_components(block))
         found = {name: Change.REMOVED for name in before if name not in now}
         for name, component in now.items():
             if name not in before:
@@ -93,11 +94,9 @@ _INERT = (Param, Expression, Set, RangeSet, Suffix)
 _CHANGES = {Var: Change.BOUNDED, Param: Change.REVALUED}
 
 # Pyomo's properties for these evaluate and validate, which takes seconds on a large model.
-_BOUNDS, _EXPRESSION, _ACTIVE = (
-    attrgetter("_lb", "_ub", "_domain", "_fixed"),
-    attrgetter("_expr"),
-    attrgetter("_active"),
-)
+_BOUNDS = attrgetter("_lb", "_ub", "_domain", "_fixed")
+_EXPRESSION = attrgetter("_expr")
+_ACTIVE = attrgetter("_active")
 
 
 def _components(block: BlockData) -> Iterator[tuple[str, Any]]:

@@ -5,26 +5,26 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from copy import copy
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from guc_pyomo.components import limits
-from guc_pyomo.components.component import Component, Frames, SolvedModel
+from guc_pyomo.components.base.results import SolvedModel
+from guc_pyomo.components.base.tables import Frames
+from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.levels import carry_levels, check_levels, overlay, window_levels
 from guc_pyomo.components.limits import Bound, Row, literal
 from guc_pyomo.components.rules import add_one_mode, between, modes_of, otherwise, rows_of, weighted_sum
+from guc_pyomo.data.case import CaseData
+from guc_pyomo.data.result import ResultData
 from guc_pyomo.tables import rules
 from guc_pyomo.tables.long import wide_array
 from guc_pyomo.tables.reading import Reading
 from guc_pyomo.tables.schema import BUS, NAME, Column, Output, Schema
 from guc_pyomo.validator.audit import Audit
 from guc_pyomo.validator.devices import check_storage
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
-    from guc_pyomo.results import Result
 
 
 class Storage(Component):
@@ -70,33 +70,32 @@ class Storage(Component):
                 self.table, (column,), is_zero, lambda *_: "is 0; give a share above 0, up to 1"
             )
 
-    def capacity(self, case: Case) -> float:
+    def capacity(self, case: CaseData) -> float:
         return float(case.storage["discharge_max"].sum())
 
-    def ranges(self, case: Case) -> tuple[Any, Any]:
+    def ranges(self, case: CaseData) -> tuple[Any, Any]:
         return case.values(self.table, "energy_min"), case.values(self.table, "energy_max")
 
-    def _ends(self, case: Case) -> tuple[np.ndarray, np.ndarray]:
+    def _ends(self, case: CaseData) -> tuple[np.ndarray, np.ndarray]:
         """The initial and the final energy. A cyclic store has 0 in place of its initial energy."""
         initial = otherwise(case.column(self.table, "energy_initial"), case.column(self.table, "energy_min"))
         initial[case.column(self.table, "cyclic").astype(bool)] = 0.0
         return initial, otherwise(case.column(self.table, "energy_final"), initial)
 
-    def build(self, model: Any, case: Case, system: Connections) -> None:
+    def build(self, model: Any, case: CaseData, system: Connections) -> None:
         from pyomo.core import Block
 
         numbers = ["inflow", *(column.name for column in self.columns if column.by_period)]
-        data, available = (
-            {name: case.values(self.table, name) for name in numbers},
-            case.available(self.table),
-        )
+        data = {name: case.values(self.table, name) for name in numbers}
+        available = case.available(self.table)
         data["charge_max"] = np.minimum(otherwise(data["charge_max"], data["discharge_max"]), available)
         data["discharge_max"] = np.minimum(data["discharge_max"], available)
         data["cyclic"] = case.column(self.table, "cyclic")
         data["energy_initial"], data["energy_final"] = self._ends(case)
         model.storage = Block(case.names(self.table))
         for i, (name, row) in enumerate(case.storage.to_dict("index").items()):
-            block, store = model.storage[name], row | {column: values[i] for column, values in data.items()}
+            block = model.storage[name]
+            store = row | {column: values[i] for column, values in data.items()}
             _add_store(block, model.periods, store, case.period_hours)
             system.inject(row["bus"], block.discharge)
             system.inject(row["bus"], block.charge, -1)
@@ -109,9 +108,10 @@ class Storage(Component):
         is_ours = blocks is not None and blocks.ctype.__name__ == "Block"
         return modes_of(blocks if is_ours else None, ("charging", "charge", "discharge"))
 
-    def limits(self, model: Any, case: Case) -> Iterator[Row | Bound]:
+    def limits(self, model: Any, case: CaseData) -> Iterator[Row | Bound]:
         for name in case.names(self.table):
-            block, store = model.storage[name], f"store {literal(name)} would"
+            block = model.storage[name]
+            store = f"store {literal(name)} would"
             sentences = (f"{store} fall {{}} MWh below energy_min", f"{store} rise {{}} MWh above energy_max")
             yield from limits.bounds(block.energy, limits.STORAGE, *sentences)
             yield from limits.rows(
@@ -124,20 +124,20 @@ class Storage(Component):
         values = Output({"period": int, "storage": str, "energy_value": float})
         return super().outputs() | {"storage_values": values}
 
-    def prices(self, case: Case, solution: SolvedModel) -> Frames:
+    def prices(self, case: CaseData, solution: SolvedModel) -> Frames:
         model = solution.model
         rows = [
             row for block in model.storage.values() for row in rows_of(block, "energy_balance", model.periods)
         ]
         return {"storage_values": self.long(case, energy_value=0.0 - solution.duals(rows))}
 
-    def check(self, case: Case, result: Result, audit: Audit) -> float:
+    def check(self, case: CaseData, result: ResultData, audit: Audit) -> float:
         return check_storage(case, audit)
 
-    def window(self, case: Case, first: int, last: int) -> Frames:
+    def window(self, case: CaseData, first: int, last: int) -> Frames:
         return window_levels(case, self.table, "energy", self._ends(case), first, last)
 
-    def after(self, case: Case, result: Result, period: int) -> Frames:
+    def after(self, case: CaseData, result: ResultData, period: int) -> Frames:
         energy = wide_array(result.storage, self.key, case.storage.index, "energy", period)
         frames: Frames = {}
         if case.column(self.table, "cyclic").any():
@@ -147,9 +147,10 @@ class Storage(Component):
         return frames | carry_levels(case, self.table, "energy", energy[:, -1], self._ends(case)[1], period)
 
 
-def with_cycles_opened(case: Case, initial: np.ndarray) -> Frames:
+def with_cycles_opened(case: CaseData, initial: np.ndarray) -> Frames:
     """The tables in which each cyclic store starts with this energy, and has to end with just the same."""
-    stores, is_cyclic = case.storage, case.column("storage", "cyclic").astype(bool)
+    stores = case.storage
+    is_cyclic = case.column("storage", "cyclic").astype(bool)
     least, most = (case.values("storage", f"energy_{side}") for side in ("min", "max"))
     most[:, -1] = level = np.clip(initial, least[:, -1], most[:, -1])
     ends = {end: stores[end].mask(is_cyclic, level) for end in ("energy_initial", "energy_final")}
@@ -157,7 +158,7 @@ def with_cycles_opened(case: Case, initial: np.ndarray) -> Frames:
     return opened | overlay(case, "storage", "energy_max", is_cyclic, most)
 
 
-def _initial_energy(case: Case, result: Result) -> np.ndarray:
+def _initial_energy(case: CaseData, result: ResultData) -> np.ndarray:
     """[store]: what the balance of period 1 says that each store began with."""
     charge, discharge, spill, energy = (
         wide_array(result.storage, "storage", case.storage.index, name, 1)[:, 0] for name in Storage.variables
@@ -206,7 +207,8 @@ def _add_store(block: Any, periods: Any, store: Mapping[Any, Any], dt: float) ->
 
 
 def _up_reserve(b: Any, store: Mapping[Any, Any], hours: float, t: int) -> list[Any]:
-    stored, out_of = b.energy[t] - b.energy[t].lb, float(store["discharge_efficiency"][t - 1])
+    stored = b.energy[t] - b.energy[t].lb
+    out_of = float(store["discharge_efficiency"][t - 1])
     return [b.discharge[t].ub - b.discharge[t] + b.charge[t], out_of / hours * stored]
 
 

@@ -8,7 +8,7 @@ from guc_pyomo.components.registry import present
 from guc_pyomo.diagnosis.elastic import elastic_causes, river_causes
 from guc_pyomo.errors import ModelError
 from guc_pyomo.problem.problem import Problem
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 
 WHOLE_AT_ONCE = 2000
 """Up to this many rows of the system, the whole model is quick to search, and gives every cause."""
@@ -16,7 +16,9 @@ WHOLE_AT_ONCE = 2000
 
 def explain(problem: Problem, known: str, clock: Clock) -> str:
     """`known` is a cause that the proof showed. Only the elastic solve can name an edit behind it."""
-    binding, case, causes = problem.binding, problem.case, [known]
+    binding = problem.binding
+    case = problem.case
+    causes = [known]
     is_whole = binding.source is not None and not binding.source.unit_models
     if not known and case.has("reservoirs") and problem.system.rows.size > WHOLE_AT_ONCE:
         rivers = binding.model

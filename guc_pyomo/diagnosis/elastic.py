@@ -14,7 +14,7 @@ from guc_pyomo.components.registry import present
 from guc_pyomo.components.snapshot import Change, Snapshot
 from guc_pyomo.errors import SolverError
 from guc_pyomo.problem.compile.constraints import add_constraints, intact_plants
-from guc_pyomo.solvers.clock import Clock, Stopped
+from guc_pyomo.processes.clock import Clock, Stopped
 from guc_pyomo.solvers.compiler import Compiler
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.nonlinear.envelope import Envelope
@@ -93,7 +93,8 @@ class Elastic:
 
     def __init__(self, model: Any, constraints: list[Any], clock: Clock, only: str | None = None) -> None:
         """`only` names the one component whose limits may be to blame."""
-        self._clock, origin = clock, model.origin
+        self._clock = clock
+        origin = model.origin
         stated = [
             limit
             for c in present(origin.case)
@@ -107,7 +108,8 @@ class Elastic:
         bounds = list(
             {id(bound.variable): bound for bound in reversed(candidates)}.values()
         )  # the first counts
-        compiler, plants = Compiler(), [] if only else intact_plants(model)
+        compiler = Compiler()
+        plants = [] if only else intact_plants(model)
         with _unfixed(bounds):
             add_constraints(compiler, model, constraints, plants, clock)
             columns = np.array([compiler.column(bound.variable) for bound in bounds], dtype=int)
@@ -135,22 +137,22 @@ class Elastic:
         self._envelope = Envelope(
             with_implied_ranges(program.replace(rows=program.rows.take(definitions), upper=upper))
         )
-        program.lower[columns], program.upper[columns] = (
-            np.minimum(hard, soft)[:, 0],
-            np.maximum(hard, soft)[:, 1],
-        )
+        program.lower[columns] = np.minimum(hard, soft)[:, 0]
+        program.upper[columns] = np.maximum(hard, soft)[:, 1]
         self.program: Program = program.with_rows(Rows.of([(columns, 1.0)], soft[:, 0], soft[:, 1]))
         self._family = np.array([-1 if limit is None else limit.family for limit in self._limits])
         self.families = [family for family in FAMILIES if family in self._family]
 
     def causes(self, families: Sequence[int], mixed: bool) -> str | None:
         """The least that these kinds of limit have to give. None if that would not be enough."""
-        program, rows = self.program, np.flatnonzero(np.isin(self._family, families))
+        program = self.program
+        rows = np.flatnonzero(np.isin(self._family, families))
         n = len(rows)
         # Load gives way last, as it can make up for almost anything.
         weights = np.where(self._family[rows] == LOAD, 1000.0 if len(families) > 1 else 1.0, 1.0)
         elastic = self._envelope.relax(program.elastic(rows, weights)).replace(implied=None)
-        highs, clock = Highs(elastic, mixed=mixed, mip_rel_gap=1e-3), self._clock.within(SECONDS)
+        highs = Highs(elastic, mixed=mixed, mip_rel_gap=1e-3)
+        clock = self._clock.within(SECONDS)
         x = highs.solve(clock, proof=False).x
         for _ in range(CUT_ROUNDS):
             if x is None or not (cuts := self._envelope.separate(x)).size or clock.remaining <= 0:
@@ -171,6 +173,7 @@ class Elastic:
 
 
 def _sentence(text: str, misses: list[tuple[int | None, float]]) -> str:
-    periods, amounts = [t for t, _ in misses if t is not None], {f"{amount:.6g}" for _, amount in misses}
+    periods = [t for t, _ in misses if t is not None]
+    amounts = {f"{amount:.6g}" for _, amount in misses}
     amount = ("up to " if len(amounts) > 1 else "") + max(amounts, key=float)
     return (f"{periods_text(periods)}: " if periods else "") + text.format(amount)

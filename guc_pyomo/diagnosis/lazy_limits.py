@@ -10,7 +10,7 @@ import numpy as np
 
 from guc_pyomo.problem.lazy import LazyRows
 from guc_pyomo.problem.problem import Problem
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.convex import solve_convex
 from guc_pyomo.solvers.program import Program
 
@@ -31,10 +31,13 @@ def unkeepable_limits(add_rows: AddRows, current: Callable[[], Problem], clock: 
 
 def _unkeepable(lazy: LazyRows, add_rows: AddRows, current: Callable[[], Problem], clock: Clock) -> str:
     for _ in range(ROUNDS):
-        problem, limits = current(), lazy.limit_rows()
+        problem = current()
+        limits = lazy.limit_rows()
         if not len(limits):
             break
-        system, first, subproblems = problem.system, problem.compiled_rows, problem.subproblems
+        system = problem.system
+        first = problem.compiled_rows
+        subproblems = problem.subproblems
         rows = system.rows.take(np.arange(first, system.rows.size))
         unused = np.flatnonzero(np.bincount(rows.matrix.indices, minlength=system.width) == 0)
         upper = subproblems.bounds_in(system, subproblems.fixed_states(system))[1]

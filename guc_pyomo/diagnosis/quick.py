@@ -18,7 +18,9 @@ def quick_causes(problem: Problem) -> str:
 
 
 def _contradictions(problem: Problem) -> list[str]:
-    system, decisions, names = problem.system, problem.subproblems.decisions, problem.subproblems.names
+    system = problem.system
+    decisions = problem.subproblems.decisions
+    names = problem.subproblems.names
     clashes = system.lower[decisions.columns] > system.upper[decisions.columns]
     return [
         f"{periods_text(np.flatnonzero(periods) + 1)}: {names[owner]} is held both on and off"
@@ -28,7 +30,9 @@ def _contradictions(problem: Problem) -> list[str]:
 
 
 def _shortages(problem: Problem) -> list[str]:
-    subproblems, model, periods = problem.subproblems, problem.binding.model, range(1, problem.periods + 1)
+    subproblems = problem.subproblems
+    model = problem.binding.model
+    periods = range(1, problem.periods + 1)
     states = subproblems.fixed_states(problem.system)
     bounds = subproblems.bounds_in(problem.system, states)
     short, over = _misses(problem, problem.balance_rows(), bounds)
@@ -63,7 +67,8 @@ def _misses(
 
     Row -1 is skipped.
     """
-    rows, sets = problem.system.rows, [np.unique(each[each >= 0]) for each in sets]
+    rows = problem.system.rows
+    sets = [np.unique(each[each >= 0]) for each in sets]
     starts = np.cumsum([0, *map(len, sets)])
     adder = sparse.csr_array((np.ones(starts[-1]), np.concatenate(sets), starts), (len(sets), rows.size))
     summed = Rows(adder @ rows.matrix, adder @ rows.lower, adder @ rows.upper)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .oracle import Vector
+from guc_pyomo.dual.oracle import Vector
 
 _NO_BOUND = 1e20  # as solvers read it
 

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from .checks import check_count, check_fraction, check_positive
-from .cuts import Cuts
-from .planes import plane_of
-from .protocol import CONVERGED, STALLED, Problem, Search, first_slope, total
-from .proximal import climb
+from guc_pyomo.dual.checks import check_count, check_fraction, check_positive
+from guc_pyomo.dual.cuts import Cuts
+from guc_pyomo.dual.planes import plane_of
+from guc_pyomo.dual.protocol import CONVERGED, STALLED, Problem, Search, first_slope, total
+from guc_pyomo.dual.proximal import climb
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,8 @@ class Bundle:
         check_count(2, memory=self.memory)
 
     def search(self, problem: Problem) -> Search:
-        cuts, value = Cuts(problem, self.split), total(problem.first)
+        cuts = Cuts(problem, self.split)
+        value = total(problem.first)
         memory = self.memory or 2 * cuts.default_memory()
         t = self.step or problem.scale / first_slope(problem)
         predicted = t * first_slope(problem) ** 2
@@ -51,7 +52,9 @@ class Bundle:
                 predicted = max(trial.value - value, 0.01 * predicted, 0.01 * allowed)
                 if trial.value - value > 0.1 * allowed:
                     break
-                t, streak = 4 * t, 0  # the gain is negligible only because the step is short
+                # The gain is negligible only because the step is short.
+                t = 4 * t
+                streak = 0
             else:
                 return STALLED
 

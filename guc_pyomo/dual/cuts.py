@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .oracle import Indices, Matrix, Vector
-from .protocol import Problem, Step
-from .solvers import BASIC
+from guc_pyomo.dual.oracle import Indices, Matrix, Vector
+from guc_pyomo.dual.protocol import Problem, Step
+from guc_pyomo.dual.solvers import BASIC
 
 _UNUSED = 1e-6  # an interior-point solver leaves about this weight on a cut that does not bind
 _CUT = np.dtype(
@@ -49,11 +49,16 @@ class Cuts:
     def add(self, step: Step) -> None:
         """Add an evaluation's cuts. One that is already there is renewed."""
         if self.components == 1:
-            owners, values, slopes = np.zeros(1, np.intp), step.values.sum(), step.subgradient[None]
+            owners = np.zeros(1, np.intp)
+            values = step.values.sum()
+            slopes = step.subgradient[None]
         else:
-            owners, values, slopes = step.indices, step.values, self._stored(step.subgradients)
+            owners = step.indices
+            values = step.values
+            slopes = self._stored(step.subgradients)
         new = np.zeros(len(owners), dtype=_CUT)
-        new["owner"], new["status"] = owners, BASIC
+        new["owner"] = owners
+        new["status"] = BASIC
         new["height"] = values + slopes @ (self.center - step.point)
         new["signature"] = slopes @ self._probe
         new["seen"] = new["used"] = self.iteration = step.iteration
@@ -100,7 +105,8 @@ class Cuts:
     def keep(self, chosen: Any) -> None:
         """Drop every cut but those that the mask `chosen` marks."""
         if not chosen.all():
-            self.table, self.slopes = self.table[chosen], self.slopes[np.flatnonzero(chosen)]
+            self.table = self.table[chosen]
+            self.slopes = self.slopes[np.flatnonzero(chosen)]
 
     def make_room(self, memory: int) -> None:
         """Shrink so that one more evaluation fits in `memory` cuts, leaving the last solution optimal.
@@ -130,9 +136,11 @@ class Cuts:
         target = np.cumsum(stays) - stays
         weights = np.bincount(target, table["weight"])
         mix = csr_array((table["weight"] / weights[target], (target, order)))
-        heights, self.slopes = mix @ self.table["height"], mix @ self.slopes
+        heights = mix @ self.table["height"]
+        self.slopes = mix @ self.slopes
         self.table = table[stays]
-        self.table["height"], self.table["weight"] = heights, weights
+        self.table["height"] = heights
+        self.table["weight"] = weights
         self.table["signature"] = self.slopes @ self._probe
 
     def default_memory(self) -> int:

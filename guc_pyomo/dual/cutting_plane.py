@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from .checks import check_count
-from .cuts import Cuts
-from .protocol import CONVERGED, Problem, Search, total
-from .summit import SearchBox
+from guc_pyomo.dual.checks import check_count
+from guc_pyomo.dual.cuts import Cuts
+from guc_pyomo.dual.protocol import CONVERGED, Problem, Search, total
+from guc_pyomo.dual.summit import SearchBox
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,9 @@ class CuttingPlane:
         check_count(2, memory=self.memory)
 
     def search(self, problem: Problem) -> Search:
-        cuts, box, best = Cuts(problem, self.split), SearchBox(problem), problem.first
+        cuts = Cuts(problem, self.split)
+        box = SearchBox(problem)
+        best = problem.first
         while (top := box.summit(cuts, best.point, total(best))) is not None:
             step = yield top.point
             if self.memory is not None:

@@ -6,16 +6,17 @@ A mix of the two planes points along the ridge, and lies above the function as t
 
 import numpy as np
 
-from .oracle import Vector
-from .planes import Plane, Planes, plane_of
-from .protocol import CONVERGED, Problem, Search, first_slope, total
+from guc_pyomo.dual.oracle import Vector
+from guc_pyomo.dual.planes import Plane, Planes, plane_of
+from guc_pyomo.dual.protocol import CONVERGED, Problem, Search, first_slope, total
 
 _TURNS = 15  # per evaluation; each costs one product of the stored slopes with a vector
 
 
 def deflected_search(problem: Problem, length: float, memory: int) -> Search:
     """Climb from the best point. The first move is `length` long, and later ones follow the results."""
-    planes, value = Planes(problem.first, memory), total(problem.first)
+    planes = Planes(problem.first, memory)
+    value = total(problem.first)
     course = plane_of(problem.first, planes.center)
     t = length / first_slope(problem)
     while True:
@@ -46,7 +47,8 @@ def _look_ahead(
     """Mix in the first plane in the way until the way is clear: the course, and the move along it."""
     for turns_left in range(_TURNS, -1, -1):
         move = problem.project(planes.center + t * course.slope) - planes.center
-        climb, rates = float(course.slope @ move), planes.slopes @ move
+        climb = float(course.slope @ move)
+        rates = planes.slopes @ move
         clearances = planes.heights - course.height
         depths = climb - rates - clearances  # how far below the course each plane is at the end of the move
         in_the_way = np.flatnonzero(depths > 0.1 * abs(course.height + climb - value))

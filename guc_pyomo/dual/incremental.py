@@ -8,11 +8,11 @@ from typing import Literal
 
 import numpy as np
 
-from .checks import check_choice, check_count, check_positive
-from .cuts import Cuts
-from .oracle import Indices
-from .protocol import CONVERGED, Partial, Problem, Search, first_slope, total
-from .proximal import climb
+from guc_pyomo.dual.checks import check_choice, check_count, check_positive
+from guc_pyomo.dual.cuts import Cuts
+from guc_pyomo.dual.oracle import Indices
+from guc_pyomo.dual.protocol import CONVERGED, Partial, Problem, Search, first_slope, total
+from guc_pyomo.dual.proximal import climb
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,8 @@ class Incremental:
             check_choice("schedule", self.schedule, ("permutation", "cyclic"))
 
     def search(self, problem: Problem) -> Search:
-        cuts, best = Cuts(problem, split=True), problem.first
+        cuts = Cuts(problem, split=True)
+        best = problem.first
         components = cuts.components
         adjusted = problem.scale / first_slope(problem)
         rise = problem.scale * first_slope(problem)
@@ -67,7 +68,8 @@ class Incremental:
             if self.step is not None:
                 adjusted = self.step(k) if callable(self.step) else self.step
                 check_positive(step=adjusted)
-            share, value = len(batch) / components, total(best)
+            share = len(batch) / components
+            value = total(best)
             allowed = problem.allowed_gap(value)
             if self.memory is not None:
                 cuts.keep(cuts.table["seen"] > cuts.iteration - self.memory)

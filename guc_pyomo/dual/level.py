@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass, replace
 
-from .checks import check_count, check_finite, check_fraction
-from .cuts import Cuts
-from .protocol import CONVERGED, STALLED, Problem, Search, Step, first_slope, total
-from .proximal import Trial, reach
-from .summit import SearchBox, summit
+from guc_pyomo.dual.checks import check_count, check_finite, check_fraction
+from guc_pyomo.dual.cuts import Cuts
+from guc_pyomo.dual.protocol import CONVERGED, STALLED, Problem, Search, Step, first_slope, total
+from guc_pyomo.dual.proximal import Trial, reach
+from guc_pyomo.dual.summit import SearchBox, summit
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,8 @@ class _Descent:
     """The state of the paper's Algorithm 1. The comments give its steps."""
 
     def __init__(self, method: Level, problem: Problem) -> None:
-        self.method, self.problem = method, problem
+        self.method = method
+        self.problem = problem
         self.cuts = Cuts(problem, method.split)
         self.value = self.best = total(problem.first)
         self.ceiling = math.inf if method.ceiling is None else method.ceiling
@@ -75,7 +76,8 @@ class _Descent:
 
     def next_trial(self) -> Trial | str:
         """Steps 1 to 5: lower the level until a short enough step reaches it. A string ends the run."""
-        method, problem = self.method, self.problem
+        method = self.method
+        problem = self.problem
         allowed = problem.allowed_gap(self.best)
         if method.lp and self.ceiling - self.best > allowed:
             top = self._model_maximum()
@@ -115,7 +117,8 @@ class _Descent:
         return level - trial.plane.height < 0.2 * self.rise and trial.step > 3 * self.good_step
 
     def _model_maximum(self) -> float:
-        cuts, problem = self.cuts, self.problem
+        cuts = self.cuts
+        problem = self.problem
         if not self.method.lp and len(cuts.center) > 10 * len(cuts) + 200:
             return math.inf  # so few cuts seldom bound so many variables, and the LP is dear
         top = summit(cuts, problem.lower, problem.upper, self.rise)
@@ -128,7 +131,8 @@ class _Descent:
         self.best = step.best_value
         gain = total(step) - self.value
         if gain >= method.ascent * self.rise:
-            self.value, self.ascents = total(step), self.ascents + 1
+            self.value = total(step)
+            self.ascents = self.ascents + 1
             self.cuts.move(step.point)
             self.good_step = self.step
             if gain >= 0.7 * self.rise:
@@ -168,15 +172,19 @@ class PlainLevel:
 
     def search(self, problem: Problem) -> Search:
         _check_ceiling(self.ceiling, problem)
-        cuts, box, best = Cuts(problem, self.split), SearchBox(problem), problem.first
-        ceiling, region = self.ceiling, problem
+        cuts = Cuts(problem, self.split)
+        box = SearchBox(problem)
+        best = problem.first
+        ceiling = self.ceiling
+        region = problem
         t = problem.scale / first_slope(problem)
         while True:
             value = total(best)
             if ceiling is None:
                 if (top := box.summit(cuts, best.point, value)) is None:
                     return CONVERGED
-                gap, region = top.value - value, replace(problem, lower=box.lower, upper=box.upper)
+                gap = top.value - value
+                region = replace(problem, lower=box.lower, upper=box.upper)
             else:
                 if ceiling > value and (top := summit(cuts, problem.lower, problem.upper, ceiling - value)):
                     ceiling = min(ceiling, top.value)

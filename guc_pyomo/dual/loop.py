@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .bounds import read_bounds, read_start
-from .checks import check_count, check_positive
-from .methods import read_method
-from .oracle import Indices, Oracle, SumOracle, Vector, as_sum, evaluate
-from .protocol import CONVERGED, Method, Partial, Problem, Step, SubproblemError, norm
-from .result import DualResult, Record
-from .scale import guess_scale
-from .stopping import StoppingRule
+from guc_pyomo.dual.bounds import read_bounds, read_start
+from guc_pyomo.dual.checks import check_count, check_positive
+from guc_pyomo.dual.methods import read_method
+from guc_pyomo.dual.oracle import Indices, Oracle, SumOracle, Vector, as_sum, evaluate
+from guc_pyomo.dual.protocol import CONVERGED, Method, Partial, Problem, Step, SubproblemError, norm
+from guc_pyomo.dual.result import DualResult, Record
+from guc_pyomo.dual.scale import guess_scale
+from guc_pyomo.dual.stopping import StoppingRule
 
 _FAR = 1e15  # scales from the start; beyond it, the start is lost in rounding
 
@@ -137,7 +137,8 @@ class _Run:
         point.flags.writeable = subgradient.flags.writeable = False
         value = float(values.sum()) if len(indices) == len(self.everything) else None
         if value is not None and value > self.best_value:
-            self.best_value, self.best_point = value, point
+            self.best_value = value
+            self.best_point = point
         move = float(np.abs(point - self.last_point).max())
         self.last_point = point
         self.evaluations += len(indices)

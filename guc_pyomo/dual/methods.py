@@ -3,14 +3,14 @@
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
 
-from .bundle import Bundle
-from .checks import check_choice
-from .cutting_plane import CuttingPlane
-from .incremental import Incremental
-from .level import Level, PlainLevel
-from .protocol import Method
-from .radar import Radar, RadarGradient
-from .subgradient import Polyak, Subgradient
+from guc_pyomo.dual.bundle import Bundle
+from guc_pyomo.dual.checks import check_choice
+from guc_pyomo.dual.cutting_plane import CuttingPlane
+from guc_pyomo.dual.incremental import Incremental
+from guc_pyomo.dual.level import Level, PlainLevel
+from guc_pyomo.dual.protocol import Method
+from guc_pyomo.dual.radar import Radar, RadarGradient
+from guc_pyomo.dual.subgradient import Polyak, Subgradient
 
 METHODS: Mapping[str, Callable[..., Method]] = MappingProxyType(
     {

@@ -46,7 +46,8 @@ class _Callables:
         return len(self.oracles)
 
     def evaluate(self, x: Vector, indices: Indices) -> tuple[Vector, Vector]:
-        values, subgradients = np.empty(len(indices)), np.empty((len(indices), len(x)))
+        values = np.empty(len(indices))
+        subgradients = np.empty((len(indices), len(x)))
         for row, index in enumerate(indices):
             answer = self.oracles[index](x.copy())
             try:
@@ -59,7 +60,8 @@ class _Callables:
                 raise ValueError(
                     f"the oracle's subgradient has {np.size(subgradient)} entries, but x has {len(x)}"
                 )
-            values[row], subgradients[row] = np.ravel(value)[0], np.ravel(subgradient)
+            values[row] = np.ravel(value)[0]
+            subgradients[row] = np.ravel(subgradient)
         return values, subgradients
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .oracle import Vector
-from .protocol import Problem, Step, first_slope, norm, total
+from guc_pyomo.dual.oracle import Vector
+from guc_pyomo.dual.protocol import Problem, Step, first_slope, norm, total
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,8 @@ class Planes:
         self.center = first.point
         self.memory = memory
         self._added = 0
-        self._slopes, self._heights = np.empty((1, len(first.point))), np.empty(1)
+        self._slopes = np.empty((1, len(first.point)))
+        self._heights = np.empty(1)
         self.add(first)
 
     @property
@@ -72,7 +73,8 @@ class Planes:
 
         This is (5.33) of the thesis. Planes that rise along the line count only if `rising`.
         """
-        climb, rates = float(direction @ direction), self.slopes @ direction
+        climb = float(direction @ direction)
+        rates = self.slopes @ direction
         clearances = self.heights - value
         # A plane through the centre itself is no positive step, whatever rounding says.
         ahead = clearances > 1e-14 * abs(value) + 1e-15 * clearances.max()

@@ -6,7 +6,7 @@ from typing import Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
-from .oracle import Indices, Matrix, Vector
+from guc_pyomo.dual.oracle import Indices, Matrix, Vector
 
 CONVERGED = "converged"
 STALLED = "stalled"

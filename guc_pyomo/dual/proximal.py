@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .cuts import Cuts
-from .oracle import Matrix, Vector
-from .planes import Plane
-from .protocol import Problem, SubproblemError
-from .solvers import CuttingPlaneLp, solve_qp
+from guc_pyomo.dual.cuts import Cuts
+from guc_pyomo.dual.oracle import Matrix, Vector
+from guc_pyomo.dual.planes import Plane
+from guc_pyomo.dual.protocol import Problem, SubproblemError
+from guc_pyomo.dual.solvers import CuttingPlaneLp, solve_qp
 
 _DENSE_COLUMNS = 300
 _VAST = 1e4  # expected moves
@@ -62,7 +62,9 @@ def _solve(problem: Problem, cuts: Cuts, step: float, rise: float, price: float,
     clearances = (heights[others] - heights[lowest[group[others]]]) / rise
     # A cut that only a vast move could bring into play does nothing but spoil the conditioning.
     near = np.flatnonzero(clearances <= _VAST * np.sqrt((differences * differences).sum(axis=1)))
-    others, differences, clearances = others[near], differences[near], clearances[near]
+    others = others[near]
+    differences = differences[near]
+    clearances = clearances[near]
     cap = (level - heights[lowest].sum()) / rise
     low, high = (problem.lower - cuts.center) / length, (problem.upper - cuts.center) / length
     owners = np.unique(group[others], return_inverse=True)[1]
@@ -86,7 +88,8 @@ def _solve(problem: Problem, cuts: Cuts, step: float, rise: float, price: float,
     # An interior-point solution stops just short of the bounds that bind.
     point = np.where(move < low + 1e-8, problem.lower, cuts.center + length * move)
     point = np.where(move > high - 1e-8, problem.upper, point)
-    plane, step = Plane(float(weights @ heights), cuts.slopes.T @ weights), step * share
+    plane = Plane(float(weights @ heights), cuts.slopes.T @ weights)
+    step = step * share
     return Trial(point, cuts.value(point), step, plane, plane.ceiling(problem, cuts.center, step))
 
 
@@ -104,7 +107,8 @@ def _solve_in_span(
             reduced[0], reduced[1:], np.r_[-free, low[explicit]], np.r_[free, high[explicit]]
         )
         move = np.empty(len(low))
-        move[~explicit], move[explicit] = (mix @ x[: len(free)]) @ implicit, x[len(free) :]
+        move[~explicit] = (mix @ x[: len(free)]) @ implicit
+        move[explicit] = x[len(free) :]
         if not (~explicit & ((move < low) | (move > high))).any():
             return move, multipliers
         explicit |= (2 * move < low) | (2 * move > high)
@@ -116,7 +120,8 @@ def _span(rows: Vector) -> tuple[Vector, Vector]:
     sizes = np.sqrt(np.maximum(np.diag(gram), 1e-300))
     values, vectors = np.linalg.eigh(gram / sizes / sizes[:, None])
     kept = values > 1e-14 * values[-1]
-    roots, vectors = np.sqrt(values[kept]), vectors[:, kept]
+    roots = np.sqrt(values[kept])
+    vectors = vectors[:, kept]
     return vectors / roots / sizes[:, None], vectors * roots * sizes[:, None]
 
 
@@ -136,7 +141,8 @@ def _program(
     """
     from scipy import sparse
 
-    count, falls = len(owners), int(owners.max(initial=-1)) + 1
+    count = len(owners)
+    falls = int(owners.max(initial=-1)) + 1
     last = np.r_[-lead, -np.ones(falls), 1.0]
     if isinstance(differences, np.ndarray) and len(last) <= _DENSE_COLUMNS:
         rows = np.vstack([np.hstack([-differences, np.eye(falls + 1)[owners]]), last])

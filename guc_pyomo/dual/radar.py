@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from itertools import count
 from typing import Literal
 
-from .checks import check_choice, check_count, check_positive
-from .deflection import deflected_search
-from .planes import Plane, Planes
-from .protocol import CONVERGED, Problem, Search, first_slope, norm, total
-from .scale import survey_scale
+from guc_pyomo.dual.checks import check_choice, check_count, check_positive
+from guc_pyomo.dual.deflection import deflected_search
+from guc_pyomo.dual.planes import Plane, Planes
+from guc_pyomo.dual.protocol import CONVERGED, Problem, Search, first_slope, norm, total
+from guc_pyomo.dual.scale import survey_scale
 
 _PLAIN_STEPS_2004 = 10
 
@@ -52,7 +52,8 @@ class Radar:
         plain_steps = _PLAIN_STEPS_2004 if self.form == "2004" else 0
         if self.step is None and not by_length:
             size /= first_slope(problem)
-        here, planes = problem.first, Planes(problem.first, self.memory)
+        here = problem.first
+        planes = Planes(problem.first, self.memory)
         for k in count(1):
             direction = problem.feasible_direction(here.point, here.subgradient)
             beta = planes.radar_step(total(here), direction, rising=False)
@@ -89,7 +90,8 @@ class RadarGradient:
 
     def search(self, problem: Problem) -> Search:
         length = self.step or (yield from survey_scale(problem))
-        here, planes = problem.first, Planes(problem.first, self.memory)
+        here = problem.first
+        planes = Planes(problem.first, self.memory)
         while True:
             direction = problem.feasible_direction(here.point, here.subgradient)
             value = total(here)

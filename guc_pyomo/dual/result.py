@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from .oracle import Vector
+from guc_pyomo.dual.oracle import Vector
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from collections.abc import Generator
 
 import numpy as np
 
-from .oracle import Vector
-from .planes import plane_of
-from .protocol import Problem, Step, first_slope, norm, total
+from guc_pyomo.dual.oracle import Vector
+from guc_pyomo.dual.planes import plane_of
+from guc_pyomo.dual.protocol import Problem, Step, first_slope, norm, total
 
 _PROBES = 12
 _STRIDE = 4.0

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .oracle import Matrix, Vector
-from .protocol import SubproblemError
+from guc_pyomo.dual.oracle import Matrix, Vector
+from guc_pyomo.dual.protocol import SubproblemError
 
-DUAL, PRIMAL = 1, 4  # values of HiGHS's option simplex_strategy
+# Values of HiGHS's option simplex_strategy.
+DUAL = 1
+PRIMAL = 4
 BASIC = 1  # HiGHS's status of a row that does not bind
 
 
@@ -40,9 +42,11 @@ def solve_qp(program: CuttingPlaneLp, curvature: Vector) -> tuple[Vector, Vector
 
     dense = isinstance(program.rows, np.ndarray)
     if dense:
-        hessian, rows = np.asfortranarray(np.diag(curvature)), np.asfortranarray(program.rows)
+        hessian = np.asfortranarray(np.diag(curvature))
+        rows = np.asfortranarray(program.rows)
     else:
-        hessian, rows = sparse.csc_matrix(sparse.diags(curvature)), sparse.csc_matrix(program.rows)
+        hessian = sparse.csc_matrix(sparse.diags(curvature))
+        rows = sparse.csc_matrix(program.rows)
     for accuracy, refine in ((1e-8, False), (1e-6, True), (1e-3, True)):
         solver = piqp.DenseSolver() if dense else piqp.SparseSolver()
         settings = solver.settings
@@ -84,12 +88,14 @@ def solve_lp(
     if basis is not None:
         statuses = {int(status): status for status in highspy.HighsBasisStatus.__members__.values()}
         start = highspy.HighsBasis()
-        start.col_status, start.row_status = basis[0], [statuses[code] for code in basis[1]]
+        start.col_status = basis[0]
+        start.row_status = [statuses[code] for code in basis[1]]
         highs.setBasis(start)
     highs.run()
     status = highs.getModelStatus()
     if status == highspy.HighsModelStatus.kOptimal:
-        solution, end = highs.getSolution(), highs.getBasis()
+        solution = highs.getSolution()
+        end = highs.getBasis()
         multipliers = np.maximum(-np.array(solution.row_dual), 0.0)
         return Vertex(
             np.array(solution.col_value), multipliers, end.col_status, list(map(int, end.row_status))

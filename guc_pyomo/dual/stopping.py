@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import TypeAlias
 
-from .checks import check_count, check_positive
-from .result import Record
+from guc_pyomo.dual.checks import check_count, check_positive
+from guc_pyomo.dual.result import Record
 
 StoppingRule: TypeAlias = Callable[[Sequence[Record]], bool]
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from itertools import count
 from typing import Literal
 
-from .checks import check_choice, check_finite, check_positive
-from .protocol import CONVERGED, Problem, Search, first_slope, norm, total
-from .scale import survey_scale
+from guc_pyomo.dual.checks import check_choice, check_finite, check_positive
+from guc_pyomo.dual.protocol import CONVERGED, Problem, Search, first_slope, norm, total
+from guc_pyomo.dual.scale import survey_scale
 
 # For each rule: the power of k that divides the k-th step, and the default first move in scales.
 _RULES = {
@@ -98,10 +98,12 @@ class Polyak:
             return (yield from _aim_at(self.optimum, problem))
         scale = (yield from survey_scale(problem)) if self.relative_to == "scale" else problem.scale
         least, greatest = self.margin
-        here, margin = problem.first, greatest
+        here = problem.first
+        margin = greatest
         for k in count(1):
             direction = problem.feasible_direction(here.point, here.subgradient)
-            slope, value = norm(direction), total(here)
+            slope = norm(direction)
+            value = total(here)
             unit = abs(here.best_value) if self.relative_to == "value" and here.best_value else scale * slope
             shortfall = here.best_value + margin * unit - value
             here = yield here.point + self.step / k * shortfall / slope**2 * direction

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .cuts import Cuts
-from .oracle import Vector
-from .protocol import Problem, SubproblemError, first_slope, total
-from .solvers import CuttingPlaneLp, solve_lp
+from guc_pyomo.dual.cuts import Cuts
+from guc_pyomo.dual.oracle import Vector
+from guc_pyomo.dual.protocol import Problem, SubproblemError, first_slope, total
+from guc_pyomo.dual.solvers import CuttingPlaneLp, solve_lp
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,8 @@ def summit(cuts: Cuts, lower: Vector, upper: Vector, rise: float) -> Summit | No
 
     lowest, group = cuts.lowest()
     heights = cuts.table["height"]
-    count, size = len(cuts), len(cuts.center)
+    count = len(cuts)
+    size = len(cuts.center)
     # Each variable is in a unit that puts its slopes well clear of the solver's tolerances.
     slopes = sparse.csr_array(cuts.slopes)
     steepest = abs(slopes).max(axis=0).toarray().ravel()
@@ -44,7 +45,8 @@ def summit(cuts: Cuts, lower: Vector, upper: Vector, rise: float) -> Summit | No
     vertex = solve_lp(program, basis)
     if vertex is None:
         return None
-    cuts.column_status, cuts.table["status"] = vertex.column_status, vertex.row_status
+    cuts.column_status = vertex.column_status
+    cuts.table["status"] = vertex.row_status
     value = float(heights[lowest].sum() + rise * vertex.x[size:].sum())
     return Summit(cuts.center + length * vertex.x[:size], value, vertex.multipliers)
 
@@ -63,7 +65,8 @@ class SearchBox:
         self._place(problem.first.point, total(problem.first))
 
     def _place(self, anchor: Vector, value: float) -> None:
-        self.anchor, self.anchor_value = anchor, value
+        self.anchor = anchor
+        self.anchor_value = value
         lower, upper = self.problem.lower, self.problem.upper
         radius = np.where(upper - lower > 1e3 * self.problem.scale, self.radius, np.inf)
         self.lower, self.upper = np.maximum(lower, anchor - radius), np.minimum(upper, anchor + radius)
@@ -76,7 +79,8 @@ class SearchBox:
             top = summit(cuts, self.lower, self.upper, self.gap)
             if top is None:
                 raise SubproblemError("the LP solver found no maximum in a bounded box")
-            gap, precision = top.value - best_value, 1e-4 * self.gap
+            gap = top.value - best_value
+            precision = 1e-4 * self.gap
             self.gap = max(gap, allowed, precision)
             if max(gap, allowed) < precision:
                 continue  # solved in too coarse a unit to be trusted

@@ -126,7 +126,8 @@ class Auto(Thresholds):
 
         Returns the subproblems' answers to the last ones.
         """
-        problem, seeds = run.problem, deque[Answers](maxlen=self.seeds)
+        problem = run.problem
+        seeds = deque[Answers](maxlen=self.seeds)
         is_slow = run.has_large_system or problem.system.terms or self._has_slow_subproblems(run)
         if is_slow or not len(problem.linking):
             return seeds
@@ -171,7 +172,8 @@ class Auto(Thresholds):
             return False
         if master.uses_simplex:  # a more exact solution has fewer fractional decisions
             master.converge(run.gap / 100, iterations=10)
-        first, allowance = master.value, run.best.allowance(master.value)
+        first = master.value
+        allowance = run.best.allowance(master.value)
         for count in range(self.cut_rounds):
             before = master.value
             if not master.add_cuts(_accuracy(run)) or (count and master.value - before < 0.02 * allowance):
@@ -183,7 +185,8 @@ class Auto(Thresholds):
 
     def _close_gap(self, run: Run, master: Master, cuts_raised_bound: bool) -> None:
         """Search round the root; then branch, with the search beside it; and at last solve what is left."""
-        problem, search = run.problem, Search(run, master, self.work)
+        problem = run.problem
+        search = Search(run, master, self.work)
         may_branch = problem.size > self.branch_from and master.can_dive
         if master.can_dive:
             search.dive(search.root)

@@ -86,7 +86,8 @@ class Mip(Thresholds):
         branch_on_terms(run)
 
     def _run_through_pyomo(self, run: Run) -> None:
-        problem, binding = run.problem, run.problem.binding
+        problem = run.problem
+        binding = run.problem.binding
         assert binding.source is not None
         if binding.source.unit_models or binding.model.origin.lazy_security:
             raise ModelError(f"{self.solver} needs the whole model, with every contingency stated")

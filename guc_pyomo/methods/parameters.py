@@ -34,7 +34,8 @@ def is_same_method(stored: str, asked: str) -> bool:
     A parameter that the stored method lacks has to be at its default. One that is gone does not count.
     """
     try:
-        (name, old), (new_name, new) = _parameters(stored), _parameters(asked)
+        name, old = _parameters(stored)
+        new_name, new = _parameters(asked)
         defaults = _parameters(repr(_CLASSES[new_name]()))[1]
     except (SyntaxError, ValueError, KeyError):
         return stored == asked

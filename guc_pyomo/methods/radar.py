@@ -127,11 +127,13 @@ class RadarMultiplier(Thresholds):
             return
         prices = self._first_prices(run, wants_schedule=is_complete)
         recent: deque[np.ndarray] = deque(maxlen=2 * STEADY)
-        bounded_problem, multiplier = None, None
+        bounded_problem = None
+        multiplier = None
         for attempt in range(ATTEMPTS if self.safeguards else 1):
             # Phase 1 is run again only if lazy rows have made a new Problem since its last run.
             if self.phases != "schedule" and bounded_problem is not run.problem:
-                bounded_problem, (prices, multiplier) = run.problem, self._bound(run, prices)
+                bounded_problem = run.problem
+                prices, multiplier = self._bound(run, prices)
             if self.phases == "bound" or run.is_done:
                 return
             self._schedule(run, prices, multiplier, 3.0**-attempt, recent)
@@ -144,7 +146,8 @@ class RadarMultiplier(Thresholds):
 
     def _first_prices(self, run: Run, wants_schedule: bool) -> np.ndarray:
         """The prices to start from. The merit order is solved for any `start`, to find lazy rows and cuts."""
-        were_given, prices = run.dual is not None, merit_prices(run)
+        were_given = run.dual is not None
+        prices = merit_prices(run)
         if wants_schedule:
             first_schedule(run, prices)
         refine_envelope(run)
@@ -153,7 +156,8 @@ class RadarMultiplier(Thresholds):
         return relaxation_prices(run) if self.start == "lp" else np.zeros(len(prices))
 
     def _engine(self, run: Run, alpha: float) -> ArrayEngine:
-        shares, source = fuel_shares(run.problem, alpha), run.problem.binding.source
+        shares = fuel_shares(run.problem, alpha)
+        source = run.problem.binding.source
         if source is not None and source.unit_models:
             return PyomoEngine(run, shares, self.system_solver, self.unit_solver)
         return ArrayEngine(run, shares)
@@ -164,7 +168,8 @@ class RadarMultiplier(Thresholds):
         With alpha under 1, a unit bears only a part of its fuel cost. Its multipliers are lowered by the
         marginal cost of the rest, so that it chooses the same output as at these prices.
         """
-        multiplier, (cost, square) = engine.run.problem.multiplier(prices), engine.shares
+        multiplier = engine.run.problem.multiplier(prices)
+        cost, square = engine.shares
         if self.alpha == 1 or not prices.any():
             return multiplier
         return np.asarray(multiplier - cost - 2 * square * engine.run.pricer.solve(-multiplier).x)
@@ -217,11 +222,15 @@ class RadarMultiplier(Thresholds):
     def _penalties(self, engine: ArrayEngine, penalty_factor: float) -> list[Penalty]:
         """One penalty for all copies, or one for the rest and a second for the reserves."""
         problem = engine.run.problem
-        weights, first, cap = natural_weights(problem), FIRST_PENALTY, LAST_PENALTY
+        weights = natural_weights(problem)
+        first = FIRST_PENALTY
+        cap = LAST_PENALTY
         if self.penalty is not None:
-            first, cap = self.penalty, max(self.penalty, cap * weights.max(initial=0.0))
+            first = self.penalty
+            cap = max(self.penalty, cap * weights.max(initial=0.0))
             weights = (weights > 0).astype(float)
-        first, cap = first * penalty_factor, cap * penalty_factor if self.safeguards else inf
+        first = first * penalty_factor
+        cap = cap * penalty_factor if self.safeguards else inf
         reserves = problem.subproblems.has_role(Role.RESERVE, Role.AWARD)
         if self.reserve_growth is None or not weights[reserves].any():
             return [Penalty(weights, first, self.growth, cap)]
@@ -240,12 +249,11 @@ class RadarMultiplier(Thresholds):
         self, engine: ArrayEngine, state: Augmented, penalty_factor: float, recent: deque[np.ndarray]
     ) -> None:
         """Sweep and update the multipliers until the two sides agree, or the commitment has settled."""
-        run, penalties, shared = (
-            engine.run,
-            self._penalties(engine, penalty_factor),
-            engine.run.problem.shared,
-        )
-        commitments, half_time = _Commitments(recent), run.clock.within(share=0.5)
+        run = engine.run
+        penalties = self._penalties(engine, penalty_factor)
+        shared = engine.run.problem.shared
+        commitments = _Commitments(recent)
+        half_time = run.clock.within(share=0.5)
         for count in range(self.sweeps):
             if len(run.problem.shared) > len(shared):  # a lazy row has more variables duplicated
                 shared = run.problem.shared
@@ -254,7 +262,8 @@ class RadarMultiplier(Thresholds):
             by_column = np.sum([penalty.columns for penalty in penalties], axis=0)
             state.sweep(by_column, simultaneous=self.sweep == "app")
             commitments.add(run.problem.commitment(state.answers))
-            mismatch, has_new_rows = np.abs(state.mismatch), run.add_lazy_rows(state.point())
+            mismatch = np.abs(state.mismatch)
+            has_new_rows = run.add_lazy_rows(state.point())
             if self.safeguards and (commitments.steady_for == 1 or count % 10 == 9):
                 commitments.is_feasible |= try_commitment(run, state.answers, "augmented")
             run.record("augmented", state.value, float(mismatch.max(initial=0.0)), penalties[0].parameter)
@@ -279,7 +288,8 @@ class _Commitments:
     """Follows the commitment from sweep to sweep."""
 
     def __init__(self, recent: deque[np.ndarray]) -> None:
-        self._recent, self._seen = recent, set[bytes]()
+        self._recent = recent
+        self._seen = set[bytes]()
         self.steady_for = self.since_new = 0
         """The sweeps since the commitment last changed, and since the last one that was new."""
         self.is_feasible = False

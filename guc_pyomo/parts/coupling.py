@@ -43,9 +43,11 @@ class Coupled:
 
         `more` lists further columns to duplicate.
         """
-        binding, source = problem.binding, problem.binding.source
+        binding = problem.binding
+        source = problem.binding.source
         assert source is not None
-        self._problem, self._scale = problem, binding.column_scale
+        self._problem = problem
+        self._scale = binding.column_scale
         self.models = dict(zip((SYSTEM, *range(len(source.unit_models))), source.roots, strict=True))
         # The costs to move from the units' objectives to the system's, beyond what that states already.
         moved = (0.0 if shares is None else np.array(shares)) - binding.system_costs * (
@@ -71,7 +73,8 @@ class Coupled:
 
     def push(self, i: int, coupling: Coupling) -> None:
         """Write a coupling into the Params of model i, in the units of the model's own variables."""
-        block, own = self.models[i].duplication, self._columns[i]
+        block = self.models[i].duplication
+        own = self._columns[i]
         for name, values, power in zip(PARAMS, coupling, (-1, 1, -2), strict=True):
             numbers = np.zeros(len(own)) if values is None else values[own] * self._scale[own] ** power
             for param, number in zip(block.component(name).values(), numbers.tolist(), strict=True):
@@ -94,7 +97,8 @@ class Coupled:
 
     def load(self, which: list[int], x: np.ndarray) -> None:
         """Set the variables of these models to the solution x, which was found on arrays."""
-        problem, solution = self._problem, ModelSolution(self._problem, x)
+        problem = self._problem
+        solution = ModelSolution(self._problem, x)
         for i in which:
             for column, variable in self._variables(i).items():
                 if not variable.fixed:
@@ -112,7 +116,8 @@ class Coupled:
 
     def refuse_edits(self) -> None:
         """Raise ModelError if a callback has changed a model that it was handed."""
-        snapshots, self._snapshots = self._snapshots, {}
+        snapshots = self._snapshots
+        self._snapshots = {}
         for i, snapshot in snapshots.items():
             model = self.models[i]
             for block in model.block_data_objects():

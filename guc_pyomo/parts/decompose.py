@@ -20,7 +20,7 @@ from guc_pyomo.problem.binding import Source
 from guc_pyomo.problem.compile.from_model import compile_model
 from guc_pyomo.problem.compile.objective import the_objective, weighted_terms
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.compiled_model import CompiledModel
 
 
@@ -41,7 +41,8 @@ class Parts:
 
     def __init__(self, model: Any) -> None:
         with PauseGC():
-            self.system, self._rest = model.clone(), model.clone()
+            self.system = model.clone()
+            self._rest = model.clone()
             self._units = _take_apart(self.system, self._rest)
         # A unit's rows may use a modeler's Params from outside its blocks, which stay behind in `_rest`.
         # The modeler sets them on `system`, and `_share_params` copies the values over.
@@ -165,8 +166,10 @@ class _Homes:
 
 def _take_apart(system: Any, rest: Any) -> dict[str, Any]:
     """Strip one clone down to the system, and move the other's unit blocks into models of their own."""
-    homes, units = _Homes(rest), {}
-    unit_costs, system_cost = homes.costs(rest), sum(_Homes(system).costs(system)[None])
+    homes = _Homes(rest)
+    units = {}
+    unit_costs = homes.costs(rest)
+    system_cost = sum(_Homes(system).costs(system)[None])
     for objective in list(system.component_objects(Objective)):
         objective.parent_block().del_component(objective)
     _add_objective(system, system_cost)
@@ -179,7 +182,8 @@ def _take_apart(system: Any, rest: Any) -> dict[str, Any]:
             )
         for family in ("thermal", "management"):
             unit.add_component(family, Block([name]))
-            block, taken = unit.component(family)[name], rest.component(family)[name]
+            block = unit.component(family)[name]
+            taken = rest.component(family)[name]
             was_active = taken.active
             block.transfer_attributes_from(taken)
             block._active = was_active
@@ -248,4 +252,5 @@ def _leave_copies(block: Any, used: set[int]) -> None:
         if component.ctype is not Var or not (is_series or id(component) in used):
             block.del_component(component)
     for variable in block.component_data_objects(Var):
-        variable.bounds, variable.domain = variable.bounds, Reals
+        variable.bounds = variable.bounds
+        variable.domain = Reals

@@ -16,8 +16,8 @@ from pyomo.core.base.component import ComponentBase
 from guc_pyomo.errors import ModelError, SolverError
 from guc_pyomo.problem.compile.objective import the_objective
 from guc_pyomo.problem.compile.refusals import refuse_unknown_components
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.block import BlockRequest, BlockSolver
-from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.compiler import Compiler, refuse_tiny_entries
 from guc_pyomo.solvers.program import Program, Rows
 from guc_pyomo.solvers.ranges import with_implied_ranges
@@ -32,7 +32,8 @@ class Relaxation:
 
     def __init__(self, model: Any, constraints: Iterable[Any]) -> None:
         refuse_unknown_components(model)
-        objective, compiler = the_objective(model), Compiler()
+        objective = the_objective(model)
+        compiler = Compiler()
         relaxed = _members(model, constraints)
         chosen = {id(constraint) for constraint in relaxed}
         kept = [c for c in model.component_data_objects(Constraint, active=True) if id(c) not in chosen]
@@ -47,8 +48,10 @@ class Relaxation:
         refuse_tiny_entries(program, compiler.sources)
         if program.terms:
             raise ModelError(f"objective {objective.name} has to be linear, or a sum of convex squares")
-        self._variables, n = compiler.variables, len(relaxed)
-        self._rows, own = program.rows.take(np.arange(n)), program.rows.take(np.arange(n, program.rows.size))
+        self._variables = compiler.variables
+        n = len(relaxed)
+        self._rows = program.rows.take(np.arange(n))
+        own = program.rows.take(np.arange(n, program.rows.size))
         self.names = [constraint.name for constraint in relaxed]
         """The relaxed constraints, in the order of their multipliers."""
         self.start = np.zeros(n)
@@ -62,7 +65,10 @@ class Relaxation:
 
     def evaluate(self, x: np.ndarray, indices: np.ndarray, /) -> tuple[np.ndarray, np.ndarray]:
         """The values and the subgradients of these terms of the dual function, at the multipliers x."""
-        rows, cost, values, slopes = self._rows, self._priced(x), [], []
+        rows = self._rows
+        cost = self._priced(x)
+        values = []
+        slopes = []
         for k in indices:
             if k == 0:
                 limit = np.where((x > 0) | np.isinf(rows.upper), rows.lower, rows.upper)

@@ -15,7 +15,7 @@ from guc_pyomo.problem.compile.from_model import compile_model
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.subproblems import SYSTEM
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 
 Side = tuple[Coupling, np.ndarray | None]
 """The coupling that the system or the subproblems were given, and their solution if there is one."""
@@ -25,7 +25,8 @@ class View:
     """Gives a callback the Pyomo models: clones, or the very models that a Pyomo engine is solving."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._is_adopted = problem, False
+        self._problem = problem
+        self._is_adopted = False
         self._shares: Shares | None = None
         self._sides: tuple[Side, Side] = ((Coupling(np.zeros(len(problem.owner))), None),) * 2
         self._coupled: Coupled | None = None
@@ -36,13 +37,16 @@ class View:
 
     def adopt(self, coupled: Coupled) -> None:
         """Show these models, which the Pyomo engine solves itself, and make no clones."""
-        self._coupled, self._is_adopted = coupled, True
+        self._coupled = coupled
+        self._is_adopted = True
 
     def show(self, problem: Problem, system: Side, units: Side, shares: Shares | None = None) -> None:
         """Note the latest couplings and solutions. They are written into a model only when it is needed."""
         if shares is not self._shares or problem is not self._problem:
             self._coupled = self._coupled if self._is_adopted else None
-        self._problem, self._sides, self._shares = problem, (system, units), shares
+        self._problem = problem
+        self._sides = (system, units)
+        self._shares = shares
 
     def model(self, unit: str | None) -> Any:
         """The model of this unit, or of the system if `unit` is None."""
@@ -91,7 +95,8 @@ class View:
         return np.asarray(np.append(values[: len(self._problem.owner)], 0.0)[columns] * ratio**power)
 
     def _cloned(self) -> tuple[Problem, np.ndarray, np.ndarray]:
-        problem, binding = self._problem, self._problem.binding
+        problem = self._problem
+        binding = self._problem.binding
         model = build_model(problem.case) if binding.source is None else binding.model
         is_split = binding.source is not None and binding.source.unit_models
         clone = problem if is_split else compile_model(source_of(decompose(model)), Clock(), LazyThresholds())

@@ -69,7 +69,8 @@ def epigraph_variables(problem: Problem) -> Iterator[tuple[tuple[str, str], Any]
 
 def overstated_variables(solution: ModelSolution) -> dict[tuple[str, str], float]:
     """The epigraph variables that overstate a unit's cost. The model has to hold the solution."""
-    problem, source = solution.problem, solution.problem.binding.source
+    problem = solution.problem
+    source = solution.problem.binding.source
     assert source is not None
     if not (solved := {key: variable.value or 0.0 for key, variable in epigraph_variables(problem)}):
         return {}
@@ -163,7 +164,8 @@ def _contributions(binding: Binding, expression: Any) -> Iterator[tuple[str, flo
 
 def with_edited_requirements(solution: ModelSolution) -> Case:
     """The case with the edited model's reserve requirements, so that plots compare the awards with them."""
-    case, model = solution.problem.case, solution.model
+    case = solution.problem.case
+    model = solution.model
     if not solution.problem.binding.edited:
         return case
     if not any(name.startswith("required") for name in model.origin.edits(model.reserves)):
@@ -177,7 +179,8 @@ def with_edited_requirements(solution: ModelSolution) -> Case:
 
 def import_duals(solution: ModelSolution) -> None:
     """Fill the model's `dual` Suffix, if it imports. The built rows of the units on the DP get no duals."""
-    suffix, rows = solution.model.component("dual"), solution.problem.binding.checked
+    suffix = solution.model.component("dual")
+    rows = solution.problem.binding.checked
     if suffix is not None and suffix.ctype is Suffix and suffix.import_enabled():
         suffix.clear_all_values()
         suffix.update(

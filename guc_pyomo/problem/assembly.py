@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from guc_pyomo.problem.problem import Problem
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.program import Program
 from guc_pyomo.subproblems.group import FREE, OutputRange
 
@@ -18,7 +18,8 @@ def assemble(
     A subproblem with no free decision has to be held in a commitment that it can keep. `outputs` may then
     narrow its range of power.
     """
-    subproblems, program = problem.subproblems, problem.system.copy()
+    subproblems = problem.subproblems
+    program = problem.system.copy()
     states = subproblems.free_states() if states is None else states
     columns = subproblems.decisions.columns
     is_held = (states != FREE) & program.integer[columns]  # a modeler may have relaxed a decision to a share

@@ -134,11 +134,13 @@ class Binding:
 
     def _reader(self, members: list[Any]) -> tuple[sparse.csr_array, np.ndarray]:
         """A matrix and a constant, such that matrix @ x + constant gives the members' values."""
-        entries, constant = [], np.zeros(len(members))
+        entries = []
+        constant = np.zeros(len(members))
         for row, member in enumerate(members):
             terms: Any = [(member, 1.0)]
             if not hasattr(member, "is_potentially_variable") or not member.is_potentially_variable():
-                terms, constant[row] = [], value(member)
+                terms = []
+                constant[row] = value(member)
             elif not member.is_variable_type():
                 repn = generate_standard_repn(member, quadratic=False)
                 terms = zip(repn.linear_vars, repn.linear_coefs, strict=True)

@@ -21,7 +21,8 @@ from guc_pyomo.validator.thermal import check_thermal
 
 def judge(problem: Problem, x: np.ndarray) -> Validation:
     """Check and cost a schedule: by the validator, or by Pyomo's own evaluation if the model was edited."""
-    solution, source = ModelSolution(problem, x), problem.binding.source
+    solution = ModelSolution(problem, x)
+    source = problem.binding.source
     result = Result(status="feasible", tables=schedule_tables(problem.case, solution))
     if source is None or not problem.binding.edited:
         return validate(problem.case, result)
@@ -36,7 +37,8 @@ def judge_loaded(problem: Problem, result: Result) -> Validation:
     The validator still checks and costs the units on the DP, whose rows are as built. It also checks the
     contingencies that `lazy_security` left out of the model. Pyomo evaluates everything else.
     """
-    binding, ledger = problem.binding, Ledger(problem.case, result)
+    binding = problem.binding
+    ledger = Ledger(problem.case, result)
     with np.errstate(invalid="ignore"):
         check_thermal(problem.case, Audit(ledger, "thermal", "thermal", "unit"))
     edited_units = {binding.fleet.names[i] for i in binding.edited_units}
@@ -71,7 +73,8 @@ def _objective_value(problem: Problem, ledger: Ledger) -> float:
 
 def _broken_limits(problem: Problem) -> Iterator[Violation]:
     """The bounds and constraints of the Pyomo model that its variables' present values violate."""
-    binding, first = problem.binding, problem.binding.fleet.width
+    binding = problem.binding
+    first = problem.binding.fleet.width
     assert binding.source is not None
     scales = binding.column_scale.tolist()
     others = [

@@ -66,7 +66,9 @@ class Modes(LazyRows):
 
     def __init__(self, binary: np.ndarray, when_1: np.ndarray, when_0: np.ndarray) -> None:
         """Column `when_1[k]` may be positive only if `binary[k]` is 1, and `when_0[k]` only if it is 0."""
-        self._binary, self._when_1, self._when_0 = binary, when_1, when_0
+        self._binary = binary
+        self._when_1 = when_1
+        self._when_0 = when_0
         self._is_relaxed = np.ones(len(binary), bool)
 
     def separate(self, x: np.ndarray, duals: np.ndarray | None, is_schedule: bool, growth: Growth) -> None:
@@ -89,7 +91,8 @@ def most_violated(rows: Rows, x: np.ndarray, is_system: np.ndarray, most: int = 
     violated = np.flatnonzero(excess > VIOLATION)
     entries = rows.matrix[violated].tocoo()
     # A row's family is the system's column in it. A row with no such column is a family of its own.
-    family, in_system = -1 - np.arange(len(violated)), is_system[entries.col]
+    family = -1 - np.arange(len(violated))
+    in_system = is_system[entries.col]
     family[entries.row[in_system]] = entries.col[in_system]
     order = np.lexsort((-excess[violated], family))
     rank = np.arange(len(order)) - np.searchsorted(family[order], family[order])

@@ -75,7 +75,9 @@ class MeritOrder:
 
     def __init__(self, problem: Problem, program: Program) -> None:
         """The given program is the system, with any nonlinear terms replaced by linear rows."""
-        self._problem, self._supply, self._first = problem, (supply := _supply(problem)), program.width
+        self._problem = problem
+        self._supply = (supply := _supply(problem))
+        self._first = program.width
         # Offers are merged if they have the same entries in the linking rows, and nearly the same price.
         # A random sum of the entries serves as their hash, and prices are put in bins on a log scale.
         pattern = np.random.default_rng(0).random(len(problem.linking)) @ problem.link
@@ -94,7 +96,8 @@ class MeritOrder:
 
     def point(self, solution: np.ndarray) -> np.ndarray:
         """The system's columns and the subproblems' in a solution of `program`."""
-        width, supply = self._problem.system.width, self._supply
+        width = self._problem.system.width
+        supply = self._supply
         accepted = solution[self._first : self._first + len(self._sizes)] / self._sizes
         return np.asarray(
             solution[:width] + np.bincount(supply.column, supply.size * accepted[self._merged_into], width)

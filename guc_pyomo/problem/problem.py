@@ -73,7 +73,8 @@ class Problem:
         """[column]: its period counted from 0, or NO_PERIOD. That of a variable is taken from its last
         index.
         """
-        periods, fleet = np.full(width, NO_PERIOD), self.binding.fleet
+        periods = np.full(width, NO_PERIOD)
+        fleet = self.binding.fleet
         periods[: fleet.width] = np.arange(fleet.width) % fleet.periods
         for column, variable in enumerate(self.binding.variables[fleet.width :], fleet.width):
             index = None if variable is None else variable.index()
@@ -102,7 +103,9 @@ class Problem:
         Values are clipped to their bounds, integers are rounded, and the columns that follow from others,
         such as starts, are set.
         """
-        system, x, width = self.system, self.padded(x), len(self.owner)
+        system = self.system
+        x = self.padded(x)
+        width = len(self.owner)
         x[:width] = np.clip(x[:width], system.lower[:width], system.upper[:width])
         for lazy in self.lazy:
             lazy.complete(x)
@@ -156,7 +159,8 @@ class Problem:
         its size is in money per MW, whatever the row's own units.
         """
         capacity = np.append(np.maximum(self.subproblems.capacities, 1e-6), 1.0)[self.owner]
-        is_integer, link = self.system.integer[: len(capacity)], abs(self.link)
+        is_integer = self.system.integer[: len(capacity)]
+        link = abs(self.link)
         sizes = (link @ np.where(is_integer, 1.0, capacity)) / ((link != 0) @ capacity)
         return np.where(self.linking < self.compiled_rows, sizes, 1.0)  # lazy rows are in MW
 
@@ -187,7 +191,8 @@ class Problem:
         """For each period, the rows that add up to the balance of the whole system."""
         if self.binding.grid is not None:
             return list(self.binding.grid.balances.T)
-        network, buses = self.binding.model.network, self.case.bus_names
+        network = self.binding.model.network
+        buses = self.case.bus_names
         return [
             self.rows(rows_of(network, "balance", [(bus, t) for bus in buses]))
             for t in range(1, self.periods + 1)
@@ -208,7 +213,9 @@ class Problem:
         If x violates none, this same object is returned. `is_schedule` says that x is a candidate schedule,
         and not the solution of a relaxation.
         """
-        x, growth, dormant = self.padded(x), Growth(self.system), self.dormant
+        x = self.padded(x)
+        growth = Growth(self.system)
+        dormant = self.dormant
         for lazy in self.lazy:
             lazy.separate(x, duals, is_schedule, growth)
         if len(dormant) and not is_schedule:
@@ -236,6 +243,7 @@ class Problem:
         A lazy family retires a column that it added earlier by holding it at zero, and adds others in its
         place. A cut that counted on the old column could then exclude valid schedules.
         """
-        cuts, is_retired = Rows.stack([cuts], self.system.width), self.system.upper == 0
+        cuts = Rows.stack([cuts], self.system.width)
+        is_retired = self.system.upper == 0
         is_retired[: len(self.owner)] = False
         return cuts._replace(lower=np.where(abs(cuts.matrix) @ is_retired > 0, -inf, cuts.lower))

@@ -19,9 +19,9 @@ from guc_pyomo.problem.compile.thresholds import LazyThresholds
 from guc_pyomo.problem.judge import judge_loaded
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.solution import ModelSolution, values_kept
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.results import Result, Validation, Violation, validate
 from guc_pyomo.results.validation import check_summary
-from guc_pyomo.solvers.clock import Clock
 
 INCOMPLETE = ("no_schedule", "missing", "duplicate", "unknown", "not_finite")
 """The kinds of violation which mean that the tables hold no whole schedule to load."""
@@ -37,7 +37,8 @@ def judge_result(model: Any, result: Result) -> Validation:
 @contextmanager
 def loaded(model: Any, result: Result, even_if_unedited: bool = False) -> Iterator[Validation]:
     """Gives the verdict, while an edited model's variables hold the schedule."""
-    source, by_case = Source(model, model.origin), validate(model.origin.case, result)
+    source = Source(model, model.origin)
+    by_case = validate(model.origin.case, result)
     problem = compile_model(source, Clock(), LazyThresholds())
     if not problem.binding.edited and not even_if_unedited:
         yield by_case
@@ -95,7 +96,8 @@ def _set_modes(problem: Problem) -> None:
 
 def _values(problem: Problem, result: Result) -> list[tuple[Any, float]]:
     """Each built variable, with its value in the tables. This also sets the units' epigraph variables."""
-    model, fleet = problem.binding.model, problem.binding.fleet
+    model = problem.binding.model
+    fleet = problem.binding.fleet
     x = columns_of_tables(fleet, result.thermal, result.reserve_awards)
     ModelSolution(problem, x).load_epigraphs(range(len(fleet.units)))
     pairs = [(v, number) for v, number in zip(problem.binding.variables, x, strict=False) if v is not None]

@@ -32,11 +32,14 @@ class ModelSolution:
         duals: np.ndarray | None = None,
         own_duals: dict[int, float] | None = None,
     ) -> None:
-        self.problem, self.model, self.x = problem, problem.binding.model, problem.padded(x)
+        self.problem = problem
+        self.model = problem.binding.model
+        self.x = problem.padded(x)
         self.row_duals = None if duals is None else np.pad(duals, (0, problem.system.rows.size - len(duals)))
         self._own_duals = own_duals or {}
         self._network: dict[str, np.ndarray] = {}
-        self.edits_use_awards, self.is_edited = problem.binding.edits_use_awards, problem.binding.edited
+        self.edits_use_awards = problem.binding.edits_use_awards
+        self.is_edited = problem.binding.edited
 
     def evaluate(self, component: Any) -> np.ndarray:
         return self.problem.binding.evaluate([component], self.x)
@@ -55,7 +58,9 @@ class ModelSolution:
         return problem.binding.evaluate(components, self.x).reshape(-1, problem.periods)
 
     def _of_network(self, name: str) -> np.ndarray:
-        problem, grid, case = self.problem, self.problem.binding.grid, self.problem.case
+        problem = self.problem
+        grid = self.problem.binding.grid
+        case = self.problem.case
         if name == "load":
             if not problem.binding.edited:
                 return case.bus_load.to_numpy(dtype=float).T
@@ -87,7 +92,8 @@ class ModelSolution:
         """The constraints' duals. A row that can never bind gets zero, and one that is not in force NaN."""
         if self.row_duals is None:
             return np.full(len(constraints), np.nan)
-        binding, duals = self.problem.binding, np.append(self.row_duals, 0.0)[self.problem.rows(constraints)]
+        binding = self.problem.binding
+        duals = np.append(self.row_duals, 0.0)[self.problem.rows(constraints)]
         for k, constraint in enumerate(constraints):
             if constraint is None or (binding.edited and id(constraint) not in self._in_force):
                 duals[k] = np.nan
@@ -102,7 +108,8 @@ class ModelSolution:
         return set(map(id, self.problem.binding.checked))
 
     def bus_prices(self) -> np.ndarray:
-        problem, case = self.problem, self.problem.case
+        problem = self.problem
+        case = self.problem.case
         if self.row_duals is None:
             return np.full((len(case.bus_names), problem.periods), np.nan)
         if problem.binding.grid is not None:
@@ -115,11 +122,10 @@ class ModelSolution:
 
     def load(self) -> None:
         """Give the modeler's variables their values. Nothing else of the model changes."""
-        problem, binding = self.problem, self.problem.binding
-        source, numbers = (
-            binding.source,
-            (self.x[: len(binding.column_scale)] * binding.column_scale + 0.0).tolist(),
-        )
+        problem = self.problem
+        binding = self.problem.binding
+        source = binding.source
+        numbers = (self.x[: len(binding.column_scale)] * binding.column_scale + 0.0).tolist()
         assert source is not None
         set_values(binding.variables, numbers)
         self.load_epigraphs(np.setdiff1d(np.arange(len(source.unit_blocks)), binding.edited_units).tolist())
@@ -154,7 +160,8 @@ def is_outside(lower: float | None, x: float, upper: float | None, scale: float 
 
 
 def is_out_of_domain(variable: Any, scale: float = 1.0) -> bool:
-    (lower, upper), x = variable.bounds, variable.value
+    lower, upper = variable.bounds
+    x = variable.value
     return is_outside(lower, x, upper, scale) or (variable.is_integer() and abs(x - round(x)) > 1e-9)
 
 

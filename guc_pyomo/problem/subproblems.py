@@ -39,18 +39,24 @@ class Subproblems:
     """
 
     def __init__(self, groups: Sequence[Group], width: int, periods: int) -> None:
-        self.groups, self.width, self.periods = tuple(groups), width, periods
+        self.groups = tuple(groups)
+        self.width = width
+        self.periods = periods
         self.count = sum(len(group.members) for group in groups)
-        self.owner, self.role = np.full(width, SYSTEM), np.full(width, Role.OTHER, np.int8)
+        self.owner = np.full(width, SYSTEM)
+        self.role = np.full(width, Role.OTHER, np.int8)
         self.period = np.full(width, NO_PERIOD)
         """`owner`, `role` and `period` are by column."""
-        self.capacities, self.names = np.zeros(self.count), np.full(self.count, "", object)
+        self.capacities = np.zeros(self.count)
+        self.names = np.full(self.count, "", object)
         self.group_of = np.zeros(self.count, int)
         """`capacities`, `names` and `group_of` are by subproblem."""
         for k, group in enumerate(groups):
-            index, members = group.columns.numbers, group.members
+            index = group.columns.numbers
+            members = group.members
             self.owner[index], self.role[index], self.period[index] = group.columns[1:]
-            self.capacities[members], self.names[members] = group.capacities, group.names
+            self.capacities[members] = group.capacities
+            self.names[members] = group.names
             self.group_of[members] = k
 
         self.decisions = _joined_decisions(groups, periods)
@@ -90,7 +96,8 @@ class Subproblems:
 
     def totals(self, values: np.ndarray) -> np.ndarray:
         """[subproblem]: the sum of a vector over its columns."""
-        starts, (count, length) = self._owner_starts, self._equal_runs
+        starts = self._owner_starts
+        count, length = self._equal_runs
         # The sum of a two-dimensional array is faster than `reduceat`, and the units' series are one.
         of_equal_runs = values[: count * length].reshape(count, length).sum(axis=1)
         sums = np.r_[of_equal_runs, np.add.reduceat(values[: self.width], starts[count:])]
@@ -126,7 +133,9 @@ class Subproblems:
 
     def bounds_in(self, program: Program, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The least and the most that each column can be while the decisions are in `states`."""
-        lower, upper, columns = program.lower.copy(), program.upper.copy(), self.decisions.columns
+        lower = program.lower.copy()
+        upper = program.upper.copy()
+        columns = self.decisions.columns
         is_held = (states != FREE) & program.integer[columns]
         lower[columns[is_held]] = upper[columns[is_held]] = states[is_held]
         for group, own_states in self.by_group(states):

@@ -4,21 +4,16 @@ With fractional binaries, a zone's rows allow any power, so they add nothing to 
 for one period, which is a *cell*, come in with their binaries once a schedule falls into a zone there.
 """
 
-from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from guc_pyomo.components.hydro.turbines import allowed_ranges
 from guc_pyomo.problem.lazy import VIOLATION, LazyRows
 from guc_pyomo.solvers.growth import Growth
 from guc_pyomo.solvers.program import Program, Rows
 
-if TYPE_CHECKING:
-    from guc_pyomo.problem.problem import Problem
 
-
-class _Plant(NamedTuple):
+class ZonedPlant(NamedTuple):
     power: np.ndarray
     """[period]: its columns."""
     above: np.ndarray
@@ -38,8 +33,10 @@ class _Plant(NamedTuple):
 
 
 class Zones(LazyRows):
-    def __init__(self, plants: list[_Plant], rows: Rows, labels: list[str]) -> None:
-        self._plants, self._rows, self._labels = plants, rows, labels
+    def __init__(self, plants: list[ZonedPlant], rows: Rows, labels: list[str]) -> None:
+        self._plants = plants
+        self._rows = rows
+        self._labels = labels
         self._is_waiting = np.ones(rows.size, bool)
 
     def separate(self, x: np.ndarray, duals: np.ndarray | None, is_schedule: bool, growth: Growth) -> None:
@@ -70,7 +67,8 @@ class Zones(LazyRows):
             return None
         program = program.copy()
         for plant in self._plants:
-            ranges, saved = plant.nearest_ranges(power := x[plant.power]), 0.0
+            ranges = plant.nearest_ranges(power := x[plant.power])
+            saved = 0.0
             for t in np.flatnonzero(plant.is_in_zone(x)).tolist():
                 above = int(np.searchsorted(plant.lows, power[t]))
                 extra = plant.lows[above] - power[t]
@@ -80,34 +78,3 @@ class Zones(LazyRows):
             program.lower[plant.power] = np.maximum(program.lower[plant.power], plant.lows[ranges])
             program.upper[plant.power] = np.minimum(program.upper[plant.power], plant.highs[ranges])
         return program
-
-
-def with_lazy_zones(problem: "Problem") -> "Problem":
-    """Take out of the system the rows of each plant's zones, unless an edit has changed or used them."""
-    if not problem.case.has_built_in("turbines"):
-        return problem
-    system, binding, plants = problem.system.copy(), problem.binding, []
-    model, uses = binding.model, abs(system.rows.matrix).tocsc()
-    is_lazy = np.zeros(system.rows.size, bool)
-    for name, ranges in allowed_ranges(problem.case).items():
-        block, power = model.turbines[name], model.hydro[name].power
-        if len(ranges) == 1 or (binding.edited and (model.origin.edits(block) or not block.active)):
-            continue
-        above, columns = (
-            np.array([binding.column_of[id(v)] for v in var.values()]) for var in (block.above_zone, power)
-        )
-        rows = np.unique(uses[:, above].indices)
-        is_own = [
-            (label := problem.labels[row]) is not None and label.parent_block() is block for row in rows
-        ]
-        if all(is_own) and not (system.cost[above].any() or system.square[above].any()):
-            plants.append(_Plant(columns, above.reshape(-1, problem.periods), *np.transpose(ranges)))
-            is_lazy[rows], system.integer[above] = True, False
-    lazy, kept = np.flatnonzero(is_lazy), np.flatnonzero(~is_lazy)
-    zones = Zones(plants, system.rows.take(lazy), [problem.labels[row].name for row in lazy])
-    return replace(
-        problem,
-        system=system.replace(rows=system.rows.take(kept)),
-        labels=[problem.labels[row] for row in kept],
-        lazy=(*problem.lazy, zones),
-    )

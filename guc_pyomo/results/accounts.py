@@ -9,15 +9,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..case import Case
-from ..components.component import Frames
-from ..components.registry import present
-from ..tables.long import long_table, rounded, texts
-from ..validator.audit import Audit, Ledger, positions
-from ..validator.constraints import block_totals, sums
-from .periods import months
-from .result import Result
-from .tables import Tables
+from guc_pyomo.case import Case
+from guc_pyomo.components.base.tables import Frames
+from guc_pyomo.components.registry import present
+from guc_pyomo.results.result import Result
+from guc_pyomo.results.tables import Tables
+from guc_pyomo.results.totals import months
+from guc_pyomo.tables.long import long_table, rounded, texts
+from guc_pyomo.validator.audit import Audit, Ledger, positions
+from guc_pyomo.validator.constraints import block_totals, sums
 
 EDIT = "Added by the edit"
 _LABELS = {
@@ -37,10 +37,8 @@ def costed(case: Case, result: Result, is_unfinished: bool = False) -> Ledger:
     ledger = Ledger(case, result, only_costs=True, is_unfinished=is_unfinished)
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
         for component in present(case):
-            audit, known = (
-                Audit(ledger, component.table, component.output, component.key),
-                len(ledger.charges),
-            )
+            audit = Audit(ledger, component.table, component.output, component.key)
+            known = len(ledger.charges)
             cost = component.check(case, result, audit)
             rest = cost - sum(charge.amounts.sum() for charge in ledger.charges[known:])
             if abs(rest) > 1e-9 * abs(cost):
@@ -85,10 +83,8 @@ def run_starts(labels: np.ndarray) -> np.ndarray:
 
 
 def _cost_table(case: Case, ledger: Ledger, result: Result) -> pd.DataFrame:
-    firsts, costs = (
-        run_starts(months(case.timestamps, case.n_periods, case.period_hours)),
-        costs_by_period(case, ledger),
-    )
+    firsts = run_starts(months(case.timestamps, case.n_periods, case.period_hours))
+    costs = costs_by_period(case, ledger)
     totals = {key: np.add.reduceat(amounts, firsts) for key, amounts in costs.items()}
     rows = [
         (first + 1, *key, total[k])
@@ -128,7 +124,8 @@ def _constraint_values(case: Case, result: Result) -> pd.DataFrame:
     """A block that several windows of a simulation decided gets the mean of their prices, weighted by
     time.
     """
-    prices, names = np.full((len(case.constraints), case.n_periods), np.nan), case.constraints.index
+    prices = np.full((len(case.constraints), case.n_periods), np.nan)
+    names = case.constraints.index
     known = result.constraint_values
     for i, first, last, price in zip(
         names.get_indexer(pd.Index(known["constraint"])),
@@ -151,7 +148,8 @@ def _constraint_values(case: Case, result: Result) -> pd.DataFrame:
 
 def by_bus(case: Case, result: Result, column: str) -> np.ndarray:
     """[bus, period]: a column of the table `buses`, or zeros if the table lacks it."""
-    values, buses = np.zeros((len(case.bus_names), case.n_periods)), result.buses
+    values = np.zeros((len(case.bus_names), case.n_periods))
+    buses = result.buses
     if column in buses:
         values[
             positions(pd.Index(case.bus_names, dtype=object), buses["bus"]), buses["period"].to_numpy() - 1
@@ -163,7 +161,9 @@ class _Settlement:
     """What a schedule earns at its result's prices, by period."""
 
     def __init__(self, case: Case, result: Result, ledger: Ledger) -> None:
-        self._case, self._result, self._ledger = case, result, ledger
+        self._case = case
+        self._result = result
+        self._ledger = ledger
         # Costs include each period's weight, so revenues have to as well.
         self._weights = case.period_hours * case.price_divisors["divisor"].to_numpy()
         self._prices = np.where(self._weights > 0, by_bus(case, result, "price") * self._weights, 0.0)
@@ -191,8 +191,11 @@ class _Forward(_Settlement):
 
     def __init__(self, forecast: Case, actual: Case, result: Result) -> None:
         assert result.day_ahead is not None
-        planned, self._ratio, self._actual = result.day_ahead, actual.n_periods // forecast.n_periods, actual
-        buses, reserves = planned.buses, planned.reserve_prices.set_index("period").select_dtypes(float)
+        planned = result.day_ahead
+        self._ratio = actual.n_periods // forecast.n_periods
+        self._actual = actual
+        buses = planned.buses
+        reserves = planned.reserve_prices.set_index("period").select_dtypes(float)
         later = result.buses.groupby([(result.buses["period"] - 1) // self._ratio + 1, "bus"])["price"].mean()
         later_reserves = result.reserve_prices.groupby(
             (result.reserve_prices["period"] - 1) // self._ratio + 1
@@ -258,7 +261,8 @@ def _of_devices(case: Case, ledger: Ledger, table: str, settlements: list[_Settl
         energy = energy + case.period_hours * power
     unassigned = 0.0
     for _, _, amounts in (each for each in ledger.charges if each.table == table):
-        cost, unassigned = cost + amounts[: len(names)], unassigned + amounts[len(names) :].sum()
+        cost = cost + amounts[: len(names)]
+        unassigned = unassigned + amounts[len(names) :].sum()
     revenue, reserve = np.sum([settlement.of_devices(table) for settlement in settlements], axis=0)
     by_period = {"energy": energy, "cost": cost, "energy_revenue": revenue, "reserve_revenue": reserve}
     values = {name: amounts.sum(axis=1) for name, amounts in by_period.items()}
@@ -272,8 +276,10 @@ def _of_devices(case: Case, ledger: Ledger, table: str, settlements: list[_Settl
 
 def _reserve_revenue(case: Case, result: Result, table: str, weights: np.ndarray) -> np.ndarray:
     """[device, period]"""
-    names, awards = getattr(case, table).index, result.reserve_awards
-    awards, revenue = awards[awards["table"] == table], np.zeros((len(names), case.n_periods))
+    names = getattr(case, table).index
+    awards = result.reserve_awards
+    awards = awards[awards["table"] == table]
+    revenue = np.zeros((len(names), case.n_periods))
     if len(awards):
         products = pd.Index(awards["product"].unique())
         prices = (

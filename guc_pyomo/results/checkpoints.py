@@ -5,10 +5,10 @@ import warnings
 from contextlib import suppress
 from pathlib import Path
 
-from ..tables.errors import CaseError, CaseWarning, printable
-from .files import is_workbook, store_result
-from .result import Result
-from .store import ensure_writable, holds_simulation, remove_result, stored_cost
+from guc_pyomo.results.result import Result
+from guc_pyomo.results.store import ensure_writable, holds_simulation, remove_result, stored_cost
+from guc_pyomo.results.writing import is_workbook, store_result
+from guc_pyomo.tables.errors import CaseError, CaseWarning, printable
 
 
 def ensure_free_for_solve(folder: str | os.PathLike[str]) -> None:
@@ -30,7 +30,8 @@ class Checkpoints:
                 f"{folder}: a checkpoint needs a folder, since a workbook is too slow to keep up to date"
             )
         ensure_free_for_solve(folder)
-        self._folder, self._has_saved = Path(folder), False
+        self._folder = Path(folder)
+        self._has_saved = False
         self._earlier: Path | None = None
 
     def save(self, result: Result) -> None:
@@ -42,7 +43,8 @@ class Checkpoints:
         except CaseError as error:
             warnings.warn(f"A checkpoint was not saved: {error}", CaseWarning, stacklevel=2)
         else:
-            self._earlier, self._has_saved = self._earlier or kept, True
+            self._earlier = self._earlier or kept
+            self._has_saved = True
 
     def finish(self, result: Result) -> None:
         """The earlier schedule is removed only if this one reached its gap or costs no more."""

@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..case import Case
-from ..components.component import Frames, SolvedModel
-from ..components.registry import outside_components, present
-from ..tables.long import long_table
-from .accounts import costed, study_tables
-from .result import Result
-from .tables import empty, outputs
-from .zones import area_tables
+from guc_pyomo.case import Case
+from guc_pyomo.components.base.results import SolvedModel
+from guc_pyomo.components.base.tables import Frames
+from guc_pyomo.components.registry import outside_components, present
+from guc_pyomo.results.accounts import costed, study_tables
+from guc_pyomo.results.result import Result
+from guc_pyomo.results.tables import empty, outputs
+from guc_pyomo.results.zones import area_tables
+from guc_pyomo.tables.long import long_table
 
 
 def schedule_tables(case: Case, solution: SolvedModel) -> Frames:
@@ -27,7 +28,8 @@ def price_tables(case: Case, solution: SolvedModel) -> Frames:
 
 def limit_tables(case: Case) -> Frames:
     """Each device's widest range and its category; and its range by period, where that changes."""
-    widest, changing = [], []
+    widest = []
+    changing = []
     for component in present(case):
         categories = component.categories(case)
         if categories.empty:
@@ -54,7 +56,8 @@ def _varies(values: np.ndarray) -> np.ndarray:
 
 def with_time(case: Case, tables: Mapping[str, pd.DataFrame]) -> Frames:
     """Each table by period gets the case's time stamps, if it has any, as its last column."""
-    stamps, timed = case.timestamps, dict(tables)
+    stamps = case.timestamps
+    timed = dict(tables)
     for name, frame in tables.items():
         if stamps is not None and frame is not None and "period" in frame:
             times = stamps[frame["period"].to_numpy(dtype=int) - 1]
@@ -91,10 +94,8 @@ def completed(case: Case, result: Result, forecast: Case | None = None) -> Resul
         result.tables.update(limit_tables(case))
         for table in (name for name, output in outputs().items() if output.is_schedule):
             result.tables.setdefault(table, empty(table))
-        ledger, of_outside = (
-            costed(case, result),
-            {name for c in outside_components() for name in c.outputs()},
-        )
+        ledger = costed(case, result)
+        of_outside = {name for c in outside_components() for name in c.outputs()}
         derived = study_tables(case, result, ledger, forecast) | area_tables(case, result, ledger)
         result.tables.update({name: frame for name, frame in derived.items() if name not in of_outside})
     result.tables.update(with_time(case, result.tables))

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ..case import Case
-from .result import Result
-from .tables import outputs
+from guc_pyomo.case import Case
+from guc_pyomo.results.result import Result
+from guc_pyomo.results.tables import outputs
 
 _LOAD_TOLERANCE = 1e-3  # MW
 
@@ -33,7 +33,8 @@ def matching_windows(case: Case, result: Result) -> list[tuple[int, int]]:
         and case.scenarios.index[0] in set(result.scenarios["scenario"])
     ):
         case, result = case.scenario(case.scenarios.index[0]), result.scenario(case.scenarios.index[0])
-    length, buses = shorter_length(case, result), result.buses
+    length = shorter_length(case, result)
+    buses = result.buses
     if length is None or not {"period", "load"} <= set(buses.columns) or not len(buses):
         return []
     firsts = np.arange(case.n_periods - length + 1)

@@ -1,15 +1,11 @@
 """How a result shows itself in a terminal and in Jupyter."""
 
-from typing import TYPE_CHECKING
-
-from ..tables.display import card
-from .tables import outputs
-
-if TYPE_CHECKING:
-    from .result import Result
+from guc_pyomo.results.record import ResultRecord
+from guc_pyomo.results.tables import outputs
+from guc_pyomo.tables.display import card
 
 
-def facts(result: "Result") -> dict[str, str]:
+def facts(result: ResultRecord) -> dict[str, str]:
     """The summary as people read it, without what is unknown."""
 
     def money(value: float | None) -> str:
@@ -28,17 +24,17 @@ def facts(result: "Result") -> dict[str, str]:
     return {label: text for label, text in known.items() if text}
 
 
-def notes(result: "Result") -> list[str]:
+def notes(result: ResultRecord) -> list[str]:
     edited = ["The model was edited after it was built from the case."] if result.edited else []
     return [*result.message.splitlines(), *edited, *(f"Warning: {text}" for text in result.warnings)]
 
 
-def result_repr(result: "Result") -> str:
+def result_repr(result: ResultRecord) -> str:
     known = facts(result)
     parts = [known.pop("Status"), *(f"{label.lower()} {text}" for label, text in known.items())]
     return f"<Result{f' {result.name!r}' if result.name else ''}: {'; '.join(parts)}>"
 
 
-def result_html(result: "Result") -> str:
+def result_html(result: ResultRecord) -> str:
     tables = {table: frame for table in outputs() if len(frame := getattr(result, table))}
     return card(f"Result: {result.name}" if result.name else "Result", facts(result), tables, notes(result))

@@ -4,12 +4,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
-from .result import Result
-
-_DAYS = 30
+from guc_pyomo.results.result import Result
 
 
 def between(result: Result, first: int, last: int, renumber: bool = False) -> Result:
@@ -20,7 +17,8 @@ def between(result: Result, first: int, last: int, renumber: bool = False) -> Re
             rows = frame[frame["period"].between(first, last)].reset_index(drop=True)
             tables[name] = rows.assign(period=rows["period"] - first + 1) if renumber else rows
     if result.has("constraint_values"):  # each of its rows spans some periods
-        spans, shift = result.constraint_values, (first - 1) * renumber
+        spans = result.constraint_values
+        shift = (first - 1) * renumber
         spans = spans[(spans["last"] >= first) & (spans["first"] <= last)].reset_index(drop=True)
         tables["constraint_values"] = spans.assign(
             **{end: spans[end].clip(first, last) - shift for end in ("first", "last")}
@@ -28,18 +26,10 @@ def between(result: Result, first: int, last: int, renumber: bool = False) -> Re
     return replace(result, tables=tables)  # type: ignore[arg-type]
 
 
-def months(stamps: pd.DatetimeIndex | None, periods: int, period_hours: float) -> np.ndarray:
-    """A label for each period: its month or, without time stamps, its stretch of 30 days."""
-    if stamps is not None:
-        return np.asarray(stamps.strftime("%Y-%m"))
-    day = (np.arange(periods) * period_hours / 24 + 1e-9).astype(int)
-    labels = [f"Days {k + 1}-{min(k + _DAYS, day[-1] + 1)}" for k in range(0, day[-1] + 1, _DAYS)]
-    return np.array(labels, dtype=object)[day // _DAYS]
-
-
 def one_after_another(results: Sequence[Result]) -> Result:
     """The tables by period of these results, each of which numbers its own periods from 1, as one."""
-    frames, before = defaultdict[str, list[pd.DataFrame]](list), 0
+    frames = defaultdict[str, list[pd.DataFrame]](list)
+    before = 0
     for result in results:
         for name, frame in result.tables.items():
             columns = ["first", "last"] if name == "constraint_values" else ["period"]

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..tables.errors import quoted
-from ..tables.spelling import Names
-from .result import Result
-from .tables import Tables
+from guc_pyomo.results.record import AnyResult, ResultRecord
+from guc_pyomo.results.tables import Tables
+from guc_pyomo.tables.errors import quoted
+from guc_pyomo.tables.spelling import Names
 
 _EXPECTED = {"accounts": ["table", "device", "category"], "uplift": ["unit"]}
 """The tables that hold expected values, with the columns that name a row."""
@@ -18,8 +18,9 @@ _OF_THE_WHOLE = ("history", "multipliers", "scenarios", *_EXPECTED)
 _WHOLE_NUMBER_KEYS = ("period", "first", "last")
 
 
-def joined_tables(results: Mapping[str, Result], probabilities: pd.Series) -> dict[str, pd.DataFrame]:
-    tables, costs = {}, [result.cost for result in results.values()]
+def joined_tables(results: Mapping[str, ResultRecord], probabilities: pd.Series) -> dict[str, pd.DataFrame]:
+    tables = {}
+    costs = [result.cost for result in results.values()]
     own = {name: result.tables for name, result in results.items()}
     for table in dict.fromkeys(table for each in own.values() for table in each):
         frames = {name: each[table] for name, each in own.items() if table in each and len(each[table])}
@@ -49,14 +50,15 @@ def _mean(frame: pd.DataFrame, probabilities: pd.Series, keys: list[str]) -> pd.
     return sums.round(9).reset_index()[[name for name in frame if name != "scenario"]]
 
 
-def expected(result: Result) -> Result:
+def expected(result: AnyResult) -> AnyResult:
     """The result whose tables hold the expected value of each figure.
 
     Any other result is returned as it is.
     """
     if not result.has("scenarios"):
         return result
-    probabilities, tables = result.scenarios.set_index("scenario")["probability"], Tables()
+    probabilities = result.scenarios.set_index("scenario")["probability"]
+    tables = Tables()
     for table, frame in result.tables.items():
         keys = [
             str(n)
@@ -68,7 +70,7 @@ def expected(result: Result) -> Result:
     return replace(result, tables=tables)
 
 
-def each_result(result: Result) -> Iterator[tuple[str, Result]]:
+def each_result(result: AnyResult) -> Iterator[tuple[str, AnyResult]]:
     """Each scenario's schedule, as an ordinary result."""
     rows = {
         table: frame.groupby("scenario", sort=False).indices
@@ -79,7 +81,7 @@ def each_result(result: Result) -> Iterator[tuple[str, Result]]:
         yield name, _one(result, name, cost, {table: own.get(name, []) for table, own in rows.items()})
 
 
-def one_result(result: Result, name: str) -> Result:
+def one_result(result: AnyResult, name: str) -> AnyResult:
     if not result.has("scenarios"):
         raise ValueError("the result has no scenarios")
     known = Names(result.scenarios["scenario"])
@@ -93,7 +95,7 @@ def one_result(result: Result, name: str) -> Result:
     return _one(result, found, result.scenarios["cost"].iloc[rows["scenarios"][0]], rows)
 
 
-def _one(result: Result, name: str, cost: float, rows: Mapping[str, Any]) -> Result:
+def _one(result: AnyResult, name: str, cost: float, rows: Mapping[str, Any]) -> AnyResult:
     tables = Tables()
     for table, frame in result.tables.items():
         if table not in _OF_THE_WHOLE:
@@ -105,7 +107,7 @@ def _one(result: Result, name: str, cost: float, rows: Mapping[str, Any]) -> Res
     return replace(result, status="feasible", cost=cost, lower_bound=None, message=message, tables=tables)
 
 
-def shedding_by_period(result: Result) -> pd.DataFrame:
+def shedding_by_period(result: ResultRecord) -> pd.DataFrame:
     """The probability that load is shed, and the expected and the largest MW of it."""
     shed = result.buses.groupby(["scenario", "period"])["shed"].sum().unstack()
     weights = result.scenarios.set_index("scenario")["probability"].reindex(shed.index)

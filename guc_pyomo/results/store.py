@@ -19,13 +19,15 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from ..tables.errors import CaseError
-from .tables import outputs
+from guc_pyomo.results.tables import outputs
+from guc_pyomo.tables.errors import CaseError
 
 SUMMARY = "summary.json"
 _TABLE_FILE = re.compile(r"[a-z][a-z0-9_]*\.csv")
-_STAGING, _COMMITTED = ".guc-staging", ".guc-committed"
-_EARLIER, _WINDOWS = "earlier", "windows.csv"
+_STAGING = ".guc-staging"
+_COMMITTED = ".guc-committed"
+_EARLIER = "earlier"
+_WINDOWS = "windows.csv"
 _WRITER = "guc-pyomo"
 _LARGEST_SUMMARY = 2**24
 
@@ -201,7 +203,8 @@ def _refuse_foreign_files(folder: Path, also_ours: Mapping[str, str] | None = No
             f"{folder}: holds a case, whose tables have the same names as a result's; "
             f"write the result to another folder, such as {folder / 'result'}"
         )
-    problems, ours = [], {SUMMARY, *_table_files(listed, also_ours)}
+    problems = []
+    ours = {SUMMARY, *_table_files(listed, also_ours)}
     for path in entries:
         if path.name.lower() not in ours or (path.name == SUMMARY and listed is not None):
             continue

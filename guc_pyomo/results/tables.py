@@ -2,16 +2,13 @@
 
 from collections.abc import MutableMapping
 from functools import cache, lru_cache
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Protocol, Self
 
 import pandas as pd
 
-from ..components.component import Component
-from ..components.registry import registered
-from ..tables.schema import Output
-
-if TYPE_CHECKING:
-    from .result import Result
+from guc_pyomo.components.component import Component
+from guc_pyomo.components.registry import registered
+from guc_pyomo.tables.schema import Output
 
 _HISTORY = ("seconds", "value", "lower_bound", "cost", "gap", "infeasibility", "penalty")
 _RANGE = {"kind": str, "name": str, "lower": float, "upper": float}
@@ -62,15 +59,23 @@ def empty(table: str) -> pd.DataFrame:
     return _template(tuple(outputs().get(table, Output({})).columns.items())).copy(deep=False)
 
 
+class TableOwner(Protocol):
+    """The result whose tables a `Tables` holds."""
+
+    def _set_table(self, name: str, frame: pd.DataFrame | None) -> None: ...
+
+    def _remove_table(self, name: str) -> None: ...
+
+
 class Tables(dict[str, pd.DataFrame]):
     """A result's frames by name. A change here changes the result too.
 
     Two are equal if their frames with rows are.
     """
 
-    _owner: "Result | None" = None
+    _owner: TableOwner | None = None
 
-    def __init__(self, frames: Any = (), owner: "Result | None" = None) -> None:
+    def __init__(self, frames: Any = (), owner: TableOwner | None = None) -> None:
         super().__init__(frames)
         self._owner = owner
 

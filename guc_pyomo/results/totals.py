@@ -3,24 +3,27 @@
 import numpy as np
 import pandas as pd
 
-from ..tables.spelling import Names
-from .periods import months
-from .result import Result
-from .scenarios import each_result
-from .tables import outputs
+from guc_pyomo.results.record import ResultRecord
+from guc_pyomo.results.scenarios import each_result
+from guc_pyomo.results.tables import outputs
+from guc_pyomo.tables.spelling import Names
 
 WEEK = 168.0  # hours
 
 
-def stamps_of(result: Result) -> pd.DatetimeIndex | None:
+_DAYS = 30
+
+
+def stamps_of(result: ResultRecord) -> pd.DatetimeIndex | None:
     if "time" not in result.buses or result.buses["time"].dtype.kind != "M":
         return None
     return pd.DatetimeIndex(result.buses.groupby("period")["time"].first())
 
 
-def by_month(result: Result, table: pd.DataFrame) -> pd.DataFrame:
+def by_month(result: ResultRecord, table: pd.DataFrame) -> pd.DataFrame:
     """The sums of a table that is indexed by period, for every month of the result."""
-    stamps, periods = stamps_of(result), pd.Index(np.sort(result.buses["period"].unique()))
+    stamps = stamps_of(result)
+    periods = pd.Index(np.sort(result.buses["period"].unique()))
     labels = months(stamps, len(periods), result.period_hours)
     return table.reindex(periods).groupby(labels, sort=False).sum().rename_axis("month")
 
@@ -30,7 +33,7 @@ def spread(frame: pd.DataFrame, key: str, column: str) -> pd.DataFrame:
     return frame.groupby(["period", key], sort=False)[column].sum().unstack(fill_value=0)
 
 
-def wide_table(result: Result, table: str, column: str) -> pd.DataFrame:
+def wide_table(result: ResultRecord, table: str, column: str) -> pd.DataFrame:
     """The devices are named in the table's first column of text. Rows that it leaves out count as 0."""
     by_period = Names(name for name, output in outputs().items() if "period" in output.columns)
     if table not in by_period.exact:
@@ -54,13 +57,13 @@ def wide_table(result: Result, table: str, column: str) -> pd.DataFrame:
     return wide.reindex(index=periods, columns=frame[key].unique(), fill_value=0)
 
 
-def categories(result: Result, kind: str, names: pd.Series, default: str) -> pd.Series:
+def categories(result: ResultRecord, kind: str, names: pd.Series, default: str) -> pd.Series:
     rows = result.limits[result.limits["kind"] == kind].set_index("name")
     known = rows["category"].fillna("").to_dict() if "category" in rows else {}
     return names.map({name: known.get(name) or default for name in names.unique()})
 
 
-def starts(result: Result) -> pd.DataFrame:
+def starts(result: ResultRecord) -> pd.DataFrame:
     """By period and category, after period 1."""
     thermal = result.thermal.sort_values("period", kind="stable")
     started = (thermal.groupby("unit", sort=False)["on"].diff() > 0).astype(int)
@@ -68,7 +71,7 @@ def starts(result: Result) -> pd.DataFrame:
     return spread(rows, "category", "start")
 
 
-def renewable_power(result: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
+def renewable_power(result: ResultRecord) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The MW available and the MW used, by period and category."""
     used = spread(result.renewables, "unit", "power")
     widest, changing = (t[t["kind"] == "renewable"] for t in (result.limits, result.period_limits))
@@ -77,7 +80,7 @@ def renewable_power(result: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
     return available.fillna(used).T.groupby(groups).sum().T, used.T.groupby(groups).sum().T
 
 
-def unmet(result: Result) -> pd.DataFrame:
+def unmet(result: ResultRecord) -> pd.DataFrame:
     """MW by period: shed load, each reserve's shortfall, and what else passed a limit at a price."""
     buses = result.buses.groupby("period")
     table = {"Shed load": buses["shed"].sum()}
@@ -90,20 +93,32 @@ def unmet(result: Result) -> pd.DataFrame:
     return pd.DataFrame(table).fillna(0.0).sort_index()
 
 
-def hardest_week(result: Result) -> tuple[int, int, str]:
+def hardest_week(result: ResultRecord) -> tuple[int, int, str]:
     """Its first and last period, and what makes it the hardest. It starts a whole number of days in."""
     load = result.buses.groupby("period")[["load", "shed"]].sum()
     length, day = (max(1, round(hours / result.period_hours)) for hours in (WEEK, 24))
     available = renewable_power(result)[0].sum(axis=1) if result.has("renewables") else 0.0
     short = result.shortfalls.groupby("period")["shortfall"].sum().reindex(load.index, fill_value=0.0)
     if load["shed"].max() > 1e-3:
-        mw, reason = load["shed"], "the most shed load"
+        mw = load["shed"]
+        reason = "the most shed load"
     elif short.max() > 1e-3:
-        mw, reason = short, "the largest reserve shortfall"
+        mw = short
+        reason = "the largest reserve shortfall"
     else:
-        mw, reason = load["load"] - available, "the highest load net of renewables"
+        mw = load["load"] - available
+        reason = "the highest load net of renewables"
     sums = mw.rolling(length).sum().shift(1 - length).dropna().round(3)
     sums = sums.iloc[[*range(0, len(sums), day), -1]]
     tied = sums.index[sums == sums.max()]
     first = int(tied[len(tied) // 2])
     return first, first + length - 1, reason
+
+
+def months(stamps: pd.DatetimeIndex | None, periods: int, period_hours: float) -> np.ndarray:
+    """A label for each period: its month or, without time stamps, its stretch of 30 days."""
+    if stamps is not None:
+        return np.asarray(stamps.strftime("%Y-%m"))
+    day = (np.arange(periods) * period_hours / 24 + 1e-9).astype(int)
+    labels = [f"Days {k + 1}-{min(k + _DAYS, day[-1] + 1)}" for k in range(0, day[-1] + 1, _DAYS)]
+    return np.array(labels, dtype=object)[day // _DAYS]

@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..case import Case
-from ..case.scenarios import probabilities
-from ..components.registry import registered
-from ..tables.errors import quoted
-from ..tables.wording import counted
-from ..validator.audit import Audit, Ledger, Validation, Violation
-from .coverage import matching_windows, shorter_length
-from .result import Result, without_notes
-from .scenarios import each_result
-from .tables import outputs
+from guc_pyomo.case import Case
+from guc_pyomo.case.scenarios import probabilities
+from guc_pyomo.components.registry import registered
+from guc_pyomo.results.coverage import matching_windows, shorter_length
+from guc_pyomo.results.result import Result, without_notes
+from guc_pyomo.results.scenarios import each_result
+from guc_pyomo.results.tables import outputs
+from guc_pyomo.tables.errors import quoted
+from guc_pyomo.tables.wording import counted
+from guc_pyomo.validator.audit import Audit, Ledger, Validation, Violation
 
 _COST_TOLERANCE = 1e-6  # relative
 
@@ -47,7 +47,8 @@ def validate(case: Case, result: Result) -> Validation:
         if len(windows := matching_windows(case, result)) == 1:
             cause += f"; it matches the part of the case that is case.window{windows[0]}"
         return Validation(math.nan, [Violation("missing", "", length + 1, math.nan, cause)])
-    ledger, cost = Ledger(case, result), 0.0
+    ledger = Ledger(case, result)
+    cost = 0.0
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
         for component in registered():
             if component.always or case.has(component.table) or result.has(component.output):
@@ -59,10 +60,8 @@ def validate(case: Case, result: Result) -> Validation:
 
 def validate_scenarios(case: Case, result: Result, check: Callable[[str, Result], Validation]) -> Validation:
     """Check each scenario's schedule by `check`, and then that they share one commitment."""
-    names, stated = (
-        case.names("scenarios") if case.has_scenarios else [],
-        result.scenarios["scenario"].tolist(),
-    )
+    names = case.names("scenarios") if case.has_scenarios else []
+    stated = result.scenarios["scenario"].tolist()
     faults = [("missing", name, "the result has no such scenario") for name in names if name not in stated]
     faults += [("unknown", name, "the case has no such scenario") for name in stated if name not in names]
     for table, frame in result.tables.items() if names and not faults else ():
@@ -73,7 +72,9 @@ def validate_scenarios(case: Case, result: Result, check: Callable[[str, Result]
         return Validation(
             math.nan, [Violation(kind, name, None, math.nan, cause) for kind, name, cause in faults]
         )
-    cost, violations, weights = 0.0, [], probabilities(case)
+    cost = 0.0
+    violations = []
+    weights = probabilities(case)
     for (name, own), weight in zip(each_result(result), result.scenarios["probability"], strict=True):
         verdict = check(name, own)
         cost += weights[name] * verdict.cost

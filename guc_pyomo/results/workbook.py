@@ -18,16 +18,14 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..case import Case
-from ..case.workbook import LONGEST_TITLE, MOST_COLUMNS, MOST_ROWS, format_sheets, load_sheets
-from ..components.registry import present
-from ..tables import limits
-from ..tables.cells import as_text
-from ..tables.drafts import drafted
-from ..tables.errors import CaseError, CaseWarning, printable
-from ..tables.text import format_csv
-from .files import DAY_AHEAD, result_from, summary_of, tables_of
-from .result import Result
+from guc_pyomo.case import Case
+from guc_pyomo.case.workbook import LONGEST_TITLE, MOST_COLUMNS, MOST_ROWS, format_sheets
+from guc_pyomo.components.registry import present
+from guc_pyomo.results.record import ResultRecord
+from guc_pyomo.results.writing import DAY_AHEAD, summary_of, tables_of
+from guc_pyomo.tables import limits
+from guc_pyomo.tables.drafts import drafted
+from guc_pyomo.tables.errors import CaseError, CaseWarning, printable
 
 _FIRST = ("accounts", "costs", "constraint_values", "zones", "thermal", "prices")
 """The tables that a reader wants first."""
@@ -79,12 +77,13 @@ def _refuse_too_large(path: Path, widths: dict[str, int], cells: int) -> None:
         )
 
 
-def write_workbook(result: Result, path: Path) -> None:
+def write_workbook(result: ResultRecord, path: Path) -> None:
     ensure_workbook_writable(path)
-    if isinstance(result.day_ahead, Result):
-        write_workbook(result.day_ahead, _day_ahead_path(path))
+    if isinstance(result.day_ahead, ResultRecord):
+        write_workbook(result.day_ahead, day_ahead_path(path))
     tables = {name: frame for name, frame in tables_of(result).items() if len(frame)}
-    sheets, parts = dict[str, list[list[Any]]](), list[Part]()
+    sheets = dict[str, list[list[Any]]]()
+    parts = list[Part]()
     for name in sorted(tables, key=lambda name: (*_FIRST, name).index(name)):
         for part, frame in _sheets_of(name, tables[name]):
             _refuse_too_large(path, {name: len(frame.columns) - 2}, 0)
@@ -105,7 +104,7 @@ def write_workbook(result: Result, path: Path) -> None:
         raise CaseError(f"{path}: {error.strerror}") from None
 
 
-def _day_ahead_path(path: Path) -> Path:
+def day_ahead_path(path: Path) -> Path:
     return path.with_stem(f"{path.stem}-{DAY_AHEAD}")
 
 
@@ -179,49 +178,3 @@ def _set_aside(path: Path) -> None:
     path.rename(kept := next(name for name in names if not os.path.lexists(name)))
     message = f"{path}: the new result has no schedule, so the earlier one is kept in {kept}"
     warnings.warn(printable(message), CaseWarning, stacklevel=4)
-
-
-def read_workbook(path: Path) -> Result:
-    sheets = {title: [cells for _, cells in rows] for title, rows in load_sheets(path).items()}
-    if not {"summary", "contents"} <= sheets.keys():
-        raise CaseError(f"{path}: is not a result: it lacks the sheet summary or the sheet contents")
-    pairs = [(as_text(row[0]), row[1] if len(row) > 1 else None) for row in sheets["summary"][1:]]
-    summary = {key: value for key, value in pairs if key != "warning"}
-    summary["warnings"] = [value for key, value in pairs if key == "warning"]
-    parts = dict[str, list[tuple[Part, pd.DataFrame]]]()
-    for row in sheets["contents"][1:]:
-        part = Part(*(as_text(cell) for cell in [*row, None, None, None][:4]))
-        if not sheets.get(part.sheet):
-            raise CaseError(f"{path}: the sheet {part.sheet}, which the sheet contents lists, is missing")
-        header, *body = sheets[part.sheet]
-        rows = [[*row, *[None] * len(header)][: len(header)] for row in body]
-        frame = pd.DataFrame(rows, columns=range(len(header)), dtype=object)
-        parts.setdefault(part.table, []).append(
-            (part, frame.set_axis([as_text(name) for name in header], axis=1))
-        )
-    result = result_from(summary, {table: _as_text(path, own) for table, own in parts.items()}, path.name)
-    if summary.get("day_ahead") is True and _day_ahead_path(path).exists():
-        result.day_ahead = read_workbook(_day_ahead_path(path))
-    return result
-
-
-def _as_text(path: Path, parts: list[tuple[Part, pd.DataFrame]]) -> str:
-    """A table's sheets as the CSV file that a folder would have."""
-    (first, sheet), frames = parts[0], [frame for _, frame in parts]
-    if not first.devices:
-        table = pd.concat(frames)
-    else:
-        leading = [name for name in ("period", "time") if name in sheet]
-        names = list(sheet.columns.drop(leading))
-        if "period" not in sheet or any(
-            len(f) != len(sheet) or set(f.columns) != set(sheet.columns) for f in frames
-        ):
-            raise CaseError(
-                f"{path}: the sheets of the table {first.table} do not have the same periods and names"
-            )
-        rows = sheet[leading].loc[sheet.index.repeat(len(names))]
-        values = {part.column: frame[names].to_numpy().ravel() for part, frame in parts}
-        columns = {"period": rows["period"].to_numpy(), first.devices: names * len(sheet), **values}
-        table = pd.DataFrame(columns | ({"time": rows["time"].to_numpy()} if "time" in rows else {}))
-    cells = table.astype(object).where(table.notna(), "").to_numpy().tolist()
-    return format_csv([list(table.columns), *cells]).decode("utf-8-sig")

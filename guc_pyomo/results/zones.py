@@ -4,21 +4,23 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..case import Case
-from ..components.component import Frames
-from ..tables.cells import as_text
-from ..tables.long import long_table, rounded
-from ..tables.spelling import Names
-from ..validator.audit import Ledger, positions
-from .accounts import by_bus
-from .result import Result
+from guc_pyomo.case import Case
+from guc_pyomo.components.base.tables import Frames
+from guc_pyomo.results.accounts import by_bus
+from guc_pyomo.results.result import Result
+from guc_pyomo.tables.cells import as_text
+from guc_pyomo.tables.long import long_table, rounded
+from guc_pyomo.tables.spelling import Names
+from guc_pyomo.validator.audit import Ledger, positions
 
 _TRANSFERS = ("lines", "links", "markets")
 """The tables whose power counts as a zone's imports, and not as its generation."""
 
 
 def area_tables(case: Case, result: Result, ledger: Ledger) -> Frames:
-    prices, load, tables = by_bus(case, result, "price"), by_bus(case, result, "load"), {}
+    prices = by_bus(case, result, "price")
+    load = by_bus(case, result, "load")
+    tables = {}
     if result.has("prices"):
         rows = result.prices
         cells = positions(ledger.buses, rows["bus"]), rows["period"].to_numpy() - 1
@@ -57,7 +59,9 @@ def _energy_prices(case: Case, ledger: Ledger, prices: np.ndarray, load: np.ndar
     from scipy.sparse.csgraph import connected_components
 
     ends = [positions(ledger.buses, case.lines[end]) for end in ("from_bus", "to_bus")]
-    in_service, energy, alike = case.available("lines") > 0, np.zeros(prices.shape), dict[bytes, list[int]]()
+    in_service = case.available("lines") > 0
+    energy = np.zeros(prices.shape)
+    alike = dict[bytes, list[int]]()
     for t, state in enumerate(in_service[~in_service.all(axis=1)].T):
         alike.setdefault(state.tobytes(), []).append(t)
     for periods in alike.values():

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from typing import Any
 
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.processes.executors import can_start_processes, local_processes
 from guc_pyomo.results import Result
 from guc_pyomo.running.solve import solve
-from guc_pyomo.solvers.clock import Clock
 
 Task = Mapping[str, Any]
 """The arguments of `solve`, or of the work that takes its place."""

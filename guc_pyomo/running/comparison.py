@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from guc_pyomo.case import Case
+from guc_pyomo.extensions import provider
 from guc_pyomo.methods import method_name, read_method
 from guc_pyomo.results import Result
 from guc_pyomo.running.batch import Outcome, solve_all
@@ -52,17 +53,7 @@ class Comparison:
 
     def plot(self) -> "Figure":
         """Cost and lower bound against time: one panel for each case."""
-        from guc_pyomo.results import plot_bounds
-        from guc_pyomo.results.plots.canvas import picture, plain
-
-        cases = list(dict.fromkeys(case for case, _ in self.results))
-        figure = picture(height=3.6 * max(len(cases), 1))
-        for k, name in enumerate(cases, start=1):
-            axes = figure.add_subplot(len(cases), 1, k)
-            plot_bounds(
-                {method: result for (case, method), result in self.results.items() if case == name}, axes
-            )
-            axes.set_title(plain(name, 80), loc="left")
+        figure: Figure = provider("pictures").bounds_by_case(self.results)
         return figure
 
     def __repr__(self) -> str:

@@ -21,10 +21,10 @@ from guc_pyomo.problem.additions import (
     with_edited_requirements,
 )
 from guc_pyomo.problem.solution import ModelSolution, values_kept
+from guc_pyomo.processes.clock import Stopped
 from guc_pyomo.results import Result
 from guc_pyomo.results.collect import completed, schedule_tables
 from guc_pyomo.running.prices import market_tables, multipliers_table
-from guc_pyomo.solvers.clock import Stopped
 
 HISTORY = [field.name for field in fields(Iteration) if not field.name.startswith("_")]
 
@@ -50,7 +50,9 @@ def history_table(history: History) -> pd.DataFrame:
 
 def result_of(run: Run, ending: str, load: bool = False, **summary: Any) -> Result:
     """`ending` says why a run stopped short of the gap. With `load`, a model keeps the schedule."""
-    problem, best, reached = run.problem, run.best.incumbent, run.is_done
+    problem = run.problem
+    best = run.best.incumbent
+    reached = run.is_done
     bound = None if run.best.bound == -inf else run.best.bound
     history = history_table(run.history)
     tables: dict[str, Any] = {"history": history, "multipliers": multipliers_table(run)}
@@ -64,11 +66,9 @@ def result_of(run: Run, ending: str, load: bool = False, **summary: Any) -> Resu
         )
         return completed(problem.case, result)
     if bound is not None and bound > best.cost + ROUNDING * (abs(best.cost) + problem.system.price):
-        bound, reached, ending = (
-            None,
-            False,
-            "a solver's bound was above a valid schedule's cost, and is withheld",
-        )
+        bound = None
+        reached = False
+        ending = "a solver's bound was above a valid schedule's cost, and is withheld"
         history[["lower_bound", "gap"]] = float("nan")
     history["lower_bound"] = history["lower_bound"].astype(float).clip(upper=best.cost)
     solution = ModelSolution(problem, best.x, *(best.duals or ()))

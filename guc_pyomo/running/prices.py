@@ -10,8 +10,8 @@ from guc_pyomo.algorithms.run import DualPoint, Run
 from guc_pyomo.errors import ModelError, SolverError
 from guc_pyomo.problem.network.congestion import congestion_table, with_interfaces
 from guc_pyomo.problem.solution import ModelSolution
+from guc_pyomo.processes.clock import Stopped
 from guc_pyomo.results.collect import price_tables
-from guc_pyomo.solvers.clock import Stopped
 
 
 def market_tables(run: Run, solution: ModelSolution) -> dict[str, Any]:
@@ -35,7 +35,9 @@ def _uplift(run: Run, solution: ModelSolution) -> np.ndarray:
 
     A unit is paid for energy and reserves. The dual of a modeler's own row pays it nothing.
     """
-    problem, x, system = run.problem, solution.x[: len(run.problem.owner)], run.problem.system
+    problem = run.problem
+    x = solution.x[: len(run.problem.owner)]
+    system = run.problem.system
     if solution.row_duals is not None and not np.isnan(solution.bus_prices()).any():
         duals = solution.row_duals.copy()
         labels = problem.labels[: problem.compiled_rows] if problem.binding.edited else ()

@@ -26,12 +26,12 @@ from guc_pyomo.problem.binding import Source
 from guc_pyomo.problem.compile.from_case import compile_case
 from guc_pyomo.problem.compile.from_model import compile_model
 from guc_pyomo.problem.problem import Problem
+from guc_pyomo.processes.clock import Clock, Stopped
 from guc_pyomo.processes.executors import can_start_processes
 from guc_pyomo.results import Result
 from guc_pyomo.results.checkpoints import Checkpoints
 from guc_pyomo.results.scenarios import expected, joined_tables
 from guc_pyomo.running.outcome import ROUNDING, history_table, result_of
-from guc_pyomo.solvers.clock import Clock, Stopped
 from guc_pyomo.solvers.external import solve_with_pyomo
 from guc_pyomo.stochastic.benders import Benders
 from guc_pyomo.stochastic.dual_ascent import ascend_over_scenarios
@@ -68,17 +68,22 @@ class ScenarioSolve:
         watchers: list[Callback],
         checkpoint: Checkpoints | None,
     ) -> None:
-        self._method, self._clock, self._watchers, self._checkpoint = method, clock, watchers, checkpoint
+        self._method = method
+        self._clock = clock
+        self._watchers = watchers
+        self._checkpoint = checkpoint
         self._case = case = source if isinstance(source, Case) else source.origin.case
         is_external = isinstance(method, Mip) and method.solver != "highs"
         self._model = build_model(case) if isinstance(source, Case) and is_external else source
         self._model = None if isinstance(self._model, Case) else self._model
-        self._names, self._probabilities = case.names("scenarios"), probabilities(case)
+        self._names = case.names("scenarios")
+        self._probabilities = probabilities(case)
         self._is_slow = ~case.column("thermal", "quick_start").astype(bool)
         self._size = len(case.thermal) * case.n_periods * len(self._names)
         self._links: OuterEdits | None = None
         self._extensive: ExtensiveForm | None = None
-        self._saved, self._label = 0, method_name(method)
+        self._saved = 0
+        self._label = method_name(method)
         _refuse_options(method)
 
     def result(
@@ -95,7 +100,8 @@ class ScenarioSolve:
                 "exact_prices needs a case without scenarios; solve case.scenario(name) for them"
             )
         saves_memory = self._model is None and isinstance(self._method, Auto) and self._size > MOST_KEPT
-        clock, self._settings = self._clock, ScenarioSettings(gap, self._method, nonlinear, saves_memory)
+        clock = self._clock
+        self._settings = ScenarioSettings(gap, self._method, nonlinear, saves_memory)
         with ExitStack() as self._stack:
             try:
                 external = self._solve_externally(gap)
@@ -118,7 +124,8 @@ class ScenarioSolve:
                 ending = "a solver took the model for infeasible, beside a valid schedule"
             except (GoalMet, SolverError, np.linalg.LinAlgError, MemoryError) as error:
                 ending = str(error) or "memory ran out"
-            run.history.callback, run.clock = None, Clock() if clock.remaining == inf else Clock(5.0)
+            run.history.callback = None
+            run.clock = Clock() if clock.remaining == inf else Clock(5.0)
             if self._extensive is not None:
                 with suppress(Stopped, SolverError):
                     self._extensive.polish()
@@ -152,19 +159,24 @@ class ScenarioSolve:
         """From now on, all scenarios are held in this process."""
         run = self._run
         if self._is_spread:
-            team, best = self._team(None, 1), run.best.incumbent
+            team = self._team(None, 1)
+            best = run.best.incumbent
             own = ScenarioRun(team, run.weights, Bracket(run.best.gap, 1.0), run.clock, None)
             if best is not None and own.try_commitment(best.x).cost < inf:
-                run.best.incumbent, run.best_number = own.best.incumbent, own.best_number
+                run.best.incumbent = own.best.incumbent
+                run.best_number = own.best_number
             else:
-                run.best.incumbent, run.best_number = None, 0
-            run.team, self._is_spread = team, False
+                run.best.incumbent = None
+                run.best_number = 0
+            run.team = team
+            self._is_spread = False
         return [scenario for batch in run.team.call(itself, run.clock) for scenario in batch]
 
     # The methods
 
     def _solve(self, start: np.ndarray | None, external: tuple[np.ndarray, float] | None) -> None:
-        run, method = self._run, self._method
+        run = self._run
+        method = self._method
         if external is not None:
             self._extensive_form().solve(commitment=external[0])
             run.best.raise_bound(external[1])
@@ -204,7 +216,8 @@ class ScenarioSolve:
 
         Without them, HiGHS goes on, and so checks an infeasibility.
         """
-        method, model = self._method, self._model
+        method = self._method
+        model = self._model
         if not isinstance(method, Mip) or method.solver == "highs":
             return None
         if model.origin.lazy_security:
@@ -268,19 +281,19 @@ class ScenarioSolve:
         return Result(status=status, message=message, method=self._label, **labels, **more)
 
     def _result(self, ending: str, load: bool = False) -> Result:
-        run, history = self._run, history_table(self._run.history)
-        best, is_done = run.best, run.is_done
+        run = self._run
+        history = history_table(self._run.history)
+        best = run.best
+        is_done = run.is_done
         bound = best.bound if best.bound > -inf else None
         if best.incumbent is None:
             return self._summary(
                 "no_solution", f"No schedule was found: {ending}", lower_bound=bound, history=history
             )
         if bound is not None and bound > best.cost + ROUNDING * (abs(best.cost) + best.price):
-            bound, is_done, ending = (
-                None,
-                False,
-                "a solver's bound was above a valid schedule's cost, and is withheld",
-            )
+            bound = None
+            is_done = False
+            ending = "a solver's bound was above a valid schedule's cost, and is withheld"
             history[["lower_bound", "gap"]] = np.nan
         found = run.team.call(_results, Clock(), run.best_number, load)
         results = dict(zip(self._names, (result for batch in found for result in batch), strict=True))
@@ -333,7 +346,8 @@ class ScenarioSolve:
 
 def _refuse_options(method: Method) -> None:
     if isinstance(method, RadarMultiplier):
-        usual, general = RadarMultiplier(), {field.name for field in fields(Mip)}
+        usual = RadarMultiplier()
+        general = {field.name for field in fields(Mip)}
         for name in (field.name for field in fields(method) if field.name not in (*_OF_PHASE_1, *general)):
             if getattr(method, name) != getattr(usual, name) and name != "start":
                 raise ModelError(

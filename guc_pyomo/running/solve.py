@@ -27,6 +27,7 @@ from guc_pyomo.problem.binding import Source
 from guc_pyomo.problem.compile.from_case import compile_case
 from guc_pyomo.problem.compile.from_model import compile_model
 from guc_pyomo.problem.problem import Problem
+from guc_pyomo.processes.clock import Clock, Stopped
 from guc_pyomo.processes.executors import usable_cores
 from guc_pyomo.results import Result, read_result
 from guc_pyomo.results.checkpoints import Checkpoints
@@ -37,7 +38,6 @@ from guc_pyomo.running.progress import showing_progress
 from guc_pyomo.running.scenario_solve import ScenarioSolve
 from guc_pyomo.running.tuning import tuned_for_solving
 from guc_pyomo.running.warm_start import remember, start_from, start_from_last_solve
-from guc_pyomo.solvers.clock import Clock, Stopped
 from guc_pyomo.solvers.nonlinear.ipopt import require_ipopt
 from guc_pyomo.solvers.nonlinear.local import NONLINEAR
 
@@ -150,8 +150,12 @@ class _Solve:
         watchers: list[Callback],
         checkpoint: Checkpoints | None,
     ) -> None:
-        self._source, self._method, self._clock, self._watchers = source, method, clock, watchers
-        self._checkpoint, self._saved = checkpoint, (0.0, inf, -inf)
+        self._source = source
+        self._method = method
+        self._clock = clock
+        self._watchers = watchers
+        self._checkpoint = checkpoint
+        self._saved = (0.0, inf, -inf)
         self._case = (
             source
             if isinstance(source, Case)
@@ -200,7 +204,8 @@ class _Solve:
         except (SolverError, np.linalg.LinAlgError, MemoryError) as error:
             ending = str(error) or "memory ran out"
         stopped = bool(clock.reason or search.reason)
-        run.clock, run.history.callback = Clock(GRACE) if stopped else clock, None
+        run.clock = Clock(GRACE) if stopped else clock
+        run.history.callback = None
         polish(run, exact_prices and not stopped)
         if (
             run.history.steps
@@ -218,7 +223,8 @@ class _Solve:
         return result
 
     def _compile(self) -> Problem:
-        source, method = self._source, self._method
+        source = self._source
+        method = self._method
         solves_parts = isinstance(method, RadarMultiplier) and method.solves_parts
         with PauseGC():
             if isinstance(source, Case):
@@ -243,7 +249,8 @@ class _Solve:
 
     def _watch(self, step: Iteration) -> bool:
         stops = [watcher(step) for watcher in self._watchers]
-        best, (when, cost, bound) = self._run.best, self._saved
+        best = self._run.best
+        when, cost, bound = self._saved
         # The first schedule is saved at once. Anything else waits its turn.
         first = cost == inf and best.incumbent is not None
         due = first or (step.seconds > when + CHECKPOINT_EVERY and (best.cost, best.bound) != (cost, bound))

@@ -50,7 +50,8 @@ class LastSolve(NamedTuple):
 
 
 def _fingerprint(problem: Problem) -> bytes:
-    system, digest = problem.system, blake2b()
+    system = problem.system
+    digest = blake2b()
     for rows in (system.rows, *(group.stated_rows for group in problem.subproblems.groups)):
         for array in (rows.matrix.data, rows.matrix.indices, rows.lower, rows.upper):
             digest.update(np.ascontiguousarray(array).data)

@@ -10,8 +10,9 @@ from scipy.spatial.distance import cdist
 
 from guc_pyomo.case import Case, CaseError, CaseWarning
 from guc_pyomo.case.scenario_series import stacked
-from guc_pyomo.case.scenarios import combined, differs, each_scenario, probabilities, series_of
-from guc_pyomo.case.schema import attribute, attributes, schemas
+from guc_pyomo.case.scenarios import combined, each_scenario, probabilities, series_of
+from guc_pyomo.case.schema import attributes, schemas
+from guc_pyomo.data.case import attribute, differs
 from guc_pyomo.dual.checks import check_count
 from guc_pyomo.tables.errors import quoted
 from guc_pyomo.tables.schema import Series
@@ -72,7 +73,8 @@ def from_errors(
     """
     if case.has_scenarios:
         raise CaseError("the case has scenarios already; give the one forecast that the errors belong to")
-    own, (forecast, actual) = series_of(case), (_history(past, case) for past in (past_forecast, past_actual))
+    own = series_of(case)
+    forecast, actual = (_history(past, case) for past in (past_forecast, past_actual))
     if series is None:
         series = [name for name in forecast if name in actual and not forecast[name].equals(actual[name])]
     if not series:
@@ -80,7 +82,8 @@ def from_errors(
     series = [series] if isinstance(series, str) else series
     errors = {name: _errors(name, own, forecast, actual) for name in series}
     firsts = _stretches(case, past_forecast, min(len(frame) for frame in errors.values()), count, seed)
-    names, changes = pd.Index([str(k + 1) for k in range(len(firsts))]), dict[str, Any]()
+    names = pd.Index([str(k + 1) for k in range(len(firsts))])
+    changes = dict[str, Any]()
     for name, past in errors.items():
         seen = pd.concat([each[name][past.columns] for each in (own, forecast, actual)])
         frames = [own[name].copy() for _ in firsts]
@@ -157,8 +160,10 @@ def reduce(case: Case, count: int) -> Case:
     check_count(1, count=count)
     if not case.has_scenarios:
         raise CaseError("the case has no scenarios")
-    weights, points = probabilities(case).to_numpy(), _points(case)
-    distances, kept = cdist(points, points), list[int]()
+    weights = probabilities(case).to_numpy()
+    points = _points(case)
+    distances = cdist(points, points)
+    kept = list[int]()
     nearest = np.full(len(weights), np.inf)
     while len(kept) < min(count, len(weights)):
         remaining = weights @ np.minimum(nearest[:, None], distances)
@@ -177,7 +182,8 @@ def reduce(case: Case, count: int) -> Case:
 
 def _points(case: Case) -> np.ndarray:
     """[scenario, value]. The series that have one unit, such as MW, are scaled together to a spread of 1."""
-    own, by_unit = [series_of(each) for each in each_scenario(case)], dict[str, list[np.ndarray]]()
+    own = [series_of(each) for each in each_scenario(case)]
+    by_unit = dict[str, list[np.ndarray]]()
     for name in (attributes()[key] for key, frame in vars(case).items() if differs(frame)):
         schema = schemas()[name]
         assert isinstance(schema, Series)

@@ -91,8 +91,10 @@ def worth(
         # Knowing the scenario, one could still choose its schedule in the stochastic solution.
         costs[k] = min(_cost(own, f"scenario {quoted(name)}"), result.scenarios["cost"].iloc[k])
         gaps[k] = _gap(own, costs[k])
-    weights, held_gap = probabilities(case).to_numpy(), 0.0 if mean_cost == inf else _gap(held, mean_cost)
-    foresight, uncertainty = float(weights @ costs), max(_gap(result, cost), held_gap, float(weights @ gaps))
+    weights = probabilities(case).to_numpy()
+    held_gap = 0.0 if mean_cost == inf else _gap(held, mean_cost)
+    foresight = float(weights @ costs)
+    uncertainty = max(_gap(result, cost), held_gap, float(weights @ gaps))
     return Worth(result, held, foresight, max(mean_cost - cost, 0.0), max(cost - foresight, 0.0), uncertainty)
 
 

@@ -17,11 +17,11 @@ from guc_pyomo.components.constraints.spans import Span, spans_of
 from guc_pyomo.components.constraints.terms import COUNTS, device_terms
 from guc_pyomo.components.rules import set_values
 from guc_pyomo.components.thermal.from_case import units_of
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.simulation.coarse import for_planning
 from guc_pyomo.simulation.levels import RESERVOIRS, mwh_per_unit
 from guc_pyomo.simulation.plan import dearest_price, solve_relaxed
 from guc_pyomo.simulation.relaxed import Relaxed
-from guc_pyomo.solvers.clock import Clock
 
 _PENALTY = 4.0
 """Missing a target costs this many times the window's dearest price, for each MWh that it is worth."""
@@ -40,11 +40,15 @@ class Pacer:
         """The window at the start of `rest`, with a target for each block that it cuts short."""
         if not rest.has_constraints or (length := window.n_periods) == rest.n_periods:
             return window
-        names, sizes, penalties = window.names("constraints"), _sizes(window), {}
+        names = window.names("constraints")
+        sizes = _sizes(window)
+        penalties = {}
         lower, upper = (dict(zip(names, window.values("constraints", side), strict=True)) for side in _SIDES)
-        own_prices, in_window = window.constraints["price"].to_dict(), spans_of(window)
+        own_prices = window.constraints["price"].to_dict()
+        in_window = spans_of(window)
         for name, spans in spans_of(rest).items():
-            span, target = next(span for span in spans if span.last >= length), name + _SUFFIX
+            span = next(span for span in spans if span.last >= length)
+            target = name + _SUFFIX
             if span.last == length:
                 continue
             planned, price = self._plan(rest, name, span)
@@ -96,7 +100,8 @@ def _make_plans(rest: Case, last: int, clock: Clock) -> dict[str, tuple[np.ndarr
         return {}
     assert solution.x is not None and solution.duals is not None
     set_values(relaxed.variables, solution.x[: len(relaxed.variables)].tolist())
-    duals, plans = dict(zip(map(id, relaxed.constraints), solution.duals, strict=False)), {}
+    duals = dict(zip(map(id, relaxed.constraints), solution.duals, strict=False))
+    plans = {}
     ends = np.r_[0, coarse.stage_ends * last / coarse.case.n_periods]
     for name in set(ends_then) & set(coarse.case.names("constraints")):
         block = relaxed.model.constraint[name]
@@ -109,7 +114,8 @@ def _make_plans(rest: Case, last: int, clock: Clock) -> dict[str, tuple[np.ndarr
 
 def _sizes(window: Case) -> dict[str, float]:
     """For each constraint, about the most that one MWh adds to it."""
-    units, sizes = units_of(window), dict[str, float]()
+    units = units_of(window)
+    sizes = dict[str, float]()
     for term in device_terms(window):
         per_mwh = 1.0
         if term.table == "thermal":
@@ -137,7 +143,8 @@ def _penalty(window: Case, size: float, planned_price: float, own_price: float) 
 def _with_targets(
     window: Case, penalties: dict[str, float], lower: dict[str, np.ndarray], upper: dict[str, np.ndarray]
 ) -> Case:
-    table, terms = window.constraints, window.constraint_terms
+    table = window.constraints
+    terms = window.constraint_terms
     targets = (
         table.loc[list(penalties)]
         .assign(price=list(penalties.values()))

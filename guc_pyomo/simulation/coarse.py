@@ -10,15 +10,17 @@ from scipy import sparse
 from guc_pyomo.blocks.model import build_components
 from guc_pyomo.case import Case
 from guc_pyomo.case.horizon import changed
-from guc_pyomo.case.schema import attribute, schemas
+from guc_pyomo.case.schema import schemas
 from guc_pyomo.components.constraints.terms import COUNTS
 from guc_pyomo.components.levels import overlay
+from guc_pyomo.data.case import attribute
 from guc_pyomo.simulation.levels import kinds_in
 from guc_pyomo.tables.schema import Series
 
 _USUAL_SIZE, _LARGEST_SIZE = 30_000, 150_000
 """Variables of a model of the whole horizon. It exceeds the usual size only to have `_ENOUGH_PERIODS`."""
-_ENOUGH_PERIODS, _FEWEST_PERIODS = 104, 16
+_ENOUGH_PERIODS = 104
+_FEWEST_PERIODS = 16
 _BLOCKS = 4
 _DETAILS = (
     ("contingencies",),
@@ -50,7 +52,8 @@ def for_planning(case: Case) -> Coarse:
     if count == case.n_periods:
         return Coarse(case, np.arange(1, count + 1), is_exact=True)
     stages = count // _BLOCKS
-    count, stage = stages * _BLOCKS, ((np.arange(case.n_periods) + 0.5) * stages / case.n_periods).astype(int)
+    count = stages * _BLOCKS
+    stage = ((np.arange(case.n_periods) + 0.5) * stages / case.n_periods).astype(int)
     net_load = case.load.to_numpy().sum(axis=1) - case.renewable_max.to_numpy().sum(axis=1)
     coarse = _averaged(case, np.lexsort((net_load, stage)), count, lead=0)
     return Coarse(coarse, np.arange(_BLOCKS, count + 1, _BLOCKS), is_exact=False)
@@ -67,7 +70,8 @@ def for_checking(case: Case, past: int) -> tuple[Case, int]:
 
 def _fitted(case: Case) -> tuple[Case, int]:
     """The case with as much detail as fits, and the number of periods that it can have."""
-    size, enough = size_per_period(case), min(_ENOUGH_PERIODS, case.n_periods)
+    size = size_per_period(case)
+    enough = min(_ENOUGH_PERIODS, case.n_periods)
     for tables in _DETAILS:
         if size * enough > _LARGEST_SIZE:
             case = _without(case, tables)
@@ -120,10 +124,12 @@ def _averaged(case: Case, order: np.ndarray, count: int, lead: int) -> Case:
     last = np.sort(order)[np.ceil(np.arange(1, count + 1) * ratio - 1e-6).astype(int) - 1]
     if lead:
         mean = sparse.csr_array(sparse.vstack([sparse.eye_array(1, case.n_periods, k=lead - 1), mean]))
-        middle, last = np.r_[lead - 1, middle], np.r_[lead - 1, last]
+        middle = np.r_[lead - 1, middle]
+        last = np.r_[lead - 1, last]
 
     coarse = changed(case, {})
-    coarse.period_hours, coarse.timestamps = ratio * case.period_hours, None
+    coarse.period_hours = ratio * case.period_hours
+    coarse.timestamps = None
     coarse.reserve_hours = case.reserve_hours or (case.period_hours if case.has("storage") else None)
     for name, schema in schemas().items():
         if isinstance(schema, Series) and case.has(name):

@@ -17,9 +17,11 @@ def cost_table(rest: Case, result: Result, months: np.ndarray, added: np.ndarray
     `added` has the cost that an edit adds in each of them.
     """
     firsts = (run_starts(months) + 1).tolist()
-    rows, before = [], dict[tuple[str, str], float]()
+    rows = []
+    before = dict[tuple[str, str], float]()
     for first, last in zip(firsts, [*(first - 1 for first in firsts[1:]), len(months)], strict=True):
-        case, is_unfinished = rest.window(1, last), last < rest.n_periods
+        case = rest.window(1, last)
+        is_unfinished = last < rest.n_periods
         if is_unfinished:  # water in transit is credited once, at the end of the horizon
             case = changed(case, {})
             case.count_transit = False

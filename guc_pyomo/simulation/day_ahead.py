@@ -12,6 +12,7 @@ from guc_pyomo.case.scenarios import each_scenario, joined, mean_scenario, proba
 from guc_pyomo.components.levels import overlay
 from guc_pyomo.components.registry import outside_components, present
 from guc_pyomo.components.rules import otherwise
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.results import Result
 from guc_pyomo.results.scenarios import each_result, expected, joined_tables
 from guc_pyomo.simulation.budgets import Pacer
@@ -20,7 +21,6 @@ from guc_pyomo.simulation.settings import SimulationSettings
 from guc_pyomo.simulation.stitch import kept_part
 from guc_pyomo.simulation.targets import Planner, with_targets
 from guc_pyomo.simulation.window import Window
-from guc_pyomo.solvers.clock import Clock
 
 _LEVELS = ("on", "energy", "volume")
 """The columns of a schedule that hold at the end of a period. The others are averaged over it."""
@@ -44,7 +44,10 @@ class DayAhead:
     def __init__(
         self, case: Case, settings: SimulationSettings, clock: Clock, so_far: Callable[[], Result]
     ) -> None:
-        self._case, self._settings, self._clock, self._so_far = case, settings, clock, so_far
+        self._case = case
+        self._settings = settings
+        self._clock = clock
+        self._so_far = so_far
         self._step, self._lookahead = settings.periods(case)
         self._planner = Planner(ordinary(case), self._step + self._lookahead, clock)
 
@@ -59,11 +62,14 @@ class DayAhead:
         return decision
 
     def _decide(self, rest: Case, kept: int) -> Decision:
-        settings, case = self._settings, self._case
+        settings = self._settings
+        case = self._case
         if not case.has_scenarios:
             return Decider(case, settings, self._clock, self._so_far, self._planner).decide(rest, kept, None)
-        length, first = min(kept + self._lookahead, rest.n_periods), case.n_periods - rest.n_periods + 1
-        targets, pacer = self._planner.targets(rest.n_periods - length), Pacer(self._clock)
+        length = min(kept + self._lookahead, rest.n_periods)
+        first = case.n_periods - rest.n_periods + 1
+        targets = self._planner.targets(rest.n_periods - length)
+        pacer = Pacer(self._clock)
         paced = for_each_scenario(rest, lambda own: pacer.paced(own, own.window(1, length)))
         for firm in (True, False):
             problem = window = with_targets(paced, targets, firm)
@@ -77,12 +83,14 @@ class DayAhead:
 
 def _with_prices_of(actual: Case, case: Case) -> Case | None:
     """None if the actual case prices nothing more."""
-    eased, is_new = changed(case, {}), False
+    eased = changed(case, {})
+    is_new = False
     for name in ("shed_price", "surplus_price"):
         if getattr(case, name) is None and getattr(actual, name) is not None:
             setattr(eased, name, getattr(actual, name))
             is_new = True
-    own, theirs = case.reserve_products["shortfall_price"], actual.reserve_products["shortfall_price"]
+    own = case.reserve_products["shortfall_price"]
+    theirs = actual.reserve_products["shortfall_price"]
     if theirs.notna().any() and own.isna().any():
         eased.reserve_products = case.reserve_products.assign(
             shortfall_price=own.fillna(theirs).fillna(theirs.min())
@@ -112,7 +120,8 @@ def in_state_of(forecast: Case, happened: Result, actual: Case) -> Case:
     `actual` is in that state.
     """
     ratio = round(forecast.period_hours / actual.period_hours)
-    coarse, periods = _coarse(happened, ratio, actual), forecast.n_periods - actual.n_periods // ratio
+    coarse = _coarse(happened, ratio, actual)
+    periods = forecast.n_periods - actual.n_periods // ratio
     return for_each_scenario(
         forecast, lambda own: _with_state(after(own, coarse, periods, "thermal"), actual)
     )
@@ -148,10 +157,8 @@ def held_as_needed(case: Case, actual: Case) -> Case:
     """Hold a unit on while it cannot stop in the actual case's shorter periods, and where that case holds it
     on.
     """
-    ratio, rows = (
-        round(case.period_hours / actual.period_hours),
-        actual.thermal.index.get_indexer(case.thermal.index),
-    )
+    ratio = round(case.period_hours / actual.period_hours)
+    rows = actual.thermal.index.get_indexer(case.thermal.index)
     near = actual.window(1, min(actual.n_periods, ratio * round(np.ceil(168 / case.period_hours))))
     ramp, power = (near.column("thermal", name)[rows] for name in ("ramp_down", "initial_power"))
     limit = otherwise(
@@ -165,9 +172,7 @@ def held_as_needed(case: Case, actual: Case) -> Case:
         len(rows), near.n_periods // ratio, ratio
     )
     is_on[:, : stated.shape[1]] |= stated.any(axis=2)
-    own, p_max = (
-        case.values("thermal", "commitment"),
-        np.minimum(case.values("thermal", "p_max"), case.available("thermal")),
-    )
+    own = case.values("thermal", "commitment")
+    p_max = np.minimum(case.values("thermal", "p_max"), case.available("thermal"))
     is_on &= np.isnan(own) & (p_max > 0) & (p_max >= case.values("thermal", "p_min"))
     return changed(case, overlay(case, "thermal", "commitment", is_on.any(axis=1), np.where(is_on, 1.0, own)))

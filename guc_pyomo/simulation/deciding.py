@@ -10,6 +10,7 @@ from pyomo.core import Block, Objective
 from guc_pyomo.blocks.model import build_model
 from guc_pyomo.case import Case
 from guc_pyomo.errors import ModelError
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.results import Result
 from guc_pyomo.simulation.budgets import Pacer
 from guc_pyomo.simulation.edit_costs import AddedCosts, EditCosts
@@ -28,7 +29,6 @@ from guc_pyomo.simulation.targets import (
 from guc_pyomo.simulation.unit_limits import Stranded, UnitLimits, add_unit_limits
 from guc_pyomo.simulation.warm import warm_start
 from guc_pyomo.simulation.window import Window
-from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.tables.errors import quoted
 
 _BLOCK = "guc_simulation"
@@ -54,9 +54,13 @@ class Decider:
         so_far: Callable[[], Result],
         planner: Planner | None = None,
     ) -> None:
-        self._case, self._settings, self._clock, self._so_far = case, settings, clock, so_far
+        self._case = case
+        self._settings = settings
+        self._clock = clock
+        self._so_far = so_far
         self._step, self._lookahead = settings.periods(case)
-        self._units, self._pacer = UnitLimits(case), Pacer(clock)
+        self._units = UnitLimits(case)
+        self._pacer = Pacer(clock)
         self._recovery = Recovery(case, clock, settings.edit is not None) if kinds_in(case) else None
         self._planner = planner
 
@@ -65,7 +69,8 @@ class Decider:
 
         A result is "infeasible" only if the window has no schedule even without targets and later limits.
         """
-        length, first = min(kept + self._lookahead, rest.n_periods), self._case.n_periods - rest.n_periods + 1
+        length = min(kept + self._lookahead, rest.n_periods)
+        first = self._case.n_periods - rest.n_periods + 1
         self._planner = self._planner or Planner(rest, self._step + self._lookahead, self._clock)
         window = self._pacer.paced(rest, rest.window(1, length))
         targets = self._planner.targets(rest.n_periods - length)
@@ -93,7 +98,8 @@ class Decider:
 
         If the window cannot keep a limit, its last schedule stands, and a later window reports the cause.
         """
-        kept, length = model.window.kept, model.window.n_periods
+        kept = model.window.kept
+        length = model.window.n_periods
         for _ in range(_MOST_SOLVES):
             self._clock.check()
             result = decision.result
@@ -121,7 +127,10 @@ class _WindowModel:
     def __init__(
         self, window: Window, targets: list[Targets], settings: SimulationSettings, clock: Clock
     ) -> None:
-        self.window, self.targets, self._settings, self._clock = window, targets, settings, clock
+        self.window = window
+        self.targets = targets
+        self._settings = settings
+        self._clock = clock
         self._model: Any = None
         self._edit_costs: EditCosts | None = None
         self._numbers = count(1)
@@ -162,14 +171,16 @@ class _WindowModel:
 
     def soften_cuts(self) -> bool:
         """Let the window break its cuts, at their penalty. Returns whether any was firm."""
-        firm, self._firm_cuts = self._firm_cuts, []
+        firm = self._firm_cuts
+        self._firm_cuts = []
         for block in firm:
             self._penalise(soften_cut(block, self.window))
         return bool(firm)
 
     def _built(self) -> Any:
         if self._model is None:
-            window, edit = self.window, self._settings.edit
+            window = self.window
+            edit = self._settings.edit
             self._model = model = build_model(window)
             if edit is not None:
                 self._edit_costs = EditCosts(model, window.whole, window.kept)
@@ -181,7 +192,8 @@ class _WindowModel:
         return self._model
 
     def _new_block(self) -> Any:
-        model, block = self._built(), Block(concrete=True)
+        model = self._built()
+        block = Block(concrete=True)
         model.add_component(f"{_BLOCK}_{next(self._numbers)}", block)
         return block
 

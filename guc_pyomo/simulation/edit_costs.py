@@ -36,7 +36,8 @@ class EditCosts:
 
     def __init__(self, model: Any, case: Case, kept: int) -> None:
         """`case` has the water values of the whole case, where the model has those of the plan."""
-        self._model, self._kept = model, kept
+        self._model = model
+        self._kept = kept
         self._lakes = dict(model.hydro.items())
         stated = np.nan_to_num(case.column("reservoirs", "water_value")).tolist()
         self._stated_values = dict(zip(case.names("reservoirs"), stated, strict=True))
@@ -67,8 +68,10 @@ class EditCosts:
 
     def added(self) -> AddedCosts:
         """The model's variables have to hold the window's schedule."""
-        periods, kept = len(self._model.periods), self._kept
-        costs, undated = np.zeros(periods), defaultdict[str, float](float)
+        periods = len(self._model.periods)
+        kept = self._kept
+        costs = np.zeros(periods)
+        undated = defaultdict[str, float](float)
         for amount, variables in self._added_terms():
             dates = [period for variable in variables if (period := self._period_of(variable))]
             if dates:
@@ -90,7 +93,8 @@ class EditCosts:
 
     def _added_terms(self) -> Iterator[tuple[float, tuple[Any, ...]]]:
         """The amount and the variables of each term by which the objectives differ."""
-        before, after = self._before, self._after
+        before = self._before
+        after = self._after
         yield from self._dated_constants
         yield after.constant - before.constant - sum(amount for amount, _ in self._dated_constants), ()
         for key, (_, variables) in (before.monomials | after.monomials).items():
@@ -126,7 +130,8 @@ class EditCosts:
         return has_number and len(set(map(self._period_of, identify_variables(product)))) > 1
 
     def _read(self, water_value: float) -> _Objective:
-        model, prices = self._model, [lake.water_value for lake in self._lakes.values()]
+        model = self._model
+        prices = [lake.water_value for lake in self._lakes.values()]
         total = sum(objective.expr for objective in model.component_data_objects(Objective, active=True))
         with _set_to(prices, water_value), _unfixed(model):
             repn = generate_standard_repn(total)
@@ -171,7 +176,8 @@ class _Periods:
     """Tells the period of a variable from its index, or from the index of a block that holds it."""
 
     def __init__(self, model: Any, kept: int) -> None:
-        self._model, self._kept = model, kept
+        self._model = model
+        self._kept = kept
         self._positions: dict[tuple[int, bool], int | None] = {}
 
     def __call__(self, variable: Any) -> int | None:

@@ -6,22 +6,26 @@ from functools import cached_property
 
 from guc_pyomo.case import Case, CaseError
 from guc_pyomo.methods import method_name, read_method
+from guc_pyomo.processes.clock import Clock, Stopped
 from guc_pyomo.results import Result, validate
 from guc_pyomo.results.collect import completed
-from guc_pyomo.results.periods import between, months
+from guc_pyomo.results.periods import between
+from guc_pyomo.results.totals import months
 from guc_pyomo.simulation.deciding import Decider, Decision
 from guc_pyomo.simulation.plan import with_planned_cycles
 from guc_pyomo.simulation.progress import moment
 from guc_pyomo.simulation.saving import Folder
 from guc_pyomo.simulation.settings import SimulationSettings
 from guc_pyomo.simulation.stitch import Stitched, kept_part
-from guc_pyomo.solvers.clock import Clock, Stopped
 from guc_pyomo.tables.wording import counted
 
 
 class Simulation:
     def __init__(self, case: Case, settings: SimulationSettings, folder: Folder | None, clock: Clock) -> None:
-        self._case, self._settings, self._folder, self._clock = case, settings, folder, clock
+        self._case = case
+        self._settings = settings
+        self._folder = folder
+        self._clock = clock
         self._step = settings.periods(case)[0]
         self._months = months(case.timestamps, case.n_periods, case.period_hours)
         self.done = Stitched(case)
@@ -39,15 +43,20 @@ class Simulation:
 
     def advance(self, show: Callable[[int], None]) -> Result | None:
         """Solve the windows that are left. Returns the reason, if that stops short of the end."""
-        case, done, total = self._case, self.done, self._case.n_periods
+        case = self._case
+        done = self.done
+        total = self._case.n_periods
         try:
             if sum(self._settings.periods(case)) < total or self._settings.edit is not None:
                 case = with_planned_cycles(case, self._clock)
         except Stopped:
             return self._interrupted()
-        rest, earlier = case, None
+        rest = case
+        earlier = None
         while done.periods < total:
-            began, first, kept = self._clock.elapsed, done.periods + 1, min(self._step, total - done.periods)
+            began = self._clock.elapsed
+            first = done.periods + 1
+            kept = min(self._step, total - done.periods)
             try:
                 self._clock.check()
                 if earlier is not None:
@@ -111,7 +120,8 @@ class Simulation:
         return completed(self._case.window(1, self.done.periods or None), self.done.result())
 
     def result(self, stop: Result | None) -> Result:
-        done, folder = self.done, self._folder
+        done = self.done
+        folder = self._folder
         result = self._completed()
         result.method = self._method
         stop = stop or self._judge(result)
@@ -135,7 +145,8 @@ class Simulation:
 
     def _judge(self, result: Result) -> Result | None:
         """Give the whole schedule the validator's cost, and the status that it has earned."""
-        check, bound = validate(self._case, replace(result, cost=None)), self.done.lower_bound
+        check = validate(self._case, replace(result, cost=None))
+        bound = self.done.lower_bound
         if not check.ok and not result.edited:
             return Result(
                 status="no_solution", message=f"The windows do not join into a valid schedule: {check}"

@@ -10,10 +10,10 @@ from pyomo.core import Var
 from guc_pyomo.case import Case
 from guc_pyomo.components.registry import present
 from guc_pyomo.errors import SolverError
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.results import Result
 from guc_pyomo.simulation.levels import RESERVOIRS, Kind, kinds_in
 from guc_pyomo.simulation.relaxed import Relaxed
-from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.program import Program, Solution, Status
 from guc_pyomo.tables.long import wide_array
@@ -50,8 +50,10 @@ class Outlook:
     """
 
     def __init__(self, relaxed: Relaxed, past: int, result: Result, kept: int) -> None:
-        self._relaxed, self._terms = relaxed, dict[int, Term]()
-        program, self._known = relaxed.program, dict[int, float]()
+        self._relaxed = relaxed
+        self._terms = dict[int, Term]()
+        program = relaxed.program
+        self._known = dict[int, float]()
         self._read_decisions(past, result, kept)
         is_future = np.array([_is_after(variable, past) for variable in relaxed.variables], dtype=float)
         family = np.array([_family(constraint) for constraint in relaxed.constraints])
@@ -66,7 +68,8 @@ class Outlook:
         ]
 
     def _read_decisions(self, past: int, result: Result, kept: int) -> None:
-        case, model = self._relaxed.case, self._relaxed.model
+        case = self._relaxed.case
+        model = self._relaxed.model
         kinds = {kind.table: kind for kind in kinds_in(case)}
         for component in present(case):
             blocks = model.component(component.family)
@@ -77,7 +80,8 @@ class Outlook:
                 or not case.has(component.table)
             ):
                 continue
-            names, table = getattr(case, component.table).index, getattr(result, component.output)
+            names = getattr(case, component.table).index
+            table = getattr(result, component.output)
             for variable in component.variables:
                 homes = model.management if (component.name, variable) == ("thermal", "on") else blocks
                 values = wide_array(table, component.key, names, variable, kept)
@@ -95,7 +99,8 @@ class Outlook:
 
     def cap_last_levels(self, rest: Case, planned: dict[Kind, np.ndarray]) -> None:
         """A level that could not get rid of a surplus later has to end no higher than the plan's."""
-        last, upper = self._relaxed.case.n_periods, self._program.upper
+        last = self._relaxed.case.n_periods
+        upper = self._program.upper
         for kind, levels in planned.items():
             ceilings = kind.limits(rest)[1][:, last - 1 :].min(axis=1)
             if kind is RESERVOIRS:
@@ -126,7 +131,8 @@ class Outlook:
             return []
         part = self._program.rows.groups()[1]
         excess = np.bincount(part, self._program.cost * (solution.x.clip(0) - best.x.clip(0)))
-        slopes, cuts = -(solution.duals @ self._program.rows.matrix), []
+        slopes = -(solution.duals @ self._program.rows.matrix)
+        cuts = []
         for k in np.flatnonzero(excess > _TOLERANCE):
             if columns := [c for c in self._terms if part[c] == k and abs(slopes[c]) > 1e-7]:
                 terms = tuple(self._terms[c]._replace(coefficient=float(slopes[c])) for c in columns)

@@ -9,15 +9,15 @@ import numpy as np
 from guc_pyomo.case import Case
 from guc_pyomo.case.horizon import changed
 from guc_pyomo.case.schema import is_built_in
-from guc_pyomo.components.component import SolvedModel
+from guc_pyomo.components.base.results import SolvedModel
 from guc_pyomo.components.registry import present
 from guc_pyomo.components.storage import with_cycles_opened
 from guc_pyomo.components.thermal.from_case import units_of
 from guc_pyomo.errors import SolverError
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.simulation.coarse import for_planning
 from guc_pyomo.simulation.levels import STORES, Kind, kinds_in
 from guc_pyomo.simulation.relaxed import Relaxed
-from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.convex import solve_convex
 from guc_pyomo.solvers.program import Program, Solution
 from guc_pyomo.tables.long import wide_array
@@ -63,21 +63,24 @@ def make_plan(case: Case, clock: Clock) -> Plan | None:
     if (solution := solve_relaxed(relaxed, clock)) is None:
         return None
     assert solution.x is not None and solution.duals is not None
-    count, periods = coarse.case.n_periods, np.arange(1, case.n_periods + 1)
+    count = coarse.case.n_periods
+    periods = np.arange(1, case.n_periods + 1)
     ends = coarse.stage_ends * case.n_periods / count
     # What is left at a period's end is worth what it is in the next period.
     next_stage = np.minimum(np.searchsorted(ends, periods + 0.5), len(ends) - 1)
     duals = _Duals(relaxed.model, dict(zip(map(id, relaxed.constraints), solution.duals, strict=False)))
     plan = Plan({}, {}, coarse.is_exact)
     for kind in kinds_in(case):
-        names, paths = getattr(case, kind.table).index, []
+        names = getattr(case, kind.table).index
+        paths = []
         for name, initial in zip(names, kind.ends(case)[0], strict=True):
             path = solution.x[relaxed.columns(kind.in_model(relaxed.model, name).values())]
             paths.append(np.interp(periods, np.r_[0, ends], np.r_[initial, path[coarse.stage_ends - 1]]))
         (component,) = (c for c in present(case) if c.table == kind.table)
         table = component.prices(relaxed.case, cast(SolvedModel, duals))[kind.value_table]
         values = wide_array(table, kind.key, names, kind.value, count)[:, coarse.stage_ends - 1]
-        plan.levels[kind], plan.values[kind] = np.array(paths), values[:, next_stage]
+        plan.levels[kind] = np.array(paths)
+        plan.values[kind] = values[:, next_stage]
     return plan
 
 
@@ -115,7 +118,9 @@ class _Duals:
 
 def _program(relaxed: Relaxed) -> Program:
     """With tilted costs, and with a price on unmet load and reserve, so that one hard hour spoils no plan."""
-    case, model, program = relaxed.case, relaxed.model, relaxed.program
+    case = relaxed.case
+    model = relaxed.model
+    program = relaxed.program
     price = dearest_price(case) * case.period_hours
     power = relaxed.columns(power for block in model.thermal.values() for power in block.power.values())
     square = program.square.copy()

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import timedelta
+from functools import partial
 
 from guc_pyomo.case import Case
 from guc_pyomo.running.printing import print_line
@@ -24,13 +25,15 @@ def moment(case: Case, period: int) -> str:
 @contextmanager
 def progress_bar(case: Case, resumed: int) -> Iterator[Callable[[int], None]]:
     """Yields a function to call with the number of periods that are done."""
-    began, total, shown = time.perf_counter(), case.n_periods, -LOG_EVERY
+    began = time.perf_counter()
+    total = case.n_periods
+    shown = -LOG_EVERY
     with ExitStack() as stack:
         if multiprocessing.parent_process() is None:
             show, interval = stack.enter_context(live_line())
         else:  # workers share one terminal, so each writes whole lines
-            label = printable(case.name)
-            show, interval = lambda text: print_line(f"{label} {text}", sys.stderr), LOG_EVERY
+            show = partial(_print_labelled, printable(case.name))
+            interval = LOG_EVERY
 
         def update(done: int) -> None:
             nonlocal shown
@@ -47,3 +50,7 @@ def progress_bar(case: Case, resumed: int) -> Iterator[Callable[[int], None]]:
 
         update(resumed)
         yield update
+
+
+def _print_labelled(label: str, text: str) -> None:
+    print_line(f"{label} {text}", sys.stderr)

@@ -14,6 +14,7 @@ from pyomo.core import Constraint, Expression, Var
 from guc_pyomo.case import Case
 from guc_pyomo.case.horizon import changed
 from guc_pyomo.components.registry import present
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.results import Result
 from guc_pyomo.simulation.coarse import for_checking, size_per_period
 from guc_pyomo.simulation.levels import Kind, can_stay_idle, kinds_in, mwh_per_unit
@@ -21,7 +22,6 @@ from guc_pyomo.simulation.outlook import Cut, Outlook
 from guc_pyomo.simulation.plan import dearest_price
 from guc_pyomo.simulation.relaxed import Relaxed
 from guc_pyomo.simulation.targets import Planner
-from guc_pyomo.solvers.clock import Clock
 
 _QUICK_SIZE, _NEAR_SIZE = 4_000, 20_000
 """Variables of a model that is tested after every window: of all that is left, and of the near future."""
@@ -35,8 +35,10 @@ class Recovery:
     """Finds the cuts for the windows of one case."""
 
     def __init__(self, case: Case, clock: Clock, is_edited: bool) -> None:
-        self._clock, self._is_edited = clock, is_edited
-        self._size, self._can_stay_idle = size_per_period(case), can_stay_idle(case)
+        self._clock = clock
+        self._is_edited = is_edited
+        self._size = size_per_period(case)
+        self._can_stay_idle = can_stay_idle(case)
 
     def cuts(
         self, rest: Case, result: Result, kept: int, length: int, planner: Planner, on_target: bool

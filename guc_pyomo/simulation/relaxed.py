@@ -25,7 +25,8 @@ class Relaxed:
             "head_curves": case.head_curves.iloc[:0],
             "production": case.production.iloc[:0],
         }
-        self.case, self._compiler = changed(case, fixed_heads), Compiler()
+        self.case = changed(case, fixed_heads)
+        self._compiler = Compiler()
         with PauseGC():
             self.model = build_components(self.case, skip)[0]
             if "network" not in skip:

@@ -10,9 +10,10 @@ from typing import Any
 from guc_pyomo.case import Case, CaseError, read_case
 from guc_pyomo.case.read import is_rts_gmlc
 from guc_pyomo.methods import read_method
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.results import Result
-from guc_pyomo.results.files import is_workbook
 from guc_pyomo.results.workbook import ensure_workbook_writable
+from guc_pyomo.results.writing import is_workbook
 from guc_pyomo.running.solve import Location
 from guc_pyomo.simulation.day_ahead import ordinary
 from guc_pyomo.simulation.loop import Simulation
@@ -23,7 +24,6 @@ from guc_pyomo.simulation.settings import SimulationSettings
 from guc_pyomo.simulation.two_stages import TwoStages
 from guc_pyomo.simulation.unit_limits import refuse_unseen_trajectories
 from guc_pyomo.simulation.window import Edit
-from guc_pyomo.solvers.clock import Clock
 
 
 def simulate(
@@ -72,7 +72,8 @@ def simulate(
         >>> guc.simulate(case, step=2, lookahead=1).windows["first"].tolist()
         [1, 3]
     """
-    settings, clock = SimulationSettings(step, lookahead, gap, edit, method, time_limit, threads), Clock()
+    settings = SimulationSettings(step, lookahead, gap, edit, method, time_limit, threads)
+    clock = Clock()
     if not isinstance(case, Case | str | PathLike):
         raise TypeError(f"simulate takes a Case or its path, not {type(case).__name__}; give edits as `edit`")
     case, actual = _cases(case, actual, dispatch_lookahead, release)

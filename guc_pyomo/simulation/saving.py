@@ -18,7 +18,6 @@ from guc_pyomo.case import Case, CaseError, CaseWarning
 from guc_pyomo.case.schema import schemas
 from guc_pyomo.methods.parameters import is_same_method
 from guc_pyomo.results import Result, ensure_writable, read_result
-from guc_pyomo.results.files import DAY_AHEAD
 from guc_pyomo.results.store import (
     SUMMARY,
     current,
@@ -31,11 +30,13 @@ from guc_pyomo.results.store import (
     unused_path,
 )
 from guc_pyomo.results.tables import Tables
+from guc_pyomo.results.writing import DAY_AHEAD
 from guc_pyomo.tables.errors import printable
 from guc_pyomo.tables.records import absent
 from guc_pyomo.tables.schema import Records
 
-SAVED, _PARTIAL = ".guc-windows", "partial"
+SAVED = ".guc-windows"
+_PARTIAL = "partial"
 
 
 def case_checksum(case: Case) -> str:
@@ -67,7 +68,8 @@ def edit_checksum(edit: Any) -> str:
     """Of its own code and the numbers and texts that it names. It follows no table or function."""
     values: list[Any] = []
     while isinstance(edit, partial):
-        values, edit = [*values, *edit.args, *edit.keywords.values()], edit.func
+        values = [*values, *edit.args, *edit.keywords.values()]
+        edit = edit.func
     if (code := getattr(edit, "__code__", None)) is None:
         return type(edit).__name__
     values += [*(edit.__defaults__ or ()), *(cell.cell_contents for cell in edit.__closure__ or ())]
@@ -83,9 +85,12 @@ class Folder:
     """`settings` are what has to be the same for a run to resume."""
 
     def __init__(self, path: Path, settings: Mapping[str, Any], time_limit: float | None) -> None:
-        self.path, self.partial, self._saved = path, path / _PARTIAL, path / SAVED
+        self.path = path
+        self.partial = path / _PARTIAL
+        self._saved = path / SAVED
         self._record = self._saved / "run.json"
-        self._settings, self._time_limit = dict(settings), time_limit
+        self._settings = dict(settings)
+        self._time_limit = time_limit
 
     @contextmanager
     def claimed(self) -> Iterator[None]:

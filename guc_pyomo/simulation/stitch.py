@@ -40,7 +40,8 @@ def kept_part(rest: Case, decision: Decision, first: int, months: np.ndarray, se
     for name in ("variables", "constraints"):
         if len(frame := getattr(result, name)):
             tables[name] = frame.assign(first=first)
-    cost, gap = float(costs["cost"].sum()), np.nan if result.gap is None else result.gap
+    cost = float(costs["cost"].sum())
+    gap = np.nan if result.gap is None else result.gap
     row = {
         "first": first,
         "last": last,
@@ -62,7 +63,9 @@ class Stitched:
     def __init__(self, case: Case) -> None:
         self._labels = {"name": case.name, "currency": case.currency, "period_hours": case.period_hours}
         self._frames: dict[str, list[pd.DataFrame]] = defaultdict(list)
-        self.periods, self.cost, self.edited = 0, 0.0, False
+        self.periods = 0
+        self.cost = 0.0
+        self.edited = False
         self._warnings: dict[str, None] = {}
         self.lower_bound: float | None = None
         """Of the whole case, which only a first window that sees all of it proves."""

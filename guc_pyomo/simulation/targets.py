@@ -8,10 +8,10 @@ from pyomo.core import Constraint, NonNegativeReals, Var
 
 from guc_pyomo.case import Case
 from guc_pyomo.case.horizon import changed
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.results import Result
 from guc_pyomo.simulation.levels import RESERVOIRS, Kind, kinds_in, mwh_per_unit, outlasts
 from guc_pyomo.simulation.plan import Plan, dearest_price, make_plan
-from guc_pyomo.solvers.clock import Clock
 
 _PENALTY = 2.0
 """Missing a target costs this many times the window's dearest price, or the plan's value if it is higher."""
@@ -41,7 +41,8 @@ class Planner:
     """The targets of the windows of a case. They follow a plan only if some level outlasts a window."""
 
     def __init__(self, case: Case, length: int, clock: Clock) -> None:
-        self._case, self._clock = case, clock
+        self._case = case
+        self._clock = clock
         self._outlasts = {kind: outlasts(case, kind, length) for kind in kinds_in(case)}
         self.follows_plan = any(mask.any() for mask in self._outlasts.values())
 
@@ -55,10 +56,13 @@ class Planner:
         return [self._targets(kind, t) for kind in self._outlasts] if left else []
 
     def _targets(self, kind: Kind, t: int) -> Targets:
-        case, is_slow = self._case, self._outlasts[kind]
-        (initial, final), value = kind.ends(case), kind.end_values(case)
+        case = self._case
+        is_slow = self._outlasts[kind]
+        initial, final = kind.ends(case)
+        value = kind.end_values(case)
         if self.follows_plan and self.plan is not None:
-            planned, worth = self.plan.levels[kind][:, t], self.plan.values[kind][:, t]
+            planned = self.plan.levels[kind][:, t]
+            worth = self.plan.values[kind][:, t]
             level = np.where(is_slow, planned, np.minimum(planned, final))
             value = np.where(kind.is_valued(case), np.minimum(value, worth), _SURPLUS_VALUE * worth)
         else:
@@ -91,7 +95,8 @@ def with_targets(window: Case, every: list[Targets], firm: bool) -> Case:
 def add_soft_targets(block: Any, model: Any, window: Case, targets: Targets) -> Any:
     """Let the model miss each target. Returns the penalty, for the objective."""
     numbers = np.flatnonzero(targets.level > targets.least).tolist()
-    names, penalties = window.names(targets.kind.table), targets.penalties(window).tolist()
+    names = window.names(targets.kind.table)
+    penalties = targets.penalties(window).tolist()
     block.missed = Var(numbers, domain=NonNegativeReals)
     block.reached = Constraint(numbers)
     for k in numbers:

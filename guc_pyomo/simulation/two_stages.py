@@ -9,10 +9,12 @@ import numpy as np
 from guc_pyomo.case import Case
 from guc_pyomo.case.horizon import changed
 from guc_pyomo.components.storage import with_cycles_opened
+from guc_pyomo.processes.clock import Clock, Stopped
 from guc_pyomo.results import Result
 from guc_pyomo.results.collect import completed
-from guc_pyomo.results.periods import between, months
+from guc_pyomo.results.periods import between
 from guc_pyomo.results.scenarios import expected
+from guc_pyomo.results.totals import months
 from guc_pyomo.simulation.day_ahead import (
     DayAhead,
     for_each_scenario,
@@ -31,7 +33,6 @@ from guc_pyomo.simulation.real_time.stage import RealTime, RealTimeSettings
 from guc_pyomo.simulation.saving import Folder
 from guc_pyomo.simulation.settings import SimulationSettings
 from guc_pyomo.simulation.stitch import Stitched, kept_part
-from guc_pyomo.solvers.clock import Clock, Stopped
 
 
 class TwoStages(Simulation):
@@ -46,9 +47,11 @@ class TwoStages(Simulation):
         folder: Folder | None,
         clock: Clock,
     ) -> None:
-        self._forecast, self._ratio = forecast, periods_in_one(forecast, actual)
+        self._forecast = forecast
+        self._ratio = periods_in_one(forecast, actual)
         self._lookahead = ceil(min(lookahead / actual.period_hours, actual.n_periods) - 1e-9)
-        self._planned, self._ends = Stitched(forecast), list[int]()
+        self._planned = Stitched(forecast)
+        self._ends = list[int]()
         super().__init__(actual, settings, folder, clock)
 
     def _add(self, part: Result) -> None:
@@ -62,7 +65,8 @@ class TwoStages(Simulation):
             forecast, actual = self._with_cycles_opened()
             stage = DayAhead(forecast, self._settings, self._clock, self._planned.result)
             forecast = for_each_scenario(forecast, lambda own: held_as_needed(own, actual))
-            earlier, total = self.done.result(), self._case.n_periods
+            earlier = self.done.result()
+            total = self._case.n_periods
             for first, last in zip([0, *self._ends], self._ends, strict=False):  # those that were saved
                 if last < total:
                     forecast, actual = _after(
@@ -83,7 +87,8 @@ class TwoStages(Simulation):
 
     def _with_cycles_opened(self) -> tuple[Case, Case]:
         """A cyclic store starts and ends at the energy that a plan on the forecast chooses."""
-        forecast, actual = self._forecast, self._case
+        forecast = self._forecast
+        actual = self._case
         if not (forecast.column("storage", "cyclic").any() or actual.column("storage", "cyclic").any()):
             return forecast, actual
         planned = with_planned_cycles(ordinary(forecast), self._clock).storage
@@ -98,7 +103,9 @@ class TwoStages(Simulation):
         self, stage: DayAhead, forecast: Case, actual: Case, show: Callable[[int], None]
     ) -> Result | str:
         """The step's part of the result; or a day-ahead result with no schedule; or why real time stopped."""
-        clock, first, began = self._clock, self.done.periods, self._clock.elapsed
+        clock = self._clock
+        first = self.done.periods
+        began = self._clock.elapsed
         kept = min(self._settings.periods(self._forecast)[0], forecast.n_periods)
         clock.check()
         decision = stage.decide(forecast, kept, actual)
@@ -117,7 +124,8 @@ class TwoStages(Simulation):
             part.windows = part.windows.assign(
                 status=plan.status, gap=np.nan if plan.gap is None else plan.gap
             )
-            part.day_ahead, part.warnings = planned, [*part.warnings, *warnings, *plan.warnings]
+            part.day_ahead = planned
+            part.warnings = [*part.warnings, *warnings, *plan.warnings]
             if self._folder is not None and not real_time.cause:
                 self._folder.save(part)
             self._add(part)
@@ -133,7 +141,8 @@ class TwoStages(Simulation):
 
         So a step may have to be told of one.
         """
-        guidance, first = Guidance(window, plan, actual), self.done.periods
+        guidance = Guidance(window, plan, actual)
+        first = self.done.periods
         setting = RealTimeSettings(
             self._case, self._lookahead, self._settings.edit, self.done.result, self._clock
         )
@@ -156,7 +165,8 @@ class TwoStages(Simulation):
         planned.message = (
             "These are the day-ahead schedules. Each starts from the state that real time had reached"
         )
-        planned.method, planned.seconds = self._method, float(planned.windows["seconds"].sum())
+        planned.method = self._method
+        planned.seconds = float(planned.windows["seconds"].sum())
         result = replace(self.done.result(), day_ahead=planned if periods else None)
         is_whole = periods * self._ratio == self.done.periods
         return completed(

@@ -52,9 +52,11 @@ class UnitLimits:
         is_unseen = (period > length) & (period <= kept + self._reach[self._unit])
         if not is_unseen.any():
             return []
-        rows, periods = np.unique(self._unit[is_unseen]), int(period[is_unseen].max())
+        rows = np.unique(self._unit[is_unseen])
+        periods = int(period[is_unseen].max())
         every_unit = units_of(rest.window(1, periods))
-        units, names = [every_unit[i] for i in rows], rest.thermal.index[rows]
+        units = [every_unit[i] for i in rows]
+        names = rest.thermal.index[rows]
         on, power, reserve_up = (
             wide_array(result.thermal, "unit", names, column, kept)
             for column in ("on", "power", "reserve_up")
@@ -107,8 +109,10 @@ def add_unit_limits(block: Any, model: Any, stranded: Stranded, kept: int) -> No
     copy.periods = RangeSet(stranded.periods)
     add_units(copy, [stranded.unit])
     drop_rules(copy)
-    on, copied_on = model.management[name].on, copy.management[name].on
-    output, copied = model.thermal[name], copy.thermal[name]
+    on = model.management[name].on
+    copied_on = copy.management[name].on
+    output = model.thermal[name]
+    copied = copy.thermal[name]
     block.same_state = Constraint(
         range(1, kept + 1), rule={t: on[t] == copied_on[t] for t in range(1, kept + 1)}
     )

@@ -15,7 +15,8 @@ def warm_start(earlier: Result, shift: int, periods: int) -> Result:
 
     The look-ahead's rows move back, and each new period takes those of the same hour of the day before.
     """
-    known, day = int(earlier.buses["period"].max()), max(1, round(24 / earlier.period_hours))
+    known = int(earlier.buses["period"].max())
+    day = max(1, round(24 / earlier.period_hours))
     new = np.arange(1, periods + 1)
     source = new + shift - day * np.ceil(np.maximum(new + shift - known, 0) / day).astype(int)
     sources = pd.DataFrame({"new": new, "period": np.where(source < 1, known, source)})

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from guc_pyomo.errors import SolverError
-from guc_pyomo.solvers.clock import Clock, Stopped
+from guc_pyomo.processes.clock import Clock, Stopped
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.program import Program, Solution, Status
 
@@ -48,7 +48,8 @@ class BlockSolver:
     """Keeps its LP, with its basis and tangents, for as long as only the linear costs change."""
 
     def __init__(self, program: Program, accuracy: float) -> None:
-        self._program, self._accuracy = program, accuracy
+        self._program = program
+        self._accuracy = accuracy
         self._kept: tuple[BlockRequest, Highs] | None = None
 
     def copy(self) -> "BlockSolver":

@@ -46,7 +46,8 @@ def dual_bound(program: Program, duals: np.ndarray) -> tuple[float, np.ndarray]:
         duals = duals + _correction(program, duals, entries[:, must_be_zero], errors)
     else:
         return -inf, duals
-    square, squared = program.square, np.flatnonzero(program.square)
+    square = program.square
+    squared = np.flatnonzero(program.square)
     x = _minimiser(reduced_costs, square, squared, lower, upper)
     bound = program.offset + duals @ limits + reduced_costs @ x + square[squared] @ x[squared] ** 2
     return float(bound), duals

@@ -11,8 +11,8 @@ from pyomo.core import Constraint, Objective
 from pyomo.repn import generate_standard_repn
 
 from guc_pyomo.errors import Infeasible, ModelError, SolverError
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.block import BlockRequest, BlockSolver
-from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.compiler import Compiler
 from guc_pyomo.solvers.convex import solve_convex
 from guc_pyomo.solvers.nonlinear.envelope import Envelope
@@ -33,13 +33,15 @@ class CompiledModel:
 
     def __init__(self, model: Any, mixed: bool, compiler: Compiler | None = None, price: float = 1.0) -> None:
         """`compiler` already holds the model's rows, if it is given."""
-        self._coupling, self._name = model.duplication.coupling, model.name
+        self._coupling = model.duplication.coupling
+        self._name = model.name
         if compiler is None:
             compiler = Compiler()
             for constraint in model.component_data_objects(Constraint, active=True):
                 compiler.add_constraint(constraint)
         (self._objective,) = model.component_data_objects(Objective, active=True)
-        coupling, self._coupling.expr = self._coupling.expr, 0.0
+        coupling = self._coupling.expr
+        self._coupling.expr = 0.0
         try:
             compiler.add_cost(self._objective.expr, self._objective.name)
         finally:
@@ -47,7 +49,8 @@ class CompiledModel:
         for copy in model.duplication.copy.values():
             compiler.column(copy)
         program = compiler.program()
-        self._compiler, self._program = compiler, with_implied_ranges(program.replace(price=price))
+        self._compiler = compiler
+        self._program = with_implied_ranges(program.replace(price=price))
         self._block = BlockSolver(self._program, 1e-9) if mixed else None
         self._envelope = Envelope(self._program)
         self._last: np.ndarray | None = None
@@ -75,7 +78,8 @@ class CompiledModel:
         return Solved(program.value(solution.x), solution.bound, by_constraint)
 
     def _with_coupling_costs(self) -> Program:
-        repn, columns = generate_standard_repn(self._coupling), self._compiler.columns
+        repn = generate_standard_repn(self._coupling)
+        columns = self._compiler.columns
         cost, square = self._program.cost.copy(), self._program.square.copy()
         cost[[columns[id(v)] for v in repn.linear_vars]] += repn.linear_coefs
         square[[columns[id(v)] for v, _ in repn.quadratic_vars]] += repn.quadratic_coefs

@@ -151,7 +151,8 @@ class Compiler:
 
 def refuse_tiny_entries(program: Program, sources: Sequence[Any]) -> None:
     """Raise ModelError if HiGHS would drop an entry that can change its row by more than 1e-6."""
-    matrix, size = program.rows.matrix, np.maximum(np.abs(program.lower), np.abs(program.upper))
+    matrix = program.rows.matrix
+    size = np.maximum(np.abs(program.lower), np.abs(program.upper))
     tiny = np.flatnonzero(np.abs(matrix.data) <= SMALLEST_ENTRY)
     for entry in tiny[np.abs(matrix.data[tiny]) * size[matrix.indices[tiny]] > 1e-6]:
         source = sources[int(np.searchsorted(matrix.indptr, entry, side="right")) - 1]

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.certificates import dual_bound
-from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.dense_rows import MANY, dense_inequalities
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.interior import solve_interior
@@ -81,8 +81,10 @@ class Interior:
     """
 
     def __init__(self, program: Program, accuracy: float = 1e-7) -> None:
-        self.program, self._accuracy = program, accuracy
-        self._columns, self._costs = sparse.csc_array((program.rows.size, 0)), np.zeros(0)
+        self.program = program
+        self._accuracy = accuracy
+        self._columns = sparse.csc_array((program.rows.size, 0))
+        self._costs = np.zeros(0)
         self.added, self.added_costs = np.zeros((2, 0))
 
     def add_rows(self, rows: Rows) -> None:
@@ -103,7 +105,8 @@ class Interior:
 
     def delete_added(self, which: np.ndarray) -> None:
         kept = np.delete(np.arange(len(self._costs)), which)
-        self._columns, self._costs = self._columns[:, kept], self._costs[kept]
+        self._columns = self._columns[:, kept]
+        self._costs = self._costs[kept]
 
     def refine(self, tolerance: float) -> float:
         """Add no tangents, since the interior-point method takes squared costs exactly."""
@@ -112,15 +115,18 @@ class Interior:
     def solve(self, clock: Clock, proof: bool = True) -> Solution:
         """As in `Highs.solve`, the solution's `x` and `bound` leave out the added columns."""
         clock.check()
-        own, solution = self.program, self._solve_with_added_columns(clock, proof)
+        own = self.program
+        solution = self._solve_with_added_columns(clock, proof)
         if solution.x is None or solution.duals is None:
             return solution
         bound, duals = dual_bound(own, solution.duals[: own.rows.size])
-        self.added, self.added_costs = solution.x[own.width :], self._costs - duals @ self._columns
+        self.added = solution.x[own.width :]
+        self.added_costs = self._costs - duals @ self._columns
         return Solution(solution.status, solution.x[: own.width], duals, solution.value, bound)
 
     def _solve_with_added_columns(self, clock: Clock, proof: bool) -> Solution:
-        own, n = self.program, len(self._costs)
+        own = self.program
+        n = len(self._costs)
         whole = own.with_entries(np.arange(own.rows.size), self._columns, self._costs)
         # The range 0..1 only sets the scale of the added columns. They may exceed it, so a proof of
         # infeasibility that relies on it is not valid, and HiGHS decides.

@@ -34,7 +34,9 @@ def without_small_entries(program: Program, x: np.ndarray, duals: np.ndarray | N
     """
     if not has_many_dense_rows(rows := program.rows):
         return program
-    matrix, dense, limit = rows.matrix, dense_inequalities(rows), np.zeros(rows.size)
+    matrix = rows.matrix
+    dense = dense_inequalities(rows)
+    limit = np.zeros(rows.size)
     limit[dense] = SMALL * abs(matrix[dense]).max(axis=1).toarray().ravel()
     small = matrix.copy()
     small.data[np.abs(small.data) >= np.repeat(limit, np.diff(matrix.indptr))] = 0.0

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from guc_pyomo.errors import SolverError
 from guc_pyomo.processes.child import CannotStart, child
-from guc_pyomo.solvers.clock import Clock, Stopped
+from guc_pyomo.processes.clock import Clock, Stopped
 from guc_pyomo.solvers.external_bounds import Report, numbers_given, proved_bound
 
 LIMIT_OPTIONS: dict[str, tuple[str | None, str]] = {
@@ -152,7 +152,8 @@ def _solve(model: Any, request: _Request, clock: Clock) -> Outcome:
     began = time.perf_counter()
     try:
         results = solver.solve(model, load_solutions=False, options=dict(options), **kill_after)
-        seconds, ending = time.perf_counter() - began, results.solver.termination_condition.name
+        seconds = time.perf_counter() - began
+        ending = results.solver.termination_condition.name
         has_solution = len(results.solution) > 0 and ending not in NO_SOLUTION
         if has_solution:
             results.solver.status = pyo.SolverStatus.ok

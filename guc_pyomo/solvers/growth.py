@@ -52,5 +52,6 @@ class Growth:
         program = program.with_rows(Rows(sparse.csr_array((len(self.labels), 0)), *limits))
         rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
         matrix = program.rows.matrix + sparse.csr_array((values, (rows, columns)), program.rows.matrix.shape)
-        program.integer[self.integer], program.upper[self.retired] = True, 0.0
+        program.integer[self.integer] = True
+        program.upper[self.retired] = 0.0
         return program.replace(rows=program.rows._replace(matrix=matrix))

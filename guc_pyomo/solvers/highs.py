@@ -14,8 +14,8 @@ import highspy
 import numpy as np
 
 from guc_pyomo.errors import SolverError
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.certificates import dual_bound, proves_infeasible
-from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.highs_model import TOLERANCE, HighsModel
 from guc_pyomo.solvers.highs_thread import Listener, run_briefly, run_highs
 from guc_pyomo.solvers.program import Program, Rows, Solution, Status
@@ -40,7 +40,8 @@ _MIP_ATTEMPTS: list[dict[str, Any]] = [{}, {"presolve": "off", "solver": "choose
 _LP_ATTEMPTS = [*_MIP_ATTEMPTS, {"presolve": "on", "solver": "ipm"}]
 """The options to change for each attempt at a solve. Every attempt after the first starts with no basis."""
 
-AT_BOUND, BASIC = highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic
+AT_BOUND = highspy.HighsBasisStatus.kLower
+BASIC = highspy.HighsBasisStatus.kBasic
 AT_LOWER, IN_BASIS, AT_UPPER = range(3)
 """Statuses as plain numbers, which are far quicker to keep in arrays than HiGHS's own."""
 _STATUSES = np.array([AT_BOUND, BASIC, highspy.HighsBasisStatus.kUpper], object)
@@ -62,7 +63,8 @@ class Highs(HighsModel):
 
     def __init__(self, program: Program, mixed: bool = False, **options: Any) -> None:
         super().__init__(program, mixed, **options)
-        self._values, self._is_warm = np.zeros(self._width), False
+        self._values = np.zeros(self._width)
+        self._is_warm = False
         self.added, self.added_costs = np.zeros((2, 0))
         """The values and the reduced costs of the added columns in the last solution."""
 
@@ -95,7 +97,8 @@ class Highs(HighsModel):
         for options in _MIP_ATTEMPTS if self.mixed else _LP_ATTEMPTS:
             if not self._run(options, clock, listener):
                 return Solution(Status.UNFINISHED)
-            status, is_retry = _STATUS.get(self._highs.getModelStatus()), bool(options)
+            status = _STATUS.get(self._highs.getModelStatus())
+            is_retry = bool(options)
             lacks_proof = (
                 proof and status is Status.INFEASIBLE and not (is_retry and self._is_proved_infeasible())
             )
@@ -194,10 +197,12 @@ class Highs(HighsModel):
             return Solution(status, bound=bound)
         solution = self._highs.getSolution()
         values = np.array(solution.col_value)
-        self._values, self.added = values[: self._width], values[self._width :]
+        self._values = values[: self._width]
+        self.added = values[self._width :]
         if len(self.added) and with_duals:
             self.added_costs = np.array(solution.col_dual)[self._width :] / self._scale
-        duals, self._is_warm = None, not self.mixed
+        duals = None
+        self._is_warm = not self.mixed
         if with_duals and not self.mixed:
             bound, duals = dual_bound(self._lp, np.array(solution.row_dual) / self._scale)
         return Solution(status, self._reduction.restore(values), duals, value, bound)
@@ -214,7 +219,9 @@ class Highs(HighsModel):
 
     def statuses(self, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
         """Of the program's columns and rows at the last solution, for `set_statuses` in a similar program."""
-        program, x, kept = self.program, solution.x, self._reduction.kept
+        program = self.program
+        x = solution.x
+        kept = self._reduction.kept
         assert x is not None
         activity = program.rows.matrix @ x
         columns = np.where(program.upper - x < x - program.lower, AT_UPPER, AT_LOWER)
@@ -232,7 +239,8 @@ class Highs(HighsModel):
     def basis(self) -> Basis | None:
         if not (basis := self._highs.getBasis()).valid:
             return None
-        own, columns = np.full(self.program.width, AT_BOUND, object), np.array(basis.col_status, object)
+        own = np.full(self.program.width, AT_BOUND, object)
+        columns = np.array(basis.col_status, object)
         own[self._reduction.kept] = columns[: len(self._reduction.kept)]
         return Basis(own, columns[self._width :], np.array(basis.row_status, object))
 

@@ -30,7 +30,8 @@ class HighsModel:
     """The program's nonlinear terms are ignored. Its integers are relaxed, unless `mixed` is true."""
 
     def __init__(self, program: Program, mixed: bool = False, **options: Any) -> None:
-        self.program, self.mixed = program, mixed and program.is_mixed
+        self.program = program
+        self.mixed = mixed and program.is_mixed
         self._reduction = program.reduced()
         self._epigraphs = SquareEpigraphs(program, self._reduction)
         self.squared = self._epigraphs.squared
@@ -48,7 +49,8 @@ class HighsModel:
 
     def _lp_with_implied_ranges(self, rows: Rows) -> Program:
         """The LP with no cost yet, and with the narrowest known ranges, which a safe bound needs."""
-        (lower, upper), kept = self.program.ranges(), self._reduction.kept
+        lower, upper = self.program.ranges()
+        kept = self._reduction.kept
         highest = np.maximum(lower**2, upper**2)[self.squared] / self._epigraphs.size
         return Program.linear(rows, np.r_[lower[kept], np.zeros(len(highest))], np.r_[upper[kept], highest])
 
@@ -65,14 +67,17 @@ class HighsModel:
         If a MIP has an unbounded column whose cost HiGHS takes for zero, its bound can be wrong by any
         amount. So the factor grows, up to 10,000 times, until such costs are well above the tolerance.
         """
-        scale, lp = TYPICAL_COST / self.program.price, self._lp
+        scale = TYPICAL_COST / self.program.price
+        lp = self._lp
         if not self.mixed:
             return scale
         smallest = np.abs(lp.cost[(lp.cost != 0) & np.isinf(lp.upper - lp.lower)]).min(initial=inf)
         return float(np.clip(100 * TOLERANCE / smallest, scale, 1e4 * scale))
 
     def _pass_model(self, rows: Rows) -> None:
-        program, kept, n = self.program, self._reduction.kept, len(self.squared)
+        program = self.program
+        kept = self._reduction.kept
+        n = len(self.squared)
         status = self._highs.passModel(
             self._width,
             rows.size,
@@ -152,7 +157,8 @@ class HighsModel:
 
     def add_columns(self, matrix: sparse.csc_array, cost: np.ndarray) -> None:
         """Add non-negative columns, numbered from 0 in the order added. A solution's `bound` omits them."""
-        n, m = len(cost), matrix
+        n = len(cost)
+        m = matrix
         self._highs.addCols(
             n, self._scale * cost, np.zeros(n), np.full(n, inf), m.nnz, m.indptr[:-1], m.indices, m.data
         )

@@ -9,7 +9,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 
 POLL = 0.02
 GRACE = 1.0
@@ -41,7 +41,8 @@ def _count_work(highs: Any) -> None:
 def run_briefly(highs: Any) -> bool:
     """Try a warm LP on this thread: most need so few pivots that starting another would double their time."""
     name = "simplex_iteration_limit"
-    limit, usual = int(BRIEF / (highs.getNumNz() + 1)), highs.getOptionValue(name)[1]
+    limit = int(BRIEF / (highs.getNumNz() + 1))
+    usual = highs.getOptionValue(name)[1]
     highs.setOptionValue(name, min(limit, usual, PIVOTS))
     highs.setOptionValue("time_limit", inf)
     highs.run()
@@ -58,7 +59,8 @@ def _reset_scheduler() -> None:
 
 def run_highs(highs: Any, mixed: bool, clock: Clock, listener: Listener | None) -> bool:
     """False if HiGHS was left behind. It waits for each of the listener's answers, so that runs repeat."""
-    stop, answered = threading.Event(), threading.Semaphore(0)
+    stop = threading.Event()
+    answered = threading.Semaphore(0)
     events: queue.SimpleQueue[tuple[np.ndarray | None, float] | None] = queue.SimpleQueue()
 
     def tell(x: np.ndarray | None, event: Any) -> None:

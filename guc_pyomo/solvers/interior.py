@@ -13,8 +13,8 @@ import numpy as np
 from scipy import sparse
 
 from guc_pyomo.processes.child import CannotStart, child
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.certificates import dual_bound, proves_infeasible
-from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.program import Program, Solution, Status
 from guc_pyomo.solvers.scaling import by_ranges
 
@@ -36,7 +36,8 @@ class Quadratic:
     def __init__(self, program: Program, accuracy: float = 1e-9, stretch: float = 0.5) -> None:
         import piqp
 
-        self._program, self._scaling = program, by_ranges(program, stretch)
+        self._program = program
+        self._scaling = by_ranges(program, stretch)
         self._scaled = self._scaling.apply(program)
         self._reduction = self._scaled.reduced()
         rows = self._reduction.rows(self._scaled.rows)
@@ -44,23 +45,31 @@ class Quadratic:
         self._has_violated_empty_row = bool(((rows.lower > 1e-6) | (rows.upper < -1e-6))[~used].any())
         self._equal = np.flatnonzero(used & (rows.lower == rows.upper))
         self._unequal = np.flatnonzero(used & (rows.lower != rows.upper))
-        self._rows, self._is_set_up, self._accuracy = rows, False, accuracy
-        self._solver, self._solved = piqp.SparseSolver(), piqp.PIQP_SOLVED
+        self._rows = rows
+        self._is_set_up = False
+        self._accuracy = accuracy
+        self._solver = piqp.SparseSolver()
+        self._solved = piqp.PIQP_SOLVED
         settings = self._solver.settings
-        settings.eps_abs, settings.eps_rel = 10 * accuracy, accuracy / 10
-        settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = 10 * accuracy, accuracy
+        settings.eps_abs = 10 * accuracy
+        settings.eps_rel = accuracy / 10
+        settings.eps_duality_gap_abs = 10 * accuracy
+        settings.eps_duality_gap_rel = accuracy
         settings.max_iter = ITERATIONS
 
     def solve(self, cost: np.ndarray, square: np.ndarray, clock: Clock) -> Solution | None:
         """None if the method neither converged nor proved the rows infeasible."""
         if self._has_violated_empty_row or not len(self._reduction.kept):
             return None
-        program, scaling = self._program.replace(cost=cost, square=square), self._scaling
+        program = self._program.replace(cost=cost, square=square)
+        scaling = self._scaling
         scale = 1.0 / program.price
         self._load(cost, square, scale)
         solved = clock.wait_for(self._solver.solve) == self._solved
-        result, duals = self._solver.result, np.zeros(program.rows.size)
-        duals[self._equal], duals[self._unequal] = -result.y, result.z_l - result.z_u
+        result = self._solver.result
+        duals = np.zeros(program.rows.size)
+        duals[self._equal] = -result.y
+        duals[self._unequal] = result.z_l - result.z_u
         duals *= scaling.rows / scale
         if not solved and not self._nearly_solved():
             return Solution(Status.INFEASIBLE) if proves_infeasible(program, duals) else None
@@ -71,14 +80,17 @@ class Quadratic:
 
     def _load(self, cost: np.ndarray, square: np.ndarray, scale: float) -> None:
         """Give PIQP the costs multiplied by `scale`, and on the first call the rows and bounds too."""
-        scaling, kept, n = self._scaling, self._reduction.kept, len(self._reduction.kept)
+        scaling = self._scaling
+        kept = self._reduction.kept
+        n = len(self._reduction.kept)
         diagonal = (2 * scale * square * scaling.columns**2)[kept]
         slope = scale * scaling.cost(cost, square)[kept]
         hessian = sparse.csc_matrix((diagonal, np.arange(n), np.arange(n + 1)), shape=(n, n))
         if self._is_set_up:
             self._solver.update(P=hessian, c=slope)
         else:
-            equal, unequal = self._rows.take(self._equal), self._rows.take(self._unequal)
+            equal = self._rows.take(self._equal)
+            unequal = self._rows.take(self._unequal)
             self._solver.setup(
                 hessian, slope, sparse.csc_matrix(equal.matrix), equal.lower,
                 sparse.csc_matrix(unequal.matrix), unequal.lower, unequal.upper,
@@ -88,7 +100,8 @@ class Quadratic:
 
     def _nearly_solved(self) -> bool:
         """Whether the residuals stalled just short of the tolerances, which hardly weakens the bound."""
-        info, accuracy = self._solver.result.info, self._accuracy
+        info = self._solver.result.info
+        accuracy = self._accuracy
         return bool(max(info.primal_res / 100, info.duality_gap_rel / 100, info.dual_res / 1e4) <= accuracy)
 
 

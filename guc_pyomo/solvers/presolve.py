@@ -20,10 +20,13 @@ def presolved(program: Program) -> Program:
 
     A row that cannot be met is left in, for the solver to report.
     """
-    rows, lower, upper = program.rows, program.lower.copy(), program.upper.copy()
+    rows = program.rows
+    lower = program.lower.copy()
+    upper = program.upper.copy()
     for _ in range(PASSES):
         reduction = program.replace(lower=lower, upper=upper).reduced()
-        free, kept = reduction.rows(rows), reduction.kept
+        free = reduction.rows(rows)
+        kept = reduction.kept
         low, high = lower[kept], upper[kept]
         is_needed = _narrow(free, low, high)
         if (low > high + TOLERANCE).any():
@@ -37,9 +40,12 @@ def presolved(program: Program) -> Program:
 
 def _narrow(rows: Rows, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     """Tighten the bounds in place. Returns whether each row is still needed."""
-    matrix, (least, most) = rows.matrix, rows.reach(lower, upper)
+    matrix = rows.matrix
+    least, most = rows.reach(lower, upper)
     counts = np.diff(matrix.indptr)
-    row, column, a = np.repeat(np.arange(rows.size), counts), matrix.indices, matrix.data
+    row = np.repeat(np.arange(rows.size), counts)
+    column = matrix.indices
+    a = matrix.data
 
     # A forcing row is met only at its least or its greatest activity, which fixes each column at a bound.
     forces_least, forces_most = np.abs(least - rows.upper) < TOLERANCE, np.abs(most - rows.lower) < TOLERANCE

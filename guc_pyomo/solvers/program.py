@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from math import inf, nan
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-if TYPE_CHECKING:
-    from guc_pyomo.solvers.nonlinear.terms import Terms
+from guc_pyomo.solvers.nonlinear.terms import Terms
 
 NO_SWITCH = -1
 
@@ -56,7 +55,9 @@ class Rows(NamedTuple):
         """A copy in which these rows have no entries and no limits. Every row keeps its number."""
         if not len(which):
             return self
-        matrix, lower, upper = self.matrix.copy(), self.lower.copy(), self.upper.copy()
+        matrix = self.matrix.copy()
+        lower = self.lower.copy()
+        upper = self.upper.copy()
         matrix.data[np.repeat(np.isin(np.arange(self.size), which), np.diff(matrix.indptr))] = 0.0
         matrix.eliminate_zeros()
         lower[which], upper[which] = -inf, inf
@@ -75,7 +76,8 @@ class Rows(NamedTuple):
 
     def owners(self, owner: np.ndarray) -> np.ndarray:
         """[row]: the owner that all its columns share, or -1. Columns past the end of `owner` have none."""
-        matrix, owners = self.matrix, np.full(self.size, -1)
+        matrix = self.matrix
+        owners = np.full(self.size, -1)
         if len(filled := np.flatnonzero(np.diff(matrix.indptr))):
             theirs = np.append(owner, -1)[np.minimum(matrix.indices, len(owner))]
             least, most = (f.reduceat(theirs, matrix.indptr[filled]) for f in (np.minimum, np.maximum))
@@ -114,7 +116,7 @@ class Program:
     switch: np.ndarray
     """For each column, a binary column whose value of 0 forces it to 0, or NO_SWITCH. See `tangents.py`."""
     offset: float = 0.0
-    terms: tuple["Terms", ...] = ()
+    terms: tuple[Terms, ...] = ()
     price: float = 1.0
     """A typical cost coefficient. Solvers divide by it, so that the currency does not matter."""
     implied: np.ndarray | None = None
@@ -132,7 +134,8 @@ class Program:
         """The bounds, narrowed to the implied ranges."""
         if self.implied is None:
             return self.lower, self.upper
-        ends, n = np.array([self.lower, self.upper]), self.implied.shape[1]
+        ends = np.array([self.lower, self.upper])
+        n = self.implied.shape[1]
         ends[:, :n] = np.clip(self.implied, self.lower[:n], self.upper[:n])
         return ends[0], ends[1]
 
@@ -174,7 +177,8 @@ class Program:
         upper: ArrayLike = inf,
     ) -> "Program":
         """The program with more continuous columns, whose `entries` lie in these rows."""
-        wider, new = self.with_columns(lower, upper, cost), sparse.coo_array(entries)
+        wider = self.with_columns(lower, upper, cost)
+        new = sparse.coo_array(entries)
         placed = sparse.csr_array((new.data, (rows[new.row], self.width + new.col)), wider.rows.matrix.shape)
         return wider.replace(rows=wider.rows._replace(matrix=wider.rows.matrix + placed))
 

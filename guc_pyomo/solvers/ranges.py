@@ -41,7 +41,8 @@ def propagate(program: Program, rows: Rows, lower: np.ndarray, upper: np.ndarray
     """
     entry_rows = np.repeat(np.arange(rows.size), np.diff(rows.matrix.indptr))
     for count in range(PASSES):
-        before, width_before = (lower.copy(), upper.copy()), upper - lower
+        before = (lower.copy(), upper.copy())
+        width_before = upper - lower
         _tighten_by_rows(rows, entry_rows, lower, upper)
         if count < TERM_PASSES:
             _tighten_by_terms(program, lower, upper)
@@ -59,7 +60,8 @@ def propagate(program: Program, rows: Rows, lower: np.ndarray, upper: np.ndarray
 
 def _tighten_by_rows(rows: Rows, row: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
     """Bound each column by each of its rows. `row` holds the row of each entry of the matrix."""
-    column, a = rows.matrix.indices, rows.matrix.data
+    column = rows.matrix.indices
+    a = rows.matrix.data
 
     def rest_of_row(ends: np.ndarray, infinity: float) -> np.ndarray:
         """[entry]: the sum of `ends` over the other entries of its row."""

@@ -29,7 +29,9 @@ class Scaling(NamedTuple):
 
     def apply(self, program: Program) -> Program:
         """The program in the scaled variables. The columns of nonlinear terms must be left unscaled."""
-        origin, columns, m = self.origin, self.columns, program.rows.matrix
+        origin = self.origin
+        columns = self.columns
+        m = program.rows.matrix
         data = m.data * columns[m.indices] * np.repeat(self.rows, np.diff(m.indptr))
         lower, upper = ((limit - m @ origin) * self.rows for limit in program.rows[1:])
         return program.replace(
@@ -54,7 +56,8 @@ def by_ranges(program: Program, power: float) -> Scaling:
     """
     lower, upper = program.ranges()
     columns = np.clip(np.nan_to_num(upper - lower, posinf=TYPICAL), 1e-3, 1e4) ** power
-    m, largest = program.rows.matrix, np.zeros(program.rows.size)
+    m = program.rows.matrix
+    largest = np.zeros(program.rows.size)
     filled = np.flatnonzero(np.diff(m.indptr))
     if len(filled):
         sizes = np.abs(m.data) * (columns * (program.lower < program.upper))[m.indices]
@@ -69,7 +72,8 @@ def equilibrated(program: Program, columns: np.ndarray, rows: np.ndarray) -> Sca
     """
     height, width = program.rows.size, program.width
     # The unknowns are the base-2 exponents of the rows, then of the columns, and then one that stays zero.
-    exponents, is_free = np.zeros(height + width + 1), np.r_[rows, columns, False]
+    exponents = np.zeros(height + width + 1)
+    is_free = np.r_[rows, columns, False]
     if is_free.any():
         exponents[is_free] = _least_squares(_equations(program), is_free)
     powers = 2.0 ** np.round(exponents)
@@ -87,10 +91,14 @@ class _Equations(NamedTuple):
 
 def _equations(program: Program) -> _Equations:
     """One equation for each entry of the matrix, each limit of a row and each bound of a column."""
-    height, width, m = program.rows.size, program.width, program.rows.matrix.tocoo()
-    zero, is_integer = height + width, program.integer[m.col]
+    height = program.rows.size
+    width = program.width
+    m = program.rows.matrix.tocoo()
+    zero = height + width
+    is_integer = program.integer[m.col]
     # The coefficient of an integer column acts as a limit, as in power <= p_max x on.
-    sizes, weights = m.data / np.where(is_integer, TYPICAL, 1), np.where(is_integer, WEAK, 1.0)
+    sizes = m.data / np.where(is_integer, TYPICAL, 1)
+    weights = np.where(is_integer, WEAK, 1.0)
     parts = [(m.row, height + m.col, sizes, weights)]
     for limit in (program.rows.lower, program.rows.upper):
         parts.append((np.arange(height), np.full(height, zero), limit / TYPICAL, np.full(height, WEAK)))

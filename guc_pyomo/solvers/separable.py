@@ -19,20 +19,30 @@ class Separable:
     """`applies` says whether the program has this form. Each solve starts from the last one's prices."""
 
     def __init__(self, program: Program) -> None:
-        self._program, self._reduction = program, program.reduced()
+        self._program = program
+        self._reduction = program.reduced()
         self._rows = self._reduction.rows(program.rows)
-        entries, n = self._rows.matrix.tocoo(), len(self._reduction.kept)
+        entries = self._rows.matrix.tocoo()
+        n = len(self._reduction.kept)
         self.applies = len(np.unique(entries.col)) == entries.nnz and program.rows.size > 0
-        self._row, self._weight = np.zeros(n, int), np.zeros(n)
-        self._row[entries.col], self._weight[entries.col] = entries.row, entries.data
+        self._row = np.zeros(n, int)
+        self._weight = np.zeros(n)
+        self._row[entries.col] = entries.row
+        self._weight[entries.col] = entries.data
         self._prices = np.zeros(program.rows.size)
 
     def solve(self, cost: np.ndarray, square: np.ndarray) -> Solution | None:
         """The optimum, or None if some row cannot be met. Every free column needs a positive square."""
-        program, rows, kept = self._program, self._rows, self._reduction.kept
-        row, weight, lower, upper = self._row, self._weight, program.lower[kept], program.upper[kept]
+        program = self._program
+        rows = self._rows
+        kept = self._reduction.kept
+        row = self._row
+        weight = self._weight
+        lower = program.lower[kept]
+        upper = program.upper[kept]
         # At the price p, a column's optimum is base + rate x p, clipped to its bounds.
-        base, rate = -cost[kept] / (2 * square[kept]), weight / (2 * square[kept])
+        base = -cost[kept] / (2 * square[kept])
+        rate = weight / (2 * square[kept])
         # A row that holds at a price of zero keeps that price. Any other row binds at the violated limit.
         unpriced = np.bincount(row, weight * np.clip(base, lower, upper), rows.size)
         target = np.clip(unpriced, rows.lower, rows.upper)
@@ -59,7 +69,8 @@ class Separable:
         While the bracket is open on one side, the price moves that way by a growing step.
         """
         with np.errstate(divide="ignore", invalid="ignore"):
-            newton, middle = prices + shortfall / slope, (low + high) / 2
+            newton = prices + shortfall / slope
+            middle = (low + high) / 2
         outward = prices + np.sign(shortfall) * (np.abs(prices) + self._program.price)
         fallback = np.where(np.isfinite(middle), middle, outward)
         return np.where((low < newton) & (newton < high), newton, fallback)

@@ -26,7 +26,9 @@ class SquareEpigraphs:
     """
 
     def __init__(self, program: Program, reduction: Reduction) -> None:
-        self._reduction, self._switch, self._upper = reduction, program.switch, program.upper
+        self._reduction = reduction
+        self._switch = program.switch
+        self._upper = program.upper
         self.squared = reduction.kept[program.square[reduction.kept] > 0]
         """The program's free columns that have a squared cost."""
         ends = np.abs([program.lower[self.squared], program.upper[self.squared]])
@@ -35,7 +37,9 @@ class SquareEpigraphs:
 
     def tangents(self, which: np.ndarray, points: np.ndarray) -> Rows:
         """The LP's rows for tangents at these points. `which` gives each one's position in `squared`."""
-        columns, size, reduction = self.squared[which], self.size[which], self._reduction
+        columns = self.squared[which]
+        size = self.size[which]
+        reduction = self._reduction
         switch = self._switch[columns]
         position = np.where(switch == NO_SWITCH, -1, reduction.position[switch])
         # Where the switch is absent or fixed, its term is a constant, and moves into the row's limit.
@@ -65,7 +69,8 @@ class SquareEpigraphs:
 
         An error below the share `noise` of the column's size counts as zero.
         """
-        x, switch = self._reduction.restore(values), self._switch[self.squared]
+        x = self._reduction.restore(values)
+        switch = self._switch[self.squared]
         on = np.where(switch == NO_SWITCH, 1.0, np.maximum(x[switch], 1e-6))
         points = np.minimum(x[self.squared] / on, self._upper[self.squared])
         modelled = values[len(self._reduction.kept) :] * self.size
@@ -78,7 +83,8 @@ def with_tangent_rows(program: Program, count: int) -> Program:
     if not program.square.any():
         return program
     epigraphs = SquareEpigraphs(program, reduction := program.reduced())
-    squared, size = epigraphs.squared, epigraphs.size
+    squared = epigraphs.squared
+    size = epigraphs.size
     rows = epigraphs.tangents(*epigraphs.even_points(program, count, program.lower))
     highest = np.max(np.square(program.ranges()), axis=0)[squared] / size
     wider = program.with_columns(0.0, highest, program.square[squared] * size)

@@ -15,7 +15,7 @@ from math import inf
 
 import numpy as np
 
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.program import Program
 from guc_pyomo.stochastic.joining import joined_program
 from guc_pyomo.stochastic.master import CommitmentMaster
@@ -41,7 +41,8 @@ Stages = dict[bytes, tuple[Program, float]]
 class Benders:
     def __init__(self, run: ScenarioRun, shape: tuple[int, ...]) -> None:
         """`shape` is that of the shared columns: units, their three series, and periods."""
-        self._run, size = run, int(np.prod(shape))
+        self._run = run
+        size = int(np.prod(shape))
         stages = list(reduce(_merged, run.team.call(_first_stages, run.clock)).values())
         first, _ = joined_program(
             [p for p, _ in stages], [1.0] * len(stages), [np.arange(size)] * len(stages)
@@ -53,16 +54,22 @@ class Benders:
 
     def solve(self, start: np.ndarray | None = None) -> None:
         """Go on while the gap shrinks. `start` is a commitment to begin from, as [unit, period]."""
-        run, best, master, on = self._run, self._run.best, self._master, self._columns[:, 0]
+        run = self._run
+        best = self._run.best
+        master = self._master
+        on = self._columns[:, 0]
         if (master.first.lower > master.first.upper).any():
             return
         point = master.nearest(
             on.ravel(), np.ones(on.size, bool) if start is None else start.ravel(), run.clock
         )
-        value, is_whole, gap = self._cut(point, is_tied=True), False, inf
+        value = self._cut(point, is_tied=True)
+        is_whole = False
+        gap = inf
         if start is not None or self._has_one_commitment:
             self._judge(point, value)
-        least, chosen = inf, point
+        least = inf
+        chosen = point
         for cycle in range(CYCLES):
             if run.is_done:
                 return
@@ -71,7 +78,8 @@ class Benders:
             value = self._cut(point, is_tied=True)
             is_short = bool(run.suspects) and self._penalty < LAST_PENALTY
             if value < least and not is_short:
-                least, chosen = value, point
+                least = value
+                chosen = point
             if self._is_worth_judging(value, is_short, cycle):
                 self._judge(point, value)
             if is_short:
@@ -92,7 +100,8 @@ class Benders:
 
     def _is_worth_judging(self, value: float, is_short: bool, cycle: int) -> bool:
         """Step 3 is slow. It waits for a commitment that may close the gap, unless a schedule is overdue."""
-        best, clock = self._run.best, self._run.clock
+        best = self._run.best
+        clock = self._run.clock
         if value < min(best.cost, best.bound + best.allowance(value)):
             return not is_short or best.incumbent is None
         is_late = clock.remaining < clock.total
@@ -108,7 +117,8 @@ class Benders:
 
     def _cut(self, x: np.ndarray, is_tied: bool) -> float:
         """Add the cuts at this point of the first stage, and return its value."""
-        run, master = self._run, self._master
+        run = self._run
+        master = self._master
         penalty = self._penalty * master.first.price
         cuts = reduce(BendersCuts.plus, run.team.call(_cuts, run.clock, x[: master.shared], is_tied, penalty))
         master.add(cuts, is_new_family=is_tied)
@@ -117,32 +127,40 @@ class Benders:
 
     def _converge(self, core: np.ndarray, least: float, is_rough: bool) -> np.ndarray:
         """Step 1, from a point and its value. Returns the master LP's solution."""
-        run, master, before = self._run, self._master, -inf
+        run = self._run
+        master = self._master
+        before = -inf
         for count in range(LP_ROUNDS + 1):
             solution = master.relaxed(run.clock)
             run.best.raise_bound(solution.bound)
             run.record("benders", solution.value)
             assert solution.x is not None
-            x, enough = solution.x[: master.first.width], ACCURACY * run.best.allowance(solution.value)
+            x = solution.x[: master.first.width]
+            enough = ACCURACY * run.best.allowance(solution.value)
             remaining = min(least - solution.value, solution.value - before if is_rough else inf)
             if run.is_done or remaining < enough or count == LP_ROUNDS:
                 break
-            has_stalled, before = solution.value - before < 0.1 * enough, solution.value
+            has_stalled = solution.value - before < 0.1 * enough
+            before = solution.value
             point = x if has_stalled else core + STEP * (x - core)
             if (value := self._cut(point, is_tied=False)) < least:
-                least, core = value, point
+                least = value
+                core = point
             elif has_stalled:
                 break
         return x
 
     def _commit(self, relaxed: np.ndarray, last: np.ndarray, is_whole: bool) -> np.ndarray:
         """Step 2. Returns the best commitment that it finds, or the last one if it finds none."""
-        run, master, (least, chosen) = self._run, self._master, (inf, last)
+        run = self._run
+        master = self._master
+        least, chosen = (inf, last)
         is_free = np.zeros(len(self._columns), bool)
         for _ in range(0 if run.is_done else MIP_ROUNDS):
             on = relaxed[self._columns[:, 0]]
             is_free |= (np.abs(on - on.round()) > 1e-6).any(axis=1)
-            held, gap = self._columns[~is_free].ravel(), ACCURACY * run.best.gap
+            held = self._columns[~is_free].ravel()
+            gap = ACCURACY * run.best.gap
             solution = None if is_whole else master.near(relaxed, held, gap, run.clock, WORK)
             if solution is None or solution.x is None:
                 solution = master.whole(gap, run.clock, chosen, self._listen)
@@ -150,7 +168,8 @@ class Benders:
             assert solution.x is not None
             x = np.where(master.first.integer, (x := solution.x[: master.first.width]).round(), x) + 0.0
             if (value := self._cut(x, is_tied=False)) < least:
-                least, chosen = value, x
+                least = value
+                chosen = x
             run.record("commitment", value)
             enough = run.best.allowance(value)
             if (
@@ -177,8 +196,11 @@ class Benders:
 def _first_stages(batch: Batch, clock: Clock) -> Stages:
     stages: Stages = {}
     for scenario in batch:
-        first, weight, digest = scenario.split(clock, batch[0]), scenario.probability, blake2b()
-        matrix, own_cost = first.rows.matrix, first.cost[len(scenario.shared) :]
+        first = scenario.split(clock, batch[0])
+        weight = scenario.probability
+        digest = blake2b()
+        matrix = first.rows.matrix
+        own_cost = first.cost[len(scenario.shared) :]
         for array in (matrix.data, matrix.indices, matrix.indptr, *first.rows[1:], first.lower, first.upper):
             digest.update(np.ascontiguousarray(array).data)
         digest.update(own_cost.tobytes() + first.integer.tobytes())
@@ -199,7 +221,8 @@ def _merged(stages: Stages, others: Stages) -> Stages:
 
 
 def _cuts(batch: Batch, clock: Clock, point: np.ndarray, is_tied: bool, penalty: float) -> BendersCuts:
-    found, bases = [], None
+    found = []
+    bases = None
     for scenario in batch:
         cuts, bases = scenario.cuts(point, is_tied, penalty, bases, clock)
         found.append(cuts._replace(short=(scenario.name,) * len(cuts.short)))

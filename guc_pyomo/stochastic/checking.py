@@ -27,7 +27,8 @@ def judge_scenarios(model: Any, result: Result) -> Validation:
         verdict = validate_scenarios(model.origin.case, replace(result, cost=None, lower_bound=None), check)
         if verdict.cost != verdict.cost:
             return verdict
-        rows, faults = result.variables, verdict.violations
+        rows = result.variables
+        faults = verdict.violations
         stated = dict(zip(zip(rows["name"], rows["index"], strict=True), rows["value"], strict=True))
         for variable in (v for v in links.outer(Var) if not v.fixed and member_key(v) in stated):
             stack.callback(variable.set_value, variable.value, True)

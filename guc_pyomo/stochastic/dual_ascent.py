@@ -24,7 +24,8 @@ class _ScenarioPrices:
     """A point has each scenario's prices, and then each one's multipliers on the commitment, per MW."""
 
     def __init__(self, scenarios: list[Scenario], weights: np.ndarray) -> None:
-        self._weights, self.oracles = weights, []
+        self._weights = weights
+        self.oracles = []
         for run in (scenario.run for scenario in scenarios):
             prices = merit_prices(run)
             refine_envelope(run)
@@ -44,9 +45,12 @@ class _ScenarioPrices:
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         *prices, rest = np.split(point, self._ends)
-        weights, multipliers = self._weights, rest.reshape(len(prices), -1)
+        weights = self._weights
+        multipliers = rest.reshape(len(prices), -1)
         multipliers = multipliers - weights @ multipliers / weights.sum()
-        total, slopes, states = 0.0, [], []
+        total = 0.0
+        slopes = []
+        states = []
         for oracle, weight, own, multiplier in zip(self.oracles, weights, prices, multipliers, strict=True):
             oracle.rewards = self.on.ravel(), multiplier * self._size
             value, slope = oracle(own)
@@ -63,7 +67,8 @@ def ascend_over_scenarios(run: ScenarioRun, scenarios: list[Scenario], method: R
     """Raise the bound. Returns [unit, period]: whether any scenario has the unit on at the best point."""
     for scenario in scenarios:
         scenario.run.clock = run.clock
-    oracle, values = _ScenarioPrices(scenarios, run.weights), list[float]()
+    oracle = _ScenarioPrices(scenarios, run.weights)
+    values = list[float]()
     wanted = oracle.shares
     if not len(oracle.start):  # there is no unit, and so nothing to price
         return wanted > 0

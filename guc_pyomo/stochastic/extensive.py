@@ -31,7 +31,9 @@ TANGENTS = 8
 
 class ExtensiveForm:
     def __init__(self, run: ScenarioRun, scenarios: list[Scenario], links: OuterEdits | None = None) -> None:
-        self._run, self._scenarios, self._links = run, scenarios, links or None
+        self._run = run
+        self._scenarios = scenarios
+        self._links = links or None
         self.linked: tuple[list[tuple[Any, float]], np.ndarray] = [], np.zeros(0)
         """At the incumbent: the variables outside the scenarios with their values, and the links' duals."""
         for scenario in scenarios:
@@ -55,18 +57,18 @@ class ExtensiveForm:
 
     def _with_links(self, program: Program, links: OuterEdits) -> Program:
         """The variables outside the scenarios come last, and so do the links' rows."""
-        columns, scales = {}, {}
+        columns = {}
+        scales = {}
         for problem, place in zip(self._problems, self._places, strict=True):
             binding = problem.binding
             for key in {
                 id(v) for row in (*links.rows, links) for _, v in _terms(row)
             } & binding.column_of.keys():
-                columns[key], scales[key] = (
-                    place[binding.column_of[key]],
-                    binding.column_scale[binding.column_of[key]],
-                )
+                columns[key] = place[binding.column_of[key]]
+                scales[key] = binding.column_scale[binding.column_of[key]]
         used = {id(v): v for row in (*links.rows, links) for _, v in _terms(row) if id(v) not in columns}
-        self._outer, first = list(used.values()), program.width
+        self._outer = list(used.values())
+        first = program.width
         columns |= {key: first + k for k, key in enumerate(used)}
         ends = np.array([v.bounds for v in self._outer], float).reshape(-1, 2)
         program = program.with_columns(
@@ -88,7 +90,10 @@ class ExtensiveForm:
 
     def solve(self, options: dict[str, Any] | None = None, commitment: np.ndarray | None = None) -> None:
         """With a commitment, only that one is scheduled, and the bound is not raised."""
-        run, best, highs, self._work = self._run, self._run.best, None, 0
+        run = self._run
+        best = self._run.best
+        highs = None
+        self._work = 0
         self._is_whole = commitment is None
         for count in range(ROUNDS):
             if highs is None:
@@ -140,14 +145,16 @@ class ExtensiveForm:
         return any(s.run.problem is not p for s, p in zip(self._scenarios, self._problems, strict=True))
 
     def _incumbent(self, program: Program) -> np.ndarray:
-        x, outer = np.zeros(program.width), [number for _, number in self.linked[0]]
+        x = np.zeros(program.width)
+        outer = [number for _, number in self.linked[0]]
         for scenario, problem, place in zip(self._scenarios, self._problems, self._places, strict=True):
             x[place[: problem.system.width]] = problem.completed(scenario.schedules[self._run.best_number].x)
         x[program.width - len(outer) :] = outer
         return x
 
     def _listen(self, solution: np.ndarray | None, bound: float) -> bool:
-        run, self._work = self._run, self._work + 1
+        run = self._run
+        self._work = self._work + 1
         if self._is_whole:
             run.best.raise_bound(bound)
         if solution is not None and not any(problem.system.terms for problem in self._problems):
@@ -183,7 +190,11 @@ class ExtensiveForm:
 
     def _take(self, x: np.ndarray, duals: np.ndarray | None) -> None:
         """Judge each scenario's part of a solution, and offer the whole if all are valid."""
-        run, links, number, first, cost = self._run, self._links, self._run.new_number(), 0, 0.0
+        run = self._run
+        links = self._links
+        number = self._run.new_number()
+        first = 0
+        cost = 0.0
         shared = x[: len(self._scenarios[0].shared)]
         for k, (scenario, problem) in enumerate(zip(self._scenarios, self._problems, strict=True)):
             own = dispatch_duals(problem, None if duals is None else duals[first:] / run.weights[k])

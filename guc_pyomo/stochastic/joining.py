@@ -15,15 +15,20 @@ def joined_program(
     `shared` has the columns that each program shares. They come first, and keep the bounds of all. The rows
     follow one another in the programs' order. Nonlinear terms are left out.
     """
-    width, places = len(shared[0]), []
+    width = len(shared[0])
+    places = []
     for program, columns in zip(programs, shared, strict=True):
-        place, is_own = np.empty(program.width, int), np.ones(program.width, bool)
+        place = np.empty(program.width, int)
+        is_own = np.ones(program.width, bool)
         is_own[columns] = False
-        place[columns], place[is_own] = np.arange(len(columns)), width + np.arange(is_own.sum())
+        place[columns] = np.arange(len(columns))
+        place[is_own] = width + np.arange(is_own.sum())
         width += int(is_own.sum())
         places.append(place)
     lower, upper = np.full((2, 2, width), [[[-np.inf]], [[np.inf]]])  # each holds a bound and an implied one
-    (cost, square), integer, switch = np.zeros((2, width)), np.zeros(width, bool), np.full(width, NO_SWITCH)
+    cost, square = np.zeros((2, width))
+    integer = np.zeros(width, bool)
+    switch = np.full(width, NO_SWITCH)
     for program, weight, place in zip(programs, weights, places, strict=True):
         least, most = program.ranges()
         lower[:, place] = np.maximum(lower[:, place], [program.lower, least])

@@ -33,7 +33,8 @@ class Link(NamedTuple):
 
 class OuterEdits:
     def __init__(self, model: Any) -> None:
-        self.model, self.rows = model, list[Link]()
+        self.model = model
+        self.rows = list[Link]()
         self.weights: list[float] = []
         """Of each scenario's cost in the objective. They are the probabilities, unless that was edited."""
         self.cost, self.constant = list[tuple[float, Any]](), 0.0
@@ -48,7 +49,8 @@ class OuterEdits:
         """The members of this kind that lie outside the scenarios, without the rows that share the
         commitment.
         """
-        found, blocks = [], [self.model]
+        found = []
+        blocks = [self.model]
         for block in blocks:
             blocks += [
                 b
@@ -92,7 +94,8 @@ class OuterEdits:
                 )
 
     def _read_objective(self) -> None:
-        objectives, blocks = self.outer(Objective, active=True), list(self.model.scenario.values())
+        objectives = self.outer(Objective, active=True)
+        blocks = list(self.model.scenario.values())
         if len(objectives) != 1 or objectives[0].sense != minimize:
             raise ModelError("a model with scenarios needs one active objective, which is minimised")
         stand_ins = Var(range(len(blocks)))
@@ -124,7 +127,8 @@ class OuterEdits:
     def _block(self, scenario: Any) -> Any:
         if scenario.component(BLOCK) is None:
             scenario.add_component(BLOCK, block := Block(concrete=True))
-            block.part, block.rows = VarList(), ConstraintList()
+            block.part = VarList()
+            block.rows = ConstraintList()
         return scenario.component(BLOCK)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from guc_pyomo.errors import Infeasible, SolverError
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.highs_thread import Listener
 from guc_pyomo.solvers.program import Program, Rows, Solution, Status
@@ -29,13 +29,16 @@ class CommitmentMaster:
     """
 
     def __init__(self, first: Program, shared: int, periods: int) -> None:
-        self.first, self.shared, self._periods = first, shared, periods
+        self.first = first
+        self.shared = shared
+        self._periods = periods
         self._families: list[list[BendersCuts]] = []
         self._lp: Highs | None = None
 
     def add(self, cuts: BendersCuts, is_new_family: bool) -> None:
         if is_new_family:
-            self._families, self._lp = [*self._families[1 - FAMILIES :], []], None
+            self._families = [*self._families[1 - FAMILIES :], []]
+            self._lp = None
         self._families[-1].append(cuts)
         if self._lp is not None:
             self._lp.add_rows(self._period_rows(cuts, len(self._families) - 1))
@@ -97,7 +100,8 @@ class CommitmentMaster:
     def near(self, x: np.ndarray, held: np.ndarray, gap: float, clock: Clock, work: int) -> Solution:
         """The MIP with the columns `held` as they are in x, for this many checkpoints of its search."""
         highs = Highs(self.program().fixed(held, x[held].round()), mixed=True, mip_rel_gap=gap)
-        checkpoints, has_solution = count(), False
+        checkpoints = count()
+        has_solution = False
 
         def has_done_enough(solution: np.ndarray | None, bound: float) -> bool:
             nonlocal has_solution

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from guc_pyomo.errors import SolverError
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.program import Program, Rows, Solution, Status
 from guc_pyomo.stochastic.stages import Recourse
@@ -47,7 +47,9 @@ class Bases(NamedTuple):
 
 class RecourseSolver:
     def __init__(self, recourse: Recourse, periods: int, probability: float) -> None:
-        self.recourse, self._periods, self._probability = recourse, periods, probability
+        self.recourse = recourse
+        self._periods = periods
+        self._probability = probability
         self._is_elastic = recourse.is_system
         self._ties = np.zeros(recourse.program.rows.size)
         """The multipliers of the rows that tie periods."""
@@ -73,12 +75,14 @@ class RecourseSolver:
         """
         solution = self._solve(shared, is_tied, penalty, clock)
         if solution.status is Status.INFEASIBLE:  # the point is fractional, or a unit cannot keep its limits
-            self._is_elastic, self._bases = self._is_elastic | (np.diff(self.recourse.shared.indptr) > 0), {}
+            self._is_elastic = self._is_elastic | (np.diff(self.recourse.shared.indptr) > 0)
+            self._bases = {}
             solution = self._solve(shared, is_tied, penalty, clock)
         clock.check()
         if solution.x is None or solution.duals is None:
             raise SolverError("a scenario's dispatch gave no cut")
-        recourse, width = self.recourse, self.recourse.program.width
+        recourse = self.recourse
+        width = self.recourse.program.width
         is_short = solution.x[width:].max(initial=0.0) > SHORTFALL
         x = recourse.settled.copy()
         x[recourse.origin] = solution.x[:width]
@@ -93,7 +97,8 @@ class RecourseSolver:
         return cuts._replace(value=float(value), short=("",) * bool(is_short)), x
 
     def _solve(self, shared: np.ndarray, is_tied: bool, penalty: float, clock: Clock) -> Solution:
-        recourse, program = self.recourse, self.recourse.program
+        recourse = self.recourse
+        program = self.recourse.program
         shift = recourse.shared @ shared
         rows = Rows(program.rows.matrix, program.rows.lower - shift, program.rows.upper - shift)
         if not is_tied:
@@ -111,7 +116,9 @@ class RecourseSolver:
 
     def _cuts_of(self, duals: np.ndarray) -> BendersCuts:
         """By weak duality, whatever the multipliers."""
-        recourse, program, count = self.recourse, self.recourse.program, self._periods + 1
+        recourse = self.recourse
+        program = self.recourse.program
+        count = self._periods + 1
         limits = np.where(duals > 0, program.rows.lower, np.where(duals < 0, program.rows.upper, 0.0))
         row_group = np.where(recourse.ties_periods, count - 1, recourse.row_group)
         constant = np.bincount(row_group, duals * limits, count)
@@ -125,7 +132,8 @@ class RecourseSolver:
 
 def _least_terms(program: Program, duals: np.ndarray) -> np.ndarray:
     """[column]: the least of its reduced cost times its value."""
-    reduced, (lower, upper) = program.cost - duals @ program.rows.matrix, program.ranges()
+    reduced = program.cost - duals @ program.rows.matrix
+    lower, upper = program.ranges()
     end = np.where(reduced > 0, lower, upper)
     # The solver has made sure that no reduced cost points to an infinite bound, but for rounding.
     return np.asarray(reduced * np.where(np.isfinite(end), end, 0.0))

@@ -21,7 +21,7 @@ from guc_pyomo.errors import Infeasible, SolverError
 from guc_pyomo.methods import Auto
 from guc_pyomo.problem.assembly import stated_constraints
 from guc_pyomo.problem.problem import Problem
-from guc_pyomo.solvers.clock import Clock, Stopped
+from guc_pyomo.processes.clock import Clock, Stopped
 from guc_pyomo.solvers.program import Program
 from guc_pyomo.stochastic.recourse import Bases, BendersCuts, RecourseSolver
 from guc_pyomo.stochastic.stages import shared_columns, split_stages
@@ -51,9 +51,13 @@ class Scenario:
     def __init__(
         self, name: str, probability: float, compile_: Callable[[], Problem], settings: ScenarioSettings
     ) -> None:
-        self.name, self.probability, self._compile, self._settings = name, probability, compile_, settings
+        self.name = name
+        self.probability = probability
+        self._compile = compile_
+        self._settings = settings
         problem = self.run.problem
-        self.shared, self.price = shared_columns(problem).ravel(), problem.system.price
+        self.shared = shared_columns(problem).ravel()
+        self.price = problem.system.price
         self.schedules: dict[int, Schedule] = {}
         """By the number of the commitment that each one keeps."""
         self._recourse: RecourseSolver | None = None
@@ -81,7 +85,8 @@ class Scenario:
 
         The arrays that are the same in the scenario `like` are shared with it.
         """
-        self.run.clock, problem = clock, self.run.problem
+        self.run.clock = clock
+        problem = self.run.problem
         first, recourse = split_stages(self.run)
         if like is not None and like._recourse is not None:
             recourse = recourse.sharing_with(like._recourse.recourse)
@@ -123,7 +128,8 @@ class Scenario:
                 return ScenarioCost(inf, inf)
             with suppress(Stopped):
                 Auto().run(held)
-            held.clock, held.history.callback = clock, None
+            held.clock = clock
+            held.history.callback = None
             clock.check()
             if (best := held.best.incumbent) is not None and best.duals is None:
                 dispatch(held, best.x)
@@ -145,7 +151,8 @@ class Scenario:
         return self._kept(held, number) if is_valid else ScenarioCost(inf, -inf)
 
     def _held(self, commitment: np.ndarray, clock: Clock) -> Run:
-        problem, (gap, thresholds, nonlinear, _) = self.run.problem, self._settings
+        problem = self.run.problem
+        gap, thresholds, nonlinear, _ = self._settings
         system = problem.system.fixed(self.shared, commitment)
         for group in problem.subproblems.groups:
             system = group.prepared(system)
@@ -153,11 +160,13 @@ class Scenario:
 
     def _take_lazy_rows(self, held: Run) -> None:
         """A family of lazy rows remembers which it has added, so this scenario's problem has to keep them."""
-        free, grown = self.run.problem, held.problem
+        free = self.run.problem
+        grown = held.problem
         ours, theirs = free.system, grown.system
         sizes = [(p.system.width, p.system.rows.size, p.system.integer.sum()) for p in (free, grown)]
         if sizes[0] != sizes[1]:
-            system, units = theirs.copy(), slice(free.binding.fleet.width)
+            system = theirs.copy()
+            units = slice(free.binding.fleet.width)
             system.lower[units], system.upper[units] = ours.lower[units], ours.upper[units]
             self.run.problem = replace(grown, system=system)
 
@@ -177,7 +186,8 @@ class Scenario:
         """Why this scenario has no schedule under any commitment. It is blank if no cause is found."""
         if not (is_thorough or self._is_suspect):
             return ""
-        causes, self.run.clock = quick_causes(self.run.problem), clock
+        causes = quick_causes(self.run.problem)
+        self.run.clock = clock
         if not causes and is_thorough:
             try:
                 find_any_schedule(self.run, "mip")

@@ -6,7 +6,7 @@ import numpy as np
 
 from guc_pyomo.algorithms.best_known import Bracket, Schedule
 from guc_pyomo.algorithms.history import Callback, History
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.stochastic.scenario import ScenarioCost
 from guc_pyomo.stochastic.team import Batch, Team
 
@@ -17,9 +17,13 @@ class ScenarioRun:
     def __init__(
         self, team: Team, weights: np.ndarray, best: Bracket, clock: Clock, callback: Callback | None
     ) -> None:
-        self.team, self.weights, self.best, self.clock = team, weights, best, clock
+        self.team = team
+        self.weights = weights
+        self.best = best
+        self.clock = clock
         self.history = History(None, clock, callback)
-        self.best_number, self._count = 0, 0
+        self.best_number = 0
+        self._count = 0
         self._tried: dict[bytes, ScenarioCost] = {}
         self.suspects: list[str] = []
         """The scenarios that were last seen to fall short."""
@@ -48,7 +52,8 @@ class ScenarioRun:
 
     def offer(self, commitment: np.ndarray, cost: float, number: int) -> None:
         if cost < self.best.cost:
-            self.best.incumbent, self.best_number = Schedule(commitment, cost, None), number
+            self.best.incumbent = Schedule(commitment, cost, None)
+            self.best_number = number
 
     def record(self, phase: str, value: float = nan) -> None:
         """Add a row to the history and show it to the callback. Raises Stopped if the solve is to end."""

@@ -66,10 +66,12 @@ def split_stages(run: Run) -> tuple[Program, Recourse]:
     """
     problem = run.problem
     whole = with_tangent_rows(run.envelope.relax(Restriction().program(run)), TANGENTS)
-    shared, matrix = shared_columns(problem).ravel(), Rows.stack([whole.rows], whole.width).matrix
+    shared = shared_columns(problem).ravel()
+    matrix = Rows.stack([whole.rows], whole.width).matrix
     is_other = whole.lower < whole.upper
     is_other[shared] = False
-    others, settled = np.flatnonzero(is_other), np.where(is_other, 0.0, whole.lower)
+    others = np.flatnonzero(is_other)
+    settled = np.where(is_other, 0.0, whole.lower)
     settled[shared] = 0.0
     shift = matrix @ settled
     rows = Rows(matrix[:, others], whole.rows.lower - shift, whole.rows.upper - shift)
@@ -80,7 +82,8 @@ def split_stages(run: Run) -> tuple[Program, Recourse]:
     is_power = np.isin(others, problem.binding.fleet.columns_of("power"))
     has_column = np.diff(rows.matrix.indptr) > 0
     later = np.r_[row_part[is_system & has_column], column_part[is_power]]
-    is_late_row, is_late = np.isin(row_part, later), np.isin(column_part, later)
+    is_late_row = np.isin(row_part, later)
+    is_late = np.isin(column_part, later)
 
     def stage(columns: np.ndarray, own: Rows, offset: float) -> Program:
         program = Program.linear(own, whole.lower[columns], whole.upper[columns])
@@ -105,7 +108,8 @@ def split_stages(run: Run) -> tuple[Program, Recourse]:
 def _periods_apart(rows: Rows, periods: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Which rows tie periods, and then the groups of the rows and of the columns."""
     row = np.repeat(np.arange(rows.size), np.diff(rows.matrix.indptr))
-    own, last = periods[rows.matrix.indices], periods.max(initial=0)
+    own = periods[rows.matrix.indices]
+    last = periods.max(initial=0)
     earliest, latest = np.full(rows.size, last), np.zeros(rows.size, int)
     np.minimum.at(earliest, row[own != NO_PERIOD], own[own != NO_PERIOD])
     np.maximum.at(latest, row[own != NO_PERIOD], own[own != NO_PERIOD])

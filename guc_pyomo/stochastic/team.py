@@ -18,8 +18,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from guc_pyomo.errors import SolverError
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.processes.executors import Placement, own_process
-from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.stochastic.scenario import Scenario
 
 T = TypeVar("T")
@@ -61,7 +61,9 @@ class _Order(NamedTuple):
 
 def _serve(request: _Order, clock: Clock | None = None) -> tuple[Any] | None:
     """The last call's value, or None if this worker needs the batch or the calls that were skipped."""
-    clock, now, held = clock or Clock(request.seconds), time.monotonic(), _held.get(request.key)
+    clock = clock or Clock(request.seconds)
+    now = time.monotonic()
+    held = _held.get(request.key)
     for key in [key for key, other in list(_held.items()) if now > other.used + ABANDONED]:
         _held.pop(key, None)
     last = request.skipped + len(request.calls) - 1
@@ -69,7 +71,8 @@ def _serve(request: _Order, clock: Clock | None = None) -> tuple[Any] | None:
         if request.make is None:
             return None
         held = _Held(request.make(clock), 0, now)
-    _held[request.key], held.used = held, now
+    _held[request.key] = held
+    held.used = now
     for function, arguments in request.calls[held.calls - request.skipped :]:
         value = function(held.batch, clock, *arguments)
         held.calls += 1
@@ -86,7 +89,9 @@ class Team:
     """With no executor, the batches are shared between this process and `cores` - 1 others."""
 
     def __init__(self, makers: Sequence[Maker], executor: Executor | None = None, cores: int = 1) -> None:
-        self._makers, self._name, self._calls = makers, uuid.uuid4().hex, list[Call]()
+        self._makers = makers
+        self._name = uuid.uuid4().hex
+        self._calls = list[Call]()
         self._placement = None if executor is None else Placement(executor)
         self._cores = 1 if executor is not None else min(cores, len(makers))
         self._processes: dict[int, Executor] = {}
@@ -104,7 +109,8 @@ class Team:
             raise
 
     def _gather(self, clock: Clock) -> list[Any]:
-        numbers, values = range(len(self._makers)), {}
+        numbers = range(len(self._makers))
+        values = {}
         here = [k for k in numbers if self._placement is None and k % self._cores == 0]
         pending = {self._submit(k, False, clock): k for k in numbers if k not in here}
         losses = dict.fromkeys(numbers, 0)

@@ -32,7 +32,9 @@ class Subproblem:
             raise ValueError(
                 f"the capacity of {block.name} must be a number of 0 MW or more, not {capacity!r}"
             )
-        self.block, self.decisions, self.capacity = block, tuple(decisions), float(capacity)
+        self.block = block
+        self.decisions = tuple(decisions)
+        self.capacity = float(capacity)
 
     def solve(
         self, costs: Mapping[str, np.ndarray], held: Mapping[str, np.ndarray]

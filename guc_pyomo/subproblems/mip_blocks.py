@@ -55,8 +55,12 @@ class MipBlocks(Group):
         decisions: Decisions,
     ) -> None:
         """The keys of `blocks` are the subproblems' numbers, in rising order."""
-        self.blocks, self.members = blocks, np.array(list(blocks), dtype=int)
-        self.names, self.capacities, self.columns, self.decisions = names, capacities, columns, decisions
+        self.blocks = blocks
+        self.members = np.array(list(blocks), dtype=int)
+        self.names = names
+        self.capacities = capacities
+        self.columns = columns
+        self.decisions = decisions
         width = max(block.rows.matrix.shape[1] for block in blocks.values())
         self.stated_rows = Rows.stack([block.rows for block in blocks.values()], width)
         self.constraints = [constraint for block in blocks.values() for constraint in block.constraints]
@@ -83,7 +87,8 @@ class _BlockPricing:
     """Answers prices by a block's own solver if it has one and the cost is linear, and otherwise by HiGHS."""
 
     def __init__(self, group: MipBlocks, program: Program, options: PricingOptions) -> None:
-        self._group, self._model_square = group, program.square
+        self._group = group
+        self._model_square = program.square
         self._columns = {i: np.sort(group.columns.numbers[group.columns.owner == i]) for i in group.blocks}
         solvers = _Solvers(
             lambda i: BlockSolver(
@@ -93,9 +98,11 @@ class _BlockPricing:
         self._workers = BlockWorkers(solvers, options.clock, options.executor, options.threads)
 
     def __call__(self, question: Question, answers: Answers) -> None:
-        found, requests = {}, {}
+        found = {}
+        requests = {}
         for i in question.which.tolist():
-            own_solver, columns = self._group.blocks[i].own_solver, self._columns[i]
+            own_solver = self._group.blocks[i].own_solver
+            columns = self._columns[i]
             if own_solver is not None and not question.square[columns].any():
                 cost = question.cost[columns]
                 x = own_solver(cost, self._states(i, question))
@@ -114,7 +121,9 @@ class _BlockPricing:
 
     def _request(self, i: int, question: Question) -> BlockRequest:
         """The question for subproblem i alone, in the numbering of its own columns."""
-        decisions, columns, states = self._group.decisions, self._columns[i], self._states(i, question)
+        decisions = self._group.decisions
+        columns = self._columns[i]
+        states = self._states(i, question)
         places = np.searchsorted(columns, decisions.columns[decisions.owner == i])
         held = dict(zip(places[states != FREE].tolist(), states[states != FREE].tolist(), strict=True))
         # A square beyond the model's own is a penalty of the augmented Lagrangian, which needs no bound.

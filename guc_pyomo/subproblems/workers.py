@@ -8,9 +8,9 @@ from concurrent.futures import Executor, Future, wait
 from math import inf
 
 from guc_pyomo.errors import SolverError
+from guc_pyomo.processes.clock import Clock, Stopped
 from guc_pyomo.processes.executors import can_start_processes, local_processes
 from guc_pyomo.solvers.block import BlockAnswer, BlockRequest, BlockSolver
-from guc_pyomo.solvers.clock import Clock, Stopped
 
 log = logging.getLogger("guc_pyomo")
 
@@ -48,8 +48,11 @@ class BlockWorkers:
         executor: Executor | None,
         threads: int,
     ) -> None:
-        self._solvers, self._clock, self._executor = solvers, clock, executor
-        self._key, self._threads = uuid.uuid4().hex, threads
+        self._solvers = solvers
+        self._clock = clock
+        self._executor = executor
+        self._key = uuid.uuid4().hex
+        self._threads = threads
         self._sent: set[int] = set()
         self._seconds_until_workers = (
             PATIENCE if executor is None and threads > 1 and can_start_processes() else inf
@@ -58,7 +61,8 @@ class BlockWorkers:
     def solve(self, requests: dict[int, BlockRequest]) -> dict[int, BlockAnswer]:
         clock = self._clock()
         if self._seconds_until_workers < 0 and len(requests) > 1 and self._executor is None:
-            self._executor, self._seconds_until_workers = local_processes(self._threads), inf
+            self._executor = local_processes(self._threads)
+            self._seconds_until_workers = inf
         answers = self._solve_on_executor(requests, clock) if self._executor is not None else {}
         began = clock.elapsed
         answers |= {i: self._solvers[i].solve(r, clock) for i, r in requests.items() if i not in answers}

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .cells import as_text
-from .errors import Findings, quoted
-from .sheet import Sheet
-from .spelling import fold, is_unit, looks_like_unit
+from guc_pyomo.tables.cells import as_text
+from guc_pyomo.tables.errors import Findings, quoted
+from guc_pyomo.tables.sheet import Sheet
+from guc_pyomo.tables.spelling import fold, is_unit, looks_like_unit
 
 _REMARKS = re.compile(
     r"(remark|note|comment|comentario|commentaire|description|memo|info|source|observation|remarque)s?\d*"

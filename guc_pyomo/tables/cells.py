@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from . import limits
-from .errors import quoted
+from guc_pyomo.tables import limits
+from guc_pyomo.tables.errors import quoted
 
 _FLAGS = {
     **dict.fromkeys(("yes", "y", "on", "true", "t", "1", "1.0", "1,0", "1.00", "1,00"), True),
@@ -110,7 +110,8 @@ def as_number(cell: Any, mark: str) -> float:
             return float(text.translate(_TO_PLAIN[mark]))
         if mark == "?." and "." in text:
             return float(text)
-        whole, fraction = re.sub("[.,]", "", text), text.replace(",", ".")
+        whole = re.sub("[.,]", "", text)
+        fraction = text.replace(",", ".")
         raise BadCell(
             f"{quoted(text)} is ambiguous: it may be {whole} or the fraction {fraction}; write it without a "
             'thousands separator, or set decimal = "." or decimal = "," in case.toml'

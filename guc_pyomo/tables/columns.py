@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from . import limits
-from .cells import BadCell, as_flag, as_number, as_text, is_blank, name_fault
-from .errors import Findings
-from .schema import Column
+from guc_pyomo.tables import limits
+from guc_pyomo.tables.cells import BadCell, as_flag, as_number, as_text, is_blank, name_fault
+from guc_pyomo.tables.errors import Findings
+from guc_pyomo.tables.schema import Column
 
 Place = Callable[[int], str]
 _REQUIRED = "is blank, but a value is required"

@@ -5,7 +5,7 @@ from html import escape
 
 import pandas as pd
 
-from .wording import counted
+from guc_pyomo.tables.wording import counted
 
 
 def card(

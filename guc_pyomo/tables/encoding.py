@@ -5,8 +5,8 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from . import limits
-from .errors import CaseError, Findings, quoted
+from guc_pyomo.tables import limits
+from guc_pyomo.tables.errors import CaseError, Findings, quoted
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

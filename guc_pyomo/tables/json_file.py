@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from . import limits
-from .encoding import choose_code_page, decode, read_bytes
-from .errors import CaseError, Findings, quoted
+from guc_pyomo.tables import limits
+from guc_pyomo.tables.encoding import choose_code_page, decode, read_bytes
+from guc_pyomo.tables.errors import CaseError, Findings, quoted
 
 _STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))

@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .cells import BadCell, as_text
-from .errors import quoted
-from .zones import zone_named
+from guc_pyomo.tables.cells import BadCell, as_text
+from guc_pyomo.tables.errors import quoted
+from guc_pyomo.tables.zones import zone_named
 
 NO_DATE = dt.datetime(1900, 1, 1)
 """The day of a time that was given without a date."""
-HOUR, DAY = dt.timedelta(hours=1), dt.timedelta(days=1)
+HOUR = dt.timedelta(hours=1)
+DAY = dt.timedelta(days=1)
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:size]: k for k, name in enumerate(_MONTH_NAMES.split(), 1) for size in (3, 4, None)}
@@ -123,7 +124,8 @@ def _from_text(text: str, day_first: bool, dash_is_interval: bool) -> Label | No
 
 def _interval(text: str, day_first: bool) -> Label | None:
     for between in _BETWEEN.finditer(text):
-        before, after = text[: between.start()], text[between.end() :]
+        before = text[: between.start()]
+        after = text[between.end() :]
         first = _stamp(before, day_first) if ":" in before else None
         last = _stamp(after, day_first) if first and first.end is None else None
         if first is None or last is None or last.is_date or last.end:
@@ -158,7 +160,8 @@ def _day(parts: dict[str, str], day_first: bool) -> dt.datetime | None:
     if "one" in parts:
         day, month = (parts["one"], parts["other"]) if day_first else (parts["other"], parts["one"])
     else:
-        day, month = parts["day"], parts["month"]
+        day = parts["day"]
+        month = parts["month"]
     year = int(parts["year"])
     if len(parts["year"]) == 2:
         year += 2000 if year < 69 else 1900
@@ -176,7 +179,8 @@ def _on_day(day: dt.datetime, text: str) -> Label | None:
     match = next(filter(None, (pattern.fullmatch(text) for pattern in _CLOCKS)), None)
     if match is None:
         return None
-    hour, minute = int(match["hour"]), int(match["minute"] or 0)
+    hour = int(match["hour"])
+    minute = int(match["minute"] or 0)
     second = float((match["second"] or "0").replace(",", "."))
     if match["half"]:
         if hour > 12:

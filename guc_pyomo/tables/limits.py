@@ -1,6 +1,6 @@
 """Limits of size. They are far above real use, and stop a wrong file before it fills the memory."""
 
-from .errors import CaseError
+from guc_pyomo.tables.errors import CaseError
 
 PERIODS = 110_000  # a year of five-minute periods
 NAMES = 200_000  # each of: units, renewables, buses, lines, reservoirs

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .errors import CaseError, quoted
+from guc_pyomo.tables.errors import CaseError, quoted
 
 
 def long_table(periods: int, key: str, names: Sequence[str] | pd.Index, /, **columns: Any) -> pd.DataFrame:

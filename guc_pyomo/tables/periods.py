@@ -9,16 +9,17 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from .cells import BadCell, as_number, as_text, is_blank
-from .errors import Findings, quoted
-from .labels import DAY, NO_DATE, Label, clocks_round_a_dash, may_be_interval, parse_label
-from .sheet import Sheet, marks_period_ends
-from .spelling import split_unit
-from .zones import at_fixed_offset, common_zone, in_zone, is_clock_change, zone_of_header
+from guc_pyomo.tables.cells import BadCell, as_number, as_text, is_blank
+from guc_pyomo.tables.errors import Findings, quoted
+from guc_pyomo.tables.labels import DAY, NO_DATE, Label, clocks_round_a_dash, may_be_interval, parse_label
+from guc_pyomo.tables.sheet import Sheet, marks_period_ends
+from guc_pyomo.tables.spelling import split_unit
+from guc_pyomo.tables.zones import at_fixed_offset, common_zone, in_zone, is_clock_change, zone_of_header
 
 _DAY_AND_MONTH = re.compile(r"(?<![\d:./-])\d\d?[-/.]\d\d?[-/.]\d")
 _SHORT_YEAR = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d\d(?!\d)")
-_NO_TIME, _MINUTE = dt.timedelta(0), dt.timedelta(minutes=1)
+_NO_TIME = dt.timedelta(0)
+_MINUTE = dt.timedelta(minutes=1)
 
 
 @dataclass
@@ -36,7 +37,8 @@ class _BadRow(Exception):
     """The labels do not make a horizon, from this row on."""
 
     def __init__(self, row: int, cause: str) -> None:
-        self.row, self.cause = row, cause
+        self.row = row
+        self.cause = cause
 
 
 def read_periods(
@@ -96,13 +98,15 @@ def _read_stamps(
         latest = max(faults, key=lambda fault: fault.row)
         found.refuse(sheet.where(latest.row, "period"), latest.cause)
         return None
-    best, where = min(readings, key=lambda periods: periods.hours or 0), sheet.where(column="period")
+    best = min(readings, key=lambda periods: periods.hours or 0)
+    where = sheet.where(column="period")
     is_doubtful = bool(_SHORT_YEAR.match(first))
     if len(readings) == 2 and readings[0].hours == readings[1].hours and "." not in first[:6]:
         if np.array_equal(np.asarray(readings[0].stamps), np.asarray(readings[1].stamps)):
             best.day_first = None  # 01/01/2030 shows no order
         else:
-            best, is_doubtful = readings[bool(re.search("[ap]m", first, re.IGNORECASE))], True
+            best = readings[bool(re.search("[ap]m", first, re.IGNORECASE))]
+            is_doubtful = True
     if is_doubtful:
         day = parse_label(first, best.day_first is not False, best.are_intervals).start
         cause = f"{quoted(first)} is taken as {day:%d %B %Y}, which only labels the periods"
@@ -115,7 +119,8 @@ def _read_stamps(
 
 
 def _labels(cells: np.ndarray, day_first: bool) -> list[Label]:
-    dash_is_interval, labels = _dashes_are_intervals(cells), []
+    dash_is_interval = _dashes_are_intervals(cells)
+    labels = []
     for row, cell in enumerate(cells):
         try:
             labels.append(parse_label(cell, day_first, dash_is_interval))
@@ -154,7 +159,8 @@ def _horizon(labels: list[Label], cells: np.ndarray, header: str, hours: float |
     if end:
         step = step or _MINUTE * np.ceil((end - labels[0].start) / _MINUTE)
         _check_lengths(labels, cells, step)
-    stamps, doubt = [stamps[row] for row in order.tolist()], ""
+    stamps = [stamps[row] for row in order.tolist()]
+    doubt = ""
     if stamps[0].tzinfo is None:
         index = pd.DatetimeIndex(stamps)
     else:

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .errors import Findings, quoted
-from .records import Table
-from .rules import not_above, resolve
-from .schema import FORMAT
-from .series import TimeTable
-from .spelling import Names
+from guc_pyomo.tables.errors import Findings, quoted
+from guc_pyomo.tables.records import Table
+from guc_pyomo.tables.rules import not_above, resolve
+from guc_pyomo.tables.schema import FORMAT
+from guc_pyomo.tables.series import TimeTable
+from guc_pyomo.tables.spelling import Names
 
 
 @dataclass
@@ -89,7 +89,8 @@ class Reading:
                 t for t in tables if names[t].find(typed)
             ]
             if len(owners) == 1:
-                rows["device"][row], rows["table"][row] = names[owners[0]].find(typed), owners[0]
+                rows["device"][row] = names[owners[0]].find(typed)
+                rows["table"][row] = owners[0]
             elif owners:
                 cause = f"{quoted(typed)} is a name in {' and '.join(owners)}; say which in the column table"
                 self.found.refuse(rows.where(row, "device"), cause)

@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from . import limits
-from .annotations import check_unit, drop_units_row, is_remarks_header
-from .cells import as_text, decimal_mark, is_blank, name_fault
-from .columns import read_extra, read_flags, read_numbers, read_texts
-from .errors import Findings, quoted
-from .schema import Column, Records
-from .sheet import Sheet
-from .spelling import Names, split_unit
+from guc_pyomo.tables import limits
+from guc_pyomo.tables.annotations import check_unit, drop_units_row, is_remarks_header
+from guc_pyomo.tables.cells import as_text, decimal_mark, is_blank, name_fault
+from guc_pyomo.tables.columns import read_extra, read_flags, read_numbers, read_texts
+from guc_pyomo.tables.errors import Findings, quoted
+from guc_pyomo.tables.schema import Column, Records
+from guc_pyomo.tables.sheet import Sheet
+from guc_pyomo.tables.spelling import Names, split_unit
 
 MISSPELT = 0.7  # how alike an unknown name and one of ours are when it is taken for a slip
 _OF_FUELS = ("fuel", "heat_rate", "fuel_fixed", "startup_fuel")
@@ -81,7 +81,8 @@ def read_records(
     ours, others = _match_header(table, schema, sheet, currency, found, own)
     numeric = {ours[c.name]: c.unit for c in schema.columns if c.kind == "number" and c.name in ours}
     drop_units_row(sheet, numeric, currency, found)
-    count, given = len(sheet.rows), {name: sheet.columns[j] for name, j in ours.items()}
+    count = len(sheet.rows)
+    given = {name: sheet.columns[j] for name, j in ours.items()}
     numeric |= dict.fromkeys(others.values() if schema.by_device else (), "")
     mark = sheet.decimal or decimal_mark((sheet.columns[j] for j in numeric), sheet.point_by_default)
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .errors import quoted
-from .records import Table
-from .spelling import Names
+from guc_pyomo.tables.errors import quoted
+from guc_pyomo.tables.records import Table
+from guc_pyomo.tables.spelling import Names
 
 ROUNDING = 1e-9
 TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "totale", "totaal"}
@@ -26,7 +26,8 @@ def resolve(table: Table, column: str, known: Names, what: str) -> None:
 
 def resolve_headers(table: Table, devices: Table) -> None:
     """Give each further column of `table` the name of the device that it stands for."""
-    known, columns = Names(devices.keys), {}
+    known = Names(devices.keys)
+    columns = {}
     for typed, values in table.extra.items():
         if not (name := known.find(typed)):
             cause = f"{quoted(typed)} is not a known {devices.schema.noun}{known.hint(typed)}"
@@ -38,12 +39,14 @@ def resolve_headers(table: Table, devices: Table) -> None:
 
 
 def not_below(table: Table, column: str, other: str, why: str = "") -> None:
-    a, b = table[column], table[other]
+    a = table[column]
+    b = table[other]
     table.refuse(a < b - ROUNDING, column, lambda i: f"{a[i]:.10g} is below {other} {b[i]:.10g}{why}")
 
 
 def not_above(table: Table, column: str, other: str) -> None:
-    a, b = table[column], table[other]
+    a = table[column]
+    b = table[other]
     table.refuse(a > b, column, lambda i: f"{a[i]:.10g} is above {other} {b[i]:.10g}")
 
 

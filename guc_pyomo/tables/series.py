@@ -6,16 +6,16 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from . import limits
-from .annotations import check_unit, drop_units_row, holds_remarks
-from .cells import as_text, decimal_mark, name_fault
-from .columns import read_flags, read_numbers
-from .errors import Findings, quoted
-from .periods import Periods, read_periods
-from .records import refuse_headless
-from .schema import Series
-from .sheet import Sheet, key_position, marks_period_ends
-from .spelling import Names, fold, is_unit, looks_like_unit, split_unit
+from guc_pyomo.tables import limits
+from guc_pyomo.tables.annotations import check_unit, drop_units_row, holds_remarks
+from guc_pyomo.tables.cells import as_text, decimal_mark, name_fault
+from guc_pyomo.tables.columns import read_flags, read_numbers
+from guc_pyomo.tables.errors import Findings, quoted
+from guc_pyomo.tables.periods import Periods, read_periods
+from guc_pyomo.tables.records import refuse_headless
+from guc_pyomo.tables.schema import Series
+from guc_pyomo.tables.sheet import Sheet, key_position, marks_period_ends
+from guc_pyomo.tables.spelling import Names, fold, is_unit, looks_like_unit, split_unit
 
 
 @dataclass
@@ -54,7 +54,8 @@ def read_series(
     mark = sheet.decimal or decimal_mark((sheet.columns[j] for j in others), sheet.point_by_default)
     values: dict[str, np.ndarray] = {}
     for j in others:
-        typed, cells = sheet.header[j], sheet.columns[j]
+        typed = sheet.header[j]
+        cells = sheet.columns[j]
         if not typed:
             refuse_headless(sheet, cells, found)
             continue
@@ -79,11 +80,13 @@ def _join_date_and_hour(sheet: Sheet) -> None:
     ):
         days, hours = ([as_text(cell) for cell in cells] for cells in sheet.columns[:2])
         labels = [f"{day.removesuffix(' 00:00:00')} {hour}" for day, hour in zip(days, hours, strict=True)]
-        sheet.header, sheet.columns = sheet.header[1:], [np.array(labels, dtype=object), *sheet.columns[2:]]
+        sheet.header = sheet.header[1:]
+        sheet.columns = [np.array(labels, dtype=object), *sheet.columns[2:]]
 
 
 def _is_remarks(sheet: Sheet, j: int, known: Names | None, found: Findings) -> bool:
-    typed, cells = sheet.header[j], sheet.columns[j]
+    typed = sheet.header[j]
+    cells = sheet.columns[j]
     if not typed or not len(cells) or (known and (known.find(typed) or known.find(split_unit(typed)[0]))):
         return False
     under_a_unit = isinstance(cells[0], str) and looks_like_unit(cells[0].strip("[] "))
@@ -121,11 +124,13 @@ def _column_name(
 
 def check_alignment(series: TimeTable, load: TimeTable, found: Findings) -> bool:
     """Whether `series` covers the periods of the load."""
-    own, wanted = len(series.sheet.rows), len(load.sheet.rows)
+    own = len(series.sheet.rows)
+    wanted = len(load.sheet.rows)
     if own != wanted:
         found.refuse(series.sheet.source, f"has {own} periods, but {load.sheet.source} has {wanted}")
         return False
-    stamps, reference = series.periods.stamps, load.periods.stamps
+    stamps = series.periods.stamps
+    reference = load.periods.stamps
     if stamps is not None and reference is not None:
         if stamps.tz is not None and reference.tz is None:
             cause = (
@@ -133,7 +138,8 @@ def check_alignment(series: TimeTable, load: TimeTable, found: Findings) -> bool
             )
             found.warn(series.sheet.where(column="period"), cause)
         if stamps.tz is None or reference.tz is None:
-            stamps, reference = stamps.tz_localize(None), reference.tz_localize(None)
+            stamps = stamps.tz_localize(None)
+            reference = reference.tz_localize(None)
         for row in np.flatnonzero(stamps != reference)[:1].tolist():
             cause = f"is {stamps[row]}, but {load.sheet.source} has {reference[row]} for that period"
             found.refuse(series.sheet.where(row, "period"), cause)

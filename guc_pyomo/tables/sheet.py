@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from . import limits
-from .cells import as_text, is_blank
-from .errors import CaseError, Findings
-from .schema import Records, Schema
-from .spelling import Names, fold, looks_like_unit, split_unit
+from guc_pyomo.tables import limits
+from guc_pyomo.tables.cells import as_text, is_blank
+from guc_pyomo.tables.errors import CaseError, Findings
+from guc_pyomo.tables.schema import Records, Schema
+from guc_pyomo.tables.spelling import Names, fold, looks_like_unit, split_unit
 
 _TITLE_ROWS = 30
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d")
@@ -72,7 +72,8 @@ def from_frame(schema: Schema, source: str, frame: Any) -> Sheet:
     if not isinstance(frame, pd.DataFrame):
         raise CaseError(f"{source}: expected a DataFrame, not {type(frame).__name__}")
     limits.hold(source, "cells", frame.size, limits.CELLS)
-    header, numbered = _header(frame.columns), False
+    header = _header(frame.columns)
+    numbered = False
     if set(frame.dtypes) == {np.dtype(float)}:
         columns = list(frame.to_numpy().T)
     else:
@@ -85,9 +86,11 @@ def from_frame(schema: Schema, source: str, frame: Any) -> Sheet:
             header = [as_text(name) for name in index.names] + header
             columns = [_cells(index.get_level_values(i)) for i in range(index.nlevels)] + columns
         elif not counts_rows:
-            header, columns = [key, *header], [_cells(index), *columns]
+            header = [key, *header]
+            columns = [_cells(index), *columns]
         elif key == "period":
-            header, columns = [key, *header], [np.arange(1, len(index) + 1), *columns]
+            header = [key, *header]
+            columns = [np.arange(1, len(index) + 1), *columns]
             numbered = True
     return Sheet(source, header, columns, range(1, len(frame) + 1), numbered=numbered)
 
@@ -154,7 +157,8 @@ def header_position(schema: Schema | Names, rows: Sequence[Sequence[Any]]) -> tu
         counts = (sum(schema.find(as_text(cell)) is not None for cell in row[:50]) for row in rows)
         return next(((position, float(count)) for position, count in enumerate(counts) if count), (0, 0.0))
     known = Names(column.name for column in schema.columns) if isinstance(schema, Records) else None
-    best, best_score = 0, 0.0
+    best = 0
+    best_score = 0.0
     for position, row in enumerate(rows):
         cells = [as_text(cell) for cell in row if not is_blank(cell)]
         if known:
@@ -163,5 +167,6 @@ def header_position(schema: Schema | Names, rows: Sequence[Sequence[Any]]) -> tu
             score = float(key_position(schema, cells) is not None) * min(len(cells), 2)
             score += 0.5 * any(fold(cell) == "period" for cell in cells)
         if score > best_score:
-            best, best_score = position, score
+            best = position
+            best_score = score
     return best, best_score

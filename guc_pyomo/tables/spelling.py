@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from functools import cached_property
 
-from .errors import quoted
+from guc_pyomo.tables.errors import quoted
 
 _BRACKETS = re.compile(r"(.*?\S)\s*(?:\[(.*)\]|\((.*)\))", re.DOTALL)
 _MONEY = re.compile(r"(?:[a-z]{0,2}[$€£¥₹]|[a-z]{3}|currency|euros?|dollars?)(?=/|$)")
@@ -49,7 +49,8 @@ def _plain_unit(unit: str) -> str:
 
 def is_unit(typed: str, ours: str, currency: str = "") -> bool:
     """Whether `typed` spells our unit. Any currency stands for "$", but no multiple of one."""
-    typed, ours = _plain_unit(typed), _plain_unit(ours)
+    typed = _plain_unit(typed)
+    ours = _plain_unit(ours)
     if ours.startswith("$"):
         if currency and typed.split("/")[0] == _plain_unit(currency):
             typed = "$" + typed.removeprefix(_plain_unit(currency))

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .cells import BadCell, as_number, as_text
-from .errors import quoted
-from .labels import DAY, NO_DATE, Label, may_be_interval, parse_label
+from guc_pyomo.tables.cells import BadCell, as_number, as_text
+from guc_pyomo.tables.errors import quoted
+from guc_pyomo.tables.labels import DAY, NO_DATE, Label, may_be_interval, parse_label
 
 _DAY_AND_MONTH = re.compile(r"(\d\d?)([-/.])(\d\d?)[-/.]\d")
 _DIGITS_OF_A_DATE = re.compile(r"((?:19|20|21)\d\d(?:0[1-9]|1[0-2])[0-3]\d)(\d{4}|\d{6})?")
@@ -67,7 +67,8 @@ class Calendar:
     def _label(self, cell: Any) -> Label:
         """The one reading of a cell. The load's order of day and month settles 01/02/2030."""
         is_interval = self.are_intervals and (may_be_interval(cell) or as_text(cell).endswith("-00:00"))
-        readings, fault = {}, None
+        readings = {}
+        fault = None
         for day_first in (True, False):
             try:
                 readings[day_first] = parse_label(cell, day_first, is_interval)
@@ -126,7 +127,8 @@ class Calendar:
 
     def _holding(self, moment: pd.Timestamp, last: bool) -> int:
         assert self.stamps is not None
-        stamps, step = self.stamps, pd.Timedelta(hours=self.period_hours).round("ms")
+        stamps = self.stamps
+        step = pd.Timedelta(hours=self.period_hours).round("ms")
         if moment.tz is None:  # it is in the case's local time
             stamps = stamps.tz_localize(None)
         # When the clocks go back, an hour comes twice.

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
-from .errors import CaseError
-from .schema import Schema
-from .sheet import Sheet, from_rows, header_position
-from .spelling import Names
+from guc_pyomo.tables.errors import CaseError
+from guc_pyomo.tables.schema import Schema
+from guc_pyomo.tables.sheet import Sheet, from_rows, header_position
+from guc_pyomo.tables.spelling import Names
 
 _DELIMITERS = ",;\t|"
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
@@ -20,7 +20,8 @@ _FORMULA = re.compile(r"'*[=+\-@]")
 def parse_csv(schema: Schema | Names, source: str, text: str) -> Sheet:
     """The delimiter is the one under which some early row looks most like the table's header."""
     if declared := _DECLARED_DELIMITER.match(text):
-        delimiter, text = declared[1], text[declared.end() :]
+        delimiter = declared[1]
+        text = text[declared.end() :]
         if delimiter not in _DELIMITERS:
             raise CaseError(f"{source}, row 1: the delimiter must be a comma, semicolon, tab or bar")
     else:

@@ -1,17 +1,16 @@
 """The record of broken limits, and a result's long tables as arrays of device by period."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..tables.errors import printable
-
-if TYPE_CHECKING:
-    from ..case import Case
-    from .fuels import UnitUse
+from guc_pyomo.data.case import CaseData
+from guc_pyomo.tables.errors import printable
 
 TOLERANCE = {"MW": 1e-3, "MWh": 1e-3, "m3/s": 1e-3, "hm3": 1e-5, "periods": 0.0, "": 1e-6}
 _MOST_SHOWN = 20
@@ -92,17 +91,30 @@ class Injection(NamedTuple):
     power: np.ndarray
 
 
+class UnitUse(NamedTuple):
+    starts: np.ndarray
+    stops: np.ndarray
+    fuel: np.ndarray
+    """The amount burnt in the period, starts included. It is 0 for a unit that names no fuel."""
+    co2: np.ndarray
+    costs: dict[str, np.ndarray]
+    """By kind."""
+
+
 class Ledger:
     """What the devices checked so far bring to the system, and the limits that they break."""
 
     def __init__(
-        self, case: "Case", result: Any, only_costs: bool = False, is_unfinished: bool = False
+        self, case: CaseData, result: Any, only_costs: bool = False, is_unfinished: bool = False
     ) -> None:
         """`only_costs` skips the slow checks.
 
         `is_unfinished` says that the horizon goes on after the case's.
         """
-        self.case, self.result, self.only_costs, self.is_unfinished = case, result, only_costs, is_unfinished
+        self.case = case
+        self.result = result
+        self.only_costs = only_costs
+        self.is_unfinished = is_unfinished
         self.charges: list[Charge] = []
         self.injections: list[Injection] = []
         self.unit_use: UnitUse | None = None
@@ -123,9 +135,13 @@ class Audit:
         self, ledger: Ledger, table: str = "", output: str = "", key: str = "", names: Any = None
     ) -> None:
         """The devices are those of the case's `table`. The result's `output` names them under `key`."""
-        self.ledger, self._table, self._output, self._key = ledger, table, output, key
+        self.ledger = ledger
+        self._table = table
+        self._output = output
+        self._key = key
         self.names: pd.Index = pd.Index(ledger.case.names(table) if names is None else names, dtype=object)
-        self.n_periods, self.violations = ledger.case.n_periods, ledger.violations
+        self.n_periods = ledger.case.n_periods
+        self.violations = ledger.violations
 
     def column(self, name: str, default: float = np.nan) -> np.ndarray:
         """[device, 1]: a column of the case's table."""
@@ -137,7 +153,8 @@ class Audit:
 
     def values(self, name: str, default: float = np.nan) -> np.ndarray:
         """A column with its changes by period; [device, 1] if it has none."""
-        case, usual = self.ledger.case, self.column(name, default)
+        case = self.ledger.case
+        usual = self.column(name, default)
         if not case.has(f"{self._table}.{name}"):
             return usual
         return otherwise(self.series(getattr(case, f"{self._table}.{name}")), usual)
@@ -161,7 +178,8 @@ class Audit:
 
     def inject(self, power: np.ndarray, bus: str = "bus") -> None:
         """Add these MW to the balance of each device's bus, which is in that column of its table."""
-        case, supply = self.ledger.case, self.ledger.supply
+        case = self.ledger.case
+        supply = self.ledger.supply
         buses = self.buses(bus) if case.has_network and len(power) else np.zeros(len(power), int)
         self.ledger.injections.append(Injection(self._table, buses, power))
         if not case.has_network:
@@ -207,7 +225,9 @@ class Audit:
 
     def read(self, *columns: str) -> list[np.ndarray]:
         """Columns of the result's table, with NaN (and a violation) wherever it gives no number."""
-        frame, table, key = getattr(self.ledger.result, self._output), self._output, self._key
+        frame = getattr(self.ledger.result, self._output)
+        table = self._output
+        key = self._key
         shape = (len(self.names), self.n_periods)
         arrays = [np.full(shape, np.nan) for _ in columns]
         if missing := [name for name in ("period", key, *columns) if name not in frame]:
@@ -243,7 +263,8 @@ class Audit:
 
 def positions(names: pd.Index, column: pd.Series) -> np.ndarray:
     """Where each cell is among `names`, or -1. A column that runs through them in order needs no look-up."""
-    cells, count = np.asarray(column, dtype=object), len(names)
+    cells = np.asarray(column, dtype=object)
+    count = len(names)
     if count and not len(cells) % count and (cells.reshape(-1, count) == names.to_numpy()).all():
         return np.tile(np.arange(count), len(cells) // count)
     return names.get_indexer(pd.Index(cells, dtype=object))

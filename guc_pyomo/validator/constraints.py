@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .audit import TOLERANCE, Audit, Ledger, Violation, otherwise
-from .fuels import unit_use
-from .plants import transitions_of
-
-if TYPE_CHECKING:
-    from ..case import Case
+from guc_pyomo.data.case import CaseData
+from guc_pyomo.validator.audit import TOLERANCE, Audit, Ledger, Violation, otherwise
+from guc_pyomo.validator.fuels import unit_use
+from guc_pyomo.validator.plants import transitions_of
 
 _IN_RESULT = {
     "thermal": ("thermal", "unit"),
@@ -40,11 +38,13 @@ class BlockTotal(NamedTuple):
     is_cut_short: bool
 
 
-def check_constraints(case: Case, audit: Audit) -> float:
+def check_constraints(case: CaseData, audit: Audit) -> float:
     if not len(audit.names):
         return 0.0
-    hours, prices = audit.column("hours")[:, 0], audit.column("price")[:, 0]
-    penalties, (amounts, sizes) = np.zeros((len(hours), case.n_periods)), sums(case, audit.ledger.result)
+    hours = audit.column("hours")[:, 0]
+    prices = audit.column("price")[:, 0]
+    penalties = np.zeros((len(hours), case.n_periods))
+    amounts, sizes = sums(case, audit.ledger.result)
     for i, total in block_totals(case, amounts):
         if np.isnan(prices[i]):
             if total.violation > TOLERANCE["MW"] * sizes[i] + 1e-8 * abs(total.value):
@@ -61,14 +61,16 @@ def check_constraints(case: Case, audit: Audit) -> float:
     return audit.charge("penalty", penalties)
 
 
-def sums(case: Case, result: Any) -> tuple[np.ndarray, np.ndarray]:
+def sums(case: CaseData, result: Any) -> tuple[np.ndarray, np.ndarray]:
     """[constraint, period]: its rate if it holds by period, and otherwise what the period adds to its block.
 
     The second array has, for each constraint, about the most that one MW adds to it.
     """
     ledger = Ledger(case, result)  # a ledger of its own, since the devices' checks report the same faults
-    names, dt = case.constraints.index, case.period_hours
-    amounts, sizes = np.zeros((len(names), case.n_periods)), np.zeros(len(names))
+    names = case.constraints.index
+    dt = case.period_hours
+    amounts = np.zeros((len(names), case.n_periods))
+    sizes = np.zeros(len(names))
 
     @cache
     def rates(table: str, variable: str) -> tuple[np.ndarray, float]:
@@ -80,7 +82,9 @@ def sums(case: Case, result: Any) -> tuple[np.ndarray, np.ndarray]:
         columns
     ].to_numpy():
         coefficient = coefficient * (case.term_weights[weights].to_numpy() if weights else 1.0)
-        i, (values, size), devices = names.get_loc(name), rates(table, variable), getattr(case, table)
+        i = names.get_loc(name)
+        values, size = rates(table, variable)
+        devices = getattr(case, table)
         rows = devices.index == device if device else np.ones(len(devices), bool)
         rows &= devices["category"].to_numpy() == category if category else True
         hours = dt if has_blocks[i] and variable not in ("start", "stop") else 1.0
@@ -89,7 +93,7 @@ def sums(case: Case, result: Any) -> tuple[np.ndarray, np.ndarray]:
     return amounts, sizes
 
 
-def _rates(case: Case, ledger: Ledger, table: str, variable: str) -> tuple[np.ndarray, float]:
+def _rates(case: CaseData, ledger: Ledger, table: str, variable: str) -> tuple[np.ndarray, float]:
     """[device, period], and about how much of it goes with one MW."""
     if variable not in ("start", "stop", "fuel", "co2"):
         return Audit(ledger, table, *_IN_RESULT[table]).read(variable)[0], 1.0
@@ -106,18 +110,22 @@ def _rates(case: Case, ledger: Ledger, table: str, variable: str) -> tuple[np.nd
     return rates, size
 
 
-def block_totals(case: Case, amounts: np.ndarray) -> Iterator[tuple[int, BlockTotal]]:
+def block_totals(case: CaseData, amounts: np.ndarray) -> Iterator[tuple[int, BlockTotal]]:
     """Each block of each constraint, after the constraint's number."""
-    audit, dt, count = Audit(Ledger(case, None), "constraints"), case.period_hours, case.n_periods
+    audit = Audit(Ledger(case, None), "constraints")
+    dt = case.period_hours
+    count = case.n_periods
     lower, upper = (
         np.broadcast_to(otherwise(audit.values(side), blank), amounts.shape)
         for side, blank in (("lower", -np.inf), ("upper", np.inf))
     )
     for i, row in enumerate(case.constraints[["hours", "hours_elapsed", "used"]].to_dict("records")):
-        hours, elapsed = row["hours"], round(row["hours_elapsed"] / dt)
+        hours = row["hours"]
+        elapsed = round(row["hours_elapsed"] / dt)
         length = 1 if np.isnan(hours) else elapsed + count if np.isinf(hours) else round(hours / dt)
         for begin in range(-elapsed, count, length):
-            span, share = slice(max(begin, 0), begin + length), min(1.0, (count - begin) / length)
+            span = slice(max(begin, 0), begin + length)
+            share = min(1.0, (count - begin) / length)
             value = float(amounts[i, span].sum() + (row["used"] if begin <= 0 else 0.0))
             violation = max(share * lower[i, span].max() - value, value - upper[i, span].min(), 0.0)
             yield (

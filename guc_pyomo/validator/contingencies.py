@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .factors import Factors
+from guc_pyomo.validator.factors import Factors
 
 _CHUNK = 128
 """Contingencies solved at once."""
@@ -121,7 +121,8 @@ class CheckedTopology:
         self, contingencies: Sequence[Sequence[int]], flow: np.ndarray, limit: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """[line, period]: the most by which a contingency takes a flow past its limit, and which does."""
-        worst, culprit = np.zeros(flow.shape), np.zeros(flow.shape, dtype=int)
+        worst = np.zeros(flow.shape)
+        culprit = np.zeros(flow.shape, dtype=int)
         if np.isinf(limit).all():
             return worst, culprit
         secured = {
@@ -144,7 +145,8 @@ class CheckedTopology:
         singles = np.array([(k, lost[0]) for k, lost in secured.items() if len(lost) == 1]).reshape(-1, 2)
         for first in range(0, len(singles), _CHUNK):
             causes, lost = singles[first : first + _CHUNK].T
-            shares, own = self._transfers(lost), (lost, np.arange(len(lost)))
+            shares = self._transfers(lost)
+            own = (lost, np.arange(len(lost)))
             sent = flow[lost] / (1 - shares[own])[:, None]
             reach = np.abs(shares)
             reach *= np.abs(sent).max(axis=1)

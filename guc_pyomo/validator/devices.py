@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from .audit import Audit, otherwise, previous
-
-if TYPE_CHECKING:
-    from ..case import Case
+from guc_pyomo.data.case import CaseData
+from guc_pyomo.validator.audit import Audit, otherwise, previous
 
 
-def check_renewables(case: Case, audit: Audit) -> float:
+def check_renewables(case: CaseData, audit: Audit) -> float:
     (power,) = audit.read("power")
     if not len(audit.names):
         return 0.0
@@ -27,9 +23,11 @@ def check_renewables(case: Case, audit: Audit) -> float:
     return audit.charge("variable", case.period_hours * audit.values("cost") * power)
 
 
-def check_storage(case: Case, audit: Audit) -> float:
+def check_storage(case: CaseData, audit: Audit) -> float:
     charge, discharge, spill, energy = audit.read("charge", "discharge", "spill", "energy")
-    rated, inflow, dt = audit.values("discharge_max"), audit.values("inflow", 0), case.period_hours
+    rated = audit.values("discharge_max")
+    inflow = audit.values("inflow", 0)
+    dt = case.period_hours
     charge_max = np.minimum(otherwise(audit.values("charge_max"), rated), audit.available)
     discharge_max = np.minimum(rated, audit.available)
     for name, values, most, limit in (
@@ -42,13 +40,15 @@ def check_storage(case: Case, audit: Audit) -> float:
     both = (audit.column("simultaneous", 0) == 0) * np.minimum(charge, discharge)
     audit.limit("simultaneous", both, "the store charges and discharges at once,")
 
-    empty, full = audit.values("energy_min"), audit.values("energy_max")
+    empty = audit.values("energy_min")
+    full = audit.values("energy_max")
     audit.within("energy", energy, empty, full, "MWh")
     initial = otherwise(audit.column("energy_initial"), audit.column("energy_min"))
     initial = np.where(audit.column("cyclic", 0) == 1, energy[:, -1:], initial)
     short = otherwise(audit.column("energy_final"), initial) - energy[:, -1:]
     audit.limit("energy_final", short, "energy is below energy_final", "MWh", case.n_periods)
-    into, out_of = audit.values("charge_efficiency"), audit.values("discharge_efficiency")
+    into = audit.values("charge_efficiency")
+    out_of = audit.values("discharge_efficiency")
     expected = (1 - audit.values("loss")) ** dt * previous(energy, initial)
     expected += dt * (into * charge - discharge / out_of + inflow - spill)
     audit.limit("energy_balance", np.abs(energy - expected), "energy misses its balance", "MWh")
@@ -61,7 +61,7 @@ def check_storage(case: Case, audit: Audit) -> float:
     return audit.charge("variable", dt * (costs + audit.values("spill_cost") * spill))
 
 
-def check_demands(case: Case, audit: Audit) -> float:
+def check_demands(case: CaseData, audit: Audit) -> float:
     (power,) = audit.read("power")
     audit.limit("power", -power, "power is below 0")
     audit.limit("power_max", power - audit.values("power_max"), "power exceeds power_max")
@@ -69,19 +69,20 @@ def check_demands(case: Case, audit: Audit) -> float:
     return audit.charge("variable", -case.period_hours * audit.values("value") * power)
 
 
-def check_links(case: Case, audit: Audit) -> float:
+def check_links(case: CaseData, audit: Audit) -> float:
     (flow,) = audit.read("flow")
     most, cost, efficiency = (audit.values(name) for name in ("flow_max", "cost", "efficiency"))
     two_way = ((efficiency == 1) & (cost == 0)).all(axis=1, keepdims=True)
     ends = otherwise(audit.values("flow_min"), -most * two_way), most
     audit.within("flow", flow, *(np.sign(end) * np.minimum(np.abs(end), audit.available) for end in ends))
-    forward, backward = np.maximum(flow, 0), np.maximum(-flow, 0)
+    forward = np.maximum(flow, 0)
+    backward = np.maximum(-flow, 0)
     audit.inject(efficiency * backward - forward, "from_bus")
     audit.inject(efficiency * forward - backward, "to_bus")
     return audit.charge("variable", case.period_hours * cost * np.abs(flow))
 
 
-def check_markets(case: Case, audit: Audit) -> float:
+def check_markets(case: CaseData, audit: Audit) -> float:
     bought, sold = audit.read("bought", "sold")
     for name, values, limit in (("bought", bought, "buy_max"), ("sold", sold, "sell_max")):
         audit.limit(name, -values, f"{name} is below 0")

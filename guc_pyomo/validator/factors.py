@@ -41,7 +41,9 @@ def _levels(triangle: Any, forward: bool) -> list[tuple[np.ndarray, Any, np.ndar
     from scipy import sparse
 
     rest = sparse.csr_array(sparse.tril(triangle, -1) if forward else sparse.triu(triangle, 1))
-    diagonal, starts, columns = triangle.diagonal(), rest.indptr.tolist(), rest.indices.tolist()
+    diagonal = triangle.diagonal()
+    starts = rest.indptr.tolist()
+    columns = rest.indices.tolist()
     level = [0] * len(diagonal)
     for i in range(len(level))[:: 1 if forward else -1]:
         level[i] = 1 + max((level[j] for j in columns[starts[i] : starts[i + 1]]), default=-1)

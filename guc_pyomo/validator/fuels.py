@@ -2,36 +2,25 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
-
 import numpy as np
 import pandas as pd
 
-from .audit import Audit, otherwise, parameter, positions, previous
-from .plants import Transitions
-
-if TYPE_CHECKING:
-    from ..case import Case
+from guc_pyomo.data.case import CaseData
+from guc_pyomo.validator.audit import Audit, UnitUse, otherwise, parameter, positions, previous
+from guc_pyomo.validator.plants import Transitions
 
 _ROUNDING = 1e-9  # of durations
 
 
-class UnitUse(NamedTuple):
-    starts: np.ndarray
-    stops: np.ndarray
-    fuel: np.ndarray
-    """The amount burnt in the period, starts included. It is 0 for a unit that names no fuel."""
-    co2: np.ndarray
-    costs: dict[str, np.ndarray]
-    """By kind."""
-
-
-def unit_use(case: Case, audit: Audit, on: np.ndarray, power: np.ndarray, plants: Transitions) -> UnitUse:
-    dt, was_on = case.period_hours, previous(on, parameter(case.thermal, "initial_hours") > 0)
+def unit_use(case: CaseData, audit: Audit, on: np.ndarray, power: np.ndarray, plants: Transitions) -> UnitUse:
+    dt = case.period_hours
+    was_on = previous(on, parameter(case.thermal, "initial_hours") > 0)
     starts, stops = on & ~was_on, was_on & ~on
     own_starts = starts & ~plants.arrivals
-    hours_off, curve = _hours_off(case, on != was_on), dt * on * _curve(case, power)
-    linear, quadratic = audit.values("cost_linear"), audit.values("cost_quadratic")
+    hours_off = _hours_off(case, on != was_on)
+    curve = dt * on * _curve(case, power)
+    linear = audit.values("cost_linear")
+    quadratic = audit.values("cost_quadratic")
     costs = {
         "fixed": dt * on * audit.values("cost_fixed"),
         "variable": dt * on * (linear * power + quadratic * power**2),
@@ -43,7 +32,8 @@ def unit_use(case: Case, audit: Audit, on: np.ndarray, power: np.ndarray, plants
         costs["variable"] += curve * audit.values("curve_factor", 1)
         return UnitUse(starts, stops, np.zeros(on.shape), np.zeros(on.shape), costs)
 
-    fuels, which = Audit(audit.ledger, "fuels"), positions(case.fuels.index, case.thermal["fuel"])
+    fuels = Audit(audit.ledger, "fuels")
+    which = positions(case.fuels.index, case.thermal["fuel"])
     burns = (which >= 0)[:, None]
     running = curve + dt * on * (audit.column("fuel_fixed") + audit.column("heat_rate") * power)
     fuel = burns * (running + own_starts * _by_tier(case, "fuel", audit.column("startup_fuel"), hours_off))
@@ -54,12 +44,14 @@ def unit_use(case: Case, audit: Audit, on: np.ndarray, power: np.ndarray, plants
     return UnitUse(starts, stops, fuel, co2, costs)
 
 
-def _curve(case: Case, power: np.ndarray) -> np.ndarray:
+def _curve(case: CaseData, power: np.ndarray) -> np.ndarray:
     """Each unit's curve at that power, per hour."""
-    curves, total = case.cost_curves, np.zeros(power.shape)
+    curves = case.cost_curves
+    total = np.zeros(power.shape)
     if len(curves):
         owner = case.thermal.index.get_indexer(pd.Index(curves["unit"]))
-        x, y = curves["power"].to_numpy(), curves["cost"].to_numpy()
+        x = curves["power"].to_numpy()
+        y = curves["cost"].to_numpy()
         first = np.diff(owner, prepend=-1) != 0
         total[owner[first]] = y[first, None]
         right = np.flatnonzero(~first)  # each segment, by its right end
@@ -69,7 +61,7 @@ def _curve(case: Case, power: np.ndarray) -> np.ndarray:
     return total
 
 
-def _hours_off(case: Case, changes: np.ndarray) -> np.ndarray:
+def _hours_off(case: CaseData, changes: np.ndarray) -> np.ndarray:
     """How long the unit has been in the state that it had just before each period."""
     period = np.arange(case.n_periods)
     since = previous(
@@ -79,12 +71,14 @@ def _hours_off(case: Case, changes: np.ndarray) -> np.ndarray:
     return np.where(since < 0, before + period * case.period_hours, (period - since) * case.period_hours)
 
 
-def _by_tier(case: Case, column: str, flat: np.ndarray, hours_off: np.ndarray) -> np.ndarray:
+def _by_tier(case: CaseData, column: str, flat: np.ndarray, hours_off: np.ndarray) -> np.ndarray:
     """What a start would take in each period: its tier's entry in `column`, or `flat` where there is none."""
-    tiers, amounts = case.startup_costs, np.broadcast_to(flat, hours_off.shape).copy()
+    tiers = case.startup_costs
+    amounts = np.broadcast_to(flat, hours_off.shape).copy()
     if len(tiers):
         owner = case.thermal.index.get_indexer(pd.Index(tiers["unit"]))
-        first, stated = np.diff(owner, prepend=-1) != 0, otherwise(tiers[column].to_numpy(), flat[owner, 0])
+        first = np.diff(owner, prepend=-1) != 0
+        stated = otherwise(tiers[column].to_numpy(), flat[owner, 0])
         amounts[owner[first]] = stated[first, None]
         reached = hours_off[owner] >= parameter(tiers, "hours_off") - _ROUNDING
         np.add.at(amounts, owner, np.where(first, 0, np.diff(stated, prepend=0))[:, None] * reached)

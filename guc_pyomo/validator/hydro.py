@@ -4,27 +4,27 @@ from __future__ import annotations
 
 from collections import defaultdict
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from .audit import Audit, Ledger, otherwise, parameter, positions, previous
-
-if TYPE_CHECKING:
-    from ..case import Case
+from guc_pyomo.data.case import CaseData
+from guc_pyomo.validator.audit import Audit, Ledger, otherwise, parameter, positions, previous
 
 _HM3_PER_HOUR = 0.0036  # of a flow of 1 m3/s
 
 
-def check_hydro(case: Case, audit: Audit) -> float:
+def check_hydro(case: CaseData, audit: Audit) -> float:
     volume, discharge, spill, pump, power = audit.read("volume", "discharge", "spill", "pump", "power")
-    audit.ledger.final_volumes, audit.ledger.hydro_power = volume[:, -1], power
+    audit.ledger.final_volumes = volume[:, -1]
+    audit.ledger.hydro_power = power
     if not len(audit.names):
         return 0.0
     audit.inject(power - audit.column("pump_power") * pump)
-    in_service, p_max = audit.available > 0, np.minimum(audit.values("p_max"), audit.available)
-    volume_min, release = audit.values("volume_min"), discharge + spill
+    in_service = audit.available > 0
+    p_max = np.minimum(audit.values("p_max"), audit.available)
+    volume_min = audit.values("volume_min")
+    release = discharge + spill
     discharge_min, discharge_max = in_service * audit.values("discharge_min"), audit.values("discharge_max")
     audit.within("volume", volume, volume_min, audit.values("volume_max"), "hm3")
     audit.within("discharge", discharge, discharge_min, discharge_max, "m3/s")
@@ -41,7 +41,8 @@ def check_hydro(case: Case, audit: Audit) -> float:
     audit.limit("p_min", -power, "power is below 0")
     audit.limit("p_max", power - p_max, "power exceeds p_max")
 
-    initial, value = audit.column("volume_initial"), audit.column("water_value")
+    initial = audit.column("volume_initial")
+    value = audit.column("water_value")
     cuts = case.future_cost if case.has_built_in("future_cost") else pd.DataFrame()
     in_cuts = cuts.iloc[:, 2:].dropna(axis=1, how="all").columns
     is_valued = ~np.isnan(value) | audit.names.isin(in_cuts)[:, None]
@@ -49,8 +50,10 @@ def check_hydro(case: Case, audit: Audit) -> float:
     audit.limit("volume_final", final - volume[:, -1:], "volume is below volume_final", "hm3", case.n_periods)
 
     arriving, travelling = _river(case, audit, release)
-    net, kept = audit.series(case.inflows) + pump - release, volume[:, -1].copy()
-    below, hm3 = positions(audit.names, case.reservoirs["downstream"]), _HM3_PER_HOUR * case.period_hours
+    net = audit.series(case.inflows) + pump - release
+    kept = volume[:, -1].copy()
+    below = positions(audit.names, case.reservoirs["downstream"])
+    hm3 = _HM3_PER_HOUR * case.period_hours
     np.add.at(net, below[below >= 0], (arriving - pump)[below >= 0])
     if case.count_transit:
         np.add.at(kept, below[below >= 0], hm3 * travelling[below >= 0])
@@ -76,17 +79,19 @@ def check_hydro(case: Case, audit: Audit) -> float:
     return audit.charge("water", otherwise(value, 0) * used)
 
 
-def check_future_cost(case: Case, audit: Audit) -> float:
+def check_future_cost(case: CaseData, audit: Audit) -> float:
     """It is charged once, at the end of the whole horizon."""
-    cuts, amounts = case.future_cost, np.zeros((1, case.n_periods))
+    cuts = case.future_cost
+    amounts = np.zeros((1, case.n_periods))
     if not audit.ledger.is_unfinished:
         values = otherwise(cuts.reindex(columns=case.reservoirs.index).to_numpy(float), 0)
         amounts[0, -1] = (cuts["constant"].to_numpy() - values @ audit.ledger.final_volumes).max()
     return audit.charge("water", amounts)
 
 
-def check_turbines(case: Case, ledger: Ledger) -> None:
-    plants, distances = Audit(ledger, "reservoirs"), np.zeros(ledger.hydro_power.shape)
+def check_turbines(case: CaseData, ledger: Ledger) -> None:
+    plants = Audit(ledger, "reservoirs")
+    distances = np.zeros(ledger.hydro_power.shape)
     kinds = defaultdict(list)
     for name, p_min, p_max, count in case.turbines[["reservoir", "p_min", "p_max", "count"]].to_numpy():
         kinds[name].append((p_min, p_max, int(count)))
@@ -108,10 +113,12 @@ def _ranges_of_sets(kinds: tuple[tuple[float, float, int], ...]) -> np.ndarray:
     return ends
 
 
-def _river(case: Case, audit: Audit, release: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _river(case: CaseData, audit: Audit, release: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """What arrives below each plant in each period, and the sum of what is still to arrive after the last."""
-    lag, usual = audit.column("delay") / case.period_hours, audit.column("initial_release")
-    whole, columns = np.floor(lag), ["reservoir", "periods_before", "release"]
+    lag = audit.column("delay") / case.period_hours
+    usual = audit.column("initial_release")
+    whole = np.floor(lag)
+    columns = ["reservoir", "periods_before", "release"]
     past = case.past_releases[columns].to_numpy().tolist() if case.has("past_releases") else []
 
     def released(periods_ago: np.ndarray) -> np.ndarray:
@@ -132,7 +139,7 @@ def _river(case: Case, audit: Audit, release: np.ndarray) -> tuple[np.ndarray, n
     return arriving, at_first + (release - arriving).sum(axis=1)
 
 
-def _reserve_per_flow(case: Case, audit: Audit) -> np.ndarray:
+def _reserve_per_flow(case: CaseData, audit: Audit) -> np.ndarray:
     has_curve = audit.names.isin(case.head_curves["reservoir"]) | audit.names.isin(
         case.production["reservoir"]
     )
@@ -144,8 +151,10 @@ def _reserve_per_flow(case: Case, audit: Audit) -> np.ndarray:
     )
 
 
-def _production(case: Case, volume: np.ndarray, discharge: np.ndarray, spill: np.ndarray) -> np.ndarray:
-    plants, curves, terms = case.reservoirs, case.head_curves, case.production
+def _production(case: CaseData, volume: np.ndarray, discharge: np.ndarray, spill: np.ndarray) -> np.ndarray:
+    plants = case.reservoirs
+    curves = case.head_curves
+    terms = case.production
     head = np.ones_like(volume)
     if len(curves):
         owner = plants.index.get_indexer(pd.Index(curves["reservoir"]))

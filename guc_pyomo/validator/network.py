@@ -3,25 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .audit import TOLERANCE, Audit, Ledger, Violation, otherwise, positions
-from .contingencies import CheckedTopology, topology
-
-if TYPE_CHECKING:
-    from ..case import Case
+from guc_pyomo.data.case import CaseData
+from guc_pyomo.validator.audit import TOLERANCE, Audit, Ledger, Violation, otherwise, positions
+from guc_pyomo.validator.contingencies import CheckedTopology, topology
 
 
-def check_network(case: Case, audit: Audit) -> float:
+def check_network(case: CaseData, audit: Audit) -> float:
     """The lines, and then the balance of each bus."""
     (flow,) = audit.read("flow")
     cost = _check_lines(case, audit, flow) if len(audit.names) else 0.0
     return cost + _check_buses(case, Audit(audit.ledger, output="buses", key="bus", names=audit.ledger.buses))
 
 
-def _check_buses(case: Case, audit: Audit) -> float:
+def _check_buses(case: CaseData, audit: Audit) -> float:
     has_surplus = "surplus" in audit.ledger.result.buses
     stated, shed, *dumped = audit.read("load", "shed", *["surplus"] * has_surplus)
     load = (
@@ -45,7 +42,7 @@ def _check_buses(case: Case, audit: Audit) -> float:
     )
 
 
-def _check_lines(case: Case, audit: Audit, flow: np.ndarray) -> float:
+def _check_lines(case: CaseData, audit: Audit, flow: np.ndarray) -> float:
     audit.inject(flow, "to_bus")
     audit.inject(-flow, "from_bus")
     if audit.ledger.only_costs:
@@ -53,17 +50,21 @@ def _check_lines(case: Case, audit: Audit, flow: np.ndarray) -> float:
             audit.read("overload")[0] if "overload" in audit.ledger.result.lines else np.zeros(flow.shape)
         )
         return _line_costs(case, audit, flow, overload)
-    rating, is_out = audit.values("capacity"), audit.available == 0
+    rating = audit.values("capacity")
+    is_out = audit.available == 0
     audit.limit("line_out", is_out * np.abs(flow), "the line is out, but its flow differs from 0")
     intact = np.where(is_out, np.nan, np.abs(flow) - np.fmin(rating, audit.available))
     emergency = np.broadcast_to(
         np.fmin(otherwise(audit.values("emergency_capacity"), rating), audit.available), flow.shape
     )
 
-    contingencies, reactance = _contingencies(case, audit), audit.column("reactance")
+    contingencies = _contingencies(case, audit)
+    reactance = audit.column("reactance")
     # A shift acts as this much more flow in Kirchhoff's voltage law.
     shifted = flow + case.base_mva * np.radians(audit.column("phase_shift", 0)) / reactance
-    circulating, after, culprit = np.zeros(flow.shape), np.zeros(flow.shape), np.zeros(flow.shape, dtype=int)
+    circulating = np.zeros(flow.shape)
+    after = np.zeros(flow.shape)
+    culprit = np.zeros(flow.shape, dtype=int)
     for grid, periods in _topologies(audit):
         cells = np.ix_(grid.lines, periods)
         circulating[cells] = grid.unexplained(shifted[cells])
@@ -74,7 +75,8 @@ def _check_lines(case: Case, audit: Audit, flow: np.ndarray) -> float:
     audit.limit("kirchhoff", np.abs(circulating), "flow misses Kirchhoff's voltage law")
 
     price = audit.column("overload_price")
-    is_hard, worst = np.isnan(price), np.fmax(intact, after)
+    is_hard = np.isnan(price)
+    worst = np.fmax(intact, after)
     audit.limit("capacity", np.where(is_hard, intact, 0), "flow exceeds capacity")
     names = list(contingencies)
     for row, t in np.argwhere(is_hard & (after > TOLERANCE["MW"] * (1 + 1e-6))).tolist():
@@ -90,13 +92,14 @@ def _check_lines(case: Case, audit: Audit, flow: np.ndarray) -> float:
     return _line_costs(case, audit, flow, overload)
 
 
-def _line_costs(case: Case, audit: Audit, flow: np.ndarray, overload: np.ndarray) -> float:
-    price, losses = audit.column("overload_price"), audit.column("resistance") * flow**2 / case.base_mva
+def _line_costs(case: CaseData, audit: Audit, flow: np.ndarray, overload: np.ndarray) -> float:
+    price = audit.column("overload_price")
+    losses = audit.column("resistance") * flow**2 / case.base_mva
     cost = audit.charge("variable", case.period_hours * case.loss_price * losses)
     return cost + audit.charge("penalty", case.period_hours * np.where(np.isnan(price), 0, price * overload))
 
 
-def unsecured(case: Case) -> list[str]:
+def unsecured(case: CaseData) -> list[str]:
     """The contingencies that would split an island in some period."""
     if not case.has("lines") or not (case.n_minus_1 or case.has("contingencies")):
         return []
@@ -106,7 +109,7 @@ def unsecured(case: Case) -> list[str]:
     return [name for name, lines in contingencies.items() if any(grid.is_split_by(lines) for grid in grids)]
 
 
-def _contingencies(case: Case, audit: Audit) -> dict[str, list[int]]:
+def _contingencies(case: CaseData, audit: Audit) -> dict[str, list[int]]:
     """The positions of the lines of each."""
     lines = {name: [i] for i, name in enumerate(audit.names)} if case.n_minus_1 else {}
     if case.has("contingencies"):
@@ -124,7 +127,9 @@ def _topologies(audit: Audit) -> Iterator[tuple[CheckedTopology, np.ndarray]]:
     periods: dict[bytes, list[int]] = {}
     for t in range(audit.n_periods):
         periods.setdefault(changing[:, t].tobytes(), []).append(t)
-    start, end, reactance = audit.buses("from_bus"), audit.buses("to_bus"), audit.column("reactance")[:, 0]
+    start = audit.buses("from_bus")
+    end = audit.buses("to_bus")
+    reactance = audit.column("reactance")[:, 0]
     for alike in periods.values():
         if len(lines := np.flatnonzero(in_service[:, alike[0]])):
             yield (

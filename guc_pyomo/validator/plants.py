@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import permutations
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .audit import Audit, previous
-
-if TYPE_CHECKING:
-    from ..case import Case
+from guc_pyomo.data.case import CaseData
+from guc_pyomo.validator.audit import Audit, previous
 
 
 class Transitions(NamedTuple):
@@ -22,24 +20,22 @@ class Transitions(NamedTuple):
     """Of the transitions, each at the configuration that it enters."""
 
 
-def _moves(case: Case) -> dict[tuple[str, str], list[float]]:
+def _moves(case: CaseData) -> dict[tuple[str, str], list[float]]:
     return {
         (a, b): rest for a, b, *rest in case.transitions[["from_unit", "to_unit", "cost", "ramp"]].to_numpy()
     }
 
 
-def _pairs(case: Case, audit: Audit, on: np.ndarray) -> Iterator[tuple[int, int, np.ndarray]]:
+def _pairs(case: CaseData, audit: Audit, on: np.ndarray) -> Iterator[tuple[int, int, np.ndarray]]:
     """Each two configurations of a plant, and the periods in which it moves from the first to the second."""
-    was_on, number = (
-        previous(on, audit.column("initial_hours") > 0),
-        {n: i for i, n in enumerate(audit.names)},
-    )
+    was_on = previous(on, audit.column("initial_hours") > 0)
+    number = {n: i for i, n in enumerate(audit.names)}
     for _, names in case.configurations.groupby("plant")["unit"]:
         for a, b in permutations(map(number.__getitem__, names), 2):
             yield a, b, was_on[a] & ~on[a] & on[b] & ~was_on[b]
 
 
-def transitions_of(case: Case, audit: Audit, on: np.ndarray) -> Transitions:
+def transitions_of(case: CaseData, audit: Audit, on: np.ndarray) -> Transitions:
     found = Transitions(np.zeros(on.shape, bool), np.zeros(on.shape, bool), np.zeros(on.shape))
     if case.has_built_in("configurations"):
         moves = _moves(case)
@@ -51,12 +47,14 @@ def transitions_of(case: Case, audit: Audit, on: np.ndarray) -> Transitions:
 
 
 def check_plants(
-    case: Case, audit: Audit, on: np.ndarray, was_on: np.ndarray, power: np.ndarray, held_off: np.ndarray
+    case: CaseData, audit: Audit, on: np.ndarray, was_on: np.ndarray, power: np.ndarray, held_off: np.ndarray
 ) -> Transitions:
     found = transitions_of(case, audit, on)
     if not case.has_built_in("configurations"):
         return found
-    table, moves, before = case.configurations, _moves(case), previous(power, audit.column("initial_power"))
+    table = case.configurations
+    moves = _moves(case)
+    before = previous(power, audit.column("initial_power"))
     others_on, unlisted, too_fast = np.zeros((3, *on.shape))
     for a, b, is_made in _pairs(case, audit, on):
         others_on[b] += on[a] & on[b]
@@ -79,13 +77,15 @@ def check_plants(
 
 
 def check_trajectories(
-    case: Case, audit: Audit, starts: np.ndarray, stops: np.ndarray, is_committed: np.ndarray
+    case: CaseData, audit: Audit, starts: np.ndarray, stops: np.ndarray, is_committed: np.ndarray
 ) -> np.ndarray:
     """Returns the power that the trajectories ask for. It is NaN where the unit is on none."""
-    expected, dt = np.full(starts.shape, np.nan), case.period_hours
+    expected = np.full(starts.shape, np.nan)
+    dt = case.period_hours
     if not case.has_built_in("trajectories"):
         return expected
-    t, too_early = np.arange(case.n_periods), np.zeros(starts.shape, bool)
+    t = np.arange(case.n_periods)
+    too_early = np.zeros(starts.shape, bool)
     next_start = np.minimum.accumulate(np.where(starts, t, np.inf)[:, ::-1], axis=1)[:, ::-1]
     last_stop = np.maximum.accumulate(np.where(stops, t, -np.inf), axis=1)
     initial = audit.column("initial_hours")

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .audit import Audit, Ledger, floats, otherwise, positions
-
-if TYPE_CHECKING:
-    from ..case import Case
+from guc_pyomo.data.case import CaseData
+from guc_pyomo.validator.audit import Audit, Ledger, floats, otherwise, positions
 
 EDIT = "edit"
 """In the column `table` of the awards: reserve that an edit of the model gives, and no device of the case."""
@@ -19,8 +17,9 @@ Awards = dict[tuple[str, str], np.ndarray]
 """By product and table: [device, period]."""
 
 
-def check_reserves(case: Case, audit: Audit) -> float:
-    ledger, products = audit.ledger, _products(case)
+def check_reserves(case: CaseData, audit: Audit) -> float:
+    ledger = audit.ledger
+    products = _products(case)
     devices = {table: Audit(ledger, table) for table in dict.fromkeys(table for table, _ in ledger.headroom)}
     if ledger.result.reserve_awards.empty and not (
         case.has("reserve_products") or case.has("reserve_providers")
@@ -55,24 +54,29 @@ def check_reserves(case: Case, audit: Audit) -> float:
     )
 
 
-def _offer_costs(case: Case, ledger: Ledger, awards: Awards, devices: dict[str, Audit]) -> float:
+def _offer_costs(case: CaseData, ledger: Ledger, awards: Awards, devices: dict[str, Audit]) -> float:
     """It also holds each award to its provider's reserve_max."""
     if not case.has("reserve_providers"):
         return 0.0
-    offers, cost = case.reserve_providers, 0.0
+    offers = case.reserve_providers
+    cost = 0.0
     each = Audit(ledger, "reserve_providers", names=offers["device"])
-    prices, caps = each.column("price", 0)[:, 0], each.column("reserve_max")[:, 0]
+    prices = each.column("price", 0)[:, 0]
+    caps = each.column("reserve_max")[:, 0]
     for (name, table), amounts in awards.items() if prices.any() or not np.isnan(caps).all() else ():
-        audit, rows = devices[table], ((offers["product"] == name) & (offers["table"] == table)).to_numpy()
-        price, most = np.zeros((len(amounts), 1)), np.full((len(amounts), 1), np.nan)
+        audit = devices[table]
+        rows = ((offers["product"] == name) & (offers["table"] == table)).to_numpy()
+        price = np.zeros((len(amounts), 1))
+        most = np.full((len(amounts), 1), np.nan)
         own = audit.names.get_indexer(pd.Index(offers["device"][rows]))
-        price[own, 0], most[own, 0] = prices[rows], caps[rows]
+        price[own, 0] = prices[rows]
+        most[own, 0] = caps[rows]
         audit.limit("reserve_max", amounts - most, f"its award of {name} exceeds reserve_max")
         cost += audit.charge("reserve", case.period_hours * price * amounts)
     return cost
 
 
-def is_timed(case: Case, units: pd.Index, direction: str) -> np.ndarray:
+def is_timed(case: CaseData, units: pd.Index, direction: str) -> np.ndarray:
     """[unit, 1]: whether it is among the providers of a product with a response time."""
     timed = np.zeros((len(units), 1), dtype=bool)
     for name, product in _products(case).items():
@@ -81,7 +85,7 @@ def is_timed(case: Case, units: pd.Index, direction: str) -> np.ndarray:
     return timed
 
 
-def _products(case: Case) -> dict[Any, Any]:
+def _products(case: CaseData) -> dict[Any, Any]:
     usual = {
         way: {"direction": way, "minutes": np.nan, "shortfall_price": np.nan, "counts_toward": ""}
         for way in _WAYS
@@ -89,7 +93,7 @@ def _products(case: Case) -> dict[Any, Any]:
     return {**usual, **(case.reserve_products.to_dict("index") if case.has("reserve_products") else {})}
 
 
-def _may_provide(case: Case, product: str, table: str, names: pd.Index) -> np.ndarray:
+def _may_provide(case: CaseData, product: str, table: str, names: pd.Index) -> np.ndarray:
     if case.has("reserve_providers"):
         products, tables, devices = (
             np.asarray(case.reserve_providers[c]) for c in ("product", "table", "device")
@@ -104,7 +108,8 @@ def _read_awards(audit: Audit, products: list[str], devices: dict[str, Audit]) -
     if missing := [name for name in ("period", "product", "table", "device", "reserve") if name not in frame]:
         audit.note("missing", "", None, f"the table reserve_awards has no column {', '.join(missing)}")
         return {}
-    frame, tables = frame[frame["table"] != EDIT], list(devices)
+    frame = frame[frame["table"] != EDIT]
+    tables = list(devices)
     product, table = (
         positions(pd.Index(names, dtype=object), frame[c])
         for c, names in (("product", products), ("table", tables))
@@ -118,7 +123,8 @@ def _read_awards(audit: Audit, products: list[str], devices: dict[str, Audit]) -
     pairs = np.where((product < 0) | (table < 0), -1, product * len(tables) + table)
     awards = {}
     for pair in np.unique(pairs[pairs >= 0]).tolist():
-        name, owner = products[pair // len(tables)], tables[pair % len(tables)]
+        name = products[pair // len(tables)]
+        owner = tables[pair % len(tables)]
         awards[name, owner] = _sums(
             devices[owner], "reserve_awards", rows[pairs == pair], "device", "reserve"
         )
@@ -133,7 +139,9 @@ def _sums(audit: Audit, table: str, frame: pd.DataFrame, key: str, column: str) 
     if missing := [name for name in ("period", key, column) if name not in frame]:
         audit.note("missing", "", None, f"the table {table} has no column {', '.join(missing)}")
         return np.zeros(shape)
-    rows, periods, values = positions(audit.names, frame[key]), floats(frame["period"]), floats(frame[column])
+    rows = positions(audit.names, frame[key])
+    periods = floats(frame["period"])
+    values = floats(frame[column])
     known = (rows >= 0) & (periods >= 1) & (periods <= audit.n_periods) & (periods == np.round(periods))
     for i in np.flatnonzero(~known | ~np.isfinite(values)).tolist():
         kind, fault = (
@@ -153,22 +161,22 @@ def _sums(audit: Audit, table: str, frame: pd.DataFrame, key: str, column: str) 
 
 
 def _check_awards(
-    case: Case, ledger: Ledger, products: dict[Any, Any], awards: Awards, devices: dict[str, Audit]
+    case: CaseData, ledger: Ledger, products: dict[Any, Any], awards: Awards, devices: dict[str, Audit]
 ) -> None:
     totals: Awards = {}
     listed = Audit(ledger, "reserve_products")
     offline = listed.names[listed.column("offline", 0)[:, 0] == 1]
     for (name, table), amounts in awards.items():
-        audit, way, minutes = devices[table], products[name]["direction"], products[name]["minutes"]
+        audit = devices[table]
+        way = products[name]["direction"]
+        minutes = products[name]["minutes"]
         audit.limit("award", -amounts, f"its award of {name} is below 0")
         outsider = ~_may_provide(case, name, table, audit.names)
         audit.limit("provider", outsider * amounts, f"it is no provider of {name}, but gives it")
         if table == "thermal" and name in offline:
             while_off = amounts * (ledger.offline_room > 0)
-            totals[table, "offline"], amounts = (
-                totals.get((table, "offline"), 0) + while_off,
-                amounts - while_off,
-            )
+            totals[table, "offline"] = totals.get((table, "offline"), 0) + while_off
+            amounts = amounts - while_off
         totals[table, way] = totals.get((table, way), 0) + amounts
         if table == "thermal":
             hours = case.period_hours if np.isnan(minutes) else minutes / 60

@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from .audit import Audit, otherwise, parameter, previous
-from .fuels import unit_use
-from .plants import check_plants, check_trajectories
-from .reserves import is_timed
-
-if TYPE_CHECKING:
-    from ..case import Case
+from guc_pyomo.data.case import CaseData
+from guc_pyomo.validator.audit import Audit, otherwise, parameter, previous
+from guc_pyomo.validator.fuels import unit_use
+from guc_pyomo.validator.plants import check_plants, check_trajectories
+from guc_pyomo.validator.reserves import is_timed
 
 _ROUNDING = 1e-9  # of durations
 
 
-def check_thermal(case: Case, audit: Audit) -> float:
+def check_thermal(case: CaseData, audit: Audit) -> float:
     state, power, up, down = audit.read("on", "power", "reserve_up", "reserve_down")
     if not len(audit.names):
         return 0.0
@@ -86,7 +82,7 @@ def _check_output(
 
 
 def _check_ramps(
-    case: Case, audit: Audit, stays_on: np.ndarray, power: np.ndarray, up: np.ndarray, down: np.ndarray
+    case: CaseData, audit: Audit, stays_on: np.ndarray, power: np.ndarray, up: np.ndarray, down: np.ndarray
 ) -> None:
     rise = np.where(stays_on, power - previous(power, audit.column("initial_power")), np.nan)
     for way, move, reserve, word in (("up", rise, up, "rise"), ("down", -rise, down, "fall")):
@@ -97,17 +93,20 @@ def _check_ramps(
 
 
 def _check_switching(
-    case: Case, audit: Audit, starts: np.ndarray, stops: np.ndarray, power: np.ndarray, up: np.ndarray
+    case: CaseData, audit: Audit, starts: np.ndarray, stops: np.ndarray, power: np.ndarray, up: np.ndarray
 ) -> None:
     """A limit that is NaN leaves only p_max."""
-    p_min, dt = np.broadcast_to(audit.values("p_min"), power.shape), case.period_hours
+    p_min = np.broadcast_to(audit.values("p_min"), power.shape)
+    dt = case.period_hours
     startup = otherwise(audit.column("startup_limit"), p_min + audit.column("ramp_up") * dt)
     audit.limit("startup_limit", starts * (power + up - startup), "power + reserve_up exceeds startup_limit")
 
     p_min_before = previous(p_min, otherwise(audit.column("initial_p_min"), p_min[:, :1]))
     shutdown = otherwise(audit.column("shutdown_limit"), p_min_before + audit.column("ramp_down") * dt)
-    initial, own = audit.column("initial_power"), audit.column("shutdown_reserve_limit")
-    alone, with_reserve = previous(power, initial), previous(power + up, initial)
+    initial = audit.column("initial_power")
+    own = audit.column("shutdown_reserve_limit")
+    alone = previous(power, initial)
+    with_reserve = previous(power + up, initial)
     for name, excess, what in (
         ("shutdown_limit", np.where(np.isnan(own), with_reserve - shutdown, np.nan), "power + reserve_up"),
         ("shutdown_limit", np.where(np.isnan(own), np.nan, alone - shutdown), "power"),
@@ -117,7 +116,7 @@ def _check_switching(
 
 
 def _check_times(
-    case: Case,
+    case: CaseData,
     audit: Audit,
     on: np.ndarray,
     starts: np.ndarray,
@@ -125,7 +124,8 @@ def _check_times(
     since: np.ndarray,
     held_off: np.ndarray,
 ) -> None:
-    units, period = case.thermal, np.arange(case.n_periods)
+    units = case.thermal
+    period = np.arange(case.n_periods)
     initial_hours = parameter(units, "initial_hours")
     hours_so_far = otherwise(np.abs(initial_hours), np.inf)
 

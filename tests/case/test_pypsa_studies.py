@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import guc_pyomo as guc
-from guc_pyomo.case.formats.pypsa.assets import Assets
-from guc_pyomo.case.formats.pypsa.attributes import NO_EFFECT, REFUSED
+from guc_pyomo.interop.pypsa.assets import Assets
+from guc_pyomo.interop.pypsa.attributes import NO_EFFECT, REFUSED
 from tests.case.test_pypsa import network, own_cost
 
 pypsa = pytest.importorskip("pypsa")

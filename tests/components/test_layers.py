@@ -1,4 +1,4 @@
-"""Which package may import which, when the code runs."""
+"""Which package may import which. Imports under TYPE_CHECKING and inside functions count too."""
 
 import ast
 from collections import Counter
@@ -6,81 +6,72 @@ from graphlib import TopologicalSorter
 
 from tests.support.cases import ROOT
 
-LAYERS = [
-    *(
-        "errors",
-        "startup",
-        "moved",
-        "processes",
-        "tables",
-        "dual",
-        "validator",
-        "solvers",
-        "subproblems",
-        "components",
-    ),
-    *(
-        "case",
-        "results",
-        "blocks",
-        "problem",
-        "parts",
-        "diagnosis",
-        "algorithms",
-        "methods",
-        "stochastic",
-        "running",
-    ),
-    *("scenarios", "simulation", "cli", "__main__"),
-]
+LAYERS = """
+    errors startup moved extensions processes tables data dual validator solvers subproblems components
+    case results blocks problem parts diagnosis algorithms methods stochastic running scenarios simulation
+    interop reporting cli __main__
+""".split()
 """Lowest first."""
+LEAVES = ("interop", "reporting", "cli")
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "guc_pyomo").rglob("*.py")
 }
 
 
-def imports(node, package):
-    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
-        return
-    if isinstance(node, ast.Import):
-        yield from (alias.name.split(".") for alias in node.names)
-    elif isinstance(node, ast.ImportFrom):
-        base = package[: len(package) + 1 - node.level] if node.level else []
-        yield from (
-            [*base, *filter(None, (node.module or "").split(".")), alias.name] for alias in node.names
-        )
-    for child in ast.iter_child_nodes(node):
-        yield from imports(child, package)
-
-
-def imported(module, at_load=False):
+def statements(module):
+    """Every import in a module, also those inside functions and under TYPE_CHECKING."""
     tree = ast.parse(FILES[module].read_text(encoding="utf-8"))
-    tops = [node for node in tree.body if not at_load or isinstance(node, ast.Import | ast.ImportFrom)]
-    names = (
-        name for node in tops for name in imports(node, list(FILES[module].relative_to(ROOT).parts[:-1]))
-    )
-    found = (
-        next(n for n in (".".join(name), ".".join(name[:-1]), "") if n in FILES or not n) for name in names
-    )
-    return {name for name in found if "." in name and name != module}
+    return [node for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom)]
+
+
+def imported(module):
+    """The package's own modules that this one imports."""
+    found = set()
+    for node in statements(module):
+        for alias in node.names:
+            if isinstance(node, ast.Import):
+                found.add(alias.name)
+            elif f"{node.module}.{alias.name}" in FILES:
+                found.add(f"{node.module}.{alias.name}")
+            else:
+                found.add(node.module)
+    return {name for name in found if name in FILES and "." in name and name != module}
+
+
+def layer(module):
+    return module.split(".")[1]
 
 
 def test_a_layer_imports_only_those_below_it():
     for module in FILES.keys() - {"guc_pyomo"}:
         for name in imported(module):
-            assert LAYERS.index(name.split(".")[1]) <= LAYERS.index(module.split(".")[1]), (module, name)
+            assert LAYERS.index(layer(name)) <= LAYERS.index(layer(module)), (module, name)
+
+
+def test_readers_of_other_tools_and_reports_are_leaves():
+    for module in FILES.keys() - {"guc_pyomo"}:
+        if layer(module) not in (*LEAVES, "__main__"):
+            assert [name for name in imported(module) if layer(name) in LEAVES] == [], module
 
 
 def test_no_modules_import_each_other():
-    assert len(list(TopologicalSorter({name: imported(name, True) for name in FILES}).static_order())) == len(
-        FILES
-    )
+    order = TopologicalSorter({name: imported(name) for name in FILES}).static_order()
+    assert len(list(order)) == len(FILES)
+
+
+def test_every_import_is_absolute():
+    for module in FILES:
+        assert not any(getattr(node, "level", 0) for node in statements(module)), module
 
 
 def test_the_validator_shares_no_code_with_the_model():
     own = [module for module in FILES if module.startswith("guc_pyomo.validator")]
-    assert {name.split(".")[1] for module in own for name in imported(module)} == {"tables", "validator"}
+    assert {name.split(".")[1] for module in own for name in imported(module)} == {
+        "tables",
+        "data",
+        "validator",
+    }
 
 
 def test_the_validator_works_out_values_by_period_and_outages_for_itself():

@@ -10,7 +10,7 @@ from guc_pyomo.problem.assembly import assemble
 from guc_pyomo.problem.compile.from_case import compile_case
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
 from guc_pyomo.problem.subproblems import Pricer
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.subproblems import mip_blocks
 from guc_pyomo.subproblems.group import FREE, PricingOptions, Role

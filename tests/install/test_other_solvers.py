@@ -12,8 +12,8 @@ import pytest
 from pyomo.opt import SolverResults
 
 import guc_pyomo as guc
+from guc_pyomo.processes.clock import Clock, Stopped
 from guc_pyomo.solvers import external
-from guc_pyomo.solvers.clock import Clock, Stopped
 from guc_pyomo.solvers.external import solve_with_pyomo
 from tests.support.cases import tiny, unit
 

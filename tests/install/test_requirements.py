@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 import guc_pyomo as guc
 from guc_pyomo.cli.commands import app
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.compiler import Compiler
 from guc_pyomo.solvers.nonlinear.ipopt import solve_by_ipopt
 from guc_pyomo.solvers.nonlinear.local import NONLINEAR

@@ -10,7 +10,7 @@ from pyomo.opt import SolverResults
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 import guc_pyomo as guc
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.external import solve_with_pyomo
 from guc_pyomo.solvers.external_bounds import Report, proved_bound
 from tests.support.cases import tiny, unit

@@ -6,9 +6,9 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 
+from guc_pyomo.processes.clock import Clock, Stopped
 from guc_pyomo.solvers import convex, interior
 from guc_pyomo.solvers.certificates import proves_infeasible
-from guc_pyomo.solvers.clock import Clock, Stopped
 from guc_pyomo.solvers.interior import Quadratic
 from guc_pyomo.solvers.presolve import presolved
 from guc_pyomo.solvers.program import Program, Rows, Status

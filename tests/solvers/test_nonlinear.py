@@ -3,7 +3,7 @@ import pyomo.environ as pyo
 import pytest
 from scipy import sparse
 
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.compiler import Compiler
 from guc_pyomo.solvers.convex import solve_convex
 from guc_pyomo.solvers.nonlinear.envelope import Envelope

@@ -8,7 +8,7 @@ from guc_pyomo.problem.assembly import assemble
 from guc_pyomo.problem.binding import Source
 from guc_pyomo.problem.compile.from_model import compile_model
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.highs import Highs
 from tests.support.cases import tiny, unit
 

@@ -4,7 +4,7 @@ import pytest
 import guc_pyomo as guc
 from guc_pyomo.algorithms.bounds.capacity_cuts import CapacityCuts
 from guc_pyomo.problem.assembly import assemble
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.highs import Highs
 from tests.support.cases import random_case, series, tiny, unit
 

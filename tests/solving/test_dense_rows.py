@@ -6,8 +6,8 @@ from scipy import sparse
 
 import guc_pyomo as guc
 from guc_pyomo.algorithms.best_known import BestKnown
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers import dense_rows
-from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.convex import solve_convex
 from guc_pyomo.solvers.program import Program, Rows
 from tests.support.cases import random_case

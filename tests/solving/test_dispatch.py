@@ -8,7 +8,7 @@ from guc_pyomo.algorithms.run import Run
 from guc_pyomo.algorithms.search.dispatch import dispatch
 from guc_pyomo.problem.compile.from_case import compile_case
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 from tests.support.cases import random_case, series, tiny, unit
 
 

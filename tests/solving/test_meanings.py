@@ -6,7 +6,7 @@ import pytest
 
 import guc_pyomo as guc
 from guc_pyomo import blocks
-from guc_pyomo.results.plots.services import contributions, requirements
+from guc_pyomo.reporting.plots.services import contributions, requirements
 from tests.support.cases import random_case, series, tiny, unit
 
 CURVE = [{"unit": "Coal", "power": p, "cost": c} for p, c in ((40, 900), (70, 1200), (100, 1800))]

@@ -10,7 +10,7 @@ from guc_pyomo.problem.binding import Source
 from guc_pyomo.problem.compile.from_case import compile_case
 from guc_pyomo.problem.compile.from_model import compile_model
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 
 
 def patched(load, on, hours_of_small=None):

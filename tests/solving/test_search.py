@@ -17,7 +17,7 @@ from guc_pyomo.algorithms.search import adaptive, background, from_mix, own_rows
 from guc_pyomo.algorithms.search.repair import try_commitment
 from guc_pyomo.problem.compile.from_case import compile_case
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 from tests.support.cases import series, tiny, unit
 from tests.support.reference import optimum, plain_optimum
 

@@ -4,8 +4,9 @@ import textwrap
 from dataclasses import fields
 from pathlib import Path
 
-from guc_pyomo.case.schema import attribute, schemas
+from guc_pyomo.case.schema import schemas
 from guc_pyomo.case.settings import SETTINGS
+from guc_pyomo.data.case import attribute
 from guc_pyomo.results import Result
 from tools.manual.pages import ROOT
 from tools.manual.reference import meanings
@@ -73,7 +74,7 @@ class ResultKeywords:
 def sources() -> dict[Path, str]:
     parameters = "\n".join(f"        {field.name}: Any = ...," for field in fields(Result)[1:])
     return {
-        ROOT / "guc_pyomo/case/keywords.py": _of_case(),
+        ROOT / "guc_pyomo/data/keywords.py": _of_case(),
         ROOT / "guc_pyomo/results/keywords.py": RESULT.format(parameters=parameters),
     }
 

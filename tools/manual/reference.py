@@ -16,10 +16,10 @@ import pyomo.environ as pyo
 import typer
 
 import guc_pyomo as guc
-from guc_pyomo.case.formats.pypsa.attributes import NO_EFFECT, REFUSED
 from guc_pyomo.case.schema import schemas
 from guc_pyomo.case.settings import READING_OPTIONS, SETTINGS
 from guc_pyomo.cli.commands import app
+from guc_pyomo.interop.pypsa.attributes import NO_EFFECT, REFUSED
 from guc_pyomo.results.tables import outputs
 from guc_pyomo.tables.schema import FORMAT, Column, Records, Series
 from tools.manual.docstrings import python_reference

@@ -18,7 +18,9 @@ def natural_weights(problem: Problem) -> np.ndarray:
     At a penalty parameter of 1, a copy that differs from its original by its whole range has a marginal
     penalty of one typical price per MW. A column that is not duplicated has a weight of 0.
     """
-    shared, system, subproblems = problem.shared, problem.system, problem.subproblems
+    shared = problem.shared
+    system = problem.system
+    subproblems = problem.subproblems
     capacities = subproblems.capacities
     capacity = np.maximum(capacities[problem.owner[shared]], 1e-3 * capacities.max(initial=1e-3))
     width = np.clip((system.upper - system.lower)[shared], 0.1 * capacity, capacity)
@@ -37,8 +39,11 @@ class Penalty:
     def __init__(
         self, weights: np.ndarray, start: float, growth: float, cap: float = inf, floor: float = 0.0
     ) -> None:
-        self.parameter, self.weights = start, weights
-        self._growth, self._cap, self._floor = growth, cap, floor
+        self.parameter = start
+        self.weights = weights
+        self._growth = growth
+        self._cap = cap
+        self._floor = floor
         self._recent: deque[float] = deque(maxlen=5)
 
     @property
@@ -51,7 +56,8 @@ class Penalty:
 
     def update(self, mismatch: np.ndarray) -> None:
         """Raise the parameter if the largest mismatch has grown by a tenth, or reaches its recent mean."""
-        recent, infeasibility = self._recent, float(np.abs(mismatch[self.weights > 0]).max(initial=0.0))
+        recent = self._recent
+        infeasibility = float(np.abs(mismatch[self.weights > 0]).max(initial=0.0))
         if recent and (infeasibility >= 1.1 * recent[-1] or infeasibility >= sum(recent) / len(recent)):
             self.parameter = min(self.parameter * self._growth, self._cap)
         recent.append(infeasibility)

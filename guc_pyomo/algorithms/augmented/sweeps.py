@@ -23,13 +23,15 @@ class Augmented:
     """The state of the iteration. Wherever a method takes `penalty`, it has a value for every column."""
 
     def __init__(self, engine: ArrayEngine, multiplier: np.ndarray) -> None:
-        self._engine, self.multiplier = engine, multiplier.copy()
+        self._engine = engine
+        self.multiplier = multiplier.copy()
         self.answers = engine.subproblems(Coupling(multiplier)).x
         self.system = self.answers.copy()
         """`answers` is the subproblems' last solution, and `system` is the system's."""
         self.value = np.nan
         """The augmented Lagrangian at those two solutions. It is not a lower bound."""
-        self._last_mismatch, self._acceleration = np.zeros(len(multiplier)), np.ones(len(multiplier))
+        self._last_mismatch = np.zeros(len(multiplier))
+        self._acceleration = np.ones(len(multiplier))
         self._planes: deque[tuple[float, np.ndarray]] = deque(maxlen=PLANES)
         self._takes_penalty = engine.run.problem.subproblems.role != Role.COST
 
@@ -39,7 +41,8 @@ class Augmented:
 
         It is the gradient in the multipliers.
         """
-        shared, mismatch = self._engine.run.problem.shared, np.zeros(len(self.answers))
+        shared = self._engine.run.problem.shared
+        mismatch = np.zeros(len(self.answers))
         mismatch[shared] = self.system[shared] - self.answers[shared]
         return mismatch
 
@@ -50,7 +53,8 @@ class Augmented:
         principle, which is `simultaneous`, both sides are drawn to the mean of their last solutions with
         twice the penalty (equations 4.16 and 4.17).
         """
-        engine, multiplier = self._engine, self.multiplier
+        engine = self._engine
+        multiplier = self.multiplier
         pull = (2 if simultaneous else 1) * penalty
         anchor = self.answers + self.mismatch / 2 if simultaneous else self.answers
         self.system, cost = engine.system(to_system := Coupling(multiplier, anchor, pull))
@@ -62,13 +66,15 @@ class Augmented:
         engine.run.history.view.show(
             engine.run.problem, (to_system, self.system), (to_subproblems, x), engine.shares
         )
-        mismatch, (linear_share, square_share) = self.mismatch, engine.shares
+        mismatch = self.mismatch
+        linear_share, square_share = engine.shares
         cost += answers.costs.sum() - (linear_share + square_share * x) @ x
         self.value = float(cost + (multiplier + penalty / 2 * mismatch) @ mismatch)
 
     def point(self) -> np.ndarray:
         """The system's solution, with the subproblems' own values where it has no copies."""
-        problem, x = self._engine.run.problem, self.system.copy()
+        problem = self._engine.run.problem
+        x = self.system.copy()
         not_copied = np.setdiff1d(np.flatnonzero(problem.owner != SYSTEM), problem.shared, assume_unique=True)
         x[not_copied] = self.answers[not_copied]
         return x
@@ -86,10 +92,8 @@ class Augmented:
             np.abs(mismatch) > 1e-6
         )
         self._acceleration = np.where(accelerate & is_stuck, np.minimum(1.5 * self._acceleration, 1e4), 1.0)
-        self._last_mismatch, self.multiplier = (
-            mismatch,
-            self.multiplier + step * self._acceleration * direction,
-        )
+        self._last_mismatch = mismatch
+        self.multiplier = self.multiplier + step * self._acceleration * direction
 
     def _radar_step(self, gradient: np.ndarray, direction: np.ndarray) -> float:
         """The step along `direction` at which the present tangent plane first meets an earlier one."""

@@ -42,7 +42,8 @@ def ascend(
             run.record("dual", step.value, float(np.abs(step.subgradient).max()), 0.0)
         return bool(should_stop(values)) or run.is_done
 
-    typical, size = run.problem.system.price * np.sqrt(len(oracle.start)), float(np.linalg.norm(oracle.start))
+    typical = run.problem.system.price * np.sqrt(len(oracle.start))
+    size = float(np.linalg.norm(oracle.start))
     # The radar step needs only the whole function, which is faster to evaluate than its components.
     function = oracle.__call__ if isinstance(read_method(method), dual.Radar) else oracle
     result = dual.maximize(

@@ -62,7 +62,8 @@ class BudgetCuts:
         cuts = []
         for budget in self._budgets:
             use = np.bincount(budget.periods, budget.entries * x[budget.columns], len(budget.most))
-            on, start = x[budget.on], x[budget.start]
+            on = x[budget.on]
+            start = x[budget.start]
             if np.abs(on - on.round()).max() > 1e-3:
                 cuts += [
                     family(budget, use, on, start) for family in (_on_runs, _on_breaks, _on_whole_periods)
@@ -71,7 +72,8 @@ class BudgetCuts:
 
 
 def _budgets(problem: Problem) -> Iterator[_Budget]:
-    system, subproblems = problem.system, problem.subproblems
+    system = problem.system
+    subproblems = problem.subproblems
     rows = np.flatnonzero((problem.row_owner >= 0) & (system.rows.upper > 0) & (system.rows.upper < inf))
     if not len(rows) or problem.periods == 1:
         return
@@ -80,18 +82,21 @@ def _budgets(problem: Problem) -> Iterator[_Budget]:
     ends = (subproblems.bounds_in(system, np.where(is_off, 0, FREE))[1] for is_off in (is_odd, ~is_odd))
     most_when_off = np.minimum(*ends)
     for row in rows.tolist():
-        owner, matrix = problem.row_owner[row], system.rows.matrix[[row]]
-        columns, entries, limit = matrix.indices, matrix.data, float(system.rows.upper[row])
-        periods, runs = (
-            subproblems.period[columns],
-            subproblems.runs(owner),
-        )
+        owner = problem.row_owner[row]
+        matrix = system.rows.matrix[[row]]
+        columns = matrix.indices
+        entries = matrix.data
+        limit = float(system.rows.upper[row])
+        periods = subproblems.period[columns]
+        runs = subproblems.runs(owner)
         is_use = (entries > 0) & (system.lower[columns] >= 0) & (periods != NO_PERIOD)
         if runs is None or not is_use.all():
             continue
         # Leaving out a column that can be positive while the unit is off only weakens the row.
         is_kept = most_when_off[columns] <= 0
-        columns, entries, periods = columns[is_kept], entries[is_kept], periods[is_kept]
+        columns = columns[is_kept]
+        entries = entries[is_kept]
+        periods = periods[is_kept]
         most = np.bincount(periods, entries * system.upper[columns], problem.periods).clip(max=limit)
         if most.sum() > limit:
             yield _Budget(columns, entries, periods, limit, most, *runs)
@@ -99,14 +104,16 @@ def _budgets(problem: Problem) -> Iterator[_Budget]:
 
 def _on_runs(budget: _Budget, use: np.ndarray, on: np.ndarray, start: np.ndarray) -> Rows | None:
     """A run that begins late in the window counts for no more than the periods that are left can use."""
-    worst, window = LEAST_VIOLATION * budget.limit, None
+    worst = LEAST_VIOLATION * budget.limit
+    window = None
     for end in range(budget.periods.min() + 1, budget.periods.max() + 2):
         weights = np.minimum(_sums_to_end(budget.most[:end]), budget.limit)
         from_starts = weights * start[:end]
         allowed = weights * on[:end] + _sums_to_end(from_starts) - from_starts
         violations = _sums_to_end(use[:end]) - allowed
         if violations[first := int(violations.argmax())] > worst * (1 + 1e-9):
-            worst, window = violations[first], (first, end, weights[first:])
+            worst = violations[first]
+            window = (first, end, weights[first:])
     if window is None:
         return None
     first, end, weights = window
@@ -115,13 +122,16 @@ def _on_runs(budget: _Budget, use: np.ndarray, on: np.ndarray, start: np.ndarray
 
 
 def _on_breaks(budget: _Budget, use: np.ndarray, on: np.ndarray, start: np.ndarray) -> Rows | None:
-    worst, window, unused = LEAST_VIOLATION * budget.most.max(), None, budget.most * on - use
+    worst = LEAST_VIOLATION * budget.most.max()
+    window = None
+    unused = budget.most * on - use
     for end in range(budget.periods.min() + 1, budget.periods.max() + 2):
         excess = (_sums_to_end(budget.most[:end]) - budget.limit).clip(0)
         runs_through = on[end - 1] - _sums_to_end(start[:end]) + start[:end]
         violations = excess * runs_through - _sums_to_end(unused[:end])
         if violations[first := int(violations.argmax())] > worst * (1 + 1e-9):
-            worst, window = violations[first], (first, end, excess[first])
+            worst = violations[first]
+            window = (first, end, excess[first])
     if window is None:
         return None
     first, end, excess = window
@@ -134,7 +144,8 @@ def _on_breaks(budget: _Budget, use: np.ndarray, on: np.ndarray, start: np.ndarr
 def _on_whole_periods(budget: _Budget, use: np.ndarray, on: np.ndarray, start: np.ndarray) -> Rows | None:
     most = budget.most.max()
     whole, rest = divmod(budget.limit, most)
-    periods, limit = np.flatnonzero(use - rest * on > 1e-6 * most), (most - rest) * whole
+    periods = np.flatnonzero(use - rest * on > 1e-6 * most)
+    limit = (most - rest) * whole
     if (use - rest * on)[periods].sum() - limit <= LEAST_VIOLATION * most:
         return None
     return _cut(budget, periods, budget.on[periods], np.full(len(periods), -rest), limit)
@@ -144,8 +155,10 @@ def _cut(
     budget: _Budget, periods: np.ndarray, columns: np.ndarray, entries: np.ndarray, limit: float
 ) -> Rows:
     """The use in these periods, plus these entries, is at most the limit."""
-    is_inside, scale = np.isin(budget.periods, periods), budget.entries[0]
-    columns, entries = np.r_[budget.columns[is_inside], columns], np.r_[budget.entries[is_inside], entries]
+    is_inside = np.isin(budget.periods, periods)
+    scale = budget.entries[0]
+    columns = np.r_[budget.columns[is_inside], columns]
+    entries = np.r_[budget.entries[is_inside], entries]
     matrix = sparse.csr_array((entries / scale, (np.zeros(len(columns), int), columns)))
     return Rows(matrix, np.array([-inf]), np.array([limit / scale]))
 

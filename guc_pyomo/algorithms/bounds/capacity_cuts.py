@@ -92,12 +92,15 @@ class CapacityCuts:
         sums = [(t, weights) for t, weights in self._row_sums(problem, prices) if is_fractional[t]]
         found: list[tuple[float, int]] = []
         if sums and self._limits:
-            rows, ranges = problem.system.rows.take(problem.linking), problem.system.ranges()
+            rows = problem.system.rows.take(problem.linking)
+            ranges = problem.system.ranges()
             binding_limits = np.where(prices > 0, rows.lower, np.where(prices < 0, rows.upper, 0.0))
             all_weights = sparse.csr_array(np.array([weights for _, weights in sums]))
-            matrix, needs = all_weights @ rows.matrix, all_weights @ binding_limits
+            matrix = all_weights @ rows.matrix
+            needs = all_weights @ binding_limits
             for k, (t, weights) in enumerate(sums):
-                row, own = np.zeros(len(x)), slice(*matrix.indptr[k : k + 2])
+                row = np.zeros(len(x))
+                own = slice(*matrix.indptr[k : k + 2])
                 row[matrix.indices[own]] = matrix.data[own]
                 if violation := _add_rounding(self._knapsack(t, row, needs[k], x, ranges), t, growth):
                     found.append((violation * (weights @ prices) / (weights @ weights), t))
@@ -105,12 +108,14 @@ class CapacityCuts:
 
     def _row_sums(self, problem: Problem, prices: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         """A period, and weights of its priced rows: each alone, the balance plus the reserves, and all."""
-        link, periods = problem.link, self._period[problem.link.indices]
+        link = problem.link
+        periods = self._period[problem.link.indices]
         first, last = (f.reduceat(periods, link.indptr[:-1]) for f in (np.minimum, np.maximum))
         is_plain_sum = np.logical_and.reduceat(link.data == 1, link.indptr[:-1])
         is_priced = (first == last) & (np.abs(prices) > 1e-6 * problem.system.price)
         for t in range(problem.periods):
-            is_own, seen = is_priced & (first == t), set()
+            is_own = is_priced & (first == t)
+            seen = set()
             dearest = np.flatnonzero(is_own)[np.argsort(-np.abs(prices[is_own]), kind="stable")]
             single = [(np.arange(len(is_own)) == row, prices) for row in dearest[:SINGLE_ROWS]]
             for is_taken, weights in (*single, (is_own & is_plain_sum, np.sign(prices)), (is_own, prices)):
@@ -126,25 +131,26 @@ class CapacityCuts:
         groups = [_discrete(limits, t, row, x) for limits in self._limits]
         for group in groups:
             row[group.columns] = 0.0
-        others, (lower, upper) = np.flatnonzero(row != 0), ranges
+        others = np.flatnonzero(row != 0)
+        lower, upper = ranges
         most_at = np.where(row[others] > 0, upper[others], lower[others])
         least_at = np.where(row[others] > 0, lower[others], upper[others])
         uses_lower_bound = np.abs(x[others] - least_at) < np.abs(most_at - x[others])
         need -= row[others] @ np.where(uses_lower_bound, least_at, most_at)
         need -= sum(group.likeliest_values.sum() for group in groups)
-        columns, origins = others[uses_lower_bound], least_at[uses_lower_bound]
+        columns = others[uses_lower_bound]
+        origins = least_at[uses_lower_bound]
         continuous = row[columns] @ (x[columns] - origins) + sum(group.surplus for group in groups)
         return _Knapsack(groups, columns, row[columns], origins, need, continuous)
 
 
 def _discrete(limits: StateLimits, t: int, row: np.ndarray, x: np.ndarray) -> _Discrete:
-    columns, shares = limits.columns(t), limits.shares(t, x)
+    columns = limits.columns(t)
+    shares = limits.shares(t, x)
     entries = row[columns]
-    given, most, least = (
-        (entries * x[columns]).sum(axis=1),
-        limits.most(t, entries),
-        -limits.most(t, -entries),
-    )
+    given = (entries * x[columns]).sum(axis=1)
+    most = limits.most(t, entries)
+    least = -limits.most(t, -entries)
     surplus = given - (least * shares).sum(axis=1)
     uses_lower_bound = surplus < (most * shares).sum(axis=1) - given - 1e-6
     return _Discrete(
@@ -194,7 +200,8 @@ def _best_divisor(knapsack: _Knapsack) -> tuple[float, float] | None:
     ]  # a whole quotient rounds to nothing
     if not len(divisors):
         return None
-    fractions, is_used = knapsack.need / divisors % 1, (shares != 0) & (steps != 0)
+    fractions = knapsack.need / divisors % 1
+    is_used = (shares != 0) & (steps != 0)
     given = _mir(steps[is_used] / divisors[:, None], fractions[:, None]) @ shares[is_used]
     violations = np.ceil(knapsack.need / divisors) - given - knapsack.continuous / (divisors * fractions)
     k = int((violations * divisors * fractions).argmax())
@@ -212,7 +219,9 @@ def _mir(quotient: np.ndarray, fraction: np.ndarray | float) -> np.ndarray:
 
 def _worthwhile(found: list[tuple[float, int]]) -> np.ndarray:
     """Which of the cuts to keep, given each one's worth and period."""
-    kept, taken, least = [], Counter[int](), LEAST_WORTH * max(found, default=(0,))[0]
+    kept = []
+    taken = Counter[int]()
+    least = LEAST_WORTH * max(found, default=(0,))[0]
     for k in sorted(range(len(found)), key=lambda k: -found[k][0]):
         worth, t = found[k]
         if taken[t] < PER_PERIOD and worth >= least:

@@ -48,7 +48,8 @@ class Columns:
 
     def __init__(self, problem: Problem, base: Answers, most_aggregates: int) -> None:
         subproblems = problem.subproblems
-        self._problem, self.base = problem, base
+        self._problem = problem
+        self.base = base
         self.aggregates = min(subproblems.count, max(most_aggregates, 1))
         self._aggregate_of = np.zeros(subproblems.count, int)
         self._aggregate_of[np.argsort(merit_costs(problem), kind="stable")] = np.arange(
@@ -70,7 +71,8 @@ class Columns:
         self.costs, self.weights = np.zeros((2, 0))
         """These four are by schedule."""
         self._hash_weights = np.random.default_rng(0).random(len(problem.owner))
-        self._keys, self._known = np.zeros(0, complex), set[complex]()
+        self._keys = np.zeros(0, complex)
+        self._known = set[complex]()
         self.add([base], np.arange(self.aggregates))
 
     def by_aggregate(self, values: np.ndarray) -> np.ndarray:
@@ -93,25 +95,21 @@ class Columns:
         for i, key in enumerate(keys.tolist()):
             is_new[i] = key not in self._known
             self._known.add(key)
-        new, count = changes if is_new.all() else changes[is_new], int(is_new.sum())
-        self.changes, self._keys = (
-            sparse.vstack([self.changes, new], "csr"),
-            np.append(self._keys, keys[is_new]),
-        )
-        self.aggregate, self.costs = (
-            np.append(self.aggregate, aggregates[is_new]),
-            np.append(self.costs, costs[is_new]),
-        )
-        self.idle_rounds, self.weights = (
-            np.pad(self.idle_rounds, (0, count)),
-            np.pad(self.weights, (0, count)),
-        )
+        new = changes if is_new.all() else changes[is_new]
+        count = int(is_new.sum())
+        self.changes = sparse.vstack([self.changes, new], "csr")
+        self._keys = np.append(self._keys, keys[is_new])
+        self.aggregate = np.append(self.aggregate, aggregates[is_new])
+        self.costs = np.append(self.costs, costs[is_new])
+        self.idle_rounds = np.pad(self.idle_rounds, (0, count))
+        self.weights = np.pad(self.weights, (0, count))
         return new
 
     def _changes(self, answers: Sequence[Answers], which: np.ndarray) -> sparse.csr_array:
         """[answer x aggregate, column]"""
         own = np.flatnonzero(np.isin(self._stored_aggregate, which, kind="table"))
-        columns, place = self._stored[own], np.searchsorted(which, self._stored_aggregate[own])
+        columns = self._stored[own]
+        place = np.searchsorted(which, self._stored_aggregate[own])
         differences = np.array([each.x[columns] for each in answers]) - self.base.x[columns]
         answer, j = np.nonzero(np.abs(differences) > 1e-9)
         count = len(answers) * len(which)
@@ -119,12 +117,12 @@ class Columns:
         return sparse.csr_array((differences[answer, j], columns[j], starts), (count, len(self.base.x)))
 
     def keep(self, which: np.ndarray) -> None:
-        self.changes, self.aggregate, self.idle_rounds = (
-            self.changes[which],
-            self.aggregate[which],
-            self.idle_rounds[which],
-        )
-        self.costs, self.weights, self._keys = self.costs[which], self.weights[which], self._keys[which]
+        self.changes = self.changes[which]
+        self.aggregate = self.aggregate[which]
+        self.idle_rounds = self.idle_rounds[which]
+        self.costs = self.costs[which]
+        self.weights = self.weights[which]
+        self._keys = self._keys[which]
         self._known = set(self._keys.tolist())
 
     def point(self) -> np.ndarray:
@@ -142,7 +140,8 @@ class Columns:
 
     def _ranges(self, used: np.ndarray) -> OutputRange:
         """The least and the most of each output over these schedules."""
-        entries, width = self.changes[used], len(self.base.x)
+        entries = self.changes[used]
+        width = len(self.base.x)
         schedules = np.zeros(width, int)
         schedules[self._stored] = np.bincount(self.aggregate[used], minlength=self.aggregates)[
             self._stored_aggregate

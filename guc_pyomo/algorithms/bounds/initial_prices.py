@@ -38,7 +38,8 @@ def _solve_merit_order(run: Run) -> np.ndarray:
             return np.zeros(0)
         run.optimum(solution)
         assert solution.x is not None and solution.duals is not None
-        run.guess, prices = merit.point(solution.x), solution.duals[problem.linking]
+        run.guess = merit.point(solution.x)
+        prices = solution.duals[problem.linking]
         if merit.is_short(solution.x) and (
             cause := unkeepable_limits(run.add_lazy_rows, lambda: run.problem, run.clock)
         ):
@@ -67,14 +68,13 @@ def refine_envelope(run: Run) -> None:
     """Cut the nonlinear terms' relaxation at the merit order's solutions, while its value rises."""
     if not run.envelope.terms:
         return
-    solver, value = (
-        run.convex_solver(MeritOrder(run.problem, run.envelope.relax(run.problem.system)).program),
-        -inf,
-    )
+    solver = run.convex_solver(MeritOrder(run.problem, run.envelope.relax(run.problem.system)).program)
+    value = -inf
     for _ in range(ROUNDS):
         if (solution := solver.solve(run.clock)).status is Status.UNBOUNDED:
             return
-        gain, value = run.optimum(solution).value - value, solution.value
+        gain = run.optimum(solution).value - value
+        value = solution.value
         assert solution.x is not None
         solver.add_rows(run.envelope.separate(solution.x))
         solver.refine(run.best.allowance(value) / 2)

@@ -29,9 +29,11 @@ class RowPrices:
     """
 
     def __init__(self, run: Run, prices: np.ndarray, engine: ArrayEngine | None = None) -> None:
-        self._run, self._problem = run, (problem := run.problem)
+        self._run = run
+        self._problem = (problem := run.problem)
         self._engine = engine or ArrayEngine(run, fuel_shares(problem, 1.0))
-        system, self._size = problem.system, problem.row_size
+        system = problem.system
+        self._size = problem.row_size
         self._rows = system.rows.take(problem.linking)
         self._least, self._most = self._rows._replace(matrix=problem.link).reach(system.lower, system.upper)
         prices = problem.padded_prices(prices)
@@ -56,23 +58,26 @@ class RowPrices:
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """The value and a subgradient of the whole dual function."""
         prices = point / self._size
-        answers, (value, asked) = self._subproblems(prices, None), self._system(prices)
+        answers = self._subproblems(prices, None)
+        value, asked = self._system(prices)
         return value + float(answers.bounds.sum()), (asked - self._problem.link @ answers.x) / self._size
 
     def evaluate(self, point: np.ndarray, indices: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
         """The values and the subgradients of these terms of the sum, for the incremental methods."""
-        problem, prices, which = self._problem, point / self._size, indices[indices > 0] - 1
-        answers, columns = self._subproblems(prices, which), problem.shared
+        problem = self._problem
+        prices = point / self._size
+        which = indices[indices > 0] - 1
+        answers = self._subproblems(prices, which)
+        columns = problem.shared
         owned = sparse.csr_array(
             (answers.x[columns], (problem.owner[columns], columns)), (len(self) - 1, len(answers.x))
         )
-        values, slopes = answers.bounds[which], -(owned[which] @ problem.link.T)
+        values = answers.bounds[which]
+        slopes = -(owned[which] @ problem.link.T)
         if indices[0] == 0:
             value, asked = self._system(prices)
-            values, slopes = (
-                np.r_[value, values],
-                sparse.vstack([sparse.csr_array(asked[None]), slopes], "csr"),
-            )
+            values = np.r_[value, values]
+            slopes = sparse.vstack([sparse.csr_array(asked[None]), slopes], "csr")
         slopes.data /= self._size[slopes.indices]
         return values, slopes
 
@@ -86,12 +91,15 @@ class RowPrices:
 
     def _system(self, prices: np.ndarray) -> tuple[float, np.ndarray]:
         """A bound on the system's optimum at these prices, and its demand on the subproblems by row."""
-        problem, rows, width = self._problem, self._rows, self._problem.system.width
+        problem = self._problem
+        rows = self._rows
+        width = self._problem.system.width
         if self._engine.may_aggregate:
             self._solver.set_costs(np.r_[self._solver.program.cost[:width], prices])
             solution = self._run.solve_for_bound(self._solver)
             assert solution.x is not None
-            asked, own = solution.x[width:], rows.matrix @ solution.x[:width]
+            asked = solution.x[width:]
+            own = rows.matrix @ solution.x[:width]
         else:
             solution = self._engine.system_bound(problem.multiplier(prices))
             assert solution.x is not None
@@ -117,12 +125,16 @@ class Duplication:
     lower = upper = None
 
     def __init__(self, engine: ArrayEngine, multipliers: np.ndarray) -> None:
-        self._engine, self._problem = engine, engine.run.problem
+        self._engine = engine
+        self._problem = engine.run.problem
         self.start = multipliers[self._problem.shared]
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        engine, shared, coupling = self._engine, self._problem.shared, Coupling(self.multipliers(point))
-        solution, answers = engine.system_bound(coupling.multiplier), engine.subproblems(coupling)
+        engine = self._engine
+        shared = self._problem.shared
+        coupling = Coupling(self.multipliers(point))
+        solution = engine.system_bound(coupling.multiplier)
+        answers = engine.subproblems(coupling)
         assert solution.x is not None
         engine.run.history.view.show(
             self._problem, (coupling, solution.x), (coupling, answers.x), engine.shares

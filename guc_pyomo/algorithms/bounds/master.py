@@ -83,7 +83,10 @@ class Master:
         states: np.ndarray | None = None,
     ) -> None:
         """With `states`, it is the master of a part of the model, and its value is no bound on the whole."""
-        self._run, self._is_at_root, self._box, self._states = run, states is None, box, states
+        self._run = run
+        self._is_at_root = states is None
+        self._box = box
+        self._states = states
         self._columns = Columns(run.problem, self._answers(run.problem.multiplier(prices)), most_aggregates)
         self._lp = MasterProgram(run, self._columns)
         self.prices = self._lp.padded(prices)
@@ -96,7 +99,8 @@ class Master:
         )
         self._counts = np.zeros(0, int)
         """Which of the LP's added rows are counts to branch on. The others are cuts."""
-        self._random, self._last_multiplier = np.random.default_rng(0), self.multiplier(self.prices)
+        self._random = np.random.default_rng(0)
+        self._last_multiplier = self.multiplier(self.prices)
         self._gap_at_last_narrowing = inf
 
     @property
@@ -128,7 +132,8 @@ class Master:
         The cutoff is by default the bound that would end the solve. With that default, an interior-point
         master also stops when two iterations gain less than the share `stall` of the asked gap.
         """
-        run, values = self._run, []
+        run = self._run
+        values = []
         for _ in range(iterations):
             step = self._iterate(tolerance)
             values.append(self.value)
@@ -163,9 +168,13 @@ class Master:
 
     def _iterate(self, tolerance: float) -> _Iterate:
         """Solve the LP, price the subproblems at its duals, and move the box if those prices are better."""
-        run, lp, columns, solution = self._run, self._lp, self._columns, self._solve_lp()
+        run = self._run
+        lp = self._lp
+        columns = self._columns
+        solution = self._solve_lp()
         assert solution.duals is not None
-        totals, prices = lp.problem.subproblems.totals, solution.duals[lp.rows]
+        totals = lp.problem.subproblems.totals
+        prices = solution.duals[lp.rows]
         multiplier = lp.multiplier(prices)
         answers = self._answers(multiplier)
         # The LP's columns are differences from the base schedules, so its convexity duals include their
@@ -207,11 +216,13 @@ class Master:
         Widen it if the dual gained at least half of what the LP predicted, and narrow it after a large loss.
         """
         point = step.point
-        predicted, gained = step.solution.value - self.value, point.value - self.value
+        predicted = step.solution.value - self.value
+        gained = point.value - self.value
         if gained > 0:
             if step.is_at_box and self.value > -inf and gained > 0.5 * predicted:
                 self._box *= 2
-            self.prices, self.value = point.prices, point.value
+            self.prices = point.prices
+            self.value = point.value
             if self._is_at_root and self._lp.added_rows.size:  # with cuts, these are not convex-hull prices
                 self._run.best.raise_bound(point.value)
             elif self._is_at_root:
@@ -253,7 +264,8 @@ class Master:
 
         A marginal unit needs about as many schedules as there are periods, and one for each LP is too slow.
         """
-        subproblems, which = self._lp.problem.subproblems, self._columns.members(aggregates)
+        subproblems = self._lp.problem.subproblems
+        which = self._columns.members(aggregates)
         other = self.multiplier(self.prices)
         if np.array_equal(other, multiplier):
             other = self._last_multiplier
@@ -266,12 +278,16 @@ class Master:
 
     def _narrow_nonlinear_terms(self, step: _Iterate) -> None:
         """Reduced-cost tightening of the terms' ranges, each time that the gap has fallen to a third."""
-        run, solver, value = self._run, self._lp.solver, step.point.value
+        run = self._run
+        solver = self._lp.solver
+        value = step.point.value
         gap = run.best.cost - value
         is_worthwhile = gap < min(self._gap_at_last_narrowing / 3, 0.01 * abs(value))
         if run.envelope.terms and isinstance(solver, Interior) and is_worthwhile:
             assert step.solution.duals is not None
-            program, is_system, self._gap_at_last_narrowing = solver.program, run.problem.owner == SYSTEM, gap
+            program = solver.program
+            is_system = run.problem.owner == SYSTEM
+            self._gap_at_last_narrowing = gap
             duals = np.pad(step.solution.duals, (0, program.rows.size - len(step.solution.duals)))
             reduced_costs = (program.cost - duals @ program.rows.matrix) * (program.square == 0)
             run.envelope.narrow(
@@ -314,7 +330,8 @@ class Master:
         return cuts.size > 0
 
     def _drop_idle_cuts(self) -> None:
-        lp, prices = self._lp, self._lp.padded(self.prices)
+        lp = self._lp
+        prices = self._lp.padded(self.prices)
         is_kept = ~lp.is_added | (prices != 0)
         is_kept[lp.is_added] |= lp.added_rows.excess(self.point()) > -1e-3
         if (~is_kept).sum() > IDLE_CUTS:
@@ -351,7 +368,10 @@ class Master:
 
         From here on, `value` bounds that node alone.
         """
-        self.prices, self.value, self._box, self._is_at_root = prices, -inf, RESTART_BOX, False
+        self.prices = prices
+        self.value = -inf
+        self._box = RESTART_BOX
+        self._is_at_root = False
         ends = np.reshape([limits.get(k, (-inf, inf)) for k in range(len(self._counts))], (-1, 2))
         self._lp.limit_added_rows(self._counts, *ends.T)
 

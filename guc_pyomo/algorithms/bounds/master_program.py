@@ -24,7 +24,9 @@ class MasterProgram:
     """Its *priced rows* are the linking rows and the added ones, in the order in which they came."""
 
     def __init__(self, run: Run, columns: Columns) -> None:
-        self._run, self._columns, self.problem = run, columns, run.problem
+        self._run = run
+        self._columns = columns
+        self.problem = run.problem
         self.added_rows = Rows.stack([], 0)
         """The cuts and the counts."""
         self.rows, self.sizes, self.is_added = np.zeros(0, int), np.zeros(0), np.zeros(0, bool)
@@ -55,7 +57,8 @@ class MasterProgram:
 
     def _build(self) -> None:
         problem = self.problem = self._run.problem
-        columns, new = self._columns, slice(int((~self.is_added).sum()), None)
+        columns = self._columns
+        new = slice(int((~self.is_added).sum()), None)
         self._append_priced(problem.link[new], problem.linking[new], problem.row_size[new], is_added=False)
         program = problem.system_side(self._run.envelope.relax(problem.system))
         self.rows[self.is_added] = program.rows.size + np.arange(self.added_rows.size)
@@ -65,7 +68,8 @@ class MasterProgram:
         from_base = np.zeros(program.rows.size)  # what the base schedules give, which the columns differ from
         from_base[self.rows] = self._link @ columns.base.x
         rows = Rows(program.rows.matrix, program.rows.lower - from_base, program.rows.upper - from_base)
-        self.convexity, ones = rows.size + np.arange(columns.aggregates), np.ones(columns.aggregates)
+        self.convexity = rows.size + np.arange(columns.aggregates)
+        ones = np.ones(columns.aggregates)
         program = program.replace(rows=rows).with_rows(Rows(sparse.csr_array((len(ones), 0)), ones, ones))
 
         self.solver = self._run.convex_solver(program, **SIMPLEX)
@@ -84,10 +88,8 @@ class MasterProgram:
         if (
             basis is not None
         ):  # the statuses of the slacks and the schedules, and of the rows, by their meaning
-            slacks, schedules = (
-                basis.added[self._is_slack][np.repeat(is_kept, 2)],
-                basis.added[~self._is_slack],
-            )
+            slacks = basis.added[self._is_slack][np.repeat(is_kept, 2)]
+            schedules = basis.added[~self._is_slack]
             system_rows = basis.rows[: self.problem.system.rows.size]
             other_rows = basis.rows[np.r_[self.convexity, self.rows[is_kept]]]
         self._keep_priced_rows(is_kept)
@@ -101,11 +103,11 @@ class MasterProgram:
             self._restore_feasibility()
 
     def _keep_priced_rows(self, is_kept: np.ndarray) -> None:
-        self.added_rows, self._link = (
-            self.added_rows.take(np.flatnonzero(is_kept[self.is_added])),
-            self._link[is_kept],
-        )
-        self.rows, self.sizes, self.is_added = self.rows[is_kept], self.sizes[is_kept], self.is_added[is_kept]
+        self.added_rows = self.added_rows.take(np.flatnonzero(is_kept[self.is_added]))
+        self._link = self._link[is_kept]
+        self.rows = self.rows[is_kept]
+        self.sizes = self.sizes[is_kept]
+        self.is_added = self.is_added[is_kept]
         self._streaks = self._streaks[is_kept[: len(self._streaks)]]
         self._slack_costs = self._slack_costs[np.repeat(is_kept, 2)[: len(self._slack_costs)]]
 
@@ -114,14 +116,17 @@ class MasterProgram:
     ) -> None:
         self._link = sparse.vstack([self._link, link], "csr")
         self._link_by_column = sparse.csr_array(self._link.T)
-        self.rows, self.sizes = np.r_[self.rows, rows], np.r_[self.sizes, sizes]
+        self.rows = np.r_[self.rows, rows]
+        self.sizes = np.r_[self.sizes, sizes]
         self.is_added = np.r_[self.is_added, np.full(len(rows), is_added)]
 
     # Rows
 
     def add_rows(self, rows: Rows, sizes: np.ndarray) -> None:
         """Add cuts or counts, over the columns that the LP's problem has."""
-        owner, columns, width = self.problem.owner, self._columns, self.problem.system.width
+        owner = self.problem.owner
+        columns = self._columns
+        width = self.problem.system.width
         rows, self.added_rows = Rows.stack([rows], width), Rows.stack([self.added_rows, rows], width)
         link = sparse.csr_array(rows.matrix[:, : len(owner)] * (owner != SYSTEM))
         link.eliminate_zeros()
@@ -129,7 +134,8 @@ class MasterProgram:
             self._append_priced(link, np.zeros(rows.size, int), sizes, is_added=True)
             self._build()
             return
-        entries, from_base = np.zeros((rows.size, len(self._is_slack))), link @ columns.base.x
+        entries = np.zeros((rows.size, len(self._is_slack)))
+        from_base = link @ columns.base.x
         entries[:, ~self._is_slack] = (link @ columns.changes.T).toarray()
         places = self.solver.add_rows(
             Rows(rows.matrix, rows.lower - from_base, rows.upper - from_base), entries
@@ -161,11 +167,14 @@ class MasterProgram:
     def solve(self, prices: np.ndarray, box: float) -> Solution:
         """Solve with the duals kept within `box` per MW of these prices."""
         streaks = np.pad(self._streaks, (0, len(self.rows) - len(self._streaks)))
-        solver, prices, margins = self.solver, self.padded(prices), self._margins(box, streaks)
+        solver = self.solver
+        prices = self.padded(prices)
+        margins = self._margins(box, streaks)
         self._price_slacks(np.column_stack([prices + margins, margins - prices]).ravel())
         if (solution := solver.solve(self._run.clock)).x is None:
             return solution
-        self._columns.weights, slacks = solver.added[~self._is_slack], solver.added[self._is_slack]
+        self._columns.weights = solver.added[~self._is_slack]
+        slacks = solver.added[self._is_slack]
         bought = slacks[::2] - slacks[1::2]
         side = np.sign(bought) * (np.abs(bought) > 1e-5)
         self._streaks = side + np.where(side * streaks > 0, streaks, 0)
@@ -176,7 +185,8 @@ class MasterProgram:
         """A row whose price stays at one edge of the box has its own margin doubled with each solve."""
         margins = box / self.sizes * 2.0 ** np.clip(np.abs(streaks) - 1, 0, DOUBLINGS)
         if not self.uses_simplex:  # its solves are too slow to find a congested line's price by doubling
-            rows, linking = self.problem.system.rows, self.problem.linking
+            rows = self.problem.system.rows
+            linking = self.problem.linking
             is_lazy_limit = (linking >= self.problem.compiled_rows) & np.isinf(rows.lower[linking])
             margins[np.flatnonzero(~self.is_added)[is_lazy_limit]] = box * 2.0**DOUBLINGS
         return np.asarray(margins)
@@ -199,10 +209,13 @@ class MasterProgram:
 
     def add_schedules(self, changes: sparse.csr_array) -> None:
         """Put the newest schedules of `Columns`, which have these changes, into the LP."""
-        columns, link, count = self._columns, changes @ self._link_by_column, changes.shape[0]
+        columns = self._columns
+        link = changes @ self._link_by_column
+        count = changes.shape[0]
         link.data[np.abs(link.data) < 1e-9] = 0.0
         link.eliminate_zeros()
-        new, ends = slice(len(columns.aggregate) - count, None), link.indptr[1:]
+        new = slice(len(columns.aggregate) - count, None)
+        ends = link.indptr[1:]
         # Each column ends with a 1 in its aggregate's convexity row.
         rows = np.insert(self.rows[link.indices], ends, self.convexity[columns.aggregate[new]])
         entries = np.insert(link.data, ends, 1.0), rows, link.indptr + np.arange(count + 1)
@@ -213,7 +226,8 @@ class MasterProgram:
 
     def drop_idle(self, rounds: int) -> None:
         """Drop the schedules that have had no weight for this many solves, once there are many of them."""
-        columns, places = self._columns, np.flatnonzero(~self._is_slack)
+        columns = self._columns
+        places = np.flatnonzero(~self._is_slack)
         has_reduced_cost = self.solver.added_costs[places] > 1e-6 * self.problem.system.price
         columns.idle_rounds = np.where(
             has_reduced_cost & (columns.weights < 1e-6), columns.idle_rounds + 1, 0

@@ -34,7 +34,8 @@ class MeritBound:
         """Solve without the small entries of the dense rows, for as long as the value rises."""
         value = -inf
         for _ in range(ROUNDS):
-            before, value = value, self.solve(is_rough=True)
+            before = value
+            value = self.solve(is_rough=True)
             if self._run.is_done or value - before < self._run.best.allowance(value) / 10:
                 return
 
@@ -43,7 +44,8 @@ class MeritBound:
 
         Returns its value, or -inf if it has none.
         """
-        run, problem = self._run, self._run.problem
+        run = self._run
+        problem = self._run.problem
         relaxed = run.envelope.relax(problem.system)
         merit = MeritOrder(problem, relaxed)
         program = merit.program
@@ -55,7 +57,8 @@ class MeritBound:
         of_system, duals = dual_bound(problem.system_side(relaxed), solution.duals)
         prices = duals[problem.linking]
         value = of_system + float(run.pricer.solve(-problem.multiplier(prices)).bounds.sum())
-        self._x, self._duals = merit.point(solution.x), duals[: problem.system.rows.size]
+        self._x = merit.point(solution.x)
+        self._duals = duals[: problem.system.rows.size]
         run.keep_dual(DualPoint(prices, value, self._duals))
         run.record("merit", value)
         run.envelope.separate(self._x)

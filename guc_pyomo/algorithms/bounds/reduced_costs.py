@@ -23,7 +23,8 @@ class ReducedCosts(NamedTuple):
 def reduced_costs(run: Run, multiplier: np.ndarray, value: float) -> ReducedCosts:
     """It takes one solve of the subproblems for each period, so only the quick ones are asked."""
     subproblems = run.problem.subproblems
-    owner, quick = subproblems.decisions.owner, np.flatnonzero(subproblems.is_quick)
+    owner = subproblems.decisions.owner
+    quick = np.flatnonzero(subproblems.is_quick)
     best = run.pricer.solve(-multiplier, which=quick)
     preferred = run.problem.commitment(best.x)
     costs = np.zeros(preferred.shape)

@@ -56,7 +56,8 @@ class _Counts:
 
     def __init__(self, problem: Problem) -> None:
         decisions = problem.subproblems.decisions
-        self._columns, self._sizes = decisions.columns, decisions.sizes.max(axis=1)
+        self._columns = decisions.columns
+        self._sizes = decisions.sizes.max(axis=1)
         self._is_integer = problem.system.integer[decisions.columns]
         """A modeler may have relaxed a decision to a share. A count that took it in need not be whole."""
         self._members = size_classes(self._sizes, decisions.kind)
@@ -80,12 +81,16 @@ class _Counts:
 
 def size_classes(sizes: np.ndarray, kinds: np.ndarray) -> np.ndarray:
     """[class, decision]: whether the decision is in it. A class has one kind, and sizes within ALIKE."""
-    label, largest, classes = np.zeros(len(sizes), int), inf, -1
+    label = np.zeros(len(sizes), int)
+    largest = inf
+    classes = -1
     for kind in dict.fromkeys(kinds.tolist()):
-        own, largest = np.flatnonzero(kinds == kind), inf
+        own = np.flatnonzero(kinds == kind)
+        largest = inf
         for i in own[np.argsort(-sizes[own])]:
             if sizes[i] * ALIKE < largest:
-                largest, classes = sizes[i], classes + 1
+                largest = sizes[i]
+                classes = classes + 1
             label[i] = classes
     return label == np.arange(classes + 1)[:, None]
 
@@ -94,7 +99,10 @@ class Tree:
     """The branch-and-price tree. Once it starts, `master.value` bounds only the current node."""
 
     def __init__(self, run: Run, master: Master) -> None:
-        self._run, self._master, self._counts, self._numbers = run, master, _Counts(run.problem), count()
+        self._run = run
+        self._master = master
+        self._counts = _Counts(run.problem)
+        self._numbers = count()
         self._rows: dict[tuple[int, int], int] = {}
         """The master's number for each count that has been branched on."""
         self._open = [Node(master.value, next(self._numbers), {}, master.mix())]
@@ -126,7 +134,8 @@ class Tree:
             at_node(node.mix, False)
             if self._run.is_done:
                 break
-            limits, least = node.limits, max(NEARLY_WHOLE, 0.3 * distances.max())
+            limits = node.limits
+            least = max(NEARLY_WHOLE, 0.3 * distances.max())
             while distances.max() >= least:
                 k, t = _largest(distances)
                 distances[:, max(0, t - PERIODS_APART) : t + PERIODS_APART + 1] = 0.0
@@ -136,8 +145,10 @@ class Tree:
 
     def search(self, at_node: AtNode) -> None:
         """Search best first, with depth-first descents, until the gap closes or stops shrinking."""
-        run, best = self._run, self._run.best
-        remaining, nearly_whole = inf, NEARLY_WHOLE
+        run = self._run
+        best = self._run.best
+        remaining = inf
+        nearly_whole = NEARLY_WHOLE
         for nodes in count(1):
             if not self._can_close_gap():
                 return
@@ -146,7 +157,8 @@ class Tree:
                     return
                 remaining = best.target - best.bound
             if self._current is None:
-                self._current, nearly_whole = heapq.heappop(self._open), NEARLY_WHOLE
+                self._current = heapq.heappop(self._open)
+                nearly_whole = NEARLY_WHOLE
             node = self._current
             counts, distances = self._counts.at(node.mix)
             at_node(node.mix, distances.max() <= nearly_whole)
@@ -159,7 +171,8 @@ class Tree:
                     node, counts, distances, may_descend=nearly_whole > NEARLY_WHOLE / 6
                 )
             else:
-                self._least_unbranchable, self._current = min(self._least_unbranchable, node.bound), None
+                self._least_unbranchable = min(self._least_unbranchable, node.bound)
+                self._current = None
             if self.least_leaf < inf or best.incumbent is not None:
                 best.raise_bound(min(self.least_leaf, best.cost))
             run.record("tree")
@@ -174,7 +187,8 @@ class Tree:
         self, node: Node, counts: np.ndarray, distances: np.ndarray, may_descend: bool
     ) -> Node | None:
         """Solve both children. Return the better if it is worth a descent, and leave the rest open."""
-        target, (k, t) = self._run.best.target, self._choose(distances)
+        target = self._run.best.target
+        k, t = self._choose(distances)
         sides = [self._limited(node.limits, k, t, counts[k, t], is_up) for is_up in (True, False)]
         children = sorted(self._solve(node, limits) for limits in sides)
         less, more = (min(child.bound, target) - node.bound for child in children)
@@ -187,7 +201,8 @@ class Tree:
 
     def _choose(self, distances: np.ndarray) -> tuple[int, int]:
         """The count with the largest expected gain: its distance from whole, times its pseudocost."""
-        is_known, pseudocosts = self._branchings > 0, self._gains / np.maximum(self._branchings, 1)
+        is_known = self._branchings > 0
+        pseudocosts = self._gains / np.maximum(self._branchings, 1)
         mean = pseudocosts[is_known].mean() if is_known.any() else 0.0
         return _largest(
             distances * (np.where(is_known, pseudocosts, mean) + 0.1 * mean) if mean else distances
@@ -215,7 +230,9 @@ class Tree:
 
         Each round that gains little doubles the wait for the next.
         """
-        run, master, before = self._run, self._master, self._master.value
+        run = self._run
+        master = self._master
+        before = self._master.value
         self._nodes_until_cuts -= 1
         if self._nodes_until_cuts < 0 and master.add_cuts(run.gap / 10):
             has_paid = master.value - before > 0.1 * run.best.allowance(before)

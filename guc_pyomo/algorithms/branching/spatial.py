@@ -35,7 +35,8 @@ def is_gap_in_terms(run: Run) -> bool:
 
     No MIP's bound can then close it: each has that commitment's relaxed dispatch among its solutions.
     """
-    best, problem = run.best, run.problem
+    best = run.best
+    problem = run.problem
     if run.is_done or best.incumbent is None or _has_few_terms(run):
         return False
     program = assemble(problem, run.clock, problem.commitment(best.incumbent.x))
@@ -55,7 +56,8 @@ def is_gap_in_terms(run: Run) -> bool:
 def branch_on_terms(run: Run) -> None:
     if run.is_done or not run.problem.system.terms or not _has_few_terms(run):
         return
-    exact, order = run.problem.system.terms, count()
+    exact = run.problem.system.terms
+    order = count()
     boxes: list[tuple[float, int, Envelope, np.ndarray | None]] = []
 
     def explore(envelope: Envelope, bound: float) -> None:
@@ -87,10 +89,12 @@ def _column_to_split(envelope: Envelope, exact: tuple[Terms, ...], x: np.ndarray
     """In the term that x misses most, the argument along which it bends most."""
     misses = [np.nan_to_num(np.abs(terms.excess(x))) for terms in exact]
     batch = int(np.argmax([miss.max() for miss in misses]))
-    terms, k = exact[batch], int(misses[batch].argmax())
+    terms = exact[batch]
+    k = int(misses[batch].argmax())
     low, high = envelope.lower[terms.arguments], envelope.upper[terms.arguments]
     width = np.nan_to_num(high - low, posinf=0.0)
-    middle, axes = np.where(width > 0, low + width / 2, x[terms.arguments]), range(width.shape[1])
+    middle = np.where(width > 0, low + width / 2, x[terms.arguments])
+    axes = range(width.shape[1])
     bends = [
         sum(abs(terms.derivative(middle, i, j)[k]) * width[k, j] for j in axes) * width[k, i] for i in axes
     ]

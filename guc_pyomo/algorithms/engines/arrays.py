@@ -37,7 +37,8 @@ class ArrayEngine:
     """Whether the system's copies can be summed into one column for each linking row."""
 
     def __init__(self, run: Run, shares: Shares) -> None:
-        self.run, self.shares = run, shares
+        self.run = run
+        self.shares = shares
         self._bounding: tuple[Problem, Program, Quadratic | None, Highs] | None = None
         self._augmented: _AugmentedSystem | None = None
 
@@ -63,7 +64,8 @@ class ArrayEngine:
 
     def system_bound(self, multiplier: np.ndarray) -> Solution:
         """The system's subproblem with no penalty, and its nonlinear terms relaxed."""
-        run, problem = self.run, self.run.problem
+        run = self.run
+        problem = self.run.problem
         if self._bounding is None or self._bounding[0] is not problem:
             program = self._with_copies(run.envelope.relax(problem.system))
             self._bounding = (
@@ -82,7 +84,8 @@ class ArrayEngine:
 
     def system(self, coupling: Coupling) -> tuple[np.ndarray, float]:
         """A solution of the system's augmented subproblem, and the system's own cost of it."""
-        problem, before = self.run.problem, self._augmented
+        problem = self.run.problem
+        before = self._augmented
         if before is None or before.problem is not problem:
             self._augmented = _AugmentedSystem(
                 self.run, self._with_copies(problem.system), None if before is None else before.x
@@ -98,19 +101,22 @@ class _AugmentedSystem:
     """
 
     def __init__(self, run: Run, exact: Program, x: np.ndarray | None) -> None:
-        self._run, self.problem, self._exact, self._solves = run, run.problem, exact, int(x is not None)
+        self._run = run
+        self.problem = run.problem
+        self._exact = exact
+        self._solves = int(x is not None)
         self.x = np.clip(0.0 if x is None else run.problem.padded(x), exact.lower, exact.upper)
         self._use(run.envelope.relax(exact))
 
     def _use(self, program: Program) -> None:
-        self._program, self._separable, self._quadratic = (
-            program,
-            Separable(program),
-            Quadratic(program, 1e-7),
-        )
+        self._program = program
+        self._separable = Separable(program)
+        self._quadratic = Quadratic(program, 1e-7)
 
     def solve(self, coupling: Coupling) -> tuple[np.ndarray, float]:
-        run, exact, (multiplier, anchor, penalty) = self._run, self._exact, coupling
+        run = self._run
+        exact = self._exact
+        multiplier, anchor, penalty = coupling
         assert anchor is not None and penalty is not None
         if exact.terms and self._solves % RELINEARISE == 1:
             # A tangent is inaccurate far from its point, so the relaxation's cuts are kept to limit it.
@@ -118,7 +124,8 @@ class _AugmentedSystem:
                 linearised(run.envelope.relax(exact).replace(terms=exact.terms), self.x, 100 * exact.price)
             )
         self._solves += 1
-        program, solution = self._program, None
+        program = self._program
+        solution = None
         cost, square = program.cost.copy(), program.square.copy()
         cost[: len(penalty)] += multiplier - penalty * anchor
         square[: len(penalty)] += penalty / 2

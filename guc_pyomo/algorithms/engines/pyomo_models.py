@@ -29,13 +29,16 @@ class PyomoEngine(ArrayEngine):
 
     def __init__(self, run: Run, shares: Shares, system_solver: str | None, unit_solver: str | None) -> None:
         super().__init__(run, shares)
-        self._coupled, self._solvers = Coupled(run.problem, shares), (system_solver, unit_solver)
+        self._coupled = Coupled(run.problem, shares)
+        self._solvers = (system_solver, unit_solver)
         self._compiled: dict[int, CompiledModel] = {}
         run.history.view.adopt(self._coupled)
 
     def _solve(self, i: int, coupling: Coupling, bound: bool) -> Solved:
         """Solve the model of unit i, or of SYSTEM. `bound` says whether a valid lower bound is needed."""
-        run, model, name = self.run, self._coupled.models[i], self._solvers[i != SYSTEM]
+        run = self.run
+        model = self._coupled.models[i]
+        name = self._solvers[i != SYSTEM]
         self._coupled.push(i, coupling)
         if name is not None:
             convex = i != SYSTEM or not run.problem.system.terms
@@ -46,7 +49,8 @@ class PyomoEngine(ArrayEngine):
                 return Solved(value(the_objective(model)), outcome.bound, {})
             # The named solver gave no solution or no bound, so the package's own solver takes over.
         if i not in self._compiled:
-            compiler, plants = Compiler(), intact_plants(model) if i == SYSTEM else []
+            compiler = Compiler()
+            plants = intact_plants(model) if i == SYSTEM else []
             add_constraints(
                 compiler, model, model.component_data_objects(Constraint, active=True), plants, run.clock
             )
@@ -75,7 +79,8 @@ class PyomoEngine(ArrayEngine):
         return answers
 
     def _system(self, coupling: Coupling, bound: bool) -> tuple[Solved, np.ndarray]:
-        solved, x = self._solve(SYSTEM, coupling, bound), np.zeros(self.run.problem.system.width)
+        solved = self._solve(SYSTEM, coupling, bound)
+        x = np.zeros(self.run.problem.system.width)
         self._coupled.read(SYSTEM, x)
         return solved, x
 

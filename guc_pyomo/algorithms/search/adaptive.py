@@ -63,7 +63,8 @@ class _Rule:
 class Search:
     def __init__(self, run: Run, master: Master, checkpoints: int) -> None:
         """The master's present solution is the root. `checkpoints` is each small MIP's budget."""
-        self._run, self._checkpoints = run, checkpoints
+        self._run = run
+        self._checkpoints = checkpoints
         self.neighbourhoods = near = Neighbourhoods(run, master)
         self.root = near.root
         self._dive = _Rule(near.with_rounding, _dive, 1.0, needs_new_mix=True)
@@ -97,7 +98,8 @@ class Search:
 
     def improve(self, patience: int, until_gap: float = 0.0) -> None:
         """Search round the root until the gap is this small, or this many attempts in a row have failed."""
-        best, failures = self._run.best, 0
+        best = self._run.best
+        failures = 0
         while (
             failures < patience
             and not self._run.is_done
@@ -110,7 +112,9 @@ class Search:
 
     def _attempt(self, rule: _Rule, mix: Mix) -> bool | None:
         """Whether it was a success. None if there was nothing to search."""
-        run, cost, work = self._run, self._run.best.cost, work_done()
+        run = self._run
+        cost = self._run.best.cost
+        work = work_done()
         if run.is_done or (part := self._part(rule, mix)) is None:
             return None
         is_solved = rule.solve(run, part)
@@ -142,7 +146,9 @@ class Search:
     def collect(self) -> None:
         """Wait for the running attempt, if there is one, and take what it has found."""
         if self._pending is not None and not self._run.is_done:
-            (rule, attempt), self._pending, cost = self._pending, None, self._run.best.cost
+            rule, attempt = self._pending
+            self._pending = None
+            cost = self._run.best.cost
             is_solved, work = attempt.collect()
             is_success = self._learn(rule, cost, work, is_solved)
             self._pause = 0.0 if is_success else min(self._pause + 0.25, LONGEST_PAUSE)
@@ -187,8 +193,10 @@ class Search:
             if cost_before < inf
             else float(best.cost < inf)
         )
-        is_success, work = gain >= WORTHWHILE, work + PREPARATION * self._run.problem.system.width
-        rule.gain, rule.last_work = rule.gain / 2 + min(gain, 2.0), work
+        is_success = gain >= WORTHWHILE
+        work = work + PREPARATION * self._run.problem.system.width
+        rule.gain = rule.gain / 2 + min(gain, 2.0)
+        rule.last_work = work
         rule.work_since_gain = work + (0.0 if is_success else rule.work_since_gain)
         rule.failures = 0 if is_success else rule.failures + 1
         if not is_success:

@@ -29,7 +29,9 @@ class _Snapshot(Run):
 
     def __init__(self, run: Run) -> None:
         vars(self).update(vars(run))
-        self.best, self.clock, self.dispatched = copy(run.best), run.clock.within(), dict(run.dispatched)
+        self.best = copy(run.best)
+        self.clock = run.clock.within()
+        self.dispatched = dict(run.dispatched)
         self.phase = ""
 
     def add_lazy_rows(
@@ -55,8 +57,12 @@ class Background:
         self, run: Run, part: Restriction, solve: Callable[[Run, Restriction], bool], expected_work: float
     ) -> None:
         part.program(run)  # Pyomo is not safe to use from two threads, so any blocks are compiled here
-        self._run, self._snapshot, self._part, self._solve = run, _Snapshot(run), part, solve
-        self._started_from, self._due = run.best.incumbent, work_done() + OVERLAP * expected_work
+        self._run = run
+        self._snapshot = _Snapshot(run)
+        self._part = part
+        self._solve = solve
+        self._started_from = run.best.incumbent
+        self._due = work_done() + OVERLAP * expected_work
         self._outcome: Future[tuple[bool, float]] = Future()
         self._thread = Thread(target=self._search, name="guc-search")
         if run.threads > 1:
@@ -75,7 +81,8 @@ class Background:
 
     def collect(self) -> tuple[bool, float]:
         """Offer the search's best schedule to the run. Returns whether its budget sufficed, and its work."""
-        run, snapshot = self._run, self._snapshot
+        run = self._run
+        snapshot = self._snapshot
         if self._thread.ident is None:
             self._thread.start()
         while self._thread.is_alive():

@@ -28,13 +28,15 @@ def dispatch(
     A nonlinear solve begins at `start`, and ends when a step gains less than the share `tolerance` of the
     cost. Giving a tolerance asks for a rough dispatch, which has no prices and may pay for overloads.
     """
-    accuracy, cost_before = tolerance or float(np.clip(run.gap / 100, 1e-9, 1e-4)), run.best.cost
+    accuracy = tolerance or float(np.clip(run.gap / 100, 1e-9, 1e-4))
+    cost_before = run.best.cost
     try:
         if run.problem.system.terms and run.problem.has_lazy_rows:
             start = _find_lazy_rows(run, x, start, accuracy)
         steps = _first_steps(run)
         while (program := _with_integers_fixed(run, x)) is not None:
-            problem, is_rough = run.problem, steps is Steps.ROUGH
+            problem = run.problem
+            is_rough = steps is Steps.ROUGH
             if program.terms:
                 solution = _solve_on_curves(run, program, _start(run, program, start), accuracy, steps)
             else:
@@ -91,11 +93,10 @@ def _first_steps(run: Run) -> Steps:
 
 def _with_integers_fixed(run: Run, x: np.ndarray) -> Program | None:
     """None if some integer in x is outside its bounds, or leaves another column no room."""
-    problem, x = run.problem, run.problem.completed(x)
-    program, integers = (
-        assemble(problem, run.clock, problem.commitment(x)),
-        np.flatnonzero(problem.system.integer),
-    )
+    problem = run.problem
+    x = run.problem.completed(x)
+    program = assemble(problem, run.clock, problem.commitment(x))
+    integers = np.flatnonzero(problem.system.integer)
     if (program.lower > program.upper).any() or (
         x[integers] != x[integers].clip(program.lower[integers], program.upper[integers])
     ).any():
@@ -122,7 +123,8 @@ def _find_lazy_rows(run: Run, x: np.ndarray, start: np.ndarray | None, accuracy:
         if step.x is None:
             break
         start = step.x[: run.problem.system.width]
-        before, value = value, program.value(step.x[: program.width])
+        before = value
+        value = program.value(step.x[: program.width])
         if not run.add_lazy_rows(start, step.duals) or abs(value - before) < accuracy * abs(value):
             break
     return start

@@ -35,14 +35,16 @@ def dive(run: Run, part: Restriction) -> np.ndarray | None:
     """
     x = None
     for _ in range(DIVES):
-        problem, program = run.problem, run.envelope.relax(part.program(run))
+        problem = run.problem
+        program = run.envelope.relax(part.program(run))
         is_shared = problem.row_owner[problem.linking] == SYSTEM
         elastic = program.elastic(
             problem.linking[is_shared], SHORTAGE * program.price / problem.row_size[is_shared]
         )
         highs = with_tangents(run, Highs(presolved(elastic), simplex_dual_edge_weight_strategy=1), run.gap)
         if (found := _Dive(run, highs).solve()) is not None:
-            x, is_short = found[: problem.system.width], found[program.width :].max(initial=0.0) > 1e-6
+            x = found[: problem.system.width]
+            is_short = found[program.width :].max(initial=0.0) > 1e-6
             is_own_dispatch = not is_short and run.offer(x) and (not len(highs.squared) or run.is_done)
             if not is_own_dispatch:
                 dispatch_once(run, x)
@@ -54,19 +56,25 @@ def dive(run: Run, part: Restriction) -> np.ndarray | None:
 
 class _Dive:
     def __init__(self, run: Run, highs: Highs) -> None:
-        self._run, self._highs, program, subproblems = run, highs, highs.program, run.problem.subproblems
+        self._run = run
+        self._highs = highs
+        program = highs.program
+        subproblems = run.problem.subproblems
         self._integers = np.flatnonzero(program.integer & (program.lower < program.upper))
         self._bounds = self._in_solver = np.array([program.lower, program.upper])[:, self._integers]
-        sizes, owners = np.full(program.width, 1e-6), -1 - np.arange(program.width)
+        sizes = np.full(program.width, 1e-6)
+        owners = -1 - np.arange(program.width)
         sizes[subproblems.decisions.columns] = subproblems.decisions.sizes.max(axis=1, keepdims=True)
         owned = np.flatnonzero(subproblems.owner != SYSTEM)
         owners[owned] = subproblems.owner[owned]  # each of the system's integers counts as its own owner
-        self._sizes, self._owners = sizes[self._integers], owners[self._integers]
+        self._sizes = sizes[self._integers]
+        self._owners = owners[self._integers]
 
     def solve(self) -> np.ndarray | None:
         """A whole-numbered solution that is cheaper than the incumbent, as far as the LP can tell."""
         best = self._run.best
-        now, batch = self._highs.solve_below(best.cost, self._run.clock), 1
+        now = self._highs.solve_below(best.cost, self._run.clock)
+        batch = 1
         for _ in range(STEPS):
             if now.x is None:
                 break
@@ -77,14 +85,17 @@ class _Dive:
             cheap = min(now.value + CHEAP * best.allowance(now.value) * np.sqrt(len(which)), best.cost)
             solution, bounds = self._try(which, values, cheap if len(which) > 1 else best.cost)
             if solution.value <= cheap:
-                now, self._bounds, batch = solution, bounds, 2 * len(which)
+                now = solution
+                self._bounds = bounds
+                batch = 2 * len(which)
             elif len(which) > 1:
                 batch = max(1, len(which) // 4)
             else:  # one dear step: take the other side if that is cheaper
                 other = self._try(
                     which, values + np.sign(x[which] - values), np.fmin(solution.value, best.cost)
                 )
-                (now, self._bounds), batch = (solution, bounds) if other[0].x is None else other, 1
+                now, self._bounds = (solution, bounds) if other[0].x is None else other
+                batch = 1
         return None
 
     def _try(self, which: np.ndarray, values: np.ndarray, cutoff: float) -> tuple[Solution, np.ndarray]:
@@ -93,7 +104,8 @@ class _Dive:
         if ((values < bounds[0, which] - 1e-6) | (values > bounds[1, which] + 1e-6)).any():
             return Solution(Status.INFEASIBLE), bounds  # presolve has turned a row into that bound
         bounds[:, which] = values
-        changed, self._in_solver = (bounds != self._in_solver).any(axis=0), bounds
+        changed = (bounds != self._in_solver).any(axis=0)
+        self._in_solver = bounds
         self._highs.set_bounds(self._integers[changed], *bounds[:, changed])
         return self._highs.solve_below(cutoff, self._run.clock), bounds
 
@@ -101,7 +113,9 @@ class _Dive:
         """Each subproblem's most fractional integer, largest in MW first. Of ties, it is the middle one."""
         distances = np.abs(x - np.round(x))
         fractional = np.flatnonzero(distances > 1e-5)
-        scores, owners, picks = distances[fractional] * self._sizes[fractional], self._owners[fractional], []
+        scores = distances[fractional] * self._sizes[fractional]
+        owners = self._owners[fractional]
+        picks = []
         for owner in np.unique(owners):
             ties = np.flatnonzero((owners == owner) & (scores >= 0.999 * scores[owners == owner].max()))
             picks.append(ties[len(ties) // 2])

@@ -57,7 +57,8 @@ def dispatch_fixed_commitment(run: Run) -> bool:
 
 
 def _is_all_fixed(run: Run) -> bool:
-    subproblems, system = run.problem.subproblems, run.problem.system
+    subproblems = run.problem.subproblems
+    system = run.problem.system
     is_other_integer = system.integer[: subproblems.width] & ~subproblems.has_role(
         Role.DECISION, Role.TRANSITION
     )

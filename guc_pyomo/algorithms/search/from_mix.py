@@ -22,7 +22,8 @@ WIDER_DIVE = 400
 def schedule_from_master(run: Run, master: Master) -> None:
     """Dive, round, repair by prices, or search ever more of the MIP, until there is a schedule."""
     master = _with_limited_subproblems_held(run, master)
-    mix, prices = master.mix(), master.linking_prices(master.prices)
+    mix = master.mix()
+    prices = master.linking_prices(master.prices)
     if master.can_dive:
         x = dive(run, (neighbourhoods := Neighbourhoods(run, master)).with_rounding(mix))
         if run.best.incumbent is None and x is not None:
@@ -48,7 +49,8 @@ def round_mix(run: Run, master: Master, mix: Mix) -> None:
 
 def _with_limited_subproblems_held(run: Run, master: Master) -> Master:
     """A master in which the other subproblems have adapted to a rounding of those with own rows."""
-    mix, prices = master.mix(), master.linking_prices(master.prices)
+    mix = master.mix()
+    prices = master.linking_prices(master.prices)
     if not len(limited := limited_subproblems(run, mix, prices)):
         return master
     held = master.holding(round_in_turn(run, mix, master.multiplier(mix.prices), limited))

@@ -66,20 +66,25 @@ class MipSearch:
         """The relaxation's last solution."""
         self.has_found = False
         """Whether the search has come upon a valid schedule."""
-        self._gap, self._work, self._has_stopped = self.run.gap * self.effort.gap_share, 0, False
+        self._gap = self.run.gap * self.effort.gap_share
+        self._work = 0
+        self._has_stopped = False
 
     def solve(self) -> "MipSearch":
         """A search whose solutions bring in lazy rows is followed by another."""
         run = self.run
         while True:
-            self._problem, self._program = run.problem, self.part.program(run)
+            self._problem = run.problem
+            self._program = self.part.program(run)
             self._search()
             run.record(self.phase)
             if self._problem is run.problem or run.is_done or self._has_stopped or self.bound == inf:
                 return self
 
     def _search(self) -> None:
-        run, gap, envelope = self.run, self._gap, self.envelope or self.run.envelope
+        run = self.run
+        gap = self._gap
+        envelope = self.envelope or self.run.envelope
         if self._program.terms:
             self._refine_by_lps(envelope)
         highs = Highs(envelope.relax(self._program), mixed=True, mip_abs_gap=0.0).suggest(**self.effort.hints)
@@ -88,7 +93,8 @@ class MipSearch:
         for count in range(self.effort.rounds):
             highs.set_options(mip_rel_gap=gap if is_exact else gap * 0.8 * 0.5**count)
             solution = self._solve_relaxation(highs)
-            bound_before, cost_before = self.bound, run.best.cost
+            bound_before = self.bound
+            cost_before = run.best.cost
             self._raise_bound(solution.bound)
             if solution.x is None:
                 return
@@ -128,7 +134,9 @@ class MipSearch:
 
     def _make_schedule(self, solution: np.ndarray, is_exact: bool) -> None:
         """Offer a solution of the relaxation. Unless that is exact, offer its commitment's dispatch too."""
-        run, program, x = self.run, self._program, solution[: self._problem.system.width]
+        run = self.run
+        program = self._program
+        x = solution[: self._problem.system.width]
         is_valid = not program.terms and run.offer(x)
         if not (is_valid and (is_exact or run.is_done)):
             # In another box of the nonlinear terms, the same commitment may have another local optimum.
@@ -148,7 +156,8 @@ class MipSearch:
             run.add_lazy_rows(x, is_schedule=True)  # the dispatch has avoided them, but the bound needs them
 
     def _refine_by_lps(self, envelope: Envelope) -> None:
-        solver, value = self.run.convex_solver(envelope.relax(self._program)), -inf
+        solver = self.run.convex_solver(envelope.relax(self._program))
+        value = -inf
         for _ in range(CUT_ROUNDS):
             solution = solver.solve(self.run.clock, proof=False)
             if solution.x is None:
@@ -165,7 +174,8 @@ class MipSearch:
 
     def _start(self) -> np.ndarray | None:
         """The incumbent, if it lies in the part."""
-        incumbent, program = self.run.best.incumbent, self._program
+        incumbent = self.run.best.incumbent
+        program = self._program
         if incumbent is None:
             return None
         integers = np.flatnonzero(program.integer)
@@ -209,7 +219,8 @@ def find_any_schedule(run: Run, phase: str) -> None:
 
 def solve_reduced_mip(run: Run, reduced_costs: ReducedCosts) -> None:
     """The whole MIP after reduced-cost fixing, which excludes no schedule cheaper than the incumbent."""
-    best, (value, preferred, costs) = run.best, reduced_costs
+    best = run.best
+    value, preferred, costs = reduced_costs
     is_fixed = (costs > best.cost - value + best.allowance(best.cost) * 1e-3) | np.isinf(costs)
     part = Restriction(np.where(is_fixed, preferred, FREE))
     MipSearch(run, "mip", part, least_outside=value + costs[is_fixed].min(initial=inf)).solve()

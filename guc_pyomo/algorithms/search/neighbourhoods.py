@@ -36,8 +36,10 @@ class Neighbourhoods:
 
     def __init__(self, run: Run, master: Master) -> None:
         """The master's present solution is taken as the root."""
-        self._run, self._master = run, master
-        self.root, self._root_value = master.mix(), master.value
+        self._run = run
+        self._master = master
+        self.root = master.mix()
+        self._root_value = master.value
         self._root_multiplier = master.multiplier(master.prices)
         self._windows = 0
 
@@ -83,10 +85,12 @@ class Neighbourhoods:
 
         Where the incumbent pays for an overload or for shed load, these are the units that would relieve it.
         """
-        run, subproblems = self._run, self._run.problem.subproblems
+        run = self._run
+        subproblems = self._run.problem.subproblems
         if (multiplier := self._incumbent_multiplier()) is None or run.best.incumbent is None:
             return None
-        commitment, quick = self._incumbent(), np.flatnonzero(subproblems.is_quick)
+        commitment = self._incumbent()
+        quick = np.flatnonzero(subproblems.is_quick)
         wanted, now = (run.pricer.solve(-multiplier, states=held, which=quick) for held in (None, commitment))
         would_change = (run.problem.commitment(wanted.x) != commitment) & subproblems.is_quick[
             subproblems.decisions.owner, None
@@ -106,7 +110,8 @@ class Neighbourhoods:
         """The most doubtful decisions in some neighbouring periods. Each call moves on by half a window."""
         periods = self._run.problem.periods
         length = max(periods // WINDOWS, min(periods, 8))
-        first, self._windows = self._windows * max(length // 2, 1) % periods, self._windows + 1
+        first = self._windows * max(length // 2, 1) % periods
+        self._windows = self._windows + 1
         is_inside = (np.arange(periods) - first) % periods < length
         return self._restriction(
             mix, self._incumbent(), _first(np.where(is_inside, self._doubts(mix), np.inf), size)
@@ -121,8 +126,10 @@ class Neighbourhoods:
 
     def _doubts(self, mix: Mix) -> np.ndarray:
         """[decision, period]: low where the mix differs from the incumbent, then by reduced cost."""
-        commitment, costs = self._incumbent(), self.reduced_costs.costs
-        distance, near_switch = np.abs(mix.shares - commitment), widened(switches(commitment), 1)
+        commitment = self._incumbent()
+        costs = self.reduced_costs.costs
+        distance = np.abs(mix.shares - commitment)
+        near_switch = widened(switches(commitment), 1)
         return np.where(distance > 1e-4, -distance, np.where(near_switch, 0.25 * costs, costs))
 
     # Helpers
@@ -148,7 +155,8 @@ class Neighbourhoods:
 
         With them come the reserve awards that neither has, in the periods whose decisions are held.
         """
-        subproblems, incumbent = self._run.problem.subproblems, self._run.best.incumbent
+        subproblems = self._run.problem.subproblems
+        incumbent = self._run.best.incumbent
         is_unused = (
             ~mix.is_used if incumbent is None else ~mix.is_used & (incumbent.x[: subproblems.width] < 1e-6)
         )
@@ -167,8 +175,11 @@ class Neighbourhoods:
         also: np.ndarray | None = None,
     ) -> Restriction:
         """The commitment with these decisions free, and the others' power near the mix's, or as in `also`."""
-        run, subproblems = self._run, self._run.problem.subproblems
-        states, outputs, powers = np.where(is_free, FREE, commitment), subproblems.outputs, [*mix.outputs]
+        run = self._run
+        subproblems = self._run.problem.subproblems
+        states = np.where(is_free, FREE, commitment)
+        outputs = subproblems.outputs
+        powers = [*mix.outputs]
         held = np.flatnonzero(~subproblems.any_of_each(is_free) & subproblems.is_quick)
         for swing in (-PRICE_SWING, PRICE_SWING):
             multiplier = self._master.multiplier(mix.prices)

@@ -27,7 +27,8 @@ def limited_subproblems(run: Run, mix: Mix, prices: np.ndarray) -> np.ndarray:
 
     `prices` are of the linking rows.
     """
-    problem, subproblems = run.problem, run.problem.subproblems
+    problem = run.problem
+    subproblems = run.problem.subproblems
     is_binding = np.abs(problem.padded_prices(prices)) * problem.row_size > 1e-6 * problem.system.price
     owners = np.setdiff1d(problem.row_owner[problem.linking[is_binding]], SYSTEM)
     owners = owners[(subproblems.any_of_each(mix.fractional) & subproblems.is_quick)[owners]]
@@ -40,8 +41,10 @@ def limited_subproblems(run: Run, mix: Mix, prices: np.ndarray) -> np.ndarray:
 
 def round_in_turn(run: Run, mix: Mix, multiplier: np.ndarray, limited: np.ndarray) -> np.ndarray:
     """States that hold these subproblems, largest first. One that cannot meet its rows is left free."""
-    subproblems, decisions = run.problem.subproblems, run.problem.subproblems.decisions
-    states, unmet = subproblems.free_states(), np.zeros(subproblems.periods)
+    subproblems = run.problem.subproblems
+    decisions = run.problem.subproblems.decisions
+    states = subproblems.free_states()
+    unmet = np.zeros(subproblems.periods)
     for i in limited[np.argsort(-subproblems.capacities[limited], kind="stable")].tolist():
         own = decisions.owner == i
         wanted = mix.shares[own] + unmet / max(subproblems.capacities[i], 1e-6)
@@ -55,8 +58,10 @@ def _follow(
     run: Run, i: int, wanted: np.ndarray, periods_on: float, multiplier: np.ndarray
 ) -> np.ndarray | None:
     """Subproblem i's commitment when it is paid for being on in the periods in which it is most wanted."""
-    problem, decisions = run.problem, run.problem.subproblems.decisions
-    own, rows = decisions.owner == i, problem.system.rows.take(np.flatnonzero(problem.row_owner == i))
+    problem = run.problem
+    decisions = run.problem.subproblems.decisions
+    own = decisions.owner == i
+    rows = problem.system.rows.take(np.flatnonzero(problem.row_owner == i))
     reward = WEIGHT * problem.system.price * decisions.sizes[own]
     # Ties go to the earlier period, which keeps the chosen periods together.
     rank = np.argsort(-wanted.round(1), axis=None, kind="stable").argsort().reshape(wanted.shape)

@@ -38,7 +38,8 @@ class _Shortage(NamedTuple):
 
 def repair_by_prices(run: Run, commitment: np.ndarray, prices: np.ndarray) -> None:
     """Offer a schedule near this commitment, if one turns up. `prices` are of the linking rows."""
-    multiplier, seen = run.problem.multiplier(prices), set()
+    multiplier = run.problem.multiplier(prices)
+    seen = set()
     for _ in range(ROUNDS):
         problem = run.problem
         key = (commitment.tobytes(), len(problem.linking))
@@ -87,17 +88,21 @@ def _candidate_changes(
     run: Run, commitment: np.ndarray, multiplier: np.ndarray, shortage: _Shortage
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The commitment that subproblems would change to, the relief from each in MW, and who gives any."""
-    problem, subproblems, relief = run.problem, run.problem.subproblems, shortage.relief
+    problem = run.problem
+    subproblems = run.problem.subproblems
+    relief = shortage.relief
     # A decision that is 1 stays so, unless it adds to the shortage, as a unit's minimum output may.
     does_harm = subproblems.at_decisions(
         np.flatnonzero((relief < 0) & subproblems.has_role(Role.OUTPUT, Role.DECISION))
     )
-    states, was_met = np.where((commitment == 1) & ~does_harm, 1, FREE), ~unmet_rows(run, commitment)
+    states = np.where((commitment == 1) & ~does_harm, 1, FREE)
+    was_met = ~unmet_rows(run, commitment)
     for step in problem.system.price * STEPS:
         now, answers = (
             run.pricer.solve(-multiplier - step * relief, states=held) for held in (commitment, states)
         )
-        reliefs, changed = subproblems.totals(relief * (answers.x - now.x)), problem.commitment(answers.x)
+        reliefs = subproblems.totals(relief * (answers.x - now.x))
+        changed = problem.commitment(answers.x)
         # A change that breaks a row of its own subproblem is no help.
         reliefs[np.setdiff1d(problem.row_owner[unmet_rows(run, changed) & was_met], SYSTEM)] = 0.0
         willing = np.flatnonzero((reliefs > 1e-2 * NEGLIGIBLE_MW) & np.isfinite(answers.costs + now.costs))

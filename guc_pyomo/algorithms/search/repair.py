@@ -52,14 +52,16 @@ def improve_by_mip(run: Run, others: list[np.ndarray]) -> None:
     It frees the periods near the incumbent's switches, and near where it differs from one of the other
     commitments, or from the subproblems' answer to its own prices.
     """
-    best, cost_before = run.best, inf
+    best = run.best
+    cost_before = inf
     effort = Effort(0.25, 3, lambda _, work: work > WORK, FOR_A_SCHEDULE)
     while (
         best.incumbent is not None
         and not run.is_done
         and best.cost < cost_before - 10 * best.allowance(best.cost)
     ):
-        commitment, cost_before = run.problem.commitment(best.incumbent.x), best.cost
+        commitment = run.problem.commitment(best.incumbent.x)
+        cost_before = best.cost
         if best.incumbent.duals is None:
             dispatch(run, best.incumbent.x)
         alternatives = list(others)

@@ -35,8 +35,11 @@ def with_tangents(run: Run, highs: Highs, gap: float) -> Highs:
 
     Their error is at most square x spacing^2 / 4, and there are enough to keep that a small part of the gap.
     """
-    program, columns, subproblems = highs.program, highs.squared, run.problem.subproblems
-    lower, outputs = program.lower.copy(), subproblems.outputs
+    program = highs.program
+    columns = highs.squared
+    subproblems = run.problem.subproblems
+    lower = program.lower.copy()
+    outputs = subproblems.outputs
     if len(columns):
         lower[outputs] = subproblems.bounds_in(program, np.ones_like(subproblems.free_states()))[0][outputs]
     width = np.nan_to_num((program.upper - lower)[columns], posinf=0.0).clip(0)

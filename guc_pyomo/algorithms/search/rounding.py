@@ -34,7 +34,8 @@ def roundings(run: Run, mix: Mix, multiplier: np.ndarray) -> Iterator[Answers]:
 
 def _keeping_capacity(mix: Mix, sizes: np.ndarray) -> np.ndarray:
     """[decision, period]: round up the largest shares, until they have the capacity of all the shares."""
-    sizes, order = sizes * mix.fractional, np.argsort(-mix.shares, axis=0, kind="stable")
+    sizes = sizes * mix.fractional
+    order = np.argsort(-mix.shares, axis=0, kind="stable")
     cumulative = np.take_along_axis(sizes, order, 0).cumsum(axis=0)
     capacity_before = np.take_along_axis(cumulative, order.argsort(axis=0), 0) - sizes
     return np.where(mix.fractional, capacity_before < (sizes * mix.shares).sum(axis=0), mix.rounded == 1)

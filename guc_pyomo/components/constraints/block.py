@@ -2,16 +2,15 @@
 
 from collections import defaultdict
 from math import floor, inf, isnan, log10
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pyomo.core import Block, Expression, NonNegativeReals, Param, Var, is_constant, value
 
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.constraints.spans import Span, spans_of
 from guc_pyomo.components.constraints.terms import COUNTS, DeviceTerm, device_terms
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
+from guc_pyomo.components.thermal.terms import unit_terms
+from guc_pyomo.data.case import CaseData
 
 _FAMILIES = {
     "reservoirs": "hydro",
@@ -25,14 +24,17 @@ USUAL_SIZES = (1e-2, 1e3)
 """A constraint whose largest entry lies outside these is rescaled, so that solvers' tolerances suit it."""
 
 
-def add_constraints(model: Any, case: "Case", system: Connections) -> None:
+def add_constraints(model: Any, case: CaseData, system: Connections) -> None:
     """Add `model.constraint`."""
-    terms, spans, dt = defaultdict[str, list[DeviceTerm]](list), spans_of(case), case.period_hours
+    terms = defaultdict[str, list[DeviceTerm]](list)
+    spans = spans_of(case)
+    dt = case.period_hours
     for term in device_terms(case):
         terms[term.constraint].append(term)
     model.constraint = Block(case.names("constraints"))
     for name, hours, price in case.constraints[["hours", "price"]].itertuples():
-        block, is_by_period = model.constraint[name], isnan(hours)
+        block = model.constraint[name]
+        is_by_period = isnan(hours)
         amounts = _amounts(model, case, system, terms[name], 1.0 if is_by_period else dt)
         block.amount = Expression(model.periods, rule=lambda _, t, amounts=amounts: amounts[t - 1])
         block.scale = Param(initialize=_scale(model, case, system, terms[name]))
@@ -40,10 +42,11 @@ def add_constraints(model: Any, case: "Case", system: Connections) -> None:
 
 
 def _amounts(
-    model: Any, case: "Case", system: Connections, terms: list[DeviceTerm], hours: float
+    model: Any, case: CaseData, system: Connections, terms: list[DeviceTerm], hours: float
 ) -> list[Any]:
     """For each period, the sum of the terms, with each rate multiplied by `hours`."""
-    weighted, flows = [], defaultdict[str, dict[int, float]](lambda: defaultdict(float))
+    weighted = []
+    flows = defaultdict[str, dict[int, float]](lambda: defaultdict(float))
 
     def add(weight: float, by_period: str, series: list[Any]) -> None:
         factors = case.term_weights[by_period].tolist() if by_period else [1.0] * case.n_periods
@@ -52,7 +55,7 @@ def _amounts(
     for term in terms:
         weight = term.coefficient * (1.0 if term.variable in COUNTS else hours)
         if term.variable == "fuel":
-            add(weight / case.period_hours, term.weights, system.unit_terms(model, case).fuel(term.device))
+            add(weight / case.period_hours, term.weights, unit_terms(system, model, case).fuel(term.device))
         elif term.table == "lines" and model.component("network") is None:
             flows[term.weights][term.device] += weight
         else:
@@ -63,24 +66,24 @@ def _amounts(
     return [sum(w[t] * series[t] for w, series in weighted if w[t]) for t in range(case.n_periods)]
 
 
-def _series(model: Any, case: "Case", system: Connections, term: DeviceTerm) -> list[Any]:
+def _series(model: Any, case: CaseData, system: Connections, term: DeviceTerm) -> list[Any]:
     if term.table == "thermal" and term.variable == "power":
-        return system.unit_terms(model, case).output(term.device)
+        return unit_terms(system, model, case).output(term.device)
     if term.table == "thermal":
-        return list(system.unit_terms(model, case).variable(term.device, term.variable).values())
+        return list(unit_terms(system, model, case).variable(term.device, term.variable).values())
     name = getattr(case, term.table).index[term.device]
     if term.table == "lines":
         return [model.network.flow[name, t] for t in model.periods]
     return list(model.component(_FAMILIES[term.table])[name].component(term.variable).values())
 
 
-def _scale(model: Any, case: "Case", system: Connections, terms: list[DeviceTerm]) -> float:
+def _scale(model: Any, case: CaseData, system: Connections, terms: list[DeviceTerm]) -> float:
     """How many of the constraint's own units make one unit of its rows."""
     sizes = [0.0]
     for term in terms:
         per_mw = 1.0
         if term.variable == "fuel":
-            unit = system.unit_terms(model, case).units[term.device]
+            unit = unit_terms(system, model, case).units[term.device]
             per_mw = abs(unit.curve_linear) + (abs(unit.curve_fixed) + unit.startup_fuel) / max(
                 unit.p_max, 1.0
             )
@@ -91,7 +94,8 @@ def _scale(model: Any, case: "Case", system: Connections, terms: list[DeviceTerm
 
 def _add_limits(block: Any, spans: list[Span], price: float) -> None:
     """`price` is that of a unit of violation in one span, and NaN if the limits are hard."""
-    by_last, scale = {span.last: span for span in spans}, value(block.scale)
+    by_last = {span.last: span for span in spans}
+    scale = value(block.scale)
     block.total = Expression(
         list(by_last), rule=lambda b, last: sum(b.amount[t] for t in range(by_last[last].first, last + 1))
     )

@@ -13,7 +13,8 @@ from guc_pyomo.tables.spelling import Names
 
 
 def check_limits(reading: Reading) -> None:
-    table, dt = reading["constraints"], reading.settings["period_hours"] or 1.0
+    table = reading["constraints"]
+    dt = reading.settings["period_hours"] or 1.0
     reading.ordered("constraints", "lower", "upper")
     lower, upper = reading.values("constraints", "lower"), reading.values("constraints", "upper")
     if not reading.found.problems:
@@ -22,7 +23,8 @@ def check_limits(reading: Reading) -> None:
     if reading.is_sound("constraint_terms"):
         has_no_term = ~np.isin(table.keys, reading["constraint_terms"].keys) & (table.keys != "")
         table.refuse(has_no_term, "", lambda _: "the constraint has no row in constraint_terms")
-    hours, elapsed = table["hours"], table["hours_elapsed"]
+    hours = table["hours"]
+    elapsed = table["hours_elapsed"]
     table.refuse(hours == 0, "hours", lambda _: "is 0; leave it blank for a limit in each period")
     for column in ("hours", "hours_elapsed"):
         periods = np.where(np.isfinite(table[column]), table[column], 0) / dt
@@ -38,7 +40,8 @@ def check_limits(reading: Reading) -> None:
 
 def _refuse_empty_blocks(reading: Reading, lower: np.ndarray, upper: np.ndarray, dt: float) -> None:
     """A block takes the tightest limits of its periods, and those could contradict each other."""
-    table, count = reading["constraints"], reading.n_periods
+    table = reading["constraints"]
+    count = reading.n_periods
     if lower.shape[1] == 1 or upper.shape[1] == 1:
         return
     for i in np.flatnonzero(~np.isnan(table["hours"])).tolist():
@@ -50,7 +53,8 @@ def _refuse_empty_blocks(reading: Reading, lower: np.ndarray, upper: np.ndarray,
 
 
 def check_terms(reading: Reading) -> None:
-    terms, before = reading["constraint_terms"], len(reading.found.problems)
+    terms = reading["constraint_terms"]
+    before = len(reading.found.problems)
     rules.resolve(terms, "table", Names(VARIABLES), f"table ({', '.join(VARIABLES)})")
     names = {table: Names(reading[table].keys) for table in set(terms["table"]) & set(VARIABLES)}
     for row, table in enumerate(terms["table"]):
@@ -108,8 +112,10 @@ def _resolve_term(reading: Reading, row: int, devices: Names) -> tuple[str, str]
 
 def _units(reading: Reading, row: int) -> np.ndarray:
     """[unit]: whether a term on `thermal` or on `fuels` covers it."""
-    terms, units = reading["constraint_terms"], reading["thermal"]
-    device, category = terms["device"][row], terms["category"][row]
+    terms = reading["constraint_terms"]
+    units = reading["thermal"]
+    device = terms["device"][row]
+    category = terms["category"][row]
     if terms["table"][row] == "thermal":
         return covered(units.keys, units["category"], device, category)
     return np.asarray(units["fuel"] == device if device else units["fuel"] != "")
@@ -117,7 +123,9 @@ def _units(reading: Reading, row: int) -> np.ndarray:
 
 def _refuse_floors_on_curves(reading: Reading) -> None:
     """Under a lower limit, a solver could claim more fuel than a bent curve or a warm start really burns."""
-    table, terms, units = reading["constraints"], reading["constraint_terms"], reading["thermal"]
+    table = reading["constraints"]
+    terms = reading["constraint_terms"]
+    units = reading["thermal"]
     if "fuel" not in units.values:
         return
     co2 = dict(zip(reading["fuels"].keys, reading["fuels"]["co2"], strict=True))
@@ -146,10 +154,13 @@ def _refuse_floors_on_curves(reading: Reading) -> None:
 
 def _has_bent_fuel(reading: Reading) -> np.ndarray:
     """[unit]: whether its fuel is not linear in its power and its starts."""
-    units, curves, tiers = reading["thermal"], reading["cost_curves"], reading["startup_costs"]
+    units = reading["thermal"]
+    curves = reading["cost_curves"]
+    tiers = reading["startup_costs"]
     is_bent = np.zeros(len(units.keys), bool)
     for i in np.flatnonzero(units["fuel"] != "").tolist():
-        points, fuel = curves.keys == units.keys[i], tiers["fuel"][tiers.keys == units.keys[i]]
+        points = curves.keys == units.keys[i]
+        fuel = tiers["fuel"][tiers.keys == units.keys[i]]
         slopes = np.diff(curves["cost"][points]) / np.diff(curves["power"][points])
         is_bent[i] = len(slopes) > 1 and np.ptp(slopes) > 1e-12 * np.abs(slopes).max()
         is_bent[i] |= len(set(np.where(np.isnan(fuel), units["startup_fuel"][i], fuel))) > 1

@@ -5,27 +5,28 @@ from __future__ import annotations
 from collections.abc import Iterator
 from math import isnan
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from guc_pyomo.components import limits
-from guc_pyomo.components.component import Component, Frames, Layer, SolvedModel
+from guc_pyomo.components.base.pictures import Layer
+from guc_pyomo.components.base.results import SolvedModel
+from guc_pyomo.components.base.tables import Frames
+from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.constraints.checks import check_limits, check_terms
 from guc_pyomo.components.constraints.spans import spans_of
 from guc_pyomo.components.limits import Bound, Limit, Row, literal
 from guc_pyomo.components.rules import rows_of
+from guc_pyomo.data.case import CaseData
+from guc_pyomo.data.result import ResultData
 from guc_pyomo.tables.reading import Reading
 from guc_pyomo.tables.schema import NAME, Column, Output, Records, Schema, Series, reference
 from guc_pyomo.tables.wording import periods_text
 from guc_pyomo.validator.audit import Audit
 from guc_pyomo.validator.constraints import check_constraints, sums
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
-    from guc_pyomo.results import Result
 
 
 class Constraints(Component):
@@ -60,7 +61,7 @@ class Constraints(Component):
         check_limits(reading)
         check_terms(reading)
 
-    def build(self, model: Any, case: Case, system: Connections) -> None:
+    def build(self, model: Any, case: CaseData, system: Connections) -> None:
         from guc_pyomo.components.constraints.block import add_constraints
 
         add_constraints(model, case, system)
@@ -71,7 +72,7 @@ class Constraints(Component):
         for block in model.constraint.values():
             set_violations(block)
 
-    def limits(self, model: Any, case: Case) -> Iterator[Row | Bound]:
+    def limits(self, model: Any, case: CaseData) -> Iterator[Row | Bound]:
         spans = spans_of(case)
         for name, block in limits.members(model, self.family):
             firsts = {span.last: span.first for span in spans[name]}
@@ -91,17 +92,18 @@ class Constraints(Component):
             )
         }
 
-    def schedule(self, case: Case, solution: SolvedModel) -> Frames:
+    def schedule(self, case: CaseData, solution: SolvedModel) -> Frames:
         return {}
 
-    def prices(self, case: Case, solution: SolvedModel) -> Frames:
+    def prices(self, case: CaseData, solution: SolvedModel) -> Frames:
         """What raising each limit by one would save.
 
         The values follow from the schedule, with the accounts.
         """
         rows = []
         for (name, spans), hours in zip(spans_of(case).items(), case.constraints["hours"], strict=True):
-            block, prices = solution.model.constraint[name], np.zeros(len(spans))
+            block = solution.model.constraint[name]
+            prices = np.zeros(len(spans))
             for side, limit in (("at_least", "lower"), ("at_most", "upper")):
                 duals = solution.duals(rows_of(block, side, [span.last for span in spans]))
                 prices -= np.where(np.isfinite([getattr(span, limit) for span in spans]), duals, 0.0)
@@ -112,34 +114,36 @@ class Constraints(Component):
         columns = self.outputs()[self.output].columns
         return {self.output: pd.DataFrame(rows, columns=list(columns)).astype(columns)}
 
-    def check(self, case: Case, result: Result, audit: Audit) -> float:
+    def check(self, case: CaseData, result: ResultData, audit: Audit) -> float:
         return check_constraints(case, audit)
 
-    def categories(self, case: Case) -> pd.Series:
+    def categories(self, case: CaseData) -> pd.Series:
         return pd.Series(dtype=str)
 
-    def layers(self, result: Result) -> list[Layer]:
+    def layers(self, result: ResultData) -> list[Layer]:
         return []
 
-    def window(self, case: Case, first: int, last: int) -> Frames:
+    def window(self, case: CaseData, first: int, last: int) -> Frames:
         """A limit over the whole horizon becomes a block of that length, which the window cuts short."""
         if not case.has(self.table):
             return {}
-        table, whole = case.constraints, case.n_periods * case.period_hours
+        table = case.constraints
+        whole = case.n_periods * case.period_hours
         is_cut = np.isinf(table["hours"]) & (last - first + 1 < case.n_periods)
         changed = {
             self.table: table.assign(hours=table["hours"].mask(is_cut, table["hours_elapsed"] + whole))
         }
         return changed | (_limits_of_whole_blocks(case) if first == 1 else {})
 
-    def after(self, case: Case, result: Result, period: int) -> Frames:
+    def after(self, case: CaseData, result: ResultData, period: int) -> Frames:
         part = case.window(1, period)
         tables = {
             name: frame[frame["period"] <= period]
             for name, frame in result.tables.items()
             if "period" in frame
         }
-        amounts, table = sums(part, SimpleNamespace(**tables))[0], case.constraints
+        amounts = sums(part, SimpleNamespace(**tables))[0]
+        table = case.constraints
         elapsed, used = np.zeros((2, len(table)))
         for i, spans in enumerate(spans_of(case).values()):
             span = next(span for span in spans if span.last > period)
@@ -150,9 +154,10 @@ class Constraints(Component):
         return {self.table: table.assign(hours_elapsed=elapsed, used=used)} | _limits_of_whole_blocks(case)
 
 
-def _limits_of_whole_blocks(case: Case) -> Frames:
+def _limits_of_whole_blocks(case: CaseData) -> Frames:
     """The limits by period, with each block's in all its periods, so that any part of the block has them."""
-    changed, spans = {}, spans_of(case)
+    changed = {}
+    spans = spans_of(case)
     for side in ("lower", "upper"):
         if len((frame := getattr(case, f"constraints.{side}")).columns):
             columns = {

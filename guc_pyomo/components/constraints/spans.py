@@ -1,14 +1,12 @@
 """The periods over which each constraint holds, with its limits there."""
 
 from math import inf, isinf, isnan
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from guc_pyomo.components.rules import otherwise
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
+from guc_pyomo.data.case import CaseData
 
 
 class Span(NamedTuple):
@@ -36,8 +34,11 @@ def block_length(hours: float, elapsed: int, periods: int, period_hours: float) 
     return 1 if isnan(hours) else elapsed + periods if isinf(hours) else round(hours / period_hours)
 
 
-def spans_of(case: "Case") -> dict[str, list[Span]]:
-    table, count, dt, spans = case.constraints, case.n_periods, case.period_hours, {}
+def spans_of(case: CaseData) -> dict[str, list[Span]]:
+    table = case.constraints
+    count = case.n_periods
+    dt = case.period_hours
+    spans = {}
     lower, upper = (
         otherwise(case.values("constraints", side), end) for side, end in (("lower", -inf), ("upper", inf))
     )
@@ -45,7 +46,8 @@ def spans_of(case: "Case") -> dict[str, list[Span]]:
         elapsed = round(before / dt)
         length = block_length(hours, elapsed, count, dt)
         begins = np.arange(-elapsed, count, length)
-        firsts, lasts = begins.clip(0), np.minimum(begins + length, count)
+        firsts = begins.clip(0)
+        lasts = np.minimum(begins + length, count)
         columns = (
             firsts + 1,
             lasts,

@@ -1,13 +1,12 @@
 """The terms of the constraints: which variables there are, and which devices a term covers."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
+from guc_pyomo.data.case import CaseData
 
 VARIABLES = {
     "thermal": ("power", "on", "start", "stop", "reserve_up", "reserve_down", "fuel", "co2"),
@@ -36,7 +35,7 @@ class DeviceTerm(NamedTuple):
     weights: str
     """The column of `term_weights` that multiplies the coefficient in each period, if there is one."""
 
-    def largest(self, case: "Case") -> float:
+    def largest(self, case: CaseData) -> float:
         """The largest size that the coefficient has in any period."""
         return abs(self.coefficient) * (case.term_weights[self.weights].abs().max() if self.weights else 1.0)
 
@@ -52,7 +51,7 @@ def covered(names: np.ndarray, categories: np.ndarray | None, device: str, categ
     )
 
 
-def device_terms(case: "Case") -> Iterator[DeviceTerm]:
+def device_terms(case: CaseData) -> Iterator[DeviceTerm]:
     if not case.has_constraints:
         return
     tables = dict.fromkeys(case.constraint_terms["table"])
@@ -67,12 +66,13 @@ def device_terms(case: "Case") -> Iterator[DeviceTerm]:
             fuel = case.fuels.index.get_indexer(pd.Index(case.thermal["fuel"]))
             rates = case.column("fuels", "co2")[fuel] if variable == "co2" else 1.0
             weights = (fuel >= 0) * rates * (weights[fuel] if table == "fuels" else weights)
-            table, variable = "thermal", "fuel"
+            table = "thermal"
+            variable = "fuel"
         for i in np.flatnonzero(weights).tolist():
             yield DeviceTerm(name, table, variable, i, float(weights[i]), by_period)
 
 
-def units_with_limited_fuel(case: "Case") -> np.ndarray:
+def units_with_limited_fuel(case: CaseData) -> np.ndarray:
     """[unit]: whether some constraint has a term on its fuel or its CO2."""
     is_limited = np.zeros(len(case.thermal), bool)
     if case.has_fuels:

@@ -48,7 +48,8 @@ def _add_plant(block: BlockData, periods: RangeSet, plant: Plant) -> None:
     if not plant.simultaneous:
         add_one_mode(block, "pumping", block.pump, block.discharge)
     # Powers are taken of numbers near 1, which keeps the coefficients within a solver's reach.
-    flow, volume = max(plant.discharge_max, 1.0), plant.volume_max or 1.0
+    flow = max(plant.discharge_max, 1.0)
+    volume = plant.volume_max or 1.0
     scaled = [(c * flow ** (i + k) * volume**j, (i, j, k)) for (i, j, k), c in plant.terms.items()]
 
     @block.Expression(periods)
@@ -136,7 +137,8 @@ def up_reserve(b: BlockData, plant: Plant, hours: float | None, t: int) -> list[
     """The limits on a plant's up reserve, which with `hours` its turbines and its water have to sustain."""
     limits = [plant.at("p_max", t) - b.power[t]]
     if hours is not None:
-        k, water = plant.mw_per_flow, b.volume[t] - plant.at("volume_min", t)
+        k = plant.mw_per_flow
+        water = b.volume[t] - plant.at("volume_min", t)
         limits += (
             [k * (plant.at("discharge_max", t) - b.discharge[t]), k / (HM3_PER_HOUR * hours) * water]
             if k

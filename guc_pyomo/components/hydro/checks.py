@@ -1,18 +1,14 @@
 """Checks of the hydro tables that span cells."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from guc_pyomo.components.levels import check_levels
+from guc_pyomo.data.case import CaseData
 from guc_pyomo.tables import limits, rules
 from guc_pyomo.tables.errors import Findings, quoted
 from guc_pyomo.tables.reading import Reading
 from guc_pyomo.tables.records import Table
 from guc_pyomo.tables.spelling import Names
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
 
 WATER_POWER = 0.00981
 """The MW of 1 m3/s that falls by 1 m."""
@@ -49,7 +45,7 @@ def check_reservoirs(reading: Reading) -> None:
     _make_whole(past, "periods_before", "must be a whole number")
 
 
-def warn_of_free_energy(case: "Case", found: Findings) -> None:
+def warn_of_free_energy(case: CaseData, found: Findings) -> None:
     """Two slips of unit let a plant give more energy than its water has."""
     plants = case.reservoirs
     has_terms = plants.index.isin(case.production["reservoir"])

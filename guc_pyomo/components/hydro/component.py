@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from guc_pyomo.components import limits
-from guc_pyomo.components.component import Component, Frames, SolvedModel
+from guc_pyomo.components.base.results import SolvedModel
+from guc_pyomo.components.base.tables import Frames
+from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.hydro.checks import EXPONENTS, check_reservoirs, warn_of_free_energy
 from guc_pyomo.components.hydro.curves import warn_of_curves
@@ -19,6 +21,8 @@ from guc_pyomo.components.levels import carry_levels, window_levels
 from guc_pyomo.components.limits import Bound, Row, literal
 from guc_pyomo.components.reserves.products import products_of
 from guc_pyomo.components.rules import modes_of, otherwise, rows_of
+from guc_pyomo.data.case import CaseData
+from guc_pyomo.data.result import ResultData
 from guc_pyomo.tables.errors import Findings, quoted
 from guc_pyomo.tables.long import texts, wide_array
 from guc_pyomo.tables.reading import Reading
@@ -26,11 +30,6 @@ from guc_pyomo.tables.schema import BUS, NAME, Column, Output, Records, Schema, 
 from guc_pyomo.tables.wording import periods_text, some
 from guc_pyomo.validator.audit import Audit
 from guc_pyomo.validator.hydro import check_hydro
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
-    from guc_pyomo.results import Result
-
 
 _NOTICEABLE = 1e-3  # MW or m3/s
 _WOULD = {
@@ -95,19 +94,19 @@ class Hydro(Component):
     def check_tables(self, reading: Reading) -> None:
         check_reservoirs(reading)
 
-    def warn_of_case(self, case: Case, found: Findings) -> None:
+    def warn_of_case(self, case: CaseData, found: Findings) -> None:
         if case.has("head_curves") or case.has("production"):
             warn_of_curves(case, found)
         if case.has(self.table):
             warn_of_free_energy(case, found)
 
-    def capacity(self, case: Case) -> float:
+    def capacity(self, case: CaseData) -> float:
         return float(case.reservoirs["p_max"].sum())
 
-    def ranges(self, case: Case) -> tuple[Any, Any]:
+    def ranges(self, case: CaseData) -> tuple[Any, Any]:
         return case.values(self.table, "volume_min"), case.values(self.table, "volume_max")
 
-    def build(self, model: Any, case: Case, system: Connections) -> None:
+    def build(self, model: Any, case: CaseData, system: Connections) -> None:
         from guc_pyomo.components.hydro.block import add_hydro, down_reserve, up_reserve
 
         plants = plants_of(case)
@@ -125,7 +124,7 @@ class Hydro(Component):
     def modes(self, model: Any) -> list[tuple[Any, Any, Any]]:
         return modes_of(model.component("hydro"), ("pumping", "pump", "discharge"))
 
-    def limits(self, model: Any, case: Case) -> Iterator[Row | Bound]:
+    def limits(self, model: Any, case: CaseData) -> Iterator[Row | Bound]:
         for name, block in model.hydro.items():
             lake = f"reservoir {literal(name)}"
             volume = (
@@ -145,7 +144,7 @@ class Hydro(Component):
             "water_values": Output({"period": int, "reservoir": str, "water_value": float})
         }
 
-    def prices(self, case: Case, solution: SolvedModel) -> Frames:
+    def prices(self, case: CaseData, solution: SolvedModel) -> Frames:
         model = solution.model
         rows = [
             row for block in model.hydro.values() for row in rows_of(block, "water_balance", model.periods)
@@ -153,10 +152,10 @@ class Hydro(Component):
         values = 0.0 - solution.duals(rows) / (HM3_PER_HOUR * case.period_hours)
         return {"water_values": self.long(case, water_value=values)}
 
-    def check(self, case: Case, result: Result, audit: Audit) -> float:
+    def check(self, case: CaseData, result: ResultData, audit: Audit) -> float:
         return check_hydro(case, audit)
 
-    def warnings(self, case: Case, result: Result) -> list[str]:
+    def warnings(self, case: CaseData, result: ResultData) -> list[str]:
         hydro = result.hydro
         both = hydro[(hydro["pump"] > _NOTICEABLE) & (hydro["discharge"] > _NOTICEABLE)]
         at_once = [
@@ -168,16 +167,16 @@ class Hydro(Component):
             list(_dry_reserves(case, result)) if len(hydro) and case.reserve_hours is None else []
         )
 
-    def _final_volumes(self, case: Case) -> np.ndarray:
+    def _final_volumes(self, case: CaseData) -> np.ndarray:
         """NaN where only volume_min holds."""
         initial, final = (case.column(self.table, c) for c in ("volume_initial", "volume_final"))
         return otherwise(final, np.where(has_water_value(case), np.nan, initial))
 
-    def window(self, case: Case, first: int, last: int) -> Frames:
+    def window(self, case: CaseData, first: int, last: int) -> Frames:
         ends = case.column(self.table, "volume_initial"), self._final_volumes(case)
         return window_levels(case, self.table, "volume", ends, first, last)
 
-    def after(self, case: Case, result: Result, period: int) -> Frames:
+    def after(self, case: CaseData, result: ResultData, period: int) -> Frames:
         volume, discharge, spill = (
             wide_array(result.hydro, self.key, case.reservoirs.index, name, period)
             for name in self.variables[:3]
@@ -186,9 +185,10 @@ class Hydro(Component):
         return levels | {"past_releases": _in_transit(case, np.maximum(discharge + spill, 0))}
 
 
-def _in_transit(case: Case, release: np.ndarray) -> pd.DataFrame:
+def _in_transit(case: CaseData, release: np.ndarray) -> pd.DataFrame:
     """The past releases that have not all arrived after those in `release` [plant, period]."""
-    plants, period = case.reservoirs, release.shape[1]
+    plants = case.reservoirs
+    period = release.shape[1]
     delay = np.where(plants["downstream"] != "", np.ceil(plants["delay"] / case.period_hours), 0)
     plant, back = np.nonzero(np.arange(period) < delay[:, None])
     recent = {
@@ -203,17 +203,19 @@ def _in_transit(case: Case, release: np.ndarray) -> pd.DataFrame:
     return pd.concat([pd.DataFrame(recent), earlier[travelling]], ignore_index=True)
 
 
-def _dry_reserves(case: Case, result: Result) -> Iterator[str]:
+def _dry_reserves(case: CaseData, result: ResultData) -> Iterator[str]:
     """The up products that would be short if each plant gave only what its water sustains for one period."""
     products = [product for product in products_of(case) if product.direction == "up"]
     awards = result.reserve_awards[result.reserve_awards["product"].isin([p.name for p in products])]
     if awards.empty or not any(any(product.required) for product in products):
         return
-    names, periods = case.reservoirs.index, case.n_periods
+    names = case.reservoirs.index
+    periods = case.n_periods
     sustained = sustained_reserve(case, wide_array(result.hydro, "reservoir", names, "volume", periods))
 
     def by_plant(rows: pd.DataFrame) -> np.ndarray:
-        rows, total = rows[rows["table"] == "reservoirs"], np.zeros_like(sustained)
+        rows = rows[rows["table"] == "reservoirs"]
+        total = np.zeros_like(sustained)
         np.add.at(total, (names.get_indexer(pd.Index(rows["device"])), rows["period"] - 1), rows["reserve"])
         return total
 

@@ -4,15 +4,11 @@ Published curves are polynomial fits. Past the data that they were fitted to the
 optimiser will then find, say, that spilling raises the head.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
+from guc_pyomo.data.case import CaseData
 from guc_pyomo.tables.errors import Findings, quoted
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
 
 _STEPS = np.union1d(np.linspace(0, 1, 201), np.geomspace(1e-6, 1, 120))
 _LEVEL = 0.05  # m: a fit that sags by less than this is only noise
@@ -24,13 +20,16 @@ _TAILRACE_FALLS = (
 )
 
 
-def warn_of_curves(case: "Case", found: Findings) -> None:
-    plants, curves, terms = case.reservoirs, case.head_curves, case.production
+def warn_of_curves(case: CaseData, found: Findings) -> None:
+    plants = case.reservoirs
+    curves = case.head_curves
+    terms = case.production
     allowed = case.values("reservoirs", "release_max").max(axis=1)
     plants = plants.assign(
         release_max=np.fmin(allowed, _largest_release(plants, case.inflows, case.period_hours))
     )
-    has_terms, has_curves = plants.index.isin(terms["reservoir"]), plants.index.isin(curves["reservoir"])
+    has_terms = plants.index.isin(terms["reservoir"])
+    has_curves = plants.index.isin(curves["reservoir"])
     with np.errstate(all="ignore"):
         causes = _head_faults(plants[has_curves & ~has_terms], curves)
         for name, own in terms.groupby("reservoir", sort=False):
@@ -48,7 +47,8 @@ def _largest_release(plants: pd.DataFrame, inflows: pd.DataFrame, period_hours: 
     stored = (plants["volume_max"] - plants["volume_min"]) / (0.0036 * period_hours)
     water = (stored + inflows.max().clip(lower=0) + plants["pump_max"] + plants["initial_release"]).to_numpy()
     below = plants.index.get_indexer(pd.Index(plants["downstream"]))
-    total, moving = water.copy(), water
+    total = water.copy()
+    moving = water
     while moving.any():
         moving = np.bincount(below[below >= 0], moving[below >= 0], len(plants))
         total += moving
@@ -67,11 +67,10 @@ def _head_faults(plants: pd.DataFrame, curves: pd.DataFrame) -> list[tuple[str, 
         coefficients = rows.reindex(plants.index, fill_value=0.0).to_numpy()
         return np.polynomial.polynomial.polyval(x, coefficients.T[:, :, None], tensor=False)
 
-    volume, release = (
-        _between(plants, "volume_min", "volume_max"),
-        _between(plants, "discharge_min", "release_max"),
-    )
-    forebay, tailrace = level("forebay", volume), level("tailrace", release)
+    volume = _between(plants, "volume_min", "volume_max")
+    release = _between(plants, "discharge_min", "release_max")
+    forebay = level("forebay", volume)
+    tailrace = level("tailrace", release)
     faults = []
     for x, levels, cause in ((volume, forebay, _FOREBAY_FALLS), (release, tailrace, _TAILRACE_FALLS)):
         sag = np.maximum.accumulate(levels, axis=1) - levels

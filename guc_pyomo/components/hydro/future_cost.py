@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from guc_pyomo.components.component import Detail
 from guc_pyomo.components.connections import Connections
+from guc_pyomo.data.case import CaseData
+from guc_pyomo.data.result import ResultData
 from guc_pyomo.tables import rules
 from guc_pyomo.tables.reading import Reading
 from guc_pyomo.tables.schema import Column, Records, Schema, reference
 from guc_pyomo.validator.audit import Audit
 from guc_pyomo.validator.hydro import check_future_cost
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
-    from guc_pyomo.results import Result
 
 _TYPICAL_ENTRY = 100.0
 """The rows are scaled so that this is their largest entry for a hm3, which is roughly its MWh."""
@@ -34,16 +32,18 @@ class FutureCost(Detail):
     def check_tables(self, reading: Reading) -> None:
         rules.refuse_repeats(reading[self.table], ("cut",), "the cut {} has two rows")
 
-    def build(self, model: Any, case: Case, system: Connections) -> None:
+    def build(self, model: Any, case: CaseData, system: Connections) -> None:
         """Cuts are often stated in billions, so the variable is a scaled change from the initial volumes."""
         from pyomo.core import Block, Constraint, Expression, Param, Var
 
-        cuts, last = case.future_cost, case.n_periods
+        cuts = case.future_cost
+        last = case.n_periods
         values = cuts.reindex(columns=case.reservoirs.index).fillna(0.0).to_numpy(float)
         volumes = [model.hydro[name].volume[last] for name in case.names("reservoirs")]
         initial = case.column("reservoirs", "volume_initial")
         at_first = cuts["constant"].to_numpy() - values @ initial
-        origin, scale = float(at_first.max()), float(np.abs(values).max(initial=0.0)) / _TYPICAL_ENTRY or 1.0
+        origin = float(at_first.max())
+        scale = float(np.abs(values).max(initial=0.0)) / _TYPICAL_ENTRY or 1.0
 
         block = model.future_cost = Block()
         block.constant = Param(
@@ -61,5 +61,5 @@ class FutureCost(Detail):
         block.change.set_value(0.0)
         block.change.set_value(max((-row.lslack() for row in block.cut.values() if row.active), default=0.0))
 
-    def check(self, case: Case, result: Result, audit: Audit) -> float:
+    def check(self, case: CaseData, result: ResultData, audit: Audit) -> float:
         return check_future_cost(case, audit)

@@ -4,14 +4,12 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import comb, inf, isnan
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from guc_pyomo.components.rules import otherwise
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
+from guc_pyomo.data.case import CaseData
 
 HM3_PER_HOUR = 0.0036
 """Of a flow of 1 m3/s."""
@@ -96,7 +94,7 @@ class Plant:
         return coefficients
 
 
-def plants_of(case: "Case") -> list[Plant]:
+def plants_of(case: CaseData) -> list[Plant]:
     """Resolve every default of a case's reservoirs.
 
     Args:
@@ -124,7 +122,8 @@ def plants_of(case: "Case") -> list[Plant]:
     stated, curves, past = (
         _by_plant(case, table) for table in ("production", "head_curves", "past_releases")
     )
-    k, inflows = mw_per_flow(case).tolist(), case.inflows[case.reservoirs.index].to_numpy().T.tolist()
+    k = mw_per_flow(case).tolist()
+    inflows = case.inflows[case.reservoirs.index].to_numpy().T.tolist()
     is_valued = has_water_value(case)
 
     def plant(i: int, row: Any) -> Plant:
@@ -156,7 +155,7 @@ def plants_of(case: "Case") -> list[Plant]:
     return [plant(i, row) for i, row in enumerate(case.reservoirs.itertuples())]
 
 
-def has_water_value(case: "Case") -> np.ndarray:
+def has_water_value(case: CaseData) -> np.ndarray:
     """[reservoir]: whether it has a water_value, or a cut of the future cost names it."""
     is_valued = ~np.isnan(case.column("reservoirs", "water_value"))
     if case.has_built_in("future_cost"):
@@ -164,7 +163,7 @@ def has_water_value(case: "Case") -> np.ndarray:
     return is_valued
 
 
-def mw_per_flow(case: "Case") -> np.ndarray:
+def mw_per_flow(case: CaseData) -> np.ndarray:
     """Each plant's productivity or, where its power is not proportional, p_max / discharge_max."""
     p_max, flow, productivity = (
         case.column("reservoirs", c) for c in ("p_max", "discharge_max", "productivity")
@@ -177,7 +176,7 @@ def _given(value: float, default: Any) -> Any:
     return default if isnan(value) else float(value)
 
 
-def _by_plant(case: "Case", table: str) -> dict[str, list[Any]]:
+def _by_plant(case: CaseData, table: str) -> dict[str, list[Any]]:
     rows = defaultdict(list)
     for row in getattr(case, table).to_dict("records") if case.has(table) else ():
         rows[row["reservoir"]].append(row)
@@ -205,7 +204,7 @@ def _terms(row: Any, stated: list[Any], curves: list[Any]) -> Terms:
     return {exponents: float(coefficient) for exponents, coefficient in terms.items() if coefficient}
 
 
-def sustained_reserve(case: "Case", volume: np.ndarray) -> np.ndarray:
+def sustained_reserve(case: CaseData, volume: np.ndarray) -> np.ndarray:
     """[reservoir, period]: the MW that the water above volume_min could give for one period."""
     water = np.maximum(volume - case.values("reservoirs", "volume_min"), 0)
     return np.asarray(mw_per_flow(case)[:, None] * water / (HM3_PER_HOUR * case.period_hours))

@@ -77,7 +77,9 @@ def reformulate_rivers(
 
 class _Builder:
     def __init__(self, system: Program, column_of: dict[int, int], row_of: dict[int, int]) -> None:
-        self._system, self._column_of, self._row_of = system, column_of, row_of
+        self._system = system
+        self._column_of = column_of
+        self._row_of = row_of
         self._term_of = {int(c): (terms, k) for terms in system.terms for k, c in enumerate(terms.result)}
         self._lower, self._upper = system.ranges()
         self._growth = Growth(system)
@@ -105,7 +107,8 @@ class _Builder:
     def _reservoir(
         self, plant: Plant, volumes: list[int], initial: float, terms: Terms, k: int
     ) -> _Reservoir:
-        base, top = self._lower[volumes].min(), self._upper[volumes].max()
+        base = self._lower[volumes].min()
+        top = self._upper[volumes].max()
         discharge = terms.arguments[k, 0]
         slope = _head_slope(terms, k, self._upper[discharge] / 4, (base + top) / 2)
         return _Reservoir(plant, volumes, initial, base, 1 / plant.hm3_per_flow, slope, {})
@@ -115,7 +118,9 @@ class _Builder:
 
         The inflow is everything else in the row. Returns None if an edit has given the row another form.
         """
-        (discharge, _, spill), volumes, rate = arguments, reservoir.volumes, reservoir.rate
+        discharge, _, spill = arguments
+        volumes = reservoir.volumes
+        rate = reservoir.rate
         expected = {discharge: 1.0, spill: 1.0, volumes[t]: rate} | ({volumes[t - 1]: -rate} if t else {})
         rows = self._system.rows
         entries = slice(*rows.matrix.indptr[row : row + 2])
@@ -125,7 +130,8 @@ class _Builder:
         for column, coefficient in expected.items():
             if abs(rest.pop(column, 0) + coefficient) > 1e-9:
                 return None
-        columns, weights = np.array(list(rest), int), np.array(list(rest.values()))
+        columns = np.array(list(rest), int)
+        weights = np.array(list(rest.values()))
         constant = rows.lower[row] - (0.0 if t else rate * reservoir.initial)
         ends = weights * self._lower[columns], weights * self._upper[columns]
         least, most = constant + np.minimum(*ends).sum(), constant + np.maximum(*ends).sum()
@@ -147,8 +153,13 @@ class _Builder:
         By the water balance, the two sides are equal. The product on the right is replaced by McCormick's
         planes above it, which makes the rows linear.
         """
-        slope, base, squares, growth = reservoir.slope, reservoir.base, reservoir.squares, self._growth
-        mean, previous, weight = arguments[1], max(t - 1, 0), slope * reservoir.rate / 2
+        slope = reservoir.slope
+        base = reservoir.base
+        squares = reservoir.squares
+        growth = self._growth
+        mean = arguments[1]
+        previous = max(t - 1, 0)
+        weight = slope * reservoir.rate / 2
         for s in {t, previous} - squares.keys():
             squares[s] = self._add_term([reservoir.volumes[s]], weight * np.array([base**2, -2 * base, 1.0]))
         remainder = self._add_term(arguments, _remainder(reservoir))
@@ -172,7 +183,8 @@ class _Builder:
     def reformulation(self) -> Reformulation | None:
         if not self._new_terms:
             return None
-        rows, batches = self._growth.program().rows, self._new_terms.values()
+        rows = self._growth.program().rows
+        batches = self._new_terms.values()
         terms = tuple(Polynomials(*map(np.array, zip(*batch, strict=True))) for batch in batches)
         return Reformulation(rows.take(np.arange(self._system.rows.size, rows.size)), terms)
 

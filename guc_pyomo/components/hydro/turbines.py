@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,15 +14,13 @@ from guc_pyomo.components.component import Detail
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.limits import Bound, Row, literal
 from guc_pyomo.components.rules import set_values
+from guc_pyomo.data.case import CaseData
+from guc_pyomo.data.result import ResultData
 from guc_pyomo.tables import rules
 from guc_pyomo.tables.reading import Reading
 from guc_pyomo.tables.schema import Column, Records, Schema, reference
 from guc_pyomo.validator.audit import Audit
 from guc_pyomo.validator.hydro import check_turbines
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
-    from guc_pyomo.results import Result
 
 Ranges = list[tuple[float, float]]
 MOST_RANGES = 200
@@ -49,7 +47,7 @@ class Turbines(Detail):
                     cause = f"the plant's turbines give it more than {MOST_RANGES} separate ranges of power"
                     reading.found.refuse(table.where(list(table.keys).index(name)), cause)
 
-    def build(self, model: Any, case: Case, system: Connections) -> None:
+    def build(self, model: Any, case: CaseData, system: Connections) -> None:
         from pyomo.core import Block
 
         model.turbines = Block(list(ranges := allowed_ranges(case)))
@@ -58,22 +56,23 @@ class Turbines(Detail):
 
     def complete(self, model: Any) -> None:
         for name, ranges in allowed_ranges(model.origin.case).items():
-            above, power = model.turbines[name].above_zone, model.hydro[name].power
+            above = model.turbines[name].above_zone
+            power = model.hydro[name].power
             middles = [(below[1] + over[0]) / 2 for below, over in pairwise(ranges)]
             set_values(above.values(), [int(power[t].value > middles[k]) for k, t in above])
 
-    def limits(self, model: Any, case: Case) -> Iterator[Row | Bound]:
+    def limits(self, model: Any, case: CaseData) -> Iterator[Row | Bound]:
         for name, block in model.turbines.items():
             text = f"reservoir {literal(name)} would have to run {{}} MW outside the ranges of its turbines"
             for rows in ("above_range_start", "below_range_end", "within_turbines"):
                 yield from limits.rows(block, rows, limits.WATER, text)
 
-    def check(self, case: Case, result: Result, audit: Audit) -> float:
+    def check(self, case: CaseData, result: ResultData, audit: Audit) -> float:
         check_turbines(case, audit.ledger)
         return 0.0
 
 
-def allowed_ranges(case: Case) -> dict[str, Ranges]:
+def allowed_ranges(case: CaseData) -> dict[str, Ranges]:
     """For each plant with turbines, its ranges of power in rising order. The first begins at 0."""
     return _ranges(case.turbines[list(_COLUMNS)].to_numpy())
 
@@ -101,7 +100,8 @@ def _add_zones(block: Any, periods: Any, power: Any, ranges: Ranges) -> None:
     """Zone k lies between the ranges k and k + 1. A binary says whether the power is above it."""
     from pyomo.core import Binary, Var
 
-    zones, (lows, highs) = range(len(ranges) - 1), zip(*ranges, strict=True)
+    zones = range(len(ranges) - 1)
+    lows, highs = zip(*ranges, strict=True)
     block.above_zone = Var(zones, periods, within=Binary)
 
     def end(ends: tuple[float, ...], t: int) -> Any:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from math import inf, isnan
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from pyomo.core import Constraint, Expression, NonNegativeReals, Param, RangeSet, Set, Var
@@ -11,10 +11,8 @@ from pyomo.core.base.block import BlockData
 
 from guc_pyomo.components.network.lines import Lines
 from guc_pyomo.components.network.loops import short_loops
+from guc_pyomo.data.case import CaseData
 from guc_pyomo.errors import ModelError
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
 
 Supply = Callable[[str, int], Sequence[Any]]
 
@@ -26,7 +24,7 @@ MOST_SECURITY_ROWS = 3_000_000
 
 
 def add_network(
-    block: BlockData, periods: RangeSet, case: "Case", supply: Supply = lambda bus, t: ()
+    block: BlockData, periods: RangeSet, case: CaseData, supply: Supply = lambda bus, t: ()
 ) -> None:
     """State the power balances, the flows, the losses and the shedding of a case.
 
@@ -54,7 +52,8 @@ def add_network(
     }
     block.load = Param(block.buses, periods, initialize=load, mutable=True)
     block.injection = Expression(block.buses, periods, initialize=0)
-    sheds, dumps = case.shed_price is not None, case.surplus_price is not None
+    sheds = case.shed_price is not None
+    dumps = case.surplus_price is not None
     block.shed = Var(
         block.buses if sheds else [],
         periods,
@@ -88,7 +87,8 @@ def add_network(
 
 def _add_rating(block: BlockData, name: str, lines: list[str], mw: np.ndarray) -> None:
     """`name[line]`, or `name_by_period[line, t]` for a line whose limit changes."""
-    finite, constant = np.isfinite(mw), (mw == mw[:, :1]).all(axis=1)
+    finite = np.isfinite(mw)
+    constant = (mw == mw[:, :1]).all(axis=1)
     fixed = {lines[k]: float(mw[k, 0]) for k in np.flatnonzero(constant & finite[:, 0])}
     varying = {(lines[k], int(t) + 1): float(mw[k, t]) for k, t in np.argwhere(finite & ~constant[:, None])}
     block.add_component(name, Param(list(fixed), initialize=fixed, mutable=True))
@@ -97,7 +97,8 @@ def _add_rating(block: BlockData, name: str, lines: list[str], mw: np.ndarray) -
 
 def rating(block: BlockData, name: str, line: str, t: int) -> Any:
     """The Param that holds a line's capacity or emergency_capacity in a period, or None."""
-    fixed, varying = block.component(name), block.component(f"{name}_by_period")
+    fixed = block.component(name)
+    varying = block.component(f"{name}_by_period")
     return fixed[line] if line in fixed else varying[line, t] if (line, t) in varying else None
 
 
@@ -129,7 +130,8 @@ def _add_loops(block: BlockData, lines: Lines) -> None:
     for periods, topology in lines.topologies:
         present = np.flatnonzero(topology.in_service)
         for number, loop in enumerate(short_loops([tuple(ends) for ends in lines.ends.T[present].tolist()])):
-            members, signs = present[[k for k, _ in loop]], np.array([sign for _, sign in loop])
+            members = present[[k for k, _ in loop]]
+            signs = np.array([sign for _, sign in loop])
             largest = np.abs(lines.reactance[members]).max()  # dividing by it puts the row in MW
             drops = (signs * lines.reactance[members] / largest).tolist()
             terms = [(lines.names[k], drop) for k, drop in zip(members, drops, strict=True)]
@@ -142,9 +144,10 @@ def _add_loops(block: BlockData, lines: Lines) -> None:
         return sum(reactance * b.flow[line, t] for line, reactance in terms) == level
 
 
-def add_security(block: BlockData, case: "Case") -> None:
+def add_security(block: BlockData, case: CaseData) -> None:
     """Every limit after every contingency, by outage factors: `security[line, contingency, side, t]`."""
-    lines, rows = Lines(case), dict[tuple[Any, ...], Any]()
+    lines = Lines(case)
+    rows = dict[tuple[Any, ...], Any]()
     if not lines.contingencies:
         return
     limits = np.where(np.isnan(lines.emergency_capacity), lines.capacity, lines.emergency_capacity)
@@ -157,7 +160,8 @@ def add_security(block: BlockData, case: "Case") -> None:
         )
     for periods, topology in lines.topologies:
         for line, t in np.argwhere(limited[:, periods]).tolist():
-            name, t = lines.names[line], int(periods[t]) + 1
+            name = lines.names[line]
+            t = int(periods[t]) + 1
             limit = rating(block, "emergency_capacity", name, t)
             limit = rating(block, "capacity", name, t) if limit is None else limit
             overload = block.overload[name, t] if (name, t) in block.overload else 0

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from guc_pyomo.components import limits
-from guc_pyomo.components.component import Component, Frames, Layer, SolvedModel
+from guc_pyomo.components.base.pictures import Layer
+from guc_pyomo.components.base.results import SolvedModel
+from guc_pyomo.components.base.tables import Frames
+from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.limits import Bound, Limit, Row, literal
+from guc_pyomo.data.case import CaseData
+from guc_pyomo.data.result import ResultData
 from guc_pyomo.tables import rules
 from guc_pyomo.tables.long import long_table, rounded
 from guc_pyomo.tables.reading import Reading
@@ -18,10 +23,6 @@ from guc_pyomo.tables.schema import NAME, Column, Output, Records, Schema, Serie
 from guc_pyomo.tables.wording import counted, some
 from guc_pyomo.validator.audit import Audit
 from guc_pyomo.validator.network import check_network, unsecured
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
-    from guc_pyomo.results import Result
 
 
 class Network(Component):
@@ -51,7 +52,8 @@ class Network(Component):
         }
 
     def check_tables(self, reading: Reading) -> None:
-        lines, contingencies = reading["lines"], reading["contingencies"]
+        lines = reading["lines"]
+        contingencies = reading["contingencies"]
         rules.refuse_same_ends(lines)
         lines.refuse(
             lines["reactance"] == 0, "reactance", lambda _: "is 0; give a small value, or merge the buses"
@@ -71,15 +73,15 @@ class Network(Component):
                 cause = "is the total of the other columns, and would double the load; remove it"
                 reading.found.refuse(load.sheet.where(column=total), cause)
 
-    def describe(self, case: Case) -> list[str]:
+    def describe(self, case: CaseData) -> list[str]:
         return [counted(len(case.bus_names), "bus"), counted(len(case.lines), "line")] * case.has_network
 
-    def ranges(self, case: Case) -> tuple[Any, Any]:
+    def ranges(self, case: CaseData) -> tuple[Any, Any]:
         capacity = np.fmin(case.values(self.table, "capacity"), case.available(self.table))
         capacity[np.isinf(capacity)] = np.nan
         return 0.0 - capacity, capacity
 
-    def build(self, model: Any, case: Case, system: Connections) -> None:
+    def build(self, model: Any, case: CaseData, system: Connections) -> None:
         from pyomo.core import Block
 
         from guc_pyomo.components.network.block import add_network
@@ -87,7 +89,7 @@ class Network(Component):
         model.network = Block()
         add_network(model.network, model.periods, case, system.supply)
 
-    def limits(self, model: Any, case: Case) -> Iterator[Row | Bound]:
+    def limits(self, model: Any, case: CaseData) -> Iterator[Row | Bound]:
         if (network := model.component("network")) is None:
             return
         is_out = dict(zip(case.lines.index, case.available(self.table) == 0, strict=True))
@@ -128,7 +130,7 @@ class Network(Component):
             "prices": Output(bus | {"price": float, "convex_hull_price": float}),
         }
 
-    def schedule(self, case: Case, solution: SolvedModel) -> Frames:
+    def schedule(self, case: CaseData, solution: SolvedModel) -> Frames:
         def values(name: str) -> np.ndarray:
             return rounded(solution.values(self.family, name))
 
@@ -145,21 +147,21 @@ class Network(Component):
             )
         return tables
 
-    def prices(self, case: Case, solution: SolvedModel) -> Frames:
+    def prices(self, case: CaseData, solution: SolvedModel) -> Frames:
         """The convex-hull price is left for the method that knows it."""
         table = long_table(case.n_periods, "bus", case.bus_names, price=solution.bus_prices())
         return {"prices": table.assign(convex_hull_price=np.nan)}
 
-    def check(self, case: Case, result: Result, audit: Audit) -> float:
+    def check(self, case: CaseData, result: ResultData, audit: Audit) -> float:
         return check_network(case, audit)
 
-    def warnings(self, case: Case, result: Result) -> list[str]:
+    def warnings(self, case: CaseData, result: ResultData) -> list[str]:
         if not (names := unsecured(case)):
             return []
         count = counted(len(names), "contingency")
         return [f"{count} would split an island, and cannot be secured in some or all periods: {some(names)}"]
 
-    def layers(self, result: Result) -> list[Layer]:
+    def layers(self, result: ResultData) -> list[Layer]:
         periods = result.buses.groupby("period")
         surplus = (
             [Layer("Surplus", -periods["surplus"].sum(), "#f4a6a6")] if "surplus" in result.buses else []

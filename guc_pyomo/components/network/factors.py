@@ -27,7 +27,10 @@ class Topology:
         shift: np.ndarray,
         outages: Sequence[Sequence[int]],
     ) -> None:
-        self._buses, self._ends, self._outages, self.in_service = buses, ends, outages, susceptance != 0
+        self._buses = buses
+        self._ends = ends
+        self._outages = outages
+        self.in_service = susceptance != 0
         self.island = self._islands(self.in_service)
         count = len(susceptance)
         entries = np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), ends.ravel())
@@ -82,7 +85,9 @@ class Topology:
         import networkx as nx
 
         graph = nx.MultiGraph(self._ends[:, self.in_service].T.tolist())
-        bridges, islands, secured = set(map(frozenset, nx.bridges(graph))), self.island.max(), []
+        bridges = set(map(frozenset, nx.bridges(graph)))
+        islands = self.island.max()
+        secured = []
         for c, lines in enumerate(self._outages):
             tripped = [line for line in dict.fromkeys(lines) if self.in_service[line]]
             if len(tripped) == 1:
@@ -100,11 +105,14 @@ class Topology:
         begins; the transfers that cancel their flows; and the sizes of the outage factors that are not small.
         """
         groups = [lines for _, lines in self.secured]
-        tripped, starts = np.concatenate(groups), np.cumsum([0, *map(len, groups)])
-        transfers, sizes = [], []
+        tripped = np.concatenate(groups)
+        starts = np.cumsum([0, *map(len, groups)])
+        transfers = []
+        sizes = []
         for first in range(0, len(groups), CHUNK):
             chunk = groups[first : first + CHUNK]
-            lines, local = np.concatenate(chunk), starts[first : first + len(chunk) + 1] - starts[first]
+            lines = np.concatenate(chunk)
+            local = starts[first : first + len(chunk) + 1] - starts[first]
             shares = self._by_angle @ self._angles(self._incidence[lines][:, self._solved].toarray().T)
             owner = np.repeat(np.arange(len(chunk)), np.diff(local))
             together = owner[:, None] == owner
@@ -145,11 +153,13 @@ class Topology:
 
         The flow is 0 where a bound shows that it keeps within `limits`.
         """
-        worst, cause = np.zeros(flows.shape), np.zeros(flows.shape, int)
+        worst = np.zeros(flows.shape)
+        cause = np.zeros(flows.shape, int)
         if not self.secured:
             return worst, cause
         tripped, starts, _, sizes = self._screen
-        lost, single = flows[tripped], len(tripped) == len(self.secured)
+        lost = flows[tripped]
+        single = len(tripped) == len(self.secured)
         most = np.abs(lost).max(axis=1)
         reach = np.maximum(
             sparse.csr_array(sizes * most).max(axis=1).toarray().ravel(), SMALL_FACTOR * most.max()
@@ -167,5 +177,6 @@ class Topology:
                 )
                 after = flows[line] + change
                 largest = np.abs(after).argmax(axis=0)
-                worst[line], cause[line] = after[largest, np.arange(after.shape[1])], near[largest]
+                worst[line] = after[largest, np.arange(after.shape[1])]
+                cause[line] = near[largest]
         return worst, cause

@@ -2,23 +2,22 @@
 
 from collections import defaultdict
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from guc_pyomo.components.network.factors import Topology
 from guc_pyomo.components.rules import otherwise
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
+from guc_pyomo.data.case import CaseData
 
 
 class Lines:
     """Limits are [line, period], and infinite where there is none. Prices are per period."""
 
-    def __init__(self, case: "Case") -> None:
-        self.names, buses, dt = list(case.lines.index), pd.Index(case.bus_names), case.period_hours
+    def __init__(self, case: CaseData) -> None:
+        self.names = list(case.lines.index)
+        buses = pd.Index(case.bus_names)
+        dt = case.period_hours
         self.ends = np.array([buses.get_indexer(pd.Index(case.lines[end])) for end in ("from_bus", "to_bus")])
         self.reactance = case.column("lines", "reactance")
         self.shift = case.base_mva * np.radians(case.column("lines", "phase_shift"))
@@ -26,14 +25,16 @@ class Lines:
         self.overload_price = dt * case.column("lines", "overload_price")
         self.loss_price = dt * case.loss_price / case.base_mva * case.column("lines", "resistance")
 
-        available, emergency = case.available("lines"), case.values("lines", "emergency_capacity")
+        available = case.available("lines")
+        emergency = case.values("lines", "emergency_capacity")
         self.in_service = available > 0
         available = np.where(self.in_service, available, np.inf)
         self.capacity = np.minimum(otherwise(case.values("lines", "capacity"), np.inf), available)
         self.emergency_capacity = np.minimum(emergency, available)
         """NaN where it is the capacity."""
 
-        position, tripped = {name: k for k, name in enumerate(self.names)}, defaultdict(list)
+        position = {name: k for k, name in enumerate(self.names)}
+        tripped = defaultdict(list)
         for name, line in zip(case.contingencies["name"], case.contingencies["line"], strict=True):
             tripped[name].append(position[line])
         alone = [(name, [k]) for name, k in position.items() if case.n_minus_1 and tripped.get(name) != [k]]

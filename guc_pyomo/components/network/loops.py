@@ -22,7 +22,8 @@ def short_loops(lines: Sequence[tuple[int, ...]]) -> list[Loop]:
     for bus in whole:
         if bus not in rank:
             rank |= {other: n for n, other in enumerate(nx.bfs_tree(whole, bus), start=len(rank))}
-    grown, joined = nx.Graph(), nx.utils.UnionFind()
+    grown = nx.Graph()
+    joined = nx.utils.UnionFind()
     loops = []
     for k in sorted(range(len(lines)), key=lambda k: sorted((rank[bus] for bus in lines[k]), reverse=True)):
         start, end = lines[k]

@@ -7,16 +7,14 @@ device's headroom. The surplus is taken off here, from every provider in proport
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from guc_pyomo.components.component import SolvedModel
+from guc_pyomo.components.base.results import SolvedModel
 from guc_pyomo.components.hydro.plant import sustained_reserve
 from guc_pyomo.components.reserves.products import DIRECTIONS, Product, has_awards, products_of
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
+from guc_pyomo.data.case import CaseData
 
 
 class Awards(NamedTuple):
@@ -26,7 +24,7 @@ class Awards(NamedTuple):
     """[row, period], in MW."""
 
 
-def awards_of(case: Case, solution: SolvedModel) -> Awards:
+def awards_of(case: CaseData, solution: SolvedModel) -> Awards:
     """Where an edit depends on the awards, they stay as the solver left them."""
     products = products_of(case)
     awards = _as_solved(case, products, solution)
@@ -47,8 +45,10 @@ def by_product(block: Any, name: str, solution: SolvedModel, periods: int) -> di
     return dict(zip(names, values.reshape(-1, periods), strict=True))
 
 
-def _as_solved(case: Case, products: list[Product], solution: SolvedModel) -> Awards:
-    block, periods, units = solution.model.reserves, case.n_periods, case.names("thermal")
+def _as_solved(case: CaseData, products: list[Product], solution: SolvedModel) -> Awards:
+    block = solution.model.reserves
+    periods = case.n_periods
+    units = case.names("thermal")
     keys: list[tuple[str, ...]] = []
     amounts = [np.zeros((0, periods))]
     for product in products:
@@ -72,7 +72,8 @@ def _shared_out(
 ) -> Iterator[tuple[tuple[str, ...], np.ndarray]]:
     """A pool's awards go to its devices in proportion to their room."""
     if len(block.pooled):
-        rooms, members = solution.evaluate(block.room).reshape(-1, periods).clip(0), list(block.pool_members)
+        rooms = solution.evaluate(block.room).reshape(-1, periods).clip(0)
+        members = list(block.pool_members)
         pool = np.array([k for k, *_ in members])
         awards = solution.evaluate(block.pooled).reshape(-1, periods)
         for (product, k), award in zip(block.pool_products, awards, strict=True):
@@ -93,7 +94,9 @@ def _left_to_devices(products: list[Product], solution: SolvedModel, periods: in
     }
 
 
-def _unsustainable(case: Case, products: list[Product], awards: Awards, solution: SolvedModel) -> np.ndarray:
+def _unsustainable(
+    case: CaseData, products: list[Product], awards: Awards, solution: SolvedModel
+) -> np.ndarray:
     """[row, period]: the part of a reservoir's upward awards that its water could not give for a period."""
     parts = np.zeros(awards.amounts.shape)
     upward = {product.name for product in products if product.direction == "up"}

@@ -65,7 +65,8 @@ def _add_awards(
     """What each device gives to each product: its one limit itself where that will do, or else a variable."""
     given: dict[tuple[str, str, str], list[Any]] = {}
     by_name = {product.name: product for product in products}
-    shared, alike = [], defaultdict[tuple[str, ...], dict[tuple[str, str], list[Any]]](dict)
+    shared = []
+    alike = defaultdict[tuple[str, ...], dict[tuple[str, str], list[Any]]](dict)
     for table, device, direction, limits in offers:
         names = tuple(p.name for p in products if p.direction == direction and p.provides(table, device))
         caps = [list(limits(t)) for t in periods] if names else []

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from guc_pyomo.components import limits
-from guc_pyomo.components.component import Component, Frames, Layer, SolvedModel
+from guc_pyomo.components.base.pictures import Layer
+from guc_pyomo.components.base.results import SolvedModel
+from guc_pyomo.components.base.tables import Frames
+from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.limits import Bound, Limit, Row, literal
 from guc_pyomo.components.reserves.awards import awards_of
@@ -20,6 +23,8 @@ from guc_pyomo.components.reserves.products import (
     products_of,
     requirement_row,
 )
+from guc_pyomo.data.case import CaseData
+from guc_pyomo.data.result import ResultData
 from guc_pyomo.tables import rules
 from guc_pyomo.tables.errors import quoted
 from guc_pyomo.tables.long import rounded, texts
@@ -28,10 +33,6 @@ from guc_pyomo.tables.schema import NAME, Column, Output, Records, Schema, Serie
 from guc_pyomo.tables.spelling import Names
 from guc_pyomo.validator.audit import Audit
 from guc_pyomo.validator.reserves import check_reserves
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
-    from guc_pyomo.results import Result
 
 
 class Reserves(Component):
@@ -60,10 +61,12 @@ class Reserves(Component):
         }
 
     def check_tables(self, reading: Reading) -> None:
-        products, providers = reading[self.table], reading["reserve_providers"]
+        products = reading[self.table]
+        providers = reading["reserve_providers"]
         if not reading.is_sound(self.table):
             return
-        names, ways = products.keys, Names(DIRECTIONS)
+        names = products.keys
+        ways = Names(DIRECTIONS)
         names[:] = [ways.find(name) or name for name in names]
         rules.refuse_repeats(products, ("name",), "the product has two rows")
         products.refuse(
@@ -95,15 +98,15 @@ class Reserves(Component):
                 providers, ("product", "table", "device"), "the device has two offers for {}"
             )
 
-    def categories(self, case: Case) -> pd.Series:
+    def categories(self, case: CaseData) -> pd.Series:
         """The product that each counts toward."""
         names = [product.name for product in products_of(case)]
         return case.reserve_products["counts_toward"].reindex(names, fill_value="")
 
-    def ranges(self, case: Case) -> tuple[Any, Any]:
+    def ranges(self, case: CaseData) -> tuple[Any, Any]:
         return np.array([product.required for product in products_of(case)]), np.nan
 
-    def build(self, model: Any, case: Case, system: Connections) -> None:
+    def build(self, model: Any, case: CaseData, system: Connections) -> None:
         from pyomo.core import Block
 
         from guc_pyomo.components.reserves.block import add_reserves
@@ -113,7 +116,7 @@ class Reserves(Component):
         model.reserves = Block()
         add_reserves(model.reserves, model.periods, products, system.offers, units, case.period_hours)
 
-    def limits(self, model: Any, case: Case) -> Iterator[Row | Bound]:
+    def limits(self, model: Any, case: CaseData) -> Iterator[Row | Bound]:
         for product in products_of(case):
             text = f"{literal(product.name)} reserve is short by {{}} MW"
             for t in model.periods:
@@ -134,8 +137,10 @@ class Reserves(Component):
             "reserve_prices": Output({"period": int, "up": float, "down": float}),
         }
 
-    def schedule(self, case: Case, solution: SolvedModel) -> Frames:
-        block, periods, products = solution.model.reserves, case.n_periods, products_of(case)
+    def schedule(self, case: CaseData, solution: SolvedModel) -> Frames:
+        block = solution.model.reserves
+        periods = case.n_periods
+        products = products_of(case)
         keys, amounts = awards_of(case, solution)
         tables = {"reserve_awards": _positive_rows(("product", "table", "device"), keys, "reserve", amounts)}
         if priced := [(product.name,) for product in products if product.shortfall_price is not None]:
@@ -143,9 +148,11 @@ class Reserves(Component):
             tables["shortfalls"] = _positive_rows(("product",), priced, "shortfall", short)
         return tables
 
-    def prices(self, case: Case, solution: SolvedModel) -> Frames:
+    def prices(self, case: CaseData, solution: SolvedModel) -> Frames:
         """What providers are paid: the dual of the requirement, plus those of the ones it counts toward."""
-        model, periods, products = solution.model, range(1, case.n_periods + 1), products_of(case)
+        model = solution.model
+        periods = range(1, case.n_periods + 1)
+        products = products_of(case)
         duals = {p.name: solution.duals([requirement_row(model, p, t) for t in periods]) for p in products}
         prices = {}
         for name in duals:
@@ -154,10 +161,10 @@ class Reserves(Component):
             prices[name] = np.where(is_unknown, np.nan, np.nansum(served, axis=0)) / case.period_hours
         return {"reserve_prices": pd.DataFrame({"period": periods, **prices})}
 
-    def check(self, case: Case, result: Result, audit: Audit) -> float:
+    def check(self, case: CaseData, result: ResultData, audit: Audit) -> float:
         return check_reserves(case, audit)
 
-    def layers(self, result: Result) -> list[Layer]:
+    def layers(self, result: ResultData) -> list[Layer]:
         return []
 
 

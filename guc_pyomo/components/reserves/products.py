@@ -4,12 +4,10 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import inf, isnan
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from guc_pyomo.components.rules import otherwise, rows_of
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
+from guc_pyomo.data.case import CaseData
 
 DIRECTIONS = ("up", "down")
 """Also the names of the two products that always exist."""
@@ -47,18 +45,19 @@ class Product:
         return self.is_needed and self.admits(table, device)
 
 
-def has_awards(case: "Case") -> bool:
+def has_awards(case: CaseData) -> bool:
     """If not, a unit's awards are its reserve_up and reserve_down themselves."""
     return case.has("reserve_products") or case.has("reserve_providers")
 
 
-def products_of(case: "Case") -> list[Product]:
+def products_of(case: CaseData) -> list[Product]:
     """up and down first."""
     blank = {"minutes": float("nan"), "shortfall_price": float("nan"), "counts_toward": ""}
     rows: dict[Any, Any] = {name: {"direction": name, **blank} for name in DIRECTIONS}
     if case.has("reserve_products"):
         rows |= case.reserve_products.to_dict("index")
-    providers, offline = defaultdict[str, dict[tuple[str, str], tuple[float, float]]](dict), set()
+    providers = defaultdict[str, dict[tuple[str, str], tuple[float, float]]](dict)
+    offline = set()
     if case.has("reserve_products"):
         offline = set(case.reserve_products.index[case.column("reserve_products", "offline")])
     if case.has("reserve_providers"):

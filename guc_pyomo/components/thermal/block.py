@@ -16,7 +16,8 @@ def add_units(model: Any, units: Sequence[Unit]) -> None:
     model.thermal = Block([unit.name for unit in units])
     model.management = Block([unit.name for unit in units])
     for unit in units:
-        thermal, management = model.thermal[unit.name], model.management[unit.name]
+        thermal = model.thermal[unit.name]
+        management = model.management[unit.name]
         add_management(management, model.periods, unit)
         add_thermal(thermal, model.periods, unit, management)
         add_ramps(management, model.periods, unit, thermal)

@@ -57,8 +57,10 @@ class UnitStateLimits:
     """
 
     def __init__(self, fleet: Fleet, members: np.ndarray, upper: np.ndarray) -> None:
-        self._fleet, self._columns = fleet, fleet.columns[members, : fleet.offline.start]
-        self._upper, self._p_min = fleet.series(upper)[members], fleet.table("p_min")[members]
+        self._fleet = fleet
+        self._columns = fleet.columns[members, : fleet.offline.start]
+        self._upper = fleet.series(upper)[members]
+        self._p_min = fleet.table("p_min")[members]
         lowest, highest = initial_range(fleet)
         self._floor = np.fmax(fleet.table("p_min"), lowest)[members]
         p_max = np.fmin(np.minimum(fleet.table("p_max"), fleet.series(upper)[:, POWER]), highest)
@@ -92,7 +94,9 @@ class UnitStateLimits:
         return np.column_stack([off, running])
 
     def linear_form(self, t: int, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        off, free, near_switch = values[:, :1], values[:, 1:2], values[:, 2:]
+        off = values[:, :1]
+        free = values[:, 1:2]
+        near_switch = values[:, 2:]
         coefficients = np.hstack([free - off, (near_switch - free) * self._exists[:, t, 1:]])
         return self._markers[:, t], coefficients, float(off.sum())
 
@@ -107,8 +111,10 @@ class UnitStateLimits:
             (part[unit] for part in self._reserve_value(t, entries, total))
             for total in (RESERVE_UP, RESERVE_DOWN)
         )
-        ceiling, with_reserve = self._power[unit, t, state], self._with_reserve[unit, t, state]
-        floor, p_min = self._floor[unit, t], self._p_min[unit, t]
+        ceiling = self._power[unit, t, state]
+        with_reserve = self._with_reserve[unit, t, state]
+        floor = self._floor[unit, t]
+        p_min = self._p_min[unit, t]
         corners = np.maximum(
             np.minimum([floor, ceiling, with_reserve - up_cap, p_min + down_cap], ceiling), floor
         )
@@ -120,8 +126,10 @@ class UnitStateLimits:
 
     def _reserve_value(self, t: int, entries: np.ndarray, total: int) -> tuple[np.ndarray, np.ndarray]:
         """[unit]: the most that a MW of reserve in one direction gives to the row, and for how many MW."""
-        awards, caps = self._fleet.awards(total), self._upper[:, :, t]
-        own_entry, award_entries = entries[:, total].clip(0), entries[:, awards].clip(0)
+        awards = self._fleet.awards(total)
+        caps = self._upper[:, :, t]
+        own_entry = entries[:, total].clip(0)
+        award_entries = entries[:, awards].clip(0)
         most = own_entry * caps[:, total] + (award_entries * caps[:, awards]).sum(axis=1)
         rate = own_entry + award_entries.max(axis=1, initial=0)
         return rate, np.minimum(caps[:, total], most / np.maximum(rate, 1e-300))

@@ -38,9 +38,12 @@ def _follows_same_key(table: Table) -> np.ndarray:
 
 
 def check_cost_curves(reading: Reading) -> None:
-    curves, units = reading["cost_curves"], reading["thermal"]
+    curves = reading["cost_curves"]
+    units = reading["thermal"]
     curves.sort_within_key("power")
-    power, cost, same = curves["power"], curves["cost"], _follows_same_key(curves)
+    power = curves["power"]
+    cost = curves["cost"]
+    same = _follows_same_key(curves)
     width = np.diff(power, prepend=np.nan)
     curves.refuse(same & (width == 0), "power", lambda i: f"the unit has two points at {power[i]:.10g} MW")
 
@@ -63,7 +66,8 @@ def check_cost_curves(reading: Reading) -> None:
 
     with np.errstate(all="ignore"):
         left = np.where(same & (width > 0), np.diff(cost, prepend=np.nan) / width, np.nan)
-        right, next_width = np.roll(left, -1), np.roll(width, -1)
+        right = np.roll(left, -1)
+        next_width = np.roll(width, -1)
         above_chord = (left - right) * width * next_width / (width + next_width)
     scale = np.maximum(np.abs(cost), np.maximum(np.abs(np.roll(cost, 1)), np.abs(np.roll(cost, -1))))
     starts = np.append(np.flatnonzero(~same), len(same))
@@ -73,7 +77,8 @@ def check_cost_curves(reading: Reading) -> None:
             continue
         hull = lower_hull(power[rows], cost[rows])
         if not is_convex(power[rows], cost[rows]):
-            i, excess = rows.start + int(np.nanargmax(above_chord[rows])), (cost[rows] - hull).max()
+            i = rows.start + int(np.nanargmax(above_chord[rows]))
+            excess = (cost[rows] - hull).max()
             bend = f"at {power[i]:.10g} MW its slope falls from {left[i]:.10g} to {right[i]:.10g} per MWh"
             if not reading.settings["convexify"]:
                 if reading.format < 3:
@@ -107,13 +112,16 @@ def lower_hull(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def check_startup_costs(reading: Reading) -> None:
-    tiers, units = reading["startup_costs"], reading["thermal"]
+    tiers = reading["startup_costs"]
+    units = reading["thermal"]
     for row, costs in reading.by_period("thermal", "startup_cost").items():
         if units.keys[row] in tiers.keys and not np.isnan(costs).all():
             where = reading.series["thermal.startup_cost"].sheet.where(column=units.keys[row])
             reading.found.refuse(where, "the unit has tiers in startup_costs, which replace startup_cost")
     tiers.sort_within_key("hours_off")
-    hours, cost, same = tiers["hours_off"], tiers["cost"], _follows_same_key(tiers)
+    hours = tiers["hours_off"]
+    cost = tiers["cost"]
+    same = _follows_same_key(tiers)
     repeated = same & (hours == np.roll(hours, 1))
     tiers.refuse(repeated, "hours_off", lambda i: f"the unit has two tiers at {hours[i]:g} h")
     tiers.refuse(

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from guc_pyomo.components import limits
-from guc_pyomo.components.component import Component, Frames, Layer, SolvedModel
+from guc_pyomo.components.base.pictures import Layer
+from guc_pyomo.components.base.results import SolvedModel
+from guc_pyomo.components.base.tables import Frames
+from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.limits import Bound, Row, literal
 from guc_pyomo.components.thermal.checks import check_cost_curves, check_startup_costs, check_units, is_convex
 from guc_pyomo.components.thermal.state import state_after
+from guc_pyomo.data.case import CaseData
+from guc_pyomo.data.result import ResultData
 from guc_pyomo.tables.errors import Findings, quoted
 from guc_pyomo.tables.long import rounded
 from guc_pyomo.tables.reading import Reading
@@ -20,13 +25,9 @@ from guc_pyomo.tables.schema import BUS, NAME, Column, Output, Records, Schema, 
 from guc_pyomo.validator.audit import Audit
 from guc_pyomo.validator.thermal import check_thermal
 
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
-    from guc_pyomo.results import Result
-
-
 _SWITCHING = "exceed its start-up or shutdown limit by {} MW"
-_TOO_SOON_OFF, _TOO_SOON_ON = "be off within its minimum up time", "be on within its minimum down time"
+_TOO_SOON_OFF = "be off within its minimum up time"
+_TOO_SOON_ON = "be on within its minimum down time"
 _WOULD_HAVE_TO: dict[str, tuple[Any, ...]] = {
     "ramp_up": (limits.RAMPS, "exceed its ramp-up limit by {} MW"),
     "ramp_down": (limits.RAMPS, "exceed its ramp-down limit by {} MW"),
@@ -107,7 +108,7 @@ class Thermal(Component):
         check_cost_curves(reading)
         check_startup_costs(reading)
 
-    def warn_of_case(self, case: Case, found: Findings) -> None:
+    def warn_of_case(self, case: CaseData, found: Findings) -> None:
         if (
             case.column(self.table, "offline_reserve_max").any()
             and not case.column("reserve_products", "offline").any()
@@ -116,24 +117,25 @@ class Thermal(Component):
                 "thermal, column offline_reserve_max", "has no effect, since no reserve product is offline"
             )
 
-    def needs_format_3(self, case: Case) -> list[str]:
+    def needs_format_3(self, case: CaseData) -> list[str]:
         curves = case.cost_curves.groupby("unit", sort=False)
         bent = (name for name, rows in curves if not is_convex(*rows[["power", "cost"]].to_numpy().T))
         return [f"the cost curve of unit {quoted(name)}" for name in bent]
 
-    def capacity(self, case: Case) -> float:
+    def capacity(self, case: CaseData) -> float:
         return float(case.thermal["p_max"].sum())
 
-    def ranges(self, case: Case) -> tuple[Any, Any]:
+    def ranges(self, case: CaseData) -> tuple[Any, Any]:
         p_min, p_max = (case.values(self.table, column) for column in ("p_min", "p_max"))
         return p_min, np.minimum(p_max, case.available(self.table))
 
-    def build(self, model: Any, case: Case, system: Connections) -> None:
+    def build(self, model: Any, case: CaseData, system: Connections) -> None:
         """The reserve block reads the units' awards from their blocks, so they make no offers."""
         from guc_pyomo.components.thermal.block import add_units
+        from guc_pyomo.components.thermal.terms import unit_terms
 
         units = [
-            u for u in system.unit_terms(model, case).units if u.block_reason or not system.has_unit_arrays
+            u for u in unit_terms(system, model, case).units if u.block_reason or not system.has_unit_arrays
         ]
         add_units(model, units)
         for unit in units:
@@ -141,7 +143,7 @@ class Thermal(Component):
             if unit.has_trajectory:
                 system.inject(unit.bus, model.thermal[unit.name].trajectory_power)
 
-    def limits(self, model: Any, case: Case) -> Iterator[Row | Bound]:
+    def limits(self, model: Any, case: CaseData) -> Iterator[Row | Bound]:
         for name, block in limits.members(model, "management"):
             for constraint, (family, *deeds) in _WOULD_HAVE_TO.items():
                 sentences = (f"unit {literal(name)} would have to {deed}" for deed in deeds)
@@ -150,17 +152,17 @@ class Thermal(Component):
     def outputs(self) -> dict[str, Output]:
         return {self.output: Output({**super().outputs()[self.output].columns, "on": int}, is_schedule=True)}
 
-    def schedule(self, case: Case, solution: SolvedModel) -> Frames:
+    def schedule(self, case: CaseData, solution: SolvedModel) -> Frames:
         if not case.has(self.table):
             return {}
         values = {name: rounded(solution.values(self.family, name)) for name in self.variables}
         values["on"] = (values["on"] > 1e-6).astype(int)  # a modeler may have relaxed it to a share
         return {self.output: self.long(case, **values)}
 
-    def check(self, case: Case, result: Result, audit: Audit) -> float:
+    def check(self, case: CaseData, result: ResultData, audit: Audit) -> float:
         return check_thermal(case, audit)
 
-    def layers(self, result: Result) -> list[Layer]:
+    def layers(self, result: ResultData) -> list[Layer]:
         """Base load first: each category; else each unit that runs; else three kinds of duty."""
         frame = result.thermal
         categories = self.categories_in(result, frame["unit"])
@@ -185,5 +187,5 @@ class Thermal(Component):
             for (label, names), colour in zip(groups.items(), _COLOURS, strict=False)
         ]
 
-    def after(self, case: Case, result: Result, period: int) -> Frames:
+    def after(self, case: CaseData, result: ResultData, period: int) -> Frames:
         return state_after(case, result, period)

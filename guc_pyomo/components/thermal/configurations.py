@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from math import inf, isnan
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,13 +14,11 @@ from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.limits import Bound, Row, literal
 from guc_pyomo.components.rules import set_values
 from guc_pyomo.components.thermal.unit import Unit
+from guc_pyomo.data.case import CaseData
 from guc_pyomo.tables import rules
 from guc_pyomo.tables.errors import quoted
 from guc_pyomo.tables.reading import Reading
 from guc_pyomo.tables.schema import Column, Records, Schema, reference
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
 
 Moves = dict[tuple[str, str], tuple[float, float]]
 """By the two configurations: the cost of the transition, and its ramp over one period."""
@@ -42,7 +40,9 @@ class Configurations(Detail):
         }
 
     def check_tables(self, reading: Reading) -> None:
-        table, moves, units = reading[self.table], reading["transitions"], reading["thermal"]
+        table = reading[self.table]
+        moves = reading["transitions"]
+        units = reading["thermal"]
         rules.refuse_repeats(table, ("unit",), "the unit {} is already a configuration")
         rules.refuse_repeats(moves, ("from_unit", "to_unit"), "the transition from {} to {} has two rows")
         if reading.found.problems:
@@ -58,10 +58,13 @@ class Configurations(Detail):
                 cause = f"says that the unit is on, but so is {quoted(other)}, of the same plant"
                 reading.found.refuse(units.where(row, "initial_hours"), cause)
 
-    def build(self, model: Any, case: Case, system: Connections) -> None:
+    def build(self, model: Any, case: CaseData, system: Connections) -> None:
         from pyomo.core import Block
 
-        units, dt = system.unit_terms(model, case).units, case.period_hours
+        from guc_pyomo.components.thermal.terms import unit_terms
+
+        units = unit_terms(system, model, case).units
+        dt = case.period_hours
         rows = case.transitions[["from_unit", "to_unit", "cost", "ramp"]].to_numpy()
         moves = {(a, b): (float(cost), inf if isnan(ramp) else dt * ramp) for a, b, cost, ramp in rows}
         model.combined_cycle = Block(list(plants := plants_among(units)))
@@ -87,7 +90,7 @@ class Configurations(Detail):
                 warm_starts = [v for (_, start), v in unit.warm_start.items() if start == t and entered]
                 set_values(warm_starts, [0] * len(warm_starts))
 
-    def limits(self, model: Any, case: Case) -> Iterator[Row | Bound]:
+    def limits(self, model: Any, case: CaseData) -> Iterator[Row | Bound]:
         for name, block in model.combined_cycle.items():
             plant = f"plant {literal(name)} would have to"
             yield from limits.rows(
@@ -110,7 +113,8 @@ def plants_among(units: Sequence[Unit]) -> dict[str, list[int]]:
 def _add_plant(block: Any, model: Any, units: dict[str, Unit], moves: Moves) -> None:
     from pyomo.core import Constraint, Expression, Var
 
-    periods, state = model.periods, {name: model.management[name] for name in units}
+    periods = model.periods
+    state = {name: model.management[name] for name in units}
     block.transition = Var([(*move, t) for move in moves for t in periods], bounds=(0, 1))
     block.cost = Expression(expr=sum(moves[a, b][0] * made for (a, b, _), made in block.transition.items()))
 
@@ -144,7 +148,8 @@ def _add_plant(block: Any, model: Any, units: dict[str, Unit], moves: Moves) -> 
     def transition_ramp(b: Any, left: str, entered: str, way: str, t: int) -> Any:
         """Without the transition, the row allows each configuration its whole range."""
         higher, lower = ((entered, t), (left, t - 1))[:: 1 if way == "up" else -1]
-        (high, _, most), (low, least, _) = power(*higher), power(*lower)
+        high, _, most = power(*higher)
+        low, least, _ = power(*lower)
         excess = most - least - moves[left, entered][1]
         if excess <= 0 or (t == 1 and units[left].initial_power is None):
             return Constraint.Skip

@@ -20,7 +20,8 @@ def can_continue(
     The arrays are [unit, period], and cover the first periods only. The whole commitment matters to the
     minimum times. Only the last power and up reserve matter to the ramps and the shutdown limits.
     """
-    fleet, known = Fleet(units, periods), on.shape[1]
+    fleet = Fleet(units, periods)
+    known = on.shape[1]
     lower, upper = fleet.bounds()
     lower[:, ON, :known] = np.maximum(lower[:, ON, :known], on)
     upper[:, ON, :known] = np.minimum(upper[:, ON, :known], on)
@@ -37,7 +38,8 @@ def nearest_commitment(units: Sequence[Unit], wanted: np.ndarray) -> np.ndarray:
     fleet = Fleet(units, wanted.shape[1])
     lower, upper = fleet.bounds()
     fleet.narrow(lower, upper)
-    cost, schedules = np.zeros(fleet.shape), np.zeros(fleet.shape)
+    cost = np.zeros(fleet.shape)
+    schedules = np.zeros(fleet.shape)
     cost[:, ON] = np.where(wanted, -1.0, 1.0)
     plans = DynamicProgram(fleet, lower, upper).solve(
         cost, np.zeros(fleet.shape), None, np.arange(len(units)), schedules

@@ -56,7 +56,10 @@ class UnitEdits:
         changes: Callable[[Any], dict[str, Change]],
     ) -> None:
         """`own_models` has a model for each unit if the model has been decomposed, and is otherwise empty."""
-        self._fleet, self._blocks, self._origin, self._is_decomposed = fleet, blocks, origin, bool(own_models)
+        self._fleet = fleet
+        self._blocks = blocks
+        self._origin = origin
+        self._is_decomposed = bool(own_models)
         self.reasons = {i: unit.block_reason for i, unit in enumerate(fleet.units) if unit.block_reason}
         """For each unit that needs a MIP block: the edit, or the data, that makes it need one."""
         self.repriced: set[int] = set()
@@ -101,7 +104,8 @@ class UnitEdits:
             if members[0].parent_component() is not variable:
                 continue
             lower, upper, integer = np.array([domain_of(member) for member in members], dtype=float).T
-            unit, is_state = self._fleet.units[i], ON <= k <= STOP
+            unit = self._fleet.units[i]
+            is_state = ON <= k <= STOP
             caps = [0, *unit.reserve_caps, *[0] * (AWARDS - ON)]
             caps += [next((a.cap for a in unit.awards if a.product == p), 0) for p in self._fleet.products]
             opens_reserve = k != POWER and not is_state and caps[k] == 0 and unit.span > 0 and upper.max() > 0
@@ -120,7 +124,8 @@ class UnitEdits:
 
         `weights` is by unit: the weight of its built cost in the objective.
         """
-        fleet, on_dp = self._fleet, ~np.isin(np.arange(len(self._fleet.units)), list(self.reasons))
+        fleet = self._fleet
+        on_dp = ~np.isin(np.arange(len(self._fleet.units)), list(self.reasons))
         rows = self._bounds_as_rows(on_dp, program.width)
         program = program.copy().replace(cost=program.cost.copy(), square=program.square.copy())
         fleet.series(program.lower)[:], fleet.series(program.upper)[:] = self.lower, self.upper
@@ -134,8 +139,11 @@ class UnitEdits:
 
         They are a positive lower bound on a reserve, and a cap on a reserve that counts against a ramp.
         """
-        fleet, lower, upper = self._fleet, self.lower, self.upper
-        span, built = (fleet.table("p_max") - fleet.table("p_min"))[:, None], fleet.bounds()[1]
+        fleet = self._fleet
+        lower = self.lower
+        upper = self.upper
+        span = (fleet.table("p_max") - fleet.table("p_min"))[:, None]
+        built = fleet.bounds()[1]
         moved = np.zeros(fleet.shape, bool)
         for total, way in ((RESERVE_UP, "up"), (RESERVE_DOWN, "down")):
             in_ramp = ((fleet.table(f"{way}_in_ramp") > 0) & (fleet.table(f"ramp_{way}") < inf))[:, None]
@@ -165,7 +173,8 @@ class UnitEdits:
             return program
         # The objective is the last row here. Each row is projected onto the proportions of the built costs.
         rows = sparse.vstack([program.rows.matrix, sparse.csr_array(program.cost[None])], "csr")
-        shape, norms = (program.width,) * 2, self._squared_norms(owner[columns])
+        shape = (program.width,) * 2
+        norms = self._squared_norms(owner[columns])
         shares = rows @ sparse.csr_array((sizes / norms[targets], (columns, targets)), shape)
         squares = (
             rows.power(2) @ sparse.csr_array((np.ones(len(columns)), (columns, targets)), shape)
@@ -208,7 +217,8 @@ class UnitEdits:
 
         Returns three arrays: their columns, the CURVE or SAVING columns that they add to, and their weights.
         """
-        fleet, first = self._fleet, self._fleet.width
+        fleet = self._fleet
+        first = self._fleet.width
         columns = first + np.flatnonzero((owner[first:] >= 0) & ~np.isin(owner[first:], list(self.reasons)))
         places = {
             id(variable): (fleet.columns[i, 0, 0] + place, weight)
@@ -223,7 +233,8 @@ class UnitEdits:
 
     def _squared_norms(self, units: np.ndarray) -> np.ndarray:
         """[column]: for CURVE and SAVING of these units, the sum of the squared weights of its epigraphs."""
-        fleet, norms = self._fleet, np.zeros(self._fleet.width)
+        fleet = self._fleet
+        norms = np.zeros(self._fleet.width)
         for i in np.unique(units).tolist():
             for _, place, weight in self._epigraphs(i):
                 norms[fleet.columns[i, 0, 0] + place] += weight**2
@@ -234,7 +245,8 @@ class UnitEdits:
 
         A balance is an equation, so it may gain from overstating the variable.
         """
-        first, origin = self._fleet.width, self._origin
+        first = self._fleet.width
+        origin = self._origin
         for column in np.unique(injection.indices[injection.indices >= first]).tolist():
             if owner[column] >= 0 and origin.built(component := variables[column].parent_component()):
                 self.reasons.setdefault(
@@ -249,7 +261,8 @@ class UnitEdits:
         That is a square on anything but power, or a new variable in a row over that unit alone. In a
         decomposed model, it is also any row that was added to the unit's own model.
         """
-        fleet, origin = self._fleet, self._origin
+        fleet = self._fleet
+        origin = self._origin
         first = fleet.width
         for column in np.flatnonzero((program.square > 0) & (owner >= 0)).tolist():
             if column >= first or column // fleet.periods % fleet.shape[1] != POWER:

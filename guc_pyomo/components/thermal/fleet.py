@@ -26,7 +26,9 @@ class Fleet:
 
     def __init__(self, units: Sequence[Unit], periods: int, among: Sequence[Unit] = ()) -> None:
         """If the units are `among` more, the fleet has all the series that a fleet of those has."""
-        self.units, self.periods, among = units, periods, among or units
+        self.units = units
+        self.periods = periods
+        among = among or units
         self.names = [unit.name for unit in units]
         directions = {award.product: award.direction for unit in among for award in unit.awards}
         self.products = sorted(directions, key=lambda product: directions[product] != "up")
@@ -138,15 +140,15 @@ class Fleet:
 
     def costs(self) -> tuple[np.ndarray, np.ndarray]:
         """The coefficients of the series, and of their squares."""
-        (cost, square), table, factor = np.zeros((2, *self.shape)), self.table, self.table("curve_factor")
+        cost, square = np.zeros((2, *self.shape))
+        table = self.table
+        factor = self.table("curve_factor")
         cost[:, POWER] = table("cost_linear") + factor * table("curve_linear")
         cost[:, ON] = table("cost_fixed") + factor * table("curve_fixed")
         cost[:, START], cost[:, STOP] = table("startup_cost"), table("shutdown_cost")
-        cost[:, CURVE], cost[:, SAVING], square[:, POWER] = (
-            factor,
-            -table("saving_price"),
-            table("cost_quadratic"),
-        )
+        cost[:, CURVE] = factor
+        cost[:, SAVING] = -table("saving_price")
+        square[:, POWER] = table("cost_quadratic")
         for i, unit in enumerate(self.units):
             for k, award in self.award_series(unit):
                 cost[i, k] = award.price
@@ -154,12 +156,16 @@ class Fleet:
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """What the units' own rows imply for each series alone."""
-        (lower, upper), table, period = np.zeros((2, *self.shape)), self.table, np.arange(self.periods)
-        owing, was_on = period < table("owed"), table("initially_on") > 0
+        lower, upper = np.zeros((2, *self.shape))
+        table = self.table
+        period = np.arange(self.periods)
+        owing = period < table("owed")
+        was_on = table("initially_on") > 0
         too_high = (period == 0) & (table("can_stop_at_once") == 0)
         lower[:, ON] = np.where(owing, was_on, table("must_run") > 0) | too_high | (table("held_on") > 0)
         upper[:, ON] = ~(owing & ~was_on) & (table("held_off") == 0)
-        upper[:, POWER], upper[:, START : STOP + 1] = table("p_max"), 1.0
+        upper[:, POWER] = table("p_max")
+        upper[:, START : STOP + 1] = 1.0
         for i, unit in enumerate(self.units):
             upper[i, RESERVE_UP], upper[i, RESERVE_DOWN] = unit.reserve_caps
             for k, award in self.award_series(unit):
@@ -176,11 +182,15 @@ class Fleet:
 
     def narrow(self, lower: np.ndarray, upper: np.ndarray) -> None:
         """Hold each unit on or off, in place, wherever the bounds on its other series leave it no choice."""
-        starts, stops, was_on = lower[:, START] > 0, lower[:, STOP] > 0, self.table("initially_on")[:, 0] > 0
-        on, off = (lower[:, POWER] > 0) | starts, (upper[:, POWER] < self.table("p_min") - 1e-9) | stops
+        starts = lower[:, START] > 0
+        stops = lower[:, STOP] > 0
+        was_on = self.table("initially_on")[:, 0] > 0
+        on = (lower[:, POWER] > 0) | starts
+        off = (upper[:, POWER] < self.table("p_min") - 1e-9) | stops
         on[:, :-1] |= stops[:, 1:]
         off[:, :-1] |= starts[:, 1:]
-        lower[:, ON][on], upper[:, ON][off] = 1.0, 0.0
+        lower[:, ON][on] = 1.0
+        upper[:, ON][off] = 0.0
         upper[was_on, START, 0] = upper[~was_on, STOP, 0] = 0.0
 
     def curve(self, power: np.ndarray) -> np.ndarray:
@@ -202,7 +212,8 @@ class Fleet:
 
     def saving(self, on: np.ndarray) -> np.ndarray:
         """[unit, period]: what each start of a commitment saves on a cold one."""
-        stop, period = self.last_stops(on), np.arange(self.periods)
+        stop = self.last_stops(on)
+        period = np.arange(self.periods)
         savings = self.savings[
             np.arange(len(on))[:, None], (stop == 0) * 1, np.where(stop, period + 1 - stop, period)
         ]

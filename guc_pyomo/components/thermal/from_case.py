@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from itertools import pairwise
 from math import ceil, inf, isnan
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,7 @@ from guc_pyomo.components.thermal.checks import is_convex
 from guc_pyomo.components.thermal.fuel import Points, Starts, fuel_prices, starts_of
 from guc_pyomo.components.thermal.trajectories import trajectory_fields
 from guc_pyomo.components.thermal.unit import Award, Unit
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
+from guc_pyomo.data.case import CaseData
 
 
 def given(value: float, default: Any) -> Any:
@@ -24,7 +22,7 @@ def given(value: float, default: Any) -> Any:
     return default if isnan(value) else float(value)
 
 
-def units_of(case: "Case") -> list[Unit]:
+def units_of(case: CaseData) -> list[Unit]:
     """Resolve every default of a case's thermal units, and restate their times, ramps and costs per period.
 
     Args:
@@ -56,7 +54,8 @@ def units_of(case: "Case") -> list[Unit]:
     firsts = {name: table[:, 0].tolist() for name, table in tables.items()}
     amounts = ("fuel_fixed", "heat_rate") if case.has_fuels else ()
     fuel_fixed, heat_rate = [case.column("thermal", name).tolist() for name in amounts] or ([], [])
-    units, details = [], _details(case)
+    units = []
+    details = _details(case)
     offline_max = case.column("thermal", "offline_reserve_max").tolist()
     for i, row in enumerate(case.thermal.itertuples()):
         fields = {name: values[i] for name, values in firsts.items()}
@@ -68,7 +67,9 @@ def units_of(case: "Case") -> list[Unit]:
         fields |= details.get(row.Index, {})
         fixed, linear, kinks = _curve(curves[row.Index], fields["p_min"], fields["p_max"])
         if case.has_fuels:
-            fields["fuel"], fixed, linear = row.fuel, fixed + fuel_fixed[i], linear + heat_rate[i]
+            fields["fuel"] = row.fuel
+            fixed = fixed + fuel_fixed[i]
+            linear = linear + heat_rate[i]
         dt = case.period_hours
         units.append(
             Unit(
@@ -84,7 +85,7 @@ def units_of(case: "Case") -> list[Unit]:
     return units
 
 
-def _details(case: "Case") -> dict[Any, dict[str, Any]]:
+def _details(case: CaseData) -> dict[Any, dict[str, Any]]:
     """By unit, the fields that come from the tables `trajectories` and `configurations`."""
     details = defaultdict[Any, dict[str, Any]](dict, trajectory_fields(case))
     for row in case.configurations.itertuples() if case.has_built_in("configurations") else ():
@@ -92,20 +93,24 @@ def _details(case: "Case") -> dict[Any, dict[str, Any]]:
     return details
 
 
-def _by_period(case: "Case") -> dict[str, np.ndarray]:
+def _by_period(case: CaseData) -> dict[str, np.ndarray]:
     """[unit, period]: the fields that may change by period. A unit that is held off has limits of 0."""
-    dt, available = case.period_hours, case.available("thermal")
+    dt = case.period_hours
+    available = case.available("thermal")
 
     def values(column: str, default: np.ndarray | float = np.nan) -> np.ndarray:
         stated = case.values("thermal", column).astype(float)
         return np.where(np.isnan(stated), default, stated)
 
-    p_min, p_max, commitment = values("p_min"), np.minimum(values("p_max"), available), values("commitment")
+    p_min = values("p_min")
+    p_max = np.minimum(values("p_max"), available)
+    commitment = values("commitment")
     off = (available == 0) | (p_max < p_min) | (commitment == 0)
     shutdown = values("shutdown_limit", p_min + dt * values("ramp_down", inf))
     with_reserve = values("shutdown_reserve_limit", shutdown)
     # must_run gives way until min_down has passed since the first period of a stretch held off.
-    period, begins = np.arange(case.n_periods), off & np.diff(off, axis=1, prepend=False)
+    period = np.arange(case.n_periods)
+    begins = off & np.diff(off, axis=1, prepend=False)
     began = np.maximum.accumulate(np.where(begins, period, -inf), axis=1)
     resting = off | ((period - began) * dt < values("min_down", 0.0) - 1e-9 * dt)
     return {
@@ -125,9 +130,11 @@ def _by_period(case: "Case") -> dict[str, np.ndarray]:
 
 def _start_costs(tables: dict[str, np.ndarray], starts: list[Starts]) -> dict[str, np.ndarray]:
     """[unit, period]: the cost of the coldest start with its fuel, and the price of a warm start's saving."""
-    coldest, saving_price = tables["startup_cost"].copy(), np.ones(tables["startup_cost"].shape)
+    coldest = tables["startup_cost"].copy()
+    saving_price = np.ones(tables["startup_cost"].shape)
     for i, own in enumerate(starts):
-        coldest[i], saving_price[i] = coldest[i] if own.cost is None else own.cost, own.saving_price
+        coldest[i] = coldest[i] if own.cost is None else own.cost
+        saving_price[i] = own.saving_price
     coldest += np.array([own.fuel for own in starts])[:, None] * tables["curve_factor"]
     return {"startup_cost": coldest, "saving_price": saving_price}
 
@@ -143,11 +150,13 @@ def _whole_periods(hours: float, dt: float) -> int:
     return max(0, ceil(hours / dt - 1e-9))
 
 
-def _history(row: Any, held_off: bool, stop_limit: float, starts: Starts, case: "Case") -> dict[str, Any]:
+def _history(row: Any, held_off: bool, stop_limit: float, starts: Starts, case: CaseData) -> dict[str, Any]:
     """What ties a period to earlier ones. `held_off` and `stop_limit` are those of period 1."""
-    dt, hours = case.period_hours, given(row.initial_hours, -inf)
+    dt = case.period_hours
+    hours = given(row.initial_hours, -inf)
     on = hours > 0
-    tripped, power = on and held_off, given(row.initial_power, None) if on else None
+    tripped = on and held_off
+    power = given(row.initial_power, None) if on else None
     minimum = 0.0 if tripped else given(row.min_up if on else row.min_down, 0.0)
     return {
         "min_up": max(1, _whole_periods(given(row.min_up, 0.0), dt)),
@@ -212,7 +221,8 @@ def _curve(points: Points, p_min: float, p_max: float) -> tuple[float, float, Po
     if any(rise < -noise for _, rise in rises) and not is_convex(*np.transpose(points)):
         return costs[0] - slopes[0] * p_min, slopes[0], [kink for kink in rises if abs(kink[1]) > noise]
     # The curve is convex to rounding; ignoring a rise within rounding of zero keeps the model bounded.
-    kinks, dip = [], 0.0
+    kinks = []
+    dip = 0.0
     for power, rise in rises:
         dip += rise
         if dip > noise:

@@ -8,16 +8,14 @@ the saving is counted in money. 3. Otherwise the unit pays for the fuel of its h
 block states the rest.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from guc_pyomo.components.constraints.terms import units_with_limited_fuel
 from guc_pyomo.components.rules import otherwise
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
+from guc_pyomo.data.case import CaseData
 
 Points = list[tuple[float, float]]
 
@@ -39,7 +37,7 @@ class Starts(NamedTuple):
     """In the third way: the fuel of each tier above that of the hottest."""
 
 
-def fuel_prices(case: "Case") -> np.ndarray:
+def fuel_prices(case: CaseData) -> np.ndarray:
     """[unit, period]: the cost of one unit of what the curve measures, with its CO2 if that is a fuel."""
     factor = case.values("thermal", "curve_factor").astype(float)
     if not case.has_fuels:
@@ -50,11 +48,13 @@ def fuel_prices(case: "Case") -> np.ndarray:
     return np.where(which[:, None] >= 0, burnt, otherwise(factor, 1.0))
 
 
-def starts_of(case: "Case", prices: np.ndarray) -> list[Starts]:
+def starts_of(case: CaseData, prices: np.ndarray) -> list[Starts]:
     """`prices` are those of `fuel_prices`."""
-    units, table = case.thermal, case.startup_costs
+    units = case.thermal
+    table = case.startup_costs
     flat = units["startup_fuel"].to_numpy() if case.has_fuels else np.zeros(len(units))
-    owner, limited = units.index.get_indexer(pd.Index(table["unit"])), units_with_limited_fuel(case)
+    owner = units.index.get_indexer(pd.Index(table["unit"]))
+    limited = units_with_limited_fuel(case)
     fuel = otherwise(table["fuel"].to_numpy(), flat[owner]) if case.has_fuels else np.zeros(len(table))
     tiers: list[list[tuple[float, float, float]]] = [[] for _ in flat]
     for i, hours, cost, amount in zip(
@@ -68,11 +68,10 @@ def starts_of(case: "Case", prices: np.ndarray) -> list[Starts]:
 
 
 def _stated(tiers: list[tuple[float, float, float]], price: np.ndarray, is_limited: bool) -> Starts:
-    in_money, in_fuel = (
-        [(hours, cost) for hours, cost, _ in tiers],
-        [(hours, fuel) for hours, _, fuel in tiers],
-    )
-    (_, hot_cost, hot_fuel), (_, cold_cost, cold_fuel) = tiers[0], tiers[-1]
+    in_money = [(hours, cost) for hours, cost, _ in tiers]
+    in_fuel = [(hours, fuel) for hours, _, fuel in tiers]
+    _, hot_cost, hot_fuel = tiers[0]
+    _, cold_cost, cold_fuel = tiers[-1]
     if cold_fuel == hot_fuel:
         return Starts(cold_cost, cold_fuel, in_money)
     ratio = (cold_cost - hot_cost) / (cold_fuel - hot_fuel)

@@ -56,7 +56,8 @@ def add_idle_output(block: Any, periods: Any, unit: Unit, management: Any) -> No
 
     if not (unit.has_trajectory or unit.offline_awards):
         return
-    (start, stop), last = own_switches(management), len(periods)
+    start, stop = own_switches(management)
+    last = len(periods)
 
     def steps(t: int) -> list[tuple[float, Any]]:
         """Each power that a trajectory could have in period t, with the switch that would give it."""

@@ -143,7 +143,9 @@ def _add_costs(block: BlockData, periods: RangeSet, unit: Unit) -> None:
     factors, saving_prices = (unit.series(name, len(periods)) for name in ("curve_factor", "saving_price"))
     savings = warm_starts(unit, len(periods))
     block.warm_start = Var(list(savings), bounds=(0, 1))
-    (own_start, own_stop), after, before = own_switches(block), defaultdict(list), defaultdict(list)
+    own_start, own_stop = own_switches(block)
+    after = defaultdict(list)
+    before = defaultdict(list)
     for (stop, start), pair in block.warm_start.items():
         after[stop].append(pair)
         before[start].append(pair)

@@ -100,7 +100,8 @@ class Ceilings:
         periods = len(management.on)
         self.first = unit.series("startup_limit", periods)
         self.last = [*unit.series(before_stop, periods)[:-1], inf]
-        self._on, self._may_be_both = management.on, unit.min_up == 1
+        self._on = management.on
+        self._may_be_both = unit.min_up == 1
         self._start, self._stop = own_switches(management)
 
     def usable(self, level: float, t: int, start_first: bool = True) -> Any:
@@ -124,7 +125,8 @@ def _add_fuel(block: BlockData, periods: RangeSet, unit: Unit, management: Block
     # A square that is always there, even times zero, would shut out the solvers that take linear models only.
     squared = any(unit.series("cost_quadratic", len(periods)))
     quadratic = add_cost_param(block, periods, unit, "cost_quadratic", mutable=squared)
-    kinks, factors = range(len(unit.kinks)), unit.series("curve_factor", len(periods))
+    kinks = range(len(unit.kinks))
+    factors = unit.series("curve_factor", len(periods))
     ceilings = None if management is None else Ceilings(unit, management)
     if management is not None:
         management.curve_intercept.set_value(0)
@@ -173,7 +175,8 @@ def _add_bends(block: BlockData, periods: RangeSet, unit: Unit, management: Bloc
 
     @block.Constraint(range(len(levels) - 1), ("most", "least"), periods)
     def segment(b: BlockData, k: int, side: str, t: int) -> Any:
-        on, width = 1 if management is None else management.on[t], levels[k + 1] - levels[k]
+        on = 1 if management is None else management.on[t]
+        width = levels[k + 1] - levels[k]
         above = [b.power[t] - levels[0] * on, *(b.above_kink[j, t] for j in range(len(unit.kinks))), 0]
         if side == "most":
             return above[k] - above[k + 1] <= width * [on, *(b.past_bend[j, t] for j in bends if j < k)][-1]

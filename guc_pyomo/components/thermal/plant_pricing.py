@@ -42,15 +42,14 @@ class PlantLayout:
     def __init__(
         self, whole: Fleet, plants: Sequence[Sequence[int]], model: Any, column_of: Mapping[int, int]
     ) -> None:
-        self.sizes, self.units = np.array([len(own) for own in plants]), np.concatenate(plants)
+        self.sizes = np.array([len(own) for own in plants])
+        self.units = np.concatenate(plants)
         self.firsts = np.cumsum(self.sizes) - self.sizes
         self.members = self.units[self.firsts]
         """[plant]: its subproblem."""
         self.plant_of = np.repeat(np.arange(len(plants)), self.sizes)
-        self.fleet, self.series = (
-            Fleet([whole.units[i] for i in self.units], whole.periods, whole.units),
-            whole.columns[self.units],
-        )
+        self.fleet = Fleet([whole.units[i] for i in self.units], whole.periods, whole.units)
+        self.series = whole.columns[self.units]
         self._among = whole.units
         self.inner = [_inner_columns(whole, i, own, model, column_of) for own in plants for i in own]
 
@@ -63,7 +62,8 @@ class PlantLayout:
 
     def write_switches(self, on: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Write into x all that follows from a commitment. Returns the plants' own starts and stops."""
-        fleet, (starts, stops) = self.fleet, self.fleet.switches(on)
+        fleet = self.fleet
+        starts, stops = self.fleet.switches(on)
         x[self.series[:, START]], x[self.series[:, STOP]] = starts, stops
         own_starts, own_stops = (
             a & ~(self.by_plant(b * 1) > 0)[self.plant_of] for a, b in ((starts, stops), (stops, starts))
@@ -72,7 +72,8 @@ class PlantLayout:
         for k, inner in enumerate(self.inner):
             column, stop, start = inner.warm
             x[column] = own_starts[k, start - 1] & (last_stops[k, start - 1] == stop)
-            x[inner.arrival], x[inner.departure] = starts[k] & ~own_starts[k], stops[k] & ~own_stops[k]
+            x[inner.arrival] = starts[k] & ~own_starts[k]
+            x[inner.departure] = stops[k] & ~own_stops[k]
             for place, columns in inner.moves.items():
                 x[columns] = stops[k] & starts[self.firsts[self.plant_of[k]] + place]
         return own_starts, own_stops
@@ -81,12 +82,11 @@ class PlantLayout:
 def _inner_columns(
     fleet: Fleet, i: int, plant: Sequence[int], model: Any, column_of: Mapping[int, int]
 ) -> _Inner:
-    unit, periods = fleet.units[i], fleet.periods
-    thermal, management, savings = (
-        model.thermal[unit.name],
-        model.management[unit.name],
-        warm_starts(unit, periods),
-    )
+    unit = fleet.units[i]
+    periods = fleet.periods
+    thermal = model.thermal[unit.name]
+    management = model.management[unit.name]
+    savings = warm_starts(unit, periods)
 
     def columns(variable: Any) -> np.ndarray:
         return np.array(
@@ -124,7 +124,8 @@ def _hull_kinks(unit: Unit) -> tuple[tuple[float, float], ...]:
 
 class PlantPricing:
     def __init__(self, layout: PlantLayout, options: PricingOptions) -> None:
-        self._layout, fleet = layout, layout.relaxed_fleet()
+        self._layout = layout
+        fleet = layout.relaxed_fleet()
         lower, upper = fleet.bounds()
         true = layout.fleet.table
         upper[:, START] *= true("from_off")
@@ -144,14 +145,18 @@ class PlantPricing:
 
         That is NaN if the DP cannot take its costs.
         """
-        layout, x = self._layout, np.zeros(len(cost))
+        layout = self._layout
+        x = np.zeros(len(cost))
         series_cost, moves, is_odd = self._series_costs(cost)
         plans = self._dp.solve_plants(
             series_cost, square[layout.series], moves, states, layout.firsts[plants]
         )
-        series, fleet, on = plans.series, layout.fleet, plans.series[:, ON] > 0.5
+        series = plans.series
+        fleet = layout.fleet
+        on = plans.series[:, ON] > 0.5
         power, is_moving = fleet.trajectories.of(*layout.write_switches(on, x))
-        series[:, CURVE], series[:, fleet.trajectory] = 0.0, power[:, None]
+        series[:, CURVE] = 0.0
+        series[:, fleet.trajectory] = power[:, None]
         series[:, fleet.offline] *= ~(on | is_moving)[:, None]
         x[layout.series] = series
         for k, inner in enumerate(layout.inner):
@@ -164,15 +169,19 @@ class PlantPricing:
         """The costs as the DP takes them, those of the transitions, and for each unit whether they do not
         fit.
         """
-        layout, fleet = self._layout, self._layout.fleet
-        series, is_odd = cost[layout.series], np.zeros(len(layout.units), bool)
-        arriving, leaving = series[:, START].copy(), series[:, STOP].copy()
+        layout = self._layout
+        fleet = self._layout.fleet
+        series = cost[layout.series]
+        is_odd = np.zeros(len(layout.units), bool)
+        arriving = series[:, START].copy()
+        leaving = series[:, STOP].copy()
         for k, inner in enumerate(layout.inner):
             arriving[k] += cost[inner.arrival].sum(axis=0)
             leaving[k] += cost[inner.departure].sum(axis=0)
             factors = cost[inner.kinks] / fleet.kinks[k, : len(inner.kinks), 1:]
             series[k, CURVE] = factors[0] if len(factors) else 0.0
-            prices, starts = cost[inner.warm[0]] / inner.savings, inner.warm[2] - 1
+            prices = cost[inner.warm[0]] / inner.savings
+            starts = inner.warm[2] - 1
             series[k, SAVING, starts] = prices
             misfit = np.r_[
                 (factors - series[k, CURVE]).ravel(),

@@ -54,12 +54,16 @@ def _add_switching_limits(block: BlockData, periods: RangeSet, unit: Unit, therm
 
     Within min_up - 1 periods round t a running unit has at most one start or stop, so the terms add.
     """
-    power, reserve, last = thermal.power, thermal.reserve_up, len(periods)
-    p_max, alone = unit.series("p_max", last), Ceilings(unit, block)
+    power = thermal.power
+    reserve = thermal.reserve_up
+    last = len(periods)
+    p_max = unit.series("p_max", last)
+    alone = Ceilings(unit, block)
     with_reserve = Ceilings(unit, block, "shutdown_reserve_limit")
     slow_start, slow_stop = min(alone.first) < unit.p_max, min(with_reserve.last) < unit.p_max
     stops_lower = any(a < min(b, unit.p_max) for a, b in zip(alone.last, with_reserve.last, strict=True))
-    (start, stop), window = own_switches(block), min(unit.min_up - 2, last)
+    start, stop = own_switches(block)
+    window = min(unit.min_up - 2, last)
     rising = _steps_below(min(alone.first), unit.ramp_up, unit.p_max, window)
     falling = _steps_below(min(alone.last), unit.ramp_down, unit.p_max, window - rising)
 
@@ -96,7 +100,8 @@ def _add_switching_limits(block: BlockData, periods: RangeSet, unit: Unit, therm
 
 def _add_running_ramps(block: BlockData, periods: RangeSet, unit: Unit, thermal: BlockData) -> None:
     """A reserve with no cap of its own has to fit into the ramp too."""
-    power, p0 = thermal.power, unit.initial_power
+    power = thermal.power
+    p0 = unit.initial_power
     p_min, p_max, first, last = (
         [0.0, *unit.series(name, len(periods))]
         for name in ("p_min", "p_max", "startup_limit", "shutdown_limit")

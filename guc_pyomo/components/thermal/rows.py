@@ -29,7 +29,7 @@ from guc_pyomo.components.thermal.series import (
 )
 from guc_pyomo.components.thermal.unit import Unit
 from guc_pyomo.components.thermal.variables import epigraph_variables, place_series
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.compiler import Compiler
 from guc_pyomo.solvers.program import Program, Rows
 from guc_pyomo.subproblems.group import FREE, OutputRange
@@ -64,7 +64,9 @@ class RowWriter:
     """Adds units' rows to a copy of a program, and narrows that copy's bounds as it goes."""
 
     def __init__(self, fleet: Fleet, program: Program, has_user_rows: bool) -> None:
-        self._fleet, self._program, self._has_user_rows = fleet, program.copy(), has_user_rows
+        self._fleet = fleet
+        self._program = program.copy()
+        self._has_user_rows = has_user_rows
 
     def program_with(
         self, is_member: np.ndarray, states: np.ndarray, outputs: OutputRange | None, clock: Clock
@@ -73,14 +75,17 @@ class RowWriter:
 
         A settled unit's commitment has to meet its minimum times, since no row is written to check them.
         """
-        fleet, program = self._fleet, self._program
+        fleet = self._fleet
+        program = self._program
         is_settled = is_member & (states != FREE).all(axis=1)
         dispatch = _Dispatch(fleet, program, is_settled, states == 1, outputs)
         rows = dispatch.rows()
         if outputs is not None and not self._has_user_rows:
             dispatch.fill_free_reserves(rows)
         curve_rows, segments = self._curve_rows(is_settled)
-        rows, epigraphs, width = [*rows, curve_rows], [segments], program.width + len(segments.lower)
+        rows = [*rows, curve_rows]
+        epigraphs = [segments]
+        width = program.width + len(segments.lower)
         for i in np.flatnonzero(is_member & ~is_settled).tolist():
             clock.check()
             own_rows, own = self._block_rows(i, width)
@@ -110,9 +115,11 @@ class RowWriter:
 
     def _block_rows(self, i: int, first: int) -> tuple[Rows, Epigraphs]:
         """The rows of unit i's Pyomo blocks, with its epigraph columns numbered from `first`."""
-        fleet, unit = self._fleet, self._fleet.units[i]
+        fleet = self._fleet
+        unit = self._fleet.units[i]
         rows, epigraphs = _compiled_blocks(_without_prices(unit), fleet.periods)
-        series, width = fleet.columns[i, fleet.series_of(unit)].ravel(), first + len(epigraphs.lower)
+        series = fleet.columns[i, fleet.series_of(unit)].ravel()
+        width = first + len(epigraphs.lower)
         return rows.moved(np.r_[series, first:width], width), epigraphs._replace(
             target=series[epigraphs.target]
         )
@@ -123,10 +130,13 @@ class RowWriter:
         Each segment past the first is a column, whose cost is its slope less the first segment's. One row for
         each unit and period says that these segments cover the power above the first kink.
         """
-        fleet, program, columns = self._fleet, self._program, self._fleet.columns[is_settled]
+        fleet = self._fleet
+        program = self._program
+        columns = self._fleet.columns[is_settled]
         levels = np.column_stack([fleet.kinks[is_settled, :, 0], fleet.p_max[is_settled]])
         unit, t = np.nonzero(program.upper[columns[:, POWER]] > levels[:, :1])
-        levels, power = levels[unit], columns[unit, POWER, t]
+        levels = levels[unit]
+        power = columns[unit, POWER, t]
         rises = fleet.kinks[is_settled, :, 1].cumsum(axis=1)[unit]
         low, high = (
             np.clip(end[power, None] - levels[:, :-1], 0, np.diff(levels))
@@ -150,7 +160,9 @@ class _Dispatch:
     def __init__(
         self, fleet: Fleet, program: Program, which: np.ndarray, on: np.ndarray, outputs: OutputRange | None
     ) -> None:
-        self._fleet, self._lower, self._upper = fleet, program.lower, program.upper
+        self._fleet = fleet
+        self._lower = program.lower
+        self._upper = program.upper
         self._columns = columns = fleet.columns[which]
         self._power, self._up, self._down = (columns[:, k] for k in (POWER, RESERVE_UP, RESERVE_DOWN))
         self._ramp_up, self._ramp_down, self._up_in_ramp, self._down_in_ramp = (
@@ -173,7 +185,8 @@ class _Dispatch:
 
     def _set_ranges(self, which: np.ndarray, on: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> None:
         """Set low..high, the range of power, and floor..ceiling, the range of power with its reserves."""
-        fleet, is_last = self._fleet, np.hstack([stops[:, 1:], np.zeros_like(stops[:, :1])])
+        fleet = self._fleet
+        is_last = np.hstack([stops[:, 1:], np.zeros_like(stops[:, :1])])
         first, last = after_start(fleet), before_stop(fleet)
         ceiling = np.minimum(
             np.where(starts, first.with_reserve, inf), np.where(is_last, last.with_reserve, inf)
@@ -198,17 +211,17 @@ class _Dispatch:
 
     def _bound_reserves(self) -> None:
         """Bound each reserve by the unit's range, and by its unused ramp if reserve counts against ramps."""
-        low, high, upper = self._low, self._high, self._upper
+        low = self._low
+        high = self._high
+        upper = self._upper
         room_up, room_down = self._ceiling - low, high - self._floor
         shares_up, shares_down = (
             self._keeps_running & (in_ramp[_NOW] > 0) for in_ramp in (self._up_in_ramp, self._down_in_ramp)
         )
         ramp_left_up = np.where(shares_up, high[_BEFORE] + self._ramp_up[_NOW] - low[_NOW], inf)
         ramp_left_down = np.where(shares_down, high[_NOW] + self._ramp_down[_NOW] - low[_BEFORE], inf)
-        room_up[_NOW], room_down[_NOW] = (
-            np.minimum(room_up[_NOW], ramp_left_up),
-            np.minimum(room_down[_NOW], ramp_left_down),
-        )
+        room_up[_NOW] = np.minimum(room_up[_NOW], ramp_left_up)
+        room_down[_NOW] = np.minimum(room_down[_NOW], ramp_left_down)
         for total, reserve, room in ((RESERVE_UP, self._up, room_up), (RESERVE_DOWN, self._down, room_down)):
             upper[reserve] = np.clip(room, 0, upper[reserve])
             awards = self._columns[:, self._fleet.awards(total)]
@@ -287,19 +300,22 @@ def _without_prices(unit: Unit) -> Unit:
 @lru_cache(maxsize=1024)
 def _compiled_blocks(unit: Unit, periods: int) -> tuple[Rows, Epigraphs]:
     """A unit's Pyomo blocks as rows. Its series are the first columns, and its epigraph variables follow."""
-    model, fleet = ConcreteModel(), Fleet([unit], periods)
+    model = ConcreteModel()
+    fleet = Fleet([unit], periods)
     model.periods = RangeSet(periods)
     with PauseGC():
         add_units(model, [unit])
     blocks = thermal, management = model.thermal[unit.name], model.management[unit.name]
     if len(management.switching_limit):
         thermal.below_maximum.deactivate()  # it is implied, which presolve does not see
-    compiler, epigraphs = Compiler(fleet.width), epigraph_variables(*blocks, fleet, 0)
+    compiler = Compiler(fleet.width)
+    epigraphs = epigraph_variables(*blocks, fleet, 0)
     place_series(compiler, fleet, [(0, blocks)])
     for variable, _, _ in epigraphs:
         compiler.column(variable)
     for constraint in model.component_data_objects(Constraint, active=True):
         compiler.add_constraint(constraint)
-    program, own = compiler.program(), slice(fleet.width, None)
+    program = compiler.program()
+    own = slice(fleet.width, None)
     target, weight = np.reshape([entry[1:] for entry in epigraphs], (-1, 2)).T
     return program.rows, Epigraphs(program.lower[own], program.upper[own], target.astype(int), weight)

@@ -3,34 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from guc_pyomo.components.component import Frames
+from guc_pyomo.components.base.tables import Frames
 from guc_pyomo.components.levels import overlay
 from guc_pyomo.components.rules import otherwise
 from guc_pyomo.components.thermal.trajectories import trajectory_fields
+from guc_pyomo.data.case import CaseData
+from guc_pyomo.data.result import ResultData
 from guc_pyomo.tables.errors import CaseError, quoted
 from guc_pyomo.tables.long import wide_array
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
-    from guc_pyomo.results import Result
-
 
 _SLACK = 5e-4
 """MW by which a solver may have passed a shutdown limit: half of what the validator allows."""
 
 
-def state_after(case: Case, result: Result, period: int) -> Frames:
-    units, dt = case.thermal, case.period_hours
+def state_after(case: CaseData, result: ResultData, period: int) -> Frames:
+    units = case.thermal
+    dt = case.period_hours
     state, power, reserve = (
         wide_array(result.thermal, "unit", units.index, column, period)
         for column in ("on", "power", "reserve_up")
     )
     hours = _hours_in_state(state > 0.5, case.column("thermal", "initial_hours"), dt)
-    on, power, reserve = hours > 0, np.maximum(power[:, -1], 0), reserve[:, -1]
+    on = hours > 0
+    power = np.maximum(power[:, -1], 0)
+    reserve = reserve[:, -1]
     p_min, p_max, commitment = (case.values("thermal", column) for column in ("p_min", "p_max", "commitment"))
     available = case.available("thermal")
     held_off = (available == 0) | (np.minimum(p_max, available) < p_min) | (commitment == 0)
@@ -57,7 +56,8 @@ def state_after(case: Case, result: Result, period: int) -> Frames:
         held_on[i, t] = True
 
     # Where must_run would give way at other times than in the whole case, commitment takes its place.
-    must_run, min_down = case.column("thermal", "must_run").astype(bool), case.column("thermal", "min_down")
+    must_run = case.column("thermal", "must_run").astype(bool)
+    min_down = case.column("thermal", "min_down")
     rows = np.flatnonzero(must_run)
     whole = _bound_to_run(held_off[rows], case.column("thermal", "initial_hours")[rows], min_down[rows], dt)
     differs = (
@@ -79,20 +79,23 @@ def state_after(case: Case, result: Result, period: int) -> Frames:
 
 
 def _starts_under_way(
-    case: Case, result: Result, period: int, hours: np.ndarray
+    case: CaseData, result: ResultData, period: int, hours: np.ndarray
 ) -> Iterator[tuple[int, int]]:
     """Each unit whose start-up trajectory has begun, and the period of its start, counted from 0.
 
     The result may end before that start. The power so far then tells how far the trajectory has come.
     """
-    names, dt, known = case.thermal.index, case.period_hours, int(result.thermal["period"].max())
+    names = case.thermal.index
+    dt = case.period_hours
+    known = int(result.thermal["period"].max())
     if not (fields := trajectory_fields(case)):
         return
     on, power = (wide_array(result.thermal, "unit", names, column, known) for column in ("on", "power"))
     rest = np.nan_to_num(case.column("thermal", "min_down")) - otherwise(-hours, np.inf)
     is_held = case.values("thermal", "commitment") == 1
     for name, own in fields.items():
-        i, steps = names.tolist().index(name), own.get("start_power", ())
+        i = names.tolist().index(name)
+        steps = own.get("start_power", ())
         for t in range(period, min(period + len(steps), case.n_periods)) if not hours[i] > 0 else ():
             done = np.array(steps[t - period : t][::-1])
             fits = np.allclose(power[i, period - len(done) : period], done, rtol=0, atol=2 * _SLACK)
@@ -115,7 +118,8 @@ def _bound_to_run(
     held_off: np.ndarray, initial_hours: np.ndarray, min_down: np.ndarray, dt: float
 ) -> np.ndarray:
     """[unit, period]: where must_run holds."""
-    t, min_down = np.arange(held_off.shape[1]), otherwise(min_down, 0.0)[:, None]
+    t = np.arange(held_off.shape[1])
+    min_down = otherwise(min_down, 0.0)[:, None]
     begins = np.diff(held_off.astype(int), axis=1, prepend=0) > 0
     began = np.maximum.accumulate(np.where(begins, t, -np.inf), axis=1)
     rested = np.where(initial_hours < 0, -initial_hours, np.inf)[:, None] + t * dt

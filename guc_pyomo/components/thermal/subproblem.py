@@ -15,7 +15,7 @@ from guc_pyomo.components.thermal.offers import unit_offers
 from guc_pyomo.components.thermal.plant_pricing import PlantLayout, PlantPricing
 from guc_pyomo.components.thermal.series import AWARDS, ON, POWER, RESERVE_DOWN, RESERVE_UP, START, STOP
 from guc_pyomo.components.thermal.unit import Unit
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.program import Program, Rows
 from guc_pyomo.subproblems.group import (
     FREE,
@@ -54,7 +54,8 @@ def unit_groups(
     The first configuration of a plant may own all of the plant's columns, and then the others have no block.
     `layout` has the blocks that are as built.
     """
-    numbers, owners = np.arange(len(fleet.units)), fleet.series(owner)[:, POWER, 0]
+    numbers = np.arange(len(fleet.units))
+    owners = fleet.series(owner)[:, POWER, 0]
     if len(on_dp := np.flatnonzero(~np.isin(owners, list(blocks)))):
         yield DpUnits(fleet, on_dp, has_user_rows)
     if layout is not None:
@@ -73,7 +74,8 @@ def finish_compiling() -> None:
 def _series_columns(fleet: Fleet, members: np.ndarray) -> OwnedColumns:
     index = fleet.columns[members]
     roles = np.full(fleet.shape[1], Role.AWARD, np.int8)
-    roles[:AWARDS], roles[fleet.trajectory] = _ROLES, Role.OUTPUT
+    roles[:AWARDS] = _ROLES
+    roles[fleet.trajectory] = Role.OUTPUT
     parts = np.broadcast_arrays(index, members[:, None, None], roles[:, None], np.arange(fleet.periods))
     return OwnedColumns(*(part.ravel() for part in parts))
 
@@ -103,9 +105,13 @@ class DpUnits(Group):
 
     def __init__(self, fleet: Fleet, members: np.ndarray, has_user_rows: bool) -> None:
         """`has_user_rows` says whether edits or constraints may use any of the units' columns."""
-        self._fleet, self.members, self._has_user_rows = fleet, members, has_user_rows
-        self.names, self.capacities = [f"unit {fleet.names[i]}" for i in members], fleet.p_max[members]
-        self.columns, self.decisions = _series_columns(fleet, members), _commitment(fleet, members)
+        self._fleet = fleet
+        self.members = members
+        self._has_user_rows = has_user_rows
+        self.names = [f"unit {fleet.names[i]}" for i in members]
+        self.capacities = fleet.p_max[members]
+        self.columns = _series_columns(fleet, members)
+        self.decisions = _commitment(fleet, members)
         self._is_member = np.isin(np.arange(len(fleet.units)), members)
 
     def runs(self, member: int) -> tuple[np.ndarray, np.ndarray]:
@@ -119,21 +125,21 @@ class DpUnits(Group):
 
     def prepared(self, program: Program) -> Program:
         """Make on, start and stop integer, and hold `on` wherever the other series' bounds decide it."""
-        fleet, members = self._fleet, self.members
+        fleet = self._fleet
+        members = self.members
         lower, upper = (fleet.series(ends).copy() for ends in (program.lower, program.upper))
         fleet.narrow(lower, upper)
         program = program.copy()
-        fleet.series(program.lower)[members], fleet.series(program.upper)[members] = (
-            lower[members],
-            upper[members],
-        )
+        fleet.series(program.lower)[members] = lower[members]
+        fleet.series(program.upper)[members] = upper[members]
         fleet.series(program.integer)[members, ON : STOP + 1] = True
         fleet.series(program.switch)[members, POWER] = fleet.columns[members, ON]
         return program
 
     def without_unused(self, program: Program, is_used: np.ndarray) -> Program:
         """A reserve that nothing asks for is held at zero, which spares the DP and the MIPs its rows."""
-        fleet, upper = self._fleet, program.upper.copy()
+        fleet = self._fleet
+        upper = program.upper.copy()
         is_kept = fleet.series(is_used).copy()
         is_kept[:, [POWER, *range(ON, AWARDS)]] = is_kept[:, fleet.trajectory] = is_kept[~self._is_member] = (
             True
@@ -157,10 +163,8 @@ class DpUnits(Group):
         is_inexact = np.array([_has_capped_award_in_ramp(unit) for unit in self._fleet.units])
 
         def answer(question: Question, answers: Answers) -> None:
-            which, states = (
-                question.which,
-                None if question.states is None else self._of_fleet(question.states),
-            )
+            which = question.which
+            states = None if question.states is None else self._of_fleet(question.states)
             plans = dp.solve(series(question.cost), series(question.square), states, which, series(answers.x))
             answers.costs[which] = answers.bounds[which] = plans.values[which]
             if len(own := which[is_inexact[which] & np.isfinite(plans.values[which])]):
@@ -192,7 +196,8 @@ class DpUnits(Group):
 
         One that is on gives at least p_min.
         """
-        fleet, states = self._fleet, self._of_fleet(states)
+        fleet = self._fleet
+        states = self._of_fleet(states)
         lower, upper = fleet.series(lower), fleet.series(upper)
         for series in (slice(POWER, ON), slice(AWARDS, fleet.offline.start)):
             upper[:, series].transpose(0, 2, 1)[states == 0] = 0.0
@@ -208,7 +213,8 @@ class DpUnits(Group):
         return UnitStateLimits(self._fleet, self.members, program.upper)
 
     def why_held(self, states: np.ndarray, t: int, state: int) -> str:
-        fleet, is_held = self._fleet, self._of_fleet(states)[:, t] == state
+        fleet = self._fleet
+        is_held = self._of_fleet(states)[:, t] == state
         is_owing = (t < fleet.table("owed")[:, t]) & (fleet.table("held_off")[:, t] == 0)
         causes = {"held on by must_run, commitment, minimum up time or shutdown limit": is_held}
         if state == 0:
@@ -230,7 +236,9 @@ class BlockUnits(MipBlocks):
     """
 
     def __init__(self, fleet: Fleet, blocks: dict[int, MipBlock], owner: np.ndarray) -> None:
-        self._fleet, members, self._owners = fleet, np.array(list(blocks)), fleet.series(owner)[:, POWER, 0]
+        self._fleet = fleet
+        members = np.array(list(blocks))
+        self._owners = fleet.series(owner)[:, POWER, 0]
         units = np.flatnonzero(np.isin(self._owners, members))
         series = _series_columns(fleet, units)
         # An edit may have cut the tie between a start and `on`.
@@ -258,12 +266,15 @@ class BlockUnits(MipBlocks):
         switch = program.switch.copy()
         has_squares = self._fleet.series(program.square)[:, POWER].any(axis=1)
         for i in np.flatnonzero(np.isin(self._owners, self.members) & has_squares).tolist():
-            (power, on), block = self._fleet.columns[i, [POWER, ON]], self.blocks[self._owners[i]]
-            own_rows, off = Rows.stack([block.rows], program.width), program.fixed(on, 0.0)
+            power, on = self._fleet.columns[i, [POWER, ON]]
+            block = self.blocks[self._owners[i]]
+            own_rows = Rows.stack([block.rows], program.width)
+            off = program.fixed(on, 0.0)
             least, most = own_rows.reach(off.lower, off.upper)
             # +1 for a row that is then at its upper limit, and -1 for one at its lower limit.
             forced_side = (least >= own_rows.upper) * 1.0 - (most <= own_rows.lower)
-            has_on, power_entries = own_rows.matrix[:, on].toarray() != 0, own_rows.matrix[:, power].toarray()
+            has_on = own_rows.matrix[:, on].toarray() != 0
+            power_entries = own_rows.matrix[:, power].toarray()
             forces_zero = (has_on & (forced_side[:, None] * power_entries > 0))[has_on.sum(axis=1) == 1].any(
                 axis=0
             )
@@ -289,15 +300,18 @@ class PlantUnits(BlockUnits):
         self._plant_of_row = np.repeat(np.arange(len(blocks)), [block.rows.size for block in blocks.values()])
 
     def pricing(self, program: Program, options: PricingOptions) -> Pricing:
-        by_dp, by_mip = PlantPricing(self._layout, options), super().pricing(program, options)
-        columns, plant_of = self.columns.numbers, np.searchsorted(self.members, self.columns.owner)
+        by_dp = PlantPricing(self._layout, options)
+        by_mip = super().pricing(program, options)
+        columns = self.columns.numbers
+        plant_of = np.searchsorted(self.members, self.columns.owner)
         is_not_power = np.isin(columns, self._layout.series[:, POWER], invert=True)
 
         def totals(values: np.ndarray) -> np.ndarray:
             return np.bincount(plant_of, values, len(self.members))
 
         def answer(question: Question, answers: Answers) -> None:
-            asked, square = np.isin(self.members, question.which), question.square[columns]
+            asked = np.isin(self.members, question.which)
+            square = question.square[columns]
             x, bounds = by_dp.solve(question.cost, question.square, question.states, np.flatnonzero(asked))
             costs = np.maximum(totals((question.cost[columns] + square * x[columns]) * x[columns]), bounds)
             is_answered = asked & ~np.isnan(bounds) & (totals(square * is_not_power) == 0)
@@ -306,12 +320,11 @@ class PlantUnits(BlockUnits):
                 is_answered &= (bounds == inf) | (
                     (misses == 0) & (costs <= bounds + 1e-9 * (np.abs(costs) + program.price))
                 )
-            members, own = self.members[is_answered], columns[is_answered[plant_of]]
-            answers.x[own], answers.costs[members], answers.bounds[members] = (
-                x[own],
-                costs[is_answered],
-                bounds[is_answered],
-            )
+            members = self.members[is_answered]
+            own = columns[is_answered[plant_of]]
+            answers.x[own] = x[own]
+            answers.costs[members] = costs[is_answered]
+            answers.bounds[members] = bounds[is_answered]
             by_mip(question._replace(which=self.members[asked & ~is_answered]), answers)
 
         return answer
@@ -320,7 +333,8 @@ class PlantUnits(BlockUnits):
         self, program: Program, states: np.ndarray, outputs: OutputRange | None, clock: Clock
     ) -> Program:
         """Fix the switches of each plant with no free decision, so that most of its rows drop out."""
-        layout, known = self._layout, np.full(program.width, np.nan)
+        layout = self._layout
+        known = np.full(program.width, np.nan)
         layout.write_switches(states == 1, known)
         is_settled = layout.by_plant((states == FREE).sum(axis=1)) == 0
         columns = self.columns.numbers[np.isin(self.columns.owner, self.members[is_settled])]
@@ -334,9 +348,11 @@ class _Absorbed(Group):
     is_quick = True
 
     def __init__(self, fleet: Fleet, members: np.ndarray) -> None:
-        self.members, self.names = members, [f"unit {fleet.names[i]}" for i in members]
+        self.members = members
+        self.names = [f"unit {fleet.names[i]}" for i in members]
         self.capacities = np.zeros(len(members))
-        self.columns, self.decisions = _series_columns(fleet, members[:0]), _commitment(fleet, members[:0])
+        self.columns = _series_columns(fleet, members[:0])
+        self.decisions = _commitment(fleet, members[:0])
 
     def pricing(self, program: Program, options: PricingOptions) -> Pricing:
         return lambda question, answers: None

@@ -5,24 +5,24 @@ series then gets a *stand-in*: a Pyomo variable to which the compiler gives that
 """
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pyomo.core import Block, Var
 
+from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.thermal.from_case import units_of
 from guc_pyomo.components.thermal.management import warm_starts
 from guc_pyomo.components.thermal.series import CURVE, ON, SAVING, SERIES
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
+from guc_pyomo.data.case import CaseData
 
 TRAJECTORY = -1
 """A fleet that has trajectories keeps their power in its last series."""
 
 
 class UnitTerms:
-    def __init__(self, model: Any, case: "Case") -> None:
-        self._model, self._case = model, case
+    def __init__(self, model: Any, case: CaseData) -> None:
+        self._model = model
+        self._case = case
         self.stand_ins: dict[tuple[int, int], Any] = {}
         """By the number of the unit, and of its series."""
 
@@ -71,7 +71,8 @@ class UnitTerms:
 
     def fuel(self, i: int) -> list[Any]:
         """For each period, the amount of fuel that unit i burns, starts included."""
-        unit, periods = self.units[i], self._model.periods
+        unit = self.units[i]
+        periods = self._model.periods
         if not unit.fuel:
             return [0.0] * len(periods)
         weights = {"on": unit.curve_fixed, "power": unit.curve_linear}
@@ -97,7 +98,15 @@ class UnitTerms:
         """By period, the fuel that a warm start saves."""
         if not self._has_blocks(i):  # only a unit whose saving is counted in fuel gets here
             return self._stand_in(i, SAVING)
-        unit, saved = self.units[i], dict.fromkeys(self._model.periods, 0.0)
+        unit = self.units[i]
+        saved = dict.fromkeys(self._model.periods, 0.0)
         for pair, fuel in warm_starts(unit, len(saved), in_fuel=True).items():
             saved[pair[1]] += fuel * self._model.management[unit.name].warm_start[pair]
         return saved
+
+
+def unit_terms(system: Connections, model: Any, case: CaseData) -> UnitTerms:
+    """Return the one UnitTerms that all the components of a model share."""
+    terms: UnitTerms = system.units or UnitTerms(model, case)
+    system.units = terms
+    return terms

@@ -5,19 +5,17 @@ from __future__ import annotations
 from bisect import bisect_left
 from collections import defaultdict
 from itertools import count, takewhile
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from guc_pyomo.components.component import Detail
+from guc_pyomo.data.case import CaseData
 from guc_pyomo.tables import rules
 from guc_pyomo.tables.errors import quoted
 from guc_pyomo.tables.reading import Reading
 from guc_pyomo.tables.schema import Column, Records, Schema, reference
 from guc_pyomo.tables.spelling import Names
-
-if TYPE_CHECKING:
-    from guc_pyomo.case import Case
 
 KINDS = ("start", "stop")
 
@@ -35,7 +33,8 @@ class TrajectoryTable(Detail):
         }
 
     def check_tables(self, reading: Reading) -> None:
-        steps, units = reading[self.table], reading["thermal"]
+        steps = reading[self.table]
+        units = reading["thermal"]
         rules.resolve(steps, "kind", Names(KINDS), "kind (start or stop)")
         rules.refuse_repeats(steps, ("unit", "kind", "hours"), "the unit has two {1} rows at {2:g} h")
         steps.refuse(
@@ -44,9 +43,11 @@ class TrajectoryTable(Detail):
         if reading.found.problems:
             return
         number = {name: i for i, name in enumerate(units.keys)}
-        owner, longest = np.array([number[name] for name in steps.keys], int), np.zeros((len(number), 2))
+        owner = np.array([number[name] for name in steps.keys], int)
+        longest = np.zeros((len(number), 2))
         np.maximum.at(longest, (owner, (steps["kind"] == "stop") * 1), steps["hours"])
-        p_max, min_down = units["p_max"][owner], np.nan_to_num(units["min_down"])
+        p_max = units["p_max"][owner]
+        min_down = np.nan_to_num(units["min_down"])
         steps.refuse(
             steps["power"] > p_max, "power", lambda i: f"is above the unit's p_max of {p_max[i]:.10g}"
         )
@@ -58,11 +59,12 @@ class TrajectoryTable(Detail):
             reading.found.refuse(steps.where(int(np.argmax((owner == i) * steps["hours"])), "hours"), cause)
 
 
-def trajectory_fields(case: Case) -> dict[Any, dict[str, Any]]:
+def trajectory_fields(case: CaseData) -> dict[Any, dict[str, Any]]:
     """For each unit that has a trajectory, the fields of its `Unit` that give the power period by period."""
     if not case.has_built_in("trajectories"):
         return {}
-    steps, fields = defaultdict(list), defaultdict[Any, dict[str, Any]](dict)
+    steps = defaultdict(list)
+    fields = defaultdict[Any, dict[str, Any]](dict)
     for unit, kind, hours, power in case.trajectories[["unit", "kind", "hours", "power"]].to_numpy():
         steps[unit, kind].append((hours, float(power)))
     initial_hours = case.thermal["initial_hours"].to_dict()

@@ -54,7 +54,8 @@ def epigraph_variables(thermal: Any, management: Any, fleet: Fleet, i: int) -> l
 
     Each comes with the place of its sum among the unit's own columns, and with its weight in that sum.
     """
-    unit, periods = fleet.units[i], fleet.periods
+    unit = fleet.units[i]
+    periods = fleet.periods
     kinks = [(v, CURVE * periods + t - 1, unit.kinks[k][1]) for (k, t), v in thermal.above_kink.items()]
     savings = [
         (management.warm_start[pair], SAVING * periods + pair[1] - 1, saving)
@@ -66,9 +67,11 @@ def epigraph_variables(thermal: Any, management: Any, fleet: Fleet, i: int) -> l
 def load_epigraphs(fleet: Fleet, blocks: UnitBlocks, x: np.ndarray, units: Iterable[int]) -> None:
     """Give these units' epigraph variables the values that their schedules in x imply."""
     series = fleet.series(x)
-    last_stops, savings = fleet.last_stops(series[:, ON] > 0.5), fleet.saving(series[:, ON] > 0.5)
+    last_stops = fleet.last_stops(series[:, ON] > 0.5)
+    savings = fleet.saving(series[:, ON] > 0.5)
     for i in units:
-        (thermal, management), levels = blocks[i], fleet.kinks[i, : len(fleet.units[i].kinks), :1]
+        thermal, management = blocks[i]
+        levels = fleet.kinks[i, : len(fleet.units[i].kinks), :1]
         set_values(thermal.above_kink.values(), np.maximum(series[i, POWER] - levels, 0).ravel().tolist())
         set_values(management.warm_start.values(), [0.0] * len(management.warm_start))
         for t in np.flatnonzero(savings[i]).tolist():
@@ -82,8 +85,10 @@ def load_epigraphs(fleet: Fleet, blocks: UnitBlocks, x: np.ndarray, units: Itera
 
 def columns_of_tables(fleet: Fleet, thermal: pd.DataFrame, awards: pd.DataFrame) -> np.ndarray:
     """The values of the fleet's columns, from a result's tables `thermal` and `reserve_awards`."""
-    series, number = np.zeros(fleet.shape), {name: i for i, name in enumerate(fleet.names)}
-    unit, t = thermal["unit"].map(number).to_numpy(dtype=int), thermal["period"].to_numpy(dtype=int) - 1
+    series = np.zeros(fleet.shape)
+    number = {name: i for i, name in enumerate(fleet.names)}
+    unit = thermal["unit"].map(number).to_numpy(dtype=int)
+    t = thermal["period"].to_numpy(dtype=int) - 1
     series[unit, : ON + 1, t] = thermal[list(SERIES[: ON + 1])].to_numpy(dtype=float)
     series[:, START], series[:, STOP] = fleet.switches(series[:, ON] > 0.5)
     is_off = series[:, ON] < 0.5
@@ -92,7 +97,8 @@ def columns_of_tables(fleet: Fleet, thermal: pd.DataFrame, awards: pd.DataFrame)
         series[:, POWER] *= ~moving
     own = awards[awards["table"] == "thermal"]
     for product, device, period, mw in own[["product", "device", "period", "reserve"]].to_numpy():
-        i, t = number[device], period - 1
+        i = number[device]
+        t = period - 1
         if product in fleet.offline_products and is_off[i, t]:
             series[i, fleet.offline.start + fleet.offline_products.index(product), t] = mw
         elif product in fleet.products:

@@ -5,7 +5,7 @@ from typing import Any
 
 from guc_pyomo.components.hydro.plant import Plant
 from guc_pyomo.components.snapshot import Change
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.compiler import Compiler
 
 
@@ -22,7 +22,8 @@ def add_constraints(
         if (polynomial := curves.get(id(constraint.parent_component()))) is None:
             compiler.add_constraint(constraint)
         else:
-            block, t = constraint.parent_block(), constraint.index()
+            block = constraint.parent_block()
+            t = constraint.index()
             arguments = (block.discharge[t], block.mean_volume[t], block.spill[t])
             compiler.add_polynomial(block.power[t], arguments, polynomial)
 

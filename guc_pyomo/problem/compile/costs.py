@@ -13,7 +13,8 @@ from guc_pyomo.solvers.compiler import Compiler
 
 class ModelCosts:
     def __init__(self, source: Source, compiler: Compiler) -> None:
-        self._source, self._compiler = source, compiler
+        self._source = source
+        self._compiler = compiler
         self._objectives = [the_objective(root) for root in source.roots]
         self._system = np.zeros((2, 0))
         self.unit_weights = np.zeros(len(source.model.origin.units))
@@ -49,7 +50,9 @@ class ModelCosts:
         for i, pair in enumerate(costs):
             first, second = (weights.get(id(cost), -1.0) for cost in pair)
             if first == second > 0:
-                self.unit_weights[i], weights[id(pair[0])], weights[id(pair[1])] = first, 0.0, 0.0
+                self.unit_weights[i] = first
+                weights[id(pair[0])] = 0.0
+                weights[id(pair[1])] = 0.0
         of_network = max(weights.get(id(network.component("cost")), 0.0), 0.0)
         for key, weight in weights.items():
             if weight and not (of_network and known[key] is network.cost):
@@ -58,7 +61,9 @@ class ModelCosts:
 
     def _weights(self, known: list[int]) -> dict[int, float]:
         """Of the expressions with these ids. Every other term is compiled."""
-        source, compiler, objectives = self._source, self._compiler, self._objectives
+        source = self._source
+        compiler = self._compiler
+        objectives = self._objectives
         coupling = [id(root.duplication.coupling) for root in source.roots if source.unit_models]
         weights = dict.fromkeys([*known, *coupling], 0.0)
         for objective in objectives:

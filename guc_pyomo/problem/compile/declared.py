@@ -66,7 +66,8 @@ def with_declared_subproblems(problem: Problem, declared: list[Declared]) -> Pro
     """A block takes its own linear rows along. Every other row that uses its columns is a linking row."""
     if not declared:
         return problem
-    system, numbered = problem.system, dict(enumerate(declared, start=problem.subproblems.count))
+    system = problem.system
+    numbered = dict(enumerate(declared, start=problem.subproblems.count))
     owner = problem.owner.copy()
     for i, device in numbered.items():
         owner[np.concatenate(list(device.columns.values()))] = i
@@ -161,7 +162,8 @@ def _owned_columns(i: int, device: Declared, periods: int) -> Iterator[tuple[np.
 
 def _own_solver(device: Declared, system: Program, block: MipBlock) -> OwnSolver:
     """The subproblem's `solve` as a function of the block's sorted columns. Its answers are checked."""
-    subproblem, ordered = device.subproblem, np.sort(np.concatenate(list(device.columns.values())))
+    subproblem = device.subproblem
+    ordered = np.sort(np.concatenate(list(device.columns.values())))
     places = {name: np.searchsorted(ordered, columns) for name, columns in device.columns.items()}
     own_part = system.part(block.rows, ordered)
 

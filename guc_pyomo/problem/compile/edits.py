@@ -20,7 +20,9 @@ from guc_pyomo.solvers.program import Program
 
 class ModelEdits:
     def __init__(self, source: Source, fleet: Fleet) -> None:
-        self.source, self.fleet, model = source, fleet, source.model
+        self.source = source
+        self.fleet = fleet
+        model = source.model
         self._changes: dict[int, dict[str, Change]] = {}
         self._built: dict[int, bool] = {}
         data = refusals.data_names(model.origin.case)
@@ -83,7 +85,8 @@ class ModelEdits:
         self, program: Program, labels: list[Any], column_of: dict[int, int], network: GridData | None
     ) -> bool:
         """Whether an edit depends on a reserve award: as a row, a cost, a bound or an injection."""
-        model, changes = self.source.model, self.of(self.source.model.reserves)
+        model = self.source.model
+        changes = self.of(self.source.model.reserves)
         if not self:
             return False
         if any(not name.startswith(("required", "extra")) for name in changes):

@@ -15,6 +15,7 @@ from guc_pyomo.components.network.block import add_security
 from guc_pyomo.components.reserves.products import products_of, requirement_row
 from guc_pyomo.components.thermal.fleet import Fleet
 from guc_pyomo.components.thermal.subproblem import unit_groups
+from guc_pyomo.components.thermal.terms import unit_terms
 from guc_pyomo.components.thermal.variables import place_series, take_domains
 from guc_pyomo.problem.binding import Binding, award_columns
 from guc_pyomo.problem.compile.constraints import add_constraints
@@ -25,16 +26,17 @@ from guc_pyomo.problem.compile.unit_blocks import layout_of_plants, split_off_bl
 from guc_pyomo.problem.network.data import grid_of_case, limit_count, unit_buses
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.subproblems import SYSTEM, Subproblems
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.compiler import Compiler
 from guc_pyomo.solvers.growth import Growth
 from guc_pyomo.solvers.program import Program
 
 
 def compile_case(case: Case, clock: Clock, thresholds: LazyThresholds) -> Problem:
-    plants, is_lazy = plants_of(case), limit_count(case) > thresholds.lazy_lines
+    plants = plants_of(case)
+    is_lazy = limit_count(case) > thresholds.lazy_lines
     model, connections = build_components(case, ("network",) if is_lazy else (), has_unit_arrays=True)
-    terms = connections.unit_terms(model, case)
+    terms = unit_terms(connections, model, case)
     fleet = Fleet(terms.units, case.n_periods)
     reasons = {i: unit.block_reason for i, unit in enumerate(fleet.units) if unit.block_reason}
     blocks = {i: (model.thermal[fleet.names[i]], model.management[fleet.names[i]]) for i in reasons}

@@ -32,7 +32,7 @@ from guc_pyomo.problem.network.data import NETWORK_ROWS, grid_of_model, limit_co
 from guc_pyomo.problem.network.grid import GridData
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.subproblems import SYSTEM, Subproblems
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.compiler import Compiler, domain_of, refuse_tiny_entries
 from guc_pyomo.solvers.program import Program, Rows
 from guc_pyomo.solvers.scaling import Scaling, equilibrated
@@ -55,7 +55,10 @@ class _Whole(NamedTuple):
 
 def compile_model(source: Source, clock: Clock, thresholds: LazyThresholds) -> Problem:
     reader = _ModelReader(source, clock)
-    model, case, edits, compiler = source.model, source.model.origin.case, reader.edits, reader.compiler
+    model = source.model
+    case = source.model.origin.case
+    edits = reader.edits
+    compiler = reader.compiler
 
     reader.add(edits.system_constraints())
     network_weight = reader.costs.add_objectives(edits)
@@ -86,9 +89,12 @@ class _ModelReader:
     """Feeds the model's constraints and costs to a compiler, and remembers what the judge has to check."""
 
     def __init__(self, source: Source, clock: Clock) -> None:
-        self.source, self._clock, origin = source, clock, source.model.origin
+        self.source = source
+        self._clock = clock
+        origin = source.model.origin
         self.fleet = Fleet(origin.units, origin.case.n_periods)
-        self.edits, self.plants = ModelEdits(source, self.fleet), intact_plants(source.model)
+        self.edits = ModelEdits(source, self.fleet)
+        self.plants = intact_plants(source.model)
         self.compiler = Compiler(self.fleet.width)
         self.costs = ModelCosts(source, self.compiler)
         self._checked: list[Any] = []
@@ -115,7 +121,8 @@ class _ModelReader:
 
     def _variables_of_lazy_network(self, thresholds: LazyThresholds) -> dict[str, list[Any]] | None:
         """The network's variables that edits use. None if the network has to be stated in full."""
-        model, origin = self.source.model, self.source.model.origin
+        model = self.source.model
+        origin = self.source.model.origin
         changes = self.edits.of(model.network)
         altered = [name for name in NETWORK_ROWS if name in changes or not model.network.active]
         if origin.lazy_security:
@@ -135,14 +142,17 @@ class _ModelReader:
 
         Their rows may show more such units, so this repeats.
         """
-        compiler, units, done = self.compiler, self.edits.units, set[int]()
+        compiler = self.compiler
+        units = self.edits.units
+        done = set[int]()
         while True:
             for i in sorted(units.reasons.keys() - done):
                 done.add(i)
                 for block in self.source.unit_blocks[i]:
                     self.add(self.edits.built_constraints(block))
                 self.costs.add_unit(i)
-            program, further = compiler.program(), compiler.variables[self.fleet.width :]
+            program = compiler.program()
+            further = compiler.variables[self.fleet.width :]
             owners = [
                 SYSTEM if variable is None else units.owner(variable.parent_block()) for variable in further
             ]
@@ -157,7 +167,9 @@ class _ModelReader:
                 return _Whole(program, list(compiler.sources), owner, network)
 
     def binding(self, whole: _Whole, scaling: Scaling) -> Binding:
-        source, compiler, edits = self.source, self.compiler, self.edits
+        source = self.source
+        compiler = self.compiler
+        edits = self.edits
         factors = zip(whole.labels, scaling.rows.tolist(), strict=True)
         return Binding(
             source.model,
@@ -186,7 +198,8 @@ def _with_unit_bounds(whole: _Whole, reader: _ModelReader) -> _Whole:
     )
     parts = [rows]
     for copy, original in reader.source.copies:  # a bound on the system's copy is the system's own row
-        (lower, upper, _), (least, most, _) = domain_of(copy), domain_of(original)
+        lower, upper, _ = domain_of(copy)
+        least, most, _ = domain_of(original)
         if lower > least or upper < most:
             column = np.array([compiler.columns[id(copy)]])
             parts.append(
@@ -203,7 +216,9 @@ def _used_columns(whole: _Whole) -> np.ndarray:
 
 def _rescaled(whole: _Whole, reader: _ModelReader) -> tuple[_Whole, Scaling]:
     """Put a modeler's own columns and rows in units like the built ones', which are MW."""
-    program, is_built, first = whole.program, reader.edits.is_built, reader.fleet.width
+    program = whole.program
+    is_built = reader.edits.is_built
+    first = reader.fleet.width
     is_new_column = np.zeros(program.width, bool)
     is_new_column[first:] = [v is None or not is_built(v) for v in reader.compiler.variables[first:]]
     for terms in program.terms:
@@ -235,8 +250,12 @@ def _rescaled(whole: _Whole, reader: _ModelReader) -> tuple[_Whole, Scaling]:
 
 
 def _without_unit_rows(whole: _Whole, reader: _ModelReader) -> Split:
-    program, labels, edits = whole.program, whole.labels, reader.edits
-    owner, row_owner, reasons = whole.owner.copy(), _row_owners(whole, edits), edits.units.reasons
+    program = whole.program
+    labels = whole.labels
+    edits = reader.edits
+    owner = whole.owner.copy()
+    row_owner = _row_owners(whole, edits)
+    reasons = edits.units.reasons
     # A variable that lies in a unit's block, but in none of the unit's rows, is the system's.
     loose = np.setdiff1d(
         np.arange(edits.fleet.width, program.width), program.rows.take(row_owner >= 0).matrix.indices
@@ -251,7 +270,9 @@ def _without_unit_rows(whole: _Whole, reader: _ModelReader) -> Split:
 
 def _row_owners(whole: _Whole, edits: ModelEdits) -> np.ndarray:
     """[row]: the MIP block that it belongs to, or -1. The system's built rows are always the system's."""
-    rows, labels, is_decomposed = whole.program.rows, whole.labels, bool(edits.source.unit_models)
+    rows = whole.program.rows
+    labels = whole.labels
+    is_decomposed = bool(edits.source.unit_models)
 
     def is_stated_in_unit(row: int) -> bool:
         return labels[row] is not None and edits.units.owner(labels[row].parent_block()) >= 0

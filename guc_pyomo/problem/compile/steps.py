@@ -13,6 +13,7 @@ import numpy as np
 
 from guc_pyomo.components.hydro.plant import Plant
 from guc_pyomo.components.hydro.relaxation import reformulate_rivers
+from guc_pyomo.components.hydro.turbines import allowed_ranges
 from guc_pyomo.components.registry import present
 from guc_pyomo.problem.compile.declared import Declared, with_declared_subproblems
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
@@ -21,7 +22,7 @@ from guc_pyomo.problem.merit import typical_price
 from guc_pyomo.problem.network.grid import Grid, GridData
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.subproblems import SYSTEM
-from guc_pyomo.problem.zones import with_lazy_zones
+from guc_pyomo.problem.zones import ZonedPlant, Zones
 from guc_pyomo.solvers.growth import Growth
 from guc_pyomo.solvers.ranges import with_implied_ranges
 
@@ -50,7 +51,9 @@ def with_dormant_rows(
 
     A row can wait only if its violation is bounded, since the model without it might otherwise be unbounded.
     """
-    system, rows, labels = problem.system, problem.system.rows, problem.labels
+    system = problem.system
+    rows = problem.system.rows
+    labels = problem.labels
     least, most = rows.reach(system.lower, system.upper)
     is_bounded = (np.isfinite(least) | np.isinf(rows.lower)) & (np.isfinite(most) | np.isinf(rows.upper))
     may_wait = is_bounded & (rows.lower < rows.upper)
@@ -76,7 +79,8 @@ def _with_subproblem_bounds(problem: Problem) -> Problem:
 
 def _without_slack_rows(problem: Problem) -> Problem:
     """Drop the inequalities that every point within the bounds meets, such as a reserve of 0 MW."""
-    system, rows = problem.system, problem.system.rows
+    system = problem.system
+    rows = problem.system.rows
     least, most = rows.reach(system.lower, system.upper)
     kept = np.flatnonzero((least < rows.lower) | (most > rows.upper) | (rows.lower == rows.upper))
     labels = [problem.labels[row] for row in kept]
@@ -111,7 +115,8 @@ def _without_unused_columns(problem: Problem, is_used_elsewhere: np.ndarray) -> 
 
 def _with_modes_relaxed(problem: Problem, is_used_elsewhere: np.ndarray) -> Problem:
     """Make lazy the one-mode binaries that are as built: free, costless and in their two rows only."""
-    system, binding = problem.system.copy(), problem.binding
+    system = problem.system.copy()
+    binding = problem.binding
     triples = [
         [binding.column_of.get(id(variable), -1) for variable in members]
         for component in present(problem.case)
@@ -137,7 +142,8 @@ def _with_ranges(problem: Problem) -> Problem:
 
 
 def _with_river_relaxation(problem: Problem, plants: Sequence[Plant]) -> Problem:
-    system, binding = problem.system, problem.binding
+    system = problem.system
+    binding = problem.binding
     reformulation = reformulate_rivers(system, binding.model, binding.column_of, binding.row_of, plants)
     if reformulation is None:
         return problem
@@ -152,3 +158,40 @@ def _with_lazy_network(problem: Problem, network: GridData | None) -> Problem:
         return problem
     grid = Grid(network, growth := Growth(problem.system))
     return problem.grown(growth, lazy=(*problem.lazy, grid), binding=replace(problem.binding, grid=grid))
+
+
+def with_lazy_zones(problem: Problem) -> Problem:
+    """Take out of the system the rows of each plant's zones, unless an edit has changed or used them."""
+    if not problem.case.has_built_in("turbines"):
+        return problem
+    system = problem.system.copy()
+    binding = problem.binding
+    plants = []
+    model = binding.model
+    uses = abs(system.rows.matrix).tocsc()
+    is_lazy = np.zeros(system.rows.size, bool)
+    for name, ranges in allowed_ranges(problem.case).items():
+        block = model.turbines[name]
+        power = model.hydro[name].power
+        if len(ranges) == 1 or (binding.edited and (model.origin.edits(block) or not block.active)):
+            continue
+        above, columns = (
+            np.array([binding.column_of[id(v)] for v in var.values()]) for var in (block.above_zone, power)
+        )
+        rows = np.unique(uses[:, above].indices)
+        is_own = [
+            (label := problem.labels[row]) is not None and label.parent_block() is block for row in rows
+        ]
+        if all(is_own) and not (system.cost[above].any() or system.square[above].any()):
+            plants.append(ZonedPlant(columns, above.reshape(-1, problem.periods), *np.transpose(ranges)))
+            is_lazy[rows] = True
+            system.integer[above] = False
+    lazy = np.flatnonzero(is_lazy)
+    kept = np.flatnonzero(~is_lazy)
+    zones = Zones(plants, system.rows.take(lazy), [problem.labels[row].name for row in lazy])
+    return replace(
+        problem,
+        system=system.replace(rows=system.rows.take(kept)),
+        labels=[problem.labels[row] for row in kept],
+        lazy=(*problem.lazy, zones),
+    )

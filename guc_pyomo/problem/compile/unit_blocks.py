@@ -48,7 +48,8 @@ def with_plants_joined(
     joined = np.r_[: len(fleet.units), -1]
     for members in plants.values():
         joined[members] = members[0]
-    owner, row_owner = joined[owner], joined[row_owner]
+    owner = joined[owner]
+    row_owner = joined[row_owner]
     first_of = {id(model.combined_cycle[name]): members[0] for name, members in plants.items()}
     for name, members in plants.items():
         moves = (columns.get(id(v)) for v in model.combined_cycle[name].transition.values())

@@ -15,7 +15,8 @@ COLUMNS = ["period", "line", "contingency", "flow", "limit", "price"]
 
 
 def congestion_table(solution: ModelSolution) -> pd.DataFrame:
-    problem, duals = solution.problem, solution.row_duals
+    problem = solution.problem
+    duals = solution.row_duals
     rows = [] if duals is None or not len(problem.case.lines) else list(_binding(solution, duals))
     table = pd.DataFrame(rows, columns=COLUMNS).astype({"period": int} | dict.fromkeys(COLUMNS[3:], float))
     table = table.astype({"line": str, "contingency": str})
@@ -30,7 +31,9 @@ def with_interfaces(
 
     An interface is a constraint by period whose terms are all flows on lines or links.
     """
-    terms, rows, spans = case.constraint_terms, [], spans_of(case)
+    terms = case.constraint_terms
+    rows = []
+    spans = spans_of(case)
     is_on_flows = (terms["variable"] == "flow").groupby(terms["constraint"]).all()
     least = 1e-5 * solution.problem.system.price / case.period_hours
     for name in case.constraints.index[
@@ -47,7 +50,8 @@ def with_interfaces(
 
 def _binding(solution: ModelSolution, duals: np.ndarray) -> Iterator[tuple[Any, ...]]:
     """A row of the table for each limit whose price is more than a solver's noise."""
-    grid, least = solution.problem.binding.grid, 1e-5 * solution.problem.system.price
+    grid = solution.problem.binding.grid
+    least = 1e-5 * solution.problem.system.price
     if grid is not None:
         flows = solution.values("network", "flow")
         for key, row in grid.watched.items():
@@ -69,11 +73,14 @@ def _binding(solution: ModelSolution, duals: np.ndarray) -> Iterator[tuple[Any, 
 
 def _binding_bounds(solution: ModelSolution, duals: np.ndarray, least: float) -> Iterator[tuple[Any, ...]]:
     """A hard limit is a bound of a flow's column, and its price is that column's reduced cost."""
-    system, column_of = solution.problem.system, solution.problem.binding.column_of
+    system = solution.problem.system
+    column_of = solution.problem.binding.column_of
     prices = np.abs(system.cost + 2 * system.square * solution.x - duals @ system.rows.matrix)
     for (line, t), flow in solution.model.network.flow.items():
         if (column := column_of.get(id(flow))) is not None and prices[column] > least:
-            mw, lower, upper = solution.x[column], system.lower[column], system.upper[column]
+            mw = solution.x[column]
+            lower = system.lower[column]
+            upper = system.upper[column]
             if lower < upper and min(mw - lower, upper - mw) < 1e-3:
                 yield t, line, "", mw, abs(upper if upper - mw < mw - lower else lower), prices[column]
 
@@ -85,10 +92,8 @@ def _binding_rows(solution: ModelSolution, duals: np.ndarray, least: float) -> I
     for name in ("within_capacity", "security"):
         for (line, *contingency, side, t), constraint in getattr(solution.model.network, name, {}).items():
             if (row := problem.binding.row_of.get(id(constraint), -1)) >= 0 and -duals[row] > least:
-                limit, excess = (
-                    value(constraint.upper),
-                    problem.system.rows.take(np.array([row])).excess(solution.x)[0],
-                )
+                limit = value(constraint.upper)
+                excess = problem.system.rows.take(np.array([row])).excess(solution.x)[0]
                 yield (
                     t,
                     line,

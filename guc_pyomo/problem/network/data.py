@@ -36,14 +36,14 @@ def grid_of_case(
     case: Case, fleet: Fleet, injections: Sequence[tuple[str, Any, Factor]], compiler: Compiler
 ) -> GridData:
     """Its injections' width is the compiler's at this point."""
-    lines, load = Lines(case), case.bus_load.to_numpy(dtype=float).T.copy()
-    position, offsets = {bus: k for k, bus in enumerate(case.bus_names)}, len(load) * np.arange(fleet.periods)
+    lines = Lines(case)
+    load = case.bus_load.to_numpy(dtype=float).T.copy()
+    position = {bus: k for k, bus in enumerate(case.bus_names)}
+    offsets = len(load) * np.arange(fleet.periods)
     units, power = fleet.output_columns()
-    rows, columns, values = (
-        [(unit_buses(case, fleet)[units, None] + offsets).ravel()],
-        [power.ravel()],
-        [np.ones(power.size)],
-    )
+    rows = [(unit_buses(case, fleet)[units, None] + offsets).ravel()]
+    columns = [power.ravel()]
+    values = [np.ones(power.size)]
     for bus, variable, factor in injections:
         own = np.array([compiler.column(member) for member in variable.values()])
         if own[0] >= fleet.width:  # not a unit's power
@@ -68,7 +68,8 @@ def used_network_variables(
     model: Any, changes: dict[str, Change], compiler: Compiler
 ) -> dict[str, list[Any]]:
     """Those that a modeler has bounded, or that some row or cost compiled so far holds."""
-    network, origin = model.network, model.origin
+    network = model.network
+    origin = model.origin
     names = {id(network.component(name)): name for name in NETWORK_VARIABLES}
     used: dict[str, dict[int, Any]] = {name: {} for name in NETWORK_VARIABLES}
     for variable in compiler.variables[compiler.reserved :]:
@@ -110,7 +111,9 @@ def _numbers(names: Sequence[str]) -> dict[str, int]:
 
 def _take_params(data: GridData, model: Any, changes: dict[str, Change], weight: float) -> None:
     """Put the model's loads and ratings into the data, and weigh its prices."""
-    network, lines, line_number = model.network, data.lines, _numbers(data.lines.names)
+    network = model.network
+    lines = data.lines
+    line_number = _numbers(data.lines.names)
     if "load" in changes:
         data.load = np.reshape([value(mw) for mw in network.load.values()], data.load.shape).astype(float)
         data.shed_max = np.maximum(data.load, 0) * (model.origin.case.shed_price is not None)
@@ -123,18 +126,19 @@ def _take_params(data: GridData, model: Any, changes: dict[str, Change], weight:
             network.component(by_period).extract_values().items() if by_period in changes else ()
         ):
             ratings[line_number[line], t - 1] = mw
-    lines.overload_price, lines.loss_price = weight * lines.overload_price, weight * lines.loss_price
-    data.shed_price, data.surplus_price = weight * data.shed_price, weight * data.surplus_price
+    lines.overload_price = weight * lines.overload_price
+    lines.loss_price = weight * lines.loss_price
+    data.shed_price = weight * data.shed_price
+    data.surplus_price = weight * data.surplus_price
 
 
 def _edited_injections(data: GridData, model: Any, compiler: Compiler) -> list[tuple[int, int, float]]:
     """The entries that `network.injection` adds to the injections. Its constants are taken off the load."""
-    bus_number, entries = _numbers(model.origin.case.bus_names), []
+    bus_number = _numbers(model.origin.case.bus_names)
+    entries = []
     for (bus, t), expression in model.network.injection.items():
-        form, row = (
-            compiler.affine(expression.expr, expression.name),
-            (t - 1) * len(bus_number) + bus_number[bus],
-        )
+        form = compiler.affine(expression.expr, expression.name)
+        row = (t - 1) * len(bus_number) + bus_number[bus]
         data.load[bus_number[bus], t - 1] -= form.constant
         entries += [(row, column, slope) for column, slope in form.slopes.items()]
     return entries
@@ -144,12 +148,16 @@ def _columns_for_variables(
     data: GridData, model: Any, used: dict[str, list[Any]], compiler: Compiler
 ) -> list[tuple[int, int, float]]:
     """Give a column to each network variable that a modeler uses. Returns their entries in the injections."""
-    lines, entries = data.lines, []
-    line_number, bus_number = _numbers(lines.names), _numbers(model.origin.case.bus_names)
+    lines = data.lines
+    entries = []
+    line_number = _numbers(lines.names)
+    bus_number = _numbers(model.origin.case.bus_names)
     for name, variables in used.items():
         for variable in variables:
-            (device, period), column = variable.index(), compiler.column(variable)
-            k, t = (line_number if name in ("flow", "overload") else bus_number)[device], period - 1
+            device, period = variable.index()
+            column = compiler.column(variable)
+            k = (line_number if name in ("flow", "overload") else bus_number)[device]
+            t = period - 1
             data.columns[name][k, t] = column
             if name == "overload":
                 compiler.add_column_cost(column, lines.overload_price[k])

@@ -65,7 +65,8 @@ class Grid(LazyRows):
     adds_rows = True
 
     def __init__(self, data: GridData, growth: Growth) -> None:
-        self.data, lines = data, data.lines
+        self.data = data
+        lines = data.lines
         self._buses, periods = data.load.shape
         self._topology = {t: topology for ts, topology in lines.topologies for t in ts.tolist()}
         self._emergency = np.where(
@@ -111,7 +112,8 @@ class Grid(LazyRows):
         return self.data.injection[t * self._buses : (t + 1) * self._buses]
 
     def _add_balances(self, t: int, growth: Growth) -> None:
-        island, entries = self._topology[t].island, self._at(t).tocoo()
+        island = self._topology[t].island
+        entries = self._at(t).tocoo()
         loads = np.bincount(island, self.data.load[:, t]).tolist()
         rows = np.array([growth.row(f"island[{k + 1},{t + 1}]", load, load) for k, load in enumerate(loads)])
         self.balances[:, t] = rows[island]
@@ -139,7 +141,8 @@ class Grid(LazyRows):
         growth: Growth,
     ) -> np.ndarray:
         """Each of `sums` is some lines and the weights of their flows."""
-        topology, starts = self._topology[t], np.cumsum([0, *(len(lines) for lines, _ in sums)])
+        topology = self._topology[t]
+        starts = np.cumsum([0, *(len(lines) for lines, _ in sums)])
         lines, values = map(np.concatenate, zip(*sums, strict=True))
         weights = sparse.csr_array((values.astype(float), lines, starts), (len(sums), len(self._overload)))
         factors = topology.shift_factors(weights)
@@ -170,7 +173,8 @@ class Grid(LazyRows):
         return float(weights @ flows[lines, key.period])
 
     def watch(self, keys: list[LineLimit], growth: Growth) -> None:
-        by_period, lines = defaultdict(list), self.data.lines
+        by_period = defaultdict(list)
+        lines = self.data.lines
         for key in dict.fromkeys(keys):
             if key not in self.watched and self.limit(key) < inf:
                 by_period[key.period].append(key)
@@ -205,7 +209,8 @@ class Grid(LazyRows):
         return flows
 
     def _worst(self, flows: np.ndarray, limits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        worst, cause = np.zeros(flows.shape), np.zeros(flows.shape, int)
+        worst = np.zeros(flows.shape)
+        cause = np.zeros(flows.shape, int)
         for periods, topology in self.data.lines.topologies:
             worst[:, periods], cause[:, periods] = topology.worst(flows[:, periods], limits[:, periods])
         return worst, cause
@@ -218,7 +223,9 @@ class Grid(LazyRows):
         return np.where(soft, np.maximum(np.maximum(np.abs(flows) - lines.capacity, after), 0.0), 0.0)
 
     def anticipate(self, earlier: Result, growth: Growth) -> None:
-        lines, keys, table = self.data.lines, [], earlier.congestion.fillna({"contingency": ""})
+        lines = self.data.lines
+        keys = []
+        table = earlier.congestion.fillna({"contingency": ""})
         numbers = {name: k for k, name in enumerate(lines.names)}
         for periods, topology in lines.topologies:
             places: dict[str, int | None] = {
@@ -237,7 +244,8 @@ class Grid(LazyRows):
         return np.array(list(self.watched.values()), dtype=int)
 
     def describe(self, excess: np.ndarray) -> str:
-        totals, names = defaultdict[int, float](float), defaultdict[int, dict[str, None]](dict)
+        totals = defaultdict[int, float](float)
+        names = defaultdict[int, dict[str, None]](dict)
         for key, mw in zip(self.watched, excess.tolist(), strict=True):
             if mw > 0:
                 after = f" after contingency {name}" if (name := self.contingency(key)) else ""
@@ -262,7 +270,8 @@ class Grid(LazyRows):
         worst_flow, worst_contingency = self._worst(flows, self._emergency + paid)
         excess_intact = np.abs(flows) - self.data.lines.capacity - paid
         excess_after = np.abs(worst_flow) - self._emergency - paid
-        excess, keys = np.maximum(excess_intact, excess_after), []
+        excess = np.maximum(excess_intact, excess_after)
+        keys = []
         for t in range(flows.shape[1]):
             new = []
             for line in np.argsort(-excess[:, t])[: (excess[:, t] > VIOLATION).sum()].tolist():
@@ -289,7 +298,8 @@ class Grid(LazyRows):
 
     def _split_pools(self, t: int, x: np.ndarray, duals: np.ndarray | None, growth: Growth) -> None:
         """Split each pool in use whose best-case PTDFs hide a violation of a watched row."""
-        factors, rows = self._factors[t], self._rows[t]
+        factors = self._factors[t]
+        rows = self._rows[t]
         used = [pool for pool in self._pools[t] if len(rows) and x[pool.column] > VIOLATION / 10]
         if not used:
             return
@@ -311,12 +321,11 @@ class Grid(LazyRows):
     def _add_loss_tangents(self, x: np.ndarray, flows: np.ndarray, growth: Growth) -> None:
         if len(self._losses):
             price = self.data.lines.loss_price
-            costs, lossy = price @ flows**2, np.flatnonzero(price)
+            costs = price @ flows**2
+            lossy = np.flatnonzero(price)
             for t in np.flatnonzero(costs - x[self._losses] > LOSS_ERROR * costs + 1e-6).tolist():
-                tangent, label = (
-                    (lossy, 2 * (price * flows[:, t])[lossy]),
-                    f"losses[{len(self._rows[t])},{t + 1}]",
-                )
+                tangent = (lossy, 2 * (price * flows[:, t])[lossy])
+                label = f"losses[{len(self._rows[t])},{t + 1}]"
                 growth.enter(self._add_rows(t, [tangent], costs[[t]], [label], growth), self._losses[t], -1.0)
 
     def bus_duals(self, duals: np.ndarray) -> np.ndarray:

@@ -11,8 +11,9 @@ import pandas as pd
 
 from guc_pyomo.case import Case
 from guc_pyomo.case.horizon import changed
-from guc_pyomo.case.schema import attribute, schemas
+from guc_pyomo.case.schema import schemas
 from guc_pyomo.components.registry import present
+from guc_pyomo.data.case import attribute
 from guc_pyomo.tables.schema import Series
 
 RULES = (
@@ -72,7 +73,8 @@ class Expectation:
         expected = {}
         for name in self._pairs if names is None else names:
             pair = self._pairs[name]
-            later, present_ = pair.forecast[:, now:end], pair.actual[:, now, None]
+            later = pair.forecast[:, now:end]
+            present_ = pair.actual[:, now, None]
             with np.errstate(invalid="ignore"):
                 is_right = (later[:, :1] == present_) | (np.isnan(later[:, :1]) & np.isnan(present_))
                 error = np.where(is_right, 0.0, present_ - later[:, :1])
@@ -93,13 +95,15 @@ class Expectation:
 
     def applied(self, window: Case, values: Values) -> Case:
         """The window with these values in its series."""
-        tables, outages = {}, []
+        tables = {}
+        outages = []
         for name, array in values.items():
             columns = self._pairs[name].columns
             if name.startswith(OUTAGES):
                 outages += _outage_rows(name.removeprefix(OUTAGES), columns, array)
                 continue
-            frame, schema = pd.DataFrame(array.T, window.load.index, columns.rename(None)), schemas()[name]
+            frame = pd.DataFrame(array.T, window.load.index, columns.rename(None))
+            schema = schemas()[name]
             if isinstance(schema, Series) and schema.overlays:  # only the devices whose values change
                 own = window.column(schema.of, schema.value.name)[:, None]
                 frame = frame.loc[:, ~((array == own) | (np.isnan(array) & np.isnan(own))).all(axis=1)]

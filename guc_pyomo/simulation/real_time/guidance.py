@@ -8,11 +8,11 @@ from guc_pyomo.case import Case
 from guc_pyomo.components.constraints.spans import Span
 from guc_pyomo.components.hydro.plant import HM3_PER_HOUR
 from guc_pyomo.components.rules import otherwise
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.results import Result
 from guc_pyomo.simulation.budgets import Pacer
 from guc_pyomo.simulation.levels import STORES, Kind, kinds_in, mwh_per_unit
 from guc_pyomo.simulation.plan import dearest_price
-from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.tables.long import wide_array
 from guc_pyomo.validator.constraints import sums
 
@@ -52,7 +52,9 @@ class Guidance:
         `rest` is the actual case from its start on.
         """
         self._ratio = round(planned.period_hours / rest.period_hours)
-        self._planned, self._plan, self._rest = planned, plan, rest
+        self._planned = planned
+        self._plan = plan
+        self._rest = rest
         self.periods = planned.n_periods * self._ratio
         self._window = rest.window(1, self.periods)
         self.commitment = self._fine("thermal", "unit", "thermal", "on") > 0.5
@@ -72,12 +74,14 @@ class Guidance:
         return values.repeat(self._ratio, axis=1)
 
     def _level_plan(self, kind: Kind) -> LevelPlan:
-        window, (initial, final) = self._window, kind.ends(self._rest)
+        window = self._window
+        initial, final = kind.ends(self._rest)
         ends = np.column_stack(
             [initial, self._fine(kind.family, kind.key, kind.table, kind.level)[:, :: self._ratio]]
         )
         gain = np.diff(ends).repeat(self._ratio, axis=1) / self._ratio
-        level, (floor, ceiling) = initial[:, None] + gain.cumsum(axis=1), kind.limits(window)
+        level = initial[:, None] + gain.cumsum(axis=1)
+        floor, ceiling = kind.limits(window)
         is_last = self.periods == self._rest.n_periods
         floor[:, -1] = np.maximum(
             floor[:, -1], final if is_last else np.minimum(level[:, -1], ceiling[:, -1])
@@ -88,7 +92,8 @@ class Guidance:
             ceiling[:, t - 1] = np.minimum(ceiling[:, t - 1], ceiling[:, t] - np.minimum(gain[:, t], 0))
         worth = np.nan_to_num(self._fine(kind.value_table, kind.key, kind.table, kind.value))
         value = np.where(kind.is_valued(window)[:, None], worth, _SURPLUS_VALUE * worth).clip(0)
-        mwh, shed = mwh_per_unit(window, kind), window.shed_price
+        mwh = mwh_per_unit(window, kind)
+        shed = window.shed_price
         miss = min(_PENALTY * self.dearest, 0.5 * shed if shed else np.inf) * mwh
         highest = max(self.dearest, shed or 0, window.surplus_price or 0)
         return LevelPlan(
@@ -101,7 +106,8 @@ class Guidance:
         A store can take the slow units' least output, though load may have to be shed for it. A reservoir at
         the end of its river can hold back some of the water that the plan releases.
         """
-        window, dt = self._window, self._window.period_hours
+        window = self._window
+        dt = self._window.period_hours
 
         if kind is STORES:
             is_slow = ~window.column("thermal", "quick_start").astype(bool)
@@ -128,9 +134,11 @@ class PlanPacer(Pacer):
 
     def __init__(self, guidance: Guidance, now: int, clock: Clock) -> None:
         super().__init__(clock)
-        self._guidance, self._now = guidance, now
+        self._guidance = guidance
+        self._now = now
 
     def _plan(self, rest: Case, name: str, span: Span) -> tuple[np.ndarray, float]:
-        count, amounts = span.last - span.first + 1, self._guidance.amounts.get(name, np.zeros(1))
+        count = span.last - span.first + 1
+        amounts = self._guidance.amounts.get(name, np.zeros(1))
         known = amounts[self._now + span.first - 1 :][:count]
         return np.pad(known, (0, count - len(known)), constant_values=amounts.mean()), 0.0

@@ -14,10 +14,15 @@ from guc_pyomo.subproblems.group import Role
 class IdleUnits:
     def __init__(self, problem: Problem, program: Program) -> None:
         """`program` begins with the problem's system, and has the units' own rows after that."""
-        fleet, rows, first = problem.binding.fleet, program.rows.matrix, problem.system.rows.size
-        self._fleet, self._entries = fleet, problem.subproblem_entries[:, : fleet.width]
-        self._on, self._cost = fleet.columns_of("on"), program.cost[: fleet.width]
-        self._upper, count = problem.system.upper[: fleet.width], len(fleet.units)
+        fleet = problem.binding.fleet
+        rows = program.rows.matrix
+        first = problem.system.rows.size
+        self._fleet = fleet
+        self._entries = problem.subproblem_entries[:, : fleet.width]
+        self._on = fleet.columns_of("on")
+        self._cost = program.cost[: fleet.width]
+        self._upper = problem.system.upper[: fleet.width]
+        count = len(fleet.units)
         self._is_saving = fleet.series(problem.subproblems.has_role(Role.COST))
         self._must_run = program.lower[self._on] > 0
         is_plain = [not (u.block_reason or u.has_trajectory or u.offline_awards) for u in fleet.units]
@@ -28,8 +33,10 @@ class IdleUnits:
         self.is_left_out &= ~self._must_run.any(axis=1)
         """[unit]"""
         row = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))[rows.indptr[first] :]
-        column, owner = rows.indices[rows.indptr[first] :], np.full(program.width, count)
-        owner[: fleet.width], self._row_owner = fleet.owner, np.full(rows.shape[0], count)
+        column = rows.indices[rows.indptr[first] :]
+        owner = np.full(program.width, count)
+        owner[: fleet.width] = fleet.owner
+        self._row_owner = np.full(rows.shape[0], count)
         np.minimum.at(self._row_owner, row, owner[column])
         np.minimum.at(owner, column, self._row_owner[row])
         self._column_owner = owner
@@ -47,13 +54,12 @@ class IdleUnits:
         is_called = self.is_left_out.copy()
         if duals is not None and is_called.any():
             gains = duals[: self._entries.shape[0]] @ self._entries - self._cost
-            running, starting = gains[self._on], gains[self._fleet.columns_of("start")]
+            running = gains[self._on]
+            starting = gains[self._fleet.columns_of("start")]
             gains[self._on] = 0.0
             most = self._fleet.series(gains.clip(0) * self._upper)
-            saved, earned = (
-                (most * self._is_saving).sum(axis=1),
-                running + (most * ~self._is_saving).sum(axis=1),
-            )
+            saved = (most * self._is_saving).sum(axis=1)
+            earned = running + (most * ~self._is_saving).sum(axis=1)
             cheapest_start = (-starting - saved)[:, periods].min(axis=1)
             is_called &= earned[:, periods].clip(0).sum(axis=1) > cheapest_start
         self.is_left_out &= ~is_called

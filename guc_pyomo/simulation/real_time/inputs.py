@@ -31,7 +31,9 @@ class Inputs:
     """The model has to be as built, with its network stated in full."""
 
     def __init__(self, problem: Problem, expectation: Expectation, values: Values) -> None:
-        self._problem, self._expectation, self._periods = problem, expectation, range(1, problem.periods + 1)
+        self._problem = problem
+        self._expectation = expectation
+        self._periods = range(1, problem.periods + 1)
         self._values = {name: array.copy() for name, array in values.items()}
         self._limits = {name: self._limited(name, values) for name in MOVABLE if name in values}
         self._entries = {name: self._entry(name) for name in self._limits}
@@ -53,25 +55,27 @@ class Inputs:
         return np.asarray(np.minimum(values[name], values[OUTAGES + "renewables"][order]))
 
     def _entry(self, name: str) -> _Entry:
-        problem, model, names = self._problem, self._problem.binding.model, self._expectation.columns(name)
-        keys, rows, variables, factor = (
-            [(n, t) for n in names for t in self._periods],
-            list[Any](),
-            list[Any](),
-            1.0,
-        )
+        problem = self._problem
+        model = self._problem.binding.model
+        names = self._expectation.columns(name)
+        keys = [(n, t) for n in names for t in self._periods]
+        rows = list[Any]()
+        variables = list[Any]()
+        factor = 1.0
         if name == "load":
             keys = [(n if problem.case.has_network else problem.case.bus_names[0], t) for n, t in keys]
             rows = [model.network.balance[key] for key in keys]
             variables = [model.network.shed[key] for key in keys] if len(model.network.shed) else []
         elif name == "reserves":
-            products, short = {p.name: p for p in products_of(problem.case)}, model.reserves.shortfall
+            products = {p.name: p for p in products_of(problem.case)}
+            short = model.reserves.shortfall
             rows = [requirement_row(model, products[n], t) for n, t in keys]
             variables = [short[key] if key in short else None for key in keys]
         elif name == "inflows":
             rows = [model.hydro[n].water_balance[t] for n, t in keys]
         elif name == "storage.inflow":
-            rows, factor = [model.storage[n].energy_balance[t] for n, t in keys], problem.case.period_hours
+            rows = [model.storage[n].energy_balance[t] for n, t in keys]
+            factor = problem.case.period_hours
             variables = [model.storage[n].spill[t] for n, t in keys]
         else:
             variables = [model.renewable[n].power[t] for n, t in keys]
@@ -82,7 +86,8 @@ class Inputs:
             return _Entry(
                 self._room_shifts(bounded, name == "renewable_max"), bounded, np.zeros(len(keys), bool)
             )
-        numbers, shape = problem.rows(rows), (problem.system.rows.size, len(keys))
+        numbers = problem.rows(rows)
+        shape = (problem.system.rows.size, len(keys))
         kept = np.flatnonzero(numbers >= 0)
         return _Entry(
             sparse.csc_array((np.full(len(kept), factor), (numbers[kept], kept)), shape), bounded, numbers < 0
@@ -94,8 +99,10 @@ class Inputs:
         So a row of the reserves holds the maximum where more power takes from its slack, and otherwise the
         minimum.
         """
-        problem, rows = self._problem, self._problem.system.rows
-        block, entries = problem.binding.model.reserves, rows.matrix[:, columns].tocoo()
+        problem = self._problem
+        rows = self._problem.system.rows
+        block = problem.binding.model.reserves
+        entries = rows.matrix[:, columns].tocoo()
         is_of_reserves = np.array([label.parent_block() is block for label in problem.labels], bool)
         takes_slack = (entries.data > 0) == np.isfinite(rows.upper)[entries.row]
         entries.data = entries.data * (is_of_reserves[entries.row] & (takes_slack == is_maximum))
@@ -114,7 +121,8 @@ class Inputs:
             new[:, periods] = self._limited(name, values)
             if (entry.is_missing & (new > old).ravel()).any():
                 return False
-            shift, moved = entry.shifts @ (new - old).ravel(), (new != old).ravel() & (entry.bounded >= 0)
+            shift = entry.shifts @ (new - old).ravel()
+            moved = (new != old).ravel() & (entry.bounded >= 0)
             program.row_lower[: len(shift)] += shift
             program.row_upper[: len(shift)] += shift
             bounds = program.lower if name == "renewable_min" else program.upper
@@ -136,8 +144,6 @@ class Inputs:
                 elif device in DIRECTIONS:
                     param = model.reserves.component(f"required_{device}")
                 else:
-                    param, by_period = (
-                        model.reserves.required,
-                        {(device, t): mw for t, mw in by_period.items()},
-                    )
+                    param = model.reserves.required
+                    by_period = {(device, t): mw for t, mw in by_period.items()}
                 param.store_values(by_period, check=False)

@@ -28,7 +28,8 @@ def check_pair(forecast: Case, actual: Case) -> None:
         ours, theirs = (case.n_periods * case.period_hours for case in (actual, forecast))
         raise CaseError(f"actual: covers {ours:g} hours, but the forecast covers {theirs:g}")
     if forecast.timestamps is not None and actual.timestamps is not None:
-        began, expected = actual.timestamps[0], forecast.timestamps[0]
+        began = actual.timestamps[0]
+        expected = forecast.timestamps[0]
         if (began.tz is None) != (expected.tz is None) or began != expected:
             raise CaseError(f"actual: starts at {began}, but the forecast starts at {expected}")
     if forecast.currency and actual.currency and forecast.currency != actual.currency:
@@ -48,7 +49,8 @@ def check_pair(forecast: Case, actual: Case) -> None:
 
 def released(actual: Case, products: Collection[str]) -> Case:
     """The case that asks for none of these reserve products."""
-    known, zeros = Names(product.name for product in products_of(actual)), {}
+    known = Names(product.name for product in products_of(actual))
+    zeros = {}
     for name in [products] if isinstance(products, str) else products:
         if not (found := known.find(name)):
             raise CaseError(

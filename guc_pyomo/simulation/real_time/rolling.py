@@ -7,8 +7,8 @@ can.
 
 import numpy as np
 
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.simulation.real_time.idle_units import IdleUnits
-from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.convex import FIRST_TANGENTS, TANGENT_ROUNDS, simplex
 from guc_pyomo.solvers.highs import AT_LOWER, AT_UPPER, IN_BASIS, Highs
 from guc_pyomo.solvers.program import NO_SWITCH, Program, Rows, Solution
@@ -26,13 +26,17 @@ class RollingProgram:
 
     def __init__(self, program: Program, periods: np.ndarray, idle: IdleUnits | None) -> None:
         """`periods` is by column."""
-        self.lower, self.upper, self.cost = program.lower.copy(), program.upper.copy(), program.cost.copy()
+        self.lower = program.lower.copy()
+        self.upper = program.upper.copy()
+        self.cost = program.cost.copy()
         self.row_lower, self.row_upper = program.rows.lower.copy(), program.rows.upper.copy()
-        self.integer, self._program = program.integer.copy(), program
+        self.integer = program.integer.copy()
+        self._program = program
         self.periods, self._earliest, self.latest = _periods_of_all(program, periods)
         """[column], and [row] twice."""
         self._statuses = np.where(program.cost < 0, AT_UPPER, AT_LOWER), np.full(program.rows.size, IN_BASIS)
-        self._is_warm, self._idle = False, idle
+        self._is_warm = False
+        self._idle = idle
 
     def fix(self, period: int, x: np.ndarray) -> None:
         columns = np.flatnonzero(self.periods == period)
@@ -43,7 +47,8 @@ class RollingProgram:
 
         `is_decision` marks the integer columns from which the others follow.
         """
-        periods_open, (of_columns, of_rows) = slice(now, last + 1), self._statuses
+        periods_open = slice(now, last + 1)
+        of_columns, of_rows = self._statuses
         while True:
             program, rows, columns = self._open_part(now, last)
             if (program.lower > program.upper).any():
@@ -52,7 +57,8 @@ class RollingProgram:
                 program, (of_columns[columns], of_rows[rows]) if self._is_warm else None, clock
             )
             if (solution := dispatch.solve_lp()) is not None:
-                (of_columns[columns], of_rows[rows]), self._is_warm = dispatch.statuses(solution), True
+                of_columns[columns], of_rows[rows] = dispatch.statuses(solution)
+                self._is_warm = True
                 if self._calls_in(self._widened(solution, rows, columns), periods_open):
                     continue
                 solution = self._with_integers(
@@ -86,22 +92,28 @@ class RollingProgram:
         return rounded or dispatch.solve_mip(relaxed, needed)
 
     def _widened(self, solution: Solution, rows: np.ndarray, columns: np.ndarray) -> Solution:
-        x, duals = np.zeros(len(self.lower)).clip(self.lower, self.upper), np.zeros(len(self.row_lower))
-        x[columns], duals[rows] = solution.x, solution.duals
+        x = np.zeros(len(self.lower)).clip(self.lower, self.upper)
+        duals = np.zeros(len(self.row_lower))
+        x[columns] = solution.x
+        duals[rows] = solution.duals
         return Solution(solution.status, x, duals)
 
     def _open_part(self, now: int, last: int) -> tuple[Program, np.ndarray, np.ndarray]:
         """The program of one dispatch, and its rows and columns in the whole."""
-        whole, is_active = self._program, (self.latest >= now) & (self._earliest <= last)
-        is_open, is_held = (self.periods >= now) & (self.periods <= last), np.zeros(whole.width, bool)
+        whole = self._program
+        is_active = (self.latest >= now) & (self._earliest <= last)
+        is_open = (self.periods >= now) & (self.periods <= last)
+        is_held = np.zeros(whole.width, bool)
         if self._idle is not None:
             is_left_out, is_held = self._idle.masks()
-            is_active, is_open = is_active & ~is_left_out, is_open & ~is_held
+            is_active = is_active & ~is_left_out
+            is_open = is_open & ~is_held
         matrix = whole.rows.matrix[rows := np.flatnonzero(is_active)]
         is_used = is_open.copy()
         is_used[matrix.indices] = True
         columns = np.flatnonzero(is_used)
-        place, is_open = np.cumsum(is_used) - 1, is_open[columns]
+        place = np.cumsum(is_used) - 1
+        is_open = is_open[columns]
         own = Rows(matrix, self.row_lower[rows], self.row_upper[rows]).moved(place, len(columns))
         switch = np.where((switch := whole.switch[columns]) == NO_SWITCH, NO_SWITCH, place[switch])
         arrays = (
@@ -119,7 +131,8 @@ class RollingProgram:
 
 class _OpenPeriods:
     def __init__(self, program: Program, start: tuple[np.ndarray, np.ndarray] | None, clock: Clock) -> None:
-        self._program, self._clock = program, clock
+        self._program = program
+        self._clock = clock
         self._highs = simplex(program).suggest(**OPTIONS)
         if start is not None:
             self._highs.set_statuses(*start)
@@ -128,7 +141,8 @@ class _OpenPeriods:
         return self._highs.statuses(solution)
 
     def solve_lp(self, held: np.ndarray | None = None, at: np.ndarray | None = None) -> Solution | None:
-        highs, program = self._highs, self._program
+        highs = self._highs
+        program = self._program
         if held is not None and at is not None:
             highs.set_bounds(held, at, at)
         for _ in range(TANGENT_ROUNDS):
@@ -173,7 +187,8 @@ def _is_whole(solution: Solution, columns: np.ndarray) -> bool:
 
 def _periods_of_all(program: Program, periods: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each column's period, and each row's earliest and latest. A column with none takes its rows' latest."""
-    matrix, periods = program.rows.matrix, periods.copy()
+    matrix = program.rows.matrix
+    periods = periods.copy()
     row, column = np.repeat(np.arange(program.rows.size), np.diff(matrix.indptr)), matrix.indices
     is_unknown, earliest, latest = periods == NO_PERIOD, *np.zeros((2, program.rows.size), int)
     periods[is_unknown] = 0

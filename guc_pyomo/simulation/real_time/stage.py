@@ -9,6 +9,7 @@ import pandas as pd
 from guc_pyomo.case import Case, CaseError
 from guc_pyomo.case.horizon import changed
 from guc_pyomo.components.levels import overlay
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.results import Result
 from guc_pyomo.results.periods import one_after_another
 from guc_pyomo.running.solve import solve
@@ -20,7 +21,6 @@ from guc_pyomo.simulation.real_time.guidance import Guidance, PlanPacer
 from guc_pyomo.simulation.real_time.stretch import Stretch, serves_many
 from guc_pyomo.simulation.real_time.units import UnitPlan, plan_units
 from guc_pyomo.simulation.window import Edit, Window
-from guc_pyomo.solvers.clock import Clock
 
 DISPATCHES = 96
 """The most dispatches that one model serves. With more, fewer models are built, but each is larger."""
@@ -44,7 +44,10 @@ class RealTime:
     def __init__(
         self, rest: Case, guidance: Guidance, expectation: Expectation, setting: RealTimeSettings
     ) -> None:
-        self._rest, self._guidance, self._expectation, self._setting = rest, guidance, expectation, setting
+        self._rest = rest
+        self._guidance = guidance
+        self._expectation = expectation
+        self._setting = setting
         self._first = setting.whole.n_periods - rest.n_periods + 1
         self.done, self.cause = 0, ""
         """How many periods are decided, and why the next one has no schedule, if it has none."""
@@ -85,7 +88,8 @@ class RealTime:
         self._finish(stretch, window)
 
     def _finish(self, stretch: Stretch, window: Case) -> None:
-        load, happened = window.load.copy(), self._expectation.happened(self.done, self.done + stretch.done)
+        load = window.load.copy()
+        happened = self._expectation.happened(self.done, self.done + stretch.done)
         load.iloc[: stretch.done] = happened["load"].T
         part = stretch.result(changed(window, {"load": load}))
         if self._setting.edit is not None:
@@ -104,14 +108,13 @@ class RealTime:
         """Whether the units' limits are expected to be what they were when their plan was made."""
         if self._units is None:
             return False
-        (made, before, _), limits = (
-            self._units,
-            self._expectation.at(now, self._guidance.periods, UNIT_LIMITS),
-        )
+        made, before, _ = self._units
+        limits = self._expectation.at(now, self._guidance.periods, UNIT_LIMITS)
         return all(np.array_equal(limits[name], before[name][:, now - made :]) for name in limits)
 
     def _units_plan(self, length: int) -> UnitPlan:
-        now, end = self.done, self._guidance.periods
+        now = self.done
+        end = self._guidance.periods
         if not self._has_units_plan(now):
             limits = self._expectation.at(now, end, UNIT_LIMITS)
             case = self._expectation.applied(self._rest.window(1, end - now), limits)
@@ -120,9 +123,13 @@ class RealTime:
         return self._units[2].part(now - self._units[0], now - self._units[0] + length)
 
     def _stretch(self, count: int, lookahead: int) -> tuple[Stretch, Case]:
-        now, guidance, clock = self.done, self._guidance, self._setting.clock
+        now = self.done
+        guidance = self._guidance
+        clock = self._setting.clock
         length = min(count + max(lookahead, self._lead), guidance.periods - now)
-        values, units, rest = self._expectation.at(now, now + length), self._units_plan(length), self._rest
+        values = self._expectation.at(now, now + length)
+        units = self._units_plan(length)
+        rest = self._rest
         window = self._expectation.applied(rest.window(1, length), values)
         # A commitment of 0 in the case would bar offline reserve, so `Stretch` holds units off by bounds.
         is_barred = window.values("thermal", "commitment") == 0
@@ -138,7 +145,8 @@ class RealTime:
         return stretch, window
 
     def _edit(self, model: Any, case: Case) -> None:
-        setting, period = self._setting, self._first + self.done
+        setting = self._setting
+        period = self._first + self.done
         assert setting.edit is not None
 
         def so_far() -> Result:

@@ -25,6 +25,7 @@ from guc_pyomo.problem.network.congestion import congestion_table, with_interfac
 from guc_pyomo.problem.network.data import limit_count
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.solution import ModelSolution
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.results import Result
 from guc_pyomo.results.collect import price_tables, schedule_tables, unweighted_prices
 from guc_pyomo.results.periods import between
@@ -34,7 +35,6 @@ from guc_pyomo.simulation.real_time.idle_units import IdleUnits
 from guc_pyomo.simulation.real_time.inputs import Inputs
 from guc_pyomo.simulation.real_time.rolling import RollingProgram
 from guc_pyomo.simulation.real_time.units import UnitPlan
-from guc_pyomo.solvers.clock import Clock
 from guc_pyomo.solvers.nonlinear.envelope import Envelope
 from guc_pyomo.solvers.nonlinear.local import solve_locally
 from guc_pyomo.solvers.program import Program, Rows, Solution
@@ -67,7 +67,10 @@ class Stretch:
         edit: Callable[[Any], None] | None,
         clock: Clock,
     ) -> None:
-        self._units, self._levels, self._ends_horizon, self._clock = units, levels, ends_horizon, clock
+        self._units = units
+        self._levels = levels
+        self._ends_horizon = ends_horizon
+        self._clock = clock
         thresholds = LazyThresholds(lazy_lines=MOST_LIMITS * case.n_periods)
         with PauseGC():
             if edit is None:
@@ -109,11 +112,15 @@ class Stretch:
         )
         self._is_decision = np.ones(program.width, bool)
         self._is_decision[: len(problem.owner)] = ~problem.subproblems.has_role(Role.TRANSITION)
-        self._x, self._duals = np.zeros(program.width), np.zeros(problem.system.rows.size)
+        self._x = np.zeros(program.width)
+        self._duals = np.zeros(problem.system.rows.size)
 
     def _with_units(self, problem: Problem) -> Program:
-        system, plan, columns = problem.system.copy(), self._units, problem.binding.fleet.columns_of
-        power, reserve = columns("power"), columns("reserve_up")
+        system = problem.system.copy()
+        plan = self._units
+        columns = problem.binding.fleet.columns_of
+        power = columns("power")
+        reserve = columns("reserve_up")
         system.upper[power] = np.minimum(system.upper[power], plan.most)
         system.lower[power] = np.maximum(system.lower[power], np.minimum(plan.least, system.upper[power]))
         system.upper[columns("start")] *= plan.may_start
@@ -135,11 +142,10 @@ class Stretch:
         """Each level gets three slacks in each period: below the plan, below its floor, and above its
         ceiling.
         """
-        problem, binding = self.problem, self.problem.binding
-        self._level_columns, self._targets = (
-            list[np.ndarray](),
-            list[tuple[np.ndarray, np.ndarray, LevelPlan]](),
-        )
+        problem = self.problem
+        binding = self.problem.binding
+        self._level_columns = list[np.ndarray]()
+        self._targets = list[tuple[np.ndarray, np.ndarray, LevelPlan]]()
         for plan in self._levels:
             variables = [
                 plan.kind.in_model(binding.model, name) for name in problem.case.names(plan.kind.table)
@@ -147,7 +153,8 @@ class Stretch:
             level = np.array(
                 [[binding.column_of[id(v)] for v in by_period.values()] for by_period in variables]
             )
-            scale, breach = binding.column_scale[level].ravel(), plan.breach_price.repeat(problem.periods)
+            scale = binding.column_scale[level].ravel()
+            breach = plan.breach_price.repeat(problem.periods)
             for limit, sign, prices in (
                 (plan.level, 1, 0 * breach),
                 (plan.floor, 1, breach),
@@ -180,7 +187,9 @@ class Stretch:
         )
         while (solution := self._solve(now, last)) is not None:
             assert solution.x is not None and solution.duals is not None
-            problem, rolling, width = self.problem, self._rolling, self.problem.system.width
+            problem = self.problem
+            rolling = self._rolling
+            width = self.problem.system.width
             is_now = rolling.periods[: len(solution.x)] == now
             self.problem = problem.tightened((solution.x * is_now)[:width], None, is_schedule=True)
             if self.problem is problem:
@@ -197,12 +206,15 @@ class Stretch:
         return False
 
     def _solve(self, now: int, last: int) -> Solution | None:
-        rolling, exact, cost = self._rolling, self._exact, self._costs(last)
+        rolling = self._rolling
+        exact = self._exact
+        cost = self._costs(last)
         rolling.cost[: len(cost)] = cost
         solution = rolling.solve(now, last if self.serves_many else 0, self._is_decision, self._clock)
         if solution is None or solution.x is None or not exact.terms:
             return solution
-        x, integers = solution.x[: exact.width], np.flatnonzero(exact.integer)
+        x = solution.x[: exact.width]
+        integers = np.flatnonzero(exact.integer)
         program = exact.replace(cost=cost).fixed(integers, x[integers].round())
         local = solve_locally(program, x.clip(program.lower, program.upper), self._clock, 1e-6, "linearise")
         self._clock.check()
@@ -217,7 +229,8 @@ class Stretch:
         if self.inputs is not None:
             self.inputs.load_params()
             # The problem still has the bounds of the first dispatch, so it takes those that have moved since.
-            system, moved = problem.system.copy(), self.inputs.movable
+            system = problem.system.copy()
+            moved = self.inputs.movable
             system.lower[moved], system.upper[moved] = self._rolling.lower[moved], self._rolling.upper[moved]
             problem = replace(problem, system=system)
         x = self._x[: problem.system.width]

@@ -31,7 +31,9 @@ class UnitPlan(NamedTuple):
 
 def plan_units(case: Case, commitment: np.ndarray) -> UnitPlan:
     """A slow unit follows `commitment` as closely as its own limits in this case let it."""
-    held, dt, units = case.values("thermal", "commitment").astype(float), case.period_hours, units_of(case)
+    held = case.values("thermal", "commitment").astype(float)
+    dt = case.period_hours
+    units = units_of(case)
     p_min = case.values("thermal", "p_min")
     p_max = np.minimum(case.values("thermal", "p_max"), available := case.available("thermal"))
     is_slow = ~case.column("thermal", "quick_start").astype(bool)
@@ -44,7 +46,8 @@ def plan_units(case: Case, commitment: np.ndarray) -> UnitPlan:
         return otherwise(case.column("thermal", name)[:, None], default)
 
     up, down = (dt * column(f"ramp_{way}", np.inf) for way in ("up", "down"))
-    stops, moves = np.pad(held[:, 1:] == 0, ((0, 0), (0, 1))), _moves(case, held)
+    stops = np.pad(held[:, 1:] == 0, ((0, 0), (0, 1)))
+    moves = _moves(case, held)
     for t, listed in moves.items():
         stops[[old for old, _, _ in listed], t - 1] = False
     limit = column("shutdown_limit", p_min + down)
@@ -79,7 +82,9 @@ def _moves(case: Case, held: np.ndarray) -> dict[int, list[tuple[int, int, float
         else ()
     )
     for old, new, ramp in listed:
-        old, new, ramp = number[old], number[new], case.period_hours * np.nan_to_num(ramp, nan=np.inf)
+        old = number[old]
+        new = number[new]
+        ramp = case.period_hours * np.nan_to_num(ramp, nan=np.inf)
         is_made = (held[old, :-1] != 0) & (held[old, 1:] == 0) & (held[new, :-1] != 1) & (held[new, 1:] != 0)
         for t in np.flatnonzero(is_made).tolist():
             moves[t + 1].append((old, new, ramp))

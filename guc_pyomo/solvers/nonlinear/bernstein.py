@@ -73,7 +73,8 @@ def planes_above(
     coefficients: np.ndarray, low: np.ndarray, high: np.ndarray, points: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each polynomial, the plane above its control points that is lowest at its point."""
-    slopes, intercepts = np.zeros(low.shape), np.zeros(len(low))
+    slopes = np.zeros(low.shape)
+    intercepts = np.zeros(len(low))
     width = np.where(high - low > 1e-9, high - low, np.inf)
     for part, times in _batches(coefficients, low, high):
         values = _control_points(
@@ -106,7 +107,8 @@ def _lowest_plane(values: np.ndarray, points: np.ndarray, wide: np.ndarray) -> t
     is not `wide`, which means that it is fixed.
     """
     count, n = points.shape
-    shape, each = np.array(values.shape[1:]), np.arange(count)
+    shape = np.array(values.shape[1:])
+    each = np.arange(count)
     grid = np.vstack(
         [np.ones(shape.prod()), np.indices(values.shape[1:]).reshape(n, -1) / (shape[:, None] - 1)]
     )
@@ -116,7 +118,8 @@ def _lowest_plane(values: np.ndarray, points: np.ndarray, wide: np.ndarray) -> t
     strides = (shape - 1) * np.array([shape[axis + 1 :].prod() for axis in range(n)])
     basis = np.column_stack([np.zeros(count, int), np.cumsum(strides[np.argsort(-points, axis=1)], axis=1)])
     target = np.column_stack([np.ones(count), points])
-    planes, active = np.zeros((count, n + 1)), each
+    planes = np.zeros((count, n + 1))
+    active = each
     for _ in range(PIVOTS):
         inverse = np.linalg.inv(grid.T[basis[active]])
         planes[active] = np.einsum("kij,kj->ki", inverse, values[active[:, None], basis[active]])
@@ -124,7 +127,9 @@ def _lowest_plane(values: np.ndarray, points: np.ndarray, wide: np.ndarray) -> t
         above = values[active] - planes[active] @ grid
         entering = above.argmax(axis=1)
         improves = above[np.arange(len(active)), entering] > noise[active]
-        active, entering, inverse = active[improves], entering[improves], inverse[improves]
+        active = active[improves]
+        entering = entering[improves]
+        inverse = inverse[improves]
         if not len(active):
             break
         # The ratio test picks the control point that leaves.

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.nonlinear.probing import Prober
 from guc_pyomo.solvers.nonlinear.terms import Terms
 from guc_pyomo.solvers.program import Program, Rows
@@ -49,7 +49,8 @@ class Envelope:
     def __init__(
         self, program: Program, more: Reformulation | None = None, near: np.ndarray | None = None
     ) -> None:
-        self._program, self._extra_terms = program, () if more is None else more.terms
+        self._program = program
+        self._extra_terms = () if more is None else more.terms
         self.terms = (*program.terms, *self._extra_terms)
         self.lower, self.upper = (ends.copy() for ends in program.ranges())
         self._prober: Prober | None = None
@@ -65,7 +66,8 @@ class Envelope:
             np.where(np.isfinite(low), low, np.minimum(high - 1, -1)),
             np.where(np.isfinite(high), high, np.maximum(low + 1, 1)),
         )
-        middle, everything = (low + high) / 2, np.arange(len(low))
+        middle = (low + high) / 2
+        everything = np.arange(len(low))
         point = middle if near is None else _clipped(near[terms.arguments], low, high)
         is_extra = any(terms is extra for extra in self._extra_terms)
         self._add_cuts(terms, everything, point, ABOVE)
@@ -74,7 +76,9 @@ class Envelope:
     def within(self, column: int, lower: float, upper: float) -> "Envelope":
         """A copy for one branch of a spatial search, in which this column lies in lower..upper."""
         part = copy(self)
-        part.lower, part.upper, part.cuts = self.lower.copy(), self.upper.copy(), list(self.cuts)
+        part.lower = self.lower.copy()
+        part.upper = self.upper.copy()
+        part.cuts = list(self.cuts)
         part._prober = None
         part.lower[column], part.upper[column] = lower, upper
         if not part._propagate():
@@ -89,7 +93,9 @@ class Envelope:
         lower bound.
         """
         width = len(reduced_costs)
-        slope, lower, upper = reduced_costs, self.lower[:width].copy(), self.upper[:width].copy()
+        slope = reduced_costs
+        lower = self.lower[:width].copy()
+        upper = self.upper[:width].copy()
         with np.errstate(divide="ignore", invalid="ignore"):
             self.upper[:width] = np.where(slope > 0, np.fmin(upper, lower + room / slope), upper)
             self.lower[:width] = np.where(slope < 0, np.fmax(lower, upper + room / slope), lower)
@@ -161,7 +167,9 @@ class Envelope:
         if x is not None:
             plane = intercepts + (slopes * x[terms.arguments[which]]).sum(axis=1)
             useful &= side * (x[terms.result[which]] - plane) > self._negligible(terms, x)[which]
-        which, slopes, intercepts = which[useful], slopes[useful], intercepts[useful]
+        which = which[useful]
+        slopes = slopes[useful]
+        intercepts = intercepts[useful]
         if len(which):
             entries = [
                 (terms.result[which], side),

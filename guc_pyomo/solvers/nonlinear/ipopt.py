@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.nonlinear.linearisation import violation
 from guc_pyomo.solvers.program import Program, Solution, Status
 
@@ -54,7 +54,9 @@ class Bridge:
     """
 
     def __init__(self, program: Program, clock: Clock) -> None:
-        self.program, self.clock, self.reduction = program, clock, program.reduced()
+        self.program = program
+        self.clock = clock
+        self.reduction = program.reduced()
         rows = self.reduction.rows(program.rows)
         self.used = np.flatnonzero(np.diff(rows.matrix.indptr) > 0)
         self.rows = rows.take(self.used)
@@ -68,11 +70,14 @@ class Bridge:
         self._jacobian_places = np.hstack([(linear.row, linear.col), *self._places_of_gradients()])
         self._hessian_places = self._places_of_hessian()
         # A fixed column has the position -1, and Ipopt is not given its derivatives.
-        self._in_jacobian, self._in_hessian = self._jacobian_places[1] >= 0, self._hessian_places[1] >= 0
+        self._in_jacobian = self._jacobian_places[1] >= 0
+        self._in_hessian = self._hessian_places[1] >= 0
 
     def _places_of_gradients(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """The rows and columns of the terms' entries in the Jacobian, in the order of `jacobian`."""
-        places, position, count = [], self.reduction.position, self.rows.size
+        places = []
+        position = self.reduction.position
+        count = self.rows.size
         for terms in self.program.terms:
             rows = count + np.arange(len(terms.result))
             places += [(rows, position[column]) for column in (terms.result, *terms.arguments.T)]
@@ -81,7 +86,8 @@ class Bridge:
 
     def _places_of_hessian(self) -> np.ndarray:
         """[row or column, entry]: the Hessian's lower triangle, in the order of `hessian`."""
-        position, diagonal = self.reduction.position, np.arange(len(self.reduction.kept))
+        position = self.reduction.position
+        diagonal = np.arange(len(self.reduction.kept))
         places = [(diagonal, diagonal)]
         for terms in self.program.terms:
             places += [
@@ -103,7 +109,8 @@ class Bridge:
         return tuple(self._jacobian_places[:, self._in_jacobian])
 
     def jacobian(self, x: np.ndarray) -> np.ndarray:
-        full, values = self.reduction.restore(x), [self._linear]
+        full = self.reduction.restore(x)
+        values = [self._linear]
         for terms in self.program.terms:
             values += [np.ones(len(terms.result)), *-terms.gradient(full[terms.arguments]).T]
         return np.concatenate(values)[self._in_jacobian]
@@ -112,7 +119,9 @@ class Bridge:
         return tuple(self._hessian_places[:, self._in_hessian])
 
     def hessian(self, x: np.ndarray, multipliers: np.ndarray, weight: float) -> np.ndarray:
-        full, values, count = self.reduction.restore(x), [2 * weight * self.square], self.rows.size
+        full = self.reduction.restore(x)
+        values = [2 * weight * self.square]
+        count = self.rows.size
         for terms in self.program.terms:
             own = multipliers[count : (count := count + len(terms.result))]
             values += [-own * terms.derivative(full[terms.arguments], i, j) for i, j in _pairs(terms)]
@@ -135,7 +144,8 @@ def solve_by_ipopt(program: Program, start: np.ndarray, clock: Clock, tolerance:
 
     clock.check()
     bridge = Bridge(program, clock)
-    kept, rows = bridge.reduction.kept, bridge.rows
+    kept = bridge.reduction.kept
+    rows = bridge.rows
     if not bridge.consistent or not len(kept):
         return Solution(Status.UNFINISHED)
     exact = np.zeros(bridge.size - rows.size)

@@ -8,7 +8,7 @@ Smith and Pantelides (1999).
 from collections import defaultdict
 from dataclasses import dataclass, field
 from math import log
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 from pyomo.core import expr as pe
@@ -16,9 +16,6 @@ from pyomo.core import value
 from pyomo.repn import generate_standard_repn
 
 from guc_pyomo.solvers.nonlinear.terms import Curves, Polynomials, Terms
-
-if TYPE_CHECKING:
-    from guc_pyomo.solvers.compiler import Compiler
 
 PRODUCT = np.array([[0.0, 0.0], [0.0, 1.0]])
 """The coefficients of the polynomial x y."""
@@ -50,10 +47,22 @@ class Affine:
         return ratios[0] if np.allclose(ratios, ratios[0], rtol=1e-13, atol=0) else None
 
 
+class ProgramBuilder(Protocol):
+    """What the lifter needs of the compiler that it works for."""
+
+    domains: dict[int, float]
+
+    def column(self, variable: Any = None) -> int: ...
+
+    def size(self, column: int) -> float: ...
+
+    def add_row(self, form: Affine, lower: float, upper: float) -> None: ...
+
+
 class Lifter:
     """Walks Pyomo expressions, collects their terms, and adds their columns and rows to the compiler."""
 
-    def __init__(self, compiler: "Compiler") -> None:
+    def __init__(self, compiler: ProgramBuilder) -> None:
         self._compiler = compiler
         self._arguments: dict[Any, int] = {}
         self._curves: dict[tuple[str, float], dict[int, int]] = defaultdict(dict)
@@ -106,7 +115,8 @@ class Lifter:
         elif isinstance(node, pe.PowExpression):
             self._add_power(form, node.args[0], node.args[1], weight, squares)
         elif isinstance(node, pe.UnaryFunctionExpression) and node.getname() in FUNCTIONS:
-            name, inner = node.getname(), self.affine(node.args[0])
+            name = node.getname()
+            inner = self.affine(node.args[0])
             part = self._power(inner, 0.5) if name == "sqrt" else self._curve(name[:3], 1.0, inner)
             form.add(part, weight / log(10) if name == "log10" else weight)
         else:
@@ -144,10 +154,12 @@ class Lifter:
             return
         # Dividing each factor by its first slope lets multiples of one expression share a column.
         a_size, b_size = (next(iter(part.slopes.values())) for part in (a_part, b_part))
-        a_unit, b_unit = Affine().add(a_part, 1 / a_size), Affine().add(b_part, 1 / b_size)
+        a_unit = Affine().add(a_part, 1 / a_size)
+        b_unit = Affine().add(b_part, 1 / b_size)
         if (ratio := b_part.ratio_to(a_unit)) is None:
             result = self._compiler.column()
-            (a_unit, a_scale), (b_unit, b_scale) = self._near_one(a_unit), self._near_one(b_unit)
+            a_unit, a_scale = self._near_one(a_unit)
+            b_unit, b_scale = self._near_one(b_unit)
             self.polynomial(result, [self.argument(a_unit), self.argument(b_unit)], PRODUCT)
             form.add(Affine({result: weight * a_size * b_size * a_scale * b_scale}))
         elif squares is not None and weight * a_size * ratio > 0:
@@ -178,7 +190,8 @@ class Lifter:
     def _curve(self, kind: str, exponent: float, inner: Affine) -> Affine:
         """The result of exp, log or a power of `inner`. Repeated uses share one term."""
         positive = kind == "log" or exponent != int(exponent)
-        argument, results = self.argument(inner), self._curves[kind, exponent]
+        argument = self.argument(inner)
+        results = self._curves[kind, exponent]
         if positive:
             self._compiler.domains[argument] = 0.0
         if argument not in results:

@@ -11,7 +11,7 @@ from math import inf
 
 import numpy as np
 
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.convex import solve_screened
 from guc_pyomo.solvers.dense_rows import without_small_entries
 from guc_pyomo.solvers.program import Program, Rows, Solution, Status
@@ -61,7 +61,8 @@ def linearised(program: Program, x: np.ndarray, penalty: float) -> Program:
         slopes = np.clip(np.nan_to_num(terms.gradient(points)), -1e7, 1e7)
         slopes[np.abs(slopes) < 1e-9] = 0.0
         intercepts = _finite(terms.derivative(points)) - (slopes * points).sum(axis=1)
-        (over, under), slack = slack[:, : len(intercepts)], slack[:, len(intercepts) :]
+        over, under = slack[:, : len(intercepts)]
+        slack = slack[:, len(intercepts) :]
         entries = [
             (terms.result, 1.0),
             (over, -1.0),
@@ -86,20 +87,26 @@ def solve_by_linearisation(
     When the cost rises, or stalls at an infeasible point, more damping shortens the steps. If it stalls with
     a slack in use, the slacks' penalty rises instead.
     """
-    x, count = np.clip(start, program.lower, program.upper), _term_count(program)
-    prices, penalty = np.full(count, program.price), 100 * program.price
+    x = np.clip(start, program.lower, program.upper)
+    count = _term_count(program)
+    prices = np.full(count, program.price)
+    penalty = 100 * program.price
     damping = FINISHING_DAMPING if steps is Steps.FINISHING else FIRST_DAMPING
-    value, duals, best = inf, None, Solution(Status.UNFINISHED)
+    value = inf
+    duals = None
+    best = Solution(Status.UNFINISHED)
     for step in range(STEPS):
         stated = without_small_entries(program, x, duals) if steps is Steps.ROUGH else program
         solution = linearised_step(stated, x, clock, penalty, damping * _curvature(program, x, prices))
         if solution.x is None or solution.duals is None:
             return solution if step == 0 else best  # only the linear rows can make it infeasible
-        x, prices = solution.x[: program.width], solution.duals[program.rows.size :][:count]
+        x = solution.x[: program.width]
+        prices = solution.duals[program.rows.size :][:count]
         duals = solution.duals[: program.rows.size]
         excess = _finite(np.concatenate([terms.excess(x) for terms in program.terms]))
         # To first order, this is what x would cost once it is corrected to satisfy the terms.
-        before, value = value, program.value(x) - prices @ excess
+        before = value
+        value = program.value(x) - prices @ excess
         negligible = tolerance * max(abs(value), program.price)
         has_stalled = abs(before - value) <= negligible or step >= FREE_STEPS or steps is Steps.FINISHING
         if violation(program, x) <= 1:
@@ -109,7 +116,8 @@ def solve_by_linearisation(
         if has_stalled and solution.x[program.width :].max() > ACCURACY:  # a slack is in use
             if penalty >= 1e6 * program.price:
                 break
-            penalty, value = 30 * penalty, inf
+            penalty = 30 * penalty
+            value = inf
         elif has_stalled or value > before:
             damping *= 30 if has_stalled else 4
     return best
@@ -133,10 +141,14 @@ def _curvature(program: Program, x: np.ndarray, prices: np.ndarray) -> np.ndarra
     lower, upper = program.ranges()
     width = np.where(np.isfinite(upper - lower), upper - lower, np.maximum(np.abs(x), 10.0))
     width = np.maximum(width, 1e-3 * (np.abs(x) + 1))
-    diagonal, weights = np.zeros(program.width), np.abs(prices) + 1e-2 * program.price
+    diagonal = np.zeros(program.width)
+    weights = np.abs(prices) + 1e-2 * program.price
     for terms in program.terms:
-        own, weights = weights[: len(terms.result)], weights[len(terms.result) :]
-        points, widths, axes = x[terms.arguments], width[terms.arguments], range(terms.arguments.shape[1])
+        own = weights[: len(terms.result)]
+        weights = weights[len(terms.result) :]
+        points = x[terms.arguments]
+        widths = width[terms.arguments]
+        axes = range(terms.arguments.shape[1])
         for i in axes:
             curvature = (
                 sum(np.abs(terms.derivative(points, i, j)) * widths[:, j] for j in axes) / widths[:, i]

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from guc_pyomo.errors import SolverError
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.nonlinear.ipopt import has_ipopt, solve_by_ipopt
 from guc_pyomo.solvers.nonlinear.linearisation import Steps, solve_by_linearisation
 from guc_pyomo.solvers.program import Program, Solution, Status

@@ -8,7 +8,7 @@ See Gleixner, Berthold, Müller and Weltge, "Three enhancements for optimization
 
 import numpy as np
 
-from guc_pyomo.solvers.clock import Clock
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.highs import PRIMAL, Highs
 from guc_pyomo.solvers.program import Program
 from guc_pyomo.solvers.ranges import MARGIN
@@ -42,7 +42,8 @@ class Prober:
 
     def _probe(self, column: int, side: int, clock: Clock) -> int:
         """Tighten the column's lower bound (side 0) or upper bound (side 1). Returns the LP's row count."""
-        (members, highs), sign = self._model(self._group[column]), 1.0 - 2 * side
+        members, highs = self._model(self._group[column])
+        sign = 1.0 - 2 * side
         highs.set_costs(sign * (members == column))
         solution = highs.solve(clock, proof=False)
         self._is_settled[side, column] = True
@@ -61,7 +62,8 @@ class Prober:
     def _model(self, group: int) -> tuple[np.ndarray, Highs]:
         """The columns and the LP of one connected component of the rows, such as one river."""
         if group not in self._models:
-            members, rows = np.flatnonzero(self._group == group), self._rows.take(self._row_group == group)
+            members = np.flatnonzero(self._group == group)
+            rows = self._rows.take(self._row_group == group)
             program = Program.linear(
                 rows._replace(matrix=rows.matrix[:, members]), self._lower[members], self._upper[members]
             )

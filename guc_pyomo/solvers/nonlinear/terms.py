@@ -52,9 +52,11 @@ class Polynomials(Terms):
     def derivative(self, points: np.ndarray, *axes: int) -> np.ndarray:
         values = self.coefficients
         for axis in reversed(range(points.shape[1])):
-            exponents, factors = np.arange(values.shape[-1]), np.ones(values.shape[-1])
+            exponents = np.arange(values.shape[-1])
+            factors = np.ones(values.shape[-1])
             for _ in range(axes.count(axis)):
-                factors, exponents = factors * exponents, np.maximum(exponents - 1, 0)
+                factors = factors * exponents
+                exponents = np.maximum(exponents - 1, 0)
             values = np.einsum("k...i,ki->k...", values, factors * points[:, axis, None] ** exponents)
         return values
 
@@ -70,7 +72,8 @@ class Polynomials(Terms):
         self, which: np.ndarray, low: np.ndarray, high: np.ndarray, points: np.ndarray, side: int
     ) -> tuple[np.ndarray, np.ndarray]:
         is_bounded = np.isfinite(high - low).all(axis=1)
-        slopes, intercepts = np.zeros(low.shape), np.full(len(low), np.nan)
+        slopes = np.zeros(low.shape)
+        intercepts = np.full(len(low), np.nan)
         slopes[is_bounded], intercepts[is_bounded] = bernstein.planes_above(
             side * self.coefficients[which[is_bounded]], low[is_bounded], high[is_bounded], points[is_bounded]
         )
@@ -85,7 +88,8 @@ class Curves(Terms):
     exponent: float = 1.0
 
     def derivative(self, points: np.ndarray, *axes: int) -> np.ndarray:
-        x, order = points[:, 0], len(axes)
+        x = points[:, 0]
+        order = len(axes)
         with np.errstate(all="ignore"):
             if self.kind == "exp":
                 return np.exp(x)

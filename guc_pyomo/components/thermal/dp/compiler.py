@@ -53,7 +53,8 @@ class _Loader(threading.Thread):
             log.warning("The unit DP could not be compiled, and runs far slower: %s", error)
 
     def _build(self) -> None:
-        name, self.folder = _cache_name(), cache.writable()
+        name = _cache_name()
+        self.folder = cache.writable()
         try:
             with child(machine_code.build) as self.child:
                 code = self.child.answer.result()

@@ -80,7 +80,9 @@ def minimum(f: ndarray) -> tuple[float, float]:
         return 0.0, inf
     value = f[0, 1]
     for k in range(1, n + 1):
-        slope, curvature, width = f[k, 1], f[k, 2], f[k + 1, 0] - f[k, 0]
+        slope = f[k, 1]
+        curvature = f[k, 2]
+        width = f[k + 1, 0] - f[k, 0]
         if slope >= 0.0:
             return f[k, 0], value
         if slope + curvature * width > 0.0:
@@ -122,7 +124,8 @@ def clip(f: ndarray, low: float, high: float) -> None:
 
 def dominates(f: ndarray, g: ndarray) -> bool:
     """Whether f <= g wherever g is defined."""
-    n, m = int(f[0, 0]), int(g[0, 0])
+    n = int(f[0, 0])
+    m = int(g[0, 0])
     x = g[1, 0]
     if f[1, 0] > x + TOUCH or f[n + 1, 0] < g[m + 1, 0] - TOUCH:
         return False
@@ -138,7 +141,8 @@ def dominates(f: ndarray, g: ndarray) -> bool:
     while excess <= 0.0 and i <= n and j <= m:
         end = min(f[i + 1, 0], g[j + 1, 0])
         slope = f[i, 1] + f[i, 2] * (x - f[i, 0]) - g[j, 1] - g[j, 2] * (x - g[j, 0])
-        curvature, width = f[i, 2] - g[j, 2], end - x
+        curvature = f[i, 2] - g[j, 2]
+        width = end - x
         peaks_inside = slope > 0.0 and slope + curvature * width < 0.0
         if peaks_inside and excess - 0.5 * slope * slope / curvature > 0.0:
             return False

@@ -13,7 +13,8 @@ from guc_pyomo.components.thermal.series import ON, START, STOP
 class IdleEarnings:
     def __init__(self, fleet: Fleet, upper: np.ndarray, cost: np.ndarray, square: np.ndarray) -> None:
         """The arrays are [unit, series, period]."""
-        self._fleet, offline = fleet, fleet.offline
+        self._fleet = fleet
+        offline = fleet.offline
         self.awards = _best_awards(
             cost[:, offline], square[:, offline], upper[:, offline], fleet.table("offline_max")
         )
@@ -23,7 +24,8 @@ class IdleEarnings:
         self.cost[:, ON] -= idle
         if not fleet.has_trajectory.any():
             return
-        linear, quadratic = cost[:, fleet.trajectory.start], square[:, fleet.trajectory.start]
+        linear = cost[:, fleet.trajectory.start]
+        quadratic = square[:, fleet.trajectory.start]
 
         def of_step(power: np.ndarray, now: slice) -> np.ndarray:
             return np.nan_to_num((linear[:, now] + quadratic[:, now] * power) * power - idle[:, now])

@@ -65,7 +65,8 @@ def _compiled() -> Any:
 
 def build() -> bytes:
     """Optimised as a whole, which inlines the small functions and proves that none of them raises."""
-    compiled, machine = _compiled(), _machine()
+    compiled = _compiled()
+    machine = _machine()
     code = llvm.parse_assembly(compiled.inspect_llvm())
     code.get_function(compiled.native_name).name = ENTRY
     for part in (*code.functions, *code.global_variables):

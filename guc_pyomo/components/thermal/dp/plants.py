@@ -48,7 +48,8 @@ def add_run(functions: ndarray, marks: ndarray, number: int, power: float, cost:
     if cost < inf:
         slot = marks[SLOT, marks[RUNS, 0]]
         reset(functions[slot], power, power, cost)
-        marks[BEGAN, slot], marks[RUN, slot] = number // 2, number
+        marks[BEGAN, slot] = number // 2
+        marks[RUN, slot] = number
         marks[RUNS, 0] += 1
 
 
@@ -66,16 +67,20 @@ def begin_runs(
     never_on: bool,
 ) -> None:
     """Add configuration c's cheapest start from off in period t, and its cheapest arrival."""
-    ready, arrived = inf, inf
+    ready = inf
+    arrived = inf
     for other in range(len(units)):
         rest = int(units[c, at.MIN_DOWN]) if other == c else 1
         value, stop = cheapest_start(
             units[c], savings[c], stage[at.SAVING_FACTOR], numbers[other], t, off_since, never_on, rest
         )
         if value < ready:
-            ready, marks[c, STOP_BEFORE, t], marks[c, STOPPED_FROM, t] = value, stop, other
+            ready = value
+            marks[c, STOP_BEFORE, t] = stop
+            marks[c, STOPPED_FROM, t] = other
         if numbers[other, LEFT, t] + moves[other, c, t] < arrived:
-            arrived, marks[c, ARRIVED_FROM, t] = numbers[other, LEFT, t] + moves[other, c, t], other
+            arrived = numbers[other, LEFT, t] + moves[other, c, t]
+            marks[c, ARRIVED_FROM, t] = other
     add_run(functions[c], marks[c], 2 * t + 1, 0.0, arrived)
     add_run(functions[c], marks[c], 2 * t, 0.0, ready + stage[at.START_COST])
 
@@ -92,9 +97,12 @@ def advance_runs(
     room: int,
 ) -> bool:
     """Carry one configuration's runs through period t, and note how they could end. False if out of room."""
-    scratch, min_up = functions[len(functions) - 1], int(unit[at.MIN_UP])
+    scratch = functions[len(functions) - 1]
+    min_up = int(unit[at.MIN_UP])
     for i in range(marks[RUNS, 0]):
-        f, began, number = functions[marks[SLOT, i]], marks[BEGAN, marks[SLOT, i]], marks[RUN, marks[SLOT, i]]
+        f = functions[marks[SLOT, i]]
+        began = marks[BEGAN, marks[SLOT, i]]
+        number = marks[RUN, marks[SLOT, i]]
         if f[0, 0] > room:
             return False
         may_end = t + 1 < len(states) and states[t + 1] != 1 and (began == BEFORE or began + min_up <= t + 1)
@@ -103,10 +111,12 @@ def advance_runs(
             advance(scratch, unit, kinks, stages[t], number == 2 * t, True, is_tied(unit, began, t))
             stopped = minimum(scratch)[1] + stages[t + 1, at.STOP_COST]
             if stopped < numbers[STOPPED, t + 1]:
-                numbers[STOPPED, t + 1], marks[RUN_BEFORE, t + 1] = stopped, number
+                numbers[STOPPED, t + 1] = stopped
+                marks[RUN_BEFORE, t + 1] = number
         advance(f, unit, kinks, stages[t], number == 2 * t, False, is_tied(unit, began, t))
         if may_end and minimum(f)[1] < numbers[LEFT, t + 1]:
-            numbers[LEFT, t + 1], marks[RUN_LEFT, t + 1] = minimum(f)[1], number
+            numbers[LEFT, t + 1] = minimum(f)[1]
+            marks[RUN_LEFT, t + 1] = number
     marks[RUNS, 0] = prune(functions, marks, numbers, marks[RUNS, 0], t, min_up)
     return True
 
@@ -116,12 +126,16 @@ def set_out(
 ) -> None:
     """Clear one configuration's workspace, and give it its initial run."""
     for k in range(marks.shape[1]):
-        marks[SLOT, k], marks[RUNS, k], numbers[STOPPED, k], numbers[LEFT, k] = k, 0, inf, inf
+        marks[SLOT, k] = k
+        marks[RUNS, k] = 0
+        numbers[STOPPED, k] = inf
+        numbers[LEFT, k] = inf
     if unit[at.INITIALLY_ON]:
         add_run(functions, marks, FIRST_RUN, min(unit[at.INITIAL_POWER], 1e30), 0.0)
         marks[RUN_BEFORE, 0] = marks[RUN_LEFT, 0] = FIRST_RUN
         if states[0] != 1:
-            numbers[STOPPED, 0], numbers[LEFT, 0] = stages[0, at.STOP_COST], 0.0
+            numbers[STOPPED, 0] = stages[0, at.STOP_COST]
+            numbers[LEFT, 0] = 0.0
 
 
 def solve_plant(
@@ -140,7 +154,9 @@ def solve_plant(
 
     `moves[a, b, t]` is the whole cost of the transition from a to b in period t. SAVING is not written.
     """
-    (count, periods), off_since, never_on = states.shape, 0, True
+    count, periods = states.shape
+    off_since = 0
+    never_on = True
     room = functions.shape[2] - kinks.shape[1] - out.shape[1] - 6
     for c in range(count):
         set_out(units[c], states[c], stages[c], functions[c], marks[c], numbers[c])
@@ -163,17 +179,27 @@ def solve_plant(
             ):
                 return NEEDS_ROOM
         if held:
-            off_since, never_on = t + 1, False
+            off_since = t + 1
+            never_on = False
 
-    best, last, end, number = 0.0 if never_on else inf, 0, BEFORE, FIRST_RUN
+    best = 0.0 if never_on else inf
+    last = 0
+    end = BEFORE
+    number = FIRST_RUN
     for c in range(count):
         for k in range(off_since, periods):
             if numbers[c, STOPPED, k] < best:
-                best, last, end, number = numbers[c, STOPPED, k], c, k, marks[c, RUN_BEFORE, k]
+                best = numbers[c, STOPPED, k]
+                last = c
+                end = k
+                number = marks[c, RUN_BEFORE, k]
         for i in range(marks[c, RUNS, 0]):
             slot = marks[c, SLOT, i]
             if numbers[c, LOWEST, slot] < best:
-                best, last, end, number = numbers[c, LOWEST, slot], c, periods, marks[c, RUN, slot]
+                best = numbers[c, LOWEST, slot]
+                last = c
+                end = periods
+                number = marks[c, RUN, slot]
     trace_back(last, end, number, units, kinks, stages, out, functions[0, 0], marks)
     return best
 
@@ -192,15 +218,18 @@ def trace_back(
     """Write the run of this number, which configuration c has until `end`, and all the runs before it."""
     is_own_stop = True
     while end != BEFORE:
-        began, is_own_start = number // 2, number % 2 == 0
+        began = number // 2
+        is_own_start = number % 2 == 0
         dispatch_run(f, units[c], kinks[c], stages[c], began, end, out[c], is_own_start, is_own_stop)
         if began == BEFORE:
             return
         if is_own_start:
             c, end = marks[c, STOPPED_FROM, began], marks[c, STOP_BEFORE, began]
         else:
-            c, end = marks[c, ARRIVED_FROM, began], began
-        number, is_own_stop = marks[c, RUN_BEFORE if is_own_start else RUN_LEFT, max(end, 0)], is_own_start
+            c = marks[c, ARRIVED_FROM, began]
+            end = began
+        number = marks[c, RUN_BEFORE if is_own_start else RUN_LEFT, max(end, 0)]
+        is_own_stop = is_own_start
 
 
 def solve_units(

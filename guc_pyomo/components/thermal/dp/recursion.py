@@ -52,8 +52,10 @@ def dispatch_run(
 
     The start-up and shutdown limits hold only at the unit's own switches, and not at a plant's transitions.
     """
-    first, final = began if is_own_start else -1, end - 1 if end < len(stages) and is_own_stop else -1
-    begin, p0 = max(began, 0), unit[at.INITIAL_POWER]
+    first = began if is_own_start else -1
+    final = end - 1 if end < len(stages) and is_own_stop else -1
+    begin = max(began, 0)
+    p0 = unit[at.INITIAL_POWER]
     reset(f, min(p0, 1e30), min(p0, 1e30), 0.0)
     for t in range(begin, end):
         previous = advance(f, unit, kinks, stages[t], t == first, t == final, is_tied(unit, began, t))
@@ -67,7 +69,9 @@ def dispatch_run(
             power = min(max(out[POWER, t], after - unit[at.RAMP_UP]), after + unit[at.RAMP_DOWN])
         out[POWER, t] = min(max(power, stages[t, at.LOW]), highest(stages[t], t == first, t == final))
     for t in range(begin, end):
-        stage, power, previous = stages[t], out[POWER, t], out[POWER, t - 1] if t > 0 else p0
+        stage = stages[t]
+        power = out[POWER, t]
+        previous = out[POWER, t - 1] if t > 0 else p0
         up, down = ceiling(stage, t == first, t == final) - power, power - stage[at.P_MIN]
         if is_tied(unit, began, t) and unit[at.UP_IN_RAMP]:
             up = min(up, previous + unit[at.RAMP_UP] - power)
@@ -103,7 +107,8 @@ def cheapest_start(
         if t - k >= unit[at.COLD] and numbers[BEST_STOPPED, k] >= best:
             break
         if numbers[STOPPED, k] - factor * savings[0, t - k] < best:
-            best, stop = numbers[STOPPED, k] - factor * savings[0, t - k], k
+            best = numbers[STOPPED, k] - factor * savings[0, t - k]
+            stop = k
     return best, stop
 
 
@@ -130,7 +135,8 @@ def foresee(
 
 def prune(functions: ndarray, marks: ndarray, numbers: ndarray, runs: int, t: int, min_up: int) -> int:
     """Drop the runs that are empty, or that an older or a free run dominates. Returns how many are left."""
-    kept, champion = 0, -1
+    kept = 0
+    champion = -1
     for i in range(runs):
         slot = marks[SLOT, i]
         numbers[LOWEST, slot] = minimum(functions[slot])[1]
@@ -143,7 +149,8 @@ def prune(functions: ndarray, marks: ndarray, numbers: ndarray, runs: int, t: in
         beaten = slot != champion and numbers[LOWEST, champion] <= lowest
         if lowest == inf or (beaten and dominates(functions[champion], functions[slot])):
             continue
-        marks[SLOT, i], marks[SLOT, kept] = marks[SLOT, kept], slot
+        marks[SLOT, i] = marks[SLOT, kept]
+        marks[SLOT, kept] = slot
         kept += 1
     return kept
 
@@ -160,8 +167,10 @@ def solve_unit(
     numbers: ndarray,
 ) -> float:
     """Write the unit's cheapest schedule into `out`, which is zero, and return its cost."""
-    periods, min_up = len(states), int(unit[at.MIN_UP])
-    scratch, room = functions[periods + 1], functions.shape[1] - int(unit[at.KINKS]) - len(out) - 6
+    periods = len(states)
+    min_up = int(unit[at.MIN_UP])
+    scratch = functions[periods + 1]
+    room = functions.shape[1] - int(unit[at.KINKS]) - len(out) - 6
     # A run that loses money can still pay through the savings on its own start and on the next.
     rebate = 0.0
     for t in range(periods):
@@ -171,16 +180,21 @@ def solve_unit(
     for i in range(periods + 1):
         marks[SLOT, i] = i
     foresee(scratch, unit, kinks, states, stages, numbers)
-    runs, off_since, never_on = 0, 0, not unit[at.INITIALLY_ON]
+    runs = 0
+    off_since = 0
+    never_on = not unit[at.INITIALLY_ON]
     if unit[at.INITIALLY_ON]:
         p0 = min(unit[at.INITIAL_POWER], 1e30)
         reset(functions[0], p0, p0, 0.0)
-        marks[BEGAN, 0], runs = BEFORE, 1
+        marks[BEGAN, 0] = BEFORE
+        runs = 1
     # `states` rules out a stop that initial_power forbids.
-    stopped, stopped_run = 0.0 if runs else inf, BEFORE
+    stopped = 0.0 if runs else inf
+    stopped_run = BEFORE
     for t in range(periods):
         stage = stages[t]
-        numbers[STOPPED, t], marks[RUN_BEFORE, t] = stopped + stage[at.STOP_COST], stopped_run
+        numbers[STOPPED, t] = stopped + stage[at.STOP_COST]
+        marks[RUN_BEFORE, t] = stopped_run
         earlier = numbers[BEST_STOPPED, t - 1] if t > off_since else inf
         numbers[BEST_STOPPED, t] = min(earlier, numbers[STOPPED, t])
         stopped = inf
@@ -196,13 +210,16 @@ def solve_unit(
         if ready < inf:
             slot = marks[SLOT, runs]
             reset(functions[slot], 0.0, 0.0, ready + stage[at.START_COST])
-            marks[BEGAN, slot], runs = t, runs + 1
+            marks[BEGAN, slot] = t
+            runs = runs + 1
         for i in range(runs):
-            f, began = functions[marks[SLOT, i]], marks[BEGAN, marks[SLOT, i]]
+            f = functions[marks[SLOT, i]]
+            began = marks[BEGAN, marks[SLOT, i]]
             if f[0, 0] > room:
                 return NEEDS_ROOM
             may_stop = t + 1 < periods and states[t + 1] != 1 and (began == BEFORE or began + min_up <= t + 1)
-            limited, tied = may_stop and stage[at.SHUTDOWN_LIMIT] < stage[at.P_MAX], is_tied(unit, began, t)
+            limited = may_stop and stage[at.SHUTDOWN_LIMIT] < stage[at.P_MAX]
+            tied = is_tied(unit, began, t)
             if limited:
                 assign(scratch, f)
                 advance(scratch, unit, kinks, stage, began == t, True, tied)
@@ -210,18 +227,26 @@ def solve_unit(
             if may_stop:
                 value = minimum(scratch if limited else f)[1]
                 if value < stopped:
-                    stopped, stopped_run = value, began
+                    stopped = value
+                    stopped_run = began
         runs = prune(functions, marks, numbers, runs, t, min_up)
         if states[t] == 1:
-            off_since, never_on = t + 1, False
+            off_since = t + 1
+            never_on = False
 
-    best, end, began = 0.0 if never_on else inf, BEFORE, BEFORE
+    best = 0.0 if never_on else inf
+    end = BEFORE
+    began = BEFORE
     for k in range(off_since, periods):
         if numbers[STOPPED, k] < best:
-            best, end, began = numbers[STOPPED, k], k, marks[RUN_BEFORE, k]
+            best = numbers[STOPPED, k]
+            end = k
+            began = marks[RUN_BEFORE, k]
     for i in range(runs):
         if numbers[LOWEST, marks[SLOT, i]] < best:
-            best, end, began = numbers[LOWEST, marks[SLOT, i]], periods, marks[BEGAN, marks[SLOT, i]]
+            best = numbers[LOWEST, marks[SLOT, i]]
+            end = periods
+            began = marks[BEGAN, marks[SLOT, i]]
     while end != BEFORE:
         dispatch_run(scratch, unit, kinks, stages, began, end, out, True, True)
         end = BEFORE if began == BEFORE else marks[STOP_BEFORE, began]

@@ -65,7 +65,8 @@ class DynamicProgram:
         threads: int = 1,
         plants: Sequence[int] = (),
     ) -> None:
-        self._fleet, awards = fleet, (fleet.upward, fleet.offline.start, 0)
+        self._fleet = fleet
+        awards = (fleet.upward, fleet.offline.start, 0)
         constants = np.array([[*_constants(unit), *awards] for unit in fleet.units], dtype=float)
         constants = constants.reshape(-1, layout.CONFIGURATIONS + 1)
         constants[np.cumsum([0, *plants])[:-1], layout.CONFIGURATIONS] = plants
@@ -79,9 +80,11 @@ class DynamicProgram:
             fleet.kinks,
             fleet.savings,
         )
-        self._upper, self._empty = upper, np.asarray((lower > upper).any(axis=(1, 2)))
+        self._upper = upper
+        self._empty = np.asarray((lower > upper).any(axis=(1, 2)))
         self.states = np.where(lower[:, ON] == upper[:, ON], lower[:, ON], FREE).astype(np.int8)
-        self._check, self._threads = check, threads
+        self._check = check
+        self._threads = threads
         self._pieces = 2 * (fleet.kinks.shape[1] + len(fleet.products)) + 48
         self._small = self.states.size <= SMALL
         self._uncompiled_seconds = 0.0
@@ -108,7 +111,8 @@ class DynamicProgram:
         picked = which = np.arange(len(cost)) if which is None else np.asarray(which, dtype=np.int64)
         states, clash = self._merged(states)
         plans.values[which[clash[which]]] = inf
-        solved, idle = which[~clash[which]], self._idle_earnings(cost, square)
+        solved = which[~clash[which]]
+        idle = self._idle_earnings(cost, square)
         self._recurse(solved, states, (idle.cost if idle else cost, square, np.zeros((0, 0, 0))), plans)
         if idle is not None:
             idle.fill(plans.series, solved)
@@ -132,7 +136,8 @@ class DynamicProgram:
         offline awards are those of an idle unit in every period.
         """
         self._check()
-        plans, (states, clash) = Plans(np.zeros(cost.shape), np.zeros(len(cost))), self._merged(states)
+        plans = Plans(np.zeros(cost.shape), np.zeros(len(cost)))
+        states, clash = self._merged(states)
         idle = self._idle_earnings(cost, square)
         self._recurse(which, states, (idle.cost if idle else cost, square, moves), plans)
         if idle is not None:
@@ -179,16 +184,12 @@ class DynamicProgram:
         periods = self.states.shape[1]
 
         def work(kernel: Kernel, part: np.ndarray) -> None:
-            count, slots = (
-                max(self._most_configurations, 1),
-                (periods + 1) * (2 if self._most_configurations else 1),
-            )
+            count = max(self._most_configurations, 1)
+            slots = (periods + 1) * (2 if self._most_configurations else 1)
             stages = np.empty((count, periods, layout.STEPS + layout.STEP_SIZE * self._upper.shape[1]))
             functions = np.empty((count, slots + 1, self._pieces, 3))
-            marks, numbers = (
-                np.zeros((count, MARK_ROWS, slots), np.int64),
-                np.zeros((count, NUMBER_ROWS, slots)),
-            )
+            marks = np.zeros((count, MARK_ROWS, slots), np.int64)
+            numbers = np.zeros((count, NUMBER_ROWS, slots))
             kernel(np.ascontiguousarray(part), *arrays, stages, functions, marks, numbers)
 
         while (kernel := self._kernel()) is None:

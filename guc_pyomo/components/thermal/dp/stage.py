@@ -25,15 +25,15 @@ def prepare(
     for k in range(len(limits)):
         stage[k] = limits[k, t]
     stage[at.LOW], stage[at.HIGH] = max(stage[at.P_MIN], bounds[0, POWER, t]), bounds[1, POWER, t]
-    stage[at.FIXED_COST], stage[at.SLOPE] = cost[ON, t], cost[POWER, t]
+    stage[at.FIXED_COST] = cost[ON, t]
+    stage[at.SLOPE] = cost[POWER, t]
     stage[at.CURVATURE] = 2.0 * square[POWER, t]
-    stage[at.CURVE_FACTOR], stage[at.SAVING_FACTOR] = (
-        max(cost[CURVE, t], 0.0),
-        max(-cost[SAVING, t], 0.0),
-    )
+    stage[at.CURVE_FACTOR] = max(cost[CURVE, t], 0.0)
+    stage[at.SAVING_FACTOR] = max(-cost[SAVING, t], 0.0)
     stage[at.START_COST] = cost[START, t] if bounds[1, START, t] else inf
     stage[at.STOP_COST] = cost[STOP, t] if bounds[1, STOP, t] else inf
-    middle, end = AWARDS + int(unit[at.UP_AWARDS]), int(unit[at.AWARDS_END])
+    middle = AWARDS + int(unit[at.UP_AWARDS])
+    end = int(unit[at.AWARDS_END])
     down = list_steps(stage, at.STEPS, RESERVE_UP, AWARDS, middle, bounds, cost, square, t)
     stage[at.UP_STEPS] = down
     stage[at.DOWN_STEPS] = list_steps(stage, down, RESERVE_DOWN, middle, end, bounds, cost, square, t)
@@ -55,24 +55,30 @@ def list_steps(
     They are the awards in series begin..end - 1, and reserve that goes to no product. Among several, one
     with a square counts at its mean price.
     """
-    room, last = min(bounds[1, total, t], stage[at.P_MAX] - stage[at.P_MIN]), first
+    room = min(bounds[1, total, t], stage[at.P_MAX] - stage[at.P_MIN])
+    last = first
     for k in range(begin, end + 1):
         row = k if k < end else total
-        price, bend = -cost[row, t] - (cost[total, t] if k < end else 0.0), 2.0 * square[row, t]
+        price = -cost[row, t] - (cost[total, t] if k < end else 0.0)
+        bend = 2.0 * square[row, t]
         amount = min(room, bounds[1, row, t])
         if bend > 0.0:
             amount = min(amount, price / bend)
             if begin < end:
-                price, bend = price - 0.5 * bend * amount, 0.0
+                price = price - 0.5 * bend * amount
+                bend = 0.0
         if price < 0.0 or amount <= 0.0 or (price == 0.0 and k == end and begin < end):
             continue
-        place, last = last, last + at.STEP_SIZE
+        place = last
+        last = last + at.STEP_SIZE
         while place > first and stage[place - at.STEP_SIZE + at.PRICE] < price:
             for field in range(at.STEP_SIZE):
                 stage[place + field] = stage[place - at.STEP_SIZE + field]
             place -= at.STEP_SIZE
-        stage[place + at.PRICE], stage[place + at.BEND] = price, bend
-        stage[place + at.AMOUNT], stage[place + at.ROW] = amount, row
+        stage[place + at.PRICE] = price
+        stage[place + at.BEND] = bend
+        stage[place + at.AMOUNT] = amount
+        stage[place + at.ROW] = row
     for place in range(first, last, at.STEP_SIZE):
         stage[place + at.AMOUNT] = min(stage[place + at.AMOUNT], room)
         room -= stage[place + at.AMOUNT]
@@ -104,18 +110,23 @@ def advance(
     Returns the best output of that one. Reserve left in a ramp is min(top, previous + ramp) - power, a convex
     term on each of the two periods. A penalty on the reserve would not split so: then the ramp is left out.
     """
-    p_min, top, slope, previous = stage[at.P_MIN], ceiling(stage, first, last), stage[at.SLOPE], 0.0
+    p_min = stage[at.P_MIN]
+    top = ceiling(stage, first, last)
+    slope = stage[at.SLOPE]
+    previous = 0.0
     up, down = at.STEPS, int(stage[at.UP_STEPS])
     up_end, down_end = down, int(stage[at.DOWN_STEPS])
     if tied:
         if unit[at.UP_IN_RAMP] and takes_all(stage, up, up_end) and stage[up + at.PRICE] > 0.0:
             add_parabola(f, -unit[at.RAMP_UP], 0.0, -stage[up + at.PRICE], 0.0)
             add_hinge(f, top - unit[at.RAMP_UP], stage[up + at.PRICE], 0.0)
-            slope, up_end = slope + stage[up + at.PRICE], up
+            slope = slope + stage[up + at.PRICE]
+            up_end = up
         if unit[at.DOWN_IN_RAMP] and takes_all(stage, down, down_end) and stage[down + at.PRICE] > 0.0:
             f[0, 1] += stage[down + at.PRICE] * p_min
             add_hinge(f, p_min + unit[at.RAMP_DOWN], stage[down + at.PRICE], 0.0)
-            slope, down_end = slope - stage[down + at.PRICE], down
+            slope = slope - stage[down + at.PRICE]
+            down_end = down
         previous = spread(f, unit[at.RAMP_DOWN], unit[at.RAMP_UP])
         clip(f, stage[at.LOW], highest(stage, first, last))
     else:
@@ -128,7 +139,9 @@ def advance(
     # The revenue is concave in the headroom, with a hinge where each step ends.
     used = 0.0
     for k in range(up, up_end, at.STEP_SIZE):
-        price, bend, amount = stage[k + at.PRICE], stage[k + at.BEND], stage[k + at.AMOUNT]
+        price = stage[k + at.PRICE]
+        bend = stage[k + at.BEND]
+        amount = stage[k + at.AMOUNT]
         if price > 0.0:
             used += amount
             following = stage[k + at.STEP_SIZE + at.PRICE] if k + at.STEP_SIZE < up_end else 0.0
@@ -136,7 +149,9 @@ def advance(
             add_hinge(f, top - used, price - bend * amount - following, bend)
     used = 0.0
     for k in range(down, down_end, at.STEP_SIZE):
-        price, bend, amount = stage[k + at.PRICE], stage[k + at.BEND], stage[k + at.AMOUNT]
+        price = stage[k + at.PRICE]
+        bend = stage[k + at.BEND]
+        amount = stage[k + at.AMOUNT]
         if price > 0.0:
             if k == down:
                 add_parabola(f, p_min, 0.0, -price, bend)

@@ -1,5 +1,0 @@
-"""Egret's JSON, which Prescient writes too."""
-
-from .system import SLACKS, fill_from_egret, is_egret
-
-__all__ = ["SLACKS", "fill_from_egret", "is_egret"]

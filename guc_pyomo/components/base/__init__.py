@@ -1,0 +1,1 @@
+"""The parts of `Component`, one for each job: its tables, model, results, pictures and state."""

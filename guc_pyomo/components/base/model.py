@@ -1,0 +1,35 @@
+"""A component's part of the Pyomo model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from guc_pyomo.components.base.tables import ComponentTables
+from guc_pyomo.components.connections import Connections
+from guc_pyomo.components.limits import Bound, Row
+from guc_pyomo.data.case import CaseData
+from guc_pyomo.subproblems.declared import Subproblem
+
+
+class ComponentModel(ComponentTables):
+    """How a kind of device is stated as Pyomo blocks, and what the solvers may know of them."""
+
+    def build(self, model: Any, case: CaseData, system: Connections) -> None:
+        """Add `model.<family>`, a block for each device, and connect them. A block's `cost` is minimised."""
+        raise NotImplementedError
+
+    def modes(self, model: Any) -> list[tuple[Any, Any, Any]]:
+        """Vars by period: a binary, one that may be positive when it is 1, and one when it is 0."""
+        return []
+
+    def complete(self, model: Any) -> None:
+        """Set the variables that no result table holds, from the values of the others."""
+
+    def subproblems(self, model: Any, case: CaseData) -> Iterable[Subproblem]:
+        """The devices to solve alone at given prices. The others stay in the system, and so in every LP."""
+        return ()
+
+    def limits(self, model: Any, case: CaseData) -> Iterable[Row | Bound]:
+        """The constraints and bounds that may be to blame for an infeasible case."""
+        return ()

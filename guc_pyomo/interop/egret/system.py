@@ -1,0 +1,216 @@
+"""The file as a whole: its periods, penalties, loads, storage and limits on sums of power."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from guc_pyomo.case.assemble import Draft
+from guc_pyomo.interop.drafting import TableBuilder
+from guc_pyomo.interop.egret.elements import Elements, by_period
+from guc_pyomo.interop.egret.generators import add_renewables, add_thermal
+from guc_pyomo.interop.egret.network import add_network
+from guc_pyomo.interop.egret.reserves import add_reserves
+from guc_pyomo.interop.json_section import is_number
+from guc_pyomo.interop.parts import CaseParts, Sum, total, variable
+from guc_pyomo.tables import limits
+from guc_pyomo.tables.errors import CaseError, quoted
+
+SLACKS = ("buses", "lines", "none")
+_MISMATCH_COST = 1e6
+_DEFAULT_PENALTIES = {
+    "reserve_shortfall_cost": 0.1,
+    "spinning_reserve_penalty_price": 0.2,
+    "non_spinning_reserve_penalty_price": 0.15,
+    "transmission_flow_violation_cost": 0.5,
+    "contingency_flow_violation_cost": 0.5,
+    "interface_flow_violation_cost": 0.3,
+}
+"""As shares of the cost of a mismatch."""
+_OF_REFUSED_SERVICES = (
+    "regulation_penalty_price",
+    "supplemental_reserve_penalty_price",
+    "flexible_ramp_penalty_price",
+)
+
+
+def is_egret(data: Any) -> bool:
+    return isinstance(data, dict) and "elements" in data and "system" in data
+
+
+def fill_from_egret(draft: Draft, data: Any, source: str, slacks: str = "buses") -> None:
+    if not is_egret(data) or not isinstance(data["elements"], dict) or not isinstance(data["system"], dict):
+        raise CaseError(f'{source}: is not a file of Egret\'s, which has the objects "elements" and "system"')
+    keys = data["system"].get("time_keys")
+    asked = set()
+    if not isinstance(keys, list) or not keys:
+        raise CaseError(f'{source}, system: "time_keys" must be a list, with a key for each period')
+    limits.hold(source, "periods", len(keys), limits.PERIODS)
+
+    def of(kind: str) -> Elements:
+        asked.add(kind)
+        return Elements(draft, f"{source}, {kind}", data["elements"].get(kind), len(keys))
+
+    system = Elements(draft, source, {"system": data["system"]}, len(keys))
+    dt = system.numbers("time_period_length_minutes", 60)[0] / 60
+    mismatch = system.numbers("load_mismatch_cost", _MISMATCH_COST)[0]
+    if not dt > 0:
+        raise CaseError(f'{source}, system: "time_period_length_minutes" must be a number above 0')
+    penalty = partial(_penalty, system, mismatch, slacks)
+    parts = CaseParts(TableBuilder(draft, _periods(keys, dt)), dt)
+    draft.settings_source = source
+    draft.settings |= {"period_hours": dt, "base_mva": system.numbers("baseMVA", 100)[0]}
+    if slacks != "none":
+        draft.settings |= {"shed_price": mismatch, "surplus_price": mismatch}
+    buses = of("bus")
+    generators = of("generator")
+    flexible = _add_loads(parts, buses, of("load"), of("shunt"))
+    kinds = np.array(generators.texts("generator_type"), dtype=object)
+    generators.refuse(
+        ~np.isin(kinds, ("", "thermal", "renewable", "virtual")),
+        '"generator_type" must be thermal, renewable or virtual',
+    )
+    units = generators.where("generator_type", "thermal")
+    more = add_reserves(
+        parts, system, {kind: of(kind) for kind in ("area", "zone")}, units, penalty, flexible
+    )
+    power = add_thermal(parts, units, of("fuel_supply"), more)
+    power |= add_renewables(parts, generators.where("generator_type", "renewable", "virtual"))
+    _add_power_limits(
+        parts, of("security_constraint"), {"generator": power, "storage": _add_storage(parts, of("storage"))}
+    )
+    if len(buses.names) > 1:
+        add_network(parts, of, slacks, penalty)
+    system.finish(
+        "time_keys",
+        "reference_bus",
+        "reserve_ramping_constraints",
+        *_DEFAULT_PENALTIES,
+        *_OF_REFUSED_SERVICES,
+    )
+    for kind in (kind for kind, entries in data["elements"].items() if entries and kind not in asked):
+        draft.found.warn(source, f"the elements {quoted(kind)} play no part in the model, and were not read")
+    draft.found.raise_problems()
+    parts.finish(source)
+
+
+def _penalty(system: Elements, mismatch: float, slacks: str, key: str) -> float:
+    return np.nan if slacks == "none" else float(system.numbers(key, _DEFAULT_PENALTIES[key] * mismatch)[0])
+
+
+def _periods(keys: list[Any], dt: float) -> np.ndarray:
+    """The keys, if they are time stamps one period apart. Otherwise they are only labels."""
+    if all(isinstance(key, str) and len(key) >= len("2000-01-01") for key in keys):
+        stamps = pd.to_datetime(keys, format="ISO8601", errors="coerce", utc=True)
+        if stamps.notna().all() and np.allclose((stamps[1:] - stamps[:-1]).total_seconds(), 3600 * dt):
+            return np.array(keys, dtype=object)
+    return np.arange(1, len(keys) + 1)
+
+
+def _add_loads(parts: CaseParts, buses: Elements, loads: Elements, shunts: Elements) -> Sum:
+    """Returns the power of the loads that have a price."""
+    if not buses.names:
+        raise CaseError(f"{buses.source}: there is no bus")
+    load = np.zeros((len(buses.names), parts.n_periods))
+    place = {name: i for i, name in enumerate(buses.names)}
+    value = loads.series("p_price", None)
+    is_priced = ~np.isnan(value).all(axis=1)
+    names = parts.add(
+        "demands",
+        loads,
+        {"bus": loads.labels("bus"), "power_max": loads.series("p_load"), "value": value},
+        is_priced,
+    )
+    for holder, power in (
+        (loads, np.where(is_priced[:, None], 0, loads.series("p_load"))),
+        (shunts, shunts.series("gs", 0)),
+    ):
+        is_wrong = np.zeros(len(power), dtype=bool)
+        for i, bus in enumerate(holder.raw("bus")):
+            shares: Any = bus.get("values") if isinstance(bus, dict) else {str(bus): 1}
+            is_wrong[i] = not isinstance(shares, dict) or not all(
+                b in place and is_number(s) for b, s in shares.items()
+            )
+            for name, share in () if is_wrong[i] else shares.items():
+                load[place[name]] += share * power[i]
+        holder.refuse(is_wrong, '"bus" must be a bus of the file, or distribution factors over such buses')
+        holder.finish("shunt_type")
+    parts.tables.series("load", loads.source, buses.names, load)
+    if len(buses.names) > 1 and any(areas := buses.labels("area")):
+        parts.tables.rows("buses", buses.source, {"name": buses.names, "zone": areas})
+    buses.finish()
+    return total(variable("demands", "power", name) for name in names)
+
+
+def _add_storage(parts: CaseParts, stores: Elements) -> dict[str, Sum]:
+    """Returns the net power of each."""
+    size = stores.numbers("energy_capacity", 0)
+    start = stores.numbers("initial_state_of_charge", 0.5)
+    end = stores.numbers("end_state_of_charge", None)
+    # Egret reads the efficiency of discharge under a misspelt key.
+    misspelt, spelt = (stores.numbers(key, None) for key in ("discharge_efficienty", "discharge_efficiency"))
+    stores.warn(
+        np.isnan(misspelt) & (spelt < 1),
+        '"discharge_efficiency" is honoured, although Egret 0.6 overlooks it',
+    )
+    columns = {
+        "bus": stores.labels("bus"),
+        "energy_max": size,
+        "energy_min": size * stores.numbers("minimum_state_of_charge", 0),
+        "energy_initial": size * start,
+        "energy_final": size * np.where(np.isnan(end), start, end),
+        "charge_efficiency": stores.numbers("charge_efficiency", 1),
+        "discharge_efficiency": np.where(np.isnan(misspelt), spelt, misspelt),
+        # Egret takes no loss in the first period.
+        "loss": (1 - stores.numbers("retention_rate_60min", 1))[:, None] * (np.arange(parts.n_periods) > 0),
+    }
+    for way, side in (("charge", "input"), ("discharge", "output")):
+        most = columns[f"{way}_max"] = stores.numbers(f"max_{way}_rate", 0)
+        columns[f"{way}_cost"] = stores.numbers(f"{way}_cost", 0)
+        stores.refuse(
+            stores.numbers(f"min_{way}_rate", 0) > 0, f'a "min_{way}_rate" above 0 cannot be modelled'
+        )
+        for key in (f"ramp_up_{side}_60min", f"ramp_down_{side}_60min"):
+            stores.refuse(
+                stores.numbers(key, None) * parts.dt < most,
+                f"{quoted(key)}: a ramp limit of storage cannot be modelled",
+            )
+    names = parts.add("storage", stores, columns)
+    stores.finish("initial_charge_rate", "initial_discharge_rate", "initial_status")
+    return {
+        name: variable("storage", "discharge", name) - variable("storage", "charge", name) for name in names
+    }
+
+
+def _add_power_limits(parts: CaseParts, constraints: Elements, power: dict[str, dict[str, Sum]]) -> None:
+    kinds = np.array(constraints.texts("security_constraint_type"), dtype=object)
+    constraints.refuse(kinds != "pg", 'only the "security_constraint_type" pg can be modelled')
+    lower, upper = constraints.series("lower_bound", None), constraints.series("upper_bound", None)
+    price = constraints.fixed("violation_penalty", None)
+    for i, (name, given) in enumerate(zip(constraints.names, constraints.raw("coefs"), strict=True)):
+        each = by_period(given) if isinstance(by_period(given), list) else [given] * parts.n_periods
+        try:
+            amount = total(
+                power[kind][device] * weights
+                for (kind, device), weights in _weights(each, parts.n_periods).items()
+            )
+        except (KeyError, TypeError, ValueError, AttributeError, IndexError, OverflowError):
+            cause = '"coefs" must give numbers for generators and stores that are in service'
+            constraints.draft.found.refuse(constraints.source, f"{cause} ({name})")
+        else:
+            parts.limit(constraints.source, name, amount, lower[i], upper[i], price=price[i])
+    constraints.finish()
+
+
+def _weights(coefficients: list[Any], count: int) -> dict[tuple[str, str], np.ndarray]:
+    """By period, for each device that the coefficients of any period name."""
+    weights: dict[tuple[str, str], np.ndarray] = {}
+    for t in range(max(count, len(coefficients))):
+        for kind, devices in coefficients[t]["values"].items():
+            for device, value in devices.items():
+                own = by_period(value)
+                weights.setdefault((kind, device), np.zeros(count))[t] = (
+                    own[t] if isinstance(own, list) else own
+                )
+    return weights

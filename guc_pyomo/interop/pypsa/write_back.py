@@ -1,0 +1,168 @@
+"""A result, written into the network that its case was read from."""
+
+import warnings
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from guc_pyomo.components.registry import registered
+from guc_pyomo.interop.parts import Sum
+from guc_pyomo.interop.pypsa.assets import Assets
+from guc_pyomo.interop.pypsa.network import Translation, is_network, translate
+from guc_pyomo.results import Result
+from guc_pyomo.tables.errors import CaseError, CaseWarning, quoted
+from guc_pyomo.tables.schema import SYSTEM_BUS
+from guc_pyomo.tables.wording import some
+
+Series = dict[str, dict[str, pd.DataFrame]]
+"""By kind of component, and then by PyPSA's name for an output."""
+
+
+def write_to_pypsa(result: Result, network: Any) -> None:
+    """Everything is worked out first, so that a fault leaves the network's results as they were."""
+    if not is_network(network):
+        raise TypeError(f"to_pypsa needs a pypsa.Network, not {type(network).__name__}")
+    if not result.has("buses"):
+        raise CaseError(f"the result has no schedule to write; its status is {quoted(result.status)}")
+    if result.has("scenarios"):
+        raise CaseError("the result has several scenarios; write one of them, from result.scenario(name)")
+    made = translate(network, "PyPSA")
+    rows = _snapshot_rows(result, network.snapshots)
+    series = _dispatch(result, made, rows, network.snapshots[rows])
+    for kind, frames in series.items():
+        _set_series(network.components[kind], frames, network.snapshots[rows])
+    for kind, assets in made.assets.items():
+        if assets.size and assets.names:
+            network.components[kind].static.loc[assets.static.index, f"{assets.size}_opt"] = assets.numbers(
+                assets.size
+            )
+    prices = result.constraint_values.groupby("constraint")["price"].last()
+    limits = network.components["global_constraints"].static
+    limits["mu"] = [0.0 - prices.get(made.constraints.get(str(name), ""), 0.0) for name in limits.index]
+    network._objective = result.cost
+    network._objective_constant = 0.0
+
+
+def _snapshot_rows(result: Result, snapshots: pd.Index) -> np.ndarray:
+    """The position of each of the result's periods among the snapshots."""
+    periods = result.buses.drop_duplicates("period")
+    if "time" in periods and isinstance(snapshots, pd.DatetimeIndex):
+        rows = snapshots.get_indexer(pd.DatetimeIndex(periods["time"]))
+        for time in periods["time"][rows < 0][:1]:
+            raise CaseError(f"the result has a period at {time}, but the network has no such snapshot")
+        return rows
+    if len(periods) != len(snapshots):
+        cause = "and without time stamps there is no telling which they are"
+        raise CaseError(
+            f"the result has {len(periods)} periods for the network's {len(snapshots)} snapshots, {cause}"
+        )
+    return np.arange(len(snapshots))
+
+
+def _dispatch(result: Result, made: Translation, rows: np.ndarray, snapshots: pd.Index) -> Series:
+    outputs = {component.table: component.output for component in registered()}
+    used = set()
+
+    @cache
+    def columns(table: str, variable: str) -> dict[str, np.ndarray]:
+        wide = result.wide(outputs[table], variable) if result.has(outputs[table]) else pd.DataFrame()
+        return dict(zip(wide.columns, wide.to_numpy(dtype=float).T, strict=True))
+
+    def value(amount: Sum) -> np.ndarray:
+        values = np.zeros(len(rows)) + (
+            amount.constant if np.ndim(amount.constant) == 0 else np.take(amount.constant, rows)
+        )
+        for table, variable, device, weight in amount.terms:
+            if device not in columns(table, variable):
+                raise CaseError(
+                    f"the result has no {quoted(device)} in {table}; is it that of another network?"
+                )
+            used.add((table, device))
+            values += (weight if np.ndim(weight) == 0 else np.take(weight, rows)) * columns(table, variable)[
+                device
+            ]
+        return values
+
+    def frame(values: dict[str, np.ndarray]) -> pd.DataFrame:
+        data = np.array([*values.values()]).reshape(len(values), len(rows)).T + 0.0
+        return pd.DataFrame(data, snapshots, pd.Index([*values], name="name"))
+
+    series = {
+        kind: {
+            output: frame({name: value(s) for name, s in sums.items()}) for output, sums in of_kind.items()
+        }
+        for kind, of_kind in made.outputs.items()
+    }
+    for kind in ("generators", "links"):
+        series[kind] |= _switches(made.assets[kind], series[kind]["status"])
+    loads = made.assets["loads"]
+    buses = made.assets["buses"].names
+    series["loads"] = {"p": frame(dict(zip(loads.names, loads.series("p_set")[:, rows], strict=True)))}
+    prices = result.wide("buses", "price")
+    series["buses"] = {
+        "p": frame(_injections(made, series, len(rows))),
+        "marginal_price": frame(
+            {bus: prices[bus if bus in prices else SYSTEM_BUS].to_numpy() for bus in buses}
+        ),
+    }
+    _warn_of_the_rest(result, used)
+    return series
+
+
+def _switches(assets: Assets, status: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    was_on = (assets.numbers("up_time_before") > 0) & (assets.numbers("down_time_before") <= 0)
+    change = status - status.shift().fillna(dict(zip(assets.names, 1.0 * was_on, strict=True)))
+    return {"start_up": change.clip(lower=0), "shut_down": (0.0 - change).clip(lower=0)}
+
+
+def _injections(made: Translation, series: Series, count: int) -> dict[str, np.ndarray]:
+    """The power that enters each bus from all but its lines and transformers."""
+    power = {bus: np.zeros(count) for bus in made.assets["buses"].names}
+    for kind in ("generators", "storage_units", "stores", "loads", "links"):
+        assets = made.assets[kind]
+        signs = -np.ones(len(assets.names)) if kind == "links" else assets.numbers("sign")
+        for end in assets.ends:
+            values = series[kind][end.replace("bus", "p")].reindex(columns=[*assets.names]).to_numpy().T
+            for bus, sign, own in zip(assets.texts(end), signs, values, strict=True):
+                if bus:
+                    power[bus] += sign * own
+    return power
+
+
+def _warn_of_the_rest(result: Result, used: set[tuple[str, str]]) -> None:
+    """Of whatever a changed case has that the network lacks."""
+    rest = [
+        quoted(name)
+        for component in registered()
+        if component.injection
+        and result.has(component.output)
+        and component.key in result.tables[component.output]
+        for name in result.tables[component.output][component.key].unique()
+        if (component.table, name) not in used and not name.startswith("conversion at ")
+    ]
+    rest += [
+        f"its {name}"
+        for name in ("shed", "surplus")
+        if name in result.buses and result.buses[name].max() > 1e-6
+    ]
+    if rest:
+        cause = f"the network has no place for some of the result, so its buses do not balance: {some(rest)}"
+        warnings.warn(cause, CaseWarning, stacklevel=5)
+
+
+def _set_series(component: Any, frames: dict[str, pd.DataFrame], snapshots: pd.Index) -> None:
+    """In these snapshots, an output of an earlier solve is replaced, or else blanked."""
+    status = component.defaults["status"]
+    everywhere = component.snapshots
+    for output in {
+        *frames,
+        *(name for name in component.dynamic if status.get(name, "").startswith("Output")),
+    }:
+        earlier = component.dynamic.get(output, pd.DataFrame()).drop(index=snapshots, errors="ignore")
+        earlier = earlier.dropna(axis=1, how="all")
+        parts = [part for part in (earlier, frames.get(output)) if part is not None and not part.empty]
+        frame = pd.concat(parts) if parts else pd.DataFrame(dtype=float)
+        order = component.static.index[component.static.index.isin(frame.columns)]
+        component.dynamic[output] = frame.reindex(index=everywhere, columns=order)

@@ -1,0 +1,200 @@
+"""What changes from one result to another."""
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from guc_pyomo.reporting.report import write_page
+from guc_pyomo.reporting.sections import Section, energy_table
+from guc_pyomo.reporting.study_sections import device_labels
+from guc_pyomo.results.files import read_result
+from guc_pyomo.results.result import Result, without_notes
+from guc_pyomo.results.scenarios import expected
+from guc_pyomo.tables.display import card
+from guc_pyomo.tables.errors import CaseError, printable
+
+_MOST_SHOWN = 8
+"""The rows of each table in the terminal."""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Difference:
+    """What `diff` returns. Each table has the columns `base`, `variant` and `change`.
+
+    Examples:
+        >>> case = guc.example("three-bus").window(1, 4)
+        >>> difference = guc.diff(guc.solve(case), guc.solve(case.replace(load=1.1 * case.load)))
+        >>> difference.is_significant
+        True
+    """
+
+    totals: pd.DataFrame
+    """The cost, the CO2, the load, the shed load, the load-weighted price, the starts and the make-whole
+    payments."""
+    costs: pd.DataFrame
+    """By kind."""
+    energy: pd.DataFrame
+    """MWh by category of device, or by unit where there are no categories."""
+    emissions: pd.DataFrame
+    """Tonnes of CO2 by fuel."""
+    prices: pd.DataFrame
+    """Each bus's mean LMP."""
+    profits: pd.DataFrame
+    """By device."""
+    cost_range: tuple[float, float] | None
+    """The least and the most by which the optimal cost can have changed, given the two gaps.
+
+    It is None if either result has no lower bound.
+    """
+    notes: tuple[str, ...] = ()
+    """The ways in which the two results are not alike, such as the length of their horizons."""
+
+    @property
+    def is_significant(self) -> bool | None:
+        """Whether the optimal cost has provably changed. None if either result has no lower bound."""
+        return None if self.cost_range is None else not self.cost_range[0] <= 0 <= self.cost_range[1]
+
+    def _verdict(self) -> list[str]:
+        change = f"The cost changes by {self.totals['change'].iloc[0]:+,.2f}."
+        if self.cost_range is None:
+            return [
+                f"{change} One of the results has no lower bound, so the uncertainty is unknown.",
+                *self.notes,
+            ]
+        low, high = self.cost_range
+        text = f"{change} Given the gaps, the optimum changes by {low:+z,.2f} to {high:+z,.2f}."
+        advice = "That range includes 0, so the change may be only the solves' error. Ask for a smaller gap."
+        return [text, *[advice] * (not self.is_significant and high - low > 0.01), *self.notes]
+
+    def _tables(self) -> Iterator[tuple[str, str, pd.DataFrame]]:
+        """Each table that has rows, with its attribute and its title."""
+        titles = {
+            "totals": "Totals",
+            "costs": "Costs by kind",
+            "energy": "Energy (MWh)",
+            "emissions": "CO2 (t)",
+        }
+        for name, title in (titles | {"prices": "Mean prices", "profits": "Profits"}).items():
+            if len(table := getattr(self, name)):
+                yield name, title, table
+
+    def __repr__(self) -> str:
+        parts = ["\n".join(self._verdict())]
+        for _, title, table in self._tables():
+            shown = table.head(_MOST_SHOWN).rename(index=lambda name: printable(str(name))).rename_axis(None)
+            more = f"\nand {len(table) - len(shown):,} more, with smaller changes" * (len(table) > len(shown))
+            parts.append(f"{title}\n{shown.to_string(float_format='{:z,.2f}'.format, na_rep='-')}{more}")
+        return "\n\n".join(parts)
+
+    def _repr_html_(self) -> str:
+        changes = {str(name): f"{change:+z,.2f}" for name, change in self.totals["change"].dropna().items()}
+        return card(
+            "Variant less base", changes, {name: table for name, _, table in self._tables()}, self._verdict()
+        )
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML page. It may replace an earlier report, but no other file."""
+        sections = [Section(title, None, title, table) for _, title, table in self._tables()]
+        write_page(Path(path), "Variant less base", {}, self._verdict(), lambda: sections)
+
+
+def diff(base: Result | str | os.PathLike[str], variant: Result | str | os.PathLike[str]) -> Difference:
+    """Compare two results, such as those before and after a change to a case.
+
+    Args:
+        base: A result, or its folder or workbook.
+        variant: Another.
+
+    Returns:
+        The changes in cost, energy, emissions, prices and profits. Print it, show it in Jupyter, or call its
+            `report`.
+
+    Examples:
+        >>> case = guc.example("three-bus").window(1, 4)
+        >>> difference = guc.diff(guc.solve(case), guc.solve(case.drop("thermal", "Peaker")))
+        >>> difference.totals.columns.tolist()
+        ['base', 'variant', 'change']
+    """
+    pair = a, b = _with_schedule(base, "base"), _with_schedule(variant, "variant")
+
+    def both(figures: Callable[[Result], pd.Series | None], absent: float | None = 0.0) -> pd.DataFrame:
+        """With the largest change first. A row that only one result has counts as `absent` in the other."""
+        first, second = map(figures, pair)
+        if first is None or second is None:
+            first = second = pd.Series(dtype=float)
+        table = pd.concat({"base": first, "variant": second}, axis=1).astype(float)
+        for name, own in (("base", first), ("variant", second)):
+            table.loc[~table.index.isin(own.index), name] = absent
+        table["change"] = table["variant"] - table["base"]
+        return table.sort_values("change", key=abs, ascending=False, kind="stable")
+
+    totals = pd.DataFrame({"base": _totals(a), "variant": _totals(b)}).dropna(how="all")
+    costs = totals.to_numpy()[0].tolist()
+    bounds = (a.lower_bound, b.lower_bound)
+    return Difference(
+        totals.assign(change=totals["variant"] - totals["base"]).rename_axis("total"),
+        both(lambda r: r.costs.groupby("kind")["cost"].sum() if "kind" in r.costs else None),
+        both(_energy),
+        both(lambda r: r.fuel_use.groupby("fuel")["co2"].sum()),
+        both(lambda r: r.buses.groupby("bus", sort=False)["price"].mean(), absent=None),
+        both(_profits),
+        None if bounds[0] is None or bounds[1] is None else (bounds[1] - costs[0], costs[1] - bounds[0]),
+        tuple(_unlike(a, b)),
+    )
+
+
+def _with_schedule(given: Result | str | os.PathLike[str], role: str) -> Result:
+    if not isinstance(given, Result | str | os.PathLike):
+        raise TypeError(f"diff takes two results or their paths, not {type(given).__name__}")
+    result = without_notes(given) if isinstance(given, Result) else read_result(given)
+    if result.cost is None or not result.has("buses"):
+        raise CaseError(f"the {role} has no schedule to compare: its status is {result.status}")
+    return expected(result)
+
+
+def _totals(result: Result) -> pd.Series:
+    buses = result.buses
+    accounts = result.accounts
+    dt = result.period_hours
+    nan = float("nan")
+    weights = buses["load"].clip(lower=0) if (buses["load"] > 0).any() else buses["load"] * 0 + 1
+    figures = {
+        "Cost": result.cost,
+        "CO2 (t)": result.fuel_use["co2"].sum() if result.has("fuel_use") else nan,
+        "Load (MWh)": dt * buses["load"].sum(),
+        "Shed load (MWh)": dt * buses["shed"].sum(),
+        "Load-weighted price": (weights * buses["price"]).sum(min_count=1) / weights.sum(),
+        "Starts": accounts["starts"].sum(min_count=1),
+        "Make-whole payments": accounts["make_whole"].sum(min_count=1),
+    }
+    return pd.Series(figures, dtype=float)
+
+
+def _energy(result: Result) -> pd.Series:
+    """The dispatch plot groups units by how they run, so its layers are only a fallback for old results."""
+    if not result.has("accounts"):
+        return energy_table(result)["Energy (MWh)"]
+    rows = result.accounts[result.accounts["table"] != "load"]
+    return (
+        rows["energy"]
+        .groupby(rows["category"].mask(rows["category"] == "", rows["device"]).rename("source"))
+        .sum()
+    )
+
+
+def _profits(result: Result) -> pd.Series | None:
+    rows = result.accounts[result.accounts["table"] != "load"]
+    return rows["profit"].set_axis(device_labels(rows)) if result.has("accounts") else None
+
+
+def _unlike(a: Result, b: Result) -> Iterator[str]:
+    hours = [result.period_hours * result.buses["period"].nunique() for result in (a, b)]
+    if abs(hours[0] - hours[1]) > 1e-6:
+        yield f"The base covers {hours[0]:g} hours, but the variant {hours[1]:g}."
+    if a.currency and b.currency and a.currency != b.currency:
+        yield f"The base is in {a.currency}, but the variant in {b.currency}."
+    if not (a.has("accounts") and b.has("accounts")):
+        yield "One of the results has no accounts, so profits are left out. Solve its case again to get them."

@@ -1,0 +1,1 @@
+"""The pictures of a result, drawn with matplotlib."""

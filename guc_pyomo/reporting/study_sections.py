@@ -1,0 +1,153 @@
+"""The sections of a report on money, fuel and constraints."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from guc_pyomo.reporting.real_time import both_stages, unplanned_starts
+from guc_pyomo.reporting.sections import Section
+from guc_pyomo.results.result import Result
+from guc_pyomo.results.scenarios import shedding_by_period
+from guc_pyomo.tables.wording import counted
+
+_ACCOUNTS = {
+    "energy": "Energy (MWh)",
+    "cost": "Cost",
+    "energy_revenue": "Energy revenue",
+    "reserve_revenue": "Reserve revenue",
+    "profit": "Profit",
+    "make_whole": "Make-whole",
+}
+
+
+def study_sections(result: Result) -> Iterator[Section]:
+    if result.has("costs") and "kind" in result.costs:
+        table = result.costs.groupby(["category", "kind"])["cost"].sum().unstack(fill_value=0)
+        table = table.rename(columns=lambda kind: "CO2" if kind == "co2" else kind.capitalize())
+        table = table.assign(Total=table.sum(axis=1))
+        total = table.sum().to_frame("Total").T
+        yield Section(
+            "Costs", None, "Costs by category and kind", pd.concat([table, total]).rename_axis("category"), 0
+        )
+    if result.has("fuel_use"):
+        burnt = (
+            result.fuel_use.groupby("fuel")[["amount", "co2"]]
+            .sum()
+            .set_axis(["Amount burnt", "CO2 (t)"], axis=1)
+        )
+        text = f"The schedule emits {burnt['CO2 (t)'].sum():,.0f} t of CO2."
+        yield Section("Emissions", None, "Fuel and CO2", burnt, 0, text)
+    if result.has("accounts"):
+        yield _accounts(result.accounts)
+    if result.has("zones"):
+        means = result.zones.groupby("zone", sort=False)[["load", "generation", "net_import", "price"]].mean()
+        labels = ["Mean load (MW)", "Mean generation (MW)", "Mean net import (MW)", "Mean price"]
+        yield Section("Zones", None, "Zones", means.set_axis(labels, axis=1))
+    if result.has("constraint_values"):
+        yield _constraints(result.constraint_values)
+
+
+def scenario_sections(result: Result) -> Iterator[Section]:
+    if not result.has("scenarios"):
+        return
+    rows = result.scenarios.set_index("scenario")
+    shed = result.period_hours * result.buses.groupby("scenario")["shed"].sum()
+    table = pd.DataFrame(
+        {"Probability (%)": 100 * rows["probability"], "Cost": rows["cost"], "Shed load (MWh)": shed}
+    )
+    text = (
+        "The cost at the top, and the figures in the later sections, are expected values over the scenarios."
+    )
+    yield Section(
+        "Scenarios", result.plot.cost_distribution(), "Scenarios", table.reindex(rows.index), 1, text
+    )
+    yield Section("Spread of output", result.plot.fan())
+    yield Section("Spread of prices", result.plot.fan("prices", "price"))
+    risk = shedding_by_period(result) * [100, 1, 1]
+    labels = ["Probability (%)", "Expected (MW)", "Most (MW)"]
+    yield Section(
+        "Risk of shedding", result.plot.shedding_risk(), "Shed load by period", risk.set_axis(labels, axis=1)
+    )
+
+
+def real_time_sections(result: Result) -> Iterator[Section]:
+    if not isinstance(planned := result.day_ahead, Result) or not result.has("buses"):
+        return
+    rows = {
+        "load": "Load",
+        "available": "Renewables available",
+        "curtailed": "Curtailed",
+        "shed": "Shed load",
+    }
+    energy = [result.period_hours * frame[list(rows)].sum().rename(rows) for frame in both_stages(result)]
+    yield Section(
+        "Forecast errors", result.plot.forecast_errors(), "Energy (MWh)", _side_by_side(energy, "energy"), 0
+    )
+    yield Section("Day-ahead and real-time prices", result.plot.two_prices())
+    costs = _side_by_side([each.costs.groupby("kind")["cost"].sum() for each in (planned, result)], "kind")
+    extra = costs["Change"].sum()
+    text = (
+        f"Real time cost {abs(extra):,.0f} {'more' if extra >= 0 else 'less'} than the day-ahead plan. That "
+        "is what the errors cost, together with the energy that they added or saved, and the effect of "
+        "shorter periods."
+    )
+    yield Section("Cost of the errors", None, "Costs by kind", costs, 0, text)
+    if result.has("thermal"):
+        table = unplanned_starts(result)
+        text = f"Real time made {counted(int(table['Unplanned starts'].sum()), 'start')} outside the plan."
+        yield Section(
+            "Unplanned starts",
+            None,
+            "Units that ran outside the plan",
+            table if len(table) else None,
+            1,
+            text,
+        )
+
+
+def _side_by_side(figures: list[pd.Series], name: str) -> pd.DataFrame:
+    table = pd.DataFrame(dict(zip(("Day-ahead", "Real time"), figures, strict=True))).fillna(0.0)
+    return table.assign(Change=table["Real time"] - table["Day-ahead"]).rename_axis(name)
+
+
+def device_labels(accounts: pd.DataFrame) -> pd.Index:
+    return pd.Index(accounts["device"] + " (" + accounts["table"] + ")", name="device")
+
+
+def _accounts(accounts: pd.DataFrame) -> Section:
+    is_load = accounts["table"] == "load"
+    paid = -accounts["energy_revenue"][is_load].sum()
+    earned = accounts["energy_revenue"][~is_load].sum()
+    text = (
+        f"For energy, the loads pay {paid:z,.0f} and the devices earn {earned:z,.0f}, which leaves a "
+        f"congestion rent of {paid - earned:z,.0f}. Make-whole payments add up to "
+        f"{accounts['make_whole'].sum():z,.0f}."
+    )
+    table = accounts.set_axis(device_labels(accounts))[~is_load.to_numpy()][list(_ACCOUNTS)].rename(
+        columns=_ACCOUNTS
+    )
+    has_prices = accounts["energy_revenue"].notna().all()
+    return Section(
+        "Accounts",
+        None,
+        "Accounts by device",
+        table.sort_values("Profit", ascending=False),
+        0,
+        text * bool(has_prices),
+    )
+
+
+def _constraints(values: pd.DataFrame) -> Section:
+    rows = values.assign(
+        binds=(values["price"].abs() > 1e-6) | (values["violation"] > 0), size=values["price"].abs()
+    )
+    each = rows.groupby("constraint", sort=False)
+    totals = {
+        "Periods or blocks": each.size(),
+        "Binding": each["binds"].sum(),
+        "Highest value": each["value"].max(),
+        "Highest price": each["size"].max(),
+        "Violation": each["violation"].sum(),
+    }
+    table = pd.DataFrame(totals).sort_values("Binding", ascending=False, kind="stable")
+    return Section("Constraints", None, "Constraints, with those that bind first", table)
