@@ -26,7 +26,7 @@ def explain(problem: Problem, known: str, clock: Clock) -> str:
             rivers = build_components(case, skip=[c.name for c in present(case) if c.name != "hydro"])[0]
             rivers.origin = Origin(rivers, case, [], lazy_security=False)
         causes.append(river_causes(rivers, clock))
-    if (not any(causes) or (binding.edited and is_whole)) and clock.remaining > 0:
+    if (not any(causes) or (problem.edits.is_edited and is_whole)) and clock.remaining > 0:
         with suppress(ModelError):  # too many contingencies to state
             causes.append(elastic_causes(binding.model if is_whole else build_model(case), clock))
     return (

@@ -50,7 +50,7 @@ class Coupled:
         self._scale = binding.column_scale
         self.models = dict(zip((SYSTEM, *range(len(source.unit_models))), source.roots, strict=True))
         # The costs to move from the units' objectives to the system's, beyond what that states already.
-        moved = (0.0 if shares is None else np.array(shares)) - binding.system_costs * (
+        moved = (0.0 if shares is None else np.array(shares)) - problem.edits.system_costs * (
             problem.owner != SYSTEM
         )
         columns = np.union1d(
@@ -103,7 +103,7 @@ class Coupled:
             for column, variable in self._variables(i).items():
                 if not variable.fixed:
                     variable.set_value(float(x[column] * self._scale[column]), skip_validation=True)
-        solution.load_epigraphs([i for i in which if i != SYSTEM and i not in problem.binding.edited_units])
+        solution.load_epigraphs([i for i in which if i != SYSTEM and i not in problem.edits.units])
 
     def is_watched(self, i: int) -> bool:
         return i in self._snapshots

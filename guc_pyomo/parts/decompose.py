@@ -16,10 +16,10 @@ from guc_pyomo.blocks.origin import Origin
 from guc_pyomo.blocks.scenarios import has_scenarios, scenario_of
 from guc_pyomo.errors import ModelError
 from guc_pyomo.parts.coupling import Coupled
-from guc_pyomo.problem.binding import Source
 from guc_pyomo.problem.compile.from_model import compile_model
 from guc_pyomo.problem.compile.objective import the_objective, weighted_terms
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
+from guc_pyomo.problem.source import Source
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.compiled_model import CompiledModel
 

@@ -60,7 +60,7 @@ def epigraph_variables(problem: Problem) -> Iterator[tuple[tuple[str, str], Any]
     schedule implies.
     """
     source = problem.binding.source
-    for i in problem.binding.edited_units if source is not None else ():
+    for i in problem.edits.units if source is not None else ():
         assert source is not None
         thermal, management = source.unit_blocks[i]
         for variable in (*thermal.above_kink.values(), *management.warm_start.values()):
@@ -75,7 +75,7 @@ def overstated_variables(solution: ModelSolution) -> dict[tuple[str, str], float
     if not (solved := {key: variable.value or 0.0 for key, variable in epigraph_variables(problem)}):
         return {}
     with values_kept(source):
-        solution.load_epigraphs(problem.binding.edited_units)
+        solution.load_epigraphs(problem.edits.units)
         implied = {key: variable.value or 0.0 for key, variable in epigraph_variables(problem)}
     return {key: number for key, number in solved.items() if abs(number - implied[key]) > 1e-5}
 
@@ -98,13 +98,14 @@ def overstatement_warnings(solution: ModelSolution) -> list[str]:
 
 def addition_tables(solution: ModelSolution) -> dict[str, pd.DataFrame]:
     """The tables `variables`, `constraints` and `injections`. The model has to hold the solution."""
-    binding = solution.problem.binding
+    problem = solution.problem
+    binding = problem.binding
     variables = {key: variable.value for key, variable in added_variables(binding)}
     variables |= overstated_variables(solution)
     is_added = {
-        id(c): _is_added(binding, c) for c in {id(c): c for c in map(_parent, binding.checked)}.values()
+        id(c): _is_added(binding, c) for c in {id(c): c for c in map(_parent, problem.edits.checked)}.values()
     }
-    rows = [row for row in binding.checked if is_added[id(_parent(row))]]
+    rows = [row for row in problem.edits.checked if is_added[id(_parent(row))]]
     duals = zip(rows, solution.duals(rows).tolist(), strict=True)
     return {
         "variables": pd.DataFrame(
@@ -166,7 +167,7 @@ def with_edited_requirements(solution: ModelSolution) -> Case:
     """The case with the edited model's reserve requirements, so that plots compare the awards with them."""
     case = solution.problem.case
     model = solution.model
-    if not solution.problem.binding.edited:
+    if not solution.problem.edits.is_edited:
         return case
     if not any(name.startswith("required") for name in model.origin.edits(model.reserves)):
         return case
@@ -180,7 +181,7 @@ def with_edited_requirements(solution: ModelSolution) -> Case:
 def import_duals(solution: ModelSolution) -> None:
     """Fill the model's `dual` Suffix, if it imports. The built rows of the units on the DP get no duals."""
     suffix = solution.model.component("dual")
-    rows = solution.problem.binding.checked
+    rows = solution.problem.edits.checked
     if suffix is not None and suffix.ctype is Suffix and suffix.import_enabled():
         suffix.clear_all_values()
         suffix.update(

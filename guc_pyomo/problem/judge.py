@@ -24,7 +24,7 @@ def judge(problem: Problem, x: np.ndarray) -> Validation:
     solution = ModelSolution(problem, x)
     source = problem.binding.source
     result = Result(status="feasible", tables=schedule_tables(problem.case, solution))
-    if source is None or not problem.binding.edited:
+    if source is None or not problem.edits.is_edited:
         return validate(problem.case, result)
     with values_kept(source):
         solution.load()
@@ -41,7 +41,7 @@ def judge_loaded(problem: Problem, result: Result) -> Validation:
     ledger = Ledger(problem.case, result)
     with np.errstate(invalid="ignore"):
         check_thermal(problem.case, Audit(ledger, "thermal", "thermal", "unit"))
-    edited_units = {binding.fleet.names[i] for i in binding.edited_units}
+    edited_units = {binding.fleet.names[i] for i in problem.edits.units}
     violations = [violation for violation in ledger.violations if violation.name not in edited_units]
     if binding.model.origin.lazy_security:
         by_case = validate(problem.case, result).violations
@@ -56,10 +56,10 @@ def judge_loaded(problem: Problem, result: Result) -> Validation:
 def _objective_value(problem: Problem, ledger: Ledger) -> float:
     """The validator's cost of each unit as built, plus Pyomo's value of the rest. NaN if undefined."""
     binding = problem.binding
-    others = [value(expression, exception=False) for _, expression in binding.other_costs]
+    others = [value(expression, exception=False) for _, expression in problem.edits.other_costs]
     cost = sum(
         w * (x if isinstance(x, float | int) else nan)
-        for (w, _), x in zip(binding.other_costs, others, strict=True)
+        for (w, _), x in zip(problem.edits.other_costs, others, strict=True)
     )
     as_built = ledger.unit_costs.copy()
     for block in binding.model.fuel.values() if problem.case.has_fuels else ():
@@ -67,7 +67,7 @@ def _objective_value(problem: Problem, ledger: Ledger) -> float:
             as_built[binding.fleet.names.index(name)] -= value(extra)
     for i, (thermal, _) in enumerate(binding.source.unit_blocks if binding.source else ()):
         as_built[i] += 0.0 if (offers := thermal.component("reserve_cost")) is None else value(offers)
-    cost += float(np.dot(binding.unit_weights, np.where(binding.unit_weights > 0, as_built, 0.0)))
+    cost += float(np.dot(problem.edits.unit_weights, np.where(problem.edits.unit_weights > 0, as_built, 0.0)))
     return float(cost)
 
 
@@ -84,13 +84,13 @@ def _broken_limits(problem: Problem) -> Iterator[Violation]:
     ]
     for variable, scale in (
         *others,
-        *((variable, 1.0) for variable in (*binding.rebounded, *binding.unused)),
+        *((variable, 1.0) for variable in (*problem.edits.rebounded, *binding.unused)),
     ):
         if variable.value is not None and is_out_of_domain(variable, scale):
             yield Violation(
                 "variable", variable.name, None, nan, f"{variable.value:.10g} is outside its bounds"
             )
-    for constraint in binding.checked:
+    for constraint in problem.edits.checked:
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         x = value(body, exception=False)
         if not isinstance(x, float | int):

@@ -3,6 +3,7 @@
 The system without them is a relaxation, so every bound that is found on the way holds for the whole model.
 """
 
+import copy
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -27,6 +28,14 @@ class LazyRows(ABC):
     """Whether it may add columns whose cost has no upper limit."""
     is_soft = False
     """Whether each of its limits may be passed at a price, so that a violation leaves a schedule valid."""
+
+    def copy(self) -> "LazyRows":
+        """Return a copy on which `separate` and `anticipate` can be called without changing this object.
+
+        A Problem never calls them on its own families. The default suits a family that replaces its
+        attributes, and never changes one in place.
+        """
+        return copy.copy(self)
 
     @abstractmethod
     def separate(self, x: np.ndarray, duals: np.ndarray | None, is_schedule: bool, growth: Growth) -> None:
@@ -75,7 +84,7 @@ class Modes(LazyRows):
         if is_schedule:
             uses_both = self._is_relaxed & (np.minimum(x[self._when_1], x[self._when_0]) > VIOLATION / 2)
             growth.integer += self._binary[uses_both].tolist()
-            self._is_relaxed &= ~uses_both
+            self._is_relaxed = self._is_relaxed & ~uses_both
 
     def complete(self, x: np.ndarray) -> None:
         difference = x[self._when_1] - x[self._when_0]

@@ -15,13 +15,16 @@ from scipy import sparse
 from guc_pyomo.case import Case
 from guc_pyomo.components.rules import rows_of
 from guc_pyomo.problem.binding import Binding
+from guc_pyomo.problem.columns import ColumnTable, FirstStage, Stage, period_of
+from guc_pyomo.problem.edit_record import EditRecord
 from guc_pyomo.problem.lazy import LazyRows, most_violated
+from guc_pyomo.problem.network.grid import Grid
 from guc_pyomo.problem.subproblems import SYSTEM, Subproblems
 from guc_pyomo.results import Result
 from guc_pyomo.solvers.growth import Growth
 from guc_pyomo.solvers.nonlinear.envelope import Reformulation
 from guc_pyomo.solvers.program import Program, Rows
-from guc_pyomo.subproblems.group import NO_PERIOD
+from guc_pyomo.subproblems.group import NO_PERIOD, Role
 
 
 def _no_rows() -> np.ndarray:
@@ -32,16 +35,18 @@ def _no_rows() -> np.ndarray:
 class Problem:
     """A *linking row* is a row of the system with an entry in some subproblem's column. Each gets a price.
 
-    A Problem never changes. Lazy rows make a new one, in which every row and column keeps its number.
+    A Problem never changes, and its arrays are read-only. Lazy rows make a new Problem, in which every row
+    and column keeps its number.
     """
 
     case: Case
     system: Program
     """The rows that are no subproblem's own, with the bounds and costs of all columns."""
-    labels: list[Any]
+    labels: tuple[Any, ...]
     """For each of those rows: its Pyomo constraint, a name, or None."""
     subproblems: Subproblems
     binding: Binding
+    edits: EditRecord = field(default_factory=EditRecord)
     lazy: tuple[LazyRows, ...] = ()
     compiled_rows: int = 0
     """How many rows come from the model. The rest have been added by `lazy`."""
@@ -54,6 +59,13 @@ class Problem:
     """The linking rows of the Problem that this one grew from. They keep their order, and so their prices."""
     reformulation: Reformulation | None = None
     """Further rows that tighten the relaxation of the nonlinear terms."""
+    first_stage: FirstStage = field(default_factory=FirstStage.empty)
+    """The columns that it shares with the other scenarios of a study."""
+    lazy_periods: np.ndarray = field(default_factory=_no_rows)
+    """The period of each column that `lazy` has added. Those columns are the last."""
+
+    def __post_init__(self) -> None:
+        self.system.freeze()
 
     @property
     def periods(self) -> int:
@@ -69,19 +81,31 @@ class Problem:
         """[column]: its subproblem, or SYSTEM. Multipliers and the subproblems' answers have this length."""
         return self.subproblems.owner
 
+    @cached_property
+    def columns(self) -> ColumnTable:
+        """The period, the role and the stage of each of the system's columns."""
+        width = self.system.width
+        subproblems = self.subproblems
+        period = np.full(width, NO_PERIOD)
+        period[: subproblems.width] = subproblems.period
+        variables = self.binding.variables
+        for column in np.flatnonzero(period[: len(variables)] == NO_PERIOD).tolist():
+            period[column] = period_of(variables[column], self.periods)
+        period[width - len(self.lazy_periods) :] = self.lazy_periods
+        role = np.full(width, Role.OTHER, np.int8)
+        role[: subproblems.width] = subproblems.role
+        stage = np.full(width, Stage.SECOND, np.int8)
+        stage[self.first_stage.columns] = Stage.FIRST
+        return ColumnTable(period, role, stage)
+
     def column_periods(self, width: int) -> np.ndarray:
-        """[column]: its period counted from 0, or NO_PERIOD. That of a variable is taken from its last
-        index.
-        """
-        periods = np.full(width, NO_PERIOD)
-        fleet = self.binding.fleet
-        periods[: fleet.width] = np.arange(fleet.width) % fleet.periods
-        for column, variable in enumerate(self.binding.variables[fleet.width :], fleet.width):
-            index = None if variable is None else variable.index()
-            last = index[-1] if isinstance(index, tuple) else index
-            if isinstance(last, int) and 1 <= last <= fleet.periods:
-                periods[column] = last - 1
-        return periods
+        """Return the periods of an assembled program's columns. Those past the system's get NO_PERIOD."""
+        return np.pad(self.columns.period, (0, width - self.system.width), constant_values=NO_PERIOD)
+
+    @property
+    def grid(self) -> Grid | None:
+        """The network as arrays, if its limits are lazy."""
+        return next((family for family in self.lazy if isinstance(family, Grid)), None)
 
     # Solutions
 
@@ -189,8 +213,8 @@ class Problem:
 
     def balance_rows(self) -> list[np.ndarray]:
         """For each period, the rows that add up to the balance of the whole system."""
-        if self.binding.grid is not None:
-            return list(self.binding.grid.balances.T)
+        if self.grid is not None:
+            return list(self.grid.balances.T)
         network = self.binding.model.network
         buses = self.case.bus_names
         return [
@@ -216,26 +240,34 @@ class Problem:
         x = self.padded(x)
         growth = Growth(self.system)
         dormant = self.dormant
-        for lazy in self.lazy:
-            lazy.separate(x, duals, is_schedule, growth)
+        families = tuple(family.copy() for family in self.lazy)
+        for family in families:
+            family.separate(x, duals, is_schedule, growth)
         if len(dormant) and not is_schedule:
             dormant = np.delete(
                 dormant, most_violated(self.system.rows.take(dormant), x, self.owner == SYSTEM)
             )
         if not growth and len(dormant) == len(self.dormant):
             return self
-        return self.grown(growth, dormant=dormant, earlier_linking=self.linking)
+        return self.grown(growth, lazy=families, dormant=dormant, earlier_linking=self.linking)
 
     def anticipating(self, earlier: Result) -> "Problem":
         """The Problem with the lazy rows that were binding in an earlier result."""
         growth = Growth(self.system)
-        for lazy in self.lazy:
-            lazy.anticipate(earlier, growth)
-        return self.grown(growth, earlier_linking=self.linking) if growth else self
+        families = tuple(family.copy() for family in self.lazy)
+        for family in families:
+            family.anticipate(earlier, growth)
+        return self.grown(growth, lazy=families, earlier_linking=self.linking) if growth else self
 
     def grown(self, growth: Growth, **changes: Any) -> "Problem":
         """A new Problem with the rows and columns in `growth`, and these changes to its fields."""
-        return replace(self, system=growth.program(), labels=self.labels + growth.labels, **changes)
+        return replace(
+            self,
+            system=growth.program(),
+            labels=(*self.labels, *growth.labels),
+            lazy_periods=np.r_[self.lazy_periods, growth.periods].astype(int),
+            **changes,
+        )
 
     def still_valid(self, cuts: Rows) -> Rows:
         """The cuts, with the lower limit taken off each one that uses a retired column.

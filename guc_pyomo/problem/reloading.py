@@ -13,12 +13,12 @@ from guc_pyomo.blocks.origin import Origin
 from guc_pyomo.components.registry import present
 from guc_pyomo.components.thermal.variables import columns_of_tables
 from guc_pyomo.problem.additions import added_variables, epigraph_variables
-from guc_pyomo.problem.binding import Source
 from guc_pyomo.problem.compile.from_model import compile_model
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
 from guc_pyomo.problem.judge import judge_loaded
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.solution import ModelSolution, values_kept
+from guc_pyomo.problem.source import Source
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.results import Result, Validation, Violation, validate
 from guc_pyomo.results.validation import check_summary
@@ -40,7 +40,7 @@ def loaded(model: Any, result: Result, even_if_unedited: bool = False) -> Iterat
     source = Source(model, model.origin)
     by_case = validate(model.origin.case, result)
     problem = compile_model(source, Clock(), LazyThresholds())
-    if not problem.binding.edited and not even_if_unedited:
+    if not problem.edits.is_edited and not even_if_unedited:
         yield by_case
         return
     stated = dict(

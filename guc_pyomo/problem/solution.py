@@ -13,9 +13,11 @@ from pyomo.core import value
 
 from guc_pyomo.components.rules import rows_of, set_values
 from guc_pyomo.components.thermal.variables import load_epigraphs
-from guc_pyomo.problem.binding import Source, award_columns, idle_value
+from guc_pyomo.problem.binding import award_columns
+from guc_pyomo.problem.expressions import idle_value
 from guc_pyomo.problem.network.data import NETWORK_VARIABLES
 from guc_pyomo.problem.problem import Problem
+from guc_pyomo.problem.source import Source
 
 
 class ModelSolution:
@@ -38,11 +40,11 @@ class ModelSolution:
         self.row_duals = None if duals is None else np.pad(duals, (0, problem.system.rows.size - len(duals)))
         self._own_duals = own_duals or {}
         self._network: dict[str, np.ndarray] = {}
-        self.edits_use_awards = problem.binding.edits_use_awards
-        self.is_edited = problem.binding.edited
+        self.edits_use_awards = problem.edits.use_awards
+        self.is_edited = problem.edits.is_edited
 
     def evaluate(self, component: Any) -> np.ndarray:
-        return self.problem.binding.evaluate([component], self.x)
+        return self.problem.binding.reader.evaluate([component], self.x)
 
     def values(self, family: str, name: str) -> np.ndarray:
         """[device, period]: the variable `name` of each block in a family, such as "thermal" and "power"."""
@@ -55,14 +57,14 @@ class ModelSolution:
                 self._network[name] = self._of_network(name)
             return self._network[name]
         components = [block.component(name) for block in self.model.component(family).values()]
-        return problem.binding.evaluate(components, self.x).reshape(-1, problem.periods)
+        return problem.binding.reader.evaluate(components, self.x).reshape(-1, problem.periods)
 
     def _of_network(self, name: str) -> np.ndarray:
         problem = self.problem
-        grid = self.problem.binding.grid
+        grid = self.problem.grid
         case = self.problem.case
         if name == "load":
-            if not problem.binding.edited:
+            if not problem.edits.is_edited:
                 return case.bus_load.to_numpy(dtype=float).T
             return np.reshape(
                 [value(mw) for mw in self.model.network.load.values()], (-1, problem.periods)
@@ -95,7 +97,7 @@ class ModelSolution:
         binding = self.problem.binding
         duals = np.append(self.row_duals, 0.0)[self.problem.rows(constraints)]
         for k, constraint in enumerate(constraints):
-            if constraint is None or (binding.edited and id(constraint) not in self._in_force):
+            if constraint is None or (self.is_edited and id(constraint) not in self._in_force):
                 duals[k] = np.nan
             else:
                 duals[k] = self._own_duals.get(id(constraint), duals[k]) * binding.row_scale.get(
@@ -105,15 +107,15 @@ class ModelSolution:
 
     @cached_property
     def _in_force(self) -> set[int]:
-        return set(map(id, self.problem.binding.checked))
+        return set(map(id, self.problem.edits.checked))
 
     def bus_prices(self) -> np.ndarray:
         problem = self.problem
         case = self.problem.case
         if self.row_duals is None:
             return np.full((len(case.bus_names), problem.periods), np.nan)
-        if problem.binding.grid is not None:
-            return problem.binding.grid.bus_duals(self.row_duals) / case.period_hours + 0.0
+        if problem.grid is not None:
+            return problem.grid.bus_duals(self.row_duals) / case.period_hours + 0.0
         keys = [(bus, t) for bus in case.bus_names for t in range(1, problem.periods + 1)]
         return (
             self.duals(rows_of(self.model.network, "balance", keys)).reshape(-1, problem.periods)
@@ -128,9 +130,9 @@ class ModelSolution:
         numbers = (self.x[: len(binding.column_scale)] * binding.column_scale + 0.0).tolist()
         assert source is not None
         set_values(binding.variables, numbers)
-        self.load_epigraphs(np.setdiff1d(np.arange(len(source.unit_blocks)), binding.edited_units).tolist())
+        self.load_epigraphs(np.setdiff1d(np.arange(len(source.unit_blocks)), problem.edits.units).tolist())
         set_values([copy for copy, _ in source.copies], [original.value for _, original in source.copies])
-        for name in NETWORK_VARIABLES if problem.binding.grid is not None else ():
+        for name in NETWORK_VARIABLES if problem.grid is not None else ():
             values = self.values("network", name)
             if len(members := list(self.model.network.component(name).values())):
                 soft = ~np.isnan(problem.case.column("lines", "overload_price"))

@@ -52,6 +52,7 @@ class Zones(LazyRows):
             numbers = [growth.row(self._labels[k], self._rows.lower[k], self._rows.upper[k]) for k in new]
             growth.enter(np.array(numbers)[entries.row], entries.col, entries.data)
             growth.integer += np.flatnonzero(is_needed).tolist()
+            self._is_waiting = self._is_waiting.copy()
             self._is_waiting[new] = False
 
     def complete(self, x: np.ndarray) -> None:

@@ -80,7 +80,7 @@ def result_of(run: Run, ending: str, load: bool = False, **summary: Any) -> Resu
             else:
                 stack.enter_context(values_kept(source))
             solution.load()
-            if problem.binding.edited:
+            if problem.edits.is_edited:
                 tables |= addition_tables(solution)
                 summary["warnings"] = overstatement_warnings(solution)
                 tables["reserve_awards"] = with_added_reserve(problem.binding, tables["reserve_awards"])

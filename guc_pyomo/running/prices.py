@@ -40,7 +40,7 @@ def _uplift(run: Run, solution: ModelSolution) -> np.ndarray:
     system = run.problem.system
     if solution.row_duals is not None and not np.isnan(solution.bus_prices()).any():
         duals = solution.row_duals.copy()
-        labels = problem.labels[: problem.compiled_rows] if problem.binding.edited else ()
+        labels = problem.labels[: problem.compiled_rows] if problem.edits.is_edited else ()
         for row, label in enumerate(labels):
             duals[row] *= label is not None and problem.binding.model.origin.built(label.parent_component())
         multiplier = duals @ problem.subproblem_entries

@@ -22,10 +22,10 @@ from guc_pyomo.errors import Infeasible, ModelError, SolverError
 from guc_pyomo.methods import Auto, Method, Mip, RadarMultiplier, method_name
 from guc_pyomo.methods.goals import GoalMet, check_goals, split_goals, without_rescaling
 from guc_pyomo.problem.additions import member_key
-from guc_pyomo.problem.binding import Source
 from guc_pyomo.problem.compile.from_case import compile_case
 from guc_pyomo.problem.compile.from_model import compile_model
 from guc_pyomo.problem.problem import Problem
+from guc_pyomo.problem.source import Source
 from guc_pyomo.processes.clock import Clock, Stopped
 from guc_pyomo.processes.executors import can_start_processes
 from guc_pyomo.results import Result
@@ -395,4 +395,4 @@ def _first_cause(batch: Batch, clock: Clock, is_thorough: bool, names: list[str]
 
 def _results(batch: Batch, clock: Clock, number: int, load: bool) -> list[Result]:
     runs = (scenario.finished(number, clock) for scenario in batch)
-    return [result_of(run, "", load, edited=run.problem.binding.edited) for run in runs]
+    return [result_of(run, "", load, edited=run.problem.edits.is_edited) for run in runs]

@@ -23,10 +23,10 @@ from guc_pyomo.dual.checks import check_count
 from guc_pyomo.errors import Infeasible, ModelError, SolverError
 from guc_pyomo.methods import Auto, Method, Mip, RadarMultiplier, method_name, read_method
 from guc_pyomo.parts.decompose import Parts, copy_values, decompose, source_of
-from guc_pyomo.problem.binding import Source
 from guc_pyomo.problem.compile.from_case import compile_case
 from guc_pyomo.problem.compile.from_model import compile_model
 from guc_pyomo.problem.problem import Problem
+from guc_pyomo.problem.source import Source
 from guc_pyomo.processes.clock import Clock, Stopped
 from guc_pyomo.processes.executors import usable_cores
 from guc_pyomo.results import Result, read_result
@@ -179,7 +179,7 @@ class _Solve:
             problem = self._compile()
         except Stopped:
             return self._without_schedule("no_solution", f"No schedule was found: {self._why_stopped()}")
-        self._summary.setdefault("edited", problem.binding.edited)
+        self._summary.setdefault("edited", problem.edits.is_edited)
         if causes := quick_causes(problem):
             return self._without_schedule("infeasible", explain(problem, causes, clock))
 

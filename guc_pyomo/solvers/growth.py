@@ -20,6 +20,8 @@ class Growth:
         """Columns that are integers from now on."""
         self.retired: list[int] = []
         """Columns that are held at zero from now on."""
+        self.periods: list[int] = []
+        """The period of each new column, counted from 0, or -1 if it has none."""
         self._columns: list[tuple[float, float, float]] = []
         self._limits: list[tuple[float, float]] = []
         self._entries: list[Sequence[np.ndarray]] = [[np.zeros(0, int)] * 3]
@@ -27,9 +29,10 @@ class Growth:
     def __bool__(self) -> bool:
         return bool(self.labels or self._columns or self.integer)
 
-    def column(self, cost: float, upper: float = inf) -> int:
+    def column(self, cost: float, upper: float = inf, period: int = -1) -> int:
         """Add a column with a lower bound of zero. Returns its number."""
         self._columns.append((0.0, upper, cost))
+        self.periods.append(period)
         return self._program.width + len(self._columns) - 1
 
     def row(self, label: str, lower: float, upper: float) -> int:

@@ -151,6 +151,12 @@ class Program:
             **{name: getattr(self, name).copy() for name in ("lower", "upper", "integer", "switch")}
         )
 
+    def freeze(self) -> None:
+        """Make the vectors read-only, so that an attempt to change one in place raises an error."""
+        columns = (self.lower, self.upper, self.integer, self.cost, self.square, self.switch)
+        for vector in (*columns, self.rows.lower, self.rows.upper):
+            vector.setflags(write=False)
+
     def with_rows(self, *parts: Rows) -> "Program":
         return self.replace(rows=Rows.stack([self.rows, *parts], self.width))
 

@@ -6,11 +6,36 @@ from graphlib import TopologicalSorter
 
 from tests.support.cases import ROOT
 
-LAYERS = """
-    errors startup moved extensions processes tables data dual validator solvers subproblems components
-    case results blocks problem parts diagnosis algorithms methods stochastic running scenarios simulation
-    interop reporting cli __main__
-""".split()
+LAYERS = [
+    "errors",
+    "startup",
+    "moved",
+    "extensions",
+    "processes",
+    "tables",
+    "data",
+    "dual",
+    "validator",
+    "solvers",
+    "subproblems",
+    "components",
+    "case",
+    "results",
+    "blocks",
+    "problem",
+    "parts",
+    "diagnosis",
+    "algorithms",
+    "methods",
+    "stochastic",
+    "running",
+    "scenarios",
+    "simulation",
+    "interop",
+    "reporting",
+    "cli",
+    "__main__",
+]
 """Lowest first."""
 LEAVES = ("interop", "reporting", "cli")
 FILES = {

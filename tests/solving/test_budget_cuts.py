@@ -5,9 +5,9 @@ import pytest
 import guc_pyomo as guc
 from guc_pyomo.algorithms.bounds.budget_cuts import BudgetCuts
 from guc_pyomo.problem.assembly import assemble
-from guc_pyomo.problem.binding import Source
 from guc_pyomo.problem.compile.from_model import compile_model
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
+from guc_pyomo.problem.source import Source
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.highs import Highs
 from tests.support.cases import tiny, unit

@@ -8,9 +8,9 @@ import guc_pyomo as guc
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.algorithms.search.diving import dive
 from guc_pyomo.algorithms.search.restriction import Restriction
-from guc_pyomo.problem.binding import Source
 from guc_pyomo.problem.compile.from_model import compile_model
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
+from guc_pyomo.problem.source import Source
 from guc_pyomo.processes.clock import Clock
 from tests.support.cases import tiny, unit
 from tests.support.reference import plain_optimum

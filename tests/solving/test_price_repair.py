@@ -6,10 +6,10 @@ import pytest
 import guc_pyomo as guc
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.algorithms.search.price_repair import repair_by_prices
-from guc_pyomo.problem.binding import Source
 from guc_pyomo.problem.compile.from_case import compile_case
 from guc_pyomo.problem.compile.from_model import compile_model
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
+from guc_pyomo.problem.source import Source
 from guc_pyomo.processes.clock import Clock
 
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from guc_pyomo.errors import ModelError
-from guc_pyomo.problem.binding import Source
 from guc_pyomo.problem.compile.edits import ModelEdits
 from guc_pyomo.problem.compile.objective import number, the_objective, weighted_terms
+from guc_pyomo.problem.source import Source
 from guc_pyomo.solvers.compiler import Compiler
 
 

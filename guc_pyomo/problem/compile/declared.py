@@ -84,7 +84,7 @@ def with_declared_subproblems(problem: Problem, declared: list[Declared]) -> Pro
     return replace(
         problem,
         system=system.replace(rows=system.rows.take(kept)),
-        labels=[problem.labels[row] for row in kept],
+        labels=tuple(problem.labels[row] for row in kept),
         subproblems=Subproblems(groups, len(owner), problem.periods),
     )
 
@@ -96,7 +96,7 @@ def _is_inside(component: Any, block: Any) -> bool:
 
 def _is_edited(problem: Problem, block: Any) -> bool:
     """Whether an edit may have changed the block's constraints, or a Param that they read."""
-    if not problem.binding.edited:
+    if not problem.edits.is_edited:
         return False
     origin = problem.binding.model.origin
     stated = [row.expr for row in block.component_data_objects(Constraint)]

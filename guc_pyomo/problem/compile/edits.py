@@ -11,10 +11,10 @@ from guc_pyomo.components.reserves.products import has_awards
 from guc_pyomo.components.snapshot import Change
 from guc_pyomo.components.thermal.edits import UnitEdits
 from guc_pyomo.components.thermal.fleet import Fleet
-from guc_pyomo.problem.binding import Source
 from guc_pyomo.problem.compile import refusals
 from guc_pyomo.problem.network.data import NETWORK_ROWS
 from guc_pyomo.problem.network.grid import GridData
+from guc_pyomo.problem.source import Source
 from guc_pyomo.solvers.program import Program
 
 

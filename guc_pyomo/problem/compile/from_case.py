@@ -65,7 +65,7 @@ def compile_case(case: Case, clock: Clock, thresholds: LazyThresholds) -> Proble
     subproblems = Subproblems(list(groups), program.width, fleet.periods)
     binding = Binding(model, fleet, compiler.variables, compiler.columns, np.ones(program.width))
     problem = finished(
-        Problem(case, split.system, split.labels, subproblems, binding), declared, plants, network
+        Problem(case, split.system, tuple(split.labels), subproblems, binding), declared, plants, network
     )
     return with_dormant_rows(problem, thresholds) if case.has_constraints else problem
 

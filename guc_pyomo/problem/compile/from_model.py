@@ -14,7 +14,7 @@ from guc_pyomo.components.thermal.fleet import Fleet
 from guc_pyomo.components.thermal.subproblem import unit_groups
 from guc_pyomo.components.thermal.variables import place_series
 from guc_pyomo.errors import ModelError
-from guc_pyomo.problem.binding import Binding, Source
+from guc_pyomo.problem.binding import Binding
 from guc_pyomo.problem.compile import refusals
 from guc_pyomo.problem.compile.constraints import add_constraints, intact_plants
 from guc_pyomo.problem.compile.costs import ModelCosts
@@ -28,9 +28,11 @@ from guc_pyomo.problem.compile.unit_blocks import (
     split_off_blocks,
     with_plants_joined,
 )
+from guc_pyomo.problem.edit_record import EditRecord
 from guc_pyomo.problem.network.data import NETWORK_ROWS, grid_of_model, limit_count, used_network_variables
 from guc_pyomo.problem.network.grid import GridData
 from guc_pyomo.problem.problem import Problem
+from guc_pyomo.problem.source import Source
 from guc_pyomo.problem.subproblems import SYSTEM, Subproblems
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.compiler import Compiler, domain_of, refuse_tiny_entries
@@ -74,13 +76,14 @@ def compile_model(source: Source, clock: Clock, thresholds: LazyThresholds) -> P
     refuse_tiny_entries(whole.program, whole.labels)
 
     binding = reader.binding(whole, scaling)
+    record = reader.edit_record(whole, scaling)
     split = _without_unit_rows(whole, reader)
     layout = layout_of_plants(reader.fleet, model, compiler.columns, split, edits.is_unit_as_built)
     groups = unit_groups(
-        reader.fleet, split.owner, split.blocks, binding.edited or case.has_constraints, layout
+        reader.fleet, split.owner, split.blocks, record.is_edited or case.has_constraints, layout
     )
     subproblems = Subproblems(list(groups), split.system.width, case.n_periods)
-    problem = Problem(case, split.system, split.labels, subproblems, binding)
+    problem = Problem(case, split.system, tuple(split.labels), subproblems, binding, record)
     problem = finished(problem, declared, reader.plants, whole.network)
     return problem if source.unit_models else with_dormant_rows(problem, thresholds, edits.is_built)
 
@@ -169,7 +172,6 @@ class _ModelReader:
     def binding(self, whole: _Whole, scaling: Scaling) -> Binding:
         source = self.source
         compiler = self.compiler
-        edits = self.edits
         factors = zip(whole.labels, scaling.rows.tolist(), strict=True)
         return Binding(
             source.model,
@@ -179,9 +181,15 @@ class _ModelReader:
             scaling.columns,
             row_scale={id(label): factor for label, factor in factors if factor != 1},
             source=source,
-            edited=bool(edits) or bool(source.unit_models),
-            edited_units=sorted(edits.units.reasons),
-            edits_use_awards=edits.use_awards(whole.program, whole.labels, compiler.columns, whole.network),
+        )
+
+    def edit_record(self, whole: _Whole, scaling: Scaling) -> EditRecord:
+        source = self.source
+        edits = self.edits
+        return EditRecord(
+            is_edited=bool(edits) or bool(source.unit_models),
+            units=sorted(edits.units.reasons),
+            use_awards=edits.use_awards(whole.program, whole.labels, self.compiler.columns, whole.network),
             checked=self._checked,
             rebounded=edits.units.rebounded + [copy for copy, _ in source.copies],
             system_costs=self.costs.of_system(scaling.columns),

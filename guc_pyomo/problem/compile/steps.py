@@ -83,7 +83,7 @@ def _without_slack_rows(problem: Problem) -> Problem:
     rows = problem.system.rows
     least, most = rows.reach(system.lower, system.upper)
     kept = np.flatnonzero((least < rows.lower) | (most > rows.upper) | (rows.lower == rows.upper))
-    labels = [problem.labels[row] for row in kept]
+    labels = tuple(problem.labels[row] for row in kept)
     row_of = {id(label): row for row, label in enumerate(labels) if label is not None}
     return replace(
         problem,
@@ -156,8 +156,9 @@ def _with_river_relaxation(problem: Problem, plants: Sequence[Plant]) -> Problem
 def _with_lazy_network(problem: Problem, network: GridData | None) -> Problem:
     if network is None:
         return problem
-    grid = Grid(network, growth := Growth(problem.system))
-    return problem.grown(growth, lazy=(*problem.lazy, grid), binding=replace(problem.binding, grid=grid))
+    growth = Growth(problem.system)
+    grid = Grid(network, growth)
+    return problem.grown(growth, lazy=(*problem.lazy, grid))
 
 
 def with_lazy_zones(problem: Problem) -> Problem:
@@ -173,7 +174,7 @@ def with_lazy_zones(problem: Problem) -> Problem:
     for name, ranges in allowed_ranges(problem.case).items():
         block = model.turbines[name]
         power = model.hydro[name].power
-        if len(ranges) == 1 or (binding.edited and (model.origin.edits(block) or not block.active)):
+        if len(ranges) == 1 or (problem.edits.is_edited and (model.origin.edits(block) or not block.active)):
             continue
         above, columns = (
             np.array([binding.column_of[id(v)] for v in var.values()]) for var in (block.above_zone, power)
@@ -192,6 +193,6 @@ def with_lazy_zones(problem: Problem) -> Problem:
     return replace(
         problem,
         system=system.replace(rows=system.rows.take(kept)),
-        labels=[problem.labels[row] for row in kept],
+        labels=tuple(problem.labels[row] for row in kept),
         lazy=(*problem.lazy, zones),
     )

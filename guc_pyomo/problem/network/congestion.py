@@ -50,7 +50,7 @@ def with_interfaces(
 
 def _binding(solution: ModelSolution, duals: np.ndarray) -> Iterator[tuple[Any, ...]]:
     """A row of the table for each limit whose price is more than a solver's noise."""
-    grid = solution.problem.binding.grid
+    grid = solution.problem.grid
     least = 1e-5 * solution.problem.system.price
     if grid is not None:
         flows = solution.values("network", "flow")

@@ -6,6 +6,7 @@ contingency; a tangent to the cost of losses; or one side of the equation for a 
 A limit that has been given a row is said to be *watched*.
 """
 
+import copy
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -87,7 +88,7 @@ class Grid(LazyRows):
         for t in range(periods):
             self._add_balances(t, growth)
         self._losses = np.array(
-            [growth.column(1.0) for _ in range(periods)] if lines.loss_price.any() else [], int
+            [growth.column(1.0, period=t) for t in range(periods)] if lines.loss_price.any() else [], int
         )
         used = defaultdict[int, list[tuple[int, int]]](list)
         for line, t in np.argwhere(data.columns["flow"] >= 0).tolist():
@@ -99,6 +100,16 @@ class Grid(LazyRows):
             growth.enter(rows, data.columns["flow"][[line for line, _ in sides], t], -np.array(sides)[:, 1])
         for t in range(periods if data.sums else 0):
             self._define_sums(t, growth)
+
+    def copy(self) -> "Grid":
+        twin = copy.copy(self)
+        twin.watched = dict(self.watched)
+        twin._overload = self._overload.copy()
+        twin._rows = list(self._rows)
+        twin._factors = list(self._factors)
+        twin._pools = [list(live) for live in self._pools]
+        twin._retired = [list(retired) for retired in self._retired]
+        return twin
 
     def _define_sums(self, t: int, growth: Growth) -> None:
         sides = [(k, side) for k in range(len(self.data.sums)) for side in (1, -1)]
@@ -125,10 +136,12 @@ class Grid(LazyRows):
     def _add_pool(self, t: int, sign: int, buses: np.ndarray, growth: Growth) -> None:
         data = self.data
         sizes = data.shed_max[buses, t] if sign > 0 else np.ones(len(buses))
-        column = (
-            growth.column(data.shed_price, sizes.sum()) if sign > 0 else growth.column(data.surplus_price)
-        )
-        self._pools[t].append(pool := Pool(column, sign, buses, sizes / sizes.sum()))
+        if sign > 0:
+            column = growth.column(data.shed_price, sizes.sum(), period=t)
+        else:
+            column = growth.column(data.surplus_price, period=t)
+        pool = Pool(column, sign, buses, sizes / sizes.sum())
+        self._pools[t].append(pool)
         growth.enter(self.balances[buses[0], t], column, sign)
         growth.enter(self._rows[t], column, pool.entries(self._factors[t]))
 
@@ -155,7 +168,8 @@ class Grid(LazyRows):
         growth.enter(rows[entries.row], entries.col, entries.data)
         for pool in self._pools[t]:
             growth.enter(rows, pool.column, pool.entries(factors))
-        self._rows[t], self._factors[t] = np.r_[self._rows[t], rows], np.vstack([self._factors[t], factors])
+        self._rows[t] = np.r_[self._rows[t], rows]
+        self._factors[t] = np.vstack([self._factors[t], factors])
         return rows
 
     def limit(self, key: LineLimit) -> float:
@@ -187,7 +201,7 @@ class Grid(LazyRows):
                 self.watched[key] = row
                 if not np.isnan(price := lines.overload_price[key.line]):
                     if self._overload[key.line, t] < 0:
-                        self._overload[key.line, t] = growth.column(price)
+                        self._overload[key.line, t] = growth.column(price, period=t)
                     growth.enter(row, self._overload[key.line, t], -1.0)
 
     def pooled(self, x: np.ndarray, sign: int) -> np.ndarray:

@@ -16,7 +16,6 @@ from guc_pyomo.blocks.model import build_model
 from guc_pyomo.case import Case
 from guc_pyomo.components.registry import outside_components
 from guc_pyomo.problem.assembly import assemble
-from guc_pyomo.problem.binding import Source
 from guc_pyomo.problem.compile.from_case import compile_case
 from guc_pyomo.problem.compile.from_model import compile_model
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
@@ -25,6 +24,7 @@ from guc_pyomo.problem.network.congestion import congestion_table, with_interfac
 from guc_pyomo.problem.network.data import limit_count
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.solution import ModelSolution
+from guc_pyomo.problem.source import Source
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.results import Result
 from guc_pyomo.results.collect import price_tables, schedule_tables, unweighted_prices
@@ -130,7 +130,7 @@ class Stretch:
         cost[reserve[np.isnan(plan.held)]] += _IDLE_RESERVE * system.price
         problem = replace(problem, system=system.replace(cost=cost))
         states = problem.subproblems.fixed_states(system)
-        if problem.binding.edited:  # an edit may ask for what a unit cannot do, so its rows have to say so
+        if problem.edits.is_edited:  # an edit may ask for what a unit cannot do, so its rows have to say so
             states[:] = FREE
         stopping = np.flatnonzero(np.isfinite(plan.with_reserve[:, -1]))
         last = Rows.of(
@@ -245,4 +245,4 @@ class Stretch:
             tables |= unweighted_prices(case, tables)
         if problem.binding.source is not None:
             solution.load()
-        return between(Result(status="feasible", edited=problem.binding.edited, tables=tables), 1, self.done)
+        return between(Result(status="feasible", edited=problem.edits.is_edited, tables=tables), 1, self.done)
