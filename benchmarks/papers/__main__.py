@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from papers import (
+from benchmarks.papers import (
     comparison,
     duplication,
     hydrothermal,

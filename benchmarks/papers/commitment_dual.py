@@ -5,14 +5,14 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
+from benchmarks.papers.problems import Instance
 from guc_pyomo.algorithms.bounds.initial_prices import merit_prices, relaxation_prices
 from guc_pyomo.algorithms.bounds.lagrangian import RowPrices
-from guc_pyomo.algorithms.run import Run
+from guc_pyomo.algorithms.run import Run, RunSettings
 from guc_pyomo.case import Case
 from guc_pyomo.problem.compile.from_case import compile_case
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
 from guc_pyomo.processes.clock import Clock
-from papers.problems import Instance
 
 
 class CommitmentDual:
@@ -20,7 +20,7 @@ class CommitmentDual:
 
     def __init__(self, case: Case, time_limit: float = 900) -> None:
         clock = Clock(time_limit)
-        self._run = Run(compile_case(case, clock, LazyThresholds()), clock, gap=1e-6)
+        self._run = Run(compile_case(case, clock, LazyThresholds()), clock, RunSettings(gap=1e-6))
         self._size = self._run.problem.row_size
         self._scaled = RowPrices(self._run, np.zeros(len(self._size)))
 

@@ -4,6 +4,11 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
+from benchmarks.papers import problems
+from benchmarks.papers.level_methods import maximum
+from benchmarks.papers.lot_sizing import lot_sizing
+from benchmarks.papers.radar_steps import duplicated_units
+from benchmarks.papers.tables import iterations_to, table
 from guc_pyomo.dual import (
     METHODS,
     Bundle,
@@ -15,11 +20,6 @@ from guc_pyomo.dual import (
     Radar,
     Subgradient,
 )
-from papers import problems
-from papers.level_methods import maximum
-from papers.lot_sizing import lot_sizing
-from papers.radar_steps import duplicated_units
-from papers.tables import iterations_to, table
 
 
 def digits(data: Path) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 import guc_pyomo as guc
-from papers.tables import beside, table
+from benchmarks.papers.tables import beside, table
 
 POINTS = (0, 1, 2)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from papers.problems import Instance
+from benchmarks.papers.problems import Instance
 
 
 def read_distances(path: Path) -> np.ndarray:

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 import guc_pyomo as guc
+from benchmarks.papers.cases import random_system
+from benchmarks.papers.tables import beside, table
 from guc_pyomo.dual import Method, PointStall, Polyak, Radar
-from papers.cases import random_system
-from papers.tables import beside, table
 
 STEPS = 300
 """The paper allows 1000."""

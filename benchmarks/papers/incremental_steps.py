@@ -3,11 +3,11 @@
 from functools import cache
 from pathlib import Path
 
+from benchmarks.papers.cases import random_system
+from benchmarks.papers.commitment_dual import CommitmentDual
+from benchmarks.papers.problems import Instance
+from benchmarks.papers.tables import beside, table
 from guc_pyomo.dual import Incremental, Step
-from papers.cases import random_system
-from papers.commitment_dual import CommitmentDual
-from papers.problems import Instance
-from papers.tables import beside, table
 
 TOLERANCES = (1e-3, 5e-4)
 PASSES = 20

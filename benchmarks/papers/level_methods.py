@@ -4,14 +4,14 @@ import math
 from itertools import product
 from pathlib import Path
 
+from benchmarks.papers import problems
+from benchmarks.papers.cases import random_system
+from benchmarks.papers.commitment_dual import CommitmentDual
+from benchmarks.papers.held_karp import held_karp
+from benchmarks.papers.lot_sizing import lot_sizing
+from benchmarks.papers.problems import Instance
+from benchmarks.papers.tables import beside, iterations_to, table
 from guc_pyomo.dual import Bundle, Level, Method, PlainLevel
-from papers import problems
-from papers.cases import random_system
-from papers.commitment_dual import CommitmentDual
-from papers.held_karp import held_karp
-from papers.lot_sizing import lot_sizing
-from papers.problems import Instance
-from papers.tables import beside, iterations_to, table
 
 METHODS = ["LNN", "DPLM", "DPLM(LP)", '"level"', '"bundle"']
 

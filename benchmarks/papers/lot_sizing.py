@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from papers.problems import Instance
+from benchmarks.papers.problems import Instance
 
 
 class LotSizing:

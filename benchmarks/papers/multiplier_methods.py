@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import guc_pyomo as guc
+from benchmarks.papers.cases import alike_optimum, alike_units
+from benchmarks.papers.radar_steps import TABLE_5_5
+from benchmarks.papers.tables import beside, table
 from guc_pyomo.dual import PointStall, Radar, Subgradient, ValueStall
-from papers.cases import alike_optimum, alike_units
-from papers.radar_steps import TABLE_5_5
-from papers.tables import beside, table
 
 SIZES = range(10, 101, 10)
 AS_PUBLISHED = guc.RadarMultiplier(

@@ -4,8 +4,8 @@ import errno
 from pathlib import Path
 
 import guc_pyomo as guc
+from benchmarks.papers.tables import table
 from guc_pyomo.dual import Method, Radar
-from papers.tables import table
 
 CASES = ("rts_gmlc/2020-01-27", "rts_gmlc/2020-07-06", "ca/2014-09-01_reserves_3", "ferc/2015-01-01_lw")
 METHODS: dict[str, str | Method] = {

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.papers.problems import Instance
+from benchmarks.papers.tables import beside, table
 from guc_pyomo.dual import DualResult, PointStall, Radar, RadarGradient, Subgradient, maximize
-from papers.problems import Instance
-from papers.tables import beside, table
 
 # Units: iterations of the subgradient and radar methods, then their bounds.
 TABLE_5_5 = {

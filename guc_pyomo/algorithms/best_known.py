@@ -9,6 +9,7 @@ import numpy as np
 from guc_pyomo.errors import Infeasible
 from guc_pyomo.problem.judge import judge
 from guc_pyomo.problem.problem import Problem
+from guc_pyomo.validator.audit import Validation
 
 log = logging.getLogger("guc_pyomo")
 
@@ -30,7 +31,7 @@ class Schedule(NamedTuple):
     """None unless it comes from an exact dispatch."""
 
 
-class Bracket:
+class BestKnown:
     """The incumbent and the bound, between which the optimum lies. `price` is a typical cost coefficient."""
 
     def __init__(self, gap: float, price: float, ceiling: float = inf) -> None:
@@ -39,6 +40,10 @@ class Bracket:
         self._ceiling = ceiling
         self.incumbent: Schedule | None = None
         self.bound = -inf
+        self.rejection = ""
+        """Why the judge rejected the last schedule that it did reject."""
+        self.obstacle = "the method has done what it can"
+        """Why a method that ends by itself is short of the gap."""
 
     @property
     def cost(self) -> float:
@@ -64,14 +69,15 @@ class Bracket:
         if self.bound < bound < inf:
             self.bound = float(bound)
 
-
-class BestKnown(Bracket):
-    def __init__(self, problem: Problem, gap: float) -> None:
-        super().__init__(gap, problem.system.price, _cost_ceiling(problem))
-        self.rejection = ""
-        """Why the judge rejected the last schedule that it did reject."""
-        self.obstacle = "the method has done what it can"
-        """Why a method that ends by itself is short of the gap."""
+    def accept(self, x: np.ndarray, verdict: Validation, duals: DispatchDuals | None) -> bool:
+        """Make a schedule the incumbent if the judge has passed it and it is the best. Returns whether it is."""
+        if not verdict.ok:
+            self.rejection = str(verdict.violations[0])
+            log.debug("A schedule was rejected: %s", self.rejection)
+        elif verdict.cost < self.cost:
+            self.incumbent = Schedule(x, verdict.cost, duals)
+            return True
+        return False
 
     def offer(self, problem: Problem, x: np.ndarray, duals: DispatchDuals | None) -> bool:
         """Keep a completed schedule if it is valid and the best so far. False if the judge rejects it.
@@ -82,13 +88,10 @@ class BestKnown(Bracket):
         best = self.incumbent
         value = problem.system.value(x)
         if best is None or value < best.cost:
-            if not (verdict := judge(problem, x)).ok:
-                self.rejection = str(verdict.violations[0])
-                log.debug("A schedule was rejected: %s", self.rejection)
-                return False
-            if best is None or verdict.cost < best.cost:
-                self.incumbent = Schedule(x, verdict.cost, duals)
-                return True
+            verdict = judge(problem, x)
+            if self.accept(x, verdict, duals) or not verdict.ok:
+                return verdict.ok
+        assert best is not None
         is_same = np.array_equal(problem.commitment(x), problem.commitment(best.x))
         if best.duals is None and is_same and value <= best.cost + 1e-6 * (abs(best.cost) + self.price):
             self.incumbent = best._replace(duals=duals)
@@ -107,8 +110,8 @@ class BestKnown(Bracket):
             self.incumbent = Schedule(x, verdict.cost, duals)
 
 
-def _cost_ceiling(problem: Problem) -> float:
-    """Well above the cost of any schedule, so that a bound past it proves that there is none."""
+def cost_ceiling(problem: Problem) -> float:
+    """Return an amount well above the cost of any schedule, so that a bound past it proves that there is none."""
     system = problem.system
     has_cost = (system.cost != 0) | (system.square != 0)
     largest = np.abs(system.ranges()).max(axis=0)[has_cost]

@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 from math import inf, nan
 from typing import Any
 
-from guc_pyomo.algorithms.best_known import Bracket
+from guc_pyomo.algorithms.best_known import BestKnown
 from guc_pyomo.errors import ModelError
-from guc_pyomo.parts.view import View
+from guc_pyomo.parts.coupling import Shares
+from guc_pyomo.parts.view import Side, View
+from guc_pyomo.problem.problem import Problem
 from guc_pyomo.processes.clock import Clock
 
 log = logging.getLogger("guc_pyomo")
@@ -66,12 +68,17 @@ class History:
         self._last_gain = (0.0, inf)
         self._patience = STALL
 
+    def show(self, problem: Problem, system: Side, units: Side, shares: Shares | None = None) -> None:
+        """Note what the subproblems were last given and what they answered, for a callback that looks."""
+        if self._view is not None:
+            self._view.show(problem, system, units, shares)
+
     @property
     def view(self) -> View:
         assert self._view is not None
         return self._view
 
-    def add(self, best: Bracket, phase: str, value: float, infeasibility: float, penalty: float) -> bool:
+    def add(self, best: BestKnown, phase: str, value: float, infeasibility: float, penalty: float) -> bool:
         """True if the callback asks for a stop."""
         bound = min(best.bound, best.cost) if best.bound > -inf else nan
         cost = best.cost if best.incumbent else nan

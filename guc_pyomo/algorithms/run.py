@@ -1,7 +1,6 @@
 """The state that the algorithms of one solve share."""
 
 from collections.abc import Iterator
-from concurrent.futures import Executor
 from contextlib import contextmanager
 from functools import cached_property
 from math import inf, nan
@@ -9,14 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from guc_pyomo.algorithms.best_known import BestKnown, DispatchDuals
+from guc_pyomo.algorithms.best_known import BestKnown, DispatchDuals, cost_ceiling
 from guc_pyomo.algorithms.history import Callback, History
 from guc_pyomo.algorithms.thresholds import Thresholds
+from guc_pyomo.dispatch.dispatcher import Dispatcher
 from guc_pyomo.errors import Infeasible, SolverError
 from guc_pyomo.parts.view import View
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.subproblems import Pricer
 from guc_pyomo.processes.clock import Clock
+from guc_pyomo.processes.executors import Workers
 from guc_pyomo.solvers.convex import Interior, simplex, solve_to_tolerance
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.nonlinear.envelope import Envelope
@@ -36,30 +37,33 @@ class DualPoint(NamedTuple):
     """Of the system's rows at those prices."""
 
 
+class RunSettings(NamedTuple):
+    gap: float = 1e-3
+    thresholds: Thresholds = Thresholds()
+    nonlinear: str = "linearise"
+    callback: Callback | None = None
+    executor: Workers | None = None
+    threads: int = 1
+
+
 class Run:
     """Algorithms hand bounds to `best.raise_bound` and schedules to `offer`, and call `record` often."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        clock: Clock,
-        gap: float,
-        thresholds: Thresholds = Thresholds(),  # noqa: B008
-        nonlinear: str = "linearise",
-        callback: Callback | None = None,
-        executor: Executor | None = None,
-        threads: int = 1,
-    ) -> None:
+    def __init__(self, problem: Problem, clock: Clock, settings: RunSettings = RunSettings()) -> None:  # noqa: B008
         self.problem = problem
         """It is replaced whenever lazy rows come in."""
+        best = BestKnown(settings.gap, problem.system.price, cost_ceiling(problem))
+        self._begin(best, History(View(problem), clock, settings.callback), clock, settings)
+
+    def _begin(self, best: BestKnown, history: History, clock: Clock, settings: RunSettings) -> None:
+        self.best = best
+        self.history = history
         self.clock = clock
-        self.thresholds = thresholds
-        self.nonlinear = nonlinear
-        self._executor = executor
-        self.best = BestKnown(problem, gap)
-        self.history = History(View(problem), clock, callback)
-        self.gap = self.best.gap
-        self.threads = threads
+        self.settings = settings
+        self.gap = best.gap
+        self.thresholds = settings.thresholds
+        self.threads = settings.threads
+        self.dispatcher = Dispatcher(settings.nonlinear)
         self.dual: DualPoint | None = None
         """The best prices that have been found, or the ones to start from."""
         self.guess: np.ndarray | None = None
@@ -74,11 +78,16 @@ class Run:
         """Whether the incumbent has been proved to be within the gap."""
         return self.best.is_within_gap
 
+    def close(self) -> None:
+        """Release the workers that the Run holds."""
+
     # Solvers
 
     @cached_property
     def pricer(self) -> Pricer:
-        options = PricingOptions(lambda: self.clock, min(self.gap, 1e-3) / 20, self._executor, self.threads)
+        options = PricingOptions(
+            lambda: self.clock, min(self.gap, 1e-3) / 20, self.settings.executor, self.threads
+        )
         return Pricer(self.problem.subproblems, self.problem.system, options)
 
     @contextmanager

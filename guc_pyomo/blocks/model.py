@@ -8,7 +8,7 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Block, ConcreteModel, Expression, Objective, RangeSet
 
 from guc_pyomo.blocks.origin import Origin
-from guc_pyomo.blocks.scenarios import build_scenarios
+from guc_pyomo.blocks.scenarios import build_whole
 from guc_pyomo.case import Case
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.network.block import add_security
@@ -39,7 +39,7 @@ def build_model(case: Case, *, lazy_security: bool = False) -> ConcreteModel:
     case = case.replace()
     build = partial(_build, lazy_security=lazy_security and bool(case.n_minus_1 or case.has("contingencies")))
     with PauseGC():
-        return build_scenarios(case, build) if case.has_scenarios else build(case, ConcreteModel())
+        return build_whole(case, build)
 
 
 def _build(case: Case, model: Any, lazy_security: bool) -> Any:

@@ -3,14 +3,16 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from pyomo.core import Block, ConcreteModel, Constraint, Objective, Param, RangeSet, Set, quicksum
 
 from guc_pyomo.case import Case
 from guc_pyomo.case.scenarios import probabilities
+from guc_pyomo.case.trips import bound_periods
 from guc_pyomo.components.snapshot import Snapshot
 
 SHARED = "same_commitment"
-"""The rows that give each unit the commitment that it has in the first scenario, unless it is quick-start."""
+"""The rows that give each unit the commitment that it has in the first scenario which it binds."""
 
 
 class ScenarioOrigin(Snapshot):
@@ -36,9 +38,16 @@ def scenario_of(member: Any) -> Any:
     return None
 
 
-def build_scenarios(case: Case, build: Callable[[Case, Any], Any]) -> ConcreteModel:
-    """`build` states an ordinary case on a given block."""
+def is_of_scenarios(model: Any) -> bool:
+    """Return whether a model has scenarios, or is the block of one."""
+    return has_scenarios(model) or (hasattr(model, "origin") and scenario_of(model) is not None)
+
+
+def build_whole(case: Case, build: Callable[[Case, Any], Any]) -> Any:
+    """Return the model of a case, with scenarios or without. `build` states an ordinary case on a block."""
     model = ConcreteModel()
+    if not case.has_scenarios:
+        return build(case, model)
     names = case.names("scenarios")
     model.periods = RangeSet(case.n_periods)
     model.scenarios = Set(initialize=names)
@@ -46,13 +55,24 @@ def build_scenarios(case: Case, build: Callable[[Case, Any], Any]) -> ConcreteMo
     model.scenario = Block(model.scenarios)
     for name in names:
         build(case.scenario(name), model.scenario[name]).objective.deactivate()
-    slow = case.thermal.index[~case.column("thermal", "quick_start").astype(bool)]
-    first = model.scenario[names[0]]
-    model.add_component(SHARED, rows := Constraint(names[1:], slow.tolist(), model.periods))
-    for name, unit, t in rows.index_set():
-        rows[name, unit, t] = model.scenario[name].management[unit].on[t] == first.management[unit].on[t]
+    _share_commitment(model, case)
     model.cost = Objective(
         expr=quicksum(model.probability[name] * model.scenario[name].cost for name in names)
     )
-    model.origin = ScenarioOrigin(model, case, first.origin.lazy_security)
+    model.origin = ScenarioOrigin(model, case, model.scenario[names[0]].origin.lazy_security)
     return model
+
+
+def _share_commitment(model: Any, case: Case) -> None:
+    """State the rows SHARED. A unit has none in a scenario in which an outage releases it."""
+    names = case.names("scenarios")
+    units = case.names("thermal")
+    is_bound = bound_periods(case)
+    first_bound = is_bound.argmax(axis=0)
+    slow = case.thermal.index[~case.column("thermal", "quick_start").astype(bool)]
+    rows = Constraint(names[1:], slow.tolist(), model.periods)
+    model.add_component(SHARED, rows)
+    for k, i, t in np.argwhere(is_bound).tolist():
+        if k != first_bound[i, t]:
+            own, first = (model.scenario[names[n]].management[units[i]].on for n in (k, first_bound[i, t]))
+            rows[names[k], units[i], t + 1] = own[t + 1] == first[t + 1]

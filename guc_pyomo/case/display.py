@@ -1,5 +1,6 @@
 """How a case shows itself in a terminal and in Jupyter."""
 
+from guc_pyomo.case.scenarios import scenario_count
 from guc_pyomo.case.schema import schemas
 from guc_pyomo.components.registry import registered
 from guc_pyomo.data.case import CaseData
@@ -11,7 +12,8 @@ _MOST_WARNINGS = 10
 
 def case_repr(case: CaseData) -> str:
     parts = [f"{counted(case.n_periods, 'period')} of {case.period_hours:g} h"]
-    parts += [counted(len(case.scenarios), "scenario")] * case.has_scenarios
+    if count := scenario_count(case):
+        parts.append(counted(count, "scenario"))
     parts += [text for component in registered() for text in component.describe(case)]
     return f"<Case{f' {case.name!r}' if case.name else ''}: {', '.join(parts)}>"
 
@@ -22,8 +24,8 @@ def case_html(case: CaseData) -> str:
         "Periods": f"{case.n_periods:,} of {case.period_hours:g} h",
         "Load": f"{load.min():,.0f} to {load.max():,.0f} MW",
     }
-    if case.has_scenarios:
-        facts["Scenarios"] = f"{len(case.scenarios):,}"
+    if count := scenario_count(case):
+        facts["Scenarios"] = f"{count:,}"
     if case.timestamps is not None:
         facts["Periods"] += f", from {case.timestamps[0]}"
     for component in registered():

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from guc_pyomo.case.outages import outages_within
-from guc_pyomo.case.scenarios import each_scenario, joined
+from guc_pyomo.case.scenarios import in_each_scenario
 from guc_pyomo.case.schema import attributes, schemas
 from guc_pyomo.components.registry import present
 from guc_pyomo.data.case import AnyCase, CaseData, attribute, differs
@@ -26,10 +26,11 @@ def period_range(case: CaseData, first: Any, last: Any) -> tuple[int, int]:
 
 def window(case: AnyCase, first: Any, last: Any) -> AnyCase:
     first, last = period_range(case, first, last)
-    if case.has_scenarios:
-        return joined([window(own, first, last) for own in each_scenario(case)], case.scenarios)
-    changes = [component.window(case, first, last) for component in present(case)]
-    return _cut(case, first, last, changes)
+
+    def cut(own: AnyCase) -> AnyCase:
+        return _cut(own, first, last, [component.window(own, first, last) for component in present(own)])
+
+    return in_each_scenario(case, cut)
 
 
 def after(case: AnyCase, result: ResultData, period: Any, but_for: str = "") -> AnyCase:
@@ -41,14 +42,12 @@ def after(case: AnyCase, result: ResultData, period: Any, but_for: str = "") -> 
         raise CaseError(
             "the state differs by scenario; give the one that came true, as result.scenario(name)"
         )
-    if case.has_scenarios:
-        return joined([after(own, result, period) for own in each_scenario(case)], case.scenarios)
-    changes = [
-        component.after(case, result, period)
-        for component in present(case)
-        if case.has(component.table) and component.name != but_for
-    ]
-    return _cut(case, period + 1, case.n_periods, changes)
+
+    def cut(own: AnyCase) -> AnyCase:
+        components = [c for c in present(own) if own.has(c.table) and c.name != but_for]
+        return _cut(own, period + 1, own.n_periods, [c.after(own, result, period) for c in components])
+
+    return in_each_scenario(case, cut)
 
 
 def changed(case: AnyCase, tables: dict[str, pd.DataFrame]) -> AnyCase:

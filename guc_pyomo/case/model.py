@@ -14,7 +14,7 @@ from guc_pyomo.case.changes import fit_to_fuels, with_commitment, with_device, w
 from guc_pyomo.case.display import case_html, case_repr
 from guc_pyomo.case.horizon import after, window
 from guc_pyomo.case.resampling import resampled
-from guc_pyomo.case.scenarios import one_scenario
+from guc_pyomo.case.scenarios import first_scenario, one_scenario
 from guc_pyomo.case.schema import attributes, is_built_in, schemas, stated_columns
 from guc_pyomo.case.settings import SETTINGS, read_format
 from guc_pyomo.case.write import write_case
@@ -223,8 +223,8 @@ class Case(CaseData):
             The case in which that scenario is certain.
 
         Examples:
-            >>> guc.example("producer").scenario("tight").has_scenarios
-            False
+            >>> guc.example("producer").scenario("tight").load.index.name
+            'period'
         """
         return one_scenario(self, name)
 
@@ -311,7 +311,7 @@ def _draft(given: Mapping[str, Any]) -> Draft:
 
 def _fill(case: Case, draft: Draft, heard: Collection[str], stacklevel: int) -> None:
     vars(case).update(assemble(draft), warnings=[])
-    ordinary = case.scenario(case.scenarios.index[0]) if case.has_scenarios else case
+    ordinary = first_scenario(case)
     for component in registered():
         component.warn_of_case(ordinary, draft.found)
     case.warnings = list(dict.fromkeys(draft.found.warnings))

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from guc_pyomo.tables.cells import BadCell
+from guc_pyomo.tables.errors import quoted
 from guc_pyomo.tables.reading import Reading
 from guc_pyomo.tables.schema import Column, Records, reference
+from guc_pyomo.tables.spelling import Names
 from guc_pyomo.tables.stamps import Calendar, day_comes_first
 
 OUTAGES = Records(
@@ -17,6 +19,7 @@ OUTAGES = Records(
         Column("last", kind="period", required=True),
         Column("available", "MW", 0),
         reference("table", required=False),
+        Column("scenario", kind="text", since=4),
     )
 )
 
@@ -26,6 +29,7 @@ def check_outages(reading: Reading, calendar: Calendar) -> None:
     outages = reading["outages"]
     found = reading.found
     reading.resolve_devices(outages, [name for name, t in reading.records.items() if t.schema.has_outages])
+    _check_scenarios(reading)
     if (day_first := day_comes_first([*outages["first"], *outages["last"]])) is not None:
         calendar = replace(calendar, day_first=day_first)
     ends = np.full((2, len(outages.keys)), np.nan)
@@ -46,6 +50,20 @@ def check_outages(reading: Reading, calendar: Calendar) -> None:
         found.warn("outages", f"those that start after the last period have no effect ({later} of them)")
     outages.values["first"], outages.values["last"] = np.fmax(ends, 1).astype(int)
     outages.take(np.flatnonzero(~(last < 1)))
+
+
+def _check_scenarios(reading: Reading) -> None:
+    """Refuse a row whose scenario is not one of the case's. A blank stands for all of them."""
+    outages = reading["outages"]
+    known = Names(reading["scenarios"].keys if "scenarios" in reading.records else ())
+    names = list(outages["scenario"])
+    for row, typed in enumerate(names):
+        if typed and (found := known.find(typed)):
+            names[row] = found
+        elif typed:
+            cause = f"{quoted(typed)} is not in the table scenarios{known.hint(typed)}"
+            reading.found.refuse(outages.where(row, "scenario"), cause)
+    outages.values["scenario"] = np.array(names, dtype=object)
 
 
 def outages_within(outages: pd.DataFrame, first: int, last: int) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from guc_pyomo.case.scenarios import each_scenario, joined
+from guc_pyomo.case.scenarios import in_each_scenario
 from guc_pyomo.case.schema import schemas, stated_columns
 from guc_pyomo.data.case import AnyCase, CaseData, attribute
 from guc_pyomo.tables.errors import CaseError, CaseWarning, quoted
@@ -33,11 +33,7 @@ def resampled(case: AnyCase, period_hours: float) -> AnyCase:
         cause = f"{case.n_periods} periods do not make whole ones of {period_hours:g} h; take a window first"
         raise CaseError(f"period_hours: {cause}")
     notes: dict[str, None] = {}
-    made = [
-        _Resampling(own, count, is_finer, notes).case()
-        for own in (each_scenario(case) if case.has_scenarios else [case])
-    ]
-    result = joined(made, case.scenarios) if case.has_scenarios else made[0]
+    result = in_each_scenario(case, lambda own: _Resampling(own, count, is_finer, notes).case())
     for note in notes:
         result.warnings.append(note)
         warnings.warn(note, CaseWarning, stacklevel=3)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from guc_pyomo.case.folder import case_files
+from guc_pyomo.case.scenarios import first_scenario
 from guc_pyomo.case.schema import schemas, stated_columns, table_named
 from guc_pyomo.case.settings import SETTINGS
 from guc_pyomo.components.registry import present
@@ -56,8 +57,9 @@ def _format(case: CaseData, settings: dict[str, Any], tables: dict[str, Rows]) -
         if isinstance(schema, Records):
             ours = (set(rows[0]) & schema.by_name.keys()) - set(case.own_columns.get(table, ()))
             needs |= {name: schema.by_name[name].since for name in sorted(ours)}
-    for component in present(case) if not case.has_scenarios else ():
-        needs |= dict.fromkeys(component.needs_format_3(case), 3)
+    ordinary = first_scenario(case)  # a case with scenarios needs format 3 in any event
+    for component in present(case):
+        needs |= dict.fromkeys(component.needs_format_3(ordinary), 3)
     newest, version = max(needs.items(), key=lambda item: item[1], default=("", 1))
     if clashes := [
         f"{table}, column {column}: is yours, but {newest} needs format {version}, which would take "

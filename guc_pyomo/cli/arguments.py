@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator
-from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,6 +10,7 @@ from typer import Argument, Option
 
 import guc_pyomo as guc
 from guc_pyomo.cli import terminal
+from guc_pyomo.processes.executors import Workers
 
 CASE_HELP = (
     "A case folder or .xlsx workbook; a pglib-uc or UnitCommitment.jl .json or .json.gz; a MATPOWER .m file; "
@@ -110,11 +110,11 @@ def method_options(pairs: list[str]) -> dict[str, Any]:
 
 
 @contextmanager
-def executor_at(scheduler: str | None) -> Iterator[Executor | None]:
+def executor_at(scheduler: str | None) -> Iterator[Workers | None]:
     if scheduler is None:
         yield None
         return
-    from guc_pyomo.processes.executors import dask_executor
+    from guc_pyomo.processes.executors import dask_client
 
-    with dask_executor(scheduler) as executor:
+    with dask_client(scheduler) as executor:
         yield executor

@@ -93,6 +93,7 @@ def solve(
     threads: Threads = None,
 ) -> None:
     """Find a schedule and a lower bound. Ctrl-C ends with the best schedule so far."""
+    from guc_pyomo.case.scenarios import scenario_count
     from guc_pyomo.methods import read_method
     from guc_pyomo.results.checkpoints import ensure_free_for_solve
     from guc_pyomo.results.writing import is_workbook
@@ -130,7 +131,7 @@ def solve(
         time_limit = max(0.0, time_limit - (time.perf_counter() - BEGAN))
     extra: dict[str, Any] = {"time_limit": time_limit, "progress": alone and not quiet and not scheduler}
     with executor_at(scheduler) as executor:
-        if alone and tasks and tasks[0]["problem"].has_scenarios:  # then the workers get the scenarios
+        if alone and tasks and scenario_count(tasks[0]["problem"]):  # then the workers get the scenarios
             extra = extra | {"executor": executor, "progress": not quiet}
             executor = None
         for position, outcome in solve_all([task | extra for task in tasks.values()], executor, jobs):

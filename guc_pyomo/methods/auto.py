@@ -9,6 +9,7 @@
 
 Each step is taken only while the gap is open. A few units over many periods go from step 1 to the whole MIP.
 Rivers on a large grid get a bound and a schedule from the merit order's prices before step 2.
+With scenarios, Benders decomposition takes the place of steps 1 to 4.
 """
 
 import logging
@@ -18,6 +19,7 @@ from math import inf
 
 import numpy as np
 
+from guc_pyomo.algorithms.benders.two_stage_run import TwoStageRun
 from guc_pyomo.algorithms.bounds.ascent import ascend, has_stalled
 from guc_pyomo.algorithms.bounds.initial_prices import merit_prices
 from guc_pyomo.algorithms.bounds.lagrangian import RowPrices
@@ -37,6 +39,8 @@ from guc_pyomo.algorithms.search.mip import solve_reduced_mip, solve_whole_mip
 from guc_pyomo.algorithms.search.rens import search_near_relaxation
 from guc_pyomo.algorithms.thresholds import Thresholds
 from guc_pyomo.errors import SolverError
+from guc_pyomo.methods.mip import Mip
+from guc_pyomo.methods.two_stage import decompose_by_scenario
 from guc_pyomo.subproblems.group import Answers
 
 log = logging.getLogger("guc_pyomo")
@@ -47,10 +51,13 @@ CUTS_PAY = 2e-4
 """Cuts that raise the bound by this share show that a few large units decide the cost, so a tree pays."""
 BUDGET_ROUNDS = 6
 """The most rounds of cuts on units' budgets before the first schedule."""
-FEW_SUBPROBLEMS, MANY_PERIODS = 12, 72
+FEW_SUBPROBLEMS = 12
+MANY_PERIODS = 72
 """The master needs about as many schedules as there are periods, and each iteration gives it only one for
 each subproblem. With no more subproblems than this, and at least this many periods, the whole MIP is faster.
 """
+FEW_SCENARIOS = 12
+"""For about this many scenarios of a small system, the extensive form is faster than Benders cuts."""
 POOR = 0.01
 """An incumbent this share above the bound, and five times the asked gap, is improved before any tree."""
 
@@ -87,6 +94,9 @@ class Auto(Thresholds):
     """The budget of each small MIP, in checkpoints of HiGHS's search."""
 
     def run(self, run: Run) -> None:
+        if isinstance(run, TwoStageRun):
+            self._solve_scenarios(run)
+            return
         try:
             if not dispatch_fixed_commitment(run):
                 self._decompose(run)
@@ -94,6 +104,12 @@ class Auto(Thresholds):
             log.warning("The decomposition failed (%s); going on with the whole MIP", error)
             solve_whole_mip(run)
         branch_on_terms(run)
+
+    def _solve_scenarios(self, run: TwoStageRun) -> None:
+        """Run Benders decomposition, unless the case is small, and then the extensive form if a gap is left."""
+        is_small = run.whole.size <= self.seed_from * min(len(run.whole.names), FEW_SCENARIOS)
+        if is_small or decompose_by_scenario(run):
+            Mip(head_start=False).run(run)
 
     def _decompose(self, run: Run) -> None:
         prices = merit_prices(run)
@@ -157,7 +173,7 @@ class Auto(Thresholds):
         """
         master.converge(_accuracy(run), stall=1.0)
         # Without these cuts, the mix of a unit with a budget is far from any schedule that keeps it.
-        for _ in range(BUDGET_ROUNDS * master.uses_simplex):
+        for _ in range(BUDGET_ROUNDS if master.uses_simplex else 0):
             if not master.add_cuts(_accuracy(run), only_on_budgets=True):
                 break
             run.cuts = master.binding_cuts()

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from guc_pyomo.algorithms.benders.two_stage_run import TwoStageRun
 from guc_pyomo.algorithms.bounds.initial_prices import merit_prices, refine_envelope
 from guc_pyomo.algorithms.branching.spatial import branch_on_terms
 from guc_pyomo.algorithms.run import Run
@@ -17,6 +18,7 @@ from guc_pyomo.algorithms.search.rens import search_near_relaxation
 from guc_pyomo.algorithms.thresholds import Thresholds
 from guc_pyomo.errors import ModelError, SolverError
 from guc_pyomo.methods.goals import GoalMet, check_goals, split_goals, without_rescaling
+from guc_pyomo.methods.two_stage import join_scenarios
 from guc_pyomo.problem.solution import values_kept
 from guc_pyomo.solvers.external import solve_with_pyomo
 from guc_pyomo.solvers.highs import check_options
@@ -54,6 +56,8 @@ class Mip(Thresholds):
             split_goals(self.options)
 
     def run(self, run: Run) -> None:
+        if isinstance(run, TwoStageRun):
+            join_scenarios(run)
         if self.solver != "highs":
             self._run_through_pyomo(run)
             return
@@ -92,7 +96,7 @@ class Mip(Thresholds):
         if binding.source.unit_models or binding.model.origin.lazy_security:
             raise ModelError(f"{self.solver} needs the whole model, with every contingency stated")
         options = without_rescaling(self.options) if "highs" in self.solver else self.options
-        with values_kept(binding.source):
+        with values_kept(binding.source.variables):
             outcome = solve_with_pyomo(
                 binding.model, self.solver, run.gap, run.clock, options, not problem.system.terms
             )

@@ -7,7 +7,7 @@ branches, so it cannot close a duality gap.
 
 import logging
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from math import inf
 from numbers import Real
 from typing import Literal
@@ -17,6 +17,7 @@ import numpy as np
 from guc_pyomo import dual as maximisers
 from guc_pyomo.algorithms.augmented.penalty import Penalty, natural_weights
 from guc_pyomo.algorithms.augmented.sweeps import Augmented
+from guc_pyomo.algorithms.benders.two_stage_run import TwoStageRun
 from guc_pyomo.algorithms.bounds.ascent import ascend, has_stalled
 from guc_pyomo.algorithms.bounds.initial_prices import merit_prices, refine_envelope, relaxation_prices
 from guc_pyomo.algorithms.bounds.lagrangian import Duplication, RowPrices
@@ -30,12 +31,18 @@ from guc_pyomo.algorithms.thresholds import Thresholds
 from guc_pyomo.dual.checks import check_choice, check_count, check_positive
 from guc_pyomo.dual.methods import read_method
 from guc_pyomo.dual.stopping import StoppingRule
-from guc_pyomo.errors import SolverError
+from guc_pyomo.errors import ModelError, SolverError
+from guc_pyomo.methods.mip import Mip
+from guc_pyomo.methods.two_stage import decompose_by_scenario
+from guc_pyomo.problem.scenarios.joined import on_in_any_scenario
 from guc_pyomo.subproblems.group import Role
 
 log = logging.getLogger("guc_pyomo")
 
-FIRST_PENALTY, LAST_PENALTY = 0.1, 3.0
+OF_PHASE_1 = ("dual", "start", "steps", "stop", "phases")
+"""The options that apply to a case with scenarios."""
+FIRST_PENALTY = 0.1
+LAST_PENALTY = 3.0
 """The first and the largest penalty parameter, in the units of `natural_weights`.
 
 Without the cap, the penalty grows so large that the commitment stops changing before it meets the load.
@@ -122,6 +129,9 @@ class RadarMultiplier(Thresholds):
             raise ValueError(f"alpha must be between 0 and 1, not {self.alpha!r}")
 
     def run(self, run: Run) -> None:
+        if isinstance(run, TwoStageRun):
+            self._solve_scenarios(run)
+            return
         is_complete = self.safeguards and self.phases == "both"
         if is_complete and not self.solves_parts and dispatch_fixed_commitment(run):
             return
@@ -143,6 +153,33 @@ class RadarMultiplier(Thresholds):
             # Search among the marginal decisions: those that change when the prices move by a tenth.
             near = [run.pricer.solve(-markup * run.problem.multiplier(prices)).x for markup in (0.9, 1.1)]
             improve_by_mip(run, [*recent, *map(run.problem.commitment, near)])
+
+    def _solve_scenarios(self, run: TwoStageRun) -> None:
+        """Run phase 1 on the extensive form. Benders decomposition then takes the place of phase 2."""
+        self._refuse_options_of_phase_2()
+        if self.phases != "schedule":
+            # Phase 1 finds no schedule, so it leaves the scenarios apart, and shares only the bound.
+            side = run.side_run(run.extensive_form())
+            side.best = run.best
+            side.history = run.history
+            prices, _ = self._bound(side, self._first_prices(side, wants_schedule=False))
+            if self.phases == "bound":
+                return
+            if run.start is None:
+                answers = side.pricer.solve(-side.problem.multiplier(prices))
+                run.start = on_in_any_scenario(side.problem, answers.x)
+        if decompose_by_scenario(run):
+            Mip(head_start=False).run(run)
+
+    def _refuse_options_of_phase_2(self) -> None:
+        usual = RadarMultiplier()
+        allowed = {*OF_PHASE_1, *(field.name for field in fields(Thresholds))}
+        for name in (field.name for field in fields(self)):
+            if name not in allowed and getattr(self, name) != getattr(usual, name):
+                raise ModelError(
+                    f"the option {name} of the radar multiplier method needs a case without scenarios; "
+                    f"with them, its options are {', '.join(OF_PHASE_1)}"
+                )
 
     def _first_prices(self, run: Run, wants_schedule: bool) -> np.ndarray:
         """The prices to start from. The merit order is solved for any `start`, to find lazy rows and cuts."""

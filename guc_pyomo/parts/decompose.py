@@ -13,7 +13,7 @@ from pyomo.core import Block, ConcreteModel, Constraint, Expression, Objective, 
 from pyomo.core.expr import identify_variables
 
 from guc_pyomo.blocks.origin import Origin
-from guc_pyomo.blocks.scenarios import has_scenarios, scenario_of
+from guc_pyomo.blocks.scenarios import is_of_scenarios
 from guc_pyomo.errors import ModelError
 from guc_pyomo.parts.coupling import Coupled
 from guc_pyomo.problem.compile.from_model import compile_model
@@ -112,7 +112,7 @@ def decompose(model: Any) -> Parts:
         >>> list(guc.decompose(guc.build_model(case)).units)
         ['Coal', 'Gas', 'Steam', 'Peaker']
     """
-    if has_scenarios(model) or (hasattr(model, "origin") and scenario_of(model) is not None):
+    if is_of_scenarios(model):
         raise ModelError("decompose needs a model without scenarios; build one from case.scenario(name)")
     if not isinstance(getattr(model, "origin", None), Origin):
         raise TypeError(f"decompose takes a model from build_model, not {type(model).__name__}")

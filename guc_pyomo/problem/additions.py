@@ -4,7 +4,8 @@ The components' tables have no place for these, and judging a stored result by a
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from math import isnan
 from typing import Any
 
 import numpy as np
@@ -74,7 +75,7 @@ def overstated_variables(solution: ModelSolution) -> dict[tuple[str, str], float
     assert source is not None
     if not (solved := {key: variable.value or 0.0 for key, variable in epigraph_variables(problem)}):
         return {}
-    with values_kept(source):
+    with values_kept(source.variables):
         solution.load_epigraphs(problem.edits.units)
         implied = {key: variable.value or 0.0 for key, variable in epigraph_variables(problem)}
     return {key: number for key, number in solved.items() if abs(number - implied[key]) > 1e-5}
@@ -105,7 +106,11 @@ def addition_tables(solution: ModelSolution) -> dict[str, pd.DataFrame]:
     is_added = {
         id(c): _is_added(binding, c) for c in {id(c): c for c in map(_parent, problem.edits.checked)}.values()
     }
-    rows = [row for row in problem.edits.checked if is_added[id(_parent(row))]]
+    assert binding.source is not None
+    of_whole_model = set(map(id, binding.source.outer.rows)) if binding.source.outer else set()
+    rows = [
+        row for row in problem.edits.checked if is_added[id(_parent(row))] and id(row) not in of_whole_model
+    ]
     duals = zip(rows, solution.duals(rows).tolist(), strict=True)
     return {
         "variables": pd.DataFrame(
@@ -178,12 +183,23 @@ def with_edited_requirements(solution: ModelSolution) -> Case:
         )
 
 
-def import_duals(solution: ModelSolution) -> None:
-    """Fill the model's `dual` Suffix, if it imports. The built rows of the units on the DP get no duals."""
-    suffix = solution.model.component("dual")
-    rows = solution.problem.edits.checked
-    if suffix is not None and suffix.ctype is Suffix and suffix.import_enabled():
-        suffix.clear_all_values()
-        suffix.update(
-            (row, dual) for row, dual in zip(rows, solution.duals(rows).tolist(), strict=True) if dual == dual
-        )
+def import_duals(
+    model: Any,
+    solutions: Sequence[ModelSolution],
+    weights: Sequence[float],
+    others: Sequence[tuple[Any, float]] = (),
+) -> None:
+    """Fill the model's `dual` Suffix, if it imports. The built rows of the units on the DP get no duals.
+
+    There is one solution for each scenario, and its duals are multiplied by that scenario's weight. `others`
+    are further pairs of a constraint and its dual.
+    """
+    suffix = model.component("dual")
+    if suffix is None or suffix.ctype is not Suffix or not suffix.import_enabled():
+        return
+    suffix.clear_all_values()
+    for solution, weight in zip(solutions, weights, strict=True):
+        rows = [row for row in solution.problem.edits.checked if row.model() is model.model()]
+        duals = weight * solution.duals(rows)
+        suffix.update((row, dual) for row, dual in zip(rows, duals.tolist(), strict=True) if not isnan(dual))
+    suffix.update((row, dual) for row, dual in others if not isnan(dual))

@@ -1,5 +1,6 @@
 """Put the system and the subproblems back together: as the whole MIP, a part of it, or a dispatch."""
 
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,11 @@ from guc_pyomo.solvers.program import Program
 from guc_pyomo.subproblems.group import FREE, OutputRange
 
 
+@singledispatch
 def assemble(
     problem: Problem, clock: Clock, states: np.ndarray | None = None, outputs: OutputRange | None = None
 ) -> Program:
-    """The model with its decisions held in `states`. It begins with the system's rows and columns.
+    """Return the model with its decisions held in `states`. It begins with the system's rows and columns.
 
     A subproblem with no free decision has to be held in a commitment that it can keep. `outputs` may then
     narrow its range of power.

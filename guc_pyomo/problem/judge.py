@@ -4,8 +4,9 @@ It works out the schedule's violations and its cost without the solvers' arrays,
 or solving cannot give a wrong result.
 """
 
-from collections.abc import Iterator
+from functools import singledispatch
 from math import isfinite, nan
+from typing import Any
 
 import numpy as np
 from pyomo.core import value
@@ -19,6 +20,7 @@ from guc_pyomo.validator.audit import Audit, Ledger, Validation, Violation
 from guc_pyomo.validator.thermal import check_thermal
 
 
+@singledispatch
 def judge(problem: Problem, x: np.ndarray) -> Validation:
     """Check and cost a schedule: by the validator, or by Pyomo's own evaluation if the model was edited."""
     solution = ModelSolution(problem, x)
@@ -26,7 +28,7 @@ def judge(problem: Problem, x: np.ndarray) -> Validation:
     result = Result(status="feasible", tables=schedule_tables(problem.case, solution))
     if source is None or not problem.edits.is_edited:
         return validate(problem.case, result)
-    with values_kept(source):
+    with values_kept(source.variables):
         solution.load()
         return judge_loaded(problem, result)
 
@@ -71,8 +73,8 @@ def _objective_value(problem: Problem, ledger: Ledger) -> float:
     return float(cost)
 
 
-def _broken_limits(problem: Problem) -> Iterator[Violation]:
-    """The bounds and constraints of the Pyomo model that its variables' present values violate."""
+def _broken_limits(problem: Problem) -> list[Violation]:
+    """Return the bounds and constraints of the Pyomo model that its variables' present values violate."""
     binding = problem.binding
     first = problem.binding.fleet.width
     assert binding.source is not None
@@ -82,19 +84,27 @@ def _broken_limits(problem: Problem) -> Iterator[Violation]:
         for v, scale in zip(binding.variables[first:], scales[first:], strict=False)
         if v is not None
     ]
-    for variable, scale in (
-        *others,
-        *((variable, 1.0) for variable in (*problem.edits.rebounded, *binding.unused)),
-    ):
-        if variable.value is not None and is_out_of_domain(variable, scale):
-            yield Violation(
-                "variable", variable.name, None, nan, f"{variable.value:.10g} is outside its bounds"
-            )
+    others += [(variable, 1.0) for variable in (*problem.edits.rebounded, *binding.unused)]
+    found = [broken_bound(variable, scale) for variable, scale in others]
     for constraint in problem.edits.checked:
-        lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-        x = value(body, exception=False)
-        if not isinstance(x, float | int):
-            yield Violation("constraint", constraint.name, None, nan, "it is undefined")
-        elif is_outside(lower, x, upper, 1 / binding.row_scale.get(id(constraint), 1.0)):
-            excess = max(0.0 if lower is None else lower - x, 0.0 if upper is None else x - upper)
-            yield Violation("constraint", constraint.name, None, excess, f"it is missed by {excess:.6g}")
+        found.append(broken_constraint(constraint, 1 / binding.row_scale.get(id(constraint), 1.0)))
+    return [violation for violation in found if violation is not None]
+
+
+def broken_bound(variable: Any, scale: float) -> Violation | None:
+    """Return the violation of a variable's domain by its value, if any. `scale` is the size of its unit."""
+    if variable.value is None or not is_out_of_domain(variable, scale):
+        return None
+    return Violation("variable", variable.name, None, nan, f"{variable.value:.10g} is outside its bounds")
+
+
+def broken_constraint(constraint: Any, scale: float) -> Violation | None:
+    """Return the violation of a constraint by its variables' values, if any. `scale` is as for a bound."""
+    lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+    x = value(body, exception=False)
+    if not isinstance(x, float | int):
+        return Violation("constraint", constraint.name, None, nan, "it is undefined")
+    if not is_outside(lower, x, upper, scale):
+        return None
+    excess = max(0.0 if lower is None else lower - x, 0.0 if upper is None else x - upper)
+    return Violation("constraint", constraint.name, None, excess, f"it is missed by {excess:.6g}")

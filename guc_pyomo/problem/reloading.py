@@ -3,8 +3,6 @@
 The result's tables are loaded into the model's variables for the judge, and the variables are then restored.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -18,7 +16,7 @@ from guc_pyomo.problem.compile.thresholds import LazyThresholds
 from guc_pyomo.problem.judge import judge_loaded
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.solution import ModelSolution, values_kept
-from guc_pyomo.problem.source import Source
+from guc_pyomo.problem.source import OuterShare, Source
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.results import Result, Validation, Violation, validate
 from guc_pyomo.results.validation import check_summary
@@ -30,48 +28,51 @@ INCOMPLETE = ("no_schedule", "missing", "duplicate", "unknown", "not_finite")
 def judge_result(model: Any, result: Result) -> Validation:
     if not isinstance(getattr(model, "origin", None), Origin):
         raise TypeError(f"validate takes a Case or a model from build_model, not {type(model).__name__}")
-    with loaded(model, result) as verdict:
-        return verdict
-
-
-@contextmanager
-def loaded(model: Any, result: Result, even_if_unedited: bool = False) -> Iterator[Validation]:
-    """Gives the verdict, while an edited model's variables hold the schedule."""
-    source = Source(model, model.origin)
-    by_case = validate(model.origin.case, result)
+    source = Source(model, model.origin, outer=None if model.parent_block() is None else OuterShare())
     problem = compile_model(source, Clock(), LazyThresholds())
-    if not problem.edits.is_edited and not even_if_unedited:
-        yield by_case
-        return
-    stated = dict(
-        zip(
-            zip(result.variables["name"], result.variables["index"].fillna("").astype(str), strict=True),
-            result.variables["value"],
-            strict=True,
-        )
-    )
-    faults = [violation for violation in by_case.violations if violation.kind in INCOMPLETE]
+    if not problem.edits.is_edited:
+        return validate(model.origin.case, result)
+    with values_kept(source.variables):
+        faults = load_result(problem, result)
+        if any(fault.kind in INCOMPLETE for fault in faults):
+            return Validation(np.nan, faults)
+        verdict = judge_loaded(problem, result)
+    return Validation(verdict.cost, faults + verdict.violations + check_summary(result, verdict.cost))
+
+
+def stated_variables(result: Result) -> dict[tuple[str, str], float]:
+    """Return the values in the result's table `variables`, by each variable's name and index."""
+    table = result.variables
+    keys = zip(table["name"], table["index"].fillna("").astype(str), strict=True)
+    return dict(zip(keys, table["value"].astype(float), strict=True))
+
+
+def load_result(problem: Problem, result: Result) -> list[Violation]:
+    """Give the model's variables the values in a result's tables. Returns what is wrong with those tables.
+
+    If a fault is of a kind in INCOMPLETE, nothing has been loaded.
+    """
+    stated = stated_variables(result)
+    added = list(added_variables(problem.binding))
+    faults = [fault for fault in validate(problem.case, result).violations if fault.kind in INCOMPLETE]
     faults += [
         Violation("missing", variable.name, None, np.nan, "the table variables has no row")
-        for key, variable in added_variables(problem.binding)
+        for key, variable in added
         if key not in stated
     ]
     if faults:
-        yield Validation(np.nan, faults)
-        return
-    with values_kept(source):
-        faults = _load(
-            [
-                *_values(problem, result),
-                *((v, stated[key]) for key, v in added_variables(problem.binding)),
-                *((v, stated[key]) for key, v in epigraph_variables(problem) if key in stated),
-            ]
-        )
-        for component in present(problem.case):
-            component.complete(model)
-        _set_modes(problem)
-        verdict = judge_loaded(problem, result)
-        yield Validation(verdict.cost, faults + verdict.violations + check_summary(result, verdict.cost))
+        return faults
+    faults = _load(
+        [
+            *_values(problem, result),
+            *((variable, stated[key]) for key, variable in added),
+            *((variable, stated[key]) for key, variable in epigraph_variables(problem) if key in stated),
+        ]
+    )
+    for component in present(problem.case):
+        component.complete(problem.binding.model)
+    _set_modes(problem)
+    return faults
 
 
 def _load(values: list[tuple[Any, float]]) -> list[Violation]:

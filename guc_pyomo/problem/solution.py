@@ -17,7 +17,6 @@ from guc_pyomo.problem.binding import award_columns
 from guc_pyomo.problem.expressions import idle_value
 from guc_pyomo.problem.network.data import NETWORK_VARIABLES
 from guc_pyomo.problem.problem import Problem
-from guc_pyomo.problem.source import Source
 
 
 class ModelSolution:
@@ -168,11 +167,11 @@ def is_out_of_domain(variable: Any, scale: float = 1.0) -> bool:
 
 
 @contextmanager
-def values_kept(source: Source) -> Iterator[None]:
-    """Restore the values of all the model's variables on leaving the context."""
-    before = [(variable._value, variable._stale) for variable in source.variables]
+def values_kept(variables: Sequence[Any]) -> Iterator[None]:
+    """Restore the values of these variables on leaving the context."""
+    before = [(variable._value, variable._stale) for variable in variables]
     try:
         yield
     finally:
-        for variable, state in zip(source.variables, before, strict=True):
+        for variable, state in zip(variables, before, strict=True):
             variable._value, variable._stale = state

@@ -1,13 +1,28 @@
 """The Pyomo model, or models, that a Problem was compiled from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from pyomo.core import Var
 
 from guc_pyomo.components.snapshot import Snapshot
+
+
+@dataclass
+class OuterShare:
+    """What one scenario compiles besides its own block, out of all that a modeler has stated outside it."""
+
+    rows: list[Any] = field(default_factory=list)
+    """Constraints."""
+    cost: Any = None
+    """An expression that is added to the scenario's cost, or None."""
+    variables: dict[int, Any] = field(default_factory=dict)
+    """By their ids, the variables that the scenario uses though they lie outside its block."""
+
+    def __bool__(self) -> bool:
+        return bool(self.rows or self.variables) or self.cost is not None
 
 
 @dataclass
@@ -22,6 +37,8 @@ class Source:
     """One for each unit, if the units are models of their own."""
     copies: Sequence[tuple[Any, Any]] = ()
     """In a decomposed model: each of the system's copies, paired with the unit's variable that it copies."""
+    outer: OuterShare | None = None
+    """Given if `model` is the block of one scenario."""
 
     @property
     def roots(self) -> list[Any]:
@@ -38,4 +55,9 @@ class Source:
 
     @cached_property
     def variables(self) -> list[Any]:
+        """Every variable to which a solution may give a value."""
+        return [*self.own_variables, *(() if self.outer is None else self.outer.variables.values())]
+
+    @cached_property
+    def own_variables(self) -> list[Any]:
         return [v for root in self.roots for var in root.component_objects(Var) for v in var.values()]

@@ -1,4 +1,4 @@
-"""Where independent solves run: local processes, or a Dask cluster."""
+"""The processes on which a `WorkerPool` runs its work: local ones, or the workers of a Dask cluster."""
 
 import gc
 import multiprocessing
@@ -7,31 +7,48 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future
-from contextlib import contextmanager
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import contextmanager, suppress
 from math import inf
-from typing import Any
+from typing import Any, Protocol
 
 CONNECT_SECONDS = 15
+IDLE_SECONDS = 60.0
+"""A local process that nothing has used for this long is ended. Starting a new one takes a second or two."""
 
-_pool: list[Any] = []
+
+class DaskClient(Protocol):
+    """The part of `distributed.Client` that is used here. Dask itself is an optional dependency."""
+
+    def get_executor(self, **options: Any) -> Any: ...
+
+    def nthreads(self) -> Any: ...
+
+
+Workers = Executor | DaskClient
+"""What a user may give as an `executor`."""
 
 
 def can_start_processes() -> bool:
-    """Not on one core, and not from a process that is itself a worker."""
+    """Return whether local processes may help. They do not on one core, or in a process that is a worker."""
     return (os.cpu_count() or 1) > 1 and multiprocessing.parent_process() is None
 
 
 def usable_cores() -> int:
-    """The cores that a solve takes by default. In a worker it is 1, since the other workers have the rest."""
+    """Return the cores that a solve takes by default. A worker takes 1, since other workers have the rest."""
     if multiprocessing.parent_process() is not None:
         return 1
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _become_worker(parent: int) -> None:
-    """Leave Ctrl-C to a running solve or to the parent, and do not outlive a parent that is killed."""
+    """Prepare a new local process. It leaves Ctrl-C to its work or its parent, and ends with its parent."""
+    from loky import process_executor
+
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # loky takes a process that grows for a leak, and replaces it. This one is meant to hold state.
+    process_executor._MEMORY_LEAK_CHECK_DELAY = inf
+    gc.set_threshold(100_000, 2**30, 2**30)  # a full collection would walk all that it holds
 
     def follow() -> None:
         while os.getppid() == parent:
@@ -41,61 +58,104 @@ def _become_worker(parent: int) -> None:
     threading.Thread(target=follow, daemon=True).start()
 
 
-def local_processes(jobs: int | None = None) -> Executor:
-    """A pool that is kept for the next call, and replaced if a worker has died."""
-    import loky
+class LocalProcess:
+    """One worker process, which runs its calls in order. If it dies, the next call starts another."""
 
-    _pool[:] = [
-        loky.get_reusable_executor(jobs, timeout=60, initializer=_become_worker, initargs=(os.getpid(),))
-    ]
-    return _pool[0]
+    def __init__(self) -> None:
+        self._executor: Any = None
+        self._timer: threading.Timer | None = None
 
+    @staticmethod
+    def borrow() -> "LocalProcess":
+        """Return a process that earlier work has given back, or else a new one."""
+        with _lock:
+            process = _idle.pop() if _idle else LocalProcess()
+            if process._timer is not None:
+                process._timer.cancel()
+        return process
 
-def _become_keeper(parent: int) -> None:
-    """loky takes a worker that grows for a leak, and replaces it. This one is meant to grow."""
-    from loky import process_executor
+    def give_back(self) -> None:
+        """Keep the process for IDLE_SECONDS, in case more work comes."""
+        with _lock:
+            _idle.append(self)
+            self._timer = threading.Timer(IDLE_SECONDS, self._end_if_idle)
+            self._timer.daemon = True
+            self._timer.start()
 
-    _become_worker(parent)
-    process_executor._MEMORY_LEAK_CHECK_DELAY = inf
-    gc.set_threshold(100_000, 2**30, 2**30)  # a full collection would walk all that it holds
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        import loky
 
+        if self._executor is not None:
+            with suppress(BrokenExecutor):
+                return self._executor.submit(function, *arguments)
+        self._executor = loky.ProcessPoolExecutor(
+            1, env={"OPENBLAS_NUM_THREADS": "1"}, initializer=_become_worker, initargs=(os.getpid(),)
+        )
+        _running.add(self)
+        return self._executor.submit(function, *arguments)
 
-def own_process() -> Executor:
-    """One worker, which keeps what it holds between calls. The caller has to shut it down."""
-    import loky
-
-    pool: Executor = loky.ProcessPoolExecutor(
-        1, env={"OPENBLAS_NUM_THREADS": "1"}, initializer=_become_keeper, initargs=(os.getpid(),)
-    )
-    return pool
-
-
-class Placement:
-    """Sends the calls that have the same number to the same worker, if the executor is Dask's."""
-
-    def __init__(self, executor: Executor) -> None:
-        self._executor = executor
-        self._client: Any = getattr(executor, "_client", None)
-        self._workers = [] if self._client is None else sorted(self._client.nthreads())
-
-    def submit(self, number: int, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+    def end(self) -> None:
+        """Kill the process, whatever it is doing."""
         executor = self._executor
-        if self._workers:  # any other worker takes the calls of one that has been lost
-            worker = self._workers[number % len(self._workers)]
-            if worker not in (alive := sorted(self._client.nthreads())) and alive:
-                worker = self._workers[number % len(self._workers)] = alive[number % len(alive)]
-            executor = self._client.get_executor(pure=False, workers=[worker], allow_other_workers=True)
-        return executor.submit(function, *arguments)
+        self._executor = None
+        _running.discard(self)
+        if executor is not None:
+            executor.shutdown(kill_workers=True)
+
+    def _end_if_idle(self) -> None:
+        with _lock:
+            if self in _idle:
+                _idle.remove(self)
+                self.end()
+
+
+_lock = threading.RLock()
+_idle: list[LocalProcess] = []
+_running: set[LocalProcess] = set()
 
 
 def end_local_processes() -> None:
-    """Kill the pool's workers, whatever they are doing."""
-    while _pool:
-        _pool.pop().shutdown(kill_workers=True)
+    """Kill every local worker process, whatever it is doing."""
+    for process in list(_running):
+        process.end()
+
+
+class Placement:
+    """A user's executor or Dask client. On Dask, calls with the same number go to the same worker."""
+
+    def __init__(self, workers: Workers) -> None:
+        self._executor: Any = workers
+        self._client: Any = getattr(workers, "_client", None)
+        if hasattr(workers, "get_executor"):
+            self._client = workers
+            self._executor = workers.get_executor(pure=False)
+        elif not hasattr(workers, "submit"):
+            kind = type(workers).__name__
+            raise TypeError(f"executor must be a concurrent.futures executor or a Dask Client, not {kind}")
+        self._addresses: list[str] = []
+
+    def submit(self, number: int | None, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        """Start a call. If `number` is None, any worker may take it."""
+        executor = self._executor
+        if number is not None and (address := self._address(number)) is not None:
+            executor = self._client.get_executor(pure=False, workers=[address], allow_other_workers=True)
+        return executor.submit(function, *arguments)
+
+    def _address(self, number: int) -> str | None:
+        """Return the Dask worker for a number. A worker that is alive takes the place of one that is lost."""
+        alive = [] if self._client is None else sorted(self._client.nthreads())
+        if not alive:
+            return None
+        self._addresses = self._addresses or alive
+        place = number % len(self._addresses)
+        if self._addresses[place] not in alive:
+            self._addresses[place] = alive[number % len(alive)]
+        return self._addresses[place]
 
 
 @contextmanager
-def dask_executor(address: str) -> Iterator[Executor]:
+def dask_client(address: str) -> Iterator[DaskClient]:
+    """Connect to the Dask scheduler at an address."""
     try:
         from distributed import Client
     except ImportError as error:
@@ -105,4 +165,4 @@ def dask_executor(address: str) -> Iterator[Executor]:
     except OSError as error:
         raise ValueError(f"no Dask scheduler answers at {address}") from error
     with client:
-        yield client.get_executor(pure=False)
+        yield client

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from guc_pyomo.case import Case
+from guc_pyomo.case.scenarios import scenario_count
 from guc_pyomo.results.result import Result
 from guc_pyomo.results.tables import outputs
 
@@ -27,12 +28,10 @@ def matching_windows(case: Case, result: Result) -> list[tuple[int, int]]:
 
     A result numbers its own periods from 1. Its time stamps tell the window or, without any, its load does.
     """
-    if (
-        case.has_scenarios
-        and result.has("scenarios")
-        and case.scenarios.index[0] in set(result.scenarios["scenario"])
-    ):
-        case, result = case.scenario(case.scenarios.index[0]), result.scenario(case.scenarios.index[0])
+    names = case.names("scenarios") if scenario_count(case) else []
+    if names and result.has("scenarios") and names[0] in set(result.scenarios["scenario"]):
+        case = case.scenario(names[0])
+        result = result.scenario(names[0])
     length = shorter_length(case, result)
     buses = result.buses
     if length is None or not {"period", "load"} <= set(buses.columns) or not len(buses):

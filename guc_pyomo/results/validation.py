@@ -5,9 +5,11 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from guc_pyomo.case import Case
 from guc_pyomo.case.scenarios import probabilities
+from guc_pyomo.case.trips import bound_periods
 from guc_pyomo.components.registry import registered
 from guc_pyomo.results.coverage import matching_windows, shorter_length
 from guc_pyomo.results.result import Result, without_notes
@@ -16,6 +18,7 @@ from guc_pyomo.results.tables import outputs
 from guc_pyomo.tables.errors import quoted
 from guc_pyomo.tables.wording import counted
 from guc_pyomo.validator.audit import Audit, Ledger, Validation, Violation
+from guc_pyomo.validator.scenarios import check_shared_commitment
 
 _COST_TOLERANCE = 1e-6  # relative
 
@@ -67,7 +70,8 @@ def validate_scenarios(case: Case, result: Result, check: Callable[[str, Result]
     for table, frame in result.tables.items() if names and not faults else ():
         if "period" in frame and len(frame):
             others = set(frame["scenario"]) - set(names) if "scenario" in frame else {""}
-            faults += [("unknown", table, "has rows of no scenario of the case")] * bool(others)
+            if others:
+                faults.append(("unknown", table, "has rows of no scenario of the case"))
     if faults:
         return Validation(
             math.nan, [Violation(kind, name, None, math.nan, cause) for kind, name, cause in faults]
@@ -78,18 +82,35 @@ def validate_scenarios(case: Case, result: Result, check: Callable[[str, Result]
     for (name, own), weight in zip(each_result(result), result.scenarios["probability"], strict=True):
         verdict = check(name, own)
         cost += weights[name] * verdict.cost
-        violations += [replace(v, cause=f"in scenario {quoted(name)}, {v.cause}") for v in verdict.violations]
+        violations += [in_scenario(name, violation) for violation in verdict.violations]
         if not (error := abs(weight - weights[name])) <= 1e-6:
             violations.append(
                 Violation("probability", name, None, error, f"the case gives it {weights[name]:g}")
             )
-    slow = case.thermal.index[~case.column("thermal", "quick_start").astype(bool)]
-    states = result.thermal[result.thermal["unit"].isin(slow)].groupby(["period", "unit"], sort=False)["on"]
-    spread = states.max() - states.min()
-    cause = "is not quick_start, but its commitment differs among the scenarios"
-    for period, unit in spread.index[spread > 1e-6]:
-        violations.append(Violation("shared_commitment", unit, int(period), 1.0, cause))
+    violations += check_shared_commitment(case.names("thermal"), _states(case, result), bound_periods(case))
     return Validation(float(cost), violations + check_summary(result, cost))
+
+
+def in_scenario(name: str, violation: Violation) -> Violation:
+    """Return the violation with its scenario named in its cause."""
+    return replace(violation, cause=f"in scenario {quoted(name)}, {violation.cause}")
+
+
+def _states(case: Case, result: Result) -> np.ndarray:
+    """Return [scenario, unit, period]: the column `on` of the result, with NaN where it has no row."""
+    table = result.thermal
+    axes = {
+        "scenario": case.scenarios.index,
+        "unit": case.thermal.index,
+        "period": pd.RangeIndex(1, case.n_periods + 1),
+    }
+    states = np.full([len(axis) for axis in axes.values()], np.nan)
+    if len(table):
+        places = np.array([axis.get_indexer(pd.Index(table[name])) for name, axis in axes.items()])
+        is_known = (places >= 0).all(axis=0)
+        on = pd.to_numeric(table["on"], errors="coerce").to_numpy(dtype=float)
+        states[tuple(places[:, is_known])] = on[is_known]
+    return states
 
 
 def check_summary(result: Result, cost: float) -> list[Violation]:

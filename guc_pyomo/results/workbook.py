@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from guc_pyomo.case import Case
+from guc_pyomo.case.scenarios import scenario_count
 from guc_pyomo.case.workbook import LONGEST_TITLE, MOST_COLUMNS, MOST_ROWS, format_sheets
 from guc_pyomo.components.registry import present
 from guc_pyomo.results.record import ResultRecord
@@ -58,9 +59,7 @@ def ensure_workbook_writable(path: Path, case: Case | None = None) -> None:
         _refuse_too_large(
             path,
             {table: devices for table, (devices, _) in counts.items()},
-            case.n_periods
-            * (len(case.scenarios) if case.has_scenarios else 1)
-            * sum(a * b for a, b in counts.values()),
+            case.n_periods * max(1, scenario_count(case)) * sum(a * b for a, b in counts.values()),
         )
 
 

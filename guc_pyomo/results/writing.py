@@ -16,7 +16,7 @@ from guc_pyomo.results.record import ResultRecord, finite
 from guc_pyomo.results.store import ensure_writable, replace_files
 from guc_pyomo.results.tables import outputs
 from guc_pyomo.tables.errors import CaseWarning, printable
-from guc_pyomo.tables.schema import FORMAT, Output
+from guc_pyomo.tables.schema import Output
 from guc_pyomo.tables.text import encode, escape
 
 DAY_AHEAD = "day-ahead"
@@ -51,8 +51,9 @@ def is_workbook(path: str | os.PathLike[str]) -> bool:
 
 def summary_of(result: ResultRecord) -> dict[str, Any]:
     known = outputs()
+    versions = [1, *(output.since for table, output in known.items() if result.has(table))]
     summary = {
-        "format": max([1, *(output.since for table, output in known.items() if result.has(table))]),
+        "format": max(versions),
         "status": result.status,
         "cost": finite(result.cost),
         "lower_bound": finite(result.lower_bound),
@@ -67,7 +68,7 @@ def summary_of(result: ResultRecord) -> dict[str, Any]:
         "edited": bool(result.edited),
     }
     if isinstance(result.day_ahead, ResultRecord):
-        summary |= {"format": FORMAT, "day_ahead": True}
+        summary |= {"format": max(3, *versions), "day_ahead": True}
     zones = [getattr(frame["time"].dtype, "tz", None) for frame in result.tables.values() if "time" in frame]
     if named := [zone.key for zone in zones if isinstance(zone, ZoneInfo)]:
         summary["time_zone"] = named[0]  # the stamps themselves state only their offsets

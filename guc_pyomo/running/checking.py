@@ -28,6 +28,7 @@ def validate(case: Case | Any, result: Result) -> Validation:
         return results.validate(case, result)
     from guc_pyomo.blocks.scenarios import has_scenarios
     from guc_pyomo.problem.reloading import judge_result
-    from guc_pyomo.stochastic.checking import judge_scenarios
+    from guc_pyomo.problem.scenarios.judge import judge_result_of_scenarios
 
-    return (judge_scenarios if has_scenarios(case) else judge_result)(case, without_notes(result))
+    judge = judge_result_of_scenarios if has_scenarios(case) else judge_result
+    return judge(case, without_notes(result))

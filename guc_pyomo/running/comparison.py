@@ -1,7 +1,6 @@
 """Run several methods on the same cases, and set the results side by side."""
 
 from collections.abc import Iterable, Mapping
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from itertools import count
 from math import nan
@@ -14,6 +13,7 @@ import pandas as pd
 from guc_pyomo.case import Case
 from guc_pyomo.extensions import provider
 from guc_pyomo.methods import method_name, read_method
+from guc_pyomo.processes.executors import Workers
 from guc_pyomo.results import Result
 from guc_pyomo.running.batch import Outcome, solve_all
 from guc_pyomo.running.solve import check_limits
@@ -71,7 +71,7 @@ def compare(
     time_limit: float | None = None,
     *,
     jobs: int | None = None,
-    executor: Executor | None = None,
+    executor: Workers | None = None,
 ) -> Comparison:
     """Solve each of some cases by each of some methods.
 
@@ -81,7 +81,7 @@ def compare(
         gap: The gap at which each solve stops.
         time_limit: Seconds for each solve.
         jobs: How many local processes; by default one for each core. With 1, solves do not slow each other.
-        executor: A `concurrent.futures` executor that runs the solves, in place of local processes.
+        executor: An executor or a Dask `Client` that runs the solves, in place of local processes.
 
     Returns:
         A table of the solves, with each one's result.

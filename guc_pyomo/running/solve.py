@@ -1,7 +1,6 @@
 """One solve, from a case or a model to its Result."""
 
-from concurrent.futures import Executor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from math import inf
 from numbers import Real
 from os import PathLike
@@ -11,11 +10,13 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from guc_pyomo import dual
+from guc_pyomo.algorithms.benders.infeasibility import explain_scenarios
+from guc_pyomo.algorithms.benders.two_stage_run import TwoStageRun
 from guc_pyomo.algorithms.history import Callback, Iteration
-from guc_pyomo.algorithms.run import Run
+from guc_pyomo.algorithms.run import Run, RunSettings
 from guc_pyomo.blocks.model import build_model
 from guc_pyomo.blocks.origin import Origin
-from guc_pyomo.blocks.scenarios import has_scenarios, scenario_of
+from guc_pyomo.blocks.scenarios import ScenarioOrigin, scenario_of
 from guc_pyomo.case import Case, read_case
 from guc_pyomo.diagnosis.causes import explain
 from guc_pyomo.diagnosis.quick import quick_causes
@@ -26,16 +27,16 @@ from guc_pyomo.parts.decompose import Parts, copy_values, decompose, source_of
 from guc_pyomo.problem.compile.from_case import compile_case
 from guc_pyomo.problem.compile.from_model import compile_model
 from guc_pyomo.problem.problem import Problem
+from guc_pyomo.problem.scenarios.two_stage import TwoStageProblem
 from guc_pyomo.problem.source import Source
 from guc_pyomo.processes.clock import Clock, Stopped
-from guc_pyomo.processes.executors import usable_cores
+from guc_pyomo.processes.executors import Workers, usable_cores
 from guc_pyomo.results import Result, read_result
 from guc_pyomo.results.checkpoints import Checkpoints
 from guc_pyomo.results.collect import completed
 from guc_pyomo.results.result import without_notes
 from guc_pyomo.running.outcome import polish, result_of
 from guc_pyomo.running.progress import showing_progress
-from guc_pyomo.running.scenario_solve import ScenarioSolve
 from guc_pyomo.running.tuning import tuned_for_solving
 from guc_pyomo.running.warm_start import remember, start_from, start_from_last_solve
 from guc_pyomo.solvers.nonlinear.ipopt import require_ipopt
@@ -61,7 +62,7 @@ def solve(
     progress: bool = False,
     start: Result | Location | None = None,
     checkpoint: Location | None = None,
-    executor: Executor | None = None,
+    executor: Workers | None = None,
     threads: int | None = None,
 ) -> Result:
     """Find a schedule, and a lower bound that shows how near the optimum it is.
@@ -106,10 +107,10 @@ def solve(
         source = _source(problem)
         earlier = start if start is None or isinstance(start, Result) else read_result(start)
         earlier = earlier and without_notes(earlier)
-        watchers = [stack.enter_context(showing_progress())] if progress else []
-        kind = ScenarioSolve if has_scenarios(source) or getattr(source, "has_scenarios", False) else _Solve
-        solver = kind(source, chosen, clock, [*watchers, *([callback] if callback else [])], saved)
-        result = solver.result(gap, nonlinear, exact_prices, earlier, executor, threads or usable_cores())
+        watchers: list[Callback] = [stack.enter_context(showing_progress())] if progress else []
+        watchers += [callback] if callback else []
+        settings = RunSettings(gap, chosen, nonlinear, None, executor, threads or usable_cores())
+        result = _Solve(source, chosen, clock, watchers, saved).result(settings, exact_prices, earlier)
     result.seconds = clock.elapsed
     if saved is not None:
         saved.finish(result)
@@ -130,7 +131,7 @@ def _source(problem: Any) -> Any:
         return read_case(problem)
     if isinstance(problem, Case):
         return problem.replace()  # checks any edits made to its tables in place
-    if isinstance(problem, Parts) or has_scenarios(problem):
+    if isinstance(problem, Parts) or isinstance(getattr(problem, "origin", None), ScenarioOrigin):
         return problem
     if isinstance(getattr(problem, "origin", None), Origin):
         if scenario_of(problem) is not None:
@@ -142,6 +143,8 @@ def _source(problem: Any) -> Any:
 
 
 class _Solve:
+    """The one driver, for a case or a model, with scenarios or without."""
+
     def __init__(
         self,
         source: Any,
@@ -165,81 +168,106 @@ class _Solve:
         """Of the modeler's model, where those are solved in its place."""
         self._summary: dict[str, Any] = {"method": method_name(method)}
 
-    def result(
-        self,
-        gap: float,
-        nonlinear: str,
-        exact_prices: bool,
-        earlier: Result | None,
-        executor: Executor | None,
-        threads: int,
-    ) -> Result:
+    def result(self, settings: RunSettings, exact_prices: bool, earlier: Result | None) -> Result:
+        """Compile the source, run the method, and return the Result."""
+        if exact_prices and self._case.has_scenarios:
+            raise ValueError(
+                "exact_prices needs a case without scenarios; solve case.scenario(name) for them"
+            )
         clock = self._clock
         try:
             problem = self._compile()
         except Stopped:
             return self._without_schedule("no_solution", f"No schedule was found: {self._why_stopped()}")
-        self._summary.setdefault("edited", problem.edits.is_edited)
-        if causes := quick_causes(problem):
+        if isinstance(problem, Problem) and (causes := quick_causes(problem)):
             return self._without_schedule("infeasible", explain(problem, causes, clock))
+        with closing(self._begun(problem, settings)) as self._run:
+            run = self._run
+            try:
+                ending = self._search(earlier)
+            except Infeasible as proof:
+                if isinstance(run, TwoStageRun):
+                    cause = str(proof) or explain_scenarios(run, clock)
+                else:
+                    assert isinstance(problem, Problem)
+                    cause = explain(problem, str(proof), clock)
+                return self._without_schedule("infeasible", cause)
+            result = self._finished(ending, exact_prices)
+        if isinstance(problem, Problem):
+            remember(problem, result)
+        if self._parts is not None and result.cost is not None:
+            copy_values(self._parts, self._source)
+        return result
 
-        # Leave time for the last dispatch and the tables.
-        closing = 0.3 + 2 * clock.elapsed + SECONDS_PER_COLUMN * problem.system.width
-        search = clock.within(clock.remaining - min(0.1 * clock.remaining, closing))
-        watch = self._watch if self._watchers or self._checkpoint is not None else None
-        run = self._run = Run(problem, search, gap, self._method, nonlinear, watch, executor, threads)
+    def _compile(self) -> Problem | TwoStageProblem:
+        source = self._source
+        method = self._method
+        has_scenarios = self._case.has_scenarios
+        solves_parts = isinstance(method, RadarMultiplier) and method.solves_parts and not has_scenarios
+        needs_model = solves_parts or (isinstance(method, Mip) and method.solver != "highs")
+        with PauseGC():
+            if isinstance(source, Case) and needs_model:
+                source = build_model(source)
+            if has_scenarios:
+                whole = TwoStageProblem(source, self._clock, method)
+                self._summary["edited"] = whole.is_edited
+                return whole
+            if solves_parts and not isinstance(source, Parts):
+                self._summary["edited"] = any(map(source.origin.edits, source.block_data_objects()))
+                source = decompose(source)
+                self._parts = None if isinstance(self._source, Case) else source
+            if isinstance(source, Case):
+                problem = compile_case(source, self._clock, method)
+            else:
+                models = source_of(source) if isinstance(source, Parts) else Source(source, source.origin)
+                problem = compile_model(models, self._clock, method)
+        self._summary.setdefault("edited", problem.edits.is_edited)
+        return problem
+
+    def _begun(self, problem: Problem | TwoStageProblem, settings: RunSettings) -> Run:
+        """Return a Run whose clock leaves time for the last dispatch and for the tables."""
+        clock = self._clock
+        if self._watchers or self._checkpoint is not None:
+            settings = settings._replace(callback=self._watch)
+        if isinstance(problem, TwoStageProblem):
+            return TwoStageRun(problem, clock.within(), settings, Auto().run)
+        reserve = 0.3 + 2 * clock.elapsed + SECONDS_PER_COLUMN * problem.system.width
+        return Run(problem, clock.within(clock.remaining - min(0.1 * clock.remaining, reserve)), settings)
+
+    def _search(self, earlier: Result | None) -> str:
+        """Run the method, and return why it ended. Raises Infeasible if that has been proved."""
+        run = self._run
         try:
             if earlier is not None:
                 start_from(run, earlier)
             elif isinstance(self._method, Auto):
                 start_from_last_solve(run)
             self._method.run(run)
-            ending = run.best.obstacle
         except Stopped:
-            ending = search.reason or self._why_stopped()
-        except Infeasible as proof:
+            return run.clock.reason or self._why_stopped()
+        except Infeasible:
             if run.best.incumbent is None:
-                return self._without_schedule("infeasible", explain(problem, str(proof), clock))
-            ending = "a solver took the model for infeasible, beside a valid schedule"
+                raise
+            return "a solver took the model for infeasible, beside a valid schedule"
         except (SolverError, np.linalg.LinAlgError, MemoryError) as error:
-            ending = str(error) or "memory ran out"
-        stopped = bool(clock.reason or search.reason)
-        run.clock = Clock(GRACE) if stopped else clock
+            return str(error) or "memory ran out"
+        return run.best.obstacle
+
+    def _finished(self, ending: str, exact_prices: bool) -> Result:
+        """Make the last dispatch, and return the Result."""
+        run = self._run
+        clock = self._clock
+        is_stopped = bool(clock.reason or run.clock.reason)
+        run.clock = Clock(GRACE) if is_stopped else clock
         run.history.callback = None
-        polish(run, exact_prices and not stopped)
-        if (
-            run.history.steps
-            and run.best.incumbent is not None
-            and run.history.steps[-1].cost != run.best.cost
-        ):
+        polish(run, exact_prices and not is_stopped)
+        steps = run.history.steps
+        if steps and run.best.incumbent is not None and steps[-1].cost != run.best.cost:
             with suppress(Stopped):
                 run.record("dispatch")
         if run.best.incumbent is None and run.best.rejection and not clock.interrupted:
             ending += f"; the last one tried was rejected ({run.best.rejection})"
-        result = result_of(run, ending, load=True, **self._summary)
-        remember(problem, result)
-        if self._parts is not None and result.cost is not None:
-            copy_values(self._parts, self._source)
-        return result
-
-    def _compile(self) -> Problem:
-        source = self._source
-        method = self._method
-        solves_parts = isinstance(method, RadarMultiplier) and method.solves_parts
-        with PauseGC():
-            if isinstance(source, Case):
-                if not solves_parts and not (isinstance(method, Mip) and method.solver != "highs"):
-                    return compile_case(source, self._clock, method)
-                source = build_model(source)
-            if solves_parts and not isinstance(source, Parts):
-                self._summary["edited"] = any(map(source.origin.edits, source.block_data_objects()))
-                source = decompose(source)
-                self._parts = None if isinstance(self._source, Case) else source
-            return compile_model(
-                source_of(source) if isinstance(source, Parts) else Source(source, source.origin),
-                self._clock,
-                method,
-            )
+        return result_of(run, ending, load=True, **self._summary)
 
     def _why_stopped(self) -> str:
         return self._clock.reason or "the time limit was reached"

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from guc_pyomo.algorithms.benders.two_stage_run import TwoStageRun
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.algorithms.search.repair import try_commitment
+from guc_pyomo.case import Case
 from guc_pyomo.errors import ModelError
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.results import Result
@@ -18,26 +20,36 @@ log = logging.getLogger("guc_pyomo")
 
 
 def start_from(run: Run, earlier: Result, quietly: bool = False) -> None:
-    """Its cost and bound belong to another run, and are not used."""
+    """Begin from an earlier result. Its cost and bound belong to another run, and are not used."""
+    if isinstance(run, TwoStageRun):
+        run.start = _commitment_of(earlier, run.whole.case)
+        return
     problem = run.problem = run.problem.anticipating(earlier)
     try:
         run.dual = stored_prices(run, earlier.multipliers)
     except ModelError:
         if not quietly:
             raise
-    if earlier.thermal.empty:
+    if (on := _commitment_of(earlier, problem.case)) is None:
         return
-    on = earlier.thermal.pivot(index="unit", columns="period", values="on")
-    on = on.reindex(index=problem.case.names("thermal"), columns=range(1, problem.periods + 1))
-    if on.isna().to_numpy().any() or on.size != len(earlier.thermal):
-        raise ModelError("the result to start from has other units or periods than this case")
     known = np.full(len(problem.owner), FREE, np.int8)
-    known[problem.binding.fleet.columns_of("on")] = on.to_numpy(dtype=np.int8)
+    known[problem.binding.fleet.columns_of("on")] = on
     states = problem.shares(known)
     answers = run.pricer.solve(np.zeros(len(problem.owner)), states=states)
     if not (np.isfinite(answers.bounds).all() and try_commitment(run, answers.x, "start")) and not quietly:
         log.warning("The commitment to start from is not feasible here, and is not used")
     run.record("start")
+
+
+def _commitment_of(earlier: Result, case: Case) -> np.ndarray | None:
+    """Return [unit, period]: whether a result has the unit on, in any of its scenarios. None if it has no units."""
+    if earlier.thermal.empty:
+        return None
+    states = earlier.thermal.groupby(["unit", "period"])["on"].max()
+    on = states.unstack().reindex(index=case.names("thermal"), columns=range(1, case.n_periods + 1))
+    if on.isna().to_numpy().any() or on.size != len(states):
+        raise ModelError("the result to start from has other units or periods than this case")
+    return np.asarray(on.to_numpy(dtype=float) > 0.5)
 
 
 class LastSolve(NamedTuple):
@@ -66,6 +78,8 @@ def _start_for(problem: Problem, fingerprint: bytes) -> Result | None:
 
 
 def start_from_last_solve(run: Run) -> None:
+    if isinstance(run, TwoStageRun):
+        return
     if run.problem.binding.source is not None and (
         start := _start_for(run.problem, _fingerprint(run.problem))
     ):

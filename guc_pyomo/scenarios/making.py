@@ -10,7 +10,15 @@ from scipy.spatial.distance import cdist
 
 from guc_pyomo.case import Case, CaseError, CaseWarning
 from guc_pyomo.case.scenario_series import stacked
-from guc_pyomo.case.scenarios import combined, each_scenario, probabilities, series_of
+from guc_pyomo.case.scenarios import (
+    combined,
+    each_scenario,
+    outages_differ,
+    probabilities,
+    refuse_scenarios,
+    require_scenarios,
+    series_of,
+)
 from guc_pyomo.case.schema import attributes, schemas
 from guc_pyomo.data.case import attribute, differs
 from guc_pyomo.dual.checks import check_count
@@ -25,7 +33,7 @@ def combine(cases: Mapping[str, Case], probabilities: Mapping[str, float] | None
     """Make one case from several, each of which becomes a scenario.
 
     Args:
-        cases: The cases, by the scenarios' names. They may differ only in their series.
+        cases: The cases, by the scenarios' names. They may differ only in their series and their outages.
         probabilities: By those names. They are scaled to sum to 1, and are equal by default.
 
     Returns:
@@ -71,8 +79,7 @@ def from_errors(
         >>> guc.scenarios.from_errors(forecast.window(145, 168), forecast, actual, 3).names("scenarios")
         ['1', '2', '3']
     """
-    if case.has_scenarios:
-        raise CaseError("the case has scenarios already; give the one forecast that the errors belong to")
+    refuse_scenarios(case, "the case has scenarios already; give the one forecast that the errors belong to")
     own = series_of(case)
     forecast, actual = (_history(past, case) for past in (past_forecast, past_actual))
     if series is None:
@@ -158,8 +165,7 @@ def reduce(case: Case, count: int) -> Case:
         2
     """
     check_count(1, count=count)
-    if not case.has_scenarios:
-        raise CaseError("the case has no scenarios")
+    require_scenarios(case)
     weights = probabilities(case).to_numpy()
     points = _points(case)
     distances = cdist(points, points)
@@ -175,9 +181,17 @@ def reduce(case: Case, count: int) -> Case:
     owners[kept] = np.arange(len(kept))
     names = case.scenarios.index[kept]
     series = {key: frame.loc[names] for key, frame in vars(case).items() if differs(frame)}
+    if outages_differ(case):
+        series["outages"] = case.outages[case.outages["scenario"].fillna("").isin(["", *names])]
     return case.replace(
         scenarios=case.scenarios.iloc[kept].assign(probability=np.bincount(owners, weights)), **series
     )
+
+
+def _power_out(case: Case) -> np.ndarray:
+    """Return the MW that outages take from each thermal unit in each period, as one vector."""
+    p_max = case.values("thermal", "p_max").astype(float)
+    return np.asarray(p_max - np.minimum(p_max, case.available("thermal"))).ravel()
 
 
 def _points(case: Case) -> np.ndarray:
@@ -189,5 +203,8 @@ def _points(case: Case) -> np.ndarray:
         assert isinstance(schema, Series)
         values = np.nan_to_num([each[name].to_numpy().ravel() for each in own], posinf=0.0, neginf=0.0)
         by_unit.setdefault(schema.value.unit, []).append(values - values.mean(axis=0))
+    if outages_differ(case):
+        values = np.array([_power_out(each) for each in each_scenario(case)])
+        by_unit.setdefault("MW", []).append(values - values.mean(axis=0))
     parts = [np.hstack(arrays) for arrays in by_unit.values()]
     return np.hstack([np.zeros((len(own), 1)), *(part / (np.linalg.norm(part) or 1.0) for part in parts)])

@@ -1,6 +1,5 @@
 """The value of the stochastic solution, and of perfect information."""
 
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from math import inf
 from typing import Any
@@ -8,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from guc_pyomo.case import Case, CaseError
-from guc_pyomo.case.scenarios import each_scenario, mean_scenario, probabilities
+from guc_pyomo.case.scenarios import each_scenario, mean_scenario, probabilities, require_scenarios
+from guc_pyomo.processes.executors import Workers
 from guc_pyomo.results import Result
 from guc_pyomo.running.batch import solve_all
 from guc_pyomo.running.solve import solve
@@ -55,7 +55,7 @@ def worth(
     result: Result | None = None,
     *,
     jobs: int | None = None,
-    executor: Executor | None = None,
+    executor: Workers | None = None,
     **settings: Any,
 ) -> Worth:
     """Work out the value of the stochastic solution (VSS) and of perfect information (EVPI).
@@ -64,7 +64,7 @@ def worth(
         case: A case with scenarios.
         result: Its result, if it has been solved already.
         jobs: How many local processes solve the scenarios alone; by default one for each core.
-        executor: A `concurrent.futures` executor that takes their place.
+        executor: A `concurrent.futures` executor or a Dask `Client` that takes their place.
         **settings: Further arguments of each `solve`, such as `gap`.
 
     Returns:
@@ -74,8 +74,7 @@ def worth(
         >>> guc.scenarios.worth(guc.example("producer").window(1, 4), jobs=1).stochastic_solution >= 0
         True
     """
-    if not case.has_scenarios:
-        raise CaseError("the case has no scenarios")
+    require_scenarios(case)
     result = solve(case, executor=executor, **settings) if result is None else result
     cost = _cost(result, "the case")
     if result.edited or result.scenarios["scenario"].tolist() != case.names("scenarios"):

@@ -8,7 +8,7 @@ import numpy as np
 from guc_pyomo.blocks.model import build_model
 from guc_pyomo.case import Case
 from guc_pyomo.case.horizon import after, changed
-from guc_pyomo.case.scenarios import each_scenario, joined, mean_scenario, probabilities
+from guc_pyomo.case.scenarios import in_each_scenario, mean_scenario, probabilities
 from guc_pyomo.components.levels import overlay
 from guc_pyomo.components.registry import outside_components, present
 from guc_pyomo.components.rules import otherwise
@@ -26,18 +26,6 @@ _LEVELS = ("on", "energy", "volume")
 """The columns of a schedule that hold at the end of a period. The others are averaged over it."""
 
 
-def ordinary(case: Case) -> Case:
-    return mean_scenario(case) if case.has_scenarios else case
-
-
-def for_each_scenario(case: Case, change: Callable[[Case], Case]) -> Case:
-    return (
-        joined([change(own) for own in each_scenario(case)], case.scenarios)
-        if case.has_scenarios
-        else change(case)
-    )
-
-
 class DayAhead:
     """Each window depends on nothing but its state, so a run that resumes commits just as it would have."""
 
@@ -49,7 +37,7 @@ class DayAhead:
         self._clock = clock
         self._so_far = so_far
         self._step, self._lookahead = settings.periods(case)
-        self._planner = Planner(ordinary(case), self._step + self._lookahead, clock)
+        self._planner = Planner(mean_scenario(case), self._step + self._lookahead, clock)
 
     def decide(self, rest: Case, kept: int, actual: Case) -> Decision:
         """If the forecast has no schedule from this state, it may fall short at the actual case's prices."""
@@ -70,7 +58,7 @@ class DayAhead:
         first = case.n_periods - rest.n_periods + 1
         targets = self._planner.targets(rest.n_periods - length)
         pacer = Pacer(self._clock)
-        paced = for_each_scenario(rest, lambda own: pacer.paced(own, own.window(1, length)))
+        paced = in_each_scenario(rest, lambda own: pacer.paced(own, own.window(1, length)))
         for firm in (True, False):
             problem = window = with_targets(paced, targets, firm)
             if settings.edit is not None:
@@ -122,9 +110,7 @@ def in_state_of(forecast: Case, happened: Result, actual: Case) -> Case:
     ratio = round(forecast.period_hours / actual.period_hours)
     coarse = _coarse(happened, ratio, actual)
     periods = forecast.n_periods - actual.n_periods // ratio
-    return for_each_scenario(
-        forecast, lambda own: _with_state(after(own, coarse, periods, "thermal"), actual)
-    )
+    return in_each_scenario(forecast, lambda own: _with_state(after(own, coarse, periods, "thermal"), actual))
 
 
 def _coarse(result: Result, ratio: int, case: Case) -> Result:

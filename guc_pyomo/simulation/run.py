@@ -7,15 +7,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from guc_pyomo.case import Case, CaseError, read_case
+from guc_pyomo.case import Case, read_case
 from guc_pyomo.case.read import is_rts_gmlc
+from guc_pyomo.case.scenarios import mean_scenario, refuse_scenarios
 from guc_pyomo.methods import read_method
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.results import Result
 from guc_pyomo.results.workbook import ensure_workbook_writable
 from guc_pyomo.results.writing import is_workbook
 from guc_pyomo.running.solve import Location
-from guc_pyomo.simulation.day_ahead import ordinary
 from guc_pyomo.simulation.loop import Simulation
 from guc_pyomo.simulation.progress import progress_bar
 from guc_pyomo.simulation.real_time.pairing import check_pair, released
@@ -77,7 +77,7 @@ def simulate(
     if not isinstance(case, Case | str | PathLike):
         raise TypeError(f"simulate takes a Case or its path, not {type(case).__name__}; give edits as `edit`")
     case, actual = _cases(case, actual, dispatch_lookahead, release)
-    refuse_unseen_trajectories(ordinary(case), *settings.periods(case))
+    refuse_unseen_trajectories(mean_scenario(case), *settings.periods(case))
     workbook = Path(out) if out is not None and is_workbook(out) else None
     if workbook is not None:
         ensure_workbook_writable(workbook, actual or case)
@@ -124,8 +124,7 @@ def _cases(
         return case, released(actual, release)
     if release:
         raise ValueError("release needs the actual case, since reserves are released in real time")
-    if case.has_scenarios:
-        raise CaseError("a simulation can use scenarios only as its forecast; give the actual case too")
+    refuse_scenarios(case, "a simulation can use scenarios only as its forecast; give the actual case too")
     return case, None
 
 

@@ -1,11 +1,11 @@
 """Several simulations side by side."""
 
 from collections.abc import Iterable, Mapping
-from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
 from guc_pyomo.case import Case
+from guc_pyomo.processes.executors import Workers
 from guc_pyomo.results import Result
 from guc_pyomo.running.batch import solve_all
 from guc_pyomo.running.comparison import case_label, distinct
@@ -19,7 +19,7 @@ def simulate_all(
     *,
     out: Location | None = None,
     jobs: int | None = None,
-    executor: Executor | None = None,
+    executor: Workers | None = None,
     progress: bool = False,
     **settings: Any,
 ) -> dict[str, Result]:
@@ -29,7 +29,7 @@ def simulate_all(
         cases: Cases or their paths, or a mapping from names to them.
         out: A folder, in which each case gets a subfolder.
         jobs: How many local processes; by default one for each core.
-        executor: A `concurrent.futures` executor that runs the cases, in place of local processes.
+        executor: An executor or a Dask `Client` that runs the cases, in place of local processes.
         progress: Show how far the runs have come.
         **settings: Further arguments of `simulate`. `actual` may be a mapping from the same names.
 

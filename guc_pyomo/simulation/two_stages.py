@@ -8,6 +8,7 @@ import numpy as np
 
 from guc_pyomo.case import Case
 from guc_pyomo.case.horizon import changed
+from guc_pyomo.case.scenarios import mean_scenario
 from guc_pyomo.components.storage import with_cycles_opened
 from guc_pyomo.processes.clock import Clock, Stopped
 from guc_pyomo.results import Result
@@ -17,10 +18,9 @@ from guc_pyomo.results.scenarios import expected
 from guc_pyomo.results.totals import months
 from guc_pyomo.simulation.day_ahead import (
     DayAhead,
-    for_each_scenario,
     held_as_needed,
+    in_each_scenario,
     in_state_of,
-    ordinary,
     planned_part,
 )
 from guc_pyomo.simulation.loop import Simulation
@@ -64,7 +64,7 @@ class TwoStages(Simulation):
         try:
             forecast, actual = self._with_cycles_opened()
             stage = DayAhead(forecast, self._settings, self._clock, self._planned.result)
-            forecast = for_each_scenario(forecast, lambda own: held_as_needed(own, actual))
+            forecast = in_each_scenario(forecast, lambda own: held_as_needed(own, actual))
             earlier = self.done.result()
             total = self._case.n_periods
             for first, last in zip([0, *self._ends], self._ends, strict=False):  # those that were saved
@@ -91,13 +91,13 @@ class TwoStages(Simulation):
         actual = self._case
         if not (forecast.column("storage", "cyclic").any() or actual.column("storage", "cyclic").any()):
             return forecast, actual
-        planned = with_planned_cycles(ordinary(forecast), self._clock).storage
+        planned = with_planned_cycles(mean_scenario(forecast), self._clock).storage
         energy = planned["energy_initial"].fillna(planned["energy_min"])
 
         def opened(case: Case) -> Case:
             return changed(case, with_cycles_opened(case, energy[case.storage.index].to_numpy()))
 
-        return for_each_scenario(forecast, opened), opened(actual)
+        return in_each_scenario(forecast, opened), opened(actual)
 
     def _next_step(
         self, stage: DayAhead, forecast: Case, actual: Case, show: Callable[[int], None]
@@ -116,7 +116,7 @@ class TwoStages(Simulation):
         labels = months(self._forecast.timestamps, self._forecast.n_periods, self._forecast.period_hours)
         coarse = first // self._ratio
         planned = planned_part(forecast, decision, coarse + 1, labels[coarse:][:kept], clock.elapsed - began)
-        window = ordinary(forecast.window(1, int(plan.buses["period"].max())))
+        window = mean_scenario(forecast.window(1, int(plan.buses["period"].max())))
         real_time, warnings = self._dispatch(window, expected(plan), actual, kept * self._ratio, show)
         if real_time.done:
             labels = self._months[first:][: real_time.done]
@@ -160,7 +160,7 @@ class TwoStages(Simulation):
 
     def _completed(self) -> Result:
         periods = self._planned.periods
-        case = ordinary(self._forecast.window(1, periods or None))
+        case = mean_scenario(self._forecast.window(1, periods or None))
         planned = completed(case, self._planned.result())
         planned.message = (
             "These are the day-ahead schedules. Each starts from the state that real time had reached"

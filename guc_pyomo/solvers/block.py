@@ -52,10 +52,6 @@ class BlockSolver:
         self._accuracy = accuracy
         self._kept: tuple[BlockRequest, Highs] | None = None
 
-    def copy(self) -> "BlockSolver":
-        """A copy without the state of HiGHS, so that it can be pickled."""
-        return BlockSolver(self._program, self._accuracy)
-
     def solve(self, request: BlockRequest, clock: Clock) -> BlockAnswer:
         program = self._program.replace(cost=request.cost, square=request.square)
         infeasible = BlockAnswer(np.zeros(program.width), inf, inf)

@@ -25,6 +25,22 @@ def dual_bound(program: Program, duals: np.ndarray) -> tuple[float, np.ndarray]:
     The minimum is -inf if a reduced cost favours moving a column towards an infinite bound. The multipliers
     are then corrected to make that reduced cost zero. If that fails, the bound is -inf.
     """
+    duals, limits, reduced_costs = repaired_duals(program, duals)
+    if reduced_costs is None:
+        return -inf, duals
+    square = program.square
+    squared = np.flatnonzero(program.square)
+    x = _minimiser(reduced_costs, square, squared, *program.ranges())
+    bound = program.offset + duals @ limits + reduced_costs @ x + square[squared] @ x[squared] ** 2
+    return float(bound), duals
+
+
+def repaired_duals(program: Program, duals: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """Return multipliers near `duals`, the row limit that each one selects, and the reduced costs.
+
+    No reduced cost favours moving a column towards an infinite bound. Where the multipliers cannot be
+    corrected so, the reduced costs are None.
+    """
     lower, upper = program.ranges()
     unbounded = np.flatnonzero((program.square == 0) & ~np.isfinite(upper - lower))
     entries = program.rows.matrix[:, unbounded] if len(unbounded) else None
@@ -33,24 +49,18 @@ def dual_bound(program: Program, duals: np.ndarray) -> tuple[float, np.ndarray]:
         duals, limits = _usable_duals(program, duals)
         reduced_costs = program.cost - duals @ program.rows.matrix
         if entries is None:
-            break
+            return duals, limits, reduced_costs
         noise = ROUNDING * (np.abs(program.cost[unbounded]) + np.abs(duals) @ abs(entries))
-        reduced_costs[unbounded] *= np.abs(reduced_costs[unbounded]) > noise
+        reduced_costs[unbounded[np.abs(reduced_costs[unbounded]) <= noise]] = 0.0
         cheaper_end = np.where(reduced_costs > 0, lower, upper)[unbounded]
         is_dual_infeasible = np.isinf(cheaper_end) & (reduced_costs[unbounded] != 0)
         if not is_dual_infeasible.any():
-            break
+            return duals, limits, reduced_costs
         # A column with no bound on either side needs a reduced cost of zero after the correction too.
         must_be_zero |= is_dual_infeasible | (np.isinf(lower) & np.isinf(upper))[unbounded]
         errors = reduced_costs[unbounded[must_be_zero]]
         duals = duals + _correction(program, duals, entries[:, must_be_zero], errors)
-    else:
-        return -inf, duals
-    square = program.square
-    squared = np.flatnonzero(program.square)
-    x = _minimiser(reduced_costs, square, squared, lower, upper)
-    bound = program.offset + duals @ limits + reduced_costs @ x + square[squared] @ x[squared] ** 2
-    return float(bound), duals
+    return duals, limits, None
 
 
 def _usable_duals(program: Program, duals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

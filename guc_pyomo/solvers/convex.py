@@ -28,10 +28,14 @@ def is_huge(program: Program) -> bool:
     return bool((program.lower < program.upper).sum() > INTERIOR_COLUMNS)
 
 
+def is_for_simplex(program: Program) -> bool:
+    """Return whether the program is an LP of a size that the simplex method solves fastest."""
+    return not (program.square[program.lower < program.upper].any() or is_huge(program))
+
+
 def solve_convex(program: Program, clock: Clock, proof: bool = True) -> Solution:
-    """One solve, with integers relaxed. `proof` is as in `Highs.solve`."""
-    interior = program.square[program.lower < program.upper].any() or is_huge(program)
-    if interior and (solution := solve_interior(program, clock)):
+    """Solve a program once, with its integers relaxed. `proof` is as in `Highs.solve`."""
+    if not is_for_simplex(program) and (solution := solve_interior(program, clock)):
         return solution
     return solve_to_tolerance(simplex(program), clock, 1e-9, proof)
 

@@ -11,13 +11,13 @@ at 1 or 0, or leaves it `FREE`. A *commitment* is such an array with nothing fre
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
 from enum import IntEnum
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from guc_pyomo.processes.clock import Clock
+from guc_pyomo.processes.executors import Workers
 from guc_pyomo.solvers.program import Program, Rows
 
 FREE = -1
@@ -125,7 +125,7 @@ class PricingOptions(NamedTuple):
     """Returns the clock that is in force. It is a function because the clock changes during a solve."""
     accuracy: float
     """The relative gap to which a subproblem has to be solved."""
-    executor: Executor | None
+    executor: Workers | None
     threads: int
     """The most cores to use at once, unless an executor is given."""
 

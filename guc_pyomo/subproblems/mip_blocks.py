@@ -2,12 +2,13 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from functools import partial
 from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from guc_pyomo.solvers.block import BlockAnswer, BlockRequest, BlockSolver
+from guc_pyomo.solvers.block import BlockAnswer, BlockRequest
 from guc_pyomo.solvers.program import Program, Rows
 from guc_pyomo.solvers.ranges import with_implied_ranges
 from guc_pyomo.subproblems.group import (
@@ -73,14 +74,9 @@ class MipBlocks(Group):
         return _BlockPricing(self, program, options)
 
 
-class _Solvers(dict[int, BlockSolver]):
-    """Each block's solver is made when it is first needed."""
-
-    def __init__(self, make: Callable[[int], BlockSolver]) -> None:
-        self._make = make
-
-    def __missing__(self, i: int) -> BlockSolver:
-        return self.setdefault(i, self._make(i))
+def _block_program(group: MipBlocks, program: Program, columns: dict[int, np.ndarray], i: int) -> Program:
+    """Return subproblem i's own rows and columns as a program."""
+    return with_implied_ranges(program.part(group.blocks[i].rows, columns[i]))
 
 
 class _BlockPricing:
@@ -90,12 +86,7 @@ class _BlockPricing:
         self._group = group
         self._model_square = program.square
         self._columns = {i: np.sort(group.columns.numbers[group.columns.owner == i]) for i in group.blocks}
-        solvers = _Solvers(
-            lambda i: BlockSolver(
-                with_implied_ranges(program.part(group.blocks[i].rows, self._columns[i])), options.accuracy
-            )
-        )
-        self._workers = BlockWorkers(solvers, options.clock, options.executor, options.threads)
+        self._workers = BlockWorkers(partial(_block_program, group, program, self._columns), options)
 
     def __call__(self, question: Question, answers: Answers) -> None:
         found = {}

@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 from functools import cache, cached_property
 from typing import Literal
 
-FORMAT = 3
+FORMAT = 4
 SYSTEM_BUS = "system"
 
 

@@ -14,7 +14,7 @@ import pytest
 from distributed import Client
 
 import guc_pyomo as guc
-from guc_pyomo.processes.executors import local_processes
+from guc_pyomo.processes.executors import LocalProcess
 from guc_pyomo.running import batch
 from guc_pyomo.subproblems import workers as unit_blocks
 from tests.support.cases import ROOT, tiny, unit
@@ -59,14 +59,17 @@ def edited_model():
     return model
 
 
+def states_held(client):
+    return client.run(lambda: len(import_module("guc_pyomo.processes.worker").held)).values()
+
+
 def test_dask_workers_keep_their_blocks_and_a_killed_one_changes_nothing(cluster):
     client, _, workers = cluster
     kept = []
 
     def kill_one(step):
         if step.iteration == 3:
-            code = "len(__import__('guc_pyomo.subproblems.workers', fromlist=['']).__dict__['_models'])"
-            kept.extend(client.run(eval, code).values())
+            kept.extend(states_held(client))
             workers[0].kill()
 
     method = guc.RadarMultiplier("bundle", phases="bound")
@@ -82,10 +85,10 @@ def test_scenarios_stay_on_their_workers_and_survive_the_loss_of_one(cluster):
 
     def kill_a_worker(step):
         if not held:
-            held.extend(client.run(lambda: len(import_module("guc_pyomo.stochastic.team")._held)).values())
+            held.extend(states_held(client))
             workers[0].kill()
 
-    result = guc.solve(case, method, executor=client.get_executor(pure=False), callback=kill_a_worker)
+    result = guc.solve(case, method, executor=client, callback=kill_a_worker)
     here = guc.solve(case, method, threads=1)
     assert held == [2, 2]
     assert (result.cost, result.lower_bound) == (here.cost, here.lower_bound)
@@ -117,10 +120,9 @@ def test_slow_blocks_move_to_local_processes(monkeypatch):
     used = []
     monkeypatch.setattr(unit_blocks, "PATIENCE", 0.0)
     monkeypatch.setattr(unit_blocks, "can_start_processes", lambda: True)
-    monkeypatch.setattr(
-        unit_blocks, "local_processes", lambda threads: used.append(threads) or local_processes(2)
-    )
-    result = guc.solve(edited_model(), gap=1e-6)
+    borrow = LocalProcess.borrow
+    monkeypatch.setattr(LocalProcess, "borrow", lambda: used.append(borrow()) or used[-1])
+    result = guc.solve(edited_model(), gap=1e-6, threads=2)
     assert used
     assert result.cost == pytest.approx(guc.solve(edited_model(), "mip", gap=1e-6).cost)
 

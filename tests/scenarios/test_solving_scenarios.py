@@ -9,8 +9,9 @@ import pyomo.environ as pyo
 import pytest
 
 import guc_pyomo as guc
-from guc_pyomo.running import scenario_solve
-from guc_pyomo.stochastic import team
+from guc_pyomo.algorithms.benders import two_stage_run
+from guc_pyomo.processes import worker
+from guc_pyomo.processes.executors import LocalProcess
 from tests.solving.test_random_cases import assert_sound
 from tests.support.cases import random_case, tiny, unit
 from tests.support.reference import plain_optimum
@@ -162,23 +163,26 @@ def test_another_solver_takes_the_extensive_form(evening):
 def test_workers_give_the_same_answer_and_a_lost_one_costs_only_time(evening, monkeypatch):
     here = guc.solve(evening, BY_CUTS, threads=1)
     with ThreadPoolExecutor(2) as executor:
-        forgetful = guc.solve(evening, BY_CUTS, executor=executor, callback=lambda step: team._held.clear())
-    monkeypatch.setattr(scenario_solve, "WORTH_A_PROCESS", 0)
-    monkeypatch.setattr(scenario_solve, "MOST_KEPT", 0)
-    workers, killed, start = [], [], team.own_process
-    monkeypatch.setattr(team, "own_process", lambda: workers.append(start()) or workers[-1])
+        forgetful = guc.solve(evening, BY_CUTS, executor=executor, callback=lambda step: worker.held.clear())
+    monkeypatch.setattr(two_stage_run, "WORTH_A_PROCESS", 0)
+    monkeypatch.setattr(two_stage_run, "MOST_KEPT", 0)
+    monkeypatch.setattr(two_stage_run, "can_start_processes", lambda: True)
+    borrowed = []
+    killed = []
+    borrow = LocalProcess.borrow
+    monkeypatch.setattr(LocalProcess, "borrow", lambda: borrowed.append(borrow()) or borrowed[-1])
 
     def kill_the_worker(step):
-        if workers and not killed:
-            killed.extend(workers[0]._processes)
+        if not killed:
+            killed.extend(borrowed[0]._executor._processes)
             os.kill(killed[0], 9)
 
     local = guc.solve(evening, BY_CUTS, threads=2, callback=kill_the_worker)
-    assert len(workers) == 2 * (os.cpu_count() > 1)
+    assert killed
     for other in (forgetful, local):
         assert (other.cost, other.lower_bound) == (here.cost, here.lower_bound)
         pd.testing.assert_frame_equal(other.thermal, here.thermal)
-    assert not team._held
+    assert not worker.held
 
 
 def test_a_solve_that_is_stopped_keeps_its_schedule_and_can_start_another(evening, tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import guc_pyomo as guc
-from guc_pyomo.algorithms.run import Run
+from guc_pyomo.algorithms.run import Run, RunSettings
 from guc_pyomo.algorithms.search.dispatch import dispatch
 from guc_pyomo.problem.compile.from_case import compile_case
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
@@ -35,6 +35,6 @@ def test_finding_the_lines_of_a_river_case_leaves_a_store_free_to_charge():
         production=[term | {"coefficient": k, "discharge_exponent": e} for k, e in ((0.6, 1), (-0.003, 2))],
         storage=[store | {"energy_final": 25, "charge_cost": -15, "charge_efficiency": 0.9}],
     )
-    run = Run(compile_case(case, Clock(), LazyThresholds(lazy_lines=0)), Clock(), 1e-3)
+    run = Run(compile_case(case, Clock(), LazyThresholds(lazy_lines=0)), Clock(), RunSettings(1e-3))
     dispatch(run, run.pricer.solve(np.zeros(len(run.problem.owner))).x)
     assert run.best.cost == pytest.approx(guc.solve(case, "mip", gap=1e-5).cost, rel=1e-4)

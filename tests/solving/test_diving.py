@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 import guc_pyomo as guc
-from guc_pyomo.algorithms.run import Run
+from guc_pyomo.algorithms.run import Run, RunSettings
 from guc_pyomo.algorithms.search.diving import dive
 from guc_pyomo.algorithms.search.restriction import Restriction
 from guc_pyomo.problem.compile.from_model import compile_model
@@ -35,6 +35,8 @@ def test_a_row_that_presolve_makes_a_bound_still_holds():
     units = unit("A", 50, 100, 10, cost_fixed=10), unit("B", 0, 100, 50, must_run=True)
     model = guc.build_model(tiny([60], *units))
     model.cap = pyo.Constraint(expr=100 * model.management["A"].on[1] <= 45)
-    run = Run(compile_model(Source(model, model.origin), Clock(), LazyThresholds()), Clock(), 1e-3)
+    run = Run(
+        compile_model(Source(model, model.origin), Clock(), LazyThresholds()), Clock(), RunSettings(1e-3)
+    )
     dive(run, Restriction())
     assert run.best.cost == pytest.approx(60 * 50)

@@ -31,7 +31,7 @@ def patched(load, on, hours_of_small=None):
         model = guc.build_model(case)
         model.hours = pyo.Constraint(expr=sum(model.management["small"].on.values()) <= hours_of_small)
         problem = compile_model(Source(model, model.origin), clock, LazyThresholds())
-    run = Run(problem, clock, 1e-3)
+    run = Run(problem, clock)
     repair_by_prices(run, np.array(on, np.int8), np.full(3, 10.0))
     return run
 

@@ -12,7 +12,7 @@ from pandas.testing import assert_frame_equal
 import guc_pyomo as guc
 from guc_pyomo.algorithms.bounds.initial_prices import merit_prices
 from guc_pyomo.algorithms.bounds.master import Master
-from guc_pyomo.algorithms.run import Run
+from guc_pyomo.algorithms.run import Run, RunSettings
 from guc_pyomo.algorithms.search import adaptive, background, from_mix, own_rows
 from guc_pyomo.algorithms.search.repair import try_commitment
 from guc_pyomo.problem.compile.from_case import compile_case
@@ -64,7 +64,7 @@ def test_a_number_of_threads_that_makes_no_sense_is_refused(threads):
 def test_each_neighbourhood_of_the_incumbent_finds_the_unit_that_would_end_the_shedding(rule):
     spares = [unit(f"Spare{i}", 10, 60, 50 + i, cost_fixed=20) for i in range(5)]
     case = tiny([90, 140, 140, 90], unit("Base", 0, 100, 10, must_run=True), *spares, shed_price=5000)
-    run = Run(compile_case(case, Clock(), LazyThresholds()), Clock(), 1e-4)
+    run = Run(compile_case(case, Clock(), LazyThresholds()), Clock(), RunSettings(1e-4))
     only_base = np.array([[1] * 4] + [[0] * 4] * 5, np.int8)
     assert try_commitment(
         run, run.pricer.solve(np.zeros(len(run.problem.owner)), states=only_base).x, "start"
@@ -133,6 +133,6 @@ def test_many_inequalities_do_not_send_a_linear_system_to_the_interior_point_met
     )
     problem = compile_case(case, Clock(), LazyThresholds())
     assert not Run(
-        problem, Clock(), 1e-3, guc.Auto(interior_rows=problem.system.rows.size - 1)
+        problem, Clock(), RunSettings(1e-3, guc.Auto(interior_rows=problem.system.rows.size - 1))
     ).has_large_system
-    assert Run(problem, Clock(), 1e-3, guc.Auto(interior_rows=19)).has_large_system
+    assert Run(problem, Clock(), RunSettings(1e-3, guc.Auto(interior_rows=19))).has_large_system

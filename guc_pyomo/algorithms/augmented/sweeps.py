@@ -63,7 +63,7 @@ class Augmented:
             to_subproblems := Coupling(multiplier, anchor, pull * self._takes_penalty)
         )
         self.answers = x = answers.x
-        engine.run.history.view.show(
+        engine.run.history.show(
             engine.run.problem, (to_system, self.system), (to_subproblems, x), engine.shares
         )
         mismatch = self.mismatch

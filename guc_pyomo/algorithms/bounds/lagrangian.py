@@ -49,8 +49,6 @@ class RowPrices:
         self._duals: np.ndarray | None = None
         self.answers: Answers | None = None
         """The subproblems' side of the last evaluation."""
-        self.rewards: tuple[np.ndarray, np.ndarray] = np.zeros(0, int), np.zeros(0)
-        """Some of the subproblems' columns, and what each earns besides the prices."""
 
     def __len__(self) -> int:
         return 1 + self._problem.subproblems.count
@@ -82,11 +80,9 @@ class RowPrices:
         return values, slopes
 
     def _subproblems(self, prices: np.ndarray, which: np.ndarray | None) -> Answers:
-        multiplier = self._problem.multiplier(prices)
-        multiplier[self.rewards[0]] += self.rewards[1]
-        coupling = Coupling(multiplier)
+        coupling = Coupling(self._problem.multiplier(prices))
         self.answers = self._engine.subproblems(coupling, which)
-        self._run.history.view.show(self._problem, (coupling, None), (coupling, self.answers.x))
+        self._run.history.show(self._problem, (coupling, None), (coupling, self.answers.x))
         return self.answers
 
     def _system(self, prices: np.ndarray) -> tuple[float, np.ndarray]:
@@ -136,9 +132,7 @@ class Duplication:
         solution = engine.system_bound(coupling.multiplier)
         answers = engine.subproblems(coupling)
         assert solution.x is not None
-        engine.run.history.view.show(
-            self._problem, (coupling, solution.x), (coupling, answers.x), engine.shares
-        )
+        engine.run.history.show(self._problem, (coupling, solution.x), (coupling, answers.x), engine.shares)
         return solution.bound + float(answers.bounds.sum()), solution.x[shared] - answers.x[shared]
 
     def keep(self, point: np.ndarray, value: float) -> None:

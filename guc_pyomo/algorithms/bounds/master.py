@@ -192,7 +192,7 @@ class Master:
         )
         self._move_box(step)
         if self._is_at_root:
-            run.history.view.show(lp.problem, (Coupling(multiplier), None), (Coupling(multiplier), answers.x))
+            run.history.show(lp.problem, (Coupling(multiplier), None), (Coupling(multiplier), answers.x))
             run.record("master", value, infeasibility=lp.largest_slack)
         return step
 

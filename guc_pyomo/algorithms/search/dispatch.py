@@ -1,4 +1,4 @@
-"""The exact dispatch of a commitment: an LP, a QP, or a local solve on the nonlinear curves."""
+"""Dispatch a commitment, bring in the lazy rows that the dispatch violates, and offer the schedule."""
 
 import logging
 from hashlib import blake2b
@@ -9,12 +9,11 @@ import numpy as np
 from guc_pyomo.algorithms.best_known import DispatchDuals
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.errors import SolverError
-from guc_pyomo.problem.assembly import assemble, stated_constraints
+from guc_pyomo.problem.assembly import stated_constraints
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.solvers.convex import solve_convex
 from guc_pyomo.solvers.dense_rows import has_many_dense_rows, without_small_entries
 from guc_pyomo.solvers.nonlinear.linearisation import Steps, linearised_step
-from guc_pyomo.solvers.nonlinear.local import solve_locally
 from guc_pyomo.solvers.program import Program, Solution
 
 log = logging.getLogger("guc_pyomo")
@@ -34,13 +33,14 @@ def dispatch(
         if run.problem.system.terms and run.problem.has_lazy_rows:
             start = _find_lazy_rows(run, x, start, accuracy)
         steps = _first_steps(run)
-        while (program := _with_integers_fixed(run, x)) is not None:
+        while (program := run.dispatcher.program(run.problem, x, run.clock)) is not None:
             problem = run.problem
             is_rough = steps is Steps.ROUGH
             if program.terms:
-                solution = _solve_on_curves(run, program, _start(run, program, start), accuracy, steps)
+                start = _start(run, program, start)
+                solution = run.dispatcher.solve_on_curves(problem, program, start, run.clock, accuracy, steps)
             else:
-                solution = solve_convex(program, run.clock, proof=False)
+                solution = run.dispatcher.solve(program, run.clock)
             if is_rough:  # the rough rows may have no solution where the exact ones do
                 steps = Steps.EXACT if solution.x is None else Steps.FINISHING
             if solution.x is None:
@@ -72,36 +72,10 @@ def dispatch_once(
     return run.dispatched[key]
 
 
-def _solve_on_curves(
-    run: Run, program: Program, start: np.ndarray, accuracy: float, steps: Steps
-) -> Solution:
-    """If the narrowed program has no solution, the first one stands, and brings in the lazy rows."""
-    solution = solve_locally(program, start, run.clock, accuracy, run.nonlinear, steps)
-    for lazy in run.problem.lazy:
-        if solution.x is not None and (part := lazy.narrowed(program, solution.x)) is not None:
-            start = np.clip(solution.x[: part.width], part.lower, part.upper)
-            if (other := solve_locally(part, start, run.clock, accuracy, run.nonlinear, steps)).x is not None:
-                solution = other
-    return solution
-
-
 def _first_steps(run: Run) -> Steps:
     system = run.problem.system
-    is_slow = system.terms and run.nonlinear == "linearise" and has_many_dense_rows(system.rows)
+    is_slow = system.terms and run.dispatcher.nonlinear == "linearise" and has_many_dense_rows(system.rows)
     return Steps.ROUGH if is_slow else Steps.EXACT
-
-
-def _with_integers_fixed(run: Run, x: np.ndarray) -> Program | None:
-    """None if some integer in x is outside its bounds, or leaves another column no room."""
-    problem = run.problem
-    x = run.problem.completed(x)
-    program = assemble(problem, run.clock, problem.commitment(x))
-    integers = np.flatnonzero(problem.system.integer)
-    if (program.lower > program.upper).any() or (
-        x[integers] != x[integers].clip(program.lower[integers], program.upper[integers])
-    ).any():
-        return None
-    return program.fixed(integers, x[integers])
 
 
 def dispatch_duals(problem: Problem, duals: np.ndarray | None) -> DispatchDuals | None:
@@ -117,7 +91,7 @@ def dispatch_duals(problem: Problem, duals: np.ndarray | None) -> DispatchDuals 
 def _find_lazy_rows(run: Run, x: np.ndarray, start: np.ndarray | None, accuracy: float) -> np.ndarray | None:
     """Add the rows that will bind. Each round takes one linearised step, not a whole local solve."""
     value = inf
-    while (program := _with_integers_fixed(run, x)) is not None:
+    while (program := run.dispatcher.program(run.problem, x, run.clock)) is not None:
         near = _start(run, program, start)
         step = linearised_step(without_small_entries(program, near), near, run.clock, 100 * program.price)
         if step.x is None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from guc_pyomo.errors import ModelError
 from guc_pyomo.problem.compile.edits import ModelEdits
-from guc_pyomo.problem.compile.objective import number, the_objective, weighted_terms
+from guc_pyomo.problem.compile.objective import number, objectives_of, weighted_terms
 from guc_pyomo.problem.source import Source
 from guc_pyomo.solvers.compiler import Compiler
 
@@ -15,7 +15,7 @@ class ModelCosts:
     def __init__(self, source: Source, compiler: Compiler) -> None:
         self._source = source
         self._compiler = compiler
-        self._objectives = [the_objective(root) for root in source.roots]
+        self._objectives = objectives_of(source)
         self._system = np.zeros((2, 0))
         self.unit_weights = np.zeros(len(source.model.origin.units))
         """Of each unit's cost as built, or 0 where that is compiled."""

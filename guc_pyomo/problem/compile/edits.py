@@ -34,11 +34,13 @@ class ModelEdits:
                 was_built = root is model or block is not root
                 self._changes[id(block)] = snapshot.edits(block) if was_built else {}
                 refusals.refuse_broken_block(block, self.of(block), snapshot, data)
+        if source.outer is not None:  # the whole model's objective stands in for the scenario's own
+            self.of(model).pop("objective", None)
         refusals.refuse_requirements_without_providers(model, self.of(model.reserves))
         self.units = UnitEdits(fleet, source.unit_blocks, source.unit_models, source.unit_origin, self.of)
 
     def __bool__(self) -> bool:
-        return any(self._changes.values())
+        return any(self._changes.values()) or bool(self.source.outer)
 
     def of(self, block: Any) -> dict[str, Change]:
         """What became of each component of the block that is no longer as it was built."""
@@ -67,6 +69,8 @@ class ModelEdits:
                 is_of_network = block is self.source.model.network and component.local_name in NETWORK_ROWS
                 if not ((is_of_network or self.units.owner(block) >= 0) and self.is_built(component)):
                     yield from (row for row in component.values() if row.active)
+        if self.source.outer is not None:
+            yield from self.source.outer.rows
 
     def built_constraints(self, block: Any, names: Container[str] | None = None) -> list[Any]:
         """The active constraints that the block was built with, or only those of these names."""

@@ -32,6 +32,14 @@ from guc_pyomo.solvers.growth import Growth
 from guc_pyomo.solvers.program import Program
 
 
+class CaseCompiler:
+    def __init__(self, thresholds: LazyThresholds) -> None:
+        self._thresholds = thresholds
+
+    def compile(self, case: Case, clock: Clock) -> Problem:
+        return compile_case(case, clock, self._thresholds)
+
+
 def compile_case(case: Case, clock: Clock, thresholds: LazyThresholds) -> Problem:
     plants = plants_of(case)
     is_lazy = limit_count(case) > thresholds.lazy_lines

@@ -1,12 +1,28 @@
 """An objective as a weighted sum of its parts."""
 
 from collections.abc import Container, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyomo.core import Objective, minimize, value
 from pyomo.core import expr as pe
 
 from guc_pyomo.errors import ModelError
+from guc_pyomo.problem.source import Source
+
+
+class _ScenarioCost(NamedTuple):
+    """Takes the place of an objective for one scenario."""
+
+    expr: Any
+    name: str
+
+
+def objectives_of(source: Source) -> list[Any]:
+    """Return the objective of each of the source's models. Each has an `expr` and a `name`."""
+    if source.outer is None:
+        return [the_objective(root) for root in source.roots]
+    cost = source.model.cost
+    return [_ScenarioCost(cost if source.outer.cost is None else cost + source.outer.cost, cost.name)]
 
 
 def the_objective(model: Any) -> Any:

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from guc_pyomo.case import Case, CaseError
+from guc_pyomo.case.scenarios import refuse_scenarios
 from guc_pyomo.components.registry import registered
 from guc_pyomo.components.reserves.products import products_of
 from guc_pyomo.tables.errors import quoted
@@ -22,8 +23,7 @@ def periods_in_one(forecast: Case, actual: Case) -> int:
 
 
 def check_pair(forecast: Case, actual: Case) -> None:
-    if actual.has_scenarios:
-        raise CaseError("actual: has scenarios; give the one that came true, as case.scenario(name)")
+    refuse_scenarios(actual, "actual: has scenarios; give the one that came true, as case.scenario(name)")
     if actual.n_periods != forecast.n_periods * periods_in_one(forecast, actual):
         ours, theirs = (case.n_periods * case.period_hours for case in (actual, forecast))
         raise CaseError(f"actual: covers {ours:g} hours, but the forecast covers {theirs:g}")

@@ -6,21 +6,20 @@ falls apart by period. That is a Lagrangian relaxation, so its cuts are valid at
 duals of the whole LP they are tight.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from guc_pyomo.algorithms.benders.stages import Recourse
+from guc_pyomo.dispatch.dispatcher import Dispatcher
 from guc_pyomo.errors import SolverError
 from guc_pyomo.processes.clock import Clock
-from guc_pyomo.solvers.highs import Highs
+from guc_pyomo.solvers.certificates import ROUNDING, repaired_duals
 from guc_pyomo.solvers.program import Program, Rows, Solution, Status
-from guc_pyomo.stochastic.stages import Recourse
 
 SHORTFALL = 1e-5
 """The MW by which a row has to be missed for that to count."""
-_DEVEX = 1
-"""A value of HiGHS's simplex_dual_edge_weight_strategy. Exact weights would cost more than a warm solve."""
 
 
 class BendersCuts(NamedTuple):
@@ -34,15 +33,12 @@ class BendersCuts(NamedTuple):
     """The scenarios that miss a system row there."""
 
     def plus(self, other: "BendersCuts") -> "BendersCuts":
-        sums = self.constant + other.constant, self.slopes + other.slopes, self.value + other.value
-        return BendersCuts(*sums, self.short + other.short)
-
-
-class Bases(NamedTuple):
-    """Those of the last solves, by whether the periods were tied. Another scenario may start from them."""
-
-    shape: tuple[int, ...]
-    by_tied: dict[bool, Any]
+        return BendersCuts(
+            self.constant + other.constant,
+            self.slopes + other.slopes,
+            self.value + other.value,
+            self.short + other.short,
+        )
 
 
 class RecourseSolver:
@@ -53,20 +49,18 @@ class RecourseSolver:
         self._is_elastic = recourse.is_system
         self._ties = np.zeros(recourse.program.rows.size)
         """The multipliers of the rows that tie periods."""
-        self._bases: dict[bool, Any] = {}
+        self._dispatchers = {is_tied: Dispatcher() for is_tied in (True, False)}
+        """Each keeps the basis of one LP: that with the periods tied, or that without."""
 
-    @property
-    def bases(self) -> Bases:
-        return Bases((*self.recourse.program.rows.matrix.shape, int(self._is_elastic.sum())), self._bases)
-
-    def borrow(self, bases: Bases | None) -> None:
-        if bases is not None and bases.shape == self.bases.shape:
-            self._bases = bases.by_tied | self._bases
+    def borrow_bases(self, other: "RecourseSolver") -> None:
+        """Start from another scenario's bases, unless this one has its own."""
+        for is_tied, dispatcher in self._dispatchers.items():
+            dispatcher.borrow_basis(other._dispatchers[is_tied])
 
     def cuts(
         self, shared: np.ndarray, is_tied: bool, penalty: float, clock: Clock
     ) -> tuple[BendersCuts, np.ndarray]:
-        """The expected cost's cuts at this point, and the dispatch in the scenario's own columns.
+        """Return the expected cost's cuts at this point, and the dispatch in the scenario's own columns.
 
         With `is_tied`, the whole LP gives new multipliers, unless a shortfall has distorted them.
 
@@ -76,7 +70,6 @@ class RecourseSolver:
         solution = self._solve(shared, is_tied, penalty, clock)
         if solution.status is Status.INFEASIBLE:  # the point is fractional, or a unit cannot keep its limits
             self._is_elastic = self._is_elastic | (np.diff(self.recourse.shared.indptr) > 0)
-            self._bases = {}
             solution = self._solve(shared, is_tied, penalty, clock)
         clock.check()
         if solution.x is None or solution.duals is None:
@@ -89,51 +82,56 @@ class RecourseSolver:
         if is_tied and is_short:
             cuts = self.cuts(shared, False, penalty, clock)[0]
         else:
-            self._ties = solution.duals * recourse.ties_periods if is_tied else self._ties
-            cuts = self._cuts_of(np.where(recourse.ties_periods, self._ties, solution.duals))
+            if is_tied:
+                self._ties = self._repaired(recourse.program, solution.duals)[0] * recourse.ties_periods
+            cuts = self._cuts_of(solution.duals)
         value = (
             self._probability * solution.value if is_tied else (cuts.constant + cuts.slopes @ shared).sum()
         )
-        return cuts._replace(value=float(value), short=("",) * bool(is_short)), x
+        return cuts._replace(value=float(value), short=("",) if is_short else ()), x
 
     def _solve(self, shared: np.ndarray, is_tied: bool, penalty: float, clock: Clock) -> Solution:
-        recourse = self.recourse
-        program = self.recourse.program
-        shift = recourse.shared @ shared
+        program = self.recourse.program if is_tied else self._untied()
+        shift = self.recourse.shared @ shared
         rows = Rows(program.rows.matrix, program.rows.lower - shift, program.rows.upper - shift)
-        if not is_tied:
-            program = program.replace(cost=program.cost - self._ties @ rows.matrix)
-            rows = rows.emptied(np.flatnonzero(recourse.ties_periods))
         elastic = np.flatnonzero(self._is_elastic)
         program = program.replace(rows=rows).elastic(
             elastic, np.full(len(elastic), penalty / self._probability)
         )
-        highs = Highs(program).suggest(simplex_dual_edge_weight_strategy=_DEVEX)
-        highs.resume(self._bases.get(is_tied))
-        solution = highs.solve(clock, proof=False)
-        self._bases = self._bases | {is_tied: highs.own_basis()}
-        return solution
+        return self._dispatchers[is_tied].solve_lp(program, clock)
+
+    def _untied(self) -> Program:
+        """Return the recourse without the rows that tie periods, which are priced in its costs."""
+        program = self.recourse.program
+        matrix = program.rows.matrix
+        cost = program.cost - self._ties @ matrix
+        cost[np.abs(cost) <= ROUNDING * (np.abs(program.cost) + np.abs(self._ties) @ abs(matrix))] = 0.0
+        return program.replace(
+            cost=cost, rows=program.rows.emptied(np.flatnonzero(self.recourse.ties_periods))
+        )
+
+    def _repaired(self, program: Program, duals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return multipliers near `duals` that give a finite bound, and their reduced costs."""
+        duals, _, reduced_costs = repaired_duals(program, duals)
+        if reduced_costs is None:
+            raise SolverError("a scenario's dispatch gave no safe cut")
+        return duals, reduced_costs
 
     def _cuts_of(self, duals: np.ndarray) -> BendersCuts:
-        """By weak duality, whatever the multipliers."""
+        """Return the cuts that weak duality gives, with these multipliers on the rows that tie no periods."""
         recourse = self.recourse
         program = self.recourse.program
         count = self._periods + 1
+        duals, reduced_costs = self._repaired(self._untied(), duals)
+        duals = np.where(recourse.ties_periods, self._ties, duals)
         limits = np.where(duals > 0, program.rows.lower, np.where(duals < 0, program.rows.upper, 0.0))
+        lower, upper = program.ranges()
+        cheaper_end = np.where(reduced_costs > 0, lower, np.where(reduced_costs < 0, upper, 0.0))
         row_group = np.where(recourse.ties_periods, count - 1, recourse.row_group)
         constant = np.bincount(row_group, duals * limits, count)
-        constant += np.bincount(recourse.column_group, _least_terms(program, duals), count)
+        constant += np.bincount(recourse.column_group, reduced_costs * cheaper_end, count)
         used = np.flatnonzero(duals)
         weights = sparse.csr_array(
             (-self._probability * duals[used], (row_group[used], used)), (count, len(duals))
         )
         return BendersCuts(self._probability * constant, sparse.csr_array(weights @ recourse.shared))
-
-
-def _least_terms(program: Program, duals: np.ndarray) -> np.ndarray:
-    """[column]: the least of its reduced cost times its value."""
-    reduced = program.cost - duals @ program.rows.matrix
-    lower, upper = program.ranges()
-    end = np.where(reduced > 0, lower, upper)
-    # The solver has made sure that no reduced cost points to an infinite bound, but for rounding.
-    return np.asarray(reduced * np.where(np.isfinite(end), end, 0.0))

@@ -1,27 +1,29 @@
-"""The master problem of Benders decomposition: the commitment, under cuts on the expected cost of
-dispatch.
-"""
+"""The master problem of Benders decomposition: the first stage, under cuts on the expected cost of recourse."""
 
+from dataclasses import replace
 from itertools import count
 from math import inf
 
 import numpy as np
 from scipy import sparse
 
+from guc_pyomo.algorithms.benders.recourse import BendersCuts
 from guc_pyomo.errors import Infeasible, SolverError
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.highs_thread import Listener
 from guc_pyomo.solvers.program import Program, Rows, Solution, Status
-from guc_pyomo.stochastic.recourse import BendersCuts
 
 FAMILIES = 4
 """How many families of cuts are kept. Older ones were made far from the optimum."""
 SMALL_SLOPE = 1e-7
 """In units of the typical price. HiGHS would drop a smaller entry, so it moves into the cut's constant."""
+FIRST_BOX = 1e3
+"""While the cuts leave the master unbounded, a shared value with no bound is kept within this. It grows."""
+LAST_BOX = 1e9
 
 
-class CommitmentMaster:
+class BendersMaster:
     """The first stage, one column for the expected cost of dispatch, and the cuts on that.
 
     A *family* has the cuts that were made with the same multipliers on the rows that tie periods. It has a
@@ -34,6 +36,7 @@ class CommitmentMaster:
         self._periods = periods
         self._families: list[list[BendersCuts]] = []
         self._lp: Highs | None = None
+        self._box = FIRST_BOX
 
     def add(self, cuts: BendersCuts, is_new_family: bool) -> None:
         if is_new_family:
@@ -44,11 +47,16 @@ class CommitmentMaster:
             self._lp.add_rows(self._period_rows(cuts, len(self._families) - 1))
 
     def _rows(self, cuts: BendersCuts, which: np.ndarray, columns: sparse.csr_array) -> Rows:
-        """The rows: columns >= constant + slopes u. They are in units of the typical price."""
+        """Return the rows: columns >= constant + slopes u. They are in units of the typical price."""
         slopes = sparse.csr_array(cuts.slopes[which] / self.first.price)
+        lower = self.first.lower[: self.shared]
+        upper = self.first.upper[: self.shared]
         small = slopes.copy()
-        small.data = np.where(np.abs(small.data) < SMALL_SLOPE, small.data, 0.0)
-        limits = cuts.constant[which] / self.first.price + small.minimum(0).sum(axis=1)
+        is_small = (np.abs(small.data) < SMALL_SLOPE) & np.isfinite(upper - lower)[small.indices]
+        small.data = np.where(is_small, small.data, 0.0)
+        small.eliminate_zeros()
+        least, _ = Rows(small, cuts.constant[which], cuts.constant[which]).reach(lower, upper)
+        limits = cuts.constant[which] / self.first.price + least
         entries = sparse.csr_array(small - slopes)
         entries.resize(columns.shape)
         return Rows(sparse.csr_array(entries + columns), limits, np.full(len(which), inf))
@@ -72,14 +80,14 @@ class CommitmentMaster:
         return self.first.with_columns(-inf, inf, cost).with_rows(*rows)
 
     def nearest(self, on: np.ndarray, wanted: np.ndarray, clock: Clock) -> np.ndarray:
-        """The point of the first stage whose columns `on` are nearest to these states."""
+        """Return the point of the first stage whose columns `on` are nearest to these states."""
         cost = np.zeros(self.first.width)
         cost[on] = np.where(wanted, -1.0, 1.0)
         x = self._least(self.first.replace(cost=cost, price=1.0), clock)
         return self._least(self.first.fixed(np.arange(self.shared), x[: self.shared]), clock)
 
     def _least(self, program: Program, clock: Clock) -> np.ndarray:
-        """The units' own rows seldom give the LP a fractional solution, so it is tried before the MIP."""
+        """Return the program's optimum. Its LP is tried first, since that seldom has a fractional solution."""
         for mixed in (False, True):
             x = self._solved(Highs(program, mixed).solve(clock), clock).x
             assert x is not None
@@ -87,9 +95,29 @@ class CommitmentMaster:
                 break
         return whole
 
+    def rounded(self, solution: np.ndarray) -> np.ndarray:
+        """Return the first stage's part of a solution, with its integers whole and all within its bounds."""
+        first = self.first
+        x = solution[: first.width].clip(first.lower, first.upper)
+        return np.asarray(np.where(first.integer, x.round(), x) + 0.0)
+
     def relaxed(self, clock: Clock) -> Solution:
+        """Return the optimum of the master's LP. It has no bound while the cuts leave that LP unbounded."""
         self._lp = self._lp or Highs(self.program())
-        return self._solved(self._lp.solve(clock), clock)
+        solution = self._lp.solve(clock)
+        if solution.status is not Status.UNBOUNDED or self._box > LAST_BOX:
+            return self._solved(solution, clock)
+        program = self.program().copy()
+        shared = slice(self.shared)
+        middle = np.clip(0.0, program.lower[shared], program.upper[shared])
+        program.lower[shared] = np.where(
+            np.isinf(program.lower[shared]), middle - self._box, program.lower[shared]
+        )
+        program.upper[shared] = np.where(
+            np.isinf(program.upper[shared]), middle + self._box, program.upper[shared]
+        )
+        self._box *= 4
+        return replace(self._solved(Highs(program).solve(clock), clock), bound=-inf)
 
     def whole(self, gap: float, clock: Clock, start: np.ndarray, listener: Listener) -> Solution:
         highs = Highs(program := self.program(), mixed=True, mip_rel_gap=gap)
@@ -98,7 +126,7 @@ class CommitmentMaster:
         )
 
     def near(self, x: np.ndarray, held: np.ndarray, gap: float, clock: Clock, work: int) -> Solution:
-        """The MIP with the columns `held` as they are in x, for this many checkpoints of its search."""
+        """Search the MIP for this many checkpoints, with the columns `held` as they are in x."""
         highs = Highs(self.program().fixed(held, x[held].round()), mixed=True, mip_rel_gap=gap)
         checkpoints = count()
         has_solution = False

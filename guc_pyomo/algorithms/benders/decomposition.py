@@ -1,72 +1,68 @@
-"""Benders decomposition on the shared commitment, which is also known as the L-shaped method.
+"""Benders decomposition on the first stage, which is also known as the L-shaped method.
 
 1. Cuts are made at points between the master LP's solution and the best point so far, until the two meet.
-That is the in-out rule of Ben-Ameur and Neto (2007), and it gives the bound. 2. A small MIP round that
-solution gives a commitment, and cuts are made there too. 3. Each scenario is scheduled under that commitment,
-and judged. That gives the cost.
+   This is the in-out rule of Ben-Ameur and Neto (2007), and it gives the bound.
+2. A small MIP round that solution gives a first stage with whole integers, and cuts are made there too.
+3. Each scenario is scheduled under that first stage, and the whole is judged. This gives the cost.
 
 The steps repeat with new multipliers on the rows that tie periods. If the gap then stalls, the master is
 solved as a whole MIP.
 """
 
 from functools import reduce
-from hashlib import blake2b
 from math import inf
 
 import numpy as np
 
-from guc_pyomo.processes.clock import Clock
+from guc_pyomo.algorithms.benders import batches
+from guc_pyomo.algorithms.benders.master import BendersMaster
+from guc_pyomo.algorithms.benders.recourse import BendersCuts
+from guc_pyomo.algorithms.benders.two_stage_run import TwoStageRun
+from guc_pyomo.solvers.joining import extended_places, joined_program
 from guc_pyomo.solvers.program import Program
-from guc_pyomo.stochastic.joining import joined_program
-from guc_pyomo.stochastic.master import CommitmentMaster
-from guc_pyomo.stochastic.recourse import BendersCuts
-from guc_pyomo.stochastic.search import ScenarioRun
-from guc_pyomo.stochastic.team import Batch
 
 STEP = 0.5
 """How far each point lies from the best one so far, towards the master's solution."""
-LP_ROUNDS, MIP_ROUNDS, CYCLES = 25, 6, 12
-"""The most rounds of cuts in steps 1 and 2, and the most times that the steps repeat."""
+LP_ROUNDS = 25
+"""The most rounds of cuts in step 1."""
+MIP_ROUNDS = 6
+"""The most rounds of cuts in step 2."""
+CYCLES = 12
+"""The most times that the steps repeat."""
 ACCURACY = 0.2
 """A step ends once the cuts are this near the truth, as a share of the asked gap."""
-FIRST_PENALTY, PENALTY_GROWTH, LAST_PENALTY = 30.0, 30.0, 1e5
-"""On a system row's shortfall, in units of the typical price. It grows while a commitment is short."""
+FIRST_PENALTY = 30.0
+"""On a system row's shortfall, in units of the typical price. It grows while a first stage is short."""
+PENALTY_GROWTH = 30.0
+LAST_PENALTY = 1e5
 WORK = 60
 """The budget of a small MIP, in checkpoints of HiGHS's search."""
 
-Stages = dict[bytes, tuple[Program, float]]
-"""The different first stages by their checksums, each with a weighted cost, and its weight."""
-
 
 class Benders:
-    def __init__(self, run: ScenarioRun, shape: tuple[int, ...]) -> None:
-        """`shape` is that of the shared columns: units, their three series, and periods."""
+    def __init__(self, run: TwoStageRun) -> None:
         self._run = run
-        size = int(np.prod(shape))
-        stages = list(reduce(_merged, run.team.call(_first_stages, run.clock)).values())
-        first, _ = joined_program(
-            [p for p, _ in stages], [1.0] * len(stages), [np.arange(size)] * len(stages)
-        )
-        price = sum(weight * program.price for program, weight in stages)
-        self._master = CommitmentMaster(first.replace(price=price), size, shape[-1])
-        self._columns = np.arange(size).reshape(shape)
+        whole = run.whole
+        self._master = BendersMaster(_first_stage(run), whole.shared_count, whole.layout.periods)
+        self._columns = whole.layout.numbers
+        """[unit, series, period]: the master's columns for the commitment."""
         self._penalty = FIRST_PENALTY
 
-    def solve(self, start: np.ndarray | None = None) -> None:
-        """Go on while the gap shrinks. `start` is a commitment to begin from, as [unit, period]."""
+    def solve(self) -> None:
+        """Go on while the gap shrinks. The first point is the Run's start, or else has every unit on."""
         run = self._run
         best = self._run.best
         master = self._master
         on = self._columns[:, 0]
         if (master.first.lower > master.first.upper).any():
             return
-        point = master.nearest(
-            on.ravel(), np.ones(on.size, bool) if start is None else start.ravel(), run.clock
-        )
+        start = run.start
+        wanted = np.ones(on.shape, bool) if start is None else start[run.whole.layout.units]
+        point = master.nearest(on.ravel(), wanted.ravel(), run.clock)
         value = self._cut(point, is_tied=True)
         is_whole = False
         gap = inf
-        if start is not None or self._has_one_commitment:
+        if start is not None or self._is_fixed:
             self._judge(point, value)
         least = inf
         chosen = point
@@ -95,11 +91,14 @@ class Benders:
             self._judge(chosen, least)
 
     @property
-    def _has_one_commitment(self) -> bool:
-        return bool((self._master.first.lower == self._master.first.upper)[self._columns[:, 0]].all())
+    def _is_fixed(self) -> bool:
+        """Whether the bounds leave only one choice of the first stage."""
+        first = self._master.first
+        is_fixed = (first.lower == first.upper)[: self._master.shared]
+        return bool(is_fixed[self._columns[:, 0]].all() and is_fixed[self._columns.size :].all())
 
     def _is_worth_judging(self, value: float, is_short: bool, cycle: int) -> bool:
-        """Step 3 is slow. It waits for a commitment that may close the gap, unless a schedule is overdue."""
+        """Return whether a point may close the gap, or a schedule is overdue. Scheduling it is slow."""
         best = self._run.best
         clock = self._run.clock
         if value < min(best.cost, best.bound + best.allowance(value)):
@@ -110,9 +109,7 @@ class Benders:
         return is_late and not is_short and value < best.cost - best.allowance(value) / 2
 
     def _is_exhausted(self, value: float) -> bool:
-        """Whether the relaxed recourse has no more to give, as when integers in it make the rest of the
-        gap.
-        """
+        """Return whether the relaxed recourse has no more to give, so that its integers make the gap."""
         return value - self._run.best.bound < ACCURACY * self._run.best.allowance(value)
 
     def _cut(self, x: np.ndarray, is_tied: bool) -> float:
@@ -120,13 +117,14 @@ class Benders:
         run = self._run
         master = self._master
         penalty = self._penalty * master.first.price
-        cuts = reduce(BendersCuts.plus, run.team.call(_cuts, run.clock, x[: master.shared], is_tied, penalty))
+        found = run.scenarios.call_all(batches.cuts, run.clock, x[: master.shared], is_tied, penalty)
+        cuts = reduce(BendersCuts.plus, found)
         master.add(cuts, is_new_family=is_tied)
         run.suspects = list(cuts.short)
         return master.first.value(x) + cuts.value
 
     def _converge(self, core: np.ndarray, least: float, is_rough: bool) -> np.ndarray:
-        """Step 1, from a point and its value. Returns the master LP's solution."""
+        """Make cuts until the master LP is solved, from a point and its value. Returns the master LP's solution."""
         run = self._run
         master = self._master
         before = -inf
@@ -138,7 +136,8 @@ class Benders:
             x = solution.x[: master.first.width]
             enough = ACCURACY * run.best.allowance(solution.value)
             remaining = min(least - solution.value, solution.value - before if is_rough else inf)
-            if run.is_done or remaining < enough or count == LP_ROUNDS:
+            has_converged = remaining < enough and solution.bound > -inf
+            if run.is_done or has_converged or count == LP_ROUNDS:
                 break
             has_stalled = solution.value - before < 0.1 * enough
             before = solution.value
@@ -151,12 +150,15 @@ class Benders:
         return x
 
     def _commit(self, relaxed: np.ndarray, last: np.ndarray, is_whole: bool) -> np.ndarray:
-        """Step 2. Returns the best commitment that it finds, or the last one if it finds none."""
+        """Solve the master with whole integers, adding cuts after each solve. Returns the cheapest point."""
         run = self._run
         master = self._master
-        least, chosen = (inf, last)
+        least = inf
+        chosen = last
+        if run.is_done:
+            return chosen
         is_free = np.zeros(len(self._columns), bool)
-        for _ in range(0 if run.is_done else MIP_ROUNDS):
+        for _ in range(MIP_ROUNDS):
             on = relaxed[self._columns[:, 0]]
             is_free |= (np.abs(on - on.round()) > 1e-6).any(axis=1)
             held = self._columns[~is_free].ravel()
@@ -166,7 +168,7 @@ class Benders:
                 solution = master.whole(gap, run.clock, chosen, self._listen)
                 run.best.raise_bound(solution.bound)
             assert solution.x is not None
-            x = np.where(master.first.integer, (x := solution.x[: master.first.width]).round(), x) + 0.0
+            x = master.rounded(solution.x)
             if (value := self._cut(x, is_tied=False)) < least:
                 least = value
                 chosen = x
@@ -186,44 +188,20 @@ class Benders:
         return self._run.is_done
 
     def _judge(self, x: np.ndarray, value: float) -> None:
-        """Step 3."""
-        bound = self._run.try_commitment(x[: self._master.shared]).bound
-        if self._has_one_commitment:
+        """Schedule every scenario under a point of the first stage, and offer the whole."""
+        bound = self._run.try_first_stage(x[: self._master.shared]).bound
+        if self._is_fixed:
             self._run.best.raise_bound(bound)
         self._run.record("dispatch", value)
 
 
-def _first_stages(batch: Batch, clock: Clock) -> Stages:
-    stages: Stages = {}
-    for scenario in batch:
-        first = scenario.split(clock, batch[0])
-        weight = scenario.probability
-        digest = blake2b()
-        matrix = first.rows.matrix
-        own_cost = first.cost[len(scenario.shared) :]
-        for array in (matrix.data, matrix.indices, matrix.indptr, *first.rows[1:], first.lower, first.upper):
-            digest.update(np.ascontiguousarray(array).data)
-        digest.update(own_cost.tobytes() + first.integer.tobytes())
-        weighted = first.replace(cost=weight * first.cost, offset=weight * first.offset)
-        stages = _merged(stages, {digest.digest(): (weighted, weight)})
-    return stages
-
-
-def _merged(stages: Stages, others: Stages) -> Stages:
-    """Scenarios whose first stages differ only in the cost of the commitment need one copy of its rows."""
-    for key, (other, weight) in others.items():
-        if key in stages:
-            known, before = stages[key]
-            other = known.replace(cost=known.cost + other.cost, offset=known.offset + other.offset)
-            weight += before
-        stages[key] = other, weight
-    return stages
-
-
-def _cuts(batch: Batch, clock: Clock, point: np.ndarray, is_tied: bool, penalty: float) -> BendersCuts:
-    found = []
-    bases = None
-    for scenario in batch:
-        cuts, bases = scenario.cuts(point, is_tied, penalty, bases, clock)
-        found.append(cuts._replace(short=(scenario.name,) * len(cuts.short)))
-    return reduce(BendersCuts.plus, found)
+def _first_stage(run: TwoStageRun) -> Program:
+    """Return the scenarios' first stages as one program, whose first columns are the shared values."""
+    found = run.scenarios.call_all(batches.first_stages, run.clock)
+    stages = list(reduce(batches.merged_stages, found).values())
+    programs = [stage.program for stage in stages]
+    places, width = extended_places(
+        [stage.numbers for stage in stages], [program.width for program in programs], run.whole.shared_count
+    )
+    first = joined_program(programs, [1.0] * len(stages), places, width)
+    return first.replace(price=sum(program.price for program in programs))

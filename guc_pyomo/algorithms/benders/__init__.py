@@ -1,0 +1,1 @@
+"""Benders decomposition on the columns that scenarios share."""

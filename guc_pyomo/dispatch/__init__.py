@@ -1,0 +1,1 @@
+"""The dispatch of a fixed commitment, for every caller that needs one."""

@@ -1,0 +1,226 @@
+"""The one pool of workers. It serves scenarios, MIP blocks and batches of solves, locally or on Dask.
+
+A pool holds *states* by key, such as a batch of compiled scenarios. Each state stays on one worker, so a call
+has to send only its arguments. If that worker is lost, another one makes the state again, and repeats the
+calls that had changed it. The answers are therefore the same wherever the states are.
+"""
+
+import logging
+import uuid
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import count
+from typing import Any, TypeVar
+
+from guc_pyomo.errors import SolverError
+from guc_pyomo.processes import worker
+from guc_pyomo.processes.clock import Clock
+from guc_pyomo.processes.executors import LocalProcess, Placement, Workers
+from guc_pyomo.processes.worker import Call, Recipe, Reply, Request
+
+log = logging.getLogger("guc_pyomo")
+
+T = TypeVar("T")
+K = TypeVar("K", bound=Hashable)
+
+MOST_LOSSES = 3
+"""A state whose local process dies this many times in one call is taken for the cause."""
+
+
+@dataclass
+class _State:
+    """What the pool knows of one state."""
+
+    number: int
+    make: Callable[[Clock], Any]
+    calls: list[Call] = field(default_factory=list)
+    is_sent: bool = False
+
+
+class _ExecutorFailed(Exception):
+    """A user's executor could not run a call. The cause is the error that it gave."""
+
+
+class WorkerPool:
+    """Runs work on a user's executor or Dask client, or else on `cores` local processes."""
+
+    def __init__(self, workers: Workers | None = None, cores: int = 1) -> None:
+        self.cores = cores
+        """It may be raised between calls. For states, this process counts as one of the cores."""
+        self._placement = None if workers is None else Placement(workers)
+        self._name = uuid.uuid4().hex
+        self._states: dict[Hashable, _State] = {}
+        self._serials = count(1)
+        self._processes: dict[int, LocalProcess] = {}
+        self._unfinished: list[Future[Any]] = []
+
+    # States
+
+    def hold(self, key: Hashable, make: Callable[[Clock], Any]) -> None:
+        """Declare a state, unless its key is known. `make` is run where the state is first needed."""
+        if key not in self._states:
+            self._states[key] = _State(len(self._states), make)
+
+    def call_all(
+        self, function: Callable[..., T], clock: Clock, *arguments: Any, is_repeated: bool = True
+    ) -> list[T]:
+        """As `call`, on every state with the same arguments. The values are in the order of the states."""
+        return list(self.call(function, clock, dict.fromkeys(self._states, arguments), is_repeated).values())
+
+    def call(
+        self,
+        function: Callable[..., T],
+        clock: Clock,
+        arguments: Mapping[K, tuple[Any, ...]],
+        is_repeated: bool = True,
+    ) -> dict[K, T]:
+        """Return function(state, clock, *arguments[key]) for each key.
+
+        `is_repeated` says that later calls depend on this one, so that it has to be repeated on a state that
+        is made again. A call that raises an error is never repeated.
+        """
+        serial = next(self._serials)
+        calls = {key: Call(serial, function, own) for key, own in arguments.items()}
+        values: dict[K, T] = {}
+        try:
+            self._gather(calls, values, clock)
+        except _ExecutorFailed as failure:
+            log.warning(
+                "The executor failed (%r); this process does its work from here on", failure.__cause__
+            )
+            self._placement = None
+            self.cores = 1
+            self._gather({key: call for key, call in calls.items() if key not in values}, values, clock)
+        if is_repeated:
+            for key, call in calls.items():
+                self._states[key].calls.append(call)
+        return {key: values[key] for key in calls}
+
+    def _gather(self, calls: Mapping[K, Call], values: dict[K, Any], clock: Clock) -> None:
+        """Make the calls, and put what they return into `values`."""
+        here = [key for key in calls if self._is_here(key)]
+        pending: dict[Future[Reply], K] = {}
+        losses = dict.fromkeys(calls, 0)
+        try:
+            for key, call in calls.items():
+                if not self._is_here(key):
+                    pending[self._submit(key, call, clock)] = key
+            while here or pending:
+                if here:
+                    key = here.pop(0)
+                    values[key] = _value(worker.serve(self._request(key, calls[key], True, clock), clock))
+                for future in wait(pending, 0 if here else 0.1, FIRST_COMPLETED).done:
+                    key = pending.pop(future)
+                    reply = self._reply(future, key, losses)
+                    if reply.needs_recipe:
+                        self._states[key].is_sent = False
+                        pending[self._submit(key, calls[key], clock)] = key
+                    else:
+                        values[key] = _value(reply)
+                if pending:
+                    clock.check()
+        finally:
+            self._unfinished += [future for future in pending if not future.cancel()]
+
+    def _is_here(self, key: Hashable) -> bool:
+        return self._placement is None and self._states[key].number % self.cores == 0
+
+    def _request(self, key: Hashable, call: Call, with_recipe: bool, clock: Clock) -> Request:
+        state = self._states[key]
+        needed = state.calls[-1].serial if state.calls else 0
+        recipe = Recipe(state.make, tuple(state.calls)) if with_recipe else None
+        return Request(self._name, key, call, needed, recipe, clock.remaining)
+
+    def _submit(self, key: Hashable, call: Call, clock: Clock) -> Future[Reply]:
+        state = self._states[key]
+        request = self._request(key, call, not state.is_sent, clock)
+        state.is_sent = True
+        if self._placement is None:
+            return self._process(state.number % self.cores).submit(worker.serve, request)
+        try:
+            return self._placement.submit(state.number, worker.serve, request)
+        except Exception as error:  # executors fail in their own ways
+            raise _ExecutorFailed from error
+
+    def _reply(self, future: Future[Reply], key: K, losses: dict[K, int]) -> Reply:
+        try:
+            return future.result()
+        except Exception as error:
+            if self._placement is not None or not isinstance(error, BrokenExecutor):
+                raise _ExecutorFailed from error
+        losses[key] += 1
+        if losses[key] >= MOST_LOSSES:
+            raise SolverError("a worker process died again and again on the same work")
+        return Reply(needs_recipe=True)
+
+    def _process(self, number: int) -> LocalProcess:
+        if number not in self._processes:
+            self._processes[number] = LocalProcess.borrow()
+        return self._processes[number]
+
+    # Tasks without a state
+
+    def run_each(
+        self, function: Callable[[Any], T], tasks: Sequence[Any], clock: Clock
+    ) -> Iterator[tuple[int, T | Exception]]:
+        """Yield each task's position and function(task), as it ends. A task that fails yields its error.
+
+        Once the clock has been stopped, the tasks that have not begun are left out.
+        """
+        waiting = list(enumerate(tasks))
+        free = list(range(self.cores))
+        pending: dict[Future[T], tuple[int, int | None]] = {}
+        try:
+            while pending or (waiting and not clock.reason):
+                while waiting and not clock.reason and (free or self._placement is not None):
+                    position, task = waiting.pop(0)
+                    if self._placement is not None:
+                        pending[self._placement.submit(None, function, task)] = position, None
+                    else:
+                        number = free.pop(0)
+                        pending[self._process(number).submit(function, task)] = position, number
+                for future in wait(pending, 0.2, FIRST_COMPLETED).done:
+                    position, core = pending.pop(future)
+                    if core is not None:
+                        self._process(core).submit(worker.clean_up, self._name)
+                        free.append(core)
+                    error = future.exception()
+                    yield position, error if isinstance(error, Exception) else future.result()
+                if clock.reason and self._placement is not None:
+                    pending = {future: place for future, place in pending.items() if not future.cancel()}
+        finally:
+            self._unfinished += [future for future in pending if not future.cancel()]
+
+    # Closing
+
+    def close(self) -> None:
+        """Drop the states. Local processes are kept for later work, unless one of them is still busy."""
+        worker.forget(self._name)
+        is_busy = not all(future.done() for future in self._unfinished)
+        while self._processes:
+            _, process = self._processes.popitem()
+            if is_busy:
+                process.end()
+                continue
+            with suppress(RuntimeError):  # the interpreter is shutting down
+                process.submit(worker.clean_up, self._name)
+                process.give_back()
+        if self._placement is not None:
+            with suppress(Exception):  # the executor has been shut down, or has failed
+                for state in self._states.values():
+                    self._placement.submit(state.number, worker.forget, self._name)
+        self._states.clear()
+
+    def __enter__(self) -> "WorkerPool":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+
+def _value(reply: Reply) -> Any:
+    if reply.error is not None:
+        raise reply.error
+    return reply.value

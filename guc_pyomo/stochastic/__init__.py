@@ -1,1 +1,0 @@
-"""Two-stage stochastic commitment: one commitment, and a dispatch for each scenario."""

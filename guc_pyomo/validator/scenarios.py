@@ -1,0 +1,21 @@
+"""The check that scenarios keep one commitment."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from guc_pyomo.validator.audit import Violation
+
+
+def check_shared_commitment(units: Sequence[str], on: np.ndarray, is_bound: np.ndarray) -> list[Violation]:
+    """Return a violation for each unit and period whose state differs among the scenarios that it binds.
+
+    Both arrays are [scenario, unit, period]. A state that is NaN is passed over.
+    """
+    counts = is_bound & ~np.isnan(on)
+    spread = np.where(counts, on, -np.inf).max(axis=0) - np.where(counts, on, np.inf).min(axis=0)
+    cause = "is not quick_start, but its commitment differs among the scenarios"
+    return [
+        Violation("shared_commitment", units[unit], period + 1, 1.0, cause)
+        for period, unit in np.argwhere(spread.T > 1e-6).tolist()
+    ]
