@@ -14,9 +14,10 @@ from guc_pyomo.case.changes import fit_to_fuels, with_commitment, with_device, w
 from guc_pyomo.case.display import case_html, case_repr
 from guc_pyomo.case.horizon import after, window
 from guc_pyomo.case.resampling import resampled
-from guc_pyomo.case.scenarios import first_scenario, one_scenario
+from guc_pyomo.case.scenarios import first_scenario
 from guc_pyomo.case.schema import attributes, is_built_in, schemas, stated_columns
 from guc_pyomo.case.settings import SETTINGS, read_format
+from guc_pyomo.case.trips import scenario_case
 from guc_pyomo.case.write import write_case
 from guc_pyomo.components.registry import outside_components, register_missing, registered
 from guc_pyomo.data.case import CaseData, attribute
@@ -226,7 +227,7 @@ class Case(CaseData):
             >>> guc.example("producer").scenario("tight").load.index.name
             'period'
         """
-        return one_scenario(self, name)
+        return scenario_case(self, name)
 
     def with_commitment(self, result: ResultData) -> "Case":
         """Make a case that keeps a result's commitment, except for its quick-start units.

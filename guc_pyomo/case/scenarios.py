@@ -71,6 +71,12 @@ def outages_differ(case: CaseData) -> bool:
     return "scenario" in case.outages and bool((case.outages["scenario"].fillna("") != "").any())
 
 
+def varying_tables(case: CaseData) -> list[str]:
+    """Return the names of the tables that differ among the scenarios."""
+    series = [attributes()[key] for key, frame in vars(case).items() if differs(frame)]
+    return [*series, "outages"] if outages_differ(case) else series
+
+
 def _outages_of(case: CaseData, name: str) -> pd.DataFrame:
     """Return the outages that hold in a scenario, as those of an ordinary case."""
     outages = case.outages

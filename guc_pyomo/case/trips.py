@@ -1,9 +1,13 @@
 """Where the shared commitment binds a unit, and where an outage in one scenario releases it."""
 
-import numpy as np
+from collections import Counter
 
-from guc_pyomo.case.scenarios import each_scenario, outages_differ
-from guc_pyomo.data.case import CaseData, differs
+import numpy as np
+import pandas as pd
+
+from guc_pyomo.case.scenarios import one_scenario, outages_differ
+from guc_pyomo.data.case import AnyCase, CaseData, differs
+from guc_pyomo.tables.spelling import Names
 
 
 def bound_periods(case: CaseData) -> np.ndarray:
@@ -14,29 +18,71 @@ def bound_periods(case: CaseData) -> np.ndarray:
     released there in hours 5 to 7. An outage that every scenario has releases nothing.
     """
     is_slow = ~case.column("thermal", "quick_start").astype(bool)
-    shape = len(case.scenarios), len(is_slow), case.n_periods
-    is_bound = np.broadcast_to(is_slow[:, None], shape)
-    limits = (getattr(case, f"thermal_{name}") for name in ("p_max", "p_min"))
-    if not outages_differ(case) and not any(map(differs, limits)):
-        return is_bound
-    scenarios = each_scenario(case)
-    stretches = [_stretches_out(own) for own in scenarios]
-    common = set.intersection(*stretches)
-    was_on = np.nan_to_num(case.column("thermal", "initial_hours").astype(float), nan=-1.0) > 0
-    hours_down = np.nan_to_num(case.column("thermal", "min_down").astype(float))
-    periods_down = np.ceil(hours_down / case.period_hours - 1e-9).astype(int)
-    is_bound = is_bound.copy()
-    for k, own in enumerate(stretches):
-        for unit, first, end in own - common:
+    return np.asarray(is_slow[:, None] & ~_released(case))
+
+
+def scenario_case(case: AnyCase, name: str) -> AnyCase:
+    """Return one scenario as an ordinary case.
+
+    The table thermal.commitment is the shared commitment. So where an outage of this scenario releases a
+    unit, that table no longer holds the unit on.
+    """
+    own = one_scenario(case, name)
+    if case.has("thermal.commitment") and _may_release(case):
+        stated = own.thermal_commitment
+        k = case.scenarios.index.get_loc(Names(case.scenarios.index).find(str(name)))
+        is_released = _released(case)[k, case.thermal.index.get_indexer(stated.columns)].T
+        own.thermal_commitment = stated.mask(is_released & (stated == 1))
+    return own
+
+
+def _may_release(case: CaseData) -> bool:
+    return outages_differ(case) or differs(case.thermal_p_max) or differs(case.thermal_p_min)
+
+
+def _released(case: CaseData) -> np.ndarray:
+    """Return [scenario, unit, period]: whether the unit cannot run there, or rests after such a stretch."""
+    count = len(case.scenarios)
+    is_released = np.zeros((count, len(case.thermal), case.n_periods), bool)
+    if not _may_release(case):
+        return is_released
+    p_max = np.minimum(_by_scenario(case, "p_max"), _available(case))
+    cannot_run = (p_max == 0) | (p_max < _by_scenario(case, "p_min"))
+    scenarios, units, edges = np.nonzero(np.diff(cannot_run, axis=2, prepend=False, append=False))
+    # Each stretch is a unit, its first period, and the period after its last.
+    stretches = list(zip(units[::2].tolist(), edges[::2].tolist(), edges[1::2].tolist(), strict=True))
+    occurrences = Counter(stretches)
+    was_on = case.column("thermal", "initial_hours") > 0
+    periods_down = np.ceil(np.nan_to_num(case.column("thermal", "min_down")) / case.period_hours - 1e-9)
+    for k, (unit, first, end) in zip(scenarios[::2].tolist(), stretches, strict=True):
+        if occurrences[unit, first, end] < count:
             may_stop_for_it = first > 0 or was_on[unit]
-            back = max(end, first + periods_down[unit]) if may_stop_for_it else end
-            is_bound[k, unit, first:back] = False
-    return is_bound
+            back = max(end, first + int(periods_down[unit])) if may_stop_for_it else end
+            is_released[k, unit, first:back] = True
+    return is_released
 
 
-def _stretches_out(case: CaseData) -> set[tuple[int, int, int]]:
-    """Return each stretch in which a unit cannot run: the unit, its first period, and the period after it."""
-    p_max = np.minimum(case.values("thermal", "p_max").astype(float), case.available("thermal"))
-    cannot_run = (p_max == 0) | (p_max < case.values("thermal", "p_min").astype(float))
-    units, periods = np.nonzero(np.diff(cannot_run, axis=1, prepend=False, append=False))
-    return set(zip(units[::2].tolist(), periods[::2].tolist(), periods[1::2].tolist(), strict=True))
+def _by_scenario(case: CaseData, column: str) -> np.ndarray:
+    """Return a column of the units as [scenario, unit, period]. There is one scenario if all are alike."""
+    frame = getattr(case, f"thermal_{column}")
+    if not differs(frame):
+        return case.values("thermal", column)[None]
+    stated = frame.reindex(columns=case.thermal.index).to_numpy(dtype=float)
+    stated = stated.reshape(len(case.scenarios), case.n_periods, -1).transpose(0, 2, 1)
+    return np.where(np.isnan(stated), case.column("thermal", column)[:, None], stated)
+
+
+def _available(case: CaseData) -> np.ndarray:
+    """Return [scenario, unit, period]: the MW that outages leave, which is inf where there is none."""
+    if not outages_differ(case):
+        return case.available("thermal")[None].repeat(len(case.scenarios), axis=0)
+    available = np.full((len(case.scenarios), len(case.thermal), case.n_periods), np.inf)
+    outages = case.outages[case.outages["table"] == "thermal"]
+    scenarios = case.scenarios.index.get_indexer(pd.Index(outages["scenario"])).tolist()
+    units = case.thermal.index.get_indexer(pd.Index(outages["device"])).tolist()
+    for k, unit, first, last, mw in zip(
+        scenarios, units, outages["first"], outages["last"], outages["available"], strict=True
+    ):
+        stretch = available[slice(None) if k < 0 else k, unit, first - 1 : last]
+        np.minimum(stretch, mw, out=stretch)
+    return available

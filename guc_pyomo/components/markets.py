@@ -11,7 +11,8 @@ from guc_pyomo.components.base.results import SolvedModel
 from guc_pyomo.components.base.tables import Frames
 from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
-from guc_pyomo.components.rules import between, weighted_sum
+from guc_pyomo.components.parameters import Parameter
+from guc_pyomo.components.rules import between
 from guc_pyomo.data.case import CaseData
 from guc_pyomo.data.result import ResultData
 from guc_pyomo.tables.long import rounded
@@ -30,20 +31,26 @@ class Markets(Component):
     )
     variables = ("bought", "sold")
     injection: ClassVar[Mapping[str, float]] = {"bought": 1, "sold": -1}
+    parameter_series = ("markets.price",)
     since = 3
 
     def build(self, model: Any, case: CaseData, system: Connections) -> None:
-        from pyomo.core import Block, Expression, Var
+        from pyomo.core import Block, Expression, Param, Var
 
         model.market = Block(case.names(self.table))
         buy_max, sell_max, price = (case.values(self.table, column.name) for column in self.columns)
         for i, block in enumerate(model.market.values()):
             block.bought = Var(model.periods, bounds=between(0, buy_max[i]))
             block.sold = Var(model.periods, bounds=between(0, sell_max[i]))
-            paid = case.period_hours * price[i]
-            block.cost = Expression(expr=weighted_sum(paid, block.bought) - weighted_sum(paid, block.sold))
+            block.price = Param(model.periods, initialize=dict(enumerate(price[i].tolist(), 1)), mutable=True)
+            paid = (block.price[t] * (block.bought[t] - block.sold[t]) for t in model.periods)
+            block.cost = Expression(expr=case.period_hours * sum(paid))
             system.inject(case.markets["bus"].iat[i], block.bought)
             system.inject(case.markets["bus"].iat[i], block.sold, -1)
+
+    def parameters(self, model: Any, case: CaseData) -> list[Parameter]:
+        prices = case.values(self.table, "price")
+        return [Parameter(block.price, own) for block, own in zip(model.market.values(), prices, strict=True)]
 
     def schedule(self, case: CaseData, solution: SolvedModel) -> Frames:
         """Buying and selling at once changes nothing, so it is netted, unless a constraint could notice."""

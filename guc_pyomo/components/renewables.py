@@ -12,6 +12,7 @@ from guc_pyomo.components import limits
 from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.limits import Bound, Row, literal
+from guc_pyomo.components.parameters import Parameter
 from guc_pyomo.components.rules import weighted_sum
 from guc_pyomo.data.case import CaseData
 from guc_pyomo.data.result import ResultData
@@ -31,6 +32,7 @@ class Renewables(Component):
     injection: ClassVar[Mapping[str, float]] = {"power": 1}
     has_outages = offers_reserve = always = True
     since = 1
+    parameter_series = ("renewable_min", "renewable_max")
     colour = "#2fa37f"
 
     def tables(self) -> dict[str, Schema]:
@@ -87,6 +89,12 @@ class Renewables(Component):
             system.inject(bus, block.power)
             system.offer_reserve(self.table, name, "up", partial(_curtailed, block))
             system.offer_reserve(self.table, name, "down", partial(_above_minimum, block))
+
+    def parameters(self, model: Any, case: CaseData) -> list[Parameter]:
+        low, high = self.ranges(case)
+        blocks = list(model.renewable.values())
+        minima = [Parameter(block.minimum, values) for block, values in zip(blocks, low, strict=True)]
+        return minima + [Parameter(block.maximum, values) for block, values in zip(blocks, high, strict=True)]
 
     def limits(self, model: Any, case: CaseData) -> Iterator[Row | Bound]:
         for name, block in model.renewable.items():

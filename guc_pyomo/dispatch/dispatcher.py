@@ -5,7 +5,7 @@ scenario dispatches the shared commitment, and Benders decomposition solves its 
 """
 
 from hashlib import blake2b
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -20,16 +20,12 @@ from guc_pyomo.solvers.program import Program, Solution, Status
 
 _DEVEX = 1
 """A value of HiGHS's simplex_dual_edge_weight_strategy. Exact weights would cost more than a warm solve."""
-
-
-class _KeptBasis(NamedTuple):
-    shape: bytes
-    """A checksum of the LP's number of rows and of its free columns."""
-    basis: Any
+MOST_BASES = 3
+"""How many shapes of LP have their basis kept."""
 
 
 class Dispatcher:
-    """Keeps the basis of its last LP, and starts the next LP from it if that has the same shape.
+    """Keeps the bases of its last few LPs, and starts an LP from the one that has the same shape.
 
     So it is quick to dispatch again with other parameters, such as another scenario's load and wind.
     """
@@ -37,11 +33,12 @@ class Dispatcher:
     def __init__(self, nonlinear: str = "linearise") -> None:
         self.nonlinear = nonlinear
         """How nonlinear curves are dispatched: "linearise" or "ipopt"."""
-        self._kept: _KeptBasis | None = None
+        self._bases: dict[bytes, Any] = {}
+        """By a checksum of the LP's free columns and its number of rows. The newest comes last."""
 
     def borrow_basis(self, other: "Dispatcher") -> None:
-        """Start from the other's basis, unless this dispatcher has one of its own."""
-        self._kept = self._kept or other._kept
+        """Start from the other's bases, unless this dispatcher has its own."""
+        self._bases = self._bases or dict(other._bases)
 
     def program(self, problem: Problem, x: np.ndarray, clock: Clock) -> Program | None:
         """Return the Problem's whole program, with every integer fixed as it is in x.
@@ -67,12 +64,13 @@ class Dispatcher:
         shape = blake2b(np.packbits(program.lower < program.upper).data).digest()
         shape += program.rows.size.to_bytes(8)
         highs = Highs(program)
-        if self._kept is not None and self._kept.shape == shape:
+        if shape in self._bases:
             highs.suggest(simplex_dual_edge_weight_strategy=_DEVEX)
-            highs.resume(self._kept.basis)
+            highs.resume(self._bases.pop(shape))
         solution = highs.solve(clock, proof=False)
         if solution.status is Status.OPTIMAL:
-            self._kept = _KeptBasis(shape, highs.own_basis())
+            self._bases[shape] = highs.own_basis()
+            self._bases = dict(list(self._bases.items())[-MOST_BASES:])
         return solution
 
     def solve_on_curves(

@@ -1,6 +1,7 @@
 """The steps that the methods share on a case or a model with scenarios."""
 
 import logging
+from math import inf
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from guc_pyomo.subproblems.group import FREE
 
 log = logging.getLogger("guc_pyomo")
 
+SLOW_FROM = 15_000
+"""Unit-periods over all scenarios. In a smaller solve, Benders decomposition itself soon has a schedule."""
 MOST_IN_EXTENSIVE_FORM = 400_000
 """Unit-periods over all scenarios. Benders decomposition is not followed by a larger extensive form, which
 would fill memory."""
@@ -24,7 +27,8 @@ def decompose_by_scenario(run: TwoStageRun) -> bool:
     """Find a first schedule, and run Benders decomposition. Returns whether the extensive form should follow."""
     whole = run.whole
     try:
-        if run.start is None and not whole.is_linked:
+        is_urgent = whole.size >= SLOW_FROM or run.clock.remaining < inf
+        if is_urgent and run.start is None and not whole.is_linked:
             schedule_early(run)
         Benders(run).solve()
     except SolverError as error:

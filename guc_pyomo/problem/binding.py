@@ -24,6 +24,14 @@ def award_columns(case: Case, fleet: Fleet, product: str) -> list[tuple[np.ndarr
     return [(np.arange(len(fleet.units)), fleet.columns_of(f"reserve_{product}"))]
 
 
+@dataclass
+class SharedModel:
+    """Marks a Pyomo model that serves the Problems of several cases."""
+
+    case: Case
+    """The case whose values the model's parameters have now."""
+
+
 @dataclass(frozen=True)
 class Binding:
     """The way back from arrays to the model, for the judge and the result."""
@@ -47,6 +55,7 @@ class Binding:
     """From a constraint's id to the factor by which its row was multiplied, if that is not 1."""
     source: Source | None = None
     """None if the Problem was compiled from a case."""
+    shared: SharedModel | None = None
 
     @cached_property
     def reader(self) -> ExpressionReader:

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from guc_pyomo.case import Case
+from guc_pyomo.components.parameters import Parameter
 from guc_pyomo.components.rules import rows_of
 from guc_pyomo.problem.binding import Binding
 from guc_pyomo.problem.columns import ColumnTable, FirstStage, Stage, period_of
@@ -61,6 +62,8 @@ class Problem:
     """Further rows that tighten the relaxation of the nonlinear terms."""
     first_stage: FirstStage = field(default_factory=FirstStage.empty)
     """The columns that it shares with the other scenarios of a study."""
+    parameters: tuple[Parameter, ...] = ()
+    """The Params that the case's series feed, with the case's values. A user's own model declares none."""
     lazy_periods: np.ndarray = field(default_factory=_no_rows)
     """The period of each column that `lazy` has added. Those columns are the last."""
 
@@ -101,6 +104,14 @@ class Problem:
     def column_periods(self, width: int) -> np.ndarray:
         """Return the periods of an assembled program's columns. Those past the system's get NO_PERIOD."""
         return np.pad(self.columns.period, (0, width - self.system.width), constant_values=NO_PERIOD)
+
+    def store_parameters(self) -> None:
+        """Give the model's Params this Problem's values, if the Problems of other cases use that model too."""
+        shared = self.binding.shared
+        if shared is not None and shared.case is not self.case:
+            for parameter in self.parameters:
+                parameter.store()
+            shared.case = self.case
 
     @property
     def grid(self) -> Grid | None:

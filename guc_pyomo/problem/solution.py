@@ -34,7 +34,6 @@ class ModelSolution:
         own_duals: dict[int, float] | None = None,
     ) -> None:
         self.problem = problem
-        self.model = problem.binding.model
         self.x = problem.padded(x)
         self.row_duals = None if duals is None else np.pad(duals, (0, problem.system.rows.size - len(duals)))
         self._own_duals = own_duals or {}
@@ -42,7 +41,15 @@ class ModelSolution:
         self.edits_use_awards = problem.edits.use_awards
         self.is_edited = problem.edits.is_edited
 
+    @property
+    def model(self) -> Any:
+        """The Pyomo model, with this Problem's values in its parameters."""
+        self.problem.store_parameters()
+        return self.problem.binding.model
+
     def evaluate(self, component: Any) -> np.ndarray:
+        """Return the values of the members of an indexed Var, Param or linear Expression."""
+        self.problem.store_parameters()
         return self.problem.binding.reader.evaluate([component], self.x)
 
     def values(self, family: str, name: str) -> np.ndarray:

@@ -30,7 +30,7 @@ MOST_LOSSES = 3
 
 
 @dataclass
-class _State:
+class _Known:
     """What the pool knows of one state."""
 
     number: int
@@ -51,7 +51,7 @@ class WorkerPool:
         """It may be raised between calls. For states, this process counts as one of the cores."""
         self._placement = None if workers is None else Placement(workers)
         self._name = uuid.uuid4().hex
-        self._states: dict[Hashable, _State] = {}
+        self._states: dict[Hashable, _Known] = {}
         self._serials = count(1)
         self._processes: dict[int, LocalProcess] = {}
         self._unfinished: list[Future[Any]] = []
@@ -61,7 +61,7 @@ class WorkerPool:
     def hold(self, key: Hashable, make: Callable[[Clock], Any]) -> None:
         """Declare a state, unless its key is known. `make` is run where the state is first needed."""
         if key not in self._states:
-            self._states[key] = _State(len(self._states), make)
+            self._states[key] = _Known(len(self._states), make)
 
     def call_all(
         self, function: Callable[..., T], clock: Clock, *arguments: Any, is_repeated: bool = True

@@ -5,6 +5,7 @@ The amounts are the validator's, so they add up to the schedule's cost whichever
 
 from collections import defaultdict
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from guc_pyomo.components.registry import present
 from guc_pyomo.results.result import Result
 from guc_pyomo.results.tables import Tables
 from guc_pyomo.results.totals import months
-from guc_pyomo.tables.long import long_table, rounded, texts
+from guc_pyomo.tables.long import long_table, rounded, table_column, texts
 from guc_pyomo.validator.audit import Audit, Ledger, positions
 from guc_pyomo.validator.constraints import block_totals, sums
 
@@ -59,22 +60,27 @@ def costs_by_period(case: Case, ledger: Ledger) -> dict[tuple[str, str], np.ndar
                 costs[label, kind] += amounts[labels == label].sum(axis=0)
         elif table != "buses":
             costs[titles[table], kind] += amounts.sum(axis=0)
-    buses = ledger.result.buses.groupby("period")
     for label, column, price in (
         ("Shed load", "shed", case.shed_price),
         ("Surplus", "surplus", case.surplus_price),
     ):
         if price:
-            costs[label, "penalty"] += case.period_hours * price * buses[column].sum().to_numpy()
+            costs[label, "penalty"] += (
+                case.period_hours * price * by_bus(case, ledger.result, column).sum(axis=0)
+            )
     return dict(sorted(costs.items()))
 
 
 def cost_frame(rows: list[tuple[int, str, str, float]]) -> pd.DataFrame:
     """The table `costs`, from rows of a period, a category, a kind and a cost."""
-    table = pd.DataFrame([row for row in rows if row[3]], columns=["period", "category", "kind", "cost"])
-    return table.astype({"period": int, "category": str, "kind": str, "cost": float})[
-        ["period", "category", "cost", "kind"]
-    ]
+    periods, categories, kinds, costs = np.array([row for row in rows if row[3]], object).reshape(-1, 4).T
+    columns = {
+        "period": periods.astype(int),
+        "category": table_column(categories),
+        "cost": costs.astype(float),
+        "kind": table_column(kinds),
+    }
+    return pd.DataFrame(columns, copy=False)
 
 
 def run_starts(labels: np.ndarray) -> np.ndarray:
@@ -237,24 +243,26 @@ def _accounts(case: Case, result: Result, ledger: Ledger, forward: _Forward | No
         "cost": sum(amounts.sum(axis=1) for table, _, amounts in ledger.charges if table == "buses"),
         "energy_revenue": sum(settlement.of_loads().sum(axis=1) for settlement in settlements),
     }
-    table = pd.concat([*parts, _rows("load", case.bus_names, "", loads)], ignore_index=True)
-    table["profit"] = table["energy_revenue"] + table["reserve_revenue"] - table["cost"]
-    money = table.select_dtypes(float).columns
-    return table.assign(**{column: rounded(table[column].to_numpy()) for column in money})
+    parts.append(_rows("load", case.bus_names, "", loads))
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    columns["profit"] = columns["energy_revenue"] + columns["reserve_revenue"] - columns["cost"]
+    columns |= {name: rounded(values) for name, values in columns.items() if values.dtype.kind == "f"}
+    return pd.DataFrame({name: table_column(values) for name, values in columns.items()}, copy=False)
 
 
-def _rows(table: str, names: list[str], categories: object, values: dict[str, np.ndarray]) -> pd.DataFrame:
-    zeros = dict.fromkeys(
-        ("fuel", "co2", "cost", "energy_revenue", "reserve_revenue", "profit", "make_whole"), 0.0
-    )
+def _rows(table: str, names: list[str], categories: Any, values: dict[str, Any]) -> dict[str, np.ndarray]:
+    """Return some rows of the table `accounts`, by column. A column that `values` lacks is zero."""
     labels = {"table": table, "device": names, "category": categories}
-    return pd.DataFrame(labels | {"energy": 0.0, "starts": 0} | zeros | values).astype(
-        dict.fromkeys(labels, str)
-    )
+    money = ("fuel", "co2", "cost", "energy_revenue", "reserve_revenue", "profit", "make_whole")
+    figures = {"energy": 0.0, "starts": 0} | dict.fromkeys(money, 0.0) | values
+    columns = {name: np.full(len(names), np.array(text, object), object) for name, text in labels.items()}
+    return columns | {name: np.full(len(names), figure) for name, figure in figures.items()}
 
 
-def _of_devices(case: Case, ledger: Ledger, table: str, settlements: list[_Settlement]) -> pd.DataFrame:
-    """A cost that belongs to no one device gets a last row, with a blank name."""
+def _of_devices(
+    case: Case, ledger: Ledger, table: str, settlements: list[_Settlement]
+) -> dict[str, np.ndarray]:
+    """Return the rows of a table's devices. A cost that is no one device's gets a row with a blank name."""
     names = case.names(table)
     energy, cost = np.zeros((2, len(names), case.n_periods))
     for _, _, power in (each for each in ledger.injections if each.table == table):
@@ -271,7 +279,10 @@ def _of_devices(case: Case, ledger: Ledger, table: str, settlements: list[_Settl
         values |= {name: getattr(use, name).sum(axis=1) for name in ("starts", "fuel", "co2")}
         values["make_whole"] = np.maximum(daily_losses, 0).sum(axis=1)
     rows = _rows(table, names, case.column(table, "category"), values)
-    return pd.concat([rows, _rows(table, [""], "", {"cost": np.array([unassigned])})]) if unassigned else rows
+    if not unassigned:
+        return rows
+    last = _rows(table, [""], "", {"cost": unassigned})
+    return {name: np.r_[rows[name], last[name]] for name in rows}
 
 
 def _reserve_revenue(case: Case, result: Result, table: str, weights: np.ndarray) -> np.ndarray:

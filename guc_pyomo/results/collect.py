@@ -1,6 +1,6 @@
 """A result's tables, gathered from the components."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from guc_pyomo.results.accounts import costed, study_tables
 from guc_pyomo.results.result import Result
 from guc_pyomo.results.tables import empty, outputs
 from guc_pyomo.results.zones import area_tables
-from guc_pyomo.tables.long import long_table
+from guc_pyomo.tables.long import table_column
 
 
 def schedule_tables(case: Case, solution: SolvedModel) -> Frames:
@@ -27,27 +27,37 @@ def price_tables(case: Case, solution: SolvedModel) -> Frames:
 
 
 def limit_tables(case: Case) -> Frames:
-    """Each device's widest range and its category; and its range by period, where that changes."""
+    """Return each device's widest range and its category; and its range by period, where that changes."""
     widest = []
     changing = []
     for component in present(case):
         categories = component.categories(case)
         if categories.empty:
             continue
-        shape = (len(categories), case.n_periods)
+        names = categories.index.to_numpy(dtype=object)
+        kinds = np.full(len(names), component.kind, object)
+        shape = (len(names), case.n_periods)
         lower, upper = (
             np.broadcast_to(np.asarray(end, dtype=float), shape) for end in component.ranges(case)
         )
-        columns = {"lower": lower.min(axis=1), "upper": upper.max(axis=1), "category": categories.to_numpy()}
-        widest.append(pd.DataFrame({"kind": component.kind, "name": categories.index, **columns}))
-        if (rows := _varies(lower) | _varies(upper)).any():
-            table = long_table(
-                case.n_periods, "name", categories.index[rows], lower=lower[rows], upper=upper[rows]
+        widest.append((kinds, names, lower.min(axis=1), upper.max(axis=1), categories.to_numpy(dtype=object)))
+        periods, rows = np.nonzero(np.broadcast_to(_varies(lower) | _varies(upper), shape[::-1]))
+        if len(rows):
+            changing.append(
+                (periods + 1, kinds[rows], names[rows], lower[rows, periods], upper[rows, periods])
             )
-            table.insert(1, "kind", component.kind)
-            changing.append(table)
-    tables = {"limits": widest, "period_limits": changing}
-    return {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items() if parts}
+    tables = {}
+    if widest:
+        tables["limits"] = _stacked(("kind", "name", "lower", "upper", "category"), widest)
+    if changing:
+        tables["period_limits"] = _stacked(("period", "kind", "name", "lower", "upper"), changing)
+    return tables
+
+
+def _stacked(names: Sequence[str], parts: Sequence[Sequence[np.ndarray]]) -> pd.DataFrame:
+    """Return a table with these columns. Each part has an array for each column."""
+    columns = map(np.concatenate, zip(*parts, strict=True))
+    return pd.DataFrame(dict(zip(names, map(table_column, columns), strict=True)), copy=False)
 
 
 def _varies(values: np.ndarray) -> np.ndarray:
@@ -92,8 +102,9 @@ def completed(case: Case, result: Result, forecast: Case | None = None) -> Resul
         heard = [text for component in present(case) for text in component.warnings(case, result)]
         result.warnings = list(dict.fromkeys([*result.warnings, *heard]))
         result.tables.update(limit_tables(case))
-        for table in (name for name, output in outputs().items() if output.is_schedule):
-            result.tables.setdefault(table, empty(table))
+        tables = result.tables
+        lacking = (name for name, output in outputs().items() if output.is_schedule and name not in tables)
+        tables.update({name: empty(name) for name in lacking})
         ledger = costed(case, result)
         of_outside = {name for c in outside_components() for name in c.outputs()}
         derived = study_tables(case, result, ledger, forecast) | area_tables(case, result, ledger)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from guc_pyomo.case import Case, CaseError
-from guc_pyomo.case.scenarios import each_scenario, mean_scenario, probabilities, require_scenarios
+from guc_pyomo.case.scenarios import mean_scenario, probabilities, require_scenarios
 from guc_pyomo.processes.executors import Workers
 from guc_pyomo.results import Result
 from guc_pyomo.running.batch import solve_all
@@ -82,7 +82,13 @@ def worth(
     _cost(of_mean := solve(mean_scenario(case), **settings), "the mean scenario")
     held = solve(case.with_commitment(of_mean), executor=executor, **settings)
     mean_cost = inf if held.status == "infeasible" else _cost(held, "the mean scenario's commitment")
-    alone = dict(solve_all([settings | {"problem": own} for own in each_scenario(case)], executor, jobs))
+    alone = dict(
+        solve_all(
+            [settings | {"problem": own} for own in map(case.scenario, case.names("scenarios"))],
+            executor,
+            jobs,
+        )
+    )
     costs, gaps = np.zeros((2, len(case.scenarios)))
     for k, name in enumerate(case.names("scenarios")):
         if not isinstance(own := alone.get(k, KeyboardInterrupt()), Result):

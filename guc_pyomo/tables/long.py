@@ -24,6 +24,11 @@ def texts(names: Sequence[str] | pd.Index, positions: np.ndarray) -> Any:
     return pd.Index(names, dtype=str).array.take(positions)
 
 
+def table_column(values: np.ndarray) -> Any:
+    """Return an array as a column of a table, with pandas's type for text if it holds objects."""
+    return pd.Index(values, dtype=str).array if values.dtype == object else values
+
+
 def rounded(values: np.ndarray) -> np.ndarray:
     """Without a solver's noise in the last digits."""
     return np.round(values, 9) + 0.0

@@ -121,7 +121,7 @@ def test_a_slip_is_refused_with_its_place_and_cause(small, refusal, file, old, n
     [
         ({"reservs.csv": "period,up\n1,1\n2,1\n"}, 'reservs.csv: unknown table; did you mean "reserves"'),
         ({"case.toml": "period_hour = 2"}, 'did you mean "period_hours"'),
-        ({"case.toml": "format = 4"}, "reads formats 1 to 3"),
+        ({"case.toml": "format = 5"}, "reads formats 1 to 4"),
         ({"case.toml": "name = Winter"}, "not valid TOML"),
         ({"load.csv": None}, "load.csv: this required table is missing"),
         ({"thermal.csv": ""}, "thermal.csv: is empty"),

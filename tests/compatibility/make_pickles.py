@@ -1,4 +1,4 @@
-"""How objects.pickle in tests/release1 and tests/release2 was made: run this there, with that release.
+"""How objects.pickle in each of tests/release* was made: run this there, with that release.
 
 Objects that hold DataFrames are left out, because their pickles depend on the version of pandas.
 """

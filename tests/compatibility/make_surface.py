@@ -1,12 +1,14 @@
-"""How surface.json in tests/release1 and tests/release2 was made: run this there, with that release."""
+"""How surface.json in each of tests/release* was made: run this there, with that release."""
 
 import dataclasses
 import inspect
 import json
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
-MODULES = ("guc_pyomo", "guc_pyomo.blocks", "guc_pyomo.dual", "guc_pyomo.results")
+MODULES = ("guc_pyomo", "guc_pyomo.blocks", "guc_pyomo.dual", "guc_pyomo.results", "guc_pyomo.scenarios")
+"""Releases 1 and 2 lack the last."""
 
 
 def parameters(function):
@@ -21,7 +23,7 @@ def parameters(function):
 def surface():
     """Every public name, with its parameters, its dataclass fields and its methods."""
     found = {}
-    for module in map(import_module, MODULES):
+    for module in map(import_module, filter(find_spec, MODULES)):
         for name in sorted(module.__all__):
             value, key = getattr(module, name), f"{module.__name__}:{name}"
             is_class = inspect.isclass(value)

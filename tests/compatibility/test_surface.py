@@ -16,7 +16,7 @@ from tests.compatibility.make_pickles import objects
 from tests.compatibility.make_surface import parameters
 from tests.support.cases import ROOT
 
-RELEASES = [ROOT / "tests" / "release1", ROOT / "tests" / "release2"]
+RELEASES = [ROOT / "tests" / f"release{number}" for number in (1, 2, 3)]
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 

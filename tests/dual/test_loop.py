@@ -214,4 +214,9 @@ def test_the_package_imports_no_solver_and_nothing_else_of_ours():
     ).stdout.split()
     assert not {"highspy", "piqp", "scipy", "pyomo"} & set(modules)
     ours = {name.split(".")[1] for name in modules if name.startswith("guc_pyomo.")}
-    assert ours == {"dual", "moved", "startup"}  # the package itself imports the last two, which are tiny
+    assert ours == {
+        "dual",
+        "extensions",
+        "moved",
+        "startup",
+    }  # the package itself imports the last two, which are tiny

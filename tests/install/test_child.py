@@ -51,7 +51,7 @@ def test_an_exit_past_a_running_solver_still_keeps_the_dp_and_ends_the_workers(m
     monkeypatch.setattr(commands.warnings, "showwarning", commands.warnings.showwarning)
     monkeypatch.setattr(threading, "enumerate", lambda: [SimpleNamespace(name="guc-highs")])
     monkeypatch.setattr(compiler, "finish", lambda: steps.append("kept"))
-    monkeypatch.setattr(executors, "_pool", [SimpleNamespace(shutdown=lambda **_: steps.append("ended"))])
+    monkeypatch.setattr(executors, "_running", [SimpleNamespace(end=lambda: steps.append("ended"))])
     monkeypatch.setattr(os, "_exit", sys.exit)
     with pytest.raises(SystemExit):
         commands.main()

@@ -12,6 +12,8 @@ from guc_pyomo.case.scenarios import series_of
 from guc_pyomo.simulation.real_time import rolling, stage
 from guc_pyomo.simulation.saving import Folder
 from tests.support.cases import ROOT, random_case, tiny, unit
+from tests.support.mixtures import priced
+from tests.support.reference import optimum
 from tests.support.scenarios import VARIED, shaken, with_quick_units
 from tests.support.studies import random_study
 
@@ -22,15 +24,6 @@ SLOW_UNIT = ROOT / "tests" / "solving" / "small-3" / "slow-unit-stays-off"
 @pytest.fixture(scope="module")
 def morning():
     return guc.example("windy-week").window(25, 36), guc.example("windy-week-actual").window(97, 144)
-
-
-def priced(case):
-    products = case.reserve_products.reindex(case.reserve_products.index.union(["up", "down"], sort=False))
-    products["direction"] = products["direction"].fillna(products.index.to_series())
-    changes = {"reserve_products": products.fillna({"shortfall_price": 400}).rename_axis("name")}
-    if case.has_constraints:
-        changes["constraints"] = case.constraints.fillna({"price": 150})
-    return case.replace(shed_price=900, surplus_price=200, **changes)
 
 
 def random_pair(seed):
@@ -63,8 +56,11 @@ def test_a_slow_unit_that_was_not_committed_stays_off():
 @pytest.mark.parametrize("seed", range(1000, 1040))
 def test_the_result_is_valid_keeps_the_commitment_and_sees_no_later_value(seed):
     forecast, actual = random_pair(seed)
-    if guc.solve(forecast, "mip", 0.5).cost is None or (best := guc.solve(actual, "mip", 0.01)).cost is None:
-        return
+    best = guc.solve(actual, "mip", 0.01)
+    for case, result in ((forecast, guc.solve(forecast, "mip", 0.5)), (actual, best)):
+        if result.cost is None:
+            assert result.status == "infeasible" and optimum(case) is None
+            return
     result = run(forecast, actual)
     assert result.cost is not None, result.message
     assert guc.validate(actual, result).ok and result.cost >= best.lower_bound - 1e-3

@@ -30,7 +30,7 @@ def test_leaving_out_small_entries_at_the_optimum_keeps_the_optimum():
     assert solve_convex(rough, Clock()).value == pytest.approx(exact.value)
 
 
-@pytest.mark.parametrize("seed", [201])
+@pytest.mark.parametrize("seed", [201, 200, 206, 207])
 def test_the_merit_orders_bound_is_true_and_its_schedule_valid(seed, monkeypatch):
     case, bounds, raise_bound = random_case(seed, head=True), [], BestKnown.raise_bound
     monkeypatch.setattr(

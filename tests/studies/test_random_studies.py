@@ -44,7 +44,7 @@ def assert_balanced(case, result):
 
 
 @with_and_without_plants
-@pytest.mark.parametrize("seed", [*range(700, 709), *range(710, 724)])
+@pytest.mark.parametrize("seed", range(700, 724))
 def test_every_method_agrees_with_the_optimum_and_the_accounts_balance(seed, plants):
     case, lazy = (
         random_study(seed, plants),
@@ -82,7 +82,9 @@ def test_the_built_model_has_that_optimum_too_and_takes_an_edit(seed, plants):
 def test_the_rest_of_an_optimal_schedule_is_optimal_after_any_period_and_a_simulation_is_valid(seed, plants):
     case = random_study(seed, plants)
     case = case.replace(constraints=case.constraints.fillna({"price": 150})) if case.has_constraints else case
-    if (whole := guc.solve(case, "mip", gap=1e-6)).cost is None:
+    whole = guc.solve(case, "mip", gap=1e-6)
+    if whole.cost is None:
+        assert whole.status == "infeasible" and optimum(case) is None
         return
     rest = case.after(whole, 1).replace()
     tail = guc.results.periods.between(whole, 2, case.n_periods, renumber=True)
@@ -90,7 +92,11 @@ def test_the_rest_of_an_optimal_schedule_is_optimal_after_any_period_and_a_simul
     assert check.ok, check.violations
     assert guc.solve(rest, "mip", gap=1e-6).cost == pytest.approx(check.cost, rel=2e-5, abs=1e-3)
     run = guc.simulate(case, step=case.period_hours, lookahead=case.period_hours)
-    if run.cost is not None:
-        assert run.cost >= whole.lower_bound - 1e-3
-        assert run.windows["cost"].sum() == pytest.approx(run.cost, rel=1e-7, abs=1e-4)
-        assert_balanced(case, run)
+    if run.cost is None:
+        # A short look-ahead may lead to a state with no schedule. The reference has to confirm that it has.
+        done = int(run.buses["period"].max()) if len(run.buses) else 0
+        assert done and optimum(case.after(run, done).replace()) is None, run.message
+        return
+    assert run.cost >= whole.lower_bound - 1e-3
+    assert run.windows["cost"].sum() == pytest.approx(run.cost, rel=1e-7, abs=1e-4)
+    assert_balanced(case, run)

@@ -1,6 +1,7 @@
 """Random cases with scenarios, and their extensive form, stated independently for SCIP."""
 
 import warnings
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -50,19 +51,56 @@ def random_scenarios(seed):
         return guc.scenarios.combine(cases, pd.Series(rng.uniform(1, 4, len(cases)), list(cases)).to_dict())
 
 
-def expected_optimum(case):
-    """None if the case is infeasible."""
-    weights, first, costs = case.scenarios["probability"].fillna(1), None, []
-    for name, weight in (weights / weights.sum()).items():
-        s = state_case(Statement(case.scenario(name), first and first.m))
-        first = first or s
-        costs.append(weight * quicksum(s.costs))
-        for unit in case.thermal.index[~case.thermal["quick_start"].astype(bool)] if s is not first else ():
-            for t in s.periods:
-                s.m.addCons(s.on[unit][t] == first.on[unit][t])
-    first.m.setObjective(quicksum(costs))
-    first.m.optimize()
-    if first.m.getStatus() == "infeasible":
+def with_trips(case, rng):
+    """The case with one more outage of a unit that can be off in any period after the first."""
+    units = case.thermal
+    may_stop = ~units["must_run"] & ~(units["min_up"] > case.period_hours)
+    may_stop &= ~units.index.isin(case.thermal_commitment.columns)
+    if not may_stop.any():
+        return case
+    first = int(rng.integers(2, case.n_periods + 1))
+    row = {"device": rng.choice(units.index[may_stop]), "table": "thermal", "first": first, "last": first}
+    with warnings.catch_warnings(action="ignore", category=guc.CaseWarning):
+        return case.replace(outages=[*case.outages.to_dict("records"), row])
+
+
+def expected_optimum(case, edit=lambda statement: None):
+    """None if the case is infeasible. `edit` may add rows and costs to each scenario's statement."""
+    weights = case.scenarios["probability"].fillna(1)
+    statements = []
+    for name in weights.index:
+        statements.append(state_case(Statement(case.scenario(name), statements[0].m if statements else None)))
+        edit(statements[-1])
+    m = statements[0].m
+    for row in case.thermal[~case.thermal["quick_start"].astype(bool)].itertuples():
+        outs = [_stretches_out(s, row) for s in statements]
+        for t in statements[0].periods:
+            shared = m.addVar(vtype="B")
+            for s, own in zip(statements, outs, strict=True):
+                alone = [stretch for stretch in own if not all(stretch in others for others in outs)]
+                if not any(_is_released(row, stretch, t, s.dt) for stretch in alone):
+                    m.addCons(s.on[row.Index][t] == shared)
+    costs = [quicksum(s.costs) for s in statements]
+    m.setObjective(quicksum(w * cost for w, cost in zip(weights / weights.sum(), costs, strict=True)))
+    m.optimize()
+    if m.getStatus() == "infeasible":
         return None
-    assert first.m.getGap() < 2e-5, "SCIP has not proved its own answer"
-    return first.m.getObjVal()
+    assert m.getGap() < 2e-5, "SCIP has not proved its own answer"
+    return m.getObjVal()
+
+
+def _stretches_out(s, row):
+    """The first and the last period of each stretch in which a unit cannot run."""
+
+    def cannot_run(t):
+        most = min(s.at("thermal", row, "p_max", t), s.available("thermal", row, t))
+        return most == 0 or most < s.at("thermal", row, "p_min", t)
+
+    runs = (list(periods) for is_out, periods in groupby(s.periods, cannot_run) if is_out)
+    return [(periods[0], periods[-1]) for periods in runs]
+
+
+def _is_released(row, stretch, t, dt):
+    first, last = stretch
+    is_resting = (first > 1 or row.initial_hours > 0) and (t - first) * dt < row.min_down - 1e-9
+    return t >= first and (t <= last or is_resting)

@@ -43,7 +43,9 @@ class Benders:
     def __init__(self, run: TwoStageRun) -> None:
         self._run = run
         whole = run.whole
-        self._master = BendersMaster(_first_stage(run), whole.shared_count, whole.layout.periods)
+        self._master = BendersMaster(
+            _first_stage(run), whole.shared_count, whole.layout.periods, whole.is_linked
+        )
         self._columns = whole.layout.numbers
         """[unit, series, period]: the master's columns for the commitment."""
         self._penalty = FIRST_PENALTY
@@ -69,7 +71,7 @@ class Benders:
         for cycle in range(CYCLES):
             if run.is_done:
                 return
-            relaxed = self._converge(point, value, is_rough=cycle == 0)
+            relaxed = self._converge(point, value, is_rough=cycle == 0 and not run.whole.is_linked)
             point = self._commit(relaxed, point, is_whole)
             value = self._cut(point, is_tied=True)
             is_short = bool(run.suspects) and self._penalty < LAST_PENALTY
@@ -116,6 +118,8 @@ class Benders:
         """Add the cuts at this point of the first stage, and return its value."""
         run = self._run
         master = self._master
+        # A modeler's variable may lie in a row that ties periods. Only new multipliers then give a new slope.
+        is_tied = is_tied or run.whole.is_linked
         penalty = self._penalty * master.first.price
         found = run.scenarios.call_all(batches.cuts, run.clock, x[: master.shared], is_tied, penalty)
         cuts = reduce(BendersCuts.plus, found)

@@ -30,7 +30,10 @@ class BendersMaster:
     column for each period, and the expected cost is at least their sum.
     """
 
-    def __init__(self, first: Program, shared: int, periods: int) -> None:
+    def __init__(self, first: Program, shared: int, periods: int, keeps_sums: bool) -> None:
+        """With `keeps_sums`, a family that is dropped leaves one cut behind: the sum of its first ones."""
+        self._keeps_sums = keeps_sums
+        self._sums: list[BendersCuts] = []
         self.first = first
         self.shared = shared
         self._periods = periods
@@ -40,6 +43,8 @@ class BendersMaster:
 
     def add(self, cuts: BendersCuts, is_new_family: bool) -> None:
         if is_new_family:
+            if self._keeps_sums and len(self._families) == FAMILIES:
+                self._sums.append(self._families[0][0].summed())
             self._families = [*self._families[1 - FAMILIES :], []]
             self._lp = None
         self._families[-1].append(cuts)
@@ -77,6 +82,8 @@ class BendersMaster:
         cost = np.r_[self.first.price, np.zeros(self._periods * len(self._families))]
         rows = [self._total_row(family[0], k) for k, family in enumerate(self._families)]
         rows += [self._period_rows(cuts, k) for k, family in enumerate(self._families) for cuts in family]
+        expected_cost = Rows.of([(np.array([self.first.width]), 1.0)], 0.0, inf).matrix
+        rows += [self._rows(cut, np.zeros(1, int), expected_cost) for cut in self._sums]
         return self.first.with_columns(-inf, inf, cost).with_rows(*rows)
 
     def nearest(self, on: np.ndarray, wanted: np.ndarray, clock: Clock) -> np.ndarray:

@@ -32,6 +32,10 @@ class BendersCuts(NamedTuple):
     short: tuple[str, ...] = ()
     """The scenarios that miss a system row there."""
 
+    def summed(self) -> "BendersCuts":
+        """Return the one cut on the whole cost that is the sum of these."""
+        return BendersCuts(self.constant.sum(keepdims=True), sparse.csr_array(self.slopes.sum(axis=0)[None]))
+
     def plus(self, other: "BendersCuts") -> "BendersCuts":
         return BendersCuts(
             self.constant + other.constant,
@@ -42,7 +46,9 @@ class BendersCuts(NamedTuple):
 
 
 class RecourseSolver:
-    def __init__(self, recourse: Recourse, periods: int, probability: float) -> None:
+    def __init__(self, recourse: Recourse, periods: int, probability: float, is_linked: bool = False) -> None:
+        """`is_linked` says that the scenarios share more than the commitment."""
+        self._is_linked = is_linked
         self.recourse = recourse
         self._periods = periods
         self._probability = probability
@@ -62,7 +68,8 @@ class RecourseSolver:
     ) -> tuple[BendersCuts, np.ndarray]:
         """Return the expected cost's cuts at this point, and the dispatch in the scenario's own columns.
 
-        With `is_tied`, the whole LP gives new multipliers, unless a shortfall has distorted them.
+        With `is_tied`, the whole LP gives new multipliers, unless a shortfall has distorted them. Where
+        the scenarios are linked, they are taken even then, since the row that is short may tie periods.
 
         A system row may be missed at `penalty` of expected cost. That is a relaxation too, which keeps the LP
         feasible, and keeps a vast price of shedding out of the cuts.
@@ -79,7 +86,7 @@ class RecourseSolver:
         is_short = solution.x[width:].max(initial=0.0) > SHORTFALL
         x = recourse.settled.copy()
         x[recourse.origin] = solution.x[:width]
-        if is_tied and is_short:
+        if is_tied and is_short and not self._is_linked:
             cuts = self.cuts(shared, False, penalty, clock)[0]
         else:
             if is_tied:

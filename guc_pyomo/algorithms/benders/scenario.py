@@ -15,6 +15,7 @@ from guc_pyomo.algorithms.best_known import Schedule
 from guc_pyomo.algorithms.history import Iteration
 from guc_pyomo.algorithms.run import Run, RunSettings
 from guc_pyomo.algorithms.search.dispatch import dispatch
+from guc_pyomo.algorithms.search.first_schedule import dispatch_whole_relaxation
 from guc_pyomo.algorithms.search.mip import find_any_schedule
 from guc_pyomo.algorithms.thresholds import Thresholds
 from guc_pyomo.diagnosis.causes import explain
@@ -41,6 +42,7 @@ class ScenarioSettings(NamedTuple):
     method: Callable[[Run], None]
     """Solves one scenario whose first stage is fixed."""
     shared_count: int
+    is_linked: bool
     saves_memory: bool = False
     """Whether a scenario is compiled again whenever it is needed, and not kept, where that loses nothing."""
 
@@ -98,7 +100,7 @@ class Scenario:
         first, recourse = split_stages(self._run(problem, clock), self._settings.shared_count)
         if like is not None and like.recourse is not None:
             recourse = recourse.sharing_with(like.recourse.recourse)
-        self.recourse = RecourseSolver(recourse, problem.periods, self.weight)
+        self.recourse = RecourseSolver(recourse, problem.periods, self.weight, self._settings.is_linked)
         self._split_from = problem if self._has_lazy_rows else None
         return first
 
@@ -159,7 +161,8 @@ class Scenario:
 
         run.history.callback = has_tried_enough
         with suppress(Stopped):
-            self._settings.method(run)
+            if not dispatch_whole_relaxation(run):
+                self._settings.method(run)
         run.clock = clock
         run.history.callback = None
         clock.check()

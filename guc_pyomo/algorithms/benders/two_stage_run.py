@@ -31,6 +31,8 @@ T = TypeVar("T")
 
 WORTH_A_PROCESS = 15_000
 """Unit-periods over all scenarios. A smaller solve is over before another process has started."""
+OVERHEAD = 300
+"""The work that any scenario takes, however small it is, in unit-periods."""
 MOST_KEPT = 600_000
 """Unit-periods over all scenarios, which take about 2 GB. More are compiled again whenever they are needed."""
 
@@ -74,9 +76,10 @@ class TwoStageRun(Run):
             self.dispatcher.nonlinear,
             self._method,
             whole.shared_count,
+            whole.is_linked,
             saves_memory,
         )
-        if is_case and can_start_processes() and whole.size >= WORTH_A_PROCESS:
+        if is_case and can_start_processes() and whole.size + OVERHEAD * len(whole.names) >= WORTH_A_PROCESS:
             self.cores = self.threads
         pool = WorkerPool(self.settings.executor if is_case else None, self.cores)
         vars(self)["scenarios"] = pool  # so that it is closed, even if the next call fails

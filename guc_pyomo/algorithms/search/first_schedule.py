@@ -8,11 +8,15 @@ from guc_pyomo.algorithms.run import Run
 from guc_pyomo.algorithms.search.dispatch import dispatch
 from guc_pyomo.algorithms.search.price_repair import repair_by_prices
 from guc_pyomo.algorithms.search.repair import try_commitment
+from guc_pyomo.problem.assembly import assemble
 from guc_pyomo.subproblems.group import FREE, Role
 
 MARKUPS = (1.0, 1.1, 1.3, 2.0)
 """Factors on the prices. Each commits more units than the last, which is likelier to be feasible and
 dearer."""
+
+FEW_DECISIONS = 1000
+"""The most free unit-periods for which the LP relaxation is quicker than a decomposition."""
 
 ROUGHLY = 1e-3
 """How near its local optimum the first dispatch on nonlinear curves has to be, as a share of the cost."""
@@ -53,6 +57,25 @@ def dispatch_fixed_commitment(run: Run) -> bool:
     if (solution := dispatch(run, answers.x)) is not None and _is_all_fixed(run):
         run.best.raise_bound(solution.bound)
         run.record("dispatch")
+    return run.is_done
+
+
+def dispatch_whole_relaxation(run: Run) -> bool:
+    """Solve the LP relaxation of a model with few free decisions, and dispatch it if those come out whole.
+
+    Returns whether that has closed the gap. Where the commitment of the slow units is given, it usually has.
+    """
+    problem = run.problem
+    states = problem.subproblems.fixed_states(problem.system)
+    if problem.system.terms or not 0 < (states == FREE).sum() <= FEW_DECISIONS:
+        return False
+    solution = run.dispatcher.solve(assemble(problem, run.clock, states), run.clock)
+    if solution.x is None:
+        return False
+    run.best.raise_bound(solution.bound)
+    x = solution.x[: problem.system.width]
+    if np.abs(x - x.round())[problem.system.integer].max(initial=0.0) < 1e-6:
+        dispatch(run, x)
     return run.is_done
 
 

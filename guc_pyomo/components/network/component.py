@@ -14,6 +14,7 @@ from guc_pyomo.components.base.tables import Frames
 from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.limits import Bound, Limit, Row, literal
+from guc_pyomo.components.parameters import Parameter
 from guc_pyomo.data.case import CaseData
 from guc_pyomo.data.result import ResultData
 from guc_pyomo.tables import rules
@@ -41,6 +42,7 @@ class Network(Component):
     )
     variables = ("flow",)
     has_outages = always = True
+    parameter_series = ("load",)
     since = 1
 
     def tables(self) -> dict[str, Schema]:
@@ -80,6 +82,11 @@ class Network(Component):
         capacity = np.fmin(case.values(self.table, "capacity"), case.available(self.table))
         capacity[np.isinf(capacity)] = np.nan
         return 0.0 - capacity, capacity
+
+    def parameters(self, model: Any, case: CaseData) -> list[Parameter]:
+        if model.component("network") is None:  # arrays stand in for a large network
+            return []
+        return [Parameter(model.network.load, case.bus_load[case.bus_names].to_numpy(dtype=float).T)]
 
     def build(self, model: Any, case: CaseData, system: Connections) -> None:
         from pyomo.core import Block

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from guc_pyomo.components.base.tables import Frames
 from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.limits import Bound, Limit, Row, literal
+from guc_pyomo.components.parameters import Parameter
 from guc_pyomo.components.reserves.awards import awards_of
 from guc_pyomo.components.reserves.products import (
     DIRECTIONS,
@@ -50,6 +51,7 @@ class Reserves(Component):
         Column("offline", kind="flag", since=3),
     )
     always = True
+    parameter_series = ("reserves",)
 
     def tables(self) -> dict[str, Schema]:
         provider = reference("product"), reference("device"), reference("table", required=False)
@@ -105,6 +107,18 @@ class Reserves(Component):
 
     def ranges(self, case: CaseData) -> tuple[Any, Any]:
         return np.array([product.required for product in products_of(case)]), np.nan
+
+    def parameters(self, model: Any, case: CaseData) -> list[Parameter]:
+        block = model.reserves
+        required = {product.name: product.required for product in products_of(case)}
+        found = [
+            Parameter(block.component(f"required_{way}"), np.array(required.pop(way))) for way in DIRECTIONS
+        ]
+        return [*found, Parameter(block.required, np.array(list(required.values())))]
+
+    def shape_of_model(self, case: CaseData) -> Hashable:
+        """A product that is never required has no awards."""
+        return tuple(product.is_needed for product in products_of(case))
 
     def build(self, model: Any, case: CaseData, system: Connections) -> None:
         from pyomo.core import Block

@@ -1,17 +1,16 @@
-"""Compile a case. No Pyomo block is built where arrays can stand in: for the units on the DP, and a large
-network.
-"""
+"""Compile a case. No Pyomo block is built where arrays can stand in: for DP units, and for a large network."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core import Constraint
 
 from guc_pyomo.blocks.model import build_components
 from guc_pyomo.case import Case
-from guc_pyomo.components.hydro.plant import plants_of
+from guc_pyomo.components.hydro.plant import Plant, plants_of
 from guc_pyomo.components.network.block import add_security
+from guc_pyomo.components.registry import present
 from guc_pyomo.components.reserves.products import products_of, requirement_row
 from guc_pyomo.components.thermal.fleet import Fleet
 from guc_pyomo.components.thermal.subproblem import unit_groups
@@ -19,11 +18,12 @@ from guc_pyomo.components.thermal.terms import unit_terms
 from guc_pyomo.components.thermal.variables import place_series, take_domains
 from guc_pyomo.problem.binding import Binding, award_columns
 from guc_pyomo.problem.compile.constraints import add_constraints
-from guc_pyomo.problem.compile.declared import declared_subproblems
+from guc_pyomo.problem.compile.declared import Declared, declared_subproblems
 from guc_pyomo.problem.compile.steps import finished, with_dormant_rows
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
 from guc_pyomo.problem.compile.unit_blocks import layout_of_plants, split_off_blocks, with_plants_joined
 from guc_pyomo.problem.network.data import grid_of_case, limit_count, unit_buses
+from guc_pyomo.problem.network.grid import GridData
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.subproblems import SYSTEM, Subproblems
 from guc_pyomo.processes.clock import Clock
@@ -32,15 +32,25 @@ from guc_pyomo.solvers.growth import Growth
 from guc_pyomo.solvers.program import Program
 
 
-class CaseCompiler:
-    def __init__(self, thresholds: LazyThresholds) -> None:
-        self._thresholds = thresholds
+class Draft(NamedTuple):
+    """A compiled case before the last steps, which drop rows and fix columns according to its numbers."""
 
-    def compile(self, case: Case, clock: Clock) -> Problem:
-        return compile_case(case, clock, self._thresholds)
+    problem: Problem
+    declared: list[Declared]
+    plants: Sequence[Plant]
+    network: GridData | None
+
+    def finished(self, thresholds: LazyThresholds) -> Problem:
+        problem = finished(self.problem, self.declared, self.plants, self.network)
+        return with_dormant_rows(problem, thresholds) if problem.case.has_constraints else problem
 
 
 def compile_case(case: Case, clock: Clock, thresholds: LazyThresholds) -> Problem:
+    """Return the Problem of an ordinary case."""
+    return draft_of(case, clock, thresholds).finished(thresholds)
+
+
+def draft_of(case: Case, clock: Clock, thresholds: LazyThresholds) -> Draft:
     plants = plants_of(case)
     is_lazy = limit_count(case) > thresholds.lazy_lines
     model, connections = build_components(case, ("network",) if is_lazy else (), has_unit_arrays=True)
@@ -72,10 +82,9 @@ def compile_case(case: Case, clock: Clock, thresholds: LazyThresholds) -> Proble
     groups = unit_groups(fleet, split.owner, split.blocks, case.has_constraints, layout)
     subproblems = Subproblems(list(groups), program.width, fleet.periods)
     binding = Binding(model, fleet, compiler.variables, compiler.columns, np.ones(program.width))
-    problem = finished(
-        Problem(case, split.system, tuple(split.labels), subproblems, binding), declared, plants, network
-    )
-    return with_dormant_rows(problem, thresholds) if case.has_constraints else problem
+    parameters = tuple(p for component in present(case) for p in component.parameters(model, case))
+    problem = Problem(case, split.system, tuple(split.labels), subproblems, binding, parameters=parameters)
+    return Draft(problem, declared, plants, network)
 
 
 def _owners(

@@ -12,14 +12,17 @@ from guc_pyomo.components.constraints.spans import spans_of
 from guc_pyomo.problem.solution import ModelSolution
 
 COLUMNS = ["period", "line", "contingency", "flow", "limit", "price"]
+_TYPES = dict(zip(COLUMNS, (int, str, str, float, float, float), strict=True))
+_NO_CONGESTION = pd.DataFrame([], columns=COLUMNS).astype(_TYPES)
 
 
 def congestion_table(solution: ModelSolution) -> pd.DataFrame:
     problem = solution.problem
     duals = solution.row_duals
     rows = [] if duals is None or not len(problem.case.lines) else list(_binding(solution, duals))
-    table = pd.DataFrame(rows, columns=COLUMNS).astype({"period": int} | dict.fromkeys(COLUMNS[3:], float))
-    table = table.astype({"line": str, "contingency": str})
+    if not rows:
+        return _NO_CONGESTION.copy()
+    table = pd.DataFrame(rows, columns=COLUMNS).astype(_TYPES)
     table["price"] /= problem.case.period_hours
     return table.sort_values(["period", "price"], ascending=[True, False], kind="stable", ignore_index=True)
 

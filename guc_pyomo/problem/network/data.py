@@ -1,6 +1,7 @@
 """The arrays that a lazy network is made from, out of a case or out of a model with its edits."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -56,12 +57,22 @@ def grid_of_case(
         lines,
         sparse.csr_array(entries, (load.size, len(compiler.variables))),
         load,
-        shed_max=np.maximum(load, 0) * (case.shed_price is not None),
+        shed_max=_shed_max(load, case),
         surplus_max=np.full(load.shape, 0.0 if case.surplus_price is None else np.inf),
         shed_price=case.period_hours * (case.shed_price or 0.0),
         surplus_price=case.period_hours * (case.surplus_price or 0.0),
         columns={name: np.full(shape, -1) for name, shape in shapes.items()},
     )
+
+
+def with_load_of(data: GridData, case: Case) -> GridData:
+    """Return the data of `grid_of_case` for a case that has the same network and devices."""
+    load = case.bus_load.to_numpy(dtype=float).T.copy()
+    return replace(data, load=load, shed_max=_shed_max(load, case))
+
+
+def _shed_max(load: np.ndarray, case: Case) -> np.ndarray:
+    return np.zeros(load.shape) if case.shed_price is None else np.maximum(load, 0)
 
 
 def used_network_variables(
@@ -116,7 +127,7 @@ def _take_params(data: GridData, model: Any, changes: dict[str, Change], weight:
     line_number = _numbers(data.lines.names)
     if "load" in changes:
         data.load = np.reshape([value(mw) for mw in network.load.values()], data.load.shape).astype(float)
-        data.shed_max = np.maximum(data.load, 0) * (model.origin.case.shed_price is not None)
+        data.shed_max = _shed_max(data.load, model.origin.case)
     for name in ("capacity", "emergency_capacity"):
         ratings = getattr(lines, name)
         for line, mw in network.component(name).extract_values().items() if name in changes else ():

@@ -9,11 +9,11 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from guc_pyomo.case import Case
-from guc_pyomo.case.scenarios import probabilities
+from guc_pyomo.case.scenarios import probabilities, varying_tables
 from guc_pyomo.case.trips import bound_periods
 from guc_pyomo.errors import ModelError
-from guc_pyomo.problem.compile.from_case import CaseCompiler
 from guc_pyomo.problem.compile.from_model import compile_model
+from guc_pyomo.problem.compile.template import CaseCompiler
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.scenarios.outer import OuterEdits
@@ -51,10 +51,9 @@ class TwoStageProblem:
         self.layout = CommitmentLayout(np.flatnonzero(is_slow), self.case.n_periods)
         self._thresholds = thresholds
         self._compiled = [] if self.outer is None else self._compile_model(self.outer, clock)
-        self._compiler = CaseCompiler(thresholds)
         self.usual = int(self.is_bound.sum(axis=(1, 2)).argmax())
         """The number of the first scenario among those in which the shared commitment binds the most."""
-        self.usual_problem = self._source(self.usual, self._compiler).compile(clock)
+        self.usual_problem = self.sources([self.usual])[0].compile(clock)
 
     def _compile_model(self, outer: OuterEdits, clock: Clock) -> list[Problem]:
         problems = [
@@ -96,7 +95,8 @@ class TwoStageProblem:
 
     def sources(self, numbers: Sequence[int]) -> list[ScenarioSource]:
         """Return these scenarios, ready to be compiled. Those of a case can be sent to another process."""
-        return [self._source(k, self._compiler) for k in numbers]
+        compiler = CaseCompiler(self._thresholds, varying_tables(self.case))
+        return [self._source(k, compiler) for k in numbers]
 
     def _source(self, k: int, compiler: CaseCompiler) -> ScenarioSource:
         name = self.names[k]

@@ -1,0 +1,22 @@
+"""The mutable Params through which a case's series enter its model."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Parameter(NamedTuple):
+    """A mutable Param, and the values that a case gives it.
+
+    It may stand in the bounds of variables, in the constants of constraints, and in linear costs. A compiled
+    model can then take another case's values without being built again.
+    """
+
+    param: Any
+    values: np.ndarray
+    """One for each member of the Param, in order."""
+
+    def store(self) -> None:
+        """Give the Param these values."""
+        for member, number in zip(self.param.values(), self.values.ravel().tolist(), strict=True):
+            member._value = number  # the setter would check the domain of each, which is far slower
