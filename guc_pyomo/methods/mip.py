@@ -1,12 +1,13 @@
 """The monolithic MIP, on HiGHS or on any solver that Pyomo knows."""
 
 import logging
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from pyomo.core import Suffix
 
 from guc_pyomo.algorithms.benders.two_stage_run import TwoStageRun
 from guc_pyomo.algorithms.bounds.initial_prices import merit_prices, refine_envelope
@@ -96,7 +97,7 @@ class Mip(Thresholds):
         if binding.source.unit_models or binding.model.origin.lazy_security:
             raise ModelError(f"{self.solver} needs the whole model, with every contingency stated")
         options = without_rescaling(self.options) if "highs" in self.solver else self.options
-        with values_kept(binding.source.variables):
+        with values_kept(binding.source.variables), _without_duals(binding.model):
             outcome = solve_with_pyomo(
                 binding.model, self.solver, run.gap, run.clock, options, not problem.system.terms
             )
@@ -118,3 +119,18 @@ class Mip(Thresholds):
         if outcome.has_solution and not run.offer(x):
             dispatch(run, x)
         run.record("mip")
+
+
+@contextmanager
+def _without_duals(model: Any) -> Iterator[None]:
+    """Keep Pyomo from asking a MIP solver for duals. The last dispatch fills the model's `dual` Suffix."""
+    suffix = model.component("dual")
+    if suffix is None or suffix.ctype is not Suffix:
+        yield
+        return
+    direction = suffix.direction
+    suffix.direction = Suffix.LOCAL
+    try:
+        yield
+    finally:
+        suffix.direction = direction

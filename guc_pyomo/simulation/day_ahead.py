@@ -15,8 +15,10 @@ from guc_pyomo.components.rules import otherwise
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.results import Result
 from guc_pyomo.results.scenarios import each_result, expected, joined_tables
+from guc_pyomo.results.validation import validate
 from guc_pyomo.simulation.budgets import Pacer
 from guc_pyomo.simulation.deciding import Decider, Decision
+from guc_pyomo.simulation.edit_costs import AddedCosts
 from guc_pyomo.simulation.settings import SimulationSettings
 from guc_pyomo.simulation.stitch import kept_part
 from guc_pyomo.simulation.targets import Planner, with_targets
@@ -66,7 +68,22 @@ class DayAhead:
                 settings.edit(problem := build_model(window), told)
             if (result := settings.solve(problem, None)).cost is not None or not targets:
                 break
-        return Decision(result)
+        if settings.edit is None or result.cost is None:
+            return Decision(result)
+        return Decision(result, _added_costs(window, result, kept))
+
+
+def _added_costs(window: Case, result: Result, kept: int) -> AddedCosts:
+    """Return the expected cost that an edit adds to a window with scenarios, spread evenly over its periods."""
+    assert result.cost is not None
+    added = result.cost - validate(window, replace(result, cost=None, lower_bound=None)).cost
+    warnings = []
+    if kept < window.n_periods and abs(added) > 1e-6 * abs(result.cost):
+        warnings.append(
+            "with scenarios, each day-ahead window counts the cost that the edit adds in proportion to the "
+            "share of its periods that it decides"
+        )
+    return AddedCosts(np.full(kept, added / window.n_periods), warnings)
 
 
 def _with_prices_of(actual: Case, case: Case) -> Case | None:
@@ -93,7 +110,7 @@ def planned_part(rest: Case, decision: Decision, first: int, months: np.ndarray,
     if not rest.has_scenarios:
         return kept_part(rest, decision, first, months, seconds)
     parts = {
-        n: kept_part(rest.scenario(n), Decision(own), first, months, seconds)
+        n: kept_part(rest.scenario(n), Decision(own, decision.added_costs), first, months, seconds)
         for n, own in each_result(result)
     }
     part = expected(replace(next(iter(parts.values())), tables=joined_tables(parts, probabilities(rest))))  # type: ignore[arg-type]

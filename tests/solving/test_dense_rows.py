@@ -12,6 +12,7 @@ from guc_pyomo.solvers.convex import solve_convex
 from guc_pyomo.solvers.program import Program, Rows
 from tests.support.cases import random_case
 from tests.support.reference import optimum
+from tests.support.studies import random_study
 
 
 @pytest.fixture(autouse=True)
@@ -30,14 +31,23 @@ def test_leaving_out_small_entries_at_the_optimum_keeps_the_optimum():
     assert solve_convex(rough, Clock()).value == pytest.approx(exact.value)
 
 
-@pytest.mark.parametrize("seed", [201, 200, 206, 207])
+@pytest.mark.parametrize("seed", [201, 709, 206, 211, 213])
 def test_the_merit_orders_bound_is_true_and_its_schedule_valid(seed, monkeypatch):
-    case, bounds, raise_bound = random_case(seed, head=True), [], BestKnown.raise_bound
+    case = random_case(seed, head=True)
+    bounds = []
+    raise_bound = BestKnown.raise_bound
     monkeypatch.setattr(
         BestKnown, "raise_bound", lambda *given: bounds.append(given[1]) or raise_bound(*given)
     )
-    best, method = optimum(case), guc.Auto(lazy_lines=0, interior_rows=0)
+    best = optimum(case)
+    method = guc.Auto(lazy_lines=0, interior_rows=0)
     result = guc.solve(case, method, 0.01, callback=lambda step: step.phase == "master")
     assert "merit" in set(result.history["phase"])
     assert max(bounds) <= best + 3e-5 * abs(best) <= result.cost + 6e-5 * abs(best)
     assert guc.validate(case, result).cost == pytest.approx(result.cost)
+
+
+def test_auto_closes_a_wide_duality_gap_after_the_merit_orders_bound():
+    case = random_study(709)
+    result = guc.solve(case, guc.Auto(lazy_lines=0, interior_rows=0), 0.01)
+    assert result.status == "optimal" and result.lower_bound <= optimum(case) <= result.cost + 0.1

@@ -25,7 +25,8 @@ TOLL = 7.0
 
 
 def most_together(case):
-    return 0.9 * case.thermal["p_max"].iloc[:2].sum()
+    two = case.thermal.iloc[:2]
+    return 0.2 * two["p_min"].sum() + 0.8 * two["p_max"].sum()
 
 
 def edit_model(model, case):

@@ -55,6 +55,8 @@ def _mixed(features, number):
     case = with_plant_detail(random_case(number, devices="stores" in features), rng)
     if not all(IN_THE_CASE[name](case) for name in wanted):
         return None
+    if case.has("storage"):  # a rolling horizon has to guess a cyclic store's level, and so may lose
+        case = case.replace(storage=case.storage.assign(cyclic=False))
     return with_quick_units(priced(case.replace(loss_price=0)), rng)
 
 

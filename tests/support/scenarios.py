@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 import pandas as pd
-from pyscipopt import quicksum
+from pyscipopt import SCIP_PARAMSETTING, quicksum
 
 import guc_pyomo as guc
 from guc_pyomo.case.scenarios import series_of
@@ -82,6 +82,7 @@ def expected_optimum(case, edit=lambda statement: None):
                     m.addCons(s.on[row.Index][t] == shared)
     costs = [quicksum(s.costs) for s in statements]
     m.setObjective(quicksum(w * cost for w, cost in zip(weights / weights.sum(), costs, strict=True)))
+    m.setPresolve(SCIP_PARAMSETTING.OFF)  # it has cut off the optimum of such a model
     m.optimize()
     if m.getStatus() == "infeasible":
         return None

@@ -53,7 +53,8 @@ class MeritBound:
             program = without_small_entries(program, self._x, self._duals)
         solution = Interior(program).solve(run.clock, proof=False)
         if solution.x is None or solution.duals is None:
-            return -inf
+            # The rough rows may have no solution where the exact ones do.
+            return self.solve() if is_rough and self._x is not None else -inf
         of_system, duals = dual_bound(problem.system_side(relaxed), solution.duals)
         prices = duals[problem.linking]
         value = of_system + float(run.pricer.solve(-problem.multiplier(prices)).bounds.sum())

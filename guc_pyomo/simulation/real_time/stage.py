@@ -78,7 +78,8 @@ class RealTime:
             if not stretch.dispatch(lookahead):
                 self.cause = self._explain(window)
                 return
-        while stretch.done < count:
+        # A start-up trajectory that has begun commits its unit. The case for the next model states that.
+        while stretch.done < count and not stretch.has_free_unit_on_trajectory:
             now = self.done + stretch.done
             values = self._expectation.at(now, min(now + 1 + lookahead, self.done + window.n_periods))
             if not (self._has_units_plan(now) and stretch.update(values) and stretch.dispatch(lookahead)):
@@ -97,6 +98,8 @@ class RealTime:
             warnings = list(dict.fromkeys([*self._added.warnings, *added.warnings]))
             self._added = AddedCosts(np.r_[self._added.by_period, added.by_period], warnings)
         self._parts.append(part)
+        if stretch.has_free_unit_on_trajectory:
+            self._units = None
         self.done += stretch.done
         try:
             if stretch.done < self._rest.n_periods:
