@@ -1,5 +1,7 @@
 """Cases with constraints as data. Each limit is set from the plain case's schedule, so that it binds."""
 
+import numpy as np
+
 import guc_pyomo as guc
 
 
@@ -48,3 +50,17 @@ def with_daily_limits(case: guc.Case) -> guc.Case:
             for variable, name, _ in limits
         ],
     )
+
+
+def many_prices(count: int) -> guc.Case:
+    """The example `producer` with this many scenarios: its own in turn, with other prices and less wind."""
+    case = guc.example("producer")
+    names = case.names("scenarios")
+    rng = np.random.default_rng(0)
+    scenarios = {}
+    for k in range(count):
+        own = case.scenario(names[k % len(names)])
+        price = own.markets_price * (1 + 0.1 * rng.standard_normal(own.markets_price.shape))
+        wind = own.renewable_max * rng.uniform(0.7, 1, own.renewable_max.shape)
+        scenarios[str(k)] = own.replace(markets_price=price, renewable_max=wind)
+    return guc.scenarios.combine(scenarios)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-BASELINES = ("egret", "release-2", "mip")
+BASELINES = ("egret", "release-2", "release-3", "mip")
 
 
 def markdown(table: pd.DataFrame) -> str:
@@ -30,7 +30,7 @@ def report(runs: pd.DataFrame, reference: Path) -> str:
             tables = [table for other in others for table in _against(rows, other)]
         sections.append(f"## {suite}\n\n" + "\n\n".join(map(markdown, tables)))
     if reference.exists():
-        ours = runs[~runs["method"].isin(["egret", "release-2"])].merge(
+        ours = runs[~runs["method"].isin(["egret", "release-2", "release-3"])].merge(
             pd.read_csv(reference), on="case", suffixes=("", "_known")
         )
         slack = 1e-6 * ours["best_cost"].abs()

@@ -70,7 +70,7 @@ class BestKnown:
             self.bound = float(bound)
 
     def accept(self, x: np.ndarray, verdict: Validation, duals: DispatchDuals | None) -> bool:
-        """Make a schedule the incumbent if the judge has passed it and it is the best. Returns whether it is."""
+        """Keep a schedule if the judge has passed it and it is the best. Returns whether it was kept."""
         if not verdict.ok:
             self.rejection = str(verdict.violations[0])
             log.debug("A schedule was rejected: %s", self.rejection)
@@ -111,7 +111,7 @@ class BestKnown:
 
 
 def cost_ceiling(problem: Problem) -> float:
-    """Return an amount well above the cost of any schedule, so that a bound past it proves that there is none."""
+    """Return an amount well above any schedule's cost. A bound past it proves that there is none."""
     system = problem.system
     has_cost = (system.cost != 0) | (system.square != 0)
     largest = np.abs(system.ranges()).max(axis=0)[has_cost]

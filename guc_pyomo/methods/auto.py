@@ -106,7 +106,7 @@ class Auto(Thresholds):
         branch_on_terms(run)
 
     def _solve_scenarios(self, run: TwoStageRun) -> None:
-        """Run Benders decomposition, unless the case is small, and then the extensive form if a gap is left."""
+        """Run Benders decomposition unless the case is small. The extensive form closes any gap left."""
         is_small = run.whole.size <= self.seed_from * min(len(run.whole.names), FEW_SCENARIOS)
         if is_small or decompose_by_scenario(run):
             Mip(head_start=False).run(run)

@@ -24,7 +24,7 @@ would fill memory."""
 
 
 def decompose_by_scenario(run: TwoStageRun) -> bool:
-    """Find a first schedule, and run Benders decomposition. Returns whether the extensive form should follow."""
+    """Find a first schedule, and run Benders decomposition. Returns whether the extensive form is next."""
     whole = run.whole
     try:
         is_urgent = whole.size >= SLOW_FROM or run.clock.remaining < inf

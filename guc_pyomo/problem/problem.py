@@ -106,7 +106,7 @@ class Problem:
         return np.pad(self.columns.period, (0, width - self.system.width), constant_values=NO_PERIOD)
 
     def store_parameters(self) -> None:
-        """Give the model's Params this Problem's values, if the Problems of other cases use that model too."""
+        """Give the model's Params this Problem's values, if other cases' Problems use that model too."""
         shared = self.binding.shared
         if shared is not None and shared.case is not self.case:
             for parameter in self.parameters:

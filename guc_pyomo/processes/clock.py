@@ -25,6 +25,8 @@ class Clock:
         self._limit = inf if limit is None else limit
         self._parent = parent
         self._outer: object = None
+        self.set_aside = 0.0
+        """The seconds by which it stops before its parent does."""
         self.interrupted = False
         self.reason = ""
         """Why the solve was told to stop before its deadline, if it was."""
@@ -41,7 +43,9 @@ class Clock:
     @property
     def remaining(self) -> float:
         own = 0.0 if self.reason else max(0.0, self._limit - self.elapsed)
-        return own if self._parent is None else min(own, self._parent.remaining)
+        if self._parent is None:
+            return own
+        return min(own, max(0.0, self._parent.remaining - self.set_aside))
 
     def check(self) -> None:
         if self.remaining <= 0:

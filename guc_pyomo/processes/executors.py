@@ -7,8 +7,8 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import contextmanager, suppress
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from math import inf
 from typing import Any, Protocol
 
@@ -63,6 +63,7 @@ class LocalProcess:
 
     def __init__(self) -> None:
         self._executor: Any = None
+        self._queue = ThreadPoolExecutor(1, "worker-queue")
         self._timer: threading.Timer | None = None
 
     @staticmethod
@@ -83,22 +84,33 @@ class LocalProcess:
             self._timer.start()
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        """Queue a call. It can be cancelled until the process has finished the one before."""
+        _running.add(self)
+        return self._queue.submit(self._call, function, *arguments)
+
+    def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         import loky
 
-        if self._executor is not None:
-            with suppress(BrokenExecutor):
-                return self._executor.submit(function, *arguments)
-        self._executor = loky.ProcessPoolExecutor(
-            1, env={"OPENBLAS_NUM_THREADS": "1"}, initializer=_become_worker, initargs=(os.getpid(),)
-        )
-        _running.add(self)
-        return self._executor.submit(function, *arguments)
+        with _lock:
+            if self not in _running:
+                raise BrokenExecutor("the process has been ended")
+            if self._executor is None:
+                self._executor = loky.ProcessPoolExecutor(
+                    1, env={"OPENBLAS_NUM_THREADS": "1"}, initializer=_become_worker, initargs=(os.getpid(),)
+                )
+            executor = self._executor
+        try:
+            return executor.submit(function, *arguments).result()
+        except BrokenExecutor:
+            self._executor = None
+            raise
 
     def end(self) -> None:
         """Kill the process, whatever it is doing."""
-        executor = self._executor
-        self._executor = None
-        _running.discard(self)
+        with _lock:
+            executor = self._executor
+            self._executor = None
+            _running.discard(self)
         if executor is not None:
             executor.shutdown(kill_workers=True)
 

@@ -6,6 +6,7 @@ calls that had changed it. The answers are therefore the same wherever the state
 """
 
 import logging
+import time
 import uuid
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
@@ -138,6 +139,7 @@ class WorkerPool:
         request = self._request(key, call, not state.is_sent, clock)
         state.is_sent = True
         if self._placement is None:
+            request = request._replace(made_at=time.time())
             return self._process(state.number % self.cores).submit(worker.serve, request)
         try:
             return self._placement.submit(state.number, worker.serve, request)

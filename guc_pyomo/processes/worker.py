@@ -39,6 +39,8 @@ class Request(NamedTuple):
     """It is left out where the worker is thought to hold the state already."""
     seconds: float
     """The time that the call may take."""
+    made_at: float | None = None
+    """For a worker on this machine: the `time.time` from which `seconds` count."""
 
 
 class Reply(NamedTuple):
@@ -62,7 +64,8 @@ held: dict[tuple[str, Hashable], _Held] = {}
 
 def serve(request: Request, clock: Clock | None = None) -> Reply:
     """Make a call on the state that it names. The state is made first, if this process lacks it."""
-    clock = clock or Clock(request.seconds)
+    waited = 0.0 if request.made_at is None else max(0.0, time.time() - request.made_at)
+    clock = clock or Clock(request.seconds - waited)
     name = request.pool, request.key
     own = held.get(name)
     try:

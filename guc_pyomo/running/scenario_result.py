@@ -92,7 +92,7 @@ def _with_own_prices(schedule: Schedule, solution: ModelSolution) -> Schedule:
 
 
 def _rows_on_cost(problem: Problem) -> tuple[list[Any], np.ndarray]:
-    """Return the modeler's constraints that hold a scenario's `cost`, and the coefficient that it has in each."""
+    """Return the modeler's constraints that hold a scenario's `cost`, and its coefficient in each."""
     block = problem.binding.model
     stand_in = Var()
     stand_in.construct()

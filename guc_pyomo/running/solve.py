@@ -37,6 +37,7 @@ from guc_pyomo.results.collect import completed
 from guc_pyomo.results.result import without_notes
 from guc_pyomo.running.outcome import polish, result_of
 from guc_pyomo.running.progress import showing_progress
+from guc_pyomo.running.time_for_result import TimeForResult
 from guc_pyomo.running.tuning import tuned_for_solving
 from guc_pyomo.running.warm_start import remember, start_from, start_from_last_solve
 from guc_pyomo.solvers.nonlinear.ipopt import require_ipopt
@@ -166,6 +167,7 @@ class _Solve:
         )
         self._parts: Parts | None = None
         """Of the modeler's model, where those are solved in its place."""
+        self._time_for_result: TimeForResult | None = None
         self._summary: dict[str, Any] = {"method": method_name(method)}
 
     def result(self, settings: RunSettings, exact_prices: bool, earlier: Result | None) -> Result:
@@ -230,7 +232,9 @@ class _Solve:
         if self._watchers or self._checkpoint is not None:
             settings = settings._replace(callback=self._watch)
         if isinstance(problem, TwoStageProblem):
-            return TwoStageRun(problem, clock.within(), settings, Auto().run)
+            run = TwoStageRun(problem, clock.within(), settings._replace(callback=self._watch), Auto().run)
+            self._time_for_result = TimeForResult(run)
+            return run
         reserve = 0.3 + 2 * clock.elapsed + SECONDS_PER_COLUMN * problem.system.width
         return Run(problem, clock.within(clock.remaining - min(0.1 * clock.remaining, reserve)), settings)
 
@@ -258,7 +262,9 @@ class _Solve:
         run = self._run
         clock = self._clock
         is_stopped = bool(clock.reason or run.clock.reason)
-        run.clock = Clock(GRACE) if is_stopped else clock
+        run.clock = Clock(GRACE) if is_stopped else clock.within()
+        if self._time_for_result is not None:
+            run.clock.set_aside = self._time_for_result.seconds
         run.history.callback = None
         polish(run, exact_prices and not is_stopped)
         steps = run.history.steps
@@ -276,6 +282,8 @@ class _Solve:
         return completed(self._case, Result(status=status, message=message, **self._summary))
 
     def _watch(self, step: Iteration) -> bool:
+        if self._time_for_result is not None:
+            self._time_for_result.measure()
         stops = [watcher(step) for watcher in self._watchers]
         best = self._run.best
         when, cost, bound = self._saved

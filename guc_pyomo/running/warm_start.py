@@ -42,7 +42,7 @@ def start_from(run: Run, earlier: Result, quietly: bool = False) -> None:
 
 
 def _commitment_of(earlier: Result, case: Case) -> np.ndarray | None:
-    """Return [unit, period]: whether a result has the unit on, in any of its scenarios. None if it has no units."""
+    """Return [unit, period]: whether a result has the unit on in any scenario. None if it has no units."""
     if earlier.thermal.empty:
         return None
     states = earlier.thermal.groupby(["unit", "period"])["on"].max()

@@ -74,7 +74,7 @@ class DayAhead:
 
 
 def _added_costs(window: Case, result: Result, kept: int) -> AddedCosts:
-    """Return the expected cost that an edit adds to a window with scenarios, spread evenly over its periods."""
+    """Return the expected cost that an edit adds to a window with scenarios, in even shares by period."""
     assert result.cost is not None
     added = result.cost - validate(window, replace(result, cost=None, lower_bound=None)).cost
     warnings = []

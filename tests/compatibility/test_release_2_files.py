@@ -36,14 +36,16 @@ def test_a_stored_case_opens_whole_and_is_written_again_as_it_was(name, tmp_path
 
 @pytest.mark.parametrize("name", RESULTS)
 def test_a_stored_result_opens_with_every_cell_and_every_figure_of_its_summary(name):
-    result, summary = (
-        guc.read_result(STORED / name),
-        json.loads((STORED / name / "summary.json").read_bytes()),
-    )
-    for key in summary.keys() - {"format", "written_by", "files"}:
+    assert_opens_whole(STORED / name)
+
+
+def assert_opens_whole(folder):
+    result = guc.read_result(folder)
+    summary = json.loads((folder / "summary.json").read_bytes())
+    for key in summary.keys() - {"format", "written_by", "files", "day_ahead"}:
         assert getattr(result, key) == summary[key]
     for file in summary["files"]:
-        header, *rows = csv.reader((STORED / name / file).read_text("utf-8-sig").splitlines())
+        header, *rows = csv.reader((folder / file).read_text("utf-8-sig").splitlines())
         frame = getattr(result, file.removesuffix(".csv"))
         assert list(frame.columns) == header
         for row, values in zip(rows, frame.itertuples(index=False), strict=True):

@@ -21,7 +21,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::guc_pyomo.CaseWarning")
 COVERINGS = range(4 if os.environ.get("ALL_TESTS") else 1)
 MIXTURES = [features for covering in COVERINGS for features in covering_sets(covering)]
 TOLL = 7.0
-"""The edit charges this for each MWh of the first unit, and limits that unit's power together with the second's."""
+"""The edit charges this for each MWh of the first unit. It also limits the first two units together."""
 
 
 def most_together(case):

@@ -25,7 +25,7 @@ MOST_AT_ONCE = 6
 
 
 def covering_sets(seed):
-    """Sets of features in which every pair occurs. Each new set takes the most pairs that are still lacking."""
+    """Sets of features in which every pair occurs. Each new set has the most pairs that are lacking."""
     rng = np.random.default_rng(seed)
     lacking = set(combinations(FEATURES, 2))
     candidates = list(combinations(FEATURES, MOST_AT_ONCE))
@@ -38,7 +38,7 @@ def covering_sets(seed):
 
 
 def case_with(features, seed):
-    """The first random case from this seed on that has the features, has a schedule, and prices all shortfalls."""
+    """The first random case from this seed on that has the features and a schedule."""
     for number in count(1000 * seed):
         with warnings.catch_warnings(action="ignore", category=guc.CaseWarning):
             case = _mixed(features, number)

@@ -26,7 +26,7 @@ T = TypeVar("T")
 
 
 def batch_numbers(count: int) -> list[list[int]]:
-    """Return the scenarios' numbers by batch. There is an even number of batches, about the root of `count`."""
+    """Return the scenarios' numbers by batch. The batches are even in number, about the root of `count`."""
     return [part.tolist() for part in np.array_split(np.arange(count), min(count, 2 * ceil(sqrt(count) / 2)))]
 
 
@@ -156,7 +156,7 @@ def with_schedules(
     function: Callable[[Problem, Schedule], T],
     most: int | None = None,
 ) -> list[T]:
-    """Return function(problem, schedule) for each scenario's schedule of this number, or for the first few."""
+    """Return function(problem, schedule) for the schedules of this number, or for the first few."""
     values = []
     for scenario in batch.scenarios[:most]:
         values.append(function(scenario.problem, scenario.schedules[number]))

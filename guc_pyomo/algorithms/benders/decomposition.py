@@ -128,7 +128,7 @@ class Benders:
         return master.first.value(x) + cuts.value
 
     def _converge(self, core: np.ndarray, least: float, is_rough: bool) -> np.ndarray:
-        """Make cuts until the master LP is solved, from a point and its value. Returns the master LP's solution."""
+        """Make cuts until the master LP is solved, from a point and its value. Returns the LP's solution."""
         run = self._run
         master = self._master
         before = -inf

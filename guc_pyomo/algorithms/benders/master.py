@@ -1,4 +1,4 @@
-"""The master problem of Benders decomposition: the first stage, under cuts on the expected cost of recourse."""
+"""The master problem of Benders decomposition: the first stage, under cuts on the cost of recourse."""
 
 from dataclasses import replace
 from itertools import count
@@ -94,7 +94,7 @@ class BendersMaster:
         return self._least(self.first.fixed(np.arange(self.shared), x[: self.shared]), clock)
 
     def _least(self, program: Program, clock: Clock) -> np.ndarray:
-        """Return the program's optimum. Its LP is tried first, since that seldom has a fractional solution."""
+        """Return the program's optimum. Its LP is tried first, since that is seldom fractional."""
         for mixed in (False, True):
             x = self._solved(Highs(program, mixed).solve(clock), clock).x
             assert x is not None

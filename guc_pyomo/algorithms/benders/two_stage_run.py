@@ -1,7 +1,8 @@
 """The Run of a solve with scenarios."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
+from itertools import islice
 from math import inf
 from typing import TypeVar
 
@@ -34,7 +35,7 @@ WORTH_A_PROCESS = 15_000
 OVERHEAD = 300
 """The work that any scenario takes, however small it is, in unit-periods."""
 MOST_KEPT = 600_000
-"""Unit-periods over all scenarios, which take about 2 GB. More are compiled again whenever they are needed."""
+"""Unit-periods over all scenarios, which take about 2 GB. More are compiled again when they are needed."""
 
 
 class TwoStageRun(Run):
@@ -56,8 +57,11 @@ class TwoStageRun(Run):
         """[unit, period]: a commitment to begin from."""
         self.suspects: list[str] = []
         """The scenarios that were last seen to fall short."""
-        self.cores = 1
-        """How many scenarios are worked on at once."""
+        is_case = whole.outer is None  # a Pyomo model is too slow to send to another process
+        is_large = whole.size + OVERHEAD * len(whole.names) >= WORTH_A_PROCESS
+        self.cores = settings.threads if is_case and is_large and can_start_processes() else 1
+        """The local processes that hold the scenarios, this one included, unless there is an executor."""
+        self.saves_memory = is_case and whole.size > MOST_KEPT
         self._method = method
         self._tried: dict[bytes, ScenarioOutcome] = {}
         self._best_number = 0
@@ -66,10 +70,8 @@ class TwoStageRun(Run):
 
     @cached_property
     def scenarios(self) -> WorkerPool:
-        """The workers, each of which holds some `Batch` objects. Raises Infeasible if a scenario plainly is."""
+        """The workers that hold the batches. Raises Infeasible if a scenario is plainly infeasible."""
         whole = self.whole
-        is_case = whole.outer is None  # a Pyomo model is too slow to send
-        saves_memory = is_case and whole.size > MOST_KEPT
         settings = ScenarioSettings(
             self.gap,
             self.thresholds,
@@ -77,11 +79,9 @@ class TwoStageRun(Run):
             self._method,
             whole.shared_count,
             whole.is_linked,
-            saves_memory,
+            self.saves_memory,
         )
-        if is_case and can_start_processes() and whole.size + OVERHEAD * len(whole.names) >= WORTH_A_PROCESS:
-            self.cores = self.threads
-        pool = WorkerPool(self.settings.executor if is_case else None, self.cores)
+        pool = WorkerPool(self.settings.executor if whole.outer is None else None, self.cores)
         vars(self)["scenarios"] = pool  # so that it is closed, even if the next call fails
         for key, numbers in enumerate(batches.batch_numbers(len(whole.names))):
             pool.hold(key, partial(batches.Batch, whole.sources(numbers), settings))
@@ -94,7 +94,8 @@ class TwoStageRun(Run):
 
         Returns its cost, and a bound on the cost of any schedule that has these values.
         """
-        key = (shared.round(6) + 0.0).tobytes()
+        follows = self.whole.layout.numbers[:, 1:].ravel()  # the starts and the stops
+        key = (np.delete(shared, follows).round(9) + 0.0).tobytes()
         if key not in self._tried:
             number = len(self._tried) + 1
             found = self.scenarios.call_all(batches.schedules, self.clock, shared, number, self._best_number)
@@ -127,12 +128,15 @@ class TwoStageRun(Run):
         )
         return [value for batch in found for value in batch]
 
-    def with_incumbent(self, function: Callable[[Problem, Schedule], T]) -> list[T]:
-        """Return function(problem, schedule) for each scenario's part of the incumbent, where that is held."""
+    def with_incumbent(
+        self, function: Callable[[Problem, Schedule], T], only_sample: bool = False
+    ) -> list[T]:
+        """Return function(problem, schedule) for each scenario's part of the incumbent, or for a few."""
+        most = 1 if only_sample else None
         if not self.is_joined:
-            return self._with_schedules(self._best_number, function)
+            return self._with_schedules(self._best_number, function, most)
         assert isinstance(self.problem, JoinedProblem) and self.best.incumbent is not None
-        return [function(*pair) for pair in _parts(self.problem, self.best.incumbent)]
+        return [function(*pair) for pair in islice(_parts(self.problem, self.best.incumbent), most)]
 
     def close(self) -> None:
         if (pool := vars(self).pop("scenarios", None)) is not None:
@@ -149,10 +153,10 @@ class TwoStageRun(Run):
         self.join()
         return self.problem
 
-    def extensive_form(self, count: int | None = None) -> JoinedProblem:
-        """Compile the scenarios here, or the first few, and join them. Raises Infeasible if one plainly is."""
+    def extensive_form(self) -> JoinedProblem:
+        """Compile the scenarios here, and join them. Raises Infeasible if one is plainly infeasible."""
         parts = []
-        for source in self.whole.sources(range(count or len(self.whole.names))):
+        for source in self.whole.sources(range(len(self.whole.names))):
             self.clock.check()
             problem = source.compile(self.clock)
             if causes := quick_causes(problem):
@@ -181,7 +185,6 @@ class TwoStageRun(Run):
                 raise SolverError("the best schedule could not be stated in the extensive form")
         self.problem = side.problem
         self.best.incumbent = side.best.incumbent
-        self.cores = 1
         self.close()
 
 
@@ -206,10 +209,9 @@ def _joined_duals(joined: JoinedProblem, schedules: list[Schedule]) -> DispatchD
     return duals
 
 
-def _parts(joined: JoinedProblem, schedule: Schedule) -> list[tuple[Problem, Schedule]]:
-    """Return each scenario's Problem, and its part of a schedule for the extensive form."""
+def _parts(joined: JoinedProblem, schedule: Schedule) -> Iterator[tuple[Problem, Schedule]]:
+    """Yield each scenario's Problem, and its part of a schedule for the extensive form."""
     duals = None if schedule.duals is None else joined.split_duals(schedule.duals.system)
-    pairs = []
     for k, (part, x) in enumerate(zip(joined.parts, joined.split(schedule.x), strict=True)):
         own = None
         if duals is not None and schedule.duals is not None:
@@ -218,5 +220,4 @@ def _parts(joined: JoinedProblem, schedule: Schedule) -> list[tuple[Problem, Sch
             own = DispatchDuals(
                 duals[k], {key: of_blocks[key] / joined.weights[k] for key in keys if key in of_blocks}
             )
-        pairs.append((part, Schedule(x, judge(part, x).cost, own)))
-    return pairs
+        yield part, Schedule(x, judge(part, x).cost, own)

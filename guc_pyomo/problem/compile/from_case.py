@@ -1,4 +1,4 @@
-"""Compile a case. No Pyomo block is built where arrays can stand in: for DP units, and for a large network."""
+"""Compile a case. Arrays stand in for the Pyomo blocks of the units on the DP, and of a large network."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple

@@ -41,7 +41,7 @@ class Ties(NamedTuple):
 
 
 class Places(NamedTuple):
-    """Where each scenario's columns and system rows lie in the joined Problem. The ties are its first rows."""
+    """Where each scenario's columns and system rows lie in the joined Problem, whose first rows are ties."""
 
     columns: tuple[np.ndarray, ...]
     rows: tuple[np.ndarray, ...]

@@ -79,7 +79,7 @@ def combined_verdict(
 def whole_model_loaded(
     outer: OuterEdits, solutions: Sequence[ModelSolution], restores: bool
 ) -> Iterator[None]:
-    """Give the whole model's variables the scenarios' values. With `restores`, they are put back afterwards."""
+    """Give the whole model's variables the scenarios' values. With `restores`, only for the context."""
     with ExitStack() as stack:
         if restores:
             stack.enter_context(values_kept(outer.variables))
@@ -122,7 +122,7 @@ def judge_result_of_scenarios(model: Any, result: Result) -> Validation:
     by_case = validate(whole.case, result)
     if not whole.is_edited or [str(name) for name in result.scenarios["scenario"]] != whole.names:
         return by_case
-    # Each scenario is judged without its share of the outer model, which is evaluated as the modeler wrote it.
+    # Each scenario is judged without its share of the outer model, which is evaluated as it was written.
     problems = {
         name: compile_model(Source(block, block.origin, outer=OuterShare()), Clock(), LazyThresholds())
         for name, block in zip(whole.names, outer.blocks, strict=True)

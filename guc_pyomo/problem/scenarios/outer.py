@@ -60,7 +60,7 @@ def outer_members(model: Any, kind: Any, only_active: bool = False) -> list[Any]
 
 
 def outer_objective(model: Any) -> Any:
-    """Return the one active objective of a model with scenarios. Refuses the edits that cannot be honoured."""
+    """Return the one active objective of a model with scenarios. Refuses edits that cannot be honoured."""
     changes = model.origin.edits(model)
     if SHARED in changes:
         raise ModelError(f"{SHARED} was edited; to let a unit follow the scenario, mark it quick_start")
@@ -224,7 +224,7 @@ class OuterEdits:
 
 
 def _edited_expressions(scenario: Any) -> Iterator[Any]:
-    """Yield the expressions in a scenario's block that are not as built. Only they can use other variables."""
+    """Yield the edited expressions in a scenario's block. Only they can use variables from outside it."""
     for block in scenario.block_data_objects():
         for name, change in scenario.origin.edits(block).items():
             component = block.component(name)

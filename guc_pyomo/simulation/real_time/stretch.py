@@ -207,7 +207,7 @@ class Stretch:
 
     @property
     def has_free_unit_on_trajectory(self) -> bool:
-        """Whether a quick-start unit is on a trajectory in the last period decided, and so has to finish it."""
+        """Whether a quick-start unit is on a trajectory in the last period that was decided."""
         fleet = self.problem.binding.fleet
         on_trajectories = fleet.series(self._x)[:, fleet.trajectory, self.done - 1].sum(axis=1)
         return bool(((on_trajectories > 1e-6) & np.isnan(self._units.held).any(axis=1)).any())
