@@ -18,6 +18,7 @@ from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.subproblems import Pricer
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.processes.executors import Workers
+from guc_pyomo.processes.pool import WorkerPool
 from guc_pyomo.solvers.convex import Interior, simplex, solve_to_tolerance
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.nonlinear.envelope import Envelope
@@ -63,6 +64,7 @@ class Run:
         self.gap = best.gap
         self.thresholds = settings.thresholds
         self.threads = settings.threads
+        self._pools: list[WorkerPool] = []
         self.dispatcher = Dispatcher(settings.nonlinear)
         self.dual: DualPoint | None = None
         """The best prices that have been found, or the ones to start from."""
@@ -78,16 +80,21 @@ class Run:
         """Whether the incumbent has been proved to be within the gap."""
         return self.best.is_within_gap
 
+    def new_pool(self) -> WorkerPool:
+        """Return a pool on the solve's executor, or else on this process alone. `close` closes it."""
+        self._pools.append(WorkerPool(self.settings.executor))
+        return self._pools[-1]
+
     def close(self) -> None:
         """Release the workers that the Run holds."""
+        while self._pools:
+            self._pools.pop().close()
 
     # Solvers
 
     @cached_property
     def pricer(self) -> Pricer:
-        options = PricingOptions(
-            lambda: self.clock, min(self.gap, 1e-3) / 20, self.settings.executor, self.threads
-        )
+        options = PricingOptions(lambda: self.clock, min(self.gap, 1e-3) / 20, self.new_pool, self.threads)
         return Pricer(self.problem.subproblems, self.problem.system, options)
 
     @contextmanager

@@ -66,9 +66,7 @@ def one_scenario(case: AnyCase, name: str) -> AnyCase:
 
 def outages_differ(case: CaseData) -> bool:
     """Return whether some outage belongs to one scenario only."""
-    if not case.has("outages") or "scenario" in case.own_columns.get("outages", ()):
-        return False
-    return "scenario" in case.outages and bool((case.outages["scenario"].fillna("") != "").any())
+    return case.has("outages") and case._names_scenarios(case.outages)
 
 
 def varying_tables(case: CaseData) -> list[str]:

@@ -112,6 +112,10 @@ class CaseData(CaseKeywords):
         available = np.full((len(names), self.n_periods), np.inf)
         if self.has("outages"):
             outages = self.outages[self.outages["table"] == table]
+            if self.has_scenarios and self._names_scenarios(outages):
+                raise CaseError(
+                    f"outages: those of {table} differ by scenario; ask case.scenario(name) for them"
+                )
             rows = names.get_indexer(pd.Index(outages["device"]))
             for row, first, last, mw in zip(
                 rows, outages["first"], outages["last"], outages["available"], strict=True
@@ -119,6 +123,12 @@ class CaseData(CaseKeywords):
                 stretch = available[row, first - 1 : last]
                 np.minimum(stretch, mw, out=stretch)
         return available
+
+    def _names_scenarios(self, outages: pd.DataFrame) -> bool:
+        """Return whether any of these rows of the table of outages belongs to one scenario only."""
+        if "scenario" not in outages or "scenario" in self.own_columns.get("outages", ()):
+            return False
+        return bool((outages["scenario"].fillna("") != "").any())
 
     # Case implements the methods below.
 

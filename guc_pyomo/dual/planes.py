@@ -60,7 +60,8 @@ class Planes:
             rows = min(2 * row, self.memory or 2 * row)
             self._slopes = np.resize(self._slopes, (rows, len(self.center)))
             self._heights = np.resize(self._heights, rows)
-        self._slopes[row], self._heights[row] = step.subgradient, plane_of(step, self.center).height
+        self._slopes[row] = step.subgradient
+        self._heights[row] = plane_of(step, self.center).height
         self._added += 1
 
     def move(self, center: Vector) -> None:

@@ -106,11 +106,7 @@ def addition_tables(solution: ModelSolution) -> dict[str, pd.DataFrame]:
     is_added = {
         id(c): _is_added(binding, c) for c in {id(c): c for c in map(_parent, problem.edits.checked)}.values()
     }
-    assert binding.source is not None
-    of_whole_model = set(map(id, binding.source.outer.rows)) if binding.source.outer else set()
-    rows = [
-        row for row in problem.edits.checked if is_added[id(_parent(row))] and id(row) not in of_whole_model
-    ]
+    rows = [row for row in _own_rows(problem) if is_added[id(_parent(row))]]
     duals = zip(rows, solution.duals(rows).tolist(), strict=True)
     return {
         "variables": pd.DataFrame(
@@ -121,6 +117,13 @@ def addition_tables(solution: ModelSolution) -> dict[str, pd.DataFrame]:
         ).astype({"dual": float}),
         "injections": _injections(binding),
     }
+
+
+def _own_rows(problem: Problem) -> list[Any]:
+    """Return the constraints that the judge checks, but not those from outside a scenario's block."""
+    source = problem.binding.source
+    outer = set() if source is None or source.outer is None else set(map(id, source.outer.rows))
+    return [row for row in problem.edits.checked if id(row) not in outer]
 
 
 def _parent(member: Any) -> Any:
@@ -199,7 +202,7 @@ def import_duals(
         return
     suffix.clear_all_values()
     for solution, weight in zip(solutions, weights, strict=True):
-        rows = [row for row in solution.problem.edits.checked if row.model() is model.model()]
+        rows = _own_rows(solution.problem)
         duals = weight * solution.duals(rows)
         suffix.update((row, dual) for row, dual in zip(rows, duals.tolist(), strict=True) if not isnan(dual))
     suffix.update((row, dual) for row, dual in others if not isnan(dual))

@@ -31,7 +31,7 @@ MOST_LOSSES = 3
 
 
 @dataclass
-class _Known:
+class _StateRecord:
     """What the pool knows of one state."""
 
     number: int
@@ -52,7 +52,8 @@ class WorkerPool:
         """It may be raised between calls. For states, this process counts as one of the cores."""
         self._placement = None if workers is None else Placement(workers)
         self._name = uuid.uuid4().hex
-        self._states: dict[Hashable, _Known] = {}
+        self._states: dict[Hashable, _StateRecord] = {}
+        self._held_here: worker.States = {}
         self._serials = count(1)
         self._processes: dict[int, LocalProcess] = {}
         self._unfinished: list[Future[Any]] = []
@@ -62,7 +63,7 @@ class WorkerPool:
     def hold(self, key: Hashable, make: Callable[[Clock], Any]) -> None:
         """Declare a state, unless its key is known. `make` is run where the state is first needed."""
         if key not in self._states:
-            self._states[key] = _Known(len(self._states), make)
+            self._states[key] = _StateRecord(len(self._states), make)
 
     def call_all(
         self, function: Callable[..., T], clock: Clock, *arguments: Any, is_repeated: bool = True
@@ -111,7 +112,8 @@ class WorkerPool:
             while here or pending:
                 if here:
                     key = here.pop(0)
-                    values[key] = _value(worker.serve(self._request(key, calls[key], True, clock), clock))
+                    request = self._request(key, calls[key], True, clock)
+                    values[key] = _value(worker.serve_from(self._held_here, request, clock))
                 for future in wait(pending, 0 if here else 0.1, FIRST_COMPLETED).done:
                     key = pending.pop(future)
                     reply = self._reply(future, key, losses)
@@ -199,7 +201,7 @@ class WorkerPool:
 
     def close(self) -> None:
         """Drop the states. Local processes are kept for later work, unless one of them is still busy."""
-        worker.forget(self._name)
+        self._held_here.clear()
         is_busy = not all(future.done() for future in self._unfinished)
         while self._processes:
             _, process = self._processes.popitem()

@@ -58,21 +58,33 @@ class _Held:
     used: float
 
 
-held: dict[tuple[str, Hashable], _Held] = {}
-"""The states in this process, by their pool and their key."""
+States = dict[tuple[str, Hashable], _Held]
+"""By their pool and their key."""
+
+held: States = {}
+"""The states that this process holds for the pools of other processes."""
 
 
-def serve(request: Request, clock: Clock | None = None) -> Reply:
-    """Make a call on the state that it names. The state is made first, if this process lacks it."""
+def serve(request: Request) -> Reply:
+    """Make a call for another process, on the state that the request names."""
+    now = time.monotonic()
+    if request.recipe is not None:
+        for name, other in list(held.items()):
+            if now > other.used + ABANDONED:
+                held.pop(name, None)
     waited = 0.0 if request.made_at is None else max(0.0, time.time() - request.made_at)
-    clock = clock or Clock(request.seconds - waited)
+    return serve_from(held, request, Clock(request.seconds - waited))
+
+
+def serve_from(states: States, request: Request, clock: Clock) -> Reply:
+    """Make a call on one of these states. The state is made first, if it is lacking or out of date."""
     name = request.pool, request.key
-    own = held.get(name)
+    own = states.get(name)
     try:
         if own is None or not request.needed <= own.serial < request.call.serial:
             if request.recipe is None:
                 return Reply(needs_recipe=True)
-            own = held[name] = _made(request.recipe, clock)
+            own = states[name] = _made(request.recipe, clock)
         own.used = time.monotonic()
         own.serial = request.call.serial
         return Reply(request.call.function(own.state, clock, *request.call.arguments))
@@ -81,14 +93,10 @@ def serve(request: Request, clock: Clock | None = None) -> Reply:
 
 
 def _made(recipe: Recipe, clock: Clock) -> _Held:
-    now = time.monotonic()
-    for name, other in list(held.items()):
-        if now > other.used + ABANDONED:
-            held.pop(name, None)
     state = recipe.make(clock)
     for call in recipe.calls:
         call.function(state, clock, *call.arguments)
-    return _Held(state, 0, now)
+    return _Held(state, 0, time.monotonic())
 
 
 def forget(pool: str) -> None:

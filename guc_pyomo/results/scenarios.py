@@ -45,7 +45,8 @@ def joined_tables(results: Mapping[str, ResultRecord], probabilities: pd.Series)
 def _mean(frame: pd.DataFrame, probabilities: pd.Series, keys: list[str]) -> pd.DataFrame:
     """A row that a scenario lacks counts as 0 there."""
     numbers = [name for name in frame if name not in (*keys, "scenario")]
-    weighted = frame[numbers].astype(float).mul(frame["scenario"].map(probabilities).astype(float), axis=0)
+    weights = frame["scenario"].map(probabilities).astype(float).fillna(1.0)  # a blank one is certain
+    weighted = frame[numbers].astype(float).mul(weights, axis=0)
     sums = weighted.groupby([frame[key] for key in keys], sort=False, dropna=False).sum(min_count=1)
     return sums.round(9).reset_index()[[name for name in frame if name != "scenario"]]
 

@@ -75,7 +75,7 @@ def result_of(run: Run, ending: str, load: bool = False, **summary: Any) -> Resu
     if isinstance(run, TwoStageRun):
         result = scenarios_result(run, load)
     else:
-        result = schedule_result(run.problem, best.incumbent, run, load)
+        result = schedule_result(run.problem, best.incumbent, run, load, summary["edited"])
     result.tables.update(tables)
     return replace(
         result,

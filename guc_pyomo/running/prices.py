@@ -42,7 +42,8 @@ def _uplift(run: Run, solution: ModelSolution) -> np.ndarray:
         duals = solution.row_duals.copy()
         labels = problem.labels[: problem.compiled_rows] if problem.edits.is_edited else ()
         for row, label in enumerate(labels):
-            duals[row] *= label is not None and problem.binding.model.origin.built(label.parent_component())
+            if label is None or not problem.binding.model.origin.built(label.parent_component()):
+                duals[row] = 0.0
         multiplier = duals @ problem.subproblem_entries
         costs = problem.subproblems.totals((system.cost[: len(x)] + system.square[: len(x)] * x) * x)
         with suppress(Stopped, SolverError):

@@ -21,12 +21,17 @@ from guc_pyomo.running.prices import market_tables
 
 
 def schedule_result(
-    problem: Problem, schedule: Schedule, run: Run | None = None, load: bool = False
+    problem: Problem,
+    schedule: Schedule,
+    run: Run | None = None,
+    load: bool = False,
+    is_edited: bool | None = None,
 ) -> Result:
     """Return a Result with a schedule's cost and tables, but with no bound and no history.
 
     `run` is the Run that solved this very Problem, if there is one. It may have convex-hull prices. With
-    `load`, a model keeps the schedule and its duals.
+    `load`, a model keeps the schedule and its duals. `is_edited` is given where the Problem cannot tell,
+    because it was compiled from the user's model after `decompose`.
     """
     solution = ModelSolution(problem, schedule.x, *(schedule.duals or ()))
     tables: dict[str, Any] = schedule_tables(problem.case, solution)
@@ -43,7 +48,6 @@ def schedule_result(
                 tables |= addition_tables(solution)
                 warnings = overstatement_warnings(solution)
                 tables["reserve_awards"] = with_added_reserve(problem.binding, tables["reserve_awards"])
-    result = Result(
-        status="feasible", cost=schedule.cost, edited=problem.edits.is_edited, warnings=warnings, **tables
-    )
+    is_edited = problem.edits.is_edited if is_edited is None else is_edited
+    result = Result(status="feasible", cost=schedule.cost, edited=is_edited, warnings=warnings, **tables)
     return completed(with_edited_requirements(solution), result)

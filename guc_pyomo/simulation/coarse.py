@@ -17,7 +17,8 @@ from guc_pyomo.data.case import attribute
 from guc_pyomo.simulation.levels import kinds_in
 from guc_pyomo.tables.schema import Series
 
-_USUAL_SIZE, _LARGEST_SIZE = 30_000, 150_000
+_USUAL_SIZE = 30_000
+_LARGEST_SIZE = 150_000
 """Variables of a model of the whole horizon. It exceeds the usual size only to have `_ENOUGH_PERIODS`."""
 _ENOUGH_PERIODS = 104
 _FEWEST_PERIODS = 16

@@ -22,7 +22,8 @@ _TOLERANCE = 1e-6
 """The total violation of the rows that still counts as feasible."""
 _UNIT_WEIGHT = 1e3
 """Breaking a thermal unit's own rows counts this many times, so that a violation falls on other rows."""
-_MIXED_SIZE, _MOST_NODES = 5_000, 200
+_MIXED_SIZE = 5_000
+_MOST_NODES = 200
 """Up to this many variables, a device may not charge and discharge at once. That takes a small MIP."""
 
 

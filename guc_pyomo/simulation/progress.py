@@ -40,7 +40,8 @@ def progress_bar(case: Case, resumed: int) -> Iterator[Callable[[int], None]]:
             seconds = time.perf_counter() - began
             if seconds < shown + interval and done < total:
                 return
-            shown, bar = seconds, ("#" * (_WIDTH * done // total)).ljust(_WIDTH, "-")
+            shown = seconds
+            bar = ("#" * (_WIDTH * done // total)).ljust(_WIDTH, "-")
             left = (
                 timedelta(seconds=round(seconds * (total - done) / (done - resumed)))
                 if done > resumed

@@ -23,7 +23,8 @@ from guc_pyomo.simulation.plan import dearest_price
 from guc_pyomo.simulation.relaxed import Relaxed
 from guc_pyomo.simulation.targets import Planner
 
-_QUICK_SIZE, _NEAR_SIZE = 4_000, 20_000
+_QUICK_SIZE = 4_000
+_NEAR_SIZE = 20_000
 """Variables of a model that is tested after every window: of all that is left, and of the near future."""
 _MARGIN = 1e-4
 """A window keeps a cut by this much more than it has to, if it can, so that rounding does no harm."""

@@ -137,9 +137,10 @@ class TwoStages(Simulation):
     def _dispatch(
         self, window: Case, plan: Result, actual: Case, kept: int, show: Callable[[int], None]
     ) -> tuple[RealTime, list[str]]:
-        """A case knows no sudden outage: its units ramp down for each.
+        """Dispatch one day-ahead step against the actual values. Returns the dispatches and any warnings.
 
-        So a step may have to be told of one.
+        A unit has to ramp down before an outage. So the step is tried again with the outages known in
+        advance, if it has no schedule otherwise.
         """
         guidance = Guidance(window, plan, actual)
         first = self.done.periods
@@ -156,7 +157,7 @@ class TwoStages(Simulation):
             f"from {moment(self._case, first + 1)}, the units' actual outages and limits were taken as known "
             "for one step, since a unit could not otherwise have met them within its ramps and minimum times"
         )
-        return real_time, [told] * (foresees and not real_time.cause)
+        return real_time, [told] if foresees and not real_time.cause else []
 
     def _completed(self) -> Result:
         periods = self._planned.periods

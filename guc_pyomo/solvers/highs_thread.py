@@ -15,7 +15,8 @@ POLL = 0.02
 GRACE = 1.0
 """Seconds that HiGHS gets to notice a stop. Parts of its search do not look, and are left behind."""
 
-BRIEF, PIVOTS = 2e8, 5000
+BRIEF = 2e8
+PIVOTS = 5000
 """Simplex iterations x nonzeros, and iterations, that take no noticeable time."""
 
 Listener = Callable[[np.ndarray | None, float], bool]

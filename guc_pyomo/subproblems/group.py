@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from guc_pyomo.processes.clock import Clock
-from guc_pyomo.processes.executors import Workers
+from guc_pyomo.processes.pool import WorkerPool
 from guc_pyomo.solvers.program import Program, Rows
 
 FREE = -1
@@ -125,7 +125,8 @@ class PricingOptions(NamedTuple):
     """Returns the clock that is in force. It is a function because the clock changes during a solve."""
     accuracy: float
     """The relative gap to which a subproblem has to be solved."""
-    executor: Workers | None
+    new_pool: Callable[[], WorkerPool]
+    """Returns a pool on the solve's executor, if it has one. The pool is closed when the solve ends."""
     threads: int
     """The most cores to use at once, unless an executor is given."""
 

@@ -1,13 +1,11 @@
 """Solve MIP blocks in this process, or on workers that keep the blocks between calls."""
 
-import weakref
 from collections.abc import Callable
 from functools import partial
 from math import inf
 
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.processes.executors import can_start_processes
-from guc_pyomo.processes.pool import WorkerPool
 from guc_pyomo.solvers.block import BlockAnswer, BlockRequest, BlockSolver
 from guc_pyomo.solvers.program import Program
 from guc_pyomo.subproblems.group import PricingOptions
@@ -26,11 +24,10 @@ class BlockWorkers:
         """`program_of` is given a subproblem's number, and states its block. It is called once for each."""
         self._program_of = program_of
         self._options = options
-        self._pool = WorkerPool(options.executor)
+        self._pool = options.new_pool()
         self._stated = set[int]()
-        may_start_processes = options.executor is None and options.threads > 1 and can_start_processes()
+        may_start_processes = options.threads > 1 and can_start_processes()
         self._seconds_until_workers = PATIENCE if may_start_processes else inf
-        weakref.finalize(self, self._pool.close).atexit = False
 
     def solve(self, requests: dict[int, BlockRequest]) -> dict[int, BlockAnswer]:
         """Return the answer to each subproblem's request."""

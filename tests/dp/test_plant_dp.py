@@ -11,6 +11,7 @@ from guc_pyomo.problem.compile.from_case import compile_case
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
 from guc_pyomo.problem.subproblems import Pricer
 from guc_pyomo.processes.clock import Clock
+from guc_pyomo.processes.pool import WorkerPool
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.subproblems import mip_blocks
 from guc_pyomo.subproblems.group import FREE, PricingOptions, Role
@@ -69,7 +70,7 @@ def test_the_answers_to_prices_are_those_of_the_blocks_mips(blocks, monkeypatch)
     feasible = 0
     for _ in range(COUNT):
         problem = random_problem(rng, blocks)
-        pricer = Pricer(problem.subproblems, problem.system, PricingOptions(Clock, 1e-9, None, 1))
+        pricer = Pricer(problem.subproblems, problem.system, PricingOptions(Clock, 1e-9, WorkerPool, 1))
         for _ in range(3):
             extra, states = random_question(problem, rng)
             best, answers = optimum_of_blocks(problem, extra, states), pricer.solve(extra, states=states)

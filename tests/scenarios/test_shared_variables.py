@@ -113,6 +113,16 @@ def test_one_scenario_may_use_a_variable_of_another(method):
 
 
 @every_method
+def test_one_scenario_may_use_an_integer_of_another(method):
+    model = two_loads(60, 140, (unit("A", 0, 100, 10), unit("B", 0, 100, 50)))
+    low, high = model.scenario.values()
+    low.trucks = pyo.Var(within=pyo.NonNegativeIntegers, bounds=(0, 9))
+    low.cost.expr += 300 * low.trucks
+    high.network.injection["system", 1] += 13 * low.trucks
+    assert_optimum(model, method, (600 + 3 * 300 + 1000 + 50) / 2)
+
+
+@every_method
 def test_a_unit_that_switches_freely_in_one_scenario_pays_no_start_there(method):
     model = two_loads(50, 60, (unit("G", 0, 100, 10, startup_cost=1000),))
     model.scenario["high"].management["G"].switching.deactivate()

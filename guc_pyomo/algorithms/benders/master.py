@@ -112,19 +112,24 @@ class BendersMaster:
         """Return the optimum of the master's LP. It has no bound while the cuts leave that LP unbounded."""
         self._lp = self._lp or Highs(self.program())
         solution = self._lp.solve(clock)
-        if solution.status is not Status.UNBOUNDED or self._box > LAST_BOX:
+        if solution.status is not Status.UNBOUNDED:
             return self._solved(solution, clock)
+        while self._box <= LAST_BOX:
+            solution = Highs(self._boxed()).solve(clock, proof=False)
+            self._box *= 4
+            if solution.x is not None:
+                return replace(solution, bound=-inf)
+        raise SolverError("the master problem is unbounded")
+
+    def _boxed(self) -> Program:
+        """Return the master with artificial bounds on the shared values that have none."""
         program = self.program().copy()
-        shared = slice(self.shared)
-        middle = np.clip(0.0, program.lower[shared], program.upper[shared])
-        program.lower[shared] = np.where(
-            np.isinf(program.lower[shared]), middle - self._box, program.lower[shared]
-        )
-        program.upper[shared] = np.where(
-            np.isinf(program.upper[shared]), middle + self._box, program.upper[shared]
-        )
-        self._box *= 4
-        return replace(self._solved(Highs(program).solve(clock), clock), bound=-inf)
+        lower = program.lower[: self.shared]
+        upper = program.upper[: self.shared]
+        middle = np.clip(0.0, lower, upper)
+        np.copyto(lower, middle - self._box, where=np.isinf(lower))
+        np.copyto(upper, middle + self._box, where=np.isinf(upper))
+        return program
 
     def whole(self, gap: float, clock: Clock, start: np.ndarray, listener: Listener) -> Solution:
         highs = Highs(program := self.program(), mixed=True, mip_rel_gap=gap)

@@ -81,8 +81,8 @@ class TwoStageRun(Run):
             whole.is_linked,
             self.saves_memory,
         )
-        pool = WorkerPool(self.settings.executor if whole.outer is None else None, self.cores)
-        vars(self)["scenarios"] = pool  # so that it is closed, even if the next call fails
+        pool = self.new_pool() if whole.outer is None else WorkerPool()
+        pool.cores = self.cores
         for key, numbers in enumerate(batches.batch_numbers(len(whole.names))):
             pool.hold(key, partial(batches.Batch, whole.sources(numbers), settings))
         if cause := next(filter(None, pool.call_all(batches.quick_cause, self.clock, is_repeated=False)), ""):
@@ -139,8 +139,8 @@ class TwoStageRun(Run):
         return [function(*pair) for pair in islice(_parts(self.problem, self.best.incumbent), most)]
 
     def close(self) -> None:
-        if (pool := vars(self).pop("scenarios", None)) is not None:
-            pool.close()
+        vars(self).pop("scenarios", None)
+        super().close()
 
     # The scenarios joined
 
@@ -165,8 +165,8 @@ class TwoStageRun(Run):
         return join(self.whole, parts)
 
     def side_run(self, problem: Problem) -> Run:
-        """Return a new Run on another Problem, with this one's clock and settings, and with no callback."""
-        return Run(problem, self.clock, self.settings._replace(callback=None))
+        """Return a new Run on another Problem, with this one's clock and gap, that stays in this process."""
+        return Run(problem, self.clock, self.settings._replace(callback=None, executor=None, threads=1))
 
     def join(self) -> None:
         """Go on with the extensive form. If this raises an error, the scenarios are still apart."""

@@ -31,18 +31,22 @@ from guc_pyomo.solvers.convex import Interior
 from guc_pyomo.solvers.program import Rows, Solution, Status
 from guc_pyomo.subproblems.group import Answers
 
-FIRST_BOX, RESTART_BOX = 0.03, 0.01
+FIRST_BOX = 0.03
+RESTART_BOX = 0.01
 """The box's half-width as a share of a typical price: at first, and after a cut or a branch.
 A narrow box needs fewer schedules near the optimum, and more iterations to get there from afar."""
 
 WIDEST_BOX = 1e7
 """Prices that run this far mean that no combination of schedules is feasible."""
 
-IDLE_ROUNDS, IDLE_ROUNDS_IN_TREE, CROWDED = 4, 20, 2500
+IDLE_ROUNDS = 4
+IDLE_ROUNDS_IN_TREE = 20
+CROWDED = 2500
 """A schedule with no weight for this many iterations is dropped, which keeps the LP fast. In the tree other
 nodes may want it, so it stays longer, unless the master has more than CROWDED schedules."""
 
-VARIANTS, FEW = 3, 40
+VARIANTS = 3
+FEW = 40
 """When at most FEW aggregates improve, each is also solved at VARIANTS mixed prices, which saves LP
 solves."""
 

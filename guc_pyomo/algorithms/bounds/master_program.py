@@ -29,7 +29,9 @@ class MasterProgram:
         self.problem = run.problem
         self.added_rows = Rows.stack([], 0)
         """The cuts and the counts."""
-        self.rows, self.sizes, self.is_added = np.zeros(0, int), np.zeros(0), np.zeros(0, bool)
+        self.rows = np.zeros(0, int)
+        self.sizes = np.zeros(0)
+        self.is_added = np.zeros(0, bool)
         """For each priced row: its place in the LP, how much a MW adds to it, and whether the master added
         it."""
         self._link = sparse.csr_array((0, len(run.problem.owner)))

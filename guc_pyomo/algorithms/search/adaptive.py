@@ -20,7 +20,8 @@ from guc_pyomo.algorithms.search.restriction import Restriction
 from guc_pyomo.algorithms.search.sub_mip import FOR_A_SCHEDULE, PLAIN_BRANCHING
 from guc_pyomo.solvers.highs_thread import work_done
 
-GROWTH, SHRINKAGE = 1.8, 0.7
+GROWTH = 1.8
+SHRINKAGE = 0.7
 """The factors on a neighbourhood's size. Larger steps find the right size sooner, and overshoot it more."""
 FIRST_SIZE = 120
 """The free decisions of a neighbourhood at first. HiGHS solves about that many in a second."""

@@ -18,7 +18,8 @@ from guc_pyomo.tables.labels import parse_label
 from guc_pyomo.tables.spelling import Names, fold
 from guc_pyomo.tables.wording import some
 
-MISMATCH_PRICE, SHORTFALL_PRICE = 10_000.0, 1_000.0
+MISMATCH_PRICE = 10_000.0
+SHORTFALL_PRICE = 1_000.0
 """In real time, per MWh. They are the defaults of Prescient."""
 _PARAMETERS = (
     *("Period_Resolution", "Reserve_Products", "Date_From", "Date_To"),

@@ -10,7 +10,7 @@ from guc_pyomo.blocks.model import build_components
 from guc_pyomo.case import Case
 from guc_pyomo.components.hydro.plant import Plant, plants_of
 from guc_pyomo.components.network.block import add_security
-from guc_pyomo.components.registry import present
+from guc_pyomo.components.registry import outside_components, present
 from guc_pyomo.components.reserves.products import products_of, requirement_row
 from guc_pyomo.components.thermal.fleet import Fleet
 from guc_pyomo.components.thermal.subproblem import unit_groups
@@ -82,7 +82,8 @@ def draft_of(case: Case, clock: Clock, thresholds: LazyThresholds) -> Draft:
     groups = unit_groups(fleet, split.owner, split.blocks, case.has_constraints, layout)
     subproblems = Subproblems(list(groups), program.width, fleet.periods)
     binding = Binding(model, fleet, compiler.variables, compiler.columns, np.ones(program.width))
-    parameters = tuple(p for component in present(case) for p in component.parameters(model, case))
+    built_in = [component for component in present(case) if component not in outside_components()]
+    parameters = tuple(p for component in built_in for p in component.parameters(model, case))
     problem = Problem(case, split.system, tuple(split.labels), subproblems, binding, parameters=parameters)
     return Draft(problem, declared, plants, network)
 

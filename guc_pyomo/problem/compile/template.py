@@ -30,10 +30,10 @@ class CaseCompiler:
 
     def compile(self, case: Case, clock: Clock) -> Problem:
         components = list(present(case))
-        of_parameters = {name for component in components for name in component.parameter_series}
         # An outside component may have built any of the case's series into its rows.
-        has_outside = not set(components).isdisjoint(outside_components())
-        if has_outside or not self._varying <= of_parameters:
+        if not set(components).isdisjoint(outside_components()):
+            return compile_case(case, clock, self._thresholds)
+        if not self._varying <= {name for component in components for name in component.parameter_series}:
             return compile_case(case, clock, self._thresholds)
         shape = tuple(component.shape_of_model(case) for component in components)
         if shape not in self._templates:

@@ -37,8 +37,7 @@ class ScenarioGroup(Group):
         self.constraints = group.constraints
 
     def pricing(self, program: Program, options: PricingOptions) -> Pricing:
-        # With one thread, since each scenario's group would otherwise start processes of its own.
-        own_pricing = self._group.pricing(self._system, options._replace(threads=1))
+        own_pricing = self._group.pricing(self._system, options)
         columns = self._columns
         members = self._members
 

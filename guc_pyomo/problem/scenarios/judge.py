@@ -120,7 +120,7 @@ def judge_result_of_scenarios(model: Any, result: Result) -> Validation:
     outer = whole.outer
     assert outer is not None
     by_case = validate(whole.case, result)
-    if not whole.is_edited or [str(name) for name in result.scenarios["scenario"]] != whole.names:
+    if not whole.is_edited or set(result.scenarios["scenario"]) != set(whole.names):
         return by_case
     # Each scenario is judged without its share of the outer model, which is evaluated as it was written.
     problems = {

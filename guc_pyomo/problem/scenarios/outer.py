@@ -66,8 +66,6 @@ def outer_objective(model: Any) -> Any:
         raise ModelError(f"{SHARED} was edited; to let a unit follow the scenario, mark it quick_start")
     if "scenario" in changes:
         raise ModelError("a scenario's block was deactivated or replaced; drop the scenario from the case")
-    if changes.get("probability") is not None:
-        raise ModelError("probability was replaced; change the case's table of scenarios instead")
     for component in model.component_objects(active=True):
         if component.ctype.__name__ not in _HONOURED and scenario_of(component.parent_block()) is None:
             raise ModelError(f"{component.name} is a {component.ctype.__name__}, which cannot link scenarios")

@@ -80,8 +80,10 @@ def shared_variables(problems: Sequence[Problem], proxies: dict[int, Any], first
     shared = (places for places in users.values() if len(places) > 1)
     for number, places in enumerate(shared, first):
         scales = [problems[k].binding.column_scale[column] for k, column in places]
+        is_integer = any(problems[k].system.integer[column] for k, column in places)
+        unit = 1.0 if is_integer else scales[0]
         for (k, column), scale in zip(places, scales, strict=True):
-            entries[k].append((column, number, scale / scales[0]))
+            entries[k].append((column, number, scale / unit))
     stages = []
     for own in entries:
         columns, numbers, scales = np.reshape(own, (-1, 3)).T

@@ -16,7 +16,8 @@ from guc_pyomo.tables.errors import printable
 
 WIDTH = 9.0  # inches
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7a6bb0", "#8c6d31")
-ALARM, MUTED = "#c1121f", "#6b7280"
+ALARM = "#c1121f"
+MUTED = "#6b7280"
 MOST_NAMED_ROWS = 60
 _DATED_HOURS = 72
 """Where the case has time stamps, a longer axis shows dates, and a shorter one times of day."""

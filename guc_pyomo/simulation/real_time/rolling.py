@@ -189,8 +189,10 @@ def _periods_of_all(program: Program, periods: np.ndarray) -> tuple[np.ndarray, 
     """Each column's period, and each row's earliest and latest. A column with none takes its rows' latest."""
     matrix = program.rows.matrix
     periods = periods.copy()
-    row, column = np.repeat(np.arange(program.rows.size), np.diff(matrix.indptr)), matrix.indices
-    is_unknown, earliest, latest = periods == NO_PERIOD, *np.zeros((2, program.rows.size), int)
+    row = np.repeat(np.arange(program.rows.size), np.diff(matrix.indptr))
+    column = matrix.indices
+    is_unknown = periods == NO_PERIOD
+    earliest, latest = np.zeros((2, program.rows.size), int)
     periods[is_unknown] = 0
     np.maximum.at(latest, row, periods[column])
     np.maximum.at(periods, column[is_unknown[column]], latest[row[is_unknown[column]]])

@@ -49,8 +49,10 @@ class RealTime:
         self._expectation = expectation
         self._setting = setting
         self._first = setting.whole.n_periods - rest.n_periods + 1
-        self.done, self.cause = 0, ""
-        """How many periods are decided, and why the next one has no schedule, if it has none."""
+        self.done = 0
+        """How many periods are decided."""
+        self.cause = ""
+        """Why the next period has no schedule, if it has none."""
         self._parts: list[Result] = []
         self._added = AddedCosts(np.zeros(0), [])
         self._units: tuple[int, Values, UnitPlan] | None = None

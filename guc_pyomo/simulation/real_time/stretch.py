@@ -194,7 +194,8 @@ class Stretch:
             self.problem = problem.tightened((solution.x * is_now)[:width], None, is_schedule=True)
             if self.problem is problem:
                 x = np.where(rolling.integer[: len(solution.x)], solution.x.round(), solution.x)
-                self._x[: len(x)][is_now], is_of_now = x[is_now], rolling.latest[: len(self._duals)] == now
+                self._x[: len(x)][is_now] = x[is_now]
+                is_of_now = rolling.latest[: len(self._duals)] == now
                 self._duals[is_of_now] = solution.duals[: len(self._duals)][is_of_now]
                 rolling.fix(now, self._x)
                 self.done += 1

@@ -19,7 +19,8 @@ class IdleEarnings:
             cost[:, offline], square[:, offline], upper[:, offline], fleet.table("offline_max")
         )
         idle = ((cost[:, offline] + square[:, offline] * self.awards) * self.awards).sum(axis=1)
-        self.cost, self.constant = cost.copy(), idle.sum(axis=1)
+        self.cost = cost.copy()
+        self.constant = idle.sum(axis=1)
         """The costs for the DP, and for each unit what to add to its optimum."""
         self.cost[:, ON] -= idle
         if not fleet.has_trajectory.any():
