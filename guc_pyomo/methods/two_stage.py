@@ -30,7 +30,8 @@ def decompose_by_scenario(run: TwoStageRun) -> bool:
         is_urgent = whole.size >= SLOW_FROM or run.clock.remaining < inf
         if is_urgent and run.start is None and not whole.is_linked:
             schedule_early(run)
-        Benders(run).solve()
+        if not run.is_done:
+            Benders(run).solve()
     except SolverError as error:
         log.warning("The decomposition failed (%s); going on with the extensive form", error)
     if run.best.incumbent is None and (cause := cause_in_suspects(run)):

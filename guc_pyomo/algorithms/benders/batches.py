@@ -132,7 +132,7 @@ def cuts(batch: Batch, clock: Clock, shared: np.ndarray, is_tied: bool, penalty:
 
 
 def schedules(
-    batch: Batch, clock: Clock, shared: np.ndarray, number: int, kept: int
+    batch: Batch, clock: Clock, shared: np.ndarray, number: int, kept: int, is_rough: bool
 ) -> list[ScenarioOutcome]:
     """Schedule each scenario under these shared values. Once one has no schedule, the rest are not tried.
 
@@ -145,7 +145,7 @@ def schedules(
         if outcomes and outcomes[-1].cost == inf:
             outcomes.append(ScenarioOutcome(inf, -inf))
         else:
-            outcomes.append(scenario.schedule(shared, number, dispatcher, clock))
+            outcomes.append(scenario.schedule(shared, number, is_rough, dispatcher, clock))
     return outcomes
 
 

@@ -35,6 +35,8 @@ FIRST_PENALTY = 30.0
 """On a system row's shortfall, in units of the typical price. It grows while a first stage is short."""
 PENALTY_GROWTH = 30.0
 LAST_PENALTY = 1e5
+LIKELY = 0.8
+"""A point whose relaxed cost is this near the bound, as a share of the asked gap, usually closes the gap."""
 WORK = 60
 """The budget of a small MIP, in checkpoints of HiGHS's search."""
 
@@ -72,7 +74,11 @@ class Benders:
             if run.is_done:
                 return
             relaxed = self._converge(point, value, is_rough=cycle == 0 and not run.whole.is_linked)
-            point = self._commit(relaxed, point, is_whole)
+            point, estimate = self._commit(relaxed, point, is_whole)
+            if self._is_likely_last(estimate):
+                self._judge(point, estimate)
+            if run.is_done:
+                return
             value = self._cut(point, is_tied=True)
             is_short = bool(run.suspects) and self._penalty < LAST_PENALTY
             if value < least and not is_short:
@@ -98,6 +104,15 @@ class Benders:
         first = self._master.first
         is_fixed = (first.lower == first.upper)[: self._master.shared]
         return bool(is_fixed[self._columns[:, 0]].all() and is_fixed[self._columns.size :].all())
+
+    def _is_likely_last(self, estimate: float) -> bool:
+        """Return whether to schedule a point before the cuts with new multipliers, which may be needless.
+
+        That pays only where every unit is in the first stage, so that a schedule is as quick as a cut.
+        """
+        run = self._run
+        is_near = estimate < run.best.bound + LIKELY * run.best.allowance(estimate)
+        return is_near and not (run.whole.has_quick_start or run.suspects)
 
     def _is_worth_judging(self, value: float, is_short: bool, cycle: int) -> bool:
         """Return whether a point may close the gap, or a schedule is overdue. Scheduling it is slow."""
@@ -153,14 +168,17 @@ class Benders:
                 break
         return x
 
-    def _commit(self, relaxed: np.ndarray, last: np.ndarray, is_whole: bool) -> np.ndarray:
-        """Solve the master with whole integers, adding cuts after each solve. Returns the cheapest point."""
+    def _commit(self, relaxed: np.ndarray, last: np.ndarray, is_whole: bool) -> tuple[np.ndarray, float]:
+        """Solve the master with whole integers, adding cuts after each solve.
+
+        Returns the cheapest point and its value, or the last point if no solve was needed.
+        """
         run = self._run
         master = self._master
         least = inf
         chosen = last
         if run.is_done:
-            return chosen
+            return chosen, least
         is_free = np.zeros(len(self._columns), bool)
         for _ in range(MIP_ROUNDS):
             on = relaxed[self._columns[:, 0]]
@@ -185,7 +203,7 @@ class Benders:
             ):
                 break
             relaxed = master.relaxed(run.clock).x[: master.first.width]  # type: ignore[index]
-        return chosen
+        return chosen, least
 
     def _listen(self, solution: np.ndarray | None, bound: float) -> bool:
         self._run.best.raise_bound(bound)

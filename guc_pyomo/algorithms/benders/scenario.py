@@ -31,6 +31,8 @@ from guc_pyomo.solvers.program import Program
 
 OWN_GAP = 0.25
 """The gap to which a scenario is solved under a given first stage, as a share of the whole solve's."""
+ROUGH_GAP = 0.05
+"""The gap to which it is solved for a first schedule."""
 PATIENCE = 150
 """After this many iterations of that solve, any schedule will do."""
 
@@ -83,10 +85,12 @@ class Scenario:
         if self._may_forget:
             vars(self).pop("problem", None)
 
-    def _run(self, problem: Problem, clock: Clock, gap_share: float = 1.0) -> Run:
+    def _run(self, problem: Problem, clock: Clock, gap: float | None = None) -> Run:
         settings = self._settings
         return Run(
-            problem, clock, RunSettings(gap_share * settings.gap, settings.thresholds, settings.nonlinear)
+            problem,
+            clock,
+            RunSettings(settings.gap if gap is None else gap, settings.thresholds, settings.nonlinear),
         )
 
     # The relaxation, for Benders cuts
@@ -130,13 +134,13 @@ class Scenario:
     # Schedules
 
     def schedule(
-        self, shared: np.ndarray, number: int, dispatcher: Dispatcher, clock: Clock
+        self, shared: np.ndarray, number: int, is_rough: bool, dispatcher: Dispatcher, clock: Clock
     ) -> ScenarioOutcome:
         """Find a valid schedule that keeps these shared values, and keep it under this number."""
         held = self._held(shared)
         if held is None or quick_causes(held):
             return ScenarioOutcome(inf, inf)
-        run = self._run(held, clock.within(), OWN_GAP)
+        run = self._run(held, clock.within(), ROUGH_GAP if is_rough else OWN_GAP * self._settings.gap)
         run.dispatcher = dispatcher
         try:
             self._solve(run, clock)

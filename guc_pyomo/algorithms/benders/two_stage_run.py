@@ -63,7 +63,7 @@ class TwoStageRun(Run):
         """The local processes that hold the scenarios, this one included, unless there is an executor."""
         self.saves_memory = is_case and whole.size > MOST_KEPT
         self._method = method
-        self._tried: dict[bytes, ScenarioOutcome] = {}
+        self._tried: dict[tuple[bytes, bool], ScenarioOutcome] = {}
         self._best_number = 0
 
     # The scenarios apart
@@ -89,16 +89,19 @@ class TwoStageRun(Run):
             raise Infeasible(cause)
         return pool
 
-    def try_first_stage(self, shared: np.ndarray) -> ScenarioOutcome:
+    def try_first_stage(self, shared: np.ndarray, is_rough: bool = False) -> ScenarioOutcome:
         """Schedule every scenario under these shared values, and offer the whole.
 
-        Returns its cost, and a bound on the cost of any schedule that has these values.
+        Returns its cost, and a bound on the cost of any schedule that has these values. With `is_rough`,
+        each scenario is solved only to a wide gap.
         """
         follows = self.whole.layout.numbers[:, 1:].ravel()  # the starts and the stops
-        key = (np.delete(shared, follows).round(9) + 0.0).tobytes()
+        key = (np.delete(shared, follows).round(9) + 0.0).tobytes(), is_rough
         if key not in self._tried:
             number = len(self._tried) + 1
-            found = self.scenarios.call_all(batches.schedules, self.clock, shared, number, self._best_number)
+            found = self.scenarios.call_all(
+                batches.schedules, self.clock, shared, number, self._best_number, is_rough
+            )
             outcomes = [outcome for batch in found for outcome in batch]
             bounds = np.array([outcome.bound for outcome in outcomes])
             bound = inf if np.isposinf(bounds).any() else float(self.whole.weights @ bounds)

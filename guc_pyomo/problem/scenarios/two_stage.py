@@ -84,6 +84,11 @@ class TwoStageProblem:
         return max([self.layout.size, *ends])
 
     @property
+    def has_quick_start(self) -> bool:
+        """Whether some units are committed in each scenario by itself."""
+        return len(self.layout.units) < len(self.case.thermal)
+
+    @property
     def is_linked(self) -> bool:
         """Whether the scenarios share anything but the commitment."""
         return self.shared_count > self.layout.size
