@@ -4,15 +4,27 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from pyomo.core import Block, ConcreteModel, Constraint, Objective, Param, RangeSet, Set, quicksum
+from pyomo.core import (
+    Block,
+    ConcreteModel,
+    Constraint,
+    ConstraintList,
+    Objective,
+    Param,
+    RangeSet,
+    Set,
+    quicksum,
+)
 
 from guc_pyomo.case import Case
 from guc_pyomo.case.scenarios import probabilities
-from guc_pyomo.case.trips import bound_periods
+from guc_pyomo.case.trips import Sharing, sharing_of
 from guc_pyomo.components.snapshot import Snapshot
 
 SHARED = "same_commitment"
 """The rows that give each unit the commitment that it has in the first scenario which it binds."""
+REJOINING = "rejoins_commitment"
+"""The rows that take the place of those after a unit's outage in one scenario. Other models lack them."""
 
 
 class ScenarioOrigin(Snapshot):
@@ -67,7 +79,8 @@ def _share_commitment(model: Any, case: Case) -> None:
     """State the rows SHARED. A unit has none in a scenario in which an outage releases it."""
     names = case.names("scenarios")
     units = case.names("thermal")
-    is_bound = bound_periods(case)
+    sharing = sharing_of(case)
+    is_bound = sharing.is_bound
     first_bound = is_bound.argmax(axis=0)
     slow = case.thermal.index[~case.column("thermal", "quick_start").astype(bool)]
     rows = Constraint(names[1:], slow.tolist(), model.periods)
@@ -76,3 +89,25 @@ def _share_commitment(model: Any, case: Case) -> None:
         if k != first_bound[i, t]:
             own, first = (model.scenario[names[n]].management[units[i]].on for n in (k, first_bound[i, t]))
             rows[names[k], units[i], t + 1] = own[t + 1] == first[t + 1]
+    if sharing.rests:
+        _state_rejoining(model, case, sharing)
+
+
+def _state_rejoining(model: Any, case: Case, sharing: Sharing) -> None:
+    """State the rows REJOINING: a unit that is on in one scenario is on in another, unless it rests there."""
+    names = case.names("scenarios")
+    units = case.names("thermal")
+
+    def on(k: int, i: int, t: int) -> Any:
+        return model.scenario[names[k]].management[units[i]].on[t + 1]
+
+    rows = ConstraintList()
+    model.add_component(REJOINING, rows)
+    for k, i, t, before, is_certain in sharing.rests:
+        bound = np.flatnonzero(sharing.is_bound[:, i, t])[:1].tolist()
+        resting = [rest.scenario for rest in sharing.rests if (rest.unit, rest.period) == (i, t)]
+        for other in bound:
+            rows.add(on(k, i, t) <= on(other, i, t))
+        for other in bound or resting:
+            if other != k and not is_certain:
+                rows.add(on(other, i, t) <= on(k, i, t) + sum(on(k, i, earlier) for earlier in before))

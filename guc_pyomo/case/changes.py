@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from guc_pyomo.case.scenarios import scenario_count
+from guc_pyomo.case.scenarios import outages_differ
 from guc_pyomo.case.schema import schemas
-from guc_pyomo.case.trips import bound_periods
 from guc_pyomo.components.constraints.terms import BURNT
 from guc_pyomo.data.case import AnyCase, CaseData, attribute, differs
 from guc_pyomo.data.result import ResultData
@@ -36,7 +35,8 @@ def with_commitment(case: AnyCase, result: ResultData) -> AnyCase:
     if not result.has("thermal"):
         raise CaseError("the result has no commitment to keep")
     ratio = result.period_hours / case.period_hours
-    on = _shared_states(case, result)
+    # A scenario in which an outage releases a unit may have it off, where the shared commitment has it on.
+    on = result.thermal.groupby(["period", "unit"])["on"].max().unstack()
     if abs(ratio - round(ratio)) > 1e-6 or len(on) * round(ratio) != case.n_periods:
         cause = f"the result has {len(on)} periods of {result.period_hours:g} h"
         raise CaseError(
@@ -62,25 +62,6 @@ def with_commitment(case: AnyCase, result: ResultData) -> AnyCase:
         names = some([quoted(name) for name in idle])
         _warn(made, f"thermal: a unit that is held off gives no offline reserve; mark {names} quick_start")
     return made
-
-
-def _shared_states(case: CaseData, result: ResultData) -> pd.DataFrame:
-    """Return a result's commitment by period and unit. With scenarios, a unit is on if it is on in any.
-
-    If the result is of this very case, a scenario in which an outage releases a unit has no say in that.
-    """
-    table = result.thermal
-    if scenario_count(case) and "scenario" in table and result.period_hours == case.period_hours:
-        axes = {
-            "scenario": case.scenarios.index,
-            "unit": case.thermal.index,
-            "period": case.load.index.unique(-1),
-        }
-        places = np.array([axis.get_indexer(pd.Index(table[name])) for name, axis in axes.items()])
-        if (places >= 0).all():
-            is_bound = bound_periods(case)
-            table = table[(is_bound | ~is_bound.any(axis=0))[tuple(places)]]
-    return table.groupby(["period", "unit"])["on"].max().unstack()
 
 
 def _named_table(table: str) -> str:
@@ -192,6 +173,8 @@ class _Dropping:
         if not len(names):
             return
         self._keep(table, ~self._table(table).index.isin(names))
+        if table == "scenarios" and outages_differ(self._case):
+            self._keep("outages", ~self._table("outages")["scenario"].isin(names))
         for name, schema in schemas().items():
             if isinstance(schema, Series):
                 if table == "scenarios" and differs(self._table(name)):

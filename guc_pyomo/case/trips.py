@@ -1,6 +1,7 @@
 """Where the shared commitment binds a unit, and where an outage in one scenario releases it."""
 
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,15 +11,47 @@ from guc_pyomo.data.case import AnyCase, CaseData, differs
 from guc_pyomo.tables.spelling import Names
 
 
-def bound_periods(case: CaseData) -> np.ndarray:
-    """Return [scenario, unit, period]: whether the unit has to keep the shared commitment there.
+class Rest(NamedTuple):
+    """A period after a unit's outage in one scenario, in which its min_down may still keep it off.
 
-    A quick-start unit never has to. Another unit is released in a scenario in which it cannot run, until it
-    could be on again. For example, a unit with a min_down of 3 hours that is out in hour 5 of one scenario is
-    released there in hours 5 to 7. An outage that every scenario has releases nothing.
+    There the unit is on only if the shared commitment is. It may stay off only if it is resting, which it is
+    if it was on in one of the periods `before`. Periods are counted from 0.
     """
+
+    scenario: int
+    unit: int
+    period: int
+    before: range
+    is_certain: bool
+    """Whether it rests in any event, because it was on just before the first period."""
+
+
+class Sharing(NamedTuple):
+    """Where the shared commitment binds each unit.
+
+    A quick-start unit is never bound. Another unit is released in a scenario in which it cannot run, until it
+    could be on again. For example, a running unit with a min_down of 3 hours that is out in hour 5 of one
+    scenario is released there in hours 5 to 7. An outage that every scenario has releases nothing.
+    """
+
+    is_bound: np.ndarray
+    """[scenario, unit, period]: whether the unit has the shared state, whatever it did before."""
+    rests: list[Rest]
+
+    def binds(self, on: np.ndarray) -> np.ndarray:
+        """Return where these states have to equal the shared one. Both are [scenario, unit, period]."""
+        binds = self.is_bound.copy()
+        for k, unit, t, before, is_certain in self.rests:
+            is_resting = is_certain or (on[k, unit, list(before)] > 1e-6).any()
+            binds[k, unit, t] = on[k, unit, t] > 1 - 1e-6 or not is_resting
+        return binds
+
+
+def sharing_of(case: CaseData) -> Sharing:
+    """Return where the shared commitment of a case with scenarios binds each unit."""
     is_slow = ~case.column("thermal", "quick_start").astype(bool)
-    return np.asarray(is_slow[:, None] & ~_released(case))
+    is_released, rests = _released(case)
+    return Sharing(is_slow[:, None] & ~is_released, [rest for rest in rests if is_slow[rest.unit]])
 
 
 def scenario_case(case: AnyCase, name: str) -> AnyCase:
@@ -31,7 +64,7 @@ def scenario_case(case: AnyCase, name: str) -> AnyCase:
     if case.has("thermal.commitment") and _may_release(case):
         stated = own.thermal_commitment
         k = case.scenarios.index.get_loc(Names(case.scenarios.index).find(str(name)))
-        is_released = _released(case)[k, case.thermal.index.get_indexer(stated.columns)].T
+        is_released = _released(case)[0][k, case.thermal.index.get_indexer(stated.columns)].T
         own.thermal_commitment = stated.mask(is_released & (stated == 1))
     return own
 
@@ -40,12 +73,12 @@ def _may_release(case: CaseData) -> bool:
     return outages_differ(case) or differs(case.thermal_p_max) or differs(case.thermal_p_min)
 
 
-def _released(case: CaseData) -> np.ndarray:
-    """Return [scenario, unit, period]: whether the unit cannot run there, or rests after such a stretch."""
+def _released(case: CaseData) -> tuple[np.ndarray, list[Rest]]:
+    """Return [scenario, unit, period]: whether the unit cannot run or may be resting. And list the latter."""
     count = len(case.scenarios)
     is_released = np.zeros((count, len(case.thermal), case.n_periods), bool)
     if not _may_release(case):
-        return is_released
+        return is_released, []
     p_max = np.minimum(_by_scenario(case, "p_max"), _available(case))
     cannot_run = (p_max == 0) | (p_max < _by_scenario(case, "p_min"))
     scenarios, units, edges = np.nonzero(np.diff(cannot_run, axis=2, prepend=False, append=False))
@@ -54,12 +87,18 @@ def _released(case: CaseData) -> np.ndarray:
     occurrences = Counter(stretches)
     was_on = case.column("thermal", "initial_hours") > 0
     periods_down = np.ceil(np.nan_to_num(case.column("thermal", "min_down")) / case.period_hours - 1e-9)
+    rests = {}
     for k, (unit, first, end) in zip(scenarios[::2].tolist(), stretches, strict=True):
-        if occurrences[unit, first, end] < count:
-            may_stop_for_it = first > 0 or was_on[unit]
-            back = max(end, first + int(periods_down[unit])) if may_stop_for_it else end
-            is_released[k, unit, first:back] = True
-    return is_released
+        if occurrences[unit, first, end] == count:
+            continue
+        down = int(periods_down[unit])
+        back = max(end, first + down) if first > 0 or was_on[unit] else end
+        is_released[k, unit, first:back] = True
+        for t in range(end, min(back, case.n_periods)):
+            if not cannot_run[k, unit, t]:
+                before = range(max(0, t - down), first)
+                rests[k, unit, t] = Rest(k, unit, t, before, bool(was_on[unit] and t < down))
+    return is_released, list(rests.values())
 
 
 def _by_scenario(case: CaseData, column: str) -> np.ndarray:

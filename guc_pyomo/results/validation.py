@@ -9,7 +9,7 @@ import pandas as pd
 
 from guc_pyomo.case import Case
 from guc_pyomo.case.scenarios import probabilities
-from guc_pyomo.case.trips import bound_periods
+from guc_pyomo.case.trips import sharing_of
 from guc_pyomo.components.registry import registered
 from guc_pyomo.results.coverage import matching_windows, shorter_length
 from guc_pyomo.results.result import Result, without_notes
@@ -87,7 +87,8 @@ def validate_scenarios(case: Case, result: Result, check: Callable[[str, Result]
             violations.append(
                 Violation("probability", name, None, error, f"the case gives it {weights[name]:g}")
             )
-    violations += check_shared_commitment(case.names("thermal"), _states(case, result), bound_periods(case))
+    states = _states(case, result)
+    violations += check_shared_commitment(case.names("thermal"), states, sharing_of(case).binds(states))
     return Validation(float(cost), violations + check_summary(result, cost))
 
 

@@ -50,9 +50,9 @@ def _results_of_model(
     results = []
     with whole_model_loaded(outer, solutions, restores=not load):
         for (problem, schedule), solution, share in zip(pairs, solutions, outer.shares, strict=True):
-            result = schedule_result(problem, _with_own_prices(schedule, solution), load=load)
-            of_others = 0.0 if share.cost is None else value(share.cost)
-            results.append(replace(result, cost=schedule.cost - of_others))
+            own_cost = schedule.cost - (0.0 if share.cost is None else value(share.cost))
+            own = _with_own_prices(schedule, solution)._replace(cost=own_cost)
+            results.append(schedule_result(problem, own, load=load))
         values = [(variable, variable.value) for variable in outer.variables]
     # Apart, the scenarios' duals say nothing of a limit on what they share.
     has_duals = run.is_joined or not run.whole.is_linked

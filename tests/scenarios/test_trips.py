@@ -56,6 +56,23 @@ def test_the_pyomo_model_and_the_validator_release_the_same_periods(case):
     ]
 
 
+@every_method
+@pytest.mark.parametrize("scenario", ["low", "high"])
+def test_a_unit_that_was_off_gains_no_freedom_from_an_outage(method, scenario):
+    """Big could serve the high load of hours 3 and 4, but then has to run in both scenarios."""
+    units = unit("Base", 0, 60, 10), unit("Big", 50, 100, 20, min_down=4), unit("Dear", 0, 100, 100)
+    loads = {"low": [10, 10, 10, 10], "high": [10, 10, 150, 150]}
+    case = guc.scenarios.combine({n: tiny(load, *units, surplus_price=30) for n, load in loads.items()})
+    out = case.replace(outages=[{"device": "Big", "first": 2, "last": 2, "scenario": scenario}])
+    right = guc.solve(case, gap=1e-7).cost
+    result = guc.solve(out, method, gap=1e-7)
+    assert result.cost == pytest.approx(right) == plain_optimum(guc.build_model(out))
+    assert guc.solve(guc.build_model(out), method, gap=1e-7).cost == pytest.approx(right)
+    assert guc.validate(out.with_commitment(result), result).violations == []
+    apart = guc.solve(out.replace(thermal=out.thermal.assign(quick_start=True)))
+    assert "shared_commitment" in [violation.kind for violation in guc.validate(out, apart).violations]
+
+
 def test_a_commitment_can_be_kept_beside_the_outage(case):
     held = case.with_commitment(guc.solve(case))
     assert guc.solve(held).cost == pytest.approx(RIGHT)
@@ -74,6 +91,7 @@ def test_an_outage_keeps_its_scenario_through_every_change_to_the_case(case, tmp
     for changed in (guc.scenarios.combine(apart), case.window(2, 4), case.resample(0.5), case.replace()):
         assert changed.outages["scenario"].tolist() == ["broken"]
     assert guc.scenarios.reduce(case, 1).outages.empty
+    assert case.drop("scenarios", "broken").outages.empty
 
 
 def test_an_unknown_scenario_is_refused_by_row(case):

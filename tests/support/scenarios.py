@@ -78,8 +78,14 @@ def expected_optimum(case, edit=lambda statement: None):
             shared = m.addVar(vtype="B")
             for s, own in zip(statements, outs, strict=True):
                 alone = [stretch for stretch in own if not all(stretch in others for others in outs)]
-                if not any(_is_released(row, stretch, t, s.dt) for stretch in alone):
-                    m.addCons(s.on[row.Index][t] == shared)
+                on = s.on[row.Index]
+                begun = [first for first, _ in alone if first <= t]
+                if any(first <= t <= last for first, last in alone):
+                    continue
+                # It may stay off if it ran before its outage, less than min_down ago.
+                recent = [k for k in range(max(begun, default=0)) if (t - k - 1) * s.dt < row.min_down - 1e-9]
+                m.addCons(on[t] <= shared)
+                m.addCons(on[t] + quicksum(on[k] for k in recent) >= shared)
     costs = [quicksum(s.costs) for s in statements]
     m.setObjective(quicksum(w * cost for w, cost in zip(weights / weights.sum(), costs, strict=True)))
     m.setPresolve(SCIP_PARAMSETTING.OFF)  # it has cut off the optimum of such a model
@@ -99,9 +105,3 @@ def _stretches_out(s, row):
 
     runs = (list(periods) for is_out, periods in groupby(s.periods, cannot_run) if is_out)
     return [(periods[0], periods[-1]) for periods in runs]
-
-
-def _is_released(row, stretch, t, dt):
-    first, last = stretch
-    is_resting = (first > 1 or row.initial_hours > 0) and (t - first) * dt < row.min_down - 1e-9
-    return t >= first and (t <= last or is_resting)

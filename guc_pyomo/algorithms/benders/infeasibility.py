@@ -41,12 +41,8 @@ def explain_scenarios(run: TwoStageRun, clock: Clock) -> str:
         if cause := cause_in_suspects(run) or _cause_alone(run, None):
             return f"{cause}. Or else, it cannot keep {of_edits}" if of_edits else cause
         if run.whole.is_linked:
-            shared = (
-                f"the variables that they share, or {of_edits}"
-                if of_edits
-                else "the variables that they share"
-            )
-            return f"Each scenario has a schedule alone. Together they cannot keep one commitment, {shared}"
+            cause = "Each scenario has a schedule alone, but they cannot agree on what they share"
+            return f"{cause} and also keep {of_edits}" if of_edits else cause
         if cause := _first_clash(run):
             return cause
     return "No one commitment gives every scenario a schedule"

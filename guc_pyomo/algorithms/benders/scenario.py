@@ -192,10 +192,10 @@ class Scenario:
         if grown is held:
             return
         free = self.problem.system
-        compiled = slice(held.subproblems.width)
+        held_columns = np.r_[: held.subproblems.width, self.first_stage.columns]
         system = grown.system.copy()
-        system.lower[compiled] = free.lower[compiled]
-        system.upper[compiled] = free.upper[compiled]
+        system.lower[held_columns] = free.lower[held_columns]
+        system.upper[held_columns] = free.upper[held_columns]
         self.problem = replace(grown, system=system)
         self._may_forget = False
 

@@ -1,7 +1,7 @@
 """The Run of a solve with scenarios."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property, partial
+from functools import partial
 from itertools import islice
 from math import inf
 from typing import TypeVar
@@ -63,14 +63,21 @@ class TwoStageRun(Run):
         """The local processes that hold the scenarios, this one included, unless there is an executor."""
         self.saves_memory = is_case and whole.size > MOST_KEPT
         self._method = method
+        self._scenarios: WorkerPool | None = None
+        self._joined: Problem | None = None
         self._tried: dict[tuple[bytes, bool], ScenarioOutcome] = {}
         self._best_number = 0
 
     # The scenarios apart
 
-    @cached_property
+    @property
     def scenarios(self) -> WorkerPool:
         """The workers that hold the batches. Raises Infeasible if a scenario is plainly infeasible."""
+        if self._scenarios is None:
+            self._scenarios = self._distributed()
+        return self._scenarios
+
+    def _distributed(self) -> WorkerPool:
         whole = self.whole
         settings = ScenarioSettings(
             self.gap,
@@ -142,19 +149,25 @@ class TwoStageRun(Run):
         return [function(*pair) for pair in islice(_parts(self.problem, self.best.incumbent), most)]
 
     def close(self) -> None:
-        vars(self).pop("scenarios", None)
+        self._scenarios = None
         super().close()
 
     # The scenarios joined
 
     @property
     def is_joined(self) -> bool:
-        return "problem" in vars(self)
+        return self._joined is not None
 
-    @cached_property
-    def problem(self) -> Problem:  # type: ignore[override]
+    @property
+    def problem(self) -> Problem:
+        """The extensive form, with the lazy rows that have come in."""
         self.join()
-        return self.problem
+        assert self._joined is not None
+        return self._joined
+
+    @problem.setter
+    def problem(self, problem: Problem) -> None:
+        self._joined = problem
 
     def extensive_form(self) -> JoinedProblem:
         """Compile the scenarios here, and join them. Raises Infeasible if one is plainly infeasible."""
@@ -177,10 +190,13 @@ class TwoStageRun(Run):
             return
         side = self.side_run(joined := self.extensive_form())
         if self.best.incumbent is not None:
-            schedules = self._with_schedules(self._best_number, _without_lazy_rows)
+            schedules = self._with_schedules(self._best_number, _schedule_alone)
             x = joined.merged([schedule.x for schedule in schedules])
-            # Without their lazy columns, such as shed load on a large grid, the schedules may be incomplete.
-            is_whole = all(schedule.duals is not None for schedule in schedules)
+            # A schedule that was found under further lazy rows has to be dispatched again.
+            is_whole = all(
+                schedule.duals is not None and len(schedule.duals.system) == len(rows)
+                for schedule, rows in zip(schedules, joined.places.rows, strict=True)
+            )
             duals = _joined_duals(joined, schedules) if is_whole and not self.whole.is_linked else None
             if not (side.offer(x, duals) and is_whole):
                 dispatch(side, x, x)
@@ -195,11 +211,8 @@ def _as_they_are(problem: Problem, schedule: Schedule) -> tuple[Problem, Schedul
     return problem, schedule
 
 
-def _without_lazy_rows(problem: Problem, schedule: Schedule) -> Schedule:
-    """Return the schedule as it is in a Problem that has just been compiled. It may lose its duals."""
-    width = problem.system.width - len(problem.lazy_periods)
-    has_grown = problem.system.rows.size > problem.compiled_rows
-    return Schedule(problem.padded(schedule.x)[:width], schedule.cost, None if has_grown else schedule.duals)
+def _schedule_alone(problem: Problem, schedule: Schedule) -> Schedule:
+    return schedule
 
 
 def _joined_duals(joined: JoinedProblem, schedules: list[Schedule]) -> DispatchDuals:

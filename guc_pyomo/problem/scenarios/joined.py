@@ -84,10 +84,10 @@ class JoinedProblem(Problem):
         return [duals[rows] / weight for rows, weight in zip(self.places.rows, self.weights, strict=True)]
 
     def merged(self, solutions: Sequence[np.ndarray]) -> np.ndarray:
-        """Return the solution that has these parts. A part may lack its last columns, which are then zero."""
+        """Return the solution that has these parts. A part may have fewer or more lazy columns."""
         x = np.zeros(self.system.width)
         for columns, own in zip(self.places.columns, solutions, strict=True):
-            x[columns[: len(own)]] = own
+            x[columns[: len(own)]] = own[: len(columns)]
         return x
 
     def completed(self, x: np.ndarray) -> np.ndarray:
@@ -124,10 +124,11 @@ def join(whole: TwoStageProblem, parts: Sequence[Problem]) -> JoinedProblem:
     nothing = [np.zeros(0, int)] * len(parts)
     # The columns that were compiled come first, since a Problem's arrays by column cover only those.
     columns, width = extended_places(nothing, [part.subproblems.width for part in parts], 0)
+    systems = [part.system for part in parts]
+    columns, full_width = extended_places(columns, [system.width for system in systems], width)
     first_stage = _joined_first_stage(parts, columns)
     ties = _ties(first_stage)
-    systems = [part.system for part in parts]
-    places = Places(columns, tuple(nothing), width, len(ties.copy)).extended(systems)
+    places = Places(columns, tuple(nothing), full_width, len(ties.copy)).extended(systems)
     return JoinedProblem(
         whole.case,
         places.joined(systems, weights, ties),

@@ -71,7 +71,8 @@ def combined_verdict(
         for name, verdict in zip(whole.names, verdicts, strict=True)
         for violation in verdict.violations
     ]
-    violations += check_shared_commitment(whole.case.names("thermal"), np.array(states), whole.is_bound)
+    on = np.array(states)
+    violations += check_shared_commitment(whole.case.names("thermal"), on, whole.sharing.binds(on))
     return Validation(float(whole.weights @ [verdict.cost for verdict in verdicts]), violations)
 
 

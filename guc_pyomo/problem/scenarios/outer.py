@@ -15,7 +15,7 @@ from pyomo.core import Block, ConcreteModel, Constraint, Expression, Objective, 
 from pyomo.core.expr.visitor import identify_variables, replace_expressions
 from pyomo.repn import generate_standard_repn
 
-from guc_pyomo.blocks.scenarios import SHARED, scenario_of
+from guc_pyomo.blocks.scenarios import REJOINING, SHARED, scenario_of
 from guc_pyomo.components.snapshot import Change
 from guc_pyomo.errors import ModelError
 from guc_pyomo.problem.compile.objective import weighted_terms
@@ -46,7 +46,7 @@ class _Split(NamedTuple):
 
 
 def outer_members(model: Any, kind: Any, only_active: bool = False) -> list[Any]:
-    """Return the members of a kind, such as Var, outside the scenarios. `same_commitment` is left out."""
+    """Return the members of a kind, such as Var, outside the scenarios. The built rows are left out."""
     active = True if only_active else None
     found = []
     blocks = [model]
@@ -54,7 +54,12 @@ def outer_members(model: Any, kind: Any, only_active: bool = False) -> list[Any]
         inner = block.component_data_objects(Block, active, descend_into=False)
         blocks += [child for child in inner if scenario_of(child) is None]
         for component in block.component_objects(kind, active, descend_into=False):
-            if component is not model.component(SHARED) and not component.is_reference():
+            is_built = (
+                block is model
+                and component.local_name in (SHARED, REJOINING)
+                and model.origin.built(component)
+            )
+            if not is_built and not component.is_reference():
                 found += component.values()
     return [member for member in found if not only_active or member.active]
 
@@ -62,8 +67,9 @@ def outer_members(model: Any, kind: Any, only_active: bool = False) -> list[Any]
 def outer_objective(model: Any) -> Any:
     """Return the one active objective of a model with scenarios. Refuses edits that cannot be honoured."""
     changes = model.origin.edits(model)
-    if SHARED in changes:
-        raise ModelError(f"{SHARED} was edited; to let a unit follow the scenario, mark it quick_start")
+    for name in (SHARED, REJOINING):
+        if changes.get(name) not in (None, Change.ADDED):
+            raise ModelError(f"{name} was edited; to let a unit follow the scenario, mark it quick_start")
     if "scenario" in changes:
         raise ModelError("a scenario's block was deactivated or replaced; drop the scenario from the case")
     for component in model.component_objects(active=True):

@@ -6,13 +6,17 @@ modeler's variables that more than one scenario uses.
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
+from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from guc_pyomo.case.trips import Rest
 from guc_pyomo.components.snapshot import Change
 from guc_pyomo.problem.columns import FirstStage
 from guc_pyomo.problem.problem import Problem
+from guc_pyomo.solvers.growth import Growth
 
 SERIES = ("on", "start", "stop")
 
@@ -34,7 +38,36 @@ class CommitmentLayout(NamedTuple):
         return np.arange(self.size).reshape(len(self.units), len(SERIES), self.periods)
 
 
-def shared_commitment(problem: Problem, layout: CommitmentLayout, is_bound: np.ndarray) -> FirstStage:
+def with_shared_commitment(
+    problem: Problem, layout: CommitmentLayout, is_bound: np.ndarray, rests: Sequence[Rest]
+) -> Problem:
+    """Return one scenario's Problem with the shared commitment as its first stage.
+
+    In each of its `rests`, the scenario gets a column for the shared state, and rows that tie its own to it.
+    """
+    stage = _bound_columns(problem, layout, is_bound)
+    if not rests:
+        return replace(problem, first_stage=stage)
+    on = problem.binding.fleet.columns_of("on")
+    growth = Growth(problem.system)
+    columns = []
+    numbers = []
+    for _, unit, t, before, is_certain in rests:
+        shared = growth.column(0.0, 1.0, t)
+        pair = np.array([on[unit, t], shared])
+        name = f"{problem.binding.fleet.names[unit]},{t + 1}"
+        growth.enter(growth.row(f"on_only_if_shared[{name}]", -inf, 0.0), pair, np.array([1.0, -1.0]))
+        if not is_certain:
+            row = growth.row(f"on_unless_resting[{name}]", 0.0, inf)
+            growth.enter(row, pair, np.array([1.0, -1.0]))
+            growth.enter(row, on[unit, list(before)], 1.0)
+        columns.append(shared)
+        numbers.append(layout.numbers[np.searchsorted(layout.units, unit), 0, t])
+    more = FirstStage(np.array(columns), np.array(numbers), np.ones(len(rests)), np.zeros(len(rests), bool))
+    return problem.grown(growth, first_stage=merged(stage, more))
+
+
+def _bound_columns(problem: Problem, layout: CommitmentLayout, is_bound: np.ndarray) -> FirstStage:
     """Return the columns of one scenario that are the shared commitment.
 
     `is_bound` is [unit, period], and is false where an outage releases the unit in this scenario. The model

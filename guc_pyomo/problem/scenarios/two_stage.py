@@ -10,14 +10,19 @@ from pyomo.common.gc_manager import PauseGC
 
 from guc_pyomo.case import Case
 from guc_pyomo.case.scenarios import probabilities, varying_tables
-from guc_pyomo.case.trips import bound_periods
+from guc_pyomo.case.trips import sharing_of
 from guc_pyomo.errors import ModelError
 from guc_pyomo.problem.compile.from_model import compile_model
 from guc_pyomo.problem.compile.template import CaseCompiler
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.scenarios.outer import OuterEdits
-from guc_pyomo.problem.scenarios.sharing import CommitmentLayout, merged, shared_commitment, shared_variables
+from guc_pyomo.problem.scenarios.sharing import (
+    CommitmentLayout,
+    merged,
+    shared_variables,
+    with_shared_commitment,
+)
 from guc_pyomo.problem.source import Source
 from guc_pyomo.processes.clock import Clock
 
@@ -45,13 +50,12 @@ class TwoStageProblem:
         self.weights = (
             probabilities(self.case).to_numpy() if self.outer is None else np.array(self.outer.weights)
         )
-        self.is_bound = bound_periods(self.case)
-        """[scenario, unit, period]: whether the shared commitment binds the unit there."""
+        self.sharing = sharing_of(self.case)
         is_slow = ~self.case.column("thermal", "quick_start").astype(bool)
         self.layout = CommitmentLayout(np.flatnonzero(is_slow), self.case.n_periods)
         self._thresholds = thresholds
         self._compiled = [] if self.outer is None else self._compile_model(self.outer, clock)
-        self.usual = int(self.is_bound.sum(axis=(1, 2)).argmax())
+        self.usual = int(self.sharing.is_bound.sum(axis=(1, 2)).argmax())
         """The number of the first scenario among those in which the shared commitment binds the most."""
         self.usual_problem = self.sources([self.usual])[0].compile(clock)
 
@@ -62,15 +66,23 @@ class TwoStageProblem:
         ]
         _refuse_unnoticed_sharing(problems)
         of_variables = shared_variables(problems, outer.proxies, self.layout.size)
+        problems = [self._commitment_sharer(k)(problem) for k, problem in enumerate(problems)]
         return [
-            replace(problem, first_stage=merged(shared_commitment(problem, self.layout, is_bound), variables))
-            for problem, is_bound, variables in zip(problems, self.is_bound, of_variables, strict=True)
+            replace(problem, first_stage=merged(problem.first_stage, variables))
+            for problem, variables in zip(problems, of_variables, strict=True)
         ]
+
+    def _commitment_sharer(self, k: int) -> Callable[[Problem], Problem]:
+        """Return the function that declares the shared commitment in scenario k's Problem."""
+        rests = [rest for rest in self.sharing.rests if rest.scenario == k]
+        return partial(
+            with_shared_commitment, layout=self.layout, is_bound=self.sharing.is_bound[k], rests=rests
+        )
 
     @property
     def size(self) -> int:
         """The unit-periods of all the scenarios together."""
-        return self.is_bound.size
+        return self.sharing.is_bound.size
 
     @property
     def price(self) -> float:
@@ -107,18 +119,15 @@ class TwoStageProblem:
         name = self.names[k]
         if self._compiled:
             return ScenarioSource(name, float(self.weights[k]), lambda clock: self._compiled[k])
-        compile_ = partial(
-            _compile_scenario, compiler, self.case.scenario(name), self.layout, self.is_bound[k]
-        )
+        compile_ = partial(_compile_scenario, compiler, self.case.scenario(name), self._commitment_sharer(k))
         return ScenarioSource(name, float(self.weights[k]), compile_)
 
 
 def _compile_scenario(
-    compiler: CaseCompiler, case: Case, layout: CommitmentLayout, is_bound: np.ndarray, clock: Clock
+    compiler: CaseCompiler, case: Case, share_commitment: Callable[[Problem], Problem], clock: Clock
 ) -> Problem:
     with PauseGC():
-        problem = compiler.compile(case, clock)
-    return replace(problem, first_stage=shared_commitment(problem, layout, is_bound))
+        return share_commitment(compiler.compile(case, clock))
 
 
 def _refuse_unnoticed_sharing(problems: Sequence[Problem]) -> None:
