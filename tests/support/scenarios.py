@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 import pandas as pd
-from pyscipopt import SCIP_PARAMSETTING, quicksum
+from pyscipopt import quicksum
 
 import guc_pyomo as guc
 from guc_pyomo.case.scenarios import series_of
@@ -88,7 +88,8 @@ def expected_optimum(case, edit=lambda statement: None):
                 m.addCons(on[t] + quicksum(on[k] for k in recent) >= shared)
     costs = [quicksum(s.costs) for s in statements]
     m.setObjective(quicksum(w * cost for w, cost in zip(weights / weights.sum(), costs, strict=True)))
-    m.setPresolve(SCIP_PARAMSETTING.OFF)  # it has cut off the optimum of such a model
+    # SCIP's dual reductions have cut off the optimum of such models.
+    m.setParams({"misc/allowweakdualreds": False, "misc/allowstrongdualreds": False})
     m.optimize()
     if m.getStatus() == "infeasible":
         return None
