@@ -32,7 +32,7 @@ from guc_pyomo.solvers.growth import Growth
 from guc_pyomo.solvers.program import Program
 
 
-class Draft(NamedTuple):
+class UnfinishedProblem(NamedTuple):
     """A compiled case before the last steps, which drop rows and fix columns according to its numbers."""
 
     problem: Problem
@@ -50,7 +50,7 @@ def compile_case(case: Case, clock: Clock, thresholds: LazyThresholds) -> Proble
     return draft_of(case, clock, thresholds).finished(thresholds)
 
 
-def draft_of(case: Case, clock: Clock, thresholds: LazyThresholds) -> Draft:
+def draft_of(case: Case, clock: Clock, thresholds: LazyThresholds) -> UnfinishedProblem:
     plants = plants_of(case)
     is_lazy = limit_count(case) > thresholds.lazy_lines
     model, connections = build_components(case, ("network",) if is_lazy else (), has_unit_arrays=True)
@@ -85,7 +85,7 @@ def draft_of(case: Case, clock: Clock, thresholds: LazyThresholds) -> Draft:
     built_in = [component for component in present(case) if component not in outside_components()]
     parameters = tuple(p for component in built_in for p in component.parameters(model, case))
     problem = Problem(case, split.system, tuple(split.labels), subproblems, binding, parameters=parameters)
-    return Draft(problem, declared, plants, network)
+    return UnfinishedProblem(problem, declared, plants, network)
 
 
 def _owners(

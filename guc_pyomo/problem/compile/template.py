@@ -8,7 +8,7 @@ from guc_pyomo.case import Case
 from guc_pyomo.components.parameters import Parameter
 from guc_pyomo.components.registry import outside_components, present
 from guc_pyomo.problem.binding import SharedModel
-from guc_pyomo.problem.compile.from_case import Draft, compile_case, draft_of
+from guc_pyomo.problem.compile.from_case import UnfinishedProblem, compile_case, draft_of
 from guc_pyomo.problem.compile.parameters import ParameterPlaces
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
 from guc_pyomo.problem.network.data import with_load_of
@@ -44,7 +44,7 @@ class CaseCompiler:
 class _Template:
     """One case as far as it can be compiled before the values of its parameters matter."""
 
-    def __init__(self, draft: Draft, varying: set[str]) -> None:
+    def __init__(self, draft: UnfinishedProblem, varying: set[str]) -> None:
         self._case = draft.problem.case
         self._varying = varying
         binding = replace(draft.problem.binding, shared=SharedModel(self._case))
