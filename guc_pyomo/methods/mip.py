@@ -83,7 +83,8 @@ class Mip(Thresholds):
         if run.problem.system.terms or run.problem.has_lazy_rows:
             merit_prices(run)  # for the lines that it shows to bind, and a start on the curves
             refine_envelope(run)
-        if self.head_start and run.problem.size > self.head_start_from:
+        # With scenarios, the LP relaxation alone can take longer than HiGHS takes for the whole MIP.
+        if self.head_start and run.problem.size > self.head_start_from and not isinstance(run, TwoStageRun):
             with suppress(SolverError):  # the whole MIP may yet succeed
                 search_near_relaxation(run, options)
         if not run.is_done:
