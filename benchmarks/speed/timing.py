@@ -53,8 +53,8 @@ def measure(job: Job, scratch: Path) -> dict[str, Any]:
         }
         seconds = summary["seconds"] if job.seed is not None else seconds
         row["seconds"] = summary.get("timed", seconds)
-        if job.method == "simulate":
-            shutil.copytree(out, scratch.parent / job.suite, dirs_exist_ok=True)
+        if job.method in ("simulate", "real-time"):
+            shutil.copytree(out, scratch.parent / job.suite / job.case, dirs_exist_ok=True)
         elif (out / "history.csv").exists():
             found = pd.read_csv(out / "history.csv").dropna(subset="cost")["seconds"]
             row["first_schedule"] = seconds - summary["seconds"] + found.min() if len(found) else None
@@ -71,10 +71,12 @@ def _arguments(job: Job, out: Path) -> list[object]:
         return ["-P", Path(__file__).with_name("with_prescient.py"), job.path, out, job.gap, *job.hours]
     if job.method.endswith("pypsa"):
         return ["-m", "benchmarks.speed.networks", job.path, out, job.gap, job.limit, job.method]
+    if job.edit and job.method == "real-time":
+        return ["-m", "benchmarks.speed.two_stages", job.path, out, job.gap, *job.hours, job.edit]
     if job.edit:
         return ["-m", "benchmarks.speed.edits", job.path, out, job.gap, job.limit, job.method, job.edit]
     common = [job.path, "--out", out, "--gap", job.gap, "--quiet"]
-    if job.method == "real-time":
+    if job.suite == "real_time":
         days = ["--first", job.hours[0], "--last", job.hours[1]]
         return ["-m", "guc_pyomo", "simulate", *common, "--actual", job.path, *days]
     common += ["--first", job.hours[0], "--last", f"{job.hours[1]} 23:00"] if job.hours else []

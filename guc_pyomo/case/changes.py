@@ -54,14 +54,14 @@ def with_commitment(case: AnyCase, result: ResultData) -> AnyCase:
         raise CaseError(
             f"the result breaks the case's own commitment of {some([quoted(name) for name in clashes])}"
         )
-    made = case.replace(
-        thermal_commitment=pd.concat([stated.drop(columns=kept, errors="ignore"), held], axis=1)
-    )
-    offers = pd.Series(np.nan_to_num(case.column("thermal", "offline_reserve_max")), case.thermal.index)
-    if len(idle := kept[(offers[kept] > 0) & (values == 0).any(axis=0)]):
-        names = some([quoted(name) for name in idle])
-        _warn(made, f"thermal: a unit that is held off gives no offline reserve; mark {names} quick_start")
-    return made
+    changes = {"thermal_commitment": pd.concat([stated.drop(columns=kept, errors="ignore"), held], axis=1)}
+    # A unit that the result leaves off goes on giving offline reserve, unless the case itself held it off.
+    offers = case.thermal.index[case.column("thermal", "offline_reserve_max") > 0]
+    is_newly_off = ((held == 0) & (stated.reindex(columns=kept) != 0))[kept.intersection(offers)]
+    if is_newly_off.any(axis=None):
+        standby = is_newly_off.astype(float).where(is_newly_off).loc[:, is_newly_off.any()]
+        changes["thermal_standby"] = standby.combine_first(case.thermal_standby)
+    return case.replace(**changes)
 
 
 def _named_table(table: str) -> str:

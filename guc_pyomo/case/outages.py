@@ -20,6 +20,7 @@ OUTAGES = Records(
         Column("available", "MW", 0),
         reference("table", required=False),
         Column("scenario", kind="text", since=4),
+        Column("forced", kind="flag", since=4),
     )
 )
 

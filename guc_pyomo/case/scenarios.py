@@ -85,6 +85,7 @@ def _outages_of(case: CaseData, name: str) -> pd.DataFrame:
 def _joined_outages(frames: Sequence[pd.DataFrame], names: pd.Index) -> pd.DataFrame:
     """Return one table of outages, in which those that not every scenario has name their scenario."""
     keys = ["table", "device", "first", "last", "available"]
+    keys += ["forced"] if all("forced" in frame for frame in frames) else []
     rows = [list(frame[keys].itertuples(index=False)) for frame in frames]
     common = set.intersection(*map(set, rows))
     parts = [frames[0][np.array([row in common for row in rows[0]], bool)].assign(scenario="")]

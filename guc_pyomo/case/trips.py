@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from guc_pyomo.case.scenarios import one_scenario, outages_differ
-from guc_pyomo.data.case import AnyCase, CaseData, differs
+from guc_pyomo.components.thermal.holds import restarting
+from guc_pyomo.components.thermal.trajectories import start_periods
+from guc_pyomo.data.case import AnyCase, CaseData, differs, outages_of
 from guc_pyomo.tables.spelling import Names
 
 
@@ -79,8 +81,11 @@ def _released(case: CaseData) -> tuple[np.ndarray, list[Rest]]:
     is_released = np.zeros((count, len(case.thermal), case.n_periods), bool)
     if not _may_release(case):
         return is_released, []
+    p_min = _by_scenario(case, "p_min")
     p_max = np.minimum(_by_scenario(case, "p_max"), _available(case))
-    cannot_run = (p_max == 0) | (p_max < _by_scenario(case, "p_min"))
+    forced = _available(case, forced=True)
+    trips = (forced == 0) | (forced < p_min)
+    cannot_run = (p_max == 0) | (p_max < p_min) | restarting(trips, start_periods(case))
     scenarios, units, edges = np.nonzero(np.diff(cannot_run, axis=2, prepend=False, append=False))
     # Each stretch is a unit, its first period, and the period after its last.
     stretches = list(zip(units[::2].tolist(), edges[::2].tolist(), edges[1::2].tolist(), strict=True))
@@ -111,12 +116,12 @@ def _by_scenario(case: CaseData, column: str) -> np.ndarray:
     return np.where(np.isnan(stated), case.column("thermal", column)[:, None], stated)
 
 
-def _available(case: CaseData) -> np.ndarray:
+def _available(case: CaseData, forced: bool | None = None) -> np.ndarray:
     """Return [scenario, unit, period]: the MW that outages leave, which is inf where there is none."""
     if not outages_differ(case):
-        return case.available("thermal")[None].repeat(len(case.scenarios), axis=0)
+        return case.available("thermal", forced)[None].repeat(len(case.scenarios), axis=0)
     available = np.full((len(case.scenarios), len(case.thermal), case.n_periods), np.inf)
-    outages = case.outages[case.outages["table"] == "thermal"]
+    outages = outages_of(case, "thermal", forced)
     scenarios = case.scenarios.index.get_indexer(pd.Index(outages["scenario"])).tolist()
     units = case.thermal.index.get_indexer(pd.Index(outages["device"])).tolist()
     for k, unit, first, last, mw in zip(

@@ -11,6 +11,7 @@ import numpy as np
 from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.rules import otherwise
+from guc_pyomo.components.thermal.unit import Unit
 from guc_pyomo.data.case import CaseData
 from guc_pyomo.tables.errors import Findings, quoted
 from guc_pyomo.tables.reading import Reading
@@ -136,6 +137,7 @@ def _add_extra_start_fuel(
     most = {unit.name: unit.extra_start_fuel[-1][1] for unit in units.values()}
     block.extra_start_fuel = Var(list(most), periods, bounds=lambda _, name, t: (0, most[name]))
     rows = {}
+    ceilings: dict[Any, Any] = {}
     costs = {}
     dt = case.period_hours
     for i, unit in units.items():
@@ -150,8 +152,34 @@ def _add_extra_start_fuel(
                 recent = sum(stop[s] for s in range(max(1, t - ceil(hours / dt - 1e-9) + 1), t))
                 if off_before + (t - 1) * dt >= hours - 1e-9:  # or no start in period t could be so cold
                     rows[unit.name, k, t] = fuel * (start[t] - recent) <= block.extra_start_fuel[unit.name, t]
+        if unit.has_exact_fuel:
+            ceilings |= _ceilings_on_start_fuel(block, unit, start, stop, off_before, dt)
         prices = unit.series("curve_factor", len(periods))
         costs[unit.name] = sum(prices[t - 1] * block.extra_start_fuel[unit.name, t] for t in periods)
     block.colder_start = Constraint(list(rows), rule=lambda _, *key: rows[key])
+    if ceilings:
+        block.warmer_start = Constraint(list(ceilings), rule=lambda _, *key: ceilings[key])
     block.extra_start_cost = Expression(list(costs), rule=lambda _, name: costs[name])
     block.cost = Expression(expr=sum(block.extra_start_cost.values()))
+
+
+def _ceilings_on_start_fuel(
+    block: Any, unit: Unit, start: Any, stop: Any, off_before: float, dt: float
+) -> dict[tuple[str, int, int], Any]:
+    """Return the rows that keep a start's fuel from being overstated, by unit, earlier period and period.
+
+    `off_before` is the hours for which the unit has been off before period 1.
+    """
+
+    def fuel_after(hours_off: float) -> float:
+        return max((fuel for hours, fuel in unit.extra_start_fuel if hours_off >= hours - 1e-9), default=0.0)
+
+    most = unit.extra_start_fuel[-1][1]
+    rows = {}
+    for t in start:
+        extra = block.extra_start_fuel[unit.name, t]
+        rows[unit.name, 0, t] = extra <= fuel_after(off_before + (t - 1) * dt) * start[t]
+        for k in range(1, t):
+            if (fuel := fuel_after((t - k) * dt)) < most:
+                rows[unit.name, k, t] = extra <= most - (most - fuel) * stop[k]
+    return rows

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 
-from guc_pyomo.components.base.results import SolvedModel
-from guc_pyomo.components.base.tables import Frames
+from guc_pyomo.components import limits
 from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
+from guc_pyomo.components.limits import Bound, Row, literal
 from guc_pyomo.components.parameters import Parameter
-from guc_pyomo.components.rules import between
+from guc_pyomo.components.rules import add_one_mode, between, modes_of
 from guc_pyomo.data.case import CaseData
 from guc_pyomo.data.result import ResultData
-from guc_pyomo.tables.long import rounded
 from guc_pyomo.tables.schema import Column
 from guc_pyomo.validator.audit import Audit
 from guc_pyomo.validator.devices import check_markets
@@ -42,6 +41,7 @@ class Markets(Component):
         for i, block in enumerate(model.market.values()):
             block.bought = Var(model.periods, bounds=between(0, buy_max[i]))
             block.sold = Var(model.periods, bounds=between(0, sell_max[i]))
+            add_one_mode(block, "buying", block.bought, block.sold)
             block.price = Param(model.periods, initialize=dict(enumerate(price[i].tolist(), 1)), mutable=True)
             paid = (block.price[t] * (block.bought[t] - block.sold[t]) for t in model.periods)
             block.cost = Expression(expr=case.period_hours * sum(paid))
@@ -49,15 +49,16 @@ class Markets(Component):
             system.inject(case.markets["bus"].iat[i], block.sold, -1)
 
     def parameters(self, model: Any, case: CaseData) -> list[Parameter]:
-        prices = case.values(self.table, "price")
-        return [Parameter(block.price, own) for block, own in zip(model.market.values(), prices, strict=True)]
+        prices = zip(model.market.items(), case.values(self.table, "price"), strict=True)
+        return [Parameter(block.price, own, "markets.price", [name]) for (name, block), own in prices]
 
-    def schedule(self, case: CaseData, solution: SolvedModel) -> Frames:
-        """Buying and selling at once changes nothing, so it is netted, unless a constraint could notice."""
-        bought, sold = (solution.values(self.family, name) for name in self.variables)
-        is_limited = case.has_constraints and (case.constraint_terms["table"] == self.table).any()
-        both = 0.0 if is_limited or solution.is_edited else np.minimum(bought, sold)
-        return {self.output: self.long(case, bought=rounded(bought - both), sold=rounded(sold - both))}
+    def modes(self, model: Any) -> list[tuple[Any, Any, Any]]:
+        return modes_of(model.component(self.family), ("buying", "bought", "sold"))
+
+    def limits(self, model: Any, case: CaseData) -> Iterator[Row | Bound]:
+        for name, block in limits.members(model, self.family):
+            text = f"market {literal(name)} would have to be bought from and sold to at once, by {{}} MW"
+            yield from limits.rows(block, "one_mode", limits.CONSTRAINTS, text)
 
     def check(self, case: CaseData, result: ResultData, audit: Audit) -> float:
         return check_markets(case, audit)

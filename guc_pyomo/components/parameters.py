@@ -1,5 +1,7 @@
 """The mutable Params through which a case's series enter its model."""
 
+from collections.abc import Sequence
+from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +17,11 @@ class Parameter(NamedTuple):
     param: Any
     values: np.ndarray
     """One for each member of the Param, in order."""
+    series: str = ""
+    columns: Sequence[str] = ()
+    """The case's table by period that feeds it, and that table's columns in the order of the members."""
+    ceiling: np.ndarray | float = inf
+    """A member's value is the smaller of its series and this, which is what an outage leaves."""
 
     def store(self) -> None:
         """Give the Param these values."""

@@ -11,6 +11,7 @@ from guc_pyomo.components.fuels import Fuels
 from guc_pyomo.components.hydro.component import Hydro
 from guc_pyomo.components.hydro.future_cost import FutureCost
 from guc_pyomo.components.hydro.turbines import Turbines
+from guc_pyomo.components.levels import LevelKind
 from guc_pyomo.components.links import Links
 from guc_pyomo.components.markets import Markets
 from guc_pyomo.components.network.component import Network
@@ -62,6 +63,11 @@ def _with_outside(outside: tuple[Component, ...]) -> tuple[Component, ...]:
         [c for c in part if c.since < 3 or not taken & _names(c)] for part in (_DEVICES, _SYSTEM)
     )
     return (*devices, *outside, *system)
+
+
+def level_kinds(case: CaseData) -> list[LevelKind]:
+    """Return the kinds of level that the case's devices hold."""
+    return [kind for c in present(case) if case.has(c.table) and (kind := c.levels()) is not None]
 
 
 def outside_components() -> tuple[Component, ...]:

@@ -92,9 +92,12 @@ class Renewables(Component):
 
     def parameters(self, model: Any, case: CaseData) -> list[Parameter]:
         low, high = self.ranges(case)
-        blocks = list(model.renewable.values())
-        minima = [Parameter(block.minimum, values) for block, values in zip(blocks, low, strict=True)]
-        return minima + [Parameter(block.maximum, values) for block, values in zip(blocks, high, strict=True)]
+        available = case.available(self.table)
+        found = []
+        for i, (name, block) in enumerate(model.renewable.items()):
+            found.append(Parameter(block.minimum, low[i], "renewable_min", [name], available[i]))
+            found.append(Parameter(block.maximum, high[i], "renewable_max", [name], available[i]))
+        return found
 
     def limits(self, model: Any, case: CaseData) -> Iterator[Row | Bound]:
         for name, block in model.renewable.items():

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from guc_pyomo.errors import ModelError
+
 _RULES = {
     "Constraint": "_rule",
     "Expression": "_rule",
@@ -42,16 +44,29 @@ def otherwise(values: np.ndarray, default: Any) -> np.ndarray:
 
 def add_one_mode(block: Any, name: str, when_1: Any, when_0: Any) -> None:
     """A binary that lets only one of two bounded variables be positive, if they could both be."""
-    from pyomo.core import Binary, Constraint, Var
+    from pyomo.core import Binary, Constraint, Param, Var
 
     both = [t for t in when_1 if when_1[t].ub > 0 and when_0[t].ub > 0]
     if both:
         mode = Var(when_1.index_set(), within=Binary)
         block.add_component(name, mode)
         block.one_mode = Constraint((1, 0), when_1.index_set())
+        most = {(side, t): member.ub for side, var in ((1, when_1), (0, when_0)) for t, member in var.items()}
+        block.mode_limit = Param((1, 0), when_1.index_set(), initialize=most, mutable=True)
         for t in when_1:
-            block.one_mode[1, t] = when_1[t] <= when_1[t].ub * mode[t]
-            block.one_mode[0, t] = when_0[t] <= when_0[t].ub * (1 - mode[t])
+            block.one_mode[1, t] = when_1[t] <= block.mode_limit[1, t] * mode[t]
+            block.one_mode[0, t] = when_0[t] <= block.mode_limit[0, t] * (1 - mode[t])
+
+
+def widen_one_mode(when_1: Any, when_0: Any) -> None:
+    """Let the rows of `add_one_mode` follow the upper bounds that a modeler has raised."""
+    limits = when_1.parent_block().component("mode_limit")
+    for (side, t), limit in () if limits is None else limits.items():
+        variable = (when_1 if side else when_0)[t]
+        if (most := variable.ub) is None:
+            raise ModelError(f"{variable.name} has no upper bound, which one_mode needs; give it a large one")
+        if most > limit.value:
+            limit.set_value(most)
 
 
 def modes_of(blocks: Any, names: Sequence[str]) -> list[tuple[Any, Any, Any]]:

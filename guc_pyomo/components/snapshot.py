@@ -1,6 +1,7 @@
 """What a model was when it was built, so that any edit since can be found."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import Enum
 from operator import attrgetter, is_
 from typing import Any, NamedTuple
@@ -77,6 +78,31 @@ class Snapshot:
         return (block := component.parent_block()) is not None and self.kind(
             block, component.local_name
         ) is not None
+
+    @contextmanager
+    def costs_as_built(self, block: BlockData) -> Iterator[list[Any]]:
+        """Give a block's Params and Expressions what they were built with, for the time being.
+
+        Yields the parts of the block's `cost` as it was built. There are none if it had no cost.
+        """
+        states = self._states.get(_key(block), {})
+        undo = []
+        for name, change in self.edits(block).items():
+            component = block.component(name)
+            if change is Change.REVALUED and component.mutable:
+                olds = states[name].settings
+            elif change is Change.RESTATED and states[name].kind is component.ctype is Expression:
+                olds = states[name].objects
+            else:
+                continue
+            for member, old in zip(component.values(), olds, strict=False):
+                undo.append((member, member.expr if component.ctype is Expression else member.value))
+                member.set_value(old)
+        try:
+            yield states["cost"].objects if "cost" in states else []
+        finally:
+            for member, now in undo:
+                member.set_value(now)
 
     def rebounded(self, variable: Any) -> Iterator[tuple[Any, tuple[float | None, float | None]]]:
         """The members of a variable that have been fixed or given other bounds, and their old bounds."""

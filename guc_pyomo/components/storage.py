@@ -14,9 +14,19 @@ from guc_pyomo.components.base.results import SolvedModel
 from guc_pyomo.components.base.tables import Frames
 from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
-from guc_pyomo.components.levels import carry_levels, check_levels, overlay, window_levels
+from guc_pyomo.components.levels import (
+    LevelKind,
+    add_final_shortfall,
+    carry_levels,
+    check_levels,
+    overlay,
+    set_final_shortfall,
+    window_levels,
+)
 from guc_pyomo.components.limits import Bound, Row, literal
+from guc_pyomo.components.parameters import Parameter
 from guc_pyomo.components.rules import add_one_mode, between, modes_of, otherwise, rows_of, weighted_sum
+from guc_pyomo.components.store_levels import STORES
 from guc_pyomo.data.case import CaseData
 from guc_pyomo.data.result import ResultData
 from guc_pyomo.tables import rules
@@ -46,8 +56,11 @@ class Storage(Component):
         Column("simultaneous", kind="flag"),
         Column("cyclic", kind="flag", since=3),
         Column("spill_cost", "$/MWh", 0, signed=True, by_period=True, since=3),
+        Column("energy_final_price", "$/MWh", since=4),
     )
     variables = ("charge", "discharge", "spill", "energy")
+    parameter_series = ("storage.inflow",)
+    state_columns = ("energy_initial", "energy_final")
     injection: ClassVar[Mapping[str, float]] = {"discharge": 1, "charge": -1}
     has_outages = offers_reserve = True
     colour = "#4c1d95"
@@ -90,7 +103,7 @@ class Storage(Component):
         available = case.available(self.table)
         data["charge_max"] = np.minimum(otherwise(data["charge_max"], data["discharge_max"]), available)
         data["discharge_max"] = np.minimum(data["discharge_max"], available)
-        data["cyclic"] = case.column(self.table, "cyclic")
+        data |= {name: case.column(self.table, name) for name in ("cyclic", "energy_final_price")}
         data["energy_initial"], data["energy_final"] = self._ends(case)
         model.storage = Block(case.names(self.table))
         for i, (name, row) in enumerate(case.storage.to_dict("index").items()):
@@ -102,6 +115,24 @@ class Storage(Component):
             for direction, caps in (("up", _up_reserve), ("down", _down_reserve)):
                 hours = case.reserve_hours or case.period_hours
                 system.offer_reserve(self.table, str(name), direction, partial(caps, block, store, hours))
+
+    def parameters(self, model: Any, case: CaseData) -> list[Parameter]:
+        inflows = case.values(self.table, "inflow")
+        initial, final = self._ends(case)
+        found = []
+        for i, (name, block) in enumerate(model.storage.items()):
+            found.append(Parameter(block.inflow, inflows[i], "storage.inflow", [name]))
+            found.append(Parameter(block.energy_final, final[[i]]))
+            if block.component("energy_initial") is not None:
+                found.append(Parameter(block.energy_initial, initial[[i]]))
+        return found
+
+    def levels(self) -> LevelKind:
+        return STORES
+
+    def complete(self, model: Any) -> None:
+        for block in model.storage.values():
+            set_final_shortfall(block, block.energy, block.energy_final)
 
     def modes(self, model: Any) -> list[tuple[Any, Any, Any]]:
         blocks = model.component("storage")
@@ -179,7 +210,8 @@ def _add_store(block: Any, periods: Any, store: Mapping[Any, Any], dt: float) ->
     block.energy_final = Param(initialize=float(store["energy_final"]), mutable=True)
     block.charge = Var(periods, bounds=between(0, store["charge_max"]))
     block.discharge = Var(periods, bounds=between(0, store["discharge_max"]))
-    block.spill = Var(periods, bounds=between(0, store["inflow"]))
+    block.inflow = Param(periods, initialize=dict(enumerate(store["inflow"].tolist(), 1)), mutable=True)
+    block.spill = Var(periods, bounds=lambda b, t: (0, b.inflow[t]))
     block.energy = Var(periods, bounds=between(store["energy_min"], store["energy_max"]))
     if not store["simultaneous"]:
         add_one_mode(block, "charging", block.charge, block.discharge)
@@ -193,17 +225,19 @@ def _add_store(block: Any, periods: Any, store: Mapping[Any, Any], dt: float) ->
     def energy_balance(b: Any, t: int) -> Any:
         kept = (1 - loss[t - 1]) ** dt * (b.energy[t - 1] if t > 1 else initial)
         stored = into[t - 1] * b.charge[t] - b.discharge[t] / out_of[t - 1]
-        return b.energy[t] - kept - dt * (stored - b.spill[t]) == dt * float(store["inflow"][t - 1])
+        return b.energy[t] - kept - dt * (stored - b.spill[t]) == dt * b.inflow[t]
+
+    shortfall, penalty = add_final_shortfall(block, periods, float(store["energy_final_price"]))
 
     @block.Constraint([periods.last()])
     def final_energy(b: Any, t: int) -> Any:
-        return b.energy[t] >= b.energy_final
+        return b.energy[t] + shortfall >= b.energy_final
 
     @block.Expression()
     def cost(b: Any) -> Any:
         charging = weighted_sum(dt * store["charge_cost"], b.charge)
-        spilling = weighted_sum(dt * store["spill_cost"] * (store["inflow"] > 0), b.spill)
-        return charging + spilling + weighted_sum(dt * store["discharge_cost"], b.discharge)
+        spilling = weighted_sum(dt * store["spill_cost"], b.spill)
+        return charging + spilling + weighted_sum(dt * store["discharge_cost"], b.discharge) + penalty
 
 
 def _up_reserve(b: Any, store: Mapping[Any, Any], hours: float, t: int) -> list[Any]:

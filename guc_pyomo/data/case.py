@@ -103,15 +103,18 @@ class CaseData(CaseKeywords):
             if differs(frame := getattr(self, f"{table}.{column}")):
                 raise CaseError(f"{table}.{column}: differs by scenario; ask case.scenario(name) for it")
             changes = frame.reindex(columns=getattr(self, table).index).to_numpy(dtype=float).T
-            np.copyto(values, changes, where=~np.isnan(changes))
+            values = np.where(np.isnan(changes), values, changes)
         return values
 
-    def available(self, table: str) -> np.ndarray:
-        """The MW that outages leave, as an array of device by period. It is inf where there is no outage."""
+    def available(self, table: str, forced: bool | None = None) -> np.ndarray:
+        """The MW that outages leave, as an array of device by period. It is inf where there is no outage.
+
+        With `forced`, only the forced outages count, or only the planned ones.
+        """
         names = getattr(self, table).index
         available = np.full((len(names), self.n_periods), np.inf)
         if self.has("outages"):
-            outages = self.outages[self.outages["table"] == table]
+            outages = outages_of(self, table, forced)
             if self.has_scenarios and self._names_scenarios(outages):
                 raise CaseError(
                     f"outages: those of {table} differ by scenario; ask case.scenario(name) for them"
@@ -146,6 +149,14 @@ class CaseData(CaseKeywords):
 
     def replace(self, **changes: Any) -> Self:
         raise NotImplementedError
+
+
+def outages_of(case: CaseData, table: str, forced: bool | None = None) -> pd.DataFrame:
+    """Return the outages of one table's devices: all of them, or only the forced or the planned ones."""
+    counts = case.outages["table"].to_numpy() == table
+    if forced is not None:
+        counts &= case.column("outages", "forced").astype(bool) == forced
+    return case.outages[counts]
 
 
 AnyCase = TypeVar("AnyCase", bound=CaseData)

@@ -74,7 +74,7 @@ class CaseKeywords:
     term_weights: pd.DataFrame
     """Factors that change by period, for the terms of constraints."""
     outages: pd.DataFrame
-    """Planned outages and deratings of units, renewables, reservoirs, stores, links and lines."""
+    """Outages and deratings of units, renewables, reservoirs, stores, links and lines."""
     price_divisors: pd.DataFrame
     """What a result's prices are divided by."""
     scenarios: pd.DataFrame
@@ -93,6 +93,8 @@ class CaseKeywords:
     """The `startup_cost` of `thermal`, by period."""
     thermal_curve_factor: pd.DataFrame
     """The `curve_factor` of `thermal`, by period."""
+    thermal_standby: pd.DataFrame
+    """The `standby` of `thermal`, by period."""
     thermal_commitment: pd.DataFrame
     """The `commitment` of `thermal`, by period."""
     fuels_price: pd.DataFrame
@@ -233,6 +235,7 @@ class CaseKeywords:
         thermal_cost_quadratic: Any = None,
         thermal_startup_cost: Any = None,
         thermal_curve_factor: Any = None,
+        thermal_standby: Any = None,
         thermal_commitment: Any = None,
         fuels_price: Any = None,
         reservoirs_volume_max: Any = None,

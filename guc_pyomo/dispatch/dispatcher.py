@@ -18,7 +18,7 @@ from guc_pyomo.solvers.nonlinear.linearisation import Steps
 from guc_pyomo.solvers.nonlinear.local import solve_locally
 from guc_pyomo.solvers.program import Program, Solution, Status
 
-_DEVEX = 1
+DEVEX = 1
 """A value of HiGHS's simplex_dual_edge_weight_strategy. Exact weights would cost more than a warm solve."""
 MOST_BASES = 3
 """How many shapes of LP have their basis kept."""
@@ -65,7 +65,7 @@ class Dispatcher:
         shape += program.rows.size.to_bytes(8)
         highs = Highs(program)
         if shape in self._bases:
-            highs.suggest(simplex_dual_edge_weight_strategy=_DEVEX)
+            highs.suggest(simplex_dual_edge_weight_strategy=DEVEX)
             highs.resume(self._bases.pop(shape))
         solution = highs.solve(clock, proof=False)
         if solution.status is Status.OPTIMAL:

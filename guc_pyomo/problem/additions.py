@@ -18,18 +18,17 @@ from guc_pyomo.components.registry import outside_components
 from guc_pyomo.components.reserves.awards import by_product
 from guc_pyomo.components.reserves.products import added_reserve, products_of
 from guc_pyomo.components.snapshot import Change
+from guc_pyomo.problem.added_costs import AddedCosts, added_cost_table, by_device
 from guc_pyomo.problem.binding import Binding
+from guc_pyomo.problem.dating import added_name, is_added
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.solution import ModelSolution, values_kept
 from guc_pyomo.validator.reserves import EDIT
 
 
 def _is_added(binding: Binding, component: Any) -> bool:
-    """Whether the modeler made this Pyomo component, and not `build_model` or `decompose`."""
-    source = binding.source
-    assert source is not None
-    in_coupling = getattr(component.parent_block(), "local_name", "") == "duplication" and source.unit_models
-    return not (in_coupling or source.unit_origin.built(component) or binding.model.origin.built(component))
+    assert binding.source is not None
+    return is_added(binding.source, component)
 
 
 def member_key(member: Any) -> tuple[str, str]:
@@ -103,10 +102,10 @@ def addition_tables(solution: ModelSolution) -> dict[str, pd.DataFrame]:
     binding = problem.binding
     variables = {key: variable.value for key, variable in added_variables(binding)}
     variables |= overstated_variables(solution)
-    is_added = {
+    is_users = {
         id(c): _is_added(binding, c) for c in {id(c): c for c in map(_parent, problem.edits.checked)}.values()
     }
-    rows = [row for row in _own_rows(problem) if is_added[id(_parent(row))]]
+    rows = [row for row in _own_rows(problem) if is_users[id(_parent(row))]]
     duals = zip(rows, solution.duals(rows).tolist(), strict=True)
     return {
         "variables": pd.DataFrame(
@@ -115,7 +114,7 @@ def addition_tables(solution: ModelSolution) -> dict[str, pd.DataFrame]:
         "constraints": pd.DataFrame(
             [(*member_key(row), dual) for row, dual in duals], columns=["name", "index", "dual"]
         ).astype({"dual": float}),
-        "injections": _injections(binding),
+        "injections": injection_table(binding),
     }
 
 
@@ -130,17 +129,25 @@ def _parent(member: Any) -> Any:
     return member.parent_component()
 
 
-def _injections(binding: Binding) -> pd.DataFrame:
-    """The MW that each of the modeler's blocks or variables adds to network.injection, by period."""
+def injection_table(binding: Binding) -> pd.DataFrame:
+    """The MW that each of the modeler's blocks or variables adds to network.injection, by period and bus."""
     network = binding.model.network
     is_edited = binding.model.origin.edits(network).get("injection") is Change.RESTATED
     rows = [
-        (t, name, mw)
-        for (_, t), expression in (network.injection.items() if is_edited else ())
+        (t, name, mw, bus)
+        for (bus, t), expression in (network.injection.items() if is_edited else ())
         for name, mw in _contributions(binding, expression)
     ]
-    table = pd.DataFrame(rows, columns=["period", "name", "power"]).astype({"period": int, "power": float})
-    return table.groupby(["period", "name"], as_index=False).sum()
+    columns = ["period", "name", "power", "bus"]
+    table = pd.DataFrame(rows, columns=columns).astype({"period": int, "power": float})
+    return table.groupby(["period", "name", "bus"], as_index=False).sum()[columns]
+
+
+def added_cost_tables(problem: Problem) -> dict[str, pd.DataFrame]:
+    """The table `added_costs`. The model has to hold the solution."""
+    assert problem.binding.source is not None
+    added = AddedCosts(problem.binding.source)
+    return {"added_costs": added_cost_table(by_device(added.terms(), problem.periods), added.other_objective)}
 
 
 def with_added_reserve(binding: Binding, awards: pd.DataFrame) -> pd.DataFrame:
@@ -162,11 +169,10 @@ def with_added_reserve(binding: Binding, awards: pd.DataFrame) -> pd.DataFrame:
 
 def _contributions(binding: Binding, expression: Any) -> Iterator[tuple[str, float]]:
     """The value of each term of a named expression, under the name of its block or its variable."""
+    assert binding.source is not None
     repn = generate_standard_repn(expression, compute_values=False, quadratic=False)
     for variable, slope in zip(repn.linear_vars, repn.linear_coefs, strict=True):
-        home = variable.parent_block()
-        has_own_block = home.parent_block() is not None and _is_added(binding, home.parent_component())
-        yield (home if has_own_block else variable.parent_component()).name, value(slope) * variable.value
+        yield added_name(binding.source, variable), value(slope) * variable.value
     if rest := value(repn.constant) + (0.0 if repn.nonlinear_expr is None else value(repn.nonlinear_expr)):
         yield expression.parent_component().name, rest
 

@@ -5,7 +5,7 @@ The judge and the result need this to read a solution in the model's terms.
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core import Var
@@ -15,6 +15,7 @@ from guc_pyomo.components.reserves.products import has_awards
 from guc_pyomo.components.thermal.fleet import Fleet
 from guc_pyomo.problem.expressions import ExpressionReader
 from guc_pyomo.problem.source import Source
+from guc_pyomo.solvers.program import Rows
 
 
 def award_columns(case: Case, fleet: Fleet, product: str) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -24,12 +25,20 @@ def award_columns(case: Case, fleet: Fleet, product: str) -> list[tuple[np.ndarr
     return [(np.arange(len(fleet.units)), fleet.columns_of(f"reserve_{product}"))]
 
 
+class SlackRows(NamedTuple):
+    """The rows that were left out of the system, because no point within the bounds could violate them."""
+
+    rows: Rows
+    labels: tuple[Any, ...]
+
+
 @dataclass
 class SharedModel:
     """Marks a Pyomo model that serves the Problems of several cases."""
 
     case: Case
     """The case whose values the model's parameters have now."""
+    reader: ExpressionReader
 
 
 @dataclass(frozen=True)
@@ -53,6 +62,7 @@ class Binding:
     """From a constraint's id to its row in the system."""
     row_scale: dict[int, float] = field(default_factory=dict)
     """From a constraint's id to the factor by which its row was multiplied, if that is not 1."""
+    slack: SlackRows | None = None
     source: Source | None = None
     """None if the Problem was compiled from a case."""
     shared: SharedModel | None = None
@@ -60,6 +70,8 @@ class Binding:
     @cached_property
     def reader(self) -> ExpressionReader:
         """The reader of the values that the model's variables and expressions have in a solution."""
+        if self.shared is not None:
+            return self.shared.reader
         return ExpressionReader(self.column_of, self.column_scale)
 
     @cached_property

@@ -41,6 +41,10 @@ class LazyRows(ABC):
     def separate(self, x: np.ndarray, duals: np.ndarray | None, is_schedule: bool, growth: Growth) -> None:
         """Add to `growth` what x violates. Unless it `is_schedule`, x is a relaxation's solution."""
 
+    def focused(self, periods: range) -> "LazyRows":
+        """Return the family for solutions that cover only these periods, and are zero in the others."""
+        return self
+
     def anticipate(self, earlier: Result, growth: Growth) -> None:
         """Add to `growth` the limits that were binding in an earlier result."""
         return
@@ -68,17 +72,21 @@ class LazyRows(ABC):
 
 
 class Modes(LazyRows):
-    """The binaries that keep a store or a pump to one mode, such as charging or discharging.
+    """The binaries that keep a store, a pump or a market to one mode, such as charging or discharging.
 
     Each is left continuous until some schedule uses both of its modes at once. Few schedules gain from that.
+    Where the two modes cancel exactly, as a market's purchases and sales mostly do, they are netted instead.
     """
 
-    def __init__(self, binary: np.ndarray, when_1: np.ndarray, when_0: np.ndarray) -> None:
+    def __init__(
+        self, binary: np.ndarray, when_1: np.ndarray, when_0: np.ndarray, cancels: np.ndarray
+    ) -> None:
         """Column `when_1[k]` may be positive only if `binary[k]` is 1, and `when_0[k]` only if it is 0."""
         self._binary = binary
         self._when_1 = when_1
         self._when_0 = when_0
-        self._is_relaxed = np.ones(len(binary), bool)
+        self._cancels = cancels
+        self._is_relaxed = ~cancels
 
     def separate(self, x: np.ndarray, duals: np.ndarray | None, is_schedule: bool, growth: Growth) -> None:
         if is_schedule:
@@ -87,6 +95,9 @@ class Modes(LazyRows):
             self._is_relaxed = self._is_relaxed & ~uses_both
 
     def complete(self, x: np.ndarray) -> None:
+        both = np.minimum(x[self._when_1], x[self._when_0]) * self._cancels
+        x[self._when_1] -= both
+        x[self._when_0] -= both
         difference = x[self._when_1] - x[self._when_0]
         x[self._binary] = np.where(np.abs(difference) > 1e-7, difference > 0, x[self._binary] > 0.5)
 

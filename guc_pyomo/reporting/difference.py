@@ -77,7 +77,7 @@ class Difference:
             "energy": "Energy (MWh)",
             "emissions": "CO2 (t)",
         }
-        for name, title in (titles | {"prices": "Mean prices", "profits": "Profits"}).items():
+        for name, title in (titles | {"prices": "Time-weighted mean prices", "profits": "Profits"}).items():
             if len(table := getattr(self, name)):
                 yield name, title, table
 

@@ -7,7 +7,14 @@ import pandas as pd
 
 from guc_pyomo.reporting.plots import long_run
 from guc_pyomo.reporting.plots.services import requirements
-from guc_pyomo.reporting.sections import Section, energy_table, reserves_table, reservoirs_table, units_table
+from guc_pyomo.reporting.sections import (
+    Section,
+    curtailment_table,
+    energy_table,
+    reserves_table,
+    reservoirs_table,
+    units_table,
+)
 from guc_pyomo.results import totals
 from guc_pyomo.results.periods import between
 from guc_pyomo.results.result import Result
@@ -34,9 +41,9 @@ def long_sections(result: Result) -> Iterator[Section]:
         table = _with_total(cost.assign(Total=cost.sum(axis=1)))
         yield Section("Cost", plot.cost_by_month(), "Cost by month", table, 0)
     if not (prices := long_run.system_prices(result)).empty:
-        sums = totals.by_month(result, prices.assign(count=1))
-        means = sums[prices.columns].div(sums["count"], axis=0)
-        yield Section("Prices", plot.price_duration(), "Mean price by month", means)
+        yield Section(
+            "Prices", plot.price_duration(), "Mean prices by month", _monthly_prices(result, prices)
+        )
     if result.has("thermal"):
         starts = totals.by_month(result, totals.starts(result))
         picture = long_run.stacked(starts, "Starts by month", "Starts", colours)
@@ -67,14 +74,22 @@ def _with_total(table: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([table, table.sum().to_frame("Total").T]).rename_axis("month")
 
 
+def _monthly_prices(result: Result, prices: pd.DataFrame) -> pd.DataFrame:
+    """Return what a MWh of load paid in each month, and the mean over time of each of the system's prices."""
+    load = result.buses.groupby("period")["load"].sum().reindex(prices.index)
+    sums = totals.by_month(result, prices.assign(count=1, load=load, paid=load * prices.iloc[:, 0]))
+    means = sums[prices.columns].div(sums["count"], axis=0)
+    means.columns = pd.Index([f"{name}, time-weighted" for name in ("System", *prices.columns[1:])])
+    means.insert(0, "System, load-weighted", sums["paid"] / sums["load"])
+    return means
+
+
 def _curtailment(result: Result, colours: dict[str, str | None]) -> Section:
     available, used = (result.period_hours * mw for mw in totals.renewable_power(result))
     lost = (available - used).clip(lower=0).round(6)
     picture = long_run.stacked(totals.by_month(result, lost), "Curtailment by month", "MWh", colours)
-    table = _with_total(pd.DataFrame({"Available (MWh)": available.sum(), "Curtailed (MWh)": lost.sum()}))
-    table["Curtailed (%)"] = 100 * table["Curtailed (MWh)"] / table["Available (MWh)"]
     picture_if_any = picture if lost.to_numpy().any() else None
-    return Section("Curtailment", picture_if_any, "Curtailment", table.rename_axis("source"), 1)
+    return Section("Curtailment", picture_if_any, "Curtailment", curtailment_table(result), 1)
 
 
 def _shortfalls(result: Result) -> Section:

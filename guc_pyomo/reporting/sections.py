@@ -13,6 +13,7 @@ from guc_pyomo.reporting.plots.services import binding_limits, contributions, re
 from guc_pyomo.reporting.plots.system import price_tables
 from guc_pyomo.reporting.plots.units import layers_of
 from guc_pyomo.results.result import Result
+from guc_pyomo.results.totals import renewable_power
 
 
 @dataclass
@@ -30,6 +31,8 @@ def sections(result: Result) -> Iterator[Section]:
     if result.has("buses"):
         yield Section("Dispatch", plot.dispatch(), "Totals by period", _periods(result))
         yield Section("Energy", None, "Energy by source", energy_table(result))
+    if result.has("renewables"):
+        yield Section("Curtailment", None, "Curtailment", curtailment_table(result), 1)
     for component in registered():
         if result.has(component.output) and component.variables:
             yield devices_section(result, component)
@@ -38,7 +41,7 @@ def sections(result: Result) -> Iterator[Section]:
     if result.has("congestion"):
         yield Section("Congestion", plot.congestion(), "Limits that bind", congestion_table(result))
     if prices := price_tables(result):
-        means = pd.DataFrame({f"{kind}, mean": table.mean() for kind, table in prices.items()})
+        means = pd.DataFrame({f"{kind}, time-weighted mean": table.mean() for kind, table in prices.items()})
         yield Section("Prices", plot.prices(), "Prices by bus", means)
     if result.has("history"):
         yield Section("Convergence", plot.convergence())
@@ -93,13 +96,23 @@ def energy_table(result: Result) -> pd.DataFrame:
     return pd.DataFrame(totals).rename_axis("source")
 
 
+def curtailment_table(result: Result) -> pd.DataFrame:
+    """Return the renewable energy that was available and that was curtailed, by category and in total."""
+    available, used = (result.period_hours * mw for mw in renewable_power(result))
+    lost = (available - used).clip(lower=0).round(6)
+    table = pd.DataFrame({"Available (MWh)": available.sum(), "Curtailed (MWh)": lost.sum()})
+    table = pd.concat([table, table.sum().to_frame("Total").T])
+    table["Curtailed (%)"] = 100 * table["Curtailed (MWh)"] / table["Available (MWh)"]
+    return table.rename_axis("source")
+
+
 def reserves_table(result: Result) -> pd.DataFrame:
     required = requirements(result)
     means = {name: contributions(result, name, required.index).mean() for name in required.columns}
     table = pd.concat([required.mean().rename("Required"), pd.DataFrame(means).T], axis=1).add_suffix(
         ", mean (MW)"
     )
-    table["Mean price"] = result.reserve_prices.reindex(columns=required.columns).mean()
+    table["Time-weighted mean price"] = result.reserve_prices.reindex(columns=required.columns).mean()
     return table.rename_axis("product")
 
 
@@ -139,7 +152,9 @@ def reservoirs_table(result: Result) -> pd.DataFrame:
         table[f"{label} (hm³)"] = plants[column].sum() * 0.0036 * result.period_hours
     table["Final volume (hm³)"] = plants["volume"].last()
     if len(result.water_values):
-        table["Mean water value"] = result.water_values.groupby("reservoir")["water_value"].mean()
+        table["Time-weighted mean water value"] = result.water_values.groupby("reservoir")[
+            "water_value"
+        ].mean()
     return table.sort_values("Energy (MWh)", ascending=False, kind="stable")
 
 

@@ -12,7 +12,9 @@ from guc_pyomo.tables.wording import counted
 
 _ACCOUNTS = {
     "energy": "Energy (MWh)",
+    "curtailed": "Curtailed (MWh)",
     "cost": "Cost",
+    "startup_cost": "Of which start-ups",
     "energy_revenue": "Energy revenue",
     "reserve_revenue": "Reserve revenue",
     "profit": "Profit",
@@ -40,11 +42,21 @@ def study_sections(result: Result) -> Iterator[Section]:
     if result.has("accounts"):
         yield _accounts(result.accounts)
     if result.has("zones"):
-        means = result.zones.groupby("zone", sort=False)[["load", "generation", "net_import", "price"]].mean()
-        labels = ["Mean load (MW)", "Mean generation (MW)", "Mean net import (MW)", "Mean price"]
-        yield Section("Zones", None, "Zones", means.set_axis(labels, axis=1))
+        yield Section("Zones", None, "Zones", _zones(result.zones))
     if result.has("constraint_values"):
         yield _constraints(result.constraint_values)
+
+
+def _zones(rows: pd.DataFrame) -> pd.DataFrame:
+    zones = rows.assign(paid=rows["load"] * rows["price"]).groupby("zone", sort=False)
+    columns = {
+        "Mean load (MW)": zones["load"].mean(),
+        "Mean generation (MW)": zones["generation"].mean(),
+        "Mean net import (MW)": zones["net_import"].mean(),
+        "Load-weighted mean price": zones["paid"].sum(min_count=1) / zones["load"].sum(),
+        "Time-weighted mean price": zones["price"].mean(),
+    }
+    return pd.DataFrame(columns)
 
 
 def scenario_sections(result: Result) -> Iterator[Section]:
@@ -123,18 +135,11 @@ def _accounts(accounts: pd.DataFrame) -> Section:
         f"congestion rent of {paid - earned:z,.0f}. Make-whole payments add up to "
         f"{accounts['make_whole'].sum():z,.0f}."
     )
-    table = accounts.set_axis(device_labels(accounts))[~is_load.to_numpy()][list(_ACCOUNTS)].rename(
-        columns=_ACCOUNTS
-    )
-    has_prices = accounts["energy_revenue"].notna().all()
-    return Section(
-        "Accounts",
-        None,
-        "Accounts by device",
-        table.sort_values("Profit", ascending=False),
-        0,
-        text * bool(has_prices),
-    )
+    devices = accounts.set_axis(device_labels(accounts))[~is_load.to_numpy()]
+    table = devices[[name for name in _ACCOUNTS if name in devices]].rename(columns=_ACCOUNTS)
+    table = table.sort_values("Profit", ascending=False)
+    has_payments = accounts["profit"].notna().all()
+    return Section("Accounts", None, "Accounts by device", table, 0, text if has_payments else "")
 
 
 def _constraints(values: pd.DataFrame) -> Section:

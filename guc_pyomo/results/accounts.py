@@ -1,313 +1,173 @@
-"""What follows from a schedule and its prices: costs by kind, each device's accounts, fuel and constraints.
+"""The table `accounts`: each device's energy, cost, revenue, profit and make-whole payment."""
 
-The amounts are the validator's, so they add up to the schedule's cost whichever method found it.
-"""
-
-from collections import defaultdict
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from guc_pyomo.case import Case
-from guc_pyomo.components.base.tables import Frames
 from guc_pyomo.components.registry import present
+from guc_pyomo.results.costs import run_starts
 from guc_pyomo.results.result import Result
-from guc_pyomo.results.tables import Tables
-from guc_pyomo.results.totals import months
-from guc_pyomo.tables.long import long_table, rounded, table_column, texts
-from guc_pyomo.validator.audit import Audit, Ledger, positions
-from guc_pyomo.validator.constraints import block_totals, sums
+from guc_pyomo.results.settlement import ForwardSettlement, Settlement
+from guc_pyomo.tables.long import rounded, table_column
+from guc_pyomo.validator.audit import Ledger, positions
+from guc_pyomo.validator.reserves import EDIT
 
-EDIT = "Added by the edit"
-_LABELS = {
-    "lines": "Losses and overloads",
-    "reserve_products": "Reserve shortfalls",
-    "reservoirs": "Water used",
-    "constraints": "Constraint violations",
-}
+OTHER_OBJECTIVE = "objective"
+"""In the column `table` of `added_costs`: the objective is not money, and this row is no device's cost."""
+_FIGURES = ("fuel", "co2", "cost", "energy_revenue", "reserve_revenue", "profit", "make_whole")
+_DETAILS = ("startup_cost", "curtailed")
 
-
-def costed(case: Case, result: Result, is_unfinished: bool = False) -> Ledger:
-    """The validator's record of the schedule's costs and injections.
-
-    An outside component need not say which device a cost belongs to. That cost is then a charge with one
-    more row than the component has devices, in the last period.
-    """
-    ledger = Ledger(case, result, only_costs=True, is_unfinished=is_unfinished)
-    with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-        for component in present(case):
-            audit = Audit(ledger, component.table, component.output, component.key)
-            known = len(ledger.charges)
-            cost = component.check(case, result, audit)
-            rest = cost - sum(charge.amounts.sum() for charge in ledger.charges[known:])
-            if abs(rest) > 1e-9 * abs(cost):
-                amounts = np.zeros((1 if len(audit.names) == 1 else len(audit.names) + 1, case.n_periods))
-                amounts[-1, -1] = rest
-                audit.charge("variable", amounts)
-    return ledger
+Rows = dict[str, np.ndarray]
+"""Some rows of the table, by column."""
 
 
-def costs_by_period(case: Case, ledger: Ledger) -> dict[tuple[str, str], np.ndarray]:
-    """By category and kind. Thermal units go by their category, and other devices by their table."""
-    titles = {component.table: component.title for component in present(case)} | _LABELS
-    costs = defaultdict[tuple[str, str], np.ndarray](lambda: np.zeros(case.n_periods))
-    for table, kind, amounts in ledger.charges:
-        if table == "thermal":
-            labels = np.array([label or titles[table] for label in case.column(table, "category")])
-            for label in np.unique(labels).tolist():
-                costs[label, kind] += amounts[labels == label].sum(axis=0)
-        elif table != "buses":
-            costs[titles[table], kind] += amounts.sum(axis=0)
-    for label, column, price in (
-        ("Shed load", "shed", case.shed_price),
-        ("Surplus", "surplus", case.surplus_price),
-    ):
-        if price:
-            costs[label, "penalty"] += (
-                case.period_hours * price * by_bus(case, ledger.result, column).sum(axis=0)
-            )
-    return dict(sorted(costs.items()))
+def has_payments(result: Result) -> bool:
+    """Return whether the result's prices are money, which they are unless an edit set another objective."""
+    return not (result.has("added_costs") and (result.added_costs["table"] == OTHER_OBJECTIVE).any())
 
 
-def cost_frame(rows: list[tuple[int, str, str, float]]) -> pd.DataFrame:
-    """The table `costs`, from rows of a period, a category, a kind and a cost."""
-    periods, categories, kinds, costs = np.array([row for row in rows if row[3]], object).reshape(-1, 4).T
-    columns = {
-        "period": periods.astype(int),
-        "category": table_column(categories),
-        "cost": costs.astype(float),
-        "kind": table_column(kinds),
-    }
-    return pd.DataFrame(columns, copy=False)
-
-
-def run_starts(labels: np.ndarray) -> np.ndarray:
-    """Where each run of equal labels begins, such as the periods of one month; counted from 0."""
-    return np.r_[0, np.flatnonzero(labels[1:] != labels[:-1]) + 1]
-
-
-def _cost_table(case: Case, ledger: Ledger, result: Result) -> pd.DataFrame:
-    firsts = run_starts(months(case.timestamps, case.n_periods, case.period_hours))
-    costs = costs_by_period(case, ledger)
-    totals = {key: np.add.reduceat(amounts, firsts) for key, amounts in costs.items()}
-    rows = [
-        (first + 1, *key, total[k])
-        for k, first in enumerate(firsts.tolist())
-        for key, total in totals.items()
-    ]
-    added = (result.cost or 0.0) - sum(row[3] for row in rows)
-    if result.edited and abs(added) > 1e-9 * abs(result.cost or 0.0):
-        rows.append((1, EDIT, "edit", added))
-    return cost_frame(rows)
-
-
-def study_tables(case: Case, result: Result, ledger: Ledger, forecast: Case | None = None) -> Frames:
-    """A simulation has its `costs` already, by window."""
-    tables = {
-        "accounts": _accounts(
-            case, result, ledger, None if forecast is None else _Forward(forecast, case, result)
-        )
-    }
-    if not result.has("windows"):
-        tables["costs"] = _cost_table(case, ledger, result)
-    if case.has_fuels and (use := ledger.unit_use) is not None:
-        burns = (case.thermal["fuel"] != "").to_numpy()
-        amounts = {"amount": rounded(use.fuel[burns]), "co2": rounded(use.co2[burns])}
-        table = tables["fuel_use"] = long_table(case.n_periods, "unit", case.thermal.index[burns], **amounts)
-        table.insert(
-            2,
-            "fuel",
-            texts(case.thermal["fuel"][burns].tolist(), np.tile(np.arange(burns.sum()), case.n_periods)),
-        )
+def account_table(case: Case, result: Result, ledger: Ledger, forecast: Case | None) -> pd.DataFrame:
+    """Return the table. Given the case of the result's `day_ahead`, it has two settlements."""
+    accounts = _Accounts(case, result, ledger, forecast)
+    tables = [c.table for c in present(case) if case.has(c.table) and c.variables and c.table != "lines"]
+    parts = [*map(accounts.of_devices, tables), accounts.of_edits(), accounts.of_loads()]
     if case.has_constraints:
-        tables["constraint_values"] = _constraint_values(case, result)
-    return tables
-
-
-def _constraint_values(case: Case, result: Result) -> pd.DataFrame:
-    """A block that several windows of a simulation decided gets the mean of their prices, weighted by
-    time.
-    """
-    prices = np.full((len(case.constraints), case.n_periods), np.nan)
-    names = case.constraints.index
-    known = result.constraint_values
-    for i, first, last, price in zip(
-        names.get_indexer(pd.Index(known["constraint"])),
-        *(known[c] for c in ("first", "last", "price")),
-        strict=True,
-    ):
-        if i >= 0:
-            prices[i, first - 1 : last] = price
-    rows = [
-        (
-            *total[:3],
-            round(total.value, 9),
-            round(total.violation, 6),
-            prices[i, total.first - 1 : total.last].mean(),
-        )
-        for i, total in block_totals(case, sums(case, result)[0])
-    ]
-    return pd.DataFrame(rows, columns=["constraint", "first", "last", "value", "violation", "price"])
-
-
-def by_bus(case: Case, result: Result, column: str) -> np.ndarray:
-    """[bus, period]: a column of the table `buses`, or zeros if the table lacks it."""
-    values = np.zeros((len(case.bus_names), case.n_periods))
-    buses = result.buses
-    if column in buses:
-        values[
-            positions(pd.Index(case.bus_names, dtype=object), buses["bus"]), buses["period"].to_numpy() - 1
-        ] = buses[column]
-    return values
-
-
-class _Settlement:
-    """What a schedule earns at its result's prices, by period."""
-
-    def __init__(self, case: Case, result: Result, ledger: Ledger) -> None:
-        self._case = case
-        self._result = result
-        self._ledger = ledger
-        # Costs include each period's weight, so revenues have to as well.
-        self._weights = case.period_hours * case.price_divisors["divisor"].to_numpy()
-        self._prices = np.where(self._weights > 0, by_bus(case, result, "price") * self._weights, 0.0)
-        self.served = (
-            by_bus(case, result, "load") - by_bus(case, result, "shed") + by_bus(case, result, "surplus")
-        )
-
-    def of_loads(self) -> np.ndarray:
-        return -self._prices * self.served
-
-    def of_devices(self, table: str) -> np.ndarray:
-        """[energy or reserve, device, period]"""
-        revenue = np.zeros((len(self._case.names(table)), self._case.n_periods))
-        for _, buses, power in (each for each in self._ledger.injections if each.table == table):
-            revenue = revenue + self._prices[buses] * power
-        return np.array([revenue, _reserve_revenue(self._case, self._result, table, self._weights)])
-
-
-class _Forward(_Settlement):
-    """What the day-ahead quantities earn over their value at the real-time prices, in the actual case's
-    periods.
-
-    With all that is delivered paid at the real-time price, this makes up the two settlements.
-    """
-
-    def __init__(self, forecast: Case, actual: Case, result: Result) -> None:
-        assert result.day_ahead is not None
-        planned = result.day_ahead
-        self._ratio = actual.n_periods // forecast.n_periods
-        self._actual = actual
-        buses = planned.buses
-        reserves = planned.reserve_prices.set_index("period").select_dtypes(float)
-        later = result.buses.groupby([(result.buses["period"] - 1) // self._ratio + 1, "bus"])["price"].mean()
-        later_reserves = result.reserve_prices.groupby(
-            (result.reserve_prices["period"] - 1) // self._ratio + 1
-        )
-        means = later_reserves.mean(numeric_only=True).reindex(columns=reserves.columns, fill_value=0.0)
-        spreads = {
-            "buses": buses.assign(
-                price=buses["price"]
-                - later.reindex(pd.MultiIndex.from_frame(buses[["period", "bus"]])).to_numpy()
-            ),
-            "reserve_prices": (reserves - means).reset_index(),
-        }
-        super().__init__(
-            forecast, replace(planned, tables=Tables(planned.tables | spreads)), costed(forecast, planned)
-        )
-
-    def _spread(self, amounts: np.ndarray, ours: list[str], theirs: list[str]) -> np.ndarray:
-        return np.asarray(
-            amounts[..., pd.Index(ours).get_indexer(pd.Index(theirs)), :].repeat(self._ratio, axis=-1)
-            / self._ratio
-        )
-
-    def of_loads(self) -> np.ndarray:
-        return self._spread(super().of_loads(), self._case.bus_names, self._actual.bus_names)
-
-    def of_devices(self, table: str) -> np.ndarray:
-        return self._spread(super().of_devices(table), self._case.names(table), self._actual.names(table))
-
-
-def _accounts(case: Case, result: Result, ledger: Ledger, forward: _Forward | None) -> pd.DataFrame:
-    settlements = [spot := _Settlement(case, result, ledger), *([forward] if forward else [])]
-    parts = [
-        _of_devices(case, ledger, component.table, settlements)
-        for component in present(case)
-        if case.has(component.table) and component.variables and component.table != "lines"
-    ]
-    loads = {
-        "energy": -case.period_hours * spot.served.sum(axis=1),
-        "cost": sum(amounts.sum(axis=1) for table, _, amounts in ledger.charges if table == "buses"),
-        "energy_revenue": sum(settlement.of_loads().sum(axis=1) for settlement in settlements),
-    }
-    parts.append(_rows("load", case.bus_names, "", loads))
+        parts.append(accounts.of_constraints())
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     columns["profit"] = columns["energy_revenue"] + columns["reserve_revenue"] - columns["cost"]
+    if not has_payments(result):
+        columns["profit"][:] = np.nan
     columns |= {name: rounded(values) for name, values in columns.items() if values.dtype.kind == "f"}
     return pd.DataFrame({name: table_column(values) for name, values in columns.items()}, copy=False)
 
 
-def _rows(table: str, names: list[str], categories: Any, values: dict[str, Any]) -> dict[str, np.ndarray]:
-    """Return some rows of the table `accounts`, by column. A column that `values` lacks is zero."""
+def _rows(table: str, names: list[str], categories: Any, values: dict[str, Any]) -> Rows:
+    """Return some rows of the table. A column that `values` lacks is zero."""
     labels = {"table": table, "device": names, "category": categories}
-    money = ("fuel", "co2", "cost", "energy_revenue", "reserve_revenue", "profit", "make_whole")
-    figures = {"energy": 0.0, "starts": 0} | dict.fromkeys(money, 0.0) | values
+    figures = {"energy": 0.0, "starts": 0} | dict.fromkeys((*_FIGURES, *_DETAILS), 0.0) | values
     columns = {name: np.full(len(names), np.array(text, object), object) for name, text in labels.items()}
     return columns | {name: np.full(len(names), figure) for name, figure in figures.items()}
 
 
-def _of_devices(
-    case: Case, ledger: Ledger, table: str, settlements: list[_Settlement]
-) -> dict[str, np.ndarray]:
-    """Return the rows of a table's devices. A cost that is no one device's gets a row with a blank name."""
-    names = case.names(table)
-    energy, cost = np.zeros((2, len(names), case.n_periods))
-    for _, _, power in (each for each in ledger.injections if each.table == table):
-        energy = energy + case.period_hours * power
-    unassigned = 0.0
-    for _, _, amounts in (each for each in ledger.charges if each.table == table):
-        cost = cost + amounts[: len(names)]
-        unassigned = unassigned + amounts[len(names) :].sum()
-    revenue, reserve = np.sum([settlement.of_devices(table) for settlement in settlements], axis=0)
-    by_period = {"energy": energy, "cost": cost, "energy_revenue": revenue, "reserve_revenue": reserve}
-    values = {name: amounts.sum(axis=1) for name, amounts in by_period.items()}
-    if table == "thermal" and (use := ledger.unit_use) is not None:
-        daily_losses = np.add.reduceat(cost - revenue - reserve, _day_starts(case), axis=1)
-        values |= {name: getattr(use, name).sum(axis=1) for name in ("starts", "fuel", "co2")}
-        values["make_whole"] = np.maximum(daily_losses, 0).sum(axis=1)
-    rows = _rows(table, names, case.column(table, "category"), values)
-    if not unassigned:
-        return rows
-    last = _rows(table, [""], "", {"cost": unassigned})
-    return {name: np.r_[rows[name], last[name]] for name in rows}
+class _Accounts:
+    def __init__(self, case: Case, result: Result, ledger: Ledger, forecast: Case | None) -> None:
+        self._case = case
+        self._result = result
+        self._ledger = ledger
+        self._spot = Settlement(case, result, ledger)
+        self._settlements = [self._spot] if has_payments(result) else []
+        if self._settlements and forecast is not None and result.day_ahead is not None:
+            self._settlements.append(ForwardSettlement(forecast, result.day_ahead, self._spot))
+
+    def _revenues(self, table: str, names: list[str]) -> np.ndarray:
+        """[energy or reserve, device, period]"""
+        nothing = np.zeros((2, len(names), self._case.n_periods))
+        return sum((settlement.of_devices(table, names) for settlement in self._settlements), nothing)
+
+    def _added_costs(self, table: str, names: list[str]) -> np.ndarray:
+        """[device, period]: what an edit adds to their costs."""
+        costs = np.zeros((len(names), self._case.n_periods))
+        if self._result.has("added_costs"):
+            rows = self._result.added_costs
+            rows = rows[rows["table"] == table]
+            devices = positions(pd.Index(names, dtype=object), rows["device"].fillna(""))
+            np.add.at(costs, (devices, rows["period"].to_numpy() - 1), rows["cost"].to_numpy())
+        return costs
+
+    def of_devices(self, table: str) -> Rows:
+        """Return the rows of a table's devices. A cost that is no one device's gets a row with no name."""
+        case = self._case
+        ledger = self._ledger
+        names = case.names(table)
+        energy = np.zeros(len(names))
+        for _, _, power in (each for each in ledger.injections if each.table == table):
+            energy += case.period_hours * power.sum(axis=1)
+        cost = self._added_costs(table, names)
+        unassigned = 0.0
+        for _, _, amounts in (each for each in ledger.charges if each.table == table):
+            cost += amounts[: len(names)]
+            unassigned += amounts[len(names) :].sum()
+        revenue, reserve = self._revenues(table, names)
+        by_period = {"cost": cost, "energy_revenue": revenue, "reserve_revenue": reserve}
+        values = {"energy": energy} | {name: amounts.sum(axis=1) for name, amounts in by_period.items()}
+        if table == "renewables":
+            values["curtailed"] = case.period_hours * ledger.curtailed.sum(axis=1)
+        if table == "thermal" and (use := ledger.unit_use) is not None:
+            values |= {name: getattr(use, name).sum(axis=1) for name in ("starts", "fuel", "co2")}
+            values["startup_cost"] = use.costs["startup"].sum(axis=1)
+            if self._settlements:
+                values["make_whole"] = _make_whole(case, cost - revenue - reserve)
+        rows = _rows(table, names, case.column(table, "category"), values)
+        if not unassigned:
+            return rows
+        last = _rows(table, [""], "", {"cost": unassigned})
+        return {name: np.r_[rows[name], last[name]] for name in rows}
+
+    def of_edits(self) -> Rows:
+        """Return a row for each device that a modeler has added, and one for the cost that is no device's."""
+        result = self._result
+        if not result.edited:
+            return _rows(EDIT, [], "", {})
+        injections = result.injections
+        labelled = [
+            table[table["table"] == EDIT]["device"] for table in (result.reserve_awards, result.added_costs)
+        ]
+        planned = () if result.day_ahead is None else result.day_ahead.injections["name"]
+        named = {*injections["name"], *planned, *labelled[0], *labelled[1].fillna("")}
+        names = [*sorted(named - {""}), ""]
+        costs = self._added_costs(EDIT, names).sum(axis=1)
+        if has_payments(result) and result.cost is not None:
+            known = (
+                sum(charge.amounts.sum() for charge in self._ledger.charges)
+                + result.added_costs["cost"].sum()
+            )
+            if not result.has("windows") and abs(rest := result.cost - known) > 1e-7 * abs(result.cost):
+                costs[-1] += rest
+        revenue, reserve = self._revenues(EDIT, names).sum(axis=2)
+        power = injections.groupby("name")["power"].sum().reindex(names, fill_value=0.0).to_numpy()
+        values = {"cost": costs, "energy_revenue": revenue, "reserve_revenue": reserve}
+        rows = _rows(EDIT, names, "", values | {"energy": self._case.period_hours * power})
+        return rows if costs[-1] else {name: column[:-1] for name, column in rows.items()}
+
+    def of_loads(self) -> Rows:
+        buses = self._case.bus_names
+        charges = (amounts for table, _, amounts in self._ledger.charges if table == "buses")
+        values = {
+            "energy": -self._case.period_hours * self._spot.served.sum(axis=1),
+            "cost": sum((amounts.sum(axis=1) for amounts in charges), 0.0),
+            "energy_revenue": sum((each.of_loads(buses).sum(axis=1) for each in self._settlements), 0.0),
+        }
+        return _rows("load", buses, "", values)
+
+    def of_constraints(self) -> Rows:
+        """Return a row for each constraint that has a price, with the penalty that it has paid."""
+        table = self._case.constraints
+        is_priced = table["price"].notna().to_numpy()
+        charges = (amounts for name, _, amounts in self._ledger.charges if name == "constraints")
+        penalties = sum((amounts.sum(axis=1) for amounts in charges), np.zeros(len(table)))
+        return _rows("constraints", table.index[is_priced].tolist(), "", {"cost": penalties[is_priced]})
 
 
-def _reserve_revenue(case: Case, result: Result, table: str, weights: np.ndarray) -> np.ndarray:
-    """[device, period]"""
-    names = getattr(case, table).index
-    awards = result.reserve_awards
-    awards = awards[awards["table"] == table]
-    revenue = np.zeros((len(names), case.n_periods))
-    if len(awards):
-        products = pd.Index(awards["product"].unique())
-        prices = (
-            result.reserve_prices.set_index("period")
-            .reindex(index=case.load.index, columns=products)
-            .to_numpy(float)
+def _make_whole(case: Case, losses: np.ndarray) -> np.ndarray:
+    """Return each unit's payment, from its losses by period. Each day's loss is paid.
+
+    A combined-cycle plant is paid for its own loss, which its configurations share in proportion to theirs.
+    """
+    daily = np.add.reduceat(losses, _day_starts(case), axis=1)
+    paid = np.maximum(daily, 0)
+    plants = case.configurations.groupby("plant")["unit"] if case.has_built_in("configurations") else ()
+    for _, names in plants:
+        members = case.thermal.index.get_indexer(pd.Index(names))
+        paid[members] *= np.maximum(daily[members].sum(axis=0), 0) / np.maximum(
+            paid[members].sum(axis=0), 1e-12
         )
-        t = awards["period"].to_numpy() - 1
-        paid = np.where(weights[t] > 0, prices[t, products.get_indexer(awards["product"])] * weights[t], 0.0)
-        np.add.at(revenue, (names.get_indexer(awards["device"]), t), paid * awards["reserve"].to_numpy())
-    return revenue
+    return np.asarray(paid.sum(axis=1))
 
 
 def _day_starts(case: Case) -> np.ndarray:
-    """The first period of each calendar day, or of each 24 hours if there are no time stamps; counted from
-    0.
-    """
+    """Return the first period of each calendar day, or of each 24 hours without time stamps, from 0."""
     if case.timestamps is not None:
         return run_starts(np.asarray(case.timestamps.date))
     return run_starts((np.arange(case.n_periods) * case.period_hours / 24 + 1e-9).astype(int))

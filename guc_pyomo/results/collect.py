@@ -10,8 +10,10 @@ from guc_pyomo.case import Case
 from guc_pyomo.components.base.results import SolvedModel
 from guc_pyomo.components.base.tables import Frames
 from guc_pyomo.components.registry import outside_components, present
-from guc_pyomo.results.accounts import costed, study_tables
+from guc_pyomo.results.accounts import has_payments
+from guc_pyomo.results.costs import costed
 from guc_pyomo.results.result import Result
+from guc_pyomo.results.study_tables import study_tables
 from guc_pyomo.results.tables import empty, outputs
 from guc_pyomo.results.zones import area_tables
 from guc_pyomo.tables.long import table_column
@@ -100,6 +102,10 @@ def completed(case: Case, result: Result, forecast: Case | None = None) -> Resul
         result.tables.update(unweighted_prices(case, result.tables))
     if result.has("buses"):
         heard = [text for component in present(case) for text in component.warnings(case, result)]
+        if not has_payments(result):
+            heard.append(
+                "the objective is not money, so neither are the prices, and the accounts have no payments"
+            )
         result.warnings = list(dict.fromkeys([*result.warnings, *heard]))
         result.tables.update(limit_tables(case))
         tables = result.tables

@@ -56,6 +56,7 @@ class ResultKeywords:
         zones: Any = ...,
         markets: Any = ...,
         scenarios: Any = ...,
+        added_costs: Any = ...,
         tables: Any = ...,
         warnings: Any = ...,
         day_ahead: Any = ...,

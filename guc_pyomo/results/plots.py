@@ -91,7 +91,7 @@ class Plots:
     ) -> "Figure":
         """The spread over the scenarios of one device's figure.
 
-        By default it is the total, or the mean price.
+        By default it is the total, or the unweighted mean of the prices.
         """
         return _draw("fan", self.result, table, column, device, ax)
 

@@ -73,6 +73,7 @@ class ResultRecord(_Base):
     zones: pd.DataFrame = field(default_factory=partial(empty, "zones"))
     markets: pd.DataFrame = field(default_factory=partial(empty, "markets"))
     scenarios: pd.DataFrame = field(default_factory=partial(empty, "scenarios"))
+    added_costs: pd.DataFrame = field(default_factory=partial(empty, "added_costs"))
 
     tables: Tables = field(default_factory=Tables)
     """The tables that were given or have rows, by name. Those of a registered component are here too."""

@@ -21,6 +21,7 @@ _OF_THE_SOLVE = {
     "variables": Output({"name": str, "index": str, "value": float}),
     "constraints": Output({"name": str, "index": str, "dual": float}),
     "injections": Output({"period": int, "name": str, "power": float}),
+    "added_costs": Output({"period": int, "table": str, "device": str, "cost": float}),
     "costs": Output({"period": int, "category": str, "cost": float}),
     "accounts": Output(
         {"table": str, "device": str, "category": str, "energy": float, "starts": int}

@@ -56,6 +56,7 @@ def ensure_workbook_writable(path: Path, case: Case | None = None) -> None:
             c.table: (len(case.names(c.table)), len(c.variables) + 1) for c in present(case) if c.variables
         }
         counts["buses"] = len(case.bus_names), 8
+        counts["curtailed renewables"] = len(case.names("renewables")), 1
         _refuse_too_large(
             path,
             {table: devices for table, (devices, _) in counts.items()},

@@ -6,7 +6,7 @@ from scipy import sparse
 
 from guc_pyomo.case import Case
 from guc_pyomo.components.base.tables import Frames
-from guc_pyomo.results.accounts import by_bus
+from guc_pyomo.results.costs import by_bus
 from guc_pyomo.results.result import Result
 from guc_pyomo.tables.cells import as_text
 from guc_pyomo.tables.long import long_table, rounded

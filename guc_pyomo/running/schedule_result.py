@@ -6,6 +6,7 @@ from typing import Any
 from guc_pyomo.algorithms.best_known import Schedule
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.problem.additions import (
+    added_cost_tables,
     addition_tables,
     import_duals,
     overstatement_warnings,
@@ -45,7 +46,7 @@ def schedule_result(
                 stack.enter_context(values_kept(source.variables))
             solution.load()
             if problem.edits.is_edited:
-                tables |= addition_tables(solution)
+                tables |= addition_tables(solution) | added_cost_tables(problem)
                 warnings = overstatement_warnings(solution)
                 tables["reserve_awards"] = with_added_reserve(problem.binding, tables["reserve_awards"])
     is_edited = problem.edits.is_edited if is_edited is None else is_edited

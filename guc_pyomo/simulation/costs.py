@@ -6,7 +6,7 @@ import pandas as pd
 from guc_pyomo.case import Case
 from guc_pyomo.case.horizon import changed
 from guc_pyomo.results import Result
-from guc_pyomo.results.accounts import EDIT, cost_frame, costed, costs_by_period, run_starts
+from guc_pyomo.results.costs import EDIT, cost_frame, costed, costs_by_period, run_starts
 from guc_pyomo.results.periods import between
 
 

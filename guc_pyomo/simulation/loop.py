@@ -1,123 +1,136 @@
-"""The loop over the windows, and the result that they add up to."""
+"""The one loop of a simulation, and the result that its steps add up to.
+
+In each step every stage runs in turn, and hands a feed-forward to the next. What the last stage decides is
+what has happened, and all the stages start their next step from that state.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 
-from guc_pyomo.case import Case, CaseError
+from guc_pyomo.case import CaseError
+from guc_pyomo.case.scenarios import in_each_scenario, mean_scenario
 from guc_pyomo.methods import method_name, read_method
 from guc_pyomo.processes.clock import Clock, Stopped
 from guc_pyomo.results import Result, validate
 from guc_pyomo.results.collect import completed
 from guc_pyomo.results.periods import between
-from guc_pyomo.results.totals import months
-from guc_pyomo.simulation.deciding import Decider, Decision
-from guc_pyomo.simulation.plan import with_planned_cycles
 from guc_pyomo.simulation.progress import moment
 from guc_pyomo.simulation.saving import Folder
 from guc_pyomo.simulation.settings import SimulationSettings
-from guc_pyomo.simulation.stitch import Stitched, kept_part
+from guc_pyomo.simulation.stage import SimulationStage
+from guc_pyomo.simulation.steering.plan import cycle_levels, with_cycles_at
 from guc_pyomo.tables.wording import counted
 
 
 class Simulation:
-    def __init__(self, case: Case, settings: SimulationSettings, folder: Folder | None, clock: Clock) -> None:
-        self._case = case
+    """The result is of the last stage's case. A step's part of it has the stage before as its `day_ahead`."""
+
+    def __init__(
+        self, stages: list[SimulationStage], settings: SimulationSettings, folder: Folder | None, clock: Clock
+    ) -> None:
+        self._stages = stages
         self._settings = settings
         self._folder = folder
         self._clock = clock
-        self._step = settings.periods(case)[0]
-        self._months = months(case.timestamps, case.n_periods, case.period_hours)
-        self.done = Stitched(case)
+        self._case = stages[-1].case
+        self.done = stages[-1].done
         self._method = method_name(read_method(settings.method))
-        for part in folder.windows() if folder is not None else ():
+        self._saved = [] if folder is None else list(folder.windows())
+        for part in self._saved:
             self._add(part)
         self._earlier_seconds = float(self.done.result().windows["seconds"].sum())
 
-    def _add(self, part: Result) -> None:
-        self.done.add(part)
-
-    @cached_property
-    def _decider(self) -> Decider:
-        return Decider(self._case, self._settings, self._clock, self.done.result)
-
     def advance(self, show: Callable[[int], None]) -> Result | None:
-        """Solve the windows that are left. Returns the reason, if that stops short of the end."""
-        case = self._case
-        done = self.done
-        total = self._case.n_periods
+        """Run the steps that are left. Returns the reason, if that stops short of the end."""
         try:
-            if sum(self._settings.periods(case)) < total or self._settings.edit is not None:
-                case = with_planned_cycles(case, self._clock)
-        except Stopped:
-            return self._interrupted()
-        rest = case
-        earlier = None
-        while done.periods < total:
-            began = self._clock.elapsed
-            first = done.periods + 1
-            kept = min(self._step, total - done.periods)
-            try:
+            self._begin()
+            while self._saved:
+                self._move_on(self._saved.pop(0))
+            while self.done.periods < self._case.n_periods:
                 self._clock.check()
-                if earlier is not None:
-                    rest = rest.after(earlier, self._step)
-                elif done.periods:
-                    rest = case.after(done.result(), done.periods)
-            except Stopped:
-                return self._interrupted()
-            except CaseError as error:  # an edit may have let a unit run into its outage
-                return self._stopped(Result(status="no_solution", message=str(error)))
-            try:
-                decision = self._decide(rest, kept, earlier)
-            except Stopped:
-                return self._interrupted()
-            result = decision.result
-            if self._clock.interrupted and result.status != "optimal":
-                return self._interrupted()
-            if result.cost is None:
-                return self._stopped(result)
-            part = kept_part(
-                rest, decision, first, self._months[first - 1 :][:kept], self._clock.elapsed - began
-            )
-            if first == 1 and _length(result) == total:
-                part.lower_bound = result.lower_bound
-            if self._folder is not None:
-                self._folder.save(part)
-            done.add(part)
-            show(done.periods)
-            earlier = result
+                part, stop = self._step(show)
+                if part is not None:
+                    if self._folder is not None and stop is None:
+                        self._folder.save(part)
+                    self._add(part)
+                    show(self.done.periods)
+                if part is None or stop is not None:
+                    return stop
+                self._move_on(part)
+        except Stopped:
+            message = f"The run was interrupted at {moment(self._case, self.done.periods + 1)}."
+            return Result(status="no_solution", message=message)
+        except _Stranded as error:
+            first = moment(self._case, self.done.periods + 1)
+            return Result(status="no_solution", message=f"The window from {first} has no schedule.\n{error}")
         return None
 
-    def _decide(self, rest: Case, kept: int, earlier: Result | None) -> Decision:
-        is_unedited = self._settings.edit is None
-        if is_unedited and earlier is not None and _length(earlier) == self._step + rest.n_periods:
-            # That window saw to the end, so there is nothing new to see.
-            return Decision(between(earlier, self._step + 1, _length(earlier), renumber=True))
-        return self._decider.decide(rest, kept, earlier)
+    def _begin(self) -> None:
+        """Unless one window sees the whole horizon, a plan chooses the level of each cyclic store."""
+        stages = self._stages
+        first = stages[0].case
+        is_one_solve = len(stages) == 1 and sum(self._settings.periods(first)) >= first.n_periods
+        has_cycles = any(stage.case.column("storage", "cyclic").any() for stage in stages)
+        opens_cycles = has_cycles and not (is_one_solve and self._settings.edit is None)
+        energy = cycle_levels(mean_scenario(first), self._clock) if opens_cycles else None
+        for stage in stages:
+            opened = stage.case
+            if energy is not None:
+                opened = in_each_scenario(opened, lambda own: with_cycles_at(own, energy))
+            stage.begin(opened, stages)
 
-    def _interrupted(self) -> Result:
-        message = f"The run was interrupted at {moment(self._case, self.done.periods + 1)}."
-        return Result(status="no_solution", message=message)
-
-    def _stopped(self, window: Result, kind: str = "window", ratio: int = 1) -> Result:
-        """Only the first window can prove the case infeasible: a later one inherits earlier decisions.
-
-        The window's own periods are `ratio` times as long as the case's.
-        """
-        first = self.done.periods + 1
-        proved = window.status == "infeasible" and first == 1 and self._settings.edit is None
-        lines = [f"The {kind} from {moment(self._case, first)} has no schedule.", window.message]
-        if first > 1:
-            lines.append(f"The window's period 1 is the case's period {(first - 1) // ratio + 1}.")
-            if window.status == "infeasible":
-                lines.append(
-                    "The window starts from the decisions of the earlier ones, so the case itself may still "
-                    "have a schedule. A longer look-ahead may help."
+    def _step(self, show: Callable[[int], None]) -> tuple[Result | None, Result | None]:
+        """Run each stage once. Returns the last stage's part, and the reason to stop if there is one."""
+        began = self._clock.elapsed
+        handed = None
+        earlier = None
+        for stage in self._stages:
+            part, handed, stop = stage.run(handed, show)
+            if part is None:
+                return None, stop
+            part.windows = part.windows.assign(seconds=self._clock.elapsed - began)
+            if earlier is not None:
+                part.windows = part.windows.assign(
+                    status=earlier.windows["status"], gap=earlier.windows["gap"]
                 )
-        return Result(status="infeasible" if proved else "no_solution", message="\n".join(lines))
+                part.warnings = [*part.warnings, *earlier.warnings]
+                part.day_ahead = earlier
+            earlier = part
+        return part, stop
+
+    def _add(self, part: Result | None) -> None:
+        for stage in reversed(self._stages):
+            assert part is not None
+            stage.done.add(part)
+            part = part.day_ahead
+
+    def _move_on(self, part: Result) -> None:
+        first, last = part.windows[["first", "last"]].to_numpy()[0].tolist()
+        if last == self._case.n_periods:
+            return
+        happened = between(part, first, last, renumber=True)
+        try:
+            for stage in reversed(self._stages):
+                stage.move_on(happened, self._stages[-1])
+        except CaseError as error:  # an edit may have let a unit run into its outage
+            raise _Stranded(str(error)) from None
 
     def _completed(self) -> Result:
-        return completed(self._case.window(1, self.done.periods or None), self.done.result())
+        """Return the last stage's result, with that of a stage before it as its `day_ahead`."""
+        case = self._case.window(1, self.done.periods or None)
+        result = self.done.result()
+        first = self._stages[0]
+        if len(self._stages) == 1 or not first.done.periods:
+            return completed(case, result)
+        forecast = mean_scenario(first.case.window(1, first.done.periods))
+        planned = result.day_ahead = completed(forecast, first.done.result())
+        planned.message = (
+            "These are the day-ahead schedules. Each starts from the state that real time had reached"
+        )
+        planned.method = self._method
+        planned.seconds = float(planned.windows["seconds"].sum())
+        is_whole = first.done.periods * self._case.n_periods == self.done.periods * first.case.n_periods
+        return completed(case, result, forecast if is_whole else None)
 
     def result(self, stop: Result | None) -> Result:
         done = self.done
@@ -176,5 +189,5 @@ class Simulation:
         return float(added.sum())
 
 
-def _length(result: Result) -> int:
-    return int(result.buses["period"].max())
+class _Stranded(Exception):
+    """The state after a step is one from which the case cannot go on."""

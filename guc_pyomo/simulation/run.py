@@ -10,19 +10,21 @@ from typing import Any
 from guc_pyomo.case import Case, read_case
 from guc_pyomo.case.read import is_rts_gmlc
 from guc_pyomo.case.scenarios import mean_scenario, refuse_scenarios
+from guc_pyomo.components.thermal.later_limits import refuse_unseen_trajectories
 from guc_pyomo.methods import read_method
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.results import Result
 from guc_pyomo.results.workbook import ensure_workbook_writable
 from guc_pyomo.results.writing import is_workbook
 from guc_pyomo.running.solve import Location
+from guc_pyomo.simulation.day_ahead import DayAhead
 from guc_pyomo.simulation.loop import Simulation
 from guc_pyomo.simulation.progress import progress_bar
 from guc_pyomo.simulation.real_time.pairing import check_pair, released
+from guc_pyomo.simulation.real_time.stage import RealTime
 from guc_pyomo.simulation.saving import Folder, case_checksum, edit_checksum
 from guc_pyomo.simulation.settings import SimulationSettings
-from guc_pyomo.simulation.two_stages import TwoStages
-from guc_pyomo.simulation.unit_limits import refuse_unseen_trajectories
+from guc_pyomo.simulation.stage import SimulationStage
 from guc_pyomo.simulation.window import Edit
 
 
@@ -91,10 +93,10 @@ def simulate(
         if folder is not None:
             stack.enter_context(folder.claimed())
         if folder is None or (result := folder.finished()) is None:
-            if actual is None:
-                run = Simulation(case, settings, folder, clock)
-            else:
-                run = TwoStages(case, actual, dispatch_lookahead, settings, folder, clock)
+            stages: list[SimulationStage] = [DayAhead(case, settings, clock)]
+            if actual is not None:
+                stages.append(RealTime(actual, settings, clock, dispatch_lookahead))
+            run = Simulation(stages, settings, folder, clock)
             with ExitStack() as bar:
                 show = (
                     bar.enter_context(progress_bar(actual or case, run.done.periods))

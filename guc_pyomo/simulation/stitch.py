@@ -1,30 +1,36 @@
 """The kept periods of each window, joined into one result."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from guc_pyomo.case import Case
+from guc_pyomo.case.scenarios import probabilities
 from guc_pyomo.components.registry import outside_components
 from guc_pyomo.results import Result
 from guc_pyomo.results.periods import between
-from guc_pyomo.simulation.budgets import with_prices_of_targets
+from guc_pyomo.results.scenarios import each_result, expected, joined_tables
+from guc_pyomo.results.tables import Tables
 from guc_pyomo.simulation.costs import cost_table
-from guc_pyomo.simulation.deciding import Decision
+from guc_pyomo.simulation.steering.budgets import with_prices_of_targets
 
 _OF_THE_WHOLE = ("period_limits", "fuel_use", "zones")
 """The tables by period that are worked out once, from the whole schedule."""
 
 
-def kept_part(rest: Case, decision: Decision, first: int, months: np.ndarray, seconds: float) -> Result:
+def kept_part(rest: Case, result: Result, first: int, months: np.ndarray, has_edit: bool) -> Result:
     """What a window decides, in the whole case's periods. `months` has a label for each period to keep.
 
-    Limits, time stamps and the solve's warnings are left out, as they follow from the whole case.
+    Limits, time stamps and the solve's warnings are left out, as they follow from the whole case. With
+    scenarios, the part holds expected values.
     """
-    result, added = decision
+    if result.has("scenarios"):
+        return _expected_part(rest, result, first, months, has_edit)
     last = first + len(months) - 1
-    costs = cost_table(rest, result, months, np.zeros(len(months)) if added is None else added.by_period)
+    added = np.bincount(result.added_costs["period"] - 1, result.added_costs["cost"], len(months))
+    costs = cost_table(rest, result, months, added)
     kept = between(result, 1, len(months)).tables | {"costs": costs}
     of_outside = {name for component in outside_components() for name in component.outputs()}
     tables = {
@@ -39,22 +45,23 @@ def kept_part(rest: Case, decision: Decision, first: int, months: np.ndarray, se
         )
     for name in ("variables", "constraints"):
         if len(frame := getattr(result, name)):
-            tables[name] = frame.assign(first=first)
+            tables[name] = frame if "first" in frame else frame.assign(first=first)
     cost = float(costs["cost"].sum())
     gap = np.nan if result.gap is None else result.gap
-    row = {
-        "first": first,
-        "last": last,
-        "status": result.status,
-        "cost": cost,
-        "gap": gap,
-        "seconds": seconds,
-    }
-    if added is not None:
-        row["edit_cost"] = float(added.by_period.sum())
+    row = {"first": first, "last": last, "status": result.status, "cost": cost, "gap": gap, "seconds": 0.0}
+    if has_edit:
+        row["edit_cost"] = float(added.sum())
     tables["windows"] = pd.DataFrame([row])
-    warnings = [] if added is None else added.warnings
-    return Result(status=result.status, cost=cost, edited=result.edited, warnings=warnings, tables=tables)
+    return Result(status=result.status, cost=cost, edited=result.edited, tables=tables)
+
+
+def _expected_part(rest: Case, result: Result, first: int, months: np.ndarray, has_edit: bool) -> Result:
+    parts = {n: kept_part(rest.scenario(n), own, first, months, has_edit) for n, own in each_result(result)}
+    tables = Tables(joined_tables(parts, probabilities(rest)))
+    part = expected(replace(next(iter(parts.values())), tables=tables))
+    part.windows = part.windows.assign(status=result.status, gap=np.nan if result.gap is None else result.gap)
+    part.cost = float(part.windows["cost"].iloc[0])
+    return part
 
 
 class Stitched:

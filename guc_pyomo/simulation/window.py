@@ -12,7 +12,8 @@ class Window(Case):
 
     `first` and `last` are the periods of the case `whole` that the window decides. Those are its own periods
     1 to `kept`, and the rest are its look-ahead. `stage` is "real-time" for a dispatch against the actual
-    case, and otherwise "day-ahead".
+    case, and otherwise "day-ahead". One real-time model serves many dispatches, one for each period
+    from `first` on. It may be replaced before `last`, as when a unit trips.
 
     Examples:
         >>> case = guc.example("three-bus").window(1, 4)

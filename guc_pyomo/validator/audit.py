@@ -122,8 +122,12 @@ class Ledger:
         self.buses = pd.Index(case.bus_names, dtype=object)
         self.supply = np.zeros((len(self.buses), case.n_periods))
         self.unit_costs = self.final_volumes = self.hydro_power = np.zeros(0)
+        self.curtailed = np.zeros((0, case.n_periods))
+        """[renewable, period]: the MW that it could have given, and did not."""
         self.offline_room = np.zeros((1, 1))
         """[unit, period]: the reserve that each thermal unit can give because it is off."""
+        self.is_off = np.zeros((1, 1), bool)
+        """[unit, period]"""
         self.headroom: dict[tuple[str, str], np.ndarray] = {}
         """By table and direction: the most reserve that each device can give."""
 
@@ -167,14 +171,32 @@ class Audit:
     @cached_property
     def available(self) -> np.ndarray:
         """The MW that outages leave, inf if there is none; [device, 1] if the case has no outages."""
+        return self._left_by_outages(only_forced=False)
+
+    @cached_property
+    def left_by_forced(self) -> np.ndarray:
+        """As `available`, for the forced outages alone."""
+        return self._left_by_outages(only_forced=True)
+
+    def _left_by_outages(self, only_forced: bool) -> np.ndarray:
         case = self.ledger.case
         if not case.has("outages"):
             return np.full((len(self.names), 1), np.inf)
         left = np.full((len(self.names), self.n_periods), np.inf)
-        ours = case.outages[case.outages["table"] == self._table].sort_values("available", ascending=False)
+        counts = case.outages["table"].to_numpy() == self._table
+        if only_forced:
+            has_column = "forced" in case.outages and "forced" not in case.own_columns.get("outages", ())
+            counts &= case.outages["forced"].to_numpy(dtype=bool) if has_column else False
+        ours = case.outages[counts].sort_values("available", ascending=False)
         for device, first, last, mw in ours[["device", "first", "last", "available"]].to_numpy():
             left[self.names.get_loc(device), first - 1 : last] = mw
         return left
+
+    @cached_property
+    def trips(self) -> np.ndarray:
+        """[unit, period]: whether a forced outage leaves a thermal unit too little to run."""
+        trips = (self.left_by_forced == 0) | (self.left_by_forced < self.values("p_min"))
+        return np.broadcast_to(trips, (len(self.names), self.n_periods))
 
     def inject(self, power: np.ndarray, bus: str = "bus") -> None:
         """Add these MW to the balance of each device's bus, which is in that column of its table."""
@@ -209,6 +231,17 @@ class Audit:
         """Record values outside the columns `name`_min and `name`_max."""
         self.limit(f"{name}_min", lower - values, f"{name} is below {name}_min", unit)
         self.limit(f"{name}_max", values - upper, f"{name} exceeds {name}_max", unit)
+
+    def final_level(self, level: str, shortfall: np.ndarray, unit: str) -> float:
+        """Record a shortfall [device, 1] below `level`_final, as a cost if it has a price. Returns that."""
+        price = self.column(f"{level}_final_price")
+        name = f"{level}_final"
+        self.limit(name, np.isnan(price) * shortfall, f"{level} is below {name}", unit, self.n_periods)
+        if np.isnan(price).all() or self.ledger.is_unfinished:
+            return 0.0
+        amounts = np.zeros((len(self.names), self.n_periods))
+        amounts[:, -1:] = otherwise(price, 0) * np.maximum(shortfall, 0)
+        return self.charge("penalty", amounts)
 
     def limit(
         self, kind: str, excess: np.ndarray, cause: str, unit: str = "MW", first_period: int = 1

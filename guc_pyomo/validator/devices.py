@@ -18,6 +18,7 @@ def check_renewables(case: CaseData, audit: Audit) -> float:
     audit.limit("renewable_min", least - power, "power is below renewable_min")
     audit.limit("renewable_max", power - most, "power exceeds renewable_max")
     audit.inject(power)
+    audit.ledger.curtailed = np.maximum(most - power, 0)
     audit.offer_reserve("up", most - power)
     audit.offer_reserve("down", power - least)
     return audit.charge("variable", case.period_hours * audit.values("cost") * power)
@@ -46,7 +47,7 @@ def check_storage(case: CaseData, audit: Audit) -> float:
     initial = otherwise(audit.column("energy_initial"), audit.column("energy_min"))
     initial = np.where(audit.column("cyclic", 0) == 1, energy[:, -1:], initial)
     short = otherwise(audit.column("energy_final"), initial) - energy[:, -1:]
-    audit.limit("energy_final", short, "energy is below energy_final", "MWh", case.n_periods)
+    penalty = audit.final_level("energy", short, "MWh")
     into = audit.values("charge_efficiency")
     out_of = audit.values("discharge_efficiency")
     expected = (1 - audit.values("loss")) ** dt * previous(energy, initial)
@@ -58,7 +59,7 @@ def check_storage(case: CaseData, audit: Audit) -> float:
     audit.offer_reserve("up", discharge_max - discharge + charge, out_of * (energy - empty) / hours)
     audit.offer_reserve("down", charge_max - charge + discharge, (full - energy) / (into * hours))
     costs = audit.values("charge_cost") * charge + audit.values("discharge_cost") * discharge
-    return audit.charge("variable", dt * (costs + audit.values("spill_cost") * spill))
+    return audit.charge("variable", dt * (costs + audit.values("spill_cost") * spill)) + penalty
 
 
 def check_demands(case: CaseData, audit: Audit) -> float:
@@ -87,5 +88,6 @@ def check_markets(case: CaseData, audit: Audit) -> float:
     for name, values, limit in (("bought", bought, "buy_max"), ("sold", sold, "sell_max")):
         audit.limit(name, -values, f"{name} is below 0")
         audit.limit(limit, values - audit.values(limit), f"{name} exceeds {limit}")
+    audit.limit("simultaneous", np.minimum(bought, sold), "the market is bought from and sold to at once,")
     audit.inject(bought - sold)
     return audit.charge("market", case.period_hours * audit.values("price") * (bought - sold))

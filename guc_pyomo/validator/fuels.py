@@ -26,7 +26,7 @@ def unit_use(case: CaseData, audit: Audit, on: np.ndarray, power: np.ndarray, pl
         "variable": dt * on * (linear * power + quadratic * power**2),
         "startup": own_starts * _by_tier(case, "cost", audit.values("startup_cost"), hours_off)
         + plants.costs,
-        "shutdown": (stops & ~plants.departures) * parameter(case.thermal, "shutdown_cost"),
+        "shutdown": (stops & ~plants.departures & ~audit.trips) * parameter(case.thermal, "shutdown_cost"),
     }
     if not case.has_fuels:
         costs["variable"] += curve * audit.values("curve_factor", 1)
@@ -36,10 +36,13 @@ def unit_use(case: CaseData, audit: Audit, on: np.ndarray, power: np.ndarray, pl
     which = positions(case.fuels.index, case.thermal["fuel"])
     burns = (which >= 0)[:, None]
     running = curve + dt * on * (audit.column("fuel_fixed") + audit.column("heat_rate") * power)
-    fuel = burns * (running + own_starts * _by_tier(case, "fuel", audit.column("startup_fuel"), hours_off))
+    starting = own_starts * _by_tier(case, "fuel", audit.column("startup_fuel"), hours_off)
+    fuel = burns * (running + starting)
     co2 = fuel * fuels.column("co2")[which]
     costs["variable"] += ~burns * curve * audit.values("curve_factor", 1)
-    costs["fuel"] = fuel * otherwise(audit.values("curve_factor"), fuels.values("price")[which])
+    price = burns * otherwise(audit.values("curve_factor"), fuels.values("price")[which])
+    costs["fuel"] = running * price
+    costs["startup"] += starting * price
     costs["co2"] = case.co2_price * co2
     return UnitUse(starts, stops, fuel, co2, costs)
 

@@ -47,7 +47,7 @@ def check_hydro(case: CaseData, audit: Audit) -> float:
     in_cuts = cuts.iloc[:, 2:].dropna(axis=1, how="all").columns
     is_valued = ~np.isnan(value) | audit.names.isin(in_cuts)[:, None]
     final = otherwise(audit.column("volume_final"), np.where(is_valued, volume_min[:, -1:], initial))
-    audit.limit("volume_final", final - volume[:, -1:], "volume is below volume_final", "hm3", case.n_periods)
+    penalty = audit.final_level("volume", final - volume[:, -1:], "hm3")
 
     arriving, travelling = _river(case, audit, release)
     net = audit.series(case.inflows) + pump - release
@@ -76,7 +76,7 @@ def check_hydro(case: CaseData, audit: Audit) -> float:
     audit.offer_reserve("down", *down)
     used = before - volume
     used[:, -1] += volume[:, -1] - kept
-    return audit.charge("water", otherwise(value, 0) * used)
+    return audit.charge("water", otherwise(value, 0) * used) + penalty
 
 
 def check_future_cost(case: CaseData, audit: Audit) -> float:

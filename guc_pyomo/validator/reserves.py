@@ -9,6 +9,7 @@ import pandas as pd
 
 from guc_pyomo.data.case import CaseData
 from guc_pyomo.validator.audit import Audit, Ledger, floats, otherwise, positions
+from guc_pyomo.validator.plants import check_one_standby
 
 EDIT = "edit"
 """In the column `table` of the awards: reserve that an edit of the model gives, and no device of the case."""
@@ -174,7 +175,7 @@ def _check_awards(
         outsider = ~_may_provide(case, name, table, audit.names)
         audit.limit("provider", outsider * amounts, f"it is no provider of {name}, but gives it")
         if table == "thermal" and name in offline:
-            while_off = amounts * (ledger.offline_room > 0)
+            while_off = amounts * ledger.is_off
             totals[table, "offline"] = totals.get((table, "offline"), 0) + while_off
             amounts = amounts - while_off
         totals[table, way] = totals.get((table, way), 0) + amounts
@@ -185,3 +186,5 @@ def _check_awards(
     for (table, way), total in totals.items():
         most = ledger.offline_room if way == "offline" else ledger.headroom.get((table, way), 0)
         devices[table].limit(f"awards_{way}", total - most, f"its {way} awards exceed its reserve")
+        if way == "offline":
+            check_one_standby(case, devices[table], total)

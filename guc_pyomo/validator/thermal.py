@@ -7,7 +7,7 @@ import numpy as np
 from guc_pyomo.data.case import CaseData
 from guc_pyomo.validator.audit import Audit, otherwise, parameter, previous
 from guc_pyomo.validator.fuels import unit_use
-from guc_pyomo.validator.plants import check_plants, check_trajectories
+from guc_pyomo.validator.plants import check_plants, check_trajectories, restart_periods, standby_room
 from guc_pyomo.validator.reserves import is_timed
 
 _ROUNDING = 1e-9  # of durations
@@ -29,24 +29,30 @@ def check_thermal(case: CaseData, audit: Audit) -> float:
 
     p_min, p_max = audit.values("p_min"), np.minimum(audit.values("p_max"), audit.available)
     commitment = audit.values("commitment")
-    held_off = np.broadcast_to((audit.available == 0) | (p_max < p_min) | (commitment == 0), on.shape)
+    is_out = (audit.available == 0) | (p_max < p_min)
+    restarts = restart_periods(case, audit)
+    held_off = np.broadcast_to(is_out | restarts | (commitment == 0), on.shape)
     audit.limit(
         "held_off", 1.0 * (on & held_off), "the unit is on, and so misses its outage or commitment", "periods"
     )
-    audit.limit(
-        "commitment",
-        1.0 * (~on & (commitment == 1)),
-        "the unit is off, and so misses its commitment",
-        "periods",
-    )
-    planned_stop = was_on & ~on
-    planned_stop[:, 0] &= ~held_off[:, 0]  # that is a trip
+    is_committed = (commitment == 1) & ~restarts & ~_rests_after_trip(case, audit)
+    missed = 1.0 * (~on & is_committed)
+    audit.limit("commitment", missed, "the unit is off, and so misses its commitment", "periods")
+    planned_stop = was_on & ~on & ~audit.trips
+    planned_stop[:, 0] &= ~held_off[:, 0]  # that is a trip too
 
-    plants = check_plants(case, audit, on, was_on, power, held_off)
+    plants = check_plants(case, audit, on, was_on, power, planned_stop)
     starts, stops = on & ~was_on & ~plants.arrivals, was_on & ~on & ~plants.departures
-    on_trajectory = check_trajectories(case, audit, starts, stops, commitment == 1)
-    is_idle = ~on & ~held_off & np.isnan(on_trajectory)
-    audit.ledger.offline_room = is_idle * audit.column("offline_reserve_max", 0)
+    on_trajectory = check_trajectories(case, audit, starts, stops, is_committed)
+    hours_in_state = _hours_in_state(case, audit, changes)
+    reach = _offline_reach(audit, is_out, p_max, hours_in_state)
+    is_idle = ~on & np.isnan(on_trajectory)
+    room = np.where(is_idle, np.minimum(audit.column("offline_reserve_max", 0), reach), 0.0)
+    may_leave = on & was_on & (hours_in_state >= audit.column("min_up", 0) - _ROUNDING)
+    if room.any():
+        room = np.minimum(room, standby_room(case, audit, on, may_leave, reach, p_max, power + up))
+    audit.ledger.offline_room = room
+    audit.ledger.is_off = ~on
 
     _check_output(audit, on, power - otherwise(on_trajectory, 0), up, down, p_min, p_max)
     _check_ramps(case, audit, on & was_on, power, up, down)
@@ -56,6 +62,33 @@ def check_thermal(case: CaseData, audit: Audit) -> float:
     audit.ledger.unit_costs = np.sum([amounts.sum(axis=1) for amounts in use.costs.values()], axis=0)
     cost = sum(audit.charge(kind, amounts) for kind, amounts in use.costs.items())
     return np.nan if np.isnan(state).any() else cost
+
+
+def _hours_in_state(case: CaseData, audit: Audit, changes: np.ndarray) -> np.ndarray:
+    """Return for how long each unit has had a period's state when that period begins."""
+    period = np.arange(case.n_periods)
+    since = np.maximum.accumulate(changes, axis=1)
+    before = otherwise(np.abs(audit.column("initial_hours")), np.inf)
+    return np.where(since < 0, before + period * case.period_hours, (period - since) * case.period_hours)
+
+
+def _offline_reach(audit: Audit, is_out: np.ndarray, p_max: np.ndarray, hours_off: np.ndarray) -> np.ndarray:
+    """Return the power that each unit could reach if it were called on while off."""
+    is_barred = (audit.values("commitment") == 0) & (audit.values("standby", 0) == 0)
+    is_barred = is_barred | (hours_off < audit.column("min_down", 0) - _ROUNDING)
+    reach = np.where(audit.column("offline_reserve_always", 0) == 1, np.inf, p_max * ~is_barred)
+    return np.where(is_out, 0.0, reach)
+
+
+def _rests_after_trip(case: CaseData, audit: Audit) -> np.ndarray:
+    """Return where a commitment gives way: in a forced outage, and for min_down from that outage's start."""
+    trips = audit.trips
+    period = np.arange(case.n_periods)
+    begins = np.where(trips & ~previous(trips, np.zeros((len(trips), 1), bool)), period, -np.inf)
+    initial = otherwise(audit.column("initial_hours"), -np.inf)
+    begins[:, :1] += np.minimum(initial, 0) / case.period_hours  # a unit that was off has rested already
+    hours_since = (period - np.maximum.accumulate(begins, axis=1)) * case.period_hours
+    return np.asarray(trips | (hours_since < audit.column("min_down", 0) - _ROUNDING))
 
 
 def _check_output(
@@ -89,6 +122,8 @@ def _check_ramps(
         # A reserve with no cap and no response time has to fit in what is left of the ramp.
         in_ramp = np.isnan(audit.column(f"reserve_{way}_max")) & ~is_timed(case, audit.names, way)
         excess = move + in_ramp * np.maximum(reserve, 0) - audit.column(f"ramp_{way}") * case.period_hours
+        if way == "down":  # a forced derating takes the unit down to what it leaves, whatever the ramp
+            excess = np.minimum(excess, audit.left_by_forced - power + in_ramp * np.maximum(reserve, 0))
         audit.limit(f"ramp_{way}", excess, f"the {word} in power, with its reserve, exceeds ramp_{way}")
 
 

@@ -50,13 +50,21 @@ def test_a_stored_result_opens_whole_and_can_be_written_over_itself(name, tmp_pa
 def test_a_stored_schedule_is_valid_at_its_stored_cost_and_can_be_reported(case_name, name, tmp_path):
     result = guc.read_result(STORED / name)
     check = guc.validate(guc.read_case(STORED / case_name), result)
-    assert (check.violations, check.cost) == ([], pytest.approx(result.cost))
+    assert check.cost == pytest.approx(result.cost)
+    # Release 3 bought offline reserve from units that could not deliver it.
+    assert {v.kind for v in check.violations} == (
+        {"awards_offline", "standby"} if name == "study-result" else set()
+    )
     result.report(tmp_path / "report.html")
 
 
 def test_the_stored_scenarios_have_the_optimum_that_they_had_with_an_edit_and_without(case):
     for problem, name in ((case, "result"), (edited(case), "edited")):
         then = guc.read_result(STORED / name)
+        both = then.markets[["bought", "sold"]].min(axis=1)  # release 3 did not net these under an edit
+        then.markets = then.markets.assign(
+            bought=then.markets["bought"] - both, sold=then.markets["sold"] - both
+        )
         assert guc.validate(problem, then).violations == []
         assert guc.solve(problem, start=then).cost == pytest.approx(then.cost, rel=1e-3)
 

@@ -100,7 +100,9 @@ def test_a_modelers_variables_and_injections_come_back_and_are_judged(method, tm
     guc.solve(m, method).write(tmp_path)
     result = guc.read_result(tmp_path)
     assert result.variables.to_numpy().tolist() == [["imports", str(t), pytest.approx(30)] for t in (1, 2)]
-    assert result.injections.to_numpy().tolist() == [[t, "imports", pytest.approx(30)] for t in (1, 2)]
+    assert result.injections.to_numpy().tolist() == [
+        [t, "imports", pytest.approx(30), "system"] for t in (1, 2)
+    ]
     assert "imports" in [text.get_text() for text in result.plot.dispatch().axes[0].get_legend().get_texts()]
     assert guc.validate(m, result).cost == pytest.approx(200 + 110 * 20 + 300)
     assert guc.validate(m, result).ok

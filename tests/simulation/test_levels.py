@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import guc_pyomo as guc
+from guc_pyomo.components.store_levels import STORES
 from guc_pyomo.processes.clock import Clock
-from guc_pyomo.simulation import coarse, recovery
-from guc_pyomo.simulation.levels import STORES
-from guc_pyomo.simulation.plan import make_plan
+from guc_pyomo.simulation.steering import coarse, recovery
+from guc_pyomo.simulation.steering.plan import make_plan
 from tests.simulation.generators import every_feature, hard_to_refill
 from tests.support.cases import series, tiny, unit
 from tests.support.reference import optimum

@@ -9,7 +9,8 @@ import pytest
 
 import guc_pyomo as guc
 from guc_pyomo.case.scenarios import series_of
-from guc_pyomo.simulation.real_time import rolling, stage
+from guc_pyomo.simulation.real_time import model as dispatch_model
+from guc_pyomo.simulation.real_time import step
 from guc_pyomo.simulation.saving import Folder
 from tests.support.cases import ROOT, random_case, tiny, unit
 from tests.support.mixtures import priced
@@ -81,11 +82,11 @@ def test_the_result_is_valid_keeps_the_commitment_and_sees_no_later_value(seed):
 
 @pytest.mark.parametrize("few_columns", [0, 10**6], ids=["rounded", "mip"])
 def test_a_model_that_serves_many_dispatches_agrees_with_a_model_for_each(morning, monkeypatch, few_columns):
-    monkeypatch.setattr(rolling, "FEW_COLUMNS", few_columns)
+    monkeypatch.setattr(dispatch_model, "FEW_COLUMNS", few_columns)
     forecast, actual = (case.drop("storage", "Battery") for case in morning)  # its timing is not unique
     actual = actual.replace(load=1.12 * actual.load)
     many = guc.simulate(forecast, actual=actual)
-    monkeypatch.setattr(stage, "DISPATCHES", 1)
+    monkeypatch.setattr(step, "DISPATCHES", 1)
     assert many.wide("thermal", "on")["Turbine 1"].any()
     assert many.cost == pytest.approx(guc.simulate(forecast, actual=actual).cost, rel=1e-5)
 
@@ -160,12 +161,11 @@ def test_a_slow_unit_that_is_off_still_gives_offline_reserve():
     case = tiny([100, 100], *units, reserve_products=products, reserves={"Standby": [30, 30]})
     result = guc.simulate(case, actual=case.resample(0.5))
     assert result.cost == pytest.approx(2000)
-    with pytest.warns(guc.CaseWarning, match="held off gives no offline reserve"):
-        case.with_commitment(result.day_ahead)
+    assert guc.solve(case.with_commitment(result.day_ahead)).cost == pytest.approx(2000)
 
 
 def test_a_start_up_trajectory_is_followed_from_one_model_to_the_next(monkeypatch):
-    monkeypatch.setattr(stage, "DISPATCHES", 1)
+    monkeypatch.setattr(step, "DISPATCHES", 1)
     steps = pd.DataFrame({"unit": "Steam", "kind": "start", "hours": [2, 1], "power": [10, 30]})
     units = unit("Steam", 50, 100, 10, initial_hours=-9, min_down=2), unit("Dear", 0, 100, 50)
     case = tiny([80] * 4, *units, trajectories=steps)

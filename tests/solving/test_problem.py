@@ -8,7 +8,7 @@ from guc_pyomo.case.scenarios import each_scenario, series_of, varying_tables
 from guc_pyomo.dispatch.dispatcher import Dispatcher
 from guc_pyomo.problem.columns import Stage
 from guc_pyomo.problem.compile.from_case import compile_case
-from guc_pyomo.problem.compile.template import CaseCompiler
+from guc_pyomo.problem.compile.template import CaseCompiler, WindowCompiler
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
 from guc_pyomo.problem.scenarios.two_stage import TwoStageProblem
 from guc_pyomo.processes.clock import Clock
@@ -67,11 +67,15 @@ def test_a_model_with_new_parameters_is_the_model_that_a_fresh_compilation_gives
     reused = [compiler.compile(own, Clock()) for own in each_scenario(case)]
     assert len({id(problem.binding.model) for problem in reused}) < len(reused)
     for problem in reused:
-        ours, fresh = in_order(problem), in_order(compile_case(problem.case, Clock(), thresholds))
-        for name in ("lower", "upper", "integer", "cost", "square", "offset", "price", "implied"):
-            np.testing.assert_allclose(getattr(ours, name), getattr(fresh, name), rtol=1e-12, atol=1e-12)
-        np.testing.assert_allclose(ours.rows[1:], fresh.rows[1:], rtol=1e-12, atol=1e-12)
-        assert (ours.rows.matrix != fresh.rows.matrix).nnz == 0
+        assert_as_if_fresh(problem, thresholds)
+
+
+def assert_as_if_fresh(problem, thresholds):
+    ours, fresh = in_order(problem), in_order(compile_case(problem.case, Clock(), thresholds))
+    for name in ("lower", "upper", "integer", "cost", "square", "offset", "price", "implied"):
+        np.testing.assert_allclose(getattr(ours, name), getattr(fresh, name), rtol=1e-12, atol=1e-12)
+    np.testing.assert_allclose(ours.rows[1:], fresh.rows[1:], rtol=1e-12, atol=1e-12)
+    assert (ours.rows.matrix != fresh.rows.matrix).nnz == 0
 
 
 def in_order(problem):
@@ -95,3 +99,23 @@ def test_a_dispatcher_starts_from_its_basis_when_only_the_parameters_have_change
     warm = [dispatcher.solve(dispatcher.program(problem, x, Clock()), Clock()) for problem in problems]
     cold = Dispatcher().solve(dispatcher.program(problems[1], x, Clock()), Clock())
     assert len(resumed) == 1 and warm[0].value < warm[1].value == pytest.approx(cold.value)
+
+
+@pytest.mark.filterwarnings("ignore::guc_pyomo.CaseWarning")
+@pytest.mark.parametrize("seed", range(830, 842))
+def test_a_later_window_that_reuses_a_model_is_what_a_fresh_compilation_gives(seed):
+    rng = np.random.default_rng(seed)
+    week = guc.example("windy-week").window(1, 30)
+    term = {"constraint": "Cap", "table": "thermal", "variable": "power", "device": "Coal"}
+    cap = {"name": "Cap", "hours": "all", "upper": rng.uniform(2e3, 6e3), "price": 30}
+    week = week.replace(load=rng.uniform(0.7, 1.2) * week.load, constraints=[cap], constraint_terms=[term])
+    schedule = guc.solve(week, gap=0.05)
+    thresholds = LazyThresholds(lazy_lines=0 if seed % 2 else 1500)
+    compiler = WindowCompiler(thresholds)
+    windows = [week.after(schedule, int(done)).window(1, 6) for done in rng.integers(1, 20, 4)]
+    reused = [compiler.compile(window, Clock())[0] for window in windows]
+    assert len({id(problem.binding.model) for problem in reused}) == 1
+    for problem in reused:
+        assert_as_if_fresh(problem, thresholds)
+    weaker = windows[0].replace(storage=windows[0].storage.assign(discharge_max=1))
+    assert compiler.compile(weaker, Clock())[0].binding.model is not reused[0].binding.model

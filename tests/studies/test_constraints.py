@@ -4,6 +4,7 @@ import pytest
 
 import guc_pyomo as guc
 from tests.support.cases import ROOT, series, tiny, unit
+from tests.support.reference import optimum
 
 SMALL = ROOT / "tests/solving/small-3"
 CHEAP, DEAR = unit("Cheap", 0, 100, 10), unit("Dear", 0, 200, 50)
@@ -77,14 +78,14 @@ def test_a_bad_constraint_is_refused_with_its_cause(term, limit, words):
         limited([100], ON_CHEAP | term, **limit)
 
 
-def test_a_floor_on_fuel_is_honoured_on_a_straight_curve_and_refused_on_a_bent_one():
+def test_a_floor_on_fuel_is_honoured_on_a_straight_curve_and_on_a_bent_one():
     case = guc.read_case(SMALL / "co2-cap-on-a-curve")
     floor = [{"name": "Limit", "lower": 100}]
     dear_coal = case.replace(constraints=floor, fuels=case.fuels.assign(price=20))
     assert guc.solve(dear_coal).fuel_use["co2"].sum() == pytest.approx(100)
     bent = [{"unit": "Alder", "power": p, "cost": fuel} for p, fuel in ((50, 800), (75, 900), (100, 1200))]
-    with pytest.raises(guc.CaseError, match='lower limit on the fuel of unit "Alder"'):
-        case.replace(constraints=floor, cost_curves=bent)
+    curved = dear_coal.replace(cost_curves=bent)
+    assert guc.solve(curved, gap=1e-7).cost == pytest.approx(optimum(curved))
 
 
 def test_a_simulation_saves_a_budget_for_the_periods_that_need_it_most():

@@ -10,19 +10,15 @@ from tests.solving.test_random_cases import AS_IF_LARGE, QUICK_RADAR, assert_sou
 from tests.support.reference import optimum, plain_optimum
 from tests.support.studies import random_study
 
-with_and_without_plants = pytest.mark.parametrize("plants", [False, True], ids=["plain", "plants"])
+with_and_without_plants = pytest.mark.parametrize(
+    "more", [{}, {"plants": True}, {"plants": True, "trips": True}], ids=["plain", "plants", "trips"]
+)
 
 
 def assert_balanced(case, result):
     accounts, dt = result.accounts, case.period_hours
     assert result.costs["cost"].sum() == pytest.approx(result.cost, rel=1e-7, abs=1e-5)
-    of_no_device = [
-        "Losses and overloads",
-        "Reserve shortfalls",
-        "Constraint violations",
-        "Future cost",
-        "Added by the edit",
-    ]
+    of_no_device = ["Losses and overloads", "Reserve shortfalls", "Future cost"]
     assert accounts["cost"].sum() == pytest.approx(
         result.costs[~result.costs["category"].isin(of_no_device)]["cost"].sum(), abs=1e-4
     )
@@ -45,9 +41,9 @@ def assert_balanced(case, result):
 
 @with_and_without_plants
 @pytest.mark.parametrize("seed", range(700, 724))
-def test_every_method_agrees_with_the_optimum_and_the_accounts_balance(seed, plants):
+def test_every_method_agrees_with_the_optimum_and_the_accounts_balance(seed, more):
     case, lazy = (
-        random_study(seed, plants),
+        random_study(seed, **more),
         {"lazy_lines": 0 if seed % 2 else 1500, "lazy_rows": 0 if seed % 3 else 50},
     )
     best, within = optimum(case), 2e-4 if case.loss_price and seed % 2 else 1e-5
@@ -64,8 +60,8 @@ def test_every_method_agrees_with_the_optimum_and_the_accounts_balance(seed, pla
 
 @with_and_without_plants
 @pytest.mark.parametrize("seed", range(730, 740))
-def test_the_built_model_has_that_optimum_too_and_takes_an_edit(seed, plants):
-    case = random_study(seed, plants).replace(loss_price=0)
+def test_the_built_model_has_that_optimum_too_and_takes_an_edit(seed, more):
+    case = random_study(seed, **more).replace(loss_price=0)
     model, method = guc.build_model(case), guc.Auto(lazy_lines=0 if seed % 2 else 1500)
     assert_sound(case, guc.solve(model, method, gap=1e-5), best := optimum(case), within=1e-5)
     model.cost.expr += 40 * sum(model.fuel["Gas"].co2.values()) + 7
@@ -79,8 +75,8 @@ def test_the_built_model_has_that_optimum_too_and_takes_an_edit(seed, plants):
 
 @with_and_without_plants
 @pytest.mark.parametrize("seed", range(750, 760))
-def test_the_rest_of_an_optimal_schedule_is_optimal_after_any_period_and_a_simulation_is_valid(seed, plants):
-    case = random_study(seed, plants)
+def test_the_rest_of_an_optimal_schedule_is_optimal_after_any_period_and_a_simulation_is_valid(seed, more):
+    case = random_study(seed, **more)
     case = case.replace(constraints=case.constraints.fillna({"price": 150})) if case.has_constraints else case
     whole = guc.solve(case, "mip", gap=1e-6)
     if whole.cost is None:

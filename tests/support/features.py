@@ -270,3 +270,22 @@ def with_security(case, rng):
         mix.tables["contingencies"] = pd.DataFrame(lost, columns=["name", "line"])
     mix.tables["shed_price"] = mix.pick(case.shed_price, 500, 500)
     return mix.mixed()
+
+
+def with_forced_outages(case, rng):
+    """Units trip or are derated at once. Some final levels get a price."""
+    mix = Mixer(case, rng)
+    rows = case.outages.assign(forced=False).to_dict("records")
+    for unit in case.thermal.itertuples():
+        while mix.chance(0.45):
+            first = int(rng.integers(1, case.n_periods + 1))
+            last = min(first + mix.pick(0, 0, 1, 3), case.n_periods)
+            left = mix.pick(0, 0, 0.5 * unit.p_min, unit.p_min, 0.8 * unit.p_min + 0.2 * unit.p_max)
+            row = {"device": unit.Index, "table": "thermal", "first": first, "last": last}
+            rows.append(row | {"available": left, "forced": True})
+    if case.has("storage"):
+        mix.column("storage", "energy_final_price", np.nan, 12, 300)
+        mix.table("storage").loc[case.column("storage", "cyclic").astype(bool), "energy_final_price"] = np.nan
+    if case.has("reservoirs"):
+        mix.column("reservoirs", "volume_final_price", np.nan, 4e3, 1e5)
+    return case.replace(**mix.tables, outages=rows or None)

@@ -7,6 +7,7 @@ import numpy as np
 
 import guc_pyomo as guc
 from tests.support.cases import random_case
+from tests.support.features import with_forced_outages
 from tests.support.plants import with_plant_detail
 from tests.support.scenarios import with_quick_units
 
@@ -14,6 +15,7 @@ IN_THE_CASE = {
     "offline reserve": lambda case: (case.column("thermal", "offline_reserve_max") > 0).any(),
     "combined cycles": lambda case: case.has("configurations"),
     "trajectories": lambda case: case.has("trajectories"),
+    "trips": lambda case: case.column("outages", "forced").any(),
     "stores": lambda case: case.has("storage"),
     "hydro": lambda case: case.has("reservoirs"),
     "lazy network": lambda case: np.isfinite(case.column("lines", "capacity")).any(),
@@ -53,6 +55,7 @@ def _mixed(features, number):
     if case.n_periods < 4 or not all(IN_THE_CASE[n](case) for n in wanted if n in ("hydro", "lazy network")):
         return None
     case = with_plant_detail(random_case(number, devices="stores" in features), rng)
+    case = with_forced_outages(case, rng) if "trips" in features else case
     if not all(IN_THE_CASE[name](case) for name in wanted):
         return None
     if case.has("storage"):  # a rolling horizon has to guess a cyclic store's level, and so may lose

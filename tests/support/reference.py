@@ -32,6 +32,7 @@ def state_case(s):
         _unit(s, row)
     for state in (
         _transition_ramps,
+        _standby,
         _renewables,
         _hydro,
         _storage,
@@ -82,6 +83,7 @@ class Statement:
             for row in case.thermal.itertuples()
         }
         self.arrives, self.departs, self.power, self.moves = defaultdict(int), defaultdict(int), {}, []
+        self.standing_by = {}
         self._outages = list(case.outages.itertuples())
         self._providers = list(case.reserve_providers.itertuples())
 
@@ -90,9 +92,18 @@ class Statement:
         frame, usual = getattr(self.case, f"{table}.{column}"), getattr(row, column, float("nan"))
         return blank(frame.at[t, row.Index], usual) if row.Index in frame else usual
 
-    def available(self, table, row, t):
+    def available(self, table, row, t, only_forced=False):
         own = [o for o in self._outages if (o.table, o.device) == (table, row.Index)]
+        own = [o for o in own if getattr(o, "forced", False) or not only_forced]
         return min((o.available for o in own if o.first <= t <= o.last), default=inf)
+
+    def left_by_forced(self, row, t):
+        """The MW that forced outages leave to a unit. It trips where that is 0."""
+        left = self.available("thermal", row, t, only_forced=True)
+        return 0 if left < self.at("thermal", row, "p_min", t) else left
+
+    def trips(self, row, first, last):
+        return any(self.left_by_forced(row, t) == 0 for t in range(max(first, 1), last + 1))
 
     def feed(self, bus, t, power):
         self.supply[bus if self.case.has_network else "system", t].append(power)
@@ -122,6 +133,13 @@ class Statement:
             if awards and not (isinstance(limit, float) and isnan(limit)):
                 self.m.addCons(quicksum(awards.values()) <= limit)
         return awards
+
+    def shortfall(self, row, column):
+        """The amount by which a final level is missed, if that has a price."""
+        if isnan(price := getattr(row, column, float("nan"))):
+            return 0
+        self.costs.append(price * (missed := self.m.addVar()))
+        return missed
 
     def note(self, output, t, /, **cells):
         self.rows[output].append({"period": t, **cells})
@@ -167,6 +185,30 @@ def _transition_ramps(s):
                 s.m.addCons(sign * (s.power[move.to_unit][t] - before) <= move.ramp * s.dt + 500 * (1 - made))
 
 
+def _standby(s):
+    """A plant gives offline reserve from one configuration, which it has to be able to enter."""
+    ramps = {(r.from_unit, r.to_unit): blank(r.ramp, FAR) * s.dt for r in s.case.transitions.itertuples()}
+    for _, plant in s.case.configurations.groupby("plant"):
+        for t in s.periods:
+            ways = []
+            for entered in plant.itertuples():
+                own = s.standing_by[entered.unit, t]
+                from_off = s.m.addVar(vtype="B", ub=int(entered.from_off))
+                s.m.addCons(from_off + quicksum(s.on[name][t] for name in plant["unit"]) <= 1)
+                chosen = [from_off]
+                for name in plant["unit"]:
+                    other = s.standing_by[name, t]
+                    if (name, entered.unit) in ramps and other["p_max"] <= own["reach"]:
+                        chosen.append(way := s.m.addVar(vtype="B"))
+                        for must_be_on in other["on_for_min_up"]:
+                            s.m.addCons(way <= must_be_on)
+                        s.m.addCons(own["awarded"] <= ramps[name, entered.unit] + 500 * (1 - way))
+                        s.m.addCons(own["awarded"] + other["in_use"] <= own["reach"] + 500 * (1 - way))
+                s.m.addCons(own["awarded"] <= 500 * quicksum(chosen))
+                ways += chosen
+            s.m.addCons(quicksum(ways) <= 1)
+
+
 def _switches(s, row, held_off):
     """By period: the starts and the stops that are no transitions, and the steps of trajectories."""
     on, name, dt = s.on[row.Index], row.Index, s.dt
@@ -175,7 +217,7 @@ def _switches(s, row, held_off):
     for own in s.case.configurations[s.case.configurations["unit"] == name].itertuples():
         for t in s.periods:
             s.m.addCons(starts[t] <= int(own.from_off))
-            s.m.addCons(stops[t] <= int(own.to_off or (t == 1 and held_off[1])))
+            s.m.addCons(stops[t] <= int(own.to_off or (t == 1 and held_off[1]) or s.trips(row, t, t)))
 
     def step(kind, hours):
         rows = [
@@ -185,11 +227,16 @@ def _switches(s, row, held_off):
         ]
         return [min(rows, key=lambda r: r.hours).power] if rows else []
 
-    steps = {}
+    steps = defaultdict(list)
     for t in s.periods:
-        steps[t] = [(mw, starts[k]) for k in s.periods[t:] for mw in step("start", (k - t) * dt)]
-        steps[t] += [(mw, stops[k]) for k in s.periods[:t] for mw in step("stop", (t - k + 1) * dt)]
-        steps[t] += [(mw, 1) for mw in step("stop", t * dt - row.initial_hours) if row.initial_hours < 0]
+        left = [s.left_by_forced(row, k) for k in s.periods[:t]]
+        for k in s.periods[t:]:
+            steps[t] += [(min(mw, left[-1]), starts[k]) for mw in step("start", (k - t) * dt)]
+        for k in s.periods[:t]:
+            steps[t] += [(min(mw, *left[k - 1 :]), stops[k]) for mw in step("stop", (t - k + 1) * dt)]
+        if row.initial_hours < 0:
+            left.append(blank(getattr(row, "initial_trajectory_max", inf), inf))
+            steps[t] += [(min(mw, *left), 1) for mw in step("stop", t * dt - row.initial_hours)]
         if step("start", t * dt) and s.at("thermal", row, "commitment", t) != 1:
             s.m.addCons(starts[t] == 0)
     return starts, stops, steps
@@ -203,10 +250,11 @@ def _unit(s, row):
 
     p_min = {t: at("p_min", t) for t in s.periods}
     p_max = {t: min(at("p_max", t), s.available("thermal", row, t)) for t in s.periods}
-    held_off = {0: False} | {
-        t: s.available("thermal", row, t) == 0 or p_max[t] < p_min[t] or at("commitment", t) == 0
-        for t in s.periods
-    }
+    is_out = {t: s.available("thermal", row, t) == 0 or p_max[t] < p_min[t] for t in s.periods}
+    leads = [r.hours for r in s.case.trajectories.itertuples() if (r.unit, r.kind) == (row.Index, "start")]
+    restarts = {t: s.trips(row, t - floor(max(leads, default=0) / dt + 1e-9), t) for t in s.periods}
+    held_off = {0: False} | {t: is_out[t] or restarts[t] or at("commitment", t) == 0 for t in s.periods}
+    trip_began = -inf
     big = 2 * max(row.p_max, *p_max.values(), blank(row.initial_power, 0)) + 1
     hours = blank(row.initial_hours, -inf)
     ramp = {"up": blank(row.ramp_up, inf), "down": blank(row.ramp_down, inf)}
@@ -229,7 +277,8 @@ def _unit(s, row):
         m.addCons(on[t] <= int(not held_off[t]))
         s.feed(row.bus, t, output := p + quicksum(mw * switch for mw, switch in steps[t]))
         s.note("thermal", t, unit=row.Index, on=on[t], power=output, reserve_up=up, reserve_down=down)
-        while_off = {name: m.addVar(ub=0 if held_off[t] else None) for name in offline}
+        while_off = {name: m.addVar() for name in offline}
+        _offline_limits(s, row, t, quicksum(while_off.values()), is_out[t], p_max[t], p + up)
         is_idle = 1 - on[t] - quicksum(switch for _, switch in steps[t])
         m.addCons(quicksum(while_off.values()) <= row.offline_reserve_max * is_idle)
         for way, reserve in (("up", up), ("down", down)):
@@ -241,7 +290,7 @@ def _unit(s, row):
         m.addCons(
             p + up <= min(big, blank(row.startup_limit, p_min[t] + ramp["up"] * dt)) + big * (1 - starts[t])
         )
-        if t < last:
+        if t < last and not s.trips(row, t + 1, t + 1):
             alone, with_reserve = last_limits(p_min[t])
             m.addCons(p <= alone + big * (1 - stops[t + 1]))
             m.addCons(p + up <= with_reserve + big * (1 - stops[t + 1]))
@@ -252,20 +301,50 @@ def _unit(s, row):
             held_up = up * (isnan(row.reserve_up_max) and not timed["up"])
             held_down = down * (isnan(row.reserve_down_max) and not timed["down"])
             m.addCons(p + held_up - power[t - 1] <= min(big, ramp["up"] * dt) + apart)
+            if 0 < (left := s.left_by_forced(row, t)) < inf:  # it may drop to just what is left
+                drops = m.addVar(vtype="B")
+                m.addCons(p - held_down >= left * drops)
+                apart += big * drops
             m.addCons(power[t - 1] - p + held_down <= min(big, ramp["down"] * dt) + apart)
         for k in range(t + 1, last + 1):
-            if (k - t) * dt < row.min_up:
+            if (k - t) * dt < row.min_up and not s.trips(row, t + 1, k):
                 m.addCons(on[k] >= on[t] - on[t - 1])
             if (k - t) * dt < row.min_down:
                 m.addCons(1 - on[k] >= on[t - 1] - on[t])
         stretch = t if held_off[t] and not held_off[t - 1] else stretch
+        tripped = tripped or (hours > 0 and s.trips(row, t, t))
         if not tripped and abs(hours) + (t - 1) * dt < (row.min_up if hours > 0 else row.min_down):
             m.addCons(on[t] == on[0])
         elif row.must_run and not (held_off[t] or (t - stretch) * dt < row.min_down):
             m.addCons(on[t] == 1)
-        if at("commitment", t) == 1:
+        if s.trips(row, t, t) and not s.trips(row, t - 1, t - 1):
+            trip_began = t + (min(hours, 0) / dt if t == 1 else 0)
+        if at("commitment", t) == 1 and not (restarts[t] or (t - trip_began) * dt < row.min_down):
             m.addCons(on[t] == 1)
     _unit_costs(s, row, on, power, starts, stops)
+
+
+def _offline_limits(s, row, t, awarded, is_out, p_max, in_use):
+    """A unit gives only what it could reach, and only once its minimum down time has passed."""
+    on, hours = s.on[row.Index], blank(row.initial_hours, -inf)
+    is_always = getattr(row, "offline_reserve_always", False)
+    is_held = s.at("thermal", row, "commitment", t) == 0 and s.at("thermal", row, "standby", t) != 1
+    is_resting = hours < 0 and (t - 1) * s.dt - hours < row.min_down
+    reach = 0 if is_out else FAR if is_always else 0 if is_held or is_resting else p_max
+    if row.offline_reserve_max:
+        s.m.addCons(awarded <= reach)
+        for k in range(t):
+            if not is_always and (t - k - 1) * s.dt < row.min_down:
+                s.m.addCons(awarded <= row.offline_reserve_max * (1 - on[k]))
+    recent = [on[k] for k in range(t + 1) if k >= t - 1 or (t - k - 1) * s.dt < row.min_up]
+    recent += [0] if hours > 0 and hours + (t - 1) * s.dt < row.min_up and not s.trips(row, 1, t) else []
+    s.standing_by[row.Index, t] = {
+        "awarded": awarded,
+        "reach": reach,
+        "p_max": p_max,
+        "in_use": in_use,
+        "on_for_min_up": recent,
+    }
 
 
 def _unit_costs(s, row, on, power, starts, stops):
@@ -275,14 +354,23 @@ def _unit_costs(s, row, on, power, starts, stops):
     burns = next((f for f in case.fuels.itertuples() if f.Index == row.fuel), None)
 
     def at_a_start(t, column, flat):
-        """The least that a start in period t takes. A limit on it can only be an upper one."""
-        amount, levels = m.addVar(), [blank(x, flat) for x in tiers[column]]
-        m.addCons(amount >= (levels[0] if levels else flat) * starts[t])
-        for hours_off, level in zip(tiers["hours_off"], levels, strict=True):
+        """What a start in period t takes: the first tier's amount, and each rise that is due."""
+        levels = [blank(x, flat) for x in tiers[column]]
+        amount = (levels[0] if levels else flat) * starts[t]
+        for hours_off, rise in zip(tiers["hours_off"][1:], np.diff(levels), strict=True):
             back = max(1, ceil(hours_off / dt))
             if back <= t - 1 or (hours < 0 and (t - 1) * dt - hours >= hours_off):
-                m.addCons(amount >= level * (starts[t] - quicksum(on[k] for k in range(max(0, t - back), t))))
+                before = [on[k] for k in range(max(0, t - back), t)]
+                is_cold = m.addVar()
+                m.addCons(is_cold >= starts[t] - quicksum(before))
+                for most in (starts[t], *(1 - state for state in before)):
+                    m.addCons(is_cold <= most)
+                amount = amount + rise * is_cold
         return amount
+
+    terms = case.constraint_terms
+    floors = [c.Index for c in case.constraints.itertuples() if not isnan(c.lower)]
+    has_floor = terms["variable"][terms["constraint"].isin(floors)].isin(["fuel", "co2"]).any()
 
     for t in s.periods:
         fixed, linear, quadratic, factor, flat = (
@@ -290,7 +378,8 @@ def _unit_costs(s, row, on, power, starts, stops):
             for column in ("cost_fixed", "cost_linear", "cost_quadratic", "curve_factor", "startup_cost")
         )
         p, on_curve = power[t], m.addVar(lb=None) if len(curve) else 0
-        if (np.diff(np.diff(curve[:, 1]) / np.diff(curve[:, 0])) < -1e-9).any():
+        is_bent = (np.diff(np.diff(curve[:, 1]) / np.diff(curve[:, 0])) < -1e-9).any()
+        if is_bent or (has_floor and len(curve) > 1):
             pieces = [(m.addVar(vtype="B"), m.addVar(ub=1), a, b - a) for a, b in pairwise(curve)]
             m.addCons(quicksum(is_in for is_in, *_ in pieces) == on[t])
             for is_in, share, *_ in pieces:
@@ -309,7 +398,7 @@ def _unit_costs(s, row, on, power, starts, stops):
         s.costs += [
             dt * (fixed * on[t] + linear * p),
             at_a_start(t, "cost", flat),
-            row.shutdown_cost * stops[t],
+            (0 if s.trips(row, t, t) else row.shutdown_cost) * stops[t],
         ]
         s.square(p, dt * quadratic)
         s.of_units[row.Index, t] = {"start": start, "stop": stop, "fuel": 0, "co2": 0}
@@ -410,7 +499,8 @@ def _hydro(s):
         s.offer("reservoirs", r, "down", t, *down)
         if t == last:
             is_valued = not isnan(r.water_value) or r.Index in case.future_cost.dropna(axis=1, how="all")
-            m.addCons(volume >= blank(r.volume_final, at("volume_min") if is_valued else r.volume_initial))
+            final = blank(r.volume_final, at("volume_min") if is_valued else r.volume_initial)
+            m.addCons(volume + s.shortfall(r, "volume_final_price") >= final)
             later = [arriving(a, k) for a in upstream for k in range(t + 1, t + 2 + ceil(a.delay / dt))]
             coming = 0.0036 * dt * quicksum(later) if case.count_transit else 0
             s.costs.append(blank(r.water_value, 0) * (r.volume_initial - volume - coming))
@@ -460,7 +550,7 @@ def _storage(s):
         m.addCons(energy == (1 - at("loss")) ** dt * level[r.Index] + dt * gain)
         level[r.Index], hours = energy, s.case.reserve_hours or dt
         if t == s.case.n_periods:
-            m.addCons(energy >= blank(r.energy_final, initial))
+            m.addCons(energy + s.shortfall(r, "energy_final_price") >= blank(r.energy_final, initial))
             if r.cyclic:
                 m.addCons(energy == initial)
         if not r.simultaneous:
@@ -503,6 +593,7 @@ def _links(s):
 def _markets(s):
     for row, t, at, _ in _each(s, "markets"):
         bought, sold = s.m.addVar(ub=at("buy_max")), s.m.addVar(ub=at("sell_max"))
+        s.one_of(bought, at("buy_max"), sold, at("sell_max"))
         s.feed(row.bus, t, bought - sold)
         s.costs.append(s.dt * at("price") * (bought - sold))
         s.note("markets", t, market=row.Index, bought=bought, sold=sold)

@@ -9,12 +9,14 @@ import guc_pyomo as guc
 from guc_pyomo.components.constraints.terms import VARIABLES
 from guc_pyomo.validator.constraints import sums
 from tests.support.cases import random_case
-from tests.support.features import Mixer
+from tests.support.features import Mixer, with_forced_outages
 from tests.support.plants import with_plant_detail
 
 
-def random_study(seed, plants=False):
+def random_study(seed, plants=False, trips=False):
     """A case with every feature, and with plant detail if `plants`.
+
+    With `trips` it has forced outages, prices on final levels, and lower limits on fuel.
 
     Its constraints are set near a cheap schedule's sums, so that many bind.
     """
@@ -25,11 +27,13 @@ def random_study(seed, plants=False):
         )
         if plants:
             case = with_plant_detail(case, np.random.default_rng([seed, 9]))
+        if trips:
+            case = with_forced_outages(case, np.random.default_rng([seed, 33]))
         usual = guc.solve(case, "mip", gap=0.05)
         return (
             case
             if usual.cost is None
-            else _with_constraints(Mixer(case, np.random.default_rng([seed, 8])), usual)
+            else _with_constraints(Mixer(case, np.random.default_rng([seed, 8])), usual, trips)
         )
 
 
@@ -62,7 +66,7 @@ def _with_fuels(mix):
     return mix.mixed().replace(co2_price=mix.pick(0, 15))
 
 
-def _with_constraints(mix, usual):
+def _with_constraints(mix, usual, has_contracts):
     case, terms, rows, dt = mix.case, [], [], mix.case.period_hours
     tables = [table for table in VARIABLES if case.has(table)]
     for name in ("First", "Second", "Third"):
@@ -71,7 +75,9 @@ def _with_constraints(mix, usual):
         alone = case.replace(constraints=[{"name": name, "upper": 0, "hours": hours}], constraint_terms=own)
         amounts = sums(alone, usual)[0][0]
         level = amounts.mean() * (1 if hours != hours else len(amounts) if hours == "all" else hours / dt)
-        is_floor = mix.chance(0.3) and all(term["variable"] not in ("fuel", "co2") for term in own)
+        is_floor = mix.chance(0.3)
+        if any(term["variable"] in ("fuel", "co2") for term in own):
+            is_floor = has_contracts and mix.chance(0.7)
         limit = (
             {"lower": level + 0.15 * abs(level) + 0.5} if is_floor else {"upper": level - 0.15 * abs(level)}
         )

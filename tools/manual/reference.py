@@ -156,6 +156,29 @@ def result_tables(_: str) -> str:
 # The model
 
 
+def _with_rare_rules() -> list[guc.Case]:
+    """Cases with a forced derating, a lower limit on fuel, priced final levels and a plant on standby."""
+    plants = guc.example("plant-detail")
+    pumped = guc.example("three-bus")
+    unit = {"name": "G", "p_min": 10, "p_max": 99, "ramp_down": 5, "fuel": "gas", "heat_rate": 9}
+    tiers = [{"unit": "G", "hours_off": h, "cost": 9 * h**2, "fuel": 9 * h} for h in (1, 2, 3)]
+    rare = guc.Case(
+        load={"system": [50] * 4},
+        thermal=[unit],
+        fuels=[{"name": "gas", "price": 1}],
+        startup_costs=tiers,
+        storage=[{"name": "S", "discharge_max": 1, "energy_max": 1, "energy_final_price": 9}],
+        outages=[{"device": "G", "first": 3, "last": 3, "available": 20, "forced": True}],
+        constraints=[{"name": "Contract", "lower": 9}],
+        constraint_terms=[{"constraint": "Contract", "table": "fuels", "variable": "fuel"}],
+    )
+    return [
+        rare,
+        plants.replace(thermal=plants.thermal.assign(offline_reserve_max=99)),
+        pumped.replace(reservoirs=pumped.reservoirs.assign(volume_final_price=9)),
+    ]
+
+
 @cache
 def _members() -> dict[str, dict[str, str]]:
     """For each family of blocks, the kind of each member, in models that have every feature between them."""
@@ -165,6 +188,7 @@ def _members() -> dict[str, dict[str, str]]:
         guc.example("coast-and-city"),
         one_mode,
         *map(guc.example, ("carbon-market", "plant-detail")),
+        *_with_rare_rules(),
     ):
         for member in guc.build_model(case).component_objects(tuple(KINDS)):
             family = member.parent_block().parent_component().local_name

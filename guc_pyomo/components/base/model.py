@@ -18,6 +18,8 @@ class ComponentModel(ComponentTables):
 
     parameter_series: ClassVar[tuple[str, ...]] = ()
     """The tables of a case that enter the model only through `parameters` and `shape_of_model`."""
+    state_columns: ClassVar[tuple[str, ...]] = ()
+    """Likewise, the columns of its own table in which one window of a horizon differs from the next."""
 
     def build(self, model: Any, case: CaseData, system: Connections) -> None:
         """Add `model.<family>`, a block for each device, and connect them. A block's `cost` is minimised."""

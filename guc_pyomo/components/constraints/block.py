@@ -1,13 +1,13 @@
 """The Pyomo block of each constraint. Its rows are indexed by the last period of their block."""
 
 from collections import defaultdict
-from math import floor, inf, isnan, log10
+from math import floor, isnan, log10
 from typing import Any
 
 from pyomo.core import Block, Expression, NonNegativeReals, Param, Var, is_constant, value
 
 from guc_pyomo.components.connections import Connections
-from guc_pyomo.components.constraints.spans import Span, spans_of
+from guc_pyomo.components.constraints.spans import Span, finite_limits, spans_of
 from guc_pyomo.components.constraints.terms import COUNTS, DeviceTerm, device_terms
 from guc_pyomo.components.thermal.terms import unit_terms
 from guc_pyomo.data.case import CaseData
@@ -107,13 +107,17 @@ def _add_limits(block: Any, spans: list[Span], price: float) -> None:
             return block.violation[last]
         return block.nothing if is_constant(block.amount[last].expr) else 0.0
 
-    @block.Constraint([span.last for span in spans if span.lower > -inf])
-    def at_least(b: Any, last: int) -> Any:
-        return b.total[last] / scale + slack(last) >= by_last[last].limits[0] / scale
+    lower, upper = finite_limits(spans)
+    block.lower = Param(list(lower), initialize=lower, mutable=True)
+    block.upper = Param(list(upper), initialize=upper, mutable=True)
 
-    @block.Constraint([span.last for span in spans if span.upper < inf])
+    @block.Constraint(list(lower))
+    def at_least(b: Any, last: int) -> Any:
+        return b.total[last] / scale + slack(last) >= (1 / scale) * b.lower[last]
+
+    @block.Constraint(list(upper))
     def at_most(b: Any, last: int) -> Any:
-        return b.total[last] / scale - slack(last) <= by_last[last].limits[1] / scale
+        return b.total[last] / scale - slack(last) <= (1 / scale) * b.upper[last]
 
     block.cost = Expression(expr=sum(price * scale * violation for violation in block.violation.values()))
 

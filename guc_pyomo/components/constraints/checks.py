@@ -1,7 +1,5 @@
 """Checks of the tables `constraints` and `constraint_terms` that span cells."""
 
-from collections import defaultdict
-
 import numpy as np
 
 from guc_pyomo.components.constraints.spans import block_length
@@ -54,7 +52,6 @@ def _refuse_empty_blocks(reading: Reading, lower: np.ndarray, upper: np.ndarray,
 
 def check_terms(reading: Reading) -> None:
     terms = reading["constraint_terms"]
-    before = len(reading.found.problems)
     rules.resolve(terms, "table", Names(VARIABLES), f"table ({', '.join(VARIABLES)})")
     names = {table: Names(reading[table].keys) for table in set(terms["table"]) & set(VARIABLES)}
     for row, table in enumerate(terms["table"]):
@@ -67,8 +64,6 @@ def check_terms(reading: Reading) -> None:
     if "term_weights" not in reading.unread:
         given = reading.series.get("term_weights")
         rules.resolve(terms, "weights", Names(given.values if given else ()), "column of term_weights")
-    if len(reading.found.problems) == before == 0:
-        _refuse_floors_on_curves(reading)
 
 
 def _resolve_term(reading: Reading, row: int, devices: Names) -> tuple[str, str] | None:
@@ -119,49 +114,3 @@ def _units(reading: Reading, row: int) -> np.ndarray:
     if terms["table"][row] == "thermal":
         return covered(units.keys, units["category"], device, category)
     return np.asarray(units["fuel"] == device if device else units["fuel"] != "")
-
-
-def _refuse_floors_on_curves(reading: Reading) -> None:
-    """Under a lower limit, a solver could claim more fuel than a bent curve or a warm start really burns."""
-    table = reading["constraints"]
-    terms = reading["constraint_terms"]
-    units = reading["thermal"]
-    if "fuel" not in units.values:
-        return
-    co2 = dict(zip(reading["fuels"].keys, reading["fuels"]["co2"], strict=True))
-    weights = defaultdict[str, np.ndarray](lambda: np.zeros((len(units.keys), 1)))
-    for row in np.flatnonzero(np.isin(terms["variable"], BURNT)).tolist():
-        rates = [
-            co2.get(fuel, 0.0) if terms["variable"][row] == "co2" else bool(fuel) for fuel in units["fuel"]
-        ]
-        by_period = reading.series["term_weights"].values[name] if (name := terms["weights"][row]) else 1.0
-        weight = terms["coefficient"][row] * _units(reading, row) * np.array(rates)
-        weights[terms.keys[row]] = weights[terms.keys[row]] + weight[:, None] * by_period
-    has_lower, has_upper = (
-        ~np.isnan(reading.values("constraints", s)).all(axis=1) for s in ("lower", "upper")
-    )
-    is_bent = _has_bent_fuel(reading)
-    for i, name in enumerate(table.keys):
-        pushes_up = ((weights[name] > 0) & has_lower[i]) | ((weights[name] < 0) & has_upper[i])
-        is_floor = is_bent & pushes_up.any(axis=1)
-        for unit in units.keys[is_floor][:1]:
-            cause = (
-                f"sets a lower limit on the fuel of unit {quoted(unit)}, whose fuel curve bends or "
-                "whose start-up fuel has tiers. Such a limit is not convex; state it on the unit's power"
-            )
-            reading.found.refuse(table.where(i), cause)
-
-
-def _has_bent_fuel(reading: Reading) -> np.ndarray:
-    """[unit]: whether its fuel is not linear in its power and its starts."""
-    units = reading["thermal"]
-    curves = reading["cost_curves"]
-    tiers = reading["startup_costs"]
-    is_bent = np.zeros(len(units.keys), bool)
-    for i in np.flatnonzero(units["fuel"] != "").tolist():
-        points = curves.keys == units.keys[i]
-        fuel = tiers["fuel"][tiers.keys == units.keys[i]]
-        slopes = np.diff(curves["cost"][points]) / np.diff(curves["power"][points])
-        is_bent[i] = len(slopes) > 1 and np.ptp(slopes) > 1e-12 * np.abs(slopes).max()
-        is_bent[i] |= len(set(np.where(np.isnan(fuel), units["startup_fuel"][i], fuel))) > 1
-    return is_bent

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from math import isnan
 from types import SimpleNamespace
 from typing import Any
@@ -17,8 +17,9 @@ from guc_pyomo.components.base.tables import Frames
 from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.constraints.checks import check_limits, check_terms
-from guc_pyomo.components.constraints.spans import spans_of
+from guc_pyomo.components.constraints.spans import finite_limits, spans_of
 from guc_pyomo.components.limits import Bound, Limit, Row, literal
+from guc_pyomo.components.parameters import Parameter
 from guc_pyomo.components.rules import rows_of
 from guc_pyomo.data.case import CaseData
 from guc_pyomo.data.result import ResultData
@@ -41,6 +42,7 @@ class Constraints(Component):
         Column("hours_elapsed", "h", 0),
         Column("used", default=0, signed=True),
     )
+    state_columns = ("hours_elapsed", "used")
     since = 3
 
     def tables(self) -> dict[str, Schema]:
@@ -71,6 +73,18 @@ class Constraints(Component):
 
         for block in model.constraint.values():
             set_violations(block)
+
+    def parameters(self, model: Any, case: CaseData) -> list[Parameter]:
+        found = []
+        for name, spans in spans_of(case).items():
+            block = model.constraint[name]
+            for param, own in zip((block.lower, block.upper), finite_limits(spans), strict=True):
+                found.append(Parameter(param, np.array(list(own.values()))))
+        return found
+
+    def shape_of_model(self, case: CaseData) -> Hashable:
+        spans = (span for own in spans_of(case).values() for span in own)
+        return tuple((span.first, span.last, span.lower > -np.inf, span.upper < np.inf) for span in spans)
 
     def limits(self, model: Any, case: CaseData) -> Iterator[Row | Bound]:
         spans = spans_of(case)

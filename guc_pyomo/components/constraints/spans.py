@@ -58,3 +58,10 @@ def spans_of(case: CaseData) -> dict[str, list[Span]]:
         )
         spans[name] = [Span(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
     return spans
+
+
+def finite_limits(spans: list[Span]) -> tuple[dict[int, float], dict[int, float]]:
+    """Return the lower and the upper limits that there are, each by the last period of its span."""
+    lower = {span.last: span.limits[0] for span in spans if span.lower > -inf}
+    upper = {span.last: span.limits[1] for span in spans if span.upper < inf}
+    return lower, upper

@@ -1,5 +1,6 @@
 """The terms of the constraints: which variables there are, and which devices a term covers."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -78,3 +79,28 @@ def units_with_limited_fuel(case: CaseData) -> np.ndarray:
     if case.has_fuels:
         is_limited[[term.device for term in device_terms(case) if term.variable == "fuel"]] = True
     return is_limited
+
+
+def reward_for_fuel(case: CaseData) -> np.ndarray:
+    """[unit, period]: the most that one more unit of its fuel could save in constraints' penalties.
+
+    A lower limit on fuel rewards it, and so does an upper limit with a negative coefficient. The reward of a
+    hard limit is infinite.
+    """
+    rewards = np.zeros((len(case.thermal), case.n_periods))
+    if not (case.has_fuels and case.has_constraints):
+        return rewards
+    weights = defaultdict[tuple[str, int], np.ndarray](lambda: np.zeros(case.n_periods))
+    for term in device_terms(case):
+        if term.variable == "fuel":
+            factors = case.term_weights[term.weights].to_numpy() if term.weights else 1.0
+            weights[term.constraint, term.device] += term.coefficient * factors
+    has_lower = ~np.isnan(case.values("constraints", "lower")).all(axis=1)
+    has_upper = ~np.isnan(case.values("constraints", "upper")).all(axis=1)
+    prices = np.nan_to_num(case.column("constraints", "price"), nan=np.inf)
+    number = {name: k for k, name in enumerate(case.names("constraints"))}
+    for (name, unit), weight in weights.items():
+        k = number[name]
+        is_rewarded = ((weight > 0) & has_lower[k]) | ((weight < 0) & has_upper[k])
+        rewards[unit, is_rewarded] += prices[k] * np.abs(weight[is_rewarded])
+    return rewards

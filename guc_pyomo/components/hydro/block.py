@@ -8,6 +8,7 @@ from pyomo.core import Block, Param, RangeSet, Var
 from pyomo.core.base.block import BlockData
 
 from guc_pyomo.components.hydro.plant import HM3_PER_HOUR, Plant, plants_of
+from guc_pyomo.components.levels import add_final_shortfall
 from guc_pyomo.components.rules import add_one_mode, between, drop_rules
 
 __all__ = ["Plant", "add_hydro", "down_reserve", "plants_of", "up_reserve"]
@@ -121,16 +122,18 @@ def _add_water_balance(
         from_above = sum(_arriving(above, other, t) - above.pump[t] for above, other in upstream)
         return stored + b.discharge[t] + b.spill[t] - b.pump[t] - from_above == b.inflow[t]
 
+    shortfall, penalty = add_final_shortfall(block, periods, plant.volume_final_price)
+
     @block.Constraint([periods.last()])
     def final_volume(b: BlockData, t: int) -> Any:
-        return b.volume[t] >= b.volume_final
+        return b.volume[t] + shortfall >= b.volume_final
 
     @block.Expression()
     def cost(b: BlockData) -> Any:
         coming = sum(
             _in_transit(above, other, periods.last()) for above, other in upstream if plant.count_transit
         )
-        return b.water_value * (b.volume_initial - b.volume[periods.last()] - coming)
+        return b.water_value * (b.volume_initial - b.volume[periods.last()] - coming) + penalty
 
 
 def up_reserve(b: BlockData, plant: Plant, hours: float | None, t: int) -> list[Any]:

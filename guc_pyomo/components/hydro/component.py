@@ -16,9 +16,11 @@ from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.hydro.checks import EXPONENTS, check_reservoirs, warn_of_free_energy
 from guc_pyomo.components.hydro.curves import warn_of_curves
+from guc_pyomo.components.hydro.levels import RESERVOIRS
 from guc_pyomo.components.hydro.plant import HM3_PER_HOUR, has_water_value, plants_of, sustained_reserve
-from guc_pyomo.components.levels import carry_levels, window_levels
+from guc_pyomo.components.levels import LevelKind, carry_levels, set_final_shortfall, window_levels
 from guc_pyomo.components.limits import Bound, Row, literal
+from guc_pyomo.components.parameters import Parameter
 from guc_pyomo.components.reserves.products import products_of
 from guc_pyomo.components.rules import modes_of, otherwise, rows_of
 from guc_pyomo.data.case import CaseData
@@ -68,6 +70,7 @@ class Hydro(Component):
         Column("reserve_up_max", "MW", since=2),
         Column("reserve_down_max", "MW", since=2),
         Column("simultaneous", default=1, kind="flag", since=2),
+        Column("volume_final_price", "$/hm3", since=4),
     )
     variables = ("volume", "discharge", "spill", "pump", "power")
     injection: ClassVar[Mapping[str, float]] = {"power": 1}
@@ -120,6 +123,19 @@ class Hydro(Component):
                 system.offer_reserve(
                     self.table, plant.name, direction, partial(caps, block, plant, case.reserve_hours)
                 )
+
+    def parameters(self, model: Any, case: CaseData) -> list[Parameter]:
+        return [
+            Parameter(block.inflow, case.inflows[name].to_numpy(dtype=float), "inflows", [name])
+            for name, block in model.hydro.items()
+        ]
+
+    def levels(self) -> LevelKind:
+        return RESERVOIRS
+
+    def complete(self, model: Any) -> None:
+        for block in model.hydro.values():
+            set_final_shortfall(block, block.volume, block.volume_final)
 
     def modes(self, model: Any) -> list[tuple[Any, Any, Any]]:
         return modes_of(model.component("hydro"), ("pumping", "pump", "discharge"))

@@ -71,6 +71,7 @@ class Plant:
     """By the number of periods before period 1."""
     by_period: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     """The limits that differ from the fields above in some period, outages included."""
+    volume_final_price: float | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A plant that release 1 pickled lacks these fields."""
@@ -125,6 +126,7 @@ def plants_of(case: CaseData) -> list[Plant]:
     k = mw_per_flow(case).tolist()
     inflows = case.inflows[case.reservoirs.index].to_numpy().T.tolist()
     is_valued = has_water_value(case)
+    final_prices = case.column("reservoirs", "volume_final_price").tolist()
 
     def plant(i: int, row: Any) -> Plant:
         final = values["volume_min"][i, -1] if is_valued[i] else row.volume_initial
@@ -137,6 +139,7 @@ def plants_of(case: CaseData) -> list[Plant]:
             inflow=tuple(inflows[i]),
             volume_initial=float(row.volume_initial),
             volume_final=_given(row.volume_final, float(final)),
+            volume_final_price=_given(final_prices[i], None),
             spill_max=_given(row.spill_max, None),
             initial_release=float(row.initial_release),
             water_value=_given(row.water_value, 0.0),

@@ -86,7 +86,8 @@ class Network(Component):
     def parameters(self, model: Any, case: CaseData) -> list[Parameter]:
         if model.component("network") is None:  # arrays stand in for a large network
             return []
-        return [Parameter(model.network.load, case.bus_load[case.bus_names].to_numpy(dtype=float).T)]
+        load = case.bus_load[case.bus_names].to_numpy(dtype=float).T
+        return [Parameter(model.network.load, load, "load", case.bus_names)]
 
     def build(self, model: Any, case: CaseData, system: Connections) -> None:
         from pyomo.core import Block

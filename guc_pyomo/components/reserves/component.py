@@ -112,9 +112,10 @@ class Reserves(Component):
         block = model.reserves
         required = {product.name: product.required for product in products_of(case)}
         found = [
-            Parameter(block.component(f"required_{way}"), np.array(required.pop(way))) for way in DIRECTIONS
+            Parameter(block.component(f"required_{way}"), np.array(required.pop(way)), "reserves", [way])
+            for way in DIRECTIONS
         ]
-        return [*found, Parameter(block.required, np.array(list(required.values())))]
+        return [*found, Parameter(block.required, np.array(list(required.values())), "reserves", [*required])]
 
     def shape_of_model(self, case: CaseData) -> Hashable:
         """A product that is never required has no awards."""

@@ -42,7 +42,7 @@ def initial_range(fleet: Fleet) -> tuple[np.ndarray, np.ndarray]:
 
     Both are NaN after period 1, and for a unit with no initial power.
     """
-    initial = np.where(np.arange(fleet.periods) == 0, fleet.table("initial_power"), np.nan)
+    initial = np.where(np.arange(fleet.periods) == 0, fleet.table("ramp_origin"), np.nan)
     return initial - fleet.table("ramp_down"), initial + fleet.table("ramp_up")
 
 
@@ -66,6 +66,7 @@ class UnitStateLimits:
         p_max = np.fmin(np.minimum(fleet.table("p_max"), fleet.series(upper)[:, POWER]), highest)
 
         t = np.arange(fleet.periods)
+        last_trip = np.maximum.accumulate(np.where(fleet.table("trips") > 0, t, -1), axis=1)
         # Each running state is its marker, whether it exists, and its ceilings without and with reserve.
         states = [(fleet.columns[:, ON], np.ones(p_max.shape, bool), p_max, fleet.table("p_max"))]
         for k in range(2 * LAGS):
@@ -77,6 +78,8 @@ class UnitStateLimits:
             exists = (
                 (k < fleet.table("min_up")) & (switched >= 0) & (switched <= t[-1]) & (ceiling.power < p_max)
             )
+            if not is_stop:  # a unit that has tripped since its start is no longer running
+                exists &= switched > last_trip
             with_reserve = np.minimum(ceiling.with_reserve, fleet.table("p_max"))
             states.append((marker, exists, np.minimum(ceiling.power, p_max), with_reserve))
         self._markers, self._exists, self._power, self._with_reserve = (

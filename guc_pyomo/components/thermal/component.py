@@ -10,6 +10,7 @@ import numpy as np
 from guc_pyomo.components import limits
 from guc_pyomo.components.base.pictures import Layer
 from guc_pyomo.components.base.results import SolvedModel
+from guc_pyomo.components.base.state import LaterLimit
 from guc_pyomo.components.base.tables import Frames
 from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
@@ -31,6 +32,7 @@ _TOO_SOON_ON = "be on within its minimum down time"
 _WOULD_HAVE_TO: dict[str, tuple[Any, ...]] = {
     "ramp_up": (limits.RAMPS, "exceed its ramp-up limit by {} MW"),
     "ramp_down": (limits.RAMPS, "exceed its ramp-down limit by {} MW"),
+    "drops_to_available": (limits.RAMPS, "fall {} MW further than a forced derating takes it"),
     "switching_limit": (limits.RAMPS, _SWITCHING),
     "one_period_limit": (limits.RAMPS, _SWITCHING),
     "switching_path": (limits.RAMPS, "ramp faster after a start or before a stop, by {} MW"),
@@ -83,6 +85,9 @@ class Thermal(Component):
         Column("fuel_fixed", "fuel/h", 0, since=3, with_fuels=True),
         Column("startup_fuel", "fuel", 0, since=3, with_fuels=True),
         Column("offline_reserve_max", "MW", 0, since=3),
+        Column("offline_reserve_always", kind="flag", since=4),
+        Column("standby", kind="flag", by_period=True, since=4),
+        Column("initial_trajectory_max", "MW", since=4),
     )
     variables = ("on", "power", "reserve_up", "reserve_down")
     injection: ClassVar[Mapping[str, float]] = {"power": 1}
@@ -186,6 +191,11 @@ class Thermal(Component):
             Layer(label, frame[frame["unit"].isin(names)].groupby("period")["power"].sum(), colour)
             for (label, names), colour in zip(groups.items(), _COLOURS, strict=False)
         ]
+
+    def later_limits(self, case: CaseData, result: ResultData, kept: int, seen: int) -> list[LaterLimit]:
+        from guc_pyomo.components.thermal.later_limits import stranded_units
+
+        return stranded_units(case, result, kept, seen)
 
     def after(self, case: CaseData, result: ResultData, period: int) -> Frames:
         return state_after(case, result, period)

@@ -13,6 +13,7 @@ from guc_pyomo.components.component import Detail
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.limits import Bound, Row, literal
 from guc_pyomo.components.rules import set_values
+from guc_pyomo.components.thermal.standby import add_standby
 from guc_pyomo.components.thermal.unit import Unit
 from guc_pyomo.data.case import CaseData
 from guc_pyomo.tables import rules
@@ -70,9 +71,8 @@ class Configurations(Detail):
         model.combined_cycle = Block(list(plants := plants_among(units)))
         for name, members in plants.items():
             own = {units[i].name: units[i] for i in members}
-            _add_plant(
-                model.combined_cycle[name], model, own, {k: v for k, v in moves.items() if k[0] in own}
-            )
+            add_plant(model.combined_cycle[name], model, own, {k: v for k, v in moves.items() if k[0] in own})
+            add_standby(model.combined_cycle[name], model, own)
 
     def complete(self, model: Any) -> None:
         for block in model.combined_cycle.values():
@@ -89,6 +89,9 @@ class Configurations(Detail):
                 set_values([unit.departure[t], unit.arrival[t]], [left, entered])
                 warm_starts = [v for (_, start), v in unit.warm_start.items() if start == t and entered]
                 set_values(warm_starts, [0] * len(warm_starts))
+            for (name, t), standby in limits.members(block, "standby"):
+                awards = model.thermal[name].offline_award[:, t]
+                set_values([standby], [int(sum(award.value for award in awards) > 1e-6)])
 
     def limits(self, model: Any, case: CaseData) -> Iterator[Row | Bound]:
         for name, block in model.combined_cycle.items():
@@ -110,7 +113,8 @@ def plants_among(units: Sequence[Unit]) -> dict[str, list[int]]:
     return plants
 
 
-def _add_plant(block: Any, model: Any, units: dict[str, Unit], moves: Moves) -> None:
+def add_plant(block: Any, model: Any, units: dict[str, Unit], moves: Moves) -> None:
+    """State on `block` how a plant moves between these configurations, whose blocks are in `model`."""
     from pyomo.core import Constraint, Expression, Var
 
     periods = model.periods

@@ -133,6 +133,11 @@ class Fleet:
         """[unit]"""
         return self.table("p_max").max(axis=1)
 
+    @cached_property
+    def offline_room(self) -> np.ndarray:
+        """[unit, period]: the most offline reserve that a unit gives in all, if it is idle."""
+        return np.asarray(np.minimum(self.table("offline_max"), self.table("offline_room")))
+
     def awards(self, total: int) -> slice:
         """The series that share RESERVE_UP or RESERVE_DOWN."""
         middle = AWARDS + self.upward
@@ -175,7 +180,7 @@ class Fleet:
                     (*unit.start_power, *unit.stop_power, *unit.initial_stop_power)
                 )
                 upper[i, START, : len(unit.start_power)] = table("held_on")[i, : len(unit.start_power)]
-        upper[:, self.offline] *= table("held_off")[:, None] == 0
+        upper[:, self.offline] = np.minimum(upper[:, self.offline], self.offline_room[:, None])
         upper[:, CURVE] = self.curve(table("p_max")).clip(0)
         upper[:, SAVING] = self.savings.max(axis=(1, 2))[:, None]
         return lower, upper

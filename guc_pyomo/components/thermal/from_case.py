@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections import defaultdict
+from dataclasses import replace
 from itertools import pairwise
 from math import ceil, inf, isnan
 from typing import Any
@@ -9,9 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from guc_pyomo.components.constraints.terms import reward_for_fuel
 from guc_pyomo.components.reserves.products import Product, has_awards, products_of
+from guc_pyomo.components.rules import otherwise
 from guc_pyomo.components.thermal.checks import is_convex
 from guc_pyomo.components.thermal.fuel import Points, Starts, fuel_prices, starts_of
+from guc_pyomo.components.thermal.holds import Holds, holds_of, owes_rest
 from guc_pyomo.components.thermal.trajectories import trajectory_fields
 from guc_pyomo.components.thermal.unit import Award, Unit
 from guc_pyomo.data.case import CaseData
@@ -39,6 +43,7 @@ def units_of(case: CaseData) -> list[Unit]:
     products = products_of(case) if has_awards(case) else []
     tables = _by_period(case)
     starts = starts_of(case, tables["curve_factor"])
+    rewards = reward_for_fuel(case)
     tables |= _start_costs(tables, starts)
     varies = {name: (table != table[:, :1]).any(axis=1) for name, table in tables.items()}
     tables["p_min"][tables["held_off"] > 0] = inf
@@ -49,7 +54,7 @@ def units_of(case: CaseData) -> list[Unit]:
     stop_limits = np.where(
         by_default,
         np.fmin(before, case.column("thermal", "shutdown_reserve_limit")),
-        tables["shutdown_limit"][:, 0],
+        _first_shutdown_limits(case),
     )
     firsts = {name: table[:, 0].tolist() for name, table in tables.items()}
     amounts = ("fuel_fixed", "heat_rate") if case.has_fuels else ()
@@ -57,13 +62,19 @@ def units_of(case: CaseData) -> list[Unit]:
     units = []
     details = _details(case)
     offline_max = case.column("thermal", "offline_reserve_max").tolist()
+    waits = np.where(
+        case.column("thermal", "offline_reserve_always"), 0.0, case.column("thermal", "min_down")
+    )
     for i, row in enumerate(case.thermal.itertuples()):
         fields = {name: values[i] for name, values in firsts.items()}
         fields |= {"p_min": min(lowest[i], highest[i]), "p_max": highest[i]}
         changing = {name: tuple(tables[name][i].tolist()) for name in tables if varies[name][i]}
-        fields |= _history(row, fields["held_off"], float(stop_limits[i]), starts[i], case) | _reserves(
-            row, products, offline_max[i], case.period_hours
-        )
+        fields |= _history(row, fields["held_off"], float(stop_limits[i]), starts[i], case)
+        if fields["initially_on"] and "trips" in changing:
+            fields["owed"] = min(fields["owed"], changing["trips"].index(1))
+        fields |= _reserves(row, products, offline_max[i], case.period_hours)
+        if fields["offline_awards"]:
+            fields["offline_wait"] = _whole_periods(given(waits[i], 0.0), case.period_hours)
         fields |= details.get(row.Index, {})
         fixed, linear, kinks = _curve(curves[row.Index], fields["p_min"], fields["p_max"])
         if case.has_fuels:
@@ -71,61 +82,98 @@ def units_of(case: CaseData) -> list[Unit]:
             fixed = fixed + fuel_fixed[i]
             linear = linear + heat_rate[i]
         dt = case.period_hours
-        units.append(
-            Unit(
-                name=str(row.Index),
-                bus=str(row.bus) if case.has_network else case.bus_names[0],
-                curve_fixed=dt * fixed,
-                curve_linear=dt * linear,
-                kinks=tuple((power, dt * rise) for power, rise in kinks),
-                by_period=tuple(changing.items()),
-                **fields,
-            )
+        unit = Unit(
+            name=str(row.Index),
+            bus=str(row.bus) if case.has_network else case.bus_names[0],
+            curve_fixed=dt * fixed,
+            curve_linear=dt * linear,
+            kinks=tuple((power, dt * rise) for power, rise in kinks),
+            by_period=tuple(changing.items()),
+            **fields,
         )
+        if _needs_exact_fuel(unit, rewards[i], tables["curve_factor"][i]):
+            unit = replace(unit, has_exact_fuel=True)
+        units.append(unit)
     return units
 
 
+def _first_shutdown_limits(case: CaseData) -> np.ndarray:
+    """Return each unit's limit on its power before a stop, at the p_min of period 1."""
+    by_ramp = case.values("thermal", "p_min")[:, 0] + case.period_hours * case.column("thermal", "ramp_down")
+    limit = otherwise(case.column("thermal", "shutdown_limit"), otherwise(by_ramp, inf))
+    return np.asarray(np.fmin(limit, case.column("thermal", "shutdown_reserve_limit")))
+
+
+def _needs_exact_fuel(unit: Unit, rewards: np.ndarray, prices: np.ndarray) -> bool:
+    """Return whether a model could gain by overstating the fuel of the unit's curve or of its starts.
+
+    It cannot if the fuel costs at least what it is rewarded with, as under a take-or-pay contract. Such a
+    unit stays on the DP.
+    """
+    if not rewards.any():
+        return False
+    is_linear = not (unit.kinks or unit.extra_start_fuel or any(unit.fuel_savings + unit.first_fuel_savings))
+    return not is_linear and bool(unit.block_reason or (rewards > prices * (1 + 1e-12)).any())
+
+
 def _details(case: CaseData) -> dict[Any, dict[str, Any]]:
-    """By unit, the fields that come from the tables `trajectories` and `configurations`."""
+    """By unit, the fields that come from the tables `trajectories`, `configurations` and `transitions`."""
     details = defaultdict[Any, dict[str, Any]](dict, trajectory_fields(case))
-    for row in case.configurations.itertuples() if case.has_built_in("configurations") else ():
+    if not case.has_built_in("configurations"):
+        return details
+    for row in case.configurations.itertuples():
         details[row.unit] |= {"plant": row.plant, "from_off": bool(row.from_off), "to_off": bool(row.to_off)}
+    for left, entered, ramp in case.transitions[["from_unit", "to_unit", "ramp"]].to_numpy():
+        move = left, case.period_hours * given(ramp, inf)
+        details[entered]["entered_from"] = (*details[entered].get("entered_from", ()), move)
     return details
 
 
 def _by_period(case: CaseData) -> dict[str, np.ndarray]:
     """[unit, period]: the fields that may change by period. A unit that is held off has limits of 0."""
     dt = case.period_hours
-    available = case.available("thermal")
+    holds = holds_of(case)
 
     def values(column: str, default: np.ndarray | float = np.nan) -> np.ndarray:
         stated = case.values("thermal", column).astype(float)
         return np.where(np.isnan(stated), default, stated)
 
-    p_min = values("p_min")
-    p_max = np.minimum(values("p_max"), available)
-    commitment = values("commitment")
-    off = (available == 0) | (p_max < p_min) | (commitment == 0)
-    shutdown = values("shutdown_limit", p_min + dt * values("ramp_down", inf))
+    p_max = np.where(holds.off, 0.0, holds.p_max)
+    ramp_down = dt * values("ramp_down", inf)
+    shutdown = values("shutdown_limit", holds.p_min + ramp_down)
     with_reserve = values("shutdown_reserve_limit", shutdown)
-    # must_run gives way until min_down has passed since the first period of a stretch held off.
-    period = np.arange(case.n_periods)
-    begins = off & np.diff(off, axis=1, prepend=False)
-    began = np.maximum.accumulate(np.where(begins, period, -inf), axis=1)
-    resting = off | ((period - began) * dt < values("min_down", 0.0) - 1e-9 * dt)
+    trips_next = np.pad(holds.trips[:, 1:], ((0, 0), (0, 1)))
+    highest_before = np.column_stack([case.column("thermal", "initial_power"), p_max[:, :-1]])
+    outruns_ramp = ~holds.off & (p_max == holds.forced_limit) & (highest_before - ramp_down > p_max)
+    has_trajectory = case.thermal.index.isin(list(trajectory_fields(case)))
     return {
-        "p_min": np.where(off, 0.0, p_min),
-        "p_max": np.where(off, 0.0, p_max),
+        "p_min": np.where(holds.off, 0.0, holds.p_min),
+        "p_max": p_max,
         **{name: dt * values(name) for name in ("cost_fixed", "cost_linear", "cost_quadratic")},
         "curve_factor": fuel_prices(case),
         "startup_cost": values("startup_cost"),
-        "startup_limit": values("startup_limit", p_min + dt * values("ramp_up", inf)),
-        "shutdown_limit": np.minimum(shutdown, with_reserve),
-        "shutdown_reserve_limit": with_reserve,
-        "must_run": (values("must_run") > 0) & ~resting,
-        "held_on": commitment == 1,
-        "held_off": off,
+        "shutdown_cost": values("shutdown_cost") * ~holds.trips,
+        "startup_limit": values("startup_limit", holds.p_min + dt * values("ramp_up", inf)),
+        "shutdown_limit": np.where(trips_next, inf, np.minimum(shutdown, with_reserve)),
+        "shutdown_reserve_limit": np.where(trips_next, inf, with_reserve),
+        "must_run": holds.must_run,
+        "held_on": holds.on,
+        "held_off": holds.off,
+        "trips": holds.trips,
+        "drop_to": np.where(outruns_ramp, p_max, inf),
+        "trajectory_max": np.where(has_trajectory[:, None], holds.forced_limit, inf),
+        "offline_room": _offline_room(case, holds),
     }
+
+
+def _offline_room(case: CaseData, holds: Holds) -> np.ndarray:
+    """[unit, period]: the power that a unit could reach if it were called on while it is off."""
+    always = case.column("thermal", "offline_reserve_always").astype(bool)[:, None]
+    is_barred = (case.values("thermal", "commitment") == 0) & (case.values("thermal", "standby") == 0)
+    is_barred |= owes_rest(case, case.column("thermal", "initial_hours"), case.n_periods)
+    room = np.where(always, inf, holds.p_max * ~is_barred)
+    offers = case.column("thermal", "offline_reserve_max")[:, None] > 0
+    return np.where(offers, np.where(holds.is_out, 0.0, room), inf)
 
 
 def _start_costs(tables: dict[str, np.ndarray], starts: list[Starts]) -> dict[str, np.ndarray]:
@@ -167,7 +215,6 @@ def _history(row: Any, held_off: bool, stop_limit: float, starts: Starts, case: 
         "can_stop_at_once": tripped or power is None or power <= stop_limit + 1e-9,
         "ramp_up": given(row.ramp_up, inf) * dt,
         "ramp_down": given(row.ramp_down, inf) * dt,
-        "shutdown_cost": float(row.shutdown_cost),
         "savings": _savings(starts.tiers, 0.0, dt, case.n_periods),
         "first_savings": () if on else _savings(starts.tiers, -hours, dt, case.n_periods),
         "startup_fuel": starts.fuel,

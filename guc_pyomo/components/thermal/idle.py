@@ -7,29 +7,38 @@ from typing import Any
 
 import numpy as np
 
-from guc_pyomo.components.thermal.unit import Unit
+from guc_pyomo.components.thermal.unit import Unit, tabulate
 
 
 class Trajectories:
-    """The trajectories of many units. Those of one unit never overlap, since they fit within its min_down."""
+    """The trajectories of many units. Those of one unit never overlap, since they fit within its min_down.
+
+    A unit gives no offline reserve on a trajectory, and none while it waits after a stop. So that wait is
+    treated as further steps of the stop's trajectory, with no power.
+    """
 
     def __init__(self, units: Sequence[Unit], periods: int) -> None:
         self._periods = periods
-        self._before, self._after, initial = (
-            _padded([getattr(unit, name)[:periods] for unit in units])
-            for name in ("start_power", "stop_power", "initial_stop_power")
-        )
-        self.initial = np.pad(initial, ((0, 0), (0, periods - initial.shape[1])), constant_values=np.nan)
+        self._before = _padded([unit.start_power[:periods] for unit in units])
+        self._after = _padded([_with_wait(unit)[:periods] for unit in units])
+        self._most = tabulate(units, "trajectory_max", periods)
+        initial = _padded([unit.initial_stop_power[:periods] for unit in units])
+        initial = np.pad(initial, ((0, 0), (0, periods - initial.shape[1])), constant_values=np.nan)
+        self.initial = np.minimum(initial, np.minimum.accumulate(self._most, axis=1))
         """[unit, period]: the power that is left of a stop before the horizon. NaN is no trajectory."""
 
     def steps(self) -> Iterator[tuple[bool, slice, slice, np.ndarray]]:
-        """Each step: whether it is of a start, the periods of the switch and of the step, and its power by
-        unit.
+        """Yield each step: whether it is a start's, the periods of the switch and the step, and its power.
+
+        The power is [unit, period of the step]. The stops' steps come first.
         """
-        for k, power in enumerate(self._before.T, start=1):
-            yield True, slice(k, None), slice(None, self._periods - k), power[:, None]
+        lowest = self._most
         for k, power in enumerate(self._after.T):
-            yield False, slice(None, self._periods - k), slice(k, None), power[:, None]
+            lowest = np.minimum(lowest[:, : self._periods - k], self._most[:, k:])
+            yield False, slice(None, self._periods - k), slice(k, None), np.minimum(power[:, None], lowest)
+        for k, power in enumerate(self._before.T, start=1):
+            now = slice(None, self._periods - k)
+            yield True, slice(k, None), now, np.minimum(power[:, None], self._most[:, now])
 
     def of(self, starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """[unit, period]: the power on trajectories, and whether the unit is on one."""
@@ -39,6 +48,10 @@ class Trajectories:
                 power[:, now], step, where=(starts if is_start else stops)[:, switched] & ~np.isnan(step)
             )
         return np.nan_to_num(power), ~np.isnan(power)
+
+
+def _with_wait(unit: Unit) -> tuple[float, ...]:
+    return unit.stop_power + (0.0,) * (unit.offline_wait - len(unit.stop_power))
 
 
 def _padded(rows: list[tuple[float, ...]]) -> np.ndarray:
@@ -59,11 +72,16 @@ def add_idle_output(block: Any, periods: Any, unit: Unit, management: Any) -> No
     start, stop = own_switches(management)
     last = len(periods)
 
+    most = unit.series("trajectory_max", last)
+
     def steps(t: int) -> list[tuple[float, Any]]:
         """Each power that a trajectory could have in period t, with the switch that would give it."""
-        before = [(mw, start[t + k]) for k, mw in enumerate(unit.start_power[: last - t], start=1)]
-        after = [(mw, stop[t - k]) for k, mw in enumerate(unit.stop_power[:t])]
-        return [*before, *after, *((mw, 1) for mw in unit.initial_stop_power[t - 1 : t])]
+        before = [
+            (min(mw, most[t - 1]), start[t + k]) for k, mw in enumerate(unit.start_power[: last - t], 1)
+        ]
+        after = [(min(mw, *most[t - k - 1 : t]), stop[t - k]) for k, mw in enumerate(unit.stop_power[:t])]
+        initial = [(min(mw, *most[:t]), 1) for mw in unit.initial_stop_power[t - 1 : t]]
+        return [*before, *after, *initial]
 
     if unit.has_trajectory:
         block.trajectory_power = Var(
@@ -76,15 +94,17 @@ def add_idle_output(block: Any, periods: Any, unit: Unit, management: Any) -> No
 
     if unit.offline_awards:
         caps = {award.product: min(award.cap, unit.offline_max) for award in unit.offline_awards}
-        held_off = unit.series("held_off", last)
-        block.offline_award = Var(
-            list(caps), periods, bounds=lambda _, p, t: (0, 0 if held_off[t - 1] else caps[p])
-        )
+        rooms = [min(mw, unit.offline_max, sum(caps.values())) for mw in unit.series("offline_room", last)]
+        block.offline_award = Var(list(caps), periods, bounds=lambda _, p, t: (0, min(caps[p], rooms[t - 1])))
+
+        def awarded(t: int) -> Any:
+            return sum(block.offline_award[p, t] for p in caps)
 
         @block.Constraint(periods)
         def offline_reserve(b: Any, t: int) -> Any:
-            is_idle = 1 - management.on[t] - sum(switch for _, switch in steps(t))
-            return (
-                sum(b.offline_award[p, t] for p in caps)
-                <= min(unit.offline_max, sum(caps.values())) * is_idle
-            )
+            return awarded(t) <= rooms[t - 1] * (1 - management.on[t] - sum(on for _, on in steps(t)))
+
+        @block.Constraint(periods if unit.offline_wait else [])
+        def offline_after_min_down(b: Any, t: int) -> Any:
+            stopped = sum(management.stop[k] for k in range(max(1, t - unit.offline_wait + 1), t + 1))
+            return awarded(t) <= rooms[t - 1] * (1 - management.on[t] - stopped)

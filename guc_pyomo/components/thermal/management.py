@@ -58,7 +58,6 @@ def _add_transitions(block: BlockData, periods: RangeSet, unit: Unit) -> None:
     block.departure = Var(periods, bounds=(0, 1))
     block.own_start = Expression(periods, rule=lambda b, t: b.start[t] - b.arrival[t])
     block.own_stop = Expression(periods, rule=lambda b, t: b.stop[t] - b.departure[t])
-    has_tripped = unit.series("held_off", len(periods))[0]
 
     @block.Constraint(("start", "stop"), periods)
     def transition_switches(b: BlockData, kind: str, t: int) -> Any:
@@ -68,17 +67,19 @@ def _add_transitions(block: BlockData, periods: RangeSet, unit: Unit) -> None:
     def from_off(b: BlockData, t: int) -> Any:
         return b.own_start[t] <= 0
 
-    @block.Constraint([] if unit.to_off else list(periods)[int(has_tripped) :])
+    @block.Constraint([t for t, may in enumerate(unit.may_stop_plant(len(periods)), start=1) if not may])
     def to_off(b: BlockData, t: int) -> Any:
         return b.own_stop[t] <= 0
 
 
 def _add_minimum_times(block: BlockData, periods: RangeSet, unit: Unit) -> None:
-    """A unit started within the last min_up periods is still on, and likewise off."""
+    """A unit started within the last min_up periods is still on, unless it has tripped. Likewise off."""
+    last_trips = unit.last_trips(len(periods))
 
     @block.Constraint(periods)
     def stays_on(b: BlockData, t: int) -> Any:
-        return sum(b.start[k] for k in range(max(1, t - unit.min_up + 1), t + 1)) <= b.on[t]
+        first = max(1, t - unit.min_up + 1, last_trips[t - 1])
+        return sum(b.start[k] for k in range(first, t + 1)) <= b.on[t]
 
     @block.Constraint(periods)
     def stays_off(b: BlockData, t: int) -> Any:
@@ -157,6 +158,15 @@ def _add_costs(block: BlockData, periods: RangeSet, unit: Unit) -> None:
     @block.Constraint(sorted(after))
     def one_start_per_stop(b: BlockData, t: int) -> Any:
         return sum(after[t]) <= (1 if t == BEFORE else b.stop[t])
+
+    if unit.has_exact_fuel:
+
+        @block.Constraint(list(savings))
+        def warm_start_taken(b: BlockData, stop: int, start: int) -> Any:
+            """A start has to be matched with the last stop before it, so that its fuel is not overstated."""
+            stopped = 1 if stop == BEFORE else b.stop[stop]
+            started_since = sum(b.start[t] for t in range(stop + 1, start))
+            return b.warm_start[stop, start] >= stopped + own_start[start] - 1 - started_since
 
     @block.Expression()
     def curve_intercept(b: BlockData) -> Any:

@@ -132,7 +132,7 @@ def _add_fuel(block: BlockData, periods: RangeSet, unit: Unit, management: Block
         management.curve_intercept.set_value(0)
     block.above_kink = Var(kinks, periods, bounds=(0, unit.p_max))
 
-    if not unit.is_convex:
+    if unit.bends:
         _add_bends(block, periods, unit, management)
 
     @block.Constraint(kinks, periods)
@@ -164,12 +164,12 @@ def _add_fuel(block: BlockData, periods: RangeSet, unit: Unit, management: Block
 
 
 def _add_bends(block: BlockData, periods: RangeSet, unit: Unit, management: BlockData | None) -> None:
-    """At each kink where the slope falls, a binary says whether the power is past it.
+    """At each of the unit's `bends`, such as a kink where the slope falls, a binary says if power is past it.
 
     The segments after such a bend may be used only once those before it are full. This is the incremental
     formulation, whose relaxation is the curve's convex hull.
     """
-    bends = [k for k, (_, rise) in enumerate(unit.kinks) if rise < 0]
+    bends = unit.bends
     levels = [0.0 if management is None else unit.p_min, *(power for power, _ in unit.kinks), unit.p_max]
     block.past_bend = Var(bends, periods, within=Binary)
 

@@ -1,8 +1,9 @@
-"""Answer prices by a DP for combined-cycle plants, and for units whose cost curves are not convex.
+"""Answer prices by a DP for combined-cycle plants, and for the other units that have a `block_reason`.
 
-Both are MIP blocks, and the DP solves a relaxation of each: `dp/plants.py` says what it leaves out of a
-plant, and a curve is replaced by its convex hull. The DP's schedule is optimal if it keeps the block's rows
-and costs no more than the DP's value. That is so at most prices, and only the other blocks are left to HiGHS.
+They are MIP blocks, and the DP solves a relaxation of each. `dp/plants.py` says what it leaves out of a
+plant, and a curve that is not convex is replaced by its convex hull. The DP's schedule is optimal if it keeps
+the block's rows and costs no more than the DP's value. That is so at most prices, and only the other blocks
+are left to HiGHS.
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,7 +18,9 @@ from guc_pyomo.components.thermal.dp.solver import DynamicProgram
 from guc_pyomo.components.thermal.fleet import Fleet
 from guc_pyomo.components.thermal.management import warm_starts
 from guc_pyomo.components.thermal.series import CURVE, ON, POWER, SAVING, START, STOP
+from guc_pyomo.components.thermal.standby import standby_rooms
 from guc_pyomo.components.thermal.unit import Unit
+from guc_pyomo.components.thermal.variables import dropping
 from guc_pyomo.subproblems.group import PricingOptions
 
 
@@ -34,6 +37,10 @@ class _Inner(NamedTuple):
     """These two have no row unless the unit is a configuration."""
     moves: dict[int, np.ndarray]
     """By the place in the plant of the configuration that is entered."""
+    drops: np.ndarray
+    """One for each of the unit's `drops`."""
+    standby: np.ndarray
+    """It has no row unless the unit is a configuration that offers offline reserve."""
 
 
 class PlantLayout:
@@ -54,8 +61,7 @@ class PlantLayout:
         self.inner = [_inner_columns(whole, i, own, model, column_of) for own in plants for i in own]
 
     def relaxed_fleet(self) -> Fleet:
-        units = [replace(unit, can_stop_at_once=True, kinks=_hull_kinks(unit)) for unit in self.fleet.units]
-        return Fleet(units, self.fleet.periods, self._among)
+        return Fleet([_relaxed(unit) for unit in self.fleet.units], self.fleet.periods, self._among)
 
     def by_plant(self, values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(values, self.firsts)
@@ -94,6 +100,8 @@ def _inner_columns(
         ).reshape(-1, periods)
 
     transition = model.combined_cycle[unit.plant].transition if unit.plant else {}
+    has_standby = unit.plant and unit.offline_awards
+    standby = model.combined_cycle[unit.plant].standby[unit.name, :] if has_standby else ()
     return _Inner(
         columns(thermal.above_kink),
         columns(thermal.component("past_bend")),
@@ -108,6 +116,16 @@ def _inner_columns(
             for place, j in enumerate(plant)
             if (unit.name, fleet.names[j], 1) in transition
         },
+        np.array([column_of[id(management.drop[t])] for t in unit.drops], int),
+        np.array([column_of[id(variable)] for variable in standby], int).reshape(-1, periods),
+    )
+
+
+def _relaxed(unit: Unit) -> Unit:
+    """Return the unit as the DP can take it. Its wait for offline reserve ends before a trajectory begins."""
+    wait = max(0, min(unit.offline_wait, unit.min_down - len(unit.start_power)))
+    return replace(
+        unit, can_stop_at_once=True, kinks=_hull_kinks(unit), offline_wait=0 if unit.plant else wait
     )
 
 
@@ -129,10 +147,8 @@ class PlantPricing:
         lower, upper = fleet.bounds()
         true = layout.fleet.table
         upper[:, START] *= true("from_off")
-        may_stop = true("to_off") > 0
-        may_stop[:, 0] = (may_stop[:, 0] | (true("held_off")[:, 0] > 0)) & (
-            true("can_stop_at_once")[:, 0] > 0
-        )
+        may_stop = np.array([unit.may_stop_plant(fleet.periods) for unit in fleet.units])
+        may_stop[:, 0] &= true("can_stop_at_once")[:, 0] > 0
         upper[:, STOP] *= may_stop
         self._dp = DynamicProgram(
             fleet, lower, upper, lambda: options.clock().check(), options.threads, layout.sizes.tolist()
@@ -158,12 +174,35 @@ class PlantPricing:
         series[:, CURVE] = 0.0
         series[:, fleet.trajectory] = power[:, None]
         series[:, fleet.offline] *= ~(on | is_moving)[:, None]
+        for first, size in zip(layout.firsts[plants].tolist(), layout.sizes[plants].tolist(), strict=True):
+            self._stand_by(range(first, first + size), series, series_cost, x)
         x[layout.series] = series
-        for k, inner in enumerate(layout.inner):
-            levels, rises = fleet.kinks[k, : len(inner.kinks)].T
-            x[inner.kinks] = np.maximum(series[k, POWER] - levels[:, None], 0)
-            x[inner.bends] = series[k, POWER] > levels[rises < 0, None]
+        for k, (unit, inner) in enumerate(zip(fleet.units, layout.inner, strict=True)):
+            levels = fleet.kinks[k, : len(inner.kinks), :1]
+            x[inner.kinks] = np.maximum(series[k, POWER] - levels, 0)
+            x[inner.bends] = series[k, POWER] > levels[unit.bends]
+            if unit.drops:
+                x[inner.drops] = dropping(fleet, k, series)[np.array(unit.drops) - 1]
         return x, layout.by_plant(np.where(is_odd, np.nan, plans.values))
+
+    def _stand_by(self, plant: range, series: np.ndarray, cost: np.ndarray, x: np.ndarray) -> None:
+        """Leave offline awards to the one configuration that earns most by them, and write it into x."""
+        layout = self._layout
+        fleet = layout.fleet
+        if not any(len(layout.inner[k].standby) for k in plant):
+            return
+        rooms = standby_rooms(fleet, plant, series)
+        own = slice(plant.start, plant.stop)
+        awards = series[own, fleet.offline]
+        shares = np.nan_to_num(rooms, posinf=1e12) / np.maximum(awards.sum(axis=1), 1e-12)
+        awards *= np.minimum(shares, 1.0)[:, None]
+        earnings = -(cost[own, fleet.offline] * awards).sum(axis=1)
+        sizes = np.where(np.isnan(rooms), -1.0, np.minimum(rooms, fleet.offline_room[own]))
+        best = np.lexsort((sizes, earnings), axis=0)[-1]
+        is_chosen = (np.arange(len(plant))[:, None] == best) & ~np.isnan(rooms)
+        awards *= is_chosen[:, None]
+        for k, chosen in zip(plant, is_chosen, strict=True):
+            x[layout.inner[k].standby] = chosen
 
     def _series_costs(self, cost: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The costs as the DP takes them, those of the transitions, and for each unit whether they do not
@@ -187,6 +226,8 @@ class PlantPricing:
                 (factors - series[k, CURVE]).ravel(),
                 prices - series[k, SAVING, starts],
                 cost[inner.bends].ravel(),
+                cost[inner.drops],
+                cost[inner.standby].ravel(),
             ]
             is_odd[k] = np.abs(misfit).max(initial=0) > 1e-9 * (
                 1 + np.abs(series[k, CURVE : SAVING + 1]).max()

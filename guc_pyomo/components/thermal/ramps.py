@@ -7,7 +7,7 @@ commitment problem" (2020), with limits that may change by period.
 from math import inf
 from typing import Any
 
-from pyomo.core import Constraint, RangeSet
+from pyomo.core import Binary, Constraint, RangeSet, Var
 from pyomo.core.base.block import BlockData
 
 from guc_pyomo.components.thermal.management import own_switches
@@ -65,12 +65,13 @@ def _add_switching_limits(block: BlockData, periods: RangeSet, unit: Unit, therm
     start, stop = own_switches(block)
     window = min(unit.min_up - 2, last)
     rising = _steps_below(min(alone.first), unit.ramp_up, unit.p_max, window)
-    falling = _steps_below(min(alone.last), unit.ramp_down, unit.p_max, window - rising)
+    falling = 0 if unit.drops else _steps_below(min(alone.last), unit.ramp_down, unit.p_max, window - rising)
+    last_trips = unit.last_trips(last)
 
     def since_start(t: int) -> Any:
         gaps = {
             t - i: p_max[t - 1] - alone.first[t - i - 1] - i * unit.ramp_up
-            for i in range(1, min(rising + 1, t))
+            for i in range(1, min(rising + 1, t - last_trips[t - 1]))
         }
         return sum(gap * start[k] for k, gap in gaps.items() if gap > 0)
 
@@ -101,7 +102,7 @@ def _add_switching_limits(block: BlockData, periods: RangeSet, unit: Unit, therm
 def _add_running_ramps(block: BlockData, periods: RangeSet, unit: Unit, thermal: BlockData) -> None:
     """A reserve with no cap of its own has to fit into the ramp too."""
     power = thermal.power
-    p0 = unit.initial_power
+    p0 = unit.ramp_origin
     p_min, p_max, first, last = (
         [0.0, *unit.series(name, len(periods))]
         for name in ("p_min", "p_max", "startup_limit", "shutdown_limit")
@@ -124,6 +125,16 @@ def _add_running_ramps(block: BlockData, periods: RangeSet, unit: Unit, thermal:
             switches += max(p_max[t] - first[t], 0) * b.arrival[t]
         return up(t) - power[t - 1] <= unit.ramp_up * b.on[t] + switches
 
+    if unit.drops:
+        # A forced derating frees a unit from its ramp, but only as far as the derating goes.
+        block.drop = Var(unit.drops, within=Binary)
+
+        @block.Constraint(unit.drops)
+        def drops_to_available(b: BlockData, t: int) -> Any:
+            return down(t) >= p_max[t] * b.drop[t]
+
+    drops = set(unit.drops)
+
     @block.Constraint(periods if unit.ramp_down < inf else [])
     def ramp_down(b: BlockData, t: int) -> Any:
         if t == 1 and p0 is not None and p0 - unit.ramp_down > p_min[t]:
@@ -133,4 +144,6 @@ def _add_running_ramps(block: BlockData, periods: RangeSet, unit: Unit, thermal:
         switches = (min(last[t - 1], p_max[t - 1]) - unit.ramp_down) * b.stop[t] - p_min[t] * b.start[t]
         if unit.plant:
             switches += max(p_max[t - 1] - last[t - 1], 0) * b.departure[t]
+        if t in drops:
+            switches += (p_max[t - 1] - p_max[t] - unit.ramp_down) * b.drop[t]
         return power[t - 1] - down(t) <= unit.ramp_down * b.on[t - 1] + switches

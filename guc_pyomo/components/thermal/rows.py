@@ -174,7 +174,7 @@ class _Dispatch:
             power, is_moving = fleet.trajectories.of(starts, stops)
             known += [(fleet.trajectory.start, power)] * bool(fleet.has_trajectory.any())
             self._upper[columns[:, fleet.offline]] *= ~(on | is_moving)[which, None]
-        self._offline_max = fleet.table("offline_max")[which]
+        self._offline_max = fleet.offline_room[which]
         for series, values in known:
             self._lower[columns[:, series]] = np.maximum(self._lower[columns[:, series]], values[which])
             self._upper[columns[:, series]] = np.minimum(self._upper[columns[:, series]], values[which])
@@ -289,12 +289,12 @@ def _at_most(
 
 
 def _without_prices(unit: Unit) -> Unit:
-    """Units that differ only in their prices have the same rows."""
+    """Units that differ only in their names, buses and prices have the same rows."""
     by_period = tuple(item for item in unit.by_period if item[0] not in _PRICES)
     nothing: dict[str, Any] = dict.fromkeys((*_PRICES, "curve_fixed", "curve_linear"), 0.0)
     for name in ("awards", "offline_awards"):
         nothing[name] = tuple(award._replace(price=0.0) for award in getattr(unit, name))
-    return replace(unit, by_period=by_period, **nothing)
+    return replace(unit, name="unit", bus="", by_period=by_period, **nothing)
 
 
 @lru_cache(maxsize=1024)

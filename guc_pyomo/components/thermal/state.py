@@ -9,12 +9,15 @@ import numpy as np
 from guc_pyomo.components.base.tables import Frames
 from guc_pyomo.components.levels import overlay
 from guc_pyomo.components.rules import otherwise
-from guc_pyomo.components.thermal.trajectories import trajectory_fields
+from guc_pyomo.components.thermal.holds import Holds, holds_of, owes_rest, restarting, resting
+from guc_pyomo.components.thermal.trajectories import start_periods, trajectory_fields
 from guc_pyomo.data.case import CaseData
 from guc_pyomo.data.result import ResultData
 from guc_pyomo.tables.errors import CaseError, quoted
 from guc_pyomo.tables.long import wide_array
 
+STATE = ("initial_hours", "initial_power", "initial_p_min", "initial_trajectory_max")
+"""The columns of the table `thermal` that hold a unit's state."""
 _SLACK = 5e-4
 """MW by which a solver may have passed a shutdown limit: half of what the validator allows."""
 
@@ -30,9 +33,13 @@ def state_after(case: CaseData, result: ResultData, period: int) -> Frames:
     on = hours > 0
     power = np.maximum(power[:, -1], 0)
     reserve = reserve[:, -1]
-    p_min, p_max, commitment = (case.values("thermal", column) for column in ("p_min", "p_max", "commitment"))
-    available = case.available("thermal")
-    held_off = (available == 0) | (np.minimum(p_max, available) < p_min) | (commitment == 0)
+    holds = holds_of(case)
+    p_min = holds.p_min
+    held_off = holds.off
+    commitment = case.values("thermal", "commitment")
+    # A commitment that has given way to a trip stays so, although the later periods may not show that trip.
+    has_given_way = (commitment == 1) & ~holds.on
+    commitment[has_given_way] = np.nan
 
     stated = case.column("thermal", "shutdown_limit")
     by_ramp = p_min[:, period - 1] + dt * case.column("thermal", "ramp_down")
@@ -42,7 +49,8 @@ def state_after(case: CaseData, result: ResultData, period: int) -> Frames:
     too_soon = hours < case.column("thermal", "min_up") - 1e-9 * dt
     # In period 1 a unit that is held off has tripped, and owes nothing. This stop is planned.
     may_move = units.index.isin(case.configurations["unit"] if case.has_built_in("configurations") else [])
-    if (stuck := on & held_off[:, period] & (too_soon | ~(can_stop | may_move))).any():
+    has_to_stop = on & held_off[:, period] & ~holds.trips[:, period]
+    if (stuck := has_to_stop & (too_soon | ~(can_stop | may_move))).any():
         raise CaseError(
             f"unit {quoted(units.index[i])} is held off in period {period + 1}, but the schedule leaves it "
             + ("within its minimum up time" if too_soon[i] else "above its shutdown limit")
@@ -51,20 +59,19 @@ def state_after(case: CaseData, result: ResultData, period: int) -> Frames:
     moves = on & np.isnan(stated) & ~np.isnan(by_ramp) & (p_min[:, period - 1] != p_min[:, period])
     held_on = np.zeros_like(held_off)
     held_on[:, period] = on & ~can_stop & (moves | (power <= np.minimum(limit, with_reserve) + _SLACK))
-    held_on[:, period] &= ~(may_move & held_off[:, period])
-    for i, t in _starts_under_way(case, result, period, hours):
+    held_on[:, period] &= ~held_off[:, period]
+    for i, t in _starts_under_way(case, result, period, hours, holds):
         held_on[i, t] = True
 
     # Where must_run would give way at other times than in the whole case, commitment takes its place.
     must_run = case.column("thermal", "must_run").astype(bool)
-    min_down = case.column("thermal", "min_down")
-    rows = np.flatnonzero(must_run)
-    whole = _bound_to_run(held_off[rows], case.column("thermal", "initial_hours")[rows], min_down[rows], dt)
-    differs = (
-        whole[:, period:] != _bound_to_run(held_off[rows, period:], hours[rows], min_down[rows], dt)
-    ).any(axis=1)
-    held_on[rows[differs]] |= whole[differs]
-    must_run[rows[differs]] = False
+    whole = holds.must_run & ~owes_rest(case, case.column("thermal", "initial_hours"), case.n_periods)
+    is_off_later = (holds.is_out | (commitment == 0))[:, period:]
+    is_off_later |= restarting(holds.trips[:, period:], start_periods(case))
+    later = ~resting(case, is_off_later) & ~owes_rest(case, hours, case.n_periods - period)
+    differs = must_run & (whole[:, period:] != later).any(axis=1)
+    held_on[differs] |= whole[differs]
+    must_run[differs] = False
 
     columns = {
         "initial_hours": hours,
@@ -74,12 +81,30 @@ def state_after(case: CaseData, result: ResultData, period: int) -> Frames:
         "initial_p_min": np.where(moves, p_min[:, period - 1], np.nan),
         "must_run": must_run,
     }
-    held = overlay(case, "thermal", "commitment", held_on.any(axis=1), np.where(held_on, 1.0, commitment))
+    if case.has_built_in("trajectories"):
+        columns |= _trajectory_limits(case, holds, hours, period)
+    is_changed = (held_on | has_given_way).any(axis=1)
+    held = overlay(case, "thermal", "commitment", is_changed, np.where(held_on, 1.0, commitment))
     return held | {"thermal": units.assign(**columns)}
 
 
+def _trajectory_limits(case: CaseData, holds: Holds, hours: np.ndarray, period: int) -> dict[str, np.ndarray]:
+    """Return the column initial_trajectory_max, if a forced outage has cut a unit's stop trajectory short."""
+    periods_off = np.where(hours < 0, -hours / case.period_hours, 0.0)
+    is_since_stop = period - np.arange(period) <= periods_off[:, None] + 1e-6
+    least = np.where(is_since_stop, holds.forced_limit[:, :period], np.inf).min(axis=1)
+    earlier = case.column("thermal", "initial_trajectory_max")
+    least = np.where(periods_off > period + 1e-6, np.fmin(least, earlier), least)
+    fields = trajectory_fields(case)
+    lengths = [len(fields.get(name, {}).get("stop_power", ())) for name in case.thermal.index]
+    is_limited = np.isfinite(least) & (periods_off < np.array(lengths))
+    if not is_limited.any() and np.isnan(earlier).all():
+        return {}
+    return {"initial_trajectory_max": np.where(is_limited, least, np.nan)}
+
+
 def _starts_under_way(
-    case: CaseData, result: ResultData, period: int, hours: np.ndarray
+    case: CaseData, result: ResultData, period: int, hours: np.ndarray, holds: Holds
 ) -> Iterator[tuple[int, int]]:
     """Each unit whose start-up trajectory has begun, and the period of its start, counted from 0.
 
@@ -92,16 +117,17 @@ def _starts_under_way(
         return
     on, power = (wide_array(result.thermal, "unit", names, column, known) for column in ("on", "power"))
     rest = np.nan_to_num(case.column("thermal", "min_down")) - otherwise(-hours, np.inf)
-    is_held = case.values("thermal", "commitment") == 1
     for name, own in fields.items():
         i = names.tolist().index(name)
         steps = own.get("start_power", ())
         for t in range(period, min(period + len(steps), case.n_periods)) if not hours[i] > 0 else ():
             done = np.array(steps[t - period : t][::-1])
-            fits = np.allclose(power[i, period - len(done) : period], done, rtol=0, atol=2 * _SLACK)
+            so_far = slice(period - len(done), period)
+            done = np.minimum(done, holds.forced_limit[i, so_far])
+            fits = np.allclose(power[i, so_far], done, rtol=0, atol=2 * _SLACK)
             # A trajectory can have begun before period 1 only if the case holds the unit on at its start.
-            is_start = on[i, t] > 0.5 if t < known else done.any() and (t >= len(steps) or is_held[i, t])
-            if fits and is_start and (t - period) * dt >= rest[i] - 1e-9:
+            is_start = on[i, t] > 0.5 if t < known else done.any() and (t >= len(steps) or holds.on[i, t])
+            if fits and is_start and not holds.off[i, t] and (t - period) * dt >= rest[i] - 1e-9:
                 yield i, t
                 break
 
@@ -112,15 +138,3 @@ def _hours_in_state(on: np.ndarray, initial_hours: np.ndarray, dt: float) -> np.
     periods = np.cumprod(on[:, ::-1] == now[:, None], axis=1).sum(axis=1)
     unbroken = (periods == on.shape[1]) & (now == (initial_hours > 0))
     return np.where(now, dt, -dt) * periods + np.where(unbroken, initial_hours, 0.0)
-
-
-def _bound_to_run(
-    held_off: np.ndarray, initial_hours: np.ndarray, min_down: np.ndarray, dt: float
-) -> np.ndarray:
-    """[unit, period]: where must_run holds."""
-    t = np.arange(held_off.shape[1])
-    min_down = otherwise(min_down, 0.0)[:, None]
-    begins = np.diff(held_off.astype(int), axis=1, prepend=0) > 0
-    began = np.maximum.accumulate(np.where(begins, t, -np.inf), axis=1)
-    rested = np.where(initial_hours < 0, -initial_hours, np.inf)[:, None] + t * dt
-    return ~held_off & (np.minimum(rested, (t - began) * dt) >= min_down - 1e-9 * dt)

@@ -13,6 +13,7 @@ from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.thermal.from_case import units_of
 from guc_pyomo.components.thermal.management import warm_starts
 from guc_pyomo.components.thermal.series import CURVE, ON, SAVING, SERIES
+from guc_pyomo.components.thermal.unit import Unit
 from guc_pyomo.data.case import CaseData
 
 TRAJECTORY = -1
@@ -110,3 +111,11 @@ def unit_terms(system: Connections, model: Any, case: CaseData) -> UnitTerms:
     terms: UnitTerms = system.units or UnitTerms(model, case)
     system.units = terms
     return terms
+
+
+def as_blocks_see(unit: Unit) -> tuple[Any, ...] | None:
+    """Return all that other blocks take from a unit on the DP. It is None if they depend on its state too."""
+    if unit.block_reason or unit.extra_start_fuel:
+        return None
+    has_savings = any((*unit.fuel_savings, *unit.first_fuel_savings))
+    return unit.curve_fixed, unit.curve_linear, unit.startup_fuel, unit.kinks, unit.p_max, has_savings

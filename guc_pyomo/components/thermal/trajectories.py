@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from guc_pyomo.components.component import Detail
+from guc_pyomo.components.rules import otherwise
 from guc_pyomo.data.case import CaseData
 from guc_pyomo.tables import rules
 from guc_pyomo.tables.errors import quoted
@@ -68,13 +69,20 @@ def trajectory_fields(case: CaseData) -> dict[Any, dict[str, Any]]:
     for unit, kind, hours, power in case.trajectories[["unit", "kind", "hours", "power"]].to_numpy():
         steps[unit, kind].append((hours, float(power)))
     initial_hours = case.thermal["initial_hours"].to_dict()
+    most = otherwise(case.column("thermal", "initial_trajectory_max"), np.inf)
+    initial_max = dict(zip(case.thermal.index, most.tolist(), strict=True))
     for (unit, kind), own in steps.items():
         fields[unit][f"{kind}_power"] = _by_period(sorted(own), 0.0, case.period_hours)
         if kind == "stop" and initial_hours[unit] < 0:
-            fields[unit]["initial_stop_power"] = _by_period(
-                sorted(own), -initial_hours[unit], case.period_hours
-            )
+            left = _by_period(sorted(own), -initial_hours[unit], case.period_hours)
+            fields[unit]["initial_stop_power"] = tuple(min(mw, initial_max[unit]) for mw in left)
     return fields
+
+
+def start_periods(case: CaseData) -> np.ndarray:
+    """Return the number of periods of each unit's start-up trajectory."""
+    fields = trajectory_fields(case)
+    return np.array([len(fields.get(name, {}).get("start_power", ())) for name in case.thermal.index], int)
 
 
 def _by_period(steps: list[tuple[float, float]], hours_gone: float, dt: float) -> tuple[float, ...]:

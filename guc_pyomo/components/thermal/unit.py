@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate
 from math import inf
 from typing import NamedTuple
 
@@ -92,10 +93,37 @@ class Unit:
     from_off: bool = True
     to_off: bool = True
     """Whether that plant may start in this configuration, and stop from it."""
+    entered_from: tuple[tuple[str, float], ...] = ()
+    """The configurations from which the plant may move to this one, each with the MW that it can gain."""
+    trips: bool = False
+    """Whether a forced outage holds it off. A stop in such a period owes nothing to any limit."""
+    drop_to: float = inf
+    """The MW to which a forced derating takes it at once, where its ramp_down might not get it there."""
+    trajectory_max: float = inf
+    """The most that a trajectory gives under a forced outage. After a stop, the lowest so far holds."""
+    offline_room: float = inf
+    """The most power that it could reach if it were called on while off. It is 0 if it could not start."""
+    offline_wait: int = 0
+    """The periods after a stop in which it gives no offline reserve."""
+    has_exact_fuel: bool = False
+    """Whether a constraint rewards its fuel, so that the model must not be able to overstate it."""
 
     def series(self, name: str, periods: int) -> Sequence[float]:
         """A field's value in each period."""
         return dict(self.by_period).get(name) or (getattr(self, name),) * periods
+
+    def may_stop_plant(self, periods: int) -> list[bool]:
+        """For each period, whether its plant may stop from it. A trip needs no leave.
+
+        A unit that is held off in period 1 counts as tripped there.
+        """
+        trips = [self.series("held_off", periods)[0], *self.series("trips", periods)[1:]]
+        return [self.to_off or bool(is_trip) for is_trip in trips]
+
+    def last_trips(self, periods: int) -> list[int]:
+        """For each period, the latest one up to it in which a forced outage held the unit off, or else 0."""
+        trips = self.series("trips", periods)
+        return list(accumulate((t if is_trip else 0 for t, is_trip in enumerate(trips, start=1)), max))
 
     @property
     def has_trajectory(self) -> bool:
@@ -106,11 +134,40 @@ class Unit:
         return all(rise > 0 for _, rise in self.kinks)
 
     @property
+    def bends(self) -> list[int]:
+        """The kinks at which a binary has to say whether the power is past them."""
+        return [k for k, (_, rise) in enumerate(self.kinks) if rise < 0 or self.has_exact_fuel]
+
+    @property
+    def drops(self) -> list[int]:
+        """The periods after the first in which a forced derating may outrun its ramp, counted from 1."""
+        limits = dict(self.by_period).get("drop_to", ())
+        return [t for t, mw in enumerate(limits, start=1) if t > 1 and mw < inf]
+
+    @property
+    def ramp_origin(self) -> float | None:
+        """The power from which the ramps of period 1 count. A forced derating may have cut it."""
+        return None if self.initial_power is None else min(self.initial_power, self.drop_to + self.ramp_down)
+
+    @property
+    def may_start_while_waiting(self) -> bool:
+        """Whether a start-up trajectory can begin before the wait for offline reserve is over."""
+        return self.offline_wait + len(self.start_power) > self.min_down and self.offline_wait > 0
+
+    @property
     def block_reason(self) -> str:
-        """Why the unit's own data keeps it off the DP. It is empty if nothing does."""
+        """Why the DP alone cannot solve the unit, given its own data. It is empty if the DP can."""
         if self.plant:
             return f"it is a configuration of the plant {self.plant}"
-        return "" if self.is_convex else "its cost curve is not convex"
+        if not self.is_convex:
+            return "its cost curve is not convex"
+        if self.has_exact_fuel:
+            return "a constraint sets a lower limit on its fuel, which is not linear in its power"
+        if self.drops:
+            return "a forced derating may outrun its ramp_down"
+        if self.may_start_while_waiting:
+            return "it has both offline reserve and a start-up trajectory"
+        return ""
 
     @property
     def span(self) -> float:

@@ -13,7 +13,17 @@ import pandas as pd
 from guc_pyomo.components.rules import set_values
 from guc_pyomo.components.thermal.fleet import Fleet
 from guc_pyomo.components.thermal.management import warm_starts
-from guc_pyomo.components.thermal.series import AWARDS, CURVE, ON, POWER, SAVING, SERIES, START, STOP
+from guc_pyomo.components.thermal.series import (
+    AWARDS,
+    CURVE,
+    ON,
+    POWER,
+    RESERVE_DOWN,
+    SAVING,
+    SERIES,
+    START,
+    STOP,
+)
 from guc_pyomo.solvers.compiler import Compiler, domain_of
 from guc_pyomo.solvers.program import Program
 
@@ -78,9 +88,18 @@ def load_epigraphs(fleet: Fleet, blocks: UnitBlocks, x: np.ndarray, units: Itera
             is_transition = fleet.units[i].plant and (management.arrival[t + 1].value or 0) > 0.5
             if (pair := (int(last_stops[i, t]), t + 1)) in management.warm_start and not is_transition:
                 set_values([management.warm_start[pair]], [1.0])
-        if not fleet.units[i].is_convex:
+        if fleet.units[i].bends:
             past = thermal.past_bend
             set_values(past.values(), [int(series[i, POWER, t - 1] > levels[k, 0]) for k, t in past])
+        if drops := fleet.units[i].drops:
+            is_dropping = dropping(fleet, i, series)[np.array(drops) - 1]
+            set_values(management.drop.values(), is_dropping.astype(int).tolist())
+
+
+def dropping(fleet: Fleet, i: int, series: np.ndarray) -> np.ndarray:
+    """[period]: whether unit i stands at the level of a forced derating, with no reserve in its ramp."""
+    lowest = series[i, POWER] - fleet.units[i].down_in_ramp * series[i, RESERVE_DOWN]
+    return np.asarray(lowest >= fleet.table("drop_to")[i] - 1e-6)
 
 
 def columns_of_tables(fleet: Fleet, thermal: pd.DataFrame, awards: pd.DataFrame) -> np.ndarray:

@@ -89,6 +89,7 @@ def add_reserves(
         most = columns["offline_reserve_max"] = (units.numbers("fast_start", False) == 1) * units.fixed(
             "non_spinning_capacity", 0
         )
+        columns["offline_reserve_always"] = most > 0  # Egret asks only that the unit is off
         offers = zip(units.names, units.fixed("non_spinning_cost", 0), most, strict=True)
         providers += [("non-spinning", *offer) for offer in offers]
     if needs.keys() - {"reserve"}:

@@ -1,6 +1,7 @@
 """Compile a case. Arrays stand in for the Pyomo blocks of the units on the DP, and of a large network."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -111,11 +112,26 @@ def _with_units(compiler: Compiler, case: Case, fleet: Fleet, model: Any, on_dp:
     for units, rows, columns in _unit_entries(case, fleet, model, row_of):
         growth.enter(np.broadcast_to(rows, columns.shape)[on_dp[units]], columns[on_dp[units]], 1.0)
     program = growth.program()
-    arrays = (program.cost, program.square, program.lower, program.upper)
-    for array, series in zip(arrays, (*fleet.costs(), *fleet.bounds()), strict=True):
-        fleet.series(array)[on_dp] = series[on_dp]
+    _write_units(program, fleet, on_dp)
     take_domains(program, compiler.variables, fleet.columns[~on_dp])
     return program
+
+
+def _write_units(program: Program, fleet: Fleet, which: np.ndarray | slice) -> None:
+    """Give the program these units' costs and bounds, in place."""
+    arrays = (program.cost, program.square, program.lower, program.upper)
+    for array, series in zip(arrays, (*fleet.costs(), *fleet.bounds()), strict=True):
+        fleet.series(array)[which] = series[which]
+
+
+def with_fleet(draft: Problem, fleet: Fleet) -> Problem:
+    """Return an unfinished Problem with its units in another state. They all have to be on the DP."""
+    system = draft.system.copy()
+    system = system.replace(cost=system.cost.copy(), square=system.square.copy())
+    _write_units(system, fleet, slice(None))
+    groups = unit_groups(fleet, draft.owner, {}, draft.case.has_constraints, None)
+    subproblems = Subproblems(list(groups), system.width, fleet.periods)
+    return replace(draft, system=system, subproblems=subproblems, binding=replace(draft.binding, fleet=fleet))
 
 
 def _unit_entries(

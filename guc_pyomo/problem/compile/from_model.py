@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from guc_pyomo.components.registry import present
+from guc_pyomo.components.rules import widen_one_mode
 from guc_pyomo.components.thermal.fleet import Fleet
 from guc_pyomo.components.thermal.subproblem import unit_groups
 from guc_pyomo.components.thermal.variables import place_series
@@ -56,9 +58,13 @@ class _Whole(NamedTuple):
 
 
 def compile_model(source: Source, clock: Clock, thresholds: LazyThresholds) -> Problem:
-    reader = _ModelReader(source, clock)
     model = source.model
     case = source.model.origin.case
+    for component in present(case):
+        for _, when_1, when_0 in component.modes(model):
+            if when_1 is not None and when_0 is not None:  # a removed variable is refused below
+                widen_one_mode(when_1, when_0)
+    reader = _ModelReader(source, clock)
     edits = reader.edits
     compiler = reader.compiler
 

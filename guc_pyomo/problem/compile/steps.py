@@ -10,11 +10,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from guc_pyomo.components.hydro.plant import Plant
 from guc_pyomo.components.hydro.relaxation import reformulate_rivers
 from guc_pyomo.components.hydro.turbines import allowed_ranges
 from guc_pyomo.components.registry import present
+from guc_pyomo.problem.binding import SlackRows
 from guc_pyomo.problem.compile.declared import Declared, with_declared_subproblems
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
 from guc_pyomo.problem.lazy import Modes
@@ -24,6 +26,7 @@ from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.subproblems import SYSTEM
 from guc_pyomo.problem.zones import ZonedPlant, Zones
 from guc_pyomo.solvers.growth import Growth
+from guc_pyomo.solvers.program import Rows
 from guc_pyomo.solvers.ranges import with_implied_ranges
 
 
@@ -36,7 +39,7 @@ def finished(
     problem = _without_slack_rows(problem)  # the compiled rows have their final numbers from here on
     is_used_elsewhere = _used_outside_the_rows(problem, network)
     problem = _without_unused_columns(problem, is_used_elsewhere)
-    problem = _with_modes_relaxed(problem, is_used_elsewhere)
+    problem = _with_modes_relaxed(problem, is_used_elsewhere, network)
     problem = replace(problem, system=problem.system.replace(price=typical_price(problem)))
     if problem.system.terms:
         # The relaxation of the rivers is built on the ranges, and adds columns before the network's.
@@ -82,7 +85,10 @@ def _without_slack_rows(problem: Problem) -> Problem:
     system = problem.system
     rows = problem.system.rows
     least, most = rows.reach(system.lower, system.upper)
-    kept = np.flatnonzero((least < rows.lower) | (most > rows.upper) | (rows.lower == rows.upper))
+    may_bind = (least < rows.lower) | (most > rows.upper) | (rows.lower == rows.upper)
+    kept = np.flatnonzero(may_bind)
+    dropped = np.flatnonzero(~may_bind)
+    slack = SlackRows(rows.take(dropped), tuple(problem.labels[row] for row in dropped))
     labels = tuple(problem.labels[row] for row in kept)
     row_of = {id(label): row for row, label in enumerate(labels) if label is not None}
     return replace(
@@ -90,7 +96,7 @@ def _without_slack_rows(problem: Problem) -> Problem:
         system=system.replace(rows=rows.take(kept)),
         labels=labels,
         compiled_rows=len(kept),
-        binding=replace(problem.binding, row_of=row_of),
+        binding=replace(problem.binding, row_of=row_of, slack=slack),
     )
 
 
@@ -113,7 +119,7 @@ def _without_unused_columns(problem: Problem, is_used_elsewhere: np.ndarray) -> 
     return replace(problem, system=system)
 
 
-def _with_modes_relaxed(problem: Problem, is_used_elsewhere: np.ndarray) -> Problem:
+def _with_modes_relaxed(problem: Problem, is_used_elsewhere: np.ndarray, network: GridData | None) -> Problem:
     """Make lazy the one-mode binaries that are as built: free, costless and in their two rows only."""
     system = problem.system.copy()
     binding = problem.binding
@@ -134,7 +140,24 @@ def _with_modes_relaxed(problem: Problem, is_used_elsewhere: np.ndarray) -> Prob
     columns = np.array(triples)
     columns = columns[(columns >= 0).all(axis=1) & is_as_built[columns[:, 0]]]
     system.integer[columns[:, 0]] = False
-    return replace(problem, system=system, lazy=(*problem.lazy, Modes(*columns.T)))
+    binary, when_1, when_0 = columns.T
+    cancels = _cancel_exactly(problem, np.flatnonzero(is_other_row), network, when_1, when_0)
+    return replace(problem, system=system, lazy=(*problem.lazy, Modes(binary, when_1, when_0, cancels)))
+
+
+def _cancel_exactly(
+    problem: Problem, rows: np.ndarray, network: GridData | None, first: np.ndarray, second: np.ndarray
+) -> np.ndarray:
+    """Return for each pair of columns whether lowering both by the same amount changes no row and no cost."""
+    system = problem.system
+    parts = [system.rows.matrix[rows], sparse.csr_array(system.cost[None])]
+    if network is not None:
+        parts.append(network.injection)
+    matrix = Rows.stack([Rows(part, *np.zeros((2, part.shape[0]))) for part in parts], system.width).matrix
+    is_plain = (system.lower == 0) & (system.square == 0) & ~system.integer & (problem.owner == SYSTEM)
+    is_plain &= ~_used_outside_the_rows(problem, None)
+    remainders = abs(matrix[:, first] + matrix[:, second]).sum(axis=0)
+    return np.asarray((remainders == 0) & is_plain[first] & is_plain[second])
 
 
 def _with_ranges(problem: Problem) -> Problem:

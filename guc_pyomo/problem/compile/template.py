@@ -1,19 +1,30 @@
-"""Compile many cases that differ only in some series, such as scenarios, from one Pyomo model."""
+"""Compile many cases from one Pyomo model: scenarios, or one window of a horizon after another."""
 
+from collections import deque
 from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 
+import pandas as pd
+
 from guc_pyomo.case import Case
 from guc_pyomo.components.parameters import Parameter
 from guc_pyomo.components.registry import outside_components, present
+from guc_pyomo.components.thermal.fleet import Fleet
+from guc_pyomo.components.thermal.from_case import units_of
+from guc_pyomo.components.thermal.state import STATE
+from guc_pyomo.components.thermal.terms import as_blocks_see
+from guc_pyomo.data.case import attribute
 from guc_pyomo.problem.binding import SharedModel
-from guc_pyomo.problem.compile.from_case import UnfinishedProblem, compile_case, draft_of
-from guc_pyomo.problem.compile.parameters import ParameterPlaces
+from guc_pyomo.problem.compile.from_case import UnfinishedProblem, compile_case, draft_of, with_fleet
+from guc_pyomo.problem.compile.parameters import ParameterPlaces, flat_values
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
 from guc_pyomo.problem.network.data import with_load_of
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.processes.clock import Clock
+
+_KEPT = 2
+"""How many models a WindowCompiler keeps."""
 
 
 class CaseCompiler:
@@ -41,32 +52,95 @@ class CaseCompiler:
         return self._templates[shape].problem(case, self._thresholds)
 
 
+class WindowCompiler:
+    """As `CaseCompiler`, for windows that may differ in anything. It finds out which can share a model.
+
+    Those differ only in their parameters' series and in their state.
+    """
+
+    def __init__(self, thresholds: LazyThresholds) -> None:
+        self._thresholds = thresholds
+        self._templates = deque[_Template](maxlen=_KEPT)
+
+    def compile(self, case: Case, clock: Clock) -> tuple[Problem, ParameterPlaces | None]:
+        """Return the Problem, and the places of `problem.parameters` in a model that may be shared."""
+        components = list(present(case))
+        fleet = Fleet(units_of(case), case.n_periods)
+        if not set(components).isdisjoint(outside_components()) or None in map(as_blocks_see, fleet.units):
+            return compile_case(case, clock, self._thresholds), None
+        template = next((each for each in self._templates if each.fits(case, fleet)), None)
+        if template is None:
+            draft = draft_of(case, clock, self._thresholds)
+            if draft.problem.system.terms or draft.declared:
+                return draft.finished(self._thresholds), None
+            self._templates.appendleft(template := _Template(draft, None))
+        places = template.places
+        return template.problem(case, self._thresholds, fleet), places
+
+
 class _Template:
     """One case as far as it can be compiled before the values of its parameters matter."""
 
-    def __init__(self, draft: UnfinishedProblem, varying: set[str]) -> None:
+    def __init__(self, draft: UnfinishedProblem, varying: set[str] | None) -> None:
+        """`varying` names the tables that may differ. With None, any parameter may."""
         self._case = draft.problem.case
         self._varying = varying
-        binding = replace(draft.problem.binding, shared=SharedModel(self._case))
+        binding = draft.problem.binding
+        binding = replace(binding, shared=SharedModel(self._case, binding.reader))
         self._draft = draft._replace(problem=replace(draft.problem, binding=binding))
 
     @cached_property
-    def _places(self) -> ParameterPlaces:
+    def places(self) -> ParameterPlaces:
+        self._draft.problem.store_parameters()
         return ParameterPlaces(self._draft.problem, self._varying_parameters(self._case))
 
     def _varying_parameters(self, case: Case) -> list[Parameter]:
         model = self._draft.problem.binding.model
-        components = (c for c in present(case) if self._varying.intersection(c.parameter_series))
+        varying = self._varying
+        components = (c for c in present(case) if varying is None or varying.intersection(c.parameter_series))
         return [parameter for component in components for parameter in component.parameters(model, case)]
 
-    def problem(self, case: Case, thresholds: LazyThresholds) -> Problem:
+    def fits(self, case: Case, fleet: Fleet) -> bool:
+        """Return whether the model serves another window, whose units are in `fleet`."""
+        own = self._draft.problem.binding.fleet
+        components = list(present(case))
+        return (
+            own.shape == fleet.shape
+            and list(map(as_blocks_see, own.units)) == list(map(as_blocks_see, fleet.units))
+            and _are_alike(case, self._case)
+            and all(c.shape_of_model(case) == c.shape_of_model(self._case) for c in components)
+        )
+
+    def problem(self, case: Case, thresholds: LazyThresholds, fleet: Fleet | None = None) -> Problem:
         draft = self._draft
         if case is not self._case:
-            by_param = {id(p.param): p for p in (*draft.problem.parameters, *self._varying_parameters(case))}
-            problem = replace(draft.problem, case=case, parameters=tuple(by_param.values()))
+            varying = self._varying_parameters(case)
+            system = self.places.system(draft.problem.system, flat_values(varying))
+            assert system is not None  # no row has been left out yet
+            by_param = {id(p.param): p for p in (*draft.problem.parameters, *varying)}
+            problem = replace(draft.problem, case=case, system=system, parameters=tuple(by_param.values()))
+            problem = problem if fleet is None else with_fleet(problem, fleet)
             problem.store_parameters()
-            draft = draft._replace(
-                problem=replace(problem, system=self._places.system()),
-                network=None if draft.network is None else with_load_of(draft.network, case),
-            )
+            network = None if draft.network is None else with_load_of(draft.network, case)
+            draft = draft._replace(problem=problem, network=network)
         return draft.finished(thresholds)
+
+
+def _are_alike(case: Case, other: Case) -> bool:
+    """Return whether two cases differ only in their times, their state and the series of their parameters."""
+    components = list(present(case))
+    free = {attribute(name) for component in components for name in component.parameter_series}
+    free |= {"timestamps", "warnings", attribute("thermal.commitment")}
+    states = {component.table: component.state_columns for component in components} | {"thermal": STATE}
+    for name in (vars(case).keys() | vars(other).keys()) - free:
+        ours = vars(case).get(name)
+        theirs = vars(other).get(name)
+        if isinstance(ours, pd.DataFrame) and isinstance(theirs, pd.DataFrame):
+            state = list(states.get(name, ()))
+            if not ours.drop(columns=state, errors="ignore").equals(
+                theirs.drop(columns=state, errors="ignore")
+            ):
+                return False
+        elif type(ours) is not type(theirs) or ours != theirs:
+            return False
+    return case.bus_names == other.bus_names

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from guc_pyomo.components.limits import members as members_of
 from guc_pyomo.components.thermal.configurations import plants_among
 from guc_pyomo.components.thermal.fleet import Fleet
 from guc_pyomo.components.thermal.plant_pricing import PlantLayout
@@ -52,8 +53,9 @@ def with_plants_joined(
     row_owner = joined[row_owner]
     first_of = {id(model.combined_cycle[name]): members[0] for name, members in plants.items()}
     for name, members in plants.items():
-        moves = (columns.get(id(v)) for v in model.combined_cycle[name].transition.values())
-        owner[[column for column in moves if column is not None]] = members[0]
+        block = model.combined_cycle[name]
+        own = (columns.get(id(v)) for kind in ("transition", "standby") for _, v in members_of(block, kind))
+        owner[[column for column in own if column is not None]] = members[0]
     for row, alone in enumerate(whole.rows.owners(owner).tolist()):
         if labels[row] is not None and first_of.get(id(labels[row].parent_block())) == alone:
             row_owner[row] = alone

@@ -57,6 +57,8 @@ def grid_of_case(
         lines,
         sparse.csr_array(entries, (load.size, len(compiler.variables))),
         load,
+        demand=load.copy(),
+        has_shed_price=case.shed_price is not None,
         shed_max=_shed_max(load, case),
         surplus_max=np.full(load.shape, 0.0 if case.surplus_price is None else np.inf),
         shed_price=case.period_hours * (case.shed_price or 0.0),
@@ -68,7 +70,7 @@ def grid_of_case(
 def with_load_of(data: GridData, case: Case) -> GridData:
     """Return the data of `grid_of_case` for a case that has the same network and devices."""
     load = case.bus_load.to_numpy(dtype=float).T.copy()
-    return replace(data, load=load, shed_max=_shed_max(load, case))
+    return replace(data, load=load, demand=load, shed_max=_shed_max(load, case))
 
 
 def _shed_max(load: np.ndarray, case: Case) -> np.ndarray:
@@ -127,6 +129,7 @@ def _take_params(data: GridData, model: Any, changes: dict[str, Change], weight:
     line_number = _numbers(data.lines.names)
     if "load" in changes:
         data.load = np.reshape([value(mw) for mw in network.load.values()], data.load.shape).astype(float)
+        data.demand = data.load.copy()
         data.shed_max = _shed_max(data.load, model.origin.case)
     for name in ("capacity", "emergency_capacity"):
         ratings = getattr(lines, name)

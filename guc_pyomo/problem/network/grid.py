@@ -9,7 +9,7 @@ A limit that has been given a row is said to be *watched*.
 import copy
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ from guc_pyomo.problem.network import pools
 from guc_pyomo.problem.network.pools import Pool
 from guc_pyomo.results import Result
 from guc_pyomo.solvers.growth import Growth
+from guc_pyomo.solvers.program import Program
 from guc_pyomo.tables.wording import periods_text, some
 
 NEARLY = 0.97
@@ -51,6 +52,9 @@ class GridData:
     injection: sparse.csr_array
     """[period x bus, column]"""
     load: np.ndarray
+    """Less any constant injections that a modeler has added."""
+    demand: np.ndarray
+    """The load itself."""
     shed_max: np.ndarray
     surplus_max: np.ndarray
     shed_price: float
@@ -60,6 +64,12 @@ class GridData:
     sums: Sequence[tuple[dict[int, float], list[int]]] = ()
     """The weighted sums of flows that constraints use: the weight of each line, and the sum's column by
     period."""
+    has_shed_price: bool = False
+
+    @property
+    def may_shed(self) -> np.ndarray:
+        """[bus, period]: whether its shed load is a part of a pool."""
+        return np.asarray(self.has_shed_price & (self.columns["shed"] < 0))
 
 
 class Grid(LazyRows):
@@ -77,6 +87,7 @@ class Grid(LazyRows):
         self.adds_costs = bool(has_price.any())
         self.is_soft = bool((has_price | np.isinf(self._emergency).all(axis=1)).all())
         self._overload = data.columns["overload"].copy()
+        self._focus: range | None = None
         self.watched: dict[LineLimit, int] = {}
         """The row of each."""
         self._rows = [np.zeros(0, int)] * periods
@@ -111,6 +122,48 @@ class Grid(LazyRows):
         twin._retired = [list(retired) for retired in self._retired]
         return twin
 
+    def focused(self, periods: range) -> "Grid":
+        twin = copy.copy(self)
+        twin._focus = periods
+        return twin
+
+    def with_load(self, first: int, change: np.ndarray, system: Program) -> tuple["Grid", Program] | None:
+        """Return the grid and the system with `change` [bus, period] added to the load from period `first`.
+
+        Returns None if a bus could then shed load that has no column for it.
+        """
+        data = self.data
+        periods = slice(first, first + change.shape[1])
+        load = data.load.copy()
+        load[:, periods] += change
+        demand = data.demand.copy()
+        demand[:, periods] += change
+        shed_max = demand.clip(0) * data.may_shed
+        twin = copy.copy(self)
+        twin.data = replace(data, load=load, demand=demand, shed_max=shed_max)
+        twin._pools = list(self._pools)
+        rows = system.rows._replace(lower=system.rows.lower.copy(), upper=system.rows.upper.copy())
+        upper = system.upper.copy()
+        for t, mw in enumerate(change.T, start=first):
+            islands = self.balances[:, t]
+            rows.lower[islands] = 0.0
+            np.add.at(rows.lower, islands, load[:, t])
+            rows.upper[islands] = rows.lower[islands]
+            rows.upper[self._rows[t]] += self._factors[t] @ mw
+            pools = twin._pools[t] = [pool.sized(shed_max[:, t]) for pool in self._pools[t]]
+            is_left = shed_max[:, t] > 0
+            for pool in (pool for pool in pools if pool.sign > 0):
+                upper[pool.column] = shed_max[pool.buses, t].sum()
+                is_left[pool.buses] = False
+            if is_left.any():
+                return None
+        return twin, system.replace(rows=rows, upper=upper)
+
+    def shed_columns(self) -> list[int]:
+        """Return the columns that stand for shed load."""
+        own = self.data.columns["shed"]
+        return [*own[own >= 0].tolist(), *(p.column for pools in self._pools for p in pools if p.sign > 0)]
+
     def _define_sums(self, t: int, growth: Growth) -> None:
         sides = [(k, side) for k in range(len(self.data.sums)) for side in (1, -1)]
         weights = [(np.array([*lines]), np.array([*lines.values()])) for lines, _ in self.data.sums]
@@ -140,7 +193,7 @@ class Grid(LazyRows):
             column = growth.column(data.shed_price, sizes.sum(), period=t)
         else:
             column = growth.column(data.surplus_price, period=t)
-        pool = Pool(column, sign, buses, sizes / sizes.sum())
+        pool = Pool(column, sign, buses, sizes / (sizes.sum() or 1.0))
         self._pools[t].append(pool)
         growth.enter(self.balances[buses[0], t], column, sign)
         growth.enter(self._rows[t], column, pool.entries(self._factors[t]))
@@ -271,11 +324,14 @@ class Grid(LazyRows):
         return f"period {t}: lines would have to exceed their limits by {amount}{others}"
 
     def separate(self, x: np.ndarray, duals: np.ndarray | None, is_schedule: bool, growth: Growth) -> None:
+        periods = self._focus or range(len(self._topology))
         flows = self.flows(x)
-        for t in range(flows.shape[1]):
+        flows[:, : periods.start] = flows[:, periods.stop :] = 0.0
+        for t in periods:
             self._split_pools(t, x, duals, growth)
         violated = self._violated(x, flows)
-        self.watch([*violated, *self._nearly_violated(violated, flows)], growth)
+        others = self._nearly_violated(violated, flows) if self._focus is None else self._later(violated)
+        self.watch([*violated, *others], growth)
         self._add_loss_tangents(x, flows, growth)
 
     def _violated(self, x: np.ndarray, flows: np.ndarray) -> list[LineLimit]:
@@ -286,7 +342,7 @@ class Grid(LazyRows):
         excess_after = np.abs(worst_flow) - self._emergency - paid
         excess = np.maximum(excess_intact, excess_after)
         keys = []
-        for t in range(flows.shape[1]):
+        for t in np.flatnonzero((excess > VIOLATION).any(axis=0)).tolist():
             new = []
             for line in np.argsort(-excess[:, t])[: (excess[:, t] > VIOLATION).sum()].tolist():
                 is_intact = excess_intact[line, t] >= excess_after[line, t]
@@ -308,6 +364,14 @@ class Grid(LazyRows):
             loaded = np.flatnonzero(side * weights @ flows[members] > NEARLY * rating).tolist()
             yield from (
                 LineLimit(line, contingency, side, t) for t in loaded if self._topology[t] is topology
+            )
+
+    def _later(self, violated: list[LineLimit]) -> Iterator[LineLimit]:
+        """Return the same limits in the later periods, where they are likely to be violated too."""
+        for key in violated:
+            later = range(key.period + 1, len(self._topology))
+            yield from (
+                key._replace(period=t) for t in later if self._topology[t] is self._topology[key.period]
             )
 
     def _split_pools(self, t: int, x: np.ndarray, duals: np.ndarray | None, growth: Growth) -> None:

@@ -25,6 +25,11 @@ class Pool(NamedTuple):
     shares: np.ndarray
     """How its MW are shared among the buses."""
 
+    def sized(self, shed_max: np.ndarray) -> "Pool":
+        """Return the pool with its shed load shared in proportion to these amounts, which are by bus."""
+        sizes = shed_max[self.buses]
+        return self._replace(shares=sizes / (sizes.sum() or 1.0)) if self.sign > 0 else self
+
     def entries(self, factors: np.ndarray) -> np.ndarray:
         """In rows that have an upper limit and these [row, bus] shift factors."""
         return np.asarray((self.sign * factors[:, self.buses]).min(axis=1))

@@ -9,7 +9,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 
 from guc_pyomo.results.result import Result
 from guc_pyomo.tables.errors import printable
@@ -18,6 +18,8 @@ WIDTH = 9.0  # inches
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7a6bb0", "#8c6d31")
 ALARM = "#c1121f"
 MUTED = "#6b7280"
+_SPIKE = 5
+"""Prices past this many times the usual ones put the axis on a logarithmic scale."""
 MOST_NAMED_ROWS = 60
 _DATED_HOURS = 72
 """Where the case has time stamps, a longer axis shows dates, and a shorter one times of day."""
@@ -94,6 +96,35 @@ def tidy(ax: Axes, title: str = "", ylabel: str = "") -> None:
     ax.set_axisbelow(True)
     if ax.get_yscale() == "linear":
         ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 9) + 0.0:,.10g}"))
+
+
+def scale_for_spikes(ax: Axes, typical: Any, drawn: Any) -> None:
+    """Keep ordinary prices readable beside spikes, by a scale that is logarithmic beyond the ordinary ones.
+
+    `typical` has the prices that set the linear range, and `drawn` has all. Call this after `tidy`.
+    """
+    sizes = np.abs(np.asarray(typical, float)).ravel()
+    sizes = sizes[np.isfinite(sizes) & (sizes > 1e-6)]
+    if not len(sizes):
+        return
+    usual = np.quantile(sizes, 0.75, method="lower")
+    lowest = np.nanmin(np.asarray(drawn, float))
+    highest = np.nanmax(np.asarray(drawn, float))
+    if max(-lowest, highest) <= _SPIKE * usual:
+        return
+    linear = 10 ** np.ceil(np.log10(usual))
+    formatter = ax.yaxis.get_major_formatter()
+    ax.set_yscale("symlog", linthresh=linear, linscale=2)
+    ax.set_ylim(1.3 * min(lowest, 0) - 0.05 * linear, 1.3 * max(highest, 0) + 0.05 * linear)
+    ax.yaxis.set_major_formatter(formatter)
+    ax.yaxis.set_major_locator(_ticks_for_spikes(linear))
+    title = f"{ax.get_title(loc='left')}; the scale is logarithmic beyond {linear:,g}"
+    ax.set_title(title, loc="left", fontsize=11)
+
+
+def _ticks_for_spikes(linear: float) -> FixedLocator:
+    ticks = linear * np.r_[0.25, 0.5, 0.75, 10.0 ** np.arange(9)]
+    return FixedLocator([*-ticks[::-1], 0.0, *ticks])
 
 
 def period_axis(ax: Axes, result: Result, periods: pd.Index, ticks: int = 12) -> None:

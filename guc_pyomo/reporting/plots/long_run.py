@@ -14,8 +14,6 @@ from guc_pyomo.results.result import Result
 from guc_pyomo.results.totals import by_month, spread
 
 _POINTS = 500
-_SPIKE = 5
-"""Prices past this many times the usual ones put the axis on a logarithmic scale."""
 
 
 def colours_of(result: Result) -> dict[str, str | None]:
@@ -100,13 +98,7 @@ def price_duration(result: Result, ax: Axes | None) -> Figure:
         }
         ax.plot(100 * shares, curve, label=name, **style)
     canvas.tidy(ax, "Price duration", f"{canvas.plain(result.currency)} per MWh".strip())
-    usual = prices.iloc[:, 0].abs().quantile(0.9)
-    if 0 < _SPIKE * usual < prices.abs().to_numpy().max():
-        linear = 10 ** np.ceil(np.log10(usual))
-        formatter = ax.yaxis.get_major_formatter()
-        ax.set_yscale("symlog", linthresh=linear, linscale=2)
-        ax.yaxis.set_major_formatter(formatter)
-        ax.set_title(f"Price duration; the scale is logarithmic beyond {linear:,g}", loc="left", fontsize=11)
+    canvas.scale_for_spikes(ax, prices.iloc[:, 0], prices)
     ax.set_xlim(-0.5, 100.5)
     ax.set_xlabel("% of the time in which the price is higher")
     canvas.legend(ax)

@@ -16,6 +16,7 @@ from guc_pyomo.reporting.plots.canvas import (
     nothing,
     period_axis,
     plain,
+    scale_for_spikes,
     tidy,
 )
 from guc_pyomo.results.result import Result
@@ -49,8 +50,10 @@ def fan(result: Result, table: str, column: str, device: str | None, ax: Axes | 
         low, high = (_quantile(values, weights, share) for share in (tail, 1 - tail))
         ax.stairs(high, span, baseline=low, fill=True, color=COLOURS[0], alpha=alpha, label=label)
     ax.stairs(weights @ values, span, baseline=None, color="black", label="Expected")
-    what = plain(device) if device is not None else "mean" if is_price else "total"
+    what = plain(device) if device is not None else "unweighted mean" if is_price else "total"
     tidy(ax, f"{table.capitalize()}: {column}, {what}")
+    if is_price:
+        scale_for_spikes(ax, values, values)
     period_axis(ax, result, frame.columns)
     legend(ax)
     return figure_of(ax)

@@ -118,5 +118,7 @@ def prices(result: Result, ax: Axes | None) -> Figure:
     ax.use_sticky_edges = False
     ax.autoscale(axis="y")
     canvas.tidy(ax, "Energy prices", f"{canvas.plain(result.currency)} per MWh".strip())
+    drawn = pd.concat(tables.values(), axis=1)
+    canvas.scale_for_spikes(ax, drawn.median(axis=1), drawn)
     canvas.legend(ax)
     return canvas.figure_of(ax)

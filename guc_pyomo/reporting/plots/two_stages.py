@@ -15,6 +15,7 @@ from guc_pyomo.reporting.plots.canvas import (
     period_axis,
     picture,
     plain,
+    scale_for_spikes,
     tidy,
 )
 from guc_pyomo.reporting.real_time import both_stages
@@ -49,4 +50,6 @@ def two_prices(result: Result, ax: Axes | None) -> Figure:
     ax = axes(ax)
     tidy(ax, "Load-weighted price", f"{plain(result.currency)}/MWh" if result.currency else "Per MWh")
     _draw(ax, result, (planned["price"], actual["price"]), ("Day-ahead", "Real-time"))
+    drawn = pd.concat([planned["price"], actual["price"]])
+    scale_for_spikes(ax, drawn, drawn)
     return figure_of(ax)

@@ -1,3 +1,1 @@
-"""The real-time stage of a simulation: dispatch each period on its actual values, under the day-ahead
-plan.
-"""
+"""The real-time stage of a simulation: dispatch each period's actual values, under the day-ahead plan."""

@@ -1,5 +1,4 @@
-"""Leave a quick-start unit out of a dispatch's LP while it is off, and prices show that a start would not
-pay.
+"""Leave a quick-start unit out of a dispatch's LP while it is off and a start would not pay.
 
 Such units can be most of the LP's rows. The test overstates what a start could earn, so no start is missed.
 """
@@ -12,58 +11,58 @@ from guc_pyomo.subproblems.group import Role
 
 
 class IdleUnits:
-    def __init__(self, problem: Problem, program: Program) -> None:
-        """`program` begins with the problem's system, and has the units' own rows after that."""
+    def __init__(self, problem: Problem, assembled: Program) -> None:
+        """`assembled` begins with the problem's system, and has the units' own rows after that."""
         fleet = problem.binding.fleet
-        rows = program.rows.matrix
+        rows = assembled.rows.matrix
         first = problem.system.rows.size
-        self._fleet = fleet
-        self._entries = problem.subproblem_entries[:, : fleet.width]
-        self._on = fleet.columns_of("on")
-        self._cost = program.cost[: fleet.width]
-        self._upper = problem.system.upper[: fleet.width]
         count = len(fleet.units)
-        self._is_saving = fleet.series(problem.subproblems.has_role(Role.COST))
-        self._must_run = program.lower[self._on] > 0
+        self._fleet = fleet
+        self._on = fleet.columns_of("on")
+        self._upper = fleet.series(problem.system.upper)
+        self._upper = np.where(np.isin(fleet.columns, self._on), 0.0, self._upper)  # being on counts apart
+        self._is_saving = fleet.series(problem.subproblems.has_role(Role.COST))[:, :, :1]
+        self._must_run = assembled.lower[self._on] > 0
         is_plain = [not (u.block_reason or u.has_trajectory or u.offline_awards) for u in fleet.units]
-        is_free = program.lower[self._on] < program.upper[self._on]
-        self._may_rest = np.array(is_plain, bool) & is_free.any(axis=1)
-        self._may_rest &= not problem.case.has_constraints  # their terms may reward a start or a cost curve
+        self._may_rest = np.array(is_plain, bool) & (assembled.lower < assembled.upper)[self._on].any(axis=1)
+        self._may_rest[list(problem.edits.units)] = False
         self.is_left_out = self._may_rest & ~fleet.table("initially_on")[:, 0].astype(bool)
         self.is_left_out &= ~self._must_run.any(axis=1)
         """[unit]"""
         row = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))[rows.indptr[first] :]
         column = rows.indices[rows.indptr[first] :]
-        owner = np.full(program.width, count)
+        owner = np.full(assembled.width, count)
         owner[: fleet.width] = fleet.owner
         self._row_owner = np.full(rows.shape[0], count)
         np.minimum.at(self._row_owner, row, owner[column])
         np.minimum.at(owner, column, self._row_owner[row])
         self._column_owner = owner
 
-    def masks(self) -> tuple[np.ndarray, np.ndarray]:
-        """The rows and the columns of the units that are left out."""
+    def leave_out(self, is_active: np.ndarray, is_open: np.ndarray) -> np.ndarray:
+        """Take the resting units out of these masks of rows and columns, in place. Returns their columns."""
         is_out = np.append(self.is_left_out, False)
-        return is_out[self._row_owner], is_out[self._column_owner]
+        is_active[: len(self._row_owner)] &= ~is_out[self._row_owner]
+        is_resting = np.zeros(len(is_open), bool)
+        is_resting[: len(self._column_owner)] = is_out[self._column_owner]
+        is_open &= ~is_resting
+        return is_resting
 
-    def call_in(self, duals: np.ndarray | None, periods: slice) -> bool:
-        """Bring in the units whose start might pay at these duals, or all if there are none.
+    def call_in(self, gains: np.ndarray | None, periods: slice) -> bool:
+        """Bring in the units whose start might pay, or all if there are no gains. Returns whether any came.
 
-        True if any came.
+        `gains` are by column: what one unit of it would earn at the LP's prices, less its cost.
         """
-        is_called = self.is_left_out.copy()
-        if duals is not None and is_called.any():
-            gains = duals[: self._entries.shape[0]] @ self._entries - self._cost
-            running = gains[self._on]
-            starting = gains[self._fleet.columns_of("start")]
-            gains[self._on] = 0.0
-            most = self._fleet.series(gains.clip(0) * self._upper)
-            saved = (most * self._is_saving).sum(axis=1)
-            earned = running + (most * ~self._is_saving).sum(axis=1)
-            cheapest_start = (-starting - saved)[:, periods].min(axis=1)
-            is_called &= earned[:, periods].clip(0).sum(axis=1) > cheapest_start
-        self.is_left_out &= ~is_called
-        return bool(is_called.any())
+        called = np.flatnonzero(self.is_left_out)
+        if gains is not None and len(called):
+            running = gains[self._on[called, periods]]
+            starting = gains[self._fleet.columns_of("start")[called, periods]]
+            series = self._fleet.series(gains)[called, :, periods]
+            most = series.clip(0) * self._upper[called, :, periods]
+            saved = (most * self._is_saving[called]).sum(axis=1)
+            earned = running + (most * ~self._is_saving[called]).sum(axis=1)
+            called = called[earned.clip(0).sum(axis=1) > (-starting - saved).min(axis=1)]
+        self.is_left_out[called] = False
+        return bool(len(called))
 
     def send_home(self, x: np.ndarray, periods: slice) -> None:
         """Leave out the units that are off throughout this solution."""

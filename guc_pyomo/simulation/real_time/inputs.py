@@ -1,149 +1,108 @@
-"""Where the series that change in every dispatch enter a compiled model, so that it need not be built
-again.
-"""
+"""Give a compiled model the values that a later dispatch expects, so that it need not be built again."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
+import pandas as pd
 
-from guc_pyomo.components.reserves.products import DIRECTIONS, products_of, requirement_row
+from guc_pyomo.case import Case
+from guc_pyomo.components.parameters import Parameter
+from guc_pyomo.components.registry import outside_components, present
+from guc_pyomo.problem.compile.parameters import ParameterPlaces
 from guc_pyomo.problem.problem import Problem
-from guc_pyomo.simulation.real_time.expectation import OUTAGES, Expectation, Values
-from guc_pyomo.simulation.real_time.rolling import RollingProgram
-
-MOVABLE = ("load", "renewable_max", "renewable_min", "reserves", "inflows", "storage.inflow")
+from guc_pyomo.simulation.real_time.expectation import Expectation, Values
 
 
-class _Entry(NamedTuple):
-    """How one series enters. Its values [column, period] are counted row by row."""
+class _Feed(NamedTuple):
+    """How one series feeds the parameters. The arrays have a row for each device or bus."""
 
-    shifts: sparse.csc_array
-    """[row, value]: what each adds to the limits of the rows."""
-    bounded: np.ndarray
-    """[value]: the column whose bound it is, or -1."""
-    is_missing: np.ndarray
-    """[value]: whether the model has left out its row, which holds only while the value does not rise."""
+    members: np.ndarray
+    """By period, its places among all the parameters' members."""
+    ceilings: np.ndarray
+    rows: np.ndarray
+    """Its row in the series."""
 
 
 class Inputs:
-    """The model has to be as built, with its network stated in full."""
+    """The series of one model. Those that feed its parameters can change, and the others cannot."""
 
-    def __init__(self, problem: Problem, expectation: Expectation, values: Values) -> None:
-        self._problem = problem
-        self._expectation = expectation
-        self._periods = range(1, problem.periods + 1)
-        self._values = {name: array.copy() for name, array in values.items()}
-        self._limits = {name: self._limited(name, values) for name in MOVABLE if name in values}
-        self._entries = {name: self._entry(name) for name in self._limits}
-        if np.any(
-            problem.case.values("storage", "spill_cost")
-        ):  # that cost is stated only where there is inflow
-            self._entries.pop("storage.inflow", None)
+    def __init__(
+        self,
+        problem: Problem,
+        places: ParameterPlaces | None,
+        expectation: Expectation,
+        values: Values,
+        is_rigid: bool,
+    ) -> None:
+        """`values` are those with which the model was built. If it `is_rigid`, none of them can change."""
+        self.values = {name: array.copy() for name, array in values.items()}
+        """What was last expected of each period. For a period that is past, that is what happened."""
+        model = problem.binding.model
+        parameters = [p for c in present(problem.case) for p in c.parameters(model, problem.case)]
+        self._parameters = parameters
+        self._places = places or ParameterPlaces(problem, parameters)
+        self._movable = ({p.series for p in parameters} | ({"load"} if problem.grid else set())) & set(values)
+        # An outside component may have built any series into its rows.
+        has_outsiders = any(problem.case.has(c.table) for c in outside_components())
+        if is_rigid or has_outsiders or problem.system.terms or not self._places.is_complete:
+            self._movable.clear()
+        if problem.edits.is_edited:
+            self._movable -= {p.series for p in parameters if _is_edited(model, p)}
+        # The Params are read, and not the case, since an edit may have changed them.
+        self._flat = np.array([member.value for p in parameters for member in p.param.values()], float)
+        self._ends = np.cumsum([p.values.size for p in parameters], dtype=int)
+        self._feeds = {name: self._feed(name, expectation, problem.periods) for name in self._movable}
 
-    @property
-    def movable(self) -> np.ndarray:
-        columns = np.concatenate([entry.bounded for entry in self._entries.values()])
-        return np.asarray(columns[columns >= 0])
+    def _feed(self, series: str, expectation: Expectation, periods: int) -> _Feed:
+        members = [np.zeros((0, periods), int)]
+        ceilings = [np.zeros((0, periods))]
+        columns: list[str] = []
+        for parameter, end in zip(self._parameters, self._ends, strict=True):
+            if parameter.series == series:
+                members.append(np.arange(end - parameter.values.size, end).reshape(-1, periods))
+                ceilings.append(np.broadcast_to(parameter.ceiling, members[-1].shape))
+                columns += parameter.columns
+        rows = expectation.columns(series).get_indexer(pd.Index(columns))
+        return _Feed(np.vstack(members), np.vstack(ceilings), rows)
 
-    def _limited(self, name: str, values: Values) -> np.ndarray:
-        is_renewable = name.startswith("renewable")
-        if not is_renewable:
-            return values[name].copy()
-        order = self._expectation.columns(OUTAGES + "renewables").get_indexer(self._expectation.columns(name))
-        return np.asarray(np.minimum(values[name], values[OUTAGES + "renewables"][order]))
+    def moved(self, problem: Problem, now: int, values: Values) -> Problem | None:
+        """Return the problem with these values from period `now` on, or None if it has to be built again."""
+        periods = slice(now, now + values["load"].shape[1])
+        new = {
+            n: v
+            for n, v in values.items()
+            if not np.array_equal(v, self.values[n][:, periods], equal_nan=True)
+        }
+        if not new:
+            return problem
+        if not new.keys() <= self._movable:
+            return None
+        flat = self._flat.copy()
+        for name, array in new.items():
+            members, ceilings, rows = self._feeds[name]
+            flat[members[:, periods]] = np.minimum(array[rows], ceilings[:, periods])
+        if (system := self._places.system(problem.system, flat)) is None:
+            return None
+        lazy = problem.lazy
+        if (grid := problem.grid) is not None and "load" in new:
+            if (moved := grid.with_load(now, new["load"] - self.values["load"][:, periods], system)) is None:
+                return None
+            lazy = tuple(moved[0] if family is grid else family for family in lazy)
+            system = moved[1]
+        self._flat = flat
+        for name, array in new.items():
+            self.values[name][:, periods] = array
+        return replace(problem, system=system, lazy=lazy)
 
-    def _entry(self, name: str) -> _Entry:
-        problem = self._problem
-        model = self._problem.binding.model
-        names = self._expectation.columns(name)
-        keys = [(n, t) for n in names for t in self._periods]
-        rows = list[Any]()
-        variables = list[Any]()
-        factor = 1.0
-        if name == "load":
-            keys = [(n if problem.case.has_network else problem.case.bus_names[0], t) for n, t in keys]
-            rows = [model.network.balance[key] for key in keys]
-            variables = [model.network.shed[key] for key in keys] if len(model.network.shed) else []
-        elif name == "reserves":
-            products = {p.name: p for p in products_of(problem.case)}
-            short = model.reserves.shortfall
-            rows = [requirement_row(model, products[n], t) for n, t in keys]
-            variables = [short[key] if key in short else None for key in keys]
-        elif name == "inflows":
-            rows = [model.hydro[n].water_balance[t] for n, t in keys]
-        elif name == "storage.inflow":
-            rows = [model.storage[n].energy_balance[t] for n, t in keys]
-            factor = problem.case.period_hours
-            variables = [model.storage[n].spill[t] for n, t in keys]
-        else:
-            variables = [model.renewable[n].power[t] for n, t in keys]
-        bounded = np.array(
-            [problem.binding.column_of.get(id(v), -1) for v in variables or [None] * len(keys)], int
-        )
-        if not rows:
-            return _Entry(
-                self._room_shifts(bounded, name == "renewable_max"), bounded, np.zeros(len(keys), bool)
-            )
-        numbers = problem.rows(rows)
-        shape = (problem.system.rows.size, len(keys))
-        kept = np.flatnonzero(numbers >= 0)
-        return _Entry(
-            sparse.csc_array((np.full(len(kept), factor), (numbers[kept], kept)), shape), bounded, numbers < 0
-        )
+    def as_it_happened(self, problem: Problem, case: Case) -> Problem:
+        """Return the problem of `case`, which has the latest values. The model's Params get them too."""
+        latest = zip(self._parameters, np.split(self._flat, self._ends), strict=False)
+        parameters = tuple(parameter._replace(values=values) for parameter, values in latest)
+        for parameter in parameters:
+            parameter.store()
+        return replace(problem, case=case, parameters=parameters)
 
-    def _room_shifts(self, columns: np.ndarray, is_maximum: bool) -> sparse.csc_array:
-        """A renewable's reserve is its maximum less its power, or its power less its minimum.
 
-        So a row of the reserves holds the maximum where more power takes from its slack, and otherwise the
-        minimum.
-        """
-        problem = self._problem
-        rows = self._problem.system.rows
-        block = problem.binding.model.reserves
-        entries = rows.matrix[:, columns].tocoo()
-        is_of_reserves = np.array([label.parent_block() is block for label in problem.labels], bool)
-        takes_slack = (entries.data > 0) == np.isfinite(rows.upper)[entries.row]
-        entries.data = entries.data * (is_of_reserves[entries.row] & (takes_slack == is_maximum))
-        return sparse.csc_array(entries)
-
-    def update(self, program: RollingProgram, now: int, values: Values) -> bool:
-        """Take the values from period `now` on. False if the model has to be built again for them."""
-        periods = slice(now, now + next(iter(values.values())).shape[1])
-        for name, array in values.items():
-            if name not in self._entries and not np.array_equal(
-                array, self._values[name][:, periods], equal_nan=True
-            ):
-                return False
-        for name, entry in self._entries.items():
-            old, new = self._limits[name], self._limits[name].copy()
-            new[:, periods] = self._limited(name, values)
-            if (entry.is_missing & (new > old).ravel()).any():
-                return False
-            shift = entry.shifts @ (new - old).ravel()
-            moved = (new != old).ravel() & (entry.bounded >= 0)
-            program.row_lower[: len(shift)] += shift
-            program.row_upper[: len(shift)] += shift
-            bounds = program.lower if name == "renewable_min" else program.upper
-            bounds[entry.bounded[moved]] = new.ravel()[moved].clip(0) + (name == "reserves")
-            self._limits[name] = new
-        return True
-
-    def load_params(self) -> None:
-        """Give the model's Params the values of the dispatches, since the reserve awards are read from
-        them.
-        """
-        model = self._problem.binding.model
-        for name in self._limits.keys() & {"renewable_max", "renewable_min", "reserves"}:
-            rows: Sequence[list[float]] = self._limits[name].tolist()
-            for device, values in zip(self._expectation.columns(name), rows, strict=True):
-                by_period: dict[Any, float] = dict(enumerate(values, 1))
-                if name != "reserves":
-                    param = model.renewable[device].component(f"{name[-3:]}imum")
-                elif device in DIRECTIONS:
-                    param = model.reserves.component(f"required_{device}")
-                else:
-                    param = model.reserves.required
-                    by_period = {(device, t): mw for t, mw in by_period.items()}
-                param.store_values(by_period, check=False)
+def _is_edited(model: Any, parameter: Parameter) -> bool:
+    return parameter.param.local_name in model.origin.edits(parameter.param.parent_block())

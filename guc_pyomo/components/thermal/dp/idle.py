@@ -1,7 +1,8 @@
 """Fold what units earn while they are off into the costs of `on`, `start` and `stop`, which the DP minimises.
 
 An idle unit earns the best value of its offline reserve, so being on costs that much more. A start or a stop
-earns the value of its trajectory's power, and loses the offline reserve of those periods. Both are exact.
+earns the value of its trajectory's power, and loses the offline reserve of those periods. A stop also loses
+that of the minimum down time which follows. All this is exact.
 """
 
 import numpy as np
@@ -16,17 +17,15 @@ class IdleEarnings:
         self._fleet = fleet
         offline = fleet.offline
         self.awards = _best_awards(
-            cost[:, offline], square[:, offline], upper[:, offline], fleet.table("offline_max")
+            cost[:, offline], square[:, offline], upper[:, offline], fleet.offline_room
         )
         idle = ((cost[:, offline] + square[:, offline] * self.awards) * self.awards).sum(axis=1)
         self.cost = cost.copy()
         self.constant = idle.sum(axis=1)
         """The costs for the DP, and for each unit what to add to its optimum."""
         self.cost[:, ON] -= idle
-        if not fleet.has_trajectory.any():
-            return
-        linear = cost[:, fleet.trajectory.start]
-        quadratic = square[:, fleet.trajectory.start]
+        linear = cost[:, fleet.trajectory].sum(axis=1)  # of one series, or of none
+        quadratic = square[:, fleet.trajectory].sum(axis=1)
 
         def of_step(power: np.ndarray, now: slice) -> np.ndarray:
             return np.nan_to_num((linear[:, now] + quadratic[:, now] * power) * power - idle[:, now])

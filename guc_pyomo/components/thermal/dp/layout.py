@@ -1,17 +1,17 @@
 """Where things are in the arrays that the DP works on."""
 
 # A unit's constants.
-RAMP_UP, RAMP_DOWN, UP_IN_RAMP, DOWN_IN_RAMP, MIN_UP, MIN_DOWN = range(6)
-INITIALLY_ON, INITIAL_POWER, KINKS, COLD, UP_AWARDS, AWARDS_END, CONFIGURATIONS = range(6, 13)
+RAMP_UP, UP_IN_RAMP, DOWN_IN_RAMP, MIN_UP, MIN_DOWN = range(5)
+INITIALLY_ON, INITIAL_POWER, KINKS, COLD, UP_AWARDS, AWARDS_END, CONFIGURATIONS = range(5, 12)
 """CONFIGURATIONS is 0, but for the first unit of a plant, which has the number of the plant's units."""
 
-LIMITS = ("p_min", "p_max", "startup_limit", "shutdown_limit", "shutdown_reserve_limit")
-"""A unit's limits by period. They are the first entries of a stage too."""
+LIMITS = ("p_min", "p_max", "startup_limit", "shutdown_limit", "shutdown_reserve_limit", "trips")
+"""A unit's fields by period. They are the first entries of a stage too, and MOST_FALL follows them."""
 
-# A stage: all that one period contributes.
-P_MIN, P_MAX, STARTUP_LIMIT, SHUTDOWN_LIMIT, SHUTDOWN_RESERVE_LIMIT, LOW, HIGH = range(7)
-FIXED_COST, SLOPE, CURVATURE, CURVE_FACTOR, START_COST, STOP_COST, SAVING_FACTOR = range(7, 14)
-UP_STEPS, DOWN_STEPS, STEPS = range(14, 17)
+# A stage: all that one period contributes. MOST_FALL is the ramp down from the period before.
+P_MIN, P_MAX, STARTUP_LIMIT, SHUTDOWN_LIMIT, SHUTDOWN_RESERVE_LIMIT, TRIPS, MOST_FALL, LOW, HIGH = range(9)
+FIXED_COST, SLOPE, CURVATURE, CURVE_FACTOR, START_COST, STOP_COST, SAVING_FACTOR = range(9, 16)
+UP_STEPS, DOWN_STEPS, STEPS = range(16, 19)
 
 # A step of the demand for a unit's reserve. A stage has the upward and then the downward, dearest first.
 PRICE, BEND, AMOUNT, ROW, STEP_SIZE = range(5)

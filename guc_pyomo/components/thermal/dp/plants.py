@@ -31,6 +31,7 @@ from guc_pyomo.components.thermal.dp.recursion import (
     cheapest_start,
     dispatch_run,
     is_tied,
+    may_end,
     prune,
     solve_unit,
 )
@@ -105,8 +106,8 @@ def advance_runs(
         number = marks[RUN, marks[SLOT, i]]
         if f[0, 0] > room:
             return False
-        may_end = t + 1 < len(states) and states[t + 1] != 1 and (began == BEFORE or began + min_up <= t + 1)
-        if may_end and stages[t + 1, at.STOP_COST] < inf:
+        may_leave = may_end(unit, states, stages, began, t + 1)
+        if may_leave and stages[t + 1, at.STOP_COST] < inf:
             assign(scratch, f)
             advance(scratch, unit, kinks, stages[t], number == 2 * t, True, is_tied(unit, began, t))
             stopped = minimum(scratch)[1] + stages[t + 1, at.STOP_COST]
@@ -114,7 +115,7 @@ def advance_runs(
                 numbers[STOPPED, t + 1] = stopped
                 marks[RUN_BEFORE, t + 1] = number
         advance(f, unit, kinks, stages[t], number == 2 * t, False, is_tied(unit, began, t))
-        if may_end and minimum(f)[1] < numbers[LEFT, t + 1]:
+        if may_leave and minimum(f)[1] < numbers[LEFT, t + 1]:
             numbers[LEFT, t + 1] = minimum(f)[1]
             marks[RUN_LEFT, t + 1] = number
     marks[RUNS, 0] = prune(functions, marks, numbers, marks[RUNS, 0], t, min_up)

@@ -37,6 +37,13 @@ def is_tied(unit: ndarray, began: int, t: int) -> bool:
     return t != began and (t > 0 or unit[at.INITIAL_POWER] != inf)
 
 
+def may_end(unit: ndarray, states: ndarray, stages: ndarray, began: int, t: int) -> bool:
+    """Whether a run may have ended by period t: it has lasted for min_up, or it trips."""
+    if t == len(states) or states[t] == 1:
+        return False
+    return began == BEFORE or began + int(unit[at.MIN_UP]) <= t or stages[t, at.TRIPS] > 0.0
+
+
 def dispatch_run(
     f: ndarray,
     unit: ndarray,
@@ -66,7 +73,7 @@ def dispatch_run(
             power = minimum(f)[0]
         else:
             after = out[POWER, t + 1]
-            power = min(max(out[POWER, t], after - unit[at.RAMP_UP]), after + unit[at.RAMP_DOWN])
+            power = min(max(out[POWER, t], after - unit[at.RAMP_UP]), after + stages[t + 1, at.MOST_FALL])
         out[POWER, t] = min(max(power, stages[t, at.LOW]), highest(stages[t], t == first, t == final))
     for t in range(begin, end):
         stage = stages[t]
@@ -76,7 +83,7 @@ def dispatch_run(
         if is_tied(unit, began, t) and unit[at.UP_IN_RAMP]:
             up = min(up, previous + unit[at.RAMP_UP] - power)
         if is_tied(unit, began, t) and unit[at.DOWN_IN_RAMP]:
-            down = min(down, power - previous + unit[at.RAMP_DOWN])
+            down = min(down, power - previous + stage[at.MOST_FALL])
         award(out, stage, at.STEPS, int(stage[at.UP_STEPS]), RESERVE_UP, up, t)
         award(out, stage, int(stage[at.UP_STEPS]), int(stage[at.DOWN_STEPS]), RESERVE_DOWN, down, t)
         out[ON, t] = 1.0
@@ -127,6 +134,8 @@ def foresee(
         end = t + int(unit[at.MIN_UP])
         if end < periods:
             best_end = min(best_end, numbers[TOTAL, end] + stages[end, at.STOP_COST])
+        if stages[t, at.TRIPS]:  # a trip ends a run of any length
+            best_end = min(best_end, numbers[TOTAL, t])
         if states[t] == 1:  # any earlier run may be needed, whatever it costs
             best_end = -inf
         start = stages[t, at.START_COST]
@@ -217,7 +226,7 @@ def solve_unit(
             began = marks[BEGAN, marks[SLOT, i]]
             if f[0, 0] > room:
                 return NEEDS_ROOM
-            may_stop = t + 1 < periods and states[t + 1] != 1 and (began == BEFORE or began + min_up <= t + 1)
+            may_stop = may_end(unit, states, stages, began, t + 1)
             limited = may_stop and stage[at.SHUTDOWN_LIMIT] < stage[at.P_MAX]
             tied = is_tied(unit, began, t)
             if limited:

@@ -33,17 +33,32 @@ class Plans(NamedTuple):
     """Each unit's cost at the given prices; infinite if it has no schedule."""
 
 
+def _reach(unit: Unit) -> float:
+    """Return a ramp that can never bind."""
+    return unit.p_max + abs(unit.initial_power or 0.0) + 1.0
+
+
+def _most_falls(fleet: Fleet) -> np.ndarray:
+    """[unit, period]: the ramp down into each period.
+
+    The DP lets a unit fall any distance at a forced derating, which is a relaxation. Such a unit is also a
+    MIP block, whose rows then judge the DP's schedule.
+    """
+    reach = np.array([_reach(unit) for unit in fleet.units])[:, None]
+    is_lifted = np.isfinite(fleet.table("drop_to")) & (np.arange(fleet.periods) > 0)
+    return np.where(is_lifted, reach, np.minimum(fleet.table("ramp_down"), reach))
+
+
 def _constants(unit: Unit) -> list[float]:
-    reach = unit.p_max + abs(unit.initial_power or 0.0) + 1.0  # a ramp that can never bind
+    reach = _reach(unit)
     return [
         min(unit.ramp_up, reach),
-        min(unit.ramp_down, reach),
         unit.up_in_ramp and unit.ramp_up < reach,
         unit.down_in_ramp and unit.ramp_down < reach,
         unit.min_up,
         unit.min_down,
         unit.initially_on,
-        inf if unit.initial_power is None else unit.initial_power,
+        inf if unit.ramp_origin is None else unit.ramp_origin,
         len(unit.kinks),
         len(unit.savings),
     ]
@@ -71,7 +86,7 @@ class DynamicProgram:
         constants = constants.reshape(-1, layout.CONFIGURATIONS + 1)
         constants[np.cumsum([0, *plants])[:-1], layout.CONFIGURATIONS] = plants
         self._most_configurations = max(plants, default=0)
-        limits = np.stack([fleet.table(name) for name in layout.LIMITS], axis=1)
+        limits = np.stack([*map(fleet.table, layout.LIMITS), _most_falls(fleet)], axis=1)
         bounds = np.stack([lower, upper], axis=1)
         self._arrays = (
             constants,

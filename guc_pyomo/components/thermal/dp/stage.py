@@ -124,10 +124,10 @@ def advance(
             up_end = up
         if unit[at.DOWN_IN_RAMP] and takes_all(stage, down, down_end) and stage[down + at.PRICE] > 0.0:
             f[0, 1] += stage[down + at.PRICE] * p_min
-            add_hinge(f, p_min + unit[at.RAMP_DOWN], stage[down + at.PRICE], 0.0)
+            add_hinge(f, p_min + stage[at.MOST_FALL], stage[down + at.PRICE], 0.0)
             slope = slope - stage[down + at.PRICE]
             down_end = down
-        previous = spread(f, unit[at.RAMP_DOWN], unit[at.RAMP_UP])
+        previous = spread(f, stage[at.MOST_FALL], unit[at.RAMP_UP])
         clip(f, stage[at.LOW], highest(stage, first, last))
     else:
         reset(f, stage[at.LOW], highest(stage, first, last), f[0, 1])

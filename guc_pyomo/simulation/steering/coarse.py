@@ -13,8 +13,8 @@ from guc_pyomo.case.horizon import changed
 from guc_pyomo.case.schema import schemas
 from guc_pyomo.components.constraints.terms import COUNTS
 from guc_pyomo.components.levels import overlay
+from guc_pyomo.components.registry import level_kinds
 from guc_pyomo.data.case import attribute
-from guc_pyomo.simulation.levels import kinds_in
 from guc_pyomo.tables.schema import Series
 
 _USUAL_SIZE = 30_000
@@ -47,9 +47,12 @@ def size_per_period(case: Case) -> int:
     return int(build_components(case.window(1, 1))[0].nvariables() + 2 * len(case.lines) * contingencies)
 
 
-def for_planning(case: Case) -> Coarse:
-    """The periods are grouped into stages, and each stage into blocks by net load, so that peaks survive."""
-    case, count = _fitted(case)
+def for_planning(case: Case, is_rough: bool = False) -> Coarse:
+    """The periods are grouped into stages, and each stage into blocks by net load, so that peaks survive.
+
+    A plan that `is_rough` keeps to the usual size, with less detail if need be.
+    """
+    case, count = _fitted(case, _USUAL_SIZE if is_rough else _LARGEST_SIZE)
     if count == case.n_periods:
         return Coarse(case, np.arange(1, count + 1), is_exact=True)
     stages = count // _BLOCKS
@@ -62,22 +65,22 @@ def for_planning(case: Case) -> Coarse:
 
 def for_checking(case: Case, past: int) -> tuple[Case, int]:
     """A case for the periods after the first `past`, in their order, and how many past periods lead it."""
-    case, count = _fitted(case)
+    case, count = _fitted(case, _LARGEST_SIZE)
     future = case.n_periods - past
     if count >= future:
         return case, past
     return _averaged(case, np.arange(past, case.n_periods), count, lead=past), 1
 
 
-def _fitted(case: Case) -> tuple[Case, int]:
+def _fitted(case: Case, largest: int) -> tuple[Case, int]:
     """The case with as much detail as fits, and the number of periods that it can have."""
     size = size_per_period(case)
     enough = min(_ENOUGH_PERIODS, case.n_periods)
     for tables in _DETAILS:
-        if size * enough > _LARGEST_SIZE:
+        if size * enough > largest:
             case = _without(case, tables)
             size = size_per_period(case)
-    count = max(_USUAL_SIZE // size, min(enough, _LARGEST_SIZE // size), _FEWEST_PERIODS)
+    count = max(_USUAL_SIZE // size, min(enough, largest // size), _FEWEST_PERIODS)
     return case, min(count, case.n_periods)
 
 
@@ -135,7 +138,7 @@ def _averaged(case: Case, order: np.ndarray, count: int, lead: int) -> Case:
     for name, schema in schemas().items():
         if isinstance(schema, Series) and case.has(name):
             setattr(coarse, name, _averaged_table(case, name, schema, mean, middle))
-    for kind in kinds_in(case):
+    for kind in level_kinds(case):
         for side, limit in zip(("min", "max"), kind.limits(case), strict=True):
             everyone = np.ones(len(limit), dtype=bool)
             for name, frame in overlay(

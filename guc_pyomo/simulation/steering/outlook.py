@@ -8,12 +8,12 @@ import numpy as np
 from pyomo.core import Var
 
 from guc_pyomo.case import Case
-from guc_pyomo.components.registry import present
+from guc_pyomo.components.levels import LevelKind
+from guc_pyomo.components.registry import level_kinds, present
 from guc_pyomo.errors import SolverError
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.results import Result
-from guc_pyomo.simulation.levels import RESERVOIRS, Kind, kinds_in
-from guc_pyomo.simulation.relaxed import Relaxed
+from guc_pyomo.simulation.steering.relaxed import Relaxed
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.program import Program, Solution, Status
 from guc_pyomo.tables.long import wide_array
@@ -28,9 +28,9 @@ _MOST_NODES = 200
 
 
 class Term(NamedTuple):
-    """coefficient x model.<kind.family>[device].<variable>[period]"""
+    """coefficient x model.<family>[device].<variable>[period]"""
 
-    kind: Kind
+    family: str
     device: str
     variable: str
     period: int
@@ -50,8 +50,12 @@ class Outlook:
     The model's first `past` periods are held at the values of the window's periods up to `kept`.
     """
 
-    def __init__(self, relaxed: Relaxed, past: int, result: Result, kept: int) -> None:
+    def __init__(
+        self, relaxed: Relaxed, past: int, result: Result, kept: int, for_budgets: bool = False
+    ) -> None:
+        """A cut limits the levels. One `for_budgets` may limit any decision, such as a start."""
         self._relaxed = relaxed
+        self._for_budgets = for_budgets
         self._terms = dict[int, Term]()
         program = relaxed.program
         self._known = dict[int, float]()
@@ -59,7 +63,9 @@ class Outlook:
         is_future = np.array([_is_after(variable, past) for variable in relaxed.variables], dtype=float)
         family = np.array([_family(constraint) for constraint in relaxed.constraints])
         # The past rows of the commitment stay, since they turn `on` into the starts and the stops.
-        rows = np.flatnonzero((abs(program.rows.matrix) @ is_future > 0) | (family == "management"))
+        # A budget also needs the past rows that turn power into fuel.
+        stays = np.isin(family, ("management", "thermal", "fuel") if for_budgets else ("management",))
+        rows = np.flatnonzero((abs(program.rows.matrix) @ is_future > 0) | stays)
         weights = np.where(np.isin(family[rows], ("thermal", "management")), _UNIT_WEIGHT, 1.0)
         future = program.without_cost().replace(rows=program.rows.take(rows))
         self._program = future.elastic(np.arange(len(rows)), weights)
@@ -71,7 +77,7 @@ class Outlook:
     def _read_decisions(self, past: int, result: Result, kept: int) -> None:
         case = self._relaxed.case
         model = self._relaxed.model
-        kinds = {kind.table: kind for kind in kinds_in(case)}
+        kinds = {kind.table for kind in level_kinds(case)}
         for component in present(case):
             blocks = model.component(component.family)
             if (
@@ -93,20 +99,16 @@ class Outlook:
                     for period, column in enumerate(columns.tolist(), start=kept - past + 1):
                         if column >= 0:
                             self._known[column] = values[i, period - 1]
-                            if component.table in kinds:
-                                self._terms[column] = Term(
-                                    kinds[component.table], name, variable, period, 0.0
-                                )
+                            if component.table in kinds or self._for_budgets:
+                                self._terms[column] = Term(homes.local_name, name, variable, period, 0.0)
 
-    def cap_last_levels(self, rest: Case, planned: dict[Kind, np.ndarray]) -> None:
+    def cap_last_levels(self, rest: Case, planned: dict[LevelKind, np.ndarray]) -> None:
         """A level that could not get rid of a surplus later has to end no higher than the plan's."""
         last = self._relaxed.case.n_periods
         upper = self._program.upper
         for kind, levels in planned.items():
             ceilings = kind.limits(rest)[1][:, last - 1 :].min(axis=1)
-            if kind is RESERVOIRS:
-                is_limited = np.isfinite(rest.values(kind.table, "release_max")).any(axis=1)
-                ceilings[is_limited | np.isfinite(rest.column(kind.table, "spill_max"))] = 0.0
+            ceilings[kind.may_overflow(rest)] = 0.0
             model = self._relaxed.model
             columns = self._relaxed.columns(
                 kind.in_model(model, name)[last] for name in rest.names(kind.table)

@@ -1,0 +1,84 @@
+"""The prices that turn a case's hard limits into costs."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from guc_pyomo.case import Case
+from guc_pyomo.case.horizon import changed
+from guc_pyomo.case.scenarios import mean_scenario
+from guc_pyomo.components.registry import level_kinds
+from guc_pyomo.components.reserves.products import DIRECTIONS
+from guc_pyomo.simulation.steering import budgets
+from guc_pyomo.simulation.steering.penalties import Penalties
+
+
+class Softening(NamedTuple):
+    where: str
+    """The setting or the column that holds the price."""
+    apply: Callable[[Case], Case]
+
+
+def softenings(case: Case) -> Iterator[Softening]:
+    """Yield each price that the case lacks. It is set so high that a limit gives way only if it has to."""
+    plain = mean_scenario(case)
+    penalties = Penalties(plain)
+    for kind in level_kinds(case):
+        prices = penalties.hard * kind.mwh_per_unit(plain)
+        yield from _of_column(case, kind.table, f"{kind.level}_final_price", prices)
+    if case.has_constraints:
+        prices = penalties.hard * np.array(list(budgets.mwh_per_unit(plain).values()))
+        yield from _of_column(case, "constraints", "price", prices)
+    if case.has("lines"):
+        yield from _of_column(case, "lines", "overload_price", np.full(len(case.lines), penalties.hard))
+    has_price = case.reserve_products["shortfall_price"].reindex(plain.reserves.columns).notna()
+    if (plain.reserves.any() & ~has_price).any():
+        where = "reserve_products, column shortfall_price"
+        yield Softening(where, lambda own: _with_shortfall_prices(own, penalties.scarcity))
+    for name in ("shed_price", "surplus_price"):
+        if getattr(case, name) is None:
+            yield Softening(f"the setting {name}", _setter(name, penalties.scarcity))
+
+
+def _of_column(case: Case, table: str, column: str, prices: np.ndarray) -> Iterator[Softening]:
+    stated = case.column(table, column)
+    filled = {column: np.where(np.isnan(stated), prices, stated)}
+    if np.isnan(stated).any():
+        where = f"{table}, column {column}"
+        yield Softening(where, lambda own: changed(own, {table: getattr(own, table).assign(**filled)}))
+
+
+def _setter(name: str, price: float) -> Callable[[Case], Case]:
+    def with_setting(case: Case) -> Case:
+        case = changed(case, {})
+        setattr(case, name, price)
+        return case
+
+    return with_setting
+
+
+def _with_shortfall_prices(case: Case, price: float) -> Case:
+    table = case.reserve_products
+    lacking = [way for way in DIRECTIONS if way not in table.index]
+    table = table.reindex([*table.index, *lacking]).rename_axis("name")
+    table.loc[lacking, "direction"] = lacking
+    blanks = {"shortfall_price": price, "counts_toward": "", "offline": False}
+    return changed(case, {"reserve_products": table.fillna(blanks).astype({"offline": bool})})
+
+
+def with_prices_of(actual: Case, case: Case) -> Case | None:
+    """Return the case with the actual case's prices on load and reserve, or None if it has them all."""
+    eased = changed(case, {})
+    is_new = False
+    for name in ("shed_price", "surplus_price"):
+        if getattr(case, name) is None and getattr(actual, name) is not None:
+            setattr(eased, name, getattr(actual, name))
+            is_new = True
+    own = case.reserve_products["shortfall_price"]
+    theirs = actual.reserve_products["shortfall_price"]
+    if theirs.notna().any() and own.isna().any():
+        prices = own.fillna(theirs).fillna(theirs.min())
+        eased.reserve_products = case.reserve_products.assign(shortfall_price=prices)
+        is_new = True
+    return eased if is_new else None
