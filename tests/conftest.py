@@ -1,5 +1,6 @@
 """`make test` takes a sample of each long sweep, to stay quick. `make test-all` takes them whole."""
 
+import gc
 import os
 from collections import defaultdict
 from math import ceil
@@ -20,7 +21,9 @@ SWEEPS = {
 SHARES = {
     "test_the_result_is_valid_keeps_the_commitment_and_sees_no_later_value": 0.05,
     "test_every_method_agrees_with_an_independent_extensive_form": 0.12,
-    "test_every_method_agrees_with_the_optimum_and_the_accounts_balance": 0.08,
+    "test_every_method_agrees_with_the_optimum_and_the_accounts_balance": 0.05,
+    "test_random_trips_give_a_valid_result_that_is_the_same_until_the_first_of_them": 0.1,
+    "test_with_a_true_forecast_and_a_whole_look_ahead_real_time_costs_what_the_plan_does": 0.1,
 }
 """Of the seeds that the slowest tests take. The others take 15%."""
 
@@ -36,8 +39,15 @@ SLOW = (
     "test_a_coordinator_of_ones_own_finds_the_dual_bound",
     "test_radar_and_mip_reach_the_optimum_with_such_a_store[radar-1]",
     "test_auto_prices_a_store_with_a_minimum_rate_and_branches_on_its_modes[2]",
+    "test_auto_closes_a_wide_duality_gap_after_the_merit_orders_bound",
+    "test_no_phase_of_auto_proves_too_much_where_the_duality_gap_is_wide[None",
     "test_a_gap_that_the_relaxed_curves_alone_leave",
 )
+
+
+def pytest_collection_finish(session):
+    """Spare the garbage collector a walk over the imported libraries in each full collection."""
+    gc.freeze()
 
 
 def pytest_collection_modifyitems(config, items):

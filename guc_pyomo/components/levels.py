@@ -107,6 +107,10 @@ class LevelKind:
         """Return whether a device might be unable to get rid of a surplus as fast as it comes."""
         return np.zeros(len(case.names(self.table)), bool)
 
+    def has_transit(self, case: CaseData) -> bool:
+        """Return whether some of what is stored can be on its way, and so be in none of the levels."""
+        return False
+
     def outlasts(self, case: CaseData, periods: int) -> np.ndarray:
         """Return whether a level takes longer than these periods to empty, or to refill."""
         least, most = self.limits(case)

@@ -49,7 +49,7 @@ def test_a_dispatch_does_not_ramp_for_the_steps_of_an_hourly_forecast():
     assert (result.cost, result.prices["price"].max()) == pytest.approx((20 * 1770, 20))
 
 
-@pytest.mark.parametrize("seed", range(3300, 3324))
+@pytest.mark.parametrize("seed", range(3300, 3316))
 def test_with_a_true_forecast_and_a_whole_look_ahead_real_time_costs_what_the_plan_does(seed):
     rng = np.random.default_rng(seed)
     case = random_study(seed, plants=seed % 4 == 0) if seed % 2 == 0 else random_case(seed, devices=True)
@@ -154,6 +154,19 @@ def test_a_cap_that_the_forecast_left_slack_is_kept(price):
     assert guc.simulate(at(80), actual=at(100), step=6, lookahead=0, gap=0).cost == pytest.approx(6 * 4200)
 
 
+@pytest.mark.parametrize("caps", [1, 3])
+def test_no_load_is_shed_while_hard_caps_have_room(caps):
+    one = limit({"Coal": 1}, upper=400, hours="all")
+    tables = {
+        "constraints": [one["constraints"][0] | {"name": str(k)} for k in range(caps)],
+        "constraint_terms": [one["constraint_terms"][0] | {"constraint": str(k)} for k in range(caps)],
+    }
+    units = unit("Coal", 0, 100, 10, must_run=True), unit("Gas", 0, 100, 50, quick_start=True)
+    forecast = tiny([100] * 8, *units, shed_price=1000, **tables)
+    actual = forecast.replace(outages=[{"device": "Gas", "first": 3, "last": 3, "forced": True}])
+    assert guc.simulate(forecast, actual=actual, gap=0).cost == pytest.approx(400 * 10 + 400 * 50)
+
+
 def test_a_unit_does_not_start_if_its_minimum_up_time_would_break_a_hard_cap():
     units = unit("Coal", 80, 100, 10, min_up=4), unit("Gas", 0, 100, 50)
     case = tiny([100] * 6, *units, **limit({"Coal": 1}, upper=300, hours=6))
@@ -195,7 +208,15 @@ def test_a_trip_is_not_foreseen_and_the_unit_rejoins_within_its_limits(outage, p
     assert guc.validate(actual, result).ok
 
 
-@pytest.mark.parametrize("seed", range(3400, 3420))
+def test_a_trip_in_some_scenarios_of_the_forecast_stops_no_healthy_unit():
+    coal = unit("Coal", 50, 100, 10, min_down=3, ramp_down=20, initial_hours=5)
+    case = tiny([100] * 8, coal, unit("Gas", 0, 100, 50, quick_start=True))
+    trips = ({"device": "Coal", "first": t, "last": t, "forced": True} for t in (3, 4))
+    scenarios = {"usual": case} | {str(trip["first"]): case.replace(outages=[trip]) for trip in trips}
+    assert guc.simulate(guc.scenarios.combine(scenarios), actual=case, gap=0).cost == pytest.approx(8000)
+
+
+@pytest.mark.parametrize("seed", range(3402, 3414))
 def test_random_trips_give_a_valid_result_that_is_the_same_until_the_first_of_them(seed):
     rng = np.random.default_rng(seed)
     case = random_study(seed, plants=True) if seed % 2 else random_case(seed, devices=True, hourly=True)

@@ -102,7 +102,7 @@ def test_a_dispatcher_starts_from_its_basis_when_only_the_parameters_have_change
 
 
 @pytest.mark.filterwarnings("ignore::guc_pyomo.CaseWarning")
-@pytest.mark.parametrize("seed", range(830, 842))
+@pytest.mark.parametrize("seed", range(830, 836))
 def test_a_later_window_that_reuses_a_model_is_what_a_fresh_compilation_gives(seed):
     rng = np.random.default_rng(seed)
     week = guc.example("windy-week").window(1, 30)

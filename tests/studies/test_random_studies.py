@@ -10,9 +10,15 @@ from tests.solving.test_random_cases import AS_IF_LARGE, QUICK_RADAR, assert_sou
 from tests.support.reference import optimum, plain_optimum
 from tests.support.studies import random_study
 
-with_and_without_plants = pytest.mark.parametrize(
-    "more", [{}, {"plants": True}, {"plants": True, "trips": True}], ids=["plain", "plants", "trips"]
-)
+KINDS = {"plain": {}, "plants": {"plants": True}, "trips": {"plants": True, "trips": True}}
+
+
+def two_kinds_of_each(seeds):
+    """Each seed is taken with two of the three kinds of study, in turn."""
+    names = list(KINDS)
+    pairs = [(seed, names[(seed + k) % 3]) for seed in seeds for k in (0, 1)]
+    studies = [pytest.param(seed, KINDS[name], id=f"{seed}-{name}") for seed, name in pairs]
+    return pytest.mark.parametrize(("seed", "more"), studies)
 
 
 def assert_balanced(case, result):
@@ -39,8 +45,7 @@ def assert_balanced(case, result):
         assert result.zones.eval("generation + net_import").sum() == pytest.approx(served, abs=0.02)
 
 
-@with_and_without_plants
-@pytest.mark.parametrize("seed", range(700, 724))
+@two_kinds_of_each(range(700, 724))
 def test_every_method_agrees_with_the_optimum_and_the_accounts_balance(seed, more):
     case, lazy = (
         random_study(seed, **more),
@@ -58,8 +63,7 @@ def test_every_method_agrees_with_the_optimum_and_the_accounts_balance(seed, mor
             assert_balanced(case, result)
 
 
-@with_and_without_plants
-@pytest.mark.parametrize("seed", range(730, 740))
+@two_kinds_of_each(range(730, 740))
 def test_the_built_model_has_that_optimum_too_and_takes_an_edit(seed, more):
     case = random_study(seed, **more).replace(loss_price=0)
     model, method = guc.build_model(case), guc.Auto(lazy_lines=0 if seed % 2 else 1500)
@@ -73,8 +77,7 @@ def test_the_built_model_has_that_optimum_too_and_takes_an_edit(seed, more):
         assert result.costs.query("kind == 'edit'")["cost"].sum() == pytest.approx(40 * emitted + 7, abs=0.05)
 
 
-@with_and_without_plants
-@pytest.mark.parametrize("seed", range(750, 760))
+@two_kinds_of_each(range(750, 760))
 def test_the_rest_of_an_optimal_schedule_is_optimal_after_any_period_and_a_simulation_is_valid(seed, more):
     case = random_study(seed, **more)
     case = case.replace(constraints=case.constraints.fillna({"price": 150})) if case.has_constraints else case

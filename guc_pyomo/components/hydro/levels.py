@@ -59,6 +59,9 @@ class ReservoirLevels(LevelKind):
         ceilings = reach_back(-catchments @ most, hm3 * (most_out - inflow))
         return SafeLevels(np.vstack([catchments, -catchments]), np.vstack([floors, ceilings]))
 
+    def has_transit(self, case: CaseData) -> bool:
+        return bool(((case.reservoirs["downstream"] != "") & (case.reservoirs["delay"] > 0)).any())
+
     def may_overflow(self, case: CaseData) -> np.ndarray:
         has_release_max = np.isfinite(case.values(self.table, "release_max")).any(axis=1)
         return np.asarray(has_release_max | np.isfinite(case.column(self.table, "spill_max")))

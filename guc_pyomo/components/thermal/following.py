@@ -16,6 +16,7 @@ from guc_pyomo.components.thermal.from_case import units_of
 from guc_pyomo.components.thermal.holds import holds_of, owes_rest
 from guc_pyomo.components.thermal.series import ON, START
 from guc_pyomo.components.thermal.state import STATE
+from guc_pyomo.components.thermal.trajectories import start_periods
 from guc_pyomo.components.thermal.unit import Unit
 from guc_pyomo.data.case import CaseData
 from guc_pyomo.processes.clock import Clock
@@ -157,6 +158,21 @@ def _periods_until(happens: np.ndarray) -> np.ndarray:
     return np.asarray(
         np.minimum.accumulate(np.where(happens, periods, np.inf)[:, ::-1], axis=1)[:, ::-1] - periods
     )
+
+
+def holding_starts_begun(case: CaseData, held: np.ndarray) -> Frames:
+    """Return the commitment that holds each start in `held` whose trajectory began before period 1.
+
+    A schedule does not show such a start while its trajectory has given no power yet.
+    """
+    is_on = held[:, : case.n_periods] == 1
+    is_first = is_on & (is_on.cumsum(axis=1) == 1) & ~(case.column("thermal", "initial_hours") > 0)[:, None]
+    has_begun = is_first & (np.arange(is_on.shape[1]) < start_periods(case)[:, None])
+    if not has_begun.any():
+        return {}
+    commitment = case.values("thermal", "commitment")
+    commitment[np.nonzero(has_begun)] = 1.0
+    return overlay(case, "thermal", "commitment", has_begun.any(axis=1), commitment)
 
 
 def state_of(finer: CaseData, case: CaseData) -> Frames:

@@ -133,8 +133,8 @@ def _are_alike(case: Case, other: Case) -> bool:
     free |= {"timestamps", "warnings", attribute("thermal.commitment")}
     states = {component.table: component.state_columns for component in components} | {"thermal": STATE}
     for name in (vars(case).keys() | vars(other).keys()) - free:
-        ours = vars(case).get(name)
-        theirs = vars(other).get(name)
+        ours = getattr(case, name, None)
+        theirs = getattr(other, name, None)
         if isinstance(ours, pd.DataFrame) and isinstance(theirs, pd.DataFrame):
             state = list(states.get(name, ()))
             if not ours.drop(columns=state, errors="ignore").equals(

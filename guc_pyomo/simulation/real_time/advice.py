@@ -172,7 +172,8 @@ class Adviser:
         ends = []
         for path, columns in zip(self._targets.levels, self._levels, strict=True):
             surplus = x[columns[:, last]] - path.level[:, t]
-            if ((surplus < -_NOTICEABLE) | (path.may_be_too_high & (surplus > _NOTICEABLE))).any():
+            is_off_path = (surplus < -_NOTICEABLE) | (path.may_be_too_high & (surplus > _NOTICEABLE))
+            if path.has_transit or is_off_path.any():
                 ends.append(self._left)
         for k, budget in advice.budgets:
             limit = advice.limits[k]

@@ -40,8 +40,10 @@ FEW_COLUMNS = 1500
 _IDLE_RESERVE = 1e-5
 """A free unit's reserve costs this share of the typical price. Reserve that nothing needs could keep it from
 stopping."""
-_ROUNDING = 1e-6
-"""A tenth of the tightest of the validator's tolerances."""
+_ROUNDING = np.linspace(2e-7, 5e-6, 25).tolist()
+"""Up to half of the tightest of the validator's tolerances."""
+_IN_THE_TAIL = (1 - BELOW_SHEDDING) / 2
+"""Shedding in the tail costs this share of its price. With a missed target, that is still less than now."""
 _LATER = 1 - 1e-5
 """Shedding in the look-ahead costs this share of its price, so that a store serves certain load first."""
 
@@ -225,8 +227,8 @@ class DispatchModel:
         while True:
             part = self._part(whole, view, advice.limits)
             solver = self._dispatcher.relaxation(part, self._clock)
-            if solver is None and not (idle and idle.is_left_out.any()):
-                part = self._with_elastic_tail(part, view) if view.has_tail else self._loosened(part)
+            if solver is None and view.has_tail and not (idle and idle.is_left_out.any()):
+                part = self._with_elastic_tail(part, view)
                 solver = RollingDispatcher().relaxation(part, self._clock)
             if solver is not None and self._calls_in(whole, part, solver.relaxed, advice, seen):
                 continue
@@ -234,6 +236,8 @@ class DispatchModel:
             is_new = solver is None or solution is not solver.relaxed
             if not (is_new and self._calls_in(whole, part, solution, advice, seen)):
                 break
+        if solution is None and not view.has_tail:
+            solution = self._within_rounding(part, view)
         if solution is not None and self._envelope is not None:
             solution = self._on_curves(part, solution, view)
         return None if solution is None else part.widened(solution, whole)
@@ -263,7 +267,7 @@ class DispatchModel:
         cost[later] *= _LATER
         if view.has_tail and self._has_budgets:
             # A budget that is only kept by shedding load later, or by paying its penalty, is not kept.
-            for columns, share in ((self._shed, BELOW_SHEDDING), (self._violations, 1.0)):
+            for columns, share in ((self._shed, _IN_THE_TAIL), (self._violations, 1.0)):
                 in_tail = columns[period[columns] > view.last]
                 cost[in_tail] = share * program.cost[in_tail]
         if self._on_trajectories and not view.has_tail:  # a start that is out of sight would give free power
@@ -292,12 +296,23 @@ class DispatchModel:
             whole = whole.replace(upper=np.where(is_resting & (period >= view.now), whole.lower, whole.upper))
         return SubProgram.of(whole, np.flatnonzero(is_active), is_open, limits)
 
-    def _loosened(self, part: SubProgram) -> SubProgram:
-        """Allow for rounding in the state, which matters where earlier dispatches left no room to spare."""
+    def _within_rounding(self, part: SubProgram, view: DispatchView) -> Solution | None:
+        """Solve with room for rounding in the state, which matters where earlier dispatches left none.
+
+        The rows get the least room that is enough, since the next dispatch lacks whatever this one uses.
+        """
         rows = part.program.rows
-        room = _padded(_ROUNDING * self._is_of_system(part), rows.size)
-        loose = Rows(rows.matrix, rows.lower - room, rows.upper + room)
-        return part._replace(program=part.program.replace(rows=loose))
+        is_loosened = _padded(self._is_of_system(part), rows.size)
+
+        def solved(room: float) -> Solution | None:
+            loose = Rows(rows.matrix, rows.lower - room * is_loosened, rows.upper + room * is_loosened)
+            eased = part._replace(program=part.program.replace(rows=loose))
+            solver = RollingDispatcher().relaxation(eased, self._clock)
+            return None if solver is None else self._with_integers(solver, eased, view)
+
+        if solved(_ROUNDING[-1]) is None:
+            return None
+        return next(filter(None, map(solved, _ROUNDING)))
 
     def _is_of_system(self, part: SubProgram) -> np.ndarray:
         return (part.rows < self._unit_rows.start) | (part.rows >= self._unit_rows.stop)
@@ -312,7 +327,10 @@ class DispatchModel:
         program = part.program
         periods = self.timeline.column_period[part.columns]
         count = len(part.columns)
-        is_free = program.integer[:count] & (program.lower < program.upper)[:count] & (periods <= view.last)
+        is_due = periods <= view.last
+        if view.has_tail:  # a relaxed mode would let a level recover in a way that it cannot
+            is_due |= part.columns >= self.problem.binding.fleet.width
+        is_free = program.integer[:count] & (program.lower < program.upper)[:count] & is_due
         is_small = (periods <= view.last).sum() <= FEW_COLUMNS
         if is_small or view.is_exact or self._on_trajectories:
             return solver.optimal(np.flatnonzero(is_free))

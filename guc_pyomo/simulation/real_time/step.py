@@ -12,7 +12,7 @@ from guc_pyomo.case.horizon import changed
 from guc_pyomo.components.base.tables import Frames
 from guc_pyomo.components.levels import overlay
 from guc_pyomo.components.registry import level_kinds
-from guc_pyomo.components.thermal.following import UnitPlan, follow_commitment
+from guc_pyomo.components.thermal.following import UnitPlan, follow_commitment, holding_starts_begun
 from guc_pyomo.components.thermal.holds import holds_of, restarting
 from guc_pyomo.components.thermal.later_limits import unseen_changes
 from guc_pyomo.components.thermal.trajectories import start_periods
@@ -243,6 +243,9 @@ class RealTimeStep:
         try:
             if decided < self._rest.n_periods:
                 self._rest = self._rest.after(part, decided)
+                assert self._units is not None
+                held = self._units.plan.held[:, self.done - self._units.made :]
+                self._rest = changed(self._rest, holding_starts_begun(self._rest, held))
         except CaseError as error:
             self.cause = str(error)
 

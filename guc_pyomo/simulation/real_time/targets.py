@@ -3,6 +3,7 @@
 Both apply at the end of the dispatch's look-ahead. Periods are the actual case's, from the step's first.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from math import inf, isnan
 from typing import NamedTuple
@@ -37,6 +38,8 @@ class LevelPath(NamedTuple):
     """[limit]: the cost of missing one of the safe levels by one unit."""
     may_be_too_high: np.ndarray
     """[device]: whether a level above the path might be unable to come down in time."""
+    has_transit: bool
+    """Whether levels that are on the path may still lack what the plan has on its way to them."""
 
 
 class BudgetPath(NamedTuple):
@@ -75,7 +78,9 @@ class DayAheadTargets:
         self.periods = handed.window.n_periods * ratio
         """Those that the day-ahead window covers."""
         on = wide_array(handed.result.thermal, "unit", rest.thermal.index, "on", handed.window.n_periods)
-        self.commitment = on.repeat(ratio, axis=1) > 0.5
+        # With scenarios, `on` is a probability. The shared commitment has a slow unit on if any of them does.
+        is_quick = rest.column("thermal", "quick_start").astype(bool)[:, None]
+        self.commitment = (on > np.where(is_quick, 0.5, 1e-9)).repeat(ratio, axis=1)
         window = rest.window(1, self.periods)
         plan = plan_of_result(handed.window, handed.result, rest)
         priced = handed.window.window()
@@ -101,7 +106,9 @@ class DayAheadTargets:
         must_fall = (safe.least[:, : self.periods] > safe.weights.clip(max=0) @ highest[:, :1]).any(axis=1)
         may_be_too_high = kind.may_overflow(window) | (safe.weights[must_fall] < 0).any(axis=0)
         safe = SafeLevels(weights, least[may_bind])
-        return LevelPath(kind, level, value, total - value, safe, breach_price, may_be_too_high)
+        return LevelPath(
+            kind, level, value, total - value, safe, breach_price, may_be_too_high, kind.has_transit(window)
+        )
 
     def _budget_paths(
         self, handed: FeedForward, plan: Plan, rest: Case, window: Case
@@ -109,6 +116,10 @@ class DayAheadTargets:
         penalties = self.penalties
         sizes = budgets.mwh_per_unit(window.window(1, 1))
         terms = list(device_terms(window))
+        budgeted = {
+            (t.constraint, t.table, t.device) for t in terms if rest.constraints["hours"][t.constraint] > 0
+        }
+        overlaps = Counter((table, device) for _, table, device in budgeted)
         for name, spans in spans_of(rest).items():
             own_price = float(rest.constraints["price"][name])
             cap = inf if isnan(own_price) else own_price
@@ -117,13 +128,15 @@ class DayAheadTargets:
             signs = {0.0 if t.variable == "flow" or t.weights else np.sign(t.coefficient) for t in own}
             # One start is a large part of a limit on starts, so such a limit has no useful pace.
             is_lumpy = any(term.variable in (*COUNTS, "on") for term in own)
-            behind = [0.0, 0.0] if is_lumpy else [IN_A_WINDOW * penalties.dearest, penalties.highest_advice]
+            # Even together, the budgets on one device have to cost less than shedding load.
+            highest = penalties.highest_advice / max([1, *(overlaps[t.table, t.device] for t in own)])
+            behind = [0.0, 0.0] if is_lumpy else [IN_A_WINDOW * penalties.dearest, highest]
             for span in (span for span in spans if span.first <= self.periods and span.first < span.last):
                 seen = slice(span.first - 1, min(span.last, self.periods))
                 planned = plan.uses.get(name, np.zeros(self.periods))[seen]
                 worth = np.minimum(plan.prices.get(name, np.zeros(self.periods))[seen], cap)
                 prices = np.column_stack([2 * worth, np.tile(mwh * np.array(behind), (len(worth), 1))])
-                prices = prices.clip(max=min(cap, mwh * penalties.highest_advice))
+                prices = prices.clip(max=min(cap, mwh * highest))
                 value = np.minimum(
                     np.where(worth >= cap * (1 - 1e-6), worth, SURPLUS_VALUE * worth), prices[:, 0]
                 )
