@@ -36,14 +36,23 @@ def build_model(case: Case, *, lazy_security: bool = False) -> ConcreteModel:
     """
     if not isinstance(case, Case):
         raise TypeError(f"build_model takes a Case, such as read_case returns, not {type(case).__name__}")
+    return _whole_model(case, lazy_security, defers=False)
+
+
+def build_window_model(case: Case, lazy_security: bool = False) -> ConcreteModel:
+    """Return the model that `build_model` would, but with the units' rows stated only when they are read."""
+    return _whole_model(case, lazy_security, defers=True)
+
+
+def _whole_model(case: Case, lazy_security: bool, defers: bool) -> ConcreteModel:
     case = case.replace()
-    build = partial(_build, lazy_security=lazy_security and bool(case.n_minus_1 or case.has("contingencies")))
+    lazy_security = lazy_security and bool(case.n_minus_1 or case.has("contingencies"))
     with PauseGC():
-        return build_whole(case, build)
+        return build_whole(case, partial(_build, lazy_security=lazy_security, defers=defers))
 
 
-def _build(case: Case, model: Any, lazy_security: bool) -> Any:
-    model, system = build_components(case, model=model)
+def _build(case: Case, model: Any, lazy_security: bool, defers: bool) -> Any:
+    model, system = build_components(case, model=model, defers=defers)
     if not lazy_security:
         add_security(model.network, case)
         drop_rules(model.network)
@@ -52,11 +61,15 @@ def _build(case: Case, model: Any, lazy_security: bool) -> Any:
 
 
 def build_components(
-    case: Case, skip: Collection[str] = (), has_unit_arrays: bool = False, model: Any = None
+    case: Case,
+    skip: Collection[str] = (),
+    has_unit_arrays: bool = False,
+    model: Any = None,
+    defers: bool = False,
 ) -> tuple[ConcreteModel, Connections]:
     """The model of a checked case without the named components, and how its devices join the system."""
     model = ConcreteModel() if model is None else model
-    system = Connections(case.has_network, has_unit_arrays)
+    system = Connections(case.has_network, has_unit_arrays, defers)
     model.periods = RangeSet(case.n_periods)
     with PauseGC():
         for component in present(case):

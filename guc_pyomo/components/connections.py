@@ -20,9 +20,11 @@ class Offer(NamedTuple):
 
 
 class Connections:
-    def __init__(self, has_network: bool, has_unit_arrays: bool = False) -> None:
+    def __init__(self, has_network: bool, has_unit_arrays: bool = False, defers: bool = False) -> None:
         self.has_unit_arrays = has_unit_arrays
         """Whether arrays stand in for the thermal units on the DP, so that only the others get blocks."""
+        self.defers = defers
+        """Whether the rows that a solve may never need are stated only when something reads them."""
         self.injections: list[tuple[str, Any, Factor]] = []
         self.offers: list[Offer] = []
         self.flow_sums: list[tuple[dict[int, float], Any]] = []

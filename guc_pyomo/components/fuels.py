@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 from math import ceil
 from typing import TYPE_CHECKING, Any
 
@@ -91,17 +92,16 @@ class Fuels(Detail):
         return Component.describe(self, case)
 
     def build(self, model: Any, case: CaseData, system: Connections) -> None:
-        from pyomo.core import Block
-
+        from guc_pyomo.components.deferred import family_of_blocks
         from guc_pyomo.components.thermal.terms import unit_terms
 
         terms = unit_terms(system, model, case)
-        model.fuel = Block(case.names(self.table))
-        for (name, block), co2 in zip(model.fuel.items(), case.fuels["co2"].tolist(), strict=True):
-            burners = np.flatnonzero(case.thermal["fuel"] == name).tolist()
-            _add_extra_start_fuel(block, model.periods, case, terms, burners)
-            if terms.has_all_blocks:
-                _add_amounts(block, model.periods, terms, burners, co2)
+        with family_of_blocks(model, "fuel", case.names(self.table), system.defers) as fuels:
+            for (name, block), co2 in zip(fuels.items(), case.fuels["co2"].tolist(), strict=True):
+                burners = np.flatnonzero(case.thermal["fuel"] == name).tolist()
+                _add_extra_start_fuel(block, model.periods, case, terms, burners)
+                if terms.has_all_blocks:
+                    _add_amounts(block, model.periods, terms, burners, co2)
 
     def complete(self, model: Any) -> None:
         from pyomo.core import value
@@ -117,13 +117,21 @@ class Fuels(Detail):
         return {self.output: Output({"period": int, "unit": str, "fuel": str, "amount": float, "co2": float})}
 
 
-def _add_amounts(block: Any, periods: Any, terms: UnitTerms, burners: Sequence[int], co2: float) -> None:
-    from pyomo.core import Expression
+def _add_amounts(block: Any, periods: Any, terms: UnitTerms, burners: Sequence[int], co2_rate: float) -> None:
+    numbers = {terms.units[i].name: i for i in burners}
+    fuel_of = cache(terms.fuel)
 
-    burnt = {terms.units[i].name: terms.fuel(i) for i in burners}
-    block.burnt = Expression(list(burnt), periods, rule=lambda _, unit, t: burnt[unit][t - 1])
-    block.total = Expression(periods, rule=lambda b, t: sum(b.burnt[unit, t] for unit in burnt))
-    block.co2 = Expression(periods, rule=lambda b, t: co2 * b.total[t])
+    @block.Expression(list(numbers), periods)
+    def burnt(b: Any, unit: str, t: int) -> Any:
+        return fuel_of(numbers[unit])[t - 1]
+
+    @block.Expression(periods)
+    def total(b: Any, t: int) -> Any:
+        return sum(b.burnt[unit, t] for unit in numbers)
+
+    @block.Expression(periods)
+    def co2(b: Any, t: int) -> Any:
+        return co2_rate * b.total[t]
 
 
 def _add_extra_start_fuel(

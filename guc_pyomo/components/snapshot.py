@@ -1,6 +1,6 @@
 """What a model was when it was built, so that any edit since can be found."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from enum import Enum
 from operator import attrgetter, is_
@@ -38,6 +38,28 @@ class _State(NamedTuple):
     """Compared by identity."""
     settings: list[Any]
     """Compared by value."""
+    pending: Any = None
+    """The component, if it was pending. The lists are then empty."""
+
+    @property
+    def as_built(self) -> "_State":
+        """This state, or the one in which a pending component has since been stated."""
+        return self if self.pending is None else vars(self.pending).get(_AS_BUILT, self)
+
+
+PENDING_RULE = "_pending_rule"
+"""The attribute in which a deferred component keeps its rule until it is stated. See `deferred.py`."""
+_AS_BUILT = "_as_built"
+
+
+def is_pending(component: Any) -> bool:
+    """Return whether a component is deferred, and nothing has read or changed it yet."""
+    return PENDING_RULE in vars(component)
+
+
+def note_as_built(component: Any) -> None:
+    """Record a deferred component that has just been stated, for the snapshots that were taken before."""
+    vars(component)[_AS_BUILT] = _state(component)
 
 
 class Snapshot:
@@ -51,18 +73,31 @@ class Snapshot:
     def retake(self, block: BlockData) -> None:
         self._states[_key(block)] = {name: _state(component) for name, component in _components(block)}
 
-    def edits(self, block: BlockData) -> dict[str, Change]:
-        """Each component of a block that is no longer as it was, and what became of it."""
+    def accept(self, component: Any) -> None:
+        """Take the present state of one component as the one that it was built with."""
+        self._states[_key(component.parent_block())][component.local_name] = _state(component)
+
+    def edits(self, block: BlockData, kinds: Container[type] | None = None) -> dict[str, Change]:
+        """Return each component of a block that is no longer as it was, and what became of it.
+
+        If `kinds` are given, then only the built components of these types are looked at.
+        """
         before = self._states.get(_key(block), {})
         now = dict(_components(block))
+        if kinds is not None:
+            before = {name: state for name, state in before.items() if state.kind in kinds}
+            now = {name: component for name, component in now.items() if name in before}
         found = {name: Change.REMOVED for name in before if name not in now}
         for name, component in now.items():
             if name not in before:
                 if component.ctype not in _INERT:
                     found[name] = Change.ADDED
-            elif not _same_objects((state := _state(component)).objects, before[name].objects):
+                continue
+            state = _state(component)
+            built = before[name].as_built
+            if not _same_objects(state.objects, built.objects):
                 found[name] = Change.RESTATED
-            elif not _equal(state.settings, before[name].settings):
+            elif not _equal(state.settings, built.settings):
                 found[name] = _CHANGES.get(component.ctype, Change.DEACTIVATED)
         return found
 
@@ -86,20 +121,22 @@ class Snapshot:
         Yields the parts of the block's `cost` as it was built. There are none if it had no cost.
         """
         states = self._states.get(_key(block), {})
+        if (cost := block.component("cost")) is not None:
+            len(cost)  # which states it, if it is pending
         undo = []
-        for name, change in self.edits(block).items():
+        for name, change in self.edits(block, (Param, Expression)).items():
             component = block.component(name)
             if change is Change.REVALUED and component.mutable:
                 olds = states[name].settings
             elif change is Change.RESTATED and states[name].kind is component.ctype is Expression:
-                olds = states[name].objects
+                olds = states[name].as_built.objects
             else:
                 continue
             for member, old in zip(component.values(), olds, strict=False):
                 undo.append((member, member.expr if component.ctype is Expression else member.value))
                 member.set_value(old)
         try:
-            yield states["cost"].objects if "cost" in states else []
+            yield states["cost"].as_built.objects if "cost" in states else []
         finally:
             for member, now in undo:
                 member.set_value(now)
@@ -155,6 +192,8 @@ def _equal(now: Any, before: Any) -> bool:
 
 def _state(component: Any) -> _State:
     kind = component.ctype
+    if is_pending(component):
+        return _State(kind, [], [], component)
     if kind is Param:
         return _State(kind, [], list(component.extract_values().values()))
     if kind in (Set, RangeSet):

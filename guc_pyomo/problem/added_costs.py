@@ -77,8 +77,7 @@ class AddedCosts:
                 continue
             weight = self.weight_of(block)
             device = self._devices.of_block(block)
-            is_repriced = any(origin.kind(block, name) in (Param, Expression) for name in origin.edits(block))
-            if is_repriced:
+            if origin.edits(block, (Param, Expression)):
                 with origin.costs_as_built(block) as parts:
                     terms += [self._term(w, t, device) for part in parts for w, t in self._split(part, -1.0)]
             else:

@@ -5,12 +5,13 @@ The components' tables have no place for these, and judging a stored result by a
 
 import warnings
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from math import isnan
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pyomo.core import Suffix, Var, value
+from pyomo.core import Expression, Suffix, Var, value
 from pyomo.repn import generate_standard_repn
 
 from guc_pyomo.case import Case, CaseWarning
@@ -102,10 +103,7 @@ def addition_tables(solution: ModelSolution) -> dict[str, pd.DataFrame]:
     binding = problem.binding
     variables = {key: variable.value for key, variable in added_variables(binding)}
     variables |= overstated_variables(solution)
-    is_users = {
-        id(c): _is_added(binding, c) for c in {id(c): c for c in map(_parent, problem.edits.checked)}.values()
-    }
-    rows = [row for row in _own_rows(problem) if is_users[id(_parent(row))]]
+    rows = added_rows(problem)
     duals = zip(rows, solution.duals(rows).tolist(), strict=True)
     return {
         "variables": pd.DataFrame(
@@ -125,14 +123,18 @@ def _own_rows(problem: Problem) -> list[Any]:
     return [row for row in problem.edits.checked if id(row) not in outer]
 
 
-def _parent(member: Any) -> Any:
-    return member.parent_component()
+def added_rows(problem: Problem) -> list[Any]:
+    """Return the active constraints that the modeler added, but not those from outside a scenario's block."""
+    groups = groupby(_own_rows(problem), lambda row: id(row.parent_component()))
+    of_components = (list(rows) for _, rows in groups)
+    added = (rows for rows in of_components if _is_added(problem.binding, rows[0].parent_component()))
+    return [row for rows in added for row in rows]
 
 
 def injection_table(binding: Binding) -> pd.DataFrame:
     """The MW that each of the modeler's blocks or variables adds to network.injection, by period and bus."""
     network = binding.model.network
-    is_edited = binding.model.origin.edits(network).get("injection") is Change.RESTATED
+    is_edited = binding.model.origin.edits(network, (Expression,)).get("injection") is Change.RESTATED
     rows = [
         (t, name, mw, bus)
         for (bus, t), expression in (network.injection.items() if is_edited else ())

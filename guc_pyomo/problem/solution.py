@@ -138,14 +138,15 @@ class ModelSolution:
         set_values(binding.variables, numbers)
         self.load_epigraphs(np.setdiff1d(np.arange(len(source.unit_blocks)), problem.edits.units).tolist())
         set_values([copy for copy, _ in source.copies], [original.value for _, original in source.copies])
+        loaded = set[int]()
         for name in NETWORK_VARIABLES if problem.grid is not None else ():
             values = self.values("network", name)
             if len(members := list(self.model.network.component(name).values())):
                 soft = ~np.isnan(problem.case.column("lines", "overload_price"))
                 set_values(members, (values[soft] if name == "overload" else values).ravel().tolist())
-        unused = [
-            variable for variable in binding.unused if variable.value is None or is_out_of_domain(variable)
-        ]
+                loaded.update(map(id, members))
+        others = (variable for variable in binding.unused if id(variable) not in loaded)
+        unused = [variable for variable in others if variable.value is None or is_out_of_domain(variable)]
         set_values(unused, [idle_value(variable) for variable in unused])
 
     def load_epigraphs(self, units: Sequence[int]) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pyomo.core import Block, Objective, value
 
-from guc_pyomo.blocks.model import build_model
+from guc_pyomo.blocks.model import build_window_model
 from guc_pyomo.case import Case
 from guc_pyomo.case.scenarios import mean_scenario
 from guc_pyomo.components.base.state import LaterLimit
@@ -195,7 +195,7 @@ class _WindowModel:
 
     def _built(self) -> Any:
         if self._model is None:
-            self._model = build_model(self.steered.case)
+            self._model = build_window_model(self.steered.case)
             if self._settings.edit is not None:
                 self._edit()
         return self._model

@@ -288,3 +288,17 @@ def test_an_edit_that_uses_a_series_gets_each_periods_actual_value(reads_series)
 
     result = guc.simulate(at(40, 40, 40, 40), edit=edit, actual=at(20, 60, 10, 80))
     assert result.renewables["power"].tolist() == pytest.approx([10, 30, 5, 40])
+
+
+@pytest.mark.parametrize("toll", [0, 3])
+def test_a_market_price_that_misses_its_forecast_is_no_cost_of_an_edit(toll):
+    def edit(model, window):
+        model.limit = pyo.Constraint(model.periods, rule=lambda m, t: m.thermal["G"].power[t] <= 150)
+        model.market["M"].cost.expr += toll * sum(model.market["M"].bought.values())
+
+    def with_prices(*prices):
+        market = {"name": "M", "buy_max": 40, "sell_max": 0}
+        return one_unit(100, 100, 100, 100).replace(markets=[market], markets_price=series(M=prices))
+
+    result = guc.simulate(with_prices(20, 20, 20, 20), actual=with_prices(10, 30, 15, 35), edit=edit, gap=0)
+    assert result.cost == pytest.approx(4 * 60 * 50 + 40 * (90 + 4 * toll))

@@ -142,7 +142,7 @@ class Thermal(Component):
         units = [
             u for u in unit_terms(system, model, case).units if u.block_reason or not system.has_unit_arrays
         ]
-        add_units(model, units)
+        add_units(model, units, system.defers)
         for unit in units:
             system.inject(unit.bus, model.thermal[unit.name].power)
             if unit.has_trajectory:

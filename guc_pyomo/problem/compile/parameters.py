@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pyomo.core import Expression, value
 from pyomo.core import expr as pe
-from pyomo.core import value
 from pyomo.core.expr.visitor import identify_mutable_parameters
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
@@ -148,7 +148,7 @@ def _other_edits(problem: Problem) -> Iterator[Any]:
     model = problem.binding.model
     for group in problem.subproblems.groups:
         yield from (row.expr for row in group.constraints if row is not None)
-    if problem.grid is not None and "injection" in model.origin.edits(model.network):
+    if problem.grid is not None and "injection" in model.origin.edits(model.network, (Expression,)):
         yield from model.network.injection.values()
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pyomo.core import Var
 from pyomo.core.base.param import ParamData
 from pyomo.core.expr import identify_variables
 
@@ -14,7 +15,7 @@ from guc_pyomo.case.schema import attributes, schemas
 from guc_pyomo.components.registry import present
 from guc_pyomo.components.snapshot import Change
 from guc_pyomo.data.case import attribute
-from guc_pyomo.problem.additions import added_variables
+from guc_pyomo.problem.additions import added_rows, added_variables
 from guc_pyomo.problem.dating import PeriodFinder, is_added
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.simulation.edit_costs import EditCosts
@@ -110,10 +111,12 @@ class RealTimeEdit:
     def is_for_one_dispatch(self, problem: Problem) -> bool:
         """Return whether the edit touches the first period alone, and so expects a model for each."""
         model = problem.binding.model
-        rows = [row for row in problem.edits.checked if not model.origin.built(row.parent_component())]
+        rows = added_rows(problem)
         variables = [*self.costs.added.variables, *(v for row in rows for v in identify_variables(row.expr))]
+        if any((self._periods(variable) or 1) > 1 for variable in variables):
+            return False
         for block in model.block_data_objects():
-            for name, change in model.origin.edits(block).items():
+            for name, change in model.origin.edits(block, (Var,)).items():
                 if change is Change.BOUNDED:
                     variables += [variable for variable, _ in model.origin.rebounded(block.component(name))]
         return set(map(self._periods, variables)) - {None} == {1}
@@ -123,10 +126,8 @@ class RealTimeEdit:
 
         An index that is a period is that of the whole case, so its row's `first` is 1.
         """
-        model = problem.binding.model
         variables = [(variable, variable.value) for _, variable in added_variables(problem.binding)]
-        rows = [row for row in problem.edits.checked if not model.origin.built(row.parent_component())]
-        constraints = [(row, duals[id(row)]) for row in rows if id(row) in duals]
+        constraints = [(row, duals[id(row)]) for row in added_rows(problem) if id(row) in duals]
         return {
             "variables": self._table(variables, "value", decided),
             "constraints": self._table(constraints, "dual", decided),

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pyomo.core import Param
 
 from guc_pyomo.case import Case
 from guc_pyomo.components.parameters import Parameter
@@ -47,8 +48,13 @@ class Inputs:
         has_outsiders = any(problem.case.has(c.table) for c in outside_components())
         if is_rigid or has_outsiders or problem.system.terms or not self._places.is_complete:
             self._movable.clear()
-        if problem.edits.is_edited:
-            self._movable -= {p.series for p in parameters if _is_edited(model, p)}
+        self._unedited: list[Any] = []
+        """The Params that an edit, if there is one, has left as they were built."""
+        for parameter in parameters if problem.binding.source is not None else ():
+            if _is_edited(model, parameter):
+                self._movable.discard(parameter.series)
+            else:
+                self._unedited.append(parameter.param)
         # The Params are read, and not the case, since an edit may have changed them.
         self._flat = np.array([member.value for p in parameters for member in p.param.values()], float)
         self._ends = np.cumsum([p.values.size for p in parameters], dtype=int)
@@ -101,8 +107,10 @@ class Inputs:
         parameters = tuple(parameter._replace(values=values) for parameter, values in latest)
         for parameter in parameters:
             parameter.store()
+        for param in self._unedited:  # the new values are the case's, and must not count as the edit's
+            problem.binding.model.origin.accept(param)
         return replace(problem, case=case, parameters=parameters)
 
 
 def _is_edited(model: Any, parameter: Parameter) -> bool:
-    return parameter.param.local_name in model.origin.edits(parameter.param.parent_block())
+    return parameter.param.local_name in model.origin.edits(parameter.param.parent_block(), (Param,))

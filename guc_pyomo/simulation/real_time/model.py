@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from guc_pyomo.blocks.model import build_model
+from guc_pyomo.blocks.model import build_window_model
 from guc_pyomo.case import Case
 from guc_pyomo.components.thermal.following import UnitPlan
 from guc_pyomo.dispatch.rolling import PartSolver, RollingDispatcher, SoftLimit, SubProgram
 from guc_pyomo.dispatch.timeline import timeline_of
+from guc_pyomo.problem.additions import added_rows
 from guc_pyomo.problem.assembly import assemble, stated_constraints
 from guc_pyomo.problem.compile.from_model import compile_model
 from guc_pyomo.problem.compile.parameters import ParameterPlaces
@@ -57,7 +58,7 @@ def compiled(
         problem = with_budget_rows(problem)
         return problem, None if places is None else places.within(problem)
     thresholds = LazyThresholds()
-    edit(model := build_model(case, lazy_security=limit_count(case) > thresholds.lazy_lines))
+    edit(model := build_window_model(case, lazy_security=limit_count(case) > thresholds.lazy_lines))
     return with_budget_rows(compile_model(Source(model, model.origin), clock, thresholds)), None
 
 
@@ -161,11 +162,9 @@ class DispatchModel:
 
     def _note_edited_rows(self) -> None:
         """If an edit ties periods together, a dispatch keeps all of its later rows in sight."""
-        origin = self.problem.binding.model.origin
         labels = self.problem.labels
-        is_users = np.array(
-            [hasattr(row, "parent_component") and not origin.built(row.parent_component()) for row in labels]
-        )
+        added = set(map(id, added_rows(self.problem)))
+        is_users = np.array([id(row) in added for row in labels])
         timeline = self.timeline
         spans = (timeline.row_first_period < timeline.row_last_period) | timeline.row_lasts
         if (is_users & spans[: len(labels)]).any():
