@@ -26,6 +26,7 @@ from guc_pyomo.methods import Auto, Method, Mip, RadarMultiplier, method_name, r
 from guc_pyomo.parts.decompose import Parts, copy_values, decompose, source_of
 from guc_pyomo.problem.compile.from_case import compile_case
 from guc_pyomo.problem.compile.from_model import compile_model
+from guc_pyomo.problem.compile.template import WindowCase, WindowCompiler
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.scenarios.two_stage import TwoStageProblem
 from guc_pyomo.problem.source import Source
@@ -132,6 +133,8 @@ def _source(problem: Any) -> Any:
         return read_case(problem)
     if isinstance(problem, Case):
         return problem.replace()  # checks any edits made to its tables in place
+    if isinstance(problem, WindowCase):
+        return problem._replace(case=problem.case.replace())
     if isinstance(problem, Parts) or isinstance(getattr(problem, "origin", None), ScenarioOrigin):
         return problem
     if isinstance(getattr(problem, "origin", None), Origin):
@@ -154,6 +157,9 @@ class _Solve:
         watchers: list[Callback],
         checkpoint: Checkpoints | None,
     ) -> None:
+        self._compiler: WindowCompiler | None = None
+        if isinstance(source, WindowCase):
+            source, self._compiler = source
         self._source = source
         self._method = method
         self._clock = clock
@@ -218,7 +224,9 @@ class _Solve:
                 self._summary["edited"] = any(map(source.origin.edits, source.block_data_objects()))
                 source = decompose(source)
                 self._parts = None if isinstance(self._source, Case) else source
-            if isinstance(source, Case):
+            if isinstance(source, Case) and self._compiler is not None:
+                problem = self._compiler.compile(source, self._clock)
+            elif isinstance(source, Case):
                 problem = compile_case(source, self._clock, method)
             else:
                 models = source_of(source) if isinstance(source, Parts) else Source(source, source.origin)

@@ -14,6 +14,8 @@ from guc_pyomo.case.scenarios import mean_scenario
 from guc_pyomo.components.base.state import LaterLimit
 from guc_pyomo.components.registry import level_kinds, present
 from guc_pyomo.errors import ModelError
+from guc_pyomo.methods import read_method
+from guc_pyomo.problem.compile.template import WindowCase, WindowCompiler
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.results import Result
 from guc_pyomo.results.scenarios import each_result, expected
@@ -61,6 +63,7 @@ class WindowSolver:
         self._steering = Steering(start, self._step + self._lookahead, clock, replans)
         self._recovery = Recovery(mean_scenario(case), self._steering, clock, settings.edit is not None)
         self._carried: dict[str, list[Carried]] = {}
+        self._compiler = WindowCompiler(read_method(settings.method))
 
     def solve(self, rest: Case, kept: int, start: Result | None) -> SolvedWindow:
         """Solve the window at the start of `rest`, and keep its first periods safe for those that follow.
@@ -72,9 +75,10 @@ class WindowSolver:
         steered = self._steering.window(rest, length)
         window = Window(steered.case, self._case, first, first + kept - 1, self._so_far)
         model = _WindowModel(window, steered, self._settings, self._clock)
-        result = (
-            self._settings.solve(steered.case, start) if self._settings.edit is None else model.solve(start)
-        )
+        if self._settings.edit is None:
+            result = self._settings.solve(WindowCase(steered.case, self._compiler), start)
+        else:
+            result = model.solve(start)
         if result.cost is not None and length < rest.n_periods:
             result = self._protect_later_periods(rest, model, result)
             if steered.misses_levels(expected(result)):

@@ -167,6 +167,8 @@ def _check_awards(
     totals: Awards = {}
     listed = Audit(ledger, "reserve_products")
     offline = listed.names[listed.column("offline", 0)[:, 0] == 1]
+    units = devices["thermal"].names if "thermal" in devices else pd.Index([])
+    timed = {way: is_timed(case, units, way) for way in _WAYS}
     for (name, table), amounts in awards.items():
         audit = devices[table]
         way = products[name]["direction"]
@@ -181,7 +183,7 @@ def _check_awards(
         totals[table, way] = totals.get((table, way), 0) + amounts
         if table == "thermal":
             hours = case.period_hours if np.isnan(minutes) else minutes / 60
-            excess = is_timed(case, audit.names, way) * (amounts - audit.column(f"ramp_{way}") * hours)
+            excess = timed[way] * (amounts - audit.column(f"ramp_{way}") * hours)
             audit.limit("response_time", excess, f"its award of {name} exceeds what it can ramp in time")
     for (table, way), total in totals.items():
         most = ledger.offline_room if way == "offline" else ledger.headroom.get((table, way), 0)

@@ -113,9 +113,9 @@ def test_a_later_window_that_reuses_a_model_is_what_a_fresh_compilation_gives(se
     thresholds = LazyThresholds(lazy_lines=0 if seed % 2 else 1500)
     compiler = WindowCompiler(thresholds)
     windows = [week.after(schedule, int(done)).window(1, 6) for done in rng.integers(1, 20, 4)]
-    reused = [compiler.compile(window, Clock())[0] for window in windows]
+    reused = [compiler.compile(window, Clock()) for window in windows]
     assert len({id(problem.binding.model) for problem in reused}) == 1
     for problem in reused:
         assert_as_if_fresh(problem, thresholds)
     weaker = windows[0].replace(storage=windows[0].storage.assign(discharge_max=1))
-    assert compiler.compile(weaker, Clock())[0].binding.model is not reused[0].binding.model
+    assert compiler.compile(weaker, Clock()).binding.model is not reused[0].binding.model

@@ -117,7 +117,7 @@ class RowWriter:
         """The rows of unit i's Pyomo blocks, with its epigraph columns numbered from `first`."""
         fleet = self._fleet
         unit = self._fleet.units[i]
-        rows, epigraphs = _compiled_blocks(_without_prices(unit), fleet.periods)
+        rows, epigraphs = _compiled_blocks(_without_prices(_without_idle_origin(unit)), fleet.periods)
         series = fleet.columns[i, fleet.series_of(unit)].ravel()
         width = first + len(epigraphs.lower)
         return rows.moved(np.r_[series, first:width], width), epigraphs._replace(
@@ -286,6 +286,16 @@ def _at_most(
     """A row for each unit and period in `where`. Each entry is [unit, period] of columns and coefficients."""
     picked = [(column[where], np.broadcast_to(value, where.shape)[where]) for column, value in entries]
     return Rows.of(picked, -inf, np.broadcast_to(limit, where.shape)[where])
+
+
+def _without_idle_origin(unit: Unit) -> Unit:
+    """A unit's initial power is in no row if its ramps reach from there to both ends of its range."""
+    origin = unit.ramp_origin
+    p_min = unit.series("p_min", 1)[0]
+    p_max = unit.series("p_max", 1)[0]
+    if origin is not None and origin + unit.ramp_up >= p_max and origin - unit.ramp_down <= p_min:
+        return replace(unit, initial_power=None)
+    return unit
 
 
 def _without_prices(unit: Unit) -> Unit:

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -61,21 +62,33 @@ class WindowCompiler:
     def __init__(self, thresholds: LazyThresholds) -> None:
         self._thresholds = thresholds
         self._templates = deque[_Template](maxlen=_KEPT)
+        self._last: _Template | None = None
 
-    def compile(self, case: Case, clock: Clock) -> tuple[Problem, ParameterPlaces | None]:
-        """Return the Problem, and the places of `problem.parameters` in a model that may be shared."""
+    def compile(self, case: Case, clock: Clock) -> Problem:
+        self._last = None
         components = list(present(case))
         fleet = Fleet(units_of(case), case.n_periods)
         if not set(components).isdisjoint(outside_components()) or None in map(as_blocks_see, fleet.units):
-            return compile_case(case, clock, self._thresholds), None
+            return compile_case(case, clock, self._thresholds)
         template = next((each for each in self._templates if each.fits(case, fleet)), None)
         if template is None:
             draft = draft_of(case, clock, self._thresholds)
             if draft.problem.system.terms or draft.declared:
-                return draft.finished(self._thresholds), None
+                return draft.finished(self._thresholds)
             self._templates.appendleft(template := _Template(draft, None))
-        places = template.places
-        return template.problem(case, self._thresholds, fleet), places
+        self._last = template
+        return template.problem(case, self._thresholds, fleet)
+
+    def last_places(self) -> ParameterPlaces | None:
+        """Return the places of the last Problem's parameters, if its model may be shared."""
+        return None if self._last is None else self._last.places
+
+
+class WindowCase(NamedTuple):
+    """A case to solve, with the compiler that has compiled the windows before it."""
+
+    case: Case
+    compiler: WindowCompiler
 
 
 class _Template:

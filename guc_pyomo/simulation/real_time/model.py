@@ -54,8 +54,8 @@ def compiled(
 ) -> tuple[Problem, ParameterPlaces | None]:
     """Return a model's Problem, and the places of its parameters if they are known from an earlier model."""
     if edit is None:
-        problem, places = compiler.compile(case, clock)
-        problem = with_budget_rows(problem)
+        problem = with_budget_rows(compiler.compile(case, clock))
+        places = compiler.last_places()
         return problem, None if places is None else places.within(problem)
     thresholds = LazyThresholds()
     edit(model := build_window_model(case, lazy_security=limit_count(case) > thresholds.lazy_lines))
