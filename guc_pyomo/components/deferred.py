@@ -90,7 +90,7 @@ _DEFERRED = {
 }
 
 
-class _DeferringBlockData(BlockData):  # type: ignore[misc]
+class _DeferringBlockData(BlockData):
     def del_component(self, name_or_object: Any) -> None:
         """State the whole model first, since a rule has to find the components that it was written for."""
         for component in list(self.model().component_objects(_KINDS)):
@@ -99,5 +99,5 @@ class _DeferringBlockData(BlockData):  # type: ignore[misc]
         super().del_component(name_or_object)
 
 
-class _DeferringBlock(IndexedBlock):  # type: ignore[misc]
+class _DeferringBlock(IndexedBlock):
     _ComponentDataClass = _DeferringBlockData

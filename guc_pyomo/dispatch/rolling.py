@@ -15,10 +15,11 @@ from guc_pyomo.dispatch.dispatcher import DEVEX, Dispatcher
 from guc_pyomo.dispatch.timeline import Timeline
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.convex import FIRST_TANGENTS, TANGENT_ROUNDS, simplex
-from guc_pyomo.solvers.highs import AT_LOWER, IN_BASIS, Highs
+from guc_pyomo.solvers.highs import AT_LOWER, DUAL, IN_BASIS, PRIMAL, Highs
 from guc_pyomo.solvers.program import NO_SWITCH, Program, Rows, Solution
 
 MIP_GAP = 1e-6
+_NO_LIMIT = 2**31 - 1
 
 
 class SoftLimit(NamedTuple):
@@ -138,7 +139,7 @@ class RollingDispatcher(Dispatcher):
                 np.r_[self._of_columns[part.columns], _padded(self._of_limits[0], steps, AT_LOWER)[:steps]],
                 np.r_[self._of_rows[part.rows], _padded(self._of_limits[1], limits, IN_BASIS)[:limits]],
             )
-        solver = PartSolver(part.program, highs, clock)
+        solver = PartSolver(part.program, highs, clock, is_warm)
         if solver.relaxed is None:
             return None
         columns, rows = highs.statuses(solver.relaxed)
@@ -157,11 +158,26 @@ def _padded(statuses: np.ndarray, size: int, status: int) -> np.ndarray:
 class PartSolver:
     """A part's LP, which stays in HiGHS while its integers are settled."""
 
-    def __init__(self, program: Program, highs: Highs, clock: Clock) -> None:
+    def __init__(self, program: Program, highs: Highs, clock: Clock, is_warm: bool) -> None:
         self._program = program
         self._highs = highs
         self._clock = clock
-        self.relaxed = self._solve()
+        self.relaxed = (self._solve_by_primal() if is_warm else None) or self._solve()
+
+    def _solve_by_primal(self) -> Solution | None:
+        """Solve from the last dispatch's basis. Returns None if that takes long, or finds no solution.
+
+        That basis is nearly feasible, and far from dual feasible once the costs of a new period count. With
+        many quick-start units, the primal simplex method is then several times faster than the dual. It is
+        faster still without perturbation, but may then stall, so its pivots are limited.
+        """
+        highs = self._highs
+        highs.set_options(simplex_strategy=PRIMAL, simplex_iteration_limit=self._program.rows.size + 100)
+        highs.suggest(primal_simplex_bound_perturbation_multiplier=0.0)
+        solution = self._solve()
+        highs.set_options(simplex_strategy=DUAL, simplex_iteration_limit=_NO_LIMIT)
+        highs.suggest(primal_simplex_bound_perturbation_multiplier=1.0)
+        return solution
 
     def _solve(self, held: np.ndarray | None = None, at: np.ndarray | None = None) -> Solution | None:
         highs = self._highs

@@ -35,10 +35,8 @@ def one_after_another(results: Sequence[Result]) -> Result:
             columns = ["first", "last"] if name == "constraint_values" else ["period"]
             if len(frame) and columns[0] in frame:
                 frames[name].append(frame.assign(**{column: frame[column] + before for column in columns}))
-            elif len(frame) and name in (
-                "variables",
-                "constraints",
-            ):  # their rows say which periods they are of
+            elif len(frame) and name in ("variables", "constraints"):
+                # Their rows say which periods they are of.
                 frames[name].append(frame)
         before += int(result.buses["period"].max()) if result.has("buses") else 0
     tables = {name: pd.concat(parts, ignore_index=True) for name, parts in frames.items()}

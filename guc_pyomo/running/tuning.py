@@ -18,9 +18,7 @@ _solves = count()
 def tuned_for_solving() -> Iterator[None]:
     """Collect only young garbage, and keep BLAS to one thread.
 
-    Any other collection walks a modeler's Pyomo objects, for about as long as a solve takes. BLAS gains
-    nothing from threads on our vectors, and its idle threads spin on the cores that the DP and the search
-    need.
+    Any other collection walks a modeler's Pyomo objects, for about as long as a solve takes.
     """
     young, middle, old = gc.get_threshold()
     if old == NEVER:  # another solve has changed the settings, and will put them back
@@ -30,10 +28,17 @@ def tuned_for_solving() -> Iterator[None]:
         gc.collect(1)  # what the last solve left, which a loop of solves would otherwise keep
     gc.set_threshold(young, NEVER, NEVER)
     try:
-        with _thread_pools().limit(limits=1, user_api="blas"):
+        with one_blas_thread():
             yield
     finally:
         gc.set_threshold(young, middle, old)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """BLAS gains nothing from threads on our vectors, and its idle ones spin on cores that others need."""
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
 
 
 @cache

@@ -6,6 +6,13 @@ import pyomo.environ as pyo
 import pytest
 
 import guc_pyomo as guc
+from guc_pyomo.algorithms.run import Run
+from guc_pyomo.components.thermal.series import AWARDS, ON, POWER
+from guc_pyomo.problem.assembly import assemble
+from guc_pyomo.problem.compile.from_case import compile_case
+from guc_pyomo.problem.compile.thresholds import LazyThresholds
+from guc_pyomo.processes.clock import Clock
+from guc_pyomo.simulation.real_time.idle_units import IdleUnits
 from guc_pyomo.simulation.real_time.interpolation import interpolated
 from tests.support.cases import random_case, series, tiny, unit
 from tests.support.features import with_forced_outages
@@ -302,3 +309,30 @@ def test_a_market_price_that_misses_its_forecast_is_no_cost_of_an_edit(toll):
 
     result = guc.simulate(with_prices(20, 20, 20, 20), actual=with_prices(10, 30, 15, 35), edit=edit, gap=0)
     assert result.cost == pytest.approx(4 * 60 * 50 + 40 * (90 + 4 * toll))
+
+
+# Quick-start units
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_resting_unit_is_called_in_whenever_its_dp_finds_a_profit(seed):
+    rng = np.random.default_rng(seed)
+    case = random_case(seed, hourly=seed % 3 == 0, devices=seed % 2 == 0)
+    resting = case.thermal.assign(initial_hours=-50.0, initial_power=np.nan, must_run=False)
+    case = case.replace(thermal=resting, thermal_commitment=None)
+    problem = compile_case(case, Clock(), LazyThresholds())
+    fleet = problem.binding.fleet
+    pricer = Run(problem, Clock()).pricer
+    assembled = assemble(problem, Clock())
+    called = 0
+    for level in np.geomspace(2, 300, 30):
+        earnings = np.zeros(problem.system.width)
+        series = fleet.series(earnings)
+        series[:] = level * rng.uniform(0, 1, fleet.shape) * rng.choice([0, 0.5, 2], (1, fleet.shape[1], 1))
+        series[:, POWER] = level * rng.uniform(-0.2, 1, series[:, POWER].shape)
+        series[:, ON:AWARDS] = 0.0
+        idle = IdleUnits(problem, assembled)
+        called += idle.call_in(earnings - problem.system.cost, slice(None))
+        profits = -pricer.solve(-earnings[: len(problem.owner)]).bounds[: len(fleet.units)]
+        assert (profits[idle.is_left_out] <= 1e-6).all()
+    assert called or not IdleUnits(problem, assembled).is_left_out.any()

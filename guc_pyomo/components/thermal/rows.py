@@ -43,6 +43,14 @@ _PRICES = (
     "shutdown_cost",
     "saving_price",
 )
+_STATE = ("initially_on", "initial_power", "owed", "can_stop_at_once", "first_savings", "first_fuel_savings")
+"""The fields of a Unit that say what happened before the horizon."""
+_STATELESS = {
+    *("below_maximum", "above_minimum", "curve", "stays_on", "stays_off"),
+    *("awarded", "award_cap", "reserve_up_cap", "reserve_down_cap"),
+    *("switching_limit", "one_period_limit", "switching_path"),
+}
+"""The constraints of a unit that depend on none of those fields. To leave one out only costs time."""
 _BEFORE, _NOW = np.s_[:, :-1], np.s_[:, 1:]
 """Of an array [unit, period]: the first and the second of each two neighbouring periods."""
 
@@ -309,22 +317,42 @@ def _without_prices(unit: Unit) -> Unit:
 
 @lru_cache(maxsize=1024)
 def _compiled_blocks(unit: Unit, periods: int) -> tuple[Rows, Epigraphs]:
-    """A unit's Pyomo blocks as rows. Its series are the first columns, and its epigraph variables follow."""
+    """A unit's Pyomo blocks as rows. Its series are the first columns, and its epigraph variables follow.
+
+    The windows of a simulation differ mostly in the units' states, so they share the rows of `_STATELESS`.
+    """
+    stateless = replace(unit, **{name: getattr(Unit, name) for name in _STATE})
+    rows, epigraphs = _compiled(unit, periods, is_stateless=False)
+    return Rows.stack([_stateless_rows(stateless, periods), rows], rows.matrix.shape[1]), epigraphs
+
+
+@lru_cache(maxsize=1024)
+def _stateless_rows(unit: Unit, periods: int) -> Rows:
+    """They use no epigraph variable but `above_kink`, whose columns come before those of the warm starts."""
+    rows, _ = _compiled(unit, periods, is_stateless=True)
+    return rows
+
+
+def _compiled(unit: Unit, periods: int, is_stateless: bool) -> tuple[Rows, Epigraphs]:
+    """Compile the unit's constraints that are in `_STATELESS`, or else all the others."""
     model = ConcreteModel()
     fleet = Fleet([unit], periods)
     model.periods = RangeSet(periods)
     with PauseGC():
-        add_units(model, [unit])
-    blocks = thermal, management = model.thermal[unit.name], model.management[unit.name]
-    if len(management.switching_limit):
-        thermal.below_maximum.deactivate()  # it is implied, which presolve does not see
-    compiler = Compiler(fleet.width)
-    epigraphs = epigraph_variables(*blocks, fleet, 0)
-    place_series(compiler, fleet, [(0, blocks)])
-    for variable, _, _ in epigraphs:
-        compiler.column(variable)
-    for constraint in model.component_data_objects(Constraint, active=True):
-        compiler.add_constraint(constraint)
+        add_units(model, [unit], defers=True)
+        blocks = thermal, management = model.thermal[unit.name], model.management[unit.name]
+        compiler = Compiler(fleet.width)
+        epigraphs = epigraph_variables(*blocks, fleet, 0)
+        place_series(compiler, fleet, [(0, blocks)])
+        for variable, _, _ in epigraphs:
+            compiler.column(variable)
+        for component in model.component_objects(Constraint):
+            if (component.local_name in _STATELESS) != is_stateless:
+                continue
+            if component is thermal.below_maximum and len(management.switching_limit):
+                continue  # it is implied, which presolve does not see
+            for constraint in component.values():
+                compiler.add_constraint(constraint)
     program = compiler.program()
     own = slice(fleet.width, None)
     target, weight = np.reshape([entry[1:] for entry in epigraphs], (-1, 2)).T

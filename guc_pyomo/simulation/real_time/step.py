@@ -21,6 +21,7 @@ from guc_pyomo.problem.compile.thresholds import LazyThresholds
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.results import Result
 from guc_pyomo.results.periods import one_after_another
+from guc_pyomo.running.tuning import one_blas_thread
 from guc_pyomo.simulation.edit_costs import Carried
 from guc_pyomo.simulation.real_time.edits import RealTimeEdit, WatchedWindow
 from guc_pyomo.simulation.real_time.expectation import UNIT_LIMITS, Expectation, Values
@@ -100,7 +101,7 @@ class RealTimeStep:
     def run(self, kept: int, show: Callable[[int], None]) -> None:
         while self.done < kept and not self.cause:
             self._settings.clock.check()
-            with PauseGC():
+            with PauseGC(), one_blas_thread():
                 self._serve(min(self._count, kept - self.done))
             show(self.done)
 

@@ -44,7 +44,8 @@ class Coarse(NamedTuple):
 def size_per_period(case: Case) -> int:
     """The variables of one period of the case's model, plus its limits after contingencies."""
     contingencies = len(case.lines) * case.n_minus_1 + case.contingencies["name"].nunique()
-    return int(build_components(case.window(1, 1))[0].nvariables() + 2 * len(case.lines) * contingencies)
+    model, _ = build_components(case.window(1, 1), defers=True)
+    return int(model.nvariables() + 2 * len(case.lines) * contingencies)
 
 
 def for_planning(case: Case, is_rough: bool = False) -> Coarse:
