@@ -78,7 +78,7 @@ def _deferred(kind: type, *bodies: str) -> type:
     Pyomo keeps a component's members in `_data`. A copy or a pickle states the component too, since its rule
     would still refer to the original's variables.
     """
-    names = ("_data", "__deepcopy__", "__reduce_ex__", *bodies)
+    names = ("_data", "__deepcopy__", "_create_objects_for_deepcopy", "__reduce_ex__", *bodies)
     return type(f"Deferred{kind.__name__}", (kind,), {name: _stating_first(name) for name in names})
 
 

@@ -141,6 +141,21 @@ class Snapshot:
             for member, now in undo:
                 member.set_value(now)
 
+    def changed_members(self, component: Any) -> Iterator[tuple[Any, Any]]:
+        """Yield each changed member of a built Param, Expression or Constraint, with what it was before.
+
+        That is its value or its expression. Nothing is yielded if members have been added or removed.
+        """
+        built = self._states[_key(component.parent_block())][component.local_name].as_built
+        now = _state(component)
+        if (len(now.objects), len(now.settings)) != (len(built.objects), len(built.settings)):
+            return
+        for k, member in enumerate(component.values()):
+            if now.objects and not _same_objects([now.objects[k]], [built.objects[k]]):
+                yield member, built.objects[k]
+            elif now.settings and not _equal(now.settings[k], built.settings[k]):
+                yield member, built.settings[k]
+
     def rebounded(self, variable: Any) -> Iterator[tuple[Any, tuple[float | None, float | None]]]:
         """The members of a variable that have been fixed or given other bounds, and their old bounds."""
         state = self._states[_key(variable.parent_block())][variable.local_name]

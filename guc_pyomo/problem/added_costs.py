@@ -39,14 +39,20 @@ class AddedCosts:
         tops = source.model.component_data_objects(Block, descend_into=False)
         self._built = {id(block): (block, origin) for block in tops if origin.has(block)}
         self._built |= {id(b): (b, source.unit_origin) for pair in source.unit_blocks for b in pair}
+        is_scenario = source.outer is not None
+        self._objectives = [source.model.cost] if is_scenario else list(map(the_objective, source.roots))
+        self._expressions = [objective.expr for objective in self._objectives]
+        self.weigh_terms()
+
+    def weigh_terms(self) -> None:
+        """Split the objective, as the edit left it, into terms. Call this again if a Param has changed."""
+        source = self._source
         costs = (block.component("cost") for block, _ in self._built.values())
         self._weights = {id(cost): 0.0 for cost in costs if cost is not None}
         couplings = [id(root.duplication.coupling) for root in source.roots if source.unit_models]
-        is_scenario = source.outer is not None
-        self._objectives = [source.model.cost] if is_scenario else list(map(the_objective, source.roots))
         self._own_terms = []
-        for objective in self._objectives:
-            for weight, term in self._split(objective.expr, 1.0, {*self._weights, *couplings}):
+        for expression in self._expressions:
+            for weight, term in self._split(expression, 1.0, {*self._weights, *couplings}):
                 if id(term) in self._weights:
                     self._weights[id(term)] += weight
                 elif id(term) not in couplings:

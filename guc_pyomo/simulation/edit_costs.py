@@ -62,6 +62,7 @@ class EditCosts:
         what an edit has added outside the scenarios.
         """
         amounts = defaultdict[Device, np.ndarray](lambda: np.zeros(self._periods))
+        self.added.weigh_terms()  # real time has given the Params their actual values
         lakes = self._water_costs(amounts)
         terms = [term for term in self.added.terms(lakes) if not any(map(self._is_steering, term.variables))]
         undated = defaultdict[str, float](float, {"outside the scenarios": outer_cost})

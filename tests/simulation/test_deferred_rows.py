@@ -64,6 +64,7 @@ EDITS = {
     "replace an expression": replace_gap,
     "set a cost": lambda m: m.thermal["G"].cost.set_value(7 * sum(m.thermal["G"].power.values())),
     "set a price": lambda m: m.thermal["G"].cost_linear.set_value(95),
+    "copy": lambda m: m.clone(),
     "decorate": lambda m: m.thermal["G"].Constraint(m.periods)(lambda b, t: b.power[t] <= 45),
 }
 

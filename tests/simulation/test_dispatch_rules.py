@@ -311,6 +311,51 @@ def test_a_market_price_that_misses_its_forecast_is_no_cost_of_an_edit(toll):
     assert result.cost == pytest.approx(4 * 60 * 50 + 40 * (90 + 4 * toll))
 
 
+def with_market(*prices):
+    market = {"name": "M", "buy_max": 10, "sell_max": 0}
+    case = tiny([10] * 4, unit("G", 0, 200, 100))
+    return case.replace(markets=[market], markets_price=series(M=prices))
+
+
+def fee(model, window):
+    market = model.market["M"]
+    model.cost.expr += sum(0.1 * market.price[t] * market.bought[t] for t in model.periods)
+
+
+def fixed_price(model, window):
+    for t in model.periods:
+        model.market["M"].price[t] = 20
+
+
+@pytest.mark.parametrize(("edit", "cost"), [(fee, 2200), (fixed_price, 800)])
+def test_an_edit_follows_the_actual_price_unless_it_sets_its_own(edit, cost):
+    result = guc.simulate(with_market(20, 20, 20, 20), actual=with_market(20, 40, 60, 80), edit=edit, gap=0)
+    assert result.cost == pytest.approx(cost)
+
+
+def add_to(expression, term):
+    expression.expr += term
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda m: m.renewable["W"].maximum[1].set_value(10),
+        lambda m: m.renewable["W"].power[1].setub(10),
+        lambda m: add_to(m.network.injection["system", 1], -20),
+        lambda m: add_to(m.thermal["G"].fuel_cost[1], 100 * m.thermal["G"].power[1]),
+        lambda m: add_to(m.thermal["G"].cost, 100 * m.thermal["G"].power[1]),
+        lambda m: m.thermal["G"].above_minimum[1].set_value(m.thermal["G"].power[1] >= 40),
+    ],
+)
+def test_any_edit_of_period_1_alone_holds_in_every_dispatch(edit):
+    case = tiny(
+        [50] * 4, unit("G", 0, 200, 100), renewables=[{"name": "W"}], renewable_max=series(W=[30] * 4)
+    )
+    result = guc.simulate(case, actual=case, edit=lambda model, _: edit(model), gap=0)
+    assert result.cost == pytest.approx(16000)
+
+
 # Quick-start units
 
 
@@ -336,3 +381,11 @@ def test_a_resting_unit_is_called_in_whenever_its_dp_finds_a_profit(seed):
         profits = -pricer.solve(-earnings[: len(problem.owner)]).bounds[: len(fleet.units)]
         assert (profits[idle.is_left_out] <= 1e-6).all()
     assert called or not IdleUnits(problem, assembled).is_left_out.any()
+
+
+@pytest.mark.parametrize(("small", "cost"), [({"cost_fixed": 60}, 4750), ({"cost_linear": 25}, 4510)])
+def test_a_unit_starts_if_that_lets_a_dearer_one_stop(small, cost):
+    big = unit("Big", 0, 100, 20, cost_fixed=1000, quick_start=True, initial_hours=5)
+    small = unit("Small", 0, 10, 25, startup_cost=10, quick_start=True) | small
+    case = tiny([105] * 4, unit("Base", 0, 100, 10, initial_hours=5), big, small, shed_price=1000)
+    assert guc.simulate(case, actual=case, gap=0).cost == pytest.approx(cost)

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pyomo.core import Var
+from pyomo.core import Constraint, Expression, Param, Var
 from pyomo.core.base.param import ParamData
-from pyomo.core.expr import identify_variables
+from pyomo.core.expr import SumExpression, identify_variables
 
 from guc_pyomo.case.schema import attributes, schemas
 from guc_pyomo.components.registry import present
@@ -23,13 +24,23 @@ from guc_pyomo.simulation.window import Edit, Window
 from guc_pyomo.subproblems.group import NO_PERIOD
 from guc_pyomo.tables.schema import Series
 
-_READS: ContextVar[list[str] | None] = ContextVar("reads", default=None)
+
+@dataclass
+class _Uses:
+    """What an edit has done with the series, and with the Params that they feed."""
+
+    has_read: bool = False
+    written: list[Any] = field(default_factory=list)
+    """The members of those Params that it has set, even if to the values that they had."""
+
+
+_USES: ContextVar[_Uses | None] = ContextVar("uses", default=None)
 _COPYING = ("window", "replace", "after", "resample", "write")
 
 
-def _note_read(name: str) -> None:
-    if (reads := _READS.get()) is not None:
-        reads.append(name)
+def _note_read() -> None:
+    if (uses := _USES.get()) is not None:
+        uses.has_read = True
 
 
 class WatchedWindow(Window):
@@ -39,7 +50,7 @@ class WatchedWindow(Window):
 
     def __getattribute__(self, name: str) -> Any:
         if name in _COPYING or isinstance(schemas().get(attributes().get(attribute(name), "")), Series):
-            _note_read(name)
+            _note_read()
         return super().__getattribute__(name)
 
     @property
@@ -53,25 +64,30 @@ class _WatchedParam(ParamData):
     __slots__ = ()
 
     def __call__(self, exception: bool = True) -> Any:
-        _note_read("a Param")
+        _note_read()
         return super().__call__(exception)
+
+    def set_value(self, *arguments: Any, **options: Any) -> None:
+        if (uses := _USES.get()) is not None:
+            uses.written.append(self)
+        super().set_value(*arguments, **options)
 
 
 @contextmanager
-def _watching(model: Any) -> Iterator[list[str]]:
+def _watching(model: Any) -> Iterator[_Uses]:
     case = model.origin.case
     params = [
         parameter.param for c in present(case) for parameter in c.parameters(model, case) if parameter.series
     ]
     members = [member for param in params for member in param.values() if type(member) is ParamData]
-    reads: list[str] = []
-    token = _READS.set(reads)
+    uses = _Uses()
+    token = _USES.set(uses)
     try:
         for member in members:
             member.__class__ = _WatchedParam
-        yield reads
+        yield uses
     finally:
-        _READS.reset(token)
+        _USES.reset(token)
         for member in members:
             member.__class__ = ParamData
 
@@ -82,15 +98,24 @@ class RealTimeEdit:
     def __init__(self, edit: Edit, window: WatchedWindow) -> None:
         self._edit = edit
         self.window = window
-        self.reads_series = False
+        self._uses = _Uses()
 
     def __call__(self, model: Any) -> None:
         window = self.window
         self.costs = EditCosts(model, window.whole, window.first, window.kept)
-        with _watching(model) as reads:
+        with _watching(model) as self._uses:
             self._edit(model, window)
-        self.reads_series = bool(reads)
         self.costs.note_edit()
+
+    @property
+    def reads_series(self) -> bool:
+        return self._uses.has_read
+
+    def has_set(self, param: Any) -> bool:
+        """Return whether the edit has set any member of a Param, so that no series may overwrite it."""
+        block = param.parent_block()
+        is_written = any(member.parent_component() is param for member in self._uses.written)
+        return is_written or param.local_name in block.model().origin.edits(block, (Param,))
 
     @property
     def _periods(self) -> PeriodFinder:
@@ -115,11 +140,28 @@ class RealTimeEdit:
         variables = [*self.costs.added.variables, *(v for row in rows for v in identify_variables(row.expr))]
         if any((self._periods(variable) or 1) > 1 for variable in variables):
             return False
+        periods = set(map(self._periods, variables))
+        periods |= {_period_of_built(member) for member in self._uses.written}
         for block in model.block_data_objects():
-            for name, change in model.origin.edits(block, (Var,)).items():
-                if change is Change.BOUNDED:
-                    variables += [variable for variable, _ in model.origin.rebounded(block.component(name))]
-        return set(map(self._periods, variables)) - {None} == {1}
+            for name, change in model.origin.edits(block, (Var, Param, Expression, Constraint)).items():
+                periods |= self._periods_changed(block.component(name), change)
+        return periods - {None} == {1}
+
+    def _periods_changed(self, component: Any, change: Change) -> set[int | None]:
+        """Return the periods in which the edit has changed a built component."""
+        if change is Change.REMOVED:
+            return set()
+        origin = component.model().origin
+        if component.ctype is Var:
+            return {self._periods(variable) for variable, _ in origin.rebounded(component)}
+        periods = set()
+        for member, before in origin.changed_members(component):
+            periods.add(period := _period_of_built(member))
+            if period is None and component.ctype is Expression:  # such as a device's cost
+                known = set(map(id, _terms_of(before)))
+                added = [term for term in _terms_of(member.expr) if id(term) not in known]
+                periods |= {self._periods(v) for term in added for v in identify_variables(term)}
+        return periods
 
     def tables(self, problem: Problem, duals: dict[int, float], decided: int) -> dict[str, pd.DataFrame]:
         """Return the tables `variables` and `constraints` for the first periods, from the model's values.
@@ -143,3 +185,20 @@ class RealTimeEdit:
                 rows.append((*key, number, first if period is None else 1))
         table = pd.DataFrame(rows, columns=["name", "index", column, "first"])
         return table.astype({column: float, "first": int})
+
+
+def _period_of_built(member: Any) -> int | None:
+    """Return the period of a built Param, Expression or Constraint, which is the last part of its index."""
+    component = member.parent_component() if hasattr(member, "parent_component") else None
+    if component is None or not component.is_indexed():
+        return None
+    if list(component.index_set().subsets())[-1] is not component.model().periods:
+        return None
+    index = member.index()
+    return int(index[-1] if isinstance(index, tuple) else index)
+
+
+def _terms_of(expression: Any) -> list[Any]:
+    if not isinstance(expression, SumExpression):
+        return [expression]
+    return [term for part in expression.args for term in _terms_of(part)]

@@ -5,13 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pyomo.core import Param
 
 from guc_pyomo.case import Case
-from guc_pyomo.components.parameters import Parameter
 from guc_pyomo.components.registry import outside_components, present
 from guc_pyomo.problem.compile.parameters import ParameterPlaces
 from guc_pyomo.problem.problem import Problem
+from guc_pyomo.simulation.real_time.edits import RealTimeEdit
 from guc_pyomo.simulation.real_time.expectation import Expectation, Values
 
 
@@ -34,9 +33,9 @@ class Inputs:
         places: ParameterPlaces | None,
         expectation: Expectation,
         values: Values,
-        is_rigid: bool,
+        edit: RealTimeEdit | None,
     ) -> None:
-        """`values` are those with which the model was built. If it `is_rigid`, none of them can change."""
+        """`values` are those with which the model was built."""
         self.values = {name: array.copy() for name, array in values.items()}
         """What was last expected of each period. For a period that is past, that is what happened."""
         model = problem.binding.model
@@ -46,14 +45,15 @@ class Inputs:
         self._movable = ({p.series for p in parameters} | ({"load"} if problem.grid else set())) & set(values)
         # An outside component may have built any series into its rows.
         has_outsiders = any(problem.case.has(c.table) for c in outside_components())
+        is_rigid = edit is not None and edit.reads_series
         if is_rigid or has_outsiders or problem.system.terms or not self._places.is_complete:
             self._movable.clear()
         self._unedited: list[Any] = []
         """The Params that an edit, if there is one, has left as they were built."""
-        for parameter in parameters if problem.binding.source is not None else ():
-            if _is_edited(model, parameter):
+        for parameter in parameters:
+            if edit is not None and edit.has_set(parameter.param):
                 self._movable.discard(parameter.series)
-            else:
+            elif edit is not None:
                 self._unedited.append(parameter.param)
         # The Params are read, and not the case, since an edit may have changed them.
         self._flat = np.array([member.value for p in parameters for member in p.param.values()], float)
@@ -110,7 +110,3 @@ class Inputs:
         for param in self._unedited:  # the new values are the case's, and must not count as the edit's
             problem.binding.model.origin.accept(param)
         return replace(problem, case=case, parameters=parameters)
-
-
-def _is_edited(model: Any, parameter: Parameter) -> bool:
-    return parameter.param.local_name in model.origin.edits(parameter.param.parent_block(), (Param,))

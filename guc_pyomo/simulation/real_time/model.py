@@ -233,7 +233,9 @@ class DispatchModel:
                 continue
             solution = None if solver is None else self._with_integers(solver, part, view)
             is_new = solver is None or solution is not solver.relaxed
-            if not (is_new and self._calls_in(whole, part, solution, advice, seen)):
+            # No prices can show that a start would pay in a MIP, where it may let another unit stop.
+            priced = None if self._is_solved_as_mip(part, view) else solution
+            if not (is_new and self._calls_in(whole, part, priced, advice, seen)):
                 break
         if solution is None and not view.has_tail:
             solution = self._within_rounding(part, view)
@@ -322,6 +324,10 @@ class DispatchModel:
         rows = np.flatnonzero(is_in_tail & self._is_of_system(part))
         return part._replace(program=part.program.elastic(rows, np.full(len(rows), self._hard_price)))
 
+    def _is_solved_as_mip(self, part: SubProgram, view: DispatchView) -> bool:
+        is_small = (self.timeline.column_period[part.columns] <= view.last).sum() <= FEW_COLUMNS
+        return bool(is_small or view.is_exact or self._on_trajectories)
+
     def _with_integers(self, solver: PartSolver, part: SubProgram, view: DispatchView) -> Solution | None:
         program = part.program
         periods = self.timeline.column_period[part.columns]
@@ -330,8 +336,7 @@ class DispatchModel:
         if view.has_tail:  # a relaxed mode would let a level recover in a way that it cannot
             is_due |= part.columns >= self.problem.binding.fleet.width
         is_free = program.integer[:count] & (program.lower < program.upper)[:count] & is_due
-        is_small = (periods <= view.last).sum() <= FEW_COLUMNS
-        if is_small or view.is_exact or self._on_trajectories:
+        if self._is_solved_as_mip(part, view):
             return solver.optimal(np.flatnonzero(is_free))
         needed = np.flatnonzero(is_free & (periods <= view.now))
         columns = part.columns[needed]

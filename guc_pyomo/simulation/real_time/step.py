@@ -144,7 +144,7 @@ class RealTimeStep:
         window = self._window(values)
         edit = self._edit(window, count)
         problem, places = compiled(window, edit, settings.compiler, settings.clock)
-        inputs = Inputs(problem, places, self._expectation, values, edit is not None and edit.reads_series)
+        inputs = Inputs(problem, places, self._expectation, values, edit)
         if problem.system.terms or (edit is not None and count > 1 and edit.is_for_one_dispatch(problem)):
             count = 1
         units = self._unit_plan(length)
