@@ -34,7 +34,7 @@ check-pages: .venv/installed-test
 
 # The quick tests that reach every dependency, with each at the lowest version that pyproject.toml admits.
 FLOORS := .venv/floors
-FLOOR_TESTS ?= tests/install tests/case tests/results tests/solvers tests/dp/test_dp.py \
+FLOOR_TESTS ?= tests/install tests/case tests/compatibility tests/results tests/solvers tests/dp/test_dp.py \
 	tests/command/test_commands.py tests/solving/test_known_answers.py tests/solving/test_head_start.py
 
 floors:

@@ -51,7 +51,7 @@ if TYPE_CHECKING:
     from guc_pyomo.tables.schema import Records as Records
     from guc_pyomo.tables.schema import Series as Series
 
-__version__ = "0.2.0"
+__version__ = "0.4.0.dev0"
 
 sys.meta_path.append(MovedModules())
 

@@ -1,5 +1,7 @@
 """From raw sheets and settings to the checked, normalised attributes of a Case."""
 
+import re
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -9,13 +11,19 @@ import numpy as np
 import pandas as pd
 
 from guc_pyomo.case.outages import check_outages
-from guc_pyomo.case.scenario_series import check_probabilities, split_by_scenario, stacked
+from guc_pyomo.case.scenario_series import (
+    check_probabilities,
+    refuse_scenarios_as_columns,
+    split_by_scenario,
+    stacked,
+    warn_if_nothing_varies,
+)
 from guc_pyomo.case.schema import is_built_in, schemas
 from guc_pyomo.case.settings import read_settings
 from guc_pyomo.components.registry import registered
 from guc_pyomo.data.case import attribute
 from guc_pyomo.tables import limits, rules
-from guc_pyomo.tables.errors import Findings
+from guc_pyomo.tables.errors import Findings, quoted
 from guc_pyomo.tables.reading import Reading
 from guc_pyomo.tables.records import MISSPELT, Table, read_records
 from guc_pyomo.tables.schema import FORMAT, Records, Series, records_for
@@ -23,7 +31,11 @@ from guc_pyomo.tables.series import TimeTable, check_alignment, period_frame, re
 from guc_pyomo.tables.sheet import Sheet, warn_of_rows_above_header
 from guc_pyomo.tables.spelling import Names, split_unit
 from guc_pyomo.tables.stamps import Calendar
-from guc_pyomo.tables.wording import counted
+from guc_pyomo.tables.wording import counted, some
+
+_OF_A_BLANK = re.compile("is blank|is required")
+_MOST_SLIPS = 3
+"""More unknown names than this are put down to a missing table, and not to slips of the pen."""
 
 
 @dataclass
@@ -36,6 +48,8 @@ class Draft:
     found: Findings = field(default_factory=Findings)
     unread: set[str] = field(default_factory=set)
     own_columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    blanks_are_told: bool = False
+    """Whether the reader has left blanks where it refused a cell, so that they need not be refused again."""
     default_hours: float = 1.0
     default_stamps: pd.DatetimeIndex | None = None
     """Kept if the load has none, and its periods are as many and as long."""
@@ -45,6 +59,7 @@ def assemble(draft: Draft) -> dict[str, Any]:
     """The attributes of the case, less its absent tables; or one CaseError with every problem."""
     found = draft.found
     sheets = draft.sheets
+    told = len(found.problems)
     settings = read_settings(draft.settings, draft.settings_source, found)
     has_fuels = "fuels" in sheets and len(sheets["fuels"].rows) > 0 and is_built_in("fuels")
     own = _own_columns(draft)
@@ -88,8 +103,14 @@ def assemble(draft: Draft) -> dict[str, Any]:
             component.check_tables(reading)
     if is_built_in("scenarios"):
         check_probabilities(reading)
+        if "load" not in by_scenario and not has_network:
+            refuse_scenarios_as_columns(reading)
+    if told and draft.blanks_are_told:
+        found.problems[told:] = [text for text in found.problems[told:] if not _OF_A_BLANK.search(text)]
     found.raise_problems()
     frames = _frames(reading) | _frames_by_scenario(reading, by_scenario)
+    if is_built_in("scenarios"):
+        warn_if_nothing_varies(reading, frames)
     if not any(len(table.keys) and "bus" in table.schema.by_name for table in records.values()):
         found.warn("the case", "has no thermal unit, renewable or reservoir")
     return (
@@ -217,18 +238,42 @@ def _columns(schema: Series, reading: Reading) -> list[str]:
 def _resolve_references(reading: Reading, has_network: bool) -> None:
     load = reading.series.get("load")
     buses = _bus_names(load, reading["buses"]) if has_network and load and reading.is_sound("buses") else None
+    references = defaultdict[str, list[tuple[Table, str]]](list)
     for table in reading.records.values():
         if (each := table.schema.by_device) is not None and reading.is_sound(each.refers_to):
-            rules.resolve_headers(table, reading[each.refers_to])
+            rules.resolve_headers(table, reading[each.refers_to], reading.settings["currency"])
         for column in table.schema.columns if len(table.keys) else ():
-            if column.refers_to == "buses":
-                if buses:
-                    rules.resolve(table, column.name, buses, "bus (a column of load, or a row of buses)")
-                if has_network and not column.required:
-                    _require_bus(table, column.name, "lines" if "lines" in reading.given else "links")
-            elif column.refers_to and reading.is_sound(column.refers_to):
-                named = reading[column.refers_to]
-                rules.resolve(table, column.name, Names(named.keys), named.schema.noun)
+            if column.refers_to:
+                references[column.refers_to].append((table, column.name))
+            if column.refers_to == "buses" and has_network and not column.required:
+                _require_bus(table, column.name, "lines" if "lines" in reading.given else "links")
+    for target, columns in references.items():
+        if target == "buses":
+            known = buses
+            what = "bus (a column of load, or a row of buses)"
+        else:
+            known = Names(reading[target].keys) if reading.is_sound(target) else None
+            what = reading[target].schema.noun
+        if known is None or (target not in reading.given and _refuse_missing_table(target, columns, known)):
+            continue
+        for table, name in columns:
+            rules.resolve(table, name, known, what)
+
+
+def _refuse_missing_table(target: str, columns: list[tuple[Table, str]], known: Names) -> bool:
+    """Refuse many names that lead to a table which is not there, as one problem. Returns whether it did."""
+    unknown: dict[str, str] = {}
+    for table, column in columns:
+        for row, typed in enumerate(table[column]):
+            if typed and typed not in unknown and not known.find(typed):
+                unknown[typed] = table.where(row, column)
+    if len(unknown) <= _MOST_SLIPS:
+        return False
+    names = some([quoted(name) for name in unknown], 3)
+    cause = f"this table is missing, but {len(unknown):,} names lead to it: {names}"
+    advice = "; a bus needs a row there, or a column of load" if target == "buses" else ""
+    columns[0][0].found.refuse(target, f"{cause}. The first is in {next(iter(unknown.values()))}{advice}")
+    return True
 
 
 def _require_bus(table: Table, column: str, why: str) -> None:

@@ -1,18 +1,19 @@
 """What-if changes to a case: one more device, fewer devices, or a fixed commitment."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from guc_pyomo.case.scenarios import outages_differ
+from guc_pyomo.case.alignment import aligned
+from guc_pyomo.case.scenario_series import stacked
+from guc_pyomo.case.scenarios import outages_differ, scenario_count
 from guc_pyomo.case.schema import schemas
 from guc_pyomo.components.constraints.terms import BURNT
 from guc_pyomo.data.case import AnyCase, CaseData, attribute, differs
 from guc_pyomo.data.result import ResultData
-from guc_pyomo.tables.errors import CaseError, CaseWarning, quoted
+from guc_pyomo.tables.errors import CaseError, Findings, quoted, warn_user
 from guc_pyomo.tables.schema import Records, Series
 from guc_pyomo.tables.spelling import Names
 from guc_pyomo.tables.wording import some
@@ -75,6 +76,7 @@ def _named_table(table: str) -> str:
 
 def with_device(case: AnyCase, table: str, name: str, columns: Mapping[str, Any]) -> AnyCase:
     table = _named_table(table)
+    found = Findings()
     row = {}
     changes = {}
     if name in case.names(table):
@@ -82,9 +84,9 @@ def with_device(case: AnyCase, table: str, name: str, columns: Mapping[str, Any]
     series = {key for key, schema in schemas().items() if isinstance(schema, Series) and schema.of == table}
     for column, value in columns.items():
         if column in series:
-            changes[column] = _with_column(case, column, name, value)
+            changes[column] = _with_column(case, column, name, value, found)
         elif f"{table}.{column}" in series and (np.ndim(value) or _is_only_by_period(table, column)):
-            changes[f"{table}.{column}"] = _with_column(case, f"{table}.{column}", name, value)
+            changes[f"{table}.{column}"] = _with_column(case, f"{table}.{column}", name, value, found)
             if _records(table).by_name[column].required:  # the table itself gets the widest limit
                 row[column] = np.nanmin(value) if column.endswith("_min") else np.nanmax(value)
         elif np.ndim(value):
@@ -96,6 +98,8 @@ def with_device(case: AnyCase, table: str, name: str, columns: Mapping[str, Any]
         pd.concat([getattr(case, table).astype(object), new.astype(object)]) if case.has(table) else new
     )
     larger = case.replace(**changes)
+    for message in found.warnings:
+        _warn(larger, message)
     _warn_of_unlisted(larger, table, name)
     return larger
 
@@ -110,13 +114,21 @@ def _is_only_by_period(table: str, column: str) -> bool:
     return any(each.name == column for each in _records(table).only_by_period)
 
 
-def _with_column(case: CaseData, table: str, name: str, values: Any) -> pd.DataFrame:
+def _with_column(case: CaseData, table: str, name: str, values: Any, found: Findings) -> pd.DataFrame:
     frame: pd.DataFrame = getattr(case, table).copy()
-    if np.ndim(values) and len(values) not in (case.n_periods, len(frame)):
+    if isinstance(values, pd.Series):
+        values = aligned(case, values, f"{table}, column {name}", found)
+    if not np.ndim(values):
+        frame[name] = values
+        return frame
+    count = scenario_count(case)
+    if count > 1 and len(values) == count * case.n_periods and not differs(frame):
+        frame = stacked([frame] * count, case.scenarios.index)
+    if len(values) not in (case.n_periods, len(frame)):
         raise CaseError(
             f"{table}, column {name}: has {len(values)} values, but the case has {case.n_periods} periods"
         )
-    frame[name] = np.tile(values, len(frame) // len(values)) if np.ndim(values) else values
+    frame[name] = np.tile(values, len(frame) // len(values))
     return frame
 
 
@@ -131,7 +143,7 @@ def _warn_of_unlisted(case: CaseData, table: str, name: str) -> None:
 
 def _warn(case: CaseData, message: str) -> None:
     case.warnings.append(message)
-    warnings.warn(message, CaseWarning, stacklevel=5)
+    warn_user(message)
 
 
 def without_devices(case: AnyCase, table: str, names: Sequence[str]) -> AnyCase:

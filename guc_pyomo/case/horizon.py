@@ -11,6 +11,7 @@ from guc_pyomo.components.registry import present
 from guc_pyomo.data.case import AnyCase, CaseData, attribute, differs
 from guc_pyomo.data.result import ResultData
 from guc_pyomo.tables.cells import BadCell
+from guc_pyomo.tables.copies import independent
 from guc_pyomo.tables.errors import CaseError
 from guc_pyomo.tables.schema import Series
 from guc_pyomo.tables.stamps import Calendar
@@ -72,10 +73,7 @@ def _cut(case: AnyCase, first: int, last: int, changes: list[dict[str, pd.DataFr
     for key, frame in state.items():
         if isinstance(frame, pd.DataFrame):
             by_period = not differs(frame) and isinstance(schemas().get(attributes().get(key, "")), Series)
-            # pandas copies on write, so the part shares no edit with the whole.
-            state[key] = (
-                frame.iloc[first - 1 : last].set_axis(periods) if by_period else frame.copy(deep=False)
-            )
+            state[key] = frame.iloc[first - 1 : last].set_axis(periods) if by_period else independent(frame)
     if case.has("outages"):
         state["outages"] = outages_within(case.outages, first, last)
     if case.timestamps is not None:

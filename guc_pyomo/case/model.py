@@ -1,7 +1,6 @@
 """The Case: every table of a problem, checked and in one shape."""
 
 import os
-import warnings
 from collections.abc import Collection, Mapping
 from functools import cache
 from pathlib import Path
@@ -22,7 +21,7 @@ from guc_pyomo.case.write import write_case
 from guc_pyomo.components.registry import outside_components, register_missing, registered
 from guc_pyomo.data.case import CaseData, attribute
 from guc_pyomo.data.result import ResultData
-from guc_pyomo.tables.errors import CaseError, CaseWarning, Findings
+from guc_pyomo.tables.errors import CaseError, Findings, warn_user
 from guc_pyomo.tables.records import read_records
 from guc_pyomo.tables.schema import Records, Schema, Series, records_for
 from guc_pyomo.tables.series import period_frame
@@ -54,7 +53,7 @@ class Case(CaseData):
     """
 
     def _read(self, given: dict[str, Any]) -> None:
-        _fill(self, _draft(_by_attribute(given)), heard=(), stacklevel=4)
+        _fill(self, _draft(_by_attribute(given)), heard=())
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         """A table that was not given is made when it is first asked for."""
@@ -125,7 +124,7 @@ class Case(CaseData):
         draft.default_stamps = self.timestamps
         draft.own_columns = {} if "format" in changes else self.own_columns
         case = Case.__new__(Case)
-        _fill(case, draft, heard=self.warnings, stacklevel=3)
+        _fill(case, draft, heard=self.warnings)
         return case
 
     def _stated_tables(self) -> dict[str, Any]:
@@ -154,6 +153,7 @@ class Case(CaseData):
             name: Its name.
             **columns: Its values. A sequence with a value for each period goes into the column's table by
                 period. The other keywords are `renewable_max`, `renewable_min`, `inflows` and `reserves`.
+                A pandas Series is aligned by its index, which may have periods, times and scenarios.
 
         Returns:
             The new case. There is a warning if some reserve product does not list the device as a provider.
@@ -276,9 +276,9 @@ _NOT_TABLES = {*SETTINGS, *CaseData.__annotations__}
 
 
 def from_draft(draft: Draft) -> Case:
-    """The case that a reader found. Its warnings point at the reader's caller."""
+    """Check what a reader found, and return it as a case."""
     case = Case.__new__(Case)
-    _fill(case, draft, heard=(), stacklevel=4)
+    _fill(case, draft, heard=())
     return case
 
 
@@ -310,7 +310,7 @@ def _draft(given: Mapping[str, Any]) -> Draft:
     return draft
 
 
-def _fill(case: Case, draft: Draft, heard: Collection[str], stacklevel: int) -> None:
+def _fill(case: Case, draft: Draft, heard: Collection[str]) -> None:
     vars(case).update(assemble(draft), warnings=[])
     ordinary = first_scenario(case)
     for component in registered():
@@ -318,4 +318,4 @@ def _fill(case: Case, draft: Draft, heard: Collection[str], stacklevel: int) -> 
     case.warnings = list(dict.fromkeys(draft.found.warnings))
     for message in case.warnings:
         if message not in heard:
-            warnings.warn(message, CaseWarning, stacklevel=stacklevel)
+            warn_user(message)

@@ -25,8 +25,8 @@ def read_case(path: str | os.PathLike[str] | Any, *, real_time: bool = False) ->
 
     Args:
         path: A case folder or an .xlsx workbook; an Egret, pglib-uc or UnitCommitment.jl .json or .json.gz
-            file; a MATPOWER .m file; an RTS-GMLC folder; or a PyPSA Network, .nc file or CSV folder. A list
-            or a folder of UnitCommitment.jl's files is read as one case, with a scenario for each.
+            file; a MATPOWER .m file; an RTS-GMLC folder; or a PyPSA Network, .nc file, workbook or CSV
+            folder. A list or a folder of UnitCommitment.jl's files is one case, with a scenario for each.
         real_time: Take an RTS-GMLC folder's real-time series, in place of its day-ahead ones.
 
     Returns:
@@ -43,10 +43,8 @@ def read_case(path: str | os.PathLike[str] | Any, *, real_time: bool = False) ->
     other_formats = provider("other formats")
     if real_time:
         return from_draft(other_formats.real_time_draft(path))
-    with_scenarios: Case | None = other_formats.read_scenario_files(path)
-    if with_scenarios is not None:
-        return with_scenarios
-    return from_draft(other_formats.draft_of(path) or _draft_path(Path(path)))
+    foreign: Case | None = other_formats.case_of(path)
+    return from_draft(_draft_path(Path(path))) if foreign is None else foreign
 
 
 def is_rts_gmlc(path: Any) -> bool:

@@ -1,6 +1,5 @@
 """A case with shorter or longer periods."""
 
-import warnings
 from numbers import Real
 from typing import Any
 
@@ -10,7 +9,8 @@ import pandas as pd
 from guc_pyomo.case.scenarios import in_each_scenario
 from guc_pyomo.case.schema import schemas, stated_columns
 from guc_pyomo.data.case import AnyCase, CaseData, attribute
-from guc_pyomo.tables.errors import CaseError, CaseWarning, quoted
+from guc_pyomo.tables import limits
+from guc_pyomo.tables.errors import CaseError, quoted, warn_user
 from guc_pyomo.tables.schema import Series
 from guc_pyomo.tables.wording import some
 
@@ -22,6 +22,13 @@ def resampled(case: AnyCase, period_hours: float) -> AnyCase:
     if not isinstance(period_hours, Real) or not period_hours > 0:
         raise CaseError(f"period_hours: must be a number above 0, not {period_hours!r}")
     ratio = max(period_hours / case.period_hours, case.period_hours / period_hours)
+    if period_hours < case.period_hours:
+        _hold_to_limits(case, period_hours, ratio)
+    elif ratio > case.n_periods + 0.5:
+        hours = case.n_periods * case.period_hours
+        raise CaseError(
+            f"period_hours: {period_hours:g} h is past the limit of the whole horizon, {hours:g} h"
+        )
     if abs(ratio - round(ratio)) > 1e-4 * ratio:
         cause = (
             f"{period_hours:g} h is neither a whole multiple nor a whole fraction of {case.period_hours:g} h"
@@ -36,8 +43,20 @@ def resampled(case: AnyCase, period_hours: float) -> AnyCase:
     result = in_each_scenario(case, lambda own: _Resampling(own, count, is_finer, notes).case())
     for note in notes:
         result.warnings.append(note)
-        warnings.warn(note, CaseWarning, stacklevel=3)
+        warn_user(note)
     return result
+
+
+def _hold_to_limits(case: CaseData, period_hours: float, ratio: float) -> None:
+    """Refuse shorter periods before any table is made, if the case would be too large."""
+    if case.n_periods * ratio > limits.PERIODS + 0.5:
+        cause = f"{period_hours:g} h would make {case.n_periods * ratio:.3g} periods"
+        raise CaseError(f"period_hours: {cause}, which is past the limit of {limits.PERIODS:,}")
+    for name, schema in schemas().items():
+        if isinstance(schema, Series) and case.has(name):
+            frame = getattr(case, name)
+            cells = len(frame) * (len(frame.columns) + frame.index.nlevels) * round(ratio)
+            limits.hold(f"period_hours: {period_hours:g} h, for {name}", "cells", cells, limits.CELLS)
 
 
 class _Resampling:
@@ -63,7 +82,9 @@ class _Resampling:
             changes["load"] = changes["load"].set_axis(self._stamps(case.timestamps))
         changes |= {"outages": self._outages()} if case.has("outages") else {}
         changes |= {"past_releases": self._past_releases()} if case.has("past_releases") else {}
-        changes |= {"trajectories": self._trajectories()} if case.has_built_in("trajectories") else {}
+        if case.has_built_in("trajectories"):
+            changes["trajectories"] = self._trajectories()
+            changes["thermal"] = case.thermal.assign(min_down=self._min_down_for_trajectories())
         self._note_rules_by_period()
         return case.replace(**changes)
 
@@ -151,6 +172,12 @@ class _Resampling:
                 power = np.pad(power, (0, -len(power) % self._count)).reshape(-1, self._count).mean(axis=1)
             rows += [(unit, kind, k * self._hours, mw) for k, mw in enumerate(power.tolist(), 1)]
         return pd.DataFrame(rows, columns=["unit", "kind", "hours", "power"])
+
+    def _min_down_for_trajectories(self) -> pd.Series:
+        """Return each min_down, raised where the trajectories fitted in it only once it was rounded up."""
+        case = self._case
+        lengths = case.trajectories.groupby(["unit", "kind"])["hours"].max().groupby("unit").sum()
+        return case.thermal["min_down"].combine(lengths.reindex(case.thermal.index), np.fmax)
 
     def _note_rules_by_period(self) -> None:
         """Of the rules whose effect depends on the length of a period."""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from guc_pyomo.case.schema import is_built_in, schemas
+from guc_pyomo.data.case import differs
 from guc_pyomo.tables.cells import as_text
 from guc_pyomo.tables.errors import quoted
 from guc_pyomo.tables.reading import Reading
@@ -16,6 +17,8 @@ from guc_pyomo.tables.spelling import Names, fold
 from guc_pyomo.tables.wording import some
 
 _COMMON = "thermal.commitment"
+_ROUNDED = 0.011
+"""By how much probabilities may miss their sum through rounding, as three of 0.33 do."""
 
 
 def check_probabilities(reading: Reading) -> None:
@@ -26,6 +29,36 @@ def check_probabilities(reading: Reading) -> None:
     )
     if not np.isnan(given).all():
         table.refuse(np.isnan(given), "probability", lambda _: "is blank, but other scenarios have one")
+    total = given.sum()
+    is_usual = np.isclose(total, [1, 100], rtol=_ROUNDED).any() or (given % 1 == 0).all()
+    if len(given) > 1 and not np.isnan(total) and not is_usual:
+        shares = some([f"{share:.3g}" for share in given / total], 3)
+        cause = f"they sum to {total:.6g}, which is neither 1 nor 100, and are scaled to {shares}"
+        reading.found.warn("scenarios, column probability", cause)
+
+
+def refuse_scenarios_as_columns(reading: Reading) -> None:
+    """Without a network the load's columns are summed, which is wrong if each is one scenario's load."""
+    load = reading.series.get("load")
+    scenarios = Names(reading["scenarios"].keys)
+    named = [quoted(column) for column in (load.values if load else ()) if scenarios.find(column)]
+    if load and len(named) > 1:
+        cause = f"the columns {some(named, 3)} are named after scenarios, but would be summed into one load"
+        advice = "give the table a column scenario, with all the periods for each scenario"
+        reading.found.refuse(load.sheet.source, f"{cause}; {advice}")
+
+
+def warn_if_nothing_varies(reading: Reading, frames: Mapping[str, pd.DataFrame]) -> None:
+    """`frames` are the checked tables."""
+    count = len(reading["scenarios"].keys)
+    if count < 2 or (reading["outages"]["scenario"] != "").any():
+        return
+    for frame in filter(differs, frames.values()):
+        values = frame.to_numpy(dtype=float).reshape(count, -1)
+        if not all(np.array_equal(own, values[0], equal_nan=True) for own in values[1:]):
+            return
+    advice = "give a series the column scenario, or name a scenario in outages"
+    reading.found.warn("scenarios", f"no series varies by scenario, so all {count:,} are the same; {advice}")
 
 
 def split_by_scenario(reading: Reading, sheets: Mapping[str, Sheet]) -> dict[str, list[Sheet]]:

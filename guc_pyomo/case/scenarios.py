@@ -9,6 +9,7 @@ import pandas as pd
 from guc_pyomo.case.scenario_series import stacked
 from guc_pyomo.case.schema import attributes, schemas
 from guc_pyomo.data.case import AnyCase, CaseData, attribute, differs
+from guc_pyomo.tables.copies import independent
 from guc_pyomo.tables.errors import CaseError, quoted
 from guc_pyomo.tables.schema import Series
 from guc_pyomo.tables.spelling import Names
@@ -46,7 +47,7 @@ def _without_scenarios(case: AnyCase, pick: Any) -> AnyCase:
     state = {key: value for key, value in vars(case).items() if key != "scenarios"}
     for key, value in state.items():
         if isinstance(value, pd.DataFrame):
-            state[key] = pick(value) if differs(value) else value.copy(deep=False)
+            state[key] = pick(value) if differs(value) else independent(value)
     return _with_state(case, state)
 
 

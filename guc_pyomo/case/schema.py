@@ -18,7 +18,7 @@ PRICE_DIVISORS = Series(Column("divisor", default=1), always=("divisor",), since
 """For a case whose costs include a weight for each period: what a result's prices are divided by."""
 
 
-SCENARIOS = Records((NAME, Column("probability")), noun="scenario", since=3)
+SCENARIOS = Records((NAME, Column("probability", percent=True)), noun="scenario", since=3)
 
 
 def schemas() -> dict[str, Schema]:

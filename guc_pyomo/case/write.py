@@ -57,6 +57,9 @@ def _format(case: CaseData, settings: dict[str, Any], tables: dict[str, Rows]) -
         if isinstance(schema, Records):
             ours = (set(rows[0]) & schema.by_name.keys()) - set(case.own_columns.get(table, ()))
             needs |= {name: schema.by_name[name].since for name in sorted(ours)}
+            for column in (c for c in schema.columns if c.signed_since > 1):
+                if (case.column(table, column.name) < 0).any():
+                    needs[f"a negative {column.name}"] = column.signed_since
     ordinary = first_scenario(case)  # a case with scenarios needs format 3 in any event
     for component in present(case):
         needs |= dict.fromkeys(component.needs_format_3(ordinary), 3)

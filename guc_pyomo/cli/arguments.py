@@ -13,8 +13,9 @@ from guc_pyomo.cli import terminal
 from guc_pyomo.processes.executors import Workers
 
 CASE_HELP = (
-    "A case folder or .xlsx workbook; a pglib-uc or UnitCommitment.jl .json or .json.gz; a MATPOWER .m file; "
-    "an RTS-GMLC folder; or a PyPSA .nc file or CSV folder."
+    "A case folder or .xlsx workbook; an Egret, pglib-uc or UnitCommitment.jl .json or .json.gz; "
+    "a MATPOWER .m file; "
+    "an RTS-GMLC or Prescient folder; or a PyPSA .nc file, workbook or CSV folder."
 )
 METHOD_HELP = "auto, radar, mip, mip:SOLVER, thesis, or a dual method such as level or bundle."
 CasePath = Annotated[Path, Argument(metavar="CASE", help=CASE_HELP)]

@@ -123,7 +123,7 @@ def solve(
                 ensure_free_for_solve(folder)
             case = read_window(path, first, last)
             if folder is not None and is_workbook(folder):
-                import_module("guc_pyomo.results.workbook").ensure_workbook_writable(folder, case)
+                import_module("guc_pyomo.results.workbook").ensure_workbook_free_for_solve(folder, case)
             tasks[k] = common | {"problem": case, "checkpoint": folder if checkpoint else None}
         except (ValueError, OSError) as error:
             codes.append(terminal.failure(error, "" if alone else labels[k]))

@@ -28,7 +28,10 @@ class Fuels(Detail):
     name = "fuels"
     device = "fuel"
     output = "fuel_use"
-    columns = (Column("price", "$/fuel", 0, by_period=True), Column("co2", "t/fuel", 0))
+    columns = (
+        Column("price", "$/fuel", 0, by_period=True),
+        Column("co2", "t/fuel", 0, signed=True, signed_since=4),
+    )
     since = 3
 
     def tables(self) -> dict[str, Schema]:

@@ -91,6 +91,10 @@ class CaseKeywords:
     """The `cost_quadratic` of `thermal`, by period."""
     thermal_startup_cost: pd.DataFrame
     """The `startup_cost` of `thermal`, by period."""
+    thermal_startup_limit: pd.DataFrame
+    """The `startup_limit` of `thermal`, by period."""
+    thermal_shutdown_limit: pd.DataFrame
+    """The `shutdown_limit` of `thermal`, by period."""
     thermal_curve_factor: pd.DataFrame
     """The `curve_factor` of `thermal`, by period."""
     thermal_standby: pd.DataFrame
@@ -234,6 +238,8 @@ class CaseKeywords:
         thermal_cost_linear: Any = None,
         thermal_cost_quadratic: Any = None,
         thermal_startup_cost: Any = None,
+        thermal_startup_limit: Any = None,
+        thermal_shutdown_limit: Any = None,
         thermal_curve_factor: Any = None,
         thermal_standby: Any = None,
         thermal_commitment: Any = None,

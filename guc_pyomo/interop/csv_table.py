@@ -1,6 +1,6 @@
 """Another tool's CSV file, however a spreadsheet saved it. Its faults are told by row and column."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
 from itertools import repeat
@@ -11,29 +11,36 @@ import numpy as np
 from guc_pyomo.tables import limits
 from guc_pyomo.tables.cells import BadCell, as_flag, as_number, as_text, decimal_mark
 from guc_pyomo.tables.encoding import choose_code_page, decode, read_bytes
-from guc_pyomo.tables.errors import CaseError, Findings, quoted
+from guc_pyomo.tables.errors import Findings, quoted
 from guc_pyomo.tables.records import refuse_headless
 from guc_pyomo.tables.sheet import Sheet, warn_of_rows_above_header
 from guc_pyomo.tables.spelling import Names, split_unit
 from guc_pyomo.tables.text import parse_csv
 
 _NOT_GIVEN = {"", "na", "nan", "n/a"}  # as pandas and R write a blank
+_MOST_FAULTS = 1000
+"""Of one column. A year of five-minute values could have a hundred times as many."""
 
 
 class CsvTable:
-    """`header` has the tool's own spelling of each column that differs from it only in case or spacing."""
+    """A table whose columns are read as they are asked for.
 
-    def __init__(self, sheet: Sheet, header: list[str]) -> None:
+    `header` has the tool's own spelling of each column that differs from it only in case or spacing. A bad
+    cell or a missing column is noted in `found` and read as a blank, so that all faults are heard at once.
+    """
+
+    def __init__(self, sheet: Sheet, header: list[str], found: Findings) -> None:
         self.sheet = sheet
         self.header = header
         self.name = sheet.source
+        self._found = found
         self._positions = {column: j for j, column in enumerate(header)}
 
     @classmethod
     def read(
         cls, path: Path, expected: Iterable[str], found: Findings, is_series: bool = False
     ) -> "CsvTable":
-        """The header is the first row that has one of the `expected` columns.
+        """Read a file, whose header is the first row that has one of the `expected` columns.
 
         A series has no names but in its first column, so its other cells need not be kept as typed.
         """
@@ -41,20 +48,25 @@ class CsvTable:
         known = Names(expected)
         text = decode(data, path.name, choose_code_page({path.name: data}, None, found, can_declare=False))
         sheet = (is_series and _plain_series(known, path.name, text)) or parse_csv(known, path.name, text)
+        return cls.of_sheet(sheet, known, found)
+
+    @classmethod
+    def of_sheet(cls, sheet: Sheet, known: Names, found: Findings) -> "CsvTable":
+        """Match the header of a sheet of texts to the `known` columns."""
         warn_of_rows_above_header(sheet, found)
         header = [known.find(typed) or typed for typed in sheet.header]
         faults = Findings()
         seen = set()
         for j, column in enumerate(header):
             if column and column in seen:
-                faults.refuse(path.name, f"the column {quoted(column)} appears twice")
+                faults.refuse(sheet.source, f"the column {quoted(column)} appears twice")
             elif column not in known.exact and (bare := known.find(split_unit(column)[0])):
                 faults.refuse(sheet.where(column=column), f"must be headed {quoted(bare)}, with no unit")
             elif not column and "" in seen:
                 refuse_headless(sheet, sheet.columns[j], faults)
             seen.add(column)
         faults.raise_problems()
-        return cls(sheet, header)
+        return cls(sheet, header, found)
 
     def __len__(self) -> int:
         return len(self.sheet.rows)
@@ -66,7 +78,7 @@ class CsvTable:
         """The rows that a mask, or an array of positions, picks."""
         numbers = np.asarray(self.sheet.rows, dtype=int)[rows].tolist()
         columns = [cells[rows] for cells in self.sheet.columns]
-        part = CsvTable(replace(self.sheet, columns=columns, rows=numbers), self.header)
+        part = CsvTable(replace(self.sheet, columns=columns, rows=numbers), self.header, self._found)
         part._mark = self._mark
         return part
 
@@ -77,13 +89,18 @@ class CsvTable:
             refuse_headless(self.sheet, self._cells(""), faults)
         faults.raise_problems()
 
-    def fault(self, row: int, column: str, cause: str) -> CaseError:
-        return CaseError(f"{self.sheet.where(row, column)}: {cause}")
+    def refuse(self, rows: np.ndarray, column: str, cause: Callable[[int], str]) -> None:
+        """Note a fault in each row that the mask picks."""
+        for row in np.flatnonzero(rows)[:_MOST_FAULTS].tolist():
+            self._found.refuse(self.sheet.where(row, column), cause(row))
 
-    def texts(self, column: str, blanks: bool = True) -> np.ndarray:
+    def texts(self, column: str, blanks: bool = True, optional: bool = False) -> np.ndarray:
+        """An `optional` column may be missing, and is then blank."""
+        if not self._has(column, optional):
+            return np.full(len(self), "", dtype=object)
         texts = np.array([as_text(cell) for cell in self._cells(column)], dtype=object)
-        for row in np.flatnonzero((texts == "") & (not blanks))[:1].tolist():
-            raise self.fault(row, column, "is blank")
+        if not blanks:
+            self.refuse(texts == "", column, lambda _: "is blank")
         return texts
 
     def flags(self, column: str, default: bool) -> np.ndarray:
@@ -92,36 +109,45 @@ class CsvTable:
             try:
                 flags[row] = as_flag(text) if text.casefold() not in _NOT_GIVEN else default
             except BadCell as error:
-                raise self.fault(row, column, str(error)) from None
+                self._found.refuse(self.sheet.where(row, column), str(error))
         return flags
 
     def numbers(self, column: str, blanks: bool = False, infinite: bool = False) -> np.ndarray:
         """A blank is NaN, if `blanks` allows it."""
+        if not self._has(column, optional=False):
+            return np.full(len(self), np.nan)
         cells = self._cells(column)
         values = _plain_numbers(cells) if self._mark in (".", "?.") else None
+        causes: dict[int, str] = {}
         if values is None:
-            values = np.array(
-                [self._number(row, column, cell) for row, cell in enumerate(cells)], dtype=float
-            )
-        for row in np.flatnonzero((np.isnan(values) & (not blanks)) | (np.isinf(values) & (not infinite)))[
-            :1
-        ]:
-            text = as_text(cells[row])
-            raise self.fault(
-                int(row), column, f"{quoted(text)} is not a finite number" if text else "is blank"
-            )
-        return values
+            values = np.full(len(cells), np.nan)
+            for row, cell in enumerate(cells):
+                try:
+                    values[row] = self._number(cell)
+                except BadCell as error:
+                    causes[row] = str(error).partition(", or set decimal")[0]
 
-    def _number(self, row: int, column: str, cell: str) -> float:
+        def cause(row: int) -> str:
+            text = as_text(cells[row])
+            return causes.get(row) or (f"{quoted(text)} is not a finite number" if text else "is blank")
+
+        is_wrong = (np.isnan(values) & (not blanks)) | (np.isinf(values) & (not infinite))
+        is_wrong[list(causes)] = True
+        self.refuse(is_wrong, column, cause)
+        return np.where(is_wrong, np.nan, values)
+
+    def optional_numbers(self, column: str, default: float = np.nan) -> np.ndarray:
+        """Return a column in which a blank, or the lack of the whole column, stands for the default."""
+        values = self.numbers(column, blanks=True) if column in self else np.full(len(self), np.nan)
+        return np.where(np.isnan(values), default, values)
+
+    def _number(self, cell: str) -> float:
         text = as_text(cell).casefold()
         if text in _NOT_GIVEN:
             return np.nan
         if text.lstrip("+-") in ("inf", "infinity"):
             return float(text)
-        try:
-            return as_number(cell, self._mark)
-        except BadCell as error:
-            raise self.fault(row, column, str(error).partition(", or set decimal")[0]) from None
+        return as_number(cell, self._mark)
 
     @cached_property
     def _mark(self) -> str:
@@ -130,11 +156,15 @@ class CsvTable:
             return "."
         return decimal_mark(self.sheet.columns, self.sheet.point_by_default)
 
-    def _cells(self, column: str) -> np.ndarray:
-        if column not in self:
+    def _has(self, column: str, optional: bool) -> bool:
+        """Return whether the column is there. If not, that is a fault, unless the table has no rows."""
+        if column not in self and not optional and len(self):
             near = Names(self.header).nearest(column, 0.8)
             hint = f"; is {quoted(near)} a misspelling of it?" if near else ""
-            raise CaseError(f"{self.name}: the column {quoted(column)} is missing{hint}")
+            self._found.refuse(self.name, f"the column {quoted(column)} is missing{hint}")
+        return column in self
+
+    def _cells(self, column: str) -> np.ndarray:
         return self.sheet.columns[self._positions[column]]
 
 

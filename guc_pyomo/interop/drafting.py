@@ -26,6 +26,8 @@ class Devices:
     draft: Draft
     source: str
     names: Sequence[str]
+    rows: Sequence[int] | None = None
+    """The row of each in its file, if that is a table."""
 
     def warn(self, which: Any, cause: str) -> None:
         """`which` is a mask [device] or [device, period]."""
@@ -106,6 +108,8 @@ class TableBuilder:
                 f"{table}.{column}", f"{devices.source}, {column}", [*names[changing]], values[changing]
             )
         self.rows(table, devices.source, stated)
+        if devices.rows is not None:
+            self.draft.sheets[table].rows = np.asarray(devices.rows, dtype=int)[keep].tolist()
 
     def renewables(
         self,

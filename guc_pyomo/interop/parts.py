@@ -9,8 +9,11 @@ import numpy as np
 
 from guc_pyomo.case.schema import schemas
 from guc_pyomo.interop.drafting import Devices, TableBuilder, as_cells, varies
+from guc_pyomo.tables.errors import quoted
 from guc_pyomo.tables.schema import Records
 from guc_pyomo.tables.spelling import fold
+
+_HEADERS_OF_SERIES = ("period", "scenario")
 
 Factor = float | np.ndarray
 """One number, or one for each period."""
@@ -66,6 +69,7 @@ class CaseParts:
         self.n_periods = len(tables.periods)
         self._pieces = defaultdict[str, list[_Piece]](list)
         self._taken = defaultdict[str, set[str]](set)
+        self._taken["renewables"].update(_HEADERS_OF_SERIES)
         self._terms: list[tuple[Any, ...]] = []
         self._weights: dict[bytes, tuple[str, np.ndarray]] = {}
         self._injections = defaultdict[str, list[tuple[Sum, float]]](list)
@@ -85,6 +89,11 @@ class CaseParts:
         """
         keep = np.ones(len(devices.names), dtype=bool) if keep is None else keep
         names = [""] * len(keep)
+        if table == "renewables":
+            is_header = np.array([fold(name) in _HEADERS_OF_SERIES for name in devices.names], dtype=bool)
+            devices.warn(
+                keep & is_header, f'a series has a column of this name, so " {suffix}" is added to it'
+            )
         taken = self._taken[table]
         for i in np.flatnonzero(keep).tolist():
             names[i] = devices.names[i]
@@ -118,6 +127,9 @@ class CaseParts:
             for side, limit in (("lower", lower), ("upper", upper))
         }
         sides = {side: np.broadcast_to(limits, (1, self.n_periods)) for side, limits in sides.items()}
+        if not amount.terms and ((sides["lower"] > 1e-9).any() or (sides["upper"] < -1e-9).any()):
+            cause = f"{quoted(name)} cannot be met, since it covers no device; it is left out"
+            self.tables.draft.found.warn(source, cause)
         if not amount.terms or all(np.isnan(limits).all() for limits in sides.values()):
             return ""
         columns = sides | {"hours": ["all" if in_total else ""], "price": [float(price)]}
@@ -184,9 +196,9 @@ class CaseParts:
         else:
             # The table's own p_min may not exceed these limits. That of each period may.
             switches = [columns[name] for name in ("startup_limit", "shutdown_limit") if name in columns]
-            self.tables.devices(
-                table, devices, columns, takes_in={"p_min": np.fmin.reduce(switches)} if switches else None
-            )
+            firsts = [limit[:, 0] if limit.ndim > 1 else limit for limit in switches]
+            takes_in = {"p_min": np.fmin.reduce(firsts)} if firsts else None
+            self.tables.devices(table, devices, columns, takes_in=takes_in)
 
     def _write_limits(self, devices: Devices, columns: dict[str, np.ndarray]) -> None:
         """A blank by period stands for the table's own limit, so a limit that changes has none there."""

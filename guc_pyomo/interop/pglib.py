@@ -36,7 +36,8 @@ def fill_from_pglib(draft: Draft, data: Any, source: str) -> None:
     if not isinstance(data, dict) or not data.keys() & required:
         raise CaseError(
             f"{source}: is not a pglib-uc case: it has no demand and no thermal_generators; "
-            "nor a UnitCommitment.jl one: it has no Parameters, Buses or Generators"
+            "nor a UnitCommitment.jl one: it has no Parameters, Buses or Generators; "
+            "nor one of Egret's: it has no elements and system"
         )
     _has_keys(data, required, optional, source, found)
     found.raise_problems()

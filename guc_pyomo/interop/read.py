@@ -6,50 +6,57 @@ from typing import Any
 
 from guc_pyomo.case.assemble import Draft
 from guc_pyomo.case.model import Case, from_draft
-from guc_pyomo.case.scenarios import combined
 from guc_pyomo.interop.egret import SLACKS, fill_from_egret, is_egret
 from guc_pyomo.interop.json_source import read_json
 from guc_pyomo.interop.matpower import draft_matpower
 from guc_pyomo.interop.pglib import fill_from_pglib
-from guc_pyomo.interop.pypsa import draft_pypsa, draft_pypsa_files, is_network, is_pypsa_folder
-from guc_pyomo.interop.rts_gmlc import draft_rts_gmlc, source_folder
-from guc_pyomo.interop.ucjl import fill_from_ucjl, is_ucjl
-from guc_pyomo.tables.errors import CaseError, quoted
+from guc_pyomo.interop.pypsa import (
+    is_network,
+    is_pypsa_folder,
+    is_pypsa_workbook,
+    read_network,
+    read_pypsa_files,
+)
+from guc_pyomo.interop.rts_gmlc import POINTERS, draft_rts_gmlc, source_folder
+from guc_pyomo.interop.ucjl import fill_from_ucjl, is_ucjl, read_scenarios
+from guc_pyomo.tables.errors import CaseError
 
 
-def read_scenario_files(source: Any) -> Case | None:
-    """Read a list or a folder of UnitCommitment.jl's files as scenarios. Return None for any other source."""
-    if isinstance(source, list | tuple):
-        return _read_scenario_files([Path(each) for each in source])
-    files = [] if is_network(source) else _scenario_files(Path(source))
-    return _read_scenario_files(files) if files else None
-
-
-def draft_of(source: Any) -> Draft | None:
-    """Read another tool's file, folder or network. Return None if the source is none of those."""
+def case_of(source: Any) -> Case | None:
+    """Read another tool's file, folder, list of files or network. Return None for anything else."""
     if is_network(source):
-        return draft_pypsa(source, "PyPSA")
+        return read_network(source, "PyPSA")
+    if isinstance(source, list | tuple):
+        return read_scenarios([Path(each) for each in source])
     path = Path(source)
     if os.path.isdir(path):
-        return _draft_folder(path)
+        return _read_folder(path)
     if not os.path.exists(path):
         return None
+    suffix = path.suffix.lower()
     if path.name.lower().endswith((".json", ".json.gz")):
-        return _draft_json(path)
-    if path.suffix.lower() == ".m":
-        return draft_matpower(path, None, 1.0)
-    if path.suffix.lower() == ".nc":
-        return draft_pypsa_files(path)
+        return from_draft(_draft_json(path))
+    if suffix == ".m":
+        return from_draft(draft_matpower(path, None, 1.0))
+    if suffix == ".nc" or (suffix in (".xlsx", ".xlsm") and is_pypsa_workbook(path)):
+        return read_pypsa_files(path)
     return None
 
 
-def _draft_folder(folder: Path) -> Draft | None:
-    """A folder that has a table of load is ours, whatever else is in it."""
-    if any(file.name.lower() == "load.csv" for file in folder.glob("*")):
+def _read_folder(folder: Path) -> Case | None:
+    if files := _scenario_files(folder):
+        return read_scenarios(files)
+    if _is_ours(folder):
         return None
     if source := source_folder(folder):
-        return draft_rts_gmlc(source)
-    return draft_pypsa_files(folder) if is_pypsa_folder(folder) else None
+        return from_draft(draft_rts_gmlc(source))
+    return read_pypsa_files(folder) if is_pypsa_folder(folder) else None
+
+
+def _is_ours(folder: Path) -> bool:
+    """A folder with load.csv is ours, unless that may be a series that RTS-GMLC's pointers name."""
+    names = {file.name.lower() for file in folder.glob("*")}
+    return "load.csv" in names and ("thermal.csv" in names or not {"gen.csv", POINTERS} <= names)
 
 
 def real_time_draft(path: Any) -> Draft:
@@ -72,8 +79,7 @@ def matpower_draft(path: Path, load_shape: Any, period_hours: float) -> Draft:
 def is_rts_gmlc(path: Any) -> bool:
     if not isinstance(path, str | os.PathLike) or not os.path.isdir(path):
         return False
-    is_ours = any(file.name.lower() == "load.csv" for file in Path(path).glob("*"))
-    return not is_ours and source_folder(Path(path)) is not None
+    return not _is_ours(Path(path)) and source_folder(Path(path)) is not None
 
 
 def _scenario_files(folder: Path) -> list[Path]:
@@ -85,28 +91,6 @@ def _scenario_files(folder: Path) -> list[Path]:
         if not files or any(name.lower().endswith(".csv") for name in names) or source_folder(folder)
         else files
     )
-
-
-def _read_scenario_files(files: list[Path]) -> Case:
-    cases = dict[str, Case]()
-    weights = dict[str, float]()
-    for path in files:
-        draft = Draft(settings={"name": path.absolute().parent.name})
-        if not is_ucjl(data := read_json(path, draft.found)):
-            raise CaseError(f"{path}: only UnitCommitment.jl's files are read together, as scenarios")
-        given = data["Parameters"] if isinstance(data["Parameters"], dict) else {}
-        name = given.pop("Scenario name", None)
-        weight = given.pop("Scenario weight", None)
-        if (
-            name := path.name.removesuffix(".gz").removesuffix(".json") if name is None else str(name)
-        ) in cases:
-            raise CaseError(f"{path}: another file has the scenario name {quoted(name)} too")
-        if weight is not None and not (isinstance(weight, int | float) and weight > 0):
-            raise CaseError(f'{path}, Parameters: "Scenario weight" must be a number above 0')
-        fill_from_ucjl(draft, data, path.name)
-        cases[name] = from_draft(draft)
-        weights[name] = 1.0 if weight is None else weight
-    return combined(cases, weights)
 
 
 def _draft_json(path: Path, slacks: str = "") -> Draft:

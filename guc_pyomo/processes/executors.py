@@ -46,6 +46,10 @@ def _become_worker(parent: int) -> None:
     from loky import process_executor
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if "fork" in multiprocessing.get_all_start_methods():
+        # Pyomo makes a lock when it is imported. Under any other start method that lock has a name, which
+        # outlives a killed process, and Python then warns of a leaked semaphore.
+        multiprocessing.set_start_method("fork", force=True)
     # loky takes a process that grows for a leak, and replaces it. This one is meant to hold state.
     process_executor._MEMORY_LEAK_CHECK_DELAY = inf
     gc.set_threshold(100_000, 2**30, 2**30)  # a full collection would walk all that it holds

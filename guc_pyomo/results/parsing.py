@@ -104,8 +104,14 @@ def read_table(
             if name == "time" and kind is None:
                 columns[name] = _stamps(pd.Index(texts), zone)[codes]
             elif len(cells) and name != "category" and (kind is None or name == "phase"):
-                columns[name] = pd.to_numeric(cells)
+                columns[name] = _as_numbers(cells)
     return pd.DataFrame(columns)
+
+
+def _as_numbers(cells: np.ndarray) -> np.ndarray:
+    """Return integers or floats, or raise a ValueError. pandas 2 can misread a float's last digit."""
+    numbers = np.asarray(pd.to_numeric(cells))
+    return np.where(cells == "", math.nan, cells).astype(float) if numbers.dtype.kind == "f" else numbers
 
 
 def _numbers(cells: np.ndarray, column: str, source: str, mark: str, found: Findings) -> np.ndarray:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from guc_pyomo.components.component import Component
 from guc_pyomo.components.registry import registered
+from guc_pyomo.tables.copies import independent
 from guc_pyomo.tables.schema import Output
 
 _HISTORY = ("seconds", "value", "lower_bound", "cost", "gap", "infeasibility", "penalty")
@@ -57,7 +58,7 @@ def _template(columns: tuple[tuple[str, type], ...]) -> pd.DataFrame:
 
 def empty(table: str) -> pd.DataFrame:
     """A table with no rows. That of a built-in component which an outside one has replaced has no columns."""
-    return _template(tuple(outputs().get(table, Output({})).columns.items())).copy(deep=False)
+    return independent(_template(tuple(outputs().get(table, Output({})).columns.items())))
 
 
 class TableOwner(Protocol):

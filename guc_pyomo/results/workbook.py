@@ -64,6 +64,23 @@ def ensure_workbook_writable(path: Path, case: Case | None = None) -> None:
         )
 
 
+def ensure_workbook_free_for_solve(path: Path, case: Case) -> None:
+    """As `ensure_workbook_writable`. A simulation's workbook is in the way too."""
+    ensure_workbook_writable(path, case)
+    if _holds_simulation(path):
+        raise CaseError(
+            f"{path}: holds a simulation, which a solve would replace; "
+            "write to another workbook, or remove this one first"
+        )
+
+
+def _holds_simulation(path: Path) -> bool:
+    if not _kept_schedule(path):
+        return False
+    with zipfile.ZipFile(path) as archive:
+        return b'name="windows"' in archive.read("xl/workbook.xml")
+
+
 def _refuse_too_large(path: Path, widths: dict[str, int], cells: int) -> None:
     advice = "write the result to a folder, whose CSV files have no such limit"
     for table, devices in widths.items():
@@ -78,9 +95,30 @@ def _refuse_too_large(path: Path, widths: dict[str, int], cells: int) -> None:
 
 
 def write_workbook(result: ResultRecord, path: Path) -> None:
+    """An earlier schedule is set aside if the new result has none, or if it would replace a simulation."""
     ensure_workbook_writable(path)
     if isinstance(result.day_ahead, ResultRecord):
-        write_workbook(result.day_ahead, day_ahead_path(path))
+        ensure_workbook_writable(day_ahead_path(path))
+    try:
+        data = _signed(_formatted(result, path), result.cost is not None)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with drafted(path) as draft:
+            draft.write_bytes(data)
+            if result.cost is None and _kept_schedule(path):
+                _set_aside(path, "has no schedule")
+            elif not result.has("windows") and _holds_simulation(path):
+                _set_aside(path, "is not a simulation's")
+            if isinstance(result.day_ahead, ResultRecord):
+                write_workbook(result.day_ahead, day_ahead_path(path))
+            elif _holds_simulation(path) and _kept_schedule(day_ahead_path(path)) is not None:
+                day_ahead_path(path).unlink()  # it belongs to the simulation that is replaced
+    except OSError as error:
+        cause = str(error.strerror or error).removeprefix("cannot be written: ")
+        raise CaseError(f"{path}: cannot be written: {cause}") from None
+
+
+def _formatted(result: ResultRecord, path: Path) -> bytes:
+    """Return the workbook's bytes. Its sheets pass through temporary files, so a full disk may show here."""
     tables = {name: frame for name, frame in tables_of(result).items() if len(frame)}
     sheets = dict[str, list[list[Any]]]()
     parts = list[Part]()
@@ -93,15 +131,7 @@ def write_workbook(result: ResultRecord, path: Path) -> None:
     summary = summary_of(result)
     rows = [[key, value] for key, value in summary.items() if key != "warnings"]
     rows += [["warning", text] for text in summary["warnings"]]
-    data = format_sheets({"summary": [["key", "value"], *rows], "contents": [Part._fields, *parts], **sheets})
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with drafted(path) as draft:
-            draft.write_bytes(_signed(data, result.cost is not None))
-            if result.cost is None and _kept_schedule(path):
-                _set_aside(path)
-    except OSError as error:
-        raise CaseError(f"{path}: {error.strerror}") from None
+    return format_sheets({"summary": [["key", "value"], *rows], "contents": [Part._fields, *parts], **sheets})
 
 
 def day_ahead_path(path: Path) -> Path:
@@ -173,8 +203,14 @@ def _kept_schedule(path: Path) -> bool | None:
         return None
 
 
-def _set_aside(path: Path) -> None:
-    names = (path.with_stem(f"{path.stem}-earlier" + f"-{k}" * (k > 1)) for k in count(1))
-    path.rename(kept := next(name for name in names if not os.path.lexists(name)))
-    message = f"{path}: the new result has no schedule, so the earlier one is kept in {kept}"
+def _set_aside(path: Path, cause: str) -> None:
+    """Rename an earlier result, with its day-ahead part if it has one."""
+    names = (path.with_stem(f"{path.stem}-earlier" + (f"-{k}" if k > 1 else "")) for k in count(1))
+    kept = next(
+        name for name in names if not os.path.lexists(name) and not os.path.lexists(day_ahead_path(name))
+    )
+    if _holds_simulation(path) and _kept_schedule(day_ahead_path(path)) is not None:
+        day_ahead_path(path).rename(day_ahead_path(kept))
+    path.rename(kept)
+    message = f"{path}: the new result {cause}, so the earlier one is kept in {kept}"
     warnings.warn(printable(message), CaseWarning, stacklevel=4)

@@ -7,13 +7,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from guc_pyomo.case import Case, read_case
+from guc_pyomo.case import Case, CaseError, read_case
 from guc_pyomo.case.read import is_rts_gmlc
 from guc_pyomo.case.scenarios import mean_scenario, refuse_scenarios
 from guc_pyomo.components.thermal.later_limits import refuse_unseen_trajectories
 from guc_pyomo.methods import read_method
 from guc_pyomo.processes.clock import Clock
-from guc_pyomo.results import Result
+from guc_pyomo.results import Result, ensure_writable
 from guc_pyomo.results.workbook import ensure_workbook_writable
 from guc_pyomo.results.writing import is_workbook
 from guc_pyomo.running.solve import Location
@@ -22,7 +22,7 @@ from guc_pyomo.simulation.loop import Simulation
 from guc_pyomo.simulation.progress import progress_bar
 from guc_pyomo.simulation.real_time.pairing import check_pair, released
 from guc_pyomo.simulation.real_time.stage import RealTime
-from guc_pyomo.simulation.saving import Folder, case_checksum, edit_checksum
+from guc_pyomo.simulation.saving import SAVED, Folder, case_checksum, edit_checksum
 from guc_pyomo.simulation.settings import SimulationSettings
 from guc_pyomo.simulation.stage import SimulationStage
 from guc_pyomo.simulation.window import Edit
@@ -55,7 +55,8 @@ def simulate(
         method: The method of each window's solve, as in `solve`.
         time_limit: Seconds for each window's solve.
         out: A folder for the result. Each window is saved there as it ends, and the same call resumes.
-            With "year.xlsx", the folder is "year", and the workbook is written beside it.
+            With "year.xlsx", the folder is "year", and the workbook is written beside it. If that name is
+            taken, such as by the case itself, the folder is "year-run".
         progress: Show a bar with the date and the time left.
         threads: The most cores to use.
         actual: What really happened. `case` is then the forecast, on which each window is committed a day
@@ -83,7 +84,7 @@ def simulate(
     workbook = Path(out) if out is not None and is_workbook(out) else None
     if workbook is not None:
         ensure_workbook_writable(workbook, actual or case)
-        out = workbook.with_suffix("")
+        out = _folder_beside(workbook)
     folder = (
         None
         if out is None
@@ -108,6 +109,20 @@ def simulate(
     if workbook is not None:
         result.write(workbook)
     return result
+
+
+def _folder_beside(workbook: Path) -> Path:
+    """Return the folder in which a run saves its windows, when its result is to be a workbook."""
+    folder = workbook.with_suffix("")
+    spare = folder.with_name(f"{folder.name}-run")
+    if (spare / SAVED).exists():
+        return spare
+    try:
+        ensure_writable(folder)
+    except CaseError:
+        if not (folder / SAVED).exists():
+            return spare
+    return folder
 
 
 def _cases(

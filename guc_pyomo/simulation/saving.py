@@ -48,6 +48,8 @@ def case_checksum(case: Case) -> str:
     for key, value in sorted(vars(case).items()):
         if isinstance(value, pd.DataFrame | pd.Index):
             value = _without_unused_columns(case, key, value)
+            if isinstance(value, pd.DatetimeIndex):  # pandas 2 counts in nanoseconds
+                value = value.as_unit("us")
             digest.update(repr((key, list(getattr(value, "columns", ())))).encode())
             digest.update(pd.util.hash_pandas_object(value).to_numpy().tobytes())
         elif key not in ("name", "warnings") and (value or key not in ("co2_price", "has_fuels")):

@@ -15,6 +15,7 @@ from guc_pyomo.results.scenarios import each_result, expected, joined_tables
 from guc_pyomo.results.tables import Tables
 from guc_pyomo.simulation.costs import cost_table
 from guc_pyomo.simulation.steering.budgets import with_prices_of_targets
+from guc_pyomo.tables.copies import independent
 
 _OF_THE_WHOLE = ("period_limits", "fuel_use", "zones")
 """The tables by period that are worked out once, from the whole schedule."""
@@ -91,7 +92,7 @@ class Stitched:
     def result(self) -> Result:
         for frames in self._frames.values():
             frames[:] = [pd.concat(frames, ignore_index=True)]
-        tables = {name: frames[0].copy(deep=False) for name, frames in self._frames.items()}
+        tables = {name: independent(frames[0]) for name, frames in self._frames.items()}
         return Result(
             status="feasible",
             cost=self.cost,

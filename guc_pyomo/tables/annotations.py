@@ -8,7 +8,7 @@ import numpy as np
 from guc_pyomo.tables.cells import as_text
 from guc_pyomo.tables.errors import Findings, quoted
 from guc_pyomo.tables.sheet import Sheet
-from guc_pyomo.tables.spelling import fold, is_unit, looks_like_unit
+from guc_pyomo.tables.spelling import fold, is_unit, looks_like_unit, unit_of_fuel
 
 _REMARKS = re.compile(
     r"(remark|note|comment|comentario|commentaire|description|memo|info|source|observation|remarque)s?\d*"
@@ -47,8 +47,12 @@ def drop_units_row(sheet: Sheet, units: Mapping[int, str], currency: str, found:
         return
     only_dashes = {as_text(cells[0]) for cells in sheet.columns[sheet.numbered :]} - {""} == {"-"}
     typed = {j: text for j, text in typed.items() if not is_unit(text, "")}
+    # Any word could be a unit of fuel, so those columns do not tell a row of units from a row of data.
+    telling = {
+        j: text for j, text in typed.items() if units[j] != "fuel" and ("fuel" not in units[j] or "/" in text)
+    }
     if not (only_dashes and units) and not any(
-        is_unit(text, units[j], currency) or looks_like_unit(text) for j, text in typed.items()
+        is_unit(text, units[j], currency) or looks_like_unit(text) for j, text in telling.items()
     ):
         return
     for j, text in typed.items():
@@ -65,3 +69,8 @@ def check_unit(typed: str, ours: str, currency: str, where: str, found: Findings
     if not (is_unit(typed, ours, currency) if ours else typed.strip() != "%"):
         wanted = ours.replace("$", currency or "currency") or "a plain number"
         found.refuse(where, f"the unit must be {wanted}, not {quoted(typed)}; convert the values")
+    elif fuel := unit_of_fuel(typed, ours):
+        first, place = found.fuel_unit = found.fuel_unit or (fuel, f"{where} is in {quoted(typed)}")
+        if fuel != first:
+            cause = f"is in {quoted(typed)}, but {place}; count the fuel in one unit in both"
+            found.refuse(where, cause)

@@ -31,7 +31,10 @@ def read_numbers(cells: np.ndarray, column: Column, mark: str, place: Place, fou
         values = np.full(len(cells), np.nan)
         for i, cell in enumerate(cells):
             try:
-                values[i] = as_number(cell, mark)
+                is_percentage = column.percent and isinstance(cell, str) and cell.rstrip().endswith("%")
+                values[i] = (
+                    as_number(cell.rstrip()[:-1], mark) / 100 if is_percentage else as_number(cell, mark)
+                )
             except BadCell as error:
                 found.refuse(place(i), str(error) + advice * str(error).endswith("number"))
                 unread[i] = True

@@ -31,6 +31,8 @@ class Periods:
     are_intervals: bool = False  # the labels give a start and an end
     are_ends: bool = False  # the labels are the ends of the periods
     doubt: str = ""  # what the user has to be warned of
+    other: "Periods | None" = None  # the other way to read day and month, if it fits as well
+    guess: str = ""  # the warning that says which of the two was taken
 
 
 class _BadRow(Exception):
@@ -107,10 +109,13 @@ def _read_stamps(
         else:
             best = readings[bool(re.search("[ap]m", first, re.IGNORECASE))]
             is_doubtful = True
+            if np.array_equal(readings[0].order, readings[1].order):
+                best.other = readings[best is readings[0]]
     if is_doubtful:
         day = parse_label(first, best.day_first is not False, best.are_intervals).start
         cause = f"{quoted(first)} is taken as {day:%d %B %Y}, which only labels the periods"
         found.warn(where, f"{cause}; write the year first, with four digits, to leave no doubt")
+        best.guess = found.warnings[-1]
     if first.endswith("CST"):
         found.warn(where, "CST is taken as North American Central Time, UTC-06:00")
     if best.doubt:

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from guc_pyomo.tables import limits
-from guc_pyomo.tables.annotations import check_unit, drop_units_row, is_remarks_header
+from guc_pyomo.tables.annotations import check_unit, drop_units_row, holds_remarks, is_remarks_header
 from guc_pyomo.tables.cells import as_text, decimal_mark, is_blank, name_fault
 from guc_pyomo.tables.columns import read_extra, read_flags, read_numbers, read_texts
 from guc_pyomo.tables.errors import Findings, quoted
 from guc_pyomo.tables.schema import Column, Records
 from guc_pyomo.tables.sheet import Sheet
-from guc_pyomo.tables.spelling import Names, split_unit
+from guc_pyomo.tables.spelling import Names, is_unit, split_unit
 
 MISSPELT = 0.7  # how alike an unknown name and one of ours are when it is taken for a slip
 _OF_FUELS = ("fuel", "heat_rate", "fuel_fixed", "startup_fuel")
@@ -149,8 +149,13 @@ def _match_header(
             found.warn(f"{table}, column {typed}", f"is kept, but {cause}")
         elif name:
             given[name] = j
-            if unit is not None and schema.by_name[name].kind == "number":
-                check_unit(unit, schema.by_name[name].unit, currency, where, found)
+            column = schema.by_name[name]
+            if unit is not None and column.kind == "number" and not (column.percent and unit.strip() == "%"):
+                is_other = not is_unit(unit, column.unit, currency) and is_unit(unit, column.other_unit)
+                ours = column.other_unit if column.other_unit and is_other else column.unit
+                check_unit(unit, ours, currency, where, found)
+        elif schema.by_device and holds_remarks(typed, sheet.columns[j]) and is_remarks_header(typed):
+            found.warn(where, "is taken as remarks, and was not read")
         elif schema.by_device or Names(schema.labels).find(typed):
             extra[typed] = j
         elif typed not in own and not is_remarks_header(bare) and (nearest := names.nearest(bare, MISSPELT)):

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from guc_pyomo.tables.annotations import check_unit
 from guc_pyomo.tables.errors import quoted
 from guc_pyomo.tables.records import Table
-from guc_pyomo.tables.spelling import Names
+from guc_pyomo.tables.spelling import Names, fold, split_unit
 
 ROUNDING = 1e-9
 TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "totale", "totaal"}
@@ -24,18 +25,56 @@ def resolve(table: Table, column: str, known: Names, what: str) -> None:
                 table.found.refuse(table.where(row, column), cause)
 
 
-def resolve_headers(table: Table, devices: Table) -> None:
+def resolve_headers(table: Table, devices: Table, currency: str) -> None:
     """Give each further column of `table` the name of the device that it stands for."""
+    assert table.schema.by_device is not None
     known = Names(devices.keys)
     columns = {}
     for typed, values in table.extra.items():
-        if not (name := known.find(typed)):
-            cause = f"{quoted(typed)} is not a known {devices.schema.noun}{known.hint(typed)}"
-            table.found.refuse(table.sheet.where(column=typed), cause)
+        where = table.sheet.where(column=typed)
+        bare, unit = split_unit(typed)
+        name = known.find(typed)
+        if not name and unit is not None and (name := known.find(bare)):
+            check_unit(unit, table.schema.by_device.unit, currency, where, table.found)
+        if not name:
+            table.found.refuse(
+                where, f"{quoted(typed)} is not a known {devices.schema.noun}{known.hint(typed)}"
+            )
         elif name in columns:
-            table.found.refuse(table.sheet.where(column=typed), f"{name} appears twice")
+            table.found.refuse(where, f"{name} appears twice")
         columns[name or typed] = values
     table.extra = columns
+
+
+def spelt_alike(table: Table, column: str) -> dict[int, str]:
+    """Find the labels that differ from an earlier one only in letter case or spacing.
+
+    Returns the earlier spelling, by the row in which each such label first appears.
+    """
+    spellings: dict[str, list[str]] = {}
+    found = {}
+    for row, typed in enumerate(table[column]):
+        known = spellings.setdefault(fold(typed), [typed])
+        if typed not in known:
+            known.append(typed)
+            found[row] = known[0]
+    return found
+
+
+def join_spellings(table: Table, column: str, what: str) -> None:
+    """Give labels that differ only in letter case or spacing the first one's spelling, with a warning."""
+    labels = table[column]
+    for row, first in spelt_alike(table, column).items():
+        cause = f"{quoted(labels[row])} is taken as the {what} {quoted(first)}"
+        table.found.warn(table.where(row, column), f"{cause}; if it is another, give it a name of its own")
+        labels[labels == labels[row]] = first
+
+
+def warn_of_spellings(table: Table, column: str, what: str) -> None:
+    """Warn of labels that differ only in letter case or spacing, and that are kept apart."""
+    for row, first in spelt_alike(table, column).items():
+        cause = f"{quoted(table[column][row])} is another {what} than {quoted(first)}"
+        table.found.warn(table.where(row, column), f"{cause}; if they are one, spell them alike")
 
 
 def not_below(table: Table, column: str, other: str, why: str = "") -> None:

@@ -44,6 +44,12 @@ class Column:
     """The format that introduced it."""
     by_period_since: int = 2
     """The format that introduced its table by period."""
+    signed_since: int = 1
+    """The format that allowed it to be negative."""
+    other_unit: str = ""
+    """A second unit that a header may state."""
+    percent: bool = False
+    """Whether it is a share that may be given as a percentage."""
     with_fuels: bool = False
     """Whether it exists only in a case that has fuels. In any other, a column of this name is the user's."""
     word_for_infinity: str = ""

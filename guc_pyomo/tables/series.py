@@ -1,6 +1,6 @@
 """Reading a table with a row for each period, such as load or inflows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -129,6 +129,8 @@ def check_alignment(series: TimeTable, load: TimeTable, found: Findings) -> bool
     if own != wanted:
         found.refuse(series.sheet.source, f"has {own} periods, but {load.sheet.source} has {wanted}")
         return False
+    _settle_day_and_month(series, load, found)
+    _settle_day_and_month(load, series, found)
     stamps = series.periods.stamps
     reference = load.periods.stamps
     if stamps is not None and reference is not None:
@@ -144,6 +146,19 @@ def check_alignment(series: TimeTable, load: TimeTable, found: Findings) -> bool
             cause = f"is {stamps[row]}, but {load.sheet.source} has {reference[row]} for that period"
             found.refuse(series.sheet.where(row, "period"), cause)
     return True
+
+
+def _settle_day_and_month(table: TimeTable, reference: TimeTable, found: Findings) -> None:
+    """Read a date such as 02/11/2031 in the way that agrees with another table, which leaves no doubt."""
+    own = table.periods
+    known = reference.periods
+    if own.other is None or known.stamps is None or known.other is not None:
+        return
+    for reading in (own, own.other):
+        assert reading.stamps is not None
+        if reading.stamps[0].tz_localize(None) == known.stamps[0].tz_localize(None):
+            table.periods = replace(reading, other=None)
+            found.warnings[:] = [warning for warning in found.warnings if warning != own.guess]
 
 
 def period_frame(

@@ -9,7 +9,7 @@ from functools import cached_property
 from guc_pyomo.tables.errors import quoted
 
 _BRACKETS = re.compile(r"(.*?\S)\s*(?:\[(.*)\]|\((.*)\))", re.DOTALL)
-_MONEY = re.compile(r"(?:[a-z]{0,2}[$€£¥₹]|[a-z]{3}|currency|euros?|dollars?)(?=/|$)")
+_MONEY = re.compile(r"(?:[a-z]{0,2}[$€£¥₹]|[a-z]{3}|currency|money|euros?|dollars?)(?=/|$)")
 _NOT_MONEY = re.compile(r"(?:[kmg]?w[hs]?|mva|min|sec|day|hrs|hm3|[km][$€£¥₹]|cts|pct)(?=/|$)")
 _PHYSICAL = re.compile(r"[kmgt]?(?:wh?|va)|pu|%|(?:[hkm]|da)?m3(?:/\w+)?|l/s|k?cfs")
 _SAME_UNIT = {
@@ -25,8 +25,12 @@ _SAME_UNIT = {
     "hm3": {"mm3", "106m3"},
     "m3/s": {"cumec", "cumecs", "cms", "m3/sec"},
     "mw/m3/s": {"mw/m3/s/m", "mws/m3"},
+    "t/fuel": {"tco2/fuel", "tonne/fuel", "tonnes/fuel"},
+    "fuel": {"fuel/start"},
+    "fuel/h": {"fuel/hr", "fuel/hour"},
     "": {"-", "yes/no", "y/n", "0/1", "1/0", "true/false"},
 }
+_SAME_FUEL = {"tonne": "t", "tonnes": "t", "mwhth": "mwh", "mwh_th": "mwh"}
 _MOST_COMPARED = 2_000
 
 
@@ -48,7 +52,14 @@ def _plain_unit(unit: str) -> str:
 
 
 def is_unit(typed: str, ours: str, currency: str = "") -> bool:
-    """Whether `typed` spells our unit. Any currency stands for "$", but no multiple of one."""
+    """Whether `typed` spells our unit. Any currency stands for "$", but no multiple of one.
+
+    Any unit stands for "fuel".
+    """
+    if unit_of_fuel(typed, ours):
+        parts = _plain_unit(typed).split("/")
+        parts[ours.split("/").index("fuel")] = "fuel"
+        typed = "/".join(parts)
     typed = _plain_unit(typed)
     ours = _plain_unit(ours)
     if ours.startswith("$"):
@@ -57,6 +68,13 @@ def is_unit(typed: str, ours: str, currency: str = "") -> bool:
         elif (money := _MONEY.match(typed)) and not _NOT_MONEY.match(typed):
             typed = "$" + typed[money.end() :]
     return typed in (ours, "") or typed in _SAME_UNIT.get(ours, ())
+
+
+def unit_of_fuel(typed: str, ours: str) -> str:
+    """Return what `typed` has where our unit has "fuel", such as "gj" for "EUR/GJ", or else a blank."""
+    pairs = zip(_plain_unit(typed).split("/"), ours.split("/"), strict=False)
+    unit = next((theirs for theirs, part in pairs if part == "fuel"), "")
+    return "" if unit in ("fuel", "%", "-") or re.search("[$€£¥₹]", unit) else _SAME_FUEL.get(unit, unit)
 
 
 def looks_like_unit(typed: str) -> bool:

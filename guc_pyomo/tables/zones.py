@@ -4,6 +4,7 @@ import datetime as dt
 import re
 import zoneinfo
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import cache
 from itertools import pairwise
 
@@ -27,6 +28,8 @@ _WITH_CLOCK_CHANGES = {
 }
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+\u2212])(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE)
 _LARGEST_OFFSET = dt.timedelta(hours=14)
+
+_OFFSET_AT_END = re.compile(r"(?<=:\d\d)(?:Z|[+-]\d\d:?\d\d)$")
 
 
 def zone_named(text: str) -> dt.tzinfo | None:
@@ -87,10 +90,11 @@ def in_zone(stamps: Iterable[dt.datetime], zone: dt.tzinfo | None) -> pd.Datetim
 def local_times(texts: Iterable[str]) -> pd.DatetimeIndex:
     """ISO 8601 stamps as an index that keeps their local time, even where their UTC offset changes."""
     index = pd.Index(list(texts), dtype=str)
-    try:
-        return pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601"))
-    except ValueError:
-        stamps = [dt.datetime.fromisoformat(text) for text in index]
+    offsets = {match[0] if (match := _OFFSET_AT_END.search(text)) else "" for text in index}
+    if len(offsets) <= 1:
+        with suppress(ValueError):
+            return pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601"))
+    stamps = [dt.datetime.fromisoformat(text) for text in index]
     if any(stamp.tzinfo is None for stamp in stamps):
         raise ValueError("some time stamps have a UTC offset and some do not")
     return in_zone(stamps, common_zone(stamps) or stamps[0].tzinfo)

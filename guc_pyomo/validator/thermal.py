@@ -133,11 +133,13 @@ def _check_switching(
     """A limit that is NaN leaves only p_max."""
     p_min = np.broadcast_to(audit.values("p_min"), power.shape)
     dt = case.period_hours
-    startup = otherwise(audit.column("startup_limit"), p_min + audit.column("ramp_up") * dt)
+    startup = otherwise(audit.values("startup_limit"), p_min + audit.column("ramp_up") * dt)
     audit.limit("startup_limit", starts * (power + up - startup), "power + reserve_up exceeds startup_limit")
 
     p_min_before = previous(p_min, otherwise(audit.column("initial_p_min"), p_min[:, :1]))
-    shutdown = otherwise(audit.column("shutdown_limit"), p_min_before + audit.column("ramp_down") * dt)
+    stated = np.broadcast_to(audit.values("shutdown_limit"), power.shape)
+    stated = previous(stated, otherwise(audit.column("initial_shutdown_limit"), stated[:, :1]))
+    shutdown = otherwise(stated, p_min_before + audit.column("ramp_down") * dt)
     initial = audit.column("initial_power")
     own = audit.column("shutdown_reserve_limit")
     alone = previous(power, initial)

@@ -1,13 +1,12 @@
 """Egret's files, against Egret's own model."""
 
 import json
-from copy import deepcopy
 
 import numpy as np
-import pyomo.environ as pyo
 import pytest
 
 import guc_pyomo as guc
+from tests.readers.egret_files import egrets_optimum
 from tests.support.cases import shared
 
 pytestmark = pytest.mark.filterwarnings("ignore::guc_pyomo.CaseWarning")
@@ -49,6 +48,7 @@ def instance(seed):
             "rating_emergency": 200,
             "angle_diff_min": -90,
             "angle_diff_max": 90,
+            "charging_susceptance": 0,
         }
         return (
             {"from_bus": start, "to_bus": end, "reactance": 0.1, "resistance": 0, "branch_type": "line"}
@@ -147,16 +147,6 @@ def instance(seed):
     return {"elements": elements, "system": system}
 
 
-def egrets_optimum(data, monkeypatch):
-    for old, new in (("float_", np.float64), ("NaN", np.nan), ("Inf", np.inf)):
-        monkeypatch.setattr(np, old, new, raising=False)  # Egret 0.6 uses aliases that NumPy 2 removed
-    models = pytest.importorskip("egret.models.unit_commitment")
-    from egret.data.model_data import ModelData
-
-    model = models.create_tight_unit_commitment_model(ModelData(deepcopy(data)), "btheta_power_flow")
-    return pyo.SolverFactory("appsi_highs").solve(model, options={"mip_rel_gap": 0}).problem.upper_bound
-
-
 @pytest.fixture
 def read(tmp_path):
     def read(data):
@@ -167,7 +157,7 @@ def read(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_the_optimum_is_egrets(seed, read, monkeypatch):
+def test_the_optimum_is_egrets(seed, read):
     data = instance(seed)
     if seed % 3 == 2:
         del data["elements"]["load"]["mill"]["p_price"]
@@ -177,11 +167,11 @@ def test_the_optimum_is_egrets(seed, read, monkeypatch):
         data["elements"]["generator"]["steam"] |= {"startup_curve": [], "shutdown_curve": []}
     case = read(data)
     assert not case.warnings
-    assert guc.solve(case, gap=1e-7).cost == pytest.approx(egrets_optimum(data, monkeypatch), rel=1e-6)
+    assert guc.solve(case, gap=1e-7).cost == pytest.approx(egrets_optimum(data), rel=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_spinning_and_offline_reserve_agree_where_the_rules_do(seed, read, monkeypatch):
+def test_spinning_and_offline_reserve_agree_where_the_rules_do(seed, read):
     data = instance(seed)
     del data["system"]["reserve_requirement"]
     data["system"] |= {"spinning_reserve_requirement": 8, "non_spinning_reserve_requirement": 15}
@@ -193,7 +183,7 @@ def test_spinning_and_offline_reserve_agree_where_the_rules_do(seed, read, monke
         "non_spinning_cost": 3,
     }
     result = guc.solve(read(data), gap=1e-7)
-    assert result.cost == pytest.approx(egrets_optimum(data, monkeypatch), rel=1e-6)
+    assert result.cost == pytest.approx(egrets_optimum(data), rel=1e-6)
     assert result.reserve_awards.query("product == 'non-spinning'")["reserve"].sum() > 1
 
 
@@ -201,10 +191,8 @@ def test_spinning_and_offline_reserve_agree_where_the_rules_do(seed, read, monke
     ("path", "value", "said"),
     [
         (("elements", "generator", "gas", "aux_fuel_capable"), True, r"dual fuel.*\(gas\)"),
-        (("system", "regulation_up_requirement"), 5, "regulation_up_requirement"),
         (("elements", "storage", "battery", "min_charge_rate"), 2, r"min_charge_rate.*\(battery\)"),
         (("elements", "storage", "battery", "ramp_up_input_60min"), 2, "ramp_up_input_60min"),
-        (("elements", "generator", "steam", "future_status"), 1, r"future_status.*\(steam\)"),
         (("elements", "generator", "coal", "p_cost"), 12, r'"p_cost" must be a curve.*\(coal\)'),
         (("elements", "generator", "coal", "p_max"), [1, 2], r"time series of 6 values \(coal\)"),
         (("elements", "load", "mill", "bus"), "z", r"must be a bus.*\(mill\)"),

@@ -118,13 +118,10 @@ def test_what_cannot_be_modelled_is_refused_by_name(kind, attributes, message):
         guc.read_case(n)
 
 
-def test_scenarios_and_uneven_snapshots_with_storage_are_refused():
+def test_uneven_snapshots_with_storage_are_refused():
     n = network()
     n.snapshot_weightings.iloc[0] = 5
     with pytest.raises(guc.CaseError, match="unequal length"):
-        guc.read_case(n)
-    n.set_scenarios(["wet", "dry"])
-    with pytest.raises(guc.CaseError, match="several scenarios"):
         guc.read_case(n)
 
 

@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 
 import guc_pyomo as guc
-from tests.case.test_pypsa import own_cost
 
 pypsa = pytest.importorskip("pypsa")
+from tests.case.test_pypsa import own_cost  # noqa: E402
+
 pytestmark = pytest.mark.filterwarnings(
     "ignore::guc_pyomo.CaseWarning", "ignore::FutureWarning", "ignore::DeprecationWarning"
 )

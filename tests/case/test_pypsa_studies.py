@@ -7,9 +7,10 @@ import pytest
 import guc_pyomo as guc
 from guc_pyomo.interop.pypsa.assets import Assets
 from guc_pyomo.interop.pypsa.attributes import NO_EFFECT, REFUSED
-from tests.case.test_pypsa import network, own_cost
 
 pypsa = pytest.importorskip("pypsa")
+from tests.case.test_pypsa import network, own_cost  # noqa: E402
+
 pytestmark = pytest.mark.filterwarnings(
     "ignore::guc_pyomo.CaseWarning", "ignore::FutureWarning", "ignore::DeprecationWarning"
 )

@@ -82,7 +82,7 @@ def test_the_load_of_an_area_is_shared_among_its_buses(folder):
 
 def test_heat_rates_become_a_fuel_curve_and_start_up_heat_becomes_tiers(folder):
     case = guc.read_case(folder)
-    assert case.thermal[["curve_factor", "ramp_up", "category"]].to_numpy().tolist() == [[2, 60, "Steam"]]
+    assert case.thermal[["fuel", "ramp_up", "category"]].to_numpy().tolist() == [["Steam", 60, "Steam"]]
     assert case.cost_curves[["power", "cost"]].to_numpy().tolist() == [[30, 360], [90, 900]]
     assert case.startup_costs[["hours_off", "cost", "fuel"]].to_numpy().tolist() == [[3, 5, 20], [8, 5, 40]]
 
@@ -114,7 +114,7 @@ def test_reserves_keep_their_regions_categories_and_response_times(folder):
     [
         ("SourceData/bus.csv", "2,30", "2,much", 'bus.csv, row 3, column MW Load: "much" is not a number'),
         ("SourceData/gen.csv", "HR_avg_0", "HR", 'gen.csv: the column "HR_avg_0" is missing'),
-        ("SourceData/branch.csv", "A,1,2", "A,1,7", r"branch.csv, row 1 \(A\), column to_bus"),
+        ("SourceData/branch.csv", "A,1,2", "A,1,7", r"branch.csv, row 2 \(A\), column to_bus"),
         ("SourceData/storage.csv", "Tower", "Towel", r"no head row in storage.csv \(Tower\)"),
         ("SourceData/timeseries_pointers.csv", "daily", "weekly", "weekly.csv: no such file"),
         ("SourceData/timeseries_pointers.csv", "DAY_AHEAD,Res", "DAYHEAD,Res", "row 5, column Simulation"),
@@ -194,7 +194,9 @@ def test_the_published_year_has_the_costs_of_the_published_matpower_file():
     folder = shared("outside/rts-gmlc")
     case, snapshot = guc.read_case(folder), guc.read_case(folder / "RTS_GMLC.m")
     assert (case.n_periods, len(case.thermal), len(case.reserve_products)) == (8784, 73, 7)
-    costs = case.cost_curves["cost"] * case.cost_curves["unit"].map(case.thermal["curve_factor"])
+    costs = case.cost_curves["cost"] * case.cost_curves["unit"].map(
+        case.thermal["fuel"].map(case.fuels["price"])
+    )
     assert costs[:288].tolist() == pytest.approx(snapshot.cost_curves["cost"][:288].tolist(), rel=1e-4)
     assert case.lines["reactance"].tolist() == pytest.approx(snapshot.lines["reactance"].tolist())
 

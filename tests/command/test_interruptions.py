@@ -120,3 +120,13 @@ def test_a_breakdown_after_the_first_schedule_keeps_that_schedule(monkeypatch):
 
     result = guc.solve(GAP, callback=break_down)
     assert (result.status, result.cost) == ("feasible", 1800)
+
+
+def test_a_worker_that_is_killed_leaks_no_semaphore():
+    code = (
+        "from guc_pyomo.processes.executors import LocalProcess, end_local_processes\n"
+        "LocalProcess.borrow().submit(exec, 'import pyomo.environ').result()\n"
+        "end_local_processes()"
+    )
+    ended = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
+    assert (ended.returncode, ended.stderr) == (0, "")

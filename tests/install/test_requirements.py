@@ -1,5 +1,6 @@
 """What is declared can be installed, and what is absent is asked for by name."""
 
+import re
 import sys
 import tomllib
 from types import SimpleNamespace
@@ -8,6 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from packaging.requirements import Requirement
+from packaging.version import Version
 from typer.testing import CliRunner
 
 import guc_pyomo as guc
@@ -88,3 +90,13 @@ def test_ipopts_multipliers_are_kept_only_if_it_converged(monkeypatch, status):
     solution = solve_by_ipopt(*curved_program())
     assert solution.value == pytest.approx(4, rel=1e-4)
     assert (solution.duals is not None) == (solution.status is Status.OPTIMAL) == (status == 0)
+
+
+def test_the_package_has_one_version_which_is_past_the_last_release():
+    released = re.findall(r"## Release \d+ \((.*)\)", (ROOT / "CHANGELOG.md").read_text(encoding="utf-8"))
+    assert guc.__version__ == PROJECT["version"]
+    assert Version(guc.__version__) >= max(map(Version, released))
+
+
+def test_the_floor_of_pandas_leaves_room_for_pandapower():
+    assert "2.2.3" in REQUIRED["pandas"].specifier

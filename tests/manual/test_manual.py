@@ -17,7 +17,7 @@ from guc_pyomo.cli.commands import app
 from guc_pyomo.results.tables import outputs
 from tests.support.cases import random_case
 from tools.manual.pages import ROOT, all_pages
-from tools.manual.reference import meanings
+from tools.manual.reference import meanings, result_tables, with_generated_parts
 from tools.manual.running import is_same, run_page
 
 
@@ -67,3 +67,18 @@ def test_the_help_of_a_command_has_an_example_and_no_type_after_a_flag(command):
     text = CliRunner().invoke(app, [command, "--help"]).output
     assert f"Example: guc {command} " in text
     assert "<bool>" not in text
+
+
+def test_every_row_of_a_generated_table_has_as_many_cells_as_its_header():
+    for page in all_pages():
+        text = with_generated_parts(page.read_text(encoding="utf-8"))
+        for table in re.findall(r"(?m)(?:^\|.*\n)+", re.sub(r"(?s)```.*?```", "", text)):
+            widths = {len(re.findall(r"(?<!\\)\|", row)) for row in table.splitlines()}
+            assert len(widths) == 1, f"{page.name} has a ragged table: {table[:200]}"
+
+
+def test_a_meaning_that_lacks_its_unit_is_refused_and_not_split_into_letters(monkeypatch):
+    entries = meanings("result")["thermal"]
+    monkeypatch.setitem(entries, "power", "The unit's power.")
+    with pytest.raises(ValueError, match="the row of `power` has 18 cells"):
+        result_tables("")

@@ -267,8 +267,8 @@ def _unit(s, row):
     power = s.power[row.Index] = {0: row.initial_power if hours > 0 else float("nan")}
     offline = [name for name in s.provided("thermal", row, "up") if s.products[name].get("offline")]
 
-    def last_limits(least):
-        alone = min(big, blank(row.shutdown_limit, least + ramp["down"] * dt))
+    def last_limits(least, stated):
+        alone = min(big, blank(stated, least + ramp["down"] * dt))
         return alone, min(big, blank(row.shutdown_reserve_limit, alone))
 
     for t in s.periods:
@@ -288,13 +288,16 @@ def _unit(s, row):
         m.addCons(p + up <= p_max[t] * on[t])
         m.addCons(p - down >= p_min[t] * on[t])
         m.addCons(
-            p + up <= min(big, blank(row.startup_limit, p_min[t] + ramp["up"] * dt)) + big * (1 - starts[t])
+            p + up
+            <= min(big, blank(at("startup_limit", t), p_min[t] + ramp["up"] * dt)) + big * (1 - starts[t])
         )
         if t < last and not s.trips(row, t + 1, t + 1):
-            alone, with_reserve = last_limits(p_min[t])
+            alone, with_reserve = last_limits(p_min[t], at("shutdown_limit", t))
             m.addCons(p <= alone + big * (1 - stops[t + 1]))
             m.addCons(p + up <= with_reserve + big * (1 - stops[t + 1]))
-        if t == 1 and not tripped and power[0] > min(last_limits(blank(row.initial_p_min, p_min[1]))) + 1e-9:
+        stated = blank(getattr(row, "initial_shutdown_limit", float("nan")), at("shutdown_limit", 1))
+        first_limit = min(last_limits(blank(row.initial_p_min, p_min[1]), stated))
+        if t == 1 and not tripped and power[0] > first_limit + 1e-9:
             m.addCons(stops[1] == 0)
         if t > 1 or not isnan(power[0]):
             apart = big * (2 - on[t] - on[t - 1])
@@ -371,6 +374,7 @@ def _unit_costs(s, row, on, power, starts, stops):
     terms = case.constraint_terms
     floors = [c.Index for c in case.constraints.itertuples() if not isnan(c.lower)]
     has_floor = terms["variable"][terms["constraint"].isin(floors)].isin(["fuel", "co2"]).any()
+    has_floor |= burns is not None and burns.co2 < 0  # a credit or a cap then rewards the fuel
 
     for t in s.periods:
         fixed, linear, quadratic, factor, flat = (

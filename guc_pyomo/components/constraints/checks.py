@@ -61,6 +61,9 @@ def check_terms(reading: Reading) -> None:
             and (fault := _resolve_term(reading, row, names[table]))
         ):
             reading.found.refuse(terms.where(row, fault[0]), fault[1])
+    for table in sorted(set(terms["table"][terms["category"] != ""]) & names.keys()):
+        if "category" in reading[table].values:
+            rules.warn_of_spellings(reading[table], "category", "category")
     if "term_weights" not in reading.unread:
         given = reading.series.get("term_weights")
         rules.resolve(terms, "weights", Names(given.values if given else ()), "column of term_weights")

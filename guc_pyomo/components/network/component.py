@@ -60,6 +60,8 @@ class Network(Component):
         lines.refuse(
             lines["reactance"] == 0, "reactance", lambda _: "is 0; give a small value, or merge the buses"
         )
+        if not set(contingencies.keys) <= set(lines.keys):
+            rules.warn_of_spellings(contingencies, "name", "contingency")
         rules.refuse_repeats(contingencies, ("name", "line"), "the contingency lists this line twice")
         if reading.settings["n_minus_1"] and len(contingencies.keys):
             names = set(lines.keys)

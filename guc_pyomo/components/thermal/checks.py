@@ -6,6 +6,8 @@ from guc_pyomo.tables.errors import quoted
 from guc_pyomo.tables.reading import Reading
 from guc_pyomo.tables.records import Table
 from guc_pyomo.tables.rules import ROUNDING, not_above, not_below, refuse_totals
+from guc_pyomo.tables.spelling import fold, is_unit, split_unit
+from guc_pyomo.tables.wording import some
 
 _NOISE = 1e-8
 """Of the costs at a point: a bend this small is left as it is."""
@@ -37,9 +39,28 @@ def _follows_same_key(table: Table) -> np.ndarray:
     return same & (table.keys != "")
 
 
+def _check_unit_of_curves(curves: Table, units: Table, currency: str) -> None:
+    """A curve is in fuel if its unit names one, and otherwise in money. A unit in the header has to agree."""
+    headers = (split_unit(typed) for typed in curves.sheet.header)
+    stated = next((unit for bare, unit in headers if fold(bare) == "cost"), None)
+    if not stated:
+        return
+    burners = units.keys[units["fuel"] != ""] if "fuel" in units.values else []
+    is_in_fuel = np.isin(curves.keys, burners)
+    where = curves.sheet.where(column="cost")
+    if is_unit(stated, "$/h", currency):
+        if names := some([*dict.fromkeys(curves.keys[is_in_fuel])], 3):
+            cause = "but the curve of a unit that names a fuel is read as fuel per hour, and priced"
+            curves.found.warn(where, f"is in {quoted(stated)}, {cause} ({names})")
+    elif is_unit(stated, "fuel/h") and (names := some([*dict.fromkeys(curves.keys[~is_in_fuel])], 3)):
+        cause = f"the unit must be {currency or 'currency'}/h for a unit that names no fuel"
+        curves.found.refuse(where, f"{cause}, not {quoted(stated)} ({names})")
+
+
 def check_cost_curves(reading: Reading) -> None:
     curves = reading["cost_curves"]
     units = reading["thermal"]
+    _check_unit_of_curves(curves, units, reading.settings["currency"])
     curves.sort_within_key("power")
     power = curves["power"]
     cost = curves["cost"]

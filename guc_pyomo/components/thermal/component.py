@@ -71,8 +71,8 @@ class Thermal(Component):
         Column("initial_power", "MW"),
         Column("ramp_up", "MW/h"),
         Column("ramp_down", "MW/h"),
-        Column("startup_limit", "MW"),
-        Column("shutdown_limit", "MW"),
+        Column("startup_limit", "MW", by_period=True, by_period_since=4),
+        Column("shutdown_limit", "MW", by_period=True, by_period_since=4),
         Column("reserve_up_max", "MW"),
         Column("reserve_down_max", "MW"),
         Column("must_run", kind="flag"),
@@ -88,6 +88,7 @@ class Thermal(Component):
         Column("offline_reserve_always", kind="flag", since=4),
         Column("standby", kind="flag", by_period=True, since=4),
         Column("initial_trajectory_max", "MW", since=4),
+        Column("initial_shutdown_limit", "MW", since=4),
     )
     variables = ("on", "power", "reserve_up", "reserve_down")
     injection: ClassVar[Mapping[str, float]] = {"power": 1}
@@ -96,7 +97,10 @@ class Thermal(Component):
 
     def tables(self) -> dict[str, Schema]:
         unit = reference("unit", self.table)
-        point = Column("power", "MW", required=True), Column("cost", "$/h", required=True, signed=True)
+        point = (
+            Column("power", "MW", required=True),
+            Column("cost", "$/h", required=True, signed=True, other_unit="fuel/h"),
+        )
         tier = Column("hours_off", "h", required=True), Column("cost", "$", required=True)
         return {
             self.table: self.records(

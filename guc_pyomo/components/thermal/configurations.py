@@ -44,6 +44,7 @@ class Configurations(Detail):
         table = reading[self.table]
         moves = reading["transitions"]
         units = reading["thermal"]
+        rules.join_spellings(table, "plant", "plant")
         rules.refuse_repeats(table, ("unit",), "the unit {} is already a configuration")
         rules.refuse_repeats(moves, ("from_unit", "to_unit"), "the transition from {} to {} has two rows")
         if reading.found.problems:

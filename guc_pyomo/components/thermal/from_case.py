@@ -49,13 +49,7 @@ def units_of(case: CaseData) -> list[Unit]:
     tables["p_min"][tables["held_off"] > 0] = inf
     lowest, highest = tables["p_min"].min(axis=1).tolist(), tables["p_max"].max(axis=1).tolist()
     tables["p_min"][tables["held_off"] > 0] = 0.0
-    before = case.column("thermal", "initial_p_min") + case.period_hours * case.column("thermal", "ramp_down")
-    by_default = np.isnan(case.column("thermal", "shutdown_limit")) & ~np.isnan(before)
-    stop_limits = np.where(
-        by_default,
-        np.fmin(before, case.column("thermal", "shutdown_reserve_limit")),
-        _first_shutdown_limits(case),
-    )
+    stop_limits = _first_shutdown_limits(case)
     firsts = {name: table[:, 0].tolist() for name, table in tables.items()}
     amounts = ("fuel_fixed", "heat_rate") if case.has_fuels else ()
     fuel_fixed, heat_rate = [case.column("thermal", name).tolist() for name in amounts] or ([], [])
@@ -98,9 +92,11 @@ def units_of(case: CaseData) -> list[Unit]:
 
 
 def _first_shutdown_limits(case: CaseData) -> np.ndarray:
-    """Return each unit's limit on its power before a stop, at the p_min of period 1."""
-    by_ramp = case.values("thermal", "p_min")[:, 0] + case.period_hours * case.column("thermal", "ramp_down")
-    limit = otherwise(case.column("thermal", "shutdown_limit"), otherwise(by_ramp, inf))
+    """Return the most initial power from which each unit may stop in period 1."""
+    p_min = otherwise(case.column("thermal", "initial_p_min"), case.values("thermal", "p_min")[:, 0])
+    by_ramp = p_min + case.period_hours * case.column("thermal", "ramp_down")
+    limit = otherwise(case.values("thermal", "shutdown_limit")[:, 0], otherwise(by_ramp, inf))
+    limit = otherwise(case.column("thermal", "initial_shutdown_limit"), limit)
     return np.asarray(np.fmin(limit, case.column("thermal", "shutdown_reserve_limit")))
 
 
@@ -108,12 +104,12 @@ def _needs_exact_fuel(unit: Unit, rewards: np.ndarray, prices: np.ndarray) -> bo
     """Return whether a model could gain by overstating the fuel of the unit's curve or of its starts.
 
     It cannot if the fuel costs at least what it is rewarded with, as under a take-or-pay contract. Such a
-    unit stays on the DP.
+    unit stays on the DP. A fuel whose credit for negative CO2 is above its price is a reward in itself.
     """
-    if not rewards.any():
+    if not rewards.any() and prices.min() >= 0:
         return False
     is_linear = not (unit.kinks or unit.extra_start_fuel or any(unit.fuel_savings + unit.first_fuel_savings))
-    return not is_linear and bool(unit.block_reason or (rewards > prices * (1 + 1e-12)).any())
+    return not is_linear and bool(unit.block_reason or (rewards > prices + 1e-12 * np.abs(prices)).any())
 
 
 def _details(case: CaseData) -> dict[Any, dict[str, Any]]:

@@ -20,7 +20,7 @@ class Trajectories:
     def __init__(self, units: Sequence[Unit], periods: int) -> None:
         self._periods = periods
         self._before = _padded([unit.start_power[:periods] for unit in units])
-        self._after = _padded([_with_wait(unit)[:periods] for unit in units])
+        self._after = _padded([_with_wait(unit, periods) for unit in units])
         self._most = tabulate(units, "trajectory_max", periods)
         initial = _padded([unit.initial_stop_power[:periods] for unit in units])
         initial = np.pad(initial, ((0, 0), (0, periods - initial.shape[1])), constant_values=np.nan)
@@ -50,8 +50,8 @@ class Trajectories:
         return np.nan_to_num(power), ~np.isnan(power)
 
 
-def _with_wait(unit: Unit) -> tuple[float, ...]:
-    return unit.stop_power + (0.0,) * (unit.offline_wait - len(unit.stop_power))
+def _with_wait(unit: Unit, periods: int) -> tuple[float, ...]:
+    return unit.stop_power[:periods] + (0.0,) * (min(unit.offline_wait, periods) - len(unit.stop_power))
 
 
 def _padded(rows: list[tuple[float, ...]]) -> np.ndarray:

@@ -85,7 +85,7 @@ def reach_of(case: CaseData) -> np.ndarray:
     cycle = np.maximum(np.ceil(np.array(hours) / case.period_hours), 1).sum(axis=0)
     # While p_min is above a start-up or shutdown limit, the unit has to wait for that switch.
     for limit in ("startup_limit", "shutdown_limit", "shutdown_reserve_limit"):
-        cycle += (p_min > column(limit, np.inf)[:, None]).sum(axis=1)
+        cycle += (p_min > case.values("thermal", limit)).sum(axis=1)
     return np.asarray(_CYCLES * cycle)
 
 

@@ -16,7 +16,13 @@ from guc_pyomo.data.result import ResultData
 from guc_pyomo.tables.errors import CaseError, quoted
 from guc_pyomo.tables.long import wide_array
 
-STATE = ("initial_hours", "initial_power", "initial_p_min", "initial_trajectory_max")
+STATE = (
+    "initial_hours",
+    "initial_power",
+    "initial_p_min",
+    "initial_trajectory_max",
+    "initial_shutdown_limit",
+)
 """The columns of the table `thermal` that hold a unit's state."""
 _SLACK = 5e-4
 """MW by which a solver may have passed a shutdown limit: half of what the validator allows."""
@@ -41,7 +47,7 @@ def state_after(case: CaseData, result: ResultData, period: int) -> Frames:
     has_given_way = (commitment == 1) & ~holds.on
     commitment[has_given_way] = np.nan
 
-    stated = case.column("thermal", "shutdown_limit")
+    stated = case.values("thermal", "shutdown_limit")[:, period - 1]
     by_ramp = p_min[:, period - 1] + dt * case.column("thermal", "ramp_down")
     limit = otherwise(otherwise(stated, by_ramp), np.inf)
     with_reserve = otherwise(case.column("thermal", "shutdown_reserve_limit"), limit)
@@ -81,6 +87,11 @@ def state_after(case: CaseData, result: ResultData, period: int) -> Frames:
         "initial_p_min": np.where(moves, p_min[:, period - 1], np.nan),
         "must_run": must_run,
     }
+    by_period = list(case.thermal_shutdown_limit) if case.has("thermal.shutdown_limit") else []
+    limit_moves = on & units.index.isin(by_period)
+    if limit_moves.any() or not np.isnan(case.column("thermal", "initial_shutdown_limit")).all():
+        highest = case.values("thermal", "p_max")[:, period - 1] + 1
+        columns["initial_shutdown_limit"] = np.where(limit_moves, np.minimum(limit, highest), np.nan)
     if case.has_built_in("trajectories"):
         columns |= _trajectory_limits(case, holds, hours, period)
     is_changed = (held_on | has_given_way).any(axis=1)

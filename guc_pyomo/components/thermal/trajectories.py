@@ -12,7 +12,7 @@ import numpy as np
 from guc_pyomo.components.component import Detail
 from guc_pyomo.components.rules import otherwise
 from guc_pyomo.data.case import CaseData
-from guc_pyomo.tables import rules
+from guc_pyomo.tables import limits, rules
 from guc_pyomo.tables.errors import quoted
 from guc_pyomo.tables.reading import Reading
 from guc_pyomo.tables.schema import Column, Records, Schema, reference
@@ -48,7 +48,13 @@ class TrajectoryTable(Detail):
         longest = np.zeros((len(number), 2))
         np.maximum.at(longest, (owner, (steps["kind"] == "stop") * 1), steps["hours"])
         p_max = units["p_max"][owner]
-        min_down = np.nan_to_num(units["min_down"])
+        dt = reading.settings["period_hours"] or 1.0
+        min_down = dt * np.fmax(np.ceil(units["min_down"] / dt - 1e-9), 1)
+        steps.refuse(
+            steps["hours"] > dt * limits.PERIODS,
+            "hours",
+            lambda i: f"{steps['hours'][i]:g} h is past the limit of {limits.PERIODS:,} periods",
+        )
         steps.refuse(
             steps["power"] > p_max, "power", lambda i: f"is above the unit's p_max of {p_max[i]:.10g}"
         )

@@ -106,7 +106,7 @@ class Unit:
     offline_wait: int = 0
     """The periods after a stop in which it gives no offline reserve."""
     has_exact_fuel: bool = False
-    """Whether a constraint rewards its fuel, so that the model must not be able to overstate it."""
+    """Whether a constraint or its price rewards its fuel, so that the model must not overstate it."""
 
     def series(self, name: str, periods: int) -> Sequence[float]:
         """A field's value in each period."""
@@ -162,7 +162,7 @@ class Unit:
         if not self.is_convex:
             return "its cost curve is not convex"
         if self.has_exact_fuel:
-            return "a constraint sets a lower limit on its fuel, which is not linear in its power"
+            return "a lower limit or a negative price rewards its fuel, which is not linear in its power"
         if self.drops:
             return "a forced derating may outrun its ramp_down"
         if self.may_start_while_waiting:

@@ -4,53 +4,55 @@ from typing import Any
 
 import numpy as np
 
-from guc_pyomo.interop.drafting import Devices, varies
-from guc_pyomo.interop.egret.costs import UnusableCost, curve_points, tiers
+from guc_pyomo.interop.egret.costs import add_costs
 from guc_pyomo.interop.egret.elements import Elements
+from guc_pyomo.interop.egret.reserves import UnitReserves
+from guc_pyomo.interop.egret.trajectories import add_trajectories
 from guc_pyomo.interop.parts import CaseParts, Sum, total, variable
-from guc_pyomo.tables.errors import quoted
 
-_OF_OTHER_SERVICES = (
-    "agc_capable p_min_agc p_max_agc ramp_agc agc_fixed_cost agc_marginal_cost supplemental_start "
-    "supplemental_cost supplemental_spinning_capacity supplemental_non_spinning_capacity quickstart_capable "
-    "aux_fuel_blending aux_fuel_online_switching aux_fuel_cost aux_fuel_supply spinning_capacity "
-    "spinning_cost non_spinning_capacity non_spinning_cost"
+_OF_SERVICES = (
+    "agc_capable p_min_agc p_max_agc ramp_agc agc_fixed_cost agc_marginal_cost fixed_regulation "
+    "supplemental_start supplemental_cost supplemental_spinning_capacity supplemental_non_spinning_capacity "
+    "quickstart_capable aux_fuel_blending aux_fuel_online_switching aux_fuel_cost aux_fuel_supply "
+    "spinning_capacity spinning_cost non_spinning_capacity non_spinning_cost"
 )
 """Keys that count only with a requirement or a dual fuel, which is then read or refused."""
+_ROUNDING = 1e-9
 
 
 def add_renewables(parts: CaseParts, sources: Elements) -> dict[str, Sum]:
-    """What one may draw is a demand. Returns the power of each."""
+    """Add the renewable and virtual generators, and return their power. What one may draw is a demand."""
     low = sources.series("p_min", 0)
     high = sources.series("p_max", 0)
     cost = sources.series("p_cost", 0)
-    sources.refuse(high < 0, "a p_max below 0 cannot be modelled; make it a load")
     common = {"bus": sources.labels("bus"), "category": sources.labels("fuel")}
-    names = parts.add("renewables", sources, common | {"least": low.clip(0), "most": high, "cost": cost})
-    sinks = parts.add(
-        "demands", sources, common | {"power_max": (-low).clip(0), "value": cost}, low.min(axis=1) < 0
+    names = parts.add(
+        "renewables", sources, common | {"least": low.clip(0), "most": high.clip(0), "cost": cost}
     )
+    draws = low.min(axis=1) < 0
+    sources.refuse((high < 0) & (low > high), '"p_min" is above "p_max"')
+    sinks = parts.add("demands", sources, common | {"power_max": (-low).clip(0), "value": cost}, draws)
+    power = {}
+    for name, source, sink, most in zip(sources.names, names, sinks, high, strict=True):
+        power[name] = variable("renewables", "power", source) - variable("demands", "power", sink)
+        parts.limit(
+            sources.source, f"least draw of {name}", power[name], upper=np.where(most < 0, most, np.nan)
+        )
     sources.finish()
-    return {
-        name: variable("renewables", "power", name) - variable("demands", "power", sink)
-        for name, sink in zip(names, sinks, strict=True)
-    }
+    return power
 
 
 def add_thermal(
-    parts: CaseParts, units: Elements, supplies: Elements, more: dict[str, np.ndarray]
+    parts: CaseParts, units: Elements, supplies: Elements, reserves: UnitReserves
 ) -> dict[str, Sum]:
-    """`more` has the columns that reserves need. Returns the power of each."""
-    units.refuse(
-        units.numbers("aux_fuel_capable", 0) != 0, '"aux_fuel_capable": dual fuel cannot be modelled'
-    )
-    units.warn(
-        units.numbers("must_run", 0) != 0, '"must_run" has no effect, as in Egret; use "fixed_commitment"'
-    )
+    """Add the thermal generators, and return the power of each."""
+    is_dual = np.array([bool(value) for value in units.raw("aux_fuel_capable", False)], dtype=bool)
+    units.refuse(is_dual, '"aux_fuel_capable": dual fuel cannot be modelled')
+    units.warn(units.flags("must_run"), '"must_run" has no effect, as in Egret; use "fixed_commitment"')
     p_min = units.series("p_min", 0)
     p_max = units.series("p_max")
     hours = units.numbers("initial_status")
-    columns: dict[str, Any] = more | {
+    columns: dict[str, Any] = reserves.columns | {
         "bus": units.labels("bus"),
         "category": units.labels("fuel"),
         "p_min": p_min,
@@ -59,118 +61,117 @@ def add_thermal(
         "initial_power": np.where(hours > 0, units.numbers("initial_p_output", None), np.nan),
         "commitment": units.series("fixed_commitment", None),
         "shutdown_cost": units.numbers("shutdown_cost", 0),
-        "cost_fixed": units.series("non_fuel_no_load_cost", 0),
-        "quick_start": units.numbers("fast_start", False) == 1,
+        "quick_start": units.flags("fast_start"),
     }
     for way, switch in (("up", "startup"), ("down", "shutdown")):
-        ramp = columns[f"ramp_{way}"] = units.numbers(f"ramp_{way}_60min", None)
-        columns[f"min_{way}"] = np.maximum(units.numbers(f"min_{way}_time", 0), parts.dt)
+        columns[f"ramp_{way}"] = units.numbers(f"ramp_{way}_60min", None)
+        columns[f"min_{way}"] = units.numbers(f"min_{way}_time", 0)
         stated = units.series(f"{switch}_capacity", None)
-        limit = p_min + parts.dt * np.where(np.isnan(stated), ramp[:, None] / 2, stated - p_min)
-        limit = np.where(
-            (limit < p_max).any(axis=1)[:, None],
-            limit,
-            np.fmax(p_max.max(axis=1), columns["initial_power"])[:, None],
-        )
-        columns[f"{switch}_limit"] = units.constant(f"{switch}_capacity, or its default,", limit.round(9))
-    _hold_first_period(parts, units, columns)
-    columns |= _add_costs(parts, units, p_min, p_max)
-    _add_trajectories(parts, units, columns)
+        units.refuse(stated < p_min - _ROUNDING, f'"{switch}_capacity" is below "p_min"')
+        stated = np.where(stated < p_min, p_min, stated)
+        columns[f"{switch}_limit"] = _switching_limit(stated, columns[f"ramp_{way}"], columns, parts.dt)
+    _keep_initial_times(units, columns, parts.dt)
+    _limit_first_stop(units, columns, parts.dt)
+    _warn_of_tightened_rows(units, columns, parts.dt)
+    columns |= add_costs(parts, units, p_min, p_max)
+    power = add_trajectories(parts, units, columns, reserves.has_basic_requirement)
+    _free_reserve_from_switching(parts, units, columns, reserves.is_free_of_switching)
     parts.add("thermal", units, columns)
-    _add_fuel_supplies(parts, units, supplies, columns["fuel"] if "fuel" in columns else [""] * len(hours))
-    units.finish(*_OF_OTHER_SERVICES.split())
-    return {name: variable("thermal", "power", name) for name in units.names}
+    _add_fuel_supplies(parts, units, supplies)
+    units.finish(*_OF_SERVICES.split())
+    return power
 
 
-def _hold_first_period(parts: CaseParts, units: Elements, columns: dict[str, Any]) -> None:
-    """Egret may state other limits for a stop in the first period."""
-    p_min = units.numbers("initial_p_min", None)
-    capacity = units.numbers("initial_shutdown_capacity", None)
-    p_min = np.where(np.isnan(p_min), columns["p_min"][:, 0], p_min)
-    limit = p_min + parts.dt * (capacity - p_min)
-    power = columns["initial_power"]
-    first = columns["commitment"][:, 0]
-    first[(power > limit + 1e-9) & np.isnan(first)] = 1
-    units.warn(
-        (power <= limit) & (power > columns["shutdown_limit"] + 1e-9),
-        '"initial_shutdown_capacity" is above "shutdown_capacity", which holds for a stop in period 1 too',
-    )
+def _switching_limit(stated: np.ndarray, ramp: np.ndarray, columns: dict[str, Any], dt: float) -> np.ndarray:
+    """[unit, period]: Egret scales the part of a start-up or shutdown capacity above p_min to the period."""
+    p_min = columns["p_min"]
+    p_max = columns["p_max"]
+    above_minimum = np.where(np.isnan(stated), ramp[:, None] / 2, stated - p_min)
+    limit = (p_min + dt * above_minimum).round(9)
+    highest = np.fmax(p_max.max(axis=1), columns["initial_power"])[:, None]
+    limit = np.maximum(limit, p_min)  # rounding must not cross p_min
+    return np.asarray(np.fmin(limit, highest))
 
 
-def _add_costs(parts: CaseParts, units: Elements, p_min: np.ndarray, p_max: np.ndarray) -> dict[str, Any]:
-    """A unit with a fuel curve burns a fuel, at its own price. Returns the units' columns for that."""
-    price = units.series("fuel_cost", None)
-    adder = units.numbers("non_fuel_startup_cost", 0)
-    given = {key: units.raw(key, None) for key in ("p_fuel", "p_cost", "startup_cost", "startup_fuel")}
-    burns, by_fuel, by_cost = (
-        np.array([v is not None for v in given[key]], bool)
-        for key in ("p_fuel", "startup_fuel", "startup_cost")
-    )
-    units.refuse((burns | (by_fuel & ~by_cost)) & np.isnan(price).any(axis=1), '"fuel_cost" is missing')
-    units.refuse(
-        by_fuel & ~by_cost & ~burns & varies(price), '"startup_fuel" at a changing price needs "p_fuel"'
-    )
-    has_supply = np.array(units.labels("fuel_supply")) != ""
-    units.refuse(
-        by_fuel & by_cost & has_supply, 'with a fuel supply, give "startup_fuel" or "startup_cost", not both'
-    )
-    points = []
-    starts = []
-    for i, name in enumerate(units.names):
-        try:
-            if given[key := "p_fuel" if burns[i] else "p_cost"][i] is not None:
-                points += [(name, *point) for point in curve_points(given[key][i], p_min[i], p_max[i])]
-            key = "startup_cost" if by_cost[i] else "startup_fuel"
-            for hours, amount in tiers(given[key][i] or 0, parts.dt).items():
-                fuel = amount if burns[i] and not by_cost[i] else 0.0
-                cost = amount if by_cost[i] else 0.0 if fuel or not amount else amount * price[i, 0]
-                starts.append((name, hours, adder[i] + cost, fuel))
-        except UnusableCost as error:
-            units.draft.found.refuse(units.source, f"{quoted(key)} {error} ({name})")
-    parts.tables.records("cost_curves", f"{units.source}, cost curves", ("unit", "power", "cost"), points)
-    header = ("unit", "hours_off", "cost", "fuel")[: 3 + burns.any()]
-    parts.tables.records(
-        "startup_costs", f"{units.source}, start-up costs", header, (row[: len(header)] for row in starts)
-    )
-    if not burns.any():
-        return {}
-    fuels = [
-        (label or "fuel") if has_curve else ""
-        for label, has_curve in zip(units.labels("fuel"), burns, strict=True)
-    ]
-    parts.add("fuels", Devices(units.draft, units.source, [*dict.fromkeys(filter(None, fuels))]), {})
-    return {"fuel": fuels, "curve_factor": np.where(burns[:, None], price, np.nan)}
-
-
-def _add_trajectories(parts: CaseParts, units: Elements, columns: dict[str, Any]) -> None:
-    """Egret cuts each curve to the minimum down time."""
-    rows = []
-    lengths = {}
-    most = np.ceil(np.nan_to_num(columns["min_down"]) / parts.dt - 1e-9).astype(int)
-    for kind, key in (("start", "startup_curve"), ("stop", "shutdown_curve")):
-        curves = [curve[:count] for curve, count in zip(units.lists(key, []), most, strict=True)]
-        lengths[kind] = parts.dt * np.array([len(curve) for curve in curves])
-        for name, curve in zip(units.names, curves, strict=True):
-            rows += [(name, kind, k * parts.dt, power) for k, power in enumerate(curve, 1)]
-    parts.tables.records("trajectories", f"{units.source}, curves", ("unit", "kind", "hours", "power"), rows)
-    later = units.numbers("future_status", 0)
+def _keep_initial_times(units: Elements, columns: dict[str, Any], dt: float) -> None:
+    """Blank each commitment that contradicts the minimum time which a unit owes from before the horizon."""
     hours = columns["initial_hours"]
-    units.refuse(
-        (later > 0) & (later <= lengths["start"]),
-        '"future_status": a start after the horizon cannot be modelled',
-    )
+    owed = np.where(hours > 0, columns["min_up"], columns["min_down"]) - np.abs(hours)
+    commitment = columns["commitment"]
+    is_owed = dt * np.arange(commitment.shape[1]) < owed[:, None] - _ROUNDING
+    clashes = is_owed & (commitment == (hours < 0)[:, None])
+    units.warn(clashes, '"fixed_commitment" gives way to the minimum time that "initial_status" still owes')
+    commitment[clashes] = np.nan
+
+
+def _limit_first_stop(units: Elements, columns: dict[str, Any], dt: float) -> None:
+    """Add the limit of a stop in period 1 to `columns`, if the file states one of its own."""
+    power = columns["initial_power"]
+    is_restated = units.has("initial_p_min") | units.has("initial_shutdown_capacity")
+    limit = columns["shutdown_limit"][:, 0]
+    if is_restated.any():
+        p_min = units.numbers("initial_p_min", None)
+        p_min = np.where(np.isnan(p_min), columns["p_min"][:, 0], p_min)
+        capacity = units.numbers("initial_shutdown_capacity", None)
+        own = np.where(np.isnan(capacity), limit, p_min + dt * (capacity - p_min))
+        columns["initial_shutdown_limit"] = np.where(is_restated, own, np.nan)
+        units.warn(
+            is_restated & (power > np.fmin(own, limit) + _ROUNDING),
+            '"initial_shutdown_capacity" and "initial_p_min" are taken as MW, whereas Egret 0.6 '
+            "takes them as "
+            "per-unit values",
+        )
+        limit = own
+    is_too_high = power > limit + _ROUNDING
     units.warn(
-        (hours < 0) & (lengths["start"] > 0) & (columns["min_down"] + hours < lengths["start"]),
-        'a start needs its whole "startup_curve" inside the horizon, unless "fixed_commitment" forces it',
+        is_too_high & (columns["commitment"][:, 0] == 0),
+        '"fixed_commitment" stops the unit in period 1 from above its "shutdown_capacity", which Egret finds '
+        "infeasible",
     )
 
 
-def _add_fuel_supplies(parts: CaseParts, units: Elements, supplies: Elements, fuels: list[str]) -> None:
+def _warn_of_tightened_rows(units: Elements, columns: dict[str, Any], dt: float) -> None:
+    """Egret's tight model caps a ramp at the earlier p_max, which is too tight where p_max rises steeply."""
+    p_max = columns["p_max"]
+    is_capped = dt * columns["ramp_up"][:, None] > p_max[:, :-1]
+    later = np.maximum.accumulate(p_max[:, ::-1], axis=1)[:, ::-1][:, 1:]
+    reached = columns["startup_limit"].min(axis=1, keepdims=True) + p_max[:, :-1]
+    units.warn(
+        is_capped & (later > reached + _ROUNDING),
+        '"p_max" rises so steeply that Egret holds the unit below its "ramp_up_60min" after a start; '
+        "the case allows the whole ramp",
+    )
+
+
+def _free_reserve_from_switching(
+    parts: CaseParts, units: Elements, columns: dict[str, Any], is_free: np.ndarray
+) -> None:
+    """Let start-up and shutdown limits hold only the power of these units, as Egret's do beside its services.
+
+    A case's `startup_limit` covers the reserve too, so a constraint takes its place.
+    """
+    if not is_free.any():
+        return
+    p_max = columns["p_max"]
+    highest = np.fmax(p_max.max(axis=1), columns["initial_power"])
+    columns["shutdown_reserve_limit"] = np.where(is_free, highest, np.nan)
+    cut = (p_max - columns["startup_limit"]).clip(0)
+    for i in np.flatnonzero(is_free & cut.any(axis=1)).tolist():
+        name = units.names[i]
+        # A trajectory's power is in the sum too, and may be above the p_max of its period.
+        room = highest[i] - np.minimum(columns["startup_limit"][i], p_max[i])
+        amount = variable("thermal", "power", name) + variable("thermal", "start", name) * room
+        parts.limit(units.source, f"start-up limit of {name}", amount, upper=highest[i])
+        columns["startup_limit"][i] = highest[i]
+
+
+def _add_fuel_supplies(parts: CaseParts, units: Elements, supplies: Elements) -> None:
     users = np.array(units.labels("fuel_supply"), dtype=object)
-    units.refuse(~np.isin(users, ["", *supplies.names]), 'its "fuel_supply" is not in the file')
-    units.refuse((users != "") & (np.array(fuels, dtype=object) == ""), 'a "fuel_supply" needs "p_fuel"')
-    is_other = np.array(supplies.texts("fuel_supply_type")) != "instantaneous"
-    supplies.refuse(is_other, 'only the "fuel_supply_type" instantaneous can be modelled')
+    units.warn(
+        ~np.isin(users, ["", *supplies.names]), 'its "fuel_supply" is not in the file, and limits nothing'
+    )
+    supplies = supplies.of_type("fuel_supply_type", "instantaneous")
+    units.refuse(np.isin(users, supplies.names) & ~units.has("p_fuel"), 'a "fuel_supply" needs "p_fuel"')
     for name, available in zip(supplies.names, supplies.series("fuel_available"), strict=True):
         burnt = total(
             variable("thermal", "fuel", units.names[i]) for i in np.flatnonzero(users == name).tolist()

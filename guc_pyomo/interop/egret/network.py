@@ -27,6 +27,9 @@ def add_network(
         branches.draft.found.warn(
             contingencies.source, f"{cause}, whereas Egret adds one for each contingency"
         )
+    elif tripping:
+        cause = 'with slacks "none" the limits after a contingency are hard, whereas Egret prices them'
+        branches.draft.found.warn(contingencies.source, cause)
     is_transformer = np.array(branches.labels("branch_type"), dtype=object) == "transformer"
     capacity = branches.series("rating_long_term", None)
     emergency = branches.series("rating_emergency", None)
@@ -50,6 +53,10 @@ def add_network(
         devices.finish("rating_emergency")
     parts.tables.records("outages", branches.source, ("table", "device", "first", "last"), outages)
     interfaces = of("interface")
+    interfaces.warn(
+        interfaces.has("violation_penalty") & (slacks == "none"),
+        'with slacks "none" an interface is hard, whereas Egret keeps its "violation_penalty"',
+    )
     _add_interfaces(
         parts, interfaces, _own_penalties(interfaces, slacks, penalty("interface_flow_violation_cost"))
     )

@@ -11,7 +11,7 @@ from guc_pyomo.interop.drafting import TableBuilder
 from guc_pyomo.interop.egret.elements import Elements, by_period
 from guc_pyomo.interop.egret.generators import add_renewables, add_thermal
 from guc_pyomo.interop.egret.network import add_network
-from guc_pyomo.interop.egret.reserves import add_reserves
+from guc_pyomo.interop.egret.reserves import ReserveTables
 from guc_pyomo.interop.json_section import is_number
 from guc_pyomo.interop.parts import CaseParts, Sum, total, variable
 from guc_pyomo.tables import limits
@@ -21,18 +21,16 @@ SLACKS = ("buses", "lines", "none")
 _MISMATCH_COST = 1e6
 _DEFAULT_PENALTIES = {
     "reserve_shortfall_cost": 0.1,
+    "regulation_penalty_price": 0.25,
     "spinning_reserve_penalty_price": 0.2,
+    "supplemental_reserve_penalty_price": 0.125,
+    "flexible_ramp_penalty_price": 0.11,
     "non_spinning_reserve_penalty_price": 0.15,
     "transmission_flow_violation_cost": 0.5,
     "contingency_flow_violation_cost": 0.5,
     "interface_flow_violation_cost": 0.3,
 }
 """As shares of the cost of a mismatch."""
-_OF_REFUSED_SERVICES = (
-    "regulation_penalty_price",
-    "supplemental_reserve_penalty_price",
-    "flexible_ramp_penalty_price",
-)
 
 
 def is_egret(data: Any) -> bool:
@@ -61,38 +59,65 @@ def fill_from_egret(draft: Draft, data: Any, source: str, slacks: str = "buses")
     parts = CaseParts(TableBuilder(draft, _periods(keys, dt)), dt)
     draft.settings_source = source
     draft.settings |= {"period_hours": dt, "base_mva": system.numbers("baseMVA", 100)[0]}
-    if slacks != "none":
-        draft.settings |= {"shed_price": mismatch, "surplus_price": mismatch}
     buses = of("bus")
-    generators = of("generator")
-    flexible = _add_loads(parts, buses, of("load"), of("shunt"))
-    kinds = np.array(generators.texts("generator_type"), dtype=object)
-    generators.refuse(
-        ~np.isin(kinds, ("", "thermal", "renewable", "virtual")),
-        '"generator_type" must be thermal, renewable or virtual',
-    )
+    other_load = _add_loads(parts, buses, of("load"), of("shunt"))
+    generators = of("generator").of_type("generator_type", "thermal", "renewable", "virtual")
     units = generators.where("generator_type", "thermal")
-    more = add_reserves(
-        parts, system, {kind: of(kind) for kind in ("area", "zone")}, units, penalty, flexible
-    )
-    power = add_thermal(parts, units, of("fuel_supply"), more)
+    regions = {kind: of(kind) for kind in ("area", "zone")}
+    reserves = ReserveTables(parts, system, units, penalty).add(regions, other_load)
+    has_reserves = "reserves" in draft.sheets or reserves.has_basic_requirement
+    _price_mismatch(draft, source, slacks, mismatch, len(keys), has_reserves)
+    power = add_thermal(parts, units, of("fuel_supply"), reserves)
     power |= add_renewables(parts, generators.where("generator_type", "renewable", "virtual"))
+    stores = of("storage")
+    if slacks == "buses":
+        _warn_of_forced_draws(draft, stores, generators.where("generator_type", "virtual", "renewable"))
     _add_power_limits(
-        parts, of("security_constraint"), {"generator": power, "storage": _add_storage(parts, of("storage"))}
+        parts, of("security_constraint"), {"generator": power, "storage": _add_storage(parts, stores)}
     )
     if len(buses.names) > 1:
         add_network(parts, of, slacks, penalty)
-    system.finish(
-        "time_keys",
-        "reference_bus",
-        "reserve_ramping_constraints",
-        *_DEFAULT_PENALTIES,
-        *_OF_REFUSED_SERVICES,
-    )
+    system.finish("time_keys", "reference_bus", *_DEFAULT_PENALTIES)
     for kind in (kind for kind, entries in data["elements"].items() if entries and kind not in asked):
         draft.found.warn(source, f"the elements {quoted(kind)} play no part in the model, and were not read")
     draft.found.raise_problems()
     parts.finish(source)
+
+
+def _price_mismatch(
+    draft: Draft, source: str, slacks: str, price: float, periods: int, has_reserves: bool
+) -> None:
+    """Set the prices of shed load and of surplus, and warn where Egret's `slack_type` differs."""
+    if slacks == "none":
+        if has_reserves:
+            draft.found.warn(
+                source, 'with slacks "none" the reserves are hard, whereas Egret prices a shortfall'
+            )
+        return
+    draft.settings |= {"shed_price": price, "surplus_price": price}
+    if slacks == "lines":
+        cause = 'with slacks "lines" any bus makes up a mismatch, but in Egret only the reference bus does'
+        if periods > 1:
+            cause += f", at {periods} times the price"
+        draft.found.warn(source, cause)
+
+
+def _warn_of_forced_draws(draft: Draft, stores: Elements, sources: Elements) -> None:
+    """Egret may shed what a device has to draw, and a case may not."""
+    load = draft.sheets["load"]
+    least_load = {bus: values.min() for bus, values in zip(load.header[1:], load.columns[1:], strict=True)}
+    start = stores.numbers("initial_state_of_charge", 0.5)
+    needed = np.fmax(
+        stores.numbers("end_state_of_charge", None), stores.numbers("minimum_state_of_charge", 0)
+    )
+    has_to_charge = (needed > start) | (stores.numbers("retention_rate_60min", 1) < 1)
+    for devices, draw in (
+        (stores, has_to_charge * stores.numbers("max_charge_rate", 0)),
+        (sources, -sources.series("p_max", 0).min(axis=1)),
+    ):
+        beside = np.array([least_load.get(bus, 0.0) for bus in devices.labels("bus")])
+        cause = "in a shortage only load is shed, whereas Egret may also shed what this device has to draw"
+        devices.warn(draw > beside.clip(0), cause)
 
 
 def _penalty(system: Elements, mismatch: float, slacks: str, key: str) -> float:
@@ -109,11 +134,12 @@ def _periods(keys: list[Any], dt: float) -> np.ndarray:
 
 
 def _add_loads(parts: CaseParts, buses: Elements, loads: Elements, shunts: Elements) -> Sum:
-    """Returns the power of the loads that have a price."""
+    """Add the loads and the shunts. Returns what the shunts, and the loads that have a price, draw."""
     if not buses.names:
         raise CaseError(f"{buses.source}: there is no bus")
     load = np.zeros((len(buses.names), parts.n_periods))
     place = {name: i for i, name in enumerate(buses.names)}
+    shunts = shunts.of_type("shunt_type", "fixed")
     value = loads.series("p_price", None)
     is_priced = ~np.isnan(value).all(axis=1)
     names = parts.add(
@@ -135,12 +161,13 @@ def _add_loads(parts: CaseParts, buses: Elements, loads: Elements, shunts: Eleme
             for name, share in () if is_wrong[i] else shares.items():
                 load[place[name]] += share * power[i]
         holder.refuse(is_wrong, '"bus" must be a bus of the file, or distribution factors over such buses')
-        holder.finish("shunt_type")
+        holder.finish()
     parts.tables.series("load", loads.source, buses.names, load)
     if len(buses.names) > 1 and any(areas := buses.labels("area")):
         parts.tables.rows("buses", buses.source, {"name": buses.names, "zone": areas})
     buses.finish()
-    return total(variable("demands", "power", name) for name in names)
+    priced = total(variable("demands", "power", name) for name in names)
+    return priced + Sum(constant=shunts.series("gs", 0).sum(axis=0))
 
 
 def _add_storage(parts: CaseParts, stores: Elements) -> dict[str, Sum]:
@@ -184,8 +211,7 @@ def _add_storage(parts: CaseParts, stores: Elements) -> dict[str, Sum]:
 
 
 def _add_power_limits(parts: CaseParts, constraints: Elements, power: dict[str, dict[str, Sum]]) -> None:
-    kinds = np.array(constraints.texts("security_constraint_type"), dtype=object)
-    constraints.refuse(kinds != "pg", 'only the "security_constraint_type" pg can be modelled')
+    constraints = constraints.of_type("security_constraint_type", "pg")
     lower, upper = constraints.series("lower_bound", None), constraints.series("upper_bound", None)
     price = constraints.fixed("violation_penalty", None)
     for i, (name, given) in enumerate(zip(constraints.names, constraints.raw("coefs"), strict=True)):
@@ -206,7 +232,7 @@ def _add_power_limits(parts: CaseParts, constraints: Elements, power: dict[str, 
 def _weights(coefficients: list[Any], count: int) -> dict[tuple[str, str], np.ndarray]:
     """By period, for each device that the coefficients of any period name."""
     weights: dict[tuple[str, str], np.ndarray] = {}
-    for t in range(max(count, len(coefficients))):
+    for t in range(count):
         for kind, devices in coefficients[t]["values"].items():
             for device, value in devices.items():
                 own = by_period(value)

@@ -1,7 +1,8 @@
-"""PyPSA networks. pypsa is imported only when a file is opened."""
+"""PyPSA networks. pypsa is imported only when one is read."""
 
-from guc_pyomo.interop.pypsa.files import draft_pypsa_files
-from guc_pyomo.interop.pypsa.folder import is_pypsa_folder
-from guc_pyomo.interop.pypsa.network import draft_pypsa, is_network
+from guc_pyomo.interop.pypsa.files import read_pypsa_files
+from guc_pyomo.interop.pypsa.scenarios import read_network
+from guc_pyomo.interop.pypsa.stored import is_pypsa_folder, is_pypsa_workbook
+from guc_pyomo.interop.pypsa.version import is_network
 
-__all__ = ["draft_pypsa", "draft_pypsa_files", "is_network", "is_pypsa_folder"]
+__all__ = ["is_network", "is_pypsa_folder", "is_pypsa_workbook", "read_network", "read_pypsa_files"]

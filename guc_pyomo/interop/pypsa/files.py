@@ -6,21 +6,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from guc_pyomo.case.assemble import Draft
-from guc_pyomo.interop.pypsa.folder import fill_from_folder
-from guc_pyomo.interop.pypsa.network import draft_pypsa
+from guc_pyomo.case.model import Case
+from guc_pyomo.interop.pypsa.scenarios import read_network
+from guc_pyomo.interop.pypsa.stored import stored_tables
+from guc_pyomo.interop.pypsa.tables import fill_from_tables
+from guc_pyomo.interop.pypsa.version import import_pypsa
 from guc_pyomo.tables import limits
 from guc_pyomo.tables.errors import CaseError, Findings
 
 _LONGEST_MESSAGE = 300
 
 
-def draft_pypsa_files(path: Path) -> Draft:
-    """`path` is a CSV folder or a netCDF file."""
-    try:
-        import pypsa
-    except ImportError:
-        raise CaseError(f'{path}: a PyPSA network needs pypsa: pip install "guc-pyomo[pypsa]"') from None
+def read_pypsa_files(path: Path) -> Case:
+    """Read a CSV folder, a workbook or a netCDF file."""
+    pypsa = import_pypsa(str(path))
     found = Findings()
     source = path.resolve().name
     snapshots = None
@@ -31,17 +30,17 @@ def draft_pypsa_files(path: Path) -> Draft:
             pypsa.option_context("general.allow_network_requests", False),
         ):
             network = pypsa.Network()
-            if path.is_dir():
-                snapshots = fill_from_folder(network, path, found)
-            else:
+            if path.suffix.lower() == ".nc" and not path.is_dir():
                 limits.hold(path.name, "bytes", path.stat().st_size, limits.FILE_BYTES)
                 network.import_from_netcdf(path.resolve())
+            else:
+                snapshots = fill_from_tables(network, source, stored_tables(path), found)
     except CaseError:
         raise
     except Exception as error:  # pypsa passes on whatever its own readers raise
         cause = str(error).strip().partition("\n")[0][:200]
         raise CaseError(f"{path}: pypsa cannot read it: {type(error).__name__}: {cause}") from None
-    return draft_pypsa(network, source, found, snapshots)
+    return read_network(network, source, found, snapshots)
 
 
 @contextmanager

@@ -1,5 +1,7 @@
 """Generators, as thermal units, renewables and demands."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from guc_pyomo.interop.drafting import Devices, varies
@@ -8,10 +10,13 @@ from guc_pyomo.interop.pypsa.assets import Assets
 from guc_pyomo.interop.pypsa.units import ROUNDING, Outputs, add_units, needs_unit, power_limits
 
 
-def add_generators(parts: CaseParts, generators: Assets, emissions: dict[str, float]) -> Outputs:
+def add_generators(
+    parts: CaseParts, generators: Assets, emissions: dict[str, float], varying: Collection[str]
+) -> Outputs:
     """One that needs no thermal unit is a renewable if its limits change by snapshot and it emits nothing.
 
     What it may draw is a demand. `emissions` has each carrier's tonnes per MWh of primary energy.
+    `varying` are the generators whose limits count as changing, since they may do so in another scenario.
     """
     g = generators
     sign = g.numbers("sign")[:, None]
@@ -24,7 +29,8 @@ def add_generators(parts: CaseParts, generators: Assets, emissions: dict[str, fl
     draws = (low < 0).any(axis=1)
     fuels = _add_fuels(parts, g, emissions, sign[:, 0], draws)
     burns = fuels["fuel"] != "" if fuels else False
-    is_unit = needs_unit(g) | burns | ~(draws | varies(low) | varies(high))
+    changes = varies(low) | varies(high) | np.isin(np.array(g.names, dtype=object), list(varying))
+    is_unit = needs_unit(g) | burns | ~(draws | changes)
     more = {name: values[is_unit] for name, values in ({"bus": g.texts("bus")} | fuels).items()}
     outputs = add_units(parts, g.take(is_unit), sign[is_unit], more)
 
@@ -56,10 +62,10 @@ def _add_fuels(
     efficiency = np.ones((len(g.names), len(g.snapshots)))
     rates = np.array([emissions.get(carrier, 0.0) for carrier in carriers])
     efficiency[rates != 0] = g.take(rates != 0).series("efficiency")
-    burns = (rates > 0) & (sign > 0) & (efficiency[:, 0] > 0) & ~varies(efficiency) & ~draws
+    burns = (rates != 0) & (sign > 0) & (efficiency[:, 0] > 0) & ~varies(efficiency) & ~draws
     g.warn(
         (rates != 0) & ~burns,
-        "a result's CO2 leaves out emissions that are negative, or whose efficiency changes by snapshot; "
+        "a result's CO2 leaves out a generator that may draw power, or whose efficiency changes by snapshot; "
         "global constraints count them",
     )
     if not burns.any():

@@ -1,5 +1,6 @@
 """A network's snapshots, buses and loads; and all of its components together."""
 
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,23 +44,18 @@ class Translation(NamedTuple):
     """The name that each global constraint has in the case."""
 
 
-def is_network(thing: Any) -> bool:
-    """Told without importing pypsa."""
-    return any(k.__name__ == "Network" and k.__module__.startswith("pypsa") for k in type(thing).__mro__)
-
-
-def draft_pypsa(
-    network: Any, source: str, found: Findings | None = None, snapshots: pd.Index | None = None
-) -> Draft:
-    """`found` and `snapshots` are those of the network's files, if it was read from any."""
-    return translate(network, source, found, snapshots).draft
-
-
 def translate(
-    network: Any, source: str, found: Findings | None = None, snapshots: pd.Index | None = None
+    network: Any,
+    source: str,
+    found: Findings | None = None,
+    snapshots: pd.Index | None = None,
+    varying: Collection[str] = (),
 ) -> Translation:
-    if network.has_scenarios:
-        raise CaseError(f"{source}: several scenarios cannot be modelled; give one, from get_scenario")
+    """Translate a network that has no scenarios.
+
+    `found` and `snapshots` are those of its files, if it was read from any.
+    `varying` is as in `add_generators`.
+    """
     if network.has_investment_periods:
         raise CaseError(f"{source}: investment periods (capacity expansion) cannot be modelled")
     if network.components["buses"].static.empty:
@@ -87,7 +83,7 @@ def translate(
     _load(tables, buses, assets["loads"])
     outputs = {
         "generators": add_generators(
-            parts, assets["generators"], carrier_rates(assets["carriers"], "co2_emissions")
+            parts, assets["generators"], carrier_rates(assets["carriers"], "co2_emissions"), varying
         ),
         "storage_units": add_storage_units(parts, assets["storage_units"]),
         "stores": add_stores(parts, assets["stores"]),

@@ -120,6 +120,8 @@ def _common(
         "energy_max": high + offset[:, None],
         "energy_initial": start + offset,
         "energy_final": low[:, -1] + offset,
+        # PyPSA asks for no final level. At a price of 0, a window of the case asks for none either.
+        "energy_final_price": np.where(is_cyclic, np.nan, 0.0),
         "loss": loss,
         "simultaneous": np.ones(len(loss), dtype=bool),
         "cyclic": is_cyclic,

@@ -10,7 +10,9 @@ import pandas as pd
 from guc_pyomo.components.registry import registered
 from guc_pyomo.interop.parts import Sum
 from guc_pyomo.interop.pypsa.assets import Assets
-from guc_pyomo.interop.pypsa.network import Translation, is_network, translate
+from guc_pyomo.interop.pypsa.network import Translation, translate
+from guc_pyomo.interop.pypsa.scenarios import translate_scenarios
+from guc_pyomo.interop.pypsa.version import import_pypsa, is_network
 from guc_pyomo.results import Result
 from guc_pyomo.tables.errors import CaseError, CaseWarning, quoted
 from guc_pyomo.tables.schema import SYSTEM_BUS
@@ -26,9 +28,46 @@ def write_to_pypsa(result: Result, network: Any) -> None:
         raise TypeError(f"to_pypsa needs a pypsa.Network, not {type(network).__name__}")
     if not result.has("buses"):
         raise CaseError(f"the result has no schedule to write; its status is {quoted(result.status)}")
-    if result.has("scenarios"):
+    import_pypsa("to_pypsa")
+    if network.has_scenarios:
+        _write_scenarios(result, network)
+    elif result.has("scenarios"):
         raise CaseError("the result has several scenarios; write one of them, from result.scenario(name)")
-    made = translate(network, "PyPSA")
+    else:
+        _write(result, network, translate(network, "PyPSA"))
+    network._objective = result.cost
+    network._objective_constant = 0.0
+
+
+def _write_scenarios(result: Result, network: Any) -> None:
+    """Write each scenario into a copy that has only that one, and then gather the copies' outputs."""
+    names = result.scenarios["scenario"].tolist() if result.has("scenarios") else []
+    if set(names) != set(map(str, network.scenarios)):
+        wanted = some([quoted(name) for name in network.scenarios])
+        raise CaseError(f"the network has the scenarios {wanted}, so the result needs just those")
+    copies = {}
+    for name, own, made in translate_scenarios(network, "PyPSA"):
+        _write(result.scenario(name), own, made)
+        # PyPSA's prices are the duals of the expected cost, and so include each scenario's weight.
+        weight = network.scenario_weightings.at[name, "weight"]
+        own.components["buses"].dynamic["marginal_price"] *= weight
+        own.components["global_constraints"].static["mu"] *= weight
+        copies[name] = own
+    for kind in made.assets:
+        component = network.components[kind]
+        parts = {name: own.components[kind] for name, own in copies.items()}
+        status = next(iter(parts.values())).defaults["status"]
+        for output in status.index[status.str.startswith("Output")] if len(component.static) else ():
+            if output in next(iter(parts.values())).dynamic:
+                frames = {name: part.dynamic[output] for name, part in parts.items()}
+                component.dynamic[output] = pd.concat(frames, axis=1, names=["scenario", "name"])
+            elif output == "mu" or output.endswith("_nom_opt"):
+                component.static[output] = pd.concat(
+                    {name: part.static[output] for name, part in parts.items()}
+                )
+
+
+def _write(result: Result, network: Any, made: Translation) -> None:
     rows = _snapshot_rows(result, network.snapshots)
     series = _dispatch(result, made, rows, network.snapshots[rows])
     for kind, frames in series.items():
@@ -41,8 +80,6 @@ def write_to_pypsa(result: Result, network: Any) -> None:
     prices = result.constraint_values.groupby("constraint")["price"].last()
     limits = network.components["global_constraints"].static
     limits["mu"] = [0.0 - prices.get(made.constraints.get(str(name), ""), 0.0) for name in limits.index]
-    network._objective = result.cost
-    network._objective_constant = 0.0
 
 
 def _snapshot_rows(result: Result, snapshots: pd.Index) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from guc_pyomo.tables.spelling import Names
 REAL_TIME = "REAL_TIME"
 DAY_AHEAD = "DAY_AHEAD"
 POINTERS = "timeseries_pointers.csv"
+INITIAL_STATUS = "initial_status.csv"
 
 _NUMBERED = ("Bus ID", "From Bus", "To Bus", "Area", "Object", "Eligible Regions")
 _MOST_POINTS = 50
@@ -58,6 +60,7 @@ _COLUMNS = {
     ),
     "simulation_objects.csv": (f"Simulation_Parameters,{DAY_AHEAD}", "Description|REAL_TIME"),
     POINTERS: ("Simulation,Category,Object,Parameter,Scaling Factor,Data File", ""),
+    INITIAL_STATUS: ("", ""),
 }
 
 
@@ -85,16 +88,33 @@ class RtsFolder:
     def has(self, name: str) -> bool:
         return name in self._paths
 
-    def read(self, name: str) -> CsvTable:
+    def read_all(self, required: Sequence[str], optional: Sequence[str]) -> dict[str, CsvTable]:
+        """Read these tables, and then raise the faults of all that cannot be read."""
+        tables = {}
+        for name in (*required, *filter(self.has, optional)):
+            with self.found.going_on():
+                tables[name] = self._read(name)
+        if len(tables) < len(required) + len(list(filter(self.has, optional))):
+            self.found.raise_problems()
+        return tables
+
+    def initial_status(self, units: Sequence[str]) -> CsvTable | None:
+        """Read Prescient's table of the initial state, which has a column for each of some units."""
+        if not self.has(INITIAL_STATUS):
+            return None
+        table = CsvTable.read(self._paths[INITIAL_STATUS], units, self.found)
+        table.refuse_values_with_no_header()
+        return table
+
+    def _read(self, name: str) -> CsvTable:
         used = _COLUMNS[name][0].split(",")
         unused = _COLUMNS[name][1]
         table = CsvTable.read(self._paths.get(name, self.folder / name), used, self.found)
         table.refuse_values_with_no_header()
-        for row, text in enumerate(table.texts(table.header[0])):
-            if text.casefold() in TOTALS:
-                raise table.fault(
-                    row, "", "is a total of the other rows, and would count them twice; remove it"
-                )
+        is_total = np.array([text.casefold() in TOTALS for text in table.texts(table.header[0])], dtype=bool)
+        table.refuse(
+            is_total, "", lambda _: "is a total of the other rows, and would count them twice; remove it"
+        )
         for column, cells in zip(table.header, table.sheet.columns, strict=True):
             if column in _NUMBERED:  # a program that holds them as floats writes bus 101 as 101.0
                 cells[:] = [re.sub(r"^(\d+)[.,]0+$", r"\1", text) for text in table.texts(column)]
@@ -118,12 +138,13 @@ class RtsFolder:
 
 def choices(table: CsvTable, column: str, known: Names, what: str) -> np.ndarray:
     """A column whose cells have to be among `known`, in any letter case and spacing."""
-    texts = table.texts(column, blanks=False)
-    for row, typed in enumerate(texts):
-        if (name := known.find(typed)) is None:
-            raise table.fault(row, column, f"{quoted(typed)} is not {what}{known.hint(typed)}")
-        texts[row] = name
-    return texts
+    typed = table.texts(column, blanks=False)
+    names = np.array([known.find(text) or "" for text in typed], dtype=object)
+    is_unknown = (names == "") & (typed != "")
+    table.refuse(
+        is_unknown, column, lambda row: f"{quoted(typed[row])} is not {what}{known.hint(typed[row])}"
+    )
+    return names
 
 
 def sets(table: CsvTable, column: str) -> list[set[str]]:

@@ -1,6 +1,7 @@
-"""The network, the load and the reserves."""
+"""The folder as a whole: its settings, its network and its load."""
 
 from contextlib import suppress
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -8,19 +9,21 @@ import numpy as np
 from guc_pyomo.case.assemble import Draft
 from guc_pyomo.interop.csv_table import CsvTable
 from guc_pyomo.interop.drafting import Devices, TableBuilder
+from guc_pyomo.interop.rts_gmlc import reserves
 from guc_pyomo.interop.rts_gmlc.generators import add_generators
 from guc_pyomo.interop.rts_gmlc.series import TimeSeries
-from guc_pyomo.interop.rts_gmlc.source import DAY_AHEAD, REAL_TIME, RtsFolder, sets
+from guc_pyomo.interop.rts_gmlc.source import DAY_AHEAD, POINTERS, REAL_TIME, RtsFolder
 from guc_pyomo.tables import limits
 from guc_pyomo.tables.cells import BadCell
-from guc_pyomo.tables.errors import CaseError
+from guc_pyomo.tables.errors import quoted
 from guc_pyomo.tables.labels import parse_label
-from guc_pyomo.tables.spelling import Names, fold
-from guc_pyomo.tables.wording import some
+from guc_pyomo.tables.spelling import Names
 
 MISMATCH_PRICE = 10_000.0
 SHORTFALL_PRICE = 1_000.0
 """In real time, per MWh. They are the defaults of Prescient."""
+_UNLIMITED = 1e8
+"""MW, for a branch with a normal rating and no emergency one."""
 _PARAMETERS = (
     *("Period_Resolution", "Reserve_Products", "Date_From", "Date_To"),
     *("Periods_per_Step", "Look_Ahead_Periods_per_Step", "Look_Ahead_Resolution"),
@@ -30,13 +33,18 @@ _PARAMETERS = (
 def draft_rts_gmlc(folder: Path, real_time: bool = False) -> Draft:
     """`folder` is SourceData."""
     stage = REAL_TIME if real_time else DAY_AHEAD
-    draft = Draft(settings={"name": "RTS-GMLC", "currency": "$"})
+    draft = Draft(settings={"name": "RTS-GMLC", "currency": "$"}, blanks_are_told=True)
     source = RtsFolder(folder, draft.found)
-    simulation = source.read("simulation_objects.csv")
+    files = source.read_all(
+        ("simulation_objects.csv", "bus.csv", "gen.csv", "branch.csv", POINTERS),
+        ("dc_branch.csv", "reserves.csv", "storage.csv"),
+    )
+    simulation = files["simulation_objects.csv"]
     parameters = _parameters(draft, simulation)
     seconds = parameters["Period_Resolution"].numbers(stage)
     if len(seconds) != 1 or not 1 <= seconds[0] <= 86400:
-        raise CaseError(f"{simulation.name}: needs one Period_Resolution, from a second to a day")
+        draft.found.refuse(simulation.name, "needs one Period_Resolution, from a second to a day")
+        draft.found.raise_problems()
     draft.settings["period_hours"] = seconds[0] / 3600
     if real_time:
         draft.settings |= {"shed_price": MISMATCH_PRICE, "surplus_price": MISMATCH_PRICE}
@@ -44,32 +52,42 @@ def draft_rts_gmlc(folder: Path, real_time: bool = False) -> Draft:
         draft.found.warn(
             folder.name, f"states no penalties, which real time needs; so for each MWh, {prices}"
         )
-    buses = source.read("bus.csv")
-    generators = source.read("gen.csv")
-    products = source.read("reserves.csv") if source.has("reserves.csv") else None
-    heads = source.read("storage.csv").texts("Storage") if source.has("storage.csv") else ()
-    objects = {
-        "Area": [*buses.texts("Area", blanks=False)],
-        "Generator": [*generators.texts("GEN UID", blanks=False), *heads],
-        "Reserve": [] if products is None else [*products.texts("Reserve Product", blanks=False)],
-    }
-    series = TimeSeries(source, seconds[0], objects, stage)
+    buses = files["bus.csv"]
+    generators = files["gen.csv"]
+    if not len(buses):
+        draft.found.refuse(buses.name, "has no rows, but a bus is needed")
+        draft.found.raise_problems()
+    series = TimeSeries(source, files[POINTERS], seconds[0], _objects(files), stage)
     limits.hold(
         folder.name, "periods x devices", len(series.stamps) * (len(buses) + len(generators)), limits.CELLS
     )
     tables = TableBuilder(draft, series.stamps.to_numpy(dtype=object))
     _load(tables, buses, series)
     tables.rows("buses", buses.name, {"name": buses.texts("Bus ID"), "zone": buses.texts("Area")})
-    _branches(tables, source)
-    table_of = add_generators(tables, generators, source, series)
-    is_scheduled = _scheduled(draft, parameters["Reserve_Products"], objects["Reserve"], stage)
-    if products is not None:
-        _reserves(tables, products.only(is_scheduled), series, real_time)
-        _providers(tables, products.only(is_scheduled), generators, buses, table_of)
+    _branches(tables, files["branch.csv"], files.get("dc_branch.csv"))
+    status = None
+    with draft.found.going_on():
+        status = source.initial_status([*generators.texts("GEN UID")])
+    table_of = add_generators(tables, generators, files.get("storage.csv"), status, series)
+    products = reserves.products_of(tables, files.get("reserves.csv"), buses, generators, series)
+    products = reserves.scheduled(tables, parameters["Reserve_Products"], products, stage)
+    reserves.add_requirements(tables, products, series, SHORTFALL_PRICE if real_time else np.nan)
+    reserves.add_providers(tables, products, generators, buses, table_of)
     _warn_of_other_dates(draft, parameters, series, stage)
     series.warn_of_unused()
-    draft.found.raise_problems()
     return draft
+
+
+def _objects(files: dict[str, CsvTable]) -> dict[str, list[str]]:
+    """Return the names that a pointer of each category may have."""
+    areas = [*dict.fromkeys(files["bus.csv"].texts("Area", blanks=False))]
+    heads = files["storage.csv"].texts("Storage") if "storage.csv" in files else ()
+    products = files["reserves.csv"].texts("Reserve Product", blanks=False) if "reserves.csv" in files else ()
+    return {
+        "Area": areas,
+        "Generator": [*files["gen.csv"].texts("GEN UID", blanks=False), *heads],
+        "Reserve": [*dict.fromkeys([*products, *reserves.standard_names(areas)])],
+    }
 
 
 def _parameters(draft: Draft, simulation: CsvTable) -> dict[str, CsvTable]:
@@ -79,22 +97,6 @@ def _parameters(draft: Draft, simulation: CsvTable) -> dict[str, CsvTable]:
     names = np.array([known.find(text) or "" for text in typed], dtype=str)
     Devices(draft, simulation.name, [*typed]).warn(names == "", "an unknown parameter was not read")
     return {name: simulation.only(names == name) for name in _PARAMETERS}
-
-
-def _scheduled(draft: Draft, rows: CsvTable, products: list[str], stage: str) -> np.ndarray:
-    """Which products the simulation buys. Spin_Up stands for each region's, such as Spin_Up_R1."""
-    wanted = np.ones(len(products), dtype=bool)
-    for listed in sets(rows, stage):
-        known = Names(name for product in products for name in (product, product.rpartition("_R")[0]))
-        scheduled = {known.find(name) for name in listed}
-        wanted &= np.array([bool({p, p.rpartition("_R")[0]} & scheduled) for p in products], dtype=bool)
-        if unknown := sorted(name for name in listed if not known.find(name)):
-            draft.found.warn(
-                rows.name, f"a product that is not in reserves.csv is left out ({some(unknown, 3)})"
-            )
-    cause = f"a product that {rows.name} does not schedule is left out"
-    Devices(draft, "reserves.csv", products).warn(~wanted & (stage == DAY_AHEAD), cause)
-    return wanted
 
 
 def _warn_of_other_dates(
@@ -107,7 +109,8 @@ def _warn_of_other_dates(
             for day_first in (True, False):
                 with suppress(BadCell):
                     days.add(parse_label(text, day_first).start.date())
-            if stamp.date() not in days:
+            day_after = stamp.date() + timedelta(days=1) if name == "Date_To" else None
+            if not {stamp.date(), day_after} & days:
                 cause = f"{name} ({text}) is not applied; take a window of the case to solve a part of it"
                 draft.found.warn(parameters[name].name, cause)
 
@@ -118,73 +121,36 @@ def _load(tables: TableBuilder, buses: CsvTable, series: TimeSeries) -> None:
     peak = buses.numbers("MW Load")
     load = np.zeros((len(peak), len(series.stamps)))
     for area in dict.fromkeys(areas):
-        if total := peak[areas == area].sum():
-            load[areas == area] = np.outer(
-                peak[areas == area] / total, series.get(("Area", area, "MW Load"), total)
-            )
-    if "MW Shunt G" in buses:
-        load += buses.numbers("MW Shunt G")[:, None]
+        total = peak[areas == area].sum()
+        amounts = series.get(("Area", area, "MW Load"), total)
+        if total:
+            load[areas == area] = np.outer(peak[areas == area] / total, amounts)
+        elif amounts.any():
+            cause = f"no bus of the area {quoted(area)} has any MW Load, so that area's series is not used"
+            tables.draft.found.warn(buses.name, cause)
+    load += buses.optional_numbers("MW Shunt G", 0.0)[:, None]
     tables.series("load", f"{buses.name} and {series.load_file}", [*buses.texts("Bus ID")], load)
 
 
-def _branches(tables: TableBuilder, source: RtsFolder) -> None:
+def _branches(tables: TableBuilder, lines: CsvTable, links: CsvTable | None) -> None:
+    """As in Egret, a rating of 0 is no limit."""
+
     def add(table: str, file: CsvTable, **columns: np.ndarray) -> None:
         ends = {"from_bus": file.texts("From Bus"), "to_bus": file.texts("To Bus")}
-        tables.devices(table, Devices(tables.draft, file.name, [*file.texts("UID")]), ends | columns)
+        tables.devices(
+            table, Devices(tables.draft, file.name, [*file.texts("UID")], file.sheet.rows), ends | columns
+        )
 
-    lines = source.read("branch.csv")
-    tap = lines.numbers("Tr Ratio")
+    tap = lines.optional_numbers("Tr Ratio", 0.0)
+    normal = lines.numbers("Cont Rating", blanks=True)
+    emergency = lines.optional_numbers("STE Rating")
     add(
         "lines",
         lines,
         reactance=lines.numbers("X") * np.where(tap == 0, 1, tap),
-        resistance=lines.numbers("R"),
-        capacity=lines.numbers("Cont Rating", blanks=True),
-        emergency_capacity=lines.numbers("STE Rating", blanks=True),
+        resistance=lines.optional_numbers("R", 0.0),
+        capacity=np.where(normal == 0, np.nan, normal),
+        emergency_capacity=np.where(emergency == 0, np.where(normal > 0, _UNLIMITED, np.nan), emergency),
     )
-    if source.has("dc_branch.csv"):
-        links = source.read("dc_branch.csv")
+    if links is not None:
         add("links", links, flow_max=links.numbers("MW Load"))
-
-
-def _reserves(tables: TableBuilder, products: CsvTable, series: TimeSeries, is_priced: bool) -> None:
-    names = [*products.texts("Reserve Product")]
-    columns = {
-        "direction": [direction.lower() for direction in products.texts("Direction")],
-        "minutes": products.numbers("Timeframe (sec)") / 60,
-    }
-    columns |= {"shortfall_price": np.full(len(names), SHORTFALL_PRICE)} if is_priced else {}
-    tables.devices("reserve_products", Devices(tables.draft, products.name, names), columns)
-    stated = zip(names, products.numbers("Requirement (MW)"), strict=True)
-    requirements = [series.get(("Reserve", name, "Requirement"), default) for name, default in stated]
-    tables.series("reserves", products.name, names, np.array(requirements))
-
-
-def _providers(
-    tables: TableBuilder, products: CsvTable, generators: CsvTable, buses: CsvTable, table_of: dict[str, str]
-) -> None:
-    area_of = dict(zip(buses.texts("Bus ID"), buses.texts("Area"), strict=True))
-    regions = Names(area_of.values())
-    kinds = Names(dict.fromkeys(map(fold, generators.texts("Category"))))
-    devices = list(zip(*(generators.texts(c) for c in ("GEN UID", "Bus ID", "Category")), strict=True))
-    names = [*products.texts("Reserve Product")]
-    eligible = []
-    for column, known in (("Eligible Regions", regions), ("Eligible Device SubCategories", kinds)):
-        listed = sets(products, column)
-        eligible.append([{known.find(item) for item in items} for items in listed])
-        if unknown := sorted({item for items in listed for item in items if not known.find(item)}):
-            cause = f"no bus or generator belongs to {some(unknown, 3)}"
-            tables.draft.found.warn(products.sheet.where(column=column), cause)
-    if (column := "Eligible Device Categories") in products:
-        has_others = np.array([set(map(fold, items)) != {"generator"} for items in sets(products, column)])
-        Devices(tables.draft, products.name, names).warn(has_others, f"{column} is taken as (Generator)")
-    rows = [
-        (product, name, table_of[name])
-        for product, areas, categories in zip(names, *eligible, strict=True)
-        for name, bus, category in devices
-        if name in table_of and area_of.get(bus, "") in areas and fold(category) in categories
-    ]
-    served = {row[0] for row in rows}
-    unserved = np.array([name not in served for name in names])
-    Devices(tables.draft, products.name, names).refuse(unserved, "no generator is eligible for this product")
-    tables.records("reserve_providers", products.name, ("product", "device", "table"), rows)

@@ -9,6 +9,7 @@ import numpy as np
 from guc_pyomo.case.assemble import Draft
 from guc_pyomo.interop.drafting import TableBuilder
 from guc_pyomo.interop.json_section import JsonSection, is_number
+from guc_pyomo.interop.ucjl.costs import Scenarios
 from guc_pyomo.interop.ucjl.units import add_units
 from guc_pyomo.tables import limits
 from guc_pyomo.tables.errors import CaseError, quoted
@@ -31,7 +32,8 @@ def is_ucjl(data: Any) -> bool:
     return isinstance(data, dict) and not data.keys().isdisjoint(_SECTIONS[:3])
 
 
-def fill_from_ucjl(draft: Draft, data: dict[str, Any], source: str) -> None:
+def fill_from_ucjl(draft: Draft, data: dict[str, Any], source: str, scenarios: Scenarios = ()) -> None:
+    """`scenarios` has the thermal units of all the files that are read together, this one included."""
     for key in ("Parameters", "Buses"):
         if not isinstance(data.get(key), dict) or not data[key]:
             raise CaseError(f"{source}: a UnitCommitment.jl file needs the object {quoted(key)}")
@@ -66,7 +68,7 @@ def fill_from_ucjl(draft: Draft, data: dict[str, Any], source: str) -> None:
         )
     else:
         providing = _reserve_products(tables, section("Reserves"), units)
-    add_units(tables, units, providing, dt, version)
+    add_units(tables, units, providing, dt, version, scenarios)
     _profiled_units(tables, profiled, dt)
     _storage(tables, stores, dt)
     _demands(tables, section("Price-sensitive loads"), dt)
@@ -159,13 +161,16 @@ def _profiled_units(tables: TableBuilder, units: JsonSection, dt: float) -> None
 
 def _storage(tables: TableBuilder, stores: JsonSection, dt: float) -> None:
     low, high = stores.series("Minimum level (MWh)", 0), stores.series("Maximum level (MWh)")
+    final = stores.numbers("Last period minimum level (MWh)", None)
     high[:, -1] = np.fmin(high[:, -1], stores.numbers("Last period maximum level (MWh)", None))
     columns = {
         "bus": stores.texts("Bus"),
         "energy_min": low,
         "energy_max": high,
         "energy_initial": stores.numbers("Initial level (MWh)", 0),
-        "energy_final": np.fmax(low[:, -1], stores.numbers("Last period minimum level (MWh)", None)),
+        "energy_final": np.fmax(low[:, -1], final),
+        # With no final level of its own, a store owes none in a window either.
+        "energy_final_price": np.where(np.isnan(final), 0.0, np.nan),
         "loss": 1 - np.maximum(1 - stores.series("Loss factor", 0), 0) ** (1 / dt),
         "simultaneous": stores.fixed("Allow simultaneous charging and discharging", True) == 1,
     }

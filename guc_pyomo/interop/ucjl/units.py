@@ -6,16 +6,21 @@ import numpy as np
 
 from guc_pyomo.interop.drafting import TableBuilder, varies
 from guc_pyomo.interop.json_section import JsonSection, is_number
-from guc_pyomo.tables import limits
+from guc_pyomo.interop.ucjl.costs import Scenarios, add_costs
 
 _NO_LIMIT = 1e6
 _ROUNDING = 1e-5
 
 
 def add_units(
-    tables: TableBuilder, units: JsonSection, providing: np.ndarray, dt: float, version: int
+    tables: TableBuilder,
+    units: JsonSection,
+    providing: np.ndarray,
+    dt: float,
+    version: int,
+    scenarios: Scenarios,
 ) -> None:
-    columns: dict[str, Any] = {"bus": units.texts("Bus"), **_costs(tables, units, dt)}
+    columns: dict[str, Any] = {"bus": units.texts("Bus"), **add_costs(tables, units, dt, scenarios)}
     hours = units.numbers("Initial status (h)")
     power = units.numbers("Initial power (MW)")
     units.refuse((hours < 0) & (power > 1e-3), 'a unit that is off cannot have an "Initial power (MW)"')
@@ -81,74 +86,6 @@ def _ramps(
         "shutdown_reserve_limit": np.where(with_reserve > alone, with_reserve, np.nan),
         "min_up": np.where(never_stops, units.n_periods * dt + np.maximum(hours, 0), columns["min_up"]),
     }
-
-
-def _costs(tables: TableBuilder, units: JsonSection, dt: float) -> dict[str, np.ndarray]:
-    """The limits of power and the costs of running, [unit, period]."""
-    shape = len(units.names), units.n_periods
-    columns = {name: np.zeros(shape) for name in ("p_min", "p_max", "cost_fixed", "cost_linear")}
-    columns["curve_factor"] = np.ones(shape)
-    malformed, unordered, bent, shifting = np.zeros((4, shape[0]), dtype=bool)
-    points = []
-    curves = zip(*(units.lists(f"Production cost curve ({key})") for key in ("MW", "$")), strict=True)
-    for i, (xs, ys) in enumerate(curves):
-        if not xs or len(xs) != len(ys) or not all(map(units.is_series, xs + ys)):
-            malformed[i] = True
-            continue
-        power, cost = np.split(_by_period(units, xs + ys), 2)
-        columns["p_min"][i], columns["p_max"][i] = power[0], power[-1]
-        width = np.diff(power, axis=0)
-        unordered[i] = (width < 0).any()
-        slopes = np.divide(np.diff(cost, axis=0), width, out=np.full(width.shape, -np.inf), where=width > 0)
-        convex = np.nan_to_num(np.maximum.accumulate(slopes, axis=0), neginf=0.0)
-        bent[i] = ((convex > slopes + _ROUNDING) & (width > 0)).any()
-        cost[1:] = cost[0] + np.cumsum(convex * width, axis=0)
-        if varies(power).any() or varies(cost).any():
-            split = _split_curve(power, cost / dt, convex / dt)
-            if split is None:
-                shifting[i] = True
-                continue
-            columns["cost_fixed"][i], columns["cost_linear"][i], columns["curve_factor"][i], curve = split
-        else:
-            curve = dict(zip(power[:, 0].tolist(), (cost[:, 0] / dt).tolist(), strict=True))
-        points += [(units.names[i], x, y) for x, y in curve.items()]
-    units.refuse(
-        malformed, "the production cost curve needs as many costs as powers, each a number or a series"
-    )
-    units.refuse(unordered, "the powers of the production cost curve must not fall")
-    units.refuse(shifting, "a cost curve whose bends move, or change out of proportion, cannot be modelled")
-    units.warn(
-        bent, "a cost curve is not convex; a segment takes the slope before it, as in UnitCommitment.jl"
-    )
-    tables.records("cost_curves", f"{units.source}, cost curves", ("unit", "power", "cost"), points)
-    return columns
-
-
-def _by_period(units: JsonSection, values: list[Any]) -> np.ndarray:
-    """[point, period], or [point, 1] if none is a series."""
-    if not any(isinstance(value, list) for value in values):
-        return np.array(values, dtype=float)[:, None]
-    limits.hold(units.source, "periods x points of a curve", len(values) * units.n_periods, limits.CELLS)
-    return np.array([np.broadcast_to(value, units.n_periods) for value in values], dtype=float)
-
-
-def _split_curve(
-    power: np.ndarray, cost: np.ndarray, slopes: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, dict[float, float]] | None:
-    """A curve [point, period] as fixed + linear x power + factor x one curve, if it can be put so."""
-    linear = slopes[0] if len(slopes) else np.zeros(power.shape[1])
-    fixed = cost[0] - linear * power[0]
-    rises = np.diff(slopes, axis=0)
-    total = rises.sum(axis=0)
-    if not (np.abs(rises) > 1e-9).any():
-        return fixed, linear, np.ones_like(fixed), {}
-    bends = power[1:-1]
-    rise = rises[:, total.argmax()]
-    factor = total / total.max()
-    if varies(bends).any() or (rises < 0).any() or not np.allclose(rises, np.outer(rise, factor), atol=1e-7):
-        return None
-    xs = [power[0].min(), *bends[:, 0], power[-1].max()]
-    return fixed, linear, factor, {float(x): float(rise @ np.maximum(x - bends[:, 0], 0)) for x in xs}
 
 
 def _startup_costs(tables: TableBuilder, units: JsonSection, min_down: np.ndarray, dt: float) -> np.ndarray:

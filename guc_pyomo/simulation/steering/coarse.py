@@ -138,7 +138,8 @@ def _averaged(case: Case, order: np.ndarray, count: int, lead: int) -> Case:
     coarse.reserve_hours = case.reserve_hours or (case.period_hours if case.has("storage") else None)
     for name, schema in schemas().items():
         if isinstance(schema, Series) and case.has(name):
-            setattr(coarse, name, _averaged_table(case, name, schema, mean, middle))
+            table = _averaged_table(case, name, schema, mean, middle)
+            setattr(coarse, name, table * np.nan if name.removeprefix("thermal.") in _DYNAMICS else table)
     for kind in level_kinds(case):
         for side, limit in zip(("min", "max"), kind.limits(case), strict=True):
             everyone = np.ones(len(limit), dtype=bool)

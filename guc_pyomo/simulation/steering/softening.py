@@ -63,8 +63,8 @@ def _with_shortfall_prices(case: Case, price: float) -> Case:
     lacking = [way for way in DIRECTIONS if way not in table.index]
     table = table.reindex([*table.index, *lacking]).rename_axis("name")
     table.loc[lacking, "direction"] = lacking
-    blanks = {"shortfall_price": price, "counts_toward": "", "offline": False}
-    return changed(case, {"reserve_products": table.fillna(blanks).astype({"offline": bool})})
+    table["offline"] = table["offline"].eq(True)
+    return changed(case, {"reserve_products": table.fillna({"shortfall_price": price, "counts_toward": ""})})
 
 
 def with_prices_of(actual: Case, case: Case) -> Case | None:
