@@ -20,7 +20,7 @@ SWEEPS = {
 
 SHARES = {
     "test_a_random_egret_file_has_egrets_optimum_or_names_what_differs": 0.08,
-    "test_a_random_pypsa_network_has_pypsas_optimum_or_names_what_differs": 0.04,
+    "test_a_random_pypsa_network_has_pypsas_optimum_or_names_what_differs": 0.1,
     "test_the_result_is_valid_keeps_the_commitment_and_sees_no_later_value": 0.05,
     "test_every_method_agrees_with_an_independent_extensive_form": 0.12,
     "test_every_method_agrees_with_the_optimum_and_the_accounts_balance": 0.05,

@@ -1,5 +1,6 @@
 """PyPSA's networks give PyPSA's optimum, or say what differs."""
 
+import os
 import re
 
 import openpyxl
@@ -13,21 +14,29 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore::guc_pyomo.CaseWarning", "ignore::FutureWarning", "ignore::DeprecationWarning"
 )
 
+SEEDS = range(int(os.environ.get("PYPSA_SEEDS", "60")))
+"""PyPSA takes about three seconds to build and solve each network, so the full 200 run on request."""
+
 
 def cost(case):
     return guc.solve(case, gap=1e-7, threads=1).cost
 
 
-@pytest.mark.parametrize("seed", range(200))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_a_random_pypsa_network_has_pypsas_optimum_or_names_what_differs(seed):
     network = RandomNetwork(seed).network()
     try:
         case = guc.read_case(network)
     except guc.CaseError as error:
         assert "cannot be modelled" in str(error) or pypsas_optimum(network) is None
+        return
+    if any(re.search("which is left out|is left out where", text) for text in case.warnings):
+        return
+    result, optimum = guc.solve(case, gap=1e-7, threads=1), pypsas_optimum(network)
+    if optimum is None:
+        assert result.status == "infeasible"
     else:
-        is_named = any(re.search("which is left out|is left out where", text) for text in case.warnings)
-        assert is_named or cost(case) == pytest.approx(pypsas_optimum(network), 2e-6, 1e-3)
+        assert result.cost == pytest.approx(optimum, 2e-6, 1e-3)
 
 
 def town(load=(30, 80, 50), **generator):

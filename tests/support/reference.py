@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
-from pyscipopt import Model, quicksum
+from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
 import guc_pyomo as guc
 
@@ -52,6 +52,11 @@ def optimal_result(case):
     s = state_case(Statement(case))
     s.m.setObjective(quicksum(s.costs))
     s.m.optimize()
+    if s.m.getStatus() == "infeasible":
+        # SCIP's presolve can call a feasible case infeasible, so it has to say so without presolve too.
+        s.m.freeTransform()
+        s.m.setPresolve(SCIP_PARAMSETTING.OFF)
+        s.m.optimize()
     if s.m.getStatus() == "infeasible":
         return None
     assert s.m.getGap() < 5e-3, "SCIP has not proved its own answer"
