@@ -20,6 +20,7 @@ def assemble(
     A subproblem with no free decision has to be held in a commitment that it can keep. `outputs` may then
     narrow its range of power.
     """
+    clock.check()
     subproblems = problem.subproblems
     program = problem.system.copy()
     states = subproblems.free_states() if states is None else states
@@ -30,7 +31,7 @@ def assemble(
     if stated := [group.stated_rows for group in subproblems.groups if group.stated_rows.size]:
         program = program.with_rows(*stated)
     for group, own_states in subproblems.by_group(states):
-        program = group.with_own_rows(program, own_states, outputs, clock)
+        program = group.with_own_rows(program, own_states, outputs)
     return program
 
 

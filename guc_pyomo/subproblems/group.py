@@ -210,9 +210,7 @@ class Group(ABC):
 
     # Rows
 
-    def with_own_rows(
-        self, program: Program, states: np.ndarray, outputs: OutputRange | None, clock: Clock
-    ) -> Program:
+    def with_own_rows(self, program: Program, states: np.ndarray, outputs: OutputRange | None) -> Program:
         """The program with the rows that are not in `stated_rows`, and any further columns that they need.
 
         The program's bounds already hold the decisions in `states`. A subproblem with no free decision may

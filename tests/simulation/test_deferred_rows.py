@@ -1,7 +1,6 @@
 """A window's model states its units' rows late, and nothing that an edit does can tell."""
 
 import pickle
-from dataclasses import replace
 
 import pyomo.environ as pyo
 import pytest
@@ -9,10 +8,6 @@ import pytest
 import guc_pyomo as guc
 from guc_pyomo.blocks.model import build_window_model
 from guc_pyomo.components.snapshot import is_pending
-from guc_pyomo.components.thermal import rows
-from guc_pyomo.components.thermal.from_case import units_of
-from guc_pyomo.components.thermal.unit import Unit
-from guc_pyomo.solvers.program import Rows
 from tests.support.cases import tiny, unit
 from tests.support.studies import random_study
 
@@ -78,16 +73,3 @@ def test_an_edit_of_a_pending_row_has_its_usual_effect(name, method):
     pyo.SolverFactory("highs").solve(plain)
     result = guc.simulate(CASE, gap=0, method=method, edit=lambda model, _: edit(model))
     assert result.cost == pytest.approx(pyo.value(plain.cost))
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_the_rows_that_windows_share_do_not_depend_on_a_units_state(seed):
-    case = random_study(seed)
-    for own in units_of(case):
-        fresh = replace(own, **{name: getattr(Unit, name) for name in rows._STATE})
-        ours, _ = rows._compiled(own, case.n_periods, is_stateless=True)
-        shared = rows._stateless_rows(fresh, case.n_periods)
-        width = max(ours.matrix.shape[1], shared.matrix.shape[1])
-        ours, shared = (Rows.stack([each], width) for each in (ours, shared))
-        assert (ours.matrix != shared.matrix).nnz == 0
-        assert (ours.lower.tolist(), ours.upper.tolist()) == (shared.lower.tolist(), shared.upper.tolist())

@@ -15,7 +15,6 @@ from guc_pyomo.components.thermal.offers import unit_offers
 from guc_pyomo.components.thermal.plant_pricing import PlantLayout, PlantPricing
 from guc_pyomo.components.thermal.series import AWARDS, ON, POWER, RESERVE_DOWN, RESERVE_UP, START, STOP
 from guc_pyomo.components.thermal.unit import Unit
-from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.program import Program, Rows
 from guc_pyomo.subproblems.group import (
     FREE,
@@ -182,11 +181,9 @@ class DpUnits(Group):
     def offers(self, program: Program) -> Offers:
         return unit_offers(self._fleet, self.members, program)
 
-    def with_own_rows(
-        self, program: Program, states: np.ndarray, outputs: OutputRange | None, clock: Clock
-    ) -> Program:
+    def with_own_rows(self, program: Program, states: np.ndarray, outputs: OutputRange | None) -> Program:
         writer = rows.RowWriter(self._fleet, program, self._has_user_rows)
-        return writer.program_with(self._is_member, self._of_fleet(states), outputs, clock)
+        return writer.program_with(self._is_member, self._of_fleet(states), outputs)
 
     def complete(self, x: np.ndarray) -> None:
         self._fleet.complete(self._fleet.series(x), self._is_member)
@@ -329,9 +326,7 @@ class PlantUnits(BlockUnits):
 
         return answer
 
-    def with_own_rows(
-        self, program: Program, states: np.ndarray, outputs: OutputRange | None, clock: Clock
-    ) -> Program:
+    def with_own_rows(self, program: Program, states: np.ndarray, outputs: OutputRange | None) -> Program:
         """Fix the switches of each plant with no free decision, so that most of its rows drop out."""
         layout = self._layout
         known = np.full(program.width, np.nan)
