@@ -19,7 +19,8 @@ from guc_pyomo.problem.subproblems import Pricer
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.processes.executors import Workers
 from guc_pyomo.processes.pool import WorkerPool
-from guc_pyomo.solvers.convex import Interior, simplex, solve_to_tolerance
+from guc_pyomo.solvers.condensed import can_condense
+from guc_pyomo.solvers.convex import Interior, Sifted, simplex, solve_to_tolerance
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.nonlinear.envelope import Envelope
 from guc_pyomo.solvers.program import Program, Rows, Solution, Status
@@ -132,6 +133,12 @@ class Run:
         """
         return Interior(program) if self.has_large_system else simplex(program, **options)
 
+    def fixed_size_solver(self, program: Program, **options: Any) -> Highs | Interior | Sifted:
+        """As `convex_solver`, for a program that gets no further rows or columns. That allows sifting."""
+        if can_condense(program):
+            return Sifted(program, self.dispatcher.working_set, self.gap / 100)
+        return self.convex_solver(program, **options)
+
     def optimum(self, solution: Solution) -> Solution:
         """A relaxation's solution. Raises the reason if there is none."""
         if solution.status is Status.INFEASIBLE:
@@ -143,7 +150,7 @@ class Run:
             )
         return solution
 
-    def solve_for_bound(self, solver: Highs | Interior) -> Solution:
+    def solve_for_bound(self, solver: Highs | Interior | Sifted) -> Solution:
         """The optimum of the system's subproblem, with a safe bound."""
         solution = self.optimum(solve_to_tolerance(solver, self.clock, max(self.gap, 1e-5) / 50))
         if solution.bound == -inf:
@@ -164,6 +171,33 @@ class Run:
         before = self.problem
         self.problem = self.problem.tightened(x, duals, is_schedule)
         return self.problem is not before
+
+    @property
+    def is_too_dense(self) -> bool:
+        """Whether so many lines have bound that the network is better stated by loops.
+
+        Sifting takes no nonlinear terms, so a model with those keeps its shift factors.
+        """
+        grid = self.problem.grid
+        if grid is None or self.problem.system.terms:
+            return False
+        limits, entries = grid.density()
+        is_congested = limits >= self.thresholds.congested_limits * self.problem.periods
+        return is_congested and entries >= self.thresholds.dense_entries
+
+    def choose_network_form(self) -> bool:
+        """State the network by loops if it `is_too_dense`. Returns whether that has happened now.
+
+        The incumbent and the bound stay. All prices are dropped, so the caller must not use any that it has.
+        """
+        if not self.is_too_dense:
+            return False
+        self.problem = self.problem.with_network_by_loops()
+        self.dual = None
+        self.cuts = Rows.stack([], 0)
+        if self.best.incumbent is not None:
+            self.best.incumbent = self.best.incumbent._replace(duals=None)
+        return True
 
     def offer(self, x: np.ndarray, duals: DispatchDuals | None = None) -> bool:
         """Take a candidate schedule. True if it is valid, and violates no lazy row."""

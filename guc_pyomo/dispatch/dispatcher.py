@@ -12,11 +12,13 @@ import numpy as np
 from guc_pyomo.problem.assembly import assemble
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.processes.clock import Clock
-from guc_pyomo.solvers.convex import is_for_simplex, solve_convex
+from guc_pyomo.solvers.condensed import can_condense
+from guc_pyomo.solvers.convex import Sifted, is_for_simplex, solve_convex
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.nonlinear.linearisation import Steps
 from guc_pyomo.solvers.nonlinear.local import solve_locally
 from guc_pyomo.solvers.program import Program, Solution, Status
+from guc_pyomo.solvers.working_set import WorkingSet
 
 DEVEX = 1
 """A value of HiGHS's simplex_dual_edge_weight_strategy. Exact weights would cost more than a warm solve."""
@@ -35,10 +37,13 @@ class Dispatcher:
         """How nonlinear curves are dispatched: "linearise" or "ipopt"."""
         self._bases: dict[bytes, Any] = {}
         """By a checksum of the LP's free columns and its number of rows. The newest comes last."""
+        self.working_set: WorkingSet | None = None
+        """Where the next dispatch of a congested network starts."""
 
     def borrow_basis(self, other: "Dispatcher") -> None:
         """Start from the other's bases, unless this dispatcher has its own."""
         self._bases = self._bases or dict(other._bases)
+        self.working_set = self.working_set or other.working_set
 
     def program(self, problem: Problem, x: np.ndarray, clock: Clock) -> Program | None:
         """Return the Problem's whole program, with every integer fixed as it is in x.
@@ -55,6 +60,11 @@ class Dispatcher:
 
     def solve(self, program: Program, clock: Clock) -> Solution:
         """Solve a program that has no nonlinear terms. Its integers are relaxed."""
+        if can_condense(program):
+            solver = Sifted(program, self.working_set)
+            if (solution := solver.solve(clock, proof=False)).x is not None:
+                self.working_set = solver.working_set()
+            return solution
         if not is_for_simplex(program):
             return solve_convex(program, clock, proof=False)
         return self.solve_lp(program, clock)
@@ -84,15 +94,15 @@ class Dispatcher:
     ) -> Solution:
         """Find a local optimum of a program with nonlinear terms, beginning at `start`.
 
-        If that violates a lazy limit, the part of the program in which the limit holds is solved too. Should
-        that part have no solution, the first solution stands, and the caller brings in the lazy rows.
+        If that violates a lazy limit, the limit's family may round it to a solution that does not. Should
+        that fail, the caller brings in the lazy rows.
         """
-        solution = solve_locally(program, start, clock, accuracy, self.nonlinear, steps)
+
+        def solve(part: Program, near: np.ndarray) -> Solution:
+            return solve_locally(part, near, clock, accuracy, self.nonlinear, steps)
+
+        solution = solve(program, start)
         for family in problem.lazy:
-            part = None if solution.x is None else family.narrowed(program, solution.x)
-            if part is not None and solution.x is not None:
-                start = np.clip(solution.x[: part.width], part.lower, part.upper)
-                other = solve_locally(part, start, clock, accuracy, self.nonlinear, steps)
-                if other.x is not None:
-                    solution = other
+            if solution.x is not None and family.needs_rounding(solution.x):
+                solution = family.rounded(program, solution, solve)
         return solution

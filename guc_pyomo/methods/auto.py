@@ -2,13 +2,14 @@
 
 1. Price the linking rows by the merit order, and improve the prices by radar steps.
 2. Maximise the Lagrangian dual by column generation. That gives the bound, and a fractional mix of schedules.
-3. Dive from the mix to a schedule, or repair one. Only cuts on units' budgets come before that.
+3. Dive from the mix to a schedule, or repair one. Only cuts on single units come before that.
 4. Raise the bound by capacity cuts, and then by branch and price. An adaptive search for better schedules
    runs beside the tree, on a second core.
 5. Solve the whole MIP after reduced-cost fixing.
 
 Each step is taken only while the gap is open. A few units over many periods go from step 1 to the whole MIP.
 Rivers on a large grid get a bound and a schedule from the merit order's prices before step 2.
+On a congested network, the steps in `congested.py` take the place of steps 2 to 4.
 With scenarios, Benders decomposition takes the place of steps 1 to 4.
 """
 
@@ -39,6 +40,7 @@ from guc_pyomo.algorithms.search.mip import solve_reduced_mip, solve_whole_mip
 from guc_pyomo.algorithms.search.rens import search_near_relaxation
 from guc_pyomo.algorithms.thresholds import Thresholds
 from guc_pyomo.errors import SolverError
+from guc_pyomo.methods.congested import relax_and_dive
 from guc_pyomo.methods.mip import Mip
 from guc_pyomo.methods.two_stage import decompose_by_scenario
 from guc_pyomo.subproblems.group import Answers
@@ -49,8 +51,8 @@ SEEDED_BOX = 0.003
 """The master's first box after radar steps, whose prices are near the best already."""
 CUTS_PAY = 2e-4
 """Cuts that raise the bound by this share show that a few large units decide the cost, so a tree pays."""
-BUDGET_ROUNDS = 6
-"""The most rounds of cuts on units' budgets before the first schedule."""
+EARLY_CUT_ROUNDS = 6
+"""The most rounds of cuts on single units before the first schedule."""
 FEW_SUBPROBLEMS = 12
 MANY_PERIODS = 72
 """The master needs about as many schedules as there are periods, and each iteration gives it only one for
@@ -113,6 +115,9 @@ class Auto(Thresholds):
 
     def _decompose(self, run: Run) -> None:
         prices = merit_prices(run)
+        if run.problem.is_by_loops:
+            _solve_congested(run, prices)
+            return
         first_schedule(run, prices)
         if _is_long_and_narrow(run):
             self._radar_steps(run, prices)  # for a first bound, and for convex-hull prices
@@ -128,7 +133,11 @@ class Auto(Thresholds):
             return
         with run.relaxed_pricing():
             master = self._seeded_master(run, prices)
-            self._solve_root(run, master)
+            master.converge(_accuracy(run), stall=1.0)
+            if run.choose_network_form():  # the master has found many more lines that bind
+                _solve_congested(run, merit_prices(run))
+                return
+            self._finish_root(run, master)
             _tighten_nonlinear_terms(run, master)
             cuts_raised_bound = self._add_cuts(run, master)
             if not run.is_done:
@@ -166,15 +175,11 @@ class Auto(Thresholds):
             master.add([seeds.pop()])
         return master
 
-    def _solve_root(self, run: Run, master: Master) -> None:
-        """Maximise the dual, and find a schedule.
-
-        A slow master stops early, as that schedule may be enough.
-        """
-        master.converge(_accuracy(run), stall=1.0)
-        # Without these cuts, the mix of a unit with a budget is far from any schedule that keeps it.
-        for _ in range(BUDGET_ROUNDS if master.uses_simplex else 0):
-            if not master.add_cuts(_accuracy(run), only_on_budgets=True):
+    def _finish_root(self, run: Run, master: Master) -> None:
+        """Find a schedule. A slow master has stopped early, and goes on only if the gap is then open."""
+        # Without these cuts, the mix of a unit with a budget, or behind a weak line, is far from any schedule.
+        for _ in range(EARLY_CUT_ROUNDS if master.uses_simplex else 0):
+            if not master.add_cuts(_accuracy(run), only_on_single_units=True):
                 break
             run.cuts = master.binding_cuts()
         if not run.is_done:
@@ -223,6 +228,11 @@ class Auto(Thresholds):
             search.improve(patience=4)
         if not run.is_done:
             solve_reduced_mip(run, search.neighbourhoods.reduced_costs)
+
+
+def _solve_congested(run: Run, prices: np.ndarray) -> None:
+    if (relaxation := relax_and_dive(run, prices)) is not None:
+        solve_reduced_mip(run, relaxation.reduced_costs())
 
 
 def _solve_by_merit_order(run: Run, prices: np.ndarray) -> np.ndarray:

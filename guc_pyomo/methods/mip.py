@@ -18,6 +18,7 @@ from guc_pyomo.algorithms.search.mip import Effort, find_any_schedule, solve_who
 from guc_pyomo.algorithms.search.rens import search_near_relaxation
 from guc_pyomo.algorithms.thresholds import Thresholds
 from guc_pyomo.errors import ModelError, SolverError
+from guc_pyomo.methods.congested import relax_and_dive
 from guc_pyomo.methods.goals import GoalMet, check_goals, split_goals, without_rescaling
 from guc_pyomo.methods.two_stage import join_scenarios
 from guc_pyomo.problem.solution import values_kept
@@ -80,13 +81,17 @@ class Mip(Thresholds):
             run.history.callback = callback
 
     def _run_on_highs(self, run: Run, options: dict[str, Any], should_stop: Callable[..., bool]) -> None:
+        prices = np.zeros(0)
         if run.problem.system.terms or run.problem.has_lazy_rows:
-            merit_prices(run)  # for the lines that it shows to bind, and a start on the curves
+            prices = merit_prices(run)  # for the lines that it shows to bind, and a start on the curves
             refine_envelope(run)
         # With scenarios, the LP relaxation alone can take longer than HiGHS takes for the whole MIP.
         if self.head_start and run.problem.size > self.head_start_from and not isinstance(run, TwoStageRun):
             with suppress(SolverError):  # the whole MIP may yet succeed
-                search_near_relaxation(run, options)
+                if run.problem.is_by_loops:
+                    relax_and_dive(run, prices)
+                else:
+                    search_near_relaxation(run, options)
         if not run.is_done:
             solve_whole_mip(run, Effort(should_stop=should_stop, options=options))
         branch_on_terms(run)

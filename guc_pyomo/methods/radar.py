@@ -53,6 +53,8 @@ STALL = 25
 """Phase 1 ends when this many steps have gained under 2% of the asked gap. More would delay phase 2."""
 CYCLE = 40
 """At the largest penalty, phase 2 ends after this many sweeps with no new commitment, as it is cycling."""
+FIRST_REPAIR = 4
+"""The commitment of this sweep is repaired if it has no dispatch. So is one twice as late, and so on."""
 ATTEMPTS = 3
 """The most runs of phase 2. Each has a third of the penalty of the run before.
 
@@ -244,7 +246,7 @@ class RadarMultiplier(Thresholds):
         engine = self._engine(run, self.alpha)
         state = Augmented(engine, self._duplicated(engine, prices) if multiplier is None else multiplier)
         try:
-            self._iterate(engine, state, penalty_factor, recent)
+            self._iterate(engine, state, prices, penalty_factor, recent)
         except SolverError as error:
             log.warning("Phase 2 broke down: %s", error)
         try_commitment(run, state.answers, "repair")
@@ -283,13 +285,19 @@ class RadarMultiplier(Thresholds):
         ]
 
     def _iterate(
-        self, engine: ArrayEngine, state: Augmented, penalty_factor: float, recent: deque[np.ndarray]
+        self,
+        engine: ArrayEngine,
+        state: Augmented,
+        prices: np.ndarray,
+        penalty_factor: float,
+        recent: deque[np.ndarray],
     ) -> None:
         """Sweep and update the multipliers until the two sides agree, or the commitment has settled."""
         run = engine.run
         penalties = self._penalties(engine, penalty_factor)
         shared = engine.run.problem.shared
         commitments = _Commitments(recent)
+        next_repair = FIRST_REPAIR
         half_time = run.clock.within(share=0.5)
         for count in range(self.sweeps):
             if len(run.problem.shared) > len(shared):  # a lazy row has more variables duplicated
@@ -303,6 +311,10 @@ class RadarMultiplier(Thresholds):
             has_new_rows = run.add_lazy_rows(state.point())
             if self.safeguards and (commitments.steady_for == 1 or count % 10 == 9):
                 commitments.is_feasible |= try_commitment(run, state.answers, "augmented")
+            if self.safeguards and count == next_repair:
+                next_repair = 2 * count + 1
+                if not commitments.is_feasible and not run.is_done:
+                    repair_by_prices(run, run.problem.commitment(state.answers), prices)
             run.record("augmented", state.value, float(mismatch.max(initial=0.0)), penalties[0].parameter)
 
             # A commitment may be feasible long before the multipliers converge, so that alone is no stop.

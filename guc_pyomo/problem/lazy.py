@@ -5,15 +5,19 @@ The system without them is a relaxation, so every bound that is found on the way
 
 import copy
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
 from guc_pyomo.results import Result
 from guc_pyomo.solvers.growth import Growth
-from guc_pyomo.solvers.program import Program, Rows
+from guc_pyomo.solvers.program import Program, Rows, Solution
 
 VIOLATION = 1e-4
 """A limit is added once it is violated by this many MW, which is a tenth of what the validator allows."""
+
+LocalSolve = Callable[[Program, np.ndarray], Solution]
+"""Finds a local optimum of a program from a start."""
 
 
 class LazyRows(ABC):
@@ -53,14 +57,16 @@ class LazyRows(ABC):
         """Set, in place, the columns of a schedule that follow from the others."""
         return
 
-    def narrowed(self, program: Program, x: np.ndarray) -> Program | None:
-        """A part of the program, near x, in which all its limits hold.
+    def needs_rounding(self, x: np.ndarray) -> bool:
+        """Return whether x violates limits that `rounded` can mend."""
+        return False
 
-        None if x keeps them or it has no rule.
+    def rounded(self, program: Program, solution: Solution, solve: LocalSolve) -> Solution:
+        """Return a solution near this one that keeps the family's limits, if it finds one, and else its last.
 
-        A slow dispatch solves that part once, where it would otherwise take a round for each new violation.
+        A slow dispatch does this, where it would otherwise take a round for each new violation.
         """
-        return None
+        return solution
 
     def limit_rows(self) -> np.ndarray:
         """The rows that it has added so far for limits that could make a case infeasible."""

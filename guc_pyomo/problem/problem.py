@@ -21,6 +21,7 @@ from guc_pyomo.problem.edit_record import EditRecord
 from guc_pyomo.problem.lazy import LazyRows, most_violated
 from guc_pyomo.problem.network.grid import Grid
 from guc_pyomo.problem.subproblems import SYSTEM, Subproblems
+from guc_pyomo.problem.switched_limits import SwitchedLimits, switched_limits
 from guc_pyomo.results import Result
 from guc_pyomo.solvers.growth import Growth
 from guc_pyomo.solvers.nonlinear.envelope import Reformulation
@@ -117,6 +118,11 @@ class Problem:
     def grid(self) -> Grid | None:
         """The network as arrays, if its limits are lazy."""
         return next((family for family in self.lazy if isinstance(family, Grid)), None)
+
+    @property
+    def is_by_loops(self) -> bool:
+        """Whether its lazy network is in the loop form, which is the form for a congested one."""
+        return self.system.elimination is not None
 
     # Solutions
 
@@ -270,6 +276,18 @@ class Problem:
             family.anticipate(earlier, growth)
         return self.grown(growth, lazy=families, earlier_linking=self.linking) if growth else self
 
+    def with_network_by_loops(self) -> "Problem":
+        """Return the Problem with its lazy network in the loop form.
+
+        Every row and column keeps its number, so earlier schedules stay valid. Earlier prices do not, since
+        the buses' balances take the place of the lines' limits among the linking rows.
+        """
+        assert self.grid is not None
+        growth = Growth(self.system)
+        grid = self.grid.by_loops(growth)
+        families = tuple(grid if family is self.grid else family for family in self.lazy)
+        return self.grown(growth, lazy=families, earlier_linking=_no_rows())
+
     def grown(self, growth: Growth, **changes: Any) -> "Problem":
         """A new Problem with the rows and columns in `growth`, and these changes to its fields."""
         return replace(
@@ -279,6 +297,12 @@ class Problem:
             lazy_periods=np.r_[self.lazy_periods, growth.periods].astype(int),
             **changes,
         )
+
+    @cached_property
+    def switched_limits(self) -> SwitchedLimits:
+        """The cuts that let a lazy limit count only while a unit is on."""
+        lazy = self.linking[self.linking >= self.compiled_rows]
+        return switched_limits(self.system, lazy[np.isinf(self.system.rows.lower[lazy])])
 
     def still_valid(self, cuts: Rows) -> Rows:
         """The cuts, with the lower limit taken off each one that uses a retired column.

@@ -85,7 +85,7 @@ class ModelSolution:
         if name in ("flow", "overload"):
             values = grid.flows(self.x) if name == "flow" else grid.overloads(self.values("network", "flow"))
         else:
-            values = grid.pooled(self.x, 1 if name == "shed" else -1)
+            values = grid.form.relief(self.x, 1 if name == "shed" else -1)
         own = grid.data.columns[name]
         return values if name == "flow" else np.where(own >= 0, self.x[own], values)
 

@@ -4,13 +4,22 @@ With fractional binaries, a zone's rows allow any power, so they add nothing to 
 for one period, which is a *cell*, come in with their binaries once a schedule falls into a zone there.
 """
 
+from dataclasses import replace
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from guc_pyomo.problem.lazy import VIOLATION, LazyRows
+from guc_pyomo.problem.lazy import VIOLATION, LazyRows, LocalSolve
 from guc_pyomo.solvers.growth import Growth
-from guc_pyomo.solvers.program import Program, Rows
+from guc_pyomo.solvers.program import Program, Rows, Solution
+
+ROUNDINGS = 8
+"""The most solves in which a dispatch is pulled out of the zones."""
+FIRST_PULL = 20.0
+PULL_GROWTH = 2.0
+"""The penalty on each MW inside a zone, in typical prices, and its factor from one solve to the next."""
 
 
 class ZonedPlant(NamedTuple):
@@ -30,6 +39,30 @@ class ZonedPlant(NamedTuple):
         return np.asarray(
             ((power > self.highs[:-1] + VIOLATION) & (power < self.lows[1:] - VIOLATION)).any(axis=1)
         )
+
+    def pull(self, program: Program, x: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Narrow the plant's bounds in place, and choose a side for each period that is in a zone.
+
+        A side is 1 for up and -1 for down. `sides` holds the last choices, and is updated. A first choice is
+        by sum-up rounding: the plant goes down, and so saves water, unless it has saved enough to go up.
+        Returns those periods' columns, their sides, and the edges of the zones on those sides.
+        """
+        power = x[self.power]
+        below = self.nearest_ranges(power)
+        above = below.copy()
+        inside = np.flatnonzero(self.is_in_zone(x))
+        above[inside] = np.searchsorted(self.lows, power[inside])
+        below[inside] = above[inside] - 1
+        saved = 0.0
+        for t in inside.tolist():
+            extra = self.lows[above[t]] - power[t]
+            goes_up = extra <= saved if sides[t] == 0 else sides[t] < 0
+            sides[t] = 1 if goes_up and self.lows[above[t]] <= program.upper[self.power[t]] else -1
+            saved += -extra if sides[t] > 0 else power[t] - self.highs[below[t]]
+        program.lower[self.power] = np.maximum(program.lower[self.power], self.lows[below])
+        program.upper[self.power] = np.minimum(program.upper[self.power], self.highs[above])
+        edges = np.where(sides > 0, self.lows[above], self.highs[below])
+        return self.power[inside], sides[inside], edges[inside]
 
 
 class Zones(LazyRows):
@@ -59,23 +92,32 @@ class Zones(LazyRows):
         for plant in self._plants:
             x[plant.above] = np.arange(len(plant.above))[:, None] < plant.nearest_ranges(x[plant.power])
 
-    def narrowed(self, program: Program, x: np.ndarray) -> Program | None:
-        """Each plant is held to one range in each period, by sum-up rounding.
+    def needs_rounding(self, x: np.ndarray) -> bool:
+        return any(plant.is_in_zone(x).any() for plant in self._plants)
 
-        A plant in a zone goes down, and so saves water, unless it has saved enough to go up.
+    def rounded(self, program: Program, solution: Solution, solve: LocalSolve) -> Solution:
+        """Each plant that is in a zone is pulled to one side of it, and all others keep their ranges.
+
+        The pull is a penalty, so the program stays feasible. A plant that stays in its zone cannot reach that
+        side, as when its reservoir is full and it may spill no more. It is pulled the other way next.
         """
-        if not any(plant.is_in_zone(x).any() for plant in self._plants):
-            return None
-        program = program.copy()
-        for plant in self._plants:
-            ranges = plant.nearest_ranges(power := x[plant.power])
-            saved = 0.0
-            for t in np.flatnonzero(plant.is_in_zone(x)).tolist():
-                above = int(np.searchsorted(plant.lows, power[t]))
-                extra = plant.lows[above] - power[t]
-                goes_up = extra <= saved and plant.lows[above] <= program.upper[plant.power[t]]
-                ranges[t] = above if goes_up else above - 1
-                saved += -extra if goes_up else power[t] - plant.highs[above - 1]
-            program.lower[plant.power] = np.maximum(program.lower[plant.power], plant.lows[ranges])
-            program.upper[plant.power] = np.minimum(program.upper[plant.power], plant.highs[ranges])
-        return program
+        last_sides = [np.zeros(len(plant.power), int) for plant in self._plants]
+        for count in range(ROUNDINGS):
+            x = solution.x
+            assert x is not None
+            if not self.needs_rounding(x):
+                break
+            part = program.copy()
+            pulls = []
+            for plant, sides in zip(self._plants, last_sides, strict=True):
+                pulls.append(plant.pull(part, x, sides))
+            columns, sides, edges = map(np.concatenate, zip(*pulls, strict=True))
+            part = part.with_rows(Rows.of([(columns, sides)], sides * edges, inf))
+            rows = np.arange(program.rows.size, part.rows.size)
+            prices = np.full(len(rows), FIRST_PULL * PULL_GROWTH**count * program.price)
+            part = part.with_entries(rows, sparse.eye_array(len(rows)), prices)
+            start = np.r_[x[: program.width], sides * (edges - x[columns])]
+            if (pulled := solve(part, np.clip(start, part.lower, part.upper))).x is None:
+                break
+            solution = replace(pulled, x=pulled.x[: program.width])
+        return solution

@@ -24,7 +24,9 @@ def start_from(run: Run, earlier: Result, quietly: bool = False) -> None:
     if isinstance(run, TwoStageRun):
         run.start = _commitment_of(earlier, run.whole.case)
         return
-    problem = run.problem = run.problem.anticipating(earlier)
+    run.problem = run.problem.anticipating(earlier)
+    run.choose_network_form()
+    problem = run.problem
     try:
         run.dual = stored_prices(run, earlier.multipliers)
     except ModelError:

@@ -1,9 +1,11 @@
 """Solve an LP or a convex QP with the solver that suits it.
 
-QPs and very large LPs go to PIQP's interior-point method. Other LPs go to HiGHS's simplex method. HiGHS also
-takes over when PIQP does not converge, with tangents in place of the squared costs.
+The program of a congested network is solved by sifting. Other QPs, and very large LPs, go to PIQP's
+interior-point method. The remaining LPs go to HiGHS's simplex method. HiGHS also takes over when PIQP does
+not converge, with tangents in place of the squared costs.
 """
 
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -11,10 +13,12 @@ from scipy import sparse
 
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.certificates import dual_bound
+from guc_pyomo.solvers.condensed import can_condense
 from guc_pyomo.solvers.dense_rows import MANY, dense_inequalities
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.interior import solve_interior
 from guc_pyomo.solvers.program import Program, Rows, Solution, Status
+from guc_pyomo.solvers.sifting import Sifting
 
 FIRST_TANGENTS = 5
 """The tangents that each square starts with. More of them save rounds, and make every LP larger."""
@@ -35,6 +39,12 @@ def is_for_simplex(program: Program) -> bool:
 
 def solve_convex(program: Program, clock: Clock, proof: bool = True) -> Solution:
     """Solve a program once, with its integers relaxed. `proof` is as in `Highs.solve`."""
+    if can_condense(program):
+        return Sifted(program).solve(clock, proof)
+    return _solve_whole(program, clock, proof)
+
+
+def _solve_whole(program: Program, clock: Clock, proof: bool) -> Solution:
     if not is_for_simplex(program) and (solution := solve_interior(program, clock)):
         return solution
     return solve_to_tolerance(simplex(program), clock, 1e-9, proof)
@@ -68,7 +78,7 @@ def simplex(program: Program, **options: Any) -> Highs:
 
 
 def solve_to_tolerance(
-    solver: "Highs | Interior", clock: Clock, tolerance: float, proof: bool = True
+    solver: "Highs | Interior | Sifted", clock: Clock, tolerance: float, proof: bool = True
 ) -> Solution:
     """Solve and add tangents, until they understate the cost by at most the share `tolerance`."""
     for _ in range(TANGENT_ROUNDS):
@@ -76,6 +86,20 @@ def solve_to_tolerance(
         if solution.status is not Status.OPTIMAL or not solver.refine(tolerance * abs(solution.value)):
             break
     return solution
+
+
+class Sifted(Sifting):
+    """A program that is solved by sifting, or as a whole wherever sifting cannot decide."""
+
+    def solve(self, clock: Clock, proof: bool = True) -> Solution:
+        solution = super().solve(clock, proof)
+        if solution is not None and (solution.x is None or solution.bound > -inf):
+            return solution
+        return _solve_whole(self.program, clock, proof)
+
+    def refine(self, tolerance: float) -> float:
+        """Add no tangents, since sifting takes squared costs exactly."""
+        return 0.0
 
 
 class Interior:

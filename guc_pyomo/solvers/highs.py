@@ -7,6 +7,7 @@ model.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from math import inf
 from typing import Any, NamedTuple
 
@@ -135,12 +136,32 @@ class Highs(HighsModel):
         solution = self.solve(clock, proof=False, with_duals=False)
         return solution if solution.value < cutoff else Solution(Status.UNFINISHED)
 
+    def solve_up_to(self, cutoff: float, clock: Clock) -> Solution:
+        """As `solve_below`, with unchecked duals. Past the cutoff, its last point comes as UNFINISHED."""
+        self.set_options(objective_bound=float(self._scale * cutoff))
+        solution = self.solve(clock, proof=False, with_duals=False)
+        if solution.status is Status.UNFINISHED:
+            clock.check()
+            if (
+                self._highs.getModelStatus() == _MODEL.kObjectiveBound
+                and self._highs.getSolution().dual_valid
+            ):
+                solution = replace(self._solution(Status.OPTIMAL, with_duals=False), status=Status.UNFINISHED)
+        return solution if solution.x is None else replace(solution, duals=self.last_duals())
+
     def last_duals(self) -> np.ndarray:
         """As HiGHS has them, unchecked. They serve as prices, but not for a bound."""
         duals = (
             self._highs.getSolution().row_dual if self._highs.getNumCol() else np.zeros(self._lp.rows.size)
         )
         return np.array(duals) / self._scale
+
+    def last_reduced_costs(self, columns: np.ndarray) -> np.ndarray:
+        """Return those of some free columns where the last solve ended, even if that was at its cutoff."""
+        solution = self._highs.getSolution()
+        if not solution.dual_valid:
+            return np.zeros(len(columns))
+        return np.asarray(np.array(solution.col_dual)[self._reduction.position[columns]] / self._scale)
 
     def refine(self, tolerance: float) -> float:
         """Add tangents at the last solution, if it understates the squared costs by more than `tolerance`.

@@ -20,7 +20,25 @@ def presolved(program: Program) -> Program:
 
     A row that cannot be met is left in, for the solver to report.
     """
-    rows = program.rows
+    program, needed = _with_bounds_from_rows(program, 0)
+    return program.replace(rows=program.rows.take(needed))
+
+
+def presolved_in_place(program: Program, first_row: int) -> Program:
+    """Return an equivalent program in which the needless rows from `first_row` on are emptied.
+
+    Every row keeps its number, and the earlier rows keep the meaning of their duals.
+    """
+    program, needed = _with_bounds_from_rows(program, first_row)
+    is_needless = np.arange(program.rows.size) >= first_row
+    is_needless[needed] = False
+    return program.replace(rows=program.rows.emptied(np.flatnonzero(is_needless)))
+
+
+def _with_bounds_from_rows(program: Program, first_row: int) -> tuple[Program, np.ndarray]:
+    """Return the program with the bounds that the rows from `first_row` on imply, and those still needed."""
+    needed = np.arange(first_row, program.rows.size)
+    rows = program.rows.take(needed) if first_row else program.rows
     lower = program.lower.copy()
     upper = program.upper.copy()
     for _ in range(PASSES):
@@ -33,9 +51,10 @@ def presolved(program: Program) -> Program:
             break
         lower[kept], upper[kept] = low, np.where(high - low < TOLERANCE, low, high)
         rows = rows.take(np.flatnonzero(is_needed))
+        needed = needed[is_needed]
         if not len(is_needed) or is_needed.mean() > 0.99:
             break
-    return program.replace(rows=rows, lower=lower, upper=upper)
+    return program.replace(lower=lower, upper=upper), needed
 
 
 def _narrow(rows: Rows, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from guc_pyomo.solvers.elimination import Elimination
 from guc_pyomo.solvers.nonlinear.terms import Terms
 
 NO_SWITCH = -1
@@ -121,6 +122,8 @@ class Program:
     """A typical cost coefficient. Solvers divide by it, so that the currency does not matter."""
     implied: np.ndarray | None = None
     """[side, column]: ranges that hold for every schedule, for the first columns. They are not imposed."""
+    elimination: Elimination | None = None
+    """Equations that determine some columns from the others, as a network's do for its flows."""
 
     @property
     def width(self) -> int:

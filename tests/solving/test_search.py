@@ -83,9 +83,9 @@ def test_no_capacity_cut_and_no_tree_starts_before_there_is_a_schedule(monkeypat
     monkeypatch.setattr(
         Master,
         "add_cuts",
-        lambda m, accuracy, only_on_budgets=False: (
-            add_cuts(m, accuracy, only_on_budgets)
-            if only_on_budgets
+        lambda m, accuracy, only_on_single_units=False: (
+            add_cuts(m, accuracy, only_on_single_units)
+            if only_on_single_units
             else costs.append(m._run.best.cost) or add_cuts(m, accuracy)
         ),
     )

@@ -165,3 +165,37 @@ def _plain_case(seed, head):
     ]
     tables |= {"buses": [{"name": "C"}], "loss_price": float(rng.choice([0, 50]))}
     return tiny({"A": 0.6 * load, "B": 0.4 * load}, *units, **tables)
+
+
+def meshed(seed, buses=20, periods=4, quadratic=False):
+    """A ring of buses with some chords, in which many lines bind. About half have prices on imbalance."""
+    rng = np.random.default_rng([seed, 35])
+    names = [f"B{k}" for k in range(buses)]
+    ends = [(k, (k + 1) % buses) for k in range(buses)]
+    ends += [rng.choice(buses, 2, replace=False) for _ in range(buses // 2)]
+    lines = [
+        {"name": f"L{k}", "from_bus": names[a], "to_bus": names[b], "reactance": rng.uniform(0.05, 0.3)}
+        | {"capacity": rng.uniform(12, 40)}
+        for k, (a, b) in enumerate(ends)
+    ]
+    units = [
+        unit(f"U{k}", rng.uniform(0, 25), rng.uniform(40, 110), rng.uniform(10, 80), bus=rng.choice(names))
+        | {
+            "startup_cost": rng.uniform(0, 400),
+            "cost_fixed": rng.uniform(0, 150),
+            "min_up": rng.integers(1, 4),
+        }
+        | {"cost_quadratic": quadratic * rng.uniform(0.01, 0.1)}
+        for k in range(buses)
+    ]
+    winds = {f"W{k}": rng.uniform(0, 60, periods) for k in range(buses // 4)}
+    store = {"name": "S", "bus": names[1], "discharge_max": 15, "energy_max": 30, "energy_initial": 10}
+    return tiny(
+        {name: rng.uniform(5, 25) * rng.uniform(0.6, 1.2, periods) for name in names},
+        *units,
+        lines=lines,
+        renewables=[{"name": name, "bus": rng.choice(names)} for name in winds],
+        renewable_max=series(**winds),
+        storage=[store | {"charge_efficiency": 0.9}],
+        **({"shed_price": 900, "surplus_price": 200} if rng.random() < 0.5 else {}),
+    )

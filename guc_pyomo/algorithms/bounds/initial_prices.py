@@ -4,12 +4,13 @@ from math import inf
 
 import numpy as np
 
+from guc_pyomo.algorithms.bounds.lagrangian import price_at
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.diagnosis.lazy_limits import unkeepable_limits
 from guc_pyomo.errors import Infeasible
 from guc_pyomo.problem.assembly import assemble
 from guc_pyomo.problem.merit import MeritOrder
-from guc_pyomo.solvers.convex import solve_to_tolerance
+from guc_pyomo.solvers.convex import Sifted, solve_to_tolerance
 from guc_pyomo.solvers.nonlinear.linearisation import linearised
 from guc_pyomo.solvers.program import Program, Status
 
@@ -20,10 +21,11 @@ ROUNDS = 30
 def merit_prices(run: Run) -> np.ndarray:
     """Prices of the linking rows. The lazy rows that the merit order violates are brought in on the way.
 
-    A run that was given prices keeps them. It still solves the merit order if a nonlinear dispatch needs a
-    start.
+    A run that was given prices keeps them. It still solves the merit order if a nonlinear dispatch, or the
+    LP of a congested network, needs a start.
     """
-    if run.dual is None or (run.problem.system.terms and run.guess is None):
+    run.choose_network_form()
+    if run.dual is None or (run.guess is None and (run.problem.system.terms or run.problem.is_by_loops)):
         prices = _solve_merit_order(run)
     return run.problem.padded_prices(prices if run.dual is None else run.dual.prices)
 
@@ -33,18 +35,27 @@ def _solve_merit_order(run: Run) -> np.ndarray:
     for _ in range(ROUNDS):
         problem = run.problem
         merit = MeritOrder(problem, _with_fixed_heads(problem.system))
-        solution = solve_to_tolerance(run.convex_solver(merit.program), run.clock, 1e-3)
+        solver = run.fixed_size_solver(merit.program, presolve="off")
+        solution = solve_to_tolerance(solver, run.clock, 1e-3)
         if solution.status is Status.UNBOUNDED:  # an edit gains more from a shortage than the shortage costs
             return np.zeros(0)
         run.optimum(solution)
         assert solution.x is not None and solution.duals is not None
         run.guess = merit.point(solution.x)
         prices = solution.duals[problem.linking]
+        if isinstance(solver, Sifted):
+            run.dispatcher.working_set = solver.working_set().at_point(run.guess)
+            point, _ = price_at(run, problem.system, solution.duals)
+            run.keep_dual(point)
+            run.record("merit", point.value)
         if merit.is_short(solution.x) and (
             cause := unkeepable_limits(run.add_lazy_rows, lambda: run.problem, run.clock)
         ):
             raise Infeasible(cause)
         run.add_lazy_rows(run.guess, solution.duals[: problem.system.rows.size])
+        if run.choose_network_form():
+            prices = np.zeros(0)
+            continue
         has_settled = abs(solution.value - value) < run.best.allowance(solution.value) / 2
         if run.problem is problem or (run.has_large_system and has_settled):
             break
@@ -85,6 +96,6 @@ def refine_envelope(run: Run) -> None:
 def relaxation_prices(run: Run) -> np.ndarray:
     """Prices of the linking rows in the LP relaxation of the whole model."""
     relaxation = run.envelope.relax(assemble(run.problem, run.clock))
-    solution = run.optimum(run.convex_solver(relaxation).solve(run.clock))
+    solution = run.optimum(run.fixed_size_solver(relaxation).solve(run.clock))
     assert solution.duals is not None
     return solution.duals[run.problem.linking]

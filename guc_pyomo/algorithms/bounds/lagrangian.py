@@ -14,7 +14,23 @@ from scipy import sparse
 from guc_pyomo.algorithms.engines.arrays import ArrayEngine, fuel_shares
 from guc_pyomo.algorithms.run import DualPoint, Run
 from guc_pyomo.parts.coupling import Coupling
+from guc_pyomo.solvers.certificates import dual_bound
+from guc_pyomo.solvers.program import Program
 from guc_pyomo.subproblems.group import Answers
+
+
+def price_at(run: Run, relaxed: Program, duals: np.ndarray) -> tuple[DualPoint, Answers]:
+    """Return the dual function at some LP's duals, and the subproblems' answers to those prices.
+
+    `relaxed` is the system, with any nonlinear terms relaxed. The LP has to begin with its rows. The value is
+    a valid bound whatever the duals are, so the LP may be a mere approximation of the model.
+    """
+    problem = run.problem
+    of_system, duals = dual_bound(problem.system_side(relaxed), duals[: relaxed.rows.size])
+    prices = duals[problem.linking]
+    answers = run.pricer.solve(-problem.multiplier(prices))
+    value = of_system + float(answers.bounds.sum())
+    return DualPoint(prices, value, duals[: problem.system.rows.size]), answers
 
 
 class RowPrices:
@@ -40,7 +56,7 @@ class RowPrices:
         if self._engine.may_aggregate:
             program = problem.system_side(run.envelope.relax(system))
             identity = sparse.eye_array(len(prices))
-            self._solver = run.convex_solver(
+            self._solver = run.fixed_size_solver(
                 program.with_entries(problem.linking, identity, prices, self._least, self._most)
             )
         self.lower = np.where(np.isinf(self._rows.upper), 0.0, -inf)

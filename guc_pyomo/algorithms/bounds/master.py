@@ -52,6 +52,8 @@ solves."""
 
 MOST_CUTS = 8
 """For each period, on average. Each cut raises the bound, and makes every later solve slower."""
+LEAST_EXCESS = 0.1
+"""A switched limit comes in if it is violated by this many MW."""
 IDLE_CUTS = 20
 """With more slack cuts than this they are removed, which takes a rebuilding of the LP."""
 CUT_ITERATIONS = 15
@@ -134,7 +136,8 @@ class Master:
         """Iterate until the dual value is within the share `tolerance` of its optimum, or passes the cutoff.
 
         The cutoff is by default the bound that would end the solve. With that default, an interior-point
-        master also stops when two iterations gain less than the share `stall` of the asked gap.
+        master also stops when two iterations gain less than the share `stall` of the asked gap. Any master
+        then stops too if the network has become too dense for it.
         """
         run = self._run
         values = []
@@ -147,6 +150,8 @@ class Master:
             if cutoff is None and self._is_too_slow_to_go_on(step, values, stall):
                 return
             if (is_optimal_in_box or self._is_time_for_lazy_rows(step)) and self._add_lazy_rows(step):
+                if cutoff is None and run.is_too_dense:
+                    return
                 continue
             is_cut_off = self.value >= (run.best.target if cutoff is None else cutoff)
             if (is_optimal_in_box and not step.is_at_box) or is_cut_off or self._box > WIDEST_BOX:
@@ -313,25 +318,41 @@ class Master:
 
     # Cuts and branching
 
-    def add_cuts(self, tolerance: float, only_on_budgets: bool = False) -> bool:
+    def add_cuts(self, tolerance: float, only_on_single_units: bool = False) -> bool:
         """Add the cuts that the last solution violates, and converge. True if there were any."""
         lp = self._lp
-        if (
-            self.value >= self._run.best.target
-            or lp.added_rows.size - len(self._counts) > MOST_CUTS * lp.problem.periods
-        ):
+        limits = lp.problem.switched_limits
+        most = MOST_CUTS * lp.problem.periods + limits.cuts.size
+        if self.value >= self._run.best.target or lp.added_rows.size - len(self._counts) > most:
             return False
-        cuts = self._budget_cuts.separate(x := self.point())
-        if not only_on_budgets:
-            on_capacity = self._capacity_cuts.separate(lp.problem, x, self.linking_prices(self.prices))
-            cuts = Rows.stack([on_capacity, cuts], len(x))
+        x = self.point()
+        switched = np.flatnonzero(limits.cuts.excess(x) > LEAST_EXCESS)
+        parts = [self._budget_cuts.separate(x), limits.cuts.take(switched)]
+        if not only_on_single_units:
+            parts.insert(0, self._capacity_cuts.separate(lp.problem, x, self.linking_prices(self.prices)))
+        cuts = Rows.stack(parts, len(x))
         if cuts.size:
             if self._is_at_root:  # the tree's nodes count on the order of the rows
                 self._drop_idle_cuts()
             lp.add_rows(cuts, np.ones(cuts.size))
+            self._hand_over_prices(limits.origins[switched])
             self._box = RESTART_BOX
             self.converge(tolerance, iterations=CUT_ITERATIONS)
         return cuts.size > 0
+
+    def _hand_over_prices(self, origins: np.ndarray) -> None:
+        """Move the price of each of these rows that limits only one unit to its cut, among the last rows.
+
+        The cut makes the row redundant, and the box would take many iterations to move the price.
+        """
+        lp = self._lp
+        prices = self.prices = lp.padded(self.prices)
+        places = np.full(lp.problem.system.rows.size, -1)
+        places[lp.rows[~lp.is_added]] = np.flatnonzero(~lp.is_added)
+        is_alone = np.diff(lp.problem.subproblem_entries.indptr)[origins] == 1
+        cuts = np.arange(len(prices) - len(origins), len(prices))
+        prices[cuts[is_alone]] = -prices[places[origins[is_alone]]]
+        prices[places[origins[is_alone]]] = 0.0
 
     def _drop_idle_cuts(self) -> None:
         lp = self._lp

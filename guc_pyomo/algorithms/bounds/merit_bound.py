@@ -9,9 +9,9 @@ from math import inf
 
 import numpy as np
 
-from guc_pyomo.algorithms.run import DualPoint, Run
+from guc_pyomo.algorithms.bounds.lagrangian import price_at
+from guc_pyomo.algorithms.run import Run
 from guc_pyomo.problem.merit import MeritOrder
-from guc_pyomo.solvers.certificates import dual_bound
 from guc_pyomo.solvers.convex import Interior
 from guc_pyomo.solvers.dense_rows import has_many_dense_rows, without_small_entries
 
@@ -55,13 +55,11 @@ class MeritBound:
         if solution.x is None or solution.duals is None:
             # The rough rows may have no solution where the exact ones do.
             return self.solve() if is_rough and self._x is not None else -inf
-        of_system, duals = dual_bound(problem.system_side(relaxed), solution.duals)
-        prices = duals[problem.linking]
-        value = of_system + float(run.pricer.solve(-problem.multiplier(prices)).bounds.sum())
+        point, _ = price_at(run, relaxed, solution.duals)
         self._x = merit.point(solution.x)
-        self._duals = duals[: problem.system.rows.size]
-        run.keep_dual(DualPoint(prices, value, self._duals))
-        run.record("merit", value)
+        self._duals = point.duals
+        run.keep_dual(point)
+        run.record("merit", point.value)
         run.envelope.separate(self._x)
         run.add_lazy_rows(self._x, self._duals)
         return solution.value

@@ -20,12 +20,17 @@ log = logging.getLogger("guc_pyomo")
 
 
 def dispatch(
-    run: Run, x: np.ndarray, start: np.ndarray | None = None, tolerance: float | None = None
+    run: Run,
+    x: np.ndarray,
+    start: np.ndarray | None = None,
+    tolerance: float | None = None,
+    may_change_form: bool = False,
 ) -> Solution | None:
     """Fix every integer as in x, solve for the rest, and offer that. Returns the solution if it is valid.
 
     A nonlinear solve begins at `start`, and ends when a step gains less than the share `tolerance` of the
     cost. Giving a tolerance asks for a rough dispatch, which has no prices and may pay for overloads.
+    A caller that holds no prices can let the network's form change on the way.
     """
     accuracy = tolerance or float(np.clip(run.gap / 100, 1e-9, 1e-4))
     cost_before = run.best.cost
@@ -56,6 +61,8 @@ def dispatch(
                 return solution
             if run.problem is problem and not is_rough:  # no lazy row has come in, so the answer would repeat
                 break
+            if may_change_form:
+                run.choose_network_form()
     except SolverError as error:
         log.warning("A dispatch failed: %s", error)
     return None

@@ -8,11 +8,12 @@ import numpy as np
 
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.algorithms.search.dispatch import dispatch_once
-from guc_pyomo.algorithms.search.restriction import Restriction, with_tangents
+from guc_pyomo.algorithms.search.restriction import Restriction, with_elastic_links, with_tangents
 from guc_pyomo.problem.subproblems import SYSTEM
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.presolve import presolved
 from guc_pyomo.solvers.program import Solution, Status
+from guc_pyomo.solvers.sifting import Sifting
 
 UP_FROM = 0.35
 """A decision with this share or more is first tried at 1. Too much capacity is cheaper to mend than too
@@ -20,12 +21,19 @@ little."""
 CHEAP = 0.02
 """A step that costs no more than this share of the gap is taken without trying the other side, and the next
 step fixes twice as many decisions. A larger share makes dives faster and their schedules worse."""
-STEPS = 200
-"""The most steps of a dive."""
+PATIENT_STEPS = 100
+HURRY = 1.04
+STEPS = 400
+"""After PATIENT_STEPS, the cost that counts as cheap grows by the factor HURRY with each step, so that a dive
+ends before the most STEPS."""
+BLAME_FROM = 4
+"""A batch of this many decisions that costs too much gets a second try, with its dearest ones reversed."""
 DIVES = 3
 """A dive whose solution brings in lazy rows is followed by another, up to this many in all."""
-SHORTAGE = 1e3
-"""The price of missing a linking row, in typical prices. It only has to be above that of any real remedy."""
+FIRST_RISE = 2e-3
+RISE_GROWTH = 4.0
+"""Both sides of a dear step are first solved only until the cost has risen by the share FIRST_RISE. That
+share grows by this factor until one side is solved. A side that leaves load unserved is slow to finish."""
 
 
 def dive(run: Run, part: Restriction) -> np.ndarray | None:
@@ -37,12 +45,9 @@ def dive(run: Run, part: Restriction) -> np.ndarray | None:
     for _ in range(DIVES):
         problem = run.problem
         program = run.envelope.relax(part.program(run))
-        is_shared = problem.row_owner[problem.linking] == SYSTEM
-        elastic = program.elastic(
-            problem.linking[is_shared], SHORTAGE * program.price / problem.row_size[is_shared]
-        )
+        elastic = with_elastic_links(problem, program)
         highs = with_tangents(run, Highs(presolved(elastic), simplex_dual_edge_weight_strategy=1), run.gap)
-        if (found := _Dive(run, highs).solve()) is not None:
+        if (found := dive_in(run, highs)) is not None:
             x = found[: problem.system.width]
             is_short = found[program.width :].max(initial=0.0) > 1e-6
             is_own_dispatch = not is_short and run.offer(x) and (not len(highs.squared) or run.is_done)
@@ -54,11 +59,16 @@ def dive(run: Run, part: Restriction) -> np.ndarray | None:
     return x
 
 
+def dive_in(run: Run, solver: Highs | Sifting) -> np.ndarray | None:
+    """Return a whole-numbered solution that is cheaper than the incumbent, as far as the LP can tell."""
+    return _Dive(run, solver).solve()
+
+
 class _Dive:
-    def __init__(self, run: Run, highs: Highs) -> None:
+    def __init__(self, run: Run, solver: Highs | Sifting) -> None:
         self._run = run
-        self._highs = highs
-        program = highs.program
+        self._solver = solver
+        program = solver.program
         subproblems = run.problem.subproblems
         self._integers = np.flatnonzero(program.integer & (program.lower < program.upper))
         self._bounds = self._in_solver = np.array([program.lower, program.upper])[:, self._integers]
@@ -71,32 +81,58 @@ class _Dive:
         self._owners = owners[self._integers]
 
     def solve(self) -> np.ndarray | None:
-        """A whole-numbered solution that is cheaper than the incumbent, as far as the LP can tell."""
         best = self._run.best
-        now = self._highs.solve_below(best.cost, self._run.clock)
+        now = self._solver.solve_below(best.cost, self._run.clock)
         batch = 1
-        for _ in range(STEPS):
+        for count in range(STEPS):
             if now.x is None:
                 break
             x = now.x[self._integers]
             if not len(which := self._candidates(x)[:batch]):
                 return now.x
-            values = np.floor(x[which] + 1 - UP_FROM)
-            cheap = min(now.value + CHEAP * best.allowance(now.value) * np.sqrt(len(which)), best.cost)
-            solution, bounds = self._try(which, values, cheap if len(which) > 1 else best.cost)
-            if solution.value <= cheap:
+            nearer = np.floor(x[which] + 1 - UP_FROM)
+            other = nearer + np.sign(x[which] - nearer)
+            rise = (
+                CHEAP
+                * best.allowance(now.value)
+                * np.sqrt(len(which))
+                * HURRY ** max(count - PATIENT_STEPS, 0)
+            )
+            cheap = min(now.value + rise, best.cost)
+            if len(which) == 1:
+                now, self._bounds = self._cheaper_side(which, nearer, other, now.value, cheap)
+                batch = 2 if now.value <= cheap else 1
+                continue
+            solution, bounds = self._try(which, nearer, cheap)
+            if solution.x is None and len(which) >= BLAME_FROM:
+                # By convexity, each decision has raised the cost by at most its move times its reduced cost.
+                blame = (nearer - x[which]) * self._solver.last_reduced_costs(self._integers[which])
+                is_blamed = blame > max(2 * rise / len(which), 0.05 * blame.max())
+                if is_blamed.any():
+                    solution, bounds = self._try(which, np.where(is_blamed, other, nearer), cheap)
+            if solution.x is None:
+                batch = len(which) // 2
+            else:
                 now = solution
                 self._bounds = bounds
                 batch = 2 * len(which)
-            elif len(which) > 1:
-                batch = max(1, len(which) // 4)
-            else:  # one dear step: take the other side if that is cheaper
-                other = self._try(
-                    which, values + np.sign(x[which] - values), np.fmin(solution.value, best.cost)
-                )
-                now, self._bounds = (solution, bounds) if other[0].x is None else other
-                batch = 1
         return None
+
+    def _cheaper_side(
+        self, which: np.ndarray, nearer: np.ndarray, other: np.ndarray, value: float, cheap: float
+    ) -> tuple[Solution, np.ndarray]:
+        """Fix one integer at the `nearer` value if that is `cheap`, and else on the side that costs less."""
+        incumbent = self._run.best.cost
+        rise = FIRST_RISE * (abs(value) + self._solver.program.price)
+        while True:
+            cutoff = min(max(value + rise, cheap), incumbent) if rise < 10 * abs(value) else incumbent
+            first = self._try(which, nearer, cutoff)
+            if first[0].value <= cheap:
+                return first
+            second = self._try(which, other, np.fmin(first[0].value, cutoff))
+            if second[0].x is not None or first[0].x is not None or cutoff == incumbent:
+                return first if second[0].x is None else second
+            rise *= RISE_GROWTH
 
     def _try(self, which: np.ndarray, values: np.ndarray, cutoff: float) -> tuple[Solution, np.ndarray]:
         """The LP's solution with these integers fixed, if it is under the cutoff; and the old bounds."""
@@ -106,8 +142,8 @@ class _Dive:
         bounds[:, which] = values
         changed = (bounds != self._in_solver).any(axis=0)
         self._in_solver = bounds
-        self._highs.set_bounds(self._integers[changed], *bounds[:, changed])
-        return self._highs.solve_below(cutoff, self._run.clock), bounds
+        self._solver.set_bounds(self._integers[changed], *bounds[:, changed])
+        return self._solver.solve_below(cutoff, self._run.clock), bounds
 
     def _candidates(self, x: np.ndarray) -> np.ndarray:
         """Each subproblem's most fractional integer, largest in MW first. Of ties, it is the middle one."""

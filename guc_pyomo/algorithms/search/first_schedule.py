@@ -25,6 +25,9 @@ ROUGHLY = 1e-3
 def first_schedule(run: Run, prices: np.ndarray) -> None:
     """Commit the subproblems at these prices, if there are nonlinear terms or the answers are still slow."""
     problem = run.problem
+    if problem.is_by_loops and run.best.incumbent is None:
+        _commit_as_merit_order(run, prices)
+        return
     may_run_out = run.clock.remaining < inf and not all(
         group.is_ready for group in problem.subproblems.groups
     )
@@ -34,6 +37,23 @@ def first_schedule(run: Run, prices: np.ndarray) -> None:
         run.dispatched.clear()  # the commitment is worth an exact dispatch, should it come up again
     else:
         repair_by_prices(run, problem.commitment(run.pricer.solve(-problem.multiplier(prices)).x), prices)
+    run.record("first")
+
+
+def _commit_as_merit_order(run: Run, prices: np.ndarray) -> None:
+    """Dispatch the subproblems' answers to the prices, with each one on wherever the merit order uses it."""
+    problem = run.problem
+    subproblems = problem.subproblems
+    if run.guess is None:
+        return
+    is_used = subproblems.at_decisions(subproblems.outputs[run.guess[subproblems.outputs] > 1e-3])
+    cost = -problem.multiplier(prices)
+    answers = run.pricer.solve(cost, states=np.where(is_used, 1, FREE))
+    if (cannot := np.isinf(answers.bounds)).any():
+        answers = run.pricer.solve(
+            cost, states=np.where(is_used & ~cannot[subproblems.decisions.owner, None], 1, FREE)
+        )
+    try_commitment(run, answers.x, "first")
     run.record("first")
 
 
@@ -54,7 +74,7 @@ def dispatch_fixed_commitment(run: Run) -> bool:
         np.zeros(len(run.problem.owner))
     )  # each subproblem has to be able to keep its states
     # The dispatch may bring in lazy integers, such as a store's modes. Its bound holds only if it did not.
-    if (solution := dispatch(run, answers.x)) is not None and _is_all_fixed(run):
+    if (solution := dispatch(run, answers.x, may_change_form=True)) is not None and _is_all_fixed(run):
         run.best.raise_bound(solution.bound)
         run.record("dispatch")
     return run.is_done

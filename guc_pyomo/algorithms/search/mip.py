@@ -148,11 +148,7 @@ class MipSearch:
             if (other := with_tangents(run, highs, run.gap).solve(run.clock, proof=False).x) is not None:
                 is_valid = dispatch(run, other[: len(x)], other[: len(x)]) is not None
         self.has_found |= is_valid
-        if (
-            program.terms
-            and not run.is_done
-            and any(lazy.narrowed(program, x) for lazy in self._problem.lazy)
-        ):
+        if program.terms and not run.is_done and any(lazy.needs_rounding(x) for lazy in self._problem.lazy):
             run.add_lazy_rows(x, is_schedule=True)  # the dispatch has avoided them, but the bound needs them
 
     def _refine_by_lps(self, envelope: Envelope) -> None:

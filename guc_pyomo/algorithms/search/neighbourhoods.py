@@ -17,7 +17,7 @@ from guc_pyomo.algorithms.search.dispatch import dispatch
 from guc_pyomo.algorithms.search.own_rows import limited_subproblems
 from guc_pyomo.algorithms.search.restriction import Restriction
 from guc_pyomo.algorithms.search.rounding import roundings
-from guc_pyomo.algorithms.search.sub_mip import switches, widened
+from guc_pyomo.algorithms.search.sub_mip import least, switches, widened
 from guc_pyomo.subproblems.group import FREE, OutputRange, Role
 
 PRICE_SWING = 0.05
@@ -64,7 +64,7 @@ class Neighbourhoods:
 
     def with_cheapest(self, mix: Mix, size: int) -> Restriction:
         """For a dive that fell short. These many decisions of least reduced cost are free, and all power."""
-        is_free = widened(mix.fractional, 2) | _first(self.reduced_costs.costs, size)
+        is_free = widened(mix.fractional, 2) | least(self.reduced_costs.costs, size)
         return Restriction(np.where(is_free, FREE, mix.rounded))
 
     def known_switches(self, mix: Mix, size: int = 0) -> Restriction:
@@ -100,10 +100,8 @@ class Neighbourhoods:
         )
         order = np.where(widened(would_change, 1), -gains[subproblems.decisions.owner, None], np.inf)
         # The mix knows which units can make room for those changes.
-        is_affected = widened(_first(order, size // 2).any(axis=0).reshape(1, -1), 2)
-        is_free = _first(order, size // 2) | _first(
-            np.where(is_affected, self._doubts(mix), np.inf), size // 2
-        )
+        is_affected = widened(least(order, size // 2).any(axis=0).reshape(1, -1), 2)
+        is_free = least(order, size // 2) | least(np.where(is_affected, self._doubts(mix), np.inf), size // 2)
         return self._restriction(mix, commitment, is_free, also=now.x) if would_change.any() else None
 
     def window_of_time(self, mix: Mix, size: int) -> Restriction:
@@ -114,7 +112,7 @@ class Neighbourhoods:
         self._windows = self._windows + 1
         is_inside = (np.arange(periods) - first) % periods < length
         return self._restriction(
-            mix, self._incumbent(), _first(np.where(is_inside, self._doubts(mix), np.inf), size)
+            mix, self._incumbent(), least(np.where(is_inside, self._doubts(mix), np.inf), size)
         )
 
     def cheapest_to_switch(self, mix: Mix, size: int) -> Restriction | None:
@@ -122,7 +120,7 @@ class Neighbourhoods:
         value, _, costs = self.reduced_costs
         if 2 * size > (costs <= self._run.best.target - value).sum():
             return None
-        return self._restriction(mix, self._incumbent(), _first(self._doubts(mix), size))
+        return self._restriction(mix, self._incumbent(), least(self._doubts(mix), size))
 
     def _doubts(self, mix: Mix) -> np.ndarray:
         """[decision, period]: low where the mix differs from the incumbent, then by reduced cost."""
@@ -192,10 +190,3 @@ class Neighbourhoods:
         ranges = np.zeros((2, subproblems.width))
         ranges[:, outputs] = np.min(powers, axis=0), np.max(powers, axis=0)
         return Restriction(states, OutputRange(*ranges), zeros)
-
-
-def _first(order: np.ndarray, count: int) -> np.ndarray:
-    """Whether each entry is among the `count` least of those that are finite."""
-    is_taken = np.zeros(order.size, bool)
-    is_taken[np.argsort(order, axis=None, kind="stable")[:count]] = True
-    return np.asarray(is_taken.reshape(order.shape) & (order < np.inf))

@@ -14,7 +14,9 @@ from guc_pyomo.algorithms.run import Run
 from guc_pyomo.algorithms.search.repair import try_commitment, unmet_rows
 from guc_pyomo.problem.assembly import assemble
 from guc_pyomo.problem.subproblems import SYSTEM
-from guc_pyomo.solvers.convex import Interior, simplex
+from guc_pyomo.solvers.condensed import can_condense
+from guc_pyomo.solvers.convex import Interior, Sifted, simplex
+from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.subproblems.group import FREE, Role
 
 ROUNDS = 15
@@ -63,7 +65,11 @@ def _least_shortage(run: Run, commitment: np.ndarray) -> _Shortage | None:
     ).without_cost()
     weights = np.where(problem.row_owner[problem.linking] == SYSTEM, 1, OWN_ROW)
     program = program.elastic(problem.linking, weights / problem.row_size)
-    solver = Interior(program) if program.rows.size > run.thresholds.interior_rows else simplex(program)
+    solver: Highs | Interior | Sifted
+    if can_condense(program):
+        solver = Sifted(program)
+    else:
+        solver = Interior(program) if program.rows.size > run.thresholds.interior_rows else simplex(program)
     if (solution := solver.solve(run.clock, proof=False)).duals is None:
         return None
     relief = problem.multiplier(solution.duals[problem.linking])

@@ -6,12 +6,17 @@ import numpy as np
 
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.problem.assembly import assemble
+from guc_pyomo.problem.problem import Problem
+from guc_pyomo.problem.subproblems import SYSTEM
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.program import Program
+from guc_pyomo.solvers.segments import Segmented, segmented
 from guc_pyomo.subproblems.group import OutputRange
 
 MOST_TANGENTS = 10
 """For each square, at first. More make the LP larger, and fewer need more rounds of refining."""
+SHORTAGE = 1e3
+"""The price of missing a linking row, in typical prices. It only has to be above that of any real remedy."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,16 @@ class Restriction:
         program = assemble(run.problem, run.clock, self.states, self.outputs)
         if self.zeros is not None:
             program.upper[self.zeros] = 0.0
-        return program.with_rows(run.problem.still_valid(run.cuts)) if run.cuts.size else program
+        cuts = [run.problem.still_valid(run.cuts)] if run.cuts.size else []
+        if run.problem.has_lazy_rows and run.problem.switched_limits.cuts.size:
+            cuts.append(run.problem.switched_limits.cuts)
+        return program.with_rows(*cuts) if cuts else program
+
+
+def with_elastic_links(problem: Problem, program: Program) -> Program:
+    """Return the program with slacks on the linking rows that several subproblems share."""
+    is_shared = problem.row_owner[problem.linking] == SYSTEM
+    return program.elastic(problem.linking[is_shared], SHORTAGE * program.price / problem.row_size[is_shared])
 
 
 def with_tangents(run: Run, highs: Highs, gap: float) -> Highs:
@@ -35,8 +49,22 @@ def with_tangents(run: Run, highs: Highs, gap: float) -> Highs:
 
     Their error is at most square x spacing^2 / 4, and there are enough to keep that a small part of the gap.
     """
-    program = highs.program
-    columns = highs.squared
+    lowest, counts = _pieces(run, highs.program, highs.squared, gap)
+    highs.spread_tangents(np.clip(counts + 1, 2, MOST_TANGENTS), lowest)
+    add_incumbent_tangents(run, highs)
+    return highs
+
+
+def with_segments(run: Run, program: Program) -> Segmented:
+    """Return the program with straight segments in place of its squares, as fine as the tangents would be."""
+    columns = np.flatnonzero((program.square > 0) & (program.lower < program.upper))
+    lowest, counts = _pieces(run, program, columns, run.gap)
+    counts[np.isinf(program.upper - program.lower)[columns]] = MOST_TANGENTS
+    return segmented(program, columns, np.clip(counts, 1, MOST_TANGENTS), lowest[columns])
+
+
+def _pieces(run: Run, program: Program, columns: np.ndarray, gap: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return each column's least value while its subproblem is on, and how many pieces these columns need."""
     subproblems = run.problem.subproblems
     lower = program.lower.copy()
     outputs = subproblems.outputs
@@ -44,10 +72,8 @@ def with_tangents(run: Run, highs: Highs, gap: float) -> Highs:
         lower[outputs] = subproblems.bounds_in(program, np.ones_like(subproblems.free_states()))[0][outputs]
     width = np.nan_to_num((program.upper - lower)[columns], posinf=0.0).clip(0)
     typical_cost = program.price * np.maximum(np.nan_to_num(np.abs(program.upper[columns]), posinf=0.0), 1e-6)
-    counts = 1 + np.ceil(width * np.sqrt(program.square[columns] / (gap * typical_cost)))
-    highs.spread_tangents(np.clip(counts, 2, MOST_TANGENTS).astype(int), lower)
-    add_incumbent_tangents(run, highs)
-    return highs
+    counts = np.ceil(width * np.sqrt(program.square[columns] / (gap * typical_cost)))
+    return lower, np.minimum(counts, MOST_TANGENTS).astype(int)
 
 
 def add_incumbent_tangents(run: Run, highs: Highs) -> None:

@@ -60,3 +60,10 @@ def widened(mask: np.ndarray, periods: int) -> np.ndarray:
 def switches(commitment: np.ndarray) -> np.ndarray:
     """[decision, period]: whether it differs from the period before."""
     return np.asarray(np.diff(commitment, axis=1, prepend=commitment[:, :1]) != 0)
+
+
+def least(order: np.ndarray, count: int) -> np.ndarray:
+    """Whether each entry is among the `count` least of those that are finite."""
+    is_taken = np.zeros(order.size, bool)
+    is_taken[np.argsort(order, axis=None, kind="stable")[:count]] = True
+    return np.asarray(is_taken.reshape(order.shape) & (order < np.inf))

@@ -10,7 +10,6 @@ from pyomo.core import Constraint, Expression, NonNegativeReals, Param, RangeSet
 from pyomo.core.base.block import BlockData
 
 from guc_pyomo.components.network.lines import Lines
-from guc_pyomo.components.network.loops import short_loops
 from guc_pyomo.data.case import CaseData
 from guc_pyomo.errors import ModelError
 
@@ -128,14 +127,12 @@ def _add_flows(block: BlockData, periods: RangeSet, lines: Lines) -> None:
 def _add_loops(block: BlockData, lines: Lines) -> None:
     loops: dict[tuple[int, int], Any] = {}
     for periods, topology in lines.topologies:
-        present = np.flatnonzero(topology.in_service)
-        for number, loop in enumerate(short_loops([tuple(ends) for ends in lines.ends.T[present].tolist()])):
-            members = present[[k for k, _ in loop]]
-            signs = np.array([sign for _, sign in loop])
-            largest = np.abs(lines.reactance[members]).max()  # dividing by it puts the row in MW
-            drops = (signs * lines.reactance[members] / largest).tolist()
-            terms = [(lines.names[k], drop) for k, drop in zip(members, drops, strict=True)]
-            level = 0.0 - float(signs @ lines.shift[members] / largest)
+        drops, levels = lines.loops(topology)
+        for number, level in enumerate(levels.tolist()):
+            own = slice(drops.indptr[number], drops.indptr[number + 1])
+            terms = list(
+                zip([lines.names[k] for k in drops.indices[own]], drops.data[own].tolist(), strict=True)
+            )
             loops |= {(number, t + 1): (terms, level) for t in periods.tolist()}
 
     @block.Constraint(Set(dimen=2, initialize=sorted(loops)))

@@ -34,10 +34,12 @@ class Topology:
         self.island = self._islands(self.in_service)
         count = len(susceptance)
         entries = np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), ends.ravel())
-        self._incidence = sparse.csr_array(entries, shape=(count, buses))
-        # The first bus of each island is its reference.
-        self._solved = np.delete(np.arange(buses), np.unique(self.island, return_index=True)[1])
-        self._by_angle = sparse.csr_array(self._incidence[:, self._solved] * susceptance[:, None])
+        self.incidence = sparse.csr_array(entries, shape=(count, buses))
+        """[line, bus]: 1 where the line begins, and -1 where it ends."""
+        self.other_buses = np.delete(np.arange(buses), np.unique(self.island, return_index=True)[1])
+        """All but the first bus of each island, which is its reference."""
+        self._may_circulate = np.flatnonzero((susceptance < 0) | (susceptance * shift != 0))
+        self._by_angle = sparse.csr_array(self.incidence[:, self.other_buses] * susceptance[:, None])
         self._driven = -susceptance * shift
         self._exact: dict[int, np.ndarray] = {}
 
@@ -53,7 +55,7 @@ class Topology:
     def _factors(self) -> Any:
         from scipy.sparse.linalg import splu
 
-        matrix = sparse.csc_array(self._incidence[:, self._solved].T @ self._by_angle)
+        matrix = sparse.csc_array(self.incidence[:, self.other_buses].T @ self._by_angle)
         try:
             return splu(
                 matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True}
@@ -64,18 +66,32 @@ class Topology:
             ) from None
 
     def _angles(self, injections: np.ndarray) -> np.ndarray:
-        return np.asarray(self._factors.solve(injections)) if len(self._solved) else injections
+        return np.asarray(self._factors.solve(injections)) if len(self.other_buses) else injections
 
     def flows(self, injections: np.ndarray) -> np.ndarray:
         """[line, k] from [bus, k]. The references make up any imbalance."""
-        injections = injections - (self._driven @ self._incidence)[:, None]
-        return np.asarray(self._by_angle @ self._angles(injections[self._solved]) + self._driven[:, None])
+        injections = injections - (self._driven @ self.incidence)[:, None]
+        return np.asarray(self._by_angle @ self._angles(injections[self.other_buses]) + self._driven[:, None])
 
     def shift_factors(self, weights: sparse.csr_array) -> np.ndarray:
         """[k, bus]: what a MW injected adds to each weighted sum of flows, given as [k, line]."""
         factors = np.zeros((weights.shape[0], self._buses))
-        factors[:, self._solved] = self._angles((weights @ self._by_angle).toarray().T).T
+        factors[:, self.other_buses] = self._angles((weights @ self._by_angle).toarray().T).T
         return factors
+
+    def largest_flows(self, supply: np.ndarray) -> np.ndarray:
+        """Return a limit that no flow can pass, for each of these totals of the buses' net injections.
+
+        On lines with a positive reactance and no phase shift, power never flows in a circle. So none of those
+        carries more than the supply, plus what the other lines feed into them.
+        """
+        others = sparse.eye_array(len(self.in_service), format="csr")[self._may_circulate]
+        shares = sum(
+            np.ptp(self.shift_factors(others[first : first + CHUNK]), axis=1).sum()
+            for first in range(0, others.shape[0], CHUNK)
+        )
+        driven = np.abs(others @ self.flows(np.zeros((self._buses, 1)))).sum()
+        return np.asarray((1 + shares) * supply + driven)
 
     @cached_property
     def secured(self) -> list[tuple[int, np.ndarray]]:
@@ -113,7 +129,7 @@ class Topology:
             chunk = groups[first : first + CHUNK]
             lines = np.concatenate(chunk)
             local = starts[first : first + len(chunk) + 1] - starts[first]
-            shares = self._by_angle @ self._angles(self._incidence[lines][:, self._solved].toarray().T)
+            shares = self._by_angle @ self._angles(self.incidence[lines][:, self.other_buses].toarray().T)
             owner = np.repeat(np.arange(len(chunk)), np.diff(local))
             together = owner[:, None] == owner
             transfers.append(

@@ -5,8 +5,10 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from guc_pyomo.components.network.factors import Topology
+from guc_pyomo.components.network.loops import short_loops
 from guc_pyomo.components.rules import otherwise
 from guc_pyomo.data.case import CaseData
 
@@ -16,6 +18,7 @@ class Lines:
 
     def __init__(self, case: CaseData) -> None:
         self.names = list(case.lines.index)
+        self.bus_names = case.bus_names
         buses = pd.Index(case.bus_names)
         dt = case.period_hours
         self.ends = np.array([buses.get_indexer(pd.Index(case.lines[end])) for end in ("from_bus", "to_bus")])
@@ -40,7 +43,27 @@ class Lines:
         alone = [(name, [k]) for name, k in position.items() if case.n_minus_1 and tripped.get(name) != [k]]
         self.contingencies = [*tripped.items(), *alone]
         """Each one's name and lines."""
-        self._buses = len(buses)
+
+    def topology_in(self, t: int) -> Topology:
+        """Return the factors of period t, counted from 0."""
+        return next(topology for periods, topology in self.topologies if t in periods)
+
+    def loops(self, topology: Topology) -> tuple[sparse.csr_array, np.ndarray]:
+        """Return Kirchhoff's voltage law as a matrix [loop, line] on the flows, and its right-hand sides.
+
+        Each row is divided by its largest reactance, which puts it in MW.
+        """
+        present = np.flatnonzero(topology.in_service)
+        loops = short_loops([tuple(ends) for ends in self.ends.T[present].tolist()])
+        starts = np.cumsum([0, *map(len, loops)])
+        members = present[[k for loop in loops for k, _ in loop]]
+        signs = np.array([sign for loop in loops for _, sign in loop])
+        largest = np.maximum.reduceat(np.abs(self.reactance[members]), starts[:-1])
+        scales = signs / np.repeat(largest, np.diff(starts))
+        drops = sparse.csr_array(
+            (scales * self.reactance[members], members, starts), (len(loops), len(self.names))
+        )
+        return drops, 0.0 - np.add.reduceat(scales * self.shift[members], starts[:-1])
 
     @cached_property
     def topologies(self) -> list[tuple[np.ndarray, Topology]]:
@@ -53,7 +76,11 @@ class Lines:
             (
                 np.array(ts),
                 Topology(
-                    self._buses, self.ends, self.in_service[:, ts[0]] / self.reactance, self.shift, outages
+                    len(self.bus_names),
+                    self.ends,
+                    self.in_service[:, ts[0]] / self.reactance,
+                    self.shift,
+                    outages,
                 ),
             )
             for ts in periods.values()

@@ -13,7 +13,7 @@ from guc_pyomo.components.thermal.edits import UnitEdits
 from guc_pyomo.components.thermal.fleet import Fleet
 from guc_pyomo.problem.compile import refusals
 from guc_pyomo.problem.network.data import NETWORK_ROWS
-from guc_pyomo.problem.network.grid import GridData
+from guc_pyomo.problem.network.form import GridData
 from guc_pyomo.problem.source import Source
 from guc_pyomo.solvers.program import Program
 

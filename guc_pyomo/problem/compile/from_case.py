@@ -24,7 +24,7 @@ from guc_pyomo.problem.compile.steps import finished, with_dormant_rows
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
 from guc_pyomo.problem.compile.unit_blocks import layout_of_plants, split_off_blocks, with_plants_joined
 from guc_pyomo.problem.network.data import grid_of_case, limit_count, unit_buses
-from guc_pyomo.problem.network.grid import GridData
+from guc_pyomo.problem.network.form import GridData
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.subproblems import SYSTEM, Subproblems
 from guc_pyomo.processes.clock import Clock

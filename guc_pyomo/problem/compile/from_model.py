@@ -32,7 +32,7 @@ from guc_pyomo.problem.compile.unit_blocks import (
 )
 from guc_pyomo.problem.edit_record import EditRecord
 from guc_pyomo.problem.network.data import NETWORK_ROWS, grid_of_model, limit_count, used_network_variables
-from guc_pyomo.problem.network.grid import GridData
+from guc_pyomo.problem.network.form import GridData
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.source import Source
 from guc_pyomo.problem.subproblems import SYSTEM, Subproblems

@@ -21,7 +21,8 @@ from guc_pyomo.problem.compile.declared import Declared, with_declared_subproble
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
 from guc_pyomo.problem.lazy import Modes
 from guc_pyomo.problem.merit import typical_price
-from guc_pyomo.problem.network.grid import Grid, GridData
+from guc_pyomo.problem.network.form import GridData
+from guc_pyomo.problem.network.grid import Grid
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.subproblems import SYSTEM
 from guc_pyomo.problem.zones import ZonedPlant, Zones

@@ -9,6 +9,7 @@ from pyomo.core import value
 
 from guc_pyomo.case import Case
 from guc_pyomo.components.constraints.spans import spans_of
+from guc_pyomo.problem.network.loop_form import LoopForm
 from guc_pyomo.problem.solution import ModelSolution
 
 COLUMNS = ["period", "line", "contingency", "flow", "limit", "price"]
@@ -68,6 +69,11 @@ def _binding(solution: ModelSolution, duals: np.ndarray) -> Iterator[tuple[Any, 
                     grid.limit(key),
                     -duals[row],
                 )
+        if isinstance(grid.form, LoopForm):
+            lines = grid.data.lines
+            prices = grid.form.bound_prices(solution.problem.system, duals)
+            for line, t in np.argwhere((prices > least) & (np.abs(flows) > lines.capacity - 1e-3)).tolist():
+                yield t + 1, lines.names[line], "", flows[line, t], lines.capacity[line, t], prices[line, t]
     if solution.model.component("network") is not None:
         yield from _binding_bounds(solution, duals, least)
         if grid is None:

@@ -14,7 +14,7 @@ from guc_pyomo.components.connections import Factor
 from guc_pyomo.components.network.lines import Lines
 from guc_pyomo.components.snapshot import Change
 from guc_pyomo.components.thermal.fleet import Fleet
-from guc_pyomo.problem.network.grid import GridData
+from guc_pyomo.problem.network.form import GridData
 from guc_pyomo.solvers.compiler import Compiler
 
 NETWORK_ROWS = ("balance", "kirchhoff", "within_capacity", "security")

@@ -1,36 +1,30 @@
 """A large network as one balance for each island, with a line's limit brought in only once it is violated.
 
-Flows are a linear function of the injections, by the power transfer distribution factors (PTDFs). So every
-row here is a weighted sum of flows with an upper limit. It is a line's capacity, intact or after a
+Every row here is a weighted sum of flows with an upper limit. It is a line's capacity, intact or after a
 contingency; a tangent to the cost of losses; or one side of the equation for a flow that a modeler uses.
 A limit that has been given a row is said to be *watched*.
+
+The network's *form* says what a flow is. A solve begins with shift factors, and changes to loops if many
+lines bind. The rows keep their numbers through that change.
 """
 
 import copy
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from guc_pyomo.components.network.lines import Lines
 from guc_pyomo.problem.lazy import VIOLATION, LazyRows
-from guc_pyomo.problem.network import pools
-from guc_pyomo.problem.network.pools import Pool
+from guc_pyomo.problem.network.form import FlowRow, GridData, NetworkForm
+from guc_pyomo.problem.network.loop_form import LoopForm, most_supply
+from guc_pyomo.problem.network.shift_form import ShiftFactorForm
 from guc_pyomo.results import Result
 from guc_pyomo.solvers.growth import Growth
 from guc_pyomo.solvers.program import Program
 from guc_pyomo.tables.wording import periods_text, some
-
-NEARLY = 0.97
-"""A limit that is violated in one period is also watched where it is loaded past this share of its rating.
-A lower share saves rounds of solving, and adds dense rows that may never bind."""
-
-ROUND = 12
-"""The most violated limits of one period that a round brings in. Relieving those often relieves the rest."""
 
 LOSS_ERROR = 1e-4
 """The share of a period's loss cost that its tangents may miss. The bound can be short by as much."""
@@ -44,34 +38,6 @@ class LineLimit(NamedTuple):
     period: int
 
 
-@dataclass
-class GridData:
-    """Arrays are [line, period] or [bus, period], and prices are per MW and period."""
-
-    lines: Lines
-    injection: sparse.csr_array
-    """[period x bus, column]"""
-    load: np.ndarray
-    """Less any constant injections that a modeler has added."""
-    demand: np.ndarray
-    """The load itself."""
-    shed_max: np.ndarray
-    surplus_max: np.ndarray
-    shed_price: float
-    surplus_price: float
-    columns: dict[str, np.ndarray]
-    """For flow, overload, shed and surplus: the column of each variable that a modeler uses, or -1."""
-    sums: Sequence[tuple[dict[int, float], list[int]]] = ()
-    """The weighted sums of flows that constraints use: the weight of each line, and the sum's column by
-    period."""
-    has_shed_price: bool = False
-
-    @property
-    def may_shed(self) -> np.ndarray:
-        """[bus, period]: whether its shed load is a part of a pool."""
-        return np.asarray(self.has_shed_price & (self.columns["shed"] < 0))
-
-
 class Grid(LazyRows):
     adds_rows = True
 
@@ -79,7 +45,7 @@ class Grid(LazyRows):
         self.data = data
         lines = data.lines
         self._buses, periods = data.load.shape
-        self._topology = {t: topology for ts, topology in lines.topologies for t in ts.tolist()}
+        self._topology = [lines.topology_in(t) for t in range(periods)]
         self._emergency = np.where(
             np.isnan(lines.emergency_capacity), lines.capacity, lines.emergency_capacity
         )
@@ -88,38 +54,28 @@ class Grid(LazyRows):
         self.is_soft = bool((has_price | np.isinf(self._emergency).all(axis=1)).all())
         self._overload = data.columns["overload"].copy()
         self._focus: range | None = None
+        self._compiled_bounds = growth.before.lower, growth.before.upper
         self.watched: dict[LineLimit, int] = {}
         """The row of each."""
-        self._rows = [np.zeros(0, int)] * periods
-        self._factors = [np.zeros((0, self._buses))] * periods
-        self._pools: list[list[Pool]] = [[] for _ in range(periods)]
-        self._retired: list[list[Pool]] = [[] for _ in range(periods)]
-        self.balances = np.zeros(data.load.shape, int)
+        self._waiting = 0
+        """How many violated limits the last round has left out."""
+        self._flow_rows: dict[int, tuple[int, FlowRow]] = {}
+        """By its number, each row's period and what it states."""
+        self.balances = np.transpose([self._add_balances(t, growth) for t in range(periods)])
         """[bus, period]: the row of its island."""
-        for t in range(periods):
-            self._add_balances(t, growth)
+        self.form: NetworkForm = ShiftFactorForm(data, self.balances, growth)
         self._losses = np.array(
             [growth.column(1.0, period=t) for t in range(periods)] if lines.loss_price.any() else [], int
         )
-        used = defaultdict[int, list[tuple[int, int]]](list)
-        for line, t in np.argwhere(data.columns["flow"] >= 0).tolist():
-            used[t] += [(line, 1), (line, -1)]
-        for t, sides in used.items():
-            weights = [(np.array([line]), np.array([side])) for line, side in sides]
-            labels = [f"flow[{lines.names[line]},{side},{t + 1}]" for line, side in sides]
-            rows = self._add_rows(t, weights, np.zeros(len(sides)), labels, growth)
-            growth.enter(rows, data.columns["flow"][[line for line, _ in sides], t], -np.array(sides)[:, 1])
-        for t in range(periods if data.sums else 0):
-            self._define_sums(t, growth)
+        for t in range(periods):
+            self._add_rows(t, list(self._definitions(t)), growth)
 
     def copy(self) -> "Grid":
         twin = copy.copy(self)
         twin.watched = dict(self.watched)
+        twin._flow_rows = dict(self._flow_rows)
         twin._overload = self._overload.copy()
-        twin._rows = list(self._rows)
-        twin._factors = list(self._factors)
-        twin._pools = [list(live) for live in self._pools]
-        twin._retired = [list(retired) for retired in self._retired]
+        twin.form = self.form.copy()
         return twin
 
     def focused(self, periods: range) -> "Grid":
@@ -127,103 +83,98 @@ class Grid(LazyRows):
         twin._focus = periods
         return twin
 
+    def density(self) -> tuple[int, int]:
+        """Return how many limits are watched or waiting, and about how many shift factors those rows hold.
+
+        Both are -1 in the loop form.
+        """
+        if not isinstance(self.form, ShiftFactorForm):
+            return -1, -1
+        rows = len(self._flow_rows)
+        entries = self.form.entry_count * (rows + self._waiting) // max(rows, 1)
+        return rows + self._waiting, entries
+
+    def by_loops(self, growth: Growth) -> "Grid":
+        """Return the grid in the loop form, and restate its rows in `growth`."""
+        assert isinstance(self.form, ShiftFactorForm)
+        # A solve may have narrowed some bounds for a while, or a new forecast may have widened them.
+        bounds = self._compiled_bounds, (growth.before.lower, growth.before.upper)
+        supply = np.maximum(*(most_supply(self.data, *ends) for ends in bounds))
+        twin = self.copy()
+        form = twin.form = LoopForm(self.data, self.balances, self.form, supply, growth)
+        for key in [key for key in self.watched if twin._is_bound(key)]:
+            growth.restate(twin.watched[key], inf)
+            del twin._flow_rows[twin.watched.pop(key)]
+        for number, (t, row) in twin._flow_rows.items():
+            growth.restate(number, row.limit)
+            form.enter(t, [row], np.array([number]), growth)
+            if row.column >= 0:
+                growth.enter(number, row.column, row.coefficient)
+        return twin
+
     def with_load(self, first: int, change: np.ndarray, system: Program) -> tuple["Grid", Program] | None:
         """Return the grid and the system with `change` [bus, period] added to the load from period `first`.
 
-        Returns None if a bus could then shed load that has no column for it.
+        Returns None if they have to be compiled again for that.
         """
+        if not isinstance(self.form, ShiftFactorForm):
+            return None
         data = self.data
         periods = slice(first, first + change.shape[1])
         load = data.load.copy()
         load[:, periods] += change
         demand = data.demand.copy()
         demand[:, periods] += change
-        shed_max = demand.clip(0) * data.may_shed
         twin = copy.copy(self)
-        twin.data = replace(data, load=load, demand=demand, shed_max=shed_max)
-        twin._pools = list(self._pools)
+        twin.data = replace(data, load=load, demand=demand, shed_max=demand.clip(0) * data.may_shed)
         rows = system.rows._replace(lower=system.rows.lower.copy(), upper=system.rows.upper.copy())
-        upper = system.upper.copy()
-        for t, mw in enumerate(change.T, start=first):
-            islands = self.balances[:, t]
-            rows.lower[islands] = 0.0
-            np.add.at(rows.lower, islands, load[:, t])
-            rows.upper[islands] = rows.lower[islands]
-            rows.upper[self._rows[t]] += self._factors[t] @ mw
-            pools = twin._pools[t] = [pool.sized(shed_max[:, t]) for pool in self._pools[t]]
-            is_left = shed_max[:, t] > 0
-            for pool in (pool for pool in pools if pool.sign > 0):
-                upper[pool.column] = shed_max[pool.buses, t].sum()
-                is_left[pool.buses] = False
-            if is_left.any():
-                return None
-        return twin, system.replace(rows=rows, upper=upper)
+        islands = self.balances[:, periods]
+        rows.lower[islands] = 0.0
+        np.add.at(rows.lower, islands, load[:, periods])
+        rows.upper[islands] = rows.lower[islands]
+        if (moved := self.form.with_load(twin.data, first, change, system.replace(rows=rows))) is None:
+            return None
+        twin.form = moved[0]
+        return twin, moved[1]
 
     def shed_columns(self) -> list[int]:
         """Return the columns that stand for shed load."""
         own = self.data.columns["shed"]
-        return [*own[own >= 0].tolist(), *(p.column for pools in self._pools for p in pools if p.sign > 0)]
+        return [*own[own >= 0].tolist(), *self.form.shed_columns()]
 
-    def _define_sums(self, t: int, growth: Growth) -> None:
-        sides = [(k, side) for k in range(len(self.data.sums)) for side in (1, -1)]
-        weights = [(np.array([*lines]), np.array([*lines.values()])) for lines, _ in self.data.sums]
-        signed = [(weights[k][0], side * weights[k][1]) for k, side in sides]
-        labels = [f"sum_of_flows[{k + 1},{side},{t + 1}]" for k, side in sides]
-        rows = self._add_rows(t, signed, np.zeros(len(sides)), labels, growth)
-        growth.enter(rows, np.array([self.data.sums[k][1][t] for k, _ in sides]), -np.array(sides)[:, 1])
-
-    def _at(self, t: int) -> sparse.csr_array:
-        return self.data.injection[t * self._buses : (t + 1) * self._buses]
-
-    def _add_balances(self, t: int, growth: Growth) -> None:
+    def _add_balances(self, t: int, growth: Growth) -> np.ndarray:
+        """Add a balance for each island. Returns each bus's row."""
         island = self._topology[t].island
-        entries = self._at(t).tocoo()
-        loads = np.bincount(island, self.data.load[:, t]).tolist()
-        rows = np.array([growth.row(f"island[{k + 1},{t + 1}]", load, load) for k, load in enumerate(loads)])
-        self.balances[:, t] = rows[island]
-        growth.enter(self.balances[entries.row, t], entries.col, entries.data)
-        for sign, most in ((1, self.data.shed_max[:, t]), (-1, self.data.surplus_max[:, t])):
-            for k in np.unique(island[most > 0]).tolist():
-                self._add_pool(t, sign, np.flatnonzero((island == k) & (most > 0)), growth)
-
-    def _add_pool(self, t: int, sign: int, buses: np.ndarray, growth: Growth) -> None:
-        data = self.data
-        sizes = data.shed_max[buses, t] if sign > 0 else np.ones(len(buses))
-        if sign > 0:
-            column = growth.column(data.shed_price, sizes.sum(), period=t)
-        else:
-            column = growth.column(data.surplus_price, period=t)
-        pool = Pool(column, sign, buses, sizes / (sizes.sum() or 1.0))
-        self._pools[t].append(pool)
-        growth.enter(self.balances[buses[0], t], column, sign)
-        growth.enter(self._rows[t], column, pool.entries(self._factors[t]))
-
-    def _add_rows(
-        self,
-        t: int,
-        sums: list[tuple[np.ndarray, np.ndarray]],
-        limits: np.ndarray,
-        labels: list[str],
-        growth: Growth,
-    ) -> np.ndarray:
-        """Each of `sums` is some lines and the weights of their flows."""
-        topology = self._topology[t]
-        starts = np.cumsum([0, *(len(lines) for lines, _ in sums)])
-        lines, values = map(np.concatenate, zip(*sums, strict=True))
-        weights = sparse.csr_array((values.astype(float), lines, starts), (len(sums), len(self._overload)))
-        factors = topology.shift_factors(weights)
-        factors[np.abs(factors) < 1e-11] = 0.0  # the factorisation's noise
-        room = limits - (weights @ topology.flows(-self.data.load[:, [t]]))[:, 0]
-        rows = np.array(
-            [growth.row(label, -inf, limit) for label, limit in zip(labels, room.tolist(), strict=True)]
-        )
-        entries = (sparse.csr_array(factors) @ self._at(t)).tocoo()
+        entries = self.data.injections_in(t).tocoo()
+        loads = np.bincount(island, self.data.load[:, t])
+        rows = growth.equations([f"island[{k + 1},{t + 1}]" for k in range(len(loads))], loads)[island]
         growth.enter(rows[entries.row], entries.col, entries.data)
-        for pool in self._pools[t]:
-            growth.enter(rows, pool.column, pool.entries(factors))
-        self._rows[t] = np.r_[self._rows[t], rows]
-        self._factors[t] = np.vstack([self._factors[t], factors])
-        return rows
+        return np.asarray(rows)
+
+    def _definitions(self, t: int) -> Iterator[FlowRow]:
+        """Yield both sides of the equation of each flow, and each sum of flows, that has a variable."""
+        data = self.data
+        columns = data.columns["flow"][:, t]
+        used = np.flatnonzero(columns >= 0).tolist()
+        sums = [(f"flow[{data.lines.names[k]}", {k: 1.0}, columns[k]) for k in used]
+        sums += [(f"sum_of_flows[{k}", lines, own[t]) for k, (lines, own) in enumerate(data.sums, start=1)]
+        for name, lines, column in sums:
+            for side in (1, -1):
+                weights = side * np.array([*lines.values()])
+                yield FlowRow(f"{name},{side},{t + 1}]", np.array([*lines]), weights, 0.0, column, -side)
+
+    def _add_rows(self, t: int, rows: list[FlowRow], growth: Growth) -> list[int]:
+        numbers: list[int] = self.form.express(t, rows, growth).tolist() if rows else []
+        for number, row in zip(numbers, rows, strict=True):
+            self._flow_rows[number] = t, row
+            if row.column >= 0:
+                growth.enter(number, row.column, row.coefficient)
+        return numbers
+
+    def _is_bound(self, key: LineLimit) -> bool:
+        """Return whether the form keeps this limit as a bound of the line's flow."""
+        is_hard = np.isnan(self.data.lines.overload_price[key.line])
+        return bool(self.form.bounds_flows and key.contingency is None and is_hard)
 
     def limit(self, key: LineLimit) -> float:
         return float(
@@ -241,35 +192,28 @@ class Grid(LazyRows):
 
     def watch(self, keys: list[LineLimit], growth: Growth) -> None:
         by_period = defaultdict(list)
-        lines = self.data.lines
         for key in dict.fromkeys(keys):
-            if key not in self.watched and self.limit(key) < inf:
+            if key not in self.watched and self.limit(key) < inf and not self._is_bound(key):
                 by_period[key.period].append(key)
         for t, new in by_period.items():
-            sums = [self._topology[t].weights(key.line, key.contingency) for key in new]
-            sums = [(members, key.side * weights) for key, (members, weights) in zip(new, sums, strict=True)]
-            labels = [f"limit[{lines.names[k.line]},{self.contingency(k)},{k.side},{t + 1}]" for k in new]
-            rows = self._add_rows(t, sums, np.array([self.limit(key) for key in new]), labels, growth)
-            for key, row in zip(new, rows.tolist(), strict=True):
-                self.watched[key] = row
-                if not np.isnan(price := lines.overload_price[key.line]):
-                    if self._overload[key.line, t] < 0:
-                        self._overload[key.line, t] = growth.column(price, period=t)
-                    growth.enter(row, self._overload[key.line, t], -1.0)
+            rows = [self._limit_row(key, growth) for key in new]
+            self.watched.update(zip(new, self._add_rows(t, rows, growth), strict=True))
 
-    def pooled(self, x: np.ndarray, sign: int) -> np.ndarray:
-        """[bus, period]: the shedding or the surplus that the pools stand for."""
-        amounts = np.zeros(self.data.load.shape)
-        for t, (live, retired) in enumerate(zip(self._pools, self._retired, strict=True)):
-            for pool in (*live, *retired):
-                if pool.sign == sign and pool.column < len(x) and x[pool.column] > 0:
-                    amounts[pool.buses, t] += x[pool.column] * pool.shares
-        return amounts
+    def _limit_row(self, key: LineLimit, growth: Growth) -> FlowRow:
+        """Return the row of a limit. A line with a price gets its overload's column, if it has none yet."""
+        line, contingency, side, t = key
+        price = self.data.lines.overload_price[line]
+        if not np.isnan(price) and self._overload[line, t] < 0:
+            self._overload[line, t] = growth.column(price, period=t)
+        lines, weights = self._topology[t].weights(line, contingency)
+        label = f"limit[{self.data.lines.names[line]},{self.contingency(key)},{side},{t + 1}]"
+        overload = -1 if np.isnan(price) else self._overload[line, t]
+        return FlowRow(label, lines, side * weights, self.limit(key), overload)
 
     def flows(self, x: np.ndarray) -> np.ndarray:
         data = self.data
         injections = (data.injection @ x[: data.injection.shape[1]]).reshape(-1, self._buses).T
-        injections = injections + self.pooled(x, 1) - self.pooled(x, -1) - data.load
+        injections = injections + self.form.relief(x, 1) - self.form.relief(x, -1) - data.load
         flows = np.zeros(self._overload.shape)
         for periods, topology in data.lines.topologies:
             flows[:, periods] = topology.flows(injections[:, periods])
@@ -327,8 +271,7 @@ class Grid(LazyRows):
         periods = self._focus or range(len(self._topology))
         flows = self.flows(x)
         flows[:, : periods.start] = flows[:, periods.stop :] = 0.0
-        for t in periods:
-            self._split_pools(t, x, duals, growth)
+        self.form.refine(x, duals, periods, growth)
         violated = self._violated(x, flows)
         others = self._nearly_violated(violated, flows) if self._focus is None else self._later(violated)
         self.watch([*violated, *others], growth)
@@ -342,26 +285,28 @@ class Grid(LazyRows):
         excess_after = np.abs(worst_flow) - self._emergency - paid
         excess = np.maximum(excess_intact, excess_after)
         keys = []
+        self._waiting = 0
         for t in np.flatnonzero((excess > VIOLATION).any(axis=0)).tolist():
             new = []
             for line in np.argsort(-excess[:, t])[: (excess[:, t] > VIOLATION).sum()].tolist():
                 is_intact = excess_intact[line, t] >= excess_after[line, t]
                 side = 1 if (flows if is_intact else worst_flow)[line, t] > 0 else -1
                 key = LineLimit(line, None if is_intact else int(worst_contingency[line, t]), side, t)
-                if key not in self.watched:
+                if key not in self.watched and not self._is_bound(key):
                     new.append(key)
-            keys += new[:ROUND]
+            keys += new[: self.form.most_new_limits]
+            self._waiting += len(new[self.form.most_new_limits :])
         return keys
 
     def _nearly_violated(self, violated: list[LineLimit], flows: np.ndarray) -> Iterator[LineLimit]:
-        """The same limits in the other periods in which they are loaded past NEARLY."""
+        """The same limits in the other periods in which they are nearly violated."""
         limits = dict.fromkeys(
             (key.line, key.contingency, key.side, self._topology[key.period]) for key in violated
         )
         for line, contingency, side, topology in limits:
             members, weights = topology.weights(line, contingency)
             rating = (self.data.lines.capacity if contingency is None else self._emergency)[line]
-            loaded = np.flatnonzero(side * weights @ flows[members] > NEARLY * rating).tolist()
+            loaded = np.flatnonzero(side * weights @ flows[members] > self.form.nearly * rating).tolist()
             yield from (
                 LineLimit(line, contingency, side, t) for t in loaded if self._topology[t] is topology
             )
@@ -374,42 +319,16 @@ class Grid(LazyRows):
                 key._replace(period=t) for t in later if self._topology[t] is self._topology[key.period]
             )
 
-    def _split_pools(self, t: int, x: np.ndarray, duals: np.ndarray | None, growth: Growth) -> None:
-        """Split each pool in use whose best-case PTDFs hide a violation of a watched row."""
-        factors = self._factors[t]
-        rows = self._rows[t]
-        used = [pool for pool in self._pools[t] if len(rows) and x[pool.column] > VIOLATION / 10]
-        if not used:
-            return
-        hidden_flows = np.array([x[pool.column] * pool.understatement(factors) for pool in used])
-        is_violated = hidden_flows.sum(axis=0) + growth.excess(rows, x) > VIOLATION / 2
-        known = np.zeros(0) if duals is None else duals
-        row_prices = np.pad(known, (0, max(0, rows.max() + 1 - len(known))))
-        for pool, hidden in zip(used, hidden_flows, strict=True):
-            if hidden[is_violated].max(initial=0.0) > VIOLATION / 4 / len(used):
-                self._pools[t] = [other for other in self._pools[t] if other is not pool]
-                self._retired[t].append(pool)
-                growth.retired.append(pool.column)
-                price = self.data.shed_price if pool.sign > 0 else self.data.surplus_price
-                net_cost = price - pool.sign * row_prices[self.balances[pool.buses[0], t]]
-                weights = np.maximum(np.abs(row_prices[rows]), 1e-3 * price * is_violated)
-                for buses in pools.split(pool.sign * factors, weights, net_cost, pool.buses):
-                    self._add_pool(t, pool.sign, buses, growth)
-
     def _add_loss_tangents(self, x: np.ndarray, flows: np.ndarray, growth: Growth) -> None:
         if len(self._losses):
             price = self.data.lines.loss_price
             costs = price @ flows**2
             lossy = np.flatnonzero(price)
             for t in np.flatnonzero(costs - x[self._losses] > LOSS_ERROR * costs + 1e-6).tolist():
-                tangent = (lossy, 2 * (price * flows[:, t])[lossy])
-                label = f"losses[{len(self._rows[t])},{t + 1}]"
-                growth.enter(self._add_rows(t, [tangent], costs[[t]], [label], growth), self._losses[t], -1.0)
+                slopes = 2 * (price * flows[:, t])[lossy]
+                label = f"losses[{len(self._flow_rows)},{t + 1}]"
+                self._add_rows(t, [FlowRow(label, lossy, slopes, costs[t], self._losses[t])], growth)
 
     def bus_duals(self, duals: np.ndarray) -> np.ndarray:
         """[bus, period]: the cost of a MW more load. Rows past the end of `duals` have none."""
-        prices = duals[self.balances]
-        for t, (rows, factors) in enumerate(zip(self._rows, self._factors, strict=True)):
-            known = rows < len(duals)
-            prices[:, t] += duals[rows[known]] @ factors[known]
-        return np.asarray(prices)
+        return np.asarray(duals[self.balances] + self.form.congestion_prices(duals))

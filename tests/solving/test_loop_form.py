@@ -1,0 +1,157 @@
+"""The network by loops, and the sifting that solves it, against SCIP and against the whole LP."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import guc_pyomo as guc
+from guc_pyomo.algorithms.run import Run, RunSettings
+from guc_pyomo.algorithms.search.restriction import Restriction, with_segments
+from guc_pyomo.components.network.lines import Lines
+from guc_pyomo.problem.assembly import assemble
+from guc_pyomo.problem.compile.from_case import compile_case
+from guc_pyomo.problem.compile.thresholds import LazyThresholds
+from guc_pyomo.processes.clock import Clock
+from guc_pyomo.solvers import sifting
+from guc_pyomo.solvers.condensed import can_condense
+from guc_pyomo.solvers.convex import simplex, solve_convex
+from guc_pyomo.solvers.program import Status
+from guc_pyomo.solvers.sifting import Sifting
+from tests.solving.test_random_cases import EVERYTHING, RADAR_WITHIN, assert_sound
+from tests.support.cases import meshed, random_case
+from tests.support.reference import optimum
+
+pytestmark = pytest.mark.filterwarnings("ignore::guc_pyomo.CaseWarning")
+
+AT_ONCE = {"lazy_lines": 0, "congested_limits": 0, "dense_entries": 0}
+MIDWAY = AT_ONCE | {"dense_entries": 1}
+"""The form changes before the first LP, or once the first limit has been violated."""
+
+
+@pytest.fixture
+def few_columns(monkeypatch):
+    """A working set so small that even a small grid takes many rounds."""
+    monkeypatch.setattr(sifting, "FEWEST_COLUMNS", 1)
+    monkeypatch.setattr(sifting, "COLUMNS_PER_LIMIT", 0)
+    monkeypatch.setattr(sifting, "NEW_LIMITS", 1)
+
+
+def by_loops(case):
+    return compile_case(case, Clock(), LazyThresholds(lazy_lines=0)).with_network_by_loops()
+
+
+def is_by_loops(result):
+    return result.multipliers["constraint"].str.startswith("balance").any()
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_sifting_has_the_optimum_and_the_bound_of_the_whole_program(seed, few_columns):
+    program = assemble(by_loops(meshed(seed, quadratic=seed % 3 == 0)), Clock())
+    whole = solve_convex(program.replace(elimination=None), Clock())
+    solution = Sifting(pickle.loads(pickle.dumps(program))).solve(Clock())
+    assert solution.status is whole.status
+    if whole.x is not None:
+        assert solution.value == pytest.approx(whole.value, rel=1e-6)
+        assert solution.bound == pytest.approx(whole.value, rel=1e-6)
+        assert program.rows.excess(solution.x).max() < 1e-5
+
+
+def test_a_program_whose_equations_have_changed_is_not_condensed():
+    program = by_loops(meshed(0)).system
+    assert can_condense(program)
+    assert not can_condense(program.replace(rows=program.rows.emptied(program.elimination.rows[:1])))
+    assert not can_condense(program.replace(rows=program.rows.take(np.arange(program.rows.size)[::-1])))
+
+
+def test_a_grid_that_cannot_serve_its_load_is_proved_infeasible_by_sifting():
+    case = meshed(1).replace(shed_price=None)
+    program = assemble(by_loops(case.replace(lines=case.lines.assign(capacity=1.0))), Clock())
+    assert Sifting(program).solve(Clock()).status is Status.INFEASIBLE
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_every_method_agrees_with_the_optimum_of_a_congested_grid(seed, few_columns):
+    case = meshed(seed, buses=8, periods=3, quadratic=seed % 4 == 0)
+    best = optimum(case)
+    form = MIDWAY if seed % 2 else AT_ONCE
+    result = guc.solve(case, guc.Auto(**form), gap=1e-5)
+    assert_sound(case, result, best, within=1e-5)
+    assert best is None or is_by_loops(result)
+    assert_sound(case, guc.solve(case, guc.Mip(head_start_from=0, **form), gap=1e-5), best, within=1e-5)
+    radar = guc.RadarMultiplier(steps=10, sweeps=10, **form)
+    assert_sound(case, guc.solve(case, radar, gap=0.02), best, within=RADAR_WITHIN)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_loop_form_has_the_optimum_with_every_feature_mixed(seed):
+    others = (random_case(k, **EVERYTHING) for k in range(50 * seed, 50 * seed + 50))
+    case = next(case for case in others if case.has_network)
+    result = guc.solve(case, guc.Auto(**(MIDWAY if seed % 2 else AT_ONCE)), gap=1e-5)
+    assert_sound(case, result, optimum(case), within=2e-4 if case.loss_price else 1e-5)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_both_forms_give_the_same_prices_and_congestion(seed):
+    case = meshed(seed).replace(shed_price=900, surplus_price=200)
+    on = guc.solve(case, gap=0.01).thermal.pivot(index="period", columns="unit", values="on")
+    case = case.replace(thermal_commitment=on.astype(float), storage=None)
+    shifts, loops = (guc.solve(case, guc.Auto(**form), gap=1e-7) for form in ({"lazy_lines": 0}, MIDWAY))
+    assert len(shifts.congestion)
+    assert loops.cost == pytest.approx(shifts.cost)
+    assert loops.buses["price"].tolist() == pytest.approx(shifts.buses["price"].tolist(), abs=1e-3)
+    tables = (
+        result.congestion.sort_values(["period", "line"], ignore_index=True) for result in (loops, shifts)
+    )
+    pd.testing.assert_frame_equal(*tables, atol=1e-3)
+
+
+def test_a_schedule_from_before_the_change_of_form_keeps_its_shed_load():
+    case = meshed(2).replace(shed_price=900, surplus_price=200)
+    case = case.replace(load=3 * case.load)
+    run = Run(compile_case(case, Clock(), LazyThresholds(lazy_lines=0)), Clock(), RunSettings(1.0))
+    guc.Auto().run(run)
+    x = run.best.incumbent.x
+    before = run.problem.grid
+    after = run.problem.with_network_by_loops()
+    assert before.form.relief(x, 1).sum() > 100
+    assert after.grid.form.relief(after.padded(x), 1) == pytest.approx(before.form.relief(x, 1))
+    assert after.grid.flows(after.padded(x)) == pytest.approx(before.flows(x))
+
+
+def test_a_solve_starts_from_a_result_of_either_form():
+    case = meshed(4).replace(shed_price=900, surplus_price=200)
+    results = [guc.solve(case, guc.Auto(**form), gap=1e-5) for form in ({"lazy_lines": 0}, MIDWAY)]
+    for start, form in zip(results, (MIDWAY, {"lazy_lines": 0}), strict=True):
+        again = guc.solve(case, guc.Auto(**form), gap=1e-5, start=start)
+        assert again.cost == pytest.approx(start.cost, rel=2e-5)
+        assert again.history["phase"].iloc[0] == "start"
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_no_flow_passes_the_limit_that_a_line_with_no_rating_is_given(seed):
+    rng = np.random.default_rng(seed)
+    case = meshed(seed)
+    signs = np.where(rng.random(len(case.lines)) < 0.15, -0.7, 1.0)
+    shifts = np.where(rng.random(len(case.lines)) < 0.15, 20.0, 0.0)
+    lines = Lines(
+        case.replace(lines=case.lines.assign(reactance=signs * case.lines["reactance"], phase_shift=shifts))
+    )
+    topology = lines.topology_in(0)
+    one_bus = np.eye(len(case.bus_names))
+    transfers = 100 * (one_bus[:, :, None] - one_bus[:, None, :]).reshape(len(one_bus), -1)
+    assert np.abs(topology.flows(transfers)).max() <= topology.largest_flows(np.array([100.0]))[0] + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_segments_overstate_a_dispatch_by_less_than_the_gap(seed):
+    case = meshed(seed, quadratic=True).replace(shed_price=900, surplus_price=200)
+    run = Run(by_loops(case), Clock(), RunSettings(1e-3))
+    program = Restriction(np.ones_like(run.problem.subproblems.free_states())).program(run)
+    exact = solve_convex(program, Clock()).value
+    segmented = with_segments(run, program)
+    solution = simplex(segmented.program).solve(Clock())
+    x = segmented.restore(solution.x)
+    assert program.rows.excess(x).max() < 1e-6
+    assert exact - 1e-4 <= program.value(x) <= solution.value + 1e-4 <= exact * (1 + 1e-3)
