@@ -47,3 +47,38 @@ def another_day(case: guc.Case, seed: int) -> guc.Case:
     plants["water_value"] *= rng.uniform(0.8, 1.2) * rng.uniform(0.95, 1.05, len(plants))
     inflows = case.inflows * rng.uniform(0.85, 1.15, case.inflows.shape[1])
     return case.replace(reservoirs=plants, inflows=inflows, load=case.load * rng.uniform(0.94, 1.06))
+
+
+def as_one_node(case: guc.Case) -> guc.Case:
+    """A hydro-thermal case without its network."""
+    devices = {
+        name: getattr(case, name).assign(bus="system") for name in ("thermal", "renewables", "reservoirs")
+    }
+    load = case.load.sum(axis=1).to_frame("system")
+    return case.replace(buses=None, lines=None, links=None, load=load, surplus_price=None, **devices)
+
+
+def other_weather(case: guc.Case, seed: int) -> guc.Case:
+    """A grid's day with up to 12% less load, other fuel prices, and each renewable moved by up to 30%.
+
+    The load only falls, since a grid that may shed none has little room for more.
+    """
+    rng = np.random.default_rng(seed)
+    fuel = rng.uniform(0.85, 1.15, len(case.thermal))
+    changes = {
+        "load": case.load * rng.uniform(0.88, 1.0),
+        "thermal": case.thermal.assign(cost_linear=case.thermal["cost_linear"] * fuel),
+    }
+    if case.renewable_max.shape[1]:
+        wind = case.renewable_max * rng.uniform(0.7, 1.3, case.renewable_max.shape[1])
+        changes["renewable_max"] = wind.clip(lower=case.renewable_min.reindex_like(wind))
+    return case.replace(**changes)
+
+
+def with_load_shape(case: guc.Case, usual: guc.Case, other: guc.Case) -> guc.Case:
+    """The case with its load and reserves changed in each hour as another grid's are between two days."""
+    ratio = (other.load.sum(axis=1) / usual.load.sum(axis=1)).to_numpy()
+    series = {name: getattr(case, name) for name in ("load", "reserves")}
+    return case.replace(
+        **{name: table.mul(ratio, axis=0) for name, table in series.items() if table.shape[1]}
+    )

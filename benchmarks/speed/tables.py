@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-BASELINES = ("egret", "release-2", "release-3", "mip")
+BASELINES = ("egret", "release-3", "mip")
 
 
 def markdown(table: pd.DataFrame) -> str:
@@ -24,13 +24,13 @@ def report(runs: pd.DataFrame, reference: Path) -> str:
         others = [method for method in BASELINES if (rows["method"] == method).any()]
         if suite == "tight":
             tables = [_by_family(rows)]
-        elif suite in ("quick", "methods", "scenarios", "real_time") or not others:
+        elif suite in ("quick", "methods", "scenarios", "real_time", "congested") or not others:
             tables = [_each(rows)]
         else:
             tables = [table for other in others for table in _against(rows, other)]
         sections.append(f"## {suite}\n\n" + "\n\n".join(map(markdown, tables)))
     if reference.exists():
-        ours = runs[~runs["method"].isin(["egret", "release-2", "release-3"])].merge(
+        ours = runs[~runs["method"].isin(["egret", "release-3"])].merge(
             pd.read_csv(reference), on="case", suffixes=("", "_known")
         )
         slack = 1e-6 * ours["best_cost"].abs()

@@ -22,7 +22,7 @@ OVERRUN = 30
 """Seconds past its limit at which a process is ended."""
 WINDOW_LIMIT = 30
 """Seconds for each window of a simulation."""
-RELEASES = {"release-2": "1496613", "release-3": "14860a9"}
+RELEASES = {"release-3": "14860a9"}
 ROOT = Path(__file__).parents[2]
 
 

@@ -28,6 +28,9 @@ from guc_pyomo.subproblems.group import PricingOptions
 
 CHEAP_INEQUALITIES = 5
 """This many inequalities of a linear system count as one equation, in choosing the method that solves it."""
+SECURE_FACTOR = 3
+"""A grid with contingencies counts as congested only with this many times the limits. Most of its watched
+limits never bind, and the master then stays the faster way."""
 
 
 class DualPoint(NamedTuple):
@@ -182,7 +185,8 @@ class Run:
         if grid is None or self.problem.system.terms:
             return False
         limits, entries = grid.density()
-        is_congested = limits >= self.thresholds.congested_limits * self.problem.periods
+        factor = SECURE_FACTOR if grid.data.lines.contingencies else 1
+        is_congested = limits >= factor * self.thresholds.congested_limits * self.problem.periods
         return is_congested and entries >= self.thresholds.dense_entries
 
     def choose_network_form(self) -> bool:

@@ -14,7 +14,8 @@ class Thresholds(LazyThresholds):
     congested_limits: int = 30
     dense_entries: int = 400_000
     """A lazy network is stated by loops once this many limits have been violated in each period on average,
-    and their rows would hold this many shift factors in all."""
+    and their rows would hold this many shift factors in all. With contingencies, it takes three times as
+    many limits."""
 
     def __post_init__(self) -> None:
         check_count(

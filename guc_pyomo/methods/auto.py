@@ -177,7 +177,7 @@ class Auto(Thresholds):
 
     def _finish_root(self, run: Run, master: Master) -> None:
         """Find a schedule. A slow master has stopped early, and goes on only if the gap is then open."""
-        # Without these cuts, the mix of a unit with a budget, or behind a weak line, is far from any schedule.
+        # Without these cuts, the mix of a unit with a budget or a weak line is far from any schedule.
         for _ in range(EARLY_CUT_ROUNDS if master.uses_simplex else 0):
             if not master.add_cuts(_accuracy(run), only_on_single_units=True):
                 break

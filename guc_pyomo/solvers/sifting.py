@@ -102,8 +102,9 @@ class Sifting:
         self._penalties = FIRST_PENALTY * program.price + 2 * np.abs(self._set.duals)
         self._lp: _WorkingLp | None = None
         self._has_basis = start is not None
-        self._strategy = PRIMAL if start is not None and start.x.shape == program.lower.shape else DUAL
-        """For the next working LP. A start of the same shape is feasible, which suits the primal method."""
+        self._is_resolve = False
+        self._strategy = DUAL
+        """For the next working LP. After a change of costs, the last solution suits the primal method."""
         self._last_value: float | None = None
         if start is not None:
             self._resume()
@@ -115,7 +116,11 @@ class Sifting:
         self._set.mend_basis(self.program, view.ordinary_rows, view.ordinary, reduced_costs)
         # A column with rows of its own may be all that can meet them, so it begins in the working set.
         has_own_rows = np.bincount(view.ordinary_rows.matrix.indices, minlength=self.program.width) > 1
-        self._choose_columns(reduced_costs, self._may_leave & ~has_own_rows)
+        is_simple = self._may_leave & ~has_own_rows
+        status = self._set.column_status
+        is_priced = is_simple & (status != IN_BASIS) & (np.abs(reduced_costs) > 1e-6 * self.program.price)
+        status[is_priced] = np.where(reduced_costs < 0, AT_UPPER, AT_LOWER)[is_priced]
+        self._choose_columns(reduced_costs, is_simple)
 
     def working_set(self) -> WorkingSet:
         return self._set.copy()
@@ -224,6 +229,10 @@ class Sifting:
             return _WorkingLp(lp, None, columns, numbers, elastic, outside)
         highs = Highs(lp, False, **SIMPLEX)
         highs.set_bounds(changed, *bounds)
+        if (
+            self._is_resolve
+        ):  # perturbed costs would move every column with a tie, and take thousands of pivots
+            highs.suggest(dual_simplex_cost_perturbation_multiplier=0.0)
         if self._has_basis:
             statuses = np.r_[state.column_status[columns], self._slack_status[:, elastic].ravel()]
             highs.set_statuses(statuses, state.row_status[numbers])
@@ -250,6 +259,7 @@ class Sifting:
         self._slack_status[:] = AT_LOWER
         self._slack_status[:, lp.elastic] = columns[len(lp.columns) :].reshape(2, -1)
         self._has_basis = True
+        self._is_resolve = True
         return solution
 
     def _examine(self, lp: _WorkingLp, solution: Solution) -> _Round:

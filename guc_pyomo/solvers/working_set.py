@@ -42,18 +42,6 @@ class WorkingSet:
         """Return the set with these values for the first columns."""
         return replace(self, x=np.r_[x, self.x[len(x) :]])
 
-    def grown(self, before: Program, after: Program) -> "WorkingSet":
-        """Return the set for a program that begins with `after`, where its own began with `before`."""
-        columns = np.full(after.width - before.width, before.width)
-        rows = np.full(after.rows.size - before.rows.size, before.rows.size)
-        return WorkingSet(
-            np.insert(self.x, columns, 0.0),
-            np.insert(self.column_status, columns, AT_LOWER),
-            np.insert(self.duals, rows, 0.0),
-            np.insert(self.row_status, rows, IN_BASIS),
-            np.insert(self.is_watched, rows, False),
-        )
-
     def fitted(self, program: Program, network_height: int) -> "WorkingSet":
         """Return a copy for this program, whose first `network_height` rows hold the whole network.
 

@@ -34,7 +34,6 @@ class Relaxation:
     def __init__(self, run: Run, prices: np.ndarray) -> None:
         """`prices` are the merit order's, whose solution is `run.guess`."""
         self._run = run
-        self._stated: Problem | None = None
         self.prices = prices
         """Of the linking rows, in the last solution."""
         self._x = np.zeros(0)
@@ -71,8 +70,8 @@ class Relaxation:
         solver = self.holding(self.states)
         solution = self._run.optimum(solver.solve(self._run.clock))
         assert solution.x is not None
-        self._start = solver.working_set()
         self._x = self.restore(solution.x)
+        self._start = solver.working_set().at_point(self._x)
         return solution
 
     def _check_feasible(self, solution: Solution) -> None:
@@ -80,22 +79,18 @@ class Relaxation:
         assert solution.x is not None
         run = self._run
         if run.best.incumbent is None and solution.x[self._segmented.program.width :].max(initial=0.0) > 1e-6:
-            run.optimum(Sifted(self._segmented.program.without_cost(), self._start).solve(run.clock))
+            run.optimum(Sifted(Restriction().program(run).without_cost()).solve(run.clock))
 
     def holding(self, states: np.ndarray) -> Sifted:
         """Return the LP with these decisions held, which starts from the last solution."""
         run = self._run
         problem = run.problem
-        if self._stated is not problem:
-            self._segmented = with_segments(run, Restriction().program(run))
-            self._program = with_elastic_links(problem, self._segmented.program)
-            if self._stated is not None and self._start is not None:
-                self._start = self._start.grown(self._stated.system, problem.system)
-            self._stated = problem
-        columns = problem.subproblems.decisions.columns
-        is_held = (states != FREE) & problem.system.integer[columns]
-        held = self._program.fixed(columns[is_held], states[is_held])
-        return Sifted(presolved_in_place(held, problem.system.rows.size), self._start, run.gap / 1000)
+        self._segmented = with_segments(run, Restriction(states).program(run))
+        self._width = problem.system.width
+        program = presolved_in_place(
+            with_elastic_links(problem, self._segmented.program), problem.system.rows.size
+        )
+        return Sifted(program, self._start, run.gap / 1000)
 
     def near_solution(self) -> np.ndarray:
         """Return states that leave free only the fractional decisions, their neighbours, and a few more."""
@@ -117,8 +112,7 @@ class Relaxation:
 
     def restore(self, x: np.ndarray) -> np.ndarray:
         """Return the system's columns in a solution of the LP."""
-        assert self._stated is not None
-        return self._segmented.restore(x)[: self._stated.system.width]
+        return self._segmented.restore(x)[: self._width]
 
 
 def _first_states(run: Run, prices: np.ndarray) -> np.ndarray:
