@@ -28,9 +28,6 @@ from guc_pyomo.subproblems.group import PricingOptions
 
 CHEAP_INEQUALITIES = 5
 """This many inequalities of a linear system count as one equation, in choosing the method that solves it."""
-SECURE_FACTOR = 3
-"""A grid with contingencies counts as congested only with this many times the limits. Most of its watched
-limits never bind, and the master then stays the faster way."""
 
 
 class DualPoint(NamedTuple):
@@ -177,17 +174,8 @@ class Run:
 
     @property
     def is_too_dense(self) -> bool:
-        """Whether so many lines have bound that the network is better stated by loops.
-
-        Sifting takes no nonlinear terms, so a model with those keeps its shift factors.
-        """
-        grid = self.problem.grid
-        if grid is None or self.problem.system.terms:
-            return False
-        limits, entries = grid.density()
-        factor = SECURE_FACTOR if grid.data.lines.contingencies else 1
-        is_congested = limits >= factor * self.thresholds.congested_limits * self.problem.periods
-        return is_congested and entries >= self.thresholds.dense_entries
+        """Whether so many lines have bound that the network is better stated by loops."""
+        return self.problem.is_too_dense(self.thresholds.congested_limits, self.thresholds.dense_entries)
 
     def choose_network_form(self) -> bool:
         """State the network by loops if it `is_too_dense`. Returns whether that has happened now.

@@ -7,7 +7,7 @@
 
 import numpy as np
 
-from guc_pyomo.algorithms.bounds.relaxation import Relaxation
+from guc_pyomo.algorithms.bounds.relaxation import WholeLp
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.algorithms.search.dispatch import dispatch_once
 from guc_pyomo.algorithms.search.diving import dive_in
@@ -20,12 +20,12 @@ DIVE_ACCURACY = 0.02
 """The share of the asked gap to which each LP of a dive is solved."""
 
 
-def relax_and_dive(run: Run, prices: np.ndarray) -> Relaxation | None:
+def relax_and_dive(run: Run, prices: np.ndarray) -> WholeLp | None:
     """Take the steps while the gap is open. Returns the relaxation, if it was solved and a gap is left."""
     first_schedule(run, prices)
     if run.is_done:
         return None
-    relaxation = Relaxation(run, prices)
+    relaxation = WholeLp(run, prices)
     for count in range(DIVES):
         relaxation.converge()
         problem = run.problem
@@ -36,7 +36,7 @@ def relax_and_dive(run: Run, prices: np.ndarray) -> Relaxation | None:
     return None if run.is_done else relaxation
 
 
-def _dive(run: Run, relaxation: Relaxation, is_wide: bool) -> None:
+def _dive(run: Run, relaxation: WholeLp, is_wide: bool) -> None:
     """Dive with only a few decisions free, or if it `is_wide`, with all that the relaxation has had free."""
     solver = relaxation.holding(relaxation.states if is_wide else relaxation.near_solution())
     solver.accuracy = DIVE_ACCURACY * run.gap

@@ -13,9 +13,10 @@ _CLASSES: dict[str, type] = {}
 def positional(cls: Class) -> Class:
     """Let a frozen dataclass take all its fields by position, so that `cls(*astuple(method))` is a copy.
 
-    A dataclass lists inherited fields first, even keyword-only ones. Here those come last.
+    A dataclass lists inherited fields first, even keyword-only ones. Here those come last. A field whose
+    metadata has the release `since` which it exists comes after all older ones, which so keep their places.
     """
-    ordered = sorted(fields(cls), key=lambda entry: bool(entry.kw_only))
+    ordered = sorted(fields(cls), key=lambda entry: (entry.metadata.get("since", 0), bool(entry.kw_only)))
     specified: Any = [
         (entry.name, entry.type, make_field(default=entry.default, default_factory=entry.default_factory))
         for entry in ordered

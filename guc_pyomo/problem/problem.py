@@ -276,6 +276,17 @@ class Problem:
             family.anticipate(earlier, growth)
         return self.grown(growth, lazy=families, earlier_linking=self.linking) if growth else self
 
+    def is_too_dense(self, limits_per_period: int, entries: int) -> bool:
+        """Return whether the lazy network has reached both thresholds of `Grid.is_too_dense`.
+
+        Sifting takes no nonlinear terms, so a model with those keeps its shift factors.
+        """
+        return (
+            self.grid is not None
+            and not self.system.terms
+            and self.grid.is_too_dense(limits_per_period, entries)
+        )
+
     def with_network_by_loops(self) -> "Problem":
         """Return the Problem with its lazy network in the loop form.
 

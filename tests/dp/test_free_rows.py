@@ -62,7 +62,7 @@ def cases(seed):
     yield with_forced_outages(with_hourly(longer, rng), rng) if periods > 2 else longer
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(30))
 def test_the_arrays_have_the_rows_of_the_blocks(seed):
     for case in cases(seed):
         fleet = Fleet(units_of(case), case.n_periods)

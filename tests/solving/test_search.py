@@ -112,7 +112,7 @@ def test_a_few_units_over_many_periods_go_to_the_whole_mip_and_still_get_convex_
 def test_units_with_energy_limits_are_rounded_in_turn_and_take_over_from_each_other(monkeypatch):
     """Each of four units has fuel for half of the day, and the load takes two of them at a time."""
     monkeypatch.setattr(own_rows, "MOST_FRACTIONAL", 0)
-    monkeypatch.setattr("guc_pyomo.methods.auto.BUDGET_ROUNDS", 0)
+    monkeypatch.setattr("guc_pyomo.methods.auto.EARLY_CUT_ROUNDS", 0)
     limited = [unit(f"C{i}", 50, 50, 10, startup_cost=40, initial_hours=1) for i in range(4)]
     model = guc.build_model(tiny([120] * 12, *limited, unit("Rest", 0, 300, 30, cost_quadratic=0.2)))
     model.fuel = pyo.Constraint(range(4), rule=lambda m, i: sum(m.thermal[f"C{i}"].power.values()) <= 6 * 50)

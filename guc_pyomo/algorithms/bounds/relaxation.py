@@ -30,7 +30,7 @@ CLOSE_ENOUGH = 0.03
 """The LP is final once its held decisions cost the bound less than this share of the asked gap."""
 
 
-class Relaxation:
+class WholeLp:
     def __init__(self, run: Run, prices: np.ndarray) -> None:
         """`prices` are the merit order's, whose solution is `run.guess`."""
         self._run = run

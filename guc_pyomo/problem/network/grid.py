@@ -28,6 +28,9 @@ from guc_pyomo.tables.wording import periods_text, some
 
 LOSS_ERROR = 1e-4
 """The share of a period's loss cost that its tangents may miss. The bound can be short by as much."""
+SECURE_FACTOR = 3
+"""A grid with contingencies counts as congested only with this many times the limits. Most of its watched
+limits never bind, and shift factors then stay the faster form."""
 
 
 class LineLimit(NamedTuple):
@@ -83,16 +86,14 @@ class Grid(LazyRows):
         twin._focus = periods
         return twin
 
-    def density(self) -> tuple[int, int]:
-        """Return how many limits are watched or waiting, and about how many shift factors those rows hold.
-
-        Both are -1 in the loop form.
-        """
+    def is_too_dense(self, limits_per_period: int, entries: int) -> bool:
+        """Return whether this many limits are watched or waiting, whose rows hold this many shift factors."""
         if not isinstance(self.form, ShiftFactorForm):
-            return -1, -1
-        rows = len(self._flow_rows)
-        entries = self.form.entry_count * (rows + self._waiting) // max(rows, 1)
-        return rows + self._waiting, entries
+            return False
+        rows = len(self._flow_rows) + self._waiting
+        mean_length = self.form.entry_count / max(len(self._flow_rows), 1)
+        factor = SECURE_FACTOR if self.data.lines.contingencies else 1
+        return rows >= factor * limits_per_period * len(self._topology) and rows * mean_length >= entries
 
     def by_loops(self, growth: Growth) -> "Grid":
         """Return the grid in the loop form, and restate its rows in `growth`."""
