@@ -39,6 +39,8 @@ class BestKnown:
         self.price = price
         self._ceiling = ceiling
         self.incumbent: Schedule | None = None
+        self.rough_cost = inf
+        """The cost of a schedule that was made in a hurry, only so that there is one."""
         self.bound = -inf
         self.rejection = ""
         """Why the judge rejected the last schedule that it did reject."""
@@ -48,6 +50,11 @@ class BestKnown:
     @property
     def cost(self) -> float:
         return inf if self.incumbent is None else self.incumbent.cost
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether there is no schedule yet, or only the one that was made in a hurry."""
+        return self.cost >= self.rough_cost
 
     def allowance(self, cost: float) -> float:
         """The asked gap in money: how far under this cost a bound may be, and still prove the gap."""

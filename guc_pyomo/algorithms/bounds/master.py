@@ -19,9 +19,8 @@ import numpy as np
 from scipy import sparse
 
 from guc_pyomo.algorithms.bounds.ascent import has_stalled
-from guc_pyomo.algorithms.bounds.budget_cuts import BudgetCuts
-from guc_pyomo.algorithms.bounds.capacity_cuts import CapacityCuts
 from guc_pyomo.algorithms.bounds.columns import Columns, Mix
+from guc_pyomo.algorithms.bounds.cuts import CutSeparator
 from guc_pyomo.algorithms.bounds.master_program import MasterProgram
 from guc_pyomo.algorithms.run import DualPoint, Run
 from guc_pyomo.errors import SolverError
@@ -50,10 +49,6 @@ FEW = 40
 """When at most FEW aggregates improve, each is also solved at VARIANTS mixed prices, which saves LP
 solves."""
 
-MOST_CUTS = 8
-"""For each period, on average. Each cut raises the bound, and makes every later solve slower."""
-LEAST_EXCESS = 0.1
-"""A switched limit comes in if it is violated by this many MW."""
 IDLE_CUTS = 20
 """With more slack cuts than this they are removed, which takes a rebuilding of the LP."""
 CUT_ITERATIONS = 15
@@ -321,38 +316,19 @@ class Master:
     def add_cuts(self, tolerance: float, only_on_single_units: bool = False) -> bool:
         """Add the cuts that the last solution violates, and converge. True if there were any."""
         lp = self._lp
-        limits = lp.problem.switched_limits
-        most = MOST_CUTS * lp.problem.periods + limits.cuts.size
-        if self.value >= self._run.best.target or lp.added_rows.size - len(self._counts) > most:
+        has_room = self._separator.has_room(lp.problem, lp.added_rows.size - len(self._counts))
+        if self.value >= self._run.best.target or not has_room:
             return False
-        x = self.point()
-        switched = np.flatnonzero(limits.cuts.excess(x) > LEAST_EXCESS)
-        parts = [self._budget_cuts.separate(x), limits.cuts.take(switched)]
-        if not only_on_single_units:
-            parts.insert(0, self._capacity_cuts.separate(lp.problem, x, self.linking_prices(self.prices)))
-        cuts = Rows.stack(parts, len(x))
+        prices = None if only_on_single_units else self.linking_prices(self.prices)
+        cuts, origins = self._separator.separate(lp.problem, self.point(), prices)
         if cuts.size:
             if self._is_at_root:  # the tree's nodes count on the order of the rows
                 self._drop_idle_cuts()
             lp.add_rows(cuts, np.ones(cuts.size))
-            self._hand_over_prices(limits.origins[switched])
+            self.prices = lp.handed_over(self.prices, origins)
             self._box = RESTART_BOX
             self.converge(tolerance, iterations=CUT_ITERATIONS)
         return cuts.size > 0
-
-    def _hand_over_prices(self, origins: np.ndarray) -> None:
-        """Move the price of each of these rows that limits only one unit to its cut, among the last rows.
-
-        The cut makes the row redundant, and the box would take many iterations to move the price.
-        """
-        lp = self._lp
-        prices = self.prices = lp.padded(self.prices)
-        places = np.full(lp.problem.system.rows.size, -1)
-        places[lp.rows[~lp.is_added]] = np.flatnonzero(~lp.is_added)
-        is_alone = np.diff(lp.problem.subproblem_entries.indptr)[origins] == 1
-        cuts = np.arange(len(prices) - len(origins), len(prices))
-        prices[cuts[is_alone]] = -prices[places[origins[is_alone]]]
-        prices[places[origins[is_alone]]] = 0.0
 
     def _drop_idle_cuts(self) -> None:
         lp = self._lp
@@ -364,12 +340,8 @@ class Master:
             lp.rebuild(is_kept)
 
     @cached_property
-    def _capacity_cuts(self) -> CapacityCuts:
-        return CapacityCuts(self._lp.problem)
-
-    @cached_property
-    def _budget_cuts(self) -> BudgetCuts:
-        return BudgetCuts(self._lp.problem)
+    def _separator(self) -> CutSeparator:
+        return CutSeparator(self._lp.problem)
 
     def binding_cuts(self) -> Rows:
         is_priced = np.abs(self._lp.padded(self.prices)[self._lp.is_added]) > 1e-6 * self._typical_price

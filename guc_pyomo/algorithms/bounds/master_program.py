@@ -146,6 +146,21 @@ class MasterProgram:
         self._add_slacks(places)
         self._restore_feasibility()
 
+    def handed_over(self, prices: np.ndarray, origins: np.ndarray) -> np.ndarray:
+        """Return the prices after each of the last cuts has taken the price of the system's row in `origins`.
+
+        Where such a row limits only one unit, its cut makes it redundant. The box would take many iterations
+        to move the price.
+        """
+        prices = self.padded(prices)
+        places = np.full(self.problem.system.rows.size, -1)
+        places[self.rows[~self.is_added]] = np.flatnonzero(~self.is_added)
+        is_alone = np.diff(self.problem.subproblem_entries.indptr)[origins] == 1
+        cuts = np.arange(len(prices) - len(origins), len(prices))
+        prices[cuts[is_alone]] = -prices[places[origins[is_alone]]]
+        prices[places[origins[is_alone]]] = 0.0
+        return prices
+
     def limit_added_rows(self, which: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         """Change the limits of these of `added_rows`, which have only the subproblems' columns."""
         assert isinstance(self.solver, Highs)

@@ -1,6 +1,7 @@
 """Dispatch a commitment, bring in the lazy rows that the dispatch violates, and offer the schedule."""
 
 import logging
+from contextlib import suppress
 from hashlib import blake2b
 from math import inf
 
@@ -38,6 +39,7 @@ def dispatch(
         if run.problem.system.terms and run.problem.has_lazy_rows:
             start = _find_lazy_rows(run, x, start, accuracy)
         steps = _first_steps(run)
+        has_retried = False
         while (program := run.dispatcher.program(run.problem, x, run.clock)) is not None:
             problem = run.problem
             is_rough = steps is Steps.ROUGH
@@ -60,7 +62,11 @@ def dispatch(
             if (is_valid and not is_rough) or (tolerance and (is_valid or run.best.cost < cost_before)):
                 return solution
             if run.problem is problem and not is_rough:  # no lazy row has come in, so the answer would repeat
-                break
+                if not program.terms or has_retried:
+                    break
+                # On curves, the last QP may have been solved a little too roughly for the judge.
+                has_retried = True
+                steps = Steps.FINISHING
             if may_change_form:
                 run.choose_network_form()
     except SolverError as error:
@@ -77,6 +83,28 @@ def dispatch_once(
     if key not in run.dispatched:
         run.dispatched[key] = dispatch(run, x, start, tolerance) is not None
     return run.dispatched[key]
+
+
+def dispatch_past_soft_limits(run: Run, x: np.ndarray, accuracy: float) -> None:
+    """Dispatch the integers in x as if no lazy limit with a price were there, and offer that.
+
+    It is quick, and the schedule is valid once the judge has charged it for its violations.
+    """
+    problem = run.problem
+    if (program := run.dispatcher.program(problem, x, run.clock)) is None:
+        return
+    limits = np.concatenate([lazy.limit_rows() for lazy in problem.lazy if lazy.is_soft])
+    program = program.replace(rows=program.rows.emptied(limits))
+    with suppress(SolverError):
+        if program.terms:
+            start = _start(run, program, None)
+            solution = run.dispatcher.solve_on_curves(
+                problem, program, start, run.clock, accuracy, Steps.EXACT
+            )
+        else:
+            solution = run.dispatcher.solve(program, run.clock)
+        if solution.x is not None:
+            run.best.offer(problem, problem.completed(solution.x[: problem.system.width]), None)
 
 
 def _first_steps(run: Run) -> Steps:

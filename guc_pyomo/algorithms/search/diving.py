@@ -1,7 +1,9 @@
 """Fractional diving: fix the fractional decisions of an LP relaxation until none is left.
 
-The largest decisions are fixed first, and the LP is solved again from its basis after each step. HiGHS's own
-MIP reaches as good a schedule only after its root cuts, which take ten times as long.
+The largest decisions are fixed first, and the LP is solved again from its basis after each step. A step that
+costs too much gets a second try: with its dearest decisions reversed, and then with half as many. A single
+decision is tried both ways. HiGHS's own MIP reaches as good a schedule only after its root cuts, which take
+ten times as long.
 """
 
 import numpy as np
@@ -26,8 +28,6 @@ HURRY = 1.04
 STEPS = 400
 """After PATIENT_STEPS, the cost that counts as cheap grows by the factor HURRY with each step, so that a dive
 ends before the most STEPS."""
-BLAME_FROM = 4
-"""A batch of this many decisions that costs too much gets a second try, with its dearest ones reversed."""
 DIVES = 3
 """A dive whose solution brings in lazy rows is followed by another, up to this many in all."""
 FIRST_RISE = 2e-3
@@ -104,7 +104,7 @@ class _Dive:
                 batch = 2 if now.value <= cheap else 1
                 continue
             solution, bounds = self._try(which, nearer, cheap)
-            if solution.x is None and len(which) >= BLAME_FROM:
+            if solution.x is None:
                 # By convexity, each decision has raised the cost by at most its move times its reduced cost.
                 blame = (nearer - x[which]) * self._solver.last_reduced_costs(self._integers[which])
                 is_blamed = blame > max(2 * rise / len(which), 0.05 * blame.max())

@@ -5,7 +5,7 @@ from math import inf
 import numpy as np
 
 from guc_pyomo.algorithms.run import Run
-from guc_pyomo.algorithms.search.dispatch import dispatch
+from guc_pyomo.algorithms.search.dispatch import dispatch, dispatch_past_soft_limits
 from guc_pyomo.algorithms.search.price_repair import repair_by_prices
 from guc_pyomo.algorithms.search.repair import try_commitment
 from guc_pyomo.problem.assembly import assemble
@@ -18,26 +18,52 @@ dearer."""
 FEW_DECISIONS = 1000
 """The most free unit-periods for which the LP relaxation is quicker than a decomposition."""
 
+SLOW_ENTRIES = 1_000_000
+"""With more entries in the rows of a lazy network, the master takes tens of seconds."""
+TIME_FOR_A_DIVE = 10
+"""The first dive has mostly ended after this many times as long as compiling and the merit order took."""
+
 ROUGHLY = 1e-3
 """How near its local optimum the first dispatch on nonlinear curves has to be, as a share of the cost."""
 
 
 def first_schedule(run: Run, prices: np.ndarray) -> None:
-    """Commit the subproblems at these prices, if there are nonlinear terms or the answers are still slow."""
+    """Commit the subproblems at these prices, if the usual first schedule would come late."""
     problem = run.problem
-    if problem.is_by_loops and run.best.incumbent is None:
+    if run.best.incumbent is not None:
+        return
+    if problem.is_by_loops:
         _commit_as_merit_order(run, prices)
+    elif _would_come_late(run):
+        _commit_roughly(run, prices)
+    else:
         return
-    may_run_out = run.clock.remaining < inf and not all(
-        group.is_ready for group in problem.subproblems.groups
-    )
-    if run.best.incumbent is not None or not (problem.system.terms or may_run_out):
-        return
+    run.best.rough_cost = run.best.cost
+    run.record("first")
+
+
+def _would_come_late(run: Run) -> bool:
+    """Return whether the master will be slow, or the time limit may fall before its first dive has ended."""
+    problem = run.problem
+    if problem.system.terms or (problem.has_lazy_rows and problem.system.rows.matrix.nnz > SLOW_ENTRIES):
+        return True
+    is_compiling = not all(group.is_ready for group in problem.subproblems.groups)
+    is_short = problem.size > FEW_DECISIONS and run.clock.remaining < TIME_FOR_A_DIVE * run.clock.total
+    return is_short or (is_compiling and run.clock.remaining < inf)
+
+
+def _commit_roughly(run: Run, prices: np.ndarray) -> None:
+    problem = run.problem
+    if problem.has_lazy_rows and all(lazy.is_soft for lazy in problem.lazy if lazy.adds_rows):
+        dispatch_past_soft_limits(run, run.pricer.solve(-MARKUPS[1] * problem.multiplier(prices)).x, ROUGHLY)
+        if run.best.incumbent is not None:
+            if not problem.system.terms:
+                return
+            run.record("first")  # the steps on curves need the lines that a true dispatch finds
     if commit_at_prices(run, prices, ROUGHLY):
         run.dispatched.clear()  # the commitment is worth an exact dispatch, should it come up again
     else:
         repair_by_prices(run, problem.commitment(run.pricer.solve(-problem.multiplier(prices)).x), prices)
-    run.record("first")
 
 
 def _commit_as_merit_order(run: Run, prices: np.ndarray) -> None:
@@ -54,7 +80,6 @@ def _commit_as_merit_order(run: Run, prices: np.ndarray) -> None:
             cost, states=np.where(is_used & ~cannot[subproblems.decisions.owner, None], 1, FREE)
         )
     try_commitment(run, answers.x, "first")
-    run.record("first")
 
 
 def commit_at_prices(run: Run, prices: np.ndarray, tolerance: float | None = None) -> bool:

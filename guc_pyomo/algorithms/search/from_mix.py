@@ -26,9 +26,9 @@ def schedule_from_master(run: Run, master: Master) -> None:
     prices = master.linking_prices(master.prices)
     if master.can_dive:
         x = dive(run, (neighbourhoods := Neighbourhoods(run, master)).with_rounding(mix))
-        if run.best.incumbent is None and x is not None:
+        if run.best.is_rough and x is not None:
             repair_by_prices(run, run.problem.commitment(x), prices)
-        if run.best.incumbent is None:
+        if run.best.is_rough and not run.is_done:
             dive(run, neighbourhoods.with_cheapest(mix, WIDER_DIVE))
         if run.best.incumbent is not None:
             return

@@ -145,8 +145,8 @@ class Neighbourhoods:
         return np.asarray(duals.system @ run.problem.subproblem_entries[: len(duals.system)])
 
     def _differs(self, mix: Mix) -> np.ndarray:
-        """[decision, period]: where the rounded mix differs from the incumbent."""
-        return mix.rounded != (mix.rounded if self._run.best.incumbent is None else self._incumbent())
+        """[decision, period]: where the rounded mix differs from the incumbent, unless that is rough."""
+        return mix.rounded != (mix.rounded if self._run.best.is_rough else self._incumbent())
 
     def _unused(self, mix: Mix, is_free: np.ndarray) -> np.ndarray:
         """The starts and stops that neither the mix nor the incumbent has.
