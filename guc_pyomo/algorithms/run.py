@@ -1,5 +1,6 @@
 """The state that the algorithms of one solve share."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -25,6 +26,8 @@ from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.nonlinear.envelope import Envelope
 from guc_pyomo.solvers.program import Program, Rows, Solution, Status
 from guc_pyomo.subproblems.group import PricingOptions
+
+log = logging.getLogger("guc_pyomo")
 
 CHEAP_INEQUALITIES = 5
 """This many inequalities of a linear system count as one equation, in choosing the method that solves it."""
@@ -184,6 +187,7 @@ class Run:
         """
         if not self.is_too_dense:
             return False
+        log.info("Many lines bind, so the network is stated by loops from here on")
         self.problem = self.problem.with_network_by_loops()
         self.dual = None
         self.cuts = Rows.stack([], 0)

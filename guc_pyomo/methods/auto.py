@@ -133,7 +133,7 @@ class Auto(Thresholds):
             return
         with run.relaxed_pricing():
             master = self._seeded_master(run, prices)
-            master.converge(_accuracy(run), stall=1.0)
+            master.converge(_accuracy(run), stall=1.0, until_dense=True)
             if run.choose_network_form():  # the master has found many more lines that bind
                 _solve_congested(run, merit_prices(run))
                 return

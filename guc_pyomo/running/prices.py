@@ -77,7 +77,8 @@ def stored_prices(run: Run, multipliers: pd.DataFrame) -> DualPoint | None:
     names, scales = _rows(run, len(run.problem.linking))
     prices = multipliers.drop_duplicates("constraint").set_index("constraint")["multiplier"].reindex(names)
     if len(prices) and prices.isna().all():
-        if run.problem.has_lazy_rows:  # it was solved with the network's own rows
+        was_lazy = multipliers["constraint"].str.startswith("island[").any()
+        if run.problem.has_lazy_rows or was_lazy:  # the two solves state the network by different rows
             return None
         raise ModelError("the result to start from has no multiplier for any constraint of this model")
     return DualPoint(prices.fillna(0.0).to_numpy(dtype=float) / scales)

@@ -67,4 +67,4 @@ def test_a_dive_reverses_only_the_roundings_that_leave_load_unserved(monkeypatch
     monkeypatch.setattr(diving._Dive, "_try", lambda *arguments: tries.append(1) or attempt(*arguments))
     diving.dive(run, Restriction())
     assert run.best.cost == pytest.approx(1e5 * 22 + 20 * (100 + 20 * 20) + 10 * 20 * 22, rel=1e-3)
-    assert len(tries) < 20
+    assert len(tries) <= 20 + 10, "one try for each reversal, and a few for the batches"

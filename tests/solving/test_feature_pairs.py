@@ -65,6 +65,8 @@ def test_features_together_agree_with_the_reference(number):
         other = shaken(actual, np.random.default_rng(number)).replace(inflows=actual.inflows)
         case = guc.scenarios.combine({"as it came": actual, "other": other}, {"as it came": 2, "other": 1})
     lazy = {"lazy_lines": 0} if "lazy network" in features else {}
+    if lazy and number % 2:  # by loops, once a limit has been violated
+        lazy |= {"congested_limits": 0, "dense_entries": 1}
     best = reference_optimum(case, is_edited)
     assert best is not None
 

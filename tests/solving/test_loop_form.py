@@ -1,12 +1,14 @@
 """The network by loops, and the sifting that solves it, against SCIP and against the whole LP."""
 
 import pickle
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import guc_pyomo as guc
+from guc_pyomo.algorithms.bounds.initial_prices import merit_prices
 from guc_pyomo.algorithms.run import Run, RunSettings
 from guc_pyomo.algorithms.search.restriction import Restriction, with_segments
 from guc_pyomo.components.network.lines import Lines
@@ -20,7 +22,7 @@ from guc_pyomo.solvers.convex import simplex, solve_convex
 from guc_pyomo.solvers.program import Status
 from guc_pyomo.solvers.sifting import Sifting
 from tests.solving.test_random_cases import EVERYTHING, RADAR_WITHIN, assert_sound
-from tests.support.cases import meshed, random_case
+from tests.support.cases import meshed, random_case, tiny, unit
 from tests.support.reference import optimum
 
 pytestmark = pytest.mark.filterwarnings("ignore::guc_pyomo.CaseWarning")
@@ -120,11 +122,12 @@ def test_a_schedule_from_before_the_change_of_form_keeps_its_shed_load():
     assert after.grid.flows(after.padded(x)) == pytest.approx(before.flows(x))
 
 
-def test_a_solve_starts_from_a_result_of_either_form():
-    case = meshed(4).replace(shed_price=900, surplus_price=200)
-    results = [guc.solve(case, guc.Auto(**form), gap=1e-5) for form in ({"lazy_lines": 0}, MIDWAY)]
-    for start, form in zip(results, (MIDWAY, {"lazy_lines": 0}), strict=True):
-        again = guc.solve(case, guc.Auto(**form), gap=1e-5, start=start)
+def test_a_solve_starts_from_a_result_of_any_form():
+    case = meshed(4, buses=8, periods=3).replace(shed_price=900, surplus_price=200)
+    methods = [guc.Auto(**form) for form in ({}, {"lazy_lines": 0}, MIDWAY)]
+    for first, second in permutations(methods, 2):
+        start = guc.solve(case, first, gap=1e-5)
+        again = guc.solve(case, second, gap=1e-5, start=start)
         assert again.cost == pytest.approx(start.cost, rel=2e-5)
         assert again.history["phase"].iloc[0] == "start"
 
@@ -155,3 +158,30 @@ def test_segments_overstate_a_dispatch_by_less_than_the_gap(seed):
     x = segmented.restore(solution.x)
     assert program.rows.excess(x).max() < 1e-6
     assert exact - 1e-4 <= program.value(x) <= solution.value + 1e-4 <= exact * (1 + 1e-3)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_form_changes_in_the_master_if_that_is_what_finds_the_limits(seed, monkeypatch):
+    calls = []
+
+    def without_the_first_merit_order(run):
+        calls.append(run)
+        return merit_prices(run) if len(calls) > 1 else np.zeros(len(run.problem.linking))
+
+    monkeypatch.setattr("guc_pyomo.methods.auto.merit_prices", without_the_first_merit_order)
+    case = meshed(seed, buses=8, periods=3).replace(shed_price=900, surplus_price=200)
+    result = guc.solve(case, guc.Auto(**MIDWAY), gap=1e-5)
+    assert result.history["phase"].drop_duplicates().tolist()[:2] == ["master", "merit"]
+    assert_sound(case, result, optimum(case), within=1e-5)
+
+
+@pytest.mark.parametrize("form", [{}, {"lazy_lines": 0}, AT_ONCE])
+def test_a_line_with_no_capacity_is_congested_at_what_a_first_mw_would_save(form):
+    lines = [
+        {"name": ends, "from_bus": ends[0], "to_bus": ends[1], "reactance": 0.1, "capacity": capacity}
+        for ends, capacity in (("AB", 0), ("BC", 500), ("AC", 500))
+    ]
+    units = unit("Cheap", 0, 200, 10, bus="A"), unit("Dear", 0, 200, 30, bus="B")
+    result = guc.solve(tiny({"A": [0], "B": [0], "C": [90]}, *units, lines=lines), guc.Auto(**form))
+    assert result.congestion["line"].tolist() == ["AB"]
+    assert result.congestion["price"].item() == pytest.approx(30)

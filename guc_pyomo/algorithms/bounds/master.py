@@ -126,13 +126,18 @@ class Master:
     # Column generation
 
     def converge(
-        self, tolerance: float, cutoff: float | None = None, iterations: int = 300, stall: float = 0.05
+        self,
+        tolerance: float,
+        cutoff: float | None = None,
+        iterations: int = 300,
+        stall: float = 0.05,
+        until_dense: bool = False,
     ) -> None:
         """Iterate until the dual value is within the share `tolerance` of its optimum, or passes the cutoff.
 
         The cutoff is by default the bound that would end the solve. With that default, an interior-point
-        master also stops when two iterations gain less than the share `stall` of the asked gap. Any master
-        then stops too if the network has become too dense for it.
+        master also stops when two iterations gain less than the share `stall` of the asked gap. With
+        `until_dense`, any master stops once the network is better stated by loops.
         """
         run = self._run
         values = []
@@ -145,7 +150,7 @@ class Master:
             if cutoff is None and self._is_too_slow_to_go_on(step, values, stall):
                 return
             if (is_optimal_in_box or self._is_time_for_lazy_rows(step)) and self._add_lazy_rows(step):
-                if cutoff is None and run.is_too_dense:
+                if until_dense and run.is_too_dense:
                     return
                 continue
             is_cut_off = self.value >= (run.best.target if cutoff is None else cutoff)

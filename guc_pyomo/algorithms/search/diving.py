@@ -103,13 +103,7 @@ class _Dive:
                 now, self._bounds = self._cheaper_side(which, nearer, other, now.value, cheap)
                 batch = 2 if now.value <= cheap else 1
                 continue
-            solution, bounds = self._try(which, nearer, cheap)
-            if solution.x is None:
-                # By convexity, each decision has raised the cost by at most its move times its reduced cost.
-                blame = (nearer - x[which]) * self._solver.last_reduced_costs(self._integers[which])
-                is_blamed = blame > max(2 * rise / len(which), 0.05 * blame.max())
-                if is_blamed.any():
-                    solution, bounds = self._try(which, np.where(is_blamed, other, nearer), cheap)
+            solution, bounds = self._with_reversals(which, x[which], nearer, other, now.value, cheap)
             if solution.x is None:
                 batch = len(which) // 2
             else:
@@ -117,6 +111,32 @@ class _Dive:
                 self._bounds = bounds
                 batch = 2 * len(which)
         return None
+
+    def _with_reversals(
+        self,
+        which: np.ndarray,
+        shares: np.ndarray,
+        nearer: np.ndarray,
+        other: np.ndarray,
+        value: float,
+        cheap: float,
+    ) -> tuple[Solution, np.ndarray]:
+        """Fix a batch at its `nearer` values. While that is not `cheap`, reverse the decisions to blame.
+
+        It gives up once a decision is dear both ways, or none stands out.
+        """
+        is_reversed = np.zeros(len(which), bool)
+        while True:
+            values = np.where(is_reversed, other, nearer)
+            step = self._try(which, values, cheap)
+            if step[0].x is not None:
+                return step
+            # By convexity, each decision has raised the cost by at most its move times its reduced cost.
+            blame = (values - shares) * self._solver.last_reduced_costs(self._integers[which])
+            is_blamed = blame > max(2 * (cheap - value) / len(which), 0.05 * blame.max())
+            if not is_blamed.any() or (is_blamed & is_reversed).any():
+                return step
+            is_reversed |= is_blamed
 
     def _cheaper_side(
         self, which: np.ndarray, nearer: np.ndarray, other: np.ndarray, value: float, cheap: float

@@ -9,6 +9,7 @@ from pyomo.core import value
 
 from guc_pyomo.case import Case
 from guc_pyomo.components.constraints.spans import spans_of
+from guc_pyomo.components.network.lines import Lines
 from guc_pyomo.problem.network.loop_form import LoopForm
 from guc_pyomo.problem.solution import ModelSolution
 
@@ -85,12 +86,17 @@ def _binding_bounds(solution: ModelSolution, duals: np.ndarray, least: float) ->
     system = solution.problem.system
     column_of = solution.problem.binding.column_of
     prices = np.abs(system.cost + 2 * system.square * solution.x - duals @ system.rows.matrix)
+    lines = Lines(solution.problem.case)
+    # Any other flow that is fixed is that of a line that is out, or a modeler's choice.
+    closed = {
+        (lines.names[k], t + 1) for k, t in np.argwhere(lines.in_service & (lines.capacity == 0)).tolist()
+    }
     for (line, t), flow in solution.model.network.flow.items():
         if (column := column_of.get(id(flow))) is not None and prices[column] > least:
             mw = solution.x[column]
             lower = system.lower[column]
             upper = system.upper[column]
-            if lower < upper and min(mw - lower, upper - mw) < 1e-3:
+            if (lower < upper or (line, t) in closed) and min(mw - lower, upper - mw) < 1e-3:
                 yield t, line, "", mw, abs(upper if upper - mw < mw - lower else lower), prices[column]
 
 
