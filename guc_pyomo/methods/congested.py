@@ -1,7 +1,7 @@
 """The steps on a congested network, once that is stated by loops.
 
 1. Dispatch the commitment that the merit order suggests, for a first schedule.
-2. Solve the LP relaxation, whose prices give the bound.
+2. Solve the LP relaxation, whose prices give the bound. Cuts on what large units can export raise it.
 3. Dive in that LP to a schedule.
 """
 
@@ -28,6 +28,8 @@ def relax_and_dive(run: Run, prices: np.ndarray) -> WholeLp | None:
     relaxation = WholeLp(run, prices)
     for count in range(DIVES):
         relaxation.converge()
+        if not run.is_done and relaxation.add_cuts():
+            relaxation.converge()
         problem = run.problem
         if not run.is_done:
             _dive(run, relaxation, is_wide=count > 0 and run.best.incumbent is None)
@@ -43,6 +45,6 @@ def _dive(run: Run, relaxation: WholeLp, is_wide: bool) -> None:
     if (found := dive_in(run, solver)) is not None:
         x = relaxation.restore(found)
         run.dispatcher.working_set = solver.working_set().at_point(x)
-        if not dispatch_once(run, x) and run.best.incumbent is None:
-            repair_by_prices(run, run.problem.commitment(x), relaxation.prices)
+        if not dispatch_once(run, x) and run.best.incumbent is None and run.dual is not None:
+            repair_by_prices(run, run.problem.commitment(x), run.dual.prices)
     run.record("diving")

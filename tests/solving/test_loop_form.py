@@ -9,6 +9,7 @@ import pytest
 
 import guc_pyomo as guc
 from guc_pyomo.algorithms.bounds.initial_prices import merit_prices
+from guc_pyomo.algorithms.bounds.relaxation import WholeLp
 from guc_pyomo.algorithms.run import Run, RunSettings
 from guc_pyomo.algorithms.search.restriction import Restriction, with_segments
 from guc_pyomo.components.network.lines import Lines
@@ -19,6 +20,7 @@ from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers import sifting
 from guc_pyomo.solvers.condensed import can_condense
 from guc_pyomo.solvers.convex import simplex, solve_convex
+from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.program import Status
 from guc_pyomo.solvers.sifting import Sifting
 from tests.solving.test_random_cases import EVERYTHING, RADAR_WITHIN, assert_sound
@@ -185,3 +187,19 @@ def test_a_line_with_no_capacity_is_congested_at_what_a_first_mw_would_save(form
     result = guc.solve(tiny({"A": [0], "B": [0], "C": [90]}, *units, lines=lines), guc.Auto(**form))
     assert result.congestion["line"].tolist() == ["AB"]
     assert result.congestion["price"].item() == pytest.approx(30)
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_no_schedule_violates_a_limit_on_what_a_unit_can_export(seed):
+    case = meshed(seed, buses=8, periods=3).replace(shed_price=900, surplus_price=200 if seed % 2 else None)
+    if seed % 3 == 0:
+        case = case.replace(lines=case.lines.assign(overload_price=20.0))
+    run = Run(by_loops(case.replace(thermal=case.thermal.eval("p_max = 3 * p_max"))), Clock())
+    relaxation = WholeLp(run, merit_prices(run))
+    relaxation.converge()
+    assert relaxation.add_cuts()
+    whole = assemble(run.problem, Clock()).without_cost()
+    highs = Highs(whole, mixed=True)
+    for cut in run.cuts.matrix[:4].toarray():
+        highs.set_costs(np.pad(cut, (0, whole.width - len(cut))))
+        assert highs.solve(Clock()).value > -1e-4

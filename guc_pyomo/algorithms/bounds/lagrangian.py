@@ -14,18 +14,22 @@ from scipy import sparse
 from guc_pyomo.algorithms.engines.arrays import ArrayEngine, fuel_shares
 from guc_pyomo.algorithms.run import DualPoint, Run
 from guc_pyomo.parts.coupling import Coupling
+from guc_pyomo.problem.problem import Problem
 from guc_pyomo.solvers.certificates import dual_bound
 from guc_pyomo.solvers.program import Program
 from guc_pyomo.subproblems.group import Answers
 
 
-def price_at(run: Run, relaxed: Program, duals: np.ndarray) -> tuple[DualPoint, Answers]:
+def price_at(
+    run: Run, relaxed: Program, duals: np.ndarray, problem: Problem | None = None
+) -> tuple[DualPoint, Answers]:
     """Return the dual function at some LP's duals, and the subproblems' answers to those prices.
 
     `relaxed` is the system, with any nonlinear terms relaxed. The LP has to begin with its rows. The value is
-    a valid bound whatever the duals are, so the LP may be a mere approximation of the model.
+    a valid bound whatever the duals are, so the LP may be a mere approximation of the model. A `problem` is
+    given if it is the run's with cuts added.
     """
-    problem = run.problem
+    problem = problem or run.problem
     of_system, duals = dual_bound(problem.system_side(relaxed), duals[: relaxed.rows.size])
     prices = duals[problem.linking]
     answers = run.pricer.solve(-problem.multiplier(prices))

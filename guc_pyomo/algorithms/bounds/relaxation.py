@@ -7,17 +7,21 @@ Most decisions are not in doubt, so they are held, and their rows drop out. The 
 prices. That gives a bound on the whole model, and shows which held decisions have to be freed.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
+from guc_pyomo.algorithms.bounds.export_limits import export_limits
 from guc_pyomo.algorithms.bounds.lagrangian import price_at
 from guc_pyomo.algorithms.bounds.reduced_costs import ReducedCosts, reduced_costs
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.algorithms.search.restriction import Restriction, with_elastic_links, with_segments
 from guc_pyomo.algorithms.search.sub_mip import least
+from guc_pyomo.problem.assembly import assemble
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.solvers.convex import Sifted
 from guc_pyomo.solvers.presolve import presolved_in_place
-from guc_pyomo.solvers.program import Solution
+from guc_pyomo.solvers.program import Rows, Solution
 from guc_pyomo.subproblems.group import FREE
 
 DOUBTFUL = 0.2
@@ -34,10 +38,11 @@ class WholeLp:
     def __init__(self, run: Run, prices: np.ndarray) -> None:
         """`prices` are the merit order's, whose solution is `run.guess`."""
         self._run = run
-        self.prices = prices
-        """Of the linking rows, in the last solution."""
+        self._problem = run.problem
+        """As the last LP has it, with the run's cuts among its rows."""
+        self._prices = prices
         self._x = np.zeros(0)
-        """The system's columns in that solution."""
+        """The linking rows' prices, and the system's columns, in the last solution."""
         self._start = run.dispatcher.working_set
         self.states = _first_states(run, prices)
         """[decision, period]: the decisions that are held, and those that are free."""
@@ -48,23 +53,31 @@ class WholeLp:
         for _ in range(ROUNDS):
             solution = self._solve()
             assert solution.duals is not None
-            problem = run.problem
-            point, answers = price_at(run, problem.system, solution.duals)
-            run.keep_dual(point)
-            self.prices = point.prices
+            problem = self._problem
+            point, answers = price_at(run, problem.system, solution.duals, problem)
+            if problem is run.problem:
+                run.keep_dual(point)
+            else:  # with cuts, these are not prices of the run's rows
+                run.best.raise_bound(point.value)
+            self._prices = point.prices
             run.record("relaxation", point.value)
             if run.is_done:
                 return
-            losses = (
-                run.pricer.solve(-problem.multiplier(point.prices), states=self.states).bounds
-                - answers.bounds
-            )
+            when_held = run.pricer.solve(-problem.multiplier(point.prices), states=self.states)
+            losses = when_held.bounds - answers.bounds
             is_close = losses.sum() <= CLOSE_ENOUGH * run.best.allowance(solution.value)
-            if not run.add_lazy_rows(self._x, point.duals) and is_close:
+            if not run.add_lazy_rows(self._x) and is_close:
                 self._check_feasible(solution)
                 return
             would_gain = (losses > 1e-9 * problem.system.price)[problem.subproblems.decisions.owner, None]
             self.states[would_gain & (problem.commitment(answers.x) != self.states)] = FREE
+
+    def add_cuts(self) -> bool:
+        """Give the run the export limits that the last solution violates. Returns whether there were any."""
+        run = self._run
+        cuts = export_limits(run.problem, run.problem.padded(self._x), run.clock)
+        run.cuts = Rows.stack([run.cuts, cuts], run.problem.system.width)
+        return cuts.size > 0
 
     def _solve(self) -> Solution:
         solver = self.holding(self.states)
@@ -85,24 +98,21 @@ class WholeLp:
         """Return the LP with these decisions held, which starts from the last solution."""
         run = self._run
         problem = run.problem
-        self._segmented = with_segments(run, Restriction(states).program(run))
-        self._width = problem.system.width
-        program = presolved_in_place(
-            with_elastic_links(problem, self._segmented.program), problem.system.rows.size
-        )
-        return Sifted(program, self._start, run.gap / 1000)
+        if run.cuts.size:
+            problem = replace(problem, system=problem.system.with_rows(run.cuts))
+        self._problem = problem
+        self._segmented = with_segments(run, assemble(problem, run.clock, states))
+        program = with_elastic_links(problem, self._segmented.program)
+        return Sifted(presolved_in_place(program, problem.system.rows.size), self._start, run.gap / 1000)
 
     def near_solution(self) -> np.ndarray:
-        """Return states that leave free only the fractional decisions, their neighbours, and a few more."""
-        problem = self._run.problem
-        shares = problem.shares(self._x)
+        """Return states that leave free only the fractional decisions, and a few that are cheap to change."""
+        problem = self._problem
         rounded = problem.commitment(self._x)
-        is_fractional = np.abs(shares - rounded) > 1e-5
-        costs = reduced_costs(self._run, problem.multiplier(self.prices), 0.0).costs
-        is_free = is_fractional | _cheapest_to_change(
-            problem, costs, int(is_fractional.sum()) + SPARE * problem.periods
-        )
-        return np.where(is_free, FREE, rounded)
+        is_fractional = np.abs(problem.shares(self._x) - rounded) > 1e-5
+        costs = reduced_costs(self._run, problem.multiplier(self._prices), 0.0).costs
+        is_cheap = _cheapest_to_change(problem, costs, int(is_fractional.sum()) + SPARE * problem.periods)
+        return np.where(is_fractional | is_cheap, FREE, rounded)
 
     def reduced_costs(self) -> ReducedCosts:
         """Return the decisions' reduced costs at the best prices that the run has."""
@@ -112,7 +122,7 @@ class WholeLp:
 
     def restore(self, x: np.ndarray) -> np.ndarray:
         """Return the system's columns in a solution of the LP."""
-        return self._segmented.restore(x)[: self._width]
+        return self._segmented.restore(x)[: self._problem.system.width]
 
 
 def _first_states(run: Run, prices: np.ndarray) -> np.ndarray:
