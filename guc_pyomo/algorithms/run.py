@@ -78,6 +78,8 @@ class Run:
         """Rows that every schedule meets. They are added to the MIPs."""
         self.dispatched: dict[bytes, bool] = {}
         """For each commitment that has been tried, whether it gave a schedule."""
+        self.has_hurried = False
+        """Whether a rough schedule has been tried for because time was running out."""
 
     @property
     def is_done(self) -> bool:

@@ -16,6 +16,7 @@ With scenarios, Benders decomposition takes the place of steps 1 to 4.
 import logging
 from collections import deque
 from dataclasses import dataclass
+from functools import partial
 from math import inf
 
 import numpy as np
@@ -34,6 +35,7 @@ from guc_pyomo.algorithms.search.first_schedule import (
     commit_at_prices,
     dispatch_fixed_commitment,
     first_schedule,
+    schedule_if_overdue,
 )
 from guc_pyomo.algorithms.search.from_mix import round_mix, schedule_from_master
 from guc_pyomo.algorithms.search.mip import solve_reduced_mip, solve_whole_mip
@@ -133,6 +135,7 @@ class Auto(Thresholds):
             return
         with run.relaxed_pricing():
             master = self._seeded_master(run, prices)
+            master.before_iteration = partial(schedule_if_overdue, run)
             master.converge(_accuracy(run), stall=1.0, until_dense=True)
             if run.choose_network_form():  # the master has found many more lines that bind
                 _solve_congested(run, merit_prices(run))

@@ -41,9 +41,25 @@ def test_a_short_time_limit_brings_a_schedule_before_the_first_bound(monkeypatch
     assert patient.history["phase"].iloc[0] == "dual"
 
 
+def test_a_master_that_has_used_half_of_the_time_stops_for_a_schedule():
+    case = guc.example("thesis70").window(1, 24)
+    run = Run(compile_case(case, Clock(), LazyThresholds()), Clock(200), RunSettings(0.01))
+
+    def age_the_clock(step):
+        if step.phase == "dual" and run.clock.elapsed < 100:
+            run.clock._began -= 101
+
+    run.history.callback = age_the_clock
+    guc.Auto().run(run)
+    first = next(step for step in run.history.steps if np.isfinite(step.cost))
+    assert first.phase in ("first", "repair")
+    assert run.is_done
+
+
 def test_phase_2_offers_a_repaired_schedule_before_its_sweeps_end(monkeypatch):
     monkeypatch.setattr(radar, "FIRST_REPAIR", 0)
-    history = guc.solve(guc.example("thesis70").window(1, 24), guc.RadarMultiplier(sweeps=3), gap=0).history
+    case = guc.example("thesis70").window(1, 24)
+    history = guc.solve(case, "radar", callback=lambda step: step.phase == "augmented").history
     assert np.isfinite(history[history["phase"] == "augmented"]["cost"].iloc[0])
 
 

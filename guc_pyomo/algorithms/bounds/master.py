@@ -10,7 +10,7 @@ box round the best ones (the boxstep method of Marsten, Hogan and Blankenship, 1
 the optimum.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from math import inf
 from typing import NamedTuple
@@ -103,6 +103,8 @@ class Master:
         self._random = np.random.default_rng(0)
         self._last_multiplier = self.multiplier(self.prices)
         self._gap_at_last_narrowing = inf
+        self.before_iteration: Callable[[np.ndarray], None] = lambda prices: None
+        """It is given the best prices of the linking rows before each iteration."""
 
     @property
     def uses_simplex(self) -> bool:
@@ -142,6 +144,7 @@ class Master:
         run = self._run
         values = []
         for _ in range(iterations):
+            self.before_iteration(self.linking_prices(self.prices))
             step = self._iterate(tolerance)
             values.append(self.value)
             is_optimal_in_box = self._is_optimal_in_box(step)

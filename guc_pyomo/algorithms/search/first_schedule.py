@@ -18,10 +18,10 @@ dearer."""
 FEW_DECISIONS = 1000
 """The most free unit-periods for which the LP relaxation is quicker than a decomposition."""
 
-SLOW_ENTRIES = 1_000_000
+SLOW_ENTRIES = 1_500_000
 """With more entries in the rows of a lazy network, the master takes tens of seconds."""
-TIME_FOR_A_DIVE = 10
-"""The first dive has mostly ended after this many times as long as compiling and the merit order took."""
+TIME_FOR_A_DIVE = 4
+"""The first dive takes at least about this many times as long to come as the merit order's prices."""
 
 ROUGHLY = 1e-3
 """How near its local optimum the first dispatch on nonlinear curves has to be, as a share of the cost."""
@@ -40,6 +40,15 @@ def first_schedule(run: Run, prices: np.ndarray) -> None:
         return
     run.best.rough_cost = run.best.cost
     run.record("first")
+
+
+def schedule_if_overdue(run: Run, prices: np.ndarray) -> None:
+    """Commit the subproblems at these prices, once, if half of the time limit has passed with no schedule."""
+    if run.best.incumbent is None and not run.has_hurried and run.clock.remaining < run.clock.total:
+        run.has_hurried = True
+        _commit_roughly(run, prices)
+        run.best.rough_cost = run.best.cost
+        run.record("first")
 
 
 def _would_come_late(run: Run) -> bool:
