@@ -5,6 +5,7 @@ from itertools import permutations
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 
 import guc_pyomo as guc
@@ -203,3 +204,14 @@ def test_no_schedule_violates_a_limit_on_what_a_unit_can_export(seed):
     for cut in run.cuts.matrix[:4].toarray():
         highs.set_costs(np.pad(cut, (0, whole.width - len(cut))))
         assert highs.solve(Clock()).value > -1e-4
+
+
+def test_held_decisions_that_break_a_limit_of_their_own_unit_do_not_make_a_case_infeasible():
+    """The cheap unit would run all day, so it is held on, although an edit allows it only one hour."""
+    units = unit("Cheap", 10, 50, 5, bus="A"), unit("Dear", 0, 200, 50, bus="B")
+    line = {"name": "L", "from_bus": "A", "to_bus": "B", "reactance": 0.1, "capacity": 500}
+    model = guc.build_model(tiny({"A": [0] * 3, "B": [100] * 3}, *units, lines=[line]))
+    model.hours = pyo.Constraint(expr=sum(model.management["Cheap"].on.values()) <= 1)
+    result = guc.solve(model, guc.Auto(**AT_ONCE), gap=1e-6)
+    assert result.status == "optimal"
+    assert result.cost == pytest.approx(50 * 5 + 250 * 50)

@@ -21,7 +21,7 @@ from guc_pyomo.problem.assembly import assemble
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.solvers.convex import Sifted
 from guc_pyomo.solvers.presolve import presolved_in_place
-from guc_pyomo.solvers.program import Rows, Solution
+from guc_pyomo.solvers.program import Rows, Solution, Status
 from guc_pyomo.subproblems.group import FREE
 
 DOUBTFUL = 0.2
@@ -81,7 +81,13 @@ class WholeLp:
 
     def _solve(self) -> Solution:
         solver = self.holding(self.states)
-        solution = self._run.optimum(solver.solve(self._run.clock))
+        solution = solver.solve(self._run.clock)
+        if solution.status is Status.INFEASIBLE and (self.states != FREE).any():
+            # The held decisions may break a row that has no slack, such as a limit on one unit's hours.
+            # Only the LP with every decision free can prove that the model is infeasible.
+            self.states = self._run.problem.subproblems.free_states()
+            return self._solve()
+        self._run.optimum(solution)
         assert solution.x is not None
         self._x = self.restore(solution.x)
         self._start = solver.working_set().at_point(self._x)
