@@ -39,7 +39,8 @@ def switched_limits(program: Program, numbers: np.ndarray) -> SwitchedLimits:
     least = np.where(is_slack, 0.0, entry * np.where(entry > 0, lower, upper))
     room = (rows.upper - np.bincount(row, least, rows.size))[row]
     is_switched = (entry > 0) & (lower == 0) & (program.switch[column] != NO_SWITCH)
-    picked = np.flatnonzero(is_switched & (room < WORTHWHILE * entry * upper))
+    # With negative room, the row is overloaded even while the unit is off, and is stronger than its cut.
+    picked = np.flatnonzero(is_switched & (room >= 0) & (room < WORTHWHILE * entry * upper))
     cuts = Rows.of(
         [(column[picked], -entry[picked]), (program.switch[column[picked]], room[picked])], 0.0, inf
     )

@@ -229,9 +229,8 @@ class Sifting:
             return _WorkingLp(lp, None, columns, numbers, elastic, outside)
         highs = Highs(lp, False, **SIMPLEX)
         highs.set_bounds(changed, *bounds)
-        if (
-            self._is_resolve
-        ):  # perturbed costs would move every column with a tie, and take thousands of pivots
+        if self._is_resolve:
+            # Perturbed costs would move every column with a tie, which takes thousands of pivots.
             highs.suggest(dual_simplex_cost_perturbation_multiplier=0.0)
         if self._has_basis:
             statuses = np.r_[state.column_status[columns], self._slack_status[:, elastic].ravel()]

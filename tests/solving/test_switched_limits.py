@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import guc_pyomo as guc
+from guc_pyomo.problem.switched_limits import switched_limits
+from guc_pyomo.solvers.program import Program, Rows
 from tests.solving.test_random_cases import AS_IF_LARGE, assert_sound
 from tests.support.cases import tiny, unit
 from tests.support.reference import optimum
@@ -46,3 +48,13 @@ def test_spurs_with_several_units_loads_and_prices_keep_their_optimum(seed):
     best = optimum(case)
     for method in (AS_IF_LARGE, guc.Mip(lazy_lines=0, head_start_from=0)):
         assert_sound(case, guc.solve(case, method, gap=1e-5), best, within=1e-5)
+
+
+@pytest.mark.parametrize(("limit", "count"), [(40.0, 1), (-5.0, 0)])
+def test_a_limit_that_is_overloaded_even_with_the_unit_off_gives_no_cut(limit, count):
+    """Such a cut would be weaker than its row, so giving it the row's price would lower the dual value."""
+    power, overload = np.array([0]), np.array([1])
+    row = Rows.of([(power, 1.0), (overload, -1.0)], -np.inf, limit)
+    program = Program.linear(row, np.zeros(3), np.array([100, np.inf, 1]))
+    program.switch[power] = 2
+    assert switched_limits(program, np.array([0])).cuts.size == count
