@@ -21,7 +21,7 @@ from guc_pyomo.processes.clock import Clock
 from guc_pyomo.processes.executors import Workers
 from guc_pyomo.processes.pool import WorkerPool
 from guc_pyomo.solvers.condensed import can_condense
-from guc_pyomo.solvers.convex import Interior, Sifted, simplex, solve_to_tolerance
+from guc_pyomo.solvers.convex import Interior, SiftingWithFallback, simplex, solve_to_tolerance
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.nonlinear.envelope import Envelope
 from guc_pyomo.solvers.program import Program, Rows, Solution, Status
@@ -138,10 +138,10 @@ class Run:
         """
         return Interior(program) if self.has_large_system else simplex(program, **options)
 
-    def fixed_size_solver(self, program: Program, **options: Any) -> Highs | Interior | Sifted:
+    def fixed_size_solver(self, program: Program, **options: Any) -> Highs | Interior | SiftingWithFallback:
         """As `convex_solver`, for a program that gets no further rows or columns. That allows sifting."""
         if can_condense(program):
-            return Sifted(program, self.dispatcher.working_set, self.gap / 100)
+            return SiftingWithFallback(program, self.dispatcher.working_set, self.gap / 100)
         return self.convex_solver(program, **options)
 
     def optimum(self, solution: Solution) -> Solution:
@@ -155,7 +155,7 @@ class Run:
             )
         return solution
 
-    def solve_for_bound(self, solver: Highs | Interior | Sifted) -> Solution:
+    def solve_for_bound(self, solver: Highs | Interior | SiftingWithFallback) -> Solution:
         """The optimum of the system's subproblem, with a safe bound."""
         solution = self.optimum(solve_to_tolerance(solver, self.clock, max(self.gap, 1e-5) / 50))
         if solution.bound == -inf:

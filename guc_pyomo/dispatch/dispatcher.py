@@ -13,7 +13,7 @@ from guc_pyomo.problem.assembly import assemble
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.condensed import can_condense
-from guc_pyomo.solvers.convex import Sifted, is_for_simplex, solve_convex
+from guc_pyomo.solvers.convex import SiftingWithFallback, is_for_simplex, solve_convex
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.nonlinear.linearisation import Steps
 from guc_pyomo.solvers.nonlinear.local import solve_locally
@@ -61,7 +61,7 @@ class Dispatcher:
     def solve(self, program: Program, clock: Clock) -> Solution:
         """Solve a program that has no nonlinear terms. Its integers are relaxed."""
         if can_condense(program):
-            solver = Sifted(program, self.working_set)
+            solver = SiftingWithFallback(program, self.working_set)
             if (solution := solver.solve(clock, proof=False)).x is not None:
                 self.working_set = solver.working_set()
             return solution

@@ -16,14 +16,12 @@ With scenarios, Benders decomposition takes the place of steps 1 to 4.
 import logging
 from collections import deque
 from dataclasses import dataclass
-from functools import partial
 from math import inf
 
 import numpy as np
 
 from guc_pyomo.algorithms.benders.two_stage_run import TwoStageRun
 from guc_pyomo.algorithms.bounds.ascent import ascend, has_stalled
-from guc_pyomo.algorithms.bounds.initial_prices import merit_prices
 from guc_pyomo.algorithms.bounds.lagrangian import RowPrices
 from guc_pyomo.algorithms.bounds.master import Master
 from guc_pyomo.algorithms.bounds.merit_bound import MeritBound
@@ -34,7 +32,7 @@ from guc_pyomo.algorithms.search.adaptive import Search
 from guc_pyomo.algorithms.search.first_schedule import (
     commit_at_prices,
     dispatch_fixed_commitment,
-    first_schedule,
+    prices_with_first_schedule,
     schedule_if_overdue,
 )
 from guc_pyomo.algorithms.search.from_mix import round_mix, schedule_from_master
@@ -116,11 +114,10 @@ class Auto(Thresholds):
             Mip(head_start=False).run(run)
 
     def _decompose(self, run: Run) -> None:
-        prices = merit_prices(run)
+        prices = prices_with_first_schedule(run)
         if run.problem.is_by_loops:
             _solve_congested(run, prices)
             return
-        first_schedule(run, prices)
         if _is_long_and_narrow(run):
             self._radar_steps(run, prices)  # for a first bound, and for convex-hull prices
             search_near_relaxation(run, until_first=True)
@@ -135,10 +132,9 @@ class Auto(Thresholds):
             return
         with run.relaxed_pricing():
             master = self._seeded_master(run, prices)
-            master.before_iteration = partial(schedule_if_overdue, run)
-            master.converge(_accuracy(run), stall=1.0, until_dense=True)
+            _converge_at_root(run, master)
             if run.choose_network_form():  # the master has found many more lines that bind
-                _solve_congested(run, merit_prices(run))
+                _solve_congested(run, prices_with_first_schedule(run))
                 return
             self._finish_root(run, master)
             _tighten_nonlinear_terms(run, master)
@@ -185,6 +181,7 @@ class Auto(Thresholds):
             if not master.add_cuts(_accuracy(run), only_on_single_units=True):
                 break
             run.cuts = master.binding_cuts()
+            schedule_if_overdue(run, master.linking_prices(master.prices))
         if not run.is_done:
             schedule_from_master(run, master)
         if not run.is_done and not master.uses_simplex:
@@ -231,6 +228,16 @@ class Auto(Thresholds):
             search.improve(patience=4)
         if not run.is_done:
             solve_reduced_mip(run, search.neighbourhoods.reduced_costs)
+
+
+def _converge_at_root(run: Run, master: Master) -> None:
+    """Run the master, unless it turns out that the network is better stated by loops."""
+
+    def should_stop() -> bool:
+        schedule_if_overdue(run, master.linking_prices(master.prices))
+        return run.is_too_dense
+
+    master.converge(_accuracy(run), stall=1.0, should_stop=should_stop)
 
 
 def _solve_congested(run: Run, prices: np.ndarray) -> None:

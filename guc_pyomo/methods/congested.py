@@ -1,8 +1,7 @@
-"""The steps on a congested network, once that is stated by loops.
+"""The steps on a congested network, once that is stated by loops and the merit order has given a schedule.
 
-1. Dispatch the commitment that the merit order suggests, for a first schedule.
-2. Solve the LP relaxation, whose prices give the bound. Cuts on what large units can export raise it.
-3. Dive in that LP to a schedule.
+1. Solve the LP relaxation, whose prices give the bound. Cuts on what large units can export raise it.
+2. Dive in that LP to a schedule.
 """
 
 import numpy as np
@@ -11,7 +10,6 @@ from guc_pyomo.algorithms.bounds.relaxation import WholeLp
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.algorithms.search.dispatch import dispatch_once
 from guc_pyomo.algorithms.search.diving import dive_in
-from guc_pyomo.algorithms.search.first_schedule import first_schedule
 from guc_pyomo.algorithms.search.price_repair import repair_by_prices
 
 DIVES = 3
@@ -22,7 +20,6 @@ DIVE_ACCURACY = 0.02
 
 def relax_and_dive(run: Run, prices: np.ndarray) -> WholeLp | None:
     """Take the steps while the gap is open. Returns the relaxation, if it was solved and a gap is left."""
-    first_schedule(run, prices)
     if run.is_done:
         return None
     relaxation = WholeLp(run, prices)

@@ -14,6 +14,7 @@ from guc_pyomo.algorithms.bounds.initial_prices import merit_prices, refine_enve
 from guc_pyomo.algorithms.branching.spatial import branch_on_terms
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.algorithms.search.dispatch import dispatch
+from guc_pyomo.algorithms.search.first_schedule import prices_with_first_schedule
 from guc_pyomo.algorithms.search.mip import Effort, find_any_schedule, solve_whole_mip
 from guc_pyomo.algorithms.search.rens import search_near_relaxation
 from guc_pyomo.algorithms.thresholds import Thresholds
@@ -81,12 +82,16 @@ class Mip(Thresholds):
             run.history.callback = callback
 
     def _run_on_highs(self, run: Run, options: dict[str, Any], should_stop: Callable[..., bool]) -> None:
+        # With scenarios, the LP relaxation alone can take longer than HiGHS takes for the whole MIP.
+        has_head_start = (
+            self.head_start and run.problem.size > self.head_start_from and not isinstance(run, TwoStageRun)
+        )
         prices = np.zeros(0)
         if run.problem.system.terms or run.problem.has_lazy_rows:
-            prices = merit_prices(run)  # for the lines that it shows to bind, and a start on the curves
+            # The merit order shows which lines bind, and gives a start on the curves.
+            prices = prices_with_first_schedule(run) if has_head_start else merit_prices(run)
             refine_envelope(run)
-        # With scenarios, the LP relaxation alone can take longer than HiGHS takes for the whole MIP.
-        if self.head_start and run.problem.size > self.head_start_from and not isinstance(run, TwoStageRun):
+        if has_head_start:
             with suppress(SolverError):  # the whole MIP may yet succeed
                 if run.problem.is_by_loops:
                     relax_and_dive(run, prices)

@@ -24,7 +24,7 @@ from guc_pyomo.algorithms.bounds.lagrangian import Duplication, RowPrices
 from guc_pyomo.algorithms.engines.arrays import ArrayEngine, fuel_shares
 from guc_pyomo.algorithms.engines.pyomo_models import PyomoEngine
 from guc_pyomo.algorithms.run import Run
-from guc_pyomo.algorithms.search.first_schedule import dispatch_fixed_commitment, first_schedule
+from guc_pyomo.algorithms.search.first_schedule import dispatch_fixed_commitment, prices_with_first_schedule
 from guc_pyomo.algorithms.search.price_repair import repair_by_prices
 from guc_pyomo.algorithms.search.repair import improve_by_mip, repair_by_mip, try_commitment
 from guc_pyomo.algorithms.thresholds import Thresholds
@@ -186,9 +186,7 @@ class RadarMultiplier(Thresholds):
     def _first_prices(self, run: Run, wants_schedule: bool) -> np.ndarray:
         """The prices to start from. The merit order is solved for any `start`, to find lazy rows and cuts."""
         were_given = run.dual is not None
-        prices = merit_prices(run)
-        if wants_schedule:
-            first_schedule(run, prices)
+        prices = prices_with_first_schedule(run) if wants_schedule else merit_prices(run)
         refine_envelope(run)
         if were_given or self.start == "merit":
             return prices

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from guc_pyomo.problem.problem import Problem
+from guc_pyomo.solvers.dense_rows import without_small_entries
 from guc_pyomo.solvers.program import Program
 from guc_pyomo.subproblems.group import Offers, Role
 
@@ -93,6 +94,15 @@ class MeritOrder:
         penalties = problem.system.cost[len(problem.owner) :]
         dearest = max(program.price, np.abs(supply.price).max(initial=0), np.abs(penalties).max(initial=0))
         self.program = merit.elastic(problem.linking, 2 * dearest / problem.row_size)
+
+    def roughly(self, x: np.ndarray, duals: np.ndarray | None) -> Program:
+        """Return `program` without the small entries of its dense rows, but exact at the system's point x."""
+        x = self._problem.padded(x)
+        supply = self._supply
+        offered = np.bincount(supply.column, supply.size, len(x))
+        accepted = np.bincount(self._merged_into, x[supply.column] * supply.size / offered[supply.column])
+        near = np.r_[np.pad(x, (0, self._first - len(x))), accepted]
+        return without_small_entries(self.program, near, duals)
 
     def point(self, solution: np.ndarray) -> np.ndarray:
         """The system's columns and the subproblems' in a solution of `program`."""

@@ -40,7 +40,7 @@ def is_for_simplex(program: Program) -> bool:
 def solve_convex(program: Program, clock: Clock, proof: bool = True) -> Solution:
     """Solve a program once, with its integers relaxed. `proof` is as in `Highs.solve`."""
     if can_condense(program):
-        return Sifted(program).solve(clock, proof)
+        return SiftingWithFallback(program).solve(clock, proof)
     return _solve_whole(program, clock, proof)
 
 
@@ -78,7 +78,7 @@ def simplex(program: Program, **options: Any) -> Highs:
 
 
 def solve_to_tolerance(
-    solver: "Highs | Interior | Sifted", clock: Clock, tolerance: float, proof: bool = True
+    solver: "Highs | Interior | SiftingWithFallback", clock: Clock, tolerance: float, proof: bool = True
 ) -> Solution:
     """Solve and add tangents, until they understate the cost by at most the share `tolerance`."""
     for _ in range(TANGENT_ROUNDS):
@@ -88,7 +88,7 @@ def solve_to_tolerance(
     return solution
 
 
-class Sifted(Sifting):
+class SiftingWithFallback(Sifting):
     """A program that is solved by sifting, or as a whole wherever sifting cannot decide."""
 
     def solve(self, clock: Clock, proof: bool = True) -> Solution:

@@ -132,14 +132,12 @@ class Highs(HighsModel):
 
     def solve_below(self, cutoff: float, clock: Clock) -> Solution:
         """An LP's solution if it costs less than `cutoff`. The dual simplex method stops once it cannot."""
-        self.set_options(objective_bound=float(self._scale * cutoff))
-        solution = self.solve(clock, proof=False, with_duals=False)
+        solution = self._solve_with_cutoff(cutoff, clock)
         return solution if solution.value < cutoff else Solution(Status.UNFINISHED)
 
     def solve_up_to(self, cutoff: float, clock: Clock) -> Solution:
         """As `solve_below`, with unchecked duals. Past the cutoff, its last point comes as UNFINISHED."""
-        self.set_options(objective_bound=float(self._scale * cutoff))
-        solution = self.solve(clock, proof=False, with_duals=False)
+        solution = self._solve_with_cutoff(cutoff, clock)
         if solution.status is Status.UNFINISHED:
             clock.check()
             if (
@@ -148,6 +146,10 @@ class Highs(HighsModel):
             ):
                 solution = replace(self._solution(Status.OPTIMAL, with_duals=False), status=Status.UNFINISHED)
         return solution if solution.x is None else replace(solution, duals=self.last_duals())
+
+    def _solve_with_cutoff(self, cutoff: float, clock: Clock) -> Solution:
+        self.set_options(objective_bound=float(self._scale * cutoff))
+        return self.solve(clock, proof=False, with_duals=False)
 
     def last_duals(self) -> np.ndarray:
         """As HiGHS has them, unchecked. They serve as prices, but not for a bound."""

@@ -6,6 +6,7 @@ from scipy import sparse
 
 import guc_pyomo as guc
 from guc_pyomo.algorithms.best_known import BestKnown
+from guc_pyomo.problem.merit import MeritOrder
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers import dense_rows
 from guc_pyomo.solvers.convex import solve_convex
@@ -51,3 +52,18 @@ def test_auto_closes_a_wide_duality_gap_after_the_merit_orders_bound():
     case = random_study(709)
     result = guc.solve(case, guc.Auto(lazy_lines=0, interior_rows=0), 0.01)
     assert result.status == "optimal" and result.lower_bound <= optimum(case) <= result.cost + 0.1
+
+
+def test_a_rough_merit_order_with_no_solution_does_not_make_a_case_infeasible(monkeypatch):
+    def impossible(merit, x, duals):
+        tries.append(1)
+        return merit.program.with_rows(Rows(sparse.csr_array((1, 0)), np.ones(1), np.ones(1)))
+
+    tries = []
+    monkeypatch.setattr(MeritOrder, "roughly", impossible)
+    case = random_case(213, head=True)
+    case = case.replace(shed_price=900, surplus_price=200, lines=case.lines.assign(overload_price=300.0))
+    result = guc.solve(case, guc.Auto(lazy_lines=0), 0.01)
+    assert tries
+    assert result.status == "optimal"
+    assert result.lower_bound <= optimum(case) + 0.1 <= result.cost + 0.2

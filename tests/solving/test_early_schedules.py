@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import guc_pyomo as guc
+from guc_pyomo.algorithms.bounds import initial_prices
 from guc_pyomo.algorithms.run import Run, RunSettings
 from guc_pyomo.algorithms.search import diving, first_schedule
 from guc_pyomo.algorithms.search.restriction import Restriction
@@ -12,7 +13,7 @@ from guc_pyomo.problem.compile.from_case import compile_case
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
 from guc_pyomo.processes.clock import Clock
 from tests.solving.test_random_cases import assert_sound
-from tests.support.cases import meshed, tiny, unit
+from tests.support.cases import meshed, random_case, tiny, unit
 from tests.support.reference import optimum
 
 pytestmark = pytest.mark.filterwarnings("ignore::guc_pyomo.CaseWarning")
@@ -84,3 +85,26 @@ def test_a_dive_reverses_only_the_roundings_that_leave_load_unserved(monkeypatch
     diving.dive(run, Restriction())
     assert run.best.cost == pytest.approx(1e5 * 22 + 20 * (100 + 20 * 20) + 10 * 20 * 22, rel=1e-3)
     assert len(tries) <= 20 + 10, "one try for each reversal, and a few for the batches"
+
+
+@pytest.mark.parametrize("seed", [211, 206, 213])
+@pytest.mark.parametrize("method", [guc.Auto, guc.RadarMultiplier])
+def test_rivers_on_a_grid_with_prices_on_overloads_have_a_schedule_after_one_merit_order(
+    seed, method, monkeypatch
+):
+    case = random_case(seed, head=True).replace(shed_price=900, surplus_price=200)
+    case = case.replace(lines=case.lines.assign(overload_price=300.0, capacity=case.lines["capacity"] / 10))
+    solves = []
+    solve_once = initial_prices._solve_once
+    monkeypatch.setattr(initial_prices, "_solve_once", lambda *given: solves.append(1) or solve_once(*given))
+    first = guc.solve(case, method(lazy_lines=0), callback=lambda step: True)
+    assert len(solves) == 1
+    assert guc.validate(case, first).cost == pytest.approx(first.cost)
+
+
+def test_a_long_horizon_has_a_schedule_before_any_bound(monkeypatch):
+    monkeypatch.setattr(first_schedule, "LONG_HORIZON", 3)
+    case = tiny([50, 150, 50], unit("Base", 10, 100, 10), unit("Peak", 10, 100, 30, cost_fixed=500))
+    first = guc.solve(case, callback=lambda step: True)
+    assert first.lower_bound is None
+    assert first.cost == pytest.approx(200 * 10 + 50 * 30 + 500)

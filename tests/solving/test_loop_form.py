@@ -12,11 +12,14 @@ import guc_pyomo as guc
 from guc_pyomo.algorithms.bounds.initial_prices import merit_prices
 from guc_pyomo.algorithms.bounds.relaxation import WholeLp
 from guc_pyomo.algorithms.run import Run, RunSettings
+from guc_pyomo.algorithms.search import first_schedule
 from guc_pyomo.algorithms.search.restriction import Restriction, with_segments
 from guc_pyomo.components.network.lines import Lines
 from guc_pyomo.problem.assembly import assemble
 from guc_pyomo.problem.compile.from_case import compile_case
+from guc_pyomo.problem.compile.from_model import compile_model
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
+from guc_pyomo.problem.source import Source
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers import sifting
 from guc_pyomo.solvers.condensed import can_condense
@@ -24,6 +27,7 @@ from guc_pyomo.solvers.convex import simplex, solve_convex
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.program import Status
 from guc_pyomo.solvers.sifting import Sifting
+from guc_pyomo.subproblems.group import FREE
 from tests.solving.test_random_cases import EVERYTHING, RADAR_WITHIN, assert_sound
 from tests.support.cases import meshed, random_case, tiny, unit
 from tests.support.reference import optimum
@@ -171,7 +175,7 @@ def test_the_form_changes_in_the_master_if_that_is_what_finds_the_limits(seed, m
         calls.append(run)
         return merit_prices(run) if len(calls) > 1 else np.zeros(len(run.problem.linking))
 
-    monkeypatch.setattr("guc_pyomo.methods.auto.merit_prices", without_the_first_merit_order)
+    monkeypatch.setattr(first_schedule, "merit_prices", without_the_first_merit_order)
     case = meshed(seed, buses=8, periods=3).replace(shed_price=900, surplus_price=200)
     result = guc.solve(case, guc.Auto(**MIDWAY), gap=1e-5)
     assert result.history["phase"].drop_duplicates().tolist()[:2] == ["master", "merit"]
@@ -215,3 +219,19 @@ def test_held_decisions_that_break_a_limit_of_their_own_unit_do_not_make_a_case_
     result = guc.solve(model, guc.Auto(**AT_ONCE), gap=1e-6)
     assert result.status == "optimal"
     assert result.cost == pytest.approx(50 * 5 + 250 * 50)
+
+
+def test_only_the_unit_whose_own_limit_is_broken_has_its_held_decisions_freed():
+    units = unit("Cheap", 10, 50, 5, bus="A"), unit("Dear", 0, 200, 50, bus="B")
+    idle = unit("Idle", 10, 50, 5000, cost_fixed=1e6, bus="B")
+    line = {"name": "L", "from_bus": "A", "to_bus": "B", "reactance": 0.1, "capacity": 500}
+    model = guc.build_model(tiny({"A": [0] * 3, "B": [100] * 3}, *units, idle, lines=[line]))
+    model.hours = pyo.Constraint(expr=sum(model.management["Cheap"].on.values()) <= 1)
+    method = guc.Auto(**AT_ONCE)
+    run = Run(compile_model(Source(model, model.origin), Clock(), method), Clock(), RunSettings(1e-6, method))
+    relaxation = WholeLp(run, merit_prices(run))
+    relaxation.states[:] = [[1], [1], [0]]
+    relaxation.converge()
+    assert run.best.bound == pytest.approx(50 * 5 + 250 * 50)
+    assert (relaxation.states[0] == FREE).all()
+    assert (relaxation.states[2] == 0).all()

@@ -10,15 +10,17 @@ from guc_pyomo.diagnosis.lazy_limits import unkeepable_limits
 from guc_pyomo.errors import Infeasible
 from guc_pyomo.problem.assembly import assemble
 from guc_pyomo.problem.merit import MeritOrder
-from guc_pyomo.solvers.convex import Sifted, solve_to_tolerance
+from guc_pyomo.solvers.convex import Interior, SiftingWithFallback, solve_to_tolerance
+from guc_pyomo.solvers.dense_rows import has_many_dense_rows
+from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.nonlinear.linearisation import linearised
-from guc_pyomo.solvers.program import Program, Status
+from guc_pyomo.solvers.program import Program, Solution, Status
 
 ROUNDS = 30
 """The most solves of the merit order. A row that they do not find is found later, in a dearer LP."""
 
 
-def merit_prices(run: Run) -> np.ndarray:
+def merit_prices(run: Run, rounds: int = ROUNDS) -> np.ndarray:
     """Prices of the linking rows. The lazy rows that the merit order violates are brought in on the way.
 
     A run that was given prices keeps them. It still solves the merit order if a nonlinear dispatch, or the
@@ -26,24 +28,25 @@ def merit_prices(run: Run) -> np.ndarray:
     """
     run.choose_network_form()
     if run.dual is None or (run.guess is None and (run.problem.system.terms or run.problem.is_by_loops)):
-        prices = _solve_merit_order(run)
+        prices = _solve_merit_order(run, rounds)
     return run.problem.padded_prices(prices if run.dual is None else run.dual.prices)
 
 
-def _solve_merit_order(run: Run) -> np.ndarray:
+def _solve_merit_order(run: Run, rounds: int) -> np.ndarray:
     value = -inf
-    for _ in range(ROUNDS):
+    duals = None
+    for _ in range(rounds):
         problem = run.problem
         merit = MeritOrder(problem, _with_fixed_heads(problem.system))
-        solver = run.fixed_size_solver(merit.program, presolve="off")
-        solution = solve_to_tolerance(solver, run.clock, 1e-3)
+        solver, solution = _solve_once(run, merit, duals)
         if solution.status is Status.UNBOUNDED:  # an edit gains more from a shortage than the shortage costs
             return np.zeros(0)
         run.optimum(solution)
         assert solution.x is not None and solution.duals is not None
         run.guess = merit.point(solution.x)
-        prices = solution.duals[problem.linking]
-        if isinstance(solver, Sifted):
+        duals = solution.duals[: problem.system.rows.size]
+        prices = duals[problem.linking]
+        if isinstance(solver, SiftingWithFallback):
             run.dispatcher.working_set = solver.working_set().at_point(run.guess)
             point, _ = price_at(run, problem.system, solution.duals)
             run.keep_dual(point)
@@ -52,7 +55,7 @@ def _solve_merit_order(run: Run) -> np.ndarray:
             cause := unkeepable_limits(run.add_lazy_rows, lambda: run.problem, run.clock)
         ):
             raise Infeasible(cause)
-        run.add_lazy_rows(run.guess, solution.duals[: problem.system.rows.size])
+        run.add_lazy_rows(run.guess, duals)
         if run.choose_network_form():
             prices = np.zeros(0)
             continue
@@ -61,6 +64,21 @@ def _solve_merit_order(run: Run) -> np.ndarray:
             break
         value = solution.value
     return prices
+
+
+def _solve_once(
+    run: Run, merit: MeritOrder, duals: np.ndarray | None
+) -> tuple[Highs | Interior | SiftingWithFallback, Solution]:
+    """With rivers, dense rows make a solve slow. So they lose their small entries, near the last solution."""
+    programs = [merit.program]
+    if run.problem.system.terms and run.guess is not None and has_many_dense_rows(merit.program.rows):
+        programs.insert(0, merit.roughly(run.guess, duals))
+    for program in programs:
+        solver = run.fixed_size_solver(program, presolve="off")
+        solution = solve_to_tolerance(solver, run.clock, 1e-3)
+        if solution.x is not None:  # the rough rows may have no solution where the exact ones do
+            break
+    return solver, solution
 
 
 def _with_fixed_heads(system: Program) -> Program:

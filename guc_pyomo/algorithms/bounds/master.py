@@ -103,8 +103,6 @@ class Master:
         self._random = np.random.default_rng(0)
         self._last_multiplier = self.multiplier(self.prices)
         self._gap_at_last_narrowing = inf
-        self.before_iteration: Callable[[np.ndarray], None] = lambda prices: None
-        """It is given the best prices of the linking rows before each iteration."""
 
     @property
     def uses_simplex(self) -> bool:
@@ -133,18 +131,19 @@ class Master:
         cutoff: float | None = None,
         iterations: int = 300,
         stall: float = 0.05,
-        until_dense: bool = False,
+        should_stop: Callable[[], bool] = lambda: False,
     ) -> None:
         """Iterate until the dual value is within the share `tolerance` of its optimum, or passes the cutoff.
 
         The cutoff is by default the bound that would end the solve. With that default, an interior-point
-        master also stops when two iterations gain less than the share `stall` of the asked gap. With
-        `until_dense`, any master stops once the network is better stated by loops.
+        master also stops when two iterations gain less than the share `stall` of the asked gap.
+        `should_stop` is asked before each iteration but the first.
         """
         run = self._run
         values = []
-        for _ in range(iterations):
-            self.before_iteration(self.linking_prices(self.prices))
+        for count in range(iterations):
+            if count and should_stop():
+                return
             step = self._iterate(tolerance)
             values.append(self.value)
             is_optimal_in_box = self._is_optimal_in_box(step)
@@ -153,8 +152,6 @@ class Master:
             if cutoff is None and self._is_too_slow_to_go_on(step, values, stall):
                 return
             if (is_optimal_in_box or self._is_time_for_lazy_rows(step)) and self._add_lazy_rows(step):
-                if until_dense and run.is_too_dense:
-                    return
                 continue
             is_cut_off = self.value >= (run.best.target if cutoff is None else cutoff)
             if (is_optimal_in_box and not step.is_at_box) or is_cut_off or self._box > WIDEST_BOX:

@@ -13,7 +13,7 @@ from guc_pyomo.algorithms.bounds.lagrangian import price_at
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.problem.merit import MeritOrder
 from guc_pyomo.solvers.convex import Interior
-from guc_pyomo.solvers.dense_rows import has_many_dense_rows, without_small_entries
+from guc_pyomo.solvers.dense_rows import has_many_dense_rows
 
 ROUNDS = 8
 """The most rough solves. Each brings in the line limits and the cuts that the one before it violated."""
@@ -50,7 +50,7 @@ class MeritBound:
         merit = MeritOrder(problem, relaxed)
         program = merit.program
         if is_rough and self._x is not None:
-            program = without_small_entries(program, self._x, self._duals)
+            program = merit.roughly(self._x, self._duals)
         solution = Interior(program).solve(run.clock, proof=False)
         if solution.x is None or solution.duals is None:
             # The rough rows may have no solution where the exact ones do.

@@ -19,7 +19,7 @@ from guc_pyomo.algorithms.search.restriction import Restriction, with_elastic_li
 from guc_pyomo.algorithms.search.sub_mip import least
 from guc_pyomo.problem.assembly import assemble
 from guc_pyomo.problem.problem import Problem
-from guc_pyomo.solvers.convex import Sifted
+from guc_pyomo.solvers.convex import SiftingWithFallback
 from guc_pyomo.solvers.presolve import presolved_in_place
 from guc_pyomo.solvers.program import Rows, Solution, Status
 from guc_pyomo.subproblems.group import FREE
@@ -83,9 +83,7 @@ class WholeLp:
         solver = self.holding(self.states)
         solution = solver.solve(self._run.clock)
         if solution.status is Status.INFEASIBLE and (self.states != FREE).any():
-            # The held decisions may break a row that has no slack, such as a limit on one unit's hours.
-            # Only the LP with every decision free can prove that the model is infeasible.
-            self.states = self._run.problem.subproblems.free_states()
+            self._free_more()
             return self._solve()
         self._run.optimum(solution)
         assert solution.x is not None
@@ -93,14 +91,25 @@ class WholeLp:
         self._start = solver.working_set().at_point(self._x)
         return solution
 
+    def _free_more(self) -> None:
+        """Free decisions after an LP with no solution. Only one with all of them free proves anything.
+
+        The likely cause is a row on one subproblem, such as a limit on a unit's hours, which has no slack.
+        So the subproblems that have such rows are freed first.
+        """
+        problem = self._run.problem
+        has_own_row = np.isin(problem.subproblems.decisions.owner, problem.row_owner[problem.linking])
+        is_suspect = has_own_row & (self.states != FREE).any(axis=1)
+        self.states[is_suspect if is_suspect.any() else slice(None)] = FREE
+
     def _check_feasible(self, solution: Solution) -> None:
         """Raise Infeasible if the solution misses a linking row, and the whole LP has to miss one too."""
         assert solution.x is not None
         run = self._run
         if run.best.incumbent is None and solution.x[self._segmented.program.width :].max(initial=0.0) > 1e-6:
-            run.optimum(Sifted(Restriction().program(run).without_cost()).solve(run.clock))
+            run.optimum(SiftingWithFallback(Restriction().program(run).without_cost()).solve(run.clock))
 
-    def holding(self, states: np.ndarray) -> Sifted:
+    def holding(self, states: np.ndarray) -> SiftingWithFallback:
         """Return the LP with these decisions held, which starts from the last solution."""
         run = self._run
         problem = run.problem
@@ -109,7 +118,8 @@ class WholeLp:
         self._problem = problem
         self._segmented = with_segments(run, assemble(problem, run.clock, states))
         program = with_elastic_links(problem, self._segmented.program)
-        return Sifted(presolved_in_place(program, problem.system.rows.size), self._start, run.gap / 1000)
+        program = presolved_in_place(program, problem.system.rows.size)
+        return SiftingWithFallback(program, self._start, run.gap / 1000)
 
     def near_solution(self) -> np.ndarray:
         """Return states that leave free only the fractional decisions, and a few that are cheap to change."""

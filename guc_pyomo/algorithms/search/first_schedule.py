@@ -4,6 +4,7 @@ from math import inf
 
 import numpy as np
 
+from guc_pyomo.algorithms.bounds.initial_prices import merit_prices
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.algorithms.search.dispatch import dispatch, dispatch_past_soft_limits
 from guc_pyomo.algorithms.search.price_repair import repair_by_prices
@@ -20,6 +21,8 @@ FEW_DECISIONS = 1000
 
 SLOW_ENTRIES = 1_500_000
 """With more entries in the rows of a lazy network, the master takes tens of seconds."""
+LONG_HORIZON = 1000
+"""The master needs about as many schedules as there are periods. With this many, it takes minutes."""
 TIME_FOR_A_DIVE = 4
 """The first dive takes at least about this many times as long to come as the merit order's prices."""
 
@@ -27,19 +30,17 @@ ROUGHLY = 1e-3
 """How near its local optimum the first dispatch on nonlinear curves has to be, as a share of the cost."""
 
 
-def first_schedule(run: Run, prices: np.ndarray) -> None:
-    """Commit the subproblems at these prices, if the usual first schedule would come late."""
-    problem = run.problem
-    if run.best.incumbent is not None:
-        return
-    if problem.is_by_loops:
-        _commit_as_merit_order(run, prices)
-    elif _would_come_late(run):
+def prices_with_first_schedule(run: Run) -> np.ndarray:
+    """Return the merit order's prices. A rough schedule is made too, if the usual one would be late."""
+    if run.best.incumbent is None and run.problem.system.terms and _are_lazy_limits_soft(run):
+        # With rivers, each round that finds congested lines takes many seconds. This schedule needs none.
+        _commit_past_soft_limits(run, merit_prices(run, rounds=1))
+        _record_as_rough(run)
+    prices = merit_prices(run)
+    if run.best.is_rough and (run.problem.is_by_loops or _would_come_late(run)):
         _commit_roughly(run, prices)
-    else:
-        return
-    run.best.rough_cost = run.best.cost
-    run.record("first")
+        _record_as_rough(run)
+    return run.problem.padded_prices(prices)
 
 
 def schedule_if_overdue(run: Run, prices: np.ndarray) -> None:
@@ -47,32 +48,54 @@ def schedule_if_overdue(run: Run, prices: np.ndarray) -> None:
     if run.best.incumbent is None and not run.has_hurried and run.clock.remaining < run.clock.total:
         run.has_hurried = True
         _commit_roughly(run, prices)
-        run.best.rough_cost = run.best.cost
-        run.record("first")
+        _record_as_rough(run)
+
+
+def _record_as_rough(run: Run) -> None:
+    run.best.rough_cost = run.best.cost
+    run.record("first")
 
 
 def _would_come_late(run: Run) -> bool:
     """Return whether the master will be slow, or the time limit may fall before its first dive has ended."""
     problem = run.problem
-    if problem.system.terms or (problem.has_lazy_rows and problem.system.rows.matrix.nnz > SLOW_ENTRIES):
+    if problem.system.terms or problem.periods >= LONG_HORIZON:
+        return True
+    if problem.has_lazy_rows and problem.system.rows.matrix.nnz > SLOW_ENTRIES:
         return True
     is_compiling = not all(group.is_ready for group in problem.subproblems.groups)
     is_short = problem.size > FEW_DECISIONS and run.clock.remaining < TIME_FOR_A_DIVE * run.clock.total
     return is_short or (is_compiling and run.clock.remaining < inf)
 
 
+def _are_lazy_limits_soft(run: Run) -> bool:
+    """Return whether there are lazy limits, and each of them may be passed at a price."""
+    return run.problem.has_lazy_rows and all(lazy.is_soft for lazy in run.problem.lazy if lazy.adds_rows)
+
+
 def _commit_roughly(run: Run, prices: np.ndarray) -> None:
+    """Try the ways to a schedule that need no bound, the quickest first, until one of them gives one."""
     problem = run.problem
-    if problem.has_lazy_rows and all(lazy.is_soft for lazy in problem.lazy if lazy.adds_rows):
-        dispatch_past_soft_limits(run, run.pricer.solve(-MARKUPS[1] * problem.multiplier(prices)).x, ROUGHLY)
+    if problem.is_by_loops:
+        _commit_as_merit_order(run, prices)
+        return
+    if not problem.system.terms:
+        if problem.periods >= LONG_HORIZON:
+            _commit_as_merit_order(run, prices)
+        if run.best.incumbent is None and _are_lazy_limits_soft(run):
+            _commit_past_soft_limits(run, prices)
         if run.best.incumbent is not None:
-            if not problem.system.terms:
-                return
-            run.record("first")  # the steps on curves need the lines that a true dispatch finds
+            return
     if commit_at_prices(run, prices, ROUGHLY):
         run.dispatched.clear()  # the commitment is worth an exact dispatch, should it come up again
     else:
-        repair_by_prices(run, problem.commitment(run.pricer.solve(-problem.multiplier(prices)).x), prices)
+        multiplier = run.problem.multiplier(prices)
+        repair_by_prices(run, run.problem.commitment(run.pricer.solve(-multiplier).x), prices)
+
+
+def _commit_past_soft_limits(run: Run, prices: np.ndarray) -> None:
+    answers = run.pricer.solve(-MARKUPS[1] * run.problem.multiplier(prices))
+    dispatch_past_soft_limits(run, answers.x, ROUGHLY)
 
 
 def _commit_as_merit_order(run: Run, prices: np.ndarray) -> None:

@@ -15,7 +15,7 @@ from guc_pyomo.algorithms.search.repair import try_commitment, unmet_rows
 from guc_pyomo.problem.assembly import assemble
 from guc_pyomo.problem.subproblems import SYSTEM
 from guc_pyomo.solvers.condensed import can_condense
-from guc_pyomo.solvers.convex import Interior, Sifted, simplex
+from guc_pyomo.solvers.convex import Interior, SiftingWithFallback, simplex
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.subproblems.group import FREE, Role
 
@@ -65,9 +65,9 @@ def _least_shortage(run: Run, commitment: np.ndarray) -> _Shortage | None:
     ).without_cost()
     weights = np.where(problem.row_owner[problem.linking] == SYSTEM, 1, OWN_ROW)
     program = program.elastic(problem.linking, weights / problem.row_size)
-    solver: Highs | Interior | Sifted
+    solver: Highs | Interior | SiftingWithFallback
     if can_condense(program):
-        solver = Sifted(program)
+        solver = SiftingWithFallback(program)
     else:
         solver = Interior(program) if program.rows.size > run.thresholds.interior_rows else simplex(program)
     if (solution := solver.solve(run.clock, proof=False)).duals is None:
