@@ -35,6 +35,9 @@ TIME_OPTION = re.compile("sec|time|t[im]lim", re.IGNORECASE)
 OTHER_LIMIT = re.compile("node|iter|maxn|maxit|cuto|cutup|objective_bound|objectivelimit", re.IGNORECASE)
 BETTER_INTERFACE = {"appsi_cbc": "cbc"}
 """Both run the same program, but appsi_cbc hands back no bound, and no solution after a time limit."""
+QUIET = {name: {"display/verblevel": 0} for name in ("scip_direct", "scip_persistent")}
+"""These hold the GIL while they write their log to a pipe. Pyomo's thread then cannot read that pipe, so a
+solve would hang for ever once its log had filled it."""
 NO_SOLUTION = ("infeasible", "unbounded", "infeasibleOrUnbounded", "intermediateNonInteger")
 
 SMALL = 5000
@@ -146,7 +149,7 @@ def _solve(model: Any, request: _Request, clock: Clock) -> Outcome:
     name = BETTER_INTERFACE.get(request.name, request.name)
     solver = _solver_for(model, name, request.name)
     clock.check()
-    options = _limits(request, clock.remaining) | request.options
+    options = QUIET.get(name, {}) | _limits(request, clock.remaining) | request.options
     # CBC does not look at its clock in the root LP. Pyomo kills it a second after this.
     kill_after = {"timelimit": clock.remaining + GRACE - 1} if name == "cbc" and clock.remaining < inf else {}
     began = time.perf_counter()

@@ -1,5 +1,6 @@
 """Other solvers: from threads, within the limit, and believed no further than their ending allows."""
 
+import subprocess
 import sys
 import threading
 import time
@@ -154,3 +155,26 @@ def test_real_solvers_solve_and_claim_infeasibility(name):
     assert (outcome.has_solution, model.x.value) == (True, pytest.approx(3))
     assert 2.99 <= outcome.bound <= 3
     assert solve_with_pyomo(small(least=20), name, 1e-3, Clock(100), {}, True) == (False, -inf, True)
+
+
+LONG_SOLVE = """
+import numpy as np, pyomo.environ as pyo
+from guc_pyomo.processes.clock import Clock
+from guc_pyomo.solvers.external import solve_with_pyomo
+m = pyo.ConcreteModel()
+m.x, m.rows = pyo.Var(range(40), within=pyo.Binary), pyo.ConstraintList()
+m.miss = pyo.Var(bounds=(0, 1e4))
+for weights in np.random.default_rng(0).integers(1, 100, (5, 40)).tolist():
+    excess = sum(w * x for w, x in zip(weights, m.x.values())) - sum(weights) // 2
+    m.rows.add(excess <= m.miss)
+    m.rows.add(-excess <= m.miss)
+m.cost = pyo.Objective(expr=m.miss)
+options = {"display/freq": 1, "limits/totalnodes": 1500}
+print(solve_with_pyomo(m, "scip_direct", 0.0, Clock(), options, True).has_solution)
+"""
+
+
+def test_scip_does_not_hang_on_a_solve_whose_log_would_fill_a_pipe():
+    pytest.importorskip("pyscipopt")
+    done = subprocess.run([sys.executable, "-c", LONG_SOLVE], capture_output=True, text=True, timeout=100)
+    assert done.stdout.strip() == "True", done.stderr

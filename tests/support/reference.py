@@ -13,6 +13,9 @@ from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 import guc_pyomo as guc
 
 FAR = 1e4  # MW
+SCIP_OPTIONS = {"limits/nodes": 20_000, "misc/usesymmetry": 0, "display/verblevel": 0}
+"""SCIP holds the GIL, so no timeout could end it. Its search for symmetries can go on for ever, and a long
+log fills the pipe that Pyomo reads it from."""
 
 
 def blank(value, default):
@@ -76,7 +79,7 @@ class Statement:
     def __init__(self, case, model=None):
         self.case, self.m = case, model or Model()
         self.m.hideOutput()
-        self.m.setParams({"limits/gap": 1e-5, "limits/nodes": 20_000})
+        self.m.setParams(SCIP_OPTIONS | {"limits/gap": 1e-5})
         self.periods, self.dt = range(1, case.n_periods + 1), case.period_hours
         self.supply, self.given, self.rows = (defaultdict(list) for _ in range(3))
         self.costs, self.of_units = [], {}
@@ -719,7 +722,7 @@ def plain_optimum(model):
     """What a plain Pyomo solve makes of a model, on a clone. None if it is infeasible."""
     model = model.clone()
     results = pyo.SolverFactory("scip_direct").solve(
-        model, load_solutions=False, options={"limits/gap": 1e-7}
+        model, load_solutions=False, options=SCIP_OPTIONS | {"limits/gap": 1e-7}
     )
     if results.solver.termination_condition == pyo.TerminationCondition.infeasible:
         return None
