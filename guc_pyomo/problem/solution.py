@@ -11,12 +11,16 @@ from typing import Any
 import numpy as np
 from pyomo.core import value
 
+from guc_pyomo.components.network.lines import Lines
 from guc_pyomo.components.rules import rows_of, set_values
 from guc_pyomo.components.thermal.variables import load_epigraphs
 from guc_pyomo.problem.binding import award_columns
 from guc_pyomo.problem.expressions import idle_value
 from guc_pyomo.problem.network.data import NETWORK_VARIABLES
 from guc_pyomo.problem.problem import Problem
+
+NO_POWER = 1e-4
+"""MW. An interior-point solver leaves less than this where the exact value is zero."""
 
 
 class ModelSolution:
@@ -121,12 +125,27 @@ class ModelSolution:
         if self.row_duals is None:
             return np.full((len(case.bus_names), problem.periods), np.nan)
         if problem.grid is not None:
-            return problem.grid.bus_duals(self.row_duals) / case.period_hours + 0.0
-        keys = [(bus, t) for bus in case.bus_names for t in range(1, problem.periods + 1)]
-        return (
-            self.duals(rows_of(self.model.network, "balance", keys)).reshape(-1, problem.periods)
-            / case.period_hours
-        )
+            duals = problem.grid.bus_duals(self.row_duals) + 0.0
+        else:
+            keys = [(bus, t) for bus in case.bus_names for t in range(1, problem.periods + 1)]
+            duals = self.duals(rows_of(self.model.network, "balance", keys)).reshape(-1, problem.periods)
+        return self._capped_in_blackouts(duals / case.period_hours)
+
+    def _capped_in_blackouts(self, prices: np.ndarray) -> np.ndarray:
+        """Return the prices, with at most the price of shed load at each bus that is blacked out.
+
+        Such a bus serves no load, and its lines carry nothing. Any dual from that price upward is optimal
+        there, and an interior-point solver returns a huge one. One more MWh of load would only be shed.
+        An edit may have changed what shedding costs, so an edited model keeps its duals.
+        """
+        case = self.problem.case
+        if case.shed_price is None or self.problem.edits.is_edited or not (prices > case.shed_price).any():
+            return prices
+        is_dark = np.abs(self.values("network", "load") - self.values("network", "shed")) < NO_POWER
+        if case.has("lines"):
+            lines, periods = np.nonzero(np.abs(self.values("network", "flow")) >= NO_POWER)
+            is_dark[Lines(case).ends[:, lines], periods] = False
+        return np.where(is_dark, np.minimum(prices, case.shed_price), prices)
 
     def load(self) -> None:
         """Give the modeler's variables their values. Nothing else of the model changes."""

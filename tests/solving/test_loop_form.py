@@ -235,3 +235,16 @@ def test_only_the_unit_whose_own_limit_is_broken_has_its_held_decisions_freed():
     assert run.best.bound == pytest.approx(50 * 5 + 250 * 50)
     assert (relaxation.states[0] == FREE).all()
     assert (relaxation.states[2] == 0).all()
+
+
+@pytest.mark.parametrize("form", [{}, {"lazy_lines": 0}, AT_ONCE])
+def test_a_bus_that_is_cut_off_has_the_price_of_shed_load(form):
+    case = tiny(
+        {"A": [30, 30], "B": [20, 20]},
+        unit("G", 0, 100, 20, cost_quadratic=0.01, bus="A"),
+        lines=[{"name": "L", "from_bus": "A", "to_bus": "B", "reactance": 0.1}],
+        outages=[{"device": "L", "first": 1, "last": 1}],
+        shed_price=1000,
+    )
+    prices = guc.solve(case, guc.Auto(**form)).prices["price"]
+    assert prices.tolist() == pytest.approx([20.6, 1000, 21, 21], rel=1e-4)
