@@ -31,16 +31,19 @@ if TYPE_CHECKING:
     from guc_pyomo.methods import Auto as Auto
     from guc_pyomo.methods import Mip as Mip
     from guc_pyomo.methods import RadarMultiplier as RadarMultiplier
-    from guc_pyomo.parts.decompose import Parts as Parts
+    from guc_pyomo.parts.base import Parts as Parts
     from guc_pyomo.parts.decompose import decompose as decompose
     from guc_pyomo.parts.relaxation import relax as relax
     from guc_pyomo.reporting.difference import Difference as Difference
     from guc_pyomo.reporting.difference import diff as diff
     from guc_pyomo.results import Result as Result
     from guc_pyomo.results import read_result as read_result
+    from guc_pyomo.results.general import ModelResult as ModelResult
     from guc_pyomo.running.checking import validate as validate
     from guc_pyomo.running.comparison import Comparison as Comparison
     from guc_pyomo.running.comparison import compare as compare
+    from guc_pyomo.running.explanation import Explanation as Explanation
+    from guc_pyomo.running.explanation import explain as explain
     from guc_pyomo.running.solve import solve as solve
     from guc_pyomo.simulation import Window as Window
     from guc_pyomo.simulation import simulate as simulate
@@ -76,7 +79,10 @@ _HOMES = {
     "results": ("Result", "read_result"),
     "reporting.difference": ("Difference", "diff"),
     "running.checking": ("validate",),
-    "parts.decompose": ("Parts", "decompose"),
+    "parts.base": ("Parts",),
+    "parts.decompose": ("decompose",),
+    "running.explanation": ("Explanation", "explain"),
+    "results.general": ("ModelResult",),
     "case.examples": ("example",),
     "blocks.export": ("export",),
     "parts.relaxation": ("relax",),

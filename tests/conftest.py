@@ -67,7 +67,7 @@ HALVED = {
 """`make test-all` takes the first half of these."""
 
 SLOW = (
-    *(f"test_a_notebook_runs_in_an_empty_folder_and_draws_its_figures[{n}" for n in range(2, 10)),
+    *(f"test_a_notebook_runs_in_an_empty_folder_and_draws_its_figures[{n}" for n in (*range(2, 10), 11)),
     *(
         f"test_no_phase_of_auto_proves_too_much_where_the_duality_gap_is_wide[{e}"
         for e in ("relax_one", "inject", "rent", "limit_energy")

@@ -1,7 +1,7 @@
 """What a solve has found and proved: the incumbent, which is the best valid schedule, and the best bound."""
 
 import logging
-from math import inf
+from math import inf, isfinite
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,27 @@ class Schedule(NamedTuple):
     """None unless it comes from an exact dispatch."""
 
 
+class CostSteps(NamedTuple):
+    """Every schedule costs `offset` plus a whole multiple of `step`, as where only integers have costs."""
+
+    offset: float
+    step: float
+
+    def tolerance(self, cost: float) -> float:
+        """Return by how much a solver's bound may be too high. That much is not rounded up to a step."""
+        return 1e-4 * self.step + 1e-7 * abs(cost)
+
+    def rounded_up(self, bound: float) -> float:
+        """Return the least cost that a schedule can have, if none costs less than this bound."""
+        steps = np.ceil((bound - self.tolerance(bound) - self.offset) / self.step)
+        return max(bound, float(self.offset + steps * self.step))
+
+    def enough_for(self, target: float) -> float:
+        """Return a bound, as low as may be, that is rounded up to the target or past it."""
+        below = self.offset + (np.ceil((target - self.offset) / self.step) - 1) * self.step
+        return min(target, float(below + 2 * self.tolerance(target)))
+
+
 class BestKnown:
     """The incumbent and the bound, between which the optimum lies. `price` is a typical cost coefficient."""
 
@@ -42,6 +63,7 @@ class BestKnown:
         self.rough_cost = inf
         """The cost of a schedule that was made in a hurry, only so that there is one."""
         self.bound = -inf
+        self.steps: CostSteps | None = None
         self.rejection = ""
         """Why the judge rejected the last schedule that it did reject."""
         self.obstacle = "the method has done what it can"
@@ -63,7 +85,10 @@ class BestKnown:
     @property
     def target(self) -> float:
         """The bound that would end the solve."""
-        return inf if self.incumbent is None else self.cost - self.allowance(self.cost)
+        if self.incumbent is None:
+            return inf
+        target = self.cost - self.allowance(self.cost)
+        return target if self.steps is None else self.steps.enough_for(target)
 
     @property
     def is_within_gap(self) -> bool:
@@ -73,6 +98,8 @@ class BestKnown:
         """Take a lower bound on the whole model. Raises Infeasible if no schedule could cost that much."""
         if self.incumbent is None and bound > self._ceiling:
             raise Infeasible
+        if self.steps is not None and isfinite(bound):
+            bound = self.steps.rounded_up(bound)
         if self.bound < bound < inf:
             self.bound = float(bound)
 

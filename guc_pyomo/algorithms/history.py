@@ -1,7 +1,7 @@
 """The record of a solve's iterations, and what a callback sees of each."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from math import inf, nan
 from typing import Any
@@ -40,17 +40,28 @@ class Iteration:
     """The largest disagreement between the system and the units."""
     penalty: float
     _view: View | None = field(repr=False, compare=False)
+    _sense: int = field(default=1, repr=False, compare=False)
+
+    @property
+    def objective(self) -> float:
+        """The best solution's objective. It is `cost`, or for a maximised model the negative of that."""
+        return self._sense * self.cost
+
+    @property
+    def bound(self) -> float:
+        """The bound on the objective. For a maximised model, it is an upper one."""
+        return self._sense * self.lower_bound
 
     @property
     def system(self) -> Any:
         """The system's subproblem as a Pyomo model, with this iteration's Params and solution."""
         return self._model(None)
 
-    def unit(self, name: str) -> Any:
-        """A unit's subproblem as a Pyomo model, likewise."""
+    def unit(self, name: Hashable) -> Any:
+        """A unit's subproblem as a Pyomo model, likewise. In another model, it takes a subproblem's key."""
         return self._model(name)
 
-    def _model(self, unit: str | None) -> Any:
+    def _model(self, unit: Hashable) -> Any:
         if self._view is None:
             raise ModelError("a solve with scenarios has no Pyomo models of its subproblems")
         return self._view.model(unit)
@@ -60,7 +71,8 @@ Callback = Callable[[Iteration], object]
 
 
 class History:
-    def __init__(self, view: View | None, clock: Clock, callback: Callback | None) -> None:
+    def __init__(self, view: View | None, clock: Clock, callback: Callback | None, sense: int = 1) -> None:
+        self._sense = sense
         self.steps: list[Iteration] = []
         self._view = view
         self.callback = callback
@@ -85,7 +97,9 @@ class History:
         gap = 0.0 if cost == bound else (cost - bound) / abs(cost) if cost else nan
         figures = value, bound, cost, gap, infeasibility, penalty
         self.steps.append(
-            step := Iteration(len(self.steps) + 1, phase, self._clock.total, *figures, self._view)
+            step := Iteration(
+                len(self.steps) + 1, phase, self._clock.total, *figures, self._view, self._sense
+            )
         )
         self._note_stall(step)
         if self.callback is None:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from guc_pyomo.algorithms.best_known import BestKnown, DispatchDuals, cost_ceiling
+from guc_pyomo.algorithms.best_known import BestKnown, CostSteps, DispatchDuals, cost_ceiling
 from guc_pyomo.algorithms.history import Callback, History
 from guc_pyomo.algorithms.thresholds import Thresholds
 from guc_pyomo.dispatch.dispatcher import Dispatcher
@@ -49,6 +49,7 @@ class RunSettings(NamedTuple):
     callback: Callback | None = None
     executor: Workers | None = None
     threads: int = 1
+    check_solvers: bool = False
 
 
 class Run:
@@ -58,7 +59,9 @@ class Run:
         self.problem = problem
         """It is replaced whenever lazy rows come in."""
         best = BestKnown(settings.gap, problem.system.price, cost_ceiling(problem))
-        self._begin(best, History(View(problem), clock, settings.callback), clock, settings)
+        if problem.cost_step:
+            best.steps = CostSteps(problem.system.offset, problem.cost_step)
+        self._begin(best, History(View(problem), clock, settings.callback, problem.sense), clock, settings)
 
     def _begin(self, best: BestKnown, history: History, clock: Clock, settings: RunSettings) -> None:
         self.best = best
@@ -100,7 +103,15 @@ class Run:
 
     @cached_property
     def pricer(self) -> Pricer:
-        options = PricingOptions(lambda: self.clock, min(self.gap, 1e-3) / 20, self.new_pool, self.threads)
+        accuracy = min(self.gap, 1e-3) / 20
+        options = PricingOptions(
+            lambda: self.clock,
+            accuracy,
+            self.new_pool,
+            self.threads,
+            self.settings.check_solvers,
+            self.thresholds.tightens_subproblems,
+        )
         return Pricer(self.problem.subproblems, self.problem.system, options)
 
     @contextmanager

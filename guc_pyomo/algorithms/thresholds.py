@@ -1,6 +1,7 @@
 """The thresholds that every method has."""
 
 from dataclasses import dataclass, field, fields
+from typing import ClassVar
 
 from guc_pyomo.dual.checks import check_count
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
@@ -8,6 +9,9 @@ from guc_pyomo.problem.compile.thresholds import LazyThresholds
 
 @dataclass(frozen=True, kw_only=True)
 class Thresholds(LazyThresholds):
+    tightens_subproblems: ClassVar[bool] = True
+    """Whether the DP also keeps a unit's budgets, which gives a stronger bound than their prices alone."""
+
     interior_rows: int = 1500
     """A system of more rows goes to the interior-point method, and otherwise to the simplex method."""
 

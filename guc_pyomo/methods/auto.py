@@ -11,6 +11,7 @@ Each step is taken only while the gap is open. A few units over many periods go 
 Rivers on a large grid get a bound and a schedule from the merit order's prices before step 2.
 On a congested network, the steps in `congested.py` take the place of steps 2 to 4.
 With scenarios, Benders decomposition takes the place of steps 1 to 4.
+A model that is no power system takes the steps in `general.py`.
 """
 
 import logging
@@ -35,12 +36,13 @@ from guc_pyomo.algorithms.search.first_schedule import (
     prices_with_first_schedule,
     schedule_if_overdue,
 )
-from guc_pyomo.algorithms.search.from_mix import round_mix, schedule_from_master
+from guc_pyomo.algorithms.search.from_mix import round_mix, schedule_from_master, search_among_runs
 from guc_pyomo.algorithms.search.mip import solve_reduced_mip, solve_whole_mip
 from guc_pyomo.algorithms.search.rens import search_near_relaxation
 from guc_pyomo.algorithms.thresholds import Thresholds
 from guc_pyomo.errors import SolverError
 from guc_pyomo.methods.congested import relax_and_dive
+from guc_pyomo.methods.general import decompose_any_model
 from guc_pyomo.methods.mip import Mip
 from guc_pyomo.methods.two_stage import decompose_by_scenario
 from guc_pyomo.subproblems.group import Answers
@@ -100,7 +102,9 @@ class Auto(Thresholds):
             self._solve_scenarios(run)
             return
         try:
-            if not dispatch_fixed_commitment(run):
+            if not run.problem.is_power_system:
+                decompose_any_model(run, self._seeded_master, self.work)
+            elif not dispatch_fixed_commitment(run):
                 self._decompose(run)
         except SolverError as error:
             log.warning("The decomposition failed (%s); going on with the whole MIP", error)
@@ -176,7 +180,7 @@ class Auto(Thresholds):
 
     def _finish_root(self, run: Run, master: Master) -> None:
         """Find a schedule. A slow master has stopped early, and goes on only if the gap is then open."""
-        # Without these cuts, the mix of a unit with a budget or a weak line is far from any schedule.
+        # Without these cuts, the mix of a unit behind a weak line is far from any schedule.
         for _ in range(EARLY_CUT_ROUNDS if master.uses_simplex else 0):
             if not master.add_cuts(_accuracy(run), only_on_single_units=True):
                 break
@@ -209,7 +213,9 @@ class Auto(Thresholds):
         problem = run.problem
         search = Search(run, master, self.work)
         may_branch = problem.size > self.branch_from and master.can_dive
-        if master.can_dive:
+        if master.can_dive and not search.neighbourhoods.suits(search.root):
+            search_among_runs(run, master)
+        elif master.can_dive:
             search.dive(search.root)
         else:
             round_mix(run, master, search.root)

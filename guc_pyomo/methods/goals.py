@@ -44,7 +44,9 @@ def without_rescaling(options: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if name not in RESCALING}
 
 
-def check_goals(goals: Mapping[str, float], cost: float, bound: float) -> None:
+def check_goals(goals: Mapping[str, float], cost: float, bound: float, sense: int = 1) -> None:
+    """Raise GoalMet if one is met. A `sense` of -1 says that the cost is a maximised objective, negated."""
     for name, amount in goals.items():
-        if abs(amount) != float("inf") and GOALS[name](amount, cost, bound):
+        as_cost = amount if name == "mip_abs_gap" else sense * amount
+        if abs(amount) != float("inf") and GOALS[name](as_cost, cost, bound):
             raise GoalMet(f"the solve stopped at {name} = {amount:,.10g}")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from pyomo.core import Suffix
+from pyomo.core import Suffix, maximize, minimize
 
 from guc_pyomo.algorithms.benders.two_stage_run import TwoStageRun
 from guc_pyomo.algorithms.bounds.initial_prices import merit_prices, refine_envelope
@@ -22,6 +22,7 @@ from guc_pyomo.errors import ModelError, SolverError
 from guc_pyomo.methods.congested import relax_and_dive
 from guc_pyomo.methods.goals import GoalMet, check_goals, split_goals, without_rescaling
 from guc_pyomo.methods.two_stage import join_scenarios
+from guc_pyomo.problem.compile.objective import only_objective
 from guc_pyomo.problem.solution import values_kept
 from guc_pyomo.solvers.external import solve_with_pyomo
 from guc_pyomo.solvers.highs import check_options
@@ -69,7 +70,7 @@ class Mip(Thresholds):
 
         def check(*_: object) -> bool:
             if not run.is_done:
-                check_goals(goals, run.best.cost, run.best.bound)
+                check_goals(goals, run.best.cost, run.best.bound, run.problem.sense)
             return False
 
         if goals:
@@ -83,9 +84,8 @@ class Mip(Thresholds):
 
     def _run_on_highs(self, run: Run, options: dict[str, Any], should_stop: Callable[..., bool]) -> None:
         # With scenarios, the LP relaxation alone can take longer than HiGHS takes for the whole MIP.
-        has_head_start = (
-            self.head_start and run.problem.size > self.head_start_from and not isinstance(run, TwoStageRun)
-        )
+        has_head_start = self.head_start and run.problem.is_power_system and not isinstance(run, TwoStageRun)
+        has_head_start &= run.problem.size > self.head_start_from
         prices = np.zeros(0)
         if run.problem.system.terms or run.problem.has_lazy_rows:
             # The merit order shows which lines bind, and gives a start on the curves.
@@ -105,10 +105,10 @@ class Mip(Thresholds):
         problem = run.problem
         binding = run.problem.binding
         assert binding.source is not None
-        if binding.source.unit_models or binding.model.origin.lazy_security:
+        if binding.source.unit_models or (problem.is_power_system and binding.model.origin.lazy_security):
             raise ModelError(f"{self.solver} needs the whole model, with every contingency stated")
         options = without_rescaling(self.options) if "highs" in self.solver else self.options
-        with values_kept(binding.source.variables), _without_duals(binding.model):
+        with values_kept(binding.source.variables), _without_duals(binding.model), _minimised(binding.model):
             outcome = solve_with_pyomo(
                 binding.model, self.solver, run.gap, run.clock, options, not problem.system.terms
             )
@@ -145,3 +145,20 @@ def _without_duals(model: Any) -> Iterator[None]:
         yield
     finally:
         suffix.direction = direction
+
+
+@contextmanager
+def _minimised(model: Any) -> Iterator[None]:
+    """Negate a maximised objective for the time being, since a solver's answer is read as a minimum."""
+    objective = only_objective(model)
+    expression = objective.expr
+    if objective.sense == minimize:
+        yield
+        return
+    objective.set_value(-expression)
+    objective.sense = minimize
+    try:
+        yield
+    finally:
+        objective.set_value(expression)
+        objective.sense = maximize

@@ -10,13 +10,13 @@ from collections import deque
 from dataclasses import dataclass, fields
 from math import inf
 from numbers import Real
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from guc_pyomo import dual as maximisers
 from guc_pyomo.algorithms.augmented.penalty import Penalty, natural_weights
-from guc_pyomo.algorithms.augmented.sweeps import Augmented
+from guc_pyomo.algorithms.augmented.sweeps import Augmented, Update
 from guc_pyomo.algorithms.benders.two_stage_run import TwoStageRun
 from guc_pyomo.algorithms.bounds.ascent import ascend, has_stalled
 from guc_pyomo.algorithms.bounds.initial_prices import merit_prices, refine_envelope, relaxation_prices
@@ -71,6 +71,8 @@ class RadarMultiplier(Thresholds):
         >>> result = guc.solve(case, guc.RadarMultiplier(dual="bundle", sweeps=50), gap=0.05)
     """
 
+    tightens_subproblems: ClassVar[bool] = False  # it solves exactly the subproblems that `decompose` shows
+
     dual: str | maximisers.Method = "radar"
     """Phase 1's maximiser: a name in `guc_pyomo.dual.METHODS`, or a method object."""
     relaxation: Literal["classical", "duplication"] = "classical"
@@ -86,8 +88,9 @@ class RadarMultiplier(Thresholds):
     phases: Literal["both", "bound", "schedule"] = "both"
     sweep: Literal["bcd", "app"] = "bcd"
     """Block coordinate descent, or the auxiliary problem principle."""
-    update: Literal["multiplier", "radar-gradient"] = "multiplier"
-    """Phase 2 moves the multipliers by penalty x mismatch, or by a radar step in that direction."""
+    update: Literal["multiplier", "radar-gradient"] | Update = "multiplier"
+    """Phase 2 moves the multipliers by penalty x mismatch, or by a radar step in that direction. Or it calls
+    your function `update(multiplier, mismatch, penalty, sweep)`, which returns the new multipliers."""
     penalty: float | None = None
     """The first penalty parameter, per MW squared and the same for every copy. None scales it to the case."""
     growth: float = 1.1
@@ -123,7 +126,8 @@ class RadarMultiplier(Thresholds):
         check_choice("start", self.start, ("merit", "lp", "zero"))
         check_choice("phases", self.phases, ("both", "bound", "schedule"))
         check_choice("sweep", self.sweep, ("bcd", "app"))
-        check_choice("update", self.update, ("multiplier", "radar-gradient"))
+        if not callable(self.update):
+            check_choice("update", self.update, ("multiplier", "radar-gradient"))
         check_count(1, steps=self.steps, sweeps=self.sweeps)
         check_positive(penalty=self.penalty, tolerance=self.tolerance)
         check_positive(growth=self.growth, reserve_growth=self.reserve_growth)
@@ -195,7 +199,7 @@ class RadarMultiplier(Thresholds):
     def _engine(self, run: Run, alpha: float) -> ArrayEngine:
         shares = fuel_shares(run.problem, alpha)
         source = run.problem.binding.source
-        if source is not None and source.unit_models:
+        if source is not None and source.unit_models and (run.problem.is_power_system or self.solves_parts):
             return PyomoEngine(run, shares, self.system_solver, self.unit_solver)
         return ArrayEngine(run, shares)
 
@@ -326,7 +330,10 @@ class RadarMultiplier(Thresholds):
             if run.is_done or has_converged or has_settled or is_cycling or needs_repair_now:
                 return
             is_stuck = self.safeguards and self.alpha == 1 and commitments.steady_for > 0 and not nearly_agree
-            state.update(by_column, radar=self.update == "radar-gradient", accelerate=is_stuck)
+            if callable(self.update):
+                state.update_by(self.update, by_column, count)
+            else:
+                state.update(by_column, radar=self.update == "radar-gradient", accelerate=is_stuck)
             for penalty in penalties:
                 penalty.update(state.mismatch)
 

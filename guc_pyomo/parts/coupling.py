@@ -7,7 +7,8 @@ back from its variables. A model is numbered by its unit, or SYSTEM.
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.core import Param, Reference, Set, Var
+from pyomo.core import Block, Expression, Objective, Param, Reference, Set, Var
+from pyomo.core.expr import SumExpression
 
 from guc_pyomo.components.snapshot import Snapshot
 from guc_pyomo.errors import ModelError
@@ -149,3 +150,10 @@ def _couple(block: Any, copies: list[Any], sign: int, costs: np.ndarray) -> None
     for power, row in enumerate(costs.tolist(), start=1):
         terms += [sign * cost * copy**power for cost, copy in zip(row, copies, strict=True) if cost]
     block.coupling.expr = sum(terms)
+
+
+def add_objective(model: Any, cost: Any) -> None:
+    """Give a subproblem its block `duplication`, whose objective is this cost plus a coupling of zero."""
+    block = model.duplication = Block()
+    block.coupling = Expression(expr=0.0)
+    block.objective = Objective(expr=SumExpression([cost, block.coupling]))  # a sum even if cost is 0

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pyomo.core import Constraint
-from pyomo.core.base.component import ComponentBase
+from pyomo.core import Constraint, Var
 
+from guc_pyomo.components.snapshot import Snapshot
 from guc_pyomo.errors import ModelError, SolverError
+from guc_pyomo.problem.compile.directions import as_list, constraints_named
 from guc_pyomo.problem.compile.objective import the_objective
 from guc_pyomo.problem.compile.refusals import refuse_unknown_components
 from guc_pyomo.processes.clock import Clock
@@ -28,13 +29,34 @@ class Relaxation:
 
     Every value is a lower bound on the model's optimum. A multiplier is the cost of raising its constraint's
     limit by one: at least 0 for >=, at most 0 for <=, and free for an equation.
+
+    It follows the model: after a Param, a bound or a constraint has changed, it is compiled again.
     """
 
     def __init__(self, model: Any, constraints: Iterable[Any]) -> None:
+        self._model = model
+        self._constraints = list(constraints)
+        self._compile()
+
+    def _follow_model(self) -> None:
+        """Compile the model again if it has changed. Raises ModelError if it now has other multipliers."""
+        root = self._model.model()
+        has_same_values = all(variable.value == value for variable, value in self._fixed)
+        if has_same_values and not any(map(self._snapshot.edits, root.block_data_objects())):
+            return
+        now = Relaxation(self._model, self._constraints)
+        signs = [np.array_equal(getattr(now, end), getattr(self, end)) for end in ("lower", "upper")]
+        if now.names != self.names or not all(signs):
+            raise ModelError("the relaxed constraints are no longer the same ones; call relax again")
+        vars(self).update(vars(now))
+
+    def _compile(self) -> None:
+        model = self._model
         refuse_unknown_components(model)
         objective = the_objective(model)
         compiler = Compiler()
-        relaxed = _members(model, constraints)
+        if not (relaxed := constraints_named(model, self._constraints)):
+            raise ModelError("there is no active constraint to relax")
         chosen = {id(constraint) for constraint in relaxed}
         kept = [c for c in model.component_data_objects(Constraint, active=True) if id(c) not in chosen]
         for constraint in (*relaxed, *kept):
@@ -58,13 +80,22 @@ class Relaxation:
         self.lower = np.where(np.isinf(self._rows.upper), 0.0, -inf)
         self.upper = np.where(np.isinf(self._rows.lower), 0.0, inf)
         self._pieces = _pieces(program, own)
+        self._snapshot = Snapshot(model.model())
+        self._fixed = [(v, v.value) for v in model.model().component_data_objects(Var) if v.fixed]
 
     def __len__(self) -> int:
         """The number of terms in the dual function: one for its constants, and one for each piece."""
+        self._follow_model()
         return 1 + len(self._pieces)
 
     def evaluate(self, x: np.ndarray, indices: np.ndarray, /) -> tuple[np.ndarray, np.ndarray]:
         """The values and the subgradients of these terms of the dual function, at the multipliers x."""
+        terms = len(self._pieces)
+        self._follow_model()
+        if len(self._pieces) != terms:
+            raise ModelError(
+                "the model now falls into other pieces than when it was last evaluated; try again"
+            )
         rows = self._rows
         cost = self._priced(x)
         values = []
@@ -83,6 +114,7 @@ class Relaxation:
 
     def load(self, x: ArrayLike) -> None:
         """Give the model the pieces' solution at these multipliers. It may break the relaxed constraints."""
+        self._follow_model()
         cost = self._priced(np.asarray(x, dtype=float))
         for k in range(len(self._pieces)):
             columns, solution, _ = self._solve(k, cost)
@@ -139,20 +171,7 @@ def relax(model: Any, constraints: Any) -> Relaxation:
         >>> round(guc.dual.maximize(dual, dual.start, lower=dual.lower, upper=dual.upper).value, 3)
         5.0
     """
-    single = isinstance(constraints, str | ComponentBase) or not isinstance(constraints, Iterable)
-    return Relaxation(model, [constraints] if single else constraints)
-
-
-def _members(model: Any, constraints: Iterable[Any]) -> list[Any]:
-    members: dict[int, Any] = {}
-    for given in constraints:
-        found = model.find_component(given) if isinstance(given, str) else given
-        if getattr(found, "ctype", None) is not Constraint or found.model() is not model.model():
-            raise ModelError(f"{getattr(given, 'name', given)} is not a constraint of this model")
-        members |= {id(c): c for c in (found.values() if found.is_indexed() else [found]) if c.active}
-    if not members:
-        raise ModelError("there is no active constraint to relax")
-    return list(members.values())
+    return Relaxation(model, as_list(constraints))
 
 
 def _pieces(program: Program, rows: Rows) -> list[tuple[np.ndarray, BlockSolver]]:

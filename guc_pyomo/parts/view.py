@@ -4,15 +4,20 @@ Most solves work on arrays and have no such models. Cloning is slow, so the mode
 callback first asks for one. They are then brought up to date before each callback.
 """
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 
 from guc_pyomo.blocks.model import build_model
+from guc_pyomo.parts.base import source_of
 from guc_pyomo.parts.coupling import Coupled, Coupling, Shares
-from guc_pyomo.parts.decompose import decompose, source_of
+from guc_pyomo.parts.decompose import decompose
+from guc_pyomo.parts.general import GeneralParts, general_source_of
 from guc_pyomo.problem.compile.from_model import compile_model
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
+from guc_pyomo.problem.general.compile import compile_general
+from guc_pyomo.problem.general.problem import GeneralSource
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.subproblems import SYSTEM
 from guc_pyomo.processes.clock import Clock
@@ -48,11 +53,18 @@ class View:
         self._sides = (system, units)
         self._shares = shares
 
-    def model(self, unit: str | None) -> Any:
-        """The model of this unit, or of the system if `unit` is None."""
-        if unit is not None and unit not in self._problem.binding.fleet.names:
-            raise KeyError(f"the model has no unit named {unit!r}")
-        self._shown.add(i := SYSTEM if unit is None else self._problem.binding.fleet.names.index(unit))
+    def model(self, key: Hashable) -> Any:
+        """Return the model of this subproblem, or of the system if `key` is None."""
+        keys = self._problem.subproblem_keys
+        if not (
+            self._problem.is_power_system or self._is_adopted
+        ):  # the clones have the continuous parts too
+            self._clone = self._clone or self._cloned()
+            keys = self._clone[0].subproblem_keys
+        if key is not None and key not in keys:
+            kind = "unit" if self._problem.is_power_system else "subproblem"
+            raise KeyError(f"the model has no {kind} named {key!r}")
+        self._shown.add(i := SYSTEM if key is None else keys.index(key))
         return self._refreshed(i)
 
     def prepare(self) -> None:
@@ -98,8 +110,14 @@ class View:
         problem = self._problem
         binding = self._problem.binding
         model = build_model(problem.case) if binding.source is None else binding.model
-        is_split = binding.source is not None and binding.source.unit_models
-        clone = problem if is_split else compile_model(source_of(decompose(model)), Clock(), LazyThresholds())
+        if binding.source is not None and binding.source.unit_models:
+            clone = problem
+        elif isinstance(binding.source, GeneralSource):
+            clone = compile_general(
+                general_source_of(GeneralParts(model, binding.source.directions)), Clock()
+            )
+        else:
+            clone = compile_model(source_of(decompose(model)), Clock(), LazyThresholds())
         first = binding.fleet.width
         by_name = {v.name: c for c, v in enumerate(binding.variables[first:], start=first) if v is not None}
         columns = np.r_[

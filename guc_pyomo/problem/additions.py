@@ -194,6 +194,15 @@ def with_edited_requirements(solution: ModelSolution) -> Case:
         )
 
 
+def clear_duals(model: Any) -> Any:
+    """Empty the model's `dual` Suffix, and return it. Returns None if the model has none that imports."""
+    suffix = model.component("dual")
+    if suffix is None or suffix.ctype is not Suffix or not suffix.import_enabled():
+        return None
+    suffix.clear_all_values()
+    return suffix
+
+
 def import_duals(
     model: Any,
     solutions: Sequence[ModelSolution],
@@ -205,10 +214,8 @@ def import_duals(
     There is one solution for each scenario, and its duals are multiplied by that scenario's weight. `others`
     are further pairs of a constraint and its dual.
     """
-    suffix = model.component("dual")
-    if suffix is None or suffix.ctype is not Suffix or not suffix.import_enabled():
+    if (suffix := clear_duals(model)) is None:
         return
-    suffix.clear_all_values()
     for solution, weight in zip(solutions, weights, strict=True):
         rows = _own_rows(solution.problem)
         duals = weight * solution.duals(rows)

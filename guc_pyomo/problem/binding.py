@@ -66,6 +66,9 @@ class Binding:
     source: Source | None = None
     """None if the Problem was compiled from a case."""
     shared: SharedModel | None = None
+    dual_divisors: dict[int, int] = field(default_factory=dict)
+    """From the id of a constraint on a product to a column. Its row is the constraint divided by that column,
+    as a share of TYPICAL."""
 
     @cached_property
     def reader(self) -> ExpressionReader:

@@ -31,3 +31,5 @@ class EditRecord:
     """[unit]: the weight in the objective of the unit's cost as built."""
     other_costs: Sequence[tuple[float, Any]] = ()
     """The rest of the objective, as pairs of a weight and a Pyomo expression."""
+    notes: Sequence[str] = ()
+    """For `explain`: why some of the modeler's variables are in no subproblem, and the like."""

@@ -3,11 +3,11 @@
 This is what the algorithms work on. A Pyomo model would be too slow to change at every iteration.
 """
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -67,6 +67,13 @@ class Problem:
     """The Params that the case's series feed, with the case's values. A user's own model declares none."""
     lazy_periods: np.ndarray = field(default_factory=_no_rows)
     """The period of each column that `lazy` has added. Those columns are the last."""
+    cost_step: float = 0.0
+    """If it is not 0, every schedule costs the system's offset plus a whole multiple of this."""
+    sense: int = 1
+    """1 if the model's objective is its cost. It is -1 if that objective is maximised, and so is negated."""
+
+    is_power_system: ClassVar[bool] = True
+    """If not, it has no case, no merit order and no order of periods."""
 
     def __post_init__(self) -> None:
         self.system.freeze()
@@ -74,6 +81,11 @@ class Problem:
     @property
     def periods(self) -> int:
         return self.subproblems.periods
+
+    @property
+    def subproblem_keys(self) -> Sequence[Hashable]:
+        """What the first subproblems are called, which are those that `decompose` makes models of."""
+        return self.binding.fleet.names
 
     @property
     def size(self) -> int:

@@ -18,6 +18,7 @@ from guc_pyomo.problem.binding import award_columns
 from guc_pyomo.problem.expressions import idle_value
 from guc_pyomo.problem.network.data import NETWORK_VARIABLES
 from guc_pyomo.problem.problem import Problem
+from guc_pyomo.solvers.scaling import TYPICAL
 
 NO_POWER = 1e-4
 """MW. An interior-point solver leaves less than this where the exact value is zero."""
@@ -110,9 +111,10 @@ class ModelSolution:
             if constraint is None or (self.is_edited and id(constraint) not in self._in_force):
                 duals[k] = np.nan
             else:
-                duals[k] = self._own_duals.get(id(constraint), duals[k]) * binding.row_scale.get(
-                    id(constraint), 1.0
-                )
+                scale = binding.row_scale.get(id(constraint), 1.0)
+                if (divisor := binding.dual_divisors.get(id(constraint))) is not None:
+                    scale *= TYPICAL / self.x[divisor] if self.x[divisor] > 1e-9 else np.nan
+                duals[k] = self._own_duals.get(id(constraint), duals[k]) * scale
         return np.asarray(duals + 0.0)
 
     @cached_property
@@ -172,7 +174,8 @@ class ModelSolution:
         """Give these units' epigraph variables the values that their schedules imply."""
         binding = self.problem.binding
         assert binding.source is not None
-        load_epigraphs(binding.fleet, binding.source.unit_blocks, self.x, units)
+        if len(units):
+            load_epigraphs(binding.fleet, binding.source.unit_blocks, self.x, units)
 
 
 TOLERANCE = 1e-4

@@ -1,6 +1,6 @@
 """The Pyomo model, or models, that a Problem was compiled from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -8,6 +8,9 @@ from typing import Any
 from pyomo.core import Var
 
 from guc_pyomo.components.snapshot import Snapshot
+
+EVERY_SUBPROBLEM = ...
+"""The key of a function that solves every subproblem which has no other."""
 
 
 @dataclass
@@ -25,6 +28,16 @@ class OuterShare:
         return bool(self.rows or self.variables) or self.cost is not None
 
 
+@dataclass(frozen=True)
+class Directions:
+    """What a modeler has said about how a model is to be decomposed."""
+
+    linking: Sequence[Any] | None = None
+    """Constraints that belong to no subproblem."""
+    solvers: Mapping[Any, Any] = field(default_factory=dict)
+    """Functions that solve subproblems. A key names one or several of them: see `solvers_by_part`."""
+
+
 @dataclass
 class Source:
     """What a Problem was compiled from: one whole Pyomo model, or the models that `decompose` made of it."""
@@ -39,6 +52,7 @@ class Source:
     """In a decomposed model: each of the system's copies, paired with the unit's variable that it copies."""
     outer: OuterShare | None = None
     """Given if `model` is the block of one scenario."""
+    directions: Directions = field(default_factory=Directions)
 
     @property
     def roots(self) -> list[Any]:

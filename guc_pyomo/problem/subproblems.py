@@ -75,9 +75,6 @@ class Subproblems:
         """How many subproblems take an LP or a MIP even for a relaxed answer."""
         return sum(len(g.members) for g in self.groups if not (g.is_quick or g.is_quick_if_relaxed))
 
-    def runs(self, member: int) -> tuple[np.ndarray, np.ndarray] | None:
-        return self.groups[self.group_of[member]].runs(member)
-
     def free_states(self) -> np.ndarray:
         return np.full(self.decisions.columns.shape, FREE, np.int8)
 

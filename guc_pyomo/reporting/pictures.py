@@ -4,6 +4,7 @@ from guc_pyomo.reporting.plots.long_run import cost, energy, price_duration
 from guc_pyomo.reporting.plots.progress import bounds, bounds_by_case, convergence
 from guc_pyomo.reporting.plots.risk import cost_distribution, fan, shedding_risk
 from guc_pyomo.reporting.plots.services import congestion, devices, reserves
+from guc_pyomo.reporting.plots.structure import matrix
 from guc_pyomo.reporting.plots.system import lines, prices, reservoirs, storage
 from guc_pyomo.reporting.plots.two_stages import forecast_errors, two_prices
 from guc_pyomo.reporting.plots.units import commitment, dispatch
@@ -22,6 +23,7 @@ __all__ = [
     "fan",
     "forecast_errors",
     "lines",
+    "matrix",
     "price_duration",
     "prices",
     "reserves",

@@ -33,7 +33,7 @@ _FIRST = ("accounts", "costs", "constraint_values", "zones", "thermal", "prices"
 _MARK = b"guc-pyomo "
 
 
-class Part(NamedTuple):
+class SheetPart(NamedTuple):
     """A row of the sheet `contents`."""
 
     sheet: str
@@ -121,7 +121,7 @@ def _formatted(result: ResultRecord, path: Path) -> bytes:
     """Return the workbook's bytes. Its sheets pass through temporary files, so a full disk may show here."""
     tables = {name: frame for name, frame in tables_of(result).items() if len(frame)}
     sheets = dict[str, list[list[Any]]]()
-    parts = list[Part]()
+    parts = list[SheetPart]()
     for name in sorted(tables, key=lambda name: (*_FIRST, name).index(name)):
         for part, frame in _sheets_of(name, tables[name]):
             _refuse_too_large(path, {name: len(frame.columns) - 2}, 0)
@@ -131,14 +131,16 @@ def _formatted(result: ResultRecord, path: Path) -> bytes:
     summary = summary_of(result)
     rows = [[key, value] for key, value in summary.items() if key != "warnings"]
     rows += [["warning", text] for text in summary["warnings"]]
-    return format_sheets({"summary": [["key", "value"], *rows], "contents": [Part._fields, *parts], **sheets})
+    return format_sheets(
+        {"summary": [["key", "value"], *rows], "contents": [SheetPart._fields, *parts], **sheets}
+    )
 
 
 def day_ahead_path(path: Path) -> Path:
     return path.with_stem(f"{path.stem}-{DAY_AHEAD}")
 
 
-def _sheets_of(name: str, frame: pd.DataFrame) -> Iterator[tuple[Part, pd.DataFrame]]:
+def _sheets_of(name: str, frame: pd.DataFrame) -> Iterator[tuple[SheetPart, pd.DataFrame]]:
     """A table that is too long for one sheet goes on in further ones."""
     key = frame.columns[1] if frame.columns[0] == "period" and len(frame.columns) > 2 else ""
     values = [column for column in frame.columns[2:] if column != "time"]
@@ -147,10 +149,10 @@ def _sheets_of(name: str, frame: pd.DataFrame) -> Iterator[tuple[Part, pd.DataFr
         leading = frame[["period", *["time"] * ("time" in frame)]].iloc[:: len(names)].reset_index(drop=True)
         for column in values:
             wide = pd.DataFrame(frame[column].to_numpy().reshape(-1, len(names)), columns=names)
-            yield Part(f"{name} {column}", name, column, key), pd.concat([leading, wide], axis=1)
+            yield SheetPart(f"{name} {column}", name, column, key), pd.concat([leading, wide], axis=1)
         return
     for k, first in enumerate(range(0, len(frame), MOST_ROWS - 1), start=1):
-        yield Part(name + f" {k}" * (k > 1), name, "", ""), frame.iloc[first : first + MOST_ROWS - 1]
+        yield SheetPart(name + f" {k}" * (k > 1), name, "", ""), frame.iloc[first : first + MOST_ROWS - 1]
 
 
 def _is_complete(frame: pd.DataFrame, key: str) -> bool:

@@ -7,7 +7,7 @@ import pandas as pd
 from guc_pyomo.case.workbook import load_sheets
 from guc_pyomo.results.parsing import result_from
 from guc_pyomo.results.result import Result
-from guc_pyomo.results.workbook import Part, day_ahead_path
+from guc_pyomo.results.workbook import SheetPart, day_ahead_path
 from guc_pyomo.tables.cells import as_text
 from guc_pyomo.tables.errors import CaseError
 from guc_pyomo.tables.text import format_csv
@@ -20,9 +20,9 @@ def read_workbook(path: Path) -> Result:
     pairs = [(as_text(row[0]), row[1] if len(row) > 1 else None) for row in sheets["summary"][1:]]
     summary = {key: value for key, value in pairs if key != "warning"}
     summary["warnings"] = [value for key, value in pairs if key == "warning"]
-    parts = dict[str, list[tuple[Part, pd.DataFrame]]]()
+    parts = dict[str, list[tuple[SheetPart, pd.DataFrame]]]()
     for row in sheets["contents"][1:]:
-        part = Part(*(as_text(cell) for cell in [*row, None, None, None][:4]))
+        part = SheetPart(*(as_text(cell) for cell in [*row, None, None, None][:4]))
         if not sheets.get(part.sheet):
             raise CaseError(f"{path}: the sheet {part.sheet}, which the sheet contents lists, is missing")
         header, *body = sheets[part.sheet]
@@ -37,7 +37,7 @@ def read_workbook(path: Path) -> Result:
     return result
 
 
-def _as_text(path: Path, parts: list[tuple[Part, pd.DataFrame]]) -> str:
+def _as_text(path: Path, parts: list[tuple[SheetPart, pd.DataFrame]]) -> str:
     """A table's sheets as the CSV file that a folder would have."""
     first, sheet = parts[0]
     frames = [frame for _, frame in parts]

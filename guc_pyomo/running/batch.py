@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.processes.executors import Workers, can_start_processes
@@ -13,11 +13,11 @@ from guc_pyomo.running.solve import solve
 
 Task = Mapping[str, Any]
 """The arguments of `solve`, or of the work that takes its place."""
-Work = Callable[..., Result]
 Outcome = Result | Exception
+Done = TypeVar("Done")
 
 
-def _attempt(work: Work, task: Task) -> Outcome:
+def _attempt(work: Callable[..., Done], task: Task) -> Done | Exception:
     try:
         return work(**task)
     except (ValueError, OSError) as error:
@@ -25,9 +25,12 @@ def _attempt(work: Work, task: Task) -> Outcome:
 
 
 def solve_all(
-    tasks: Sequence[Task], executor: Workers | None = None, jobs: int | None = None, work: Work = solve
-) -> Iterator[tuple[int, Outcome]]:
-    """Yield each task's position and outcome, as it ends. After Ctrl-C, no further task is begun."""
+    tasks: Sequence[Task],
+    executor: Workers | None = None,
+    jobs: int | None = None,
+    work: Callable[..., Any] = solve,
+) -> Iterator[tuple[int, Any]]:
+    """Yield each task's position, and its result or error, as it ends. After Ctrl-C, no other is begun."""
     clock = Clock()
     is_serial = jobs == 1 or len(tasks) == 1 or (jobs is None and not can_start_processes())
     with clock.interruptible():

@@ -1,9 +1,8 @@
 """From a run, finished or not, to its Result."""
 
-from contextlib import suppress
 from dataclasses import fields, replace
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -25,21 +24,55 @@ HISTORY = [field.name for field in fields(Iteration) if not field.name.startswit
 
 ROUNDING = 1e-6
 """The share of a cost by which a bound may pass it through the tolerances on the schedule."""
+NO_TIME = "no time was left for the last dispatch, which gives them; allow more time, or ask for a wider gap"
 
 
-def polish(run: Run, exact_prices: bool) -> None:
-    """End on an exact dispatch, which also gives the prices."""
-    if run.best.incumbent is None:
-        return
-    with suppress(Stopped, SolverError, Infeasible):
-        if isinstance(run, TwoStageRun) and not run.is_joined:
-            if not run.whole.is_linked:  # each scenario has ended on a dispatch of its own
-                return
-            run.join()
-        if run.best.incumbent.duals is None:
-            dispatch(run, run.best.incumbent.x)
-        if exact_prices:
-            Master(run, merit_prices(run), run.problem.subproblems.count).converge(1e-8, inf)
+def polish(run: Run, exact_prices: bool) -> str:
+    """End on an exact dispatch, which also gives the prices. Returns the reason to give if there are none."""
+    try:
+        if run.best.incumbent is not None:
+            _dispatch_incumbent(run, exact_prices)
+    except Stopped:
+        return NO_TIME
+    except (SolverError, Infeasible) as error:
+        return f"the last dispatch, which gives them, failed ({str(error) or 'it was infeasible'})"
+    if run.clock.remaining <= 0:
+        return NO_TIME
+    return "the last dispatch, with the commitment fixed, gave no duals for the balance of power"
+
+
+def _dispatch_incumbent(run: Run, exact_prices: bool) -> None:
+    if isinstance(run, TwoStageRun) and not run.is_joined:
+        if not run.whole.is_linked:  # each scenario has ended on a dispatch of its own
+            return
+        run.join()
+    assert run.best.incumbent is not None
+    if run.best.incumbent.duals is None:
+        dispatch(run, run.best.incumbent.x)
+    if exact_prices:
+        Master(run, merit_prices(run), run.problem.subproblems.count).converge(1e-8, inf)
+
+
+class Verdict(NamedTuple):
+    """What a run with a solution has proved."""
+
+    status: str
+    bound: float | None
+    message: str
+
+
+def verdict_of(run: Run, ending: str, history: pd.DataFrame) -> Verdict:
+    """Return the status, the bound and the message. The history's bounds are made to agree, in place."""
+    best = run.best
+    if best.bound > best.cost + ROUNDING * (abs(best.cost) + best.price):
+        history[["lower_bound", "gap"]] = float("nan")
+        ending = "a solver's bound was above a valid schedule's cost, and is withheld"
+        return Verdict("feasible", None, f"The gap was not reached: {ending}")
+    history["lower_bound"] = history["lower_bound"].astype(float).clip(upper=best.cost)
+    bound = None if best.bound == -inf else min(best.bound, best.cost)
+    if run.is_done:
+        return Verdict("optimal", bound, "The gap was reached")
+    return Verdict("feasible", bound, f"The gap was not reached: {ending}")
 
 
 def history_table(history: History) -> pd.DataFrame:
@@ -48,13 +81,12 @@ def history_table(history: History) -> pd.DataFrame:
     )
 
 
-def result_of(run: Run, ending: str, load: bool = False, **summary: Any) -> Result:
+def result_of(run: Run, ending: str, why_no_prices: str, load: bool = False, **summary: Any) -> Result:
     """Return the Result of a run. `ending` says why it stopped short of the gap, if it did.
 
     With `load`, a model keeps the schedule.
     """
     best = run.best
-    reached = run.is_done
     bound = None if best.bound == -inf else best.bound
     history = history_table(run.history)
     tables = {"history": history}
@@ -66,22 +98,12 @@ def result_of(run: Run, ending: str, load: bool = False, **summary: Any) -> Resu
         return completed(
             case, Result(status="no_solution", lower_bound=bound, message=message, tables=tables, **summary)
         )
-    if bound is not None and bound > best.cost + ROUNDING * (abs(best.cost) + best.price):
-        bound = None
-        reached = False
-        ending = "a solver's bound was above a valid schedule's cost, and is withheld"
-        history[["lower_bound", "gap"]] = float("nan")
-    history["lower_bound"] = history["lower_bound"].astype(float).clip(upper=best.cost)
+    status, bound, message = verdict_of(run, ending, history)
     if isinstance(run, TwoStageRun):
         result = scenarios_result(run, load)
     else:
         result = schedule_result(run.problem, best.incumbent, run, load, summary["edited"])
     result.tables.update(tables)
-    return replace(
-        result,
-        status="optimal" if reached else "feasible",
-        cost=best.cost,
-        lower_bound=None if bound is None else min(bound, best.cost),
-        message="The gap was reached" if reached else f"The gap was not reached: {ending}",
-        **summary,
-    )
+    if result.buses["price"].isna().all():
+        result.warnings.append(f"the result has no prices, because {why_no_prices}")
+    return replace(result, status=status, cost=best.cost, lower_bound=bound, message=message, **summary)

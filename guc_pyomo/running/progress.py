@@ -14,10 +14,11 @@ LOG_EVERY = 5.0
 
 
 def describe(step: Iteration) -> str:
-    bound, cost = ("-" if isnan(value) else f"{value:,.2f}" for value in (step.lower_bound, step.cost))
+    bound, cost = ("-" if isnan(value) else f"{value:,.2f}" for value in (step.bound, step.objective))
+    word = "cost" if step._sense > 0 else "objective"
     gap = "-" if isnan(step.gap) else f"{step.gap:.3%}"
     return (
-        f"{step.seconds:6.1f} s  {step.phase:<9} {step.iteration:>4}  bound {bound}  cost {cost}  gap {gap}"
+        f"{step.seconds:6.1f} s  {step.phase:<9} {step.iteration:>4}  bound {bound}  {word} {cost}  gap {gap}"
     )
 
 

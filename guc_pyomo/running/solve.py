@@ -1,55 +1,44 @@
 """One solve, from a case or a model to its Result."""
 
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack
 from math import inf
 from numbers import Real
 from os import PathLike
-from typing import Any
+from typing import Any, Union
 
-import numpy as np
-from pyomo.common.gc_manager import PauseGC
+from pyomo.core.base.block import BlockData
 
 from guc_pyomo import dual
-from guc_pyomo.algorithms.benders.infeasibility import explain_scenarios
-from guc_pyomo.algorithms.benders.two_stage_run import TwoStageRun
-from guc_pyomo.algorithms.history import Callback, Iteration
-from guc_pyomo.algorithms.run import Run, RunSettings
-from guc_pyomo.blocks.model import build_model
+from guc_pyomo.algorithms.history import Callback
+from guc_pyomo.algorithms.run import RunSettings
 from guc_pyomo.blocks.origin import Origin
 from guc_pyomo.blocks.scenarios import ScenarioOrigin, scenario_of
 from guc_pyomo.case import Case, read_case
-from guc_pyomo.diagnosis.causes import explain
-from guc_pyomo.diagnosis.quick import quick_causes
 from guc_pyomo.dual.checks import check_count
-from guc_pyomo.errors import Infeasible, ModelError, SolverError
-from guc_pyomo.methods import Auto, Method, Mip, RadarMultiplier, method_name, read_method
-from guc_pyomo.parts.decompose import Parts, copy_values, decompose, source_of
-from guc_pyomo.problem.compile.from_case import compile_case
-from guc_pyomo.problem.compile.from_model import compile_model
-from guc_pyomo.problem.compile.template import WindowCase, WindowCompiler
-from guc_pyomo.problem.problem import Problem
-from guc_pyomo.problem.scenarios.two_stage import TwoStageProblem
-from guc_pyomo.problem.source import Source
-from guc_pyomo.processes.clock import Clock, Stopped
+from guc_pyomo.errors import ModelError
+from guc_pyomo.methods import Method, read_method
+from guc_pyomo.parts.base import Parts
+from guc_pyomo.parts.decompose import is_general
+from guc_pyomo.parts.general import GeneralParts
+from guc_pyomo.problem.additions import clear_duals
+from guc_pyomo.problem.compile.directions import read_directions
+from guc_pyomo.problem.compile.template import WindowCase
+from guc_pyomo.problem.source import Directions
+from guc_pyomo.processes.clock import Clock
 from guc_pyomo.processes.executors import Workers, usable_cores
 from guc_pyomo.results import Result, read_result
 from guc_pyomo.results.checkpoints import Checkpoints
-from guc_pyomo.results.collect import completed
+from guc_pyomo.results.general import ModelResult
 from guc_pyomo.results.result import without_notes
-from guc_pyomo.running.outcome import polish, result_of
+from guc_pyomo.running.case_driver import CaseDriver
+from guc_pyomo.running.driver import Driver
+from guc_pyomo.running.general_driver import GeneralDriver
 from guc_pyomo.running.progress import showing_progress
-from guc_pyomo.running.time_for_result import TimeForResult
 from guc_pyomo.running.tuning import tuned_for_solving
-from guc_pyomo.running.warm_start import remember, start_from, start_from_last_solve
 from guc_pyomo.solvers.nonlinear.ipopt import require_ipopt
 from guc_pyomo.solvers.nonlinear.local import NONLINEAR
 
 Location = str | PathLike[str]
-
-GRACE = 5.0
-"""Seconds for the last dispatch after Ctrl-C or a callback's stop."""
-SECONDS_PER_COLUMN = 8e-6
-CHECKPOINT_EVERY = 10.0
 
 
 def solve(
@@ -62,16 +51,19 @@ def solve(
     exact_prices: bool = False,
     callback: Callback | None = None,
     progress: bool = False,
-    start: Result | Location | None = None,
+    start: Result | ModelResult | Location | None = None,
     checkpoint: Location | None = None,
     executor: Workers | None = None,
     threads: int | None = None,
-) -> Result:
+    linking: Any = None,
+    solvers: Any = None,
+    check_solvers: bool = False,
+) -> Union[Result, Any]:  # noqa: UP007 (editors complete the fields of a Result only in this spelling)
     """Find a schedule, and a lower bound that shows how near the optimum it is.
 
     Args:
-        problem: A case, its path, a model from `build_model`, or a model's parts from `decompose`. A model
-            may have been edited, and the schedule is loaded into its variables.
+        problem: A case, its path, a model from `build_model`, any other linear Pyomo MIP, or a model's parts
+            from `decompose`. A model may have been edited, and the solution is loaded into its variables.
         method: "auto", "radar", "mip", "mip:SOLVER", "thesis", a name in `dual.METHODS`, or a method object.
         gap: Stop once (cost - lower_bound) / |cost| is at most this.
         time_limit: Seconds for the whole solve. At the limit, or after Ctrl-C, the best schedule is returned.
@@ -84,9 +76,15 @@ def solve(
         executor: Where scenarios, or edited units' MIP blocks, are solved. By default here, or on local
             processes if they are slow.
         threads: The most cores to use. By default all, or 1 in a worker process. The result is the same.
+        linking: The constraints that join a model's subproblems: one or many, or their names. By default,
+            the subproblems of a model that did not come from `build_model` are its top-level blocks.
+        solvers: A function that solves every subproblem in place of its MIP, or a mapping from subproblems
+            to such functions. It is given `costs[name][index]`, and returns the optimal values likewise.
+        check_solvers: Solve the MIP beside each call of such a function, and raise if that does better.
 
     Returns:
-        The result. An infeasible case gives one too, whose `message` says what the cause is.
+        A `Result`, or a `ModelResult` for a model that did not come from `build_model`. An infeasible
+        problem gives one too, whose `message` says what the cause is.
 
     Raises:
         ModelError: The model has an edit that the method cannot honour.
@@ -103,20 +101,49 @@ def solve(
         raise ValueError(f"nonlinear must be {' or '.join(map(repr, NONLINEAR))}, not {nonlinear!r}")
     if nonlinear == "ipopt":
         require_ipopt()
+    is_other = is_general_problem(problem)
+    if is_other and checkpoint is not None:
+        raise ValueError("checkpoint needs a case, or a model from build_model")
     saved = None if checkpoint is None else Checkpoints(checkpoint)
     clock = Clock(time_limit)
     with clock.interruptible(), tuned_for_solving(), ExitStack() as stack:
-        source = _source(problem)
-        earlier = start if start is None or isinstance(start, Result) else read_result(start)
-        earlier = earlier and without_notes(earlier)
+        source, directions = read_problem(problem, linking, solvers)
+        _clear_old_duals(source)
         watchers: list[Callback] = [stack.enter_context(showing_progress())] if progress else []
         watchers += [callback] if callback else []
-        settings = RunSettings(gap, chosen, nonlinear, None, executor, threads or usable_cores())
-        result = _Solve(source, chosen, clock, watchers, saved).result(settings, exact_prices, earlier)
+        settings = RunSettings(
+            gap, chosen, nonlinear, None, executor, threads or usable_cores(), check_solvers
+        )
+        if start is not None and isinstance(start, ModelResult) != is_other:
+            raise TypeError("start has to be the result of a solve of the same kind of model")
+        result: Any
+        driver: Driver[Any]
+        if is_other:
+            assert start is None or isinstance(start, ModelResult)
+            driver = GeneralDriver(source, directions, chosen, clock, watchers, start)
+        else:
+            assert not isinstance(start, ModelResult)
+            earlier = start if start is None or isinstance(start, Result) else read_result(start)
+            driver = CaseDriver(
+                source, directions, chosen, clock, watchers, earlier and without_notes(earlier), saved
+            )
+        result = driver.result(settings, exact_prices)
     result.seconds = clock.elapsed
     if saved is not None:
         saved.finish(result)
     return result
+
+
+def is_general_problem(problem: Any) -> bool:
+    """Return whether this is a Pyomo model that did not come from `build_model`, or the parts of one."""
+    return is_general(problem) or isinstance(problem, GeneralParts)
+
+
+def _clear_old_duals(source: Any) -> None:
+    """Empty the Suffix `dual`, so that a solve that fails does not leave those of an earlier one."""
+    for model in (source, getattr(source, "system", None), getattr(source, "model", None)):
+        if isinstance(model, BlockData) and (model is source or isinstance(source, Parts)):
+            clear_duals(model)
 
 
 def check_limits(gap: float, time_limit: float | None, threads: int | None = None) -> None:
@@ -126,6 +153,21 @@ def check_limits(gap: float, time_limit: float | None, threads: int | None = Non
         raise ValueError(f"gap must be a number of 0 or more, such as 0.001 for 0.1%, not {gap!r}")
     if time_limit is not None and not (isinstance(time_limit, Real) and time_limit >= 0):
         raise ValueError(f"time_limit must be 0 seconds or more, not {time_limit!r}")
+
+
+def read_problem(problem: Any, linking: Any, solvers: Any) -> tuple[Any, Directions]:
+    """Return a case, a model or a model's parts, and what the modeler has said about its decomposition."""
+    source = _source(problem)
+    if isinstance(source, BlockData):
+        return source, read_directions(source, linking, solvers)
+    for name, given in (("linking", linking), ("solvers", solvers)):
+        if given is not None and isinstance(source, Parts):
+            raise ValueError(
+                f"{name} cannot be given with parts; give linking to decompose, and fill parts.solvers"
+            )
+        if given is not None:
+            raise ValueError(f"{name} needs a Pyomo model; make one with build_model")
+    return source, Directions()
 
 
 def _source(problem: Any) -> Any:
@@ -141,165 +183,11 @@ def _source(problem: Any) -> Any:
         if scenario_of(problem) is not None:
             raise ModelError(f"{problem.name} is one scenario; solve the whole model, or case.scenario(name)")
         return problem
-    raise TypeError(
-        f"solve takes a Case, its path, a model from build_model or its parts, not {type(problem).__name__}"
-    )
-
-
-class _Solve:
-    """The one driver, for a case or a model, with scenarios or without."""
-
-    def __init__(
-        self,
-        source: Any,
-        method: Method,
-        clock: Clock,
-        watchers: list[Callback],
-        checkpoint: Checkpoints | None,
-    ) -> None:
-        self._compiler: WindowCompiler | None = None
-        if isinstance(source, WindowCase):
-            source, self._compiler = source
-        self._source = source
-        self._method = method
-        self._clock = clock
-        self._watchers = watchers
-        self._checkpoint = checkpoint
-        self._saved = (0.0, inf, -inf)
-        self._case = (
-            source
-            if isinstance(source, Case)
-            else (source.system if isinstance(source, Parts) else source).origin.case
-        )
-        self._parts: Parts | None = None
-        """Of the modeler's model, where those are solved in its place."""
-        self._time_for_result: TimeForResult | None = None
-        self._summary: dict[str, Any] = {"method": method_name(method)}
-
-    def result(self, settings: RunSettings, exact_prices: bool, earlier: Result | None) -> Result:
-        """Compile the source, run the method, and return the Result."""
-        if exact_prices and self._case.has_scenarios:
-            raise ValueError(
-                "exact_prices needs a case without scenarios; solve case.scenario(name) for them"
-            )
-        clock = self._clock
-        try:
-            problem = self._compile()
-        except Stopped:
-            return self._without_schedule("no_solution", f"No schedule was found: {self._why_stopped()}")
-        if isinstance(problem, Problem) and (causes := quick_causes(problem)):
-            return self._without_schedule("infeasible", explain(problem, causes, clock))
-        with closing(self._begun(problem, settings)) as self._run:
-            run = self._run
-            try:
-                ending = self._search(earlier)
-            except Infeasible as proof:
-                if isinstance(run, TwoStageRun):
-                    cause = str(proof) or explain_scenarios(run, clock)
-                else:
-                    assert isinstance(problem, Problem)
-                    cause = explain(problem, str(proof), clock)
-                return self._without_schedule("infeasible", cause)
-            result = self._finished(ending, exact_prices)
-        if isinstance(problem, Problem):
-            remember(problem, result)
-        if self._parts is not None and result.cost is not None:
-            copy_values(self._parts, self._source)
-        return result
-
-    def _compile(self) -> Problem | TwoStageProblem:
-        source = self._source
-        method = self._method
-        has_scenarios = self._case.has_scenarios
-        solves_parts = isinstance(method, RadarMultiplier) and method.solves_parts and not has_scenarios
-        needs_model = solves_parts or (isinstance(method, Mip) and method.solver != "highs")
-        with PauseGC():
-            if isinstance(source, Case) and needs_model:
-                source = build_model(source)
-            if has_scenarios:
-                whole = TwoStageProblem(source, self._clock, method)
-                self._summary["edited"] = whole.is_edited
-                return whole
-            if solves_parts and not isinstance(source, Parts):
-                self._summary["edited"] = any(map(source.origin.edits, source.block_data_objects()))
-                source = decompose(source)
-                self._parts = None if isinstance(self._source, Case) else source
-            if isinstance(source, Case) and self._compiler is not None:
-                problem = self._compiler.compile(source, self._clock)
-            elif isinstance(source, Case):
-                problem = compile_case(source, self._clock, method)
-            else:
-                models = source_of(source) if isinstance(source, Parts) else Source(source, source.origin)
-                problem = compile_model(models, self._clock, method)
-        self._summary.setdefault("edited", problem.edits.is_edited)
+    if is_general(problem):
+        if not problem.parent_component().is_constructed():
+            raise ModelError("the model is abstract; solve the one that its create_instance() returns")
         return problem
-
-    def _begun(self, problem: Problem | TwoStageProblem, settings: RunSettings) -> Run:
-        """Return a Run whose clock leaves time for the last dispatch and for the tables."""
-        clock = self._clock
-        if self._watchers or self._checkpoint is not None:
-            settings = settings._replace(callback=self._watch)
-        if isinstance(problem, TwoStageProblem):
-            run = TwoStageRun(problem, clock.within(), settings._replace(callback=self._watch), Auto().run)
-            self._time_for_result = TimeForResult(run)
-            return run
-        reserve = 0.3 + 2 * clock.elapsed + SECONDS_PER_COLUMN * problem.system.width
-        return Run(problem, clock.within(clock.remaining - min(0.1 * clock.remaining, reserve)), settings)
-
-    def _search(self, earlier: Result | None) -> str:
-        """Run the method, and return why it ended. Raises Infeasible if that has been proved."""
-        run = self._run
-        try:
-            if earlier is not None:
-                start_from(run, earlier)
-            elif isinstance(self._method, Auto):
-                start_from_last_solve(run)
-            self._method.run(run)
-        except Stopped:
-            return run.clock.reason or self._why_stopped()
-        except Infeasible:
-            if run.best.incumbent is None:
-                raise
-            return "a solver took the model for infeasible, beside a valid schedule"
-        except (SolverError, np.linalg.LinAlgError, MemoryError) as error:
-            return str(error) or "memory ran out"
-        return run.best.obstacle
-
-    def _finished(self, ending: str, exact_prices: bool) -> Result:
-        """Make the last dispatch, and return the Result."""
-        run = self._run
-        clock = self._clock
-        is_stopped = bool(clock.reason or run.clock.reason)
-        run.clock = Clock(GRACE) if is_stopped else clock.within()
-        if self._time_for_result is not None:
-            run.clock.set_aside = self._time_for_result.seconds
-        run.history.callback = None
-        polish(run, exact_prices and not is_stopped)
-        steps = run.history.steps
-        if steps and run.best.incumbent is not None and steps[-1].cost != run.best.cost:
-            with suppress(Stopped):
-                run.record("dispatch")
-        if run.best.incumbent is None and run.best.rejection and not clock.interrupted:
-            ending += f"; the last one tried was rejected ({run.best.rejection})"
-        return result_of(run, ending, load=True, **self._summary)
-
-    def _why_stopped(self) -> str:
-        return self._clock.reason or "the time limit was reached"
-
-    def _without_schedule(self, status: str, message: str) -> Result:
-        return completed(self._case, Result(status=status, message=message, **self._summary))
-
-    def _watch(self, step: Iteration) -> bool:
-        if self._time_for_result is not None:
-            self._time_for_result.measure()
-        stops = [watcher(step) for watcher in self._watchers]
-        best = self._run.best
-        when, cost, bound = self._saved
-        # The first schedule is saved at once. Anything else waits its turn.
-        first = cost == inf and best.incumbent is not None
-        due = first or (step.seconds > when + CHECKPOINT_EVERY and (best.cost, best.bound) != (cost, bound))
-        if self._checkpoint is not None and due:
-            self._saved = step.seconds, best.cost, best.bound
-            summary: dict[str, Any] = self._summary | {"seconds": self._clock.elapsed}
-            self._checkpoint.save(result_of(self._run, "this is a checkpoint", **summary))
-        return any(stops)
+    raise TypeError(
+        "solve takes a Case, its path, a model from build_model, another Pyomo model, or a model's parts, "
+        f"not {type(problem).__name__}"
+    )

@@ -4,6 +4,7 @@ The LP relaxation is solved first, from the last basis. It is often integral, wh
 branch and bound. Squared costs are approximated by tangents (see `tangents.py`).
 """
 
+from dataclasses import replace
 from math import inf
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from guc_pyomo.processes.clock import Clock, Stopped
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.program import Program, Solution, Status
 
+NO_LIMIT = 2**31 - 1
 TANGENT_ROUNDS = 8
 """The most solves of the LP while tangents are added. The MIP gets at least as many. More rounds give a
 tighter bound, and take longer.
@@ -47,7 +49,9 @@ class BlockAnswer(NamedTuple):
 class BlockSolver:
     """Keeps its LP, with its basis and tangents, for as long as only the linear costs change."""
 
-    def __init__(self, program: Program, accuracy: float) -> None:
+    def __init__(self, program: Program, accuracy: float, most_nodes: int = NO_LIMIT) -> None:
+        """A search that has a solution stops after `most_nodes`. Its bound is then weaker, but valid."""
+        self._most_nodes = most_nodes
         self._program = program
         self._accuracy = accuracy
         self._kept: tuple[BlockRequest, Highs] | None = None
@@ -63,7 +67,7 @@ class BlockSolver:
         highs = self._solver(program, request)
         highs.set_mixed(False)
         for count in range(2 * TANGENT_ROUNDS):
-            solution = highs.solve(clock)
+            solution = self._solve_once(highs, clock)
             if solution.status is Status.INFEASIBLE:
                 return infeasible
             optimum = _optimum(solution)
@@ -77,6 +81,17 @@ class BlockSolver:
                 break
             highs.set_mixed(True)
         return BlockAnswer(x, program.value(x), solution.bound)
+
+    def _solve_once(self, highs: Highs, clock: Clock) -> Solution:
+        highs.set_options(mip_max_nodes=self._most_nodes)
+        solution = highs.solve(clock)
+        if solution.status is not Status.UNFINISHED or not highs.mixed or self._most_nodes == NO_LIMIT:
+            return solution
+        clock.check()
+        if solution.x is not None:
+            return replace(solution, status=Status.OPTIMAL)
+        highs.set_options(mip_max_nodes=NO_LIMIT)
+        return highs.solve(clock)
 
     def _solver(self, program: Program, request: BlockRequest) -> Highs:
         """The last solver with new costs, or a new solver if the squares or the fixed columns differ."""

@@ -5,7 +5,7 @@ linear rows and elementary nonlinear terms.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import count
 from math import inf, isfinite, isnan
 from typing import Any
@@ -37,6 +37,8 @@ class Compiler:
         self.columns: dict[int, int] = {}
         self.domains: dict[int, float] = {}
         """Lower bounds that functions such as log put on their arguments."""
+        self.add_if_convex: Callable[[Any], bool] = lambda constraint: False
+        """Is offered each nonlinear constraint. It returns True if it has compiled that constraint itself."""
         self._indices: list[int] = []
         self._values: list[float] = []
         self._starts: list[int] = [0]
@@ -82,7 +84,8 @@ class Compiler:
             lower, upper = -inf if lower is None else lower, inf if upper is None else upper
             repn = generate_standard_repn(body, quadratic=False)
             if repn.nonlinear_expr is not None:
-                self.add_row(self._lifter.affine(body), lower, upper, constraint)
+                if not self.add_if_convex(constraint):
+                    self.add_row(self._lifter.affine(body), lower, upper, constraint)
                 return
         except (Unsupported, ValueError, ArithmeticError, TypeError) as error:
             raise ModelError(f"constraint {constraint.name} cannot be taken: {error}") from error
@@ -114,6 +117,9 @@ class Compiler:
         self._cost.add(self.affine(expression, f"objective {name}", squares))
         for column, square in squares.items():
             self._square[column] += square
+
+    def add_linear_cost(self, form: Affine) -> None:
+        self._cost.add(form)
 
     def add_column_cost(self, column: int, cost: float) -> None:
         self._cost.add(Affine({column: cost}))

@@ -167,5 +167,9 @@ class HighsModel:
         """Change the costs of these added columns."""
         self._highs.changeColsCost(len(which), which + self._width, self._scale * cost)
 
+    def limit_added(self, which: np.ndarray, upper: np.ndarray) -> None:
+        """Change the upper bounds of these added columns."""
+        self._highs.changeColsBounds(len(which), which + self._width, np.zeros(len(which)), upper)
+
     def delete_added(self, which: np.ndarray) -> None:
         self._highs.deleteCols(len(which), which + self._width)

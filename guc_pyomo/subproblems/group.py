@@ -129,6 +129,17 @@ class PricingOptions(NamedTuple):
     """Returns a pool on the solve's executor, if it has one. The pool is closed when the solve ends."""
     threads: int
     """The most cores to use at once, unless an executor is given."""
+    checks_solvers: bool = False
+    """Whether every answer of a subproblem's own solver is compared with that of its MIP."""
+    may_tighten: bool = True
+    """Whether a subproblem may also keep linking rows that bear on it alone, such as a unit's budgets."""
+
+
+class SolverChoice(NamedTuple):
+    """What solves one subproblem, in words."""
+
+    solver: str
+    reason: str
 
 
 class StateLimits(Protocol):
@@ -195,14 +206,14 @@ class Group(ABC):
     def pricing(self, program: Program, options: PricingOptions) -> Pricing:
         """A solver for the subproblems, within the program's bounds."""
 
+    def solvers(self, program: Program) -> list[SolverChoice]:
+        """Return what solves each member, and why."""
+        return [SolverChoice("", "")] * len(self.members)
+
     @property
     def is_ready(self) -> bool:
         """False while answers are still far slower than they will be, as during a compilation."""
         return True
-
-    def runs(self, member: int) -> tuple[np.ndarray, np.ndarray] | None:
-        """For a subproblem with one decision: that decision's columns by period, and those of its starts."""
-        return None
 
     def offers(self, program: Program) -> Offers | None:
         """The subproblems' supply curves. If None, they give no power in the merit order."""

@@ -1,14 +1,13 @@
 """The general kind of subproblem: a block of compiled rows, which HiGHS solves as a small MIP."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from guc_pyomo.solvers.block import BlockAnswer, BlockRequest
+from guc_pyomo.solvers.block import BlockRequest
 from guc_pyomo.solvers.program import Program, Rows
 from guc_pyomo.solvers.ranges import with_implied_ranges
 from guc_pyomo.subproblems.group import (
@@ -20,17 +19,12 @@ from guc_pyomo.subproblems.group import (
     Pricing,
     PricingOptions,
     Question,
+    SolverChoice,
 )
+from guc_pyomo.subproblems.own_solvers import OwnSolver
 from guc_pyomo.subproblems.workers import BlockWorkers
 
 log = logging.getLogger("guc_pyomo")
-
-OwnSolver = Callable[[np.ndarray, np.ndarray], np.ndarray | None]
-"""A component's own solver for one block.
-
-It takes the linear costs of the block's columns and the states of its decisions. It returns the optimal
-values of the columns, or None if the block is infeasible in those states.
-"""
 
 
 class MipBlock(NamedTuple):
@@ -44,8 +38,17 @@ class MipBlock(NamedTuple):
     own_solver: OwnSolver | None = None
 
 
+def by_kind_of_solver(blocks: dict[int, MipBlock]) -> list[dict[int, MipBlock]]:
+    """Divide blocks into those that need a MIP and the rest, since a group is quick only as a whole."""
+    kinds = ({i: b for i, b in blocks.items() if (b.own_solver is None) == needs} for needs in (True, False))
+    return [alike for alike in kinds if alike]
+
+
 class MipBlocks(Group):
     """A group of MIP blocks. Nothing is assumed about them beyond their rows."""
+
+    has_tight_relaxation = False
+    """Whether the blocks' LP relaxations are so nearly exact that they may answer if `may_relax` is set."""
 
     def __init__(
         self,
@@ -73,6 +76,14 @@ class MipBlocks(Group):
                 log.info("%s is solved as a MIP block: %s", name[0].upper() + name[1:], block.reason)
         return _BlockPricing(self, program, options)
 
+    def solvers(self, program: Program) -> list[SolverChoice]:
+        return [
+            SolverChoice("HiGHS", block.reason or "it has no faster solver")
+            if block.own_solver is None
+            else block.own_solver.choice
+            for block in self.blocks.values()
+        ]
+
 
 def _block_program(group: MipBlocks, program: Program, columns: dict[int, np.ndarray], i: int) -> Program:
     """Return subproblem i's own rows and columns as a program."""
@@ -85,7 +96,16 @@ class _BlockPricing:
     def __init__(self, group: MipBlocks, program: Program, options: PricingOptions) -> None:
         self._group = group
         self._model_square = program.square
+        self._is_binary = program.integer & (program.lower >= 0) & (program.upper <= 1)
+        self._may_relax = group.has_tight_relaxation and not group.is_quick
+        self._checks_solvers = options.checks_solvers
         self._columns = {i: np.sort(group.columns.numbers[group.columns.owner == i]) for i in group.blocks}
+        self._decisions = {i: np.flatnonzero(group.decisions.owner == i) for i in group.blocks}
+        self._places = {
+            i: np.searchsorted(self._columns[i], group.decisions.columns[own])
+            for i, own in self._decisions.items()
+        }
+        """For each block, [decision, period]: the decision's place among the block's columns."""
         self._workers = BlockWorkers(partial(_block_program, group, program, self._columns), options)
 
     def __call__(self, question: Question, answers: Answers) -> None:
@@ -93,31 +113,35 @@ class _BlockPricing:
         requests = {}
         for i in question.which.tolist():
             own_solver = self._group.blocks[i].own_solver
-            columns = self._columns[i]
-            if own_solver is not None and not question.square[columns].any():
-                cost = question.cost[columns]
-                x = own_solver(cost, self._states(i, question))
-                value = inf if x is None else float(cost @ x)
-                found[i] = BlockAnswer(np.zeros(len(cost)) if x is None else x, value, value)
-            else:
-                requests[i] = self._request(i, question)
-        for i, answer in (found | self._workers.solve(requests)).items():
+            held = np.full(len(self._columns[i]), FREE)
+            if question.states is not None:
+                held[self._places[i]] = question.states[self._decisions[i]]
+            request = self._request(i, question, held)
+            if own_solver is None or request.square.any():
+                requests[i] = request
+                continue
+            if (answer := own_solver.solve(request.cost, held)) is not None:
+                found[i] = answer
+            if answer is None or own_solver.needs_check(self._checks_solvers):
+                requests[i] = request
+        for i, answer in self._workers.solve(requests).items() if requests else ():
+            if i in found and (own_solver := self._group.blocks[i].own_solver) is not None:
+                own_solver.check(requests[i].cost, found[i], answer, "the solution of its MIP")
+            found.setdefault(i, answer)
+        for i, answer in found.items():
             answers.x[self._columns[i]], answers.costs[i], answers.bounds[i] = answer
 
-    def _states(self, i: int, question: Question) -> np.ndarray:
-        """[decision, period]: the states of subproblem i's decisions."""
-        decisions = self._group.decisions
-        states = np.full(decisions.columns.shape, FREE) if question.states is None else question.states
-        return np.asarray(states[decisions.owner == i])
-
-    def _request(self, i: int, question: Question) -> BlockRequest:
-        """The question for subproblem i alone, in the numbering of its own columns."""
-        decisions = self._group.decisions
+    def _request(self, i: int, question: Question, held: np.ndarray) -> BlockRequest:
+        """Return the question for subproblem i alone, in the numbering of its own columns."""
         columns = self._columns[i]
-        states = self._states(i, question)
-        places = np.searchsorted(columns, decisions.columns[decisions.owner == i])
-        held = dict(zip(places[states != FREE].tolist(), states[states != FREE].tolist(), strict=True))
+        places = np.flatnonzero(held != FREE)
+        cost = question.cost[columns]
+        square = question.square[columns]
         # A square beyond the model's own is a penalty of the augmented Lagrangian, which needs no bound.
-        has_penalty = bool((question.square[columns] > self._model_square[columns]).any())
-        may_relax = question.may_relax and question.states is None
-        return BlockRequest(question.cost[columns], question.square[columns], held, has_penalty, may_relax)
+        has_penalty = bool((square > self._model_square[columns]).any())
+        may_relax = question.may_relax and question.states is None and self._may_relax
+        if not may_relax:  # a binary equals its square
+            cost = cost + square * self._is_binary[columns]
+            square = square * ~self._is_binary[columns]
+        fixed = dict(zip(places.tolist(), held[places].tolist(), strict=True))
+        return BlockRequest(cost, square, fixed, has_penalty, may_relax)

@@ -15,6 +15,8 @@ PATIENCE = 3.0
 
 Starting them takes about as long, so a smaller value would slow down short solves.
 """
+MOST_NODES = 1000
+"""For each solve of a block. One hard block would otherwise hold up every iteration."""
 
 
 class BlockWorkers:
@@ -46,7 +48,7 @@ class BlockWorkers:
 
 
 def _new_solver(program: Program, accuracy: float, clock: Clock) -> BlockSolver:
-    return BlockSolver(program, accuracy)
+    return BlockSolver(program, accuracy, MOST_NODES)
 
 
 def _solve(solver: BlockSolver, clock: Clock, request: BlockRequest) -> BlockAnswer:

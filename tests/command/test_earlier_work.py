@@ -103,7 +103,7 @@ def test_a_run_that_dies_after_a_checkpoint_has_kept_the_earlier_schedule(out):
 
 
 def test_a_checkpoint_of_multipliers_alone_leaves_a_schedule_in_place(out, monkeypatch):
-    monkeypatch.setattr("guc_pyomo.running.solve.CHECKPOINT_EVERY", -1)
+    monkeypatch.setattr("guc_pyomo.running.case_driver.CHECKPOINT_EVERY", -1)
     costs, method = [], guc.RadarMultiplier(phases="bound", steps=5)
     with pytest.warns(guc.CaseWarning, match="kept in"):
         guc.solve(

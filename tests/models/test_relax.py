@@ -32,20 +32,20 @@ def two_items():
 def best_mix_of_plans():
     """The lot-sizing dual's optimum by an LP over every item's plans that make whole periods' demands."""
     costs, made, owner = [], [], []
-    for item, demand in lot_sizing.DEMAND.items():
+    for item, (demand, setup_cost, holding_cost, _) in lot_sizing.ITEMS.items():
         for later in product([False, True], repeat=len(demand) - 1):
             lots = np.zeros(len(demand))
             opened = np.flatnonzero([True, *later])
             lots[opened] = np.add.reduceat(demand, opened)
             held = np.cumsum(lots - demand).sum()
-            costs.append(lot_sizing.SETUP_COST[item] * (lots > 0).sum() + lot_sizing.HOLDING_COST * held)
+            costs.append(setup_cost * (lots > 0).sum() + holding_cost * held)
             made.append(lots)
-            owner.append([item == other for other in lot_sizing.DEMAND])
+            owner.append([item == other for other in lot_sizing.ITEMS])
     return linprog(costs, np.transpose(made), [lot_sizing.CAPACITY] * 6, np.transpose(owner), [1] * 3).fun
 
 
 def test_the_lot_sizing_bound_is_that_of_the_best_mix_of_plans():
-    bound = runpy.run_path(str(ROOT / "models" / "lot_sizing.py"), run_name="__main__")["value"]
+    bound = runpy.run_path(str(ROOT / "models" / "lot_sizing.py"), run_name="__main__")["bound"]
     assert bound == pytest.approx(best_mix_of_plans(), rel=1e-5)
     fractional = lot_sizing.build()
     fractional.setup.domain = pyo.UnitInterval
@@ -54,7 +54,7 @@ def test_the_lot_sizing_bound_is_that_of_the_best_mix_of_plans():
 
 def test_lot_sizing_falls_apart_by_item_and_its_capacity_binds():
     dual = guc.relax(lot_sizing.build(), "capacity")
-    assert len(dual) == 1 + len(lot_sizing.DEMAND)
+    assert len(dual) == 1 + len(lot_sizing.ITEMS)
     assert dual.names == [f"capacity[{t}]" for t in range(1, 7)]
     assert value_at(dual, dual.start)[0] < best_mix_of_plans() - 1
 
@@ -135,3 +135,13 @@ def test_another_models_constraint_is_refused():
     other = two_items()
     with pytest.raises(guc.ModelError, match="not a constraint of this model"):
         guc.relax(two_items(), other.total)
+
+
+def test_a_relaxation_follows_a_changed_parameter():
+    model = two_items()
+    model.needed = pyo.Param(initialize=5, mutable=True)
+    model.total.set_value(model.x[0] + model.x[1] >= model.needed)
+    dual = guc.relax(model, "total")
+    assert maximum(dual).value == pytest.approx(7 + 4 + 3, abs=1e-3)
+    model.needed = 2
+    assert maximum(dual).value == pytest.approx(7 + 2, abs=1e-3)

@@ -109,20 +109,17 @@ def test_a_few_units_over_many_periods_go_to_the_whole_mip_and_still_get_convex_
     assert result.prices["convex_hull_price"].notna().all()
 
 
-def test_units_with_energy_limits_are_rounded_in_turn_and_take_over_from_each_other(monkeypatch):
+def test_units_with_energy_limits_are_held_run_by_run_and_take_over_from_each_other(monkeypatch):
     """Each of four units has fuel for half of the day, and the load takes two of them at a time."""
-    monkeypatch.setattr(own_rows, "MOST_FRACTIONAL", 0)
-    monkeypatch.setattr("guc_pyomo.methods.auto.EARLY_CUT_ROUNDS", 0)
+    monkeypatch.setattr(own_rows, "FEW_FRACTIONAL", 0)
     limited = [unit(f"C{i}", 50, 50, 10, startup_cost=40, initial_hours=1) for i in range(4)]
     model = guc.build_model(tiny([120] * 12, *limited, unit("Rest", 0, 300, 30, cost_quadratic=0.2)))
     model.fuel = pyo.Constraint(range(4), rule=lambda m, i: sum(m.thermal[f"C{i}"].power.values()) <= 6 * 50)
-    held, round_in_turn = [], from_mix.round_in_turn
-    monkeypatch.setattr(
-        from_mix, "round_in_turn", lambda *given: held.append(round_in_turn(*given)) or held[0]
-    )
     result = guc.solve(model, gap=0.02)
-    assert held[0][:4].sum(axis=1).tolist() == [6] * 4
-    assert held[0][:4].sum(axis=0).tolist() == [2] * 12
+    assert set(result.history["phase"]) <= {"master", "diving", "dispatch"}
+    on = result.wide("thermal", "on").drop(columns="Rest")
+    assert on.sum().tolist() == [6] * 4
+    assert on.sum(axis=1).tolist() == [2] * 12
     assert result.cost <= 1.02 * plain_optimum(model)
 
 

@@ -726,4 +726,6 @@ def plain_optimum(model):
     )
     if results.solver.termination_condition == pyo.TerminationCondition.infeasible:
         return None
-    return results.problem.upper_bound
+    ends = results.problem.lower_bound, results.problem.upper_bound
+    assert ends[1] - ends[0] <= 5e-3 * (1 + abs(ends[1])), "SCIP has not proved its own answer"
+    return ends[next(model.component_data_objects(pyo.Objective, active=True)).is_minimizing()]

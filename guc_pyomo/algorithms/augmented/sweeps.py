@@ -7,8 +7,10 @@ with the system's values held. The multipliers move after each sweep.
 """
 
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from guc_pyomo.algorithms.engines.arrays import ArrayEngine
 from guc_pyomo.parts.coupling import Coupling
@@ -17,6 +19,10 @@ from guc_pyomo.subproblems.group import Role
 
 PLANES = 50
 """The tangent planes that the radar step remembers. Older ones come from a much smaller penalty."""
+
+Update = Callable[[np.ndarray, np.ndarray, np.ndarray, int], ArrayLike]
+"""Returns the new multipliers. It is given the multiplier, the mismatch and the penalty of each duplicated
+variable, and the number of the sweep, which is 0 whenever phase 2 begins."""
 
 
 class Augmented:
@@ -94,6 +100,20 @@ class Augmented:
         self._acceleration = np.where(accelerate & is_stuck, np.minimum(1.5 * self._acceleration, 1e4), 1.0)
         self._last_mismatch = mismatch
         self.multiplier = self.multiplier + step * self._acceleration * direction
+
+    def update_by(self, update: Update, penalty: np.ndarray, sweep: int) -> None:
+        """Move the multipliers by a user's function, which sees them in the model's own units."""
+        problem = self._engine.run.problem
+        shared = problem.shared
+        scale = problem.binding.column_scale[shared]
+        given = self.multiplier[shared] / scale, self.mismatch[shared] * scale, penalty[shared] / scale**2
+        new = np.asarray(update(*given, sweep), dtype=float)
+        if new.shape != shared.shape or not np.isfinite(new).all():
+            raise ValueError(
+                f"update has to return {len(shared)} finite multipliers, one for each that it is given"
+            )
+        self.multiplier = self.multiplier.copy()
+        self.multiplier[shared] = new * scale
 
     def _radar_step(self, gradient: np.ndarray, direction: np.ndarray) -> float:
         """The step along `direction` at which the present tangent plane first meets an earlier one."""

@@ -6,6 +6,7 @@ convexity row, and each column is a schedule for all of them.
 """
 
 from collections.abc import Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,10 @@ from scipy import sparse
 from guc_pyomo.problem.merit import merit_costs
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.subproblems import SYSTEM
-from guc_pyomo.subproblems.group import Answers, OutputRange, Role
+from guc_pyomo.subproblems.group import FREE, Answers, OutputRange, Role
+
+RETIRED = -1.0
+"""The key of a schedule that is no longer in any mix. If it is found again, it counts as new."""
 
 
 class Mix(NamedTuple):
@@ -75,6 +79,11 @@ class Columns:
         self._known = set[complex]()
         self.add([base], np.arange(self.aggregates))
 
+    def copy(self) -> "Columns":
+        twin = copy(self)
+        twin._known = set(self._known)
+        return twin
+
     def by_aggregate(self, values: np.ndarray) -> np.ndarray:
         """Sum a vector over the subproblems of each aggregate."""
         return np.bincount(self._aggregate_of, values, self.aggregates)
@@ -124,6 +133,39 @@ class Columns:
         self.weights = self.weights[which]
         self._keys = self._keys[which]
         self._known = set(self._keys.tolist())
+
+    def breaks(self, states: np.ndarray) -> np.ndarray:
+        """Return [schedule]: whether it has some decision in another state than these, or is retired."""
+        decisions = self._problem.subproblems.decisions
+        is_held = states != FREE
+        columns = decisions.columns[is_held]
+        owners = np.broadcast_to(decisions.owner[:, None], states.shape)[is_held]
+        # The distance from a state of 0 is x, and from a state of 1 it is 1 - x.
+        direction = np.zeros(len(self.base.x))
+        direction[columns] = 1 - 2 * states[is_held]
+        distances = direction[columns] * self.base.x[columns] + states[is_held]
+        of_base = np.bincount(self._aggregate_of[owners], distances, self.aggregates)
+        return np.asarray(of_base[self.aggregate] + self.changes @ direction > 1e-4) | (self._keys == RETIRED)
+
+    def retire_overruns(self, rows: np.ndarray) -> None:
+        """Retire the schedules that pass the upper limit of one of these rows. Each is on one subproblem."""
+        problem = self._problem
+        entries = problem.subproblem_entries[rows]
+        limits = problem.system.rows.upper[rows]
+        excess = (self.changes @ entries.T).toarray() + entries @ self.base.x - limits
+        is_own = self.aggregate[:, None] == self._aggregate_of[problem.row_owner[rows]]
+        self._keys = np.where(
+            (is_own & (excess > 1e-4 * (np.abs(limits) + 1))).any(axis=1), RETIRED, self._keys
+        )
+        self._known = set(self._keys.tolist())
+
+    def commitments(self, subproblem: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the weights of a subproblem's schedules that have any, and [schedule, decision, period]."""
+        decisions = self._problem.subproblems.decisions
+        columns = decisions.columns[decisions.owner == subproblem]
+        used = np.flatnonzero((self.aggregate == self._aggregate_of[subproblem]) & (self.weights > 1e-6))
+        values = self.base.x[columns.ravel()] + self.changes[used][:, columns.ravel()].toarray()
+        return self.weights[used], values.reshape(len(used), *columns.shape) > 0.5
 
     def point(self) -> np.ndarray:
         """The weighted sum of the schedules. It is right in the columns that are stored."""

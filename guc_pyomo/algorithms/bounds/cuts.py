@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from guc_pyomo.algorithms.bounds.budget_cuts import BudgetCuts
 from guc_pyomo.algorithms.bounds.capacity_cuts import CapacityCuts
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.solvers.program import Rows
@@ -30,10 +29,6 @@ class CutSeparator:
     def _capacity_cuts(self) -> CapacityCuts:
         return CapacityCuts(self._problem)
 
-    @cached_property
-    def _budget_cuts(self) -> BudgetCuts:
-        return BudgetCuts(self._problem)
-
     @staticmethod
     def has_room(problem: Problem, count: int) -> bool:
         """Return whether a master with this many cuts may get more."""
@@ -44,5 +39,5 @@ class CutSeparator:
         limits = problem.switched_limits
         violated = np.flatnonzero(limits.cuts.excess(x) > LEAST_EXCESS)
         parts = [] if prices is None else [self._capacity_cuts.separate(problem, x, prices)]
-        parts += [self._budget_cuts.separate(x), limits.cuts.take(violated)]
+        parts.append(limits.cuts.take(violated))
         return NewCuts(Rows.stack(parts, len(x)), limits.origins[violated])

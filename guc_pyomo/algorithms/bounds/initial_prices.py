@@ -24,11 +24,12 @@ def merit_prices(run: Run, rounds: int = ROUNDS) -> np.ndarray:
     """Prices of the linking rows. The lazy rows that the merit order violates are brought in on the way.
 
     A run that was given prices keeps them. It still solves the merit order if a nonlinear dispatch, or the
-    LP of a congested network, needs a start.
+    LP of a congested network, needs a start. A model that is no power system has no merit order, and gets the
+    prices of its LP relaxation.
     """
     run.choose_network_form()
     if run.dual is None or (run.guess is None and (run.problem.system.terms or run.problem.is_by_loops)):
-        prices = _solve_merit_order(run, rounds)
+        prices = _solve_merit_order(run, rounds) if run.problem.is_power_system else relaxation_prices(run)
     return run.problem.padded_prices(prices if run.dual is None else run.dual.prices)
 
 
@@ -116,4 +117,7 @@ def relaxation_prices(run: Run) -> np.ndarray:
     relaxation = run.envelope.relax(assemble(run.problem, run.clock))
     solution = run.optimum(run.fixed_size_solver(relaxation).solve(run.clock))
     assert solution.duals is not None
+    if not run.problem.is_power_system:
+        run.best.raise_bound(solution.bound)
+        run.record("relaxation", solution.bound)
     return solution.duals[run.problem.linking]

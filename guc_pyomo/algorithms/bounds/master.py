@@ -11,6 +11,7 @@ the optimum.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from functools import cached_property
 from math import inf
 from typing import NamedTuple
@@ -75,19 +76,11 @@ class _Iterate(NamedTuple):
 
 
 class Master:
-    def __init__(
-        self,
-        run: Run,
-        prices: np.ndarray,
-        most_aggregates: int,
-        box: float = FIRST_BOX,
-        states: np.ndarray | None = None,
-    ) -> None:
-        """With `states`, it is the master of a part of the model, and its value is no bound on the whole."""
+    def __init__(self, run: Run, prices: np.ndarray, most_aggregates: int, box: float = FIRST_BOX) -> None:
         self._run = run
-        self._is_at_root = states is None
+        self._is_at_root = True
         self._box = box
-        self._states = states
+        self._states: np.ndarray | None = None
         self._columns = Columns(run.problem, self._answers(run.problem.multiplier(prices)), most_aggregates)
         self._lp = MasterProgram(run, self._columns)
         self.prices = self._lp.padded(prices)
@@ -114,11 +107,15 @@ class Master:
         """Dives and the tree solve many similar LPs, so they need the simplex method and a linear system."""
         return self.uses_simplex and not self._run.problem.system.terms
 
-    def holding(self, states: np.ndarray) -> "Master":
-        """A new master from the same prices, with decisions held in these feasible states."""
-        return Master(
-            self._run, self.linking_prices(self.prices), self._columns.aggregates, RESTART_BOX, states
-        )
+    def for_a_dive(self) -> "Master":
+        """Return a master with the same schedules and prices, and no cuts, in which to `hold` states."""
+        twin = copy(self)
+        twin._columns = self._columns.copy()
+        twin._lp = MasterProgram(self._run, twin._columns)
+        twin._counts = self._counts[:0]
+        twin.prices = twin._lp.padded(self.linking_prices(self.prices))
+        twin._is_at_root = False
+        return twin
 
     def _answers(self, multiplier: np.ndarray, which: np.ndarray | None = None) -> Answers:
         return self._run.pricer.solve(-multiplier, states=self._states, which=which)
@@ -279,7 +276,8 @@ class Master:
         if np.array_equal(other, multiplier):
             other = self._last_multiplier
         self._last_multiplier = multiplier
-        for _ in range(VARIANTS if 0 < len(aggregates) <= FEW and subproblems.is_quick[which].all() else 0):
+        is_worthwhile = 0 < len(aggregates) <= FEW and subproblems.periods > 1
+        for _ in range(VARIANTS if is_worthwhile and subproblems.is_quick[which].all() else 0):
             takes_other = self._random.random(subproblems.periods) < 0.5
             yield self._answers(np.where(takes_other[subproblems.period], other, multiplier), which)
 
@@ -377,7 +375,38 @@ class Master:
         ends = np.reshape([limits.get(k, (-inf, inf)) for k in range(len(self._counts))], (-1, 2))
         self._lp.limit_added_rows(self._counts, *ends.T)
 
+    def retire_overruns(self, rows: np.ndarray) -> None:
+        """Drop the schedules that by themselves pass the limits of these rows. Call `hold` next."""
+        self._columns.retire_overruns(rows)
+
+    def hold(self, states: np.ndarray, prices: np.ndarray | None = None) -> bool:
+        """Go on with the decisions in these states. Returns False if some subproblem cannot keep them.
+
+        From here on, `value` bounds only the schedules that have these states.
+        """
+        prices = self.prices if prices is None else self._lp.padded(prices)
+        answers = self._run.pricer.solve(-self.multiplier(prices), states=states)
+        if np.isposinf(answers.bounds).any():
+            return False
+        self._states = states.copy()
+        self.prices = prices
+        self.value = -inf
+        self._box = RESTART_BOX
+        self._is_at_root = False
+        self.add([answers])
+        self._lp.hold(self._states)
+        return True
+
     # The last solution
+
+    @property
+    def is_short(self) -> bool:
+        """Whether the mix misses some priced row."""
+        return self._lp.largest_slack > SLACK_IN_USE
+
+    def commitments(self, subproblem: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the weights of a subproblem's schedules in the mix, and [schedule, decision, period]."""
+        return self._columns.commitments(subproblem)
 
     def multiplier(self, prices: np.ndarray) -> np.ndarray:
         """[column]: what its subproblem earns at these prices of the LP's rows, cuts and counts included."""

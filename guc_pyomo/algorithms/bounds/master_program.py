@@ -42,6 +42,8 @@ class MasterProgram:
         self._slack_costs = np.zeros(0)
         self.largest_slack = 0.0
         """In the last solution."""
+        self._states: np.ndarray | None = None
+        """A schedule that breaks these is barred from the mix."""
         self._build()
 
     @property
@@ -78,7 +80,11 @@ class MasterProgram:
         self._is_slack = np.zeros(0, bool)
         """For each column after the system's: whether it is a slack, and not a schedule."""
         self._add_slacks(self.rows)
+        self._is_barred = np.zeros(0, bool)
+        """[schedule]"""
         self.add_schedules(columns.changes)
+        if self._states is not None:
+            self._bar(self._states)
 
     def rebuild(self, is_kept: np.ndarray | None = None) -> None:
         """Build again with the run's present rows, and go on from the last basis.
@@ -171,6 +177,21 @@ class MasterProgram:
         self._streaks *= 0
         self._restore_feasibility()
 
+    def hold(self, states: np.ndarray) -> None:
+        """Bar the schedules that break these states, and let all others back in."""
+        self._states = states
+        self._bar(states)
+        self._streaks *= 0
+        self._restore_feasibility()
+
+    def _bar(self, states: np.ndarray) -> None:
+        assert isinstance(self.solver, Highs)
+        is_barred = self._columns.breaks(states)
+        changed = np.flatnonzero(is_barred != self._is_barred)
+        places = np.flatnonzero(~self._is_slack)
+        self.solver.limit_added(places[changed], np.where(is_barred[changed], 0.0, np.inf))
+        self._is_barred = is_barred
+
     def _restore_feasibility(self) -> None:
         """After a change of rows. At the last costs, the dual simplex method only has to bring slacks in."""
         if isinstance(solver := self.solver, Highs) and len(self._slack_costs):
@@ -240,17 +261,18 @@ class MasterProgram:
             sparse.csc_array(entries, (rows.max(initial=0) + 1, count)), columns.costs[new]
         )
         self._is_slack = np.concatenate([self._is_slack, np.zeros(count, bool)])
+        self._is_barred = np.concatenate([self._is_barred, np.zeros(count, bool)])
 
     def drop_idle(self, rounds: int) -> None:
         """Drop the schedules that have had no weight for this many solves, once there are many of them."""
         columns = self._columns
         places = np.flatnonzero(~self._is_slack)
         has_reduced_cost = self.solver.added_costs[places] > 1e-6 * self.problem.system.price
-        columns.idle_rounds = np.where(
-            has_reduced_cost & (columns.weights < 1e-6), columns.idle_rounds + 1, 0
-        )
+        is_idle = (has_reduced_cost & (columns.weights < 1e-6)) | self._is_barred
+        columns.idle_rounds = np.where(is_idle, columns.idle_rounds + 1, 0)
         is_kept = columns.idle_rounds < rounds
         if (~is_kept).sum() > max(100, 0.2 * len(is_kept)):
             self.solver.delete_added(places[~is_kept])
             self._is_slack = np.delete(self._is_slack, places[~is_kept])
+            self._is_barred = self._is_barred[is_kept]
             columns.keep(is_kept)

@@ -1,9 +1,4 @@
-"""Branch and price (Barnhart and others, 1998), on how many units of one size are on in a period.
-
-The duality gap comes from large units that the master runs in part. Holding one of them off only hands its
-share to a twin, and the bound stays where it was. Limiting their *count* moves the bound at once. A count is
-a linking row, so the subproblems price it like any other, and need no change.
-"""
+"""Branch and price (Barnhart and others, 1998). `choices.py` says what is branched on."""
 
 import heapq
 from collections.abc import Callable
@@ -15,15 +10,9 @@ import numpy as np
 
 from guc_pyomo.algorithms.bounds.columns import Mix
 from guc_pyomo.algorithms.bounds.master import Master
+from guc_pyomo.algorithms.branching.choices import Choices, Counts, Limits
 from guc_pyomo.algorithms.run import Run
-from guc_pyomo.problem.problem import Problem
 
-ALIKE = 1.25
-"""Decisions whose sizes are within this ratio are counted together. A wider class has more twins in it, but a
-whole count then says less about the MW."""
-SINGLE = 0.6
-"""On a network a twin at another bus is no substitute, so single decisions are branched on too, at this
-discount to a count."""
 NEARLY_WHOLE = 0.04
 """A node is searched for a schedule once no count is further from whole than this share of the largest
 size."""
@@ -37,8 +26,6 @@ PERIODS_APART = 6
 """A plunge rounds at once the counts that are more periods apart than this, as they hardly affect each
 other."""
 
-CountLimits = dict[int, tuple[float, float]]
-"""The least and the most of some counts, by their numbers in the master."""
 AtNode = Callable[[Mix, bool], None]
 """Is shown each node's mix, and whether that is nearly whole, so that it can look for schedules."""
 
@@ -47,70 +34,25 @@ class Node(NamedTuple):
     bound: float
     number: int
     """It breaks ties in the heap."""
-    limits: CountLimits
+    limits: Limits
     mix: Mix
-
-
-class _Counts:
-    """The sums of decisions that can be branched on: one for each class of decisions, and each period."""
-
-    def __init__(self, problem: Problem) -> None:
-        decisions = problem.subproblems.decisions
-        self._columns = decisions.columns
-        self._sizes = decisions.sizes.max(axis=1)
-        self._is_integer = problem.system.integer[decisions.columns]
-        """A modeler may have relaxed a decision to a share. A count that took it in need not be whole."""
-        self._members = size_classes(self._sizes, decisions.kind)
-        mean_sizes = self._members @ self._sizes / self._members.sum(axis=1) + 1e-9
-        self._weights = mean_sizes / mean_sizes.max()
-        if problem.case.has("lines"):
-            self._members = np.vstack([self._members, np.eye(len(self._sizes), dtype=bool)])
-            self._weights = np.r_[self._weights, SINGLE * self._sizes / mean_sizes.max()]
-        self.shape = len(self._members), problem.periods
-
-    def at(self, mix: Mix) -> tuple[np.ndarray, np.ndarray]:
-        """[class, period]: the counts, and how far each is from whole, as a share of the largest size."""
-        counts = self._members @ (mix.shares * self._is_integer)
-        distance = np.abs(counts - np.round(counts))
-        return counts, np.where(distance < 1e-4, 0.0, distance) * self._weights[:, None]
-
-    def add_to(self, master: Master, k: int, t: int) -> int:
-        members = self._members[k] & self._is_integer[:, t]
-        return master.add_count(self._columns[members, t], self._sizes[members].mean())
-
-
-def size_classes(sizes: np.ndarray, kinds: np.ndarray) -> np.ndarray:
-    """[class, decision]: whether the decision is in it. A class has one kind, and sizes within ALIKE."""
-    label = np.zeros(len(sizes), int)
-    largest = inf
-    classes = -1
-    for kind in dict.fromkeys(kinds.tolist()):
-        own = np.flatnonzero(kinds == kind)
-        largest = inf
-        for i in own[np.argsort(-sizes[own])]:
-            if sizes[i] * ALIKE < largest:
-                largest = sizes[i]
-                classes = classes + 1
-            label[i] = classes
-    return label == np.arange(classes + 1)[:, None]
 
 
 class Tree:
     """The branch-and-price tree. Once it starts, `master.value` bounds only the current node."""
 
-    def __init__(self, run: Run, master: Master) -> None:
+    def __init__(self, run: Run, master: Master, choices: Choices | None = None) -> None:
+        """By default it branches on counts."""
         self._run = run
         self._master = master
-        self._counts = _Counts(run.problem)
+        self._choices = choices or Counts(run.problem)
         self._numbers = count()
-        self._rows: dict[tuple[int, int], int] = {}
-        """The master's number for each count that has been branched on."""
         self._open = [Node(master.value, next(self._numbers), {}, master.mix())]
         self._current: Node | None = None
         """The node from which the search is descending. It is not in `_open`."""
         self._least_unbranchable = inf
         """The least bound of the nodes in which every count is whole, and which cannot be branched on."""
-        self._gains, self._branchings = np.zeros((2, *self._counts.shape))
+        self._gains, self._branchings = np.zeros((2, *self._choices.shape))
         """The pseudocosts: what branching on each count has added to the bound, and how often it was
         tried."""
         self._nodes_until_cuts = self._nodes_between_cuts = 0
@@ -121,6 +63,12 @@ class Tree:
         nodes = (node for node in (self._current, *self._open[:1]) if node is not None)
         return min([self._least_unbranchable, *(node.bound for node in nodes)])
 
+    @property
+    def limits(self) -> Limits:
+        """Those of the node that `search` is showing."""
+        assert self._current is not None
+        return self._current.limits
+
     def plunge(self, at_node: AtNode) -> Mix | None:
         """Round several counts at each step, with no backtracking.
 
@@ -128,7 +76,7 @@ class Tree:
         """
         node = self._open[0]
         for _ in range(PLUNGE_STEPS):
-            counts, distances = self._counts.at(node.mix)
+            counts, distances = self._choices.at(node.mix)
             if distances.max() <= NEARLY_WHOLE or node.bound >= self._run.best.target:
                 break
             at_node(node.mix, False)
@@ -143,16 +91,19 @@ class Tree:
             node = self._solve(node, limits, may_cut=False)
         return None if node is self._open[0] else node.mix
 
-    def search(self, at_node: AtNode) -> None:
-        """Search best first, with depth-first descents, until the gap closes or stops shrinking."""
+    def search(self, at_node: AtNode, patience: int = PATIENCE) -> None:
+        """Search best first, with depth-first descents, until the gap closes or stops shrinking.
+
+        A further call goes on from there.
+        """
         run = self._run
         best = self._run.best
         remaining = inf
         nearly_whole = NEARLY_WHOLE
         for nodes in count(1):
-            if not self._can_close_gap():
+            if not self.can_close_gap():
                 return
-            if nodes % PATIENCE == 0:
+            if nodes % patience == 0:
                 if not best.target - best.bound < 0.9 * remaining:
                     return
                 remaining = best.target - best.bound
@@ -160,7 +111,7 @@ class Tree:
                 self._current = heapq.heappop(self._open)
                 nearly_whole = NEARLY_WHOLE
             node = self._current
-            counts, distances = self._counts.at(node.mix)
+            counts, distances = self._choices.at(node.mix)
             at_node(node.mix, distances.max() <= nearly_whole)
             if run.is_done:
                 return
@@ -177,7 +128,7 @@ class Tree:
                 best.raise_bound(min(self.least_leaf, best.cost))
             run.record("tree")
 
-    def _can_close_gap(self) -> bool:
+    def can_close_gap(self) -> bool:
         """Not if a node under the target cannot be branched on: the bound would never pass that node's."""
         best = self._run.best
         is_stuck = best.incumbent is not None and self._least_unbranchable < best.target
@@ -196,7 +147,8 @@ class Tree:
         self._branchings[k, t] += 1
         chosen = children.pop(0) if may_descend and children[0].bound < target else None
         for child in children:
-            heapq.heappush(self._open, child)
+            if child.bound < inf:
+                heapq.heappush(self._open, child)
         return chosen
 
     def _choose(self, distances: np.ndarray) -> tuple[int, int]:
@@ -208,20 +160,18 @@ class Tree:
             distances * (np.where(is_known, pseudocosts, mean) + 0.1 * mean) if mean else distances
         )
 
-    def _limited(self, limits: CountLimits, k: int, t: int, value: float, is_up: bool) -> CountLimits:
+    def _limited(self, limits: Limits, k: int, t: int, value: float, is_up: bool) -> Limits:
         """The limits, with this count at least its value rounded up, or at most its value rounded down."""
-        if (k, t) not in self._rows:
-            self._rows[k, t] = self._counts.add_to(self._master, k, t)
-        row = self._rows[k, t]
-        least, most = limits.get(row, (-inf, inf))
+        least, most = limits.get((k, t), (-inf, inf))
         level = min(max(ceil(value) if is_up else floor(value), least), most)
-        return limits | {row: (level, most) if is_up else (least, level)}
+        return limits | {(k, t): (level, most) if is_up else (least, level)}
 
-    def _solve(self, parent: Node, limits: CountLimits, may_cut: bool = True) -> Node:
+    def _solve(self, parent: Node, limits: Limits, may_cut: bool = True) -> Node:
         master = self._master
-        master.move_to_node(parent.mix.prices, limits)
+        if not self._choices.impose(master, parent.mix.prices, limits):
+            return Node(inf, next(self._numbers), limits, parent.mix)
         master.converge(self._run.gap * 0.3, iterations=NODE_ITERATIONS)
-        if may_cut:
+        if may_cut and self._choices.has_cuts:
             self._cut()
         return Node(max(master.value, parent.bound), next(self._numbers), limits, master.mix())
 

@@ -50,7 +50,7 @@ class PyomoEngine(ArrayEngine):
             # The named solver gave no solution or no bound, so the package's own solver takes over.
         if i not in self._compiled:
             compiler = Compiler()
-            plants = intact_plants(model) if i == SYSTEM else []
+            plants = intact_plants(model) if i == SYSTEM and run.problem.is_power_system else []
             add_constraints(
                 compiler, model, model.component_data_objects(Constraint, active=True), plants, run.clock
             )
@@ -68,9 +68,13 @@ class PyomoEngine(ArrayEngine):
         for i in which[by_arrays].tolist():
             self._coupled.push(i, coupling)
         self._coupled.load(which[by_arrays].tolist(), answers.x)
-        for i in which[by_arrays].tolist() if coupling.penalty is None else ():
-            # The schedule is optimal, and the model's objective has the constants that arrays lack.
-            answers.bounds[i] = value(the_objective(self._coupled.models[i]))
+        if coupling.penalty is None:
+            # A model's objective has the constants that arrays lack. A schedule may be short of optimal.
+            x = answers.x
+            terms = -(self.shares[0] + coupling.multiplier + self.shares[1] * x) * x
+            priced = answers.costs + np.bincount(problem.owner + 1, terms, len(answers.costs) + 1)[1:]
+            for i in which[by_arrays].tolist():
+                answers.bounds[i] += value(the_objective(self._coupled.models[i])) - priced[i]
         for i in which[~by_arrays].tolist():
             solved = self._solve(i, coupling, bound=coupling.penalty is None)
             self._coupled.read(i, answers.x)

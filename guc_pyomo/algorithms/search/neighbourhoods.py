@@ -14,7 +14,7 @@ from guc_pyomo.algorithms.bounds.master import Master
 from guc_pyomo.algorithms.bounds.reduced_costs import ReducedCosts, reduced_costs
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.algorithms.search.dispatch import dispatch
-from guc_pyomo.algorithms.search.own_rows import limited_subproblems
+from guc_pyomo.algorithms.search.own_rows import MANY_FRACTIONAL, fractional_in, limited_subproblems
 from guc_pyomo.algorithms.search.restriction import Restriction
 from guc_pyomo.algorithms.search.rounding import roundings
 from guc_pyomo.algorithms.search.sub_mip import least, switches, widened
@@ -41,6 +41,7 @@ class Neighbourhoods:
         self.root = master.mix()
         self._root_value = master.value
         self._root_multiplier = master.multiplier(master.prices)
+        self._limited = limited_subproblems(run.problem)
         self._windows = 0
 
     @cached_property
@@ -51,7 +52,7 @@ class Neighbourhoods:
 
     def suits(self, mix: Mix) -> bool:
         """Whether an LP over all the mix's fractional decisions can be solved in a reasonable time."""
-        return not len(limited_subproblems(self._run, mix, self._master.linking_prices(mix.prices)))
+        return bool(fractional_in(self._run.problem, mix, self._limited).sum() <= MANY_FRACTIONAL)
 
     def with_rounding(self, mix: Mix, size: int = 0) -> Restriction:
         """For a dive. The decisions that a rounding changes are free too, to keep minimum times."""

@@ -50,7 +50,8 @@ def improve_by_mip(run: Run, others: list[np.ndarray]) -> None:
     """Search round the incumbent, and again for as long as that gains much.
 
     It frees the periods near the incumbent's switches, and near where it differs from one of the other
-    commitments, or from the subproblems' answer to its own prices.
+    commitments, or from the subproblems' answer to its own prices. A model that is no power system has no
+    periods, and so no decision is near another. Its last search frees them all, within the same budget.
     """
     best = run.best
     cost_before = inf
@@ -70,3 +71,7 @@ def improve_by_mip(run: Run, others: list[np.ndarray]) -> None:
             alternatives.append(run.problem.commitment(run.pricer.solve(-multiplier).x))
         is_free = widened((np.array(alternatives) != commitment).any(axis=0) | switches(commitment), 1)
         search_neighbourhoods(run, "repair", commitment, [is_free], effort, lambda: run.is_done)
+    if not run.problem.is_power_system and not run.is_done:
+        MipSearch(
+            run, "repair", effort=Effort(should_stop=lambda _, work: work > WORK), least_outside=inf
+        ).solve()

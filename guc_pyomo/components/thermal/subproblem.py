@@ -7,14 +7,16 @@ from math import inf
 import numpy as np
 
 from guc_pyomo.components.thermal import rows
+from guc_pyomo.components.thermal.budgets import budgets_of
 from guc_pyomo.components.thermal.ceilings import UnitStateLimits
 from guc_pyomo.components.thermal.dp import compiler
-from guc_pyomo.components.thermal.dp.solver import SMALL, DynamicProgram
+from guc_pyomo.components.thermal.dp.solver import SMALL
 from guc_pyomo.components.thermal.fleet import Fleet
 from guc_pyomo.components.thermal.offers import unit_offers
 from guc_pyomo.components.thermal.plant_pricing import PlantLayout, PlantPricing
+from guc_pyomo.components.thermal.ramp_costs import RampCosts
 from guc_pyomo.components.thermal.series import AWARDS, ON, POWER, RESERVE_DOWN, RESERVE_UP, START, STOP
-from guc_pyomo.components.thermal.unit import Unit
+from guc_pyomo.components.thermal.unit_pricing import DpPricing
 from guc_pyomo.solvers.program import Program, Rows
 from guc_pyomo.subproblems.group import (
     FREE,
@@ -29,9 +31,10 @@ from guc_pyomo.subproblems.group import (
     PricingOptions,
     Question,
     Role,
+    SolverChoice,
     StateLimits,
 )
-from guc_pyomo.subproblems.mip_blocks import MipBlock, MipBlocks
+from guc_pyomo.subproblems.mip_blocks import MipBlock, MipBlocks, by_kind_of_solver
 from guc_pyomo.tables.wording import some
 
 log = logging.getLogger("guc_pyomo")
@@ -46,6 +49,7 @@ def unit_groups(
     blocks: dict[int, MipBlock],
     has_user_rows: bool,
     layout: PlantLayout | None,
+    ramp_costs: RampCosts | None = None,
 ) -> Iterator[Group]:
     """The groups of thermal units. Unit i is subproblem i.
 
@@ -56,11 +60,12 @@ def unit_groups(
     numbers = np.arange(len(fleet.units))
     owners = fleet.series(owner)[:, POWER, 0]
     if len(on_dp := np.flatnonzero(~np.isin(owners, list(blocks)))):
-        yield DpUnits(fleet, on_dp, has_user_rows)
+        yield DpUnits(fleet, on_dp, has_user_rows, ramp_costs)
     if layout is not None:
         yield PlantUnits(fleet, {i: blocks[i] for i in layout.members.tolist()}, owner, layout)
-    if others := {i: block for i, block in blocks.items() if layout is None or i not in layout.members}:
-        yield BlockUnits(fleet, others, owner)
+    others = {i: block for i, block in blocks.items() if layout is None or i not in layout.members}
+    for alike in by_kind_of_solver(others):
+        yield BlockUnits(fleet, alike, owner)
     if (owners != numbers).any():
         yield _Absorbed(fleet, numbers[owners != numbers])
 
@@ -85,24 +90,14 @@ def _commitment(fleet: Fleet, members: np.ndarray) -> Decisions:
     )
 
 
-def _has_capped_award_in_ramp(unit: Unit) -> bool:
-    """Then the DP values the award as if no ramp held it.
-
-    That gives a valid bound, and a feasible schedule.
-    """
-    is_held = {
-        "up": unit.up_in_ramp and unit.ramp_up < inf,
-        "down": unit.down_in_ramp and unit.ramp_down < inf,
-    }
-    return any(is_held[award.direction] and award.cap < unit.span for award in unit.awards)
-
-
 class DpUnits(Group):
     """Units whose rows are as built. The DP answers prices exactly, and their rows are written as arrays."""
 
     is_quick = True
 
-    def __init__(self, fleet: Fleet, members: np.ndarray, has_user_rows: bool) -> None:
+    def __init__(
+        self, fleet: Fleet, members: np.ndarray, has_user_rows: bool, ramp_costs: RampCosts | None = None
+    ) -> None:
         """`has_user_rows` says whether edits or constraints may use any of the units' columns."""
         self._fleet = fleet
         self.members = members
@@ -112,9 +107,23 @@ class DpUnits(Group):
         self.columns = _series_columns(fleet, members)
         self.decisions = _commitment(fleet, members)
         self._is_member = np.isin(np.arange(len(fleet.units)), members)
+        self._ramp_costs = ramp_costs
+        if ramp_costs is not None:
+            paid = np.broadcast_arrays(ramp_costs.columns, ramp_costs.units, Role.OTHER, ramp_costs.periods)
+            self.columns = OwnedColumns(*map(np.concatenate, zip(self.columns, paid, strict=True)))
+            self.stated_rows = ramp_costs.rows
+            self.constraints = ramp_costs.constraints
 
-    def runs(self, member: int) -> tuple[np.ndarray, np.ndarray]:
-        return self._fleet.columns[member, ON], self._fleet.columns[member, START]
+    def solvers(self, program: Program) -> list[SolverChoice]:
+        budgets = budgets_of(self._fleet, self.members, program)
+        paying = set() if self._ramp_costs is None else set(self._ramp_costs.units.tolist())
+        reasons = {
+            (False, False): "its own constraints are as built",
+            (True, False): "each run is kept within the unit's budgets",
+            (False, True): "its added costs are convex in its ramps or its power",
+            (True, True): "it has budgets, and added costs that are convex in its ramps or its power",
+        }
+        return [SolverChoice("unit DP", reasons[i in budgets, i in paying]) for i in self.members.tolist()]
 
     def _of_fleet(self, states: np.ndarray) -> np.ndarray:
         """The members' states as an array over all units."""
@@ -133,7 +142,7 @@ class DpUnits(Group):
         fleet.series(program.upper)[members] = upper[members]
         fleet.series(program.integer)[members, ON : STOP + 1] = True
         fleet.series(program.switch)[members, POWER] = fleet.columns[members, ON]
-        return program
+        return program if self._ramp_costs is None else self._ramp_costs.with_ranges(program)
 
     def without_unused(self, program: Program, is_used: np.ndarray) -> Program:
         """A reserve that nothing asks for is held at zero, which spares the DP and the MIPs its rows."""
@@ -149,30 +158,8 @@ class DpUnits(Group):
         return program.replace(upper=upper)
 
     def pricing(self, program: Program, options: PricingOptions) -> Pricing:
-        series = self._fleet.series
         log.info("%d of %d units are solved by the DP", len(self.members), len(self._is_member))
-        dp = DynamicProgram(
-            self._fleet,
-            series(program.lower),
-            series(program.upper),
-            lambda: options.clock().check(),
-            options.threads,
-        )
-
-        is_inexact = np.array([_has_capped_award_in_ramp(unit) for unit in self._fleet.units])
-
-        def answer(question: Question, answers: Answers) -> None:
-            which = question.which
-            states = None if question.states is None else self._of_fleet(question.states)
-            plans = dp.solve(series(question.cost), series(question.square), states, which, series(answers.x))
-            answers.costs[which] = answers.bounds[which] = plans.values[which]
-            if len(own := which[is_inexact[which] & np.isfinite(plans.values[which])]):
-                cost, square, x = (
-                    series(values)[own] for values in (question.cost, question.square, answers.x)
-                )
-                answers.costs[own] = ((cost + square * x) * x).sum(axis=(1, 2))
-
-        return answer
+        return DpPricing(self._fleet, self.members, program, options, self._ramp_costs)
 
     @property
     def is_ready(self) -> bool:
@@ -187,6 +174,8 @@ class DpUnits(Group):
 
     def complete(self, x: np.ndarray) -> None:
         self._fleet.complete(self._fleet.series(x), self._is_member)
+        if self._ramp_costs is not None:
+            self._ramp_costs.complete(x, self._is_member)
 
     def narrow_to_states(self, lower: np.ndarray, upper: np.ndarray, states: np.ndarray) -> None:
         """A unit that is off gives only offline reserve and trajectories.
@@ -231,6 +220,8 @@ class BlockUnits(MipBlocks):
 
     Nothing is assumed of their limits.
     """
+
+    has_tight_relaxation = True
 
     def __init__(self, fleet: Fleet, blocks: dict[int, MipBlock], owner: np.ndarray) -> None:
         self._fleet = fleet
@@ -325,6 +316,9 @@ class PlantUnits(BlockUnits):
             by_mip(question._replace(which=self.members[asked & ~is_answered]), answers)
 
         return answer
+
+    def solvers(self, program: Program) -> list[SolverChoice]:
+        return [SolverChoice("plant DP, or else HiGHS", block.reason) for block in self.blocks.values()]
 
     def with_own_rows(self, program: Program, states: np.ndarray, outputs: OutputRange | None) -> Program:
         """Fix the switches of each plant with no free decision, so that most of its rows drop out."""

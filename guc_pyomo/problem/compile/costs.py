@@ -7,12 +7,15 @@ import numpy as np
 from guc_pyomo.errors import ModelError
 from guc_pyomo.problem.compile.edits import ModelEdits
 from guc_pyomo.problem.compile.objective import number, objectives_of, weighted_terms
+from guc_pyomo.problem.compile.quadratic import with_convex_forms_as_squares
 from guc_pyomo.problem.source import Source
 from guc_pyomo.solvers.compiler import Compiler
 
 
 class ModelCosts:
-    def __init__(self, source: Source, compiler: Compiler) -> None:
+    def __init__(self, source: Source, compiler: Compiler, finds_squares: bool) -> None:
+        """With `finds_squares`, a convex quadratic form is compiled as a sum of squares."""
+        self._finds_squares = finds_squares
         self._source = source
         self._compiler = compiler
         self._objectives = objectives_of(source)
@@ -74,7 +77,9 @@ class ModelCosts:
                 else:
                     rest.append(term if type(weight) is float and weight == 1 else weight * term)
             width = len(compiler.variables)
-            self.add(1.0, sum(rest), objective.name)
+            self.others.append((1.0, sum(rest)))
+            restated = with_convex_forms_as_squares(rest) if self._finds_squares else rest
+            compiler.add_cost(sum(restated), objective.name)
             if coupling and objective is objectives[0]:
                 stated = compiler.program()
                 self._system = np.array([stated.cost, stated.square])

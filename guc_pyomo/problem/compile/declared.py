@@ -1,7 +1,7 @@
-"""Take the blocks that are declared as subproblems out of the system, as one group per component."""
+"""Take the blocks that are declared as subproblems out of the system."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,13 +11,14 @@ from guc_pyomo.case import Case
 from guc_pyomo.components.component import Component
 from guc_pyomo.components.registry import present
 from guc_pyomo.errors import ModelError
+from guc_pyomo.problem.compile.parts import Part
 from guc_pyomo.problem.problem import Problem
-from guc_pyomo.problem.subproblems import Subproblems
+from guc_pyomo.solvers.block import BlockAnswer
 from guc_pyomo.solvers.compiler import Compiler, domain_of
 from guc_pyomo.solvers.program import Program
 from guc_pyomo.subproblems.declared import Subproblem
-from guc_pyomo.subproblems.group import FREE, NO_PERIOD, Decisions, OwnedColumns, Role
-from guc_pyomo.subproblems.mip_blocks import MipBlock, MipBlocks, OwnSolver
+from guc_pyomo.subproblems.group import FREE, NO_PERIOD, Role, SolverChoice
+from guc_pyomo.subproblems.own_solvers import UsersSolver, answer_of
 
 
 class Declared(NamedTuple):
@@ -62,33 +63,6 @@ def _check_decisions(subproblem: Subproblem, periods: int) -> None:
                 )
 
 
-def with_declared_subproblems(problem: Problem, declared: list[Declared]) -> Problem:
-    """A block takes its own linear rows along. Every other row that uses its columns is a linking row."""
-    if not declared:
-        return problem
-    system = problem.system
-    numbered = dict(enumerate(declared, start=problem.subproblems.count))
-    owner = problem.owner.copy()
-    for i, device in numbered.items():
-        owner[np.concatenate(list(device.columns.values()))] = i
-    row_owner = system.rows.owners(owner)
-    for row, i in enumerate(row_owner.tolist()):
-        if i not in numbered or not _is_inside(problem.labels[row], numbered[i].subproblem.block):
-            row_owner[row] = -1
-
-    groups = list(problem.subproblems.groups)
-    for component in dict.fromkeys(device.component for device in declared):
-        devices = {i: device for i, device in numbered.items() if device.component is component}
-        groups.append(_group(problem, devices, row_owner))
-    kept = np.flatnonzero(row_owner < 0)
-    return replace(
-        problem,
-        system=system.replace(rows=system.rows.take(kept)),
-        labels=tuple(problem.labels[row] for row in kept),
-        subproblems=Subproblems(groups, len(owner), problem.periods),
-    )
-
-
 def _is_inside(component: Any, block: Any) -> bool:
     parent = None if component is None else component.parent_block()
     return parent is not None and (parent is block or _is_inside(parent, block))
@@ -123,68 +97,57 @@ def _components(expression: Any) -> Iterator[Any]:
             pending += node.args
 
 
-def _group(problem: Problem, devices: dict[int, Declared], row_owner: np.ndarray) -> MipBlocks:
-    blocks = {}
-    for i, device in devices.items():
-        own = np.flatnonzero(row_owner == i)
-        block = MipBlock(problem.system.rows.take(own), [problem.labels[row] for row in own])
-        if device.subproblem.has_own_solver and _is_edited(problem, device.subproblem.block):
-            block = block._replace(reason="its block was edited")
-        elif device.subproblem.has_own_solver:
-            block = block._replace(own_solver=_own_solver(device, problem.system, block))
-        blocks[i] = block
-    columns = [part for i, device in devices.items() for part in _owned_columns(i, device, problem.periods)]
-    decided = [(i, device, name) for i, device in devices.items() for name in device.subproblem.decisions]
-    decisions = Decisions(
-        np.array([device.columns[name] for _, device, name in decided], int).reshape(-1, problem.periods),
-        np.outer([device.subproblem.capacity for _, device, _ in decided], np.ones(problem.periods)),
-        np.array([i for i, _, _ in decided], int),
-        np.array([f"{device.component.name}.{name}" for _, device, name in decided], str),
-    )
-    return MipBlocks(
-        blocks,
-        [device.subproblem.block.name for device in devices.values()],
-        np.array([device.subproblem.capacity for device in devices.values()]),
-        OwnedColumns(*map(np.concatenate, zip(*columns, strict=True))),
-        decisions,
-    )
-
-
-def _owned_columns(i: int, device: Declared, periods: int) -> Iterator[tuple[np.ndarray, ...]]:
-    roles = dict.fromkeys(device.component.injection, Role.OUTPUT) | dict.fromkeys(
-        device.subproblem.decisions, Role.DECISION
-    )
-    for name, columns in device.columns.items():
-        is_by_period = _is_by_period(device.subproblem.block.find_component(name), periods)
-        period = np.arange(periods) if is_by_period else NO_PERIOD
-        yield tuple(np.broadcast_arrays(columns, i, roles.get(name, Role.OTHER), period))
-
-
-def _own_solver(device: Declared, system: Program, block: MipBlock) -> OwnSolver:
-    """The subproblem's `solve` as a function of the block's sorted columns. Its answers are checked."""
+def declared_part(problem: Problem, device: Declared) -> Part:
     subproblem = device.subproblem
-    ordered = np.sort(np.concatenate(list(device.columns.values())))
-    places = {name: np.searchsorted(ordered, columns) for name, columns in device.columns.items()}
-    own_part = system.part(block.rows, ordered)
+    periods = problem.periods
+    roles = dict.fromkeys(device.component.injection, Role.OUTPUT)
+    roles |= dict.fromkeys(subproblem.decisions, Role.DECISION)
+    described = []
+    for name, columns in device.columns.items():
+        period = (
+            np.arange(periods) if _is_by_period(subproblem.block.find_component(name), periods) else NO_PERIOD
+        )
+        described.append(np.broadcast_arrays(columns, roles.get(name, Role.OTHER), period))
+    columns, role, period = map(np.concatenate, zip(*described, strict=True))
+    part = Part(
+        key=subproblem.block.name,
+        name=subproblem.block.name,
+        columns=columns,
+        role=role,
+        period=period,
+        decisions=np.array([device.columns[name] for name in subproblem.decisions], int).reshape(-1, periods),
+        kinds=[f"{device.component.name}.{name}" for name in subproblem.decisions],
+        capacity=subproblem.capacity,
+        takes=lambda label: _is_inside(label, subproblem.block),
+    )
+    if not subproblem.has_own_solver:
+        return part
+    if _is_edited(problem, subproblem.block):
+        return part._replace(reason="its block was edited")
+    return part._replace(solver=partial(_DeclaredSolver, device))
 
-    def solve(cost: np.ndarray, states: np.ndarray) -> np.ndarray | None:
-        held = dict(zip(subproblem.decisions, states, strict=True))
-        if (values := subproblem.solve({name: cost[own] for name, own in places.items()}, held)) is None:
-            return None
+
+class _DeclaredSolver(UsersSolver):
+    """The `solve` of a component's Subproblem."""
+
+    choice = SolverChoice("its component's solver", "the component overrides Subproblem.solve")
+
+    def __init__(self, device: Declared, block: Program, constraints: list[Any]) -> None:
+        super().__init__(f"the solver of {device.subproblem.block.name}", block, constraints)
+        self._subproblem = device.subproblem
+        ordered = np.sort(np.concatenate(list(device.columns.values())))
+        self._places = {name: np.searchsorted(ordered, columns) for name, columns in device.columns.items()}
+
+    def solve(self, cost: np.ndarray, held: np.ndarray) -> BlockAnswer:
+        costs = {name: cost[own] for name, own in self._places.items()}
+        states = {name: held[self._places[name]] for name in self._subproblem.decisions}
+        if (values := self._subproblem.solve(costs, states)) is None:
+            return answer_of(cost, None)
         x = np.zeros(len(cost))
-        for name, own in places.items():
+        for name, own in self._places.items():
             if np.shape(values.get(name, ())) != own.shape:
-                raise ModelError(
-                    f"the solver of {subproblem.block.name} has to give {len(own)} values for {name}"
-                )
+                raise ModelError(f"{self.name} has to give {len(own)} values for {name}")
             x[own] = values[name]
-        is_within_bounds = (own_part.lower - 1e-5 <= x) & (x <= own_part.upper + 1e-5)
-        is_held = all(((held[name] == FREE) | (x[places[name]] == held[name])).all() for name in held)
-        if not (is_within_bounds.all() and is_held and (own_part.rows.excess(x) <= 1e-5).all()):
-            raise ModelError(
-                f"the solver of {subproblem.block.name} gave values that break the block's constraints, "
-                "its bounds or the held decisions"
-            )
-        return x
-
-    return solve
+        if self.is_out_of_domain(x).any() or ((held != FREE) & (x != held)).any():
+            raise ModelError(f"{self.name} gave values that break the block's bounds or the held decisions")
+        return self.checked(cost, held, x)

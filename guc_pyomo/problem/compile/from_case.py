@@ -19,7 +19,7 @@ from guc_pyomo.components.thermal.terms import unit_terms
 from guc_pyomo.components.thermal.variables import place_series, take_domains
 from guc_pyomo.problem.binding import Binding, award_columns
 from guc_pyomo.problem.compile.constraints import add_constraints
-from guc_pyomo.problem.compile.declared import Declared, declared_subproblems
+from guc_pyomo.problem.compile.declared import Declared, declared_part, declared_subproblems
 from guc_pyomo.problem.compile.steps import finished, with_dormant_rows
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
 from guc_pyomo.problem.compile.unit_blocks import layout_of_plants, split_off_blocks, with_plants_joined
@@ -42,7 +42,8 @@ class UnfinishedProblem(NamedTuple):
     network: GridData | None
 
     def finished(self, thresholds: LazyThresholds) -> Problem:
-        problem = finished(self.problem, self.declared, self.plants, self.network)
+        parts = [declared_part(self.problem, device) for device in self.declared]
+        problem = finished(self.problem, parts, self.plants, self.network)
         return with_dormant_rows(problem, thresholds) if problem.case.has_constraints else problem
 
 

@@ -25,14 +25,21 @@ def objectives_of(source: Source) -> list[Any]:
     return [_ScenarioCost(cost if source.outer.cost is None else cost + source.outer.cost, cost.name)]
 
 
-def the_objective(model: Any) -> Any:
+def only_objective(model: Any) -> Any:
+    """Return the model's one active objective."""
     objectives = list(model.component_data_objects(Objective, active=True))
     if len(objectives) != 1:
         names = ", ".join(objective.name for objective in objectives) or "none"
         raise ModelError(f"the model needs exactly one active objective, and has: {names}")
-    if objectives[0].sense != minimize:
-        raise ModelError(f"objective {objectives[0].name} is maximised; state it as a cost to minimise")
     return objectives[0]
+
+
+def the_objective(model: Any) -> Any:
+    """Return the model's one active objective, which has to be minimised."""
+    objective = only_objective(model)
+    if objective.sense != minimize:
+        raise ModelError(f"objective {objective.name} is maximised; state it as a cost to minimise")
+    return objective
 
 
 def weighted_terms(expression: Any, whole: Container[int], weight: Any = 1.0) -> Iterator[tuple[Any, Any]]:

@@ -17,7 +17,7 @@ from guc_pyomo.components.hydro.relaxation import reformulate_rivers
 from guc_pyomo.components.hydro.turbines import allowed_ranges
 from guc_pyomo.components.registry import present
 from guc_pyomo.problem.binding import SlackRows
-from guc_pyomo.problem.compile.declared import Declared, with_declared_subproblems
+from guc_pyomo.problem.compile.parts import Part, with_parts
 from guc_pyomo.problem.compile.thresholds import LazyThresholds
 from guc_pyomo.problem.lazy import Modes
 from guc_pyomo.problem.merit import typical_price
@@ -32,12 +32,15 @@ from guc_pyomo.solvers.ranges import with_implied_ranges
 
 
 def finished(
-    problem: Problem, declared: list[Declared], plants: Sequence[Plant], network: GridData | None
+    problem: Problem, parts: Sequence[Part], plants: Sequence[Plant], network: GridData | None
 ) -> Problem:
-    """`plants` are those whose production is as built. `network` is given if its limits are to be lazy."""
-    problem = with_declared_subproblems(problem, declared)
+    """Return the Problem after all the steps. `parts` are its subproblems beside the units.
+
+    `plants` are those whose production is as built. `network` is given if its limits are to be lazy.
+    """
+    problem = with_parts(problem, parts)
     problem = with_lazy_zones(_with_subproblem_bounds(problem))
-    problem = _without_slack_rows(problem)  # the compiled rows have their final numbers from here on
+    problem = without_slack_rows(problem)  # the compiled rows have their final numbers from here on
     is_used_elsewhere = _used_outside_the_rows(problem, network)
     problem = _without_unused_columns(problem, is_used_elsewhere)
     problem = _with_modes_relaxed(problem, is_used_elsewhere, network)
@@ -81,7 +84,7 @@ def _with_subproblem_bounds(problem: Problem) -> Problem:
     return replace(problem, system=system)
 
 
-def _without_slack_rows(problem: Problem) -> Problem:
+def without_slack_rows(problem: Problem) -> Problem:
     """Drop the inequalities that every point within the bounds meets, such as a reserve of 0 MW."""
     system = problem.system
     rows = problem.system.rows

@@ -30,7 +30,7 @@ def split_off_blocks(
         rows = np.flatnonzero(row_owner == i)
         blocks[i] = MipBlock(program.rows.take(rows), [labels[row] for row in rows], reasons[i])
     kept = np.flatnonzero(row_owner < 0)
-    system = program.replace(rows=program.rows.take(kept)) if blocks else program
+    system = program.replace(rows=program.rows.take(kept)) if len(kept) < len(labels) else program
     return Split(system, [labels[row] for row in kept], owner, blocks)
 
 

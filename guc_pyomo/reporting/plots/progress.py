@@ -1,4 +1,4 @@
-"""Pictures of a solve's progress: one result by iteration, or several against time."""
+"""Pictures of a solve's progress: one result by iteration, or several side by side."""
 
 from collections.abc import Mapping
 from itertools import cycle, groupby
@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from guc_pyomo.reporting.plots import canvas
+from guc_pyomo.results.general import ModelResult
 from guc_pyomo.results.result import Result
 
 _BOUND = canvas.COLOURS[0]
@@ -118,42 +119,52 @@ def _zoom(ax: Axes, curves: list[np.ndarray]) -> None:
     ax.set_ylim(low - margin, high + margin)
 
 
-def bounds(results: Mapping[str, Result], ax: Axes | None) -> Figure:
+def bounds(results: Mapping[str, Result | ModelResult], ax: Axes | None, by: str = "seconds") -> Figure:
+    """Draw each result's best cost and its bound, against "seconds" or "iteration"."""
+    if by not in ("seconds", "iteration"):
+        raise ValueError(f'by must be "seconds" or "iteration", not {by!r}')
     ax = canvas.axes(ax)
+    is_general = any(isinstance(result, ModelResult) for result in results.values())
+    columns = ("objective", "bound") if is_general else ("cost", "lower_bound")
     curves = []
-    for (label, result), colour in zip(results.items(), cycle(canvas.COLOURS)):
-        seconds = np.append(_numbers(result.history, "seconds"), result.seconds)
-        for column, final, style in (("cost", result.cost, "-"), ("lower_bound", result.lower_bound, "--")):
+    ends = [result.seconds if by == "seconds" else len(result.history) for result in results.values()]
+    for (label, result), end, colour in zip(results.items(), ends, cycle(canvas.COLOURS)):
+        x = np.append(_numbers(result.history, by), end)
+        for column, style in zip(columns, ("-", "--"), strict=True):
+            final = getattr(result, column)
             values = np.append(_numbers(result.history, column), np.nan if final is None else final)
-            ax.step(
-                seconds, values, style, where="post", color=colour, marker="o", markersize=4, markevery=[-1]
-            )
+            ax.step(x, values, style, where="post", color=colour, marker="o", markersize=4, markevery=[-1])
             curves.append(values)
         outcome = result.status.replace("_", " ") if result.gap is None else f"gap {max(result.gap, 0):.2%}"
         ax.plot([], [], color=colour, linewidth=5, label=f"{canvas.plain(label)} ({outcome})")
-    ax.plot([], [], "-", color=canvas.MUTED, label="Best cost")
-    ax.plot([], [], "--", color=canvas.MUTED, label="Lower bound")
+    ax.plot([], [], "-", color=canvas.MUTED, label="Best solution" if is_general else "Best cost")
+    ax.plot([], [], "--", color=canvas.MUTED, label="Bound" if is_general else "Lower bound")
     _zoom(ax, curves)
-    times = [result.seconds for result in results.values() if result.seconds > 0]
-    if times and max(times) > 20 * min(times):
-        ax.set_xscale("log")
-        ax.xaxis.set_major_formatter(FuncFormatter(lambda tick, _: f"{tick:g}"))
-        ax.set_xlim(left=min(times) / 10)
-    else:
-        ax.set_xlim(left=0)
-    currencies = {result.currency for result in results.values()}
-    canvas.tidy(ax, "Bounds against time", _cost_label(currencies.pop() if len(currencies) == 1 else ""))
-    ax.set_xlabel("Seconds")
+    _scale_for_ends(ax, [end for end in ends if end > 0])
+    currencies = {result.currency for result in results.values() if isinstance(result, Result)}
+    ylabel = "Objective" if is_general else _cost_label(currencies.pop() if len(currencies) == 1 else "")
+    canvas.tidy(ax, "Bounds against time" if by == "seconds" else "Bounds by iteration", ylabel)
+    ax.set_xlabel(by.capitalize())
     canvas.legend(ax)
     return canvas.figure_of(ax)
 
 
-def bounds_by_case(results: Mapping[tuple[str, str], Result]) -> Figure:
-    """Draw cost and lower bound against time, with a panel for each case. A key is a case and a method."""
+def _scale_for_ends(ax: Axes, ends: list[float]) -> None:
+    """Make the horizontal axis logarithmic if one solve is far longer than another."""
+    if ends and max(ends) > 20 * min(ends):
+        ax.set_xscale("log")
+        ax.xaxis.set_major_formatter(FuncFormatter(lambda tick, _: f"{tick:g}"))
+        ax.set_xlim(left=min(ends) / 10)
+    else:
+        ax.set_xlim(left=0)
+
+
+def bounds_by_case(results: Mapping[tuple[str, str], Result | ModelResult], by: str = "seconds") -> Figure:
+    """Draw `bounds` in a panel for each case. A key is a case and a method."""
     cases = list(dict.fromkeys(case for case, _ in results))
     figure = canvas.picture(height=3.6 * max(len(cases), 1))
     for k, name in enumerate(cases, start=1):
         axes = figure.add_subplot(len(cases), 1, k)
-        bounds({method: result for (case, method), result in results.items() if case == name}, axes)
+        bounds({method: result for (case, method), result in results.items() if case == name}, axes, by)
         axes.set_title(canvas.plain(name, 80), loc="left")
     return figure

@@ -59,7 +59,8 @@ def compiled(
         return problem, None if places is None else places.within(problem)
     thresholds = LazyThresholds()
     edit(model := build_window_model(case, lazy_security=limit_count(case) > thresholds.lazy_lines))
-    return with_budget_rows(compile_model(Source(model, model.origin), clock, thresholds)), None
+    problem = compile_model(Source(model, model.origin), clock, thresholds, finds_structure=False)
+    return with_budget_rows(problem), None
 
 
 class DispatchView(NamedTuple):

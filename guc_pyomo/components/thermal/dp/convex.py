@@ -103,6 +103,68 @@ def spread(f: ndarray, down: float, up: float) -> float:
     return best
 
 
+def add(f: ndarray, g: ndarray) -> None:
+    """Add the function g, whose domain has to cover that of f."""
+    add_parabola(f, g[1, 0], g[0, 1], g[1, 1], g[1, 2])
+    for k in range(2, int(g[0, 0]) + 1):
+        slope_before = g[k - 1, 1] + g[k - 1, 2] * (g[k, 0] - g[k - 1, 0])
+        add_hinge(f, g[k, 0], g[k, 1] - slope_before, g[k, 2] - g[k - 1, 2])
+
+
+def convolve(out: ndarray, f: ndarray, g: ndarray, until: float) -> float:
+    """Write the infimal convolution of f and g, whose value at z is the least f(x) + g(y) with x + y = z.
+
+    It walks along both functions in the order of their slopes. If x + y reaches `until` on the way, it stops
+    there and returns x. `out` is then incomplete.
+    """
+    x = f[1, 0]
+    y = g[1, 0]
+    i = 1
+    j = 1
+    f_slope = f[1, 1] if f[0, 0] > 0 else inf
+    g_slope = g[1, 1] if g[0, 0] > 0 else inf
+    count = 0
+    while f_slope < inf or g_slope < inf:
+        slope = min(f_slope, g_slope)
+        f_end = f_slope + f[i, 2] * (f[i + 1, 0] - x) if f_slope < inf else inf
+        g_end = g_slope + g[j, 2] * (g[j + 1, 0] - y) if g_slope < inf else inf
+        # Each function that has this slope advances, until a piece ends or the other function joins in.
+        end = min(f_end if f_slope == slope else f_slope, g_end if g_slope == slope else g_slope)
+        f_is_done = f_slope == slope and f_end == end
+        g_is_done = g_slope == slope and g_end == end
+        dx = piece_taken(f, i, x, end - slope, f_is_done) if f_slope == slope else 0.0
+        dy = piece_taken(g, j, y, end - slope, g_is_done) if g_slope == slope else 0.0
+        if dx + dy > 0.0 and x + y + dx + dy >= until:
+            return x + dx * max(until - x - y, 0.0) / (dx + dy)
+        is_straight_on = count > 0 and end == slope and out[count, 1] == slope and out[count, 2] == 0.0
+        if dx + dy > TOUCH and not is_straight_on:
+            count += 1
+            out[count, 0] = x + y
+            out[count, 1] = slope
+            out[count, 2] = (end - slope) / (dx + dy)
+        x += dx
+        y += dy
+        if f_is_done:
+            i += 1
+            f_slope = f[i, 1] if i <= f[0, 0] else inf
+        if g_is_done:
+            j += 1
+            g_slope = g[j, 1] if j <= g[0, 0] else inf
+        f_slope = max(f_slope, end)
+        g_slope = max(g_slope, end)
+    out[0, 0] = count
+    out[0, 1] = f[0, 1] + g[0, 1]
+    out[count + 1, 0] = x + y
+    out[1, 0] = f[1, 0] + g[1, 0]
+    return x
+
+
+def piece_taken(f: ndarray, piece: int, x: float, rise: float, is_whole: bool) -> float:
+    """Return how far from x the slope of a piece has risen by `rise`, or else the rest of the piece."""
+    rest = max(f[piece + 1, 0] - x, 0.0)
+    return rest if is_whole else min(rise / f[piece, 2], rest)
+
+
 def clip(f: ndarray, low: float, high: float) -> None:
     """Restrict f to low..high."""
     low, high = max(low, f[1, 0]), min(high, f[int(f[0, 0]) + 1, 0])

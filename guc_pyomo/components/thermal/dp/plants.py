@@ -33,9 +33,8 @@ from guc_pyomo.components.thermal.dp.recursion import (
     is_tied,
     may_end,
     prune,
-    solve_unit,
 )
-from guc_pyomo.components.thermal.dp.stage import advance, prepare
+from guc_pyomo.components.thermal.dp.stage import advance
 
 # Further rows of the integer scratch array. A run's number is 2 x its first period, plus 1 after a
 # transition.
@@ -92,6 +91,7 @@ def advance_runs(
     kinks: ndarray,
     states: ndarray,
     stages: ndarray,
+    curves: ndarray,
     functions: ndarray,
     marks: ndarray,
     numbers: ndarray,
@@ -106,15 +106,16 @@ def advance_runs(
         number = marks[RUN, marks[SLOT, i]]
         if f[0, 0] > room:
             return False
+        tied = is_tied(unit, began, t)
         may_leave = may_end(unit, states, stages, began, t + 1)
         if may_leave and stages[t + 1, at.STOP_COST] < inf:
             assign(scratch, f)
-            advance(scratch, unit, kinks, stages[t], number == 2 * t, True, is_tied(unit, began, t))
+            advance(scratch, unit, kinks, stages[t], curves[t], scratch, number == 2 * t, True, tied)
             stopped = minimum(scratch)[1] + stages[t + 1, at.STOP_COST]
             if stopped < numbers[STOPPED, t + 1]:
                 numbers[STOPPED, t + 1] = stopped
                 marks[RUN_BEFORE, t + 1] = number
-        advance(f, unit, kinks, stages[t], number == 2 * t, False, is_tied(unit, began, t))
+        advance(f, unit, kinks, stages[t], curves[t], scratch, number == 2 * t, False, tied)
         if may_leave and minimum(f)[1] < numbers[LEFT, t + 1]:
             numbers[LEFT, t + 1] = minimum(f)[1]
             marks[RUN_LEFT, t + 1] = number
@@ -146,6 +147,7 @@ def solve_plant(
     states: ndarray,
     moves: ndarray,
     stages: ndarray,
+    curves: ndarray,
     out: ndarray,
     functions: ndarray,
     marks: ndarray,
@@ -176,7 +178,7 @@ def solve_plant(
                 c, t, units, savings, stages[c, t], moves, functions, marks, numbers, off_since, never_on
             )
             if not advance_runs(
-                t, units[c], kinks[c], states[c], stages[c], functions[c], marks[c], numbers[c], room
+                t, units[c], kinks[c], states[c], stages[c], curves, functions[c], marks[c], numbers[c], room
             ):
                 return NEEDS_ROOM
         if held:
@@ -201,7 +203,7 @@ def solve_plant(
                 last = c
                 end = periods
                 number = marks[c, RUN, slot]
-    trace_back(last, end, number, units, kinks, stages, out, functions[0, 0], marks)
+    trace_back(last, end, number, units, kinks, stages, curves, out, functions[0], marks)
     return best
 
 
@@ -212,8 +214,9 @@ def trace_back(
     units: ndarray,
     kinks: ndarray,
     stages: ndarray,
+    curves: ndarray,
     out: ndarray,
-    f: ndarray,
+    functions: ndarray,
     marks: ndarray,
 ) -> None:
     """Write the run of this number, which configuration c has until `end`, and all the runs before it."""
@@ -221,7 +224,9 @@ def trace_back(
     while end != BEFORE:
         began = number // 2
         is_own_start = number % 2 == 0
-        dispatch_run(f, units[c], kinks[c], stages[c], began, end, out[c], is_own_start, is_own_stop)
+        dispatch_run(
+            functions, units[c], kinks[c], stages[c], curves, began, end, out[c], is_own_start, is_own_stop
+        )
         if began == BEFORE:
             return
         if is_own_start:
@@ -231,54 +236,3 @@ def trace_back(
             end = began
         number = marks[c, RUN_BEFORE if is_own_start else RUN_LEFT, max(end, 0)]
         is_own_stop = is_own_start
-
-
-def solve_units(
-    which: ndarray,
-    constants: ndarray,
-    limits: ndarray,
-    bounds: ndarray,
-    kinks: ndarray,
-    savings: ndarray,
-    states: ndarray,
-    cost: ndarray,
-    square: ndarray,
-    moves: ndarray,
-    out: ndarray,
-    values: ndarray,
-    stages: ndarray,
-    functions: ndarray,
-    marks: ndarray,
-    numbers: ndarray,
-) -> None:
-    """The entry point. Each of `which` is a unit, or the first configuration of a plant."""
-    for i in which:
-        end = i + int(constants[i, at.CONFIGURATIONS])
-        for j in range(i, max(end, i + 1)):
-            for t in range(stages.shape[1]):
-                prepare(stages[j - i, t], constants[j], limits[j], bounds[j], cost[j], square[j], t)
-        if end == i:
-            values[i] = solve_unit(
-                constants[i],
-                kinks[i],
-                savings[i],
-                states[i],
-                stages[0],
-                out[i],
-                functions[0],
-                marks[0],
-                numbers[0],
-            )
-        else:
-            values[i] = solve_plant(
-                constants[i:end],
-                kinks[i:end],
-                savings[i:end],
-                states[i:end],
-                moves[i:end],
-                stages,
-                out[i:end],
-                functions,
-                marks,
-                numbers,
-            )

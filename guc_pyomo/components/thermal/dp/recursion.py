@@ -10,7 +10,7 @@ from math import inf
 from numpy import ndarray
 
 from guc_pyomo.components.thermal.dp import layout as at
-from guc_pyomo.components.thermal.dp.convex import assign, dominates, minimum, reset
+from guc_pyomo.components.thermal.dp.convex import assign, convolve, dominates, minimum, reset
 from guc_pyomo.components.thermal.dp.stage import advance, award, ceiling, highest
 from guc_pyomo.components.thermal.series import (
     CURVE,
@@ -44,35 +44,77 @@ def may_end(unit: ndarray, states: ndarray, stages: ndarray, began: int, t: int)
     return began == BEFORE or began + int(unit[at.MIN_UP]) <= t or stages[t, at.TRIPS] > 0.0
 
 
-def dispatch_run(
+def room_for(unit: ndarray, curves: ndarray, functions: ndarray, series: int) -> int:
+    """Return the most pieces that a function may have for one more period to fit into the workspace."""
+    room = functions.shape[1] - int(unit[at.KINKS]) - series - 6
+    return int(room // 2 - 2 * curves.shape[2] - 2) if unit[at.CURVES] else int(room)
+
+
+def carry_run(
     f: ndarray,
     unit: ndarray,
     kinks: ndarray,
+    states: ndarray,
     stages: ndarray,
+    curves: ndarray,
+    functions: ndarray,
+    began: int,
+    t: int,
+) -> float:
+    """Carry a run's function through period t. Returns the cost of ending the run there, or inf if it cannot.
+
+    The last two of `functions` are overwritten.
+    """
+    scratch = functions[len(functions) - 1]
+    kept = functions[len(functions) - 2]
+    stage = stages[t]
+    may_stop = may_end(unit, states, stages, began, t + 1)
+    stop_differs = may_stop and (stage[at.SHUTDOWN_LIMIT] < stage[at.P_MAX] or unit[at.CURVES] > 0)
+    tied = is_tied(unit, began, t)
+    if stop_differs:
+        assign(scratch, f)
+        advance(scratch, unit, kinks, stage, curves[t], kept, began == t, True, tied)
+    advance(f, unit, kinks, stage, curves[t], kept, began == t, False, tied)
+    return minimum(scratch if stop_differs else f)[1] if may_stop else inf
+
+
+def dispatch_run(
+    functions: ndarray,
+    unit: ndarray,
+    kinks: ndarray,
+    stages: ndarray,
+    curves: ndarray,
     began: int,
     end: int,
     out: ndarray,
     is_own_start: bool,
     is_own_stop: bool,
-) -> None:
-    """Write the best power and reserves of the run that covers periods began..end - 1.
+) -> float:
+    """Write the best power and reserves of the run that covers periods began..end - 1. Returns their cost.
 
     The start-up and shutdown limits hold only at the unit's own switches, and not at a plant's transitions.
+    Any of `functions` may be overwritten. The cost is NEEDS_ROOM if they are too small.
     """
+    f = functions[len(functions) - 1]
+    room = room_for(unit, curves, functions, len(out))
     first = began if is_own_start else -1
     final = end - 1 if end < len(stages) and is_own_stop else -1
     begin = max(began, 0)
     p0 = unit[at.INITIAL_POWER]
     reset(f, min(p0, 1e30), min(p0, 1e30), 0.0)
     for t in range(begin, end):
-        previous = advance(f, unit, kinks, stages[t], t == first, t == final, is_tied(unit, began, t))
+        if f[0, 0] > room:
+            return NEEDS_ROOM
+        tied = is_tied(unit, began, t)
+        previous = advance(f, unit, kinks, stages[t], curves[t], functions[t], t == first, t == final, tied)
         if t > begin:
             out[POWER, t - 1] = previous
+    power, cost = minimum(f)
     for t in range(end - 1, begin - 1, -1):
-        if t == end - 1:
-            power = minimum(f)[0]
-        else:
+        if t < end - 1:
             after = out[POWER, t + 1]
+            if unit[at.CURVES]:
+                out[POWER, t] = convolve(f, functions[t + 1], curves[t + 1, at.ON_RAMP], after)
             power = min(max(out[POWER, t], after - unit[at.RAMP_UP]), after + stages[t + 1, at.MOST_FALL])
         out[POWER, t] = min(max(power, stages[t, at.LOW]), highest(stages[t], t == first, t == final))
     for t in range(begin, end):
@@ -93,6 +135,7 @@ def dispatch_run(
         out[START, began] = 1.0
     if end < len(stages):
         out[STOP, end] = 1.0
+    return cost
 
 
 def cheapest_start(
@@ -120,14 +163,24 @@ def cheapest_start(
 
 
 def foresee(
-    f: ndarray, unit: ndarray, kinks: ndarray, states: ndarray, stages: ndarray, numbers: ndarray
+    f: ndarray,
+    unit: ndarray,
+    kinks: ndarray,
+    states: ndarray,
+    stages: ndarray,
+    curves: ndarray,
+    numbers: ndarray,
 ) -> None:
     """Bound from below, by ignoring the ramps, what a run that starts in each period would cost."""
     periods = len(states)
+    if unit[at.CURVES]:  # an added cost may be negative, so no start is ruled out
+        for t in range(periods):
+            numbers[PROSPECT, t] = -inf
+        return
     numbers[TOTAL, 0] = 0.0
     for t in range(periods):
         f[0, 1] = 0.0
-        advance(f, unit, kinks, stages[t], False, False, False)
+        advance(f, unit, kinks, stages[t], curves[t], f, False, False, False)
         numbers[TOTAL, t + 1] = numbers[TOTAL, t] + (minimum(f)[1] if f[0, 0] >= 0 else 0.0)
     best_end = numbers[TOTAL, periods]
     for t in range(periods - 1, -1, -1):
@@ -170,6 +223,7 @@ def solve_unit(
     savings: ndarray,
     states: ndarray,
     stages: ndarray,
+    curves: ndarray,
     out: ndarray,
     functions: ndarray,
     marks: ndarray,
@@ -178,8 +232,7 @@ def solve_unit(
     """Write the unit's cheapest schedule into `out`, which is zero, and return its cost."""
     periods = len(states)
     min_up = int(unit[at.MIN_UP])
-    scratch = functions[periods + 1]
-    room = functions.shape[1] - int(unit[at.KINKS]) - len(out) - 6
+    room = room_for(unit, curves, functions, len(out))
     # A run that loses money can still pay through the savings on its own start and on the next.
     rebate = 0.0
     for t in range(periods):
@@ -188,7 +241,7 @@ def solve_unit(
         )
     for i in range(periods + 1):
         marks[SLOT, i] = i
-    foresee(scratch, unit, kinks, states, stages, numbers)
+    foresee(functions[0], unit, kinks, states, stages, curves, numbers)
     runs = 0
     off_since = 0
     never_on = not unit[at.INITIALLY_ON]
@@ -226,18 +279,10 @@ def solve_unit(
             began = marks[BEGAN, marks[SLOT, i]]
             if f[0, 0] > room:
                 return NEEDS_ROOM
-            may_stop = may_end(unit, states, stages, began, t + 1)
-            limited = may_stop and stage[at.SHUTDOWN_LIMIT] < stage[at.P_MAX]
-            tied = is_tied(unit, began, t)
-            if limited:
-                assign(scratch, f)
-                advance(scratch, unit, kinks, stage, began == t, True, tied)
-            advance(f, unit, kinks, stage, began == t, False, tied)
-            if may_stop:
-                value = minimum(scratch if limited else f)[1]
-                if value < stopped:
-                    stopped = value
-                    stopped_run = began
+            value = carry_run(f, unit, kinks, states, stages, curves, functions, began, t)
+            if value < stopped:
+                stopped = value
+                stopped_run = began
         runs = prune(functions, marks, numbers, runs, t, min_up)
         if states[t] == 1:
             off_since = t + 1
@@ -257,7 +302,8 @@ def solve_unit(
             end = periods
             began = marks[BEGAN, marks[SLOT, i]]
     while end != BEFORE:
-        dispatch_run(scratch, unit, kinks, stages, began, end, out, True, True)
+        if dispatch_run(functions, unit, kinks, stages, curves, began, end, out, True, True) == NEEDS_ROOM:
+            return NEEDS_ROOM
         end = BEFORE if began == BEFORE else marks[STOP_BEFORE, began]
         if began != BEFORE:
             out[SAVING, began] = savings[1, began] if end == BEFORE else savings[0, began - end]

@@ -1,17 +1,20 @@
 """A whole fleet against prices, in one call."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from math import inf
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 
 from guc_pyomo.components.thermal.dp import compiler, layout
+from guc_pyomo.components.thermal.dp.budgets import SEARCH_ROWS, SHARES, TABLE_ROWS
+from guc_pyomo.components.thermal.dp.entry import solve_units
 from guc_pyomo.components.thermal.dp.idle import IdleEarnings
 from guc_pyomo.components.thermal.dp.machine_code import Kernel
-from guc_pyomo.components.thermal.dp.plants import MARK_ROWS, NUMBER_ROWS, solve_units
+from guc_pyomo.components.thermal.dp.plants import MARK_ROWS, NUMBER_ROWS
 from guc_pyomo.components.thermal.dp.recursion import NEEDS_ROOM
 from guc_pyomo.components.thermal.fleet import Fleet
 from guc_pyomo.components.thermal.series import CURVE, ON, SAVING
@@ -24,6 +27,9 @@ PATIENCE = 0.1
 """Seconds spent uncompiled before a small case calls for the compiler after all."""
 THREADED = 2000
 """Unit-periods that make one more thread worth starting."""
+WORK_OF_CURVES = 5
+WORK_OF_BUDGETS = 40
+"""A unit with added curves, or with budgets, counts as this many."""
 
 
 class Plans(NamedTuple):
@@ -31,6 +37,15 @@ class Plans(NamedTuple):
     """[unit, series, period]"""
     values: np.ndarray
     """Each unit's cost at the given prices; infinite if it has no schedule."""
+
+
+class Extras(NamedTuple):
+    """What edits and constraints have added to some units, by the unit's number."""
+
+    curves: Mapping[int, np.ndarray] = MappingProxyType({})
+    """[period, kind, piece, 3]: the convex functions of `layout.CURVE_KINDS`."""
+    budgets: Mapping[int, np.ndarray] = MappingProxyType({})
+    """[budget, row, period], with the rows of `layout.BUDGET_ROWS`."""
 
 
 def _reach(unit: Unit) -> float:
@@ -47,6 +62,26 @@ def _most_falls(fleet: Fleet) -> np.ndarray:
     reach = np.array([_reach(unit) for unit in fleet.units])[:, None]
     is_lifted = np.isfinite(fleet.table("drop_to")) & (np.arange(fleet.periods) > 0)
     return np.where(is_lifted, reach, np.minimum(fleet.table("ramp_down"), reach))
+
+
+def ramp_ranges(fleet: Fleet) -> tuple[np.ndarray, np.ndarray]:
+    """Return [unit, period]: the least and the most change of power into each period of a run."""
+    rises = np.array([min(unit.ramp_up, _reach(unit)) for unit in fleet.units])
+    return -_most_falls(fleet), np.repeat(rises[:, None], fleet.periods, axis=1)
+
+
+def _packed(extras: Extras, constants: np.ndarray, periods: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the curves and the budgets as one array each, and note their places in the units' constants."""
+    rows = max((own.shape[2] for own in extras.curves.values()), default=1)
+    curves = np.zeros((1 + len(extras.curves), periods, layout.CURVE_KINDS, rows, 3))
+    for place, (i, own) in enumerate(extras.curves.items(), start=1):
+        curves[place, :, :, : own.shape[2]] = own
+        constants[i, layout.CURVES] = place
+    ends = np.cumsum([0, *map(len, extras.budgets.values())])
+    constants[list(extras.budgets), layout.FIRST_BUDGET] = ends[:-1]
+    constants[list(extras.budgets), layout.BUDGETS_END] = ends[1:]
+    budgets = np.concatenate(list(extras.budgets.values())) if extras.budgets else np.zeros((0, 0, 0))
+    return curves, budgets
 
 
 def _constants(unit: Unit) -> list[float]:
@@ -79,11 +114,12 @@ class DynamicProgram:
         check: Callable[[], None] = lambda: None,
         threads: int = 1,
         plants: Sequence[int] = (),
+        extras: Extras = Extras(),  # noqa: B008
     ) -> None:
         self._fleet = fleet
-        awards = (fleet.upward, fleet.offline.start, 0)
+        awards = (fleet.upward, fleet.offline.start, 0, 0, 0, 0)
         constants = np.array([[*_constants(unit), *awards] for unit in fleet.units], dtype=float)
-        constants = constants.reshape(-1, layout.CONFIGURATIONS + 1)
+        constants = constants.reshape(-1, layout.CONSTANTS)
         constants[np.cumsum([0, *plants])[:-1], layout.CONFIGURATIONS] = plants
         self._most_configurations = max(plants, default=0)
         limits = np.stack([*map(fleet.table, layout.LIMITS), _most_falls(fleet)], axis=1)
@@ -94,14 +130,21 @@ class DynamicProgram:
             bounds,
             fleet.kinks,
             fleet.savings,
+            *_packed(extras, constants, fleet.periods),
         )
+        self._most_budgets = max(map(len, extras.budgets.values()), default=0)
+        self._work = np.ones(len(fleet.units), int)
+        """[unit]: about how many plain units take as long."""
+        self._work[list(extras.curves)] = WORK_OF_CURVES
+        self._work[list(extras.budgets)] = WORK_OF_BUDGETS
         self._upper = upper
         self._empty = np.asarray((lower > upper).any(axis=(1, 2)))
         self.states = np.where(lower[:, ON] == upper[:, ON], lower[:, ON], FREE).astype(np.int8)
         self._check = check
         self._threads = threads
         self._pieces = 2 * (fleet.kinks.shape[1] + len(fleet.products)) + 48
-        self._small = self.states.size <= SMALL
+        self._pieces *= 4 if extras.curves else 1
+        self._small = self._work.sum() * fleet.periods <= SMALL
         self._uncompiled_seconds = 0.0
         if not self._small:
             compiler.compiled()
@@ -187,6 +230,7 @@ class DynamicProgram:
             self._run(which, arrays)
             which = which[plans.values[which] == NEEDS_ROOM]
             self._pieces *= 4 if len(which) else 1
+            plans.series[which] = 0.0
 
     def _overstate(self, plans: Plans, cost: np.ndarray, which: np.ndarray) -> None:
         """The curve and the saving are epigraph variables, so one that is paid for can be overstated."""
@@ -202,10 +246,18 @@ class DynamicProgram:
             count = max(self._most_configurations, 1)
             slots = (periods + 1) * (2 if self._most_configurations else 1)
             stages = np.empty((count, periods, layout.STEPS + layout.STEP_SIZE * self._upper.shape[1]))
-            functions = np.empty((count, slots + 1, self._pieces, 3))
-            marks = np.zeros((count, MARK_ROWS, slots), np.int64)
-            numbers = np.zeros((count, NUMBER_ROWS, slots))
-            kernel(np.ascontiguousarray(part), *arrays, stages, functions, marks, numbers)
+            functions = np.empty((count, slots + 2, self._pieces, 3))
+            layers = max(count, SHARES) if self._most_budgets else count
+            marks = np.zeros((layers, MARK_ROWS, slots), np.int64)
+            numbers = np.zeros((layers, NUMBER_ROWS, slots))
+            size = periods + 1 if self._most_budgets else 0
+            for_budgets = (
+                np.empty((size, size, SHARES)),
+                np.empty((TABLE_ROWS + 3 * self._upper.shape[1], size)),
+            )
+            searches = np.empty((SEARCH_ROWS, self._most_budgets))
+            workspace = (stages, functions, marks, numbers, *for_budgets, searches)
+            kernel(np.ascontiguousarray(part), *arrays, *workspace)
 
         while (kernel := self._kernel()) is None:
             self._check()
@@ -215,7 +267,7 @@ class DynamicProgram:
             which = which[1:]
             if not len(which):
                 return
-        threads = min(self._threads, len(which) * periods // THREADED)
+        threads = min(self._threads, len(which), int(self._work[which].sum()) * periods // THREADED)
         if threads <= 1:
             work(kernel, which)
             return

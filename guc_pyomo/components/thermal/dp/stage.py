@@ -5,7 +5,16 @@ from math import inf
 from numpy import ndarray
 
 from guc_pyomo.components.thermal.dp import layout as at
-from guc_pyomo.components.thermal.dp.convex import add_hinge, add_parabola, clip, reset, spread
+from guc_pyomo.components.thermal.dp.convex import (
+    add,
+    add_hinge,
+    add_parabola,
+    assign,
+    clip,
+    convolve,
+    reset,
+    spread,
+)
 from guc_pyomo.components.thermal.series import (
     AWARDS,
     CURVE,
@@ -103,12 +112,23 @@ def takes_all(stage: ndarray, begin: int, end: int) -> bool:
 
 
 def advance(
-    f: ndarray, unit: ndarray, kinks: ndarray, stage: ndarray, first: bool, last: bool, tied: bool
+    f: ndarray,
+    unit: ndarray,
+    kinks: ndarray,
+    stage: ndarray,
+    curves: ndarray,
+    kept: ndarray,
+    first: bool,
+    last: bool,
+    tied: bool,
 ) -> float:
     """Carry a run's function into a period, which is `tied` by the ramps to the one before.
 
     Returns the best output of that one. Reserve left in a ramp is min(top, previous + ramp) - power, a convex
     term on each of the two periods. A penalty on the reserve would not split so: then the ramp is left out.
+
+    If the unit has added `curves`, the best output of the period before depends on that of this period.
+    The function from which to find it is then copied to `kept`.
     """
     p_min = stage[at.P_MIN]
     top = ceiling(stage, first, last)
@@ -127,7 +147,11 @@ def advance(
             add_hinge(f, p_min + stage[at.MOST_FALL], stage[down + at.PRICE], 0.0)
             slope = slope - stage[down + at.PRICE]
             down_end = down
-        previous = spread(f, stage[at.MOST_FALL], unit[at.RAMP_UP])
+        if unit[at.CURVES]:
+            assign(kept, f)
+            convolve(f, kept, curves[at.ON_RAMP], inf)
+        else:
+            previous = spread(f, stage[at.MOST_FALL], unit[at.RAMP_UP])
         clip(f, stage[at.LOW], highest(stage, first, last))
     else:
         reset(f, stage[at.LOW], highest(stage, first, last), f[0, 1])
@@ -136,6 +160,10 @@ def advance(
     add_parabola(f, 0.0, stage[at.FIXED_COST], slope, stage[at.CURVATURE])
     for k in range(int(unit[at.KINKS])):
         add_hinge(f, kinks[k, 0], stage[at.CURVE_FACTOR] * kinks[k, 1], 0.0)
+    if unit[at.CURVES]:
+        add(f, curves[at.WHEN_STARTING if first else at.WHEN_RUNNING])
+        if last:
+            add(f, curves[at.BEFORE_STOP])
     # The revenue is concave in the headroom, with a hinge where each step ends.
     used = 0.0
     for k in range(up, up_end, at.STEP_SIZE):
