@@ -1,6 +1,8 @@
 """Solve a case, or a model of it with one ordinary edit. Only the solve is timed, not the building.
 
 Usage: python -m benchmarks.speed.edits CASE OUT GAP SECONDS METHOD EDIT
+
+An edit from `research_edits.py` is followed by its number, as in "hours_on 14".
 """
 
 import json
@@ -12,6 +14,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 import guc_pyomo as guc
+from benchmarks.speed.research_edits import RESEARCH_EDITS
 from guc_pyomo.components.thermal.dp.compiler import compiled
 
 
@@ -95,13 +98,13 @@ def thirty_mip_blocks(model, case):
 
 
 def _add_wear(model, names):
-    """These units get a variable of their own, which pays for each rise of power."""
+    """These units get a variable of their own, which pays for each rise of power over two periods."""
     for name in names:
         block = model.thermal[name]
-        block.wear = pyo.Var(list(model.periods)[1:], within=pyo.NonNegativeReals)
+        block.wear = pyo.Var(list(model.periods)[2:], within=pyo.NonNegativeReals)
         block.wears = pyo.ConstraintList()
         for t, wear in block.wear.items():
-            block.wears.add(pyo.inequality(0, wear - block.power[t] + block.power[t - 1], None))
+            block.wears.add(pyo.inequality(0, wear - block.power[t] + block.power[t - 2], None))
         model.cost.expr += 1e-3 * sum(block.wear.values())
 
 
@@ -117,7 +120,8 @@ EDITS = {
 def main(path, out, gap, seconds, method, edit):
     problem = case = guc.read_case(path)
     if edit != "case":
-        EDITS[edit](problem := guc.build_model(case), case)
+        name, *numbers = edit.split()
+        (EDITS | RESEARCH_EDITS)[name](problem := guc.build_model(case), case, *map(float, numbers))
     compiled(wait=None)
     began = time.perf_counter()
     result = guc.solve(problem, method, float(gap), float(seconds))

@@ -36,6 +36,12 @@ REAL_TIME_RUNS = {
     "a week of February": ("2020-02-01", "2020-02-07"),
     "July": ("2020-07-01", "2020-07-31"),
 }
+EDITS_OF_A_DAY = (
+    *("unedited", "hours_on 12", "hours_on 14", "hours_on 18", "ramp_cost 2", "ramp_cost 6"),
+    *("squared_ramp_cost 0.02", "squared_ramp_cost 0.1", "electrolyser 0.37", "electrolyser 0.6"),
+    *("nadir 0.105", "nadir 0.13"),
+)
+MADE_MODELS = ("assignment 15 90 1", "lots 10 15 0", "lots 30 20 0", "lots 200 24 0")
 
 
 class Job(NamedTuple):
@@ -50,7 +56,7 @@ class Job(NamedTuple):
     hours: tuple[str, ...] = ()
     """The first and the last, for a part of the case."""
     edit: str = ""
-    """A name in `edits.EDITS`, or "case". Then only the solve is timed."""
+    """An edit for `edits.py`, "case", or a model for `other_models.py`. Then only the solve is timed."""
     seed: int | None = None
     """Of a case in `variants`, whose files are under `path`. Then too only the solve is timed."""
 
@@ -127,6 +133,27 @@ def edits(places: Places) -> Iterator[Job]:
         for edit in EDITS:
             for method in ("auto", "mip"):
                 yield Job("edits", f"{name}: {edit}", path, method, 2.5e-3, 20, edit=edit)
+
+
+def research_edits(places: Places) -> Iterator[Job]:
+    """Only the solve is timed."""
+    day = _made(places, "thesis70-day", lambda: guc.example("thesis70").window(1, 24))
+    jobs = [("thesis70, one day", day, edit, 20) for edit in EDITS_OF_A_DAY]
+    first, middle, _ = picked("ca", 3)
+    for path, hours in ((middle, 12), (middle, 20), (middle, 30), (first, 16), (first, 24)):
+        jobs.append((f"ca/{path.stem}", path, f"energy_limits {hours}", 30))
+    jobs.append(("go-73", places.find("go-73"), "case", 30))
+    for (name, path, edit, limit), method in product(jobs, ("auto", "mip")):
+        yield Job("research_edits", f"{name}: {edit}", path, method, 5e-3, limit, edit=edit)
+
+
+def other_models(places: Places) -> Iterator[Job]:
+    """Models that are no power systems. Here `mip` is HiGHS with no head start."""
+    folder = places.data / "data/assignment"
+    jobs = [(name, folder, 60) for name in ("d10100", "d20100", "e20100", "c05100", "c20200")]
+    jobs += [(name, places.scratch, 20) for name in MADE_MODELS]
+    for (name, path, limit), method in product(jobs, ("function", "auto", "mip")):
+        yield Job("other_models", name, path, method, 1e-4, limit, edit=name)
 
 
 def windows(places: Places) -> Iterator[Job]:
@@ -315,6 +342,8 @@ SUITES = {
         examples,
         scale,
         edits,
+        research_edits,
+        other_models,
         windows,
         year,
         grids,

@@ -24,7 +24,9 @@ def report(runs: pd.DataFrame, reference: Path) -> str:
         others = [method for method in BASELINES if (rows["method"] == method).any()]
         if suite == "tight":
             tables = [_by_family(rows)]
-        elif suite in ("quick", "methods", "scenarios", "real_time", "congested") or not others:
+        elif (
+            suite in ("quick", "methods", "scenarios", "real_time", "congested", "other_models") or not others
+        ):
             tables = [_each(rows)]
         else:
             tables = [table for other in others for table in _against(rows, other)]

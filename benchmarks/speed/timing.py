@@ -74,7 +74,8 @@ def _arguments(job: Job, out: Path) -> list[object]:
     if job.edit and job.method == "real-time":
         return ["-m", "benchmarks.speed.two_stages", job.path, out, job.gap, *job.hours, job.edit]
     if job.edit:
-        return ["-m", "benchmarks.speed.edits", job.path, out, job.gap, job.limit, job.method, job.edit]
+        module = "other_models" if job.suite == "other_models" else "edits"
+        return ["-m", f"benchmarks.speed.{module}", job.path, out, job.gap, job.limit, job.method, job.edit]
     common = [job.path, "--out", out, "--gap", job.gap, "--quiet"]
     if job.suite == "real_time":
         days = ["--first", job.hours[0], "--last", job.hours[1]]
