@@ -66,6 +66,7 @@ nav:
       - Run on a cluster: how-to/run-on-a-cluster.md
       - Add a kind of device: how-to/add-a-device.md
       - Write your own coordinator: how-to/write-a-coordinator.md
+      - Decompose a model of your own: how-to/decompose-any-model.md
       - Models to copy: models/README.md
   - Reference:
       - Input:
@@ -85,6 +86,7 @@ nav:
       - The Pyomo model:
           - Blocks: reference/blocks.md
           - Edits: reference/editing.md
+          - Any Pyomo model: reference/any-model.md
       - Interfaces:
           - Command line: reference/command-line.md
           - guc: reference/python.md
