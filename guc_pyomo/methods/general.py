@@ -3,8 +3,8 @@
 1. If a subproblem needs a MIP, give the whole MIP a short try, since the decomposition will be slow.
 2. Price the linking rows by the LP relaxation and radar steps, and maximise the dual by column generation.
 3. Dive in the master for a solution.
-4. Branch and price on single binaries, with further dives from the nodes.
-5. Whenever that stalls, try the whole MIP. It goes on for good once its bound has passed the tree's.
+4. Try the whole MIP. It goes on for good if its bound soon passes the decomposition's.
+5. Branch and price on single binaries, with further dives from the nodes. Whenever that stalls, go back to 4.
 """
 
 from collections.abc import Callable
@@ -27,6 +27,8 @@ from guc_pyomo.subproblems.group import FREE
 QUICK_PATIENCE = 150
 SLOW_PATIENCE = 10
 """The nodes in which the tree has to close a tenth of the gap, if its subproblems are quick and if not."""
+FIRST_TRY = 0.3
+"""The share of a small MIP's budget in which the whole MIP has to pass the root's bound."""
 FIRST_PAUSE = 3
 LONGEST_PAUSE = 24
 """The nodes between two dives. The pause doubles after each dive that gains nothing."""
@@ -45,17 +47,24 @@ def decompose_any_model(run: Run, seeded_master: Callable[[Run, np.ndarray], Mas
         ).solve()
         if run.is_done:
             return
+    mip_bound = run.best.bound
     master = seeded_master(run, merit_prices(run))
     master.converge(min(run.gap / 20, 2e-4))
     if run.is_done:
         return
+    if mip_bound >= master.value:  # HiGHS's cuts do as much as the decomposition, and sooner
+        solve_whole_mip(run)
+        return
     root = master.mix()
+    root_bound = master.value
     search_by_mip(run, np.where(root.fractional, FREE, root.rounded), work)
     if master.can_dive and run.problem.size and not run.is_done:
         dive_by_columns(run, master, subproblems.free_states(), work, None)
         if run.best.incumbent is None:
             repair_by_mip(run, root.rounded, root.fractional)
-        _branch(run, master, work, QUICK_PATIENCE if is_quick else SLOW_PATIENCE)
+        _try_whole_mip(run, int(FIRST_TRY * work), root_bound)
+        if not run.is_done:
+            _branch(run, master, work, QUICK_PATIENCE if is_quick else SLOW_PATIENCE)
     if not run.is_done:
         solve_whole_mip(run)
 
@@ -79,11 +88,13 @@ def _branch(run: Run, master: Master, work: int, patience: int) -> None:
         tree.search(dives.at_node, patience * 2**turn)
         if not tree.can_close_gap():
             return
-        _try_whole_mip(run, work * 2**turn)
+        _try_whole_mip(run, work * 2**turn, run.best.bound)
 
 
-def _try_whole_mip(run: Run, work: int) -> None:
-    to_pass = run.best.bound
+def _try_whole_mip(run: Run, work: int, to_pass: float) -> None:
+    """Search the whole MIP within a budget of work, or to its end if its bound passes this one by then."""
+    if run.is_done:
+        return
     effort = Effort(should_stop=lambda bound, done: done > work and bound < to_pass)
     MipSearch(run, "mip", effort=effort, least_outside=inf).solve()
 

@@ -26,6 +26,9 @@ from guc_pyomo.subproblems.workers import BlockWorkers
 
 log = logging.getLogger("guc_pyomo")
 
+MOST_SAMPLES = 4
+"""The most answers to one question that are checked by a MIP without being asked. Each costs a slow solve."""
+
 
 class MipBlock(NamedTuple):
     """One subproblem's own rows, over the columns of the whole program."""
@@ -122,7 +125,7 @@ class _BlockPricing:
                 continue
             if (answer := own_solver.solve(request.cost, held)) is not None:
                 found[i] = answer
-            if answer is None or own_solver.needs_check(self._checks_solvers):
+            if answer is None or own_solver.needs_check(self._checks_solvers, len(requests) < MOST_SAMPLES):
                 requests[i] = request
         for i, answer in self._workers.solve(requests).items() if requests else ():
             if i in found and (own_solver := self._group.blocks[i].own_solver) is not None:

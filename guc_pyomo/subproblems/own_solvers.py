@@ -1,8 +1,8 @@
 """Solvers that take the place of one block's MIP, and the checks on those that a user has written.
 
 A bound is valid only if every answer is optimal, which cannot be proved without solving the MIP. So each
-answer is checked for feasibility and against the solver's earlier answers. The first, the tenth, the
-hundredth and so on are checked against the MIP too.
+answer is checked for feasibility and against the solver's earlier answers. A sample of them, which
+grows ever thinner, is checked against the MIP too.
 """
 
 from abc import ABC, abstractmethod
@@ -37,8 +37,8 @@ class OwnSolver(ABC):
         Returns None to leave this question to the MIP.
         """
 
-    def needs_check(self, is_asked_for: bool) -> bool:
-        """Return whether the last answer is to be compared with the MIP's."""
+    def needs_check(self, is_asked_for: bool, may_sample: bool) -> bool:
+        """Return whether the last answer is to be compared with the MIP's, on request or as a sample."""
         return False
 
     def check(self, cost: np.ndarray, own: BlockAnswer, other: BlockAnswer, source: str) -> None:
@@ -99,12 +99,12 @@ class UsersSolver(OwnSolver):
         is_within = (block.lower - TOLERANCE <= x) & (x <= block.upper + TOLERANCE)
         return np.asarray(~is_within | (block.integer & (np.abs(x - x.round()) > TOLERANCE)))
 
-    def needs_check(self, is_asked_for: bool) -> bool:
+    def needs_check(self, is_asked_for: bool, may_sample: bool) -> bool:
         self._answer_count += 1
-        is_due = self._answer_count == self._next_check
-        if is_due:
-            self._next_check *= 10
-        return is_asked_for or is_due
+        is_sampled = may_sample and self._answer_count >= self._next_check
+        if is_sampled:
+            self._next_check = 10 * self._answer_count
+        return is_asked_for or is_sampled
 
     def check(self, cost: np.ndarray, own: BlockAnswer, other: BlockAnswer, source: str) -> None:
         size = np.abs(cost) @ np.maximum(np.abs(own.x), np.abs(other.x)) + self.block.price
