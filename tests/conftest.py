@@ -45,6 +45,7 @@ SPARSE_SWEEPS = {
 
 SHARE = 0.1
 SHARES = {
+    "test_a_random_model_of_blocks_agrees_with_scip": 0.06,
     "test_a_random_egret_file_has_egrets_optimum_or_names_what_differs": 0.04,
     "test_a_random_pypsa_network_has_pypsas_optimum_or_names_what_differs": 0.05,
     "test_the_result_is_valid_keeps_the_commitment_and_sees_no_later_value": 0.02,

@@ -145,7 +145,7 @@ class RadarMultiplier(Thresholds):
         recent: deque[np.ndarray] = deque(maxlen=2 * STEADY)
         bounded_problem = None
         multiplier = None
-        for attempt in range(ATTEMPTS if self.safeguards else 1):
+        for attempt in range(ATTEMPTS if self.safeguards and run.problem.is_power_system else 1):
             # Phase 1 is run again only if lazy rows have made a new Problem since its last run.
             if self.phases != "schedule" and bounded_problem is not run.problem:
                 bounded_problem = run.problem
@@ -326,7 +326,8 @@ class RadarMultiplier(Thresholds):
             has_converged = not has_new_rows and mismatch.max(initial=0.0) < self.tolerance
             has_settled = nearly_agree and commitments.steady_for >= STEADY
             is_cycling = penalties[0].is_capped and commitments.since_new > CYCLE
-            needs_repair_now = self.safeguards and run.best.incumbent is None and half_time.remaining <= 0
+            needs_mip = run.best.incumbent is None or not run.problem.is_power_system
+            needs_repair_now = self.safeguards and needs_mip and half_time.remaining <= 0
             if run.is_done or has_converged or has_settled or is_cycling or needs_repair_now:
                 return
             is_stuck = self.safeguards and self.alpha == 1 and commitments.steady_for > 0 and not nearly_agree

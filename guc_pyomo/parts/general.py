@@ -6,16 +6,17 @@ The variables and the constraints keep their names and indices. Params are repla
 from collections import ChainMap, defaultdict
 from collections.abc import Iterable
 from hashlib import blake2b
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core import Any as AnyIndex
-from pyomo.core import Binary, Block, ConcreteModel, Constraint, Integers, Reals, Set, Var
+from pyomo.core import Binary, Block, ConcreteModel, Constraint, Integers, Reals, Set, Suffix, Var
 from pyomo.core.expr import identify_mutable_parameters, identify_variables, replace_expressions
 
 from guc_pyomo.errors import ModelError
 from guc_pyomo.parts.base import Parts
 from guc_pyomo.parts.coupling import Coupled, add_objective
+from guc_pyomo.problem.additions import clear_duals, import_duals
 from guc_pyomo.problem.compile.connected import NO_PART, members_of_parts
 from guc_pyomo.problem.general.compile import (
     LinearModel,
@@ -24,6 +25,7 @@ from guc_pyomo.problem.general.compile import (
     read_linear_model,
 )
 from guc_pyomo.problem.general.problem import GeneralSource
+from guc_pyomo.problem.solution import ModelSolution
 from guc_pyomo.problem.source import Directions
 from guc_pyomo.processes.clock import Clock
 
@@ -49,15 +51,21 @@ class GeneralParts(Parts):
         self._units = {}
         columns = members_of_parts(structure.of_columns, structure.part_count)
         rows = members_of_parts(structure.of_rows, structure.part_count)
+        self._constraints: list[tuple[Any, Any]] = []
+        """Each constraint of the model, with the one that stands for it in a part."""
         twins: dict[int, Any] = {}
         for key, own_columns, own_rows in zip(keys, columns, rows, strict=True):
-            self._units[key], own = _restated(str(key), model, linear, own_columns, own_rows, own_columns)
+            self._units[key], own, stated = _restated(
+                str(key), model, linear, own_columns, own_rows, own_columns
+            )
+            self._constraints += stated
             twins |= own
 
         linking = np.flatnonzero(structure.of_rows == NO_PART)
         own_columns = np.flatnonzero(structure.of_columns == NO_PART)
         used = np.union1d(own_columns, linear.program.rows.matrix[linking].indices).astype(int)
-        self.system, own = _restated(model.name, model, linear, used, linking, own_columns)
+        self.system, own, stated = _restated(model.name, model, linear, used, linking, own_columns)
+        self._constraints += stated
         if linear.program.offset:
             self.system.duplication.objective.expr += linear.program.offset
         self._copies = [(own[column], twins[column]) for column in used.tolist() if column in twins]
@@ -72,13 +80,9 @@ class GeneralParts(Parts):
             Coupled(compile_general(self._source(), Clock()))  # fills the blocks `duplication`
 
     def _source(self) -> GeneralSource:
-        if (
-            _fingerprint(read_linear_model(general_source(self.model, Directions()), Clock()))
-            != self._fingerprint
-        ):
-            raise ModelError(
-                f"the model {self.model.name} has changed since it was decomposed; decompose it again"
-            )
+        now = read_linear_model(general_source(self.model, Directions()), Clock())
+        if _fingerprint(now) != self._fingerprint:
+            raise ModelError("the model has changed since it was decomposed; decompose it again")
         return GeneralSource(
             self.system,
             NO_RECORD,
@@ -94,6 +98,15 @@ class GeneralParts(Parts):
         """Give the model that was decomposed the values of the parts' variables."""
         for variable, twin in self._twins:
             variable.set_value(twin.value, skip_validation=True)
+
+    def pass_on_duals(self, solution: ModelSolution) -> None:
+        """Give the model that was decomposed the duals of the parts' constraints, if it asks for them."""
+        if (suffix := clear_duals(self.model)) is None:
+            return
+        found = ConcreteModel()
+        found.dual = Suffix(direction=Suffix.IMPORT)
+        import_duals(found, [solution], [-1.0 if self._is_negated else 1.0])
+        suffix.update((own, found.dual[twin]) for own, twin in self._constraints if twin in found.dual)
 
     def __repr__(self) -> str:
         return f"<Parts: the system and {len(self._units)} subproblems, with {len(self._copies):,} copies>"
@@ -120,10 +133,18 @@ def _fingerprint(model: LinearModel) -> bytes:
     return digest.digest()
 
 
+class _Restated(NamedTuple):
+    model: Any
+    variables: dict[int, Any]
+    """By column."""
+    constraints: list[tuple[Any, Any]]
+    """Pairs of an original and its twin."""
+
+
 def _restated(
     name: str, model: Any, linear: LinearModel, columns: np.ndarray, rows: np.ndarray, paid: np.ndarray
-) -> tuple[Any, dict[int, Any]]:
-    """Return a model of these columns and rows, and its variables. Only the `paid` columns have a cost."""
+) -> _Restated:
+    """Return a model of these columns and rows. Only the `paid` columns have a cost."""
     program = linear.program
     constraints = [linear.constraints[row] for row in rows]
     variables = {id(linear.variables[column]): linear.variables[column] for column in columns}
@@ -140,9 +161,9 @@ def _restated(
         twin.set_value(variable.value, skip_validation=True)
         twin.fixed = variable.fixed
     by_column = {column: twins[id(linear.variables[column])] for column in columns.tolist()}
-    _add_constraints(part, model, constraints, twins)
+    stated = _add_constraints(part, model, constraints, twins)
     add_objective(part, sum(float(program.cost[c]) * by_column[c] for c in paid.tolist() if program.cost[c]))
-    return part, by_column
+    return _Restated(part, by_column, stated)
 
 
 def _add_members(part: Any, model: Any, variables: Iterable[Any]) -> dict[int, Any]:
@@ -154,8 +175,11 @@ def _add_members(part: Any, model: Any, variables: Iterable[Any]) -> dict[int, A
     return twins
 
 
-def _add_constraints(part: Any, model: Any, constraints: list[Any], twins: dict[int, Any]) -> None:
-    """Give the part these constraints over its own variables, with numbers in place of Params."""
+def _add_constraints(
+    part: Any, model: Any, constraints: list[Any], twins: dict[int, Any]
+) -> list[tuple[Any, Any]]:
+    """Give the part these constraints, with numbers in place of Params. Returns each with its twin."""
+    stated = []
     for members in _by_component(constraints):
         component = _add_component(part, model, members, Constraint)
         for constraint in members:
@@ -166,6 +190,8 @@ def _add_constraints(part: Any, model: Any, constraints: list[Any], twins: dict[
             body = replace_expressions(body, ChainMap(twins, numbers, absent), remove_named_expressions=True)
             if lower is not None or upper is not None:
                 component[constraint.index()] = (body, upper) if lower == upper else (lower, body, upper)
+                stated.append((constraint, component[constraint.index()]))
+    return stated
 
 
 def _by_component(members: Iterable[Any]) -> Iterable[list[Any]]:

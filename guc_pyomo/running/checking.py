@@ -5,6 +5,7 @@ from typing import Any
 from guc_pyomo import results
 from guc_pyomo.case import Case
 from guc_pyomo.results import Result, Validation
+from guc_pyomo.results.general import ModelResult
 from guc_pyomo.results.result import without_notes
 
 
@@ -24,6 +25,10 @@ def validate(case: Case | Any, result: Result) -> Validation:
         >>> guc.validate(case, guc.solve(case)).ok
         True
     """
+    if isinstance(result, ModelResult):
+        raise TypeError(
+            "validate takes the result of a power system; Pyomo has checked this one in the solve"
+        )
     if isinstance(case, Case):
         return results.validate(case, result)
     from guc_pyomo.blocks.scenarios import has_scenarios

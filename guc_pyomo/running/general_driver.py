@@ -154,6 +154,7 @@ class GeneralDriver(Driver[ModelResult]):
         import_duals(binding.model, [solution], [1.0 if self._parts is not None else self._sense])
         if self._parts is not None:
             self._parts.pass_on_values()
+            self._parts.pass_on_duals(solution)
         names = [variable.name for variable in binding.variables]
         return pd.DataFrame(
             {"variable": names, "value": np.array([v.value for v in binding.variables], float)}

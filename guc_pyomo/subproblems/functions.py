@@ -5,6 +5,7 @@ branching: a binary that has to be 1 or 0 is given a cost so low or so high that
 """
 
 from collections.abc import Callable, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ ByVariable = dict[str, dict[Any, float]]
 """A number for each member of each Var: by the Var's name, and then by the member's index."""
 SubproblemFunction = Callable[[ByVariable], Mapping[str, Mapping[Any, float]] | None]
 
+NUMBERS = (int, float, np.bool_, Real)
 MOST_PUSH = 1e6
 """The cost that holds a binary is at most this many times the largest other one, to keep their digits."""
 
@@ -95,8 +97,12 @@ class FunctionSolver(UsersSolver):
             raise ModelError(f"{self.name} has to return values by name and index, such as {example}")
         values = np.zeros(len(costs))
         for name, members in answer.items():
+            if name not in self._places:
+                raise ModelError(f"{self.name} gave values for {name!r}, which is not among its costs")
             for index, value in members.items():
-                if (place := self._places.get(name, {}).get(index)) is not None:
+                if not isinstance(value, NUMBERS):
+                    raise ModelError(f"{self.name} gave {value!r} for {name}[{index!r}], which is no number")
+                if (place := self._places[name].get(index)) is not None:
                     values[place] = value
                 elif value:
                     raise ModelError(

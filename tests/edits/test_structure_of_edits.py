@@ -7,6 +7,7 @@ import pytest
 import guc_pyomo as guc
 from tests.support.cases import random_units, tiny, unit
 from tests.support.reference import plain_optimum
+from tests.support.studies import random_study
 
 PERIODS = 8
 OTHER_METHODS = (
@@ -143,6 +144,26 @@ def test_an_edit_with_structure_agrees_with_scip(seed, edit):
         assert not isinstance(method, str) or result.status == "optimal"
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_ramp_costs_and_budgets_agree_with_scip_beside_every_feature(seed):
+    case = random_study(seed, plants=seed % 2 == 0, trips=seed % 3 == 0)
+    model, rng = guc.build_model(case), np.random.default_rng(seed)
+    model.added, model.moved = pyo.ConstraintList(), pyo.VarList(within=pyo.NonNegativeReals)
+    for name, block in model.thermal.items():
+        size, states = case.thermal.loc[name, "p_max"], model.management[name]
+        for t in model.periods:
+            moved, change = model.moved.add(), block.power[t] - (block.power[t - 1] if t > 1 else size / 2)
+            model.added.add(moved >= change + 3 * states.start[t])
+            model.added.add(moved >= -change - 2 * states.stop[t])
+            model.cost.expr += rng.uniform(0, 8) * moved
+        if rng.random() < 0.5:
+            model.added.add(sum(block.power.values()) <= rng.uniform(0.6, 0.9) * size * case.n_periods)
+    optimum, result = plain_optimum(model), guc.solve(model, gap=1e-5, time_limit=60)
+    assert result.status == ("infeasible" if optimum is None else "optimal")
+    assert optimum is None or result.cost == pytest.approx(optimum, rel=3e-5)
+    assert optimum is None or result.lower_bound <= optimum + 1e-5 * abs(optimum)
+
+
 @pytest.mark.parametrize("edit", [*ON_THE_DP, nadir, quadratic_form])
 def test_the_common_edits_stay_on_the_dp(edit):
     explanation = guc.explain(edited(edit, 1))
@@ -183,3 +204,15 @@ def test_a_function_is_asked_in_place_of_a_units_dp():
     result = guc.solve(model, gap=1e-6, solvers={"U0": names.update})
     assert {"thermal[U0].power", "management[U0].on"} <= names
     assert result.cost == pytest.approx(plain_optimum(model), rel=1e-5)
+
+
+def test_a_function_that_would_never_be_called_is_refused():
+    model = guc.build_model(guc.example("three-bus").window(1, 4))
+    with pytest.raises(guc.ModelError, match="unit Coal has a quadratic cost"):
+        guc.solve(model, solvers={"Coal": print})
+    with pytest.raises(guc.ModelError, match="there is none"):
+        guc.solve(model, solvers=print)
+    model = edited(electrolyser, 1)
+    model.cost.expr += model.electrolyser.power[1] ** 2
+    with pytest.raises(guc.ModelError, match="electrolyser has a quadratic cost"):
+        guc.solve(model, solvers=print)

@@ -56,13 +56,15 @@ def test_each_example_runs_to_its_optimum(name):
 
 
 @each_method
-def test_a_maximised_model_has_an_upper_bound_and_duals_of_its_own_sign(method):
+@pytest.mark.parametrize("split", [lambda model: model, guc.decompose], ids=["whole", "parts"])
+def test_a_maximised_model_has_an_upper_bound_and_duals_of_its_own_sign(method, split):
     model = two_shops()
     model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    result = guc.solve(model, method)
+    result = guc.solve(split(model), method)
     assert result.objective == pytest.approx(22)
     assert result.bound >= 22 - 1e-9
     assert model.dual[model.items_left] == pytest.approx(4)
+    assert model.dual[model.shop[1].room] == pytest.approx(1)
     assert result.variables.set_index("variable")["value"]["shop[2].sells"] == pytest.approx(2)
 
 
@@ -140,6 +142,20 @@ def test_a_nonlinear_model_is_refused_by_name():
         guc.solve(model)
 
 
+@pytest.mark.parametrize("value", [0.5, 2, None])
+def test_a_variable_that_is_fixed_outside_its_domain_is_refused_by_name(value):
+    model = two_shops()
+    model.shop[1].opens.fix(value, skip_validation=True)
+    with pytest.raises(guc.ModelError, match=r"shop\[1\].opens is fixed"):
+        guc.solve(model)
+
+
+def test_validate_says_that_it_is_for_power_systems():
+    model = two_shops()
+    with pytest.raises(TypeError, match="of a power system"):
+        guc.validate(model, guc.solve(model))
+
+
 def greedy(agent):
     def solve(costs):
         room, chosen = DATA.room[agent], {}
@@ -164,6 +180,7 @@ def test_a_function_that_is_not_exact_is_found_out(check_solvers):
         ({0: lambda costs: {"x": dict.fromkeys(costs["x"], 1)}}, r"break the constraint fit\[0\]"),
         ({0: lambda costs: {"x": {(0, 0): 0.5}}}, r"0.5 for x\[0,0\]"),
         ({0: lambda costs: {"y": {0: 1}}}, "not among its costs"),
+        ({0: lambda costs: {"x": {(0, 0): "yes"}}}, "which is no number"),
         ({0: lambda costs: [1, 0]}, "by name and index"),
         ({7: greedy(0)}, "the subproblems are 0, 1"),
     ],

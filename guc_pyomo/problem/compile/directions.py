@@ -35,6 +35,7 @@ def constraints_named(model: Any, constraints: Any) -> list[Any]:
     for given in as_list(constraints):
         found = model.find_component(given) if isinstance(given, str) else given
         if getattr(found, "ctype", None) is not Constraint or found.model() is not model.model():
-            raise ModelError(f"{getattr(given, 'name', given)} is not a constraint of this model")
+            hint = ", but of another" if getattr(found, "ctype", None) is Constraint else ""
+            raise ModelError(f"{getattr(given, 'name', given)} is not a constraint of this model{hint}")
         members |= {id(c): c for c in (found.values() if found.is_indexed() else [found]) if c.active}
     return list(members.values())

@@ -70,6 +70,11 @@ def with_functions(
     def part_of(variable: Any) -> int:
         return int(owner[binding.column_of.get(id(variable), -1)])
 
+    if EVERY_SUBPROBLEM in solvers and not parts:
+        raise ModelError(
+            "a single function in solvers is for the subproblems that edits have added, and there is none; "
+            "for a thermal unit, pass solvers={name: function}"
+        )
     parts = list(parts)
     for k, function in solvers_by_part(solvers, [p.key for p in parts], binding.model, part_of).items():
         make = partial(_function_solver, function, parts[k].name, binding, np.sort(parts[k].columns))
@@ -86,8 +91,9 @@ def _function_solver(
     constraints: list[Any],
 ) -> FunctionSolver:
     variables = [binding.variables[column] for column in columns]
-    if any(variables[place] is None for place in block.rows.matrix.indices):
-        raise ModelError(f"{name} has the square of a sum in its cost, so its solver cannot be a function")
+    is_binary = block.integer & (block.lower >= 0) & (block.upper <= 1)
+    if block.square[~is_binary].any() or any(variables[place] is None for place in block.rows.matrix.indices):
+        raise ModelError(f"{name} has a quadratic cost, but a solver of your own is given only linear costs")
     return FunctionSolver(function, name, block, constraints, variables, binding.column_scale[columns])
 
 

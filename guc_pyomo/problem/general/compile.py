@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.core import Constraint, minimize
+from pyomo.core import Constraint, Var, minimize
 
 from guc_pyomo.components.thermal.fleet import Fleet
 from guc_pyomo.errors import ModelError
@@ -65,6 +65,9 @@ def read_linear_model(source: GeneralSource, clock: Clock) -> LinearModel:
         compiler.columns[id(copy)] = compiler.column(original)
     for root in source.roots:
         refuse_unknown_components(root)
+        for variable in root.component_data_objects(Var, active=True):
+            if variable.fixed:
+                domain_of(variable)  # refuses a value that is missing, or is outside the domain
         for count, constraint in enumerate(root.component_data_objects(Constraint, active=True)):
             if count % 64 == 0:
                 clock.check()
