@@ -4,6 +4,8 @@ Multipliers, anchors and penalties go into the Params of each model's block `dup
 back from its variables. A model is numbered by its unit, or SYSTEM.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,6 +82,25 @@ class Coupled:
             numbers = np.zeros(len(own)) if values is None else values[own] * self._scale[own] ** power
             for param, number in zip(block.component(name).values(), numbers.tolist(), strict=True):
                 param._value = number
+
+    @contextmanager
+    def copies_within_ranges(self) -> Iterator[None]:
+        """Give the system's unbounded copies, for a while, the ranges that the subproblems' rows imply.
+
+        Without those, a price could make the system's subproblem unbounded.
+        """
+        lower, upper = self._problem.system.ranges()
+        unbounded = [
+            (c, copy, copy.lower, copy.upper) for c, copy in self._copies.items() if None in copy.bounds
+        ]
+        try:
+            for column, copy, _, _ in unbounded:
+                scale = self._scale[column]
+                copy.bounds = float(lower[column] * scale), float(upper[column] * scale)
+            yield
+        finally:
+            for _, copy, least, most in unbounded:
+                copy.bounds = least, most
 
     def _variables(self, i: int) -> dict[int, Any]:
         """The variables of model i, by column. The system's include its copies."""

@@ -51,8 +51,8 @@ def test_a_random_model_of_blocks_agrees_with_scip(seed, method, has_functions):
     assert_agrees(result, model, optimum_of(seed))
 
 
-@pytest.mark.parametrize("method", ["auto", "mip", "pyomo"])
-@pytest.mark.parametrize("seed", range(30, 36))
+@pytest.mark.parametrize("method", ["pyomo", "auto", "mip"])
+@pytest.mark.parametrize("seed", range(32, 38))
 def test_the_parts_of_a_random_model_agree_with_scip(seed, method):
     model, linking, solvers = random_model(seed)
     parts = guc.decompose(model, linking)

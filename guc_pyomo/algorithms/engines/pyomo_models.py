@@ -1,5 +1,6 @@
 """The two sides of the duplication as the Pyomo models of `decompose`, solved at their Params."""
 
+from contextlib import nullcontext
 from math import inf
 
 import numpy as np
@@ -49,16 +50,23 @@ class PyomoEngine(ArrayEngine):
                 return Solved(value(the_objective(model)), outcome.bound, {})
             # The named solver gave no solution or no bound, so the package's own solver takes over.
         if i not in self._compiled:
-            compiler = Compiler()
-            plants = intact_plants(model) if i == SYSTEM and run.problem.is_power_system else []
-            add_constraints(
-                compiler, model, model.component_data_objects(Constraint, active=True), plants, run.clock
-            )
-            self._compiled[i] = CompiledModel(model, i != SYSTEM, compiler, run.problem.system.price)
+            needs_ranges = i == SYSTEM and not run.problem.is_power_system
+            with self._coupled.copies_within_ranges() if needs_ranges else nullcontext():
+                self._compiled[i] = self._compile(i)
         solved = self._compiled[i].solve(run.clock, bound)
         if bound and solved.bound == -inf:
             raise SolverError(f"subproblem {model.name} gives no safe bound; bound the added variables")
         return solved
+
+    def _compile(self, i: int) -> CompiledModel:
+        run = self.run
+        model = self._coupled.models[i]
+        compiler = Compiler()
+        plants = intact_plants(model) if i == SYSTEM and run.problem.is_power_system else []
+        add_constraints(
+            compiler, model, model.component_data_objects(Constraint, active=True), plants, run.clock
+        )
+        return CompiledModel(model, i != SYSTEM, compiler, run.problem.system.price)
 
     def subproblems(self, coupling: Coupling, which: np.ndarray | None = None) -> Answers:
         problem = self.run.problem
