@@ -58,6 +58,7 @@ SHARES = {
 """The share of its seeds that a test takes in `make test`, and the smaller shares of the slowest tests."""
 
 HALVED = {
+    "test_a_random_model_of_blocks_agrees_with_scip",
     "test_the_result_is_valid_keeps_the_commitment_and_sees_no_later_value",
     "test_edits_across_random_scenarios_agree_with_a_plain_pyomo_solve",
     "test_every_method_agrees_with_an_independent_extensive_form",
@@ -82,6 +83,10 @@ SLOW = (
     "test_egrets_instances_with_every_service_come_near_their_optima_and_say_why_not_nearer",
     "test_cases_on_a_scheduler_survive_a_bad_case_and_a_killed_worker",
     "test_each_of_its_own_fixtures_is_solved_or_refused_by_name",
+    "test_each_example_runs_to_its_optimum[assignment",
+    "test_compare_takes_any_model_and_plots_by_iteration[2",
+    "test_auto_prices_a_store_with_a_minimum_rate_and_branches_on_its_modes[1]",
+    "test_an_edit_to_such_a_block_is_honoured_by_a_mip_in_place_of_its_solver",
     "test_a_horizon_too_long_to_model_in_full",
     "test_a_coordinator_of_ones_own_finds_the_dual_bound",
     "test_radar_and_mip_reach_the_optimum_with_such_a_store[radar-1]",
