@@ -48,6 +48,11 @@ if TYPE_CHECKING:
     from guc_pyomo.simulation import Window as Window
     from guc_pyomo.simulation import simulate as simulate
     from guc_pyomo.simulation import simulate_all as simulate_all
+    from guc_pyomo.studies.adequacy.credit import CapacityCredit as CapacityCredit
+    from guc_pyomo.studies.adequacy.credit import capacity_credit as capacity_credit
+    from guc_pyomo.studies.adequacy.maintenance import plan_maintenance as plan_maintenance
+    from guc_pyomo.studies.adequacy.run import adequacy as adequacy
+    from guc_pyomo.studies.adequacy.study import AdequacyStudy as AdequacyStudy
     from guc_pyomo.subproblems.declared import Subproblem as Subproblem
     from guc_pyomo.tables.schema import Column as Column
     from guc_pyomo.tables.schema import Output as Output
@@ -62,6 +67,8 @@ provide("other formats", "guc_pyomo.interop.read")
 provide("writing to PyPSA", "guc_pyomo.interop.pypsa.write_back:write_to_pypsa")
 provide("pictures", "guc_pyomo.reporting.pictures")
 provide("report", "guc_pyomo.reporting.report:write_report")
+provide("adequacy pictures", "guc_pyomo.reporting.plots.adequacy")
+provide("adequacy report", "guc_pyomo.reporting.adequacy:write_adequacy_report")
 
 _HOMES = {
     "case": ("Case", "CaseError", "CaseWarning", "read_case", "read_egret", "read_matpower"),
@@ -73,6 +80,10 @@ _HOMES = {
     "blocks": ("build_model",),
     "running.solve": ("solve",),
     "simulation": ("Window", "simulate", "simulate_all"),
+    "studies.adequacy.run": ("adequacy",),
+    "studies.adequacy.study": ("AdequacyStudy",),
+    "studies.adequacy.credit": ("CapacityCredit", "capacity_credit"),
+    "studies.adequacy.maintenance": ("plan_maintenance",),
     "methods": ("Auto", "Mip", "RadarMultiplier"),
     "algorithms.history": ("Iteration",),
     "running.comparison": ("Comparison", "compare"),

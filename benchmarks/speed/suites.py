@@ -36,6 +36,10 @@ REAL_TIME_RUNS = {
     "a week of February": ("2020-02-01", "2020-02-07"),
     "July": ("2020-07-01", "2020-07-31"),
 }
+PEAK_WEEKS = {
+    "week of the peak load": ("2020-08-24", "2020-08-30"),
+    "week of the peak net load": ("2020-07-24", "2020-07-30"),
+}
 EDITS_OF_A_DAY = (
     *("unedited", "hours_on 12", "hours_on 14", "hours_on 18", "ramp_cost 2", "ramp_cost 6"),
     *("squared_ramp_cost 0.02", "squared_ramp_cost 0.1", "electrolyser 0.37", "electrolyser 0.6"),
@@ -59,6 +63,8 @@ class Job(NamedTuple):
     """An edit for `edits.py`, "case", or a model for `other_models.py`. Then only the solve is timed."""
     seed: int | None = None
     """Of a case in `variants`, whose files are under `path`. Then too only the solve is timed."""
+    samples: int | None = None
+    """Of an adequacy study. Its method is then its detail or "assetra", and `edit` is its variant."""
 
 
 class Places(NamedTuple):
@@ -300,6 +306,29 @@ def scenarios(places: Places) -> Iterator[Job]:
         yield from (Job("scenarios", f"rts-gmlc/{day}, 20 of wind", made, method, 1e-2) for method in both)
 
 
+def adequacy(places: Places) -> Iterator[Job]:
+    """assetra runs only if ASSETRA_PYTHON names the interpreter of an environment that has it."""
+
+    def job(name: str, path: Path, samples: int, variant: str = "", detail: str = "dispatch") -> Job:
+        label = ", ".join(filter(None, (name, variant.replace("_", " "), f"{samples:,} samples")))
+        return Job("adequacy", label, path, detail, 0.0, 3600, edit=variant, samples=samples)
+
+    rts79 = _example(places, "rts79")
+    yield job("rts79", rts79, 10_000)
+    if "ASSETRA_PYTHON" in os.environ:
+        yield job("rts79", rts79, 10_000, detail="assetra")
+    yield job("rts79", rts79, 100_000)
+    yield job("rts79", rts79, 10_000, "many_batteries")
+    rts = places.find("rts-gmlc")
+    yield job("rts-gmlc", rts, 100, "more_load")
+    for change in ("more_load", "weak_lines", "many_batteries", "three_areas_and_700_mw"):
+        yield job("rts-gmlc", rts, 1000, change)
+    yield job("rts-gmlc", rts, 50_000, "three_areas")
+    for name, days in PEAK_WEEKS.items():
+        for detail in ("dispatch", "commitment", "commitment, no screen"):
+            yield job(f"rts-gmlc, {name}", rts, 100, "more_load", detail)._replace(hours=days)
+
+
 def _variants(suite: str, seeds: range, places: Places) -> Iterator[Job]:
     for seed in seeds:
         try:
@@ -355,6 +384,7 @@ SUITES = {
         pypsa,
         real_time,
         scenarios,
+        adequacy,
         tuning,
         unseen,
     )

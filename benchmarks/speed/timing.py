@@ -23,6 +23,8 @@ OVERRUN = 30
 WINDOW_LIMIT = 30
 """Seconds for each window of a simulation."""
 RELEASES = {"release-3": "14860a9"}
+OWN_PYTHONS = {"prescient": "PRESCIENT_PYTHON", "assetra": "ASSETRA_PYTHON"}
+"""The peers that need an environment of their own, and the variables that name its interpreter."""
 ROOT = Path(__file__).parents[2]
 
 
@@ -31,7 +33,7 @@ def measure(job: Job, scratch: Path) -> dict[str, Any]:
     with TemporaryDirectory() as folder:
         out, began = Path(folder) / "out", time.perf_counter()
         with (Path(folder) / "log").open("w+") as log:
-            python = os.environ["PRESCIENT_PYTHON"] if job.method == "prescient" else sys.executable
+            python = os.environ[OWN_PYTHONS[job.method]] if job.method in OWN_PYTHONS else sys.executable
             command = [python, *map(str, _arguments(job, out))]
             process = subprocess.Popen(
                 command, stdout=log, stderr=log, cwd=home, env=os.environ | {"PYTHONPATH": str(home)}
@@ -53,8 +55,9 @@ def measure(job: Job, scratch: Path) -> dict[str, Any]:
         }
         seconds = summary["seconds"] if job.seed is not None else seconds
         row["seconds"] = summary.get("timed", seconds)
-        if job.method in ("simulate", "real-time"):
-            shutil.copytree(out, scratch.parent / job.suite / job.case, dirs_exist_ok=True)
+        row["megabytes"] = summary.get("megabytes", row["megabytes"])
+        if job.method in ("simulate", "real-time") or job.samples:
+            shutil.copytree(out, scratch.parent / job.suite / job.case / job.method, dirs_exist_ok=True)
         elif (out / "history.csv").exists():
             found = pd.read_csv(out / "history.csv").dropna(subset="cost")["seconds"]
             row["first_schedule"] = seconds - summary["seconds"] + found.min() if len(found) else None
@@ -65,6 +68,19 @@ def _arguments(job: Job, out: Path) -> list[object]:
     method = "auto" if job.method in RELEASES else job.method
     if job.seed is not None:
         return [Path(__file__).with_name("solve_variant.py"), job.seed, job.path, out, method, job.limit]
+    if job.method == "assetra":
+        return ["-P", Path(__file__).with_name("with_assetra.py"), job.path, out, job.samples]
+    if job.samples:
+        return [
+            "-m",
+            "benchmarks.speed.adequacy",
+            job.path,
+            out,
+            job.method,
+            job.samples,
+            job.edit,
+            *job.hours,
+        ]
     if job.method == "egret":
         return ["-m", "benchmarks.speed.peer", job.path, out, job.gap, job.limit, *job.hours]
     if job.method == "prescient":

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from guc_pyomo.case.outages import check_outages
+from guc_pyomo.case.reliability import check_reliability
 from guc_pyomo.case.scenario_series import (
     check_probabilities,
     refuse_scenarios_as_columns,
@@ -97,6 +98,8 @@ def assemble(draft: Draft) -> dict[str, Any]:
         if "outages" in sheets:
             calendar = Calendar(stamps, hours, periods.day_first, periods.are_intervals, periods.are_ends)
             check_outages(reading, calendar)
+    if "reliability" in sheets and is_built_in("reliability"):
+        check_reliability(reading)
     _resolve_references(reading, has_network)
     for component in registered():
         if not sheets.keys().isdisjoint(component.tables()):

@@ -9,7 +9,7 @@ import pandas as pd
 from guc_pyomo.case.alignment import aligned
 from guc_pyomo.case.scenario_series import stacked
 from guc_pyomo.case.scenarios import outages_differ, scenario_count
-from guc_pyomo.case.schema import schemas
+from guc_pyomo.case.schema import is_built_in, schemas
 from guc_pyomo.components.constraints.terms import BURNT
 from guc_pyomo.data.case import AnyCase, CaseData, attribute, differs
 from guc_pyomo.data.result import ResultData
@@ -18,7 +18,7 @@ from guc_pyomo.tables.schema import Records, Series
 from guc_pyomo.tables.spelling import Names
 from guc_pyomo.tables.wording import some
 
-_BY_TABLE_AND_DEVICE = ("outages", "reserve_providers", "constraint_terms")
+_BY_TABLE_AND_DEVICE = ("outages", "reliability", "reserve_providers", "constraint_terms")
 """The tables that name a device of any kind, in the columns `table` and `device`."""
 
 
@@ -195,7 +195,7 @@ class _Dropping:
                     self._drop_columns(name, names)
             elif schema.by_device is not None and schema.by_device.refers_to == table:
                 self._drop_columns(name, names)
-            elif name in _BY_TABLE_AND_DEVICE:
+            elif name in _BY_TABLE_AND_DEVICE and is_built_in(name):
                 rows = self._table(name)
                 self._keep(name, ~((rows["table"] == table) & rows["device"].isin(names)))
             for column in self._records(name).columns if isinstance(schema, Records) else ():

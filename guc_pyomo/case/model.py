@@ -12,6 +12,7 @@ from guc_pyomo.case.assemble import Draft, assemble
 from guc_pyomo.case.changes import fit_to_fuels, with_commitment, with_device, without_devices
 from guc_pyomo.case.display import case_html, case_repr
 from guc_pyomo.case.horizon import after, window
+from guc_pyomo.case.reliability import of_remaining_devices
 from guc_pyomo.case.resampling import resampled
 from guc_pyomo.case.scenarios import first_scenario
 from guc_pyomo.case.schema import attributes, is_built_in, schemas, stated_columns
@@ -118,8 +119,12 @@ class Case(CaseData):
         given = {key: value for key, value in vars(self).items() if key in SETTINGS} | self._stated_tables()
         if "load" in changes:
             given["period_hours"] = None  # the new load's time stamps may tell another
+        notes: list[str] = []
+        if "reliability" not in changes and self.has_built_in("reliability"):
+            given["reliability"], notes = of_remaining_devices(self, changes)
         given = fit_to_fuels(self, given | changes)
         draft = _draft(given)
+        draft.found.warnings += notes
         draft.default_hours = self.period_hours
         draft.default_stamps = self.timestamps
         draft.own_columns = {} if "format" in changes else self.own_columns

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from guc_pyomo.case.outages import OUTAGES
+from guc_pyomo.case.reliability import RELIABILITY
 from guc_pyomo.components.component import Component
 from guc_pyomo.components.registry import outside_components, registered
 from guc_pyomo.data.case import attribute
@@ -44,6 +45,7 @@ def _schemas(components: tuple[Component, ...]) -> dict[str, Schema]:
         "load": tables["load"],
         **tables,
         "outages": OUTAGES,
+        "reliability": tables.get("reliability", RELIABILITY),
         "price_divisors": PRICE_DIVISORS,
         "scenarios": tables.get("scenarios", SCENARIOS),
         **by_period,
@@ -51,7 +53,7 @@ def _schemas(components: tuple[Component, ...]) -> dict[str, Schema]:
 
 
 def is_built_in(table: str) -> bool:
-    """False for a table of format 3 whose name an outside component has taken, as it could in release 2."""
+    """False for a table whose name an outside component has taken, as it could in an earlier release."""
     return not any(table in component.tables() for component in outside_components()) and table in schemas()
 
 

@@ -15,6 +15,7 @@ from typer import Argument, Option
 
 import guc_pyomo as guc
 from guc_pyomo.cli import terminal
+from guc_pyomo.cli.adequacy import adequacy
 from guc_pyomo.cli.arguments import (
     CasePath,
     CasePaths,
@@ -141,6 +142,7 @@ def solve(
 
 
 app.command(epilog="Example: guc simulate case --out year --step 24 --lookahead 24")(simulate)
+app.command(epilog="Example: guc adequacy case --samples 10000 --out study")(adequacy)
 
 
 @app.command(epilog="Example: guc compare case --method auto,mip --out comparison")

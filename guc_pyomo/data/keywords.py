@@ -75,6 +75,8 @@ class CaseKeywords:
     """Factors that change by period, for the terms of constraints."""
     outages: pd.DataFrame
     """Outages and deratings of units, renewables, reservoirs, stores, links and lines."""
+    reliability: pd.DataFrame
+    """How often each device fails, and how much maintenance it needs."""
     price_divisors: pd.DataFrame
     """What a result's prices are divided by."""
     scenarios: pd.DataFrame
@@ -230,6 +232,7 @@ class CaseKeywords:
         constraint_terms: Any = None,
         term_weights: Any = None,
         outages: Any = None,
+        reliability: Any = None,
         price_divisors: Any = None,
         scenarios: Any = None,
         thermal_p_min: Any = None,

@@ -150,6 +150,13 @@ class Placement:
             raise TypeError(f"executor must be a concurrent.futures executor or a Dask Client, not {kind}")
         self._addresses: list[str] = []
 
+    @property
+    def size(self) -> int:
+        """How many workers there are. Threads do not count, since they would share one interpreter."""
+        if self._client is not None:
+            return max(len(self._client.nthreads()), 1)
+        return int(getattr(self._executor, "_max_workers", None) or os.cpu_count() or 1)
+
     def submit(self, number: int | None, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         """Start a call. If `number` is None, any worker may take it."""
         executor = self._executor

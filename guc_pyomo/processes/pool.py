@@ -1,4 +1,4 @@
-"""The one pool of workers. It serves scenarios, MIP blocks and batches of solves, locally or on Dask.
+"""The one pool of workers, local or on Dask. It serves scenarios, samples, MIP blocks and batches of solves.
 
 A pool holds *states* by key, such as a batch of compiled scenarios. Each state stays on one worker, so a call
 has to send only its arguments. If that worker is lost, another one makes the state again, and repeats the
@@ -8,11 +8,12 @@ calls that had changed it. The answers are therefore the same wherever the state
 import logging
 import time
 import uuid
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import count
+from itertools import chain, count, islice
 from typing import Any, TypeVar
 
 from guc_pyomo.errors import SolverError
@@ -38,6 +39,24 @@ class _StateRecord:
     make: Callable[[Clock], Any]
     calls: list[Call] = field(default_factory=list)
     is_sent: bool = False
+
+
+@dataclass
+class _SharedWork:
+    """The tasks of one `share_out`, by their position."""
+
+    make: Callable[[Clock], Any]
+    function: Callable[..., Any]
+    waiting: Iterator[tuple[int, Any]]
+    begun: dict[int, Any] = field(default_factory=dict)
+    pending: dict[Future[Reply], tuple[int, int]] = field(default_factory=dict)
+    """The worker's key and the task's position, for each reply that is due."""
+    losses: dict[int, int] = field(default_factory=lambda: defaultdict(int))
+    values: dict[int, Any] = field(default_factory=dict)
+
+    def finish(self, position: int, reply: Reply) -> None:
+        self.values[position] = _value(reply)
+        del self.begun[position]
 
 
 class _ExecutorFailed(Exception):
@@ -89,16 +108,17 @@ class WorkerPool:
         try:
             self._gather(calls, values, clock)
         except _ExecutorFailed as failure:
-            log.warning(
-                "The executor failed (%r); this process does its work from here on", failure.__cause__
-            )
-            self._placement = None
-            self.cores = 1
+            self._go_on_here(failure)
             self._gather({key: call for key, call in calls.items() if key not in values}, values, clock)
         if is_repeated:
             for key, call in calls.items():
                 self._states[key].calls.append(call)
         return {key: values[key] for key in calls}
+
+    def _go_on_here(self, failure: _ExecutorFailed) -> None:
+        log.warning("The executor failed (%r); this process does its work from here on", failure.__cause__)
+        self._placement = None
+        self.cores = 1
 
     def _gather(self, calls: Mapping[K, Call], values: dict[K, Any], clock: Clock) -> None:
         """Make the calls, and put what they return into `values`."""
@@ -163,6 +183,71 @@ class WorkerPool:
         if number not in self._processes:
             self._processes[number] = LocalProcess.borrow()
         return self._processes[number]
+
+    # Tasks that any copy of one state can do
+
+    def share_out(
+        self, make: Callable[[Clock], Any], function: Callable[..., T], tasks: Iterable[Any], clock: Clock
+    ) -> Generator[T, None, None]:
+        """Yield function(state, clock, task) for each task, in order. Each worker makes its own state.
+
+        A worker gets the next task as soon as it is free, so no answer may depend on a state's earlier tasks.
+        """
+        work = _SharedWork(make, function, enumerate(tasks))
+        try:
+            for position in count():
+                while position not in work.values:
+                    clock.check()
+                    try:
+                        has_begun_any = self._hand_out(work, clock)
+                        if not (has_begun_any or work.pending):
+                            return
+                        self._collect(work, clock, 0.0 if has_begun_any else 0.1)
+                    except _ExecutorFailed as failure:
+                        self._go_on_here(failure)
+                        work.pending.clear()
+                        work.waiting = chain(list(work.begun.items()), work.waiting)
+                yield work.values.pop(position)
+        finally:
+            self._unfinished += [future for future in work.pending if not future.cancel()]
+
+    def _hand_out(self, work: _SharedWork, clock: Clock) -> bool:
+        """Give a task to each free worker, and then do one here. Returns whether any task was left."""
+        busy = [key for key, _ in work.pending.values()]
+        if self._placement is not None:
+            workers = range(self._placement.size)
+            free = [key for key in workers if key not in busy]
+        else:  # each process gets a task in reserve, since this one hands out nothing while it works
+            workers = range(self.cores)
+            free = [*(key for depth in (1, 2) for key in workers[1:] if busy.count(key) < depth), 0]
+        for key in workers:
+            self.hold(key, work.make)
+        tasks = dict(islice(work.waiting, len(free)))
+        work.begun |= tasks
+        if self._placement is None and 0 < len(tasks) < len(free):  # this process gets one of the last tasks
+            free[len(tasks) - 1] = 0
+        for key, position in zip(free, tasks, strict=False):
+            self._begin(work, key, position, clock)
+        return bool(tasks)
+
+    def _begin(self, work: _SharedWork, key: int, position: int, clock: Clock) -> None:
+        call = Call(next(self._serials), work.function, (work.begun[position],))
+        if self._is_here(key):
+            request = self._request(key, call, True, clock)
+            work.finish(position, worker.serve_from(self._held_here, request, clock))
+        else:
+            work.pending[self._submit(key, call, clock)] = key, position
+
+    def _collect(self, work: _SharedWork, clock: Clock, seconds: float) -> None:
+        """Take the replies that come within these seconds."""
+        for future in wait(work.pending, seconds, FIRST_COMPLETED).done:
+            key, position = work.pending.pop(future)
+            reply = self._reply(future, position, work.losses)
+            if reply.needs_recipe:
+                self._states[key].is_sent = False
+                self._begin(work, key, position, clock)
+            else:
+                work.finish(position, reply)
 
     # Tasks without a state
 

@@ -57,6 +57,10 @@ def _read(folder: Path) -> Result:
         raise CaseError(f"{folder}: is not a result: it has no {SUMMARY}")
     found = Findings()
     summary = load_json(current(folder, SUMMARY), found)
+    if isinstance(summary, dict) and summary.get("study") == "adequacy":
+        raise CaseError(
+            f"{folder}: holds an adequacy study, and no schedule; `guc adequacy` writes its report"
+        )
     if not isinstance(summary, dict) or summary.get("status") not in STATUSES:
         raise CaseError(f"{folder / SUMMARY}: status must be one of {', '.join(STATUSES)}")
     fields = read_summary(summary, found)

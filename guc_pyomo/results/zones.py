@@ -26,8 +26,7 @@ def area_tables(case: Case, result: Result, ledger: Ledger) -> Frames:
         cells = positions(ledger.buses, rows["bus"]), rows["period"].to_numpy() - 1
         energy = _energy_prices(case, ledger, prices, load)[cells]
         tables["prices"] = rows.assign(energy_price=energy, congestion_price=rounded(prices[cells] - energy))
-    if case.has_network and (column := next((c for c in case.buses if Names(["zone"]).find(str(c))), None)):
-        labels = [as_text(label) for label in case.buses[column].reindex(case.bus_names)]
+    if case.has_network and (labels := zone_labels(case, case.bus_names)):
         zone, names = pd.factorize(np.array(labels, dtype=object))
         injected = {is_transfer: np.zeros((len(names), case.n_periods)) for is_transfer in (False, True)}
         for table, buses, power in ledger.injections:
@@ -38,6 +37,12 @@ def area_tables(case: Case, result: Result, ledger: Ledger) -> Frames:
             case.n_periods, "zone", list(names), **{k: rounded(v) for k, v in totals.items()}
         )
     return tables
+
+
+def zone_labels(case: Case, buses: list[str]) -> list[str]:
+    """Return each bus's zone, which may be blank. The list is empty if the case has no column of zones."""
+    column = next((typed for typed in case.buses if Names(["zone"]).find(str(typed))), None)
+    return [] if column is None else [as_text(label) for label in case.buses[column].reindex(buses)]
 
 
 def _sums(group: np.ndarray, values: np.ndarray) -> np.ndarray:

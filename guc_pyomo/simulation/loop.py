@@ -40,13 +40,14 @@ class Simulation:
             self._add(part)
         self._earlier_seconds = float(self.done.result().windows["seconds"].sum())
 
-    def advance(self, show: Callable[[int], None]) -> Result | None:
-        """Run the steps that are left. Returns the reason, if that stops short of the end."""
+    def advance(self, show: Callable[[int], None] | None = None, until: int | None = None) -> Result | None:
+        """Run the steps up to the period `until`, or to the end. Returns the reason, if it stops sooner."""
+        show = show or (lambda done: None)
         try:
             self._begin()
             while self._saved:
                 self._move_on(self._saved.pop(0))
-            while self.done.periods < self._case.n_periods:
+            while self.done.periods < (until or self._case.n_periods):
                 self._clock.check()
                 part, stop = self._step(show)
                 if part is not None:

@@ -1,4 +1,4 @@
-"""A bar with the date that a simulation has reached, and the time left."""
+"""A bar with what a long run has reached, such as a simulation's date, and the time left."""
 
 import multiprocessing
 import sys
@@ -23,16 +23,17 @@ def moment(case: Case, period: int) -> str:
 
 
 @contextmanager
-def progress_bar(case: Case, resumed: int) -> Iterator[Callable[[int], None]]:
-    """Yields a function to call with the number of periods that are done."""
+def progress_bar(
+    name: str, total: int, resumed: int, describe: Callable[[int], str]
+) -> Iterator[Callable[[int], None]]:
+    """Yields a function to call with how much of the total is done. `describe` puts that into words."""
     began = time.perf_counter()
-    total = case.n_periods
     shown = -LOG_EVERY
     with ExitStack() as stack:
         if multiprocessing.parent_process() is None:
             show, interval = stack.enter_context(live_line())
         else:  # workers share one terminal, so each writes whole lines
-            show = partial(_print_labelled, printable(case.name))
+            show = partial(_print_labelled, printable(name))
             interval = LOG_EVERY
 
         def update(done: int) -> None:
@@ -47,7 +48,7 @@ def progress_bar(case: Case, resumed: int) -> Iterator[Callable[[int], None]]:
                 if done > resumed
                 else "?"
             )
-            show(f"|{bar}| {done / total:4.0%}  {moment(case, min(done + 1, total))}  {left} left")
+            show(f"|{bar}| {done / total:4.0%}  {describe(done)}  {left} left")
 
         update(resumed)
         yield update

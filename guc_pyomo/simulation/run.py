@@ -1,8 +1,7 @@
 """The entry point of a simulation."""
 
-from collections.abc import Collection
-from contextlib import ExitStack
-from numbers import Real
+from collections.abc import Callable, Collection
+from contextlib import AbstractContextManager, ExitStack
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,6 @@ from guc_pyomo.case import Case, CaseError, read_case
 from guc_pyomo.case.read import is_rts_gmlc
 from guc_pyomo.case.scenarios import mean_scenario, refuse_scenarios
 from guc_pyomo.components.thermal.later_limits import refuse_unseen_trajectories
-from guc_pyomo.methods import read_method
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.results import Result, ensure_writable
 from guc_pyomo.results.workbook import ensure_workbook_writable
@@ -19,11 +17,11 @@ from guc_pyomo.results.writing import is_workbook
 from guc_pyomo.running.solve import Location
 from guc_pyomo.simulation.day_ahead import DayAhead
 from guc_pyomo.simulation.loop import Simulation
-from guc_pyomo.simulation.progress import progress_bar
+from guc_pyomo.simulation.progress import moment, progress_bar
 from guc_pyomo.simulation.real_time.pairing import check_pair, released
 from guc_pyomo.simulation.real_time.stage import RealTime
-from guc_pyomo.simulation.saving import SAVED, Folder, case_checksum, edit_checksum
-from guc_pyomo.simulation.settings import SimulationSettings
+from guc_pyomo.simulation.saving import SAVED, Folder, case_checksum, identity_of
+from guc_pyomo.simulation.settings import SimulationSettings, check_dispatch_lookahead
 from guc_pyomo.simulation.stage import SimulationStage
 from guc_pyomo.simulation.window import Edit
 
@@ -99,16 +97,17 @@ def simulate(
                 stages.append(RealTime(actual, settings, clock, dispatch_lookahead))
             run = Simulation(stages, settings, folder, clock)
             with ExitStack() as bar:
-                show = (
-                    bar.enter_context(progress_bar(actual or case, run.done.periods))
-                    if progress
-                    else lambda done: None
-                )
+                show = bar.enter_context(_dated_bar(actual or case, run.done.periods)) if progress else None
                 stop = run.advance(show)
             result = run.result(stop)
     if workbook is not None:
         result.write(workbook)
     return result
+
+
+def _dated_bar(case: Case, resumed: int) -> AbstractContextManager[Callable[[int], None]]:
+    periods = case.n_periods
+    return progress_bar(case.name, periods, resumed, lambda done: moment(case, min(done + 1, periods)))
 
 
 def _folder_beside(workbook: Path) -> Path:
@@ -131,8 +130,7 @@ def _cases(
     """`replace` checks the edits that were made in place."""
     if actual is not None and not isinstance(actual, Case | str | PathLike):
         raise TypeError(f"actual must be a Case or its path, not {type(actual).__name__}")
-    if not (isinstance(lookahead, Real) and lookahead >= 0):
-        raise ValueError(f"dispatch_lookahead must be 0 hours or more, not {lookahead!r}")
+    check_dispatch_lookahead(lookahead)
     if actual is not None:
         actual = actual.replace() if isinstance(actual, Case) else read_actual(case, actual)
     case = case.replace() if isinstance(case, Case) else read_case(case)
@@ -156,9 +154,7 @@ def _identity(
 ) -> dict[str, Any]:
     return {
         "case": case_checksum(case),
-        **{name: float(getattr(settings, name)) for name in ("step", "lookahead", "gap")},
-        "method": repr(read_method(settings.method)),
-        "edit": None if settings.edit is None else edit_checksum(settings.edit),
+        **identity_of(settings),
         "actual": None if actual is None else case_checksum(actual),
         "dispatch_lookahead": None if actual is None else float(lookahead),
     }

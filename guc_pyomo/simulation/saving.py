@@ -16,6 +16,7 @@ import pandas as pd
 
 from guc_pyomo.case import Case, CaseError, CaseWarning
 from guc_pyomo.case.schema import schemas
+from guc_pyomo.methods import read_method
 from guc_pyomo.methods.parameters import is_same_method
 from guc_pyomo.results import Result, ensure_writable, read_result
 from guc_pyomo.results.store import (
@@ -31,6 +32,7 @@ from guc_pyomo.results.store import (
 )
 from guc_pyomo.results.tables import Tables
 from guc_pyomo.results.writing import DAY_AHEAD
+from guc_pyomo.simulation.settings import SimulationSettings
 from guc_pyomo.tables.errors import printable
 from guc_pyomo.tables.records import absent
 from guc_pyomo.tables.schema import Records
@@ -46,6 +48,8 @@ def case_checksum(case: Case) -> str:
     """
     digest = hashlib.sha256()
     for key, value in sorted(vars(case).items()):
+        if key == "reliability" and case.has_built_in(key):  # no schedule depends on it
+            continue
         if isinstance(value, pd.DataFrame | pd.Index):
             value = _without_unused_columns(case, key, value)
             if isinstance(value, pd.DatetimeIndex):  # pandas 2 counts in nanoseconds
@@ -64,6 +68,15 @@ def _without_unused_columns(case: Case, table: str, frame: Any) -> Any:
     new = [c for c in schema.columns if c.since > 2 and c.name not in case.own_columns.get(table, ())]
     blank = pd.DataFrame({c.name: absent(c, len(frame)) for c in new if not c.with_fuels}, frame.index)
     return frame.drop(columns=[name for name in blank if name in frame and blank[name].equals(frame[name])])
+
+
+def identity_of(settings: SimulationSettings) -> dict[str, Any]:
+    """Return the settings that have to be the same for a run to resume."""
+    return {
+        **{name: float(getattr(settings, name)) for name in ("step", "lookahead", "gap")},
+        "method": repr(read_method(settings.method)),
+        "edit": None if settings.edit is None else edit_checksum(settings.edit),
+    }
 
 
 def edit_checksum(edit: Any) -> str:

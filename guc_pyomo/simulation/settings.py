@@ -54,3 +54,8 @@ class SimulationSettings:
             if start is None:
                 raise
         return self.solve(problem, None)  # the start may share no row with this window
+
+
+def check_dispatch_lookahead(hours: float) -> None:
+    if not (isinstance(hours, Real) and hours >= 0):
+        raise ValueError(f"dispatch_lookahead must be 0 hours or more, not {hours!r}")

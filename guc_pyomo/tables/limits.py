@@ -8,6 +8,8 @@ ROWS = 5_000_000  # of a table of curve points or terms
 WORKBOOK_CELLS = 10_000_000
 """Of a result. A larger workbook could not be read back within UNPACKED_BYTES."""
 CELLS = 50_000_000  # of one table, and periods x devices of a case
+SAMPLES = 10_000_000  # of an adequacy study
+EVENTS = 10_000_000  # in all its samples
 FILE_BYTES = 256 * 2**20
 UNPACKED_BYTES = 512 * 2**20  # a workbook is a zip archive
 JSON_DEPTH = 32

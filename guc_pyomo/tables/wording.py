@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import groupby
+from math import floor, inf, log10
 
 
 def counted(count: int, noun: str) -> str:
@@ -25,3 +26,11 @@ def periods_text(periods: Iterable[int]) -> str:
     runs = [[t for _, t in run] for _, run in groupby(enumerate(ordered), lambda pair: pair[1] - pair[0])]
     spans = [str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs]
     return f"period{'s' * (len(ordered) > 1)} {some(spans)}"
+
+
+def estimate_text(mean: float, error: float) -> str:
+    """Such as "1,176 ± 31": to two digits of the standard error, or with none to four of the mean."""
+    has_error = 0 < error < inf
+    size = error if has_error else abs(mean) or 1000.0
+    decimals = min(max((1 if has_error else 3) - floor(log10(size)), 0), 12)
+    return f"{mean:,.{decimals}f} ± {error:,.{decimals}f}" if has_error else f"{mean:,.{decimals}f}"

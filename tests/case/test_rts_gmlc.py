@@ -220,3 +220,24 @@ def test_combustion_turbines_are_quick_start(folder):
     turbine = generator("Turbine", 1, "CT", 90, **STEAM)
     pd.DataFrame([*GENERATORS, turbine]).to_csv(folder / "SourceData/gen.csv", index=False)
     assert guc.read_case(folder).thermal["quick_start"].to_dict() == {"Steam": False, "Turbine": True}
+
+
+def test_outage_rates_and_maintenance_fill_the_table_of_reliability(folder):
+    def add(file, **columns):
+        path = folder / "SourceData" / file
+        pd.read_csv(path).assign(**columns).to_csv(path, index=False)
+
+    assert not guc.read_case(folder).has("reliability")
+    times = {"MTTF Hr": [960, 0, 570, 0, 9], "MTTR Hr": [40, 0, 30, 0, 1]}
+    add("gen.csv", FOR=[0.04, 0, None, 0, 0.1], **times, **{"Scheduled Maint Weeks": [2, 0, 0, 0, 0]})
+    add("branch.csv", **{"Perm OutRate": 0.5, "Duration": 10})
+    states = {"Prob 0": 0.02, "Dur 0": 30, "Prob 1": 0.08, "Dur 1": 12, "Loading 1": 50}
+    add("dc_branch.csv", **{f"Line Outage {name}": value for name, value in states.items()})
+    rows = guc.read_case(folder).reliability.set_index("device")
+    assert rows["table"].to_dict() == {"Steam": "thermal", "Tower": "storage", "A": "lines", "DC": "links"}
+    assert rows["outage_rate"].tolist() == pytest.approx([0.04, 0.05, 5 / 8765, 0.06])
+    assert rows["repair_hours"].tolist() == pytest.approx([40, 30, 10, 18])
+    assert rows["maintenance_hours"].tolist() == [336, 0, 0, 0]
+    add("gen.csv", FOR=4)
+    with pytest.raises(guc.CaseError, match=r"gen\.csv, row 2, column FOR: 4 is above 1"):
+        guc.read_case(folder)

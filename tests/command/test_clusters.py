@@ -142,3 +142,13 @@ def test_a_task_that_kills_its_local_worker_does_not_lose_the_others():
     outcomes = dict(batch.solve_all(tasks, jobs=2))
     assert (outcomes[0].cost, outcomes[2].cost) == (900, 1800)
     assert isinstance(outcomes[1], Exception)
+
+
+def test_an_adequacy_study_on_a_scheduler_has_the_answer_of_one_core(cluster, run, tmp_path):
+    _, address, _ = cluster
+    guc.example("rts79").window(8000, 8736).write(tmp_path / "case")
+    for name, where in (("here", ["--jobs", 1]), ("there", ["--scheduler", address])):
+        code, text = run("adequacy", tmp_path / "case", "--samples", 1100, "--out", tmp_path / name, *where)
+        assert code == 0 and "failed" not in text
+    for table in ("indices.csv", "events.csv"):
+        assert (tmp_path / "here" / table).read_text() == (tmp_path / "there" / table).read_text()

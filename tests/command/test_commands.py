@@ -135,3 +135,11 @@ def test_a_gap_meant_as_a_percentage_and_an_outdated_report_are_pointed_out(run,
     assert "for 5%, give 0.05" in run("solve", case, "--out", out, "--gap", 5)[1]
     run("report", out)
     assert "report.html is older" in run("solve", case, "--out", out)[1]
+
+
+def test_adequacy_plans_maintenance_and_finds_a_credit(run):
+    code, text = run("adequacy", ROOT / "data/rts79", "--detail", "exact", "--credit", "U400-1")
+    assert code == 0 and "9.394 h" in text and "Capacity credit of U400-1: 2" in text
+    code, text = run("adequacy", ROOT / "data/rts79", "--detail", "exact", "--maintenance")
+    assert code == 0 and "9.394 h" not in text
+    assert run("adequacy", ROOT / "data/rts79", "--samples", 10**12)[0] == 2

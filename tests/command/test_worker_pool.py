@@ -75,3 +75,25 @@ def test_this_process_takes_over_from_an_executor_that_fails(caplog):
 def test_something_that_is_no_executor_is_refused():
     with pytest.raises(TypeError, match="executor or a Dask Client, not str"):
         WorkerPool("tcp://127.0.0.1:8786")
+
+
+def test_shared_tasks_come_back_in_order_although_a_process_dies(tmp_path):
+    here = os.getpid()
+
+    def square(state, clock, task):
+        if os.getpid() != here and not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return task**2
+
+    with WorkerPool(cores=2) as pool:
+        assert list(pool.share_out(lambda clock: None, square, range(9), Clock())) == [k**2 for k in range(9)]
+    assert (tmp_path / "died").exists()
+
+
+def test_shared_tasks_go_on_here_once_an_executor_fails():
+    with ThreadPoolExecutor(2) as threads, WorkerPool(threads) as pool:
+        values = pool.share_out(lambda clock: 10, lambda state, clock, task: state + task, range(9), Clock())
+        first = next(values)
+        threads.shutdown()
+        assert [first, *values] == list(range(10, 19))

@@ -31,6 +31,7 @@ LAYERS = [
     "running",
     "scenarios",
     "simulation",
+    "studies",
     "interop",
     "reporting",
     "cli",

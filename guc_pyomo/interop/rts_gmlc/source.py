@@ -28,13 +28,15 @@ _OF_GENERATORS = [
     ),
     *(f"{column}_{k}" for column in ("Output_pct", "HR_incr") for k in range(_MOST_POINTS)),
 ]
+_OF_LINKS = [f"Line Outage {column} {k}" for column in ("Prob", "Dur", "Loading") for k in range(3)]
 # By file: the columns that we read, and a pattern for the other published ones, which play no part here.
 _COLUMNS = {
     "gen.csv": (
         "GEN UID,Bus ID,Unit Type,Category,Fuel,PMax MW,PMin MW,Min Down Time Hr,Min Up Time Hr,"
         "Ramp Rate MW/Min,Non Fuel Start Cost $,Non Fuel Shutdown Cost $,Fuel Price $/MMBTU,HR_avg_0,VOM,"
+        "FOR,MTTF Hr,MTTR Hr,Scheduled Maint Weeks,"
         f"Emissions CO2 Lbs/MMBTU,Pump Load MW,Storage Roundtrip Efficiency,{','.join(_OF_GENERATORS)}",
-        "Gen ID|Unit Group|(MW|MVAR) Inj|V Setpoint.*|QM(ax|in) MVAR|FOR|MTT[FR] Hr|Scheduled Maint Weeks|"
+        "Gen ID|Unit Group|(MW|MVAR) Inj|V Setpoint.*|QM(ax|in) MVAR|"
         "Fuel Sulfur.*|Emissions .*|Damping Ratio|Inertia.*|Base MVA|(Transformer|Unit) X.*",
     ),
     "bus.csv": (
@@ -42,11 +44,11 @@ _COLUMNS = {
         "Bus (Name|Type)|BaseKV|MVAR (Load|Shunt B)|V (Mag|Angle)|Sub Area|Zone|lat|lng",
     ),
     "branch.csv": (
-        "UID,From Bus,To Bus,R,X,Cont Rating,STE Rating,Tr Ratio",
-        "B|LTE Rating|(Perm|Tran) OutRate|Duration|Length",
+        "UID,From Bus,To Bus,R,X,Cont Rating,STE Rating,Tr Ratio,Perm OutRate,Duration",
+        "B|LTE Rating|Tran OutRate|Length",
     ),
     "dc_branch.csv": (
-        "UID,From Bus,To Bus,MW Load",
+        f"UID,From Bus,To Bus,MW Load,{','.join(_OF_LINKS)}",
         "Control Mode|R (Line|Compound)|V Mag kV|Margin|Metered end|MTTR Line Hours|(Line|From|To) .*",
     ),
     "storage.csv": (

@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from guc_pyomo.case.assemble import Draft
+from guc_pyomo.case.schema import is_built_in
 from guc_pyomo.interop.csv_table import CsvTable
 from guc_pyomo.interop.drafting import Devices, TableBuilder
 from guc_pyomo.interop.rts_gmlc import reserves
 from guc_pyomo.interop.rts_gmlc.generators import add_generators
+from guc_pyomo.interop.rts_gmlc.reliability import add_reliability
 from guc_pyomo.interop.rts_gmlc.series import TimeSeries
 from guc_pyomo.interop.rts_gmlc.source import DAY_AHEAD, POINTERS, REAL_TIME, RtsFolder
 from guc_pyomo.tables import limits
@@ -69,6 +71,8 @@ def draft_rts_gmlc(folder: Path, real_time: bool = False) -> Draft:
     with draft.found.going_on():
         status = source.initial_status([*generators.texts("GEN UID")])
     table_of = add_generators(tables, generators, files.get("storage.csv"), status, series)
+    if is_built_in("reliability"):
+        add_reliability(tables, files, table_of)
     products = reserves.products_of(tables, files.get("reserves.csv"), buses, generators, series)
     products = reserves.scheduled(tables, parameters["Reserve_Products"], products, stage)
     reserves.add_requirements(tables, products, series, SHORTFALL_PRICE if real_time else np.nan)

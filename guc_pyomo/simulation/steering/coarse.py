@@ -93,6 +93,8 @@ def _without(case: Case, tables: tuple[str, ...]) -> Case:
     case.n_minus_1 = False
     case.has_network &= "lines" not in tables
     case.outages = case.outages[~case.outages["table"].isin(tables)]
+    if case.has_built_in("reliability"):
+        del case.reliability
     if case.has_constraints:
         _leave_out_constraints(case, case.constraint_terms["table"].isin(tables), [])
     return case

@@ -13,6 +13,10 @@ from guc_pyomo.components.reserves.products import DIRECTIONS
 from guc_pyomo.simulation.steering import budgets
 from guc_pyomo.simulation.steering.penalties import Penalties
 
+_USUAL_SHED_PRICE = 10_000.0
+_BEFORE_LOAD = 0.1
+"""Missing a limit that gives way before the load costs this share of shedding."""
+
 
 class Softening(NamedTuple):
     where: str
@@ -27,18 +31,45 @@ def softenings(case: Case) -> Iterator[Softening]:
     for kind in level_kinds(case):
         prices = penalties.hard * kind.mwh_per_unit(plain)
         yield from _of_column(case, kind.table, f"{kind.level}_final_price", prices)
-    if case.has_constraints:
-        prices = penalties.hard * np.array(list(budgets.mwh_per_unit(plain).values()))
-        yield from _of_column(case, "constraints", "price", prices)
+    yield from _of_constraints(plain, penalties)
     if case.has("lines"):
         yield from _of_column(case, "lines", "overload_price", np.full(len(case.lines), penalties.hard))
-    has_price = case.reserve_products["shortfall_price"].reindex(plain.reserves.columns).notna()
-    if (plain.reserves.any() & ~has_price).any():
-        where = "reserve_products, column shortfall_price"
-        yield Softening(where, lambda own: _with_shortfall_prices(own, penalties.scarcity))
+    yield from _of_reserves(plain, penalties.scarcity)
     for name in ("shed_price", "surplus_price"):
         if getattr(case, name) is None:
             yield Softening(f"the setting {name}", _setter(name, penalties.scarcity))
+
+
+def with_load_first(case: Case) -> Case:
+    """Return an ordinary case with each price that it lacks, so that it sheds load only when it has to.
+
+    Reserves, final levels and surplus give way before the load does. Constraints give way only after it.
+    """
+    if case.shed_price is None:
+        case = _setter("shed_price", max(Penalties(case).scarcity, _USUAL_SHED_PRICE))(case)
+    assert case.shed_price is not None
+    lower = _BEFORE_LOAD * case.shed_price
+    changes = [] if case.surplus_price is not None else [Softening("", _setter("surplus_price", lower))]
+    for kind in level_kinds(case):
+        changes += _of_column(case, kind.table, f"{kind.level}_final_price", lower * kind.mwh_at_once(case))
+    changes += _of_constraints(case, Penalties(case))
+    changes += _of_reserves(case, lower)
+    for change in changes:
+        case = change.apply(case)
+    return case
+
+
+def _of_constraints(case: Case, penalties: Penalties) -> Iterator[Softening]:
+    if case.has_constraints:
+        prices = penalties.hard * np.array(list(budgets.mwh_per_unit(case).values()))
+        yield from _of_column(case, "constraints", "price", prices)
+
+
+def _of_reserves(case: Case, price: float) -> Iterator[Softening]:
+    has_price = case.reserve_products["shortfall_price"].reindex(case.reserves.columns).notna()
+    if (case.reserves.any() & ~has_price).any():
+        where = "reserve_products, column shortfall_price"
+        yield Softening(where, lambda own: _with_shortfall_prices(own, price))
 
 
 def _of_column(case: Case, table: str, column: str, prices: np.ndarray) -> Iterator[Softening]:
