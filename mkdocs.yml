@@ -60,6 +60,7 @@ nav:
       - Simulate a year: how-to/simulate-a-year.md
       - Find out what forecast errors cost: how-to/simulate-real-time.md
       - Commit against scenarios: how-to/commit-against-scenarios.md
+      - Find out how often you will be short: how-to/assess-adequacy.md
       - Find out why a case is infeasible: how-to/explain-infeasibility.md
       - Make a slow solve faster: how-to/speed-up-a-solve.md
       - Use Gurobi or another solver: how-to/use-gurobi.md
@@ -79,6 +80,7 @@ nav:
           - Simulation: reference/simulation.md
           - Day-ahead and real time: reference/real-time.md
           - Scenarios: reference/scenarios.md
+          - Adequacy: reference/adequacy.md
           - Dual methods: reference/dual-methods.md
       - Output:
           - Results, checks and plots: reference/results.md

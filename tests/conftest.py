@@ -65,11 +65,12 @@ HALVED = {
     "test_every_method_agrees_with_the_optimum_and_the_accounts_balance",
     "test_the_rest_of_an_optimal_schedule_is_optimal_after_any_period_and_a_simulation_is_valid",
     "test_a_study_has_pypsas_optimum_and_is_written_back",
+    "test_a_sample_sheds_what_scip_does_or_more_where_foresight_would_help",
 }
 """`make test-all` takes the first half of these."""
 
 SLOW = (
-    *(f"test_a_notebook_runs_in_an_empty_folder_and_draws_its_figures[{n}" for n in (*range(2, 10), 11)),
+    *(f"test_a_notebook_runs_in_an_empty_folder_and_draws_its_figures[{n}" for n in (*range(2, 10), 11, 12)),
     *(
         f"test_no_phase_of_auto_proves_too_much_where_the_duality_gap_is_wide[{e}"
         for e in ("relax_one", "inject", "rent", "limit_energy")
@@ -94,6 +95,9 @@ SLOW = (
     "test_auto_closes_a_wide_duality_gap_after_the_merit_orders_bound",
     "test_no_phase_of_auto_proves_too_much_where_the_duality_gap_is_wide[None",
     "test_a_gap_that_the_relaxed_curves_alone_leave",
+    "test_a_study_with_every_feature_sheds_what_its_samples_valid_schedules_do",
+    "test_an_adequacy_study_on_a_scheduler_has_the_answer_of_one_core",
+    "test_the_command_resumes_after_a_kill",
 )
 
 

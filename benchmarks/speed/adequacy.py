@@ -55,14 +55,18 @@ def three_areas(case):
     )
 
 
-def three_areas_and_700_mw(case):
+def three_areas_with_no_heat_store(case):
+    """The CSP plant gives its power as the sun comes, and renewables are rounded down to whole MW."""
     case = three_areas(case)
-    return case.replace(load=case.load + 700)
+    stores = case.storage.assign(
+        energy_max=case.storage["energy_max"].where(case.storage["charge_max"] > 0, 0)
+    )
+    return case.replace(storage=stores, renewable_max=case.renewable_max // 1, renewable_min=None)
 
 
 VARIANTS = {
     change.__name__: change
-    for change in (more_load, weak_lines, many_batteries, three_areas, three_areas_and_700_mw)
+    for change in (more_load, weak_lines, many_batteries, three_areas, three_areas_with_no_heat_store)
 }
 
 
@@ -76,11 +80,10 @@ def megabytes():
 
 
 def main(path, out, detail, samples, variant, *days):
-    """`detail` may end in ", no screen"."""
     warnings.simplefilter("ignore", guc.CaseWarning)
     case = VARIANTS.get(variant, lambda own: own)(guc.read_case(path))
     case = case.window(*days) if days else case
-    study = guc.adequacy(case, detail.split(",")[0], int(samples), screen="," not in detail, out=out)
+    study = guc.adequacy(case, detail, int(samples), out=out)
     facts = [f"{label} {text}" for label, text in study.facts().items() if label in ("LOLH", "EUE")]
     missed = study.notes()[1:2] if len(study.screen_error) else []
     summary = {"status": "done", "message": "; ".join(facts + missed), "megabytes": megabytes()}

@@ -321,11 +321,12 @@ def adequacy(places: Places) -> Iterator[Job]:
     yield job("rts79", rts79, 10_000, "many_batteries")
     rts = places.find("rts-gmlc")
     yield job("rts-gmlc", rts, 100, "more_load")
-    for change in ("more_load", "weak_lines", "many_batteries", "three_areas_and_700_mw"):
+    for change in ("more_load", "weak_lines", "many_batteries"):
         yield job("rts-gmlc", rts, 1000, change)
-    yield job("rts-gmlc", rts, 50_000, "three_areas")
+    for change in ("three_areas", "three_areas_with_no_heat_store"):
+        yield job("rts-gmlc", rts, 100_000, change)
     for name, days in PEAK_WEEKS.items():
-        for detail in ("dispatch", "commitment", "commitment, no screen"):
+        for detail in ("dispatch", "commitment"):
             yield job(f"rts-gmlc, {name}", rts, 100, "more_load", detail)._replace(hours=days)
 
 

@@ -54,6 +54,11 @@ class _SharedWork:
     losses: dict[int, int] = field(default_factory=lambda: defaultdict(int))
     values: dict[int, Any] = field(default_factory=dict)
 
+    def take_back(self) -> int | None:
+        """Cancel a task that a worker holds in reserve, and return its position, if there is one."""
+        future = next((future for future in reversed(self.pending) if future.cancel()), None)
+        return None if future is None else self.pending.pop(future)[1]
+
     def finish(self, position: int, reply: Reply) -> None:
         self.values[position] = _value(reply)
         del self.begun[position]
@@ -224,8 +229,9 @@ class WorkerPool:
             self.hold(key, work.make)
         tasks = dict(islice(work.waiting, len(free)))
         work.begun |= tasks
-        if self._placement is None and 0 < len(tasks) < len(free):  # this process gets one of the last tasks
-            free[len(tasks) - 1] = 0
+        if self._placement is None and not tasks and (position := work.take_back()) is not None:
+            self._begin(work, 0, position, clock)
+            return True
         for key, position in zip(free, tasks, strict=False):
             self._begin(work, key, position, clock)
         return bool(tasks)

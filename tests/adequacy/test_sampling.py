@@ -76,7 +76,7 @@ def test_an_older_cases_own_column_named_forced_stays_its_own():
     case = tiny([50] * 9, unit("A", 0, 100), outages=[outage], format=3).replace(reliability=failing(A=1))
     outages = guc.adequacy(case, samples=1).sample(0).outages
     assert outages["forced"].tolist() == [False, True]
-    assert outages["own_forced"].iloc[0] == "by the owner"
+    assert outages["your_column_named_forced"].iloc[0] == "by the owner"
 
 
 def test_a_tolerance_samples_until_the_eue_is_that_precise():

@@ -84,6 +84,7 @@ def test_shared_tasks_come_back_in_order_although_a_process_dies(tmp_path):
         if os.getpid() != here and not (tmp_path / "died").exists():
             (tmp_path / "died").touch()
             os.kill(os.getpid(), signal.SIGKILL)
+        time.sleep(0.01)
         return task**2
 
     with WorkerPool(cores=2) as pool:

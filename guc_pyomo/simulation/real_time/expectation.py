@@ -101,6 +101,12 @@ class Expectation:
         pairs = (self._pairs[name] for name in PLANNED_LIMITS if name in self._pairs)
         return not all(np.array_equal(pair.forecast, pair.actual) for pair in pairs)
 
+    def forced_outages_change(self, now: int) -> bool:
+        """Return whether a forced outage begins or ends with this period, which is not the step's first."""
+        t = self._past + now
+        forced = (pair.actual for name, pair in self._pairs.items() if name.startswith(FORCED))
+        return any(not np.array_equal(mw[:, t - 1 : t], mw[:, t : t + 1]) for mw in forced)
+
     def foresee_planned_limits(self) -> None:
         """Take those as known from now on. A forced outage is never foreseen."""
         for name in PLANNED_LIMITS:

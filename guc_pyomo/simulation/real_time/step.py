@@ -163,9 +163,11 @@ class RealTimeStep:
             if first + length >= self._reach:
                 self.cause = self._explain(units)
             return
-        # Where a model could not take new values, the next one will probably not either.
-        is_whole = len(prices) == count and not problem.system.terms
-        self._count = min(2 * self._count, self._most) if is_whole else max(len(prices), self._count // 4)
+        if len(prices) == count and not problem.system.terms:
+            self._count = min(2 * self._count, self._most)
+        elif problem.system.terms or not self._expectation.forced_outages_change(first + len(prices)):
+            # Where a model could not take new values, the next one will probably not either.
+            self._count = max(len(prices), self._count // 4)
         model.problem = inputs.as_it_happened(model.problem, self._expectation.applied(window, inputs.values))
         self._finish(dispatched(model, prices, edit), edit)
 

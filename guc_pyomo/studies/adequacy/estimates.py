@@ -9,7 +9,7 @@ from guc_pyomo.case.scenarios import each_scenario, mean_scenario, probabilities
 from guc_pyomo.studies.adequacy.exact import ExactRisk
 from guc_pyomo.studies.adequacy.failures import Failures
 from guc_pyomo.studies.adequacy.tally import Groupings, Tally
-from guc_pyomo.studies.adequacy.zones import Zones
+from guc_pyomo.studies.adequacy.zones import LoadZones
 
 Z_95 = 1.96
 """A 95% confidence interval reaches this many standard errors to each side."""
@@ -40,7 +40,7 @@ def exact_estimates(case: Case) -> tuple[Estimates, float]:
             name: _summed(groupings, group, risk.probability, risk.expected_mw)
             for name, group in groupings.group.items()
         }
-        shares = Zones(year).in_proportion(np.ones(case.n_periods), np.arange(case.n_periods))
+        shares = LoadZones(year).in_proportion(np.ones(case.n_periods), np.arange(case.n_periods))
         whole = groupings.group["system"]
         of_year["zone"] = np.vstack(
             [
@@ -70,7 +70,7 @@ def sampled_estimates(case: Case, tally: Tally) -> Estimates:
     """
     groupings = Groupings(case)
     dt = case.period_hours
-    zone_load = Zones(mean_scenario(case)).load
+    zone_load = LoadZones(mean_scenario(case)).load
     longest_repair = max(Failures(case).repair_hours, default=np.inf)
     estimates = {}
     for name in tally.groupings:

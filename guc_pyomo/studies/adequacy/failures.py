@@ -58,14 +58,16 @@ class Failures:
 
     def draw(self, seed: int, samples: range) -> "SampledOutages":
         """Return the outages of these samples."""
-        parts = [np.zeros((4, 0), int)]
+        parts = [(np.zeros(0, int),) * 4]
         for block in _blocks(samples):
             for device in range(len(self)):
-                sample, start, end = self._runs(device, seed, block)
-                runs = np.array([sample + block * BLOCK, np.full(len(sample), device), start, end])
-                parts.append(runs[:, (runs[0] >= samples.start) & (runs[0] < samples.stop)])
-        runs = np.hstack(parts)
-        return SampledOutages(self, self._periods, *runs[:, np.argsort(runs[0], kind="stable")])
+                within_block, start, end = self._runs(device, seed, block)
+                sample = within_block + block * BLOCK
+                own = slice(*sample.searchsorted([samples.start, samples.stop]))
+                parts.append((sample[own], np.full(own.stop - own.start, device), start[own], end[own]))
+        runs = [np.concatenate(arrays) for arrays in zip(*parts, strict=True)]
+        order = np.argsort(runs[0], kind="stable")
+        return SampledOutages(self, self._periods, *(array[order] for array in runs))
 
     def _runs(self, device: int, seed: int, block: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the sample within the block, the first period and the end of each of a device's outages."""
@@ -116,12 +118,6 @@ class SampledOutages:
         self.device = device
         self.start = start
         self.end = end
-
-    def of(self, sample: int) -> "SampledOutages":
-        """Return those of one sample."""
-        own = slice(*np.searchsorted(self.sample, [sample, sample + 1]))
-        runs = (self.sample[own], self.device[own], self.start[own], self.end[own])
-        return SampledOutages(self.failures, self.periods, *runs)
 
     def cells_in(self, sample: np.ndarray, period: np.ndarray) -> OutageCells:
         """Return the cells of many snapshots, which are in the order of their samples and periods."""
@@ -191,7 +187,7 @@ def with_more_outages(case: Case, rows: pd.DataFrame) -> Case:
         return larger
     # In a case of an older format, columns named `forced` or `scenario` are the user's own.
     own_columns = case.own_columns.get("outages", ())
-    own = case.outages.rename(columns={name: f"own_{name}" for name in own_columns})
+    own = case.outages.rename(columns={name: f"your_column_named_{name}" for name in own_columns})
     own = own.assign(forced=case.column("outages", "forced").astype(bool))
     own = own if "scenario" in own else own.assign(scenario="")
     larger.outages = pd.concat([own, rows], ignore_index=True) if len(own) else rows.reset_index(drop=True)

@@ -17,12 +17,13 @@ from guc_pyomo.results.writing import is_workbook
 from guc_pyomo.running.solve import Location
 from guc_pyomo.simulation.progress import progress_bar
 from guc_pyomo.simulation.settings import SimulationSettings, check_dispatch_lookahead
+from guc_pyomo.studies.adequacy.commitment.days import may_screen
 from guc_pyomo.studies.adequacy.commitment.operation import OperatingRules
 from guc_pyomo.studies.adequacy.estimates import exact_estimates, sampled_estimates
 from guc_pyomo.studies.adequacy.goal import Goal
 from guc_pyomo.studies.adequacy.sampler import Sampler, Sampling
 from guc_pyomo.studies.adequacy.saving import SavedSamples
-from guc_pyomo.studies.adequacy.scope import check_scope, outside_tables
+from guc_pyomo.studies.adequacy.scope import check_scope
 from guc_pyomo.studies.adequacy.study import AdequacyStudy
 from guc_pyomo.studies.adequacy.tally import Tally
 from guc_pyomo.tables import limits
@@ -32,8 +33,8 @@ from guc_pyomo.tables.spelling import Names
 DETAILS = ("exact", "dispatch", "commitment")
 _USUAL_SAMPLES = 1000
 _MOST_FOR_A_TOLERANCE = 1_000_000
-_WORTH_MORE_CORES = 2.0
-"""Seconds of work. Starting a process takes about this long."""
+_WORTH_MORE_CORES = 4.0
+"""Seconds of work. Starting a process takes about half as long."""
 _OPERATING = ("step", "lookahead", "gap", "edit", "method", "dispatch_lookahead")
 
 
@@ -94,7 +95,9 @@ def adequacy(
         if detail == "exact":
             study = _exact(case)
         else:
-            sampling = Sampling(case, int(seed), _may_screen(case, screen, rules), rules)
+            sampling = Sampling(
+                case, int(seed), bool(screen) and (rules is None or may_screen(case, rules)), rules
+            )
             saved = None if out is None else SavedSamples(Path(out), sampling)
             if saved is not None:
                 stack.enter_context(saved.claimed())
@@ -151,14 +154,6 @@ def _operating_rules(detail: str, simulation: dict[str, Any]) -> OperatingRules 
         return None
     check_dispatch_lookahead(lookahead := simulation.pop("dispatch_lookahead", 1.0))
     return OperatingRules(SimulationSettings(**simulation), lookahead)
-
-
-def _may_screen(case: Case, screen: bool, rules: OperatingRules | None) -> bool:
-    """The screen of days cannot see an edit or a modeler's devices, and saves nothing on a single step."""
-    if rules is None:
-        return bool(screen)
-    is_one_step = rules.day_ahead.periods(case)[0] >= case.n_periods
-    return bool(screen) and rules.day_ahead.edit is None and not outside_tables(case) and not is_one_step
 
 
 def _warnings(case: Case, detail: str) -> list[str]:

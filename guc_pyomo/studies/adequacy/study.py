@@ -21,7 +21,7 @@ from guc_pyomo.studies.adequacy.failures import Failures, weather_years, with_mo
 from guc_pyomo.studies.adequacy.plots import AdequacyPlots
 from guc_pyomo.studies.adequacy.sampler import Sampling
 from guc_pyomo.studies.adequacy.tally import INDICES, Groupings, Tally, mean_and_error
-from guc_pyomo.studies.adequacy.zones import Zones
+from guc_pyomo.studies.adequacy.zones import LoadZones
 from guc_pyomo.tables.display import card
 from guc_pyomo.tables.schema import FORMAT
 from guc_pyomo.tables.text import format_csv
@@ -107,7 +107,7 @@ class AdequacyStudy:
             columns[name] = mean[:, INDICES.index(name)]
             columns[f"{name}_error"] = error[:, INDICES.index(name)]
         is_zone = grouping == "zone"
-        labels = Zones(first_scenario(self.case)).names if is_zone else self._groupings.labels[grouping]
+        labels = LoadZones(first_scenario(self.case)).names if is_zone else self._groupings.labels[grouping]
         return pd.DataFrame(columns, pd.Index(labels, name=grouping))
 
     @cached_property

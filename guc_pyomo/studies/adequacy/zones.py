@@ -8,7 +8,7 @@ from guc_pyomo.case import Case
 from guc_pyomo.results.zones import zone_labels
 
 
-class Zones:
+class LoadZones:
     """A bus with no zone counts as one. On one node, each column of the load stands for a bus."""
 
     def __init__(self, case: Case) -> None:

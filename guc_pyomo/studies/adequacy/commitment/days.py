@@ -12,22 +12,44 @@ from functools import cached_property
 import numpy as np
 
 from guc_pyomo.case import Case
+from guc_pyomo.case.scenarios import mean_scenario
 from guc_pyomo.components.thermal.response import periods_after_a_trip, power_at_short_notice
 from guc_pyomo.errors import ModelError
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.results import Result
 from guc_pyomo.results.costs import by_bus
+from guc_pyomo.simulation.steering.penalties import dearest_price
+from guc_pyomo.simulation.steering.softening import with_load_first
 from guc_pyomo.studies.adequacy.commitment.operation import OperatingRules, Operation
 from guc_pyomo.studies.adequacy.commitment.schedule import ScheduleGrid, output_of
 from guc_pyomo.studies.adequacy.failures import Failures, SampledOutages
+from guc_pyomo.studies.adequacy.scope import dispatched_constraints, outside_tables
 from guc_pyomo.studies.adequacy.tally import Shortages
-from guc_pyomo.studies.adequacy.zones import Zones
+from guc_pyomo.studies.adequacy.zones import LoadZones
 from guc_pyomo.tables.long import wide_array
 
 _NOISE = 1e-3
 """MW. The validator allows this much, so less shed load is taken for none."""
 _NO_SAMPLE = -1
 """The plan's number, under which no device has an outage."""
+
+
+def may_screen(case: Case, rules: OperatingRules) -> bool:
+    """Return whether the screen of days could save time, and sees all that can make this case shed load."""
+    if rules.day_ahead.periods(case)[0] >= case.n_periods:
+        return False
+    if (
+        rules.day_ahead.edit is not None
+        or outside_tables(case)
+        or case.n_minus_1
+        or case.has("contingencies")
+    ):
+        return False
+    priced = with_load_first(mean_scenario(case))
+    rivals = [dearest_price(priced), *priced.reserve_products["shortfall_price"].dropna()]
+    if case.has_constraints:
+        rivals += case.constraints["price"].drop(dispatched_constraints(case)).fillna(np.inf).tolist()
+    return priced.shed_price is not None and bool(max(rivals) < priced.shed_price)
 
 
 class CommitmentLevel:
@@ -37,7 +59,7 @@ class CommitmentLevel:
         self._operation = Operation(year, rules)
         self._case = self._operation.case
         self._failures = failures
-        self._zones = Zones(year)
+        self._zones = LoadZones(year)
         self._plan: _Plan | None = None
 
     def in_full(self, outages: SampledOutages, sample: int, clock: Clock) -> Shortages:

@@ -1,5 +1,6 @@
 """Simulate some days of a sample: commit each a day ahead, and then dispatch it against its trips."""
 
+import gc
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -66,7 +67,10 @@ class Operation:
         clock.check()
         if stop is not None:
             raise ModelError(stop.message)
-        return run.done.result()
+        result = run.done.result()
+        del run
+        gc.collect()  # its models are full of cycles, and a worker makes no full collection by itself
+        return result
 
     def _simulation(
         self, case: Case, outages: pd.DataFrame, has_begun: pd.Series, clock: Clock

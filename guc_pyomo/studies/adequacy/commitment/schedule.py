@@ -7,12 +7,12 @@ import numpy as np
 from guc_pyomo.case import Case
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.results import Result
-from guc_pyomo.studies.adequacy.dispatch.grid import Grid, Snapshots
+from guc_pyomo.studies.adequacy.dispatch.grid import PeriodGrid, Snapshots
 from guc_pyomo.studies.adequacy.dispatch.least_shed import LeastShedLp
 from guc_pyomo.studies.adequacy.dispatch.screen import Screen
 from guc_pyomo.studies.adequacy.failures import Failures, OutageCells, SampledOutages
 from guc_pyomo.studies.adequacy.sources import Sources
-from guc_pyomo.studies.adequacy.zones import Zones
+from guc_pyomo.studies.adequacy.zones import LoadZones
 from guc_pyomo.tables.long import wide_array
 
 _OUTPUTS = {
@@ -40,8 +40,8 @@ class ScheduleGrid:
         sources = Sources(case)
         sources.capacity[: len(case.thermal)] = most["thermal"]
         self._holder_output = np.vstack([most["storage"], most["reservoirs"]])
-        self._grid = Grid(case, failures, sources)
-        self._zones = Zones(case)
+        self._grid = PeriodGrid(case, failures, sources)
+        self._zones = LoadZones(case)
         self._screen = Screen(self._grid)
 
     def least_shed(self, period: int, out: OutageCells, clock: Clock) -> np.ndarray:

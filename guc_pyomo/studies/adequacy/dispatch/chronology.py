@@ -11,24 +11,24 @@ import numpy as np
 
 from guc_pyomo.case import Case
 from guc_pyomo.processes.clock import Clock
-from guc_pyomo.studies.adequacy.dispatch.grid import Grid, Snapshots
+from guc_pyomo.studies.adequacy.dispatch.grid import PeriodGrid, Snapshots
 from guc_pyomo.studies.adequacy.dispatch.holders import Actions, Holders, Remedies, actions_of, remedies_of
 from guc_pyomo.studies.adequacy.dispatch.least_shed import HolderLimits, LeastShedLp
-from guc_pyomo.studies.adequacy.dispatch.margins import BusMargins
+from guc_pyomo.studies.adequacy.dispatch.margins import BusMargins, every_snapshot
 from guc_pyomo.studies.adequacy.dispatch.resting import Resting
 from guc_pyomo.studies.adequacy.dispatch.screen import Screen
 from guc_pyomo.studies.adequacy.failures import Failures, OutageCells, SampledOutages
 from guc_pyomo.studies.adequacy.sources import Sources
 from guc_pyomo.studies.adequacy.tally import Shortages
-from guc_pyomo.studies.adequacy.zones import Zones
+from guc_pyomo.studies.adequacy.zones import LoadZones
 
 
 class DispatchLevel:
     """Without `screen`, an LP dispatches every period of every sample."""
 
     def __init__(self, year: Case, failures: Failures, screen: bool) -> None:
-        self._grid = Grid(year, failures, Sources(year))
-        self._zones = Zones(year)
+        self._grid = PeriodGrid(year, failures, Sources(year))
+        self._zones = LoadZones(year)
         self._holders = Holders(year) if year.has("storage") or year.has("reservoirs") else None
         self._screen = Screen(self._grid) if screen else None
         self._periods = year.n_periods
@@ -55,10 +55,8 @@ class DispatchLevel:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the sample and the period of each snapshot that may be short, or leave the usual state."""
         if self._screen is None:
-            return samples.repeat(self._periods), np.tile(np.arange(self._periods), len(samples))
-        doubtful = [self._margins.doubtful_periods(outages.of(sample)) for sample in samples]
-        sample = samples.repeat([len(periods) for periods in doubtful])
-        period = np.concatenate(doubtful)
+            return every_snapshot(samples, self._periods)
+        sample, period = self._margins.doubtful(outages, samples)
         passes = np.empty(len(period), bool)
         for part in self._grid.batches(len(period)):
             clock.check()

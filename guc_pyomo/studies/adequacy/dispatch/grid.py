@@ -45,7 +45,7 @@ class GridMatrices(NamedTuple):
     """The constraints' coefficients, as [constraint, column] and as [constraint, line]."""
 
 
-class Grid:
+class PeriodGrid:
     """An ordinary case, as a linear model of one period.
 
     Its *columns* are MW. They are, in order: the pools; the output and the intake of each holder; and the

@@ -14,10 +14,10 @@ from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.highs_model import TYPICAL_COST
 from guc_pyomo.solvers.program import Program, Rows
-from guc_pyomo.studies.adequacy.dispatch.grid import Grid, Snapshots
+from guc_pyomo.studies.adequacy.dispatch.grid import PeriodGrid, Snapshots
 from guc_pyomo.studies.adequacy.dispatch.holders import STEPS, Holders, Remedies
 from guc_pyomo.studies.adequacy.dispatch.sharing import NOISE, FairSharing
-from guc_pyomo.studies.adequacy.zones import Zones
+from guc_pyomo.studies.adequacy.zones import LoadZones
 
 _SERVED_VALUE = 1e5
 """What a MW of load is worth. A MW of a remedy costs between 1 and 2."""
@@ -47,7 +47,7 @@ class LeastShed(NamedTuple):
 class LeastShedLp:
     """Without `holders`, each holder can give only what its column's bound says."""
 
-    def __init__(self, grid: Grid, zones: Zones, holders: Holders | None, clock: Clock) -> None:
+    def __init__(self, grid: PeriodGrid, zones: LoadZones, holders: Holders | None, clock: Clock) -> None:
         self._grid = grid
         self._zones = zones
         self._holders = holders

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from guc_pyomo.components.network.factors import Topology
-from guc_pyomo.studies.adequacy.dispatch.grid import KEPT_NETWORKS, Grid, GridMatrices, Snapshots
+from guc_pyomo.studies.adequacy.dispatch.grid import KEPT_NETWORKS, GridMatrices, PeriodGrid, Snapshots
 
 TOLERANCE = 1e-7
 """MW."""
@@ -32,7 +32,7 @@ _MOBILITY = 0.02
 
 
 class Screen:
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: PeriodGrid) -> None:
         self._grid = grid
         self._network = lru_cache(KEPT_NETWORKS)(self._new_network)
 
@@ -53,7 +53,7 @@ class Screen:
         return _SearchMatrices(grid, grid.topology(np.frombuffer(in_service, bool)), grid.matrices(pattern))
 
 
-def _with_one_network(grid: Grid, snapshots: Snapshots, among: np.ndarray) -> Iterator[np.ndarray]:
+def _with_one_network(grid: PeriodGrid, snapshots: Snapshots, among: np.ndarray) -> Iterator[np.ndarray]:
     """Yield the groups of these snapshots that have the same lines in service, and the same matrices."""
     is_out = snapshots.line_limit < 0
     keys = np.vstack([is_out[is_out.any(axis=1)], grid.pattern[snapshots.period]])[:, among]
@@ -66,7 +66,7 @@ def _with_one_network(grid: Grid, snapshots: Snapshots, among: np.ndarray) -> It
 class _SearchMatrices:
     """What the search needs of one network. Small matrices are dense, which makes their products quicker."""
 
-    def __init__(self, grid: Grid, topology: Topology, matrices: GridMatrices) -> None:
+    def __init__(self, grid: PeriodGrid, topology: Topology, matrices: GridMatrices) -> None:
         self.topology = topology
         self.islands = int(topology.island.max()) + 1
         self.generators = slice(grid.outputs.stop)
@@ -94,7 +94,7 @@ def _compact(matrix: sparse.csr_array) -> Any:
 class _DispatchSearch:
     """For snapshots that have one network. A point is [column, snapshot], in MW above the lower limits."""
 
-    def __init__(self, grid: Grid, network: _SearchMatrices, snapshots: Snapshots) -> None:
+    def __init__(self, grid: PeriodGrid, network: _SearchMatrices, snapshots: Snapshots) -> None:
         period = snapshots.period
         self._network = network
         # The arrays below lose the snapshots that pass.
