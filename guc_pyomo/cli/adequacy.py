@@ -54,6 +54,8 @@ def adequacy(
     scheduler: Scheduler = None,
 ) -> None:
     """Estimate how often load is shed when devices fail. With --out, the same command resumes."""
+    from guc_pyomo.studies.adequacy.credit import named_devices
+
     studied = guc.read_case(case)
     if maintenance:  # over the whole horizon, for which the maintenance hours are stated
         studied = guc.plan_maintenance(studied)
@@ -61,22 +63,29 @@ def adequacy(
         studied = studied.window(first, last)
     settings: dict[str, Any] = {"detail": detail, "seed": seed, "screen": not no_screen, "jobs": jobs}
     settings |= {name: value for name, value in (("lookahead", lookahead), ("gap", gap)) if value is not None}
+    for name in credit or ():
+        named_devices(studied, name)  # so that a slip is refused before the study, and not after it
     with executor_at(scheduler) as executor:
         settings |= {"executor": executor, "progress": not quiet}
         study = guc.adequacy(studied, samples=samples, tolerance=tolerance, out=out, **settings)
-        _summary(study)
-        if out is not None:
-            study.report(out / "report.html")
-            terminal.say(f"Written to {out}")
-        if study.is_interrupted:
-            raise Exit(1)
-        for name in credit or ():
-            found = guc.capacity_credit(studied, name, samples=study.samples or None, **settings)
-            terminal.say(f"Capacity credit of {name}: {found}")
+        try:
+            for name in () if study.is_interrupted else credit or ():
+                found = guc.capacity_credit(studied, name, samples=study.samples or None, **settings)
+                study.message += f"\nCapacity credit of {name}: {found}."
+        except KeyboardInterrupt:
+            study.is_interrupted = True
+            study.message += "\nThe run was interrupted before it had every capacity credit."
+        finally:
+            _deliver(study, out)
+    raise Exit(int(study.is_interrupted))
 
 
-def _summary(study: "guc.AdequacyStudy") -> None:
+def _deliver(study: "guc.AdequacyStudy", out: Path | None) -> None:
     for note in study.notes():
         terminal.say(note)
     for label, text in study.facts().items():
         terminal.say(f"  {label:<7} {text}")
+    if out is not None:
+        study.write(out)  # again, for the credits in its message
+        study.report(out / "report.html")
+        terminal.say(f"Written to {out}")

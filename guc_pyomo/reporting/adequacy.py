@@ -27,7 +27,7 @@ _OF_EVENTS = {
     "hours": "Hours",
     "eue": "Unserved (MWh)",
     "peak": "Peak (MW)",
-    "out": "Devices that had failed",
+    "out": "Devices that were out",
 }
 
 

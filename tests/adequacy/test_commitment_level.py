@@ -7,7 +7,12 @@ import pytest
 
 import guc_pyomo as guc
 from guc_pyomo.components.thermal.response import power_at_short_notice
+from guc_pyomo.processes.clock import Clock
+from guc_pyomo.simulation.settings import SimulationSettings
 from guc_pyomo.studies.adequacy import sampler
+from guc_pyomo.studies.adequacy.commitment.days import CommitmentLevel
+from guc_pyomo.studies.adequacy.commitment.operation import OperatingRules
+from guc_pyomo.studies.adequacy.failures import Failures, SampledOutages
 from tests.components.electrolysers import Electrolysers
 from tests.support.adequacy import eue_of, failing
 from tests.support.cases import series, tiny, unit
@@ -48,8 +53,8 @@ def test_a_quick_spare_unit_covers_every_trip_and_so_no_day_is_simulated(monkeyp
 
 def test_the_audit_measures_what_a_screen_misses(monkeypatch):
     monkeypatch.setattr(sampler, "AUDITED", range(3))
-    blind = "guc_pyomo.studies.adequacy.commitment.days._Plan.is_at_risk"
-    monkeypatch.setattr(blind, lambda self, outages, clock: np.zeros(outages.periods, bool))
+    blind = "guc_pyomo.studies.adequacy.commitment.days._Plan.days_at_risk"
+    monkeypatch.setattr(blind, lambda *_: np.zeros(2, bool))
     study = guc.adequacy(base_and_spare(6, 0.4), samples=3, **SHORT_DAYS)
     assert study.screen_error.loc["eue", "mean"] == pytest.approx(study.indices.loc["eue", "mean"])
     assert study.screen_error.loc["eue", "mean"] > 0
@@ -123,3 +128,16 @@ def test_a_budget_that_the_screen_cannot_see_turns_it_off(monkeypatch):
     case = base_and_spare(6, 1, quick_start=True)
     case = case.replace(constraints=[{"name": "Fuel", "upper": 0, "hours": "all"}], constraint_terms=[term])
     assert eue_of(case, samples=1, **SHORT_DAYS) == pytest.approx(480)
+
+
+@pytest.mark.parametrize(("first", "last", "shed"), [(6, 6, [60, 60]), (1, 7, [0, 0])])
+def test_a_day_that_starts_from_the_plan_counts_min_down_from_the_trip(first, last, shed):
+    """Base rests for 4 hours from its trip. Only periods 8 and 9 need it."""
+    units = unit("Base", 10, 100, 10, initial_hours=9, min_down=4), unit("CT", 0, 20, 90, quick_start=True)
+    case = tiny([15] * 7 + [80, 80], *units, reliability=failing(Base=0.1))
+    failures = Failures(case)
+    level = CommitmentLevel(case, failures, OperatingRules(SimulationSettings(3, 3, 0), 1.0))
+    outages = SampledOutages(failures, 9, *np.array([[0], [0], [first - 1], [last]]))
+    for run in (level.screened, level.in_full):
+        found = run(outages, 0, Clock())
+        assert np.bincount(found.period, found.shed[0], 9)[7:].tolist() == pytest.approx(shed)

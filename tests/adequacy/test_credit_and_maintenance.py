@@ -124,3 +124,14 @@ def test_maintenance_with_no_room_is_refused():
     case = case.replace(reliability=needing(A=2), outages=[{"device": "A", "first": 2, "last": 2}])
     with pytest.raises(guc.CaseError, match="never free for that long"):
         guc.plan_maintenance(case)
+
+
+def test_a_plant_is_rated_by_its_largest_configuration_and_a_line_with_no_limit_is_not_rated():
+    plant = [{"plant": "CC", "unit": name} for name in "AB"]
+    case = tiny([50], unit("A", 0, 60), unit("B", 0, 100), configurations=plant)
+    assert str(guc.capacity_credit(case, "CC", detail="exact")) == "100.0 MW, 100% of 100 MW"
+    line = {"name": "L", "from_bus": "a", "to_bus": "b", "reactance": 0.1}
+    credit = guc.capacity_credit(
+        tiny({"a": [0], "b": [50]}, unit("A", 0, 100, bus="a"), lines=[line]), "L", samples=2
+    )
+    assert credit == pytest.approx(100, abs=0.01) and "%" not in str(credit)

@@ -154,4 +154,6 @@ def test_a_budget_is_refused_if_it_is_hard_and_warned_of_if_it_has_a_price():
         guc.adequacy(case)
     assert '"Fuel"' in guc.adequacy(case.replace(constraints=[budget | {"price": 5}]), samples=2).warnings[0]
     assert eue_of(case.replace(constraints=[{"name": "Fuel", "upper": 10}])) == pytest.approx(40)
+    soft = case.replace(constraints=[{"name": "Fuel", "upper": 10, "price": 5}])
+    assert [eue_of(soft), eue_of(soft.replace(shed_price=2))] == pytest.approx([0, 40])
     assert eue_of(case, detail="commitment", samples=1) == pytest.approx(40)

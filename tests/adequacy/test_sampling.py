@@ -168,7 +168,7 @@ def test_the_command_resumes_after_a_kill(tmp_path):
     done = subprocess.run([*command, "--samples", str(count)], capture_output=True, text=True, check=True)
     assert "100%" in done.stderr and "EUE" in done.stdout
     assert json.loads((out / "summary.json").read_text())["samples"] == count
-    assert "Devices that had failed" in (out / "report.html").read_text()
+    assert "Devices that were out" in (out / "report.html").read_text()
     ours = guc.adequacy(case, samples=count, jobs=1).events
     pd.testing.assert_frame_equal(pd.read_csv(out / "events.csv"), ours, check_dtype=False)
 
@@ -185,3 +185,20 @@ def test_every_study_can_be_shown(tmp_path, detail, rate):
     study.report(tmp_path / "report.html")
     for page in ((tmp_path / "report.html").read_text(), study._repr_html_()):
         assert "LOLH" in page and name not in page
+
+
+def test_a_weather_year_that_was_never_drawn_is_warned_of_and_widens_the_limit(tmp_path):
+    mild = tiny([50] * 168, unit("A", 0, 100), reliability=failing(1, A=1e-6))
+    case = guc.scenarios.combine(
+        {"mild": mild, "cold": mild.replace(load=3 * mild.load)}, {"mild": 98, "cold": 2}
+    )
+    study = guc.adequacy(case, samples=30, seed=1, out=tmp_path)
+    assert study.events.empty and '"cold"' in study.warnings[0]
+    assert study.upper_limits["lolh"] > 0.02 * 168 and study.upper_limits["eue"] > 0.02 * 168 * 50
+    with pytest.raises(guc.CaseError, match="another detail"):
+        guc.adequacy(case, "exact", out=tmp_path)
+
+
+def test_the_worst_events_mark_the_planned_outages():
+    case = two_units(0).replace(reliability=failing(A=1), outages=[{"device": "B", "first": 1, "last": 1}])
+    assert guc.adequacy(case, samples=1).worst_events(1)["out"].tolist() == ["B (planned), A"]

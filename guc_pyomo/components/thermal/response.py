@@ -1,9 +1,14 @@
 """How much the units could give at short notice, and how long a trip or an initial state ties them."""
 
 import numpy as np
+import pandas as pd
 
+from guc_pyomo.components.base.tables import Frames
+from guc_pyomo.components.levels import overlay
 from guc_pyomo.components.thermal.fleet import Fleet
 from guc_pyomo.components.thermal.from_case import units_of
+from guc_pyomo.components.thermal.holds import owes_rest
+from guc_pyomo.components.thermal.state import STATE
 from guc_pyomo.components.thermal.trajectories import start_periods
 from guc_pyomo.data.case import CaseData
 
@@ -58,3 +63,31 @@ def periods_before_a_stop(case: CaseData) -> np.ndarray:
     falling = np.ceil(excess.clip(0) / np.maximum(table("ramp_down")[:, 0], 1e-9) - 1e-9)
     is_on = case.column("thermal", "initial_hours") > 0
     return np.asarray(is_on * np.maximum(table("owed")[:, 0], falling).clip(max=case.n_periods), int)
+
+
+def state_after_trips(case: CaseData, earlier: pd.DataFrame) -> Frames:
+    """Return the tables in which a unit starts out off, if an earlier forced outage has kept it off so far.
+
+    `earlier` has rows like those of `outages` that begin before period 1, so that their `first` is 0 or less.
+    """
+    rows = earlier[earlier["table"] == "thermal"]
+    unit = case.thermal.index.get_indexer(pd.Index(rows["device"]))
+    available, first, last = (rows[name].to_numpy() for name in ("available", "first", "last"))
+    hours = case.period_hours * (1 - first)
+    has_tripped = (available == 0) | (available < case.values("thermal", "p_min")[unit, 0])
+    is_still_off = (last >= 0) | (hours <= case.column("thermal", "min_down")[unit])
+    hours_off = np.zeros(len(case.thermal))
+    np.maximum.at(hours_off, unit, hours * (has_tripped & is_still_off))
+
+    initial_hours = case.column("thermal", "initial_hours")
+    is_changed = (hours_off > 0) & (initial_hours > -hours_off)
+    new: dict[str, np.ndarray | float] = dict.fromkeys(STATE, np.nan)
+    new |= {"initial_hours": -hours_off, "initial_trajectory_max": 0.0}
+    state = {name: np.where(is_changed, value, case.column("thermal", name)) for name, value in new.items()}
+    commitment = case.values("thermal", "commitment")
+    gives_way = (
+        is_changed[:, None] & (commitment == 1) & owes_rest(case, state["initial_hours"], case.n_periods)
+    )
+    commitment[gives_way] = np.nan
+    freed = overlay(case, "thermal", "commitment", gives_way.any(axis=1), commitment)
+    return freed | {"thermal": case.thermal.assign(**state)}

@@ -1,6 +1,7 @@
 """The capacity credit of some devices: their effective load-carrying capability, or ELCC (Garver, 1966)."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import cache
 from math import log
@@ -33,7 +34,7 @@ class CapacityCredit(float):
 
     Attributes:
         error: Its standard error, in MW.
-        rating: The most MW that the devices could give together.
+        rating: The most MW that the devices could give together. It is inf for a line with no limit.
         eue: The EUE without the devices. It is also the EUE with them and with this much more load.
         samples: How many samples each study had.
 
@@ -52,7 +53,9 @@ class CapacityCredit(float):
         return f"<CapacityCredit: {self!s}>"
 
     def __str__(self) -> str:
-        share = f", {float(self) / self.rating:.0%} of {self.rating:,.6g} MW" if self.rating else ""
+        share = (
+            f", {float(self) / self.rating:.0%} of {self.rating:,.6g} MW" if 0 < self.rating < np.inf else ""
+        )
         return f"{estimate_text(float(self), self.error)} MW{share}"
 
 
@@ -66,8 +69,8 @@ def capacity_credit(
 
     Args:
         case: A case that has the devices, or its path.
-        devices: The name of a unit, renewable, reservoir, store, link or line, or of a category of them, or
-            a list of such names.
+        devices: The name of a unit, renewable, reservoir, store, link or line, or of a category or a
+            combined-cycle plant, or a list of such names.
         table: The devices' table. It is needed only if two devices share a name.
         **study: Arguments of `adequacy`, such as `detail`, `samples`, `seed` or `tolerance`.
 
@@ -84,7 +87,9 @@ def capacity_credit(
     if study.get("out") is not None:
         raise ValueError("a capacity credit takes several studies, so it cannot write to one folder `out`")
     case = checked_case(case)
-    named = _named(case, [devices] if isinstance(devices, str) else list(devices), table)
+    named = named_devices(case, devices, table)
+    if study.get("detail") == "exact" and any(own in ("lines", "links") for own, _ in named):
+        raise CaseError('detail "exact" leaves out the network, so it cannot value a line or a link')
     rows = pd.DataFrame(named, columns=["table", "device"])
     rows = rows.assign(first=1, last=case.n_periods, available=0.0, scenario="", forced=True)
     without = _whole(adequacy(with_more_outages(case, rows), **study))
@@ -105,7 +110,7 @@ def capacity_credit(
         return float(with_more_load(mw).indices["mean"]["eue"])
 
     rating = _rating(case, named)
-    scale = rating or 1.0
+    scale = rating if 0 < rating < np.inf else float(case.load.sum(axis=1).max()) / 10
     precision = _PRECISION[without.detail] * scale
     # The EUE grows about exponentially with the load, so its logarithm takes the fewest steps.
     mw = _root(lambda mw: log(eue_at(mw) / target + 1e-3) - log(1 + 1e-3), scale, precision)
@@ -153,42 +158,60 @@ def _root(excess: Callable[[float], float], scale: float, precision: float) -> f
     raise CaseError("no change of the load gives the case the EUE that it has without these devices")
 
 
-def _named(case: Case, names: list[str], table: str | None) -> list[tuple[str, str]]:
-    """Return the table and the name of each device that is meant. A device's name comes before a category."""
+def named_devices(
+    case: Case, devices: str | Iterable[str], table: str | None = None
+) -> list[tuple[str, str]]:
+    """Return the table and the name of each device that is meant. A device's name comes before a group's."""
     tables = failing_tables(case)
     if table is not None:
         if not (found := Names(tables).find(table)):
             raise CaseError(f"table: {quoted(table)} is not among this case's {', '.join(tables)}")
         tables = [found]
+    names = [devices] if isinstance(devices, str) or not isinstance(devices, Iterable) else list(devices)
     if not names:
         raise CaseError("devices: name at least one")
+    groups = _groups(case, tables)
     meant = []
     for typed in map(str, names):
-        devices = [(own, name) for own in tables if (name := Names(case.names(own)).find(typed))]
-        if len(devices) > 1:
-            owners = " and ".join(own for own, _ in devices)
+        alone = [(own, name) for own in tables if (name := Names(case.names(own)).find(typed))]
+        if len(alone) > 1:
+            owners = " and ".join(own for own, _ in alone)
             raise CaseError(f"{quoted(typed)} is a name in {owners}; say which with `table`")
-        for own in () if devices else tables:
-            categories = case.column(own, "category")
-            if category := Names(set(categories) - {""}).find(typed):
-                devices += [(own, name) for name in getattr(case, own).index[categories == category]]
-        if not devices:
-            known = Names(
-                name for own in tables for name in (*case.names(own), *case.column(own, "category"))
-            )
-            raise CaseError(
-                f"{quoted(typed)} is no device or category of {', '.join(tables)}{known.hint(typed)}"
-            )
-        meant += devices
+        if not alone and not Names(groups).find(typed):
+            hint = Names([*groups, *(name for own in tables for name in case.names(own))]).hint(typed)
+            cause = f"is no device or category of the tables that can have a credit ({', '.join(tables)})"
+            raise CaseError(f"{quoted(typed)} {cause}{hint}")
+        meant += alone or groups[Names(groups).find(typed) or ""]
     return list(dict.fromkeys(meant))
 
 
+def _groups(case: Case, tables: list[str]) -> dict[str, list[tuple[str, str]]]:
+    """Return the devices of each category, and of each combined-cycle plant."""
+    groups = defaultdict(list)
+    for table in tables:
+        for name, category in zip(case.names(table), case.column(table, "category"), strict=True):
+            groups[category].append((table, name))
+    for unit, plant in _plant_of(case).items() if "thermal" in tables else ():
+        groups[plant].append(("thermal", unit))
+    return {label: members for label, members in groups.items() if label}
+
+
+def _plant_of(case: Case) -> dict[str, str]:
+    if not case.has_built_in("configurations"):
+        return {}
+    return dict(zip(case.configurations["unit"], case.configurations["plant"], strict=True))
+
+
 def _rating(case: Case, devices: list[tuple[str, str]]) -> float:
-    most = np.zeros(len(devices))
+    """Of a combined-cycle plant, only the largest configuration counts."""
+    plant_of = _plant_of(case)
+    most = defaultdict[tuple[str, str], float](float)
     for year in each_scenario(case):
-        ratings = {table: ratings_of(year, table).max(axis=1) for table in {table for table, _ in devices}}
-        most = np.maximum(most, [ratings[table][year.names(table).index(name)] for table, name in devices])
-    return float(most.sum())
+        ratings = {table: ratings_of(year, table, np.inf).max(axis=1) for table in dict(devices)}
+        for table, name in devices:
+            owner = ("plant", plant_of[name]) if table == "thermal" and name in plant_of else (table, name)
+            most[owner] = max(most[owner], ratings[table][year.names(table).index(name)])
+    return float(sum(most.values()))
 
 
 def _with_more_load(case: Case, mw: float) -> Case:

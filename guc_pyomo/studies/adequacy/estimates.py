@@ -1,11 +1,12 @@
 """The indices and their standard errors, for the system and by period, month, hour of the day and zone."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from guc_pyomo.case import Case
-from guc_pyomo.case.scenarios import each_scenario, mean_scenario, probabilities, scenario_count
+from guc_pyomo.case.scenarios import each_scenario, probabilities, scenario_count
 from guc_pyomo.studies.adequacy.exact import ExactRisk
 from guc_pyomo.studies.adequacy.failures import Failures
 from guc_pyomo.studies.adequacy.tally import Groupings, Tally
@@ -62,16 +63,17 @@ def _summed(groupings: Groupings, group: np.ndarray, probability: np.ndarray, mw
     return np.column_stack([lolh, lole, np.bincount(group, dt * mw), np.full(len(lolh), np.nan)])
 
 
-def sampled_estimates(case: Case, tally: Tally) -> Estimates:
+def sampled_estimates(case: Case, tally: Tally, has_every_year: bool) -> Estimates:
     """Return the means of the samples. Where none was short, the error stands for an upper limit.
 
     That limit is the highest chance of a shortage that fits with seeing none, times the size of a bad
-    one. A bad shortage sheds the peak load for as long as the longest mean repair.
+    one. A bad shortage sheds the peak load for as long as the longest mean repair. If some weather year was
+    never drawn, it lasts for the whole horizon.
     """
     groupings = Groupings(case)
     dt = case.period_hours
-    zone_load = LoadZones(mean_scenario(case)).load
-    longest_repair = max(Failures(case).repair_hours, default=np.inf)
+    zone_load = reduce(np.maximum, (LoadZones(year).load for year in each_scenario(case)))
+    longest_repair = max(Failures(case).repair_hours, default=np.inf) if has_every_year else np.inf
     estimates = {}
     for name in tally.groupings:
         if name == "zone":

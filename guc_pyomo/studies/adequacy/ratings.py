@@ -11,10 +11,11 @@ def failing_tables(case: Case) -> list[str]:
     return [c.table for c in present(case) if c.has_outages and case.has(c.table)]
 
 
-def ratings_of(year: Case, table: str) -> np.ndarray:
+def ratings_of(year: Case, table: str, unrated: float | None = None) -> np.ndarray:
     """Return [device, period]: the MW that an outage would take away, after the case's own outages.
 
-    A line with no limit, or a modeler's device that states no range, counts as a tenth of the peak load.
+    A line with no limit, or a modeler's device that states no range, counts as `unrated`. By default that is
+    a tenth of the peak load.
     """
     if table == "storage":
         rating = year.values(table, "discharge_max")
@@ -25,5 +26,7 @@ def ratings_of(year: Case, table: str) -> np.ndarray:
         shape = len(year.names(table)), year.n_periods
         ends = component.ranges(year)
         rating = np.fmax(*(np.abs(np.broadcast_to(end, shape)) for end in ends))
-    rating = np.where(np.isfinite(rating), rating, np.abs(year.load.to_numpy().sum(axis=1)).max() / 10)
+    if unrated is None:
+        unrated = np.abs(year.load.to_numpy().sum(axis=1)).max() / 10
+    rating = np.where(np.isfinite(rating), rating, unrated)
     return np.asarray(np.minimum(rating, year.available(table)))

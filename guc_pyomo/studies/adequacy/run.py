@@ -1,8 +1,6 @@
-"""The entry point of an adequacy study, and its loop over batches of samples."""
+"""The entry point of an adequacy study, and the checks of its arguments."""
 
-from collections.abc import Callable
-from contextlib import ExitStack, closing, suppress
-from functools import partial
+from contextlib import ExitStack
 from numbers import Integral, Real
 from os import PathLike
 from pathlib import Path
@@ -10,31 +8,29 @@ from typing import Any
 
 from guc_pyomo.case import Case, CaseError, read_case
 from guc_pyomo.case.scenarios import each_scenario, scenario_count
-from guc_pyomo.processes.clock import Clock, Stopped
-from guc_pyomo.processes.executors import Workers, usable_cores
-from guc_pyomo.processes.pool import WorkerPool
+from guc_pyomo.processes.clock import Clock
+from guc_pyomo.processes.executors import Workers
 from guc_pyomo.results.writing import is_workbook
 from guc_pyomo.running.solve import Location
-from guc_pyomo.simulation.progress import progress_bar
 from guc_pyomo.simulation.settings import SimulationSettings, check_dispatch_lookahead
+from guc_pyomo.studies.adequacy.collecting import Collector
 from guc_pyomo.studies.adequacy.commitment.days import may_screen
 from guc_pyomo.studies.adequacy.commitment.operation import OperatingRules
 from guc_pyomo.studies.adequacy.estimates import exact_estimates, sampled_estimates
 from guc_pyomo.studies.adequacy.goal import Goal
-from guc_pyomo.studies.adequacy.sampler import Sampler, Sampling
-from guc_pyomo.studies.adequacy.saving import SavedSamples
+from guc_pyomo.studies.adequacy.sampler import Sampling
+from guc_pyomo.studies.adequacy.saving import SavedSamples, refuse_sampled_study
 from guc_pyomo.studies.adequacy.scope import check_scope
 from guc_pyomo.studies.adequacy.study import AdequacyStudy
 from guc_pyomo.studies.adequacy.tally import Tally
 from guc_pyomo.tables import limits
-from guc_pyomo.tables.errors import warn_user
+from guc_pyomo.tables.errors import quoted, warn_user
 from guc_pyomo.tables.spelling import Names
+from guc_pyomo.tables.wording import some
 
 DETAILS = ("exact", "dispatch", "commitment")
 _USUAL_SAMPLES = 1000
 _MOST_FOR_A_TOLERANCE = 1_000_000
-_WORTH_MORE_CORES = 4.0
-"""Seconds of work. Starting a process takes about half as long."""
 _OPERATING = ("step", "lookahead", "gap", "edit", "method", "dispatch_lookahead")
 
 
@@ -93,20 +89,17 @@ def adequacy(
     warnings = _warnings(case, detail)
     with ExitStack() as stack:
         if detail == "exact":
+            if out is not None:
+                refuse_sampled_study(Path(out))
             study = _exact(case)
         else:
-            sampling = Sampling(
-                case, int(seed), bool(screen) and (rules is None or may_screen(case, rules)), rules
-            )
+            screens = bool(screen) and (rules is None or may_screen(case, rules))
+            sampling = Sampling(case, int(seed), screens, rules)
             saved = None if out is None else SavedSamples(Path(out), sampling)
             if saved is not None:
                 stack.enter_context(saved.claimed())
-            tally = Tally.empty() if saved is None else saved.read(goal.samples)
-            _sample(sampling, goal, tally, saved, WorkerPool(executor, jobs or 1), jobs, progress, clock)
-            study = AdequacyStudy(case, sampled_estimates(case, tally), sampling, tally)
-            study.is_interrupted = not goal.is_met(tally)
-            study.message = goal.verdict(tally)
-            study.warnings += goal.doubts(tally)
+            tally = Collector(sampling, goal, jobs, executor, progress).tally(saved, clock)
+            study = _sampled(sampling, goal, tally)
         study.warnings[:0] = warnings
         study.seconds = clock.elapsed
         if out is not None:
@@ -176,52 +169,14 @@ def _exact(case: Case) -> AdequacyStudy:
     return study
 
 
-def _sample(
-    sampling: Sampling,
-    goal: Goal,
-    tally: Tally,
-    saved: SavedSamples | None,
-    pool: WorkerPool,
-    jobs: int | None,
-    progress: bool,
-    clock: Clock,
-) -> None:
-    """Add batches to the tally, in their order, until the goal is met or the user interrupts."""
-    if goal.is_met(tally):
-        return
-    resumed = tally.samples
-    began = clock.elapsed
-    if (
-        jobs is None
-        and sampling.rules is not None
-        and sampling.case.n_periods * len(sampling.case.thermal) > 1000
-    ):
-        pool.cores = usable_cores()  # even the first sample takes longer than starting a process
-    with clock.interruptible(), pool, ExitStack() as stack, suppress(Stopped):
-        show: Callable[[int], None] | None = None
-        if progress:
-            bar = progress_bar(
-                sampling.case.name, Goal.STEPS, goal.progress(tally), lambda _: goal.so_far(tally)
-            )
-            show = stack.enter_context(bar)
-        batches = sampling.batches(resumed, goal.samples)
-        tallies = pool.share_out(partial(Sampler, sampling), Sampler.tally, batches, clock)
-        for batch in stack.enter_context(closing(tallies)):
-            tally.add(batch)
-            goal.hold_to_memory(tally)
-            if saved is not None:
-                saved.save_if_due(tally)
-            if show is not None:
-                show(goal.progress(tally))
-            if goal.is_met(tally):
-                break
-            seconds_each = (clock.elapsed - began) / (tally.samples - resumed)
-            if (
-                jobs is None
-                and seconds_each * (goal.samples_needed(tally) - tally.samples) > _WORTH_MORE_CORES
-            ):
-                pool.cores = usable_cores()
-    if not tally.samples:
-        raise KeyboardInterrupt
-    if saved is not None:
-        saved.save(tally)
+def _sampled(sampling: Sampling, goal: Goal, tally: Tally) -> AdequacyStudy:
+    case = sampling.case
+    not_drawn = sampling.years_not_drawn(tally.samples)
+    study = AdequacyStudy(case, sampled_estimates(case, tally, not not_drawn), sampling, tally)
+    study.is_interrupted = not goal.is_met(tally)
+    study.message = goal.verdict(tally)
+    study.warnings += goal.doubts(tally)
+    if not_drawn:
+        names = some([quoted(name) for name in not_drawn], 3)
+        study.warnings.append(f"no sample drew the weather of {names}, so its risk is missing from the means")
+    return study

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from guc_pyomo.case import Case
-from guc_pyomo.case.scenarios import scenario_count
+from guc_pyomo.case.scenarios import probabilities, scenario_count
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.running.tuning import one_blas_thread
 from guc_pyomo.studies.adequacy.commitment.days import CommitmentLevel
@@ -39,6 +39,14 @@ class Sampling:
         size = max(sizes, default=1) if self.rules is None else 1
         for start in range(first - first % size, end if first < end else 0, size):
             yield range(max(start, first), min(start + size, end))
+
+    def years_not_drawn(self, samples: int) -> list[str]:
+        """Return the weather years that have some probability, but that none of the first samples has."""
+        if not scenario_count(self.case):
+            return []
+        chances = probabilities(self.case)
+        counts = np.bincount(weather_years(self.case, self.seed, range(samples)), minlength=len(chances))
+        return chances.index[(counts == 0) & (chances > 0)].tolist()
 
     def year(self, number: int) -> Case:
         """Return a weather year, as an ordinary case."""

@@ -23,6 +23,7 @@ from guc_pyomo.studies.adequacy.tally import Tally
 from guc_pyomo.tables.errors import warn_user
 
 SAVED = ".guc-samples"
+_ADVICE = "write to another folder, or remove this one to start again"
 _LEAST_SECONDS = 1.0
 _SHARE_OF_TIME = 0.05
 """Saving waits until this many seconds have passed, and takes no more than this share of the time."""
@@ -56,12 +57,13 @@ class SavedSamples:
         except (ValueError, KeyError, EOFError, OSError, TypeError, zipfile.BadZipFile):
             warn_user(f"{self._file}: is damaged, so the study starts again")
             return Tally.empty()
-        advice = "write to another folder, or remove this one to start again"
         if differs := [name for name, value in self._identity.items() if record.get(name) != value]:
             differs = ["detail"] if "detail" in differs else differs
-            raise CaseError(f"{self._folder}: holds a study with another {' and '.join(differs)}; {advice}")
+            raise CaseError(f"{self._folder}: holds a study with another {' and '.join(differs)}; {_ADVICE}")
         if tally.samples > samples:
-            raise CaseError(f"{self._folder}: holds {tally.samples:,} samples, and not {samples:,}; {advice}")
+            raise CaseError(
+                f"{self._folder}: holds {tally.samples:,} samples, and not {samples:,}; {_ADVICE}"
+            )
         return tally
 
     def save_if_due(self, tally: Tally) -> None:
@@ -80,6 +82,12 @@ class SavedSamples:
                 file.flush()
                 os.fsync(file.fileno())
             os.replace(staged, self._file)
+
+
+def refuse_sampled_study(folder: Path) -> None:
+    """Raise CaseError if the folder holds a study's samples, whose tables an exact study would replace."""
+    if (folder / SAVED).exists():
+        raise CaseError(f"{folder}: holds a study with another detail; {_ADVICE}")
 
 
 def _identity(sampling: Sampling) -> dict[str, Any]:

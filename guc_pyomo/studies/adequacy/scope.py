@@ -24,11 +24,16 @@ DISPATCHED = {
 
 
 def dispatched_constraints(case: Case) -> list[str]:
-    """Return the constraints that hold in each period alone, and have only variables of `DISPATCHED`."""
+    """Return the constraints that the `dispatch` level keeps.
+
+    Those hold in each period alone, and have only variables of `DISPATCHED`. They are hard, or else missing
+    them costs no less than the case's `shed_price`.
+    """
     if not case.has_constraints:
         return []
     others = {term.constraint for term in device_terms(case) if (term.table, term.variable) not in DISPATCHED}
-    by_period = case.constraints.index[case.constraints["hours"].isna()]
+    is_firm = ~(case.constraints["price"] < (case.shed_price or np.inf))
+    by_period = case.constraints.index[case.constraints["hours"].isna() & is_firm]
     return [name for name in by_period if name not in others]
 
 
@@ -63,7 +68,9 @@ def check_scope(case: Case, detail: str) -> list[str]:
             problems.append(f"constraints: {cannot} {_listed(left_out.index[is_hard].tolist())}; {advice}")
         if not is_hard.all():
             names = _listed(left_out.index[~is_hard].tolist())
-            warnings.append(f"constraints: {cannot} {names}; each has a price, so it gives way to the load")
+            warnings.append(
+                f'constraints: detail "{detail}" leaves out {names}, since a limit with a price may be missed'
+            )
     if problems:
         raise CaseError(problems)
     return warnings

@@ -27,7 +27,7 @@ from guc_pyomo.tables.schema import FORMAT
 from guc_pyomo.tables.text import format_csv
 from guc_pyomo.tables.wording import counted, estimate_text
 
-_TABLES = ("indices", "by_period", "by_zone", "by_month", "by_hour", "events", "screen_error")
+_TABLES = ("indices", "by_period", "by_zone", "by_month", "by_hour", "by_sample", "events", "screen_error")
 _LABELS = {"lolh": ("LOLH", "h"), "lole": ("LOLE", "days"), "eue": ("EUE", "MWh"), "events": ("Events", "")}
 
 
@@ -161,12 +161,14 @@ class AdequacyStudy:
         return pd.DataFrame({"mean": mean, "error": error, "samples": count}, self.indices.index)
 
     def worst_events(self, count: int = 10) -> pd.DataFrame:
-        """Return the events with the most unserved energy. The column `out` names the failed devices."""
+        """Return the events with the most unserved energy. The column `out` names the devices then out."""
         worst = self.events.nlargest(count, "eue")
         out = []
         for sample, first, last in zip(worst["sample"], worst["first"], worst["last"], strict=True):
-            rows = self._outages_of(sample)
-            out.append(", ".join(rows["device"][(rows["first"] <= last) & (rows["last"] >= first)].unique()))
+            rows = with_more_outages(self._year_of(sample), self._outages_of(sample)).outages
+            rows = rows[(rows["first"] <= last) & (rows["last"] >= first)]
+            names = rows["device"].where(rows["forced"].eq(True), rows["device"] + " (planned)")
+            out.append(", ".join(names.unique()))
         return worst.assign(out=pd.array(out, dtype=str))
 
     # Single samples
@@ -212,11 +214,13 @@ class AdequacyStudy:
         provider("adequacy report")(self, Path(path))
 
     def write(self, folder: str | os.PathLike[str]) -> None:
-        """Write the tables as CSV files, with a summary.json. No file of anyone else's is replaced."""
+        """Write the tables and the case's own outages as CSV files. No file of anyone else's is replaced."""
         files = {}
         for name in _TABLES:
             if len(table := getattr(self, name)) or name == "events":
                 files[f"{name}.csv"] = _as_csv(table if name == "events" else table.reset_index())
+        if self.case.has("outages"):
+            files["case_outages.csv"] = _as_csv(self.case.outages)
         summary = {"format": FORMAT, "study": "adequacy", "name": self.case.name, "cost": None}
         summary |= {
             name: getattr(self, name) for name in ("detail", "samples", "message", "warnings", "seconds")

@@ -38,12 +38,9 @@ def may_screen(case: Case, rules: OperatingRules) -> bool:
     """Return whether the screen of days could save time, and sees all that can make this case shed load."""
     if rules.day_ahead.periods(case)[0] >= case.n_periods:
         return False
-    if (
-        rules.day_ahead.edit is not None
-        or outside_tables(case)
-        or case.n_minus_1
-        or case.has("contingencies")
-    ):
+    if rules.day_ahead.edit is not None or outside_tables(case):
+        return False
+    if case.n_minus_1 or case.has("contingencies"):
         return False
     priced = with_load_first(mean_scenario(case))
     rivals = [dearest_price(priced), *priced.reserve_products["shortfall_price"].dropna()]
@@ -76,9 +73,7 @@ class CommitmentLevel:
         if not len(outages.device):
             return _shortages(sample, plan.shed)
         step = self._operation.step
-        is_simulated = np.logical_or.reduceat(
-            plan.is_at_risk(outages, clock), range(0, outages.periods, step)
-        )
+        is_simulated = plan.days_at_risk(outages, step, clock)
         shed = np.zeros(plan.shed.shape)
         for first_day, end_day in _stretches(is_simulated):
             first = first_day * step
@@ -142,13 +137,19 @@ class _Plan:
         self._case = case
         self._failures = failures
 
-    def is_at_risk(self, outages: SampledOutages, clock: Clock) -> np.ndarray:
-        """Return whether each period of one sample fails the screen."""
+    def days_at_risk(self, outages: SampledOutages, step: int, clock: Clock) -> np.ndarray:
+        """Return whether each day of one sample has to be simulated. A day has `step` periods."""
         lasting = self._until_recovered(outages)
-        has_trip = np.isin(np.arange(outages.periods), outages.start)
+        day_starts = np.arange(0, outages.periods, step)
+        # A simulation that starts from the plan's state meets all its outages in its first period.
+        is_sudden = np.isin(np.arange(outages.periods), np.r_[outages.start, day_starts])
         at_once, afterwards = self._grids
-        is_short = at_once.is_short(lasting, has_trip, clock) | afterwards.is_short(lasting, ~has_trip, clock)
-        return np.asarray(self.shed.any(axis=0) | is_short)
+        is_short = at_once.is_short(lasting, is_sudden, clock) | afterwards.is_short(
+            lasting, ~is_sudden, clock
+        )
+        at_risk = np.logical_or.reduceat(is_short | self.shed.any(axis=0), day_starts)
+        at_risk[:-1] |= is_short[day_starts[1:]]  # such a day cannot start from the plan's state
+        return np.asarray(at_risk)
 
     @cached_property
     def _grids(self) -> list[ScheduleGrid]:

@@ -10,6 +10,7 @@ from guc_pyomo.case.horizon import changed
 from guc_pyomo.case.outages import outages_within
 from guc_pyomo.components.registry import level_kinds
 from guc_pyomo.components.thermal.later_limits import refuse_unseen_trajectories
+from guc_pyomo.components.thermal.response import state_after_trips
 from guc_pyomo.errors import ModelError
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.results import Result
@@ -49,7 +50,8 @@ class Operation:
     def part(self, outages: pd.DataFrame, first: int, last: int, plan: Result | None, clock: Clock) -> Result:
         """Return the tables of the periods from `first` to `last`, numbered from 1.
 
-        A part of the horizon needs `plan`, the result with no outages. It starts from the plan's state.
+        A part of the horizon needs `plan`, the result with no outages. It starts from the plan's state,
+        except that a unit which has tripped is off.
 
         Raises:
             ModelError: A period has no schedule.
@@ -58,6 +60,9 @@ class Operation:
         case = self.case
         if plan is not None and first > 1:
             case = case.after(plan, first - 1)
+            earlier = outages[outages["first"] < first]
+            earlier = earlier.assign(first=earlier["first"] - first + 1, last=earlier["last"] - first + 1)
+            case = changed(case, state_after_trips(case, earlier))
         if plan is not None and end < self.case.n_periods:
             case = self._ending_as(plan, case.window(1, end - first + 1), end)
         outages = outages[(outages["last"] >= first) & (outages["first"] <= end)].reset_index(drop=True)

@@ -117,9 +117,8 @@ class DispatchLevel:
         while True:
             clock.check()
             is_usual = holders.is_usual(state, period)
-            next_risk = (
-                risky_moments[np.searchsorted(risky_moments, sample * horizon + period)] - sample * horizon
-            )
+            offset = sample * horizon
+            next_risk = risky_moments[np.searchsorted(risky_moments, offset + period)] - offset
             period = np.where(is_usual, next_risk, period)
             goes_on = period < horizon
             if not goes_on.any():
