@@ -66,6 +66,11 @@ HALVED = {
     "test_the_rest_of_an_optimal_schedule_is_optimal_after_any_period_and_a_simulation_is_valid",
     "test_a_study_has_pypsas_optimum_and_is_written_back",
     "test_a_sample_sheds_what_scip_does_or_more_where_foresight_would_help",
+    "test_a_random_pypsa_network_has_pypsas_optimum_or_names_what_differs",
+    "test_an_edit_with_structure_agrees_with_scip",
+    "test_random_studies_with_negative_emissions_have_the_independent_optimum",
+    "test_random_trips_give_a_valid_result_that_is_the_same_until_the_first_of_them",
+    "test_the_built_model_has_that_optimum_too_and_takes_an_edit",
 }
 """`make test-all` takes the first half of these."""
 
@@ -98,6 +103,7 @@ SLOW = (
     "test_a_study_with_every_feature_sheds_what_its_samples_valid_schedules_do",
     "test_an_adequacy_study_on_a_scheduler_has_the_answer_of_one_core",
     "test_the_command_resumes_after_a_kill",
+    "test_the_credit_restores_the_eue_and_the_sampled_one_is_within_its_error",
 )
 
 
