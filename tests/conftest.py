@@ -103,6 +103,8 @@ SLOW = (
     "test_a_study_with_every_feature_sheds_what_its_samples_valid_schedules_do",
     "test_an_adequacy_study_on_a_scheduler_has_the_answer_of_one_core",
     "test_the_command_resumes_after_a_kill",
+    "test_a_slow_spare_unit_is_no_help_until_the_next_day",
+    "test_a_day_that_starts_from_the_plan_counts_min_down_from_the_trip",
     "test_the_credit_restores_the_eue_and_the_sampled_one_is_within_its_error",
 )
 
