@@ -120,7 +120,7 @@ class BestKnown:
         none.
         """
         best = self.incumbent
-        value = problem.system.value(x)
+        value = problem.objective(x)
         if best is None or value < best.cost:
             verdict = judge(problem, x)
             if self.accept(x, verdict, duals) or not verdict.ok:

@@ -16,25 +16,31 @@ from pyomo.core import (
     quicksum,
 )
 
+from guc_pyomo.blocks.risk import add_risk
 from guc_pyomo.case import Case
-from guc_pyomo.case.scenarios import probabilities
-from guc_pyomo.case.trips import Sharing, sharing_of
+from guc_pyomo.case.scenarios import probabilities, risk_of
+from guc_pyomo.case.trips import Sharing, shares_commitment, sharing_of
+from guc_pyomo.components.candidates import has_candidates
 from guc_pyomo.components.snapshot import Snapshot
 
 SHARED = "same_commitment"
 """The rows that give each unit the commitment that it has in the first scenario which it binds."""
 REJOINING = "rejoins_commitment"
 """The rows that take the place of those after a unit's outage in one scenario. Other models lack them."""
+SAME_SIZE = "same_size"
+"""The rows that give each candidate the size that it has in the first scenario."""
 
 
 class ScenarioOrigin(Snapshot):
-    """Kept as `model.origin`. It records the top block alone, since each scenario has a record of its own."""
+    """Kept as `model.origin`. It leaves out the scenarios' blocks, since each has a record of its own."""
 
     def __init__(self, model: Any, case: Case, lazy_security: bool) -> None:
         self._states = {}
         self.case = case
         self.lazy_security = lazy_security
         self.retake(model)
+        if case.risk_weight:
+            self.retake(model.risk)
 
 
 def has_scenarios(model: Any) -> bool:
@@ -68,11 +74,20 @@ def build_whole(case: Case, build: Callable[[Case, Any], Any]) -> Any:
     for name in names:
         build(case.scenario(name), model.scenario[name]).objective.deactivate()
     _share_commitment(model, case)
-    model.cost = Objective(
-        expr=quicksum(model.probability[name] * model.scenario[name].cost for name in names)
-    )
+    if has_candidates(case):
+        _share_sizes(model, names)
+    cost = quicksum(model.probability[name] * model.scenario[name].cost for name in names)
+    model.cost = Objective(expr=add_risk(model, risk_of(case), cost) if case.risk_weight else cost)
     model.origin = ScenarioOrigin(model, case, model.scenario[names[0]].origin.lazy_security)
     return model
+
+
+def _share_sizes(model: Any, names: list[str]) -> None:
+    first = model.scenario[names[0]].candidate
+    model.add_component(SAME_SIZE, rows := Constraint(names[1:], first.index_set()))
+    for name in names[1:]:
+        for key, block in model.scenario[name].candidate.items():
+            rows[name, *key] = block.size == first[key].size
 
 
 def _share_commitment(model: Any, case: Case) -> None:
@@ -82,7 +97,7 @@ def _share_commitment(model: Any, case: Case) -> None:
     sharing = sharing_of(case)
     is_bound = sharing.is_bound
     first_bound = is_bound.argmax(axis=0)
-    slow = case.thermal.index[~case.column("thermal", "quick_start").astype(bool)]
+    slow = case.thermal.index[shares_commitment(case)]
     rows = Constraint(names[1:], slow.tolist(), model.periods)
     model.add_component(SHARED, rows)
     for k, i, t in np.argwhere(is_bound).tolist():

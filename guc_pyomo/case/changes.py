@@ -18,7 +18,7 @@ from guc_pyomo.tables.schema import Records, Series
 from guc_pyomo.tables.spelling import Names
 from guc_pyomo.tables.wording import some
 
-_BY_TABLE_AND_DEVICE = ("outages", "reliability", "reserve_providers", "constraint_terms")
+_BY_TABLE_AND_DEVICE = ("outages", "reliability", "candidates", "reserve_providers", "constraint_terms")
 """The tables that name a device of any kind, in the columns `table` and `device`."""
 
 
@@ -35,6 +35,8 @@ def fit_to_fuels(case: CaseData, given: dict[str, Any]) -> dict[str, Any]:
 def with_commitment(case: AnyCase, result: ResultData) -> AnyCase:
     if not result.has("thermal"):
         raise CaseError("the result has no commitment to keep")
+    if result.has("scenarios") and not case.shared_commitment:
+        raise CaseError("each scenario has its own commitment; give one of them, as result.scenario(name)")
     ratio = result.period_hours / case.period_hours
     # A scenario in which an outage releases a unit may have it off, where the shared commitment has it on.
     on = result.thermal.groupby(["period", "unit"])["on"].max().unstack()

@@ -17,6 +17,7 @@ from guc_pyomo.case.resampling import resampled
 from guc_pyomo.case.scenarios import first_scenario
 from guc_pyomo.case.schema import attributes, is_built_in, schemas, stated_columns
 from guc_pyomo.case.settings import SETTINGS, read_format
+from guc_pyomo.case.sizes import with_sizes
 from guc_pyomo.case.trips import scenario_case
 from guc_pyomo.case.write import write_case
 from guc_pyomo.components.registry import outside_components, register_missing, registered
@@ -250,6 +251,26 @@ class Case(CaseData):
             (4, 4)
         """
         return with_commitment(self, result)
+
+    def with_sizes(self, sizes: ResultData | Mapping[str, float]) -> "Case":
+        """Make the ordinary case in which each candidate has been built at a given size.
+
+        Args:
+            sizes: A result with the same candidates, which may cover other periods. Or else each
+                candidate's size, by its name.
+
+        Returns:
+            A case with no candidates, and so with no cost of investment. A device of size 0 is still there,
+                but it can do nothing.
+
+        Examples:
+            >>> case = guc.example("three-bus")
+            >>> case = case.add("storage", "New", bus="City", discharge_max=1, energy_max=4)
+            >>> case = case.replace(candidates=[{"device": "New", "cost": 90_000, "most": 100}])
+            >>> case.with_sizes({"New": 25}).storage["energy_max"].tolist()
+            [100.0]
+        """
+        return with_sizes(self, sizes)
 
     def resample(self, period_hours: float) -> "Case":
         """Make a case with shorter or longer periods.

@@ -32,10 +32,7 @@ def check_reliability(reading: Reading) -> None:
     rows.refuse(
         is_instant, "repair_hours", lambda _: "is 0, but a device that fails needs some time for repair"
     )
-    is_repeat = pd.MultiIndex.from_arrays([rows["table"], rows["device"]]).duplicated() & (
-        rows["table"] != ""
-    )
-    rows.refuse(is_repeat, "device", lambda row: f"{quoted(rows['device'][row])} has an earlier row too")
+    reading.refuse_repeated_devices(rows)
 
 
 def of_remaining_devices(case: CaseData, changes: dict[str, Any]) -> tuple[pd.DataFrame, list[str]]:

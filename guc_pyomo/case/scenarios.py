@@ -9,6 +9,7 @@ import pandas as pd
 from guc_pyomo.case.scenario_series import stacked
 from guc_pyomo.case.schema import attributes, schemas
 from guc_pyomo.data.case import AnyCase, CaseData, attribute, differs
+from guc_pyomo.data.risk import RiskMeasure
 from guc_pyomo.tables.copies import independent
 from guc_pyomo.tables.errors import CaseError, quoted
 from guc_pyomo.tables.schema import Series
@@ -18,6 +19,11 @@ from guc_pyomo.tables.spelling import Names
 def probabilities(case: CaseData) -> pd.Series:
     weights = case.scenarios["probability"].fillna(1.0)
     return weights / weights.sum()
+
+
+def risk_of(case: CaseData) -> RiskMeasure:
+    """Return the objective of a case with scenarios, as a function of their costs."""
+    return RiskMeasure(probabilities(case).to_numpy(), case.risk_weight, case.risk_share)
 
 
 def scenario_count(case: CaseData) -> int:

@@ -32,6 +32,9 @@ SETTINGS = {
     "count_transit": Setting(False, since=2),
     "convexify": Setting(False, since=2),
     "co2_price": Setting(0.0, since=3),
+    "risk_weight": Setting(0.0, 0.0, 1.0, since=4),
+    "risk_share": Setting(0.05, 1e-6, 1.0, since=4),
+    "shared_commitment": Setting(True, since=4),
 }
 READING_OPTIONS = ("decimal", "encoding")
 

@@ -31,7 +31,8 @@ class Rest(NamedTuple):
 class Sharing(NamedTuple):
     """Where the shared commitment binds each unit.
 
-    A quick-start unit is never bound. Another unit is released in a scenario in which it cannot run, until it
+    A quick-start unit is never bound, and nor is any unit without the setting `shared_commitment`.
+    Another unit is released in a scenario in which it cannot run, until it
     could be on again. For example, a running unit with a min_down of 3 hours that is out in hour 5 of one
     scenario is released there in hours 5 to 7. An outage that every scenario has releases nothing.
     """
@@ -49,9 +50,14 @@ class Sharing(NamedTuple):
         return binds
 
 
+def shares_commitment(case: CaseData) -> np.ndarray:
+    """Return for each unit whether it is committed before the scenario is known."""
+    return np.asarray(~case.column("thermal", "quick_start").astype(bool) & case.shared_commitment)
+
+
 def sharing_of(case: CaseData) -> Sharing:
     """Return where the shared commitment of a case with scenarios binds each unit."""
-    is_slow = ~case.column("thermal", "quick_start").astype(bool)
+    is_slow = shares_commitment(case)
     is_released, rests = _released(case)
     return Sharing(is_slow[:, None] & ~is_released, [rest for rest in rests if is_slow[rest.unit]])
 

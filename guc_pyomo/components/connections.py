@@ -17,6 +17,8 @@ class Offer(NamedTuple):
     device: str
     direction: str
     limits: Callable[[int], Sequence[Any]]
+    size: Any
+    """As `Connections.size`."""
 
 
 class Connections:
@@ -32,6 +34,8 @@ class Connections:
         flows."""
         self.units: Any = None
         """The thermal units' variables, once `unit_terms` has been asked for them."""
+        self.sizes: dict[tuple[str, str], Any] = {}
+        """By table and device: the variable for the size of each candidate."""
         self._has_network = has_network
         self._at: dict[str, list[tuple[Any, Factor]]] = defaultdict(list)
 
@@ -46,13 +50,17 @@ class Connections:
         self.injections.append((bus, variable, simplest))
         self._at[bus].append((variable, simplest))
 
+    def size(self, table: str, device: str) -> Any:
+        """Return what multiplies a device's limits: a variable if it is a candidate, and otherwise 1."""
+        return self.sizes.get((table, device), 1)
+
     def offer_reserve(
         self, table: str, device: str, direction: str, limits: Callable[[int], Sequence[Any]]
     ) -> None:
         """`limits(t)` lists numbers and linear expressions, never negative, that cap the device's total."""
         if direction not in ("up", "down"):
             raise ValueError(f'a reserve is "up" or "down", not {direction!r}')
-        self.offers.append(Offer(table, device, direction, limits))
+        self.offers.append(Offer(table, device, direction, limits, self.size(table, device)))
 
     def sum_of_flows(self, model: Any, weights: dict[int, float]) -> list[Any]:
         """By period, a variable that the lazy network will set to the weighted sum of these lines' flows."""

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
-from guc_pyomo.components.rules import between, weighted_sum
+from guc_pyomo.components.rules import between, sized, weighted_sum
 from guc_pyomo.data.case import CaseData
 from guc_pyomo.data.result import ResultData
 from guc_pyomo.tables.schema import Column
@@ -31,8 +31,9 @@ class Demands(Component):
 
         model.demand = Block(case.names(self.table))
         most, value = (case.values(self.table, column) for column in ("power_max", "value"))
-        for i, block in enumerate(model.demand.values()):
+        for i, (name, block) in enumerate(model.demand.items()):
             block.power = Var(model.periods, bounds=between(0, most[i]))
+            sized(system.size(self.table, name), block.power)
             block.cost = Expression(expr=weighted_sum(-case.period_hours * value[i], block.power))
             system.inject(case.demands["bus"].iat[i], block.power, -1)
 

@@ -142,8 +142,10 @@ def add_final_shortfall(block: Any, periods: Any, price: float | None) -> tuple[
 
 def set_final_shortfall(block: Any, level: Any, final: Any) -> None:
     """Give a block's `final_shortfall`, if it has one, the value that its last level implies."""
+    from pyomo.core import value
+
     for t, shortfall in members(block, "final_shortfall"):
-        set_values([shortfall], [max(0.0, final.value - level[t].value)])
+        set_values([shortfall], [max(0.0, value(final) - level[t].value)])
 
 
 def check_levels(reading: Reading, table: str, level: str, may_start_outside: bool = False) -> None:

@@ -15,7 +15,15 @@ from guc_pyomo.components.base.tables import Frames
 from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.limits import Bound, Row, literal
-from guc_pyomo.components.rules import add_one_mode, between, modes_of, otherwise, set_values, weighted_sum
+from guc_pyomo.components.rules import (
+    add_one_mode,
+    between,
+    modes_of,
+    otherwise,
+    set_values,
+    sized,
+    weighted_sum,
+)
 from guc_pyomo.data.case import CaseData
 from guc_pyomo.data.result import ResultData
 from guc_pyomo.tables import rules
@@ -96,9 +104,10 @@ class Links(Component):
             block = model.link[name]
             ends = (link["from_bus"], link["to_bus"])
             block.flow = Var(model.periods, bounds=between(low[i], high[i]))
+            sized(system.size(self.table, str(name)), block.flow)
             sent = [(block.flow, ends)]
             if is_directed[i].any() and low[i].min() < 0:
-                _add_directions(block, model.periods, low[i], high[i])
+                _add_directions(block, model.periods)
                 sent = [(block.forward, ends), (block.backward, ends[::-1])]
             block.cost = Expression(expr=sum(weighted_sum(cost[i], power) for power, _ in sent))
             for power, (sender, receiver) in sent:
@@ -175,10 +184,11 @@ def _is_directed(case: CaseData) -> np.ndarray:
     return np.asarray((case.values("links", "efficiency") != 1) | (case.values("links", "cost") != 0))
 
 
-def _add_directions(block: Any, periods: Any, low: np.ndarray, high: np.ndarray) -> None:
+def _add_directions(block: Any, periods: Any) -> None:
     """The flow is what is sent forward less what is sent backward, and only one of those may be positive."""
     from pyomo.core import Constraint, Var
 
+    low, high = np.array([flow.bounds for flow in block.flow.values()], float).T
     block.forward = Var(periods, bounds=between(0, high.clip(0)))
     block.backward = Var(periods, bounds=between(0, (-low).clip(0)))
     block.net_flow = Constraint(periods, rule=lambda b, t: b.flow[t] == b.forward[t] - b.backward[t])

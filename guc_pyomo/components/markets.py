@@ -12,7 +12,7 @@ from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.limits import Bound, Row, literal
 from guc_pyomo.components.parameters import Parameter
-from guc_pyomo.components.rules import add_one_mode, between, modes_of
+from guc_pyomo.components.rules import add_one_mode, between, modes_of, sized
 from guc_pyomo.data.case import CaseData
 from guc_pyomo.data.result import ResultData
 from guc_pyomo.tables.schema import Column
@@ -38,9 +38,10 @@ class Markets(Component):
 
         model.market = Block(case.names(self.table))
         buy_max, sell_max, price = (case.values(self.table, column.name) for column in self.columns)
-        for i, block in enumerate(model.market.values()):
+        for i, (name, block) in enumerate(model.market.items()):
             block.bought = Var(model.periods, bounds=between(0, buy_max[i]))
             block.sold = Var(model.periods, bounds=between(0, sell_max[i]))
+            sized(system.size(self.table, name), block.bought, block.sold)
             add_one_mode(block, "buying", block.bought, block.sold)
             block.price = Param(model.periods, initialize=dict(enumerate(price[i].tolist(), 1)), mutable=True)
             paid = (block.price[t] * (block.bought[t] - block.sold[t]) for t in model.periods)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from functools import lru_cache
 
+from guc_pyomo.components.candidates import Candidates
 from guc_pyomo.components.component import Component
 from guc_pyomo.components.constraints.component import Constraints
 from guc_pyomo.components.demands import Demands
@@ -32,6 +33,7 @@ _DEVICES: tuple[Component, ...] = (
     Hydro(),
     Turbines(),
     FutureCost(),
+    Candidates(),  # after the units, which it limits, and before the devices that use its sizes
     Renewables(),
     Storage(),
     Demands(),

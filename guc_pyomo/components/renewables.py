@@ -13,7 +13,7 @@ from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.limits import Bound, Row, literal
 from guc_pyomo.components.parameters import Parameter
-from guc_pyomo.components.rules import weighted_sum
+from guc_pyomo.components.rules import sized, weighted_sum
 from guc_pyomo.data.case import CaseData
 from guc_pyomo.data.result import ResultData
 from guc_pyomo.tables.errors import quoted
@@ -86,9 +86,11 @@ class Renewables(Component):
             block.cost = Expression(
                 expr=block.cost_linear * sum(block.power.values()) + weighted_sum(change[i], block.power)
             )
+            size = system.size(self.table, name)
+            sized(size, block.power)
             system.inject(bus, block.power)
-            system.offer_reserve(self.table, name, "up", partial(_curtailed, block))
-            system.offer_reserve(self.table, name, "down", partial(_above_minimum, block))
+            system.offer_reserve(self.table, name, "up", partial(_curtailed, block, size))
+            system.offer_reserve(self.table, name, "down", partial(_above_minimum, block, size))
 
     def parameters(self, model: Any, case: CaseData) -> list[Parameter]:
         low, high = self.ranges(case)
@@ -108,9 +110,9 @@ class Renewables(Component):
         return check_renewables(case, audit)
 
 
-def _curtailed(block: Any, t: int) -> list[Any]:
-    return [block.maximum[t] - block.power[t]]
+def _curtailed(block: Any, size: Any, t: int) -> list[Any]:
+    return [size * block.maximum[t] - block.power[t]]
 
 
-def _above_minimum(block: Any, t: int) -> list[Any]:
-    return [block.power[t] - block.minimum[t]]
+def _above_minimum(block: Any, size: Any, t: int) -> list[Any]:
+    return [block.power[t] - size * block.minimum[t]]

@@ -32,6 +32,37 @@ def between(lower: Any, upper: Any) -> Callable[[Any, int], tuple[float | None, 
     return lambda _, t: (low[t - 1], high[t - 1]) if len(low) > 1 else (low[0], high[0])
 
 
+def sized(size: Any, *variables: Any) -> None:
+    """Multiply the bounds of these variables by a candidate's size. A size of 1 leaves them as they are.
+
+    The variable `power` gets the rows `power_within_size[side, t]`, and the bounds that any size keeps.
+    """
+    from pyomo.core import Constraint, value
+
+    if isinstance(size, int):
+        return
+    for variable in variables:
+        rows = Constraint(("min", "max"), variable.index_set())
+        variable.parent_block().add_component(f"{variable.local_name}_within_size", rows)
+        for t, member in variable.items():
+            lower, upper = member.lower, member.upper
+            if _may_be_nonzero(lower):
+                rows["min", t] = member >= lower * size
+                member.setlb(_times(lower, size.lb if value(lower) >= 0 else size.ub))
+            if _may_be_nonzero(upper):
+                rows["max", t] = member <= upper * size
+                member.setub(_times(upper, size.ub if value(upper) >= 0 else size.lb))
+
+
+def _may_be_nonzero(limit: Any) -> bool:
+    """A Param may be changed later, so only a plain 0 is certain."""
+    return not isinstance(limit, int | float) or limit != 0
+
+
+def _times(limit: Any, size: float | None) -> Any:
+    return None if size is None else limit * size
+
+
 def weighted_sum(weights: np.ndarray, variable: Any) -> Any:
     """Over the periods, without the terms whose weight is 0."""
     return sum(weight * variable[t] for t, weight in enumerate(weights.tolist(), start=1) if weight)

@@ -12,6 +12,7 @@ import numpy as np
 from guc_pyomo.components import limits
 from guc_pyomo.components.base.results import SolvedModel
 from guc_pyomo.components.base.tables import Frames
+from guc_pyomo.components.candidates import size_in
 from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.levels import (
@@ -25,7 +26,15 @@ from guc_pyomo.components.levels import (
 )
 from guc_pyomo.components.limits import Bound, Row, literal
 from guc_pyomo.components.parameters import Parameter
-from guc_pyomo.components.rules import add_one_mode, between, modes_of, otherwise, rows_of, weighted_sum
+from guc_pyomo.components.rules import (
+    add_one_mode,
+    between,
+    modes_of,
+    otherwise,
+    rows_of,
+    sized,
+    weighted_sum,
+)
 from guc_pyomo.components.store_levels import STORES
 from guc_pyomo.data.case import CaseData
 from guc_pyomo.data.result import ResultData
@@ -109,6 +118,7 @@ class Storage(Component):
         for i, (name, row) in enumerate(case.storage.to_dict("index").items()):
             block = model.storage[name]
             store = row | {column: values[i] for column, values in data.items()}
+            store["size"] = system.size(self.table, str(name))
             _add_store(block, model.periods, store, case.period_hours)
             system.inject(row["bus"], block.discharge)
             system.inject(row["bus"], block.charge, -1)
@@ -131,8 +141,8 @@ class Storage(Component):
         return STORES
 
     def complete(self, model: Any) -> None:
-        for block in model.storage.values():
-            set_final_shortfall(block, block.energy, block.energy_final)
+        for name, block in model.storage.items():
+            set_final_shortfall(block, block.energy, size_in(model, self.table, name) * block.energy_final)
 
     def modes(self, model: Any) -> list[tuple[Any, Any, Any]]:
         blocks = model.component("storage")
@@ -213,10 +223,12 @@ def _add_store(block: Any, periods: Any, store: Mapping[Any, Any], dt: float) ->
     block.inflow = Param(periods, initialize=dict(enumerate(store["inflow"].tolist(), 1)), mutable=True)
     block.spill = Var(periods, bounds=lambda b, t: (0, b.inflow[t]))
     block.energy = Var(periods, bounds=between(store["energy_min"], store["energy_max"]))
+    size = store["size"]
+    sized(size, block.charge, block.discharge, block.energy)
     if not store["simultaneous"]:
         add_one_mode(block, "charging", block.charge, block.discharge)
 
-    initial = block.energy[periods.last()] if store["cyclic"] else block.energy_initial
+    initial = block.energy[periods.last()] if store["cyclic"] else size * block.energy_initial
     into, out_of, loss = (
         store[name].tolist() for name in ("charge_efficiency", "discharge_efficiency", "loss")
     )
@@ -231,7 +243,7 @@ def _add_store(block: Any, periods: Any, store: Mapping[Any, Any], dt: float) ->
 
     @block.Constraint([periods.last()])
     def final_energy(b: Any, t: int) -> Any:
-        return b.energy[t] + shortfall >= b.energy_final
+        return b.energy[t] + shortfall >= size * b.energy_final
 
     @block.Expression()
     def cost(b: Any) -> Any:
@@ -241,14 +253,18 @@ def _add_store(block: Any, periods: Any, store: Mapping[Any, Any], dt: float) ->
 
 
 def _up_reserve(b: Any, store: Mapping[Any, Any], hours: float, t: int) -> list[Any]:
-    stored = b.energy[t] - b.energy[t].lb
+    stored = b.energy[t] - _limit(store, "energy_min", t)
     out_of = float(store["discharge_efficiency"][t - 1])
-    return [b.discharge[t].ub - b.discharge[t] + b.charge[t], out_of / hours * stored]
+    return [_limit(store, "discharge_max", t) - b.discharge[t] + b.charge[t], out_of / hours * stored]
 
 
 def _down_reserve(b: Any, store: Mapping[Any, Any], hours: float, t: int) -> list[Any]:
-    room = b.energy[t].ub - b.energy[t]
+    room = _limit(store, "energy_max", t) - b.energy[t]
     return [
-        b.charge[t].ub - b.charge[t] + b.discharge[t],
+        _limit(store, "charge_max", t) - b.charge[t] + b.discharge[t],
         room / (float(store["charge_efficiency"][t - 1]) * hours),
     ]
+
+
+def _limit(store: Mapping[Any, Any], name: str, t: int) -> Any:
+    return store["size"] * float(store[name][t - 1])

@@ -41,6 +41,8 @@ class CaseKeywords:
     """The turbines of a hydro plant, which leave it forbidden zones."""
     future_cost: pd.DataFrame
     """Cuts that value the final volumes, as a long-term hydro model supplies them."""
+    candidates: pd.DataFrame
+    """The devices that may be built."""
     renewables: pd.DataFrame
     """Wind, solar and other sources that need no commitment."""
     renewable_max: pd.DataFrame
@@ -196,6 +198,12 @@ class CaseKeywords:
     """Whether a cost curve that is not convex is replaced by its lower convex hull, with a warning."""
     co2_price: float
     """The cost of each tonne of CO2 that the units emit."""
+    risk_weight: float
+    """With scenarios, the weight of the conditional value at risk (CVaR) in the objective, from 0 to 1."""
+    risk_share: float
+    """The share of the probability, taken from the dearest scenarios, whose mean cost is the CVaR."""
+    shared_commitment: bool
+    """Whether the scenarios share one commitment."""
 
     def __init__(
         self,
@@ -215,6 +223,7 @@ class CaseKeywords:
         past_releases: Any = None,
         turbines: Any = None,
         future_cost: Any = None,
+        candidates: Any = None,
         renewables: Any = None,
         renewable_max: Any = None,
         renewable_min: Any = None,
@@ -292,6 +301,9 @@ class CaseKeywords:
         count_transit: bool | None = None,
         convexify: bool | None = None,
         co2_price: float | None = None,
+        risk_weight: float | None = None,
+        risk_share: float | None = None,
+        shared_commitment: bool | None = None,
         format: int | None = None,
         **more_tables: Any,
     ) -> None:

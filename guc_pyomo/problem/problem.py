@@ -15,6 +15,7 @@ from scipy import sparse
 from guc_pyomo.case import Case
 from guc_pyomo.components.parameters import Parameter
 from guc_pyomo.components.rules import rows_of
+from guc_pyomo.data.risk import RiskMeasure
 from guc_pyomo.problem.binding import Binding
 from guc_pyomo.problem.columns import ColumnTable, FirstStage, Stage, period_of
 from guc_pyomo.problem.edit_record import EditRecord
@@ -72,6 +73,9 @@ class Problem:
     sense: int = 1
     """1 if the model's objective is its cost. It is -1 if that objective is maximised, and so is negated."""
 
+    risk: RiskMeasure | None = None
+    """Given for joined scenarios whose objective has a CVaR. The system's cost is then the expected one,
+    which is never more. So any bound on that is valid, but only a MIP on the risk measure is exact."""
     is_power_system: ClassVar[bool] = True
     """If not, it has no case, no merit order and no order of periods."""
 
@@ -145,6 +149,10 @@ class Problem:
     def commitment(self, x: np.ndarray) -> np.ndarray:
         """[decision, period]: the decisions' values, rounded."""
         return np.round(self.shares(x)).astype(np.int8)
+
+    def objective(self, x: np.ndarray) -> float:
+        """Return the objective of a completed solution, by the arrays. The judge has the last word."""
+        return self.system.value(x)
 
     def padded(self, x: np.ndarray) -> np.ndarray:
         """A copy of a vector from an earlier Problem, with zeros for the newer columns."""

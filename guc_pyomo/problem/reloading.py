@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from guc_pyomo.blocks.origin import Origin
+from guc_pyomo.components.candidates import has_candidates, size_variables
 from guc_pyomo.components.registry import present
 from guc_pyomo.components.thermal.variables import columns_of_tables
 from guc_pyomo.problem.additions import added_variables, epigraph_variables
@@ -20,6 +21,7 @@ from guc_pyomo.problem.source import OuterShare, Source
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.results import Result, Validation, Violation, validate
 from guc_pyomo.results.validation import check_summary
+from guc_pyomo.validator.candidates import stated_sizes
 
 INCOMPLETE = ("no_schedule", "missing", "duplicate", "unknown", "not_finite")
 """The kinds of violation which mean that the tables hold no whole schedule to load."""
@@ -128,5 +130,7 @@ def _values(problem: Problem, result: Result) -> list[tuple[Any, float]]:
     for (product, k, t), variable in model.reserves.pooled.items():
         devices = [member[1:] for member in model.reserves.pool_members if member[0] == k]
         pairs.append((variable, sum(awards.get((product, *device, t), 0.0) for device in devices)))
+    if has_candidates(problem.case):
+        pairs += zip(size_variables(model), stated_sizes(problem.case.candidates, result.sizes), strict=True)
     pairs.append((model.reserves.nothing, 0.0))
     return [(variable, number) for variable, number in pairs if variable.is_variable_type()]

@@ -12,6 +12,7 @@ from guc_pyomo.results.result import Result
 from guc_pyomo.results.settlement import ForwardSettlement, Settlement
 from guc_pyomo.tables.long import rounded, table_column
 from guc_pyomo.validator.audit import Ledger, positions
+from guc_pyomo.validator.candidates import INVESTMENT
 from guc_pyomo.validator.reserves import EDIT
 
 OTHER_OBJECTIVE = "objective"
@@ -86,7 +87,10 @@ class _Accounts:
             energy += case.period_hours * power.sum(axis=1)
         cost = self._added_costs(table, names)
         unassigned = 0.0
-        for _, _, amounts in (each for each in ledger.charges if each.table == table):
+        investment = np.zeros(cost.shape)
+        for _, kind, amounts in (each for each in ledger.charges if each.table == table):
+            if kind == INVESTMENT:
+                investment += amounts
             cost += amounts[: len(names)]
             unassigned += amounts[len(names) :].sum()
         revenue, reserve = self._revenues(table, names)
@@ -98,7 +102,7 @@ class _Accounts:
             values |= {name: getattr(use, name).sum(axis=1) for name in ("starts", "fuel", "co2")}
             values["startup_cost"] = use.costs["startup"].sum(axis=1)
             if self._settlements:
-                values["make_whole"] = _make_whole(case, cost - revenue - reserve)
+                values["make_whole"] = _make_whole(case, cost - investment - revenue - reserve)
         rows = _rows(table, names, case.column(table, "category"), values)
         if not unassigned:
             return rows

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from guc_pyomo.case import Case
+from guc_pyomo.case.sizes import as_sized_in
 from guc_pyomo.components.base.results import SolvedModel
 from guc_pyomo.components.base.tables import Frames
-from guc_pyomo.components.registry import outside_components, present
+from guc_pyomo.components.registry import present
 from guc_pyomo.results.accounts import has_payments
 from guc_pyomo.results.costs import costed
 from guc_pyomo.results.result import Result
 from guc_pyomo.results.study_tables import study_tables
-from guc_pyomo.results.tables import empty, outputs
+from guc_pyomo.results.tables import built_in, empty, outputs
 from guc_pyomo.results.zones import area_tables
 from guc_pyomo.tables.long import table_column
 
@@ -101,6 +102,7 @@ def completed(case: Case, result: Result, forecast: Case | None = None) -> Resul
     if case.has("price_divisors") and not result.has("windows"):
         result.tables.update(unweighted_prices(case, result.tables))
     if result.has("buses"):
+        case = as_sized_in(case, result)
         heard = [text for component in present(case) for text in component.warnings(case, result)]
         if not has_payments(result):
             heard.append(
@@ -112,8 +114,7 @@ def completed(case: Case, result: Result, forecast: Case | None = None) -> Resul
         lacking = (name for name, output in outputs().items() if output.is_schedule and name not in tables)
         tables.update({name: empty(name) for name in lacking})
         ledger = costed(case, result)
-        of_outside = {name for c in outside_components() for name in c.outputs()}
         derived = study_tables(case, result, ledger, forecast) | area_tables(case, result, ledger)
-        result.tables.update({name: frame for name, frame in derived.items() if name not in of_outside})
+        result.tables.update(built_in(derived))
     result.tables.update(with_time(case, result.tables))
     return result

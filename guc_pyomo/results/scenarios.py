@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from guc_pyomo.data.risk import RiskMeasure
 from guc_pyomo.results.record import AnyResult, ResultRecord
 from guc_pyomo.results.tables import Tables
 from guc_pyomo.tables.errors import quoted
@@ -14,7 +15,7 @@ from guc_pyomo.tables.spelling import Names
 
 _EXPECTED = {"accounts": ["table", "device", "category"], "uplift": ["unit"]}
 """The tables that hold expected values, with the columns that name a row."""
-_OF_THE_WHOLE = ("history", "multipliers", "scenarios", *_EXPECTED)
+_OF_THE_WHOLE = ("history", "multipliers", "scenarios", "risk", "inputs", *_EXPECTED)
 _WHOLE_NUMBER_KEYS = ("period", "first", "last")
 
 
@@ -27,7 +28,7 @@ def joined_tables(results: Mapping[str, ResultRecord], probabilities: pd.Series)
         if not frames or (table in _OF_THE_WHOLE and table not in _EXPECTED):
             continue
         first = next(iter(frames.values()))
-        if table == "limits" and all(frame.equals(first) for frame in frames.values()):
+        if table in ("limits", "sizes") and all(frame.equals(first) for frame in frames.values()):
             tables[table] = first
             continue
         stacked = pd.concat(frames.values(), ignore_index=True)
@@ -40,6 +41,18 @@ def joined_tables(results: Mapping[str, ResultRecord], probabilities: pd.Series)
         "cost": costs,
     }
     return tables | {"scenarios": pd.DataFrame(columns).astype({"scenario": str})}
+
+
+def risk_table(risk: RiskMeasure, costs: np.ndarray) -> pd.DataFrame:
+    """Return the table `risk`, which has one row with the two parts of the objective."""
+    row = {
+        "risk_weight": risk.weight,
+        "risk_share": risk.share,
+        "expected_cost": risk.probabilities @ costs,
+        "value_at_risk": risk.value_at_risk(costs),
+        "cvar": risk.tail(costs) @ costs,
+    }
+    return pd.DataFrame([row], dtype=float)
 
 
 def _mean(frame: pd.DataFrame, probabilities: pd.Series, keys: list[str]) -> pd.DataFrame:
@@ -102,9 +115,7 @@ def _one(result: AnyResult, name: str, cost: float, rows: Mapping[str, Any]) -> 
         if table not in _OF_THE_WHOLE:
             own = frame.iloc[rows[table]].drop(columns="scenario") if table in rows else frame
             tables[table] = own.reset_index(drop=True)
-    message = (
-        f"This is the schedule of scenario {quoted(name)}, under the commitment that all scenarios share"
-    )
+    message = f"This is the schedule of scenario {quoted(name)}, under the decisions that all scenarios share"
     return replace(result, status="feasible", cost=cost, lower_bound=None, message=message, tables=tables)
 
 

@@ -1,13 +1,13 @@
 """The tables of a result: those of each component, and those of the solve itself."""
 
-from collections.abc import MutableMapping
+from collections.abc import Mapping, MutableMapping
 from functools import cache, lru_cache
 from typing import Any, Protocol, Self
 
 import pandas as pd
 
 from guc_pyomo.components.component import Component
-from guc_pyomo.components.registry import registered
+from guc_pyomo.components.registry import outside_components, registered
 from guc_pyomo.tables.copies import independent
 from guc_pyomo.tables.schema import Output
 
@@ -34,6 +34,9 @@ _OF_THE_SOLVE = {
         {"period": int, "zone": str} | dict.fromkeys(("load", "generation", "net_import", "price"), float)
     ),
     "scenarios": Output({"scenario": str, "probability": float, "cost": float}, since=3),
+    "risk": Output(
+        dict.fromkeys(("risk_weight", "risk_share", "expected_cost", "value_at_risk", "cvar"), float), since=4
+    ),
     "windows": Output(
         {"first": int, "last": int, "status": str, "cost": float, "gap": float, "seconds": float}
     ),
@@ -49,6 +52,12 @@ def _outputs(components: tuple[Component, ...]) -> dict[str, Output]:
     """An outside component may have taken a name of format 3 before we did, and keeps it."""
     of_components = {name: out for component in components for name, out in component.outputs().items()}
     return of_components | {name: out for name, out in _OF_THE_SOLVE.items() if name not in of_components}
+
+
+def built_in(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Return these tables of ours, without any whose name an outside component has taken."""
+    of_outside = {name for component in outside_components() for name in component.outputs()}
+    return {name: frame for name, frame in tables.items() if name not in of_outside}
 
 
 @cache

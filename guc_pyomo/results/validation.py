@@ -9,7 +9,9 @@ import pandas as pd
 
 from guc_pyomo.case import Case
 from guc_pyomo.case.scenarios import probabilities
+from guc_pyomo.case.sizes import as_sized_in
 from guc_pyomo.case.trips import sharing_of
+from guc_pyomo.components.candidates import has_candidates
 from guc_pyomo.components.registry import registered
 from guc_pyomo.results.coverage import matching_windows, shorter_length
 from guc_pyomo.results.result import Result, without_notes
@@ -18,7 +20,7 @@ from guc_pyomo.results.tables import outputs
 from guc_pyomo.tables.errors import quoted
 from guc_pyomo.tables.wording import counted
 from guc_pyomo.validator.audit import Audit, Ledger, Validation, Violation
-from guc_pyomo.validator.scenarios import check_shared_commitment
+from guc_pyomo.validator.scenarios import check_shared_commitment, objective_of
 
 _COST_TOLERANCE = 1e-6  # relative
 
@@ -50,6 +52,7 @@ def validate(case: Case, result: Result) -> Validation:
         if len(windows := matching_windows(case, result)) == 1:
             cause += f"; it matches the part of the case that is case.window{windows[0]}"
         return Validation(math.nan, [Violation("missing", "", length + 1, math.nan, cause)])
+    case = as_sized_in(case, result)
     ledger = Ledger(case, result)
     cost = 0.0
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
@@ -67,6 +70,9 @@ def validate_scenarios(case: Case, result: Result, check: Callable[[str, Result]
     stated = result.scenarios["scenario"].tolist()
     faults = [("missing", name, "the result has no such scenario") for name in names if name not in stated]
     faults += [("unknown", name, "the case has no such scenario") for name in stated if name not in names]
+    faults += [
+        ("duplicate", name, "the table scenarios lists it twice") for name in names if stated.count(name) > 1
+    ]
     for table, frame in result.tables.items() if names and not faults else ():
         if "period" in frame and len(frame):
             others = set(frame["scenario"]) - set(names) if "scenario" in frame else {""}
@@ -76,12 +82,12 @@ def validate_scenarios(case: Case, result: Result, check: Callable[[str, Result]
         return Validation(
             math.nan, [Violation(kind, name, None, math.nan, cause) for kind, name, cause in faults]
         )
-    cost = 0.0
+    costs = {}
     violations = []
     weights = probabilities(case)
     for (name, own), weight in zip(each_result(result), result.scenarios["probability"], strict=True):
         verdict = check(name, own)
-        cost += weights[name] * verdict.cost
+        costs[name] = verdict.cost
         violations += [in_scenario(name, violation) for violation in verdict.violations]
         if not (error := abs(weight - weights[name])) <= 1e-6:
             violations.append(
@@ -89,7 +95,16 @@ def validate_scenarios(case: Case, result: Result, check: Callable[[str, Result]
             )
     states = _states(case, result)
     violations += check_shared_commitment(case.names("thermal"), states, sharing_of(case).binds(states))
-    return Validation(float(cost), violations + check_summary(result, cost))
+    if has_candidates(case) and "scenario" in result.sizes:
+        counts = result.sizes.groupby("device")["size"].nunique()
+        cause = "its size differs among the scenarios"
+        violations += [
+            Violation("size", str(name), None, math.nan, cause) for name in counts.index[counts > 1]
+        ]
+    cost = objective_of(
+        np.array([costs[name] for name in names]), weights.to_numpy(), case.risk_weight, case.risk_share
+    )
+    return Validation(cost, violations + check_summary(result, cost))
 
 
 def in_scenario(name: str, violation: Violation) -> Violation:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from guc_pyomo.algorithms.benders.least_cost import schedule_each_at_least_cost
 from guc_pyomo.algorithms.benders.two_stage_run import TwoStageRun
 from guc_pyomo.algorithms.bounds.initial_prices import merit_prices
 from guc_pyomo.algorithms.bounds.master import Master
@@ -42,10 +43,15 @@ def polish(run: Run, exact_prices: bool) -> str:
 
 
 def _dispatch_incumbent(run: Run, exact_prices: bool) -> None:
-    if isinstance(run, TwoStageRun) and not run.is_joined:
-        if not run.whole.is_linked:  # each scenario has ended on a dispatch of its own
+    if isinstance(run, TwoStageRun):
+        is_risk_averse = run.whole.risk is not None
+        # Apart, each scenario has ended on a dispatch of its own. That lacks only the duals of an edit.
+        if not run.is_joined and (is_risk_averse or not run.whole.shares_edits):
             return
         run.join()
+        if is_risk_averse:
+            schedule_each_at_least_cost(run)
+            return
     assert run.best.incumbent is not None
     if run.best.incumbent.duals is None:
         dispatch(run, run.best.incumbent.x)

@@ -19,7 +19,8 @@ from guc_pyomo.problem.scenarios.judge import whole_model_loaded
 from guc_pyomo.problem.scenarios.outer import OuterEdits
 from guc_pyomo.problem.solution import ModelSolution
 from guc_pyomo.results import Result
-from guc_pyomo.results.scenarios import joined_tables
+from guc_pyomo.results.scenarios import joined_tables, risk_table
+from guc_pyomo.results.tables import built_in
 from guc_pyomo.running.schedule_result import schedule_result
 
 LEAST_WEIGHT = 1e-6
@@ -35,6 +36,8 @@ def scenarios_result(run: TwoStageRun, load: bool) -> Result:
     else:
         results, outside = _results_of_model(run, whole.outer, load)
     tables = joined_tables(dict(zip(whole.names, results, strict=True)), probabilities(whole.case))
+    if whole.risk is not None:
+        tables |= built_in({"risk": risk_table(whole.risk, tables["scenarios"]["cost"].to_numpy())})
     for name, table in outside.items():
         tables[name] = pd.concat([tables[name], table], ignore_index=True) if name in tables else table
     warnings = list(dict.fromkeys(text for result in results for text in result.warnings))
@@ -54,8 +57,8 @@ def _results_of_model(
             own = _with_own_prices(schedule, solution)._replace(cost=own_cost)
             results.append(schedule_result(problem, own, load=load))
         values = [(variable, variable.value) for variable in outer.variables]
-    # Apart, the scenarios' duals say nothing of a limit on what they share.
-    has_duals = run.is_joined or not run.whole.is_linked
+    # Apart, the scenarios' duals say nothing of a limit on what they share. Under a CVaR, they end apart.
+    has_duals = (run.is_joined or not run.whole.is_linked) and run.whole.risk is None
     duals = []
     for row in outer.rows:
         k, stated = row.stated[-1]

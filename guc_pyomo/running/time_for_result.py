@@ -40,7 +40,7 @@ class TimeForResult:
         began = time.perf_counter()
         sample = run.with_incumbent(schedule_result, only_sample=True)
         self.seconds = MARGIN * (time.perf_counter() - began) * len(run.whole.names) / len(sample)
-        needs_dispatch = run.is_joined or run.whole.is_linked
+        needs_dispatch = run.is_joined or run.whole.shares_edits
         run.clock.set_aside = self.seconds * (1 + LAST_DISPATCH) if needs_dispatch else self.seconds
 
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from guc_pyomo.case import Case, CaseError
-from guc_pyomo.case.scenarios import mean_scenario, probabilities, require_scenarios
+from guc_pyomo.case.scenarios import mean_scenario, require_scenarios, risk_of
+from guc_pyomo.components.candidates import has_candidates
 from guc_pyomo.processes.executors import Workers
 from guc_pyomo.results import Result
 from guc_pyomo.running.batch import solve_all
@@ -41,7 +42,7 @@ class Worth:
 
     def __repr__(self) -> str:
         values = {
-            "Expected cost": self.stochastic.cost,
+            "Risk-adjusted cost" if self.stochastic.has("risk") else "Expected cost": self.stochastic.cost,
             "Value of the stochastic solution": self.stochastic_solution,
             "Value of perfect information": self.perfect_information,
             "Uncertainty from the gaps": self.uncertainty,
@@ -80,7 +81,7 @@ def worth(
     if result.edited or result.scenarios["scenario"].tolist() != case.names("scenarios"):
         raise CaseError("the result has to be of this case's own scenarios, with no edit to the model")
     _cost(of_mean := solve(mean_scenario(case), **settings), "the mean scenario")
-    held = solve(case.with_commitment(of_mean), executor=executor, **settings)
+    held = solve(_with_first_stage(case, of_mean), executor=executor, **settings)
     mean_cost = inf if held.status == "infeasible" else _cost(held, "the mean scenario's commitment")
     alone = dict(
         solve_all(
@@ -96,11 +97,21 @@ def worth(
         # Knowing the scenario, one could still choose its schedule in the stochastic solution.
         costs[k] = min(_cost(own, f"scenario {quoted(name)}"), result.scenarios["cost"].iloc[k])
         gaps[k] = _gap(own, costs[k])
-    weights = probabilities(case).to_numpy()
+    risk = risk_of(case)
     held_gap = 0.0 if mean_cost == inf else _gap(held, mean_cost)
-    foresight = float(weights @ costs)
-    uncertainty = max(_gap(result, cost), held_gap, float(weights @ gaps))
+    foresight = risk.value(costs)
+    uncertainty = max(_gap(result, cost), held_gap, foresight - risk.value(costs - gaps))
     return Worth(result, held, foresight, max(mean_cost - cost, 0.0), max(cost - foresight, 0.0), uncertainty)
+
+
+def _with_first_stage(case: Case, result: Result) -> Case:
+    """Return the case that keeps what a result has decided for all scenarios: its commitment and sizes."""
+    if has_candidates(case):
+        sizes = result.sizes["size"].to_numpy()
+        case = case.replace(candidates=case.candidates.assign(least=sizes, most=sizes))
+    if not case.shared_commitment:
+        return case
+    return case.with_commitment(result)
 
 
 def _cost(result: Result, what: str) -> float:

@@ -9,6 +9,7 @@ from typing import Any
 from guc_pyomo.case import Case, CaseError, read_case
 from guc_pyomo.case.read import is_rts_gmlc
 from guc_pyomo.case.scenarios import mean_scenario, refuse_scenarios
+from guc_pyomo.case.sizes import refuse_candidates
 from guc_pyomo.components.thermal.later_limits import refuse_unseen_trajectories
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.results import Result, ensure_writable
@@ -134,6 +135,10 @@ def _cases(
     if actual is not None:
         actual = actual.replace() if isinstance(actual, Case) else read_actual(case, actual)
     case = case.replace() if isinstance(case, Case) else read_case(case)
+    for each in (case, actual or case):
+        refuse_candidates(each, "a simulation")
+    if case.has_scenarios and not case.shared_commitment:
+        raise CaseError("shared_commitment: is false, but a forecast's scenarios have to give one commitment")
     if actual is not None:
         check_pair(case, actual)
         return case, released(actual, release)

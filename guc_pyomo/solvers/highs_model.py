@@ -15,6 +15,7 @@ from scipy import sparse
 
 from guc_pyomo.errors import SolverError
 from guc_pyomo.solvers.program import Program, Rows
+from guc_pyomo.solvers.scaling import TYPICAL
 from guc_pyomo.solvers.tangents import SquareEpigraphs
 
 TOLERANCE = 1e-7
@@ -138,6 +139,30 @@ class HighsModel:
         if added is not None:
             m = sparse.hstack([m, sparse.csr_array(added * (np.abs(added) > 1e-9))], "csr")
         self._highs.addRows(rows.size, rows.lower, rows.upper, m.nnz, m.indptr[:-1], m.indices, m.data)
+
+    def add_cost_rows(self, totals: np.ndarray, factors: np.ndarray) -> None:
+        """For each of the program's `cost_parts`, add the row: its cost = factors[part] x x[totals[part]].
+
+        A squared cost counts by its epigraph column, so the rows get tighter as tangents come in.
+        """
+        program = self.program
+        assert program.cost_parts is not None
+        count = len(totals)
+        part = np.pad(
+            program.cost_parts.part, (0, program.width - len(program.cost_parts.part)), constant_values=count
+        )
+        fixed = self._reduction.fixed
+        constants = np.bincount(part, (program.cost + program.square * fixed) * fixed, count + 1)[:count]
+        own = part[np.r_[self._reduction.kept, self.squared]]
+        used = np.flatnonzero((own < count) & (self._lp.cost != 0))
+        rows = np.r_[own[used], np.arange(count)]
+        columns = np.r_[used, self._reduction.position[totals]]
+        unit = factors / TYPICAL  # the rows are then in units like MW
+        entries = np.r_[self._lp.cost[used], -factors] / unit[rows]
+        limits = -(constants + program.cost_parts.offsets) / unit
+        self._add_rows(
+            Rows(sparse.csr_array((entries, (rows, columns)), (count, self._width)), limits, limits.copy())
+        )
 
     def limit_rows(self, which: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         """Change the limits of these rows, which must have entries in the added columns only."""

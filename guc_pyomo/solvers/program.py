@@ -101,6 +101,15 @@ class Rows(NamedTuple):
         return np.bincount(row, np.minimum(*ends), self.size), np.bincount(row, np.maximum(*ends), self.size)
 
 
+class CostParts(NamedTuple):
+    """How the cost of a joined program falls to the programs that were joined."""
+
+    part: np.ndarray
+    """[column]: the number of its program. Columns that were added since have no entry."""
+    offsets: np.ndarray
+    """[part]: its share of the offset."""
+
+
 @dataclass(frozen=True)
 class Program:
     """Minimise offset + cost x + square x^2, subject to the rows, the bounds and the nonlinear terms.
@@ -124,6 +133,7 @@ class Program:
     """[side, column]: ranges that hold for every schedule, for the first columns. They are not imposed."""
     elimination: Elimination | None = None
     """Equations that determine some columns from the others, as a network's do for its flows."""
+    cost_parts: CostParts | None = None
 
     @property
     def width(self) -> int:

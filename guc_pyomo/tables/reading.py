@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from guc_pyomo.tables.errors import Findings, quoted
 from guc_pyomo.tables.records import Table
@@ -99,3 +100,12 @@ class Reading:
                 hint = known.hint(typed) if len(self.found.problems) < 20 else ""
                 cause = f"{quoted(typed)} is not a name in {', '.join(tables)}{hint}"
                 self.found.refuse(rows.where(row, "device"), cause)
+
+    def refuse_repeated_devices(self, rows: Table) -> None:
+        """Refuse a second row for the same device, once `resolve_devices` has found each row's table."""
+        is_repeat = pd.MultiIndex.from_arrays([rows["table"], rows["device"]]).duplicated()
+        rows.refuse(
+            is_repeat & (rows["table"] != ""),
+            "device",
+            lambda row: f"{quoted(rows['device'][row])} has an earlier row too",
+        )

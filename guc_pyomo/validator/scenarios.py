@@ -1,4 +1,4 @@
-"""The check that scenarios keep one commitment."""
+"""The check that scenarios keep one commitment, and their objective."""
 
 from collections.abc import Sequence
 
@@ -19,3 +19,15 @@ def check_shared_commitment(units: Sequence[str], on: np.ndarray, is_bound: np.n
         Violation("shared_commitment", units[unit], period + 1, 1.0, cause)
         for period, unit in np.argwhere(spread.T > 1e-6).tolist()
     ]
+
+
+def objective_of(costs: np.ndarray, weights: np.ndarray, risk_weight: float, risk_share: float) -> float:
+    """Return the objective of scenarios with these costs.
+
+    The CVaR is the least value of t + E[max(cost - t, 0)] / risk_share, which some cost t attains.
+    """
+    expected = float(weights @ costs)
+    if not risk_weight:
+        return expected
+    cvar = np.min([t + weights @ np.maximum(costs - t, 0) / risk_share for t in costs])
+    return float((1 - risk_weight) * expected + risk_weight * cvar)

@@ -100,7 +100,11 @@ def test_a_network_of_one_bus_and_one_snapshot_is_read():
 @pytest.mark.parametrize(
     ("kind", "attributes", "message"),
     [
-        ("Generator", {"bus": "a", "p_nom_extendable": True}, "p_nom_extendable: capacity expansion"),
+        (
+            "Generator",
+            {"bus": "a", "p_nom_extendable": True, "committable": True},
+            "p_nom_extendable: a committable",
+        ),
         ("Generator", {"bus": "a", "p_nom": 9, "marginal_cost": {0: 0, 0.5: 1, 1: 2}}, "piecewise"),
         ("Generator", {"bus": "a", "p_nom": 9, "maintainable": True}, "maintainable"),
         ("Store", {"bus": "a", "e_nom": 9, "marginal_cost_storage": 1}, "marginal_cost_storage"),

@@ -89,12 +89,16 @@ def test_the_prices_that_are_written_back_are_weighted_by_scenario_as_pypsas_are
     assert ours.buses_t.marginal_price[expected.columns].to_numpy() == pytest.approx(expected.to_numpy())
 
 
-def test_what_scenarios_cannot_differ_in_and_a_risk_preference_are_refused():
+def test_what_scenarios_cannot_differ_in_is_refused():
     with pytest.raises(guc.CaseError, match='column ramp_up: differs between "whole" and "half"'):
         guc.read_case(with_scenarios(ramp_limit_up=0.1))
-    (n := with_scenarios()).set_risk_preference(alpha=0.9, omega=0.5)
-    with pytest.raises(guc.CaseError, match="risk preference"):
-        guc.read_case(n)
+
+
+def test_a_risk_preference_gives_pypsas_objective():
+    (n := with_scenarios()).set_risk_preference(alpha=0.6, omega=0.5)
+    case = guc.read_case(n)
+    assert (case.risk_weight, case.risk_share) == (0.5, 0.4)
+    assert guc.solve(case, gap=0).cost == pytest.approx(pypsas_optimum(n))
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -94,6 +94,33 @@ class Statement:
         self.standing_by = {}
         self._outages = list(case.outages.itertuples())
         self._providers = list(case.reserve_providers.itertuples())
+        self.sizes = {}
+        for c in case.candidates.itertuples():
+            kind = "I" if c.whole or c.table == "thermal" else "C"
+            self.sizes[c.table, c.device] = size = self.m.addVar(lb=c.least, ub=c.most, vtype=kind)
+            self.costs.append(c.cost * case.n_periods * self.dt / 8760 * size)
+            if c.group:
+                first = case.candidates[case.candidates["group"] == c.group].iloc[0]
+                self.m.addCons(size == self.sizes[first["table"], first["device"]])
+            for t in self.periods if c.table == "thermal" else ():
+                self.m.addCons(self.on[c.device][t] <= size)
+
+    def size(self, table, row):
+        return self.sizes.get((table, row.Index), 1)
+
+    def sized(self, table, row, least, most):
+        """A variable within these limits times the device's size."""
+        size = self.size(table, row)
+        if isinstance(size, int):
+            return self.m.addVar(lb=least, ub=most)
+        x = self.m.addVar(lb=None)
+        self.m.addCons(x >= least * size)
+        self.m.addCons(x <= most * size)
+        return x
+
+    def largest(self, table, row):
+        size = self.size(table, row)
+        return size if isinstance(size, int) else size.getUbOriginal()
 
     def at(self, table, row, column, t):
         """A cell in period t."""
@@ -136,7 +163,9 @@ class Statement:
             for p in self._providers:
                 if (p.product, p.table, p.device) == (name, table, row.Index):
                     self.costs.append(self.dt * p.price * award)
-                    self.m.addCons(award <= blank(p.reserve_max, FAR))
+                    self.m.addCons(
+                        award <= (FAR if isnan(p.reserve_max) else p.reserve_max * self.size(table, row))
+                    )
         for limit in limits:
             if awards and not (isinstance(limit, float) and isnan(limit)):
                 self.m.addCons(quicksum(awards.values()) <= limit)
@@ -435,11 +464,11 @@ def _each(s, table):
 def _renewables(s):
     for row, t, at, available in _each(s, "renewables"):
         least, most = (min(f[row.Index][t], available) for f in (s.case.renewable_min, s.case.renewable_max))
-        power = s.m.addVar(lb=least, ub=most)
+        power, size = s.sized("renewables", row, least, most), s.size("renewables", row)
         s.feed(row.bus, t, power)
         s.costs.append(s.dt * at("cost") * power)
-        s.offer("renewables", row, "up", t, most - power)
-        s.offer("renewables", row, "down", t, power - least)
+        s.offer("renewables", row, "up", t, size * most - power)
+        s.offer("renewables", row, "down", t, power - size * least)
         s.note("renewables", t, unit=row.Index, power=power)
 
 
@@ -547,7 +576,7 @@ def _production(case, r, d, v, s):
 def _storage(s):
     m, dt = s.m, s.dt
     first = {
-        r.Index: m.addVar() if r.cyclic else blank(r.energy_initial, r.energy_min)
+        r.Index: m.addVar() if r.cyclic else s.size("storage", r) * blank(r.energy_initial, r.energy_min)
         for r in s.case.storage.itertuples()
     }
     level = dict(first)
@@ -556,30 +585,32 @@ def _storage(s):
         initial, inflow = first[r.Index], blank(at("inflow"), 0)
         charge_max = min(blank(at("charge_max"), at("discharge_max")), available)
         discharge_max = min(at("discharge_max"), available)
-        charge, discharge, spill = (m.addVar(ub=most) for most in (charge_max, discharge_max, inflow))
-        energy = m.addVar(lb=at("energy_min"), ub=at("energy_max"))
+        size, largest = s.size("storage", r), s.largest("storage", r)
+        charge, discharge = (s.sized("storage", r, 0, most) for most in (charge_max, discharge_max))
+        spill, energy = m.addVar(ub=inflow), s.sized("storage", r, at("energy_min"), at("energy_max"))
         gain = into * charge - discharge / out_of + inflow - spill
         m.addCons(energy == (1 - at("loss")) ** dt * level[r.Index] + dt * gain)
         level[r.Index], hours = energy, s.case.reserve_hours or dt
         if t == s.case.n_periods:
-            m.addCons(energy + s.shortfall(r, "energy_final_price") >= blank(r.energy_final, initial))
+            final = initial if isnan(r.energy_final) else size * r.energy_final
+            m.addCons(energy + s.shortfall(r, "energy_final_price") >= final)
             if r.cyclic:
                 m.addCons(energy == initial)
         if not r.simultaneous:
-            s.one_of(charge, charge_max, discharge, discharge_max)
+            s.one_of(charge, largest * charge_max, discharge, largest * discharge_max)
         s.feed(r.bus, t, discharge - charge)
         s.costs.append(
             dt * (at("charge_cost") * charge + at("discharge_cost") * discharge + r.spill_cost * spill)
         )
-        stored, room = energy - at("energy_min"), at("energy_max") - energy
-        s.offer("storage", r, "up", t, discharge_max - discharge + charge, out_of * stored / hours)
-        s.offer("storage", r, "down", t, charge_max - charge + discharge, room / (into * hours))
+        stored, room = energy - size * at("energy_min"), size * at("energy_max") - energy
+        s.offer("storage", r, "up", t, size * discharge_max - discharge + charge, out_of * stored / hours)
+        s.offer("storage", r, "down", t, size * charge_max - charge + discharge, room / (into * hours))
         s.note("storage", t, storage=r.Index, charge=charge, discharge=discharge, spill=spill, energy=energy)
 
 
 def _demands(s):
     for row, t, at, _ in _each(s, "demands"):
-        power = s.m.addVar(ub=at("power_max"))
+        power = s.sized("demands", row, 0, at("power_max"))
         s.feed(row.bus, t, -power)
         s.costs.append(-s.dt * at("value") * power)
         s.note("demands", t, demand=row.Index, power=power)
@@ -592,10 +623,10 @@ def _links(s):
         )
         ends = blank(at("flow_min"), 0 if one_way else -at("flow_max")), at("flow_max")
         least, most = (max(-available, min(end, available)) for end in ends)
-        flow = s.m.addVar(lb=least, ub=most)
+        flow, largest = s.sized("links", row, least, most), s.largest("links", row)
         there, back = s.m.addVar(), s.m.addVar()
         s.m.addCons(flow == there - back)
-        s.one_of(there, max(most, 0), back, max(-least, 0))
+        s.one_of(there, largest * max(most, 0), back, largest * max(-least, 0))
         s.feed(row.from_bus, t, at("efficiency") * back - there)
         s.feed(row.to_bus, t, at("efficiency") * there - back)
         s.costs.append(s.dt * at("cost") * (there + back))
@@ -604,8 +635,13 @@ def _links(s):
 
 def _markets(s):
     for row, t, at, _ in _each(s, "markets"):
-        bought, sold = s.m.addVar(ub=at("buy_max")), s.m.addVar(ub=at("sell_max"))
-        s.one_of(bought, at("buy_max"), sold, at("sell_max"))
+        bought, sold = (s.sized("markets", row, 0, at(most)) for most in ("buy_max", "sell_max"))
+        s.one_of(
+            bought,
+            s.largest("markets", row) * at("buy_max"),
+            sold,
+            s.largest("markets", row) * at("sell_max"),
+        )
         s.feed(row.bus, t, bought - sold)
         s.costs.append(s.dt * at("price") * (bought - sold))
         s.note("markets", t, market=row.Index, bought=bought, sold=sold)

@@ -1,6 +1,7 @@
 """Random cases with scenarios, and their extensive form, stated independently for SCIP."""
 
 import warnings
+from contextlib import suppress
 from itertools import groupby
 
 import numpy as np
@@ -64,6 +65,30 @@ def with_trips(case, rng):
         return case.replace(outages=[*case.outages.to_dict("records"), row])
 
 
+def with_risk(case, rng):
+    return case.replace(risk_weight=rng.choice([0.3, 0.8, 1]), risk_share=rng.choice([0.05, 0.4, 0.7]))
+
+
+def with_candidates(case, rng):
+    """The case with a few of its devices on offer, at costs for which some are worth building."""
+    rows = []
+    for table in ("thermal", "renewables", "storage", "links", "demands", "markets"):
+        for name in case.names(table):
+            row = {"device": name, "table": table, "cost": 8760 * rng.choice([5, 40, 300]) * rng.random()}
+            if table != "thermal":
+                row |= {
+                    "most": rng.choice([1, 2.5]),
+                    "least": rng.choice([0, 0, 0.3]),
+                    "whole": rng.random() < 0.3,
+                }
+            row["group"] = rng.choice(["", "", "", "Pair"])
+            with suppress(guc.CaseError), warnings.catch_warnings(action="ignore", category=guc.CaseWarning):
+                if rng.random() < 0.6 or not rows:
+                    case = case.replace(candidates=[*rows, row])
+                    rows.append(row)
+    return case
+
+
 def expected_optimum(case, edit=lambda statement: None):
     """None if the case is infeasible. `edit` may add rows and costs to each scenario's statement."""
     weights = case.scenarios["probability"].fillna(1)
@@ -72,7 +97,10 @@ def expected_optimum(case, edit=lambda statement: None):
         statements.append(state_case(Statement(case.scenario(name), statements[0].m if statements else None)))
         edit(statements[-1])
     m = statements[0].m
-    for row in case.thermal[~case.thermal["quick_start"].astype(bool)].itertuples():
+    for s in statements[1:]:
+        for key, size in s.sizes.items():
+            m.addCons(size == statements[0].sizes[key])
+    for row in case.thermal[~case.thermal["quick_start"].astype(bool) & case.shared_commitment].itertuples():
         outs = [_stretches_out(s, row) for s in statements]
         for t in statements[0].periods:
             shared = m.addVar(vtype="B")
@@ -87,7 +115,14 @@ def expected_optimum(case, edit=lambda statement: None):
                 m.addCons(on[t] <= shared)
                 m.addCons(on[t] + quicksum(on[k] for k in recent) >= shared)
     costs = [quicksum(s.costs) for s in statements]
-    m.setObjective(quicksum(w * cost for w, cost in zip(weights / weights.sum(), costs, strict=True)))
+    objective = quicksum(w * cost for w, cost in zip(weights / weights.sum(), costs, strict=True))
+    if case.risk_weight:
+        cvar = threshold = m.addVar(lb=None)
+        for w, cost in zip(weights / weights.sum(), costs, strict=True):
+            m.addCons((excess := m.addVar()) >= cost - threshold)
+            cvar = cvar + w / case.risk_share * excess
+        objective = (1 - case.risk_weight) * objective + case.risk_weight * cvar
+    m.setObjective(objective)
     # SCIP's dual reductions have cut off the optimum of such models.
     m.setParams({"misc/allowweakdualreds": False, "misc/allowstrongdualreds": False})
     m.optimize()

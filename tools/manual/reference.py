@@ -160,18 +160,19 @@ def result_tables(_: str) -> str:
 
 
 def _with_rare_rules() -> list[guc.Case]:
-    """Cases with a forced derating, a lower limit on fuel, priced final levels and a plant on standby."""
+    """Cases with a forced derating, a lower limit on fuel, priced final levels, a candidate and standby."""
     plants = guc.example("plant-detail")
     pumped = guc.example("three-bus")
     unit = {"name": "G", "p_min": 10, "p_max": 99, "ramp_down": 5, "fuel": "gas", "heat_rate": 9}
     tiers = [{"unit": "G", "hours_off": h, "cost": 9 * h**2, "fuel": 9 * h} for h in (1, 2, 3)]
     rare = guc.Case(
         load={"system": [50] * 4},
-        thermal=[unit],
+        thermal=[unit, unit | {"name": "H"}],
         fuels=[{"name": "gas", "price": 1}],
         startup_costs=tiers,
         storage=[{"name": "S", "discharge_max": 1, "energy_max": 1, "energy_final_price": 9}],
         outages=[{"device": "G", "first": 3, "last": 3, "available": 20, "forced": True}],
+        candidates=[{"device": name, "cost": 9, "group": "Both"} for name in ("G", "H")],
         constraints=[{"name": "Contract", "lower": 9}],
         constraint_terms=[{"constraint": "Contract", "table": "fuels", "variable": "fuel"}],
     )

@@ -11,6 +11,7 @@ from math import ceil, inf, sqrt
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from guc_pyomo.algorithms.benders.recourse import BendersCuts
 from guc_pyomo.algorithms.benders.scenario import Scenario, ScenarioOutcome, ScenarioSettings
@@ -77,13 +78,15 @@ class WeightedStage(NamedTuple):
     program: Program
     numbers: np.ndarray
     """The numbers of the shared values that its first columns stand for."""
+    own_costs: dict[str, tuple[sparse.csr_array, float]]
+    """By scenario, where that was asked for: its costs as one row, and its offset, with no weight."""
 
 
 FirstStages = dict[bytes, WeightedStage]
 """The different first stages, by their checksums."""
 
 
-def first_stages(batch: Batch, clock: Clock) -> FirstStages:
+def first_stages(batch: Batch, clock: Clock, with_own_costs: bool) -> FirstStages:
     """Split each scenario into its two stages, and return the first ones."""
     stages: FirstStages = {}
     for scenario in batch.visit(clock):
@@ -100,7 +103,8 @@ def first_stages(batch: Batch, clock: Clock) -> FirstStages:
         weighted = first.replace(
             cost=weight * first.cost, offset=weight * first.offset, price=weight * first.price
         )
-        stages = merged_stages(stages, {digest.digest(): WeightedStage(weighted, numbers)})
+        own = {scenario.name: (sparse.csr_array(first.cost[None]), first.offset)} if with_own_costs else {}
+        stages = merged_stages(stages, {digest.digest(): WeightedStage(weighted, numbers, own)})
     return stages
 
 
@@ -115,20 +119,22 @@ def merged_stages(stages: FirstStages, others: FirstStages) -> FirstStages:
                 offset=ours.offset + theirs.offset,
                 price=ours.price + theirs.price,
             )
-            other = WeightedStage(both, other.numbers)
+            other = WeightedStage(both, other.numbers, stages[key].own_costs | other.own_costs)
         stages[key] = other
     return stages
 
 
-def cuts(batch: Batch, clock: Clock, shared: np.ndarray, is_tied: bool, penalty: float) -> BendersCuts:
-    """Return the sum of the scenarios' cuts at these shared values."""
+def cuts(
+    batch: Batch, clock: Clock, shared: np.ndarray, is_tied: bool, penalty: float, apart: bool
+) -> list[BendersCuts]:
+    """Return the scenarios' cuts at these shared values: each one's if `apart`, and else only their sum."""
     found = []
     previous = batch.scenarios[0]
     for scenario in batch.visit(clock):
         own = scenario.cuts(shared, is_tied, penalty, previous, clock)
         found.append(own._replace(short=(scenario.name,) if own.short else ()))
         previous = scenario
-    return reduce(BendersCuts.plus, found)
+    return found if apart else [reduce(BendersCuts.plus, found)]
 
 
 def schedules(

@@ -13,10 +13,12 @@ from functools import reduce
 from math import inf
 
 import numpy as np
+from scipy import sparse
 
 from guc_pyomo.algorithms.benders import batches
 from guc_pyomo.algorithms.benders.master import BendersMaster
 from guc_pyomo.algorithms.benders.recourse import BendersCuts
+from guc_pyomo.algorithms.benders.risk import RiskAdjustment
 from guc_pyomo.algorithms.benders.two_stage_run import TwoStageRun
 from guc_pyomo.solvers.joining import extended_places, joined_program
 from guc_pyomo.solvers.program import Program
@@ -45,9 +47,8 @@ class Benders:
     def __init__(self, run: TwoStageRun) -> None:
         self._run = run
         whole = run.whole
-        self._master = BendersMaster(
-            _first_stage(run), whole.shared_count, whole.layout.periods, whole.is_linked
-        )
+        first, self._risk = _first_stage(run)
+        self._master = BendersMaster(first, whole.shared_count, whole.layout.periods, whole.is_linked)
         self._columns = whole.layout.numbers
         """[unit, series, period]: the master's columns for the commitment."""
         self._penalty = FIRST_PENALTY
@@ -136,8 +137,12 @@ class Benders:
         # A modeler's variable may lie in a row that ties periods. Only new multipliers then give a new slope.
         is_tied = is_tied or run.whole.is_linked
         penalty = self._penalty * master.first.price
-        found = run.scenarios.call_all(batches.cuts, run.clock, x[: master.shared], is_tied, penalty)
-        cuts = reduce(BendersCuts.plus, found)
+        risk = self._risk
+        by_batch = run.scenarios.call_all(
+            batches.cuts, run.clock, x[: master.shared], is_tied, penalty, risk is not None
+        )
+        found = [cuts for batch in by_batch for cuts in batch]
+        cuts = reduce(BendersCuts.plus, found) if risk is None else risk.summed(found, x, is_tied)
         master.add(cuts, is_new_family=is_tied)
         run.suspects = list(cuts.short)
         return master.first.value(x) + cuts.value
@@ -217,13 +222,26 @@ class Benders:
         self._run.record("dispatch", value)
 
 
-def _first_stage(run: TwoStageRun) -> Program:
-    """Return the scenarios' first stages as one program, whose first columns are the shared values."""
-    found = run.scenarios.call_all(batches.first_stages, run.clock)
+def _first_stage(run: TwoStageRun) -> tuple[Program, RiskAdjustment | None]:
+    """Return the scenarios' first stages as one program, whose first columns are the shared values.
+
+    Under a CVaR, what adds up the scenarios' cuts is returned too.
+    """
+    whole = run.whole
+    found = run.scenarios.call_all(batches.first_stages, run.clock, whole.risk is not None)
     stages = list(reduce(batches.merged_stages, found).values())
     programs = [stage.program for stage in stages]
     places, width = extended_places(
-        [stage.numbers for stage in stages], [program.width for program in programs], run.whole.shared_count
+        [stage.numbers for stage in stages], [program.width for program in programs], whole.shared_count
     )
     first = joined_program(programs, [1.0] * len(stages), places, width)
-    return first.replace(price=sum(program.price for program in programs))
+    first = first.replace(price=sum(program.price for program in programs))
+    if whole.risk is None:
+        return first, None
+    own = {
+        name: (sparse.csr_array((cost.data, place[cost.indices], cost.indptr), (1, width)), offset)
+        for stage, place in zip(stages, places, strict=True)
+        for name, (cost, offset) in stage.own_costs.items()
+    }
+    costs, offsets = zip(*(own[name] for name in whole.names), strict=True)
+    return first, RiskAdjustment(whole.risk, sparse.csr_array(sparse.vstack(costs)), np.array(offsets))

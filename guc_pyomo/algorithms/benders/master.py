@@ -54,8 +54,8 @@ class BendersMaster:
     def _rows(self, cuts: BendersCuts, which: np.ndarray, columns: sparse.csr_array) -> Rows:
         """Return the rows: columns >= constant + slopes u. They are in units of the typical price."""
         slopes = sparse.csr_array(cuts.slopes[which] / self.first.price)
-        lower = self.first.lower[: self.shared]
-        upper = self.first.upper[: self.shared]
+        lower = self.first.lower[: slopes.shape[1]]
+        upper = self.first.upper[: slopes.shape[1]]
         small = slopes.copy()
         is_small = (np.abs(small.data) < SMALL_SLOPE) & np.isfinite(upper - lower)[small.indices]
         small.data = np.where(is_small, small.data, 0.0)

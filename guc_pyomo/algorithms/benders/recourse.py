@@ -36,6 +36,9 @@ class BendersCuts(NamedTuple):
         """Return the one cut on the whole cost that is the sum of these."""
         return BendersCuts(self.constant.sum(keepdims=True), sparse.csr_array(self.slopes.sum(axis=0)[None]))
 
+    def times(self, factor: float) -> "BendersCuts":
+        return BendersCuts(factor * self.constant, factor * self.slopes, factor * self.value, self.short)
+
     def plus(self, other: "BendersCuts") -> "BendersCuts":
         return BendersCuts(
             self.constant + other.constant,

@@ -134,15 +134,26 @@ class Scenario:
     # Schedules
 
     def schedule(
-        self, shared: np.ndarray, number: int, is_rough: bool, dispatcher: Dispatcher, clock: Clock
+        self,
+        shared: np.ndarray,
+        number: int,
+        is_rough: bool,
+        dispatcher: Dispatcher,
+        clock: Clock,
+        start: np.ndarray | None = None,
     ) -> ScenarioOutcome:
-        """Find a valid schedule that keeps these shared values, and keep it under this number."""
+        """Find a valid schedule that keeps these shared values, and keep it under this number.
+
+        It costs no more than `start`, which is such a schedule.
+        """
         held = self._held(shared)
         if held is None or quick_causes(held):
             return ScenarioOutcome(inf, inf)
         run = self._run(held, clock.within(), ROUGH_GAP if is_rough else OWN_GAP * self._settings.gap)
         run.dispatcher = dispatcher
         try:
+            if start is not None:
+                run.offer(start)
             self._solve(run, clock)
         except Infeasible:
             if run.best.incumbent is None:

@@ -77,21 +77,24 @@ class TwoStageRun(Run):
             self._scenarios = self._distributed()
         return self._scenarios
 
-    def _distributed(self) -> WorkerPool:
-        whole = self.whole
-        settings = ScenarioSettings(
+    @property
+    def scenario_settings(self) -> ScenarioSettings:
+        return ScenarioSettings(
             self.gap,
             self.thresholds,
             self.dispatcher.nonlinear,
             self._method,
-            whole.shared_count,
-            whole.is_linked,
+            self.whole.shared_count,
+            self.whole.is_linked,
             self.saves_memory,
         )
+
+    def _distributed(self) -> WorkerPool:
+        whole = self.whole
         pool = self.new_pool() if whole.outer is None else WorkerPool()
         pool.cores = self.cores
         for key, numbers in enumerate(batches.batch_numbers(len(whole.names))):
-            pool.hold(key, partial(batches.Batch, whole.sources(numbers), settings))
+            pool.hold(key, partial(batches.Batch, whole.sources(numbers), self.scenario_settings))
         if cause := next(filter(None, pool.call_all(batches.quick_cause, self.clock, is_repeated=False)), ""):
             raise Infeasible(cause)
         return pool
@@ -111,7 +114,7 @@ class TwoStageRun(Run):
             )
             outcomes = [outcome for batch in found for outcome in batch]
             bounds = np.array([outcome.bound for outcome in outcomes])
-            bound = inf if np.isposinf(bounds).any() else float(self.whole.weights @ bounds)
+            bound = inf if np.isposinf(bounds).any() else self.whole.objective(bounds)
             cost = inf
             if all(outcome.cost < inf for outcome in outcomes):
                 verdict = self._judged(outcomes, number)
@@ -197,7 +200,7 @@ class TwoStageRun(Run):
                 schedule.duals is not None and len(schedule.duals.system) == len(rows)
                 for schedule, rows in zip(schedules, joined.places.rows, strict=True)
             )
-            duals = _joined_duals(joined, schedules) if is_whole and not self.whole.is_linked else None
+            duals = joined_duals(joined, schedules) if is_whole and not self.whole.is_linked else None
             if not (side.offer(x, duals) and is_whole):
                 dispatch(side, x, x)
             if side.best.incumbent is None:
@@ -215,12 +218,12 @@ def _schedule_alone(problem: Problem, schedule: Schedule) -> Schedule:
     return schedule
 
 
-def _joined_duals(joined: JoinedProblem, schedules: list[Schedule]) -> DispatchDuals:
+def joined_duals(joined: JoinedProblem, schedules: list[Schedule]) -> DispatchDuals:
     """Return the duals of the extensive form, given the scenarios' own. Its ties get zero."""
     duals = DispatchDuals(np.zeros(joined.system.rows.size), {})
     for schedule, rows, weight in zip(schedules, joined.places.rows, joined.weights, strict=True):
         assert schedule.duals is not None
-        duals.system[rows] = weight * schedule.duals.system
+        duals.system[rows[: len(schedule.duals.system)]] = weight * schedule.duals.system
         duals.blocks.update({key: weight * dual for key, dual in schedule.duals.blocks.items()})
     return duals
 

@@ -20,6 +20,7 @@ from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.nonlinear.envelope import Envelope
 from guc_pyomo.solvers.nonlinear.linearisation import linearised
 from guc_pyomo.solvers.program import Solution, Status
+from guc_pyomo.solvers.risk import risk_averse_mip
 from guc_pyomo.subproblems.group import FREE
 
 CUT_ROUNDS = 12
@@ -87,7 +88,11 @@ class MipSearch:
         envelope = self.envelope or self.run.envelope
         if self._program.terms:
             self._refine_by_lps(envelope)
-        highs = Highs(envelope.relax(self._program), mixed=True, mip_abs_gap=0.0).suggest(**self.effort.hints)
+        relaxed = envelope.relax(self._program)
+        risk = self._problem.risk
+        highs = Highs(relaxed, mixed=True) if risk is None else risk_averse_mip(relaxed, risk)
+        highs.set_options(mip_abs_gap=0.0)
+        highs.suggest(**self.effort.hints)
         highs.set_options(**self.effort.options)
         is_exact = not len(with_tangents(run, highs, gap).squared) and not self._program.terms
         for count in range(self.effort.rounds):

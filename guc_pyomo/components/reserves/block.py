@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from math import inf, isfinite
 from typing import Any
 
 from pyomo.core import Constraint, Expression, NonNegativeReals, Param, RangeSet, Set, Var
@@ -67,7 +68,8 @@ def _add_awards(
     by_name = {product.name: product for product in products}
     shared = []
     alike = defaultdict[tuple[str, ...], dict[tuple[str, str], list[Any]]](dict)
-    for table, device, direction, limits in offers:
+    sizes = {(offer.table, offer.device): offer.size for offer in offers}
+    for table, device, direction, limits, _ in offers:
         names = tuple(p.name for p in products if p.direction == direction and p.provides(table, device))
         caps = [list(limits(t)) for t in periods] if names else []
         if any(len(cap) != 1 for cap in caps) or any(
@@ -87,8 +89,12 @@ def _add_awards(
         for t, limits_now in enumerate(caps, start=1):
             awards = [given[key][t - 1] for key in keys]
             numbers = [cap for cap in limits_now if isinstance(cap, int | float)]
-            for key, award in zip(keys, awards, strict=True):
-                award.setub(min([*numbers, by_name[key[0]].offer(table, device)[1]]))
+            for k, (key, award) in enumerate(zip(keys, awards, strict=True), len(limits_now)):
+                most = by_name[key[0]].offer(table, device)[1]
+                if isfinite(most) and not isinstance(sizes[table, device], int):
+                    totals[table, device, direction, k, t] = award <= most * sizes[table, device]
+                    most = inf
+                award.setub(min([*numbers, most]))
             for k, cap in enumerate(limits_now):
                 if len(awards) > 1 or not isinstance(cap, int | float):
                     totals[table, device, direction, k, t] = sum(awards) <= cap

@@ -52,8 +52,16 @@ def is_expanded(network: Any) -> bool:
 
 class Assets(Devices):
     def __init__(
-        self, draft: Draft, source: str, network: Any, kind: str, dt: float, unlimited: Unlimited
+        self,
+        draft: Draft,
+        source: str,
+        network: Any,
+        kind: str,
+        dt: float,
+        unlimited: Unlimited,
+        expands: bool,
     ) -> None:
+        """`expands` says that the capacities of extendable assets are still to be chosen."""
         self.component = network.components[kind]
         static = self.component.static
         self.static = static[static["active"].astype(bool)] if "active" in static else static
@@ -65,8 +73,10 @@ class Assets(Devices):
         self.weights = network.snapshot_weightings["objective"].to_numpy(dtype=float)
         self.energy_weights = network.snapshot_weightings["generators"].to_numpy(dtype=float)
         self.size = next((size for size in SIZES if size in self.component.defaults.index), "")
+        self.is_candidate = np.zeros(len(self.names), bool)
+        """Whether the capacity is to be chosen. The asset then has the size of one MW, MWh or module."""
         if self.size:
-            self._fix_sizes(is_expanded(network))
+            self._fix_sizes(expands)
         for attribute in self.static.columns:
             if (
                 stem := str(attribute).rstrip("0123456789")
@@ -83,8 +93,8 @@ class Assets(Devices):
             self.refuse(~is_known & ~is_unused, f"its {end} is not in the network")
         self._warn_of_unused(set(network.components["global_constraints"].static["carrier_attribute"]))
 
-    def _fix_sizes(self, is_expanded: bool) -> None:
-        """An extendable asset gets the only size that it can have, or the one that PyPSA chose for it."""
+    def _fix_sizes(self, expands: bool) -> None:
+        """An extendable asset gets the only size that it can have, or PyPSA's choice, or is a candidate."""
         size = self.size
         is_extendable = self.numbers(f"{self.size}_extendable") == 1
         if not is_extendable.any():
@@ -92,21 +102,42 @@ class Assets(Devices):
         least, most, stated = (self.numbers(f"{size}_{part}") for part in ("min", "max", "set"))
         only = np.where(np.isnan(stated) & (least == most), least, stated)
         is_chosen = is_extendable & np.isnan(only)
-        if is_expanded:
-            self.warn(
-                is_chosen,
-                f"{size}_extendable: the capacity is fixed at {size}_opt, and capital costs are left out",
-            )
+        if expands:
+            self.is_candidate = is_chosen
+            is_paid_for = is_extendable & ~is_chosen & (self.capital_costs() != 0)
+            self.warn(is_paid_for, f"{size}_extendable: there is only one size, and its cost is left out")
+            module = self.numbers(f"{size}_mod")
+            chosen = np.where(module > 0, module, 1.0)
         else:
-            advice = f"expand the network with PyPSA first, or set {size}_extendable to False"
-            self.refuse(is_chosen, f"{size}_extendable: capacity expansion cannot be modelled; {advice}")
-        sizes = np.where(is_chosen, self.numbers(f"{size}_opt").clip(0), only)
+            cause = f"the capacity is fixed at {size}_opt, and capital costs are left out"
+            self.warn(is_chosen, f"{size}_extendable: {cause}")
+            chosen = self.numbers(f"{size}_opt").clip(0)
+        sizes = np.where(is_chosen, chosen, only)
         self.static = self.static.assign(**{size: np.where(is_extendable, sizes, self.numbers(size))})
+
+    def capital_costs(self) -> np.ndarray:
+        """[asset]: what PyPSA's objective has for each MW or MWh, with annuity and upkeep."""
+        return np.asarray(self.component.periodized_cost.to_series()[self.static.index], float)
+
+    def size_range(self) -> tuple[np.ndarray, np.ndarray]:
+        """[asset]: the least and the most that a candidate's size can be."""
+        least, most = (self.numbers(f"{self.size}_{end}") / self.numbers(self.size) for end in ("min", "max"))
+        return least, most
+
+    def largest_sizes(self) -> np.ndarray:
+        """[asset]: a finite limit on the factor by which its limits can grow. It is 1 for a fixed asset."""
+        sizes = np.ones(len(self.names))
+        offered = self.take(self.is_candidate)
+        unlimited = self.unlimited.energy if self.size == "e_nom" else self.unlimited.power
+        most = offered.size_range()[1]
+        sizes[self.is_candidate] = np.where(np.isinf(most), unlimited / offered.numbers(self.size), most)
+        return sizes
 
     def take(self, rows: np.ndarray) -> Self:
         """The assets that a mask or a list of positions picks."""
         part = copy(self)
         part.static = self.static.iloc[rows]
+        part.is_candidate = self.is_candidate[rows]
         part.names = np.array(self.names, dtype=object)[rows].tolist()
         return part
 
@@ -194,8 +225,8 @@ class Assets(Devices):
         return self.series(attribute) * (self.weights / self.dt)
 
     def limits(self, low: np.ndarray, high: np.ndarray, set_point: str) -> tuple[np.ndarray, np.ndarray]:
-        """A set point, where there is one, closes the range."""
-        point = self.series(set_point)
+        """A set point closes the range, except for a candidate, whose range grows with its size."""
+        point = np.where(self.is_candidate[:, None], np.nan, self.series(set_point))
         return np.fmax(low, point), np.fmin(high, point)
 
     def only_default(self, attribute: str, default: float, what: str) -> None:

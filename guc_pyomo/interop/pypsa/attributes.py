@@ -8,9 +8,12 @@ REFUSED: dict[str, tuple[float, str]] = {
 """For each attribute: the only value that is taken, and what any other stands for."""
 
 NO_EFFECT = {
-    "They describe investment, and the capacities are fixed": (
-        "capital_cost overnight_cost discount_rate fom_cost build_year lifetime terrain_factor max_growth "
-        "max_relative_growth e_nom_mod s_nom_mod e_initial_per_period e_cyclic_per_period "
+    "They count only for an extendable asset whose capacity is still to be chosen": (
+        "capital_cost overnight_cost discount_rate fom_cost lifetime e_nom_mod"
+    ),
+    "They serve investment periods, or the expansion of lines": (
+        "build_year terrain_factor max_growth max_relative_growth s_nom_mod "
+        "e_initial_per_period e_cyclic_per_period "
         "state_of_charge_initial_per_period cyclic_state_of_charge_per_period"
     ),
     "PyPSA uses them only in its AC power flow": (

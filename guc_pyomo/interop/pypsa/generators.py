@@ -30,7 +30,7 @@ def add_generators(
     fuels = _add_fuels(parts, g, emissions, sign[:, 0], draws)
     burns = fuels["fuel"] != "" if fuels else False
     changes = varies(low) | varies(high) | np.isin(np.array(g.names, dtype=object), list(varying))
-    is_unit = needs_unit(g) | burns | ~(draws | changes)
+    is_unit = (needs_unit(g) | burns | ~(draws | changes)) & ~g.is_candidate
     more = {name: values[is_unit] for name, values in ({"bus": g.texts("bus")} | fuels).items()}
     outputs = add_units(parts, g.take(is_unit), sign[is_unit], more)
 
@@ -62,11 +62,13 @@ def _add_fuels(
     efficiency = np.ones((len(g.names), len(g.snapshots)))
     rates = np.array([emissions.get(carrier, 0.0) for carrier in carriers])
     efficiency[rates != 0] = g.take(rates != 0).series("efficiency")
-    burns = (rates != 0) & (sign > 0) & (efficiency[:, 0] > 0) & ~varies(efficiency) & ~draws
+    burns = (
+        (rates != 0) & (sign > 0) & (efficiency[:, 0] > 0) & ~varies(efficiency) & ~draws & ~g.is_candidate
+    )
     g.warn(
         (rates != 0) & ~burns,
-        "a result's CO2 leaves out a generator that may draw power, or whose efficiency changes by snapshot; "
-        "global constraints count them",
+        "a result's CO2 leaves out a generator that is extendable, that may draw power, or whose efficiency "
+        "changes by snapshot; global constraints count them",
     )
     if not burns.any():
         return {}

@@ -18,7 +18,7 @@ def add_links(parts: CaseParts, links: Assets) -> Outputs:
     outputs = add_units(parts, links.take(is_unit), scale[is_unit], {"bus": links.texts("bus1")[is_unit]})
     outputs["p"] |= _add_transfers(parts, links.take(~is_unit), scale[~is_unit])
 
-    largest = np.abs(power_limits(links)).max(axis=(0, 2), initial=0)
+    largest = np.abs(power_limits(links)).max(axis=(0, 2), initial=0) * links.largest_sizes()
     carried = {"0": np.where(is_unit, 0.0, -1.0)[:, None], "1": scale}
     for end in links.ends:
         port = end.removeprefix("bus")

@@ -9,8 +9,9 @@ import pandas as pd
 from guc_pyomo.case.assemble import Draft
 from guc_pyomo.interop.drafting import TableBuilder
 from guc_pyomo.interop.parts import CaseParts
-from guc_pyomo.interop.pypsa.assets import Assets, Unlimited
+from guc_pyomo.interop.pypsa.assets import Assets, Unlimited, is_expanded
 from guc_pyomo.interop.pypsa.branches import BASE_MVA, add_lines
+from guc_pyomo.interop.pypsa.expansion import Candidate, add_candidates, refuse_inexact
 from guc_pyomo.interop.pypsa.generators import add_generators
 from guc_pyomo.interop.pypsa.global_constraints import add_global_constraints, carrier_rates
 from guc_pyomo.interop.pypsa.links import add_links
@@ -42,6 +43,8 @@ class Translation(NamedTuple):
     """By kind of component."""
     constraints: dict[str, str]
     """The name that each global constraint has in the case."""
+    candidates: dict[tuple[str, str], Candidate]
+    """By the kind and the name of an extendable asset."""
 
 
 def translate(
@@ -50,11 +53,13 @@ def translate(
     found: Findings | None = None,
     snapshots: pd.Index | None = None,
     varying: Collection[str] = (),
+    expands: bool | None = None,
 ) -> Translation:
     """Translate a network that has no scenarios.
 
     `found` and `snapshots` are those of its files, if it was read from any.
-    `varying` is as in `add_generators`.
+    `varying` is as in `add_generators`. `expands` says whether extendable assets become candidates.
+    By default they do, unless PyPSA has chosen their capacities.
     """
     if network.has_investment_periods:
         raise CaseError(f"{source}: investment periods (capacity expansion) cannot be modelled")
@@ -71,7 +76,9 @@ def translate(
     except (ValueError, KeyError) as error:  # such as a line type that it does not know
         raise CaseError(f"{source}: pypsa cannot work out its impedances: {error}") from None
     unlimited = _unlimited(network, dt)
-    assets = {kind: Assets(draft, source, network, kind, dt, unlimited) for kind in _KINDS}
+    expands = not is_expanded(network) if expands is None else expands
+    assets = {kind: Assets(draft, source, network, kind, dt, unlimited, expands) for kind in _KINDS}
+    refuse_inexact(assets)
     buses = assets["buses"]
     shunts = assets["shunt_impedances"]
     processes = assets["processes"]
@@ -91,6 +98,7 @@ def translate(
     }
     constraints = add_global_constraints(parts, assets, outputs)
     draft.found.raise_problems()
+    candidates = add_candidates(parts, assets, outputs, source)
     if len(buses.names) > 1 or assets["lines"].names or assets["transformers"].names:
         outputs |= add_lines(parts, buses, assets["lines"], assets["transformers"])
     parts.finish(source)
@@ -100,7 +108,7 @@ def translate(
             "price_divisors", f"{source}, objective weightings", ["divisor"], buses.weights[None] / dt
         )
     draft.found.raise_problems()
-    return Translation(draft, assets, outputs, constraints)
+    return Translation(draft, assets, outputs, constraints, candidates)
 
 
 def _unlimited(network: Any, dt: float) -> Unlimited:

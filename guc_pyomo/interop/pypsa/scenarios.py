@@ -19,9 +19,6 @@ def read_network(
     import_pypsa(source)
     if not network.has_scenarios:
         return from_draft(translate(network, source, found, snapshots).draft)
-    if network.has_risk_preference and network.risk_preference["omega"]:
-        cause = "cannot be modelled, since a case minimises the expected cost; set its omega to 0"
-        raise CaseError(f"{source}: a risk preference {cause}")
     cases = {name: from_draft(made.draft) for name, _, made in translate_scenarios(network, source, found)}
     weights = network.scenario_weightings["weight"]
     try:
@@ -29,13 +26,18 @@ def read_network(
     except CaseError as error:
         raise CaseError(f"{source}, as the case's table {problem}" for problem in error.problems) from None
     # PyPSA commits each scenario on its own, as a case does with quick-start units.
-    free = case.replace(thermal=case.thermal.assign(quick_start=True)) if case.has("thermal") else case
+    changes: dict[str, Any] = (
+        {"thermal": case.thermal.assign(quick_start=True)} if case.has("thermal") else {}
+    )
+    if network.has_risk_preference and (omega := network.risk_preference["omega"]):
+        changes |= {"risk_weight": omega, "risk_share": round(1 - network.risk_preference["alpha"], 12)}
+    free = case.replace(**changes)
     free.warnings = case.warnings
     return free
 
 
 def translate_scenarios(
-    network: Any, source: str, found: Findings | None = None
+    network: Any, source: str, found: Findings | None = None, expands: bool | None = None
 ) -> Iterator[tuple[str, Any, Translation]]:
     """Yield each scenario's name, a copy of the network with only that scenario, and its translation."""
     series = network.components["generators"].dynamic
@@ -48,7 +50,7 @@ def translate_scenarios(
     for name in network.scenarios:
         own = _one_scenario(network, name)
         heard = Findings(warnings=list(found.warnings) if found else [])
-        yield str(name), own, translate(own, source, heard, varying=varying)
+        yield str(name), own, translate(own, source, heard, varying=varying, expands=expands)
 
 
 def _one_scenario(network: Any, name: str) -> Any:

@@ -35,7 +35,15 @@ def add_storage_units(parts: CaseParts, units: Assets) -> Outputs:
         "spill_cost": units.cost("spill_cost") * (units.series("inflow") > 0).any(axis=1, keepdims=True),
     }
     units.refuse(offset > 0, "state_of_charge_initial is negative")
+    # A size multiplies the initial energy, so a candidate gets that as an inflow which it may not spill.
+    starts_filled = units.is_candidate & (columns["energy_initial"] > 0)
+    natural_inflow = units.series("inflow")
+    columns["inflow"][:, 0] += starts_filled * units.numbers("state_of_charge_initial") / units.dt
+    columns["energy_initial"][starts_filled] = 0.0
     names = parts.add("storage", units, columns)
+    for i in np.flatnonzero(starts_filled).tolist():
+        spill = variable("storage", "spill", names[i])
+        parts.limit(units.source, f"spill of {names[i]}", spill, upper=natural_inflow[i])
     # With an efficiency of 0 it stores nothing of what it draws, which a demand stands for.
     wasted = {"power_max": (into == 0) * draw, "value": np.zeros(len(names))}
     wasters = Devices(units.draft, units.source, [f"{name} charging" for name in units.names])
@@ -55,13 +63,13 @@ def add_storage_units(parts: CaseParts, units: Assets) -> Outputs:
         ):
             output[asset] = value
     sign = units.numbers("sign")
-    largest = (np.abs(give) + np.abs(draw) * gain_in).max(axis=1)
+    largest = (np.abs(give) + np.abs(draw) * gain_in).max(axis=1) * units.largest_sizes()
     for i in np.flatnonzero((sign != 1) | (gain_in > 1).any(axis=1) | (gain_out > 1).any(axis=1)).tolist():
         own = _power(names[i]) - variable("demands", "power", sinks[i])
         parts.inject(
             columns["bus"][i], outputs["p"][units.names[i]] * sign[i] - own, (1 + abs(sign[i])) * largest[i]
         )
-    _add_set_points(parts, units, outputs, ("p", "p_dispatch", "p_store"))
+    add_set_points(parts, units, outputs, ("p", "p_dispatch", "p_store"))
     return outputs
 
 
@@ -77,14 +85,15 @@ def add_stores(parts: CaseParts, stores: Assets) -> Outputs:
     cost = stores.cost("marginal_cost")
     columns |= {"discharge_max": rate, "charge_max": rate, "discharge_cost": cost, "charge_cost": 0.0 - cost}
     names = parts.add("storage", stores, columns | {"inflow": inflow}, suffix="store")
+    largest = rate * stores.largest_sizes()
     outputs: Outputs = {"p": {}, "e": {}}
     for i, (asset, name, sign) in enumerate(zip(stores.names, names, stores.numbers("sign"), strict=True)):
         outputs["p"][asset] = _power(name)
         outputs["e"][asset] = variable("storage", "energy", name) - Sum(constant=offset[i])
-        parts.inject(columns["bus"][i], _power(name) * (sign - 1), abs(sign - 1) * rate[i])
+        parts.inject(columns["bus"][i], _power(name) * (sign - 1), abs(sign - 1) * largest[i])
         if inflow[i].any():
             parts.limit(stores.source, f"no spill of {name}", variable("storage", "spill", name), upper=0.0)
-    _add_set_points(parts, stores, outputs, ("p",))
+    add_set_points(parts, stores, outputs, ("p",))
     return outputs
 
 
@@ -92,7 +101,8 @@ def _power(store: str) -> Sum:
     return variable("storage", "discharge", store) - variable("storage", "charge", store)
 
 
-def _add_set_points(parts: CaseParts, assets: Assets, outputs: Outputs, names: tuple[str, ...]) -> None:
+def add_set_points(parts: CaseParts, assets: Assets, outputs: Outputs, names: tuple[str, ...]) -> None:
+    """Hold these outputs at their set points, by constraints."""
     for output in names:
         points = assets.series(f"{output}_set")
         for i in np.flatnonzero(~np.isnan(points).all(axis=1)).tolist():

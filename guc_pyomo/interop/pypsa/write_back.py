@@ -34,9 +34,14 @@ def write_to_pypsa(result: Result, network: Any) -> None:
     elif result.has("scenarios"):
         raise CaseError("the result has several scenarios; write one of them, from result.scenario(name)")
     else:
-        _write(result, network, translate(network, "PyPSA"))
+        _write(result, network, translate(network, "PyPSA", expands=_has_sizes(result)))
     network._objective = result.cost
     network._objective_constant = 0.0
+
+
+def _has_sizes(result: Result) -> bool | None:
+    """A result with sizes is of the network before its expansion. Otherwise the network has to tell."""
+    return True if result.has("sizes") else None
 
 
 def _write_scenarios(result: Result, network: Any) -> None:
@@ -46,7 +51,7 @@ def _write_scenarios(result: Result, network: Any) -> None:
         wanted = some([quoted(name) for name in network.scenarios])
         raise CaseError(f"the network has the scenarios {wanted}, so the result needs just those")
     copies = {}
-    for name, own, made in translate_scenarios(network, "PyPSA"):
+    for name, own, made in translate_scenarios(network, "PyPSA", expands=_has_sizes(result)):
         _write(result.scenario(name), own, made)
         # PyPSA's prices are the duals of the expected cost, and so include each scenario's weight.
         weight = network.scenario_weightings.at[name, "weight"]
@@ -70,16 +75,26 @@ def _write_scenarios(result: Result, network: Any) -> None:
 def _write(result: Result, network: Any, made: Translation) -> None:
     rows = _snapshot_rows(result, network.snapshots)
     series = _dispatch(result, made, rows, network.snapshots[rows])
+    capacities = _capacities(result, made)
     for kind, frames in series.items():
         _set_series(network.components[kind], frames, network.snapshots[rows])
-    for kind, assets in made.assets.items():
-        if assets.size and assets.names:
-            network.components[kind].static.loc[assets.static.index, f"{assets.size}_opt"] = assets.numbers(
-                assets.size
-            )
+    for kind, values in capacities.items():
+        assets = made.assets[kind]
+        network.components[kind].static.loc[assets.static.index, f"{assets.size}_opt"] = values
     prices = result.constraint_values.groupby("constraint")["price"].last()
     limits = network.components["global_constraints"].static
     limits["mu"] = [0.0 - prices.get(made.constraints.get(str(name), ""), 0.0) for name in limits.index]
+
+
+def _capacities(result: Result, made: Translation) -> dict[str, np.ndarray]:
+    """By kind of asset: each one's capacity, which is at its size in the result if it is a candidate."""
+    sizes = result.sizes.set_index(["table", "device"])["size"].to_dict()
+    capacities = {kind: own.numbers(own.size) for kind, own in made.assets.items() if own.size and own.names}
+    for (kind, name), candidate in made.candidates.items():
+        if candidate not in sizes:
+            raise CaseError(f"the result has no size for {quoted(name)}, which is extendable")
+        capacities[kind][made.assets[kind].names.index(name)] *= sizes[candidate]
+    return capacities
 
 
 def _snapshot_rows(result: Result, snapshots: pd.Index) -> np.ndarray:

@@ -9,6 +9,7 @@ from pyomo.core import Constraint
 
 from guc_pyomo.blocks.model import build_components
 from guc_pyomo.case import Case
+from guc_pyomo.components.candidates import has_candidates, size_variables
 from guc_pyomo.components.hydro.plant import Plant, plants_of
 from guc_pyomo.components.network.block import add_security
 from guc_pyomo.components.registry import outside_components, present
@@ -69,6 +70,8 @@ def draft_of(case: Case, clock: Clock, thresholds: LazyThresholds) -> Unfinished
         compiler.place(list(stand_in.values()), fleet.columns[i, series, 0])
     add_constraints(compiler, model, model.component_data_objects(Constraint, active=True), plants, clock)
     compiler.add_cost(model.cost.expr, model.cost.name)
+    for size in size_variables(model) if has_candidates(case) else ():
+        compiler.column(size)  # scenarios share it, even if one of them has no use for it
     declared = declared_subproblems(model, case, compiler)
     network = grid_of_case(case, fleet, connections.injections, compiler) if is_lazy else None
     if network is not None:
@@ -81,7 +84,9 @@ def draft_of(case: Case, clock: Clock, thresholds: LazyThresholds) -> Unfinished
     owners = with_plants_joined(fleet, model, program, compiler.sources, compiler.columns, owners)
     split = split_off_blocks(program, compiler.sources, *owners, reasons)
     layout = layout_of_plants(fleet, model, compiler.columns, split, lambda i: True)
-    groups = unit_groups(fleet, split.owner, split.blocks, case.has_constraints, layout)
+    groups = unit_groups(
+        fleet, split.owner, split.blocks, case.has_constraints or has_candidates(case), layout
+    )
     subproblems = Subproblems(list(groups), program.width, fleet.periods)
     binding = Binding(model, fleet, compiler.variables, compiler.columns, np.ones(program.width))
     built_in = [component for component in present(case) if component not in outside_components()]

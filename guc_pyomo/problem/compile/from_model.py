@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from guc_pyomo.components.candidates import has_candidates, size_variables
 from guc_pyomo.components.registry import present
 from guc_pyomo.components.rules import widen_one_mode
 from guc_pyomo.components.thermal.fleet import Fleet
@@ -82,6 +83,8 @@ def compile_model(
     compiler = reader.compiler
 
     reader.add(edits.system_constraints())
+    for size in size_variables(model) if has_candidates(case) else ():
+        compiler.column(size)  # scenarios share it, even if it has been fixed in this one
     network_weight = reader.costs.add_objectives(edits)
     network = reader.add_network(network_weight, thresholds)
     # `decompose` clones only the thermal units, so its system keeps every other device.
@@ -105,7 +108,7 @@ def compile_model(
 
     split = with_unit_functions(split, binding, reader.unit_solvers)
     layout = layout_of_plants(reader.fleet, model, compiler.columns, split, is_as_built)
-    has_user_rows = record.is_edited or case.has_constraints
+    has_user_rows = record.is_edited or case.has_constraints or has_candidates(case)
     groups = unit_groups(reader.fleet, split.owner, split.blocks, has_user_rows, layout, ramp_costs)
     subproblems = Subproblems(list(groups), split.system.width, case.n_periods)
     problem = Problem(case, split.system, tuple(split.labels), subproblems, binding, record)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from guc_pyomo.case import Case
+from guc_pyomo.components.candidates import has_candidates
 from guc_pyomo.components.parameters import Parameter
 from guc_pyomo.components.registry import outside_components, present
 from guc_pyomo.components.thermal.fleet import Fleet
@@ -42,8 +43,8 @@ class CaseCompiler:
 
     def compile(self, case: Case, clock: Clock) -> Problem:
         components = list(present(case))
-        # An outside component may have built any of the case's series into its rows.
-        if not set(components).isdisjoint(outside_components()):
+        # An outside component may have built any of the case's series into its rows, as candidates have.
+        if has_candidates(case) or not set(components).isdisjoint(outside_components()):
             return compile_case(case, clock, self._thresholds)
         if not self._varying <= {name for component in components for name in component.parameter_series}:
             return compile_case(case, clock, self._thresholds)

@@ -24,7 +24,7 @@ from guc_pyomo.problem.subproblems import Subproblems
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.joining import extended_places, joined_program, moved_terms
 from guc_pyomo.solvers.nonlinear.envelope import Reformulation
-from guc_pyomo.solvers.program import Program, Rows
+from guc_pyomo.solvers.program import CostParts, Program, Rows
 from guc_pyomo.subproblems.group import Group, OutputRange
 from guc_pyomo.validator.audit import Validation
 
@@ -58,7 +58,11 @@ class Places(NamedTuple):
         program = joined_program(programs, weights.tolist(), self.columns, self.width)
         rows = Rows.stack([ties.rows(), program.rows], self.width)
         order = np.argsort(np.concatenate([np.arange(len(ties.copy)), *self.rows]))
-        return program.replace(rows=rows.take(order))
+        part = np.zeros(self.width, np.int32)
+        for k, columns in enumerate(self.columns):
+            part[columns] = k
+        offsets = weights * [own.offset for own in programs]
+        return program.replace(rows=rows.take(order), cost_parts=CostParts(part, offsets))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,6 +93,13 @@ class JoinedProblem(Problem):
         for columns, own in zip(self.places.columns, solutions, strict=True):
             x[columns[: len(own)]] = own[: len(columns)]
         return x
+
+    def objective(self, x: np.ndarray) -> float:
+        if self.risk is None:
+            return super().objective(x)
+        return self.risk.value(
+            [part.objective(own) for part, own in zip(self.parts, self.split(x), strict=True)]
+        )
 
     def completed(self, x: np.ndarray) -> np.ndarray:
         x = self.padded(x)
@@ -140,6 +151,7 @@ def join(whole: TwoStageProblem, parts: Sequence[Problem]) -> JoinedProblem:
         compiled_rows=places.height,
         reformulation=_reformulation(parts, places),
         first_stage=first_stage,
+        risk=whole.risk if len(parts) == len(whole.names) else None,
         whole=whole,
         parts=parts,
         places=places,

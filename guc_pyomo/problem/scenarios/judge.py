@@ -31,7 +31,7 @@ from guc_pyomo.results import Result, Validation, Violation
 from guc_pyomo.results.collect import schedule_tables
 from guc_pyomo.results.scenarios import each_result
 from guc_pyomo.results.validation import check_summary, in_scenario, validate, validate_scenarios
-from guc_pyomo.validator.scenarios import check_shared_commitment
+from guc_pyomo.validator.scenarios import check_shared_commitment, objective_of
 
 
 def unit_states(problem: Problem, x: np.ndarray) -> np.ndarray:
@@ -73,7 +73,10 @@ def combined_verdict(
     ]
     on = np.array(states)
     violations += check_shared_commitment(whole.case.names("thermal"), on, whole.sharing.binds(on))
-    return Validation(float(whole.weights @ [verdict.cost for verdict in verdicts]), violations)
+    costs = np.array([verdict.cost for verdict in verdicts])
+    return Validation(
+        objective_of(costs, whole.weights, whole.case.risk_weight, whole.case.risk_share), violations
+    )
 
 
 @contextmanager
@@ -83,7 +86,7 @@ def whole_model_loaded(
     """Give the whole model's variables the scenarios' values. With `restores`, only for the context."""
     with ExitStack() as stack:
         if restores:
-            stack.enter_context(values_kept(outer.variables))
+            stack.enter_context(values_kept([*outer.variables, *outer.risk_variables]))
             for solution in solutions:
                 assert solution.problem.binding.source is not None
                 stack.enter_context(values_kept(solution.problem.binding.source.variables))
@@ -93,6 +96,7 @@ def whole_model_loaded(
         set_values(unset, [idle_value(variable) for variable in unset])
         for solution in solutions:
             solution.load()
+        outer.load_risk()
         yield
 
 
@@ -139,6 +143,7 @@ def judge_result_of_scenarios(model: Any, result: Result) -> Validation:
             whole.case, unstated, lambda name, own: judge_loaded(problems[name], own)
         )
         compiled = [source.compile(Clock()) for source in whole.sources(range(len(whole.names)))]
+        outer.load_risk()
         of_outside = _judge_outside(outer, compiled)
     faults += of_scenarios.violations + of_outside.violations + check_summary(result, of_outside.cost)
     return Validation(of_outside.cost, faults)

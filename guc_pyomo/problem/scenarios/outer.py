@@ -11,11 +11,14 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
 from pyomo.core import Block, ConcreteModel, Constraint, Expression, Objective, Var, minimize, quicksum
 from pyomo.core.expr.visitor import identify_variables, replace_expressions
 from pyomo.repn import generate_standard_repn
 
-from guc_pyomo.blocks.scenarios import REJOINING, SHARED, scenario_of
+from guc_pyomo.blocks.risk import RISK, load_risk, risk_block
+from guc_pyomo.blocks.scenarios import REJOINING, SAME_SIZE, SHARED, scenario_of
+from guc_pyomo.case.scenarios import risk_of
 from guc_pyomo.components.snapshot import Change
 from guc_pyomo.errors import ModelError
 from guc_pyomo.problem.compile.objective import weighted_terms
@@ -52,11 +55,11 @@ def outer_members(model: Any, kind: Any, only_active: bool = False) -> list[Any]
     blocks = [model]
     for block in blocks:
         inner = block.component_data_objects(Block, active, descend_into=False)
-        blocks += [child for child in inner if scenario_of(child) is None]
+        blocks += [child for child in inner if scenario_of(child) is None and child is not risk_block(model)]
         for component in block.component_objects(kind, active, descend_into=False):
             is_built = (
                 block is model
-                and component.local_name in (SHARED, REJOINING)
+                and component.local_name in (SHARED, REJOINING, SAME_SIZE)
                 and model.origin.built(component)
             )
             if not is_built and not component.is_reference():
@@ -70,6 +73,10 @@ def outer_objective(model: Any) -> Any:
     for name in (SHARED, REJOINING):
         if changes.get(name) not in (None, Change.ADDED):
             raise ModelError(f"{name} was edited; to let a unit follow the scenario, mark it quick_start")
+    if changes.get(SAME_SIZE) not in (None, Change.ADDED):
+        raise ModelError(f"{SAME_SIZE} was edited, but a candidate has one size in all the scenarios")
+    if model.origin.case.risk_weight and (RISK in changes or model.origin.edits(risk_block(model))):
+        raise ModelError(f"{RISK} was edited; change the case's risk_weight or risk_share instead")
     if "scenario" in changes:
         raise ModelError("a scenario's block was deactivated or replaced; drop the scenario from the case")
     for component in model.component_objects(active=True):
@@ -92,6 +99,9 @@ class OuterEdits:
         self.objective = outer_objective(model)
         self.blocks = list(model.scenario.values())
         self.variables = outer_members(model, Var)
+        self._risk = risk_block(model)
+        self.risk_variables = [] if self._risk is None else list(self._risk.component_data_objects(Var))
+        """Those of the block `risk`, which follow from the scenarios' costs."""
         self.rows = list[OuterRow]()
         self.shares = [OuterShare() for _ in self.blocks]
         self.weights = list[float]()
@@ -109,9 +119,17 @@ class OuterEdits:
             for expression in _edited_expressions(block):
                 self._note_use(k, expression)
         self._read_constraints()
-        self._read_objective()
+        if self._risk is None:
+            self._read_objective()
+        else:
+            self._read_risk_averse_objective()
         self.is_edited = bool(model.origin.edits(model)) or any(self.shares)
         """Whether anything but the commitment may link the scenarios."""
+
+    def load_risk(self) -> None:
+        """Set `risk_variables`, once the scenarios' variables hold a schedule."""
+        if self._risk is not None:
+            load_risk(self.model, risk_of(self.model.origin.case))
 
     def _home(self, variable: Any) -> int | None:
         """Return the number of the scenario whose block holds a variable, or None."""
@@ -126,6 +144,11 @@ class OuterEdits:
     def _note_use(self, k: int, expression: Any) -> None:
         """Note that scenario k compiles an expression, and so uses its variables."""
         for variable in identify_variables(expression, include_fixed=False):
+            if self._risk is not None and variable.parent_block() is self._risk:
+                raise ModelError(
+                    f"an edit uses {variable.name}; to limit the risk, set risk_weight to 0, and state a "
+                    "CVaR of your own"
+                )
             home = self._home(variable)
             if home == k:
                 continue
@@ -197,6 +220,36 @@ class OuterEdits:
         for k, own in terms.items():
             self.shares[k].cost = (1 / self.weights[k]) * quicksum(own)
             self._note_use(k, self.shares[k].cost)
+
+    def _read_risk_averse_objective(self) -> None:
+        """Give each scenario the costs that are certain, which add the same to any measure of risk."""
+        risk = risk_of(self.model.origin.case)
+        self.weights = risk.probabilities.tolist()
+        cvar = self._side.cvar = Var()
+        objective = replace_expressions(
+            self.objective.expr, {id(self._risk.cvar): cvar}, remove_named_expressions=False
+        )
+        split = self._split(objective, "the objective")
+        certain = quicksum(split.outside) + split.constant
+        repn = generate_standard_repn(certain, quadratic=False)
+        slope = sum(c for v, c in zip(repn.linear_vars, repn.linear_coefs, strict=True) if v is cvar)
+        stated = [slope, *(split.cost_weights.get(k, 0.0) for k in range(len(self.blocks)))]
+        is_as_built = np.allclose(stated, [risk.weight, *(1 - risk.weight) * risk.probabilities], 1e-9, 1e-14)
+        if not is_as_built or any(variable is cvar for variable in repn.nonlinear_vars):
+            raise ModelError(
+                f"with a risk_weight, the objective has to keep {self._risk.cvar.name} and the scenarios' "
+                "costs with the weights that they were built with"
+            )
+        for k in split.by_scenario:
+            raise ModelError(
+                f"with a risk_weight, a cost on the variables of {self.blocks[k].name} has to be part of the "
+                f"risk; add it to {self.blocks[k].cost.name}.expr, and not to the objective"
+            )
+        if len(split.outside) > 1 or split.constant:
+            certain = replace_expressions(certain, {id(cvar): 0.0})
+            for k, share in enumerate(self.shares):
+                share.cost = certain
+                self._note_use(k, certain)
 
     def _split(self, expression: Any, name: str) -> _Split:
         stand_ins = self._side.cost_of

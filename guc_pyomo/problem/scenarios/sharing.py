@@ -1,7 +1,7 @@
 """Which columns the scenarios share, and the number that each shared value has in the whole study.
 
 The commitment comes first: `on`, `start` and `stop` for each unit that is not quick-start. Then come the
-modeler's variables that more than one scenario uses.
+sizes of the candidates, and last the modeler's variables that more than one scenario uses.
 """
 
 from collections import defaultdict
@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from guc_pyomo.case.trips import Rest
+from guc_pyomo.components.candidates import has_candidates, size_variables
 from guc_pyomo.components.snapshot import Change
 from guc_pyomo.problem.columns import FirstStage
 from guc_pyomo.problem.problem import Problem
@@ -25,7 +26,7 @@ class CommitmentLayout(NamedTuple):
     """Where the shared commitment lies among the shared values."""
 
     units: np.ndarray
-    """The numbers of the units that are not quick-start."""
+    """The numbers of the units whose commitment is shared."""
     periods: int
 
     @property
@@ -94,6 +95,19 @@ def _switches_as_built(problem: Problem, unit: int) -> bool:
     _, management = source.unit_blocks[unit]
     changes = source.unit_origin.edits(management).values()
     return bool(management.active) and all(change is Change.ADDED for change in changes)
+
+
+def with_shared_sizes(problem: Problem, first: int) -> Problem:
+    """Return one scenario's Problem with its candidates' sizes in the first stage, numbered from `first`."""
+    if not has_candidates(problem.case):
+        return problem
+    binding = problem.binding
+    columns = np.array([binding.column_of[id(size)] for size in size_variables(binding.model)])
+    count = len(columns)
+    sizes = FirstStage(
+        columns, first + np.arange(count), binding.column_scale[columns], np.zeros(count, bool)
+    )
+    return replace(problem, first_stage=merged(problem.first_stage, sizes))
 
 
 def shared_variables(problems: Sequence[Problem], proxies: dict[int, Any], first: int) -> list[FirstStage]:

@@ -9,8 +9,9 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from guc_pyomo.case import Case
-from guc_pyomo.case.scenarios import probabilities, varying_tables
-from guc_pyomo.case.trips import sharing_of
+from guc_pyomo.case.scenarios import probabilities, risk_of, varying_tables
+from guc_pyomo.case.trips import Rest, shares_commitment, sharing_of
+from guc_pyomo.components.candidates import has_candidates
 from guc_pyomo.errors import ModelError
 from guc_pyomo.problem.compile.from_model import compile_model
 from guc_pyomo.problem.compile.template import CaseCompiler
@@ -22,6 +23,7 @@ from guc_pyomo.problem.scenarios.sharing import (
     merged,
     shared_variables,
     with_shared_commitment,
+    with_shared_sizes,
 )
 from guc_pyomo.problem.source import Source
 from guc_pyomo.processes.clock import Clock
@@ -35,11 +37,16 @@ class ScenarioSource(NamedTuple):
     """Of its cost in the objective."""
     compile: Callable[[Clock], Problem]
 
+    @staticmethod
+    def of(name: str, weight: float, problem: Problem) -> "ScenarioSource":
+        """Return the source of a scenario that has been compiled already."""
+        return ScenarioSource(name, weight, lambda clock: problem)
+
 
 class TwoStageProblem:
-    """Minimise the weighted sum of the scenarios' costs, where they agree on their first-stage columns.
+    """Minimise the weighted sum of the scenarios' costs, or their `risk`, where they agree on a first stage.
 
-    Each scenario is an ordinary Problem, which declares those columns in its `first_stage`.
+    Each scenario is an ordinary Problem, which declares the shared columns in its `first_stage`.
     """
 
     def __init__(self, source: Case | Any, clock: Clock, thresholds: LazyThresholds) -> None:
@@ -51,8 +58,11 @@ class TwoStageProblem:
             probabilities(self.case).to_numpy() if self.outer is None else np.array(self.outer.weights)
         )
         self.sharing = sharing_of(self.case)
-        is_slow = ~self.case.column("thermal", "quick_start").astype(bool)
-        self.layout = CommitmentLayout(np.flatnonzero(is_slow), self.case.n_periods)
+        self.layout = CommitmentLayout(np.flatnonzero(shares_commitment(self.case)), self.case.n_periods)
+        self.risk = risk_of(self.case) if self.case.risk_weight else None
+        """None if the objective is the weighted sum."""
+        self._built_count = self.layout.size + (len(self.case.candidates) if has_candidates(self.case) else 0)
+        """The number of shared values that are not a modeler's."""
         self._thresholds = thresholds
         self._compiled = [] if self.outer is None else self._compile_model(self.outer, clock)
         self.usual = int(self.sharing.is_bound.sum(axis=(1, 2)).argmax())
@@ -65,19 +75,21 @@ class TwoStageProblem:
             for block, share in zip(outer.blocks, outer.shares, strict=True)
         ]
         _refuse_unnoticed_sharing(problems)
-        of_variables = shared_variables(problems, outer.proxies, self.layout.size)
-        problems = [self._commitment_sharer(k)(problem) for k, problem in enumerate(problems)]
+        of_variables = shared_variables(problems, outer.proxies, self._built_count)
+        problems = [self._sharer(k)(problem) for k, problem in enumerate(problems)]
         return [
             replace(problem, first_stage=merged(problem.first_stage, variables))
             for problem, variables in zip(problems, of_variables, strict=True)
         ]
 
-    def _commitment_sharer(self, k: int) -> Callable[[Problem], Problem]:
-        """Return the function that declares the shared commitment in scenario k's Problem."""
+    def _sharer(self, k: int) -> Callable[[Problem], Problem]:
+        """Return the function that declares the shared commitment and sizes in scenario k's Problem."""
         rests = [rest for rest in self.sharing.rests if rest.scenario == k]
-        return partial(
-            with_shared_commitment, layout=self.layout, is_bound=self.sharing.is_bound[k], rests=rests
-        )
+        return partial(_with_first_stage, self.layout, self.sharing.is_bound[k], rests)
+
+    def objective(self, costs: Sequence[float] | np.ndarray) -> float:
+        """Return the objective, given each scenario's cost. Given a bound on each, this is a bound too."""
+        return float(self.weights @ costs) if self.risk is None else self.risk.value(costs)
 
     @property
     def size(self) -> int:
@@ -93,7 +105,7 @@ class TwoStageProblem:
     def shared_count(self) -> int:
         """The number of shared values."""
         ends = (int(problem.first_stage.numbers.max(initial=-1)) + 1 for problem in self._compiled)
-        return max([self.layout.size, *ends])
+        return max([self._built_count, *ends])
 
     @property
     def has_quick_start(self) -> bool:
@@ -104,6 +116,11 @@ class TwoStageProblem:
     def is_linked(self) -> bool:
         """Whether the scenarios share anything but the commitment."""
         return self.shared_count > self.layout.size
+
+    @property
+    def shares_edits(self) -> bool:
+        """Whether they share some of a modeler's variables."""
+        return self.shared_count > self._built_count
 
     @property
     def is_edited(self) -> bool:
@@ -118,16 +135,22 @@ class TwoStageProblem:
     def _source(self, k: int, compiler: CaseCompiler) -> ScenarioSource:
         name = self.names[k]
         if self._compiled:
-            return ScenarioSource(name, float(self.weights[k]), lambda clock: self._compiled[k])
-        compile_ = partial(_compile_scenario, compiler, self.case.scenario(name), self._commitment_sharer(k))
+            return ScenarioSource.of(name, float(self.weights[k]), self._compiled[k])
+        compile_ = partial(_compile_scenario, compiler, self.case.scenario(name), self._sharer(k))
         return ScenarioSource(name, float(self.weights[k]), compile_)
 
 
+def _with_first_stage(
+    layout: CommitmentLayout, is_bound: np.ndarray, rests: Sequence[Rest], problem: Problem
+) -> Problem:
+    return with_shared_sizes(with_shared_commitment(problem, layout, is_bound, rests), layout.size)
+
+
 def _compile_scenario(
-    compiler: CaseCompiler, case: Case, share_commitment: Callable[[Problem], Problem], clock: Clock
+    compiler: CaseCompiler, case: Case, share: Callable[[Problem], Problem], clock: Clock
 ) -> Problem:
     with PauseGC():
-        return share_commitment(compiler.compile(case, clock))
+        return share(compiler.compile(case, clock))
 
 
 def _refuse_unnoticed_sharing(problems: Sequence[Problem]) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 
 from guc_pyomo.case import Case, CaseError, read_case
 from guc_pyomo.case.scenarios import each_scenario, scenario_count
+from guc_pyomo.case.sizes import refuse_candidates
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.processes.executors import Workers
 from guc_pyomo.results.writing import is_workbook
@@ -111,7 +112,9 @@ def checked_case(case: Case | Location) -> Case:
     """Return a checked copy of a case, or read one."""
     if not isinstance(case, Case | str | PathLike):
         raise TypeError(f"this study takes a Case or its path, not {type(case).__name__}")
-    return case.replace() if isinstance(case, Case) else read_case(case)
+    case = case.replace() if isinstance(case, Case) else read_case(case)
+    refuse_candidates(case, "a study of adequacy")
+    return case
 
 
 def _check_whole(name: str, value: Any, least: int) -> None:
