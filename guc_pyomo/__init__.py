@@ -53,6 +53,9 @@ if TYPE_CHECKING:
     from guc_pyomo.studies.adequacy.maintenance import plan_maintenance as plan_maintenance
     from guc_pyomo.studies.adequacy.run import adequacy as adequacy
     from guc_pyomo.studies.adequacy.study import AdequacyStudy as AdequacyStudy
+    from guc_pyomo.studies.redispatch.run import redispatch as redispatch
+    from guc_pyomo.studies.sweep.run import sweep as sweep
+    from guc_pyomo.studies.sweep.study import Sweep as Sweep
     from guc_pyomo.subproblems.declared import Subproblem as Subproblem
     from guc_pyomo.tables.schema import Column as Column
     from guc_pyomo.tables.schema import Output as Output
@@ -84,6 +87,9 @@ _HOMES = {
     "studies.adequacy.study": ("AdequacyStudy",),
     "studies.adequacy.credit": ("CapacityCredit", "capacity_credit"),
     "studies.adequacy.maintenance": ("plan_maintenance",),
+    "studies.redispatch.run": ("redispatch",),
+    "studies.sweep.run": ("sweep",),
+    "studies.sweep.study": ("Sweep",),
     "methods": ("Auto", "Mip", "RadarMultiplier"),
     "algorithms.history": ("Iteration",),
     "running.comparison": ("Comparison", "compare"),

@@ -32,7 +32,8 @@ def fit_to_fuels(case: CaseData, given: dict[str, Any]) -> dict[str, Any]:
     return given
 
 
-def with_commitment(case: AnyCase, result: ResultData) -> AnyCase:
+def with_commitment(case: AnyCase, result: ResultData, is_kept: np.ndarray | None = None) -> AnyCase:
+    """`is_kept` says which units are held. By default, they are those that are not quick-start."""
     if not result.has("thermal"):
         raise CaseError("the result has no commitment to keep")
     if result.has("scenarios") and not case.shared_commitment:
@@ -45,7 +46,8 @@ def with_commitment(case: AnyCase, result: ResultData) -> AnyCase:
         raise CaseError(
             f"{cause}, which do not divide into the case's {case.n_periods} of {case.period_hours:g} h"
         )
-    kept = case.thermal.index[~case.column("thermal", "quick_start").astype(bool)]
+    is_kept = ~case.column("thermal", "quick_start").astype(bool) if is_kept is None else is_kept
+    kept = case.thermal.index[is_kept]
     if len(missing := kept.difference(on.columns)):
         raise CaseError(
             f"the result has no commitment for the units {some([quoted(name) for name in missing])}"

@@ -20,6 +20,7 @@ from guc_pyomo.case.settings import SETTINGS, read_format
 from guc_pyomo.case.sizes import with_sizes
 from guc_pyomo.case.trips import scenario_case
 from guc_pyomo.case.write import write_case
+from guc_pyomo.case.zonal import zonal
 from guc_pyomo.components.registry import outside_components, register_missing, registered
 from guc_pyomo.data.case import CaseData, attribute
 from guc_pyomo.data.result import ResultData
@@ -271,6 +272,24 @@ class Case(CaseData):
             [100.0]
         """
         return with_sizes(self, sizes)
+
+    def zonal(self, limits: Mapping[tuple[str, str], Any] | None = None) -> "Case":
+        """Make the case that a zonal market sees, with one bus for each `zone` of the table `buses`.
+
+        Args:
+            limits: The MW that may flow from one zone to another, such as `{("North", "South"): 300}`. Each
+                is one number, or one for each period. It holds both ways, unless the other way is given too.
+                By default, a border has the sum of its lines' ratings.
+
+        Returns:
+            The case with a link such as "North-South" in place of each border's lines. The case's own links
+                between zones stay beside those. Nothing limits the flows within a zone.
+
+        Examples:
+            >>> guc.example("carbon-market").zonal().names("lines")
+            []
+        """
+        return zonal(self.replace(), limits)
 
     def resample(self, period_hours: float) -> "Case":
         """Make a case with shorter or longer periods.

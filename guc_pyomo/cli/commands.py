@@ -184,11 +184,10 @@ def compare(
 
 def _write_comparison(comparison: "guc.Comparison", table: Path, picture: Path) -> None:
     from guc_pyomo.tables.drafts import drafted
-    from guc_pyomo.tables.text import format_csv
+    from guc_pyomo.tables.text import frame_as_csv
 
-    cells = comparison.table.astype(object).where(comparison.table.notna(), "")
     with drafted(table) as draft:
-        draft.write_bytes(format_csv([list(cells.columns), *cells.to_numpy().tolist()]))
+        draft.write_bytes(frame_as_csv(comparison.table))
     with drafted(picture) as draft:
         comparison.plot().savefig(draft, dpi=130)
 

@@ -262,15 +262,18 @@ class WorkerPool:
     ) -> Iterator[tuple[int, T | Exception]]:
         """Yield each task's position and function(task), as it ends. A task that fails yields its error.
 
-        Once the clock has been stopped, the tasks that have not begun are left out.
+        Once the clock has been stopped, the tasks that have not begun are left out. The caller may append
+        to `tasks` whenever one has ended.
         """
-        waiting = list(enumerate(tasks))
+        begun = 0
         free = list(range(self.cores))
         pending: dict[Future[T], tuple[int, int | None]] = {}
         try:
-            while pending or (waiting and not clock.reason):
-                while waiting and not clock.reason and (free or self._placement is not None):
-                    position, task = waiting.pop(0)
+            while pending or (begun < len(tasks) and not clock.reason):
+                while begun < len(tasks) and not clock.reason and (free or self._placement is not None):
+                    position = begun
+                    task = tasks[position]
+                    begun += 1
                     if self._placement is not None:
                         pending[self._placement.submit(None, function, task)] = position, None
                     else:

@@ -5,6 +5,7 @@ from guc_pyomo.reporting.plots.progress import bounds, bounds_by_case, convergen
 from guc_pyomo.reporting.plots.risk import cost_distribution, fan, shedding_risk
 from guc_pyomo.reporting.plots.services import congestion, devices, reserves
 from guc_pyomo.reporting.plots.structure import matrix
+from guc_pyomo.reporting.plots.studies import changes, duration_curves, frontier, redispatch, sweep_lines
 from guc_pyomo.reporting.plots.system import lines, prices, reservoirs, storage
 from guc_pyomo.reporting.plots.two_stages import forecast_errors, two_prices
 from guc_pyomo.reporting.plots.units import commitment, dispatch
@@ -12,6 +13,7 @@ from guc_pyomo.reporting.plots.units import commitment, dispatch
 __all__ = [
     "bounds",
     "bounds_by_case",
+    "changes",
     "commitment",
     "congestion",
     "convergence",
@@ -19,16 +21,20 @@ __all__ = [
     "cost_distribution",
     "devices",
     "dispatch",
+    "duration_curves",
     "energy",
     "fan",
     "forecast_errors",
+    "frontier",
     "lines",
     "matrix",
     "price_duration",
     "prices",
+    "redispatch",
     "reserves",
     "reservoirs",
     "shedding_risk",
     "storage",
+    "sweep_lines",
     "two_prices",
 ]

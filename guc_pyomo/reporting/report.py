@@ -17,7 +17,12 @@ from matplotlib.figure import Figure
 
 from guc_pyomo.reporting.long_sections import is_long, long_sections, window_sections
 from guc_pyomo.reporting.sections import Section, sections
-from guc_pyomo.reporting.study_sections import real_time_sections, scenario_sections, study_sections
+from guc_pyomo.reporting.study_sections import (
+    decision_sections,
+    real_time_sections,
+    scenario_sections,
+    study_sections,
+)
 from guc_pyomo.results.display import facts, notes
 from guc_pyomo.results.result import Result
 from guc_pyomo.results.scenarios import expected
@@ -32,6 +37,7 @@ def write_report(result: Result, path: Path) -> None:
         shown = expected(result)
         by_time = (long_sections if is_long(shown) else sections)(shown)
         return [
+            *decision_sections(shown),
             *scenario_sections(result),
             *real_time_sections(result),
             *by_time,

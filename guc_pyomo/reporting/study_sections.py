@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from guc_pyomo.case.schema import is_built_in
 from guc_pyomo.reporting.real_time import both_stages, unplanned_starts
 from guc_pyomo.reporting.sections import Section
 from guc_pyomo.results.result import Result
 from guc_pyomo.results.scenarios import shedding_by_period
+from guc_pyomo.results.tables import built_in
 from guc_pyomo.tables.wording import counted
 
 _ACCOUNTS = {
@@ -20,6 +22,32 @@ _ACCOUNTS = {
     "profit": "Profit",
     "make_whole": "Make-whole",
 }
+
+
+_SETTLEMENT = {
+    "up": "Up (MWh)",
+    "down": "Down (MWh)",
+    "market_revenue": "Market revenue",
+    "payment": "Redispatch payment",
+    "cost": "Cost",
+    "profit": "Profit",
+}
+
+
+def decision_sections(result: Result) -> Iterator[Section]:
+    """Yield what a study has decided besides the schedule: the sizes, or the redispatch."""
+    if result.has("sizes") and is_built_in("candidates"):
+        sizes = result.sizes.set_axis(device_labels(result.sizes))[["size", "cost"]]
+        yield Section(
+            "Sizes", None, "The candidates", sizes.set_axis(["Size", "Cost in the horizon"], axis=1)
+        )
+    if result.has("settlement") and built_in({"settlement": result.settlement}):
+        rows = result.settlement.set_axis(device_labels(result.settlement))[list(_SETTLEMENT)]
+        moved = rows[rows["up"] + rows["down"] > 0].sort_values("payment", key=abs, ascending=False)
+        text = f"The devices are paid {rows['payment'].sum():z,.0f} in all for the redispatch."
+        yield Section(
+            "Redispatch", result.plot.redispatch(), "Settlement", moved.rename(columns=_SETTLEMENT), 0, text
+        )
 
 
 def study_sections(result: Result) -> Iterator[Section]:
@@ -70,6 +98,13 @@ def scenario_sections(result: Result) -> Iterator[Section]:
     text = (
         "The cost at the top, and the figures in the later sections, are expected values over the scenarios."
     )
+    if result.has("risk"):
+        risk = result.risk.iloc[0]
+        text = (
+            f"The expected cost is {risk['expected_cost']:,.0f}. The CVaR, which is the mean cost of the "
+            f"dearest {100 * risk['risk_share']:g}% of the probability, is {risk['cvar']:,.0f}. It has a "
+            f"weight of {risk['risk_weight']:g} in the cost at the top. Later figures are expected values."
+        )
     yield Section(
         "Scenarios", result.plot.cost_distribution(), "Scenarios", table.reindex(rows.index), 1, text
     )

@@ -61,6 +61,8 @@ def _read(folder: Path) -> Result:
         raise CaseError(
             f"{folder}: holds an adequacy study, and no schedule; `guc adequacy` writes its report"
         )
+    if isinstance(summary, dict) and summary.get("study") == "sweep":
+        raise CaseError(f"{folder}: holds a sweep; each variant's result is in a subfolder")
     if not isinstance(summary, dict) or summary.get("status") not in STATUSES:
         raise CaseError(f"{folder / SUMMARY}: status must be one of {', '.join(STATUSES)}")
     fields = read_summary(summary, found)

@@ -103,6 +103,10 @@ class Plots:
         """The probability, over the scenarios, that load is shed in each period."""
         return _draw("shedding_risk", self.result, ax)
 
+    def redispatch(self, ax: "Axes | None" = None) -> "Figure":
+        """The power that a redispatch has moved up and down, by category."""
+        return _draw("redispatch", self._shown, ax)
+
     def forecast_errors(self) -> "Figure":
         """The forecast load and renewable power against the actual ones, of a run with real time."""
         return _draw("forecast_errors", self.result)

@@ -13,9 +13,13 @@ from guc_pyomo.results.tables import Tables
 from guc_pyomo.tables.errors import quoted
 from guc_pyomo.tables.spelling import Names
 
-_EXPECTED = {"accounts": ["table", "device", "category"], "uplift": ["unit"]}
+_EXPECTED = {
+    "accounts": ["table", "device", "category"],
+    "settlement": ["table", "device", "category"],
+    "uplift": ["unit"],
+}
 """The tables that hold expected values, with the columns that name a row."""
-_OF_THE_WHOLE = ("history", "multipliers", "scenarios", "risk", "inputs", *_EXPECTED)
+_OF_THE_WHOLE = ("history", "multipliers", "scenarios", "risk", "case_values", *_EXPECTED)
 _WHOLE_NUMBER_KEYS = ("period", "first", "last")
 
 

@@ -37,6 +37,17 @@ _OF_THE_SOLVE = {
     "risk": Output(
         dict.fromkeys(("risk_weight", "risk_share", "expected_cost", "value_at_risk", "cvar"), float), since=4
     ),
+    "redispatch": Output(
+        {"period": int, "table": str, "device": str}
+        | dict.fromkeys(("up", "down", "cost", "payment"), float),
+        since=4,
+    ),
+    "settlement": Output(
+        {"table": str, "device": str, "category": str}
+        | dict.fromkeys(("up", "down", "market_revenue", "payment", "cost", "profit"), float),
+        since=4,
+    ),
+    "case_values": Output({"table": str, "device": str, "column": str, "value": float, "text": str}),
     "windows": Output(
         {"first": int, "last": int, "status": str, "cost": float, "gap": float, "seconds": float}
     ),

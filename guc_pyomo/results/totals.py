@@ -1,4 +1,4 @@
-"""A long result summed up: by month, and the week in which the system is tightest."""
+"""A result summed up: in a few figures, by month, and the week in which the system is tightest."""
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,31 @@ WEEK = 168.0  # hours
 
 
 _DAYS = 30
+
+
+def load_weighted_price(rows: pd.DataFrame) -> float:
+    """Return the mean of the column `price`, weighted by `load`, or unweighted where there is no load."""
+    weights = rows["load"].clip(lower=0) if (rows["load"] > 0).any() else rows["load"] * 0 + 1
+    return float((weights * rows["price"]).sum(min_count=1) / weights.sum())
+
+
+def headline_figures(result: ResultRecord) -> dict[str, float]:
+    """Return the totals of an ordinary result, or of `expected` values. One that is unknown is NaN."""
+    buses = result.buses
+    accounts = result.accounts
+    figures = {
+        "cost": np.nan if result.cost is None else result.cost,
+        "co2": result.fuel_use["co2"].sum(min_count=1),
+        "load": result.period_hours * buses["load"].sum(),
+        "shed": result.period_hours * buses["shed"].sum(),
+        "curtailed": accounts["curtailed"].sum(min_count=1) if "curtailed" in accounts else np.nan,
+        "mean_price": load_weighted_price(buses),
+        "starts": accounts["starts"].sum(min_count=1),
+        "make_whole": accounts["make_whole"].sum(min_count=1),
+    }
+    if result.has("risk") and "cvar" in result.risk:
+        figures |= {name: result.risk[name].iloc[0] for name in ("expected_cost", "cvar")}
+    return {name: float(figure) for name, figure in figures.items()}
 
 
 def stamps_of(result: ResultRecord) -> pd.DatetimeIndex | None:

@@ -11,7 +11,7 @@ import json
 import os
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -23,7 +23,7 @@ from guc_pyomo.case.scenarios import scenario_count
 from guc_pyomo.case.workbook import LONGEST_TITLE, MOST_COLUMNS, MOST_ROWS, format_sheets
 from guc_pyomo.components.registry import present
 from guc_pyomo.results.record import ResultRecord
-from guc_pyomo.results.writing import DAY_AHEAD, summary_of, tables_of
+from guc_pyomo.results.writing import DAY_AHEAD, is_workbook, summary_of, tables_of
 from guc_pyomo.tables import limits
 from guc_pyomo.tables.drafts import drafted
 from guc_pyomo.tables.errors import CaseError, CaseWarning, printable
@@ -134,6 +134,23 @@ def _formatted(result: ResultRecord, path: Path) -> bytes:
     return format_sheets(
         {"summary": [["key", "value"], *rows], "contents": [SheetPart._fields, *parts], **sheets}
     )
+
+
+def write_tables(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
+    """Write a study's tables as the sheets of a workbook. It replaces only such a workbook, if unchanged."""
+    if not is_workbook(path):
+        raise CaseError(f"{path}: the name of a workbook has to end in .xlsx")
+    if os.path.lexists(path) and _kept_schedule(path) is not False:
+        raise CaseError(
+            f"{path}: is another file, or has been changed since it was written; choose another name"
+        )
+    sheets = {name: [list(frame.columns), *_cells(frame)] for name, frame in tables.items()}
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with drafted(path) as draft:
+            draft.write_bytes(_signed(format_sheets(sheets), has_schedule=False))
+    except OSError as error:
+        raise CaseError(f"{path}: cannot be written: {error.strerror or error}") from None
 
 
 def day_ahead_path(path: Path) -> Path:

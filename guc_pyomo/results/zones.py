@@ -5,12 +5,11 @@ import pandas as pd
 from scipy import sparse
 
 from guc_pyomo.case import Case
+from guc_pyomo.case.zonal import zone_labels
 from guc_pyomo.components.base.tables import Frames
 from guc_pyomo.results.costs import by_bus
 from guc_pyomo.results.result import Result
-from guc_pyomo.tables.cells import as_text
 from guc_pyomo.tables.long import long_table, rounded
-from guc_pyomo.tables.spelling import Names
 from guc_pyomo.validator.audit import Ledger, positions
 
 _TRANSFERS = ("lines", "links", "markets")
@@ -37,12 +36,6 @@ def area_tables(case: Case, result: Result, ledger: Ledger) -> Frames:
             case.n_periods, "zone", list(names), **{k: rounded(v) for k, v in totals.items()}
         )
     return tables
-
-
-def zone_labels(case: Case, buses: list[str]) -> list[str]:
-    """Return each bus's zone, which may be blank. The list is empty if the case has no column of zones."""
-    column = next((typed for typed in case.buses if Names(["zone"]).find(str(typed))), None)
-    return [] if column is None else [as_text(label) for label in case.buses[column].reindex(buses)]
 
 
 def _sums(group: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -29,10 +29,14 @@ def solve_all(
     executor: Workers | None = None,
     jobs: int | None = None,
     work: Callable[..., Any] = solve,
+    grows: bool = False,
 ) -> Iterator[tuple[int, Any]]:
-    """Yield each task's position, and its result or error, as it ends. After Ctrl-C, no other is begun."""
+    """Yield each task's position, and its result or error, as it ends. After Ctrl-C, no other is begun.
+
+    `grows` says that the caller appends to `tasks` as others end.
+    """
     clock = Clock()
-    is_serial = jobs == 1 or len(tasks) == 1 or (jobs is None and not can_start_processes())
+    is_serial = jobs == 1 or (len(tasks) == 1 and not grows) or (jobs is None and not can_start_processes())
     with clock.interruptible():
         if executor is None and is_serial:
             yield from ((k, _attempt(work, task)) for k, task in enumerate(tasks) if not clock.interrupted)

@@ -24,6 +24,7 @@ from guc_pyomo.problem.scenarios.two_stage import TwoStageProblem
 from guc_pyomo.problem.source import Directions, Source
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.results import Result
+from guc_pyomo.results.case_values import with_case_values
 from guc_pyomo.results.checkpoints import Checkpoints
 from guc_pyomo.results.collect import completed
 from guc_pyomo.running.driver import Driver
@@ -71,7 +72,9 @@ class CaseDriver(Driver[Result]):
         for name, is_given in needs_one_scenario.items():
             if is_given and self._case.has_scenarios:
                 raise ValueError(f"{name} needs a case without scenarios; solve case.scenario(name) for them")
-        return super().result(settings, exact_prices)
+        result = super().result(settings, exact_prices)
+        is_window = self._compiler is not None
+        return result if is_window or result.cost is None else with_case_values(self._case, result)
 
     def _compile(self) -> Problem | TwoStageProblem:
         source = self._source

@@ -10,11 +10,13 @@ from guc_pyomo.algorithms.benders.two_stage_run import TwoStageRun
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.algorithms.search.repair import try_commitment
 from guc_pyomo.case import Case
+from guc_pyomo.components.candidates import has_candidates
 from guc_pyomo.errors import ModelError
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.results import Result
 from guc_pyomo.running.prices import stored_prices
 from guc_pyomo.subproblems.group import FREE
+from guc_pyomo.validator.candidates import stated_sizes
 
 log = logging.getLogger("guc_pyomo")
 
@@ -34,13 +36,36 @@ def start_from(run: Run, earlier: Result, quietly: bool = False) -> None:
             raise
     if (on := _commitment_of(earlier, problem.case)) is None:
         return
-    known = np.full(len(problem.owner), FREE, np.int8)
-    known[problem.binding.fleet.columns_of("on")] = on
-    states = problem.shares(known)
-    answers = run.pricer.solve(np.zeros(len(problem.owner)), states=states)
-    if not (np.isfinite(answers.bounds).all() and try_commitment(run, answers.x, "start")) and not quietly:
+    if not _try_states(run, on) and not quietly:
         log.warning("The commitment to start from is not feasible here, and is not used")
     run.record("start")
+
+
+def offer_commitment(run: Run, offer: Result, like: Result) -> None:
+    """Schedule another result's commitment, and offer that. The limits that bound in `like` come in first."""
+    if not isinstance(run, TwoStageRun):
+        run.problem = run.problem.anticipating(like)
+        run.choose_network_form()
+        if (on := _commitment_of(offer, run.problem.case)) is not None:
+            _try_states(run, on)
+        return
+    whole = run.whole
+    if whole.shares_edits or not whole.layout.size or (on := _commitment_of(offer, whole.case)) is None:
+        return
+    sizes = stated_sizes(whole.case.candidates, offer.sizes) if has_candidates(whole.case) else np.zeros(0)
+    shared = np.r_[np.zeros(whole.layout.size), sizes]
+    shared[whole.layout.numbers[:, 0]] = on[whole.layout.units]
+    if not np.isnan(sizes).any():
+        run.try_first_stage(shared)
+
+
+def _try_states(run: Run, on: np.ndarray) -> bool:
+    """Return whether the thermal units' states [unit, period] give a schedule, which is then offered."""
+    problem = run.problem
+    known = np.full(len(problem.owner), FREE, np.int8)
+    known[problem.binding.fleet.columns_of("on")] = on
+    answers = run.pricer.solve(np.zeros(len(problem.owner)), states=problem.shares(known))
+    return bool(np.isfinite(answers.bounds).all()) and try_commitment(run, answers.x, "start")
 
 
 def _commitment_of(earlier: Result, case: Case) -> np.ndarray | None:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.spatial.distance import cdist
 
 from guc_pyomo.case import Case, CaseError, CaseWarning
 from guc_pyomo.case.scenario_series import stacked
@@ -22,6 +21,8 @@ from guc_pyomo.case.scenarios import (
 from guc_pyomo.case.schema import attributes, schemas
 from guc_pyomo.data.case import attribute, differs
 from guc_pyomo.dual.checks import check_count
+from guc_pyomo.scenarios.profiles import power_out
+from guc_pyomo.scenarios.selection import as_points, forward_selection
 from guc_pyomo.tables.errors import quoted
 from guc_pyomo.tables.schema import Series
 from guc_pyomo.tables.wording import counted, some
@@ -167,18 +168,7 @@ def reduce(case: Case, count: int) -> Case:
     check_count(1, count=count)
     require_scenarios(case)
     weights = probabilities(case).to_numpy()
-    points = _points(case)
-    distances = cdist(points, points)
-    kept = list[int]()
-    nearest = np.full(len(weights), np.inf)
-    while len(kept) < min(count, len(weights)):
-        remaining = weights @ np.minimum(nearest[:, None], distances)
-        remaining[kept] = np.inf
-        kept.append(int(np.argmin(remaining)))
-        nearest = np.minimum(nearest, distances[:, kept[-1]])
-    kept.sort()
-    owners = np.argmin(distances[:, kept], axis=1)
-    owners[kept] = np.arange(len(kept))
+    kept, owners = forward_selection(_points(case), weights, count)
     names = case.scenarios.index[kept]
     series = {key: frame.loc[names] for key, frame in vars(case).items() if differs(frame)}
     if outages_differ(case):
@@ -188,23 +178,14 @@ def reduce(case: Case, count: int) -> Case:
     )
 
 
-def _power_out(case: Case) -> np.ndarray:
-    """Return the MW that outages take from each thermal unit in each period, as one vector."""
-    p_max = case.values("thermal", "p_max").astype(float)
-    return np.asarray(p_max - np.minimum(p_max, case.available("thermal"))).ravel()
-
-
 def _points(case: Case) -> np.ndarray:
-    """[scenario, value]. The series that have one unit, such as MW, are scaled together to a spread of 1."""
+    """Return [scenario, coordinate], from the series and the outages that differ among the scenarios."""
     own = [series_of(each) for each in each_scenario(case)]
-    by_unit = dict[str, list[np.ndarray]]()
+    values = []
     for name in (attributes()[key] for key, frame in vars(case).items() if differs(frame)):
         schema = schemas()[name]
         assert isinstance(schema, Series)
-        values = np.nan_to_num([each[name].to_numpy().ravel() for each in own], posinf=0.0, neginf=0.0)
-        by_unit.setdefault(schema.value.unit, []).append(values - values.mean(axis=0))
+        values.append((schema.value.unit, np.array([each[name].to_numpy().ravel() for each in own])))
     if outages_differ(case):
-        values = np.array([_power_out(each) for each in each_scenario(case)])
-        by_unit.setdefault("MW", []).append(values - values.mean(axis=0))
-    parts = [np.hstack(arrays) for arrays in by_unit.values()]
-    return np.hstack([np.zeros((len(own), 1)), *(part / (np.linalg.norm(part) or 1.0) for part in parts)])
+        values.append(("MW", np.array([power_out(each).ravel() for each in each_scenario(case)])))
+    return as_points(values, len(own))

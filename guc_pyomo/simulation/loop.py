@@ -12,6 +12,7 @@ from guc_pyomo.case.scenarios import in_each_scenario, mean_scenario
 from guc_pyomo.methods import method_name, read_method
 from guc_pyomo.processes.clock import Clock, Stopped
 from guc_pyomo.results import Result, validate
+from guc_pyomo.results.case_values import with_case_values
 from guc_pyomo.results.collect import completed
 from guc_pyomo.results.periods import between
 from guc_pyomo.simulation.progress import moment
@@ -128,6 +129,7 @@ class Simulation:
         planned.message = (
             "These are the day-ahead schedules. Each starts from the state that real time had reached"
         )
+        with_case_values(first.case, planned)
         planned.method = self._method
         planned.seconds = float(planned.windows["seconds"].sum())
         is_whole = first.done.periods * self._case.n_periods == self.done.periods * first.case.n_periods
@@ -136,7 +138,7 @@ class Simulation:
     def result(self, stop: Result | None) -> Result:
         done = self.done
         folder = self._folder
-        result = self._completed()
+        result = with_case_values(self._case, self._completed())
         result.method = self._method
         stop = stop or self._judge(result)
         result.seconds = self._earlier_seconds + self._clock.elapsed

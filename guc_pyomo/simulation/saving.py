@@ -16,6 +16,7 @@ import pandas as pd
 
 from guc_pyomo.case import Case, CaseError, CaseWarning
 from guc_pyomo.case.schema import schemas
+from guc_pyomo.case.settings import SETTINGS
 from guc_pyomo.methods import read_method
 from guc_pyomo.methods.parameters import is_same_method
 from guc_pyomo.results import Result, ensure_writable, read_result
@@ -56,9 +57,16 @@ def case_checksum(case: Case) -> str:
                 value = value.as_unit("us")
             digest.update(repr((key, list(getattr(value, "columns", ())))).encode())
             digest.update(pd.util.hash_pandas_object(value).to_numpy().tobytes())
-        elif key not in ("name", "warnings") and (value or key not in ("co2_price", "has_fuels")):
+        elif key not in ("name", "warnings") and not _is_unused_setting(key, value):
             digest.update(repr((key, value)).encode())
     return digest.hexdigest()
+
+
+def _is_unused_setting(name: str, value: Any) -> bool:
+    """Return whether this is a setting of format 3 or later that has its default."""
+    if name == "has_fuels":
+        return not value
+    return name in SETTINGS and SETTINGS[name].since > 2 and value == SETTINGS[name].default
 
 
 def _without_unused_columns(case: Case, table: str, frame: Any) -> Any:

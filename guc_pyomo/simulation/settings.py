@@ -45,15 +45,19 @@ class SimulationSettings:
         return max(step, 1), lookahead
 
     def solve(self, problem: Any, start: Result | None) -> Result:
-        try:
-            with unfit_start_is_no_news():
-                return solve(
-                    problem, self.method, self.gap, self.time_limit, start=start, threads=self.threads
-                )
-        except ModelError:
-            if start is None:
-                raise
-        return self.solve(problem, None)  # the start may share no row with this window
+        settings: dict[str, Any] = {"method": self.method, "gap": self.gap, "time_limit": self.time_limit}
+        return solve_from_guess(problem, start, threads=self.threads, **settings)
+
+
+def solve_from_guess(problem: Any, start: Result | None, **settings: Any) -> Result:
+    """Solve from a start that the user has not asked for, and that may not fit."""
+    try:
+        with unfit_start_is_no_news():
+            return solve(problem, start=start, **settings)
+    except ModelError:
+        if start is None:
+            raise
+    return solve_from_guess(problem, None, **settings)  # the start may share no row with this problem
 
 
 def check_dispatch_lookahead(hours: float) -> None:

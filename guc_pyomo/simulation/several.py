@@ -49,7 +49,7 @@ def simulate_all(
         cases = dict(zip(distinct(map(case_label, listed)), listed, strict=True))
     if isinstance(actuals := settings.get("actual"), Mapping) and set(actuals) != set(cases):
         raise ValueError("actual has to have the same names as the cases")
-    folders = distinct(_folder_name(str(name)) for name in cases)
+    folders = distinct(folder_name(str(name)) for name in cases)
     tasks = [
         {"case": case, "out": None if out is None else Path(out).absolute() / folder, "progress": progress}
         | settings
@@ -66,6 +66,6 @@ def simulate_all(
     return results
 
 
-def _folder_name(name: str) -> str:
+def folder_name(name: str) -> str:
     """One that stays inside `out`, on any system."""
     return "".join(c if c.isalnum() or c in " .,+-()" else "_" for c in name).strip(". ") or "case"

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
+import pandas as pd
+
 from guc_pyomo.tables.errors import CaseError
 from guc_pyomo.tables.schema import Schema
 from guc_pyomo.tables.sheet import Sheet, from_rows, header_position
@@ -72,3 +74,9 @@ def format_csv(rows: Iterable[Sequence[Any]]) -> bytes:
 def encode(text: str) -> bytes:
     """UTF-8, with the mark that Excel needs to show accents where there are any."""
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def frame_as_csv(table: pd.DataFrame) -> bytes:
+    """Return a table's header and rows as a CSV file, with a blank for each NaN."""
+    cells = table.astype(object).where(table.notna(), "")
+    return format_csv([list(cells.columns), *cells.to_numpy().tolist()])

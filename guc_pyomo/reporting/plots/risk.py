@@ -69,6 +69,8 @@ def cost_distribution(result: Result, ax: Axes | None) -> Figure:
         np.r_[costs[0], costs], np.r_[0, 100 * rows["probability"].cumsum()], where="post", color=COLOURS[0]
     )
     ax.axvline(rows["probability"] @ costs, color="black", linestyle="--", label="Expected cost")
+    if result.has("risk"):
+        ax.axvline(result.risk["cvar"].iloc[0], color=ALARM, linestyle="--", label="CVaR")
     tidy(ax, "Distribution of cost", "Probability of at most this cost (%)")
     ax.set_xlabel(f"Cost ({plain(result.currency)})" if result.currency else "Cost")
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))

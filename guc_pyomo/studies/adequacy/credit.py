@@ -16,8 +16,9 @@ from guc_pyomo.case.scenarios import each_scenario, mean_scenario
 from guc_pyomo.running.solve import Location
 from guc_pyomo.studies.adequacy.failures import with_more_outages
 from guc_pyomo.studies.adequacy.ratings import failing_tables, ratings_of
-from guc_pyomo.studies.adequacy.run import adequacy, checked_case
+from guc_pyomo.studies.adequacy.run import adequacy
 from guc_pyomo.studies.adequacy.study import AdequacyStudy
+from guc_pyomo.studies.cases import checked_case
 from guc_pyomo.tables.errors import quoted
 from guc_pyomo.tables.spelling import Names
 from guc_pyomo.tables.wording import estimate_text

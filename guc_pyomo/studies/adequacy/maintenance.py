@@ -16,8 +16,8 @@ from guc_pyomo.components.thermal.response import periods_before_a_stop
 from guc_pyomo.running.solve import Location
 from guc_pyomo.studies.adequacy.failures import Failures, reliability_of, with_more_outages
 from guc_pyomo.studies.adequacy.ratings import failing_tables, ratings_of
-from guc_pyomo.studies.adequacy.run import checked_case
 from guc_pyomo.studies.adequacy.sources import Sources
+from guc_pyomo.studies.cases import checked_case
 from guc_pyomo.tables.errors import quoted, warn_user
 
 _MOST_PASSES = 20

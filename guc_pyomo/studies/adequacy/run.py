@@ -2,13 +2,11 @@
 
 from contextlib import ExitStack
 from numbers import Integral, Real
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from guc_pyomo.case import Case, CaseError, read_case
+from guc_pyomo.case import Case, CaseError
 from guc_pyomo.case.scenarios import each_scenario, scenario_count
-from guc_pyomo.case.sizes import refuse_candidates
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.processes.executors import Workers
 from guc_pyomo.results.writing import is_workbook
@@ -24,6 +22,7 @@ from guc_pyomo.studies.adequacy.saving import SavedSamples, refuse_sampled_study
 from guc_pyomo.studies.adequacy.scope import check_scope
 from guc_pyomo.studies.adequacy.study import AdequacyStudy
 from guc_pyomo.studies.adequacy.tally import Tally
+from guc_pyomo.studies.cases import checked_case
 from guc_pyomo.tables import limits
 from guc_pyomo.tables.errors import quoted, warn_user
 from guc_pyomo.tables.spelling import Names
@@ -106,15 +105,6 @@ def adequacy(
         if out is not None:
             study.write(out)
     return study
-
-
-def checked_case(case: Case | Location) -> Case:
-    """Return a checked copy of a case, or read one."""
-    if not isinstance(case, Case | str | PathLike):
-        raise TypeError(f"this study takes a Case or its path, not {type(case).__name__}")
-    case = case.replace() if isinstance(case, Case) else read_case(case)
-    refuse_candidates(case, "a study of adequacy")
-    return case
 
 
 def _check_whole(name: str, value: Any, least: int) -> None:

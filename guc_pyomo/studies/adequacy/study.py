@@ -24,7 +24,7 @@ from guc_pyomo.studies.adequacy.tally import INDICES, Groupings, Tally, mean_and
 from guc_pyomo.studies.adequacy.zones import LoadZones
 from guc_pyomo.tables.display import card
 from guc_pyomo.tables.schema import FORMAT
-from guc_pyomo.tables.text import format_csv
+from guc_pyomo.tables.text import frame_as_csv
 from guc_pyomo.tables.wording import counted, estimate_text
 
 _TABLES = ("indices", "by_period", "by_zone", "by_month", "by_hour", "by_sample", "events", "screen_error")
@@ -218,9 +218,9 @@ class AdequacyStudy:
         files = {}
         for name in _TABLES:
             if len(table := getattr(self, name)) or name == "events":
-                files[f"{name}.csv"] = _as_csv(table if name == "events" else table.reset_index())
+                files[f"{name}.csv"] = frame_as_csv(table if name == "events" else table.reset_index())
         if self.case.has("outages"):
-            files["case_outages.csv"] = _as_csv(self.case.outages)
+            files["case_outages.csv"] = frame_as_csv(self.case.outages)
         summary = {"format": FORMAT, "study": "adequacy", "name": self.case.name, "cost": None}
         summary |= {
             name: getattr(self, name) for name in ("detail", "samples", "message", "warnings", "seconds")
@@ -265,8 +265,3 @@ class AdequacyStudy:
             tables,
             self.notes(),
         )
-
-
-def _as_csv(table: pd.DataFrame) -> bytes:
-    cells = table.astype(object).where(table.notna(), "")
-    return format_csv([list(cells.columns), *cells.to_numpy().tolist()])

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import sparse
 
 from guc_pyomo.case import Case
-from guc_pyomo.results.zones import zone_labels
+from guc_pyomo.case.zonal import zone_labels
 
 
 class LoadZones:

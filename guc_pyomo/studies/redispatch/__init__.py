@@ -1,0 +1,1 @@
+"""Redispatch: the least costly changes by which a market's schedule comes to fit the whole network."""
