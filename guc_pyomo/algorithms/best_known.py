@@ -62,6 +62,8 @@ class BestKnown:
         self.incumbent: Schedule | None = None
         self.rough_cost = inf
         """The cost of a schedule that was made in a hurry, only so that there is one."""
+        self.cutoff = inf
+        """A schedule that costs this much is of no use, since another solve has one already."""
         self.bound = -inf
         self.steps: CostSteps | None = None
         self.rejection = ""
@@ -108,7 +110,7 @@ class BestKnown:
         if not verdict.ok:
             self.rejection = str(verdict.violations[0])
             log.debug("A schedule was rejected: %s", self.rejection)
-        elif verdict.cost < self.cost:
+        elif verdict.cost < min(self.cost, self.cutoff):
             self.incumbent = Schedule(x, verdict.cost, duals)
             return True
         return False
@@ -121,9 +123,11 @@ class BestKnown:
         """
         best = self.incumbent
         value = problem.objective(x)
+        if value >= self.cutoff:
+            return True
         if best is None or value < best.cost:
             verdict = judge(problem, x)
-            if self.accept(x, verdict, duals) or not verdict.ok:
+            if self.accept(x, verdict, duals) or not verdict.ok or best is None:
                 return verdict.ok
         assert best is not None
         is_same = np.array_equal(problem.commitment(x), problem.commitment(best.x))

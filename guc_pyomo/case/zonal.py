@@ -128,7 +128,7 @@ def _with_borders(
     """Return the tables of links, with one more link for each border. `links` are the case's own."""
     if not ranges:
         return {}
-    rows = {}
+    rows: dict[str, dict[str, Any]] = {}
     by_period: dict[str, dict[str, np.ndarray]] = {"flow_min": {}, "flow_max": {}}
     for (start, end), (least, most) in ranges.items():
         name = f"{start}-{end}"

@@ -30,7 +30,10 @@ def decompose_by_scenario(run: TwoStageRun) -> bool:
         is_urgent = whole.size >= SLOW_FROM or run.clock.remaining < inf
         if is_urgent and run.start is None and not whole.is_linked:
             schedule_early(run)
-        if not run.is_done:
+        if not whole.shared_count:  # then each scenario is solved by itself
+            run.best.raise_bound(run.try_first_stage(np.zeros(0)).bound)
+            run.record("dispatch")
+        elif not run.is_done:
             Benders(run).solve()
     except SolverError as error:
         log.warning("The decomposition failed (%s); going on with the extensive form", error)

@@ -110,3 +110,5 @@ def clean_up(pool: str) -> None:
     """As `forget`, and free the memory at once. A local worker makes no full collections by itself."""
     forget(pool)
     gc.collect()
+    if not held and not gc.get_freeze_count():
+        gc.freeze()  # what is left is the imported libraries, which later collections need not walk

@@ -17,6 +17,7 @@ from guc_pyomo.reporting.study_sections import device_labels
 from guc_pyomo.results.files import read_result
 from guc_pyomo.results.result import Result, without_notes
 from guc_pyomo.results.scenarios import expected
+from guc_pyomo.results.tables import Tables
 from guc_pyomo.results.totals import headline_figures, load_weighted_price
 from guc_pyomo.results.workbook import write_tables
 from guc_pyomo.tables.display import card
@@ -116,8 +117,8 @@ class Difference:
     def __repr__(self) -> str:
         parts = ["\n".join(self._verdict())]
         if lines := [printable(line) for line in in_words(self.inputs)]:
-            more = [f"and {len(lines) - _MOST_SHOWN:,} more"] if len(lines) > _MOST_SHOWN else []
-            parts.append("\n".join(["Inputs", *lines[:_MOST_SHOWN], *more]))
+            rest = [f"and {len(lines) - _MOST_SHOWN:,} more"] if len(lines) > _MOST_SHOWN else []
+            parts.append("\n".join(["Inputs", *lines[:_MOST_SHOWN], *rest]))
         for _, title, table in self._tables():
             shown = table.head(_MOST_SHOWN).rename(index=lambda name: printable(str(name))).rename_axis(None)
             more = f"\nand {len(table) - len(shown):,} more, with smaller changes" * (len(table) > len(shown))
@@ -220,7 +221,8 @@ def _with_schedule(given: Result | str | os.PathLike[str], role: str) -> Result:
     shown = expected(result)
     if (planned := result.day_ahead) is not None and planned.has("case_values") and shown.has("case_values"):
         forecast = planned.case_values.assign(table="forecast " + planned.case_values["table"])
-        shown = replace(shown, case_values=pd.concat([shown.case_values, forecast], ignore_index=True))
+        both = pd.concat([shown.case_values, forecast], ignore_index=True)
+        shown = replace(shown, tables=Tables(shown.tables | {"case_values": both}))
     return shown
 
 

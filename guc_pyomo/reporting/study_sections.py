@@ -42,7 +42,7 @@ def decision_sections(result: Result) -> Iterator[Section]:
             "Sizes", None, "The candidates", sizes.set_axis(["Size", "Cost in the horizon"], axis=1)
         )
     if result.has("settlement") and built_in({"settlement": result.settlement}):
-        rows = result.settlement.set_axis(device_labels(result.settlement))[list(_SETTLEMENT)]
+        rows = result.settlement.reindex(columns=list(_SETTLEMENT)).set_axis(device_labels(result.settlement))
         moved = rows[rows["up"] + rows["down"] > 0].sort_values("payment", key=abs, ascending=False)
         text = f"The devices are paid {rows['payment'].sum():z,.0f} in all for the redispatch."
         yield Section(
@@ -110,10 +110,13 @@ def scenario_sections(result: Result) -> Iterator[Section]:
     )
     yield Section("Spread of output", result.plot.fan())
     yield Section("Spread of prices", result.plot.fan("prices", "price"))
-    risk = shedding_by_period(result) * [100, 1, 1]
+    shedding = shedding_by_period(result) * [100, 1, 1]
     labels = ["Probability (%)", "Expected (MW)", "Most (MW)"]
     yield Section(
-        "Risk of shedding", result.plot.shedding_risk(), "Shed load by period", risk.set_axis(labels, axis=1)
+        "Risk of shedding",
+        result.plot.shedding_risk(),
+        "Shed load by period",
+        shedding.set_axis(labels, axis=1),
     )
 
 

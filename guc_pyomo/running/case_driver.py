@@ -42,7 +42,7 @@ class CaseDriver(Driver[Result]):
         method: Method,
         clock: Clock,
         watchers: list[Callback],
-        earlier: Result | None,
+        earlier: list[Result],
         checkpoint: Checkpoints | None,
     ) -> None:
         super().__init__(method, clock, watchers if checkpoint is None else [*watchers, self._save])
@@ -114,8 +114,8 @@ class CaseDriver(Driver[Result]):
         return None
 
     def _start(self) -> None:
-        if self._earlier is not None:
-            start_from(self._run, self._earlier)
+        if self._earlier:
+            start_from(self._run, *self._earlier)
         elif isinstance(self._method, Auto):
             start_from_last_solve(self._run)
 

@@ -51,7 +51,7 @@ def solve(
     exact_prices: bool = False,
     callback: Callback | None = None,
     progress: bool = False,
-    start: Result | ModelResult | Location | None = None,
+    start: Result | ModelResult | Location | list[Result] | None = None,
     checkpoint: Location | None = None,
     executor: Workers | None = None,
     threads: int | None = None,
@@ -71,7 +71,8 @@ def solve(
         exact_prices: Solve the dual to its optimum afterwards, for exact convex-hull prices by any method.
         callback: A function that is given each `Iteration`. It stops the solve by returning True.
         progress: Show the bound, the cost and the gap as they change.
-        start: An earlier result, or its folder, whose multipliers and commitment to start from.
+        start: An earlier result, or its folder, whose multipliers and commitment to start from. Of a list
+            of results, the first gives the multipliers, and without scenarios each commitment is tried.
         checkpoint: A folder that is kept up to date with the best result so far.
         executor: Where scenarios, or edited units' MIP blocks, are solved. By default here, or on local
             processes if they are slow.
@@ -123,10 +124,11 @@ def solve(
             driver = GeneralDriver(source, directions, chosen, clock, watchers, start)
         else:
             assert not isinstance(start, ModelResult)
-            earlier = start if start is None or isinstance(start, Result) else read_result(start)
-            driver = CaseDriver(
-                source, directions, chosen, clock, watchers, earlier and without_notes(earlier), saved
-            )
+            starts: list[Any] = start if isinstance(start, list) else [] if start is None else [start]
+            earlier = [
+                without_notes(each) if isinstance(each, Result) else read_result(each) for each in starts
+            ]
+            driver = CaseDriver(source, directions, chosen, clock, watchers, earlier, saved)
         result = driver.result(settings, exact_prices)
     result.seconds = clock.elapsed
     if saved is not None:

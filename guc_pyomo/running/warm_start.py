@@ -21,8 +21,11 @@ from guc_pyomo.validator.candidates import stated_sizes
 log = logging.getLogger("guc_pyomo")
 
 
-def start_from(run: Run, earlier: Result, quietly: bool = False) -> None:
-    """Begin from an earlier result. Its cost and bound belong to another run, and are not used."""
+def start_from(run: Run, earlier: Result, *others: Result, quietly: bool = False) -> None:
+    """Begin from an earlier result. Its cost and bound belong to another run, and are not used.
+
+    Without scenarios, the commitments of the `others` are tried too.
+    """
     if isinstance(run, TwoStageRun):
         run.start = _commitment_of(earlier, run.whole.case)
         return
@@ -34,9 +37,13 @@ def start_from(run: Run, earlier: Result, quietly: bool = False) -> None:
     except ModelError:
         if not quietly:
             raise
-    if (on := _commitment_of(earlier, problem.case)) is None:
+    commitments = [
+        on for each in (earlier, *others) if (on := _commitment_of(each, problem.case)) is not None
+    ]
+    if not commitments:
         return
-    if not _try_states(run, on) and not quietly:
+    are_feasible = [_try_states(run, on) for on in commitments]
+    if not any(are_feasible) and not quietly:
         log.warning("The commitment to start from is not feasible here, and is not used")
     run.record("start")
 

@@ -37,7 +37,9 @@ def profiles_of(case: Case) -> dict[str, Profile]:
     Renewables are added up by category. Each candidate among them stands alone, and is not in the net load.
     """
     load = case.load.sum(axis=1).to_numpy()
-    offered = case.candidates.query("table == 'renewables'")["device"] if has_candidates(case) else []
+    offered = (
+        case.candidates.query("table == 'renewables'")["device"].tolist() if has_candidates(case) else []
+    )
     is_built = ~case.renewables.index.isin(offered)
     available = np.minimum(
         case.renewable_max[case.renewables.index].to_numpy().T, case.available("renewables")

@@ -49,7 +49,7 @@ class SimulationSettings:
         return solve_from_guess(problem, start, threads=self.threads, **settings)
 
 
-def solve_from_guess(problem: Any, start: Result | None, **settings: Any) -> Result:
+def solve_from_guess(problem: Any, start: Result | list[Result] | None, **settings: Any) -> Result:
     """Solve from a start that the user has not asked for, and that may not fit."""
     try:
         with unfit_start_is_no_news():

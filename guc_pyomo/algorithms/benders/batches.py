@@ -155,6 +155,11 @@ def schedules(
     return outcomes
 
 
+def bounds_at_prices(batch: Batch, clock: Clock, prices: dict[str, np.ndarray]) -> list[float]:
+    """Return a bound for each scenario that has prices, as `Scenario.bound_at_prices` does."""
+    return [own.bound_at_prices(prices[own.name], clock) for own in batch.visit(clock) if own.name in prices]
+
+
 def with_schedules(
     batch: Batch,
     clock: Clock,

@@ -6,7 +6,7 @@
 3. Each scenario is scheduled under that first stage, and the whole is judged. This gives the cost.
 
 The steps repeat with new multipliers on the rows that tie periods. If the gap then stalls, the master is
-solved as a whole MIP.
+solved as a whole MIP. Where only sizes are shared, `dual_decomposition.py` then raises the bound.
 """
 
 from functools import reduce
@@ -16,6 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from guc_pyomo.algorithms.benders import batches
+from guc_pyomo.algorithms.benders.dual_decomposition import DualDecomposition
 from guc_pyomo.algorithms.benders.master import BendersMaster
 from guc_pyomo.algorithms.benders.recourse import BendersCuts
 from guc_pyomo.algorithms.benders.risk import RiskAdjustment
@@ -49,6 +50,7 @@ class Benders:
         whole = run.whole
         first, self._risk = _first_stage(run)
         self._master = BendersMaster(first, whole.shared_count, whole.layout.periods, whole.is_linked)
+        self._dual = DualDecomposition(run, first) if DualDecomposition.suits(run) else None
         self._columns = whole.layout.numbers
         """[unit, series, period]: the master's columns for the commitment."""
         self._penalty = FIRST_PENALTY
@@ -98,6 +100,8 @@ class Benders:
                 is_whole = True
         if not run.is_done and (least < best.cost or best.incumbent is None):
             self._judge(chosen, least)
+        if not run.is_done and self._dual is not None:
+            self._dual.raise_bound(run.whole.weights if self._risk is None else self._risk.weights)
 
     @property
     def _is_fixed(self) -> bool:
@@ -138,10 +142,13 @@ class Benders:
         is_tied = is_tied or run.whole.is_linked
         penalty = self._penalty * master.first.price
         risk = self._risk
+        apart = risk is not None or self._dual is not None
         by_batch = run.scenarios.call_all(
-            batches.cuts, run.clock, x[: master.shared], is_tied, penalty, risk is not None
+            batches.cuts, run.clock, x[: master.shared], is_tied, penalty, apart
         )
         found = [cuts for batch in by_batch for cuts in batch]
+        if self._dual is not None:
+            self._dual.note(found)
         cuts = reduce(BendersCuts.plus, found) if risk is None else risk.summed(found, x, is_tied)
         master.add(cuts, is_new_family=is_tied)
         run.suspects = list(cuts.short)

@@ -1,6 +1,7 @@
 """A schedule for all the scenarios before any bound, from the commitment of one of them."""
 
 from contextlib import suppress
+from math import inf
 
 import numpy as np
 
@@ -22,6 +23,10 @@ def schedule_early(run: TwoStageRun) -> None:
     whole = run.whole
     side = run.side_run(whole.usual_problem)
     is_fixed = _is_commitment_fixed(whole)
+    if not whole.shared_count and run.clock.remaining < inf:  # so that a time limit finds some schedule
+        run.best.raise_bound(run.try_first_stage(np.zeros(0), is_rough=True).bound)
+        run.record("first")
+        return
     with suppress(SolverError):
         prices = merit_prices(side)
         multiplier = side.problem.multiplier(prices)

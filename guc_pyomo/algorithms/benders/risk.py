@@ -22,7 +22,8 @@ class RiskAdjustment:
         self._risk = risk
         self._first_costs = first_costs
         self._offsets = offsets
-        self._weights = risk.probabilities
+        self.weights = risk.probabilities
+        """The risk-adjusted probabilities of the newest family."""
 
     def summed(self, cuts: Sequence[BendersCuts], x: np.ndarray, is_new_family: bool) -> BendersCuts:
         """Return the sum of the scenarios' cuts at the point x. Each comes weighted by its probability."""
@@ -30,12 +31,12 @@ class RiskAdjustment:
         first_values = self._offsets + self._first_costs @ x
         if is_new_family:
             recourse_values = np.array([own.value for own in cuts]) / probabilities
-            self._weights = self._risk.weights_at(first_values + recourse_values)
-        factors = (self._weights / probabilities).tolist()
+            self.weights = self._risk.weights_at(first_values + recourse_values)
+        factors = (self.weights / probabilities).tolist()
         total = reduce(BendersCuts.plus, map(BendersCuts.times, cuts, factors))
 
         # The master pays for the first stage under the true probabilities, so the last cut has the rest.
-        shift = self._weights - probabilities
+        shift = self.weights - probabilities
         is_last = np.arange(len(total.constant)) == len(total.constant) - 1
         slopes = total.slopes.copy()
         slopes.resize((len(is_last), len(x)))

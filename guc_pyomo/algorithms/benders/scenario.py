@@ -21,10 +21,11 @@ from guc_pyomo.algorithms.thresholds import Thresholds
 from guc_pyomo.diagnosis.causes import explain
 from guc_pyomo.diagnosis.quick import quick_causes
 from guc_pyomo.dispatch.dispatcher import Dispatcher
-from guc_pyomo.errors import Infeasible, SolverError
+from guc_pyomo.errors import Infeasible, ModelError, SolverError
 from guc_pyomo.problem.assembly import stated_constraints
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.scenarios.judge import unit_states
+from guc_pyomo.problem.scenarios.sharing import with_sizes_paid
 from guc_pyomo.problem.scenarios.two_stage import ScenarioSource
 from guc_pyomo.processes.clock import Clock, Stopped
 from guc_pyomo.solvers.program import Program
@@ -65,6 +66,8 @@ class Scenario:
         self.weight = source.weight
         self._compile = source.compile
         self._settings = settings
+        self._is_alone = settings.shared_count == 0
+        """Whether it shares nothing, so that its own solve is all that there is to do."""
         self.problem = problem = source.compile(clock)
         self.first_stage = problem.first_stage
         self.schedules: dict[int, Schedule] = {}
@@ -149,7 +152,8 @@ class Scenario:
         held = self._held(shared)
         if held is None or quick_causes(held):
             return ScenarioOutcome(inf, inf)
-        run = self._run(held, clock.within(), ROUGH_GAP if is_rough else OWN_GAP * self._settings.gap)
+        gap = self._settings.gap if self._is_alone else OWN_GAP * self._settings.gap
+        run = self._run(held, clock.within(), ROUGH_GAP if is_rough else gap)
         run.dispatcher = dispatcher
         try:
             if start is not None:
@@ -170,11 +174,7 @@ class Scenario:
 
     def _solve(self, run: Run, clock: Clock) -> None:
         """Run the method, and end on an exact dispatch, which gives the prices."""
-
-        def has_tried_enough(step: Iteration) -> bool:
-            return step.iteration >= PATIENCE and step.cost < inf
-
-        run.history.callback = has_tried_enough
+        run.history.callback = None if self._is_alone else _has_tried_enough
         with suppress(Stopped):
             if not dispatch_whole_relaxation(run):
                 self._settings.method(run)
@@ -183,6 +183,15 @@ class Scenario:
         clock.check()
         if (best := run.best.incumbent) is not None and best.duals is None:
             dispatch(run, best.x)
+
+    def bound_at_prices(self, prices: np.ndarray, clock: Clock) -> float:
+        """Return a bound on the cost less prices x sizes, where this scenario chooses the sizes alone."""
+        run = self._run(with_sizes_paid(self.problem, prices), clock.within(), OWN_GAP * self._settings.gap)
+        run.history.callback = _has_tried_enough
+        with suppress(Stopped, Infeasible, SolverError, ModelError):  # the prices may leave it unbounded
+            self._settings.method(run)
+        clock.check()
+        return min(run.best.bound, run.best.cost)
 
     def _held(self, shared: np.ndarray) -> Problem | None:
         """Return the Problem with its first stage fixed, or None if that lies outside its bounds."""
@@ -220,3 +229,7 @@ class Scenario:
             except Infeasible as proof:
                 return explain(self.problem, str(proof), clock)
         return ""
+
+
+def _has_tried_enough(step: Iteration) -> bool:
+    return step.iteration >= PATIENCE and step.cost < inf

@@ -12,12 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from guc_pyomo.case.horizon import changed
 from guc_pyomo.case.trips import Rest
 from guc_pyomo.components.candidates import has_candidates, size_variables
 from guc_pyomo.components.snapshot import Change
 from guc_pyomo.problem.columns import FirstStage
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.solvers.growth import Growth
+from guc_pyomo.validator.candidates import HOURS_IN_A_YEAR
 
 SERIES = ("on", "start", "stop")
 
@@ -108,6 +110,17 @@ def with_shared_sizes(problem: Problem, first: int) -> Problem:
         columns, first + np.arange(count), binding.column_scale[columns], np.zeros(count, bool)
     )
     return replace(problem, first_stage=merged(problem.first_stage, sizes))
+
+
+def with_sizes_paid(problem: Problem, prices: np.ndarray) -> Problem:
+    """Return an unedited Problem in which each candidate earns its price for each unit of its size."""
+    case = problem.case
+    binding = problem.binding
+    cost = problem.system.cost.copy()
+    cost[[binding.column_of[id(size)] for size in size_variables(binding.model)]] -= prices
+    yearly = case.candidates["cost"] - prices * HOURS_IN_A_YEAR / (case.n_periods * case.period_hours)
+    paid = changed(case, {"candidates": case.candidates.assign(cost=yearly)})  # which the judge reads
+    return replace(problem, case=paid, system=problem.system.replace(cost=cost))
 
 
 def shared_variables(problems: Sequence[Problem], proxies: dict[int, Any], first: int) -> list[FirstStage]:

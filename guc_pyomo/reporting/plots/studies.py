@@ -1,6 +1,7 @@
 """Pictures that compare: two results, the variants of a sweep, or chosen days with their whole horizon."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -132,7 +133,11 @@ def redispatch(result: Result, ax: Axes | None) -> Figure:
     ax = axes(ax)
     top, bottom = np.zeros((2, len(periods)))
     for k, label in enumerate(name for name in up if (up[name] + down[name]).any()):
-        style = {"fill": True, "color": COLOURS[k % len(COLOURS)], "alpha": 1 - 0.4 * (k // len(COLOURS) % 2)}
+        style: dict[str, Any] = {
+            "fill": True,
+            "color": COLOURS[k % len(COLOURS)],
+            "alpha": 1 - 0.4 * (k // len(COLOURS) % 2),
+        }
         ax.stairs(top + up[label], edges(periods), baseline=top, label=plain(label), **style)
         ax.stairs(bottom - down[label], edges(periods), baseline=bottom, **style)
         top = top + up[label].to_numpy()

@@ -57,7 +57,9 @@ def sweep(
 
     Examples:
         >>> case = guc.example("three-bus").window(1, 4)
-        >>> runs = guc.sweep(lambda growth: case.replace(load=growth * case.load), {"growth": [1, 1.05]}, jobs=1)
+        >>> def with_growth(factor):
+        ...     return case.replace(load=factor * case.load)
+        >>> runs = guc.sweep(with_growth, {"factor": [1, 1.05]}, jobs=1)
         >>> runs.table["status"].tolist()
         ['optimal', 'optimal']
     """
@@ -79,9 +81,7 @@ def sweep(
         # The last step of the bar stands for the offers.
         bar = progress_bar("Sweep", count + 1, 0, lambda done: f"{min(done, count):,} of {count:,} variants")
         show = stack.enter_context(bar) if progress else lambda done: None
-        run.solve_each(show)
-        if exchange:
-            run.exchange_commitments()
+        run.run(exchange, show)
         if not clock.interrupted:
             show(count + 1)
         study = Sweep(variants, run.outcomes, run.currency, clock.elapsed)

@@ -4,12 +4,11 @@ Two variants that differ little often have nearly the same best commitment. The 
 solves' own error out of the difference between their costs.
 """
 
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from os import PathLike
-from typing import Any
+from typing import Any, NamedTuple
 
 from guc_pyomo.case import Case, CaseError, read_case
 from guc_pyomo.methods import read_method
@@ -29,16 +28,23 @@ NO_ROOM = 1e-6
 """A variant with a smaller gap has nothing to gain from an offer."""
 
 
+class _Commitment(NamedTuple):
+    start: Result
+    checksum: str
+
+
 @dataclass
 class _Variant:
     problem: Any = None
     checksum: str | None = None
-    start: Result | None = None
-    """What others start from: its own schedule, or if it has none, what it started from itself."""
-    has_schedule: bool = False
     is_saved: bool = False
+    commitment: _Commitment | None = None
+    by_round: list[_Commitment | None] = field(default_factory=list)
+    """Its commitment after its solve, and then after each round of offers that it has been through."""
     tried: set[str] = field(default_factory=set)
     """The checksums of the commitments that it has had, or has been offered."""
+    offered: set[str] = field(default_factory=set)
+    """Those that a worker is trying now."""
 
 
 class SweepRun:
@@ -61,46 +67,59 @@ class SweepRun:
         self._states = [_Variant() for _ in range(len(variants))]
         self.outcomes = [VariantOutcome() for _ in self._states]
         self.currency = ""
+        self._sources = {k: [] if settings.simulates else own for k, own in variants.starts().items()}
+        """The variants that have not been made yet, in order, each with those from which it starts."""
+        self._tasks = list[dict[str, Any]]()
+        self._owners = list[int]()
+        """The variant of each task."""
 
-    def solve_each(self, show: Callable[[int], None]) -> None:
-        """Solve or simulate every variant. Each begins once the one that it starts from has ended."""
-        followers = defaultdict[int | None, list[int]](list)
-        for k, source in self._variants.starts().items():
-            followers[None if self._settings.simulates else source].append(k)
-        tasks = list[dict[str, Any]]()
-        numbers = list[int]()
+    def run(self, exchange: bool, show: Callable[[int], None]) -> None:
+        """Give the workers each task once what it needs has ended. The outcome does not depend on timing."""
+        self._queue_solves()
+        self._queue_offers(exchange)
+        has_several = len(self._states) > 1
+        for position, outcome in solve_all(self._tasks, *self._workers, work=_attempted, grows=has_several):
+            state = self._states[k := self._owners[position]]
+            if state.by_round:
+                self._take_offer(k, outcome)
+            else:
+                self._take(k, outcome)
+            state.by_round.append(state.commitment)
+            self._queue_solves()
+            self._queue_offers(exchange)
+            show(sum(bool(each.by_round) for each in self._states))
 
-        def begin(ready: list[int], start: Result | None) -> None:
-            pending = [(k, start) for k in ready]
-            while pending and not self._clock.reason:
-                k, start = pending.pop(0)
-                if (task := self._task(k, start)) is None:
-                    pending += [(follower, self._states[k].start) for follower in followers[k]]
-                else:
-                    tasks.append({"task": task})
-                    numbers.append(k)
-            show(sum(outcome.row["status"] != "not_run" for outcome in self.outcomes))
+    def _queue(self, k: int, task: Callable[[], Any]) -> None:
+        self._tasks.append({"task": task})
+        self._owners.append(k)
 
-        begin(followers[None], None)
-        for position, outcome in solve_all(
-            tasks, *self._workers, work=_attempted, grows=len(self._states) > 1
-        ):
-            self._take(k := numbers[position], outcome)
-            begin(followers[k], self._states[k].start)
+    # The solves
 
-    def _task(self, k: int, start: Result | None) -> Callable[[], Result] | None:
+    def _queue_solves(self) -> None:
+        """Make each variant whose sources have ended, and queue its solve, unless it needs none."""
+        for k, sources in list(self._sources.items()):
+            if self._clock.reason or not all(self._states[j].by_round for j in sources):
+                continue
+            del self._sources[k]
+            firsts = (self._states[j].by_round[0] for j in sources)
+            if (task := self._task(k, [each for each in firsts if each is not None])) is not None:
+                self._queue(k, task)
+            else:
+                self._states[k].by_round.append(self._states[k].commitment)
+
+    def _task(self, k: int, starts: list[_Commitment]) -> Callable[[], Result] | None:
         """Make a variant, and return the work on it. There is none if that fails, or if it was saved."""
         state = self._states[k]
         settings = self._settings
         name = self._variants.folders[k]
-        state.start = start
         try:
             state.problem = _checked(self._make_case(**self._variants.arguments[k]), settings.simulates)
         except Exception as error:  # the function is the user's own
             self._fail(k, error)
             return None
         if settings.simulates:
-            return partial(work.simulated, state.problem, settings, self._folder and self._folder.path / name)
+            folder = None if self._folder is None else self._folder.path / name
+            return partial(work.simulated, state.problem, settings, folder)
         earlier = None
         if self._folder is not None and isinstance(state.problem, Case):
             state.checksum = case_checksum(state.problem)
@@ -111,7 +130,10 @@ class SweepRun:
                 if self._is_final(earlier, record):
                     self._keep(k, earlier)
                     return None
-        return partial(work.solved, state.problem, settings, start, earlier)
+        if not work.case_of(state.problem).has_scenarios:  # a solve with scenarios takes only the first
+            state.tried |= {start.checksum for start in starts}
+        distinct = {start.checksum: start.start for start in starts}
+        return partial(work.solved, state.problem, settings, list(distinct.values()), earlier)
 
     def _is_final(self, result: Result, record: VariantRecord) -> bool:
         """Return whether a saved result is all that this sweep would get."""
@@ -154,10 +176,10 @@ class SweepRun:
         is_on_disk = state.is_saved or (self._settings.simulates and result.cost is not None)
         folder = self._folder.path / self._variants.folders[k] if self._folder and is_on_disk else None
         self.outcomes[k] = VariantOutcome(row_of(work.case_of(state.problem), result), folder or result)
-        state.has_schedule = result.cost is not None and not self._settings.simulates
-        if state.has_schedule:
-            state.start = work.as_start(result)
-            state.tried.add(work.commitment_checksum(state.start))
+        if result.cost is not None and not self._settings.simulates:
+            start = work.as_start(result)
+            state.commitment = _Commitment(start, work.commitment_checksum(start))
+            state.tried.add(state.commitment.checksum)
         else:
             state.problem = None
 
@@ -165,48 +187,49 @@ class SweepRun:
         text = str(error) if isinstance(error, CaseError) else f"{type(error).__name__}: {error}"
         self.outcomes[k] = VariantOutcome({"status": "error", "message": text})
 
-    def exchange_commitments(self) -> None:
-        """Offer each variant its neighbours' commitments. A round uses only those from before it began."""
-        for _ in range(ROUNDS_OF_OFFERS):
-            checksums = {
-                k: work.commitment_checksum(state.start)
-                for k, state in enumerate(self._states)
-                if state.has_schedule and state.start is not None
-            }
-            offers = {k: self._new_offers(k, checksums) for k in checksums}
-            numbers = [k for k in offers if offers[k]]
-            if not numbers or self._clock.reason:
-                return
-            tasks = [
-                {
-                    "task": partial(
-                        work.with_offers_tried,
+    # The offers
+
+    def _queue_offers(self, exchange: bool) -> None:
+        """Begin the next round of each variant whose neighbours have ended the last. Solves go first."""
+        has_moved_on = exchange and not self._sources and not self._clock.reason
+        while has_moved_on:
+            has_moved_on = False
+            for k in filter(self._is_ready_for_offers, range(len(self._states))):
+                state = self._states[k]
+                if state.commitment is not None and (offers := self._new_offers(k)):
+                    state.offered = set(offers)
+                    arguments: tuple[Any, ...] = (
                         state.problem,
                         self._settings,
-                        state.start,
-                        [*offers[k].values()],
+                        state.commitment.start,
+                        list(offers.values()),
                     )
-                }
-                for k, state in zip(numbers, map(self._states.__getitem__, numbers), strict=True)
-            ]
-            for position, outcome in solve_all(tasks, *self._workers, work=_attempted):
-                self._take_offer(k := numbers[position], outcome, set(offers[k]))
+                    self._queue(k, partial(work.with_offers_tried, *arguments))
+                else:
+                    state.by_round.append(state.commitment)
+                    has_moved_on = True
 
-    def _new_offers(self, k: int, checksums: dict[int, str]) -> dict[str, Any]:
-        """Return the neighbours' commitments that a variant has not tried, by their checksums."""
-        gap = self.outcomes[k].row["gap"]
+    def _is_ready_for_offers(self, k: int) -> bool:
+        rounds = len(self._states[k].by_round)
+        if self._states[k].offered or not 1 <= rounds <= ROUNDS_OF_OFFERS:
+            return False
+        return all(len(self._states[j].by_round) >= rounds for j in self._variants.neighbours[k])
+
+    def _new_offers(self, k: int) -> dict[str, Result]:
+        """Return the neighbours' commitments of the last round that a variant has not tried, by checksum."""
+        state = self._states[k]
+        gap = self.outcomes[k].row.get("gap")
         if gap is not None and gap < NO_ROOM:
             return {}
-        offers = {checksums[j]: self._states[j].start for j in self._variants.neighbours(k) if j in checksums}
-        return {
-            checksum: start for checksum, start in offers.items() if checksum not in self._states[k].tried
-        }
+        offers = (self._states[j].by_round[len(state.by_round) - 1] for j in self._variants.neighbours[k])
+        return {each.checksum: each.start for each in offers if each and each.checksum not in state.tried}
 
-    def _take_offer(self, k: int, outcome: Result | Exception | None, offered: set[str]) -> None:
+    def _take_offer(self, k: int, outcome: Result | Exception | None) -> None:
         """Keep a cheaper schedule. An offer that fails costs the variant nothing, since it has its own."""
         state = self._states[k]
         if not self._clock.reason:
-            state.tried |= offered
+            state.tried |= state.offered
+        state.offered = set()
         if isinstance(outcome, Result) and (own := self.outcomes[k].result()) is not None:
             self._take(k, work.with_schedule_of(own, outcome, self._settings))
         elif self._folder is not None and state.is_saved and not self._clock.reason:

@@ -140,7 +140,7 @@ class Sweep:
 
     def __repr__(self) -> str:
         shown = self.table.drop(columns=[name for name in _LAST_COLUMNS if name not in self.parameters])
-        figures = {
+        figures: dict[Any, Any] = {
             name: "{:z,.2f}".format for name in shown.select_dtypes(float) if name not in self.parameters
         }
         text = shown.to_string(index=False, formatters=figures, na_rep="-", max_rows=60)

@@ -35,6 +35,7 @@ class Variants:
             folder_name(self.title(k).replace("=", " "))[:120].casefold() for k in range(len(self))
         )
         self.folders = list(names)
+        self.neighbours = [self._neighbours_of(k) for k in range(len(self))]
 
     def __len__(self) -> int:
         return len(self.arguments)
@@ -47,24 +48,37 @@ class Variants:
         """Return how far each variant is from one. The whole range of a parameter counts as 1."""
         return np.asarray((np.abs(self.ranks - self.ranks[k]) / self.ranks.max(axis=0).clip(1)).sum(axis=1))
 
-    def starts(self) -> dict[int, int | None]:
-        """Return the variants in the order of solving, each with the earlier one from which it starts.
+    def starts(self) -> dict[int, list[int]]:
+        """Return the variants in the order of solving, each with the earlier ones from which it starts.
 
-        Each next variant is the one furthest from those before it. It starts from the nearest in the first
-        half of those, which has as a rule ended by then. None of this depends on timing or on the workers.
+        The *seeds* come first. They are like the black squares of a chessboard: no two are neighbours. Each
+        starts from the nearest in the first half of the seeds before it, which has as a rule ended by then.
+        Every other variant starts from all the seeds next to it. None of this depends on the workers.
         """
-        order = [0]
-        apart = self.distances(0)
-        while len(order) < len(self):
-            order.append(int(apart.argmax()))
-            apart = np.minimum(apart, self.distances(order[-1]))
-        starts: dict[int, int | None] = dict.fromkeys(order[:FIRST_COLD])
+        seeds = list[int]()
+        beside_seeds = dict[int, list[int]]()
+        for k in np.lexsort(self.ranks.T[::-1]).tolist():
+            if set(seeds).isdisjoint(self.neighbours[k]):
+                seeds.append(k)
+        for k in sorted(set(range(len(self))) - set(seeds)):
+            beside_seeds[k] = sorted(set(self.neighbours[k]) & set(seeds))
+        order = self._spread_out(seeds)
+        starts: dict[int, list[int]] = {k: [] for k in order[:FIRST_COLD]}
         for place, k in enumerate(order[FIRST_COLD:], FIRST_COLD):
             earlier = order[: max(FIRST_COLD, place // 2 + 1)]
-            starts[k] = earlier[int(self.distances(k)[earlier].argmin())]
-        return starts
+            starts[k] = [earlier[int(self.distances(k)[earlier].argmin())]]
+        return starts | beside_seeds
 
-    def neighbours(self, k: int) -> list[int]:
+    def _spread_out(self, variants: list[int]) -> list[int]:
+        """Return these variants so that each next one is the furthest from those before it."""
+        order = variants[:1]
+        apart = self.distances(order[0])[variants]
+        while len(order) < len(variants):
+            order.append(variants[int(apart.argmax())])
+            apart = np.minimum(apart, self.distances(order[-1])[variants])
+        return order
+
+    def _neighbours_of(self, k: int) -> list[int]:
         """Return the next variant each way along each parameter. Without any, return the nearest one."""
         steps = self.ranks - self.ranks[k]
         is_in_line = np.count_nonzero(steps, axis=1) == 1

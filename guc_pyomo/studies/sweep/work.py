@@ -101,34 +101,35 @@ def commitment_checksum(start: Result) -> str:
     return blake2b(repr(rows[["period", "unit"]].to_numpy().tolist()).encode(), digest_size=8).hexdigest()
 
 
-def _fitted(start: Result | None, case: Case) -> Result | None:
-    """Return a neighbour's start with this case's units, where a new one is off. The periods have to fit."""
-    if start is None or not start.has("thermal") or start.thermal["period"].max() != case.n_periods:
-        return None
+def _fitted(starts: Sequence[Result], case: Case) -> list[Result]:
+    """Return the starts that have this case's periods, with its units. A unit that they lack is off."""
     rows = pd.MultiIndex.from_product(
         [range(1, case.n_periods + 1), case.names("thermal")], names=["period", "unit"]
     )
-    return replace(
-        start, thermal=start.thermal.set_index(["period", "unit"]).reindex(rows, fill_value=0).reset_index()
-    )
+    return [
+        replace(start, thermal=start.thermal.set_index(rows.names).reindex(rows, fill_value=0).reset_index())
+        for start in starts
+        if start.has("thermal") and start.thermal["period"].max() == case.n_periods
+    ]
 
 
 def simulated(problem: Any, settings: SweepSettings, folder: Path | None) -> Result:
     case, actual = problem if isinstance(problem, tuple) else (problem, settings.options.get("actual"))
-    return simulate(case, **settings.options | {"actual": actual, "out": folder})
+    options: dict[str, Any] = settings.options | {"actual": actual, "out": folder}
+    return simulate(case, **options)
 
 
-def solved(problem: Any, settings: SweepSettings, start: Result | None, earlier: Result | None) -> Result:
+def solved(problem: Any, settings: SweepSettings, starts: list[Result], earlier: Result | None) -> Result:
     """Solve a variant to the gap and the precision. `earlier` is a result of it that falls short of those."""
     best = earlier
-    start = _fitted(start if earlier is None else as_start(earlier), case_of(problem))
-    gap = settings.gap_at(None if start is None else start.cost)
+    starts = _fitted(starts if earlier is None else [as_start(earlier), *starts], case_of(problem))
+    gap = settings.gap_at(starts[0].cost if starts else None)
     while True:
-        result = solve_from_guess(problem, start, **settings.options | {"gap": gap})
+        result = solve_from_guess(problem, starts or None, **settings.options | {"gap": gap})
         best = result if best is None or best.cost is None else _better(best, result, settings)
         if result.status != "optimal" or settings.is_precise(best) or not settings.gap_at(best.cost) < gap:
             return _judged(best, settings)
-        start = as_start(best)
+        starts = [as_start(best)]
         gap = settings.gap_at(best.cost)
 
 
@@ -136,8 +137,7 @@ def with_offers_tried(
     problem: Any, settings: SweepSettings, own: Result, offers: Sequence[Result]
 ) -> Result | None:
     """Return the cheapest schedule that has a neighbour's commitment, if that is cheaper than `own`."""
-    case = case_of(problem)
-    fitting = [offer for offer in (_fitted(each, case) for each in offers) if offer is not None]
+    fitting = _fitted(offers, case_of(problem))
     options = settings.options
     run = RunSettings(settings.gap_at(own.cost), nonlinear=options.get("nonlinear", "linearise"))
     return cheapest_offer(problem, own, fitting, run, options.get("time_limit")) if fitting else None
