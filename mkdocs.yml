@@ -51,6 +51,8 @@ nav:
       - Move from PyPSA or Egret: how-to/move-from-pypsa-or-egret.md
       - Run a market: how-to/run-a-market.md
       - Price carbon, and retire a plant: how-to/compare-two-studies.md
+      - Run a sweep of sensitivities: how-to/run-a-sweep.md
+      - Clear a zonal market, and redispatch it: how-to/redispatch-a-zonal-market.md
       - Cap emissions, fuel or starts: how-to/cap-emissions.md
       - Schedule against a price: how-to/self-schedule.md
       - Add a constraint: how-to/add-a-constraint.md
@@ -60,6 +62,8 @@ nav:
       - Simulate a year: how-to/simulate-a-year.md
       - Find out what forecast errors cost: how-to/simulate-real-time.md
       - Commit against scenarios: how-to/commit-against-scenarios.md
+      - Trade expected cost for less risk: how-to/limit-risk.md
+      - Decide what to build: how-to/size-a-battery.md
       - Find out how often you will be short: how-to/assess-adequacy.md
       - Find out why a case is infeasible: how-to/explain-infeasibility.md
       - Make a slow solve faster: how-to/speed-up-a-solve.md
@@ -80,6 +84,9 @@ nav:
           - Simulation: reference/simulation.md
           - Day-ahead and real time: reference/real-time.md
           - Scenarios: reference/scenarios.md
+          - Risk and sizes: reference/risk-and-sizes.md
+          - Sweeps: reference/sweeps.md
+          - Zones and redispatch: reference/redispatch.md
           - Adequacy: reference/adequacy.md
           - Dual methods: reference/dual-methods.md
       - Output:

@@ -345,6 +345,22 @@ def _variants(suite: str, seeds: range, places: Places) -> Iterator[Job]:
         )
 
 
+def decisions(places: Places) -> Iterator[Job]:
+    """Each job's method is a study in `decisions.py`, and its edit is that study's variant."""
+
+    def job(name: str, path: str, study: str, gap: float, edit: str) -> Job:
+        return Job("decisions", name, places.find(path), study, gap, 420, edit=edit)
+
+    for name, weight in product(("wecc-wind-100", "wecc-bpa-100"), ("0", "0.5", "1")):
+        yield job(f"{name}, weight {weight}", name, "risk", 1e-3, weight)
+    for name, factors in (("as offered", "1 1"), ("half the costs", "0.5 1"), ("15% more load", "1 1.15")):
+        yield job(f"rts-gmlc, {name}", "rts-gmlc", "sizing", 0.015, factors)
+    for day, study in product(("2020-02-15", "2020-05-15", "2020-08-15", "2020-11-15"), ("sweep", "loop")):
+        yield job(f"rts-gmlc/{day}", "rts-gmlc", study, 0.01, day)
+    for choice in ("0 quick_start", "5 quick_start", "5 all"):
+        yield job(f"germany, markup {choice}", "germany", "redispatch", 1e-3, choice)
+
+
 def tuning(places: Places) -> Iterator[Job]:
     """The half of the robustness suite that the search may be tuned on."""
     return _variants("tuning", SEEDS[::2], places)
@@ -386,6 +402,7 @@ SUITES = {
         real_time,
         scenarios,
         adequacy,
+        decisions,
         tuning,
         unseen,
     )

@@ -31,6 +31,8 @@ def report(runs: pd.DataFrame, reference: Path) -> str:
                 "found": rows["message"],
             }
             tables = [rows[["case", "method"]].assign(**figures)]
+        elif suite == "decisions":
+            tables = [_each(rows).drop(columns="first schedule, s").assign(found=rows["message"])]
         elif (
             suite in ("quick", "methods", "scenarios", "real_time", "congested", "other_models") or not others
         ):

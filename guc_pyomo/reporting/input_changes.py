@@ -19,7 +19,7 @@ _MOST_ALIKE = 3
 def input_changes(base: pd.DataFrame, variant: pd.DataFrame) -> pd.DataFrame:
     """Return a row for each setting, cell and series that differs, and for each device that only one has."""
     first, second = (table.fillna({"device": "", "text": ""}).set_index(KEYS) for table in (base, variant))
-    both = first.join(second, how="outer", lsuffix="_base", rsuffix="_variant", sort=False)
+    both = first.add_suffix("_base").join(second.add_suffix("_variant"), how="outer", sort=False)
     both = both.reindex(first.index.append(second.index.difference(first.index, sort=False)))
     is_same = (both["text_base"] == both["text_variant"]) & (
         np.isclose(both["value_base"], both["value_variant"], rtol=1e-12, atol=0, equal_nan=True)

@@ -253,7 +253,8 @@ def _as_scenarios(whole: Case, first: Case, windows: dict[str, Case], weights: n
     for name, window in windows.items():
         cases[name] = changed(window, tables | _with_limits_shared_out(first, window, factors))
         cases[name].timestamps = None
-    case = combined(cases, dict(zip(cases, weights.tolist(), strict=True))).replace(shared_commitment=False)
+    shares = dict(zip(cases, (weights / weights.sum()).tolist(), strict=True))
+    case = combined(cases, shares).replace(shared_commitment=False)
 
     notes = []
     if len(factors):

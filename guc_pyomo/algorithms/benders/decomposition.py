@@ -6,7 +6,8 @@
 3. Each scenario is scheduled under that first stage, and the whole is judged. This gives the cost.
 
 The steps repeat with new multipliers on the rows that tie periods. If the gap then stalls, the master is
-solved as a whole MIP. Where only sizes are shared, `dual_decomposition.py` then raises the bound.
+solved as a whole MIP. Where only sizes are shared, `dual_decomposition.py` raises the bound after the first
+judgement that leaves the gap open, and again at the end.
 """
 
 from functools import reduce
@@ -73,6 +74,7 @@ class Benders:
             self._judge(point, value)
         least = inf
         chosen = point
+        has_judged = False
         for cycle in range(CYCLES):
             if run.is_done:
                 return
@@ -89,6 +91,9 @@ class Benders:
                 chosen = point
             if self._is_worth_judging(value, is_short, cycle):
                 self._judge(point, value)
+                if not has_judged:
+                    self._raise_bound_with_integers()
+                has_judged = True
             if is_short:
                 self._penalty *= PENALTY_GROWTH
                 value = self._cut(point, is_tied=False)
@@ -100,7 +105,11 @@ class Benders:
                 is_whole = True
         if not run.is_done and (least < best.cost or best.incumbent is None):
             self._judge(chosen, least)
-        if not run.is_done and self._dual is not None:
+        self._raise_bound_with_integers()
+
+    def _raise_bound_with_integers(self) -> None:
+        run = self._run
+        if self._dual is not None and not run.is_done:
             self._dual.raise_bound(run.whole.weights if self._risk is None else self._risk.weights)
 
     @property
