@@ -75,6 +75,9 @@ HALVED = {
 """`make test-all` takes the first half of these."""
 
 SLOW = (
+    "test_sizes_under_a_cvar_agree_with_scip_and_with_the_case_that_has_them_built",
+    "test_a_rough_sweep_has_valid_schedules_and_bounds",
+    "test_a_redispatch_is_valid_and_costs_no_less_than_the_nodal_bound",
     "test_scigrid_with_no_markup_costs_what_pypsas_nodal_solve_does",
     "test_storage_hvdc_with_its_lines_fixed_gets_pypsas_sizes_and_cost",
     "test_rough_solves_are_valid_repeat_gain_from_offers_and_can_be_made_precise",

@@ -8,7 +8,7 @@ import pandas as pd
 
 from guc_pyomo.case.alignment import aligned
 from guc_pyomo.case.scenario_series import stacked
-from guc_pyomo.case.scenarios import outages_differ, scenario_count
+from guc_pyomo.case.scenarios import in_each_scenario, outages_differ, scenario_count
 from guc_pyomo.case.schema import is_built_in, schemas
 from guc_pyomo.components.constraints.terms import BURNT
 from guc_pyomo.data.case import AnyCase, CaseData, attribute, differs
@@ -38,6 +38,8 @@ def with_commitment(case: AnyCase, result: ResultData, is_kept: np.ndarray | Non
         raise CaseError("the result has no commitment to keep")
     if result.has("scenarios") and not case.shared_commitment:
         raise CaseError("each scenario has its own commitment; give one of them, as result.scenario(name)")
+    if differs(case.thermal_commitment):
+        return in_each_scenario(case, lambda own: with_commitment(own, result, is_kept))
     ratio = result.period_hours / case.period_hours
     # A scenario in which an outage releases a unit may have it off, where the shared commitment has it on.
     on = result.thermal.groupby(["period", "unit"])["on"].max().unstack()

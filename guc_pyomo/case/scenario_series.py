@@ -73,8 +73,9 @@ def split_by_scenario(reading: Reading, sheets: Mapping[str, Sheet]) -> dict[str
             isinstance(cell, str) and cell[:1].isalpha() for cell in sheet.columns[place][:2]
         ):
             reading.found.refuse(sheet.where(column="scenario"), "needs the table scenarios, to list them")
-        elif names and table == _COMMON:
-            reading.found.refuse(sheet.where(column="scenario"), "the commitment cannot differ by scenario")
+        elif names and table == _COMMON and reading.settings["shared_commitment"]:
+            cause = "the commitment cannot differ by scenario, unless shared_commitment is false"
+            reading.found.refuse(sheet.where(column="scenario"), cause)
         elif names:
             split[table] = _sheets(reading, sheet, place, Names(names))
     if split:

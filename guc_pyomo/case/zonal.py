@@ -12,6 +12,7 @@ from guc_pyomo.case.changes import without_devices
 from guc_pyomo.case.scenario_series import stacked
 from guc_pyomo.case.scenarios import each_scenario, first_scenario
 from guc_pyomo.case.schema import schemas
+from guc_pyomo.components.candidates import has_candidates
 from guc_pyomo.components.constraints.terms import device_terms
 from guc_pyomo.data.case import AnyCase, CaseData, differs
 from guc_pyomo.tables.cells import as_text
@@ -33,6 +34,8 @@ def zone_labels(case: CaseData, buses: list[str]) -> list[str]:
 
 
 def zonal(case: AnyCase, limits: Mapping[Border, Any] | None) -> AnyCase:
+    if not isinstance(limits, Mapping | None):
+        raise TypeError(f'limits must give the MW by border, as {{("North", "South"): 300}}, not {limits!r}')
     zone_of = _zones(case)
     zones = list(dict.fromkeys(zone_of))
     ranges = _border_ranges(case, zone_of, limits or {})
@@ -150,12 +153,16 @@ def _with_borders(
 
 
 def _notes_on_links(case: CaseData, inner: pd.Index) -> list[str]:
-    """A plain link within a zone makes no difference there. One with a loss, a cost or a least flow does."""
+    """A plain link within a zone makes no difference there. One with a cost of any kind does."""
     is_plain = (case.values("links", "efficiency") == 1) & (case.values("links", "cost") == 0)
     is_plain &= ~(case.values("links", "flow_min") > 0)
+    notes = []
     if names := [quoted(name) for name in case.links.index[~is_plain.all(axis=1)] if name in inner]:
-        return [f"links: the zonal case leaves out the losses, costs and least flows of {some(names)}"]
-    return []
+        notes.append(f"links: the zonal case leaves out the losses, costs and least flows of {some(names)}")
+    offered = case.candidates.query("table == 'links'")["device"] if has_candidates(case) else ()
+    if names := [quoted(name) for name in offered if name in inner]:
+        notes.append(f"candidates: the zonal case leaves out the links within a zone, {some(names)}")
+    return notes
 
 
 def _constraints_on(case: CaseData, inner: pd.Index) -> list[str]:

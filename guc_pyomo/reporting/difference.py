@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from guc_pyomo.data.risk import RiskMeasure
 from guc_pyomo.reporting.input_changes import COLUMNS, in_words, input_changes
 from guc_pyomo.reporting.plots.studies import changes
 from guc_pyomo.reporting.report import write_page
@@ -16,7 +17,7 @@ from guc_pyomo.reporting.sections import Section, energy_table
 from guc_pyomo.reporting.study_sections import device_labels
 from guc_pyomo.results.files import read_result
 from guc_pyomo.results.result import Result, without_notes
-from guc_pyomo.results.scenarios import expected
+from guc_pyomo.results.scenarios import expected, risk_table
 from guc_pyomo.results.tables import Tables
 from guc_pyomo.results.totals import headline_figures, load_weighted_price
 from guc_pyomo.results.workbook import write_tables
@@ -178,7 +179,8 @@ def diff(base: Result | str | os.PathLike[str], variant: Result | str | os.PathL
         >>> difference.totals.columns.tolist()
         ['base', 'variant', 'change']
     """
-    pair = a, b = _with_schedule(base, "base"), _with_schedule(variant, "variant")
+    given = _with_schedule(base, "base"), _with_schedule(variant, "variant")
+    pair = a, b = _as_shown(*given), _as_shown(*given[::-1])
 
     def both(figures: Callable[[Result], pd.Series | None], absent: float | None = 0.0) -> pd.DataFrame:
         """With the largest change first. A row that only one result has counts as `absent` in the other."""
@@ -218,7 +220,16 @@ def _with_schedule(given: Result | str | os.PathLike[str], role: str) -> Result:
     result = without_notes(given) if isinstance(given, Result) else read_result(given)
     if result.cost is None or not result.has("buses"):
         raise CaseError(f"the {role} has no schedule to compare: its status is {result.status}")
+    return result
+
+
+def _as_shown(result: Result, other: Result) -> Result:
+    """Return a result's expected values. It gets a measure of its risk if only the other result has one."""
     shown = expected(result)
+    if result.has("scenarios") and not result.has("risk") and "cvar" in other.risk and other.has("risk"):
+        probabilities, costs = result.scenarios[["probability", "cost"]].to_numpy(float).T
+        risk = risk_table(RiskMeasure(probabilities, 0.0, other.risk["risk_share"].iloc[0]), costs)
+        shown = replace(shown, tables=Tables(shown.tables | {"risk": risk}))
     if (planned := result.day_ahead) is not None and planned.has("case_values") and shown.has("case_values"):
         forecast = planned.case_values.assign(table="forecast " + planned.case_values["table"])
         both = pd.concat([shown.case_values, forecast], ignore_index=True)
@@ -258,7 +269,9 @@ def _energy(result: Result) -> pd.Series:
 
 
 def _profits(result: Result) -> pd.Series | None:
-    rows = result.accounts[result.accounts["table"] != "load"]
+    """Nobody is paid the nodal prices of a redispatch, so its profits are those of its settlement."""
+    is_redispatch = result.has("settlement") and "payment" in result.settlement
+    rows = result.settlement if is_redispatch else result.accounts[result.accounts["table"] != "load"]
     return rows["profit"].set_axis(device_labels(rows)) if result.has("accounts") else None
 
 

@@ -23,6 +23,8 @@ OF_SETTINGS = "case"
 """The `table` of the rows for the settings."""
 NAME, MEAN, ROWS = "name", "mean", "rows"
 """The `column` of the row that says a device exists, of a series, and of several rows of one device."""
+_ONE_ROW_EACH = ("candidates", "reliability")
+"""The further tables in which a device has one row, so that its cells can be recorded."""
 _Part = tuple[str, Any, str, Any, Any]
 """Some rows: their table, devices, column, values and texts."""
 
@@ -41,7 +43,12 @@ def case_values(case: Case) -> pd.DataFrame:
             parts.append(_series(table, stated_columns(schema, getattr(case, table))))
         elif case.has(table) and isinstance(records := case.schema(table), Records):
             frame = getattr(case, table)
-            parts += _devices(table, frame, records) if records.is_named else [_rows(table, frame, records)]
+            if records.is_named:
+                parts += _devices(table, frame, records)
+            elif table in _ONE_ROW_EACH and frame[records.key].is_unique:
+                parts += _devices(table, frame.set_index(records.key), records)
+            else:
+                parts.append(_rows(table, frame, records))
     counts = [len(part[1]) for part in parts]
     columns = {
         name: np.concatenate(

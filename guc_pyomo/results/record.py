@@ -74,6 +74,7 @@ class ResultRecord(_Base):
     markets: pd.DataFrame = field(default_factory=partial(empty, "markets"))
     scenarios: pd.DataFrame = field(default_factory=partial(empty, "scenarios"))
     added_costs: pd.DataFrame = field(default_factory=partial(empty, "added_costs"))
+    case_values: pd.DataFrame = field(default_factory=partial(empty, "case_values"))
 
     tables: Tables = field(default_factory=Tables)
     """The tables that were given or have rows, by name. Those of a registered component are here too."""

@@ -7,23 +7,19 @@
 
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import lsq_linear
 
 from guc_pyomo.case import Case, CaseError
-from guc_pyomo.case.horizon import changed
-from guc_pyomo.case.scenarios import combined, each_scenario, probabilities
-from guc_pyomo.case.schema import attributes, schemas
+from guc_pyomo.case.scenarios import each_scenario, probabilities
 from guc_pyomo.dual.checks import check_count
 from guc_pyomo.extensions import provider
+from guc_pyomo.scenarios.independent_days import as_scenarios
 from guc_pyomo.scenarios.profiles import LOAD, NET_LOAD, Profile, profiles_of
 from guc_pyomo.scenarios.selection import as_points, forward_selection
-from guc_pyomo.tables.errors import quoted, warn_user
-from guc_pyomo.tables.schema import Records
-from guc_pyomo.tables.wording import counted, some
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -127,7 +123,7 @@ def representative_days(
         years[day // per_year].window(first, first + length - 1)
         for day, first in zip(chosen, firsts, strict=True)
     ]
-    short = _as_scenarios(case, years[0].window(1, length), dict(zip(names, windows, strict=True)), shares)
+    short = as_scenarios(case, dict(zip(names, windows, strict=True)), shares)
     return RepresentativeDays(short, days, table, curves)
 
 
@@ -236,60 +232,3 @@ def _name_of(case: Case, year: int, day: int, length: int) -> str:
     else:
         name = case.timestamps[day * length].strftime("%Y-%m-%d" if hours >= 24 else "%Y-%m-%d %H:%M%z")
     return f"{case.scenarios.index[year]} {name}" if case.has_scenarios else name
-
-
-def _as_scenarios(whole: Case, first: Case, windows: dict[str, Case], weights: np.ndarray) -> Case:
-    """Return the windows as scenarios. They all get the tables of devices that the horizon's `first` has."""
-    tables = {
-        key: frame
-        for key, frame in vars(first).items()
-        if key != "outages" and isinstance(schemas().get(attributes().get(key, "")), Records)
-    }
-    if first.has("storage"):
-        ends = dict.fromkeys(("energy_initial", "energy_final", "energy_final_price"), np.nan)
-        tables["storage"] = first.storage.assign(cyclic=True, **ends)
-    factors = _shares_of_long_limits(first)
-    cases = {}
-    for name, window in windows.items():
-        cases[name] = changed(window, tables | _with_limits_shared_out(first, window, factors))
-        cases[name].timestamps = None
-    shares = dict(zip(cases, (weights / weights.sum()).tolist(), strict=True))
-    case = combined(cases, shares).replace(shared_commitment=False)
-
-    notes = []
-    if len(factors):
-        names = some([quoted(name) for name in factors.index])
-        notes.append(f"constraints: each day has to keep its own share of {names}, which is stricter")
-    if first.has("reservoirs"):
-        notes.append("reservoirs: each day starts from volume_initial, so no water moves between the seasons")
-    if rest := whole.n_periods % first.n_periods:
-        notes.append(f"the last {counted(rest, 'period')} make no whole day or week, and are left out")
-    for note in notes:
-        case.warnings.append(note)
-        warn_user(note)
-    return case
-
-
-def _shares_of_long_limits(first: Case) -> pd.Series:
-    """Return a window's share of each constraint whose block of time is longer than the window."""
-    if not first.has_constraints:
-        return pd.Series(dtype=float)
-    remaining = first.constraints["hours"] - first.constraints["hours_elapsed"]
-    shares = first.n_periods * first.period_hours / remaining
-    return shares[shares < 1]
-
-
-def _with_limits_shared_out(first: Case, window: Case, factors: pd.Series) -> dict[str, Any]:
-    """Return the tables in which those constraints cover just the window, with their share of the limit."""
-    if factors.empty:
-        return {}
-    table = first.constraints.copy()
-    used = table["used"][factors.index]
-    tables = {}
-    for side in ("lower", "upper"):
-        table.loc[factors.index, side] = (table[side][factors.index] - used) * factors
-        frame = getattr(window, f"constraints_{side}")
-        scaled = {name: (frame[name] - used[name]) * factors[name] for name in factors.index if name in frame}
-        tables[f"constraints.{side}"] = frame.assign(**scaled)
-    table.loc[factors.index, ["hours", "hours_elapsed", "used"]] = np.inf, 0.0, 0.0
-    return tables | {"constraints": table}

@@ -184,8 +184,8 @@ def _points(case: Case) -> np.ndarray:
     values = []
     for name in (attributes()[key] for key, frame in vars(case).items() if differs(frame)):
         schema = schemas()[name]
-        assert isinstance(schema, Series)
-        values.append((schema.value.unit, np.array([each[name].to_numpy().ravel() for each in own])))
+        if isinstance(schema, Series) and schema.value.kind == "number":
+            values.append((schema.value.unit, np.array([each[name].to_numpy().ravel() for each in own])))
     if outages_differ(case):
         values.append(("MW", np.array([power_out(each).ravel() for each in each_scenario(case)])))
     return as_points(values, len(own))

@@ -140,7 +140,7 @@ def test_a_damaged_file_and_a_missing_pypsa_are_told(tmp_path, monkeypatch):
 
 def test_pypsas_own_examples():
     assert len(guc.read_case(shared("outside/pypsa/scigrid-de.nc")).lines) == 948
-    with pytest.raises(guc.CaseError, match="capacity expansion"):
+    with pytest.raises(guc.CaseError, match="a line or a transformer cannot be sized"):
         guc.read_case(shared("outside/pypsa/storage-hvdc.nc"))
 
 

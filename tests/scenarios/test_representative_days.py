@@ -52,5 +52,58 @@ def test_a_cap_on_the_whole_horizon_is_shared_out_with_a_warning():
 def test_dual_decomposition_raises_the_bound_past_the_lps_and_not_past_the_optimum(risk_weight):
     case = year(candidates=[{"device": "Wind", "cost": 900_000, "most": 3}])
     days = guc.scenarios.representative_days(case, 3).case.replace(risk_weight=risk_weight, risk_share=0.3)
-    bounds = guc.solve(days, guc.Auto(seed_from=0), gap=0).history.groupby("phase")["lower_bound"].max()
-    assert bounds["benders"] + 1 < bounds["dual"] <= expected_optimum(days) * (1 + 1e-5)
+    history = guc.solve(days, guc.Auto(seed_from=0), gap=0).history
+    is_dual = history["phase"] == "dual"
+    assert history["lower_bound"].diff()[is_dual].max() > 1
+    assert history["lower_bound"][is_dual].max() <= expected_optimum(days) * (1 + 1e-5)
+
+
+def three_like_days(**more):
+    return tiny(USUAL * 3, *UNITS, period_hours=12, **more)
+
+
+def assert_a_day_costs_a_third(case):
+    days = guc.scenarios.representative_days(case, 1).case
+    assert 3 * guc.solve(days, gap=0).cost == pytest.approx(guc.solve(case, gap=0).cost)
+
+
+@pytest.mark.parametrize(
+    ("water", "cuts"),
+    [({"water_value": 100}, []), ({"volume_final": 0.5}, []), ({}, [(9000, 1000), (9500, 4000)])],
+)
+def test_the_days_share_the_stored_water_and_the_future_cost(water, cuts):
+    lake = {"volume_initial": 1, "volume_max": 2, "discharge_max": 10, "p_max": 10, "productivity": 1}
+    case = three_like_days().add("reservoirs", "Lake", **lake, **water)
+    rows = [{"cut": k, "constant": constant, "Lake": value} for k, (constant, value) in enumerate(cuts)]
+    with pytest.warns(guc.CaseWarning, match="an even share of the stored water"):
+        assert_a_day_costs_a_third(case.replace(future_cost=rows or None))
+
+
+@pytest.mark.parametrize(
+    "limit",
+    [
+        {"device": "Base", "upper": 3300, "hours": 8760},
+        {"device": "Base", "upper": 4300, "hours": 8760, "hours_elapsed": 240, "used": 1000},
+        {"device": "Peaker", "lower": 2400, "hours": 144},
+    ],
+)
+def test_a_block_that_outlasts_the_horizon_gives_the_days_what_it_gives_the_horizon(limit):
+    row = {"name": "Cap"} | limit
+    term = {"constraint": "Cap", "table": "thermal", "variable": "power", "device": row.pop("device")}
+    linear = unit("Base", 0, 80, 10), unit("Peaker", 0, 100, 90)
+    case = tiny(USUAL * 3, *linear, period_hours=12, constraints=[row], constraint_terms=[term])
+    with pytest.warns(guc.CaseWarning, match="its own share"):
+        assert_a_day_costs_a_third(case)
+
+
+def test_a_days_blocks_begin_afresh_and_its_commitment_is_its_own():
+    cap = {"name": "Cap", "upper": 5000, "hours": 24, "hours_elapsed": 12, "used": 4500}
+    term = {"constraint": "Cap", "table": "thermal", "variable": "power", "device": "Base"}
+    held = series(Base=[None] * 4 + [0, 0])
+    case = three_like_days(constraints=[cap], constraint_terms=[term], thermal_commitment=held)
+    with pytest.warns(guc.CaseWarning, match="begins a new block"):
+        days = guc.scenarios.representative_days(case, 3).case
+    assert guc.solve(days, gap=0).scenarios["cost"].tolist() == pytest.approx([16_800, 16_800, 117_600])
+    assert len(guc.scenarios.reduce(days, 2).scenarios) == 2
+    peaker_alone = guc.solve(days.scenario("day 3"))
+    assert guc.solve(days.with_commitment(peaker_alone)).cost == pytest.approx(117_600)

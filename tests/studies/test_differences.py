@@ -3,6 +3,7 @@
 import pytest
 
 import guc_pyomo as guc
+from tests.scenarios.test_risk_and_sizes import solar_on_offer, usual_and_rare
 from tests.studies.test_redispatch import north_and_south
 from tests.support.cases import series
 
@@ -31,3 +32,15 @@ def test_a_diff_names_the_inputs_that_changed_also_of_stored_results(tmp_path):
     assert difference.zone_prices.loc["S", "base"] == pytest.approx((100 * 50 + 50 * 10) / 150)
     difference.write(tmp_path / "difference.xlsx")
     assert guc.diff(tmp_path / "base.xlsx", guc.solve(base)).inputs.empty
+
+
+def test_a_diff_names_the_cell_of_a_candidate():
+    base, variant = (guc.solve(solar_on_offer(most=most)) for most in (2, 3))
+    assert guc.diff(base, variant).inputs.to_numpy().tolist() == [
+        ["candidates", "Solar", "most", 2, 3, "changed"]
+    ]
+
+
+def test_a_risk_neutral_result_gets_a_cvar_beside_a_risk_averse_one():
+    neutral, averse = (guc.solve(usual_and_rare(risk_weight=weight), gap=0) for weight in (0, 1))
+    assert guc.diff(neutral, averse).totals.loc["CVaR"].tolist() == pytest.approx([10_000, 4000, -6000])

@@ -99,3 +99,19 @@ def test_scigrid_with_no_markup_costs_what_pypsas_nodal_solve_does():
         case = case.replace(buses={"name": case.bus_names, "zone": ["DE"] * len(case.bus_names)})
         final = guc.redispatch(case, guc.solve(case.zonal()), gap=1e-7)
     assert final.cost == pytest.approx(6_684_817.32, rel=1e-6)
+
+
+def test_water_that_is_saved_is_settled_at_its_future_cost():
+    lake = {"volume_initial": 1, "volume_max": 2, "discharge_max": 100, "p_max": 100, "productivity": 1}
+    case = north_and_south().add("reservoirs", "Lake", bus="north", **lake)
+    case = case.replace(future_cost=[{"cut": 1, "constant": 9000, "Lake": 1000}])
+    final = guc.redispatch(case, market := guc.solve(case.zonal()))
+    costs = final.redispatch.groupby("device")["cost"].sum()
+    assert costs["Lake"] == pytest.approx(-40 * 0.0036 * 1000)
+    assert costs.sum() == pytest.approx(final.cost - market.cost)
+
+
+def test_a_diff_with_a_redispatch_has_the_profits_that_are_paid():
+    market = guc.solve(north_and_south().zonal())
+    final = guc.redispatch(north_and_south(), market, markup=2)
+    assert guc.diff(market, final).profits["change"].tolist() == [80, 80]

@@ -85,8 +85,9 @@ def test_a_folder_resumes_and_never_gives_the_result_of_another_case(tmp_path, m
 
 
 def test_variants_may_be_models_or_simulations():
+    model = guc.build_model(tiny([50], unit("Cheap", 0, 100, 10), unit("Dear", 0, 100, 30)))
+
     def edited(least):
-        model = guc.build_model(tiny([50], unit("Cheap", 0, 100, 10), unit("Dear", 0, 100, 30)))
         model.thermal["Dear"].power[1].setlb(least)
         return model
 

@@ -60,6 +60,8 @@ def redispatch(
     market = without_notes(market) if isinstance(market, Result) else read_result(market)
     if market.cost is None:
         raise CaseError(f"the market has no schedule to redispatch: its status is {market.status}")
+    if "start" in settings:
+        raise TypeError("redispatch takes no start, since the market's schedule is what it changes")
     if "checkpoint" in settings:
         raise TypeError("redispatch takes no checkpoint, since that would hold the cost with the markups")
     markups = markups_by_table(case, markup)
@@ -76,14 +78,14 @@ def redispatch(
 
 def _free_units(case: Case, recommit: str | Collection[str]) -> np.ndarray:
     """Return for each unit whether its commitment may change."""
-    if recommit == "quick_start" if isinstance(recommit, str) else False:
-        return case.column("thermal", "quick_start").astype(bool)
-    if isinstance(recommit, str):
-        if recommit not in ("all", "none"):
-            raise ValueError(
-                f'recommit must be "quick_start", "all", "none" or a list of units, not {recommit!r}'
-            )
-        return np.full(len(case.thermal), recommit == "all")
+    is_quick = case.column("thermal", "quick_start").astype(bool)
+    by_word = {"quick_start": is_quick, "all": np.ones_like(is_quick), "none": np.zeros_like(is_quick)}
+    if isinstance(recommit, str) and recommit in by_word:
+        return by_word[recommit]
+    if isinstance(recommit, str) or not isinstance(recommit, Collection):
+        raise ValueError(
+            f'recommit must be "quick_start", "all", "none" or a list of units, not {recommit!r}'
+        )
     known = Names(case.names("thermal"))
     if unknown := [str(name) for name in recommit if not known.find(str(name))]:
         raise CaseError(f"recommit: there is no unit {quoted(name)}{known.hint(name)}" for name in unknown)

@@ -52,6 +52,15 @@ def _operations(case: Case, ledger: Ledger) -> dict[str, Operation]:
     return found | {"load": Operation(["shed", "surplus"], amounts * [[1], [-1]], prices * amounts)}
 
 
+def _change_in_future_cost(case: Case, before: Ledger, after: Ledger) -> np.ndarray:
+    """Return each reservoir's part of that change, as their last volumes are changed one after another."""
+    cuts = case.future_cost
+    values = cuts.reindex(columns=case.reservoirs.index).fillna(0.0).to_numpy(float)
+    is_changed = np.tri(len(case.reservoirs) + 1, len(case.reservoirs), -1, dtype=bool)
+    volumes = np.where(is_changed, after.final_volumes, before.final_volumes)
+    return np.diff((cuts["constant"].to_numpy() - volumes @ values.T).max(axis=1))
+
+
 def redispatch_tables(case: Case, market: Ledger, final: Result, markups: Mapping[str, float]) -> Frames:
     """A device keeps its revenue from the market. It is paid the change in its cost, and its markup."""
     before = _operations(case, market)
@@ -59,7 +68,11 @@ def redispatch_tables(case: Case, market: Ledger, final: Result, markups: Mappin
     revenues = (accounts["energy_revenue"] + accounts["reserve_revenue"]).to_dict()
     moves = []
     settlements = []
-    for table, after in _operations(case, device_ledger(case, final)).items():
+    ledger = device_ledger(case, final)
+    operations = _operations(case, ledger)
+    if case.has_built_in("future_cost"):
+        operations["reservoirs"].cost[:, -1] += _change_in_future_cost(case, market, ledger)
+    for table, after in operations.items():
         change, cost = (
             np.where(np.abs(x) > NOTICEABLE, x, 0.0) for x in np.subtract(after[1:], before[table][1:])
         )

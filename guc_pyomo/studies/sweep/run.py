@@ -19,6 +19,20 @@ from guc_pyomo.studies.sweep.variants import Values, Variants
 from guc_pyomo.studies.sweep.work import SweepSettings
 from guc_pyomo.tables.errors import warn_user
 
+_OTHER_COLUMNS = [
+    "expected_cost",
+    "cvar",
+    "gap",
+    "seconds",
+    "message",
+    "folder",
+    "change",
+    "low",
+    "high",
+    "is_significant",
+]
+"""The further columns of a sweep's table, of its file, and of its differences."""
+
 
 def sweep(
     make_case: Callable[..., Any],
@@ -98,9 +112,9 @@ def _check_function(make_case: Callable[..., Any], variants: Variants) -> None:
         raise TypeError(
             f"sweep takes a function that makes each variant's case, not {type(make_case).__name__}"
         )
-    for name in (name for name in variants.parameters if name in (*FIGURES, "message")):
+    for name in (name for name in variants.parameters if name in (*FIGURES, *_OTHER_COLUMNS)):
         raise ValueError(
-            f"the sweep's table has a column {name} of its own; call the parameter something else"
+            f"the sweep's tables have a column {name} of their own; call the parameter something else"
         )
     try:
         signature(make_case).bind(**variants.arguments[0])

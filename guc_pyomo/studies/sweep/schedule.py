@@ -244,7 +244,7 @@ def _attempted(task: Callable[[], Any]) -> Any:
 
 
 def _checked(made: Any, simulates: bool) -> Any:
-    """Return what the user's function has made, with a checked copy in place of each case."""
+    """Return what the user's function has made, as a copy. A case is checked on the way."""
     if simulates and isinstance(made, tuple) and len(made) == 2:
         return tuple(_checked(each, simulates) for each in made)
     if isinstance(made, str | PathLike):
@@ -252,6 +252,6 @@ def _checked(made: Any, simulates: bool) -> Any:
     if isinstance(made, Case):
         return made.replace()
     if not simulates and isinstance(getattr(getattr(made, "origin", None), "case", None), Case):
-        return made
+        return made.clone()  # the function may change the same model again for the next variant
     other = "a forecast and an actual case" if simulates else "a model from build_model"
     raise TypeError(f"the sweep's function has to return a case, or {other}, not {type(made).__name__}")

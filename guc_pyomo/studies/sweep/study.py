@@ -37,7 +37,7 @@ class Sweep:
         self._outcomes = outcomes
         figures = pd.DataFrame([outcome.row for outcome in outcomes])
         more = [name for name in figures if name not in (*FIGURES, *_LAST_COLUMNS)]
-        columns = [name for name in (*FIGURES, *more, *_LAST_COLUMNS) if name not in variants.parameters]
+        columns = [*FIGURES, *more, *_LAST_COLUMNS]
         numbers = {name: float for name in columns if name not in ("status", "message")}
         self.parameters = variants.parameters
         """The names of the values that make a variant."""
@@ -139,7 +139,7 @@ class Sweep:
         return notes
 
     def __repr__(self) -> str:
-        shown = self.table.drop(columns=[name for name in _LAST_COLUMNS if name not in self.parameters])
+        shown = self.table.drop(columns=list(_LAST_COLUMNS))
         figures: dict[Any, Any] = {
             name: "{:z,.2f}".format for name in shown.select_dtypes(float) if name not in self.parameters
         }
