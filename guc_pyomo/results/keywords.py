@@ -57,6 +57,7 @@ class ResultKeywords:
         markets: Any = ...,
         scenarios: Any = ...,
         added_costs: Any = ...,
+        case_values: Any = ...,
         tables: Any = ...,
         warnings: Any = ...,
         day_ahead: Any = ...,
