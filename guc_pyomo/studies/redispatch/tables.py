@@ -20,7 +20,7 @@ NOTICEABLE = 1e-4
 _OF_THE_NETWORK = ("lines", "links", "constraints")
 
 
-class Operation(NamedTuple):
+class DeviceOperation(NamedTuple):
     """What the devices of one table do in a schedule. Each array is [device, period]."""
 
     devices: list[str]
@@ -37,7 +37,7 @@ def device_ledger(case: Case, result: Result) -> Ledger:
     return ledger
 
 
-def _operations(case: Case, ledger: Ledger) -> dict[str, Operation]:
+def _operations(case: Case, ledger: Ledger) -> dict[str, DeviceOperation]:
     """Return what each table's devices do. Shed load and surplus count as two devices of the table `load`."""
     found = {}
     for table in (component.table for component in movable(case)):
@@ -45,11 +45,11 @@ def _operations(case: Case, ledger: Ledger) -> dict[str, Operation]:
         nothing = np.zeros((len(names), case.n_periods))
         power = sum((each.power for each in ledger.injections if each.table == table), nothing)
         cost = sum((each.amounts[: len(names)] for each in ledger.charges if each.table == table), nothing)
-        found[table] = Operation(names, power, cost)
+        found[table] = DeviceOperation(names, power, cost)
     totals = ledger.result.buses.reindex(columns=["period", "shed", "surplus"]).groupby("period").sum()
     prices = case.period_hours * np.array([[case.shed_price or 0.0], [case.surplus_price or 0.0]])
     amounts = totals.to_numpy(dtype=float).T
-    return found | {"load": Operation(["shed", "surplus"], amounts * [[1], [-1]], prices * amounts)}
+    return found | {"load": DeviceOperation(["shed", "surplus"], amounts * [[1], [-1]], prices * amounts)}
 
 
 def _change_in_future_cost(case: Case, before: Ledger, after: Ledger) -> np.ndarray:
