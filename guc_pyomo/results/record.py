@@ -74,6 +74,10 @@ class ResultRecord(_Base):
     markets: pd.DataFrame = field(default_factory=partial(empty, "markets"))
     scenarios: pd.DataFrame = field(default_factory=partial(empty, "scenarios"))
     added_costs: pd.DataFrame = field(default_factory=partial(empty, "added_costs"))
+    risk: pd.DataFrame = field(default_factory=partial(empty, "risk"))
+    sizes: pd.DataFrame = field(default_factory=partial(empty, "sizes"))
+    redispatch: pd.DataFrame = field(default_factory=partial(empty, "redispatch"))
+    settlement: pd.DataFrame = field(default_factory=partial(empty, "settlement"))
     case_values: pd.DataFrame = field(default_factory=partial(empty, "case_values"))
 
     tables: Tables = field(default_factory=Tables)
