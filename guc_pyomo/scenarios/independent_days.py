@@ -10,7 +10,7 @@ from guc_pyomo.case import Case
 from guc_pyomo.case.horizon import changed
 from guc_pyomo.case.scenarios import combined, first_scenario
 from guc_pyomo.case.schema import attributes, schemas
-from guc_pyomo.components.hydro.plant import has_water_value
+from guc_pyomo.components.hydro.plant import has_water_value, values_in_cuts
 from guc_pyomo.tables.errors import quoted, warn_user
 from guc_pyomo.tables.schema import Records
 from guc_pyomo.tables.wording import counted, some
@@ -80,7 +80,7 @@ def _with_water_shared_out(whole: Case, first: Case) -> Tables:
     if whole.has_built_in("future_cost"):
         # A day pays its share of the future cost that there would be if every day used as much water.
         cuts = whole.future_cost
-        worth = cuts.reindex(columns=whole.reservoirs.index).fillna(0.0).to_numpy(float) @ initial
+        worth = values_in_cuts(whole) @ initial
         tables["future_cost"] = cuts.assign(constant=share * cuts["constant"] + (1 - share) * worth)
     return tables
 

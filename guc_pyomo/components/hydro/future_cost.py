@@ -8,6 +8,7 @@ import numpy as np
 
 from guc_pyomo.components.component import Detail
 from guc_pyomo.components.connections import Connections
+from guc_pyomo.components.hydro.plant import values_in_cuts
 from guc_pyomo.data.case import CaseData
 from guc_pyomo.data.result import ResultData
 from guc_pyomo.tables import rules
@@ -38,7 +39,7 @@ class FutureCost(Detail):
 
         cuts = case.future_cost
         last = case.n_periods
-        values = cuts.reindex(columns=case.reservoirs.index).fillna(0.0).to_numpy(float)
+        values = values_in_cuts(case)
         volumes = [model.hydro[name].volume[last] for name in case.names("reservoirs")]
         initial = case.column("reservoirs", "volume_initial")
         at_first = cuts["constant"].to_numpy() - values @ initial

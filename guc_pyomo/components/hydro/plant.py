@@ -158,6 +158,11 @@ def plants_of(case: CaseData) -> list[Plant]:
     return [plant(i, row) for i, row in enumerate(case.reservoirs.itertuples())]
 
 
+def values_in_cuts(case: CaseData) -> np.ndarray:
+    """[cut, reservoir]: what each cut of the future cost credits for a hm3 of the last volume."""
+    return case.future_cost.reindex(columns=case.reservoirs.index).fillna(0.0).to_numpy(float)
+
+
 def has_water_value(case: CaseData) -> np.ndarray:
     """[reservoir]: whether it has a water_value, or a cut of the future cost names it."""
     is_valued = ~np.isnan(case.column("reservoirs", "water_value"))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from guc_pyomo.case import Case
 from guc_pyomo.components.base.tables import Frames
+from guc_pyomo.components.hydro.plant import values_in_cuts
 from guc_pyomo.components.registry import present
 from guc_pyomo.results import Result
 from guc_pyomo.results.tables import empty
@@ -55,7 +56,7 @@ def _operations(case: Case, ledger: Ledger) -> dict[str, DeviceOperation]:
 def _change_in_future_cost(case: Case, before: Ledger, after: Ledger) -> np.ndarray:
     """Return each reservoir's part of that change, as their last volumes are changed one after another."""
     cuts = case.future_cost
-    values = cuts.reindex(columns=case.reservoirs.index).fillna(0.0).to_numpy(float)
+    values = values_in_cuts(case)
     is_changed = np.tri(len(case.reservoirs) + 1, len(case.reservoirs), -1, dtype=bool)
     volumes = np.where(is_changed, after.final_volumes, before.final_volumes)
     return np.diff((cuts["constant"].to_numpy() - volumes @ values.T).max(axis=1))
