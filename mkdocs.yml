@@ -59,6 +59,8 @@ nav:
       - Model combined cycles and slow starts: how-to/model-thermal-plants.md
       - Model a hydro cascade: how-to/model-a-cascade.md
       - Secure a grid against N-1: how-to/secure-a-grid.md
+      - Count the losses: how-to/count-losses.md
+      - Check a schedule against AC power flow: how-to/check-ac-power-flow.md
       - Simulate a year: how-to/simulate-a-year.md
       - Find out what forecast errors cost: how-to/simulate-real-time.md
       - Commit against scenarios: how-to/commit-against-scenarios.md
@@ -87,6 +89,7 @@ nav:
           - Risk and sizes: reference/risk-and-sizes.md
           - Sweeps: reference/sweeps.md
           - Zones and redispatch: reference/redispatch.md
+          - AC power flow: reference/ac-power-flow.md
           - Adequacy: reference/adequacy.md
           - Dual methods: reference/dual-methods.md
       - Output:

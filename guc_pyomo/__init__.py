@@ -48,6 +48,7 @@ if TYPE_CHECKING:
     from guc_pyomo.simulation import Window as Window
     from guc_pyomo.simulation import simulate as simulate
     from guc_pyomo.simulation import simulate_all as simulate_all
+    from guc_pyomo.studies.ac.run import ac_dispatch as ac_dispatch
     from guc_pyomo.studies.adequacy.credit import CapacityCredit as CapacityCredit
     from guc_pyomo.studies.adequacy.credit import capacity_credit as capacity_credit
     from guc_pyomo.studies.adequacy.maintenance import plan_maintenance as plan_maintenance
@@ -62,7 +63,7 @@ if TYPE_CHECKING:
     from guc_pyomo.tables.schema import Records as Records
     from guc_pyomo.tables.schema import Series as Series
 
-__version__ = "0.4.0.dev0"
+__version__ = "0.4.0"
 
 sys.meta_path.append(MovedModules())
 
@@ -87,6 +88,7 @@ _HOMES = {
     "studies.adequacy.study": ("AdequacyStudy",),
     "studies.adequacy.credit": ("CapacityCredit", "capacity_credit"),
     "studies.adequacy.maintenance": ("plan_maintenance",),
+    "studies.ac.run": ("ac_dispatch",),
     "studies.redispatch.run": ("redispatch",),
     "studies.sweep.run": ("sweep",),
     "studies.sweep.study": ("Sweep",),

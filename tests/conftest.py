@@ -81,7 +81,10 @@ SLOW = (
     "test_scigrid_with_no_markup_costs_what_pypsas_nodal_solve_does",
     "test_storage_hvdc_with_its_lines_fixed_gets_pypsas_sizes_and_cost",
     "test_rough_solves_are_valid_repeat_gain_from_offers_and_can_be_made_precise",
-    *(f"test_a_notebook_runs_in_an_empty_folder_and_draws_its_figures[{n}" for n in (*range(2, 10), 11, 12)),
+    *(
+        f"test_a_notebook_runs_in_an_empty_folder_and_draws_its_figures[{n}"
+        for n in (*range(2, 10), 11, 12, 13)
+    ),
     *(
         f"test_no_phase_of_auto_proves_too_much_where_the_duality_gap_is_wide[{e}"
         for e in ("relax_one", "inject", "rent", "limit_energy")

@@ -15,6 +15,8 @@ log = logging.getLogger("guc_pyomo")
 
 SMALLEST_GAP = 1e-7
 """Below this, a gap is within the solvers' own tolerances, and asking for it would only never end."""
+WITH_LOSSES = 1e-4
+"""Two dispatches with losses are taken for the same one if their costs differ by no more than this share."""
 
 
 class DispatchDuals(NamedTuple):
@@ -126,12 +128,15 @@ class BestKnown:
         if value >= self.cutoff:
             return True
         if best is None or value < best.cost:
+            if not problem.has_exact_losses(x):  # it is a relaxation's solution, which needs a dispatch
+                return False
             verdict = judge(problem, x)
             if self.accept(x, verdict, duals) or not verdict.ok or best is None:
                 return verdict.ok
         assert best is not None
         is_same = np.array_equal(problem.commitment(x), problem.commitment(best.x))
-        if best.duals is None and is_same and value <= best.cost + 1e-6 * (abs(best.cost) + self.price):
+        rounding = WITH_LOSSES if problem.lossy_grids else 1e-6
+        if best.duals is None and is_same and value <= best.cost + rounding * (abs(best.cost) + self.price):
             self.incumbent = best._replace(duals=duals)
             if duals is not None and value > best.cost + 1e-12 * abs(best.cost):
                 self._prefer_exact(problem, x, duals)

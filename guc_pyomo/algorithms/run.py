@@ -15,6 +15,7 @@ from guc_pyomo.algorithms.thresholds import Thresholds
 from guc_pyomo.dispatch.dispatcher import Dispatcher
 from guc_pyomo.errors import Infeasible, SolverError
 from guc_pyomo.parts.view import View
+from guc_pyomo.problem.lazy import Accuracy
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.subproblems import Pricer
 from guc_pyomo.processes.clock import Clock
@@ -29,6 +30,8 @@ from guc_pyomo.subproblems.group import PricingOptions
 
 log = logging.getLogger("guc_pyomo")
 
+LEFT_OUT = 0.15
+"""The share of the asked gap that the tangents to the losses may leave out of the cost."""
 CHEAP_INEQUALITIES = 5
 """This many inequalities of a linear system count as one equation, in choosing the method that solves it."""
 
@@ -185,7 +188,8 @@ class Run:
     ) -> bool:
         """Bring in the lazy rows that x violates. True if there were any."""
         before = self.problem
-        self.problem = self.problem.tightened(x, duals, is_schedule)
+        cost = self.best.bound if self.best.incumbent is None else self.best.cost
+        self.problem = self.problem.tightened(x, duals, is_schedule, Accuracy(LEFT_OUT * self.gap, cost))
         return self.problem is not before
 
     @property

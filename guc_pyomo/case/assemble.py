@@ -186,14 +186,16 @@ def _own_columns(draft: Draft) -> dict[str, tuple[str, ...]]:
         columns = [typed for typed in draft.own_columns.get(table, ()) if typed in sheet.header]
         if version < FORMAT and isinstance(schema := schemas()[table], Records):
             old = Names(column.name for column in schema.columns if column.since <= version)
-            new = Names(c.name for c in schema.columns if c.since > version and not c.with_fuels)
+            later = [c for c in schema.columns if c.since > version and not c.with_fuels]
+            new = Names(column.name for column in later)
+            guarded = Names(column.name for column in later if not column.for_ac)
             bare = {
                 typed: split_unit(typed)[0] for typed in sheet.header if not old.find(split_unit(typed)[0])
             }
             columns = [
                 typed
                 for typed, name in bare.items()
-                if (new.nearest(name, MISSPELT) and not old.nearest(name, MISSPELT)) or new.find(name)
+                if (guarded.nearest(name, MISSPELT) and not old.nearest(name, MISSPELT)) or new.find(name)
             ]
         if columns:
             own[table] = tuple(columns)

@@ -19,7 +19,7 @@ def example(name: str) -> Case:
 
     Args:
         name: "three-bus", "coast-and-city", "carbon-market", "plant-detail", "producer", "windy-week",
-            "windy-week-actual", "thesis70", "two-valleys" or "rts79".
+            "windy-week-actual", "ac-valley", "thesis70", "two-valleys" or "rts79".
 
     Returns:
         The case.

@@ -35,6 +35,7 @@ SETTINGS = {
     "risk_weight": Setting(0.0, 0.0, 1.0, since=4),
     "risk_share": Setting(0.05, 1e-6, 1.0, since=4),
     "shared_commitment": Setting(True, since=4),
+    "losses": Setting(False, since=4),
 }
 READING_OPTIONS = ("decimal", "encoding")
 

@@ -15,7 +15,7 @@ from guc_pyomo.tables.schema import Records, Series
 from guc_pyomo.tables.spelling import Names
 from guc_pyomo.validator.candidates import stated_sizes
 
-_SIZED_UNITS = ("MW", "MWh")
+_SIZED_UNITS = ("MW", "MWh", "MVAr")
 _NO_LIMITS = ("storage.inflow",)
 """The series in those units that a size leaves as they are."""
 _LIMITS_ELSEWHERE = {"outages": "available", "reliability": "available", "reserve_providers": "reserve_max"}
@@ -101,6 +101,7 @@ def _own_tables_at(case: CaseData, table: str, factors: pd.Series) -> dict[str, 
     devices = getattr(case, table)
     by_row = factors.reindex(devices.index, fill_value=1.0)
     limits = [column.name for column in schema.columns if column.unit in _SIZED_UNITS]
+    limits = [name for name in limits if name in devices and name not in case.own_columns.get(table, ())]
     changed = {table: devices.assign(**{name: devices[name] * by_row for name in limits})}
     for name, series in schemas().items():
         is_limit = isinstance(series, Series) and series.of == table and series.value.unit in _SIZED_UNITS

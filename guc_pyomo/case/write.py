@@ -77,9 +77,10 @@ def _format(case: CaseData, settings: dict[str, Any], tables: dict[str, Rows]) -
 
 def _is_like_ours(typed: str, schema: Schema, version: int) -> bool:
     assert isinstance(schema, Records)
-    names = Names(c.name for c in schema.columns if 1 < c.since <= version)
+    later = [column for column in schema.columns if 1 < column.since <= version]
+    guarded = Names(column.name for column in later if not column.for_ac)
     bare = split_unit(typed)[0]
-    return bool(names.find(bare) or names.nearest(bare, MISSPELT))
+    return bool(Names(column.name for column in later).find(bare) or guarded.nearest(bare, MISSPELT))
 
 
 def _rows(case: CaseData, table: str) -> Rows:
@@ -109,7 +110,7 @@ def _rows(case: CaseData, table: str) -> Rows:
     if schema.is_named:
         frame = frame.reset_index()
     columns = {name: [_plain(cell) for cell in frame[name].tolist()] for name in frame.columns}
-    for column in schema.columns:
+    for column in (column for column in schema.columns if column.name in columns):
         default = column.default == 1 if column.kind == "flag" else _plain(column.default)
         if column.word_for_infinity:
             columns[column.name] = [column.word_for_infinity if x == inf else x for x in columns[column.name]]

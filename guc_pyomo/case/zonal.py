@@ -43,14 +43,17 @@ def zonal(case: AnyCase, limits: Mapping[Border, Any] | None) -> AnyCase:
         (case.links["from_bus"].map(zone_of) == case.links["to_bus"].map(zone_of)).to_numpy()
     ]
     notes = _notes_on_links(first_scenario(case), inner)
+    if case.losses and case.has("lines"):
+        notes.append("losses: the zonal case has no lines, and so leaves out their losses")
     if lost := _constraints_on(first_scenario(case), inner):
         names = some([quoted(name) for name in lost])
         notes.append(f"constraints: the zonal case leaves out {names}, since it lacks their lines or links")
-    plain = case.replace(n_minus_1=False, contingencies=None)
+    plain = case.replace(n_minus_1=False, contingencies=None, losses=False)
     for table, devices in (("constraints", lost), ("links", inner.tolist()), ("lines", case.names("lines"))):
         plain = without_devices(plain, table, devices) if devices else plain
 
     changes: dict[str, Any] = {"lines": [], "buses": pd.DataFrame({"name": zones, "zone": zones})}
+    changes["buses_reactive_load"] = None
     changes["load"] = plain.bus_load.T.groupby(zone_of, sort=False).sum().T
     for table, schema in schemas().items():
         if isinstance(schema, Records) and plain.has(table):

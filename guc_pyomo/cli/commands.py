@@ -15,6 +15,7 @@ from typer import Argument, Option
 
 import guc_pyomo as guc
 from guc_pyomo.cli import terminal
+from guc_pyomo.cli.ac import ac
 from guc_pyomo.cli.adequacy import adequacy
 from guc_pyomo.cli.arguments import (
     CasePath,
@@ -142,6 +143,7 @@ def solve(
 
 
 app.command(epilog="Example: guc simulate case --out year --step 24 --lookahead 24")(simulate)
+app.command(epilog="Example: guc ac case result --repair --out ac-result")(ac)
 app.command(epilog="Example: guc adequacy case --samples 10000 --out study")(adequacy)
 
 

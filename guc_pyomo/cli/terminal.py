@@ -45,12 +45,27 @@ def summary(result: Any, label: str = "") -> None:
     say(f"{label}{': ' if label else ''}{result.status}: {result.message}")
     if result.has("windows"):
         _simulation(result)
+    elif result.method == "ac":
+        _ac_dispatch(result)
     elif result.status != "infeasible":
         say(f"  cost         {_figure(result.cost, ',.2f')} {result.currency}".rstrip())
         say(f"  lower bound  {_figure(result.lower_bound, ',.2f')}")
         say(f"  gap          {_figure(result.gap, '.4%')}")
         count = len(result.history)
         say(f"  {result.method}, {count} iteration{'s' * (count != 1)}, {result.seconds:.1f} s")
+
+
+def _ac_dispatch(result: Any) -> None:
+    from guc_pyomo.results.scenarios import expected
+
+    if result.cost is not None:
+        voltages = result.buses["voltage"]
+        say(f"  cost         {result.cost:,.2f} {result.currency}".rstrip())
+        say(f"  voltages     {voltages.min():.3f} to {voltages.max():.3f} p.u.")
+        say(f"  losses       {result.period_hours * expected(result).lines['loss'].sum():,.1f} MWh")
+    for warning in result.warnings:
+        say(f"Warning: {warning}", error=True)
+    say(f"  ac, {result.seconds:.1f} s")
 
 
 def _simulation(result: Any) -> None:

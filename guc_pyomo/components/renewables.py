@@ -12,13 +12,14 @@ from guc_pyomo.components import limits
 from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.limits import Bound, Row, literal
+from guc_pyomo.components.network.ac_columns import reactive_limits
 from guc_pyomo.components.parameters import Parameter
 from guc_pyomo.components.rules import sized, weighted_sum
 from guc_pyomo.data.case import CaseData
 from guc_pyomo.data.result import ResultData
 from guc_pyomo.tables.errors import quoted
 from guc_pyomo.tables.reading import Reading
-from guc_pyomo.tables.schema import Column, Schema, Series
+from guc_pyomo.tables.schema import BUS, NAME, Column, Schema, Series
 from guc_pyomo.validator.audit import Audit
 from guc_pyomo.validator.devices import check_renewables
 
@@ -36,7 +37,8 @@ class Renewables(Component):
     colour = "#2fa37f"
 
     def tables(self) -> dict[str, Schema]:
-        return super().tables() | {
+        return {
+            self.table: self.records(NAME, BUS, *self.columns, *reactive_limits()),
             "renewable_max": Series(Column("power", "MW", required=True), of=self.table, since=1),
             "renewable_min": Series(Column("power", "MW", 0), of=self.table, since=1),
         }

@@ -25,6 +25,7 @@ from guc_pyomo.components.levels import (
     window_levels,
 )
 from guc_pyomo.components.limits import Bound, Row, literal
+from guc_pyomo.components.network.ac_columns import reactive_limits
 from guc_pyomo.components.parameters import Parameter
 from guc_pyomo.components.rules import (
     add_one_mode,
@@ -76,7 +77,9 @@ class Storage(Component):
 
     def tables(self) -> dict[str, Schema]:
         return {
-            self.table: self.records(NAME, BUS, *self.columns, only_by_period=(Column("inflow", "MW", 0),))
+            self.table: self.records(
+                NAME, BUS, *self.columns, *reactive_limits(), only_by_period=(Column("inflow", "MW", 0),)
+            )
         }
 
     def check_tables(self, reading: Reading) -> None:

@@ -58,7 +58,7 @@ class CaseKeywords:
     markets: pd.DataFrame
     """Markets or neighbours, at which the system can buy and sell at a given price."""
     buses: pd.DataFrame
-    """The buses that have no column in `load`, and the zone of any bus."""
+    """The buses that have no column in `load`, and the zone and AC data of any bus."""
     lines: pd.DataFrame
     """The AC lines and transformers of a DC power flow model."""
     contingencies: pd.DataFrame
@@ -165,6 +165,8 @@ class CaseKeywords:
     """The `sell_max` of `markets`, by period."""
     markets_price: pd.DataFrame
     """The `price` of `markets`, by period."""
+    buses_reactive_load: pd.DataFrame
+    """The `reactive_load` of `buses`, by period."""
     lines_capacity: pd.DataFrame
     """The `capacity` of `lines`, by period."""
     lines_emergency_capacity: pd.DataFrame
@@ -204,6 +206,8 @@ class CaseKeywords:
     """The share of the probability, taken from the dearest scenarios, whose mean cost is the CVaR."""
     shared_commitment: bool
     """Whether the scenarios share one commitment."""
+    losses: bool
+    """Whether each line withdraws its losses, half of them at each end."""
 
     def __init__(
         self,
@@ -285,6 +289,7 @@ class CaseKeywords:
         markets_buy_max: Any = None,
         markets_sell_max: Any = None,
         markets_price: Any = None,
+        buses_reactive_load: Any = None,
         lines_capacity: Any = None,
         lines_emergency_capacity: Any = None,
         constraints_lower: Any = None,
@@ -304,6 +309,7 @@ class CaseKeywords:
         risk_weight: float | None = None,
         risk_share: float | None = None,
         shared_commitment: bool | None = None,
+        losses: bool | None = None,
         format: int | None = None,
         **more_tables: Any,
     ) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from guc_pyomo.dispatch.losses import with_exact_losses
 from guc_pyomo.problem.assembly import assemble
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.processes.clock import Clock
@@ -106,3 +107,16 @@ class Dispatcher:
             if solution.x is not None and family.needs_rounding(solution.x):
                 solution = family.rounded(program, solution, solve)
         return solution
+
+    def solve_with_losses(
+        self, problem: Problem, program: Program, relaxed: Solution, clock: Clock, accuracy: float
+    ) -> Solution:
+        """Return a solution with the exact losses of a lazy network, given one that has them relaxed."""
+
+        def solve(step: Program, near: np.ndarray) -> Solution:
+            clock.check()
+            if step.terms:
+                return self.solve_on_curves(problem, step, near, clock, accuracy, Steps.EXACT)
+            return self.solve(step, clock)
+
+        return with_exact_losses(program, problem.lossy_grids, relaxed, solve, accuracy)

@@ -89,6 +89,13 @@ class SubProgram(NamedTuple):
         )
         return SubProgram(program, rows, columns, (whole.rows.size, whole.width))
 
+    def places(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the number in this part of each column, and of each row, of the whole program; or -1."""
+        rows, columns = (np.full(size, -1) for size in self.whole_size)
+        columns[self.columns] = np.arange(len(self.columns))
+        rows[self.rows] = np.arange(len(self.rows))
+        return columns, rows
+
     def widened(self, solution: Solution, whole: Program) -> Solution:
         """Return a solution in the whole program's numbers. The soft limits' duals follow the rows'."""
         assert solution.x is not None and solution.duals is not None

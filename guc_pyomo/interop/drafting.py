@@ -19,6 +19,15 @@ def varies(values: np.ndarray) -> np.ndarray:
     return ((values != first) & ~(np.isnan(values) & np.isnan(first))).any(axis=1)
 
 
+def stated(**columns: tuple[np.ndarray, float]) -> dict[str, np.ndarray]:
+    """Return the columns that hold anything but their default. Each is given with that default."""
+    return {
+        name: values
+        for name, (values, default) in columns.items()
+        if not np.isclose(values, default, rtol=0, atol=0, equal_nan=True).all()
+    }
+
+
 @dataclass
 class Devices:
     """The devices of one kind in another tool's file."""

@@ -6,6 +6,8 @@ The system without them is a relaxation, so every bound that is found on the way
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +20,16 @@ VIOLATION = 1e-4
 
 LocalSolve = Callable[[Program, np.ndarray], Solution]
 """Finds a local optimum of a program from a start."""
+
+
+class Accuracy(NamedTuple):
+    """How much of the cost the tangents to a convex function may leave out, as a share of `cost`.
+
+    A family guesses the cost if it is not known.
+    """
+
+    share: float = 1e-4
+    cost: float = inf
 
 
 class LazyRows(ABC):
@@ -45,6 +57,10 @@ class LazyRows(ABC):
     def separate(self, x: np.ndarray, duals: np.ndarray | None, is_schedule: bool, growth: Growth) -> None:
         """Add to `growth` what x violates. Unless it `is_schedule`, x is a relaxation's solution."""
 
+    def with_accuracy(self, accuracy: Accuracy) -> "LazyRows":
+        """Return a copy, as `copy` does, whose `separate` adds tangents only as far as `accuracy` needs."""
+        return self.copy()
+
     def focused(self, periods: range) -> "LazyRows":
         """Return the family for solutions that cover only these periods, and are zero in the others."""
         return self
@@ -56,6 +72,13 @@ class LazyRows(ABC):
     def complete(self, x: np.ndarray) -> None:
         """Set, in place, the columns of a schedule that follow from the others."""
         return
+
+    def held_as_in(self, program: Program, x: np.ndarray) -> Program:
+        """Return the program with the family's relaxed binaries fixed at their values in a schedule.
+
+        A solution of that violates none of the limits that only those binaries keep.
+        """
+        return program
 
     def needs_rounding(self, x: np.ndarray) -> bool:
         """Return whether x violates limits that `rounded` can mend."""
@@ -106,6 +129,10 @@ class Modes(LazyRows):
         x[self._when_0] -= both
         difference = x[self._when_1] - x[self._when_0]
         x[self._binary] = np.where(np.abs(difference) > 1e-7, difference > 0, x[self._binary] > 0.5)
+
+    def held_as_in(self, program: Program, x: np.ndarray) -> Program:
+        relaxed = self._binary[self._is_relaxed]
+        return program.fixed(relaxed, x[relaxed])
 
 
 def most_violated(rows: Rows, x: np.ndarray, is_system: np.ndarray, most: int = 3) -> np.ndarray:

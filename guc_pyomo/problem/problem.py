@@ -19,8 +19,8 @@ from guc_pyomo.data.risk import RiskMeasure
 from guc_pyomo.problem.binding import Binding
 from guc_pyomo.problem.columns import ColumnTable, FirstStage, Stage, period_of
 from guc_pyomo.problem.edit_record import EditRecord
-from guc_pyomo.problem.lazy import LazyRows, most_violated
-from guc_pyomo.problem.network.grid import Grid
+from guc_pyomo.problem.lazy import Accuracy, LazyRows, most_violated
+from guc_pyomo.problem.network.grid import Grid, PlacedGrid
 from guc_pyomo.problem.subproblems import SYSTEM, Subproblems
 from guc_pyomo.problem.switched_limits import SwitchedLimits, switched_limits
 from guc_pyomo.results import Result
@@ -140,7 +140,21 @@ class Problem:
         """Whether its lazy network is in the loop form, which is the form for a congested one."""
         return self.system.elimination is not None
 
+    @property
+    def lossy_grids(self) -> list[PlacedGrid]:
+        """The lazy networks whose losses the system has only as a relaxation. Each scenario may have one."""
+        if self.grid is None or self.grid.relaxation is None:
+            return []
+        return [PlacedGrid(self.grid, np.arange(self.system.width), np.arange(self.system.rows.size))]
+
     # Solutions
+
+    def has_exact_losses(self, x: np.ndarray) -> bool:
+        return all(placed.grid.has_exact_losses(placed.own(x)) for placed in self.lossy_grids)
+
+    def burnt_power(self, x: np.ndarray) -> float:
+        """Return the expected MW that a relaxed solution withdraws beyond the losses, over all periods."""
+        return sum(placed.weight * placed.grid.burnt_power(placed.own(x)) for placed in self.lossy_grids)
 
     def shares(self, x: np.ndarray) -> np.ndarray:
         """[decision, period]: the decisions' values, which are fractional in a relaxation."""
@@ -267,7 +281,11 @@ class Problem:
         return any(lazy.adds_rows for lazy in self.lazy)
 
     def tightened(
-        self, x: np.ndarray, duals: np.ndarray | None = None, is_schedule: bool = False
+        self,
+        x: np.ndarray,
+        duals: np.ndarray | None = None,
+        is_schedule: bool = False,
+        accuracy: Accuracy = Accuracy(),  # noqa: B008
     ) -> "Problem":
         """The Problem with the lazy rows that x violates added, and the dormant ones priced.
 
@@ -277,7 +295,7 @@ class Problem:
         x = self.padded(x)
         growth = Growth(self.system)
         dormant = self.dormant
-        families = tuple(family.copy() for family in self.lazy)
+        families = tuple(family.with_accuracy(accuracy) for family in self.lazy)
         for family in families:
             family.separate(x, duals, is_schedule, growth)
         if len(dormant) and not is_schedule:
@@ -287,6 +305,15 @@ class Problem:
         if not growth and len(dormant) == len(self.dormant):
             return self
         return self.grown(growth, lazy=families, dormant=dormant, earlier_linking=self.linking)
+
+    def has_limits_beyond(self, earlier: "Problem") -> bool:
+        """Return whether anything but cuts on the losses has come in since an earlier Problem.
+
+        Those cuts only raise the bound. They are no reason to repeat a search that has found a schedule.
+        """
+        cuts = [sum(placed.grid.cut_count for placed in each.lossy_grids) for each in (earlier, self)]
+        new_rows = self.system.rows.size - earlier.system.rows.size
+        return self is not earlier and not 0 < new_rows == cuts[1] - cuts[0]
 
     def anticipating(self, earlier: Result) -> "Problem":
         """The Problem with the lazy rows that were binding in an earlier result."""

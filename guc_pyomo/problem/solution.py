@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import value
 
-from guc_pyomo.components.network.lines import Lines
+from guc_pyomo.components.network.lines import Lines, loss_factors
 from guc_pyomo.components.rules import rows_of, set_values
 from guc_pyomo.components.thermal.variables import load_epigraphs
 from guc_pyomo.problem.binding import award_columns
@@ -28,7 +28,7 @@ class ModelSolution:
     """One solution of a Problem.
 
     `duals` are by row of the system, and rows that were added since get zero. `own_duals` are those of the
-    subproblems' own rows, by their constraints' ids.
+    subproblems' own rows, by their constraints' ids. Unless it `is_dispatch`, they are a relaxation's duals.
     """
 
     def __init__(
@@ -37,7 +37,9 @@ class ModelSolution:
         x: np.ndarray,
         duals: np.ndarray | None = None,
         own_duals: dict[int, float] | None = None,
+        is_dispatch: bool = True,
     ) -> None:
+        self._is_dispatch = is_dispatch
         self.problem = problem
         self.x = problem.padded(x)
         self.row_duals = None if duals is None else np.pad(duals, (0, problem.system.rows.size - len(duals)))
@@ -80,6 +82,13 @@ class ModelSolution:
             return np.reshape(
                 [value(mw) for mw in self.model.network.load.values()], (-1, problem.periods)
             ).astype(float)
+        if name == "loss":
+            losses = loss_factors(case)[:, None] * self.values("network", "flow") ** 2
+            if grid is None:  # an edit may have restated them
+                losses[loss_factors(case) > 0] = self.evaluate(self.model.network.loss).reshape(
+                    -1, problem.periods
+                )
+            return losses
         if grid is None:
             values = self.evaluate(self.model.network.component(name)).reshape(-1, problem.periods)
             if name != "overload":
@@ -121,13 +130,21 @@ class ModelSolution:
     def _in_force(self) -> set[int]:
         return set(map(id, self.problem.edits.checked))
 
+    @cached_property
+    def marginal_losses(self) -> np.ndarray:
+        """[bus, period]: the part of its price that no row's dual holds, in money per MW and period."""
+        grid = self.problem.grid
+        if grid is None or self.row_duals is None or not self._is_dispatch:
+            return np.zeros((len(self.problem.case.bus_names), self.problem.periods))
+        return grid.marginal_losses(self.row_duals, self.values("network", "flow"))
+
     def bus_prices(self) -> np.ndarray:
         problem = self.problem
         case = self.problem.case
         if self.row_duals is None:
             return np.full((len(case.bus_names), problem.periods), np.nan)
         if problem.grid is not None:
-            duals = problem.grid.bus_duals(self.row_duals) + 0.0
+            duals = problem.grid.bus_duals(self.row_duals) + self.marginal_losses
         else:
             keys = [(bus, t) for bus in case.bus_names for t in range(1, problem.periods + 1)]
             duals = self.duals(rows_of(self.model.network, "balance", keys)).reshape(-1, problem.periods)
@@ -166,6 +183,10 @@ class ModelSolution:
                 soft = ~np.isnan(problem.case.column("lines", "overload_price"))
                 set_values(members, (values[soft] if name == "overload" else values).ravel().tolist())
                 loaded.update(map(id, members))
+        if problem.grid is not None and problem.case.losses:
+            losses = self.values("network", "loss")[loss_factors(problem.case) > 0]
+            set_values(members := list(self.model.network.loss.values()), losses.ravel().tolist())
+            loaded.update(map(id, members))
         others = (variable for variable in binding.unused if id(variable) not in loaded)
         unused = [variable for variable in others if variable.value is None or is_out_of_domain(variable)]
         set_values(unused, [idle_value(variable) for variable in unused])

@@ -9,6 +9,7 @@ from guc_pyomo.reporting.plots.studies import changes, duration_curves, frontier
 from guc_pyomo.reporting.plots.system import lines, prices, reservoirs, storage
 from guc_pyomo.reporting.plots.two_stages import forecast_errors, two_prices
 from guc_pyomo.reporting.plots.units import commitment, dispatch
+from guc_pyomo.reporting.plots.voltages import voltages
 
 __all__ = [
     "bounds",
@@ -37,4 +38,5 @@ __all__ = [
     "storage",
     "sweep_lines",
     "two_prices",
+    "voltages",
 ]

@@ -15,6 +15,7 @@ import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 
+from guc_pyomo.reporting.ac_sections import ac_sections
 from guc_pyomo.reporting.long_sections import is_long, long_sections, window_sections
 from guc_pyomo.reporting.sections import Section, sections
 from guc_pyomo.reporting.study_sections import (
@@ -38,6 +39,7 @@ def write_report(result: Result, path: Path) -> None:
         by_time = (long_sections if is_long(shown) else sections)(shown)
         return [
             *decision_sections(shown),
+            *ac_sections(shown),
             *scenario_sections(result),
             *real_time_sections(result),
             *by_time,

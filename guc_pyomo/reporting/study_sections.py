@@ -68,7 +68,7 @@ def study_sections(result: Result) -> Iterator[Section]:
         text = f"The schedule emits {burnt['CO2 (t)'].sum():,.0f} t of CO2."
         yield Section("Emissions", None, "Fuel and CO2", burnt, 0, text)
     if result.has("accounts"):
-        yield _accounts(result.accounts)
+        yield _accounts(result.accounts, "loss" in result.lines)
     if result.has("zones"):
         yield Section("Zones", None, "Zones", _zones(result.zones))
     if result.has("constraint_values"):
@@ -164,13 +164,14 @@ def device_labels(accounts: pd.DataFrame) -> pd.Index:
     return pd.Index(accounts["device"] + " (" + accounts["table"] + ")", name="device")
 
 
-def _accounts(accounts: pd.DataFrame) -> Section:
+def _accounts(accounts: pd.DataFrame, has_losses: bool) -> Section:
     is_load = accounts["table"] == "load"
     paid = -accounts["energy_revenue"][is_load].sum()
     earned = accounts["energy_revenue"][~is_load].sum()
+    rent = "rent from congestion and losses" if has_losses else "congestion rent"
     text = (
         f"For energy, the loads pay {paid:z,.0f} and the devices earn {earned:z,.0f}, which leaves a "
-        f"congestion rent of {paid - earned:z,.0f}. Make-whole payments add up to "
+        f"{rent} of {paid - earned:z,.0f}. Make-whole payments add up to "
         f"{accounts['make_whole'].sum():z,.0f}."
     )
     devices = accounts.set_axis(device_labels(accounts))[~is_load.to_numpy()]

@@ -61,6 +61,8 @@ class ResultKeywords:
         sizes: Any = ...,
         redispatch: Any = ...,
         settlement: Any = ...,
+        ac_violations: Any = ...,
+        repairs: Any = ...,
         case_values: Any = ...,
         tables: Any = ...,
         warnings: Any = ...,

@@ -26,7 +26,10 @@ _FIELDS: dict[str, type] = {
     **dict.fromkeys(("cost", "lower_bound", "seconds", "period_hours"), float),
     "edited": bool,
 }
-_OPTIONAL_NUMBERS = ("surplus", "overload", "energy_price", "congestion_price")
+_OPTIONAL_NUMBERS = (
+    *("surplus", "overload", "loss", "energy_price", "congestion_price", "loss_price"),
+    *("voltage", "angle", "compensation", "reactive", "reactive_price", "p_from", "q_from", "p_to", "q_to"),
+)
 
 
 def result_from(summary: dict[str, Any], texts: Mapping[str, str], source: str) -> Result:

@@ -104,8 +104,12 @@ class Plots:
         return _draw("shedding_risk", self.result, ax)
 
     def redispatch(self, ax: "Axes | None" = None) -> "Figure":
-        """The power that a redispatch has moved up and down, by category."""
+        """The power that a redispatch or an AC dispatch has moved up and down, by category."""
         return _draw("redispatch", self._shown, ax)
+
+    def voltages(self, ax: "Axes | None" = None) -> "Figure":
+        """The voltages of an AC dispatch, against their limits. Of many buses, the range and the lowest."""
+        return _draw("voltages", self._shown, ax)
 
     def forecast_errors(self) -> "Figure":
         """The forecast load and renewable power against the actual ones, of a run with real time."""

@@ -78,6 +78,8 @@ class ResultRecord(_Base):
     sizes: pd.DataFrame = field(default_factory=partial(empty, "sizes"))
     redispatch: pd.DataFrame = field(default_factory=partial(empty, "redispatch"))
     settlement: pd.DataFrame = field(default_factory=partial(empty, "settlement"))
+    ac_violations: pd.DataFrame = field(default_factory=partial(empty, "ac_violations"))
+    repairs: pd.DataFrame = field(default_factory=partial(empty, "repairs"))
     case_values: pd.DataFrame = field(default_factory=partial(empty, "case_values"))
 
     tables: Tables = field(default_factory=Tables)

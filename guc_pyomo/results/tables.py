@@ -47,6 +47,10 @@ _OF_THE_SOLVE = {
         | dict.fromkeys(("up", "down", "market_revenue", "payment", "cost", "profit"), float),
         since=4,
     ),
+    "ac_violations": Output({"period": int, "kind": str, "name": str, "amount": float, "unit": str}, since=4),
+    "repairs": Output(
+        {"period": int, "unit": str, "power": float, "reactive": float, "cost": float}, since=4
+    ),
     "case_values": Output({"table": str, "device": str, "column": str, "value": float, "text": str}),
     "windows": Output(
         {"first": int, "last": int, "status": str, "cost": float, "gap": float, "seconds": float}

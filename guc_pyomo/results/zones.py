@@ -7,10 +7,12 @@ from scipy import sparse
 from guc_pyomo.case import Case
 from guc_pyomo.case.zonal import zone_labels
 from guc_pyomo.components.base.tables import Frames
+from guc_pyomo.components.network.lines import Lines
+from guc_pyomo.components.network.losses import LineLosses
 from guc_pyomo.results.costs import by_bus
 from guc_pyomo.results.result import Result
 from guc_pyomo.tables.long import long_table, rounded
-from guc_pyomo.validator.audit import Ledger, positions
+from guc_pyomo.validator.audit import Audit, Ledger, positions
 
 _TRANSFERS = ("lines", "links", "markets")
 """The tables whose power counts as a zone's imports, and not as its generation."""
@@ -23,8 +25,13 @@ def area_tables(case: Case, result: Result, ledger: Ledger) -> Frames:
     if result.has("prices"):
         rows = result.prices
         cells = positions(ledger.buses, rows["bus"]), rows["period"].to_numpy() - 1
-        energy = _energy_prices(case, ledger, prices, load)[cells]
-        tables["prices"] = rows.assign(energy_price=energy, congestion_price=rounded(prices[cells] - energy))
+        parts = {"energy_price": _island_means(case, ledger, prices, load)}
+        parts["congestion_price"] = prices - parts["energy_price"]
+        if case.losses:
+            parts["loss_price"] = _loss_prices(case, result, ledger, prices, load)
+            parts["congestion_price"] -= parts["loss_price"]
+        parts["congestion_price"] = rounded(parts["congestion_price"])
+        tables["prices"] = rows.assign(**{name: part[cells] for name, part in parts.items()})
     if case.has_network and (labels := zone_labels(case, case.bus_names)):
         zone, names = pd.factorize(np.array(labels, dtype=object))
         injected = {is_transfer: np.zeros((len(names), case.n_periods)) for is_transfer in (False, True)}
@@ -50,7 +57,18 @@ def _weighted_means(group: np.ndarray, prices: np.ndarray, load: np.ndarray) -> 
     return np.asarray(_sums(group, np.where(weights > 0, weights * prices, 0.0)) / _sums(group, weights))
 
 
-def _energy_prices(case: Case, ledger: Ledger, prices: np.ndarray, load: np.ndarray) -> np.ndarray:
+def _loss_prices(
+    case: Case, result: Result, ledger: Ledger, prices: np.ndarray, load: np.ndarray
+) -> np.ndarray:
+    """Return [bus, period]: the cost of the further losses, if a MW of its island's load moved to the bus."""
+    if not case.has("lines"):
+        return 0.0 * prices
+    (flows,) = Audit(ledger, "lines", "lines", "line").read("flow")
+    marginal = LineLosses(Lines(case)).marginal_cost(prices, flows)
+    return rounded(marginal - _island_means(case, ledger, marginal, load))
+
+
+def _island_means(case: Case, ledger: Ledger, prices: np.ndarray, load: np.ndarray) -> np.ndarray:
     """[bus, period]: the load-weighted price of the bus's island. Links do not join islands."""
     if not case.has("lines"):
         return prices

@@ -204,6 +204,8 @@ def _notes_on(problem: Problem) -> list[str]:
         notes.append(f"{cause}. It would be solved as one MIP")
     if problem.grid is not None:
         notes.append("The lines' limits are left out until a solution violates them")
+    if problem.lossy_grids:
+        notes.append("The lines' losses are relaxed by cuts for the bound, and are exact in the schedule")
     for family in problem.lazy:
         if isinstance(family, Cones):
             notes.append(

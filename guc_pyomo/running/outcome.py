@@ -54,7 +54,7 @@ def _dispatch_incumbent(run: Run, exact_prices: bool) -> None:
             return
     assert run.best.incumbent is not None
     if run.best.incumbent.duals is None:
-        dispatch(run, run.best.incumbent.x)
+        dispatch(run, run.best.incumbent.x, for_prices=True)
     if exact_prices:
         Master(run, merit_prices(run), run.problem.subproblems.count).converge(1e-8, inf)
 

@@ -15,7 +15,7 @@ from guc_pyomo.results.collect import price_tables
 
 
 def market_tables(run: Run, solution: ModelSolution) -> dict[str, Any]:
-    hull = ModelSolution(run.problem, solution.x, run.dual and run.dual.duals)
+    hull = ModelSolution(run.problem, solution.x, run.dual and run.dual.duals, is_dispatch=False)
     tables = price_tables(run.problem.case, solution)
     tables["prices"]["convex_hull_price"] = hull.bus_prices().T.ravel()
     units = run.problem.case.names("thermal")  # they are the first subproblems
@@ -45,6 +45,8 @@ def _uplift(run: Run, solution: ModelSolution) -> np.ndarray:
             if label is None or not problem.binding.model.origin.built(label.parent_component()):
                 duals[row] = 0.0
         multiplier = duals @ problem.subproblem_entries
+        if problem.grid is not None and problem.grid.relaxation is not None:
+            multiplier += (solution.marginal_losses.T.ravel() @ problem.grid.relaxation.devices)[: len(x)]
         costs = problem.subproblems.totals((system.cost[: len(x)] + system.square[: len(x)] * x) * x)
         with suppress(Stopped, SolverError):
             lost = costs - problem.subproblems.totals(multiplier * x) - run.pricer.solve(-multiplier).bounds

@@ -39,6 +39,8 @@ class Compiler:
         """Lower bounds that functions such as log put on their arguments."""
         self.add_if_convex: Callable[[Any], bool] = lambda constraint: False
         """Is offered each nonlinear constraint. It returns True if it has compiled that constraint itself."""
+        self.takes_waves = False
+        """Whether sines and cosines are taken. They have no relaxation, so they suit only a local solve."""
         self._indices: list[int] = []
         self._values: list[float] = []
         self._starts: list[int] = [0]
@@ -102,6 +104,20 @@ class Compiler:
             self.column(a) if a.is_variable_type() else lifter.argument(lifter.affine(a)) for a in arguments
         ]
         lifter.polynomial(self.column(result), columns, coefficients)
+
+    def add_if_square(self, constraint: Any) -> bool:
+        """State a constraint as one term if it says y == k x², with k above 0. Returns whether it does."""
+        lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+        repn = generate_standard_repn(body)
+        is_pair = len(repn.linear_vars) == len(repn.quadratic_vars) == 1 and repn.nonlinear_expr is None
+        if not (is_pair and lower == upper == repn.constant):
+            return False
+        x, other = repn.quadratic_vars[0]
+        factor = -repn.quadratic_coefs[0] / repn.linear_coefs[0]
+        if x is not other or x is repn.linear_vars[0] or not 0 < factor < inf:
+            return False
+        self._lifter.squares.append((self.column(repn.linear_vars[0]), [self.column(x)], factor))
+        return True
 
     def affine(self, expression: Any, name: str, squares: dict[int, float] | None = None) -> Affine:
         try:

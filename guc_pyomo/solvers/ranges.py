@@ -80,8 +80,11 @@ def _tighten_by_rows(rows: Rows, row: np.ndarray, lower: np.ndarray, upper: np.n
 
 
 def _tighten_by_terms(program: Program, lower: np.ndarray, upper: np.ndarray) -> None:
-    """Bound each term's result by the range of its function over the ranges of its arguments."""
+    """Bound each term's arguments by the most that its result can be, and its result by their ranges."""
     for terms in program.terms:
+        low, high = terms.preimage(upper[terms.result])
+        np.maximum.at(lower, terms.arguments, -_widened(-low))
+        np.minimum.at(upper, terms.arguments, _widened(high))
         least, most = terms.image(lower[terms.arguments], upper[terms.arguments])
         lower[terms.result] = np.maximum(lower[terms.result], -_widened(-least))
         upper[terms.result] = np.minimum(upper[terms.result], _widened(most))

@@ -30,6 +30,7 @@ class Table:
     values: dict[str, np.ndarray]
     has_key: bool = True
     extra: dict[str, np.ndarray] = field(default_factory=dict)  # the user's own columns
+    given: Collection[str] = ()  # our columns that the sheet has
 
     def __getitem__(self, column: str) -> np.ndarray:
         return self.values[column]
@@ -55,7 +56,8 @@ class Table:
         self.sheet.rows = np.asarray(self.sheet.rows, dtype=int)[rows].tolist()
 
     def frame(self) -> pd.DataFrame:
-        columns = self.values | self.extra
+        left_out = {c.name for c in self.schema.columns if c.for_ac and c.name not in self.given}
+        columns = {name: values for name, values in self.values.items() if name not in left_out} | self.extra
         data = {name: pd.array(v, dtype="str") if v.dtype == object else v for name, v in columns.items()}
         if not self.schema.is_named:
             return pd.DataFrame(data)
@@ -109,7 +111,7 @@ def read_records(
         else read_numbers(sheet.columns[j], schema.by_device, mark, partial(place, name), found)
         for name, j in others.items()
     }
-    result = Table(schema, sheet, found, values, schema.key in given or not count, extra)
+    result = Table(schema, sheet, found, values, schema.key in given or not count, extra, set(given))
     if schema.is_named:
         _refuse_duplicates(result)
     return result
@@ -131,6 +133,8 @@ def _match_header(
 ) -> tuple[dict[str, int], dict[str, int]]:
     """The positions of the sheet's columns under our names, and of those that are the user's own."""
     names = Names(column.name for column in schema.columns)
+    # Earlier releases kept a column of the user's that only looks like one for AC, so that is no slip.
+    guarded = Names(column.name for column in schema.columns if not column.for_ac)
     given: dict[str, int] = {}
     extra: dict[str, int] = {}
     suggested = set()
@@ -158,7 +162,9 @@ def _match_header(
             found.warn(where, "is taken as remarks, and was not read")
         elif schema.by_device or Names(schema.labels).find(typed):
             extra[typed] = j
-        elif typed not in own and not is_remarks_header(bare) and (nearest := names.nearest(bare, MISSPELT)):
+        elif (
+            typed not in own and not is_remarks_header(bare) and (nearest := guarded.nearest(bare, MISSPELT))
+        ):
             found.refuse(where, f"unknown column; did you mean {quoted(nearest)}?")
             suggested.add(nearest)
         elif fault := name_fault(typed):

@@ -54,6 +54,8 @@ class Column:
     """Whether it exists only in a case that has fuels. In any other, a column of this name is the user's."""
     word_for_infinity: str = ""
     """A word that a cell may hold in place of a number, and that is read as infinity."""
+    for_ac: bool = False
+    """Whether only an AC dispatch reads it. A case's table has such a column only if it was given."""
 
 
 @dataclass(frozen=True)

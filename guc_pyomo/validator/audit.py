@@ -13,6 +13,7 @@ from guc_pyomo.data.case import CaseData
 from guc_pyomo.tables.errors import printable
 
 TOLERANCE = {"MW": 1e-3, "MWh": 1e-3, "m3/s": 1e-3, "hm3": 1e-5, "periods": 0.0, "": 1e-6}
+TOLERANCE |= {"MVAr": 1e-3, "MVA": 1e-3, "p.u.": 1e-6, "deg": 1e-4}
 _MOST_SHOWN = 20
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from guc_pyomo.data.case import CaseData
+from guc_pyomo.validator.ac import check_ac, is_ac
 from guc_pyomo.validator.audit import TOLERANCE, Audit, Ledger, Violation, otherwise, positions
 from guc_pyomo.validator.contingencies import CheckedTopology, topology
 
@@ -14,7 +15,12 @@ from guc_pyomo.validator.contingencies import CheckedTopology, topology
 def check_network(case: CaseData, audit: Audit) -> float:
     """The lines, and then the balance of each bus."""
     (flow,) = audit.read("flow")
-    cost = _check_lines(case, audit, flow) if len(audit.names) else 0.0
+    if not len(audit.names):
+        cost = 0.0
+    elif is_ac(audit.ledger.result):
+        cost = check_ac(case, audit)
+    else:
+        cost = _check_lines(case, audit, flow)
     return cost + _check_buses(case, Audit(audit.ledger, output="buses", key="bus", names=audit.ledger.buses))
 
 
@@ -45,6 +51,8 @@ def _check_buses(case: CaseData, audit: Audit) -> float:
 def _check_lines(case: CaseData, audit: Audit, flow: np.ndarray) -> float:
     audit.inject(flow, "to_bus")
     audit.inject(-flow, "from_bus")
+    if case.losses:
+        _check_losses(case, audit, flow)
     if audit.ledger.only_costs:
         overload = (
             audit.read("overload")[0] if "overload" in audit.ledger.result.lines else np.zeros(flow.shape)
@@ -90,6 +98,16 @@ def _check_lines(case: CaseData, audit: Audit, flow: np.ndarray) -> float:
         (overload,) = audit.read("overload")
         audit.limit("overload", np.where(is_hard, 0, worst - overload), "overload is below the worst excess")
     return _line_costs(case, audit, flow, overload)
+
+
+def _check_losses(case: CaseData, audit: Audit, flow: np.ndarray) -> None:
+    """Take each line's loss from its two ends. The loss follows from the flow, whatever the result says."""
+    loss = audit.column("resistance") * flow**2 / case.base_mva
+    audit.inject(-loss / 2, "from_bus")
+    audit.inject(-loss / 2, "to_bus")
+    if "loss" in audit.ledger.result.lines and not audit.ledger.only_costs:
+        (stated,) = audit.read("loss")
+        audit.limit("loss", np.abs(stated - loss), "loss differs from resistance x flow² / base_mva")
 
 
 def _line_costs(case: CaseData, audit: Audit, flow: np.ndarray, overload: np.ndarray) -> float:

@@ -241,3 +241,22 @@ def test_outage_rates_and_maintenance_fill_the_table_of_reliability(folder):
     add("gen.csv", FOR=4)
     with pytest.raises(guc.CaseError, match=r"gen\.csv, row 2, column FOR: 4 is above 1"):
         guc.read_case(folder)
+
+
+def test_the_data_of_an_ac_network_is_kept(folder):
+    assert "v_min" not in guc.read_case(folder).buses
+    buses = "Bus ID,MW Load,MVAR Load,MVAR Shunt B,Area\n1,10,2,0,1\n2,30,9,-4,1\n3,0,1,0,2"
+    (folder / "SourceData/bus.csv").write_text(buses)
+    units = pd.DataFrame(GENERATORS).assign(
+        **{"QMin MVAR": [-9, 0, 0, 0, -50], "QMax MVAR": [40, 3, 0, 0, 70]}
+    )
+    units.to_csv(folder / "SourceData/gen.csv", index=False)
+    case = guc.read_case(folder)
+    columns = ["v_min", "reactive_per_mw", "reactive_load", "shunt_susceptance", "q_max"]
+    assert case.buses[columns].to_numpy().tolist() == [
+        [0.95, 0.2, 0, 0, 0],
+        [0.95, 0.3, 0, -4, 70],
+        [0.95, 0, 1, 0, 0],
+    ]
+    assert (case.thermal.at["Steam", "q_min"], case.renewables.at["Wind", "q_max"]) == (-9, 3)
+    assert case.lines.at["A", "tap"] == 1.5

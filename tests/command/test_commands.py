@@ -143,3 +143,17 @@ def test_adequacy_plans_maintenance_and_finds_a_credit(run):
     code, text = run("adequacy", ROOT / "data/rts79", "--detail", "exact", "--maintenance")
     assert code == 0 and "9.394 h" not in text
     assert run("adequacy", ROOT / "data/rts79", "--samples", 10**12)[0] == 2
+
+
+def test_a_schedule_is_dispatched_on_the_ac_network_and_repaired(run, tmp_path):
+    case, dc, out = (tmp_path / name for name in ("case", "dc", "ac"))
+    guc.example("ac-valley").write(case)
+    hours = ("--first", 6, "--last", 10)
+    assert run("solve", case, "--out", dc, *hours)[0] == 0
+    code, text = run("ac", case, dc, *hours)
+    assert code == 1 and 'bus "Valley" lacks' in text
+    code, text = run("ac", case, dc, "--repair", "--out", out, *hours)
+    assert code == 0 and "local optimum" in text and "voltages" in text
+    assert run("check", case, out)[0] == 0
+    code, text = run("ac", case, dc, "--out", dc, *hours)
+    assert code == 2 and "would replace" in text

@@ -126,7 +126,7 @@ def test_a_failed_solve_leaves_no_old_duals():
 
 
 def test_a_result_without_prices_says_why(monkeypatch):
-    def fail(*_):
+    def fail(*_, **__):
         raise SolverError("the LP is too hard")
 
     monkeypatch.setattr("guc_pyomo.running.outcome.dispatch", fail)

@@ -6,8 +6,9 @@ from scipy import sparse
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.solvers.compiler import Compiler
 from guc_pyomo.solvers.convex import solve_convex
+from guc_pyomo.solvers.nonlinear.bridge import Bridge
 from guc_pyomo.solvers.nonlinear.envelope import Envelope
-from guc_pyomo.solvers.nonlinear.ipopt import Bridge, solve_by_ipopt
+from guc_pyomo.solvers.nonlinear.ipopt import solve_by_ipopt
 from guc_pyomo.solvers.nonlinear.linearisation import solve_by_linearisation
 from guc_pyomo.solvers.nonlinear.terms import Curves, Polynomials
 from guc_pyomo.solvers.program import Program, Rows
@@ -43,10 +44,12 @@ def test_both_nonlinear_solvers_find_scips_optimum_and_the_envelope_stays_below(
 def test_the_derivatives_given_to_ipopt_match_finite_differences():
     bridge, rng = Bridge(smooth_model()[1], Clock()), np.random.default_rng(0)
     n = len(bridge.cost)
-    x, weights = rng.uniform(1, 2, n), rng.normal(size=bridge.size)
+    x, weights = rng.uniform(1, 2, n), rng.normal(size=bridge.rows.size)
 
     def jacobian(x):
-        return sparse.coo_array((bridge.jacobian(x), bridge.jacobianstructure()), (bridge.size, n)).toarray()
+        return sparse.coo_array(
+            (bridge.jacobian(x), bridge.jacobianstructure()), (bridge.rows.size, n)
+        ).toarray()
 
     def slopes(f):
         return np.column_stack([(f(x + h) - f(x - h)) / 2e-6 for h in 1e-6 * np.eye(n)])

@@ -199,3 +199,16 @@ def meshed(seed, buses=20, periods=4, quadratic=False):
         storage=[store | {"charge_efficiency": 0.9}],
         **({"shed_price": 900, "surplus_price": 200} if rng.random() < 0.5 else {}),
     )
+
+
+def lossy(seed, has_negative_prices=False, buses=4, periods=3):
+    """A small mesh whose lines lose a few percent. Wind that is paid to run makes prices negative."""
+    rng = np.random.default_rng([seed, 39])
+    case = meshed(seed, buses, periods, quadratic=seed % 3 == 0)
+    lines = case.lines.assign(resistance=rng.choice([0, 0.03, 0.08, 0.15], len(case.lines)))
+    lines["capacity"] *= rng.choice([1, 1, 2, np.nan], len(lines))
+    changes = {"lines": lines, "losses": True, "n_minus_1": seed % 5 == 4}
+    if has_negative_prices:
+        changes["renewables"] = case.renewables.assign(cost=-rng.uniform(5, 40))
+        changes["renewable_max"] = 2 * case.renewable_max
+    return case.replace(**changes)

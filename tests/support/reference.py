@@ -720,7 +720,13 @@ def _network(s):
             s.costs.append(dt * ((case.shed_price or 0) * shed + (case.surplus_price or 0) * surplus))
             s.note("buses", t, bus=bus, load=load, shed=shed, price=float("nan"), surplus=surplus)
         lines = [r for r in case.lines.itertuples() if s.available("lines", r, t) > 0]
+        loss = {r.Index: m.addVar() for r in lines if case.losses and r.resistance}
+        for r in (r for r in lines if r.Index in loss):  # a contingency leaves these withdrawals as they are
+            s.feed(r.from_bus, t, -loss[r.Index] / 2)
+            s.feed(r.to_bus, t, -loss[r.Index] / 2)
         states = [("capacity", flows(lines, t))]
+        for name, mw in loss.items():
+            m.addCons(mw == case.lines["resistance"][name] / case.base_mva * states[0][1][name] ** 2)
         for lost in outages:
             rest = [r for r in lines if r.Index not in lost]
             if len(rest) < len(lines) and islands(rest) == islands(lines):

@@ -101,6 +101,8 @@ def _column_row(column: Column, table: Records, entry: str | list[str]) -> list[
     )
     sentence += " *It is given only by period.*" * (column in table.only_by_period)
     sentence += f" *Since format {column.since}.*" * (column.since > table.since)
+    if column.for_ac:
+        sentence += " *Only an [AC dispatch](ac-power-flow.md) reads it.*"
     sentence += " *It counts only in a case that has `fuels`.*" * column.with_fuels
     return [
         f"**`{column.name}`**" if column.required else f"`{column.name}`",
@@ -111,7 +113,7 @@ def _column_row(column: Column, table: Records, entry: str | list[str]) -> list[
 
 
 def _signs(column: Column) -> str:
-    return " It may be negative." * column.signed
+    return " It may be negative." if column.signed and not column.for_ac else ""
 
 
 def _unit(column: Column) -> str:
@@ -191,6 +193,7 @@ def _members() -> dict[str, dict[str, str]]:
     for case in (
         guc.example("coast-and-city"),
         one_mode,
+        guc.example("ac-valley").replace(losses=True),
         *map(guc.example, ("carbon-market", "plant-detail")),
         *_with_rare_rules(),
     ):
@@ -200,17 +203,31 @@ def _members() -> dict[str, dict[str, str]]:
     return members
 
 
+def _member_table(where: str, kinds: dict[str, str], sentences: dict[str, str]) -> str:
+    by_name = {key.split("[")[0]: key for key in sentences}
+    rows = [
+        (f"`{key}`", kinds[name], sentences[key]) for name, key in _explained(where, kinds, by_name).items()
+    ]
+    rows.sort(key=lambda row: list(KINDS.values()).index(row[1]))
+    return _table(("Member", "Kind", "Meaning"), rows)
+
+
 def blocks(_: str) -> str:
     parts, members = [], _members()
     for family, sentences in _explained("blocks", members, meanings("blocks")).items():
-        by_name = {key.split("[")[0]: key for key in sentences}
-        rows = [
-            (f"`{key}`", members[family][name], sentences[key])
-            for name, key in _explained(family, members[family], by_name).items()
-        ]
-        rows.sort(key=lambda row: list(KINDS.values()).index(row[1]))
-        parts.append(f"## {family}\n\n{sentences['_']}\n\n{_table(('Member', 'Kind', 'Meaning'), rows)}")
+        parts.append(
+            f"## {family}\n\n{sentences['_']}\n\n{_member_table(family, members[family], sentences)}"
+        )
     return "\n\n".join(parts)
+
+
+def ac_block(_: str) -> str:
+    model = pyo.ConcreteModel()
+    model.periods = pyo.RangeSet(24)
+    model.network = pyo.Block()
+    guc.blocks.add_ac_network(model.network, model.periods, guc.example("ac-valley"))
+    kinds = {member.local_name: KINDS[member.ctype] for member in model.component_objects(tuple(KINDS))}
+    return _member_table("ac_block", kinds, meanings("ac_block"))
 
 
 # The command line
@@ -254,6 +271,7 @@ WRITERS: dict[str, Callable[[str], str]] = {
     "settings": settings,
     "results": result_tables,
     "blocks": blocks,
+    "ac_block": ac_block,
     "commands": commands,
     "python": python_reference,
     "pypsa": pypsa_attributes,

@@ -13,7 +13,7 @@ from guc_pyomo.algorithms.benders.recourse import BendersCuts, RecourseSolver
 from guc_pyomo.algorithms.benders.stages import split_stages
 from guc_pyomo.algorithms.best_known import Schedule
 from guc_pyomo.algorithms.history import Iteration
-from guc_pyomo.algorithms.run import Run, RunSettings
+from guc_pyomo.algorithms.run import LEFT_OUT, Run, RunSettings
 from guc_pyomo.algorithms.search.dispatch import dispatch
 from guc_pyomo.algorithms.search.first_schedule import dispatch_whole_relaxation
 from guc_pyomo.algorithms.search.mip import find_any_schedule
@@ -23,6 +23,7 @@ from guc_pyomo.diagnosis.quick import quick_causes
 from guc_pyomo.dispatch.dispatcher import Dispatcher
 from guc_pyomo.errors import Infeasible, ModelError, SolverError
 from guc_pyomo.problem.assembly import stated_constraints
+from guc_pyomo.problem.lazy import Accuracy
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.scenarios.judge import unit_states
 from guc_pyomo.problem.scenarios.sharing import with_sizes_paid
@@ -130,7 +131,9 @@ class Scenario:
                 return cuts
             stage = self.first_stage
             x[stage.columns] = shared[stage.numbers] / stage.scales
-            self.problem = self.problem.tightened(x[: self.problem.system.width])
+            self.problem = self.problem.tightened(
+                x[: self.problem.system.width], accuracy=Accuracy(LEFT_OUT * self._settings.gap)
+            )
             if self.problem is self._split_from:
                 return cuts
 
@@ -182,7 +185,7 @@ class Scenario:
         run.history.callback = None
         clock.check()
         if (best := run.best.incumbent) is not None and best.duals is None:
-            dispatch(run, best.x)
+            dispatch(run, best.x, for_prices=True)
 
     def bound_at_prices(self, prices: np.ndarray, clock: Clock) -> float:
         """Return a bound on the cost less prices x sizes, where this scenario chooses the sizes alone."""

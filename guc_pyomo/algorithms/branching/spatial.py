@@ -20,6 +20,9 @@ from guc_pyomo.solvers.nonlinear.terms import Terms
 
 NODES = 120
 """The most boxes that are solved. Past that, each split gains too little for its MIP."""
+PATIENCE = 10
+LEFT_OPEN = 0.8
+"""The search ends if PATIENCE splits leave more than this share of the gap that was left to close."""
 CUT_ROUNDS = 3
 """The LPs with which to tell whether the relaxation is what holds the bound down."""
 MOST_TERMS = 60
@@ -66,10 +69,15 @@ def branch_on_terms(run: Run) -> None:
             heapq.heappush(boxes, (max(bound, search.bound), next(order), envelope, search.x))
 
     explore(run.envelope, run.best.bound)
-    for _ in range(NODES // 2):
+    remaining = inf
+    for splits in range(NODES // 2):
         if not boxes:
             break
         run.best.raise_bound(boxes[0][0])
+        if splits % PATIENCE == 0 and run.best.incumbent is not None:
+            if run.best.target - run.best.bound > LEFT_OPEN * remaining:
+                return
+            remaining = run.best.target - run.best.bound
         bound, _, envelope, x = boxes[0]
         if run.is_done or x is None or (column := _column_to_split(envelope, exact, x)) is None:
             return

@@ -2,6 +2,7 @@
 
 import logging
 from contextlib import suppress
+from dataclasses import replace
 from hashlib import blake2b
 from math import inf
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from guc_pyomo.algorithms.best_known import DispatchDuals
 from guc_pyomo.algorithms.run import Run
+from guc_pyomo.dispatch.losses import FOR_PRICES
 from guc_pyomo.errors import SolverError
 from guc_pyomo.problem.assembly import stated_constraints
 from guc_pyomo.problem.problem import Problem
@@ -26,12 +28,14 @@ def dispatch(
     start: np.ndarray | None = None,
     tolerance: float | None = None,
     may_change_form: bool = False,
+    for_prices: bool = False,
 ) -> Solution | None:
     """Fix every integer as in x, solve for the rest, and offer that. Returns the solution if it is valid.
 
     A nonlinear solve begins at `start`, and ends when a step gains less than the share `tolerance` of the
     cost. Giving a tolerance asks for a rough dispatch, which has no prices and may pay for overloads.
     A caller that holds no prices can let the network's form change on the way.
+    With losses, only a dispatch `for_prices` goes on until the marginal losses have settled.
     """
     accuracy = tolerance or float(np.clip(run.gap / 100, 1e-9, 1e-4))
     cost_before = run.best.cost
@@ -48,6 +52,19 @@ def dispatch(
                 solution = run.dispatcher.solve_on_curves(problem, program, start, run.clock, accuracy, steps)
             else:
                 solution = run.dispatcher.solve(program, run.clock)
+            if problem.lossy_grids and solution.x is not None and not is_rough:
+                run.add_lazy_rows(solution.x[: problem.system.width], solution.duals, is_schedule=True)
+                if run.problem.has_limits_beyond(problem):
+                    if may_change_form:
+                        run.choose_network_form()
+                    continue
+                if not for_prices and not program.terms and solution.value >= run.best.cost:
+                    return solution  # the exact losses would only cost more
+                # A schedule that is likely to end the solve gets its prices at once.
+                for_prices |= solution.value - run.best.allowance(solution.value) < run.best.bound
+                solution = _with_exact_losses(
+                    run, problem, program, solution, x, None if for_prices else accuracy
+                )
             if is_rough:  # the rough rows may have no solution where the exact ones do
                 steps = Steps.EXACT if solution.x is None else Steps.FINISHING
             if solution.x is None:
@@ -55,13 +72,15 @@ def dispatch(
                     continue
                 break
             x = start = solution.x[: problem.system.width]
-            duals = (
-                None if is_rough or (tolerance and program.terms) else dispatch_duals(problem, solution.duals)
-            )
+            has_prices = not (is_rough or (tolerance and program.terms))
+            has_prices &= for_prices or not problem.lossy_grids
+            duals = dispatch_duals(problem, solution.duals) if has_prices else None
             is_valid = run.offer(x, duals)
             if (is_valid and not is_rough) or (tolerance and (is_valid or run.best.cost < cost_before)):
                 return solution
-            if run.problem is problem and not is_rough:  # no lazy row has come in, so the answer would repeat
+            if (
+                not run.problem.has_limits_beyond(problem) and not is_rough
+            ):  # no lazy row has come in, so the answer would repeat
                 if not program.terms or has_retried:
                     break
                 # On curves, the last QP may have been solved a little too roughly for the judge.
@@ -72,6 +91,30 @@ def dispatch(
     except SolverError as error:
         log.warning("A dispatch failed: %s", error)
     return None
+
+
+def _with_exact_losses(
+    run: Run, problem: Problem, program: Program, relaxed: Solution, x: np.ndarray, accuracy: float | None
+) -> Solution:
+    """Go on from a dispatch with relaxed losses, or from x if that has exact ones.
+
+    With no `accuracy`, the dispatch is for its prices. Any other keeps the stores' modes, which saves rounds.
+    """
+    assert relaxed.x is not None
+    width = problem.system.width
+    start = relaxed.x
+    if problem.has_exact_losses(x := problem.padded(x)):
+        start = np.r_[x, start[width:]]
+    relaxed = replace(relaxed, x=start)
+    if accuracy is None:
+        return run.dispatcher.solve_with_losses(problem, program, relaxed, run.clock, FOR_PRICES)
+    held = program
+    for family in problem.lazy:
+        held = family.held_as_in(held, problem.completed(start[:width]))
+    solution = run.dispatcher.solve_with_losses(problem, held, relaxed, run.clock, accuracy)
+    if solution.x is None and held is not program:
+        return run.dispatcher.solve_with_losses(problem, program, relaxed, run.clock, accuracy)
+    return solution
 
 
 def dispatch_once(

@@ -54,7 +54,7 @@ def dive(run: Run, part: Restriction) -> np.ndarray | None:
             if not is_own_dispatch:
                 dispatch_once(run, x)
         run.record("diving")
-        if problem is run.problem or run.is_done:
+        if not run.problem.has_limits_beyond(problem) or run.is_done:
             break
     return x
 

@@ -15,7 +15,9 @@ from guc_pyomo.algorithms.bounds.reduced_costs import ReducedCosts
 from guc_pyomo.algorithms.run import Run
 from guc_pyomo.algorithms.search.dispatch import dispatch, dispatch_once
 from guc_pyomo.algorithms.search.restriction import Restriction, add_incumbent_tangents, with_tangents
+from guc_pyomo.dispatch.losses import with_linear_losses
 from guc_pyomo.errors import Infeasible, ModelError
+from guc_pyomo.problem.lazy import VIOLATION
 from guc_pyomo.solvers.highs import Highs
 from guc_pyomo.solvers.nonlinear.envelope import Envelope
 from guc_pyomo.solvers.nonlinear.linearisation import linearised
@@ -25,6 +27,8 @@ from guc_pyomo.subproblems.group import FREE
 
 CUT_ROUNDS = 12
 """The most LPs that refine the nonlinear terms' relaxation before a MIP. Each costs far less than a MIP."""
+LINEARISATIONS = 3
+"""The most MIPs with linearised losses, each at the best schedule that the earlier ones have given."""
 REPORT_EVERY = 200
 """Checkpoints between rows of the history, while nothing is found."""
 
@@ -70,6 +74,9 @@ class MipSearch:
         self._gap = self.run.gap * self.effort.gap_share
         self._work = 0
         self._has_stopped = False
+        self._value = inf
+        """The relaxation's cost at `x`."""
+        self._has_tried_not_burning = False
 
     def solve(self) -> "MipSearch":
         """A search whose solutions bring in lazy rows is followed by another."""
@@ -80,6 +87,9 @@ class MipSearch:
             self._search()
             run.record(self.phase)
             if self._problem is run.problem or run.is_done or self._has_stopped or self.bound == inf:
+                return self
+            is_heuristic = self.least_outside == -inf and self.envelope is None
+            if is_heuristic and self.has_found and not run.problem.has_limits_beyond(self._problem):
                 return self
 
     def _search(self) -> None:
@@ -95,6 +105,7 @@ class MipSearch:
         highs.suggest(**self.effort.hints)
         highs.set_options(**self.effort.options)
         is_exact = not len(with_tangents(run, highs, gap).squared) and not self._program.terms
+        is_exact &= not self._problem.lossy_grids
         for count in range(self.effort.rounds):
             highs.set_options(mip_rel_gap=gap if is_exact else gap * 0.8 * 0.5**count)
             solution = self._solve_relaxation(highs)
@@ -104,6 +115,7 @@ class MipSearch:
             if solution.x is None:
                 return
             self.x = solution.x
+            self._value = solution.value
             self._make_schedule(solution.x, is_exact)
             is_solved = run.best.incumbent is not None and run.best.cost - self.bound <= gap * abs(
                 run.best.cost
@@ -152,9 +164,40 @@ class MipSearch:
             highs = Highs(linearised(program, solution, 1e3 * program.price), mixed=True, mip_rel_gap=run.gap)
             if (other := with_tangents(run, highs, run.gap).solve(run.clock, proof=False).x) is not None:
                 is_valid = dispatch(run, other[: len(x)], other[: len(x)]) is not None
+        if self._problem.lossy_grids and program.is_mixed and not run.is_done:
+            is_valid |= self._search_without_burning(x, is_valid)
         self.has_found |= is_valid
         if program.terms and not run.is_done and any(lazy.needs_rounding(x) for lazy in self._problem.lazy):
             run.add_lazy_rows(x, is_schedule=True)  # the dispatch has avoided them, but the bound needs them
+
+    def _search_without_burning(self, x: np.ndarray, is_valid: bool) -> bool:
+        """Search again with linearised losses, if x burns power in lines. True if that gives a schedule.
+
+        The commitment in x counts on burning, so it may be poor or infeasible with the exact losses.
+        """
+        run = self.run
+        burnt = self._problem.burnt_power(x)
+        if burnt <= VIOLATION or (is_valid and self.least_outside == -inf) or self._has_tried_not_burning:
+            return False
+        if is_valid and run.best.cost - self._value <= run.best.allowance(run.best.cost):
+            return False
+        self._has_tried_not_burning = is_valid
+        run.best.obstacle = "the relaxation of the losses can burn power where prices are negative"
+        for _ in range(LINEARISATIONS):
+            cost = run.best.cost
+            near = x if run.best.incumbent is None else run.best.incumbent.x
+            program = with_linear_losses(
+                run.envelope.relax(self.part.program(run)), run.problem.lossy_grids, near
+            )
+            highs = Highs(program, mixed=True, mip_rel_gap=run.gap).suggest(**self.effort.hints)
+            if (other := with_tangents(run, highs, run.gap).solve(run.clock, proof=False).x) is None:
+                break
+            problem = run.problem
+            x = other[: problem.system.width]
+            is_valid |= dispatch_once(run, x, x)
+            if is_valid and run.best.cost >= cost and not run.problem.has_limits_beyond(problem):
+                break
+        return is_valid
 
     def _refine_by_lps(self, envelope: Envelope) -> None:
         solver = self.run.convex_solver(envelope.relax(self._program))
@@ -185,6 +228,13 @@ class MipSearch:
             incumbent.x if ((program.lower[integers] <= x) & (x <= program.upper[integers])).all() else None
         )
 
+    def _is_promising_with_losses(self, x: np.ndarray) -> bool:
+        best = self.run.best
+        return (
+            bool(self._problem.lossy_grids)
+            and self._problem.objective(x) < best.cost - best.allowance(best.cost) / 2
+        )
+
     def _listen(self, solution: np.ndarray | None, bound: float) -> bool:
         """HiGHS calls this at each checkpoint and with each new solution. True stops it."""
         run = self.run
@@ -193,9 +243,8 @@ class MipSearch:
         if solution is not None:
             x = solution[: self._problem.system.width]
             is_valid = not self._program.terms and run.offer(x)
-            if (
-                not is_valid and run.best.incumbent is None
-            ):  # so that a time limit does not find the run empty
+            # A time limit must not find the run empty. With losses, only a dispatch gives a schedule.
+            if not is_valid and (run.best.incumbent is None or self._is_promising_with_losses(x)):
                 is_valid = dispatch_once(run, x, x)
             self.has_found |= is_valid
         if solution is not None or self._work % REPORT_EVERY == 0:

@@ -20,6 +20,7 @@ from guc_pyomo.components.hydro.levels import RESERVOIRS
 from guc_pyomo.components.hydro.plant import HM3_PER_HOUR, has_water_value, plants_of, sustained_reserve
 from guc_pyomo.components.levels import LevelKind, carry_levels, set_final_shortfall, window_levels
 from guc_pyomo.components.limits import Bound, Row, literal
+from guc_pyomo.components.network.ac_columns import reactive_limits
 from guc_pyomo.components.parameters import Parameter
 from guc_pyomo.components.reserves.products import products_of
 from guc_pyomo.components.rules import modes_of, otherwise, rows_of
@@ -87,7 +88,7 @@ class Hydro(Component):
         )
         release = Column("periods_before", required=True), Column("release", "m3/s", required=True)
         return {
-            self.table: self.records(NAME, *self.columns),
+            self.table: self.records(NAME, *self.columns, *reactive_limits()),
             "inflows": Series(Column("inflow", "m3/s", 0, signed=True), of=self.table, since=1),
             "head_curves": Records((plant, *curve), since=1),
             "production": Records((plant, *term), since=1),

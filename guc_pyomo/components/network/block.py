@@ -45,6 +45,8 @@ def add_network(
     block.lines = Set(initialize=lines.names)
     _add_flows(block, periods, lines)
     _add_loops(block, lines)
+    if case.losses:
+        _add_losses(block, periods, lines)
 
     load = {
         (bus, t): mw for bus, series in case.bus_load.items() for t, mw in enumerate(series.tolist(), start=1)
@@ -60,6 +62,7 @@ def add_network(
     )
     block.surplus = Var(block.buses if dumps else [], periods, within=NonNegativeReals)
 
+    lossy = block.lossy_lines if case.losses else ()
     attached = defaultdict(list)
     for line, start, end in zip(lines.names, case.lines["from_bus"], case.lines["to_bus"], strict=True):
         attached[start].append((line, -1))
@@ -68,8 +71,9 @@ def add_network(
     @block.Constraint(block.buses, periods)
     def balance(b: BlockData, bus: str, t: int) -> Any:
         imports = sum(sign * b.flow[line, t] for line, sign in attached[bus])
+        lost = sum(b.loss[line, t] / 2 for line, _ in attached[bus] if line in lossy)
         relief = (b.shed[bus, t] if sheds else 0) - (b.surplus[bus, t] if dumps else 0)
-        return sum(supply(bus, t)) + b.injection[bus, t] + imports + relief == b.load[bus, t]
+        return sum(supply(bus, t)) + b.injection[bus, t] + imports - lost + relief == b.load[bus, t]
 
     @block.Expression()
     def cost(b: BlockData) -> Any:
@@ -139,6 +143,16 @@ def _add_loops(block: BlockData, lines: Lines) -> None:
     def kirchhoff(b: BlockData, loop: int, t: int) -> Any:
         terms, level = loops[loop, t]
         return sum(reactance * b.flow[line, t] for line, reactance in terms) == level
+
+
+def _add_losses(block: BlockData, periods: RangeSet, lines: Lines) -> None:
+    factor = {line: k for line, k in zip(lines.names, lines.loss_factor.tolist(), strict=True) if k}
+    block.lossy_lines = Set(initialize=list(factor))
+    block.loss = Var(block.lossy_lines, periods, within=NonNegativeReals)
+
+    @block.Constraint(block.lossy_lines, periods)
+    def line_loss(b: BlockData, line: str, t: int) -> Any:
+        return b.loss[line, t] == factor[line] * b.flow[line, t] ** 2
 
 
 def add_security(block: BlockData, case: CaseData) -> None:

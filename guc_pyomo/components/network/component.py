@@ -14,6 +14,7 @@ from guc_pyomo.components.base.tables import Frames
 from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.limits import Bound, Limit, Row, literal
+from guc_pyomo.components.network.ac_columns import OF_BUSES, OF_LINES
 from guc_pyomo.components.parameters import Parameter
 from guc_pyomo.data.case import CaseData
 from guc_pyomo.data.result import ResultData
@@ -48,8 +49,8 @@ class Network(Component):
     def tables(self) -> dict[str, Schema]:
         return {
             "load": Series(Column("load", "MW", required=True, signed=True), since=1),
-            "buses": Records((NAME,), noun="bus", since=1, labels=("zone",)),
-            "lines": self.records(NAME, *self.columns),
+            "buses": Records((NAME, *OF_BUSES), noun="bus", since=1, labels=("zone",)),
+            "lines": self.records(NAME, *self.columns, *OF_LINES),
             "contingencies": Records((NAME, reference("line", "lines")), repeats=True),
         }
 
@@ -151,10 +152,12 @@ class Network(Component):
             buses["surplus"] = values("surplus")
         tables = {"buses": long_table(case.n_periods, "bus", case.bus_names, **buses)}
         if case.has(self.table):
-            is_soft = not np.isnan(case.column(self.table, "overload_price")).all()
-            tables["lines"] = self.long(
-                case, **{name: values(name) for name in ("flow", "overload")[: 1 + is_soft]}
-            )
+            lines = {"flow": values("flow")}
+            if not np.isnan(case.column(self.table, "overload_price")).all():
+                lines["overload"] = values("overload")
+            if case.losses:
+                lines["loss"] = values("loss")
+            tables["lines"] = self.long(case, **lines)
         return tables
 
     def prices(self, case: CaseData, solution: SolvedModel) -> Frames:

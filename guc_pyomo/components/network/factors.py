@@ -70,13 +70,25 @@ class Topology:
 
     def flows(self, injections: np.ndarray) -> np.ndarray:
         """[line, k] from [bus, k]. The references make up any imbalance."""
-        injections = injections - (self._driven @ self.incidence)[:, None]
-        return np.asarray(self._by_angle @ self._angles(injections[self.other_buses]) + self._driven[:, None])
+        driven = self._driven[:, None]
+        return np.asarray(self.shifted_flows(injections - (self._driven @ self.incidence)[:, None]) + driven)
 
-    def shift_factors(self, weights: sparse.csr_array) -> np.ndarray:
+    def shifted_flows(self, changes: np.ndarray) -> np.ndarray:
+        """Return [line, k]: what these changes [bus, k] of the injections add to the flows."""
+        return np.asarray(self._by_angle @ self._angles(changes[self.other_buses]))
+
+    def island_totals(self, values: np.ndarray) -> np.ndarray:
+        """Return [bus, k]: the sum of these values [bus, k] over the bus's island."""
+        totals = np.zeros((self.island.max() + 1, values.shape[1]))
+        np.add.at(totals, self.island, values)
+        return totals[self.island]
+
+    def shift_factors(self, weights: sparse.csr_array | np.ndarray) -> np.ndarray:
         """[k, bus]: what a MW injected adds to each weighted sum of flows, given as [k, line]."""
         factors = np.zeros((weights.shape[0], self._buses))
-        factors[:, self.other_buses] = self._angles((weights @ self._by_angle).toarray().T).T
+        by_angle = weights @ self._by_angle
+        by_angle = by_angle if isinstance(by_angle, np.ndarray) else by_angle.toarray()
+        factors[:, self.other_buses] = self._angles(by_angle.T).T
         return factors
 
     def largest_flows(self, supply: np.ndarray) -> np.ndarray:

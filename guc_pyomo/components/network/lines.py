@@ -13,6 +13,12 @@ from guc_pyomo.components.rules import otherwise
 from guc_pyomo.data.case import CaseData
 
 
+def loss_factors(case: CaseData) -> np.ndarray:
+    """Return [line]: the MW that it withdraws for each MW² of flow. It is 0 without the setting `losses`."""
+    resistance = case.column("lines", "resistance")
+    return resistance / case.base_mva if case.losses else np.zeros(len(resistance))
+
+
 class Lines:
     """Limits are [line, period], and infinite where there is none. Prices are per period."""
 
@@ -27,6 +33,7 @@ class Lines:
         """reactance x flow = the difference of the angles - this."""
         self.overload_price = dt * case.column("lines", "overload_price")
         self.loss_price = dt * case.loss_price / case.base_mva * case.column("lines", "resistance")
+        self.loss_factor = loss_factors(case)
 
         available = case.available("lines")
         emergency = case.values("lines", "emergency_capacity")

@@ -15,6 +15,7 @@ from guc_pyomo.components.base.tables import Frames
 from guc_pyomo.components.component import Component
 from guc_pyomo.components.connections import Connections
 from guc_pyomo.components.limits import Bound, Row, literal
+from guc_pyomo.components.network.ac_columns import reactive_limits
 from guc_pyomo.components.thermal.checks import check_cost_curves, check_startup_costs, check_units, is_convex
 from guc_pyomo.components.thermal.state import state_after
 from guc_pyomo.data.case import CaseData
@@ -104,7 +105,10 @@ class Thermal(Component):
         tier = Column("hours_off", "h", required=True), Column("cost", "$", required=True)
         return {
             self.table: self.records(
-                NAME, *self.columns, only_by_period=(Column("commitment", kind="flag"),)
+                NAME,
+                *self.columns,
+                *reactive_limits(np.nan),
+                only_by_period=(Column("commitment", kind="flag"),),
             ),
             "cost_curves": Records((unit, *point), since=1),
             "startup_costs": Records(

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from guc_pyomo.case.assemble import Draft
-from guc_pyomo.interop.drafting import Devices
+from guc_pyomo.components.network.ac_columns import UNLIMITED
+from guc_pyomo.interop.drafting import Devices, varies
 from guc_pyomo.interop.json_section import REQUIRED, JsonSection
 from guc_pyomo.tables import limits
 from guc_pyomo.tables.errors import quoted
@@ -20,9 +21,9 @@ _SERVICES = (
     "flexible_ramp_up flexible_ramp_down"
 )
 _OF_AC_POWER_FLOW = (
-    "mbase vg q_min q_max ramp_q q_load initial_q_output base_kv v_min v_max matpower_bustype "
-    "charging_susceptance resistance angle_diff_min angle_diff_max rating_short_term "
-    "reference_bus_angle q_load_mismatch_cost bs"
+    "mbase vg ramp_q initial_q_output base_kv matpower_bustype rating_short_term "
+    "reference_bus_angle q_load_mismatch_cost q_min q_max v_min v_max q_load bs "
+    "charging_susceptance resistance angle_diff_min angle_diff_max"
 )
 _LABELS = "id name description area zone owner fuel unit_type failure_rate branch_type in_service lazy"
 _WITHOUT_EFFECT = [
@@ -110,6 +111,25 @@ class Elements(JsonSection):
         self.refuse(is_wrong, f"{quoted(key)} must be a number, or a time series of {count} values")
         self.warn(is_too_long, f"only the first {count} values of {quoted(key)} are read, as in Egret")
         return values
+
+    def ac_limits(self, **keys: str) -> dict[str, np.ndarray]:
+        """Return the AC limits whose keys are given, by column. A time series gives its tightest value."""
+        columns = {}
+        for column, key in keys.items():
+            if self.has(key).any():
+                values = self.series(key, None)
+                self.warn(
+                    varies(values),
+                    f"{quoted(key)} changes by period; an AC dispatch takes its tightest value",
+                )
+                is_lower = column.endswith("_min")
+                tightest = (np.fmax if is_lower else np.fmin).reduce(values, axis=1)
+                is_vast = self.has(key) & np.isnan(tightest)
+                columns[column] = np.where(is_vast, -UNLIMITED if is_lower else UNLIMITED, tightest)
+        return columns
+
+    def reactive_range(self) -> dict[str, np.ndarray]:
+        return self.ac_limits(q_min="q_min", q_max="q_max")
 
     def labels(self, key: str) -> list[str]:
         """Names, which a file may give as numbers."""

@@ -26,9 +26,8 @@ def add_renewables(parts: CaseParts, sources: Elements) -> dict[str, Sum]:
     high = sources.series("p_max", 0)
     cost = sources.series("p_cost", 0)
     common = {"bus": sources.labels("bus"), "category": sources.labels("fuel")}
-    names = parts.add(
-        "renewables", sources, common | {"least": low.clip(0), "most": high.clip(0), "cost": cost}
-    )
+    own = {"least": low.clip(0), "most": high.clip(0), "cost": cost} | sources.reactive_range()
+    names = parts.add("renewables", sources, common | own)
     draws = low.min(axis=1) < 0
     sources.refuse((high < 0) & (low > high), '"p_min" is above "p_max"')
     sinks = parts.add("demands", sources, common | {"power_max": (-low).clip(0), "value": cost}, draws)
@@ -76,7 +75,7 @@ def add_thermal(
     columns |= add_costs(parts, units, p_min, p_max)
     power = add_trajectories(parts, units, columns, reserves.has_basic_requirement)
     _free_reserve_from_switching(parts, units, columns, reserves.is_free_of_switching)
-    parts.add("thermal", units, columns)
+    parts.add("thermal", units, columns | units.reactive_range())
     _add_fuel_supplies(parts, units, supplies)
     units.finish(*_OF_SERVICES.split())
     return power

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from guc_pyomo.interop.drafting import stated
 from guc_pyomo.interop.egret.elements import Elements
 from guc_pyomo.interop.parts import CaseParts, total, variable
 
@@ -33,9 +34,9 @@ def add_network(
     is_transformer = np.array(branches.labels("branch_type"), dtype=object) == "transformer"
     capacity = branches.series("rating_long_term", None)
     emergency = branches.series("rating_emergency", None)
-    columns = {
-        "reactance": branches.numbers("reactance")
-        * np.where(is_transformer, branches.numbers("transformer_tap_ratio", 1), 1),
+    tap = np.where(is_transformer, branches.numbers("transformer_tap_ratio", 1), 1)
+    columns = _ac_columns(branches, tap) | {
+        "reactance": branches.numbers("reactance") * tap,
         "phase_shift": is_transformer * branches.numbers("transformer_phase_shift", 0),
         "capacity": capacity,
         "overload_price": price,
@@ -60,6 +61,17 @@ def add_network(
     _add_interfaces(
         parts, interfaces, _own_penalties(interfaces, slacks, penalty("interface_flow_violation_cost"))
     )
+
+
+def _ac_columns(branches: Elements, tap: np.ndarray) -> dict[str, np.ndarray]:
+    resistance = branches.numbers("resistance", 0)
+    columns = {"resistance": resistance.clip(0)}
+    columns |= stated(
+        tap=(tap, 1),
+        charging=(branches.numbers("charging_susceptance", 0), 0),
+        ac_resistance=(np.where(resistance < 0, resistance, np.nan), np.nan),
+    )
+    return columns | branches.ac_limits(angle_min="angle_diff_min", angle_max="angle_diff_max")
 
 
 def _own_penalties(elements: Elements, slacks: str, usual: float) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from guc_pyomo.case.assemble import Draft
-from guc_pyomo.interop.drafting import TableBuilder
+from guc_pyomo.interop.drafting import TableBuilder, stated, varies
 from guc_pyomo.interop.egret.elements import Elements, by_period
 from guc_pyomo.interop.egret.generators import add_renewables, add_thermal
 from guc_pyomo.interop.egret.network import add_network
@@ -148,26 +148,52 @@ def _add_loads(parts: CaseParts, buses: Elements, loads: Elements, shunts: Eleme
         {"bus": loads.labels("bus"), "power_max": loads.series("p_load"), "value": value},
         is_priced,
     )
-    for holder, power in (
-        (loads, np.where(is_priced[:, None], 0, loads.series("p_load"))),
-        (shunts, shunts.series("gs", 0)),
+    reactive, conductance, susceptance = np.zeros((3, *load.shape))
+    for holder, amounts in (
+        (
+            loads,
+            [
+                (load, np.where(is_priced[:, None], 0, loads.series("p_load"))),
+                (reactive, loads.series("q_load", 0)),
+            ],
+        ),
+        (shunts, [(conductance, shunts.series("gs", 0)), (susceptance, shunts.series("bs", 0))]),
     ):
-        is_wrong = np.zeros(len(power), dtype=bool)
+        is_wrong = np.zeros(len(holder.names), dtype=bool)
         for i, bus in enumerate(holder.raw("bus")):
             shares: Any = bus.get("values") if isinstance(bus, dict) else {str(bus): 1}
             is_wrong[i] = not isinstance(shares, dict) or not all(
                 b in place and is_number(s) for b, s in shares.items()
             )
             for name, share in () if is_wrong[i] else shares.items():
-                load[place[name]] += share * power[i]
+                for by_bus, own in amounts:
+                    by_bus[place[name]] += share * own[i]
         holder.refuse(is_wrong, '"bus" must be a bus of the file, or distribution factors over such buses')
         holder.finish()
-    parts.tables.series("load", loads.source, buses.names, load)
-    if len(buses.names) > 1 and any(areas := buses.labels("area")):
-        parts.tables.rows("buses", buses.source, {"name": buses.names, "zone": areas})
+    parts.tables.series("load", loads.source, buses.names, load + conductance)
+    if len(buses.names) > 1:
+        _add_buses(parts, buses, reactive, conductance, susceptance)
     buses.finish()
     priced = total(variable("demands", "power", name) for name in names)
     return priced + Sum(constant=shunts.series("gs", 0).sum(axis=0))
+
+
+def _add_buses(
+    parts: CaseParts, buses: Elements, reactive: np.ndarray, conductance: np.ndarray, susceptance: np.ndarray
+) -> None:
+    """Add the buses' zones and their data for an AC dispatch. The arrays are [bus, period]."""
+    areas = buses.labels("area")
+    columns: dict[str, Any] = {"zone": areas} if any(areas) else {}
+    columns |= buses.ac_limits(v_min="v_min", v_max="v_max")
+    columns |= stated(
+        reactive_load=(reactive, 0),
+        shunt_conductance=(conductance[:, 0], 0),
+        shunt_susceptance=(susceptance[:, 0], 0),
+    )
+    is_changing = varies(conductance) | varies(susceptance)
+    buses.warn(is_changing, "a shunt changes by period, but an AC dispatch takes its admittance in period 1")
+    if columns:
+        parts.tables.devices("buses", buses, columns)
 
 
 def _add_storage(parts: CaseParts, stores: Elements) -> dict[str, Sum]:
@@ -203,7 +229,7 @@ def _add_storage(parts: CaseParts, stores: Elements) -> dict[str, Sum]:
                 stores.numbers(key, None) * parts.dt < most,
                 f"{quoted(key)}: a ramp limit of storage cannot be modelled",
             )
-    names = parts.add("storage", stores, columns)
+    names = parts.add("storage", stores, columns | stores.reactive_range())
     stores.finish("initial_charge_rate", "initial_discharge_rate", "initial_status")
     return {
         name: variable("storage", "discharge", name) - variable("storage", "charge", name) for name in names

@@ -179,6 +179,12 @@ class Assets(Devices):
         """[asset, snapshot]."""
         return self._without_blanks(attribute, self._series(attribute))
 
+    def optional(self, attribute: str) -> np.ndarray:
+        """[asset, snapshot]: an attribute that no DC solve needs, with 0 where it is not finite."""
+        if attribute not in self.static:
+            return np.zeros((len(self.names), len(self.snapshots)))
+        return np.nan_to_num(self._series(attribute), posinf=0.0, neginf=0.0)
+
     def _series(self, attribute: str) -> np.ndarray:
         values = np.repeat(self.static[attribute].to_numpy(dtype=float)[:, None], len(self.snapshots), axis=1)
         if attribute in self.component.dynamic and self.component.defaults["varying"].get(attribute, False):

@@ -16,9 +16,8 @@ NO_EFFECT = {
         "e_initial_per_period e_cyclic_per_period "
         "state_of_charge_initial_per_period cyclic_state_of_charge_per_period"
     ),
-    "PyPSA uses them only in its AC power flow": (
-        "control q_set v_mag_pu_set v_mag_pu_min v_mag_pu_max v_ang_min b"
-    ),
+    "Only an AC dispatch reads them": "control q_set v_mag_pu_min v_mag_pu_max v_ang_min b",
+    "An AC dispatch chooses the voltages itself": "v_mag_pu_set",
     "They are labels, or serve maps and clustering": (
         "name unit location color nice_name weight geometry component idx"
     ),

@@ -4,11 +4,9 @@ import numpy as np
 import pandas as pd
 
 from guc_pyomo.interop.parts import CaseParts, variable
+from guc_pyomo.interop.pypsa.ac import BASE_MVA, pi_model
 from guc_pyomo.interop.pypsa.assets import Assets
 from guc_pyomo.interop.pypsa.units import Outputs
-
-BASE_MVA = 100.0
-"""Ours. PyPSA's per-unit values are on 1 MVA."""
 
 
 def add_lines(parts: CaseParts, buses: Assets, lines: Assets, transformers: Assets) -> dict[str, Outputs]:
@@ -24,6 +22,7 @@ def add_lines(parts: CaseParts, buses: Assets, lines: Assets, transformers: Asse
         ("lines", lines, of_lines),
         ("transformers", transformers, of_transformers),
     ):
+        columns |= pi_model(branches, columns["reactance"], columns["resistance"])
         names = parts.add("lines", branches, columns, suffix="transformer")
         flows = {
             asset: variable("lines", "flow", name) for asset, name in zip(branches.names, names, strict=True)

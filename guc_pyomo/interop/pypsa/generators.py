@@ -6,6 +6,7 @@ import numpy as np
 
 from guc_pyomo.interop.drafting import Devices, varies
 from guc_pyomo.interop.parts import CaseParts, variable
+from guc_pyomo.interop.pypsa.ac import reactive_range
 from guc_pyomo.interop.pypsa.assets import Assets
 from guc_pyomo.interop.pypsa.units import ROUNDING, Outputs, add_units, needs_unit, power_limits
 
@@ -31,12 +32,15 @@ def add_generators(
     burns = fuels["fuel"] != "" if fuels else False
     changes = varies(low) | varies(high) | np.isin(np.array(g.names, dtype=object), list(varying))
     is_unit = (needs_unit(g) | burns | ~(draws | changes)) & ~g.is_candidate
-    more = {name: values[is_unit] for name, values in ({"bus": g.texts("bus")} | fuels).items()}
+    more = {
+        name: values[is_unit]
+        for name, values in ({"bus": g.texts("bus")} | fuels | reactive_range(g)).items()
+    }
     outputs = add_units(parts, g.take(is_unit), sign[is_unit], more)
 
     common = {"bus": g.texts("bus"), "category": g.texts("carrier")}
     cost = g.cost("marginal_cost") / sign
-    columns = common | {"least": low.clip(0), "most": high.clip(0), "cost": cost}
+    columns = common | {"least": low.clip(0), "most": high.clip(0), "cost": cost} | reactive_range(g)
     sources = parts.add("renewables", g, columns, ~is_unit & (~draws | (high > 0).any(axis=1)))
     sinks = parts.add("demands", g, common | {"power_max": (-low).clip(0), "value": cost}, ~is_unit & draws)
     for i in np.flatnonzero(~is_unit).tolist():

@@ -9,8 +9,9 @@ import pandas as pd
 from guc_pyomo.case.assemble import Draft
 from guc_pyomo.interop.drafting import TableBuilder
 from guc_pyomo.interop.parts import CaseParts
+from guc_pyomo.interop.pypsa.ac import BASE_MVA, add_buses
 from guc_pyomo.interop.pypsa.assets import Assets, Unlimited, is_expanded
-from guc_pyomo.interop.pypsa.branches import BASE_MVA, add_lines
+from guc_pyomo.interop.pypsa.branches import add_lines
 from guc_pyomo.interop.pypsa.expansion import Candidate, add_candidates, refuse_inexact
 from guc_pyomo.interop.pypsa.generators import add_generators
 from guc_pyomo.interop.pypsa.global_constraints import add_global_constraints, carrier_rates
@@ -101,6 +102,7 @@ def translate(
     candidates = add_candidates(parts, assets, outputs, source)
     if len(buses.names) > 1 or assets["lines"].names or assets["transformers"].names:
         outputs |= add_lines(parts, buses, assets["lines"], assets["transformers"])
+        add_buses(tables, assets)
     parts.finish(source)
     # The costs above include each snapshot's objective weighting. PyPSA's prices do not.
     if not np.allclose(buses.weights, dt, rtol=1e-12):

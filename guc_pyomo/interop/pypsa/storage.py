@@ -4,6 +4,7 @@ import numpy as np
 
 from guc_pyomo.interop.drafting import Devices
 from guc_pyomo.interop.parts import CaseParts, Sum, variable
+from guc_pyomo.interop.pypsa.ac import reactive_range
 from guc_pyomo.interop.pypsa.assets import Assets
 from guc_pyomo.interop.pypsa.units import Outputs
 
@@ -40,7 +41,7 @@ def add_storage_units(parts: CaseParts, units: Assets) -> Outputs:
     natural_inflow = units.series("inflow")
     columns["inflow"][:, 0] += starts_filled * units.numbers("state_of_charge_initial") / units.dt
     columns["energy_initial"][starts_filled] = 0.0
-    names = parts.add("storage", units, columns)
+    names = parts.add("storage", units, columns | reactive_range(units))
     for i in np.flatnonzero(starts_filled).tolist():
         spill = variable("storage", "spill", names[i])
         parts.limit(units.source, f"spill of {names[i]}", spill, upper=natural_inflow[i])

@@ -58,9 +58,21 @@ def add_generators(
     return {name: table for table, rows in kept.items() for name in names[rows]}
 
 
+def condensers(generators: CsvTable) -> CsvTable:
+    return generators.only(
+        np.array([fold(kind) == fold(_CONDENSER) for kind in generators.texts("Unit Type")], bool)
+    )
+
+
+def reactive_range(file: CsvTable) -> dict[str, np.ndarray]:
+    """Return the columns q_min and q_max, if the file has them."""
+    headers = {"q_min": "QMin MVAR", "q_max": "QMax MVAR"}
+    return {name: file.optional_numbers(header) for name, header in headers.items() if header in file}
+
+
 def _devices(tables: TableBuilder, file: CsvTable) -> tuple[Devices, dict[str, np.ndarray]]:
     devices = Devices(tables.draft, file.name, [*file.texts("GEN UID")], file.sheet.rows)
-    return devices, {"bus": file.texts("Bus ID"), "category": file.texts("Fuel")}
+    return devices, {"bus": file.texts("Bus ID"), "category": file.texts("Fuel")} | reactive_range(file)
 
 
 def _limit(file: CsvTable, column: str, series: TimeSeries) -> np.ndarray:

@@ -11,7 +11,7 @@ from guc_pyomo.case.schema import is_built_in
 from guc_pyomo.interop.csv_table import CsvTable
 from guc_pyomo.interop.drafting import Devices, TableBuilder
 from guc_pyomo.interop.rts_gmlc import reserves
-from guc_pyomo.interop.rts_gmlc.generators import add_generators
+from guc_pyomo.interop.rts_gmlc.generators import add_generators, condensers, reactive_range
 from guc_pyomo.interop.rts_gmlc.reliability import add_reliability
 from guc_pyomo.interop.rts_gmlc.series import TimeSeries
 from guc_pyomo.interop.rts_gmlc.source import DAY_AHEAD, POINTERS, REAL_TIME, RtsFolder
@@ -24,6 +24,9 @@ from guc_pyomo.tables.spelling import Names
 MISMATCH_PRICE = 10_000.0
 SHORTFALL_PRICE = 1_000.0
 """In real time, per MWh. They are the defaults of Prescient."""
+V_MIN = 0.95
+V_MAX = 1.05
+"""Per unit. The files state no limits on voltage, and Egret takes these too."""
 _UNLIMITED = 1e8
 """MW, for a branch with a normal rating and no emergency one."""
 _PARAMETERS = (
@@ -65,7 +68,7 @@ def draft_rts_gmlc(folder: Path, real_time: bool = False) -> Draft:
     )
     tables = TableBuilder(draft, series.stamps.to_numpy(dtype=object))
     _load(tables, buses, series)
-    tables.rows("buses", buses.name, {"name": buses.texts("Bus ID"), "zone": buses.texts("Area")})
+    _buses(tables, buses, generators)
     _branches(tables, files["branch.csv"], files.get("dc_branch.csv"))
     status = None
     with draft.found.going_on():
@@ -136,6 +139,27 @@ def _load(tables: TableBuilder, buses: CsvTable, series: TimeSeries) -> None:
     tables.series("load", f"{buses.name} and {series.load_file}", [*buses.texts("Bus ID")], load)
 
 
+def _buses(tables: TableBuilder, buses: CsvTable, generators: CsvTable) -> None:
+    """A load keeps its power factor. Synchronous condensers become the reactive range of their bus."""
+    names = buses.texts("Bus ID")
+    columns = {"name": names, "zone": buses.texts("Area")}
+    if "MVAR Load" in buses:
+        active = buses.numbers("MW Load")
+        reactive = buses.optional_numbers("MVAR Load", 0.0)
+        columns |= {
+            "v_min": np.full(len(names), V_MIN),
+            "v_max": np.full(len(names), V_MAX),
+            "reactive_load": np.where(active == 0, reactive, 0.0),
+            "reactive_per_mw": reactive / np.where(active == 0, np.inf, active),
+            "shunt_susceptance": buses.optional_numbers("MVAR Shunt B", 0.0),
+            "shunt_conductance": buses.optional_numbers("MW Shunt G", 0.0),
+        }
+        at_bus = names[:, None] == condensers(generators).texts("Bus ID")
+        for end, amounts in reactive_range(condensers(generators)).items():
+            columns[end] = at_bus @ np.nan_to_num(amounts)
+    tables.rows("buses", buses.name, columns)
+
+
 def _branches(tables: TableBuilder, lines: CsvTable, links: CsvTable | None) -> None:
     """As in Egret, a rating of 0 is no limit."""
 
@@ -155,6 +179,8 @@ def _branches(tables: TableBuilder, lines: CsvTable, links: CsvTable | None) -> 
         resistance=lines.optional_numbers("R", 0.0),
         capacity=np.where(normal == 0, np.nan, normal),
         emergency_capacity=np.where(emergency == 0, np.where(normal > 0, _UNLIMITED, np.nan), emergency),
+        charging=lines.optional_numbers("B", 0.0),
+        tap=np.where(tap == 0, 1, tap),
     )
     if links is not None:
         add("links", links, flow_max=links.numbers("MW Load"))

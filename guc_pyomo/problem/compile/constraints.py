@@ -1,4 +1,4 @@
-"""Compile Pyomo constraints, with each head-dependent plant's production as one polynomial term."""
+"""Compile Pyomo constraints, with each head-dependent plant's production and each line's loss as one term."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -16,9 +16,12 @@ def add_constraints(
     curves = {
         id(model.hydro[plant.name].production): plant.polynomial() for plant in plants if not plant.is_linear
     }
+    losses = getattr(model.component("network"), "line_loss", None)
     for count, constraint in enumerate(constraints):
         if count % 16 == 0:
             clock.check()
+        if constraint.parent_component() is losses and compiler.add_if_square(constraint):
+            continue
         if (polynomial := curves.get(id(constraint.parent_component()))) is None:
             compiler.add_constraint(constraint)
         else:

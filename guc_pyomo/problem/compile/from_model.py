@@ -38,7 +38,13 @@ from guc_pyomo.problem.compile.unit_blocks import (
 )
 from guc_pyomo.problem.cones import cone_scaling, with_cones
 from guc_pyomo.problem.edit_record import EditRecord
-from guc_pyomo.problem.network.data import NETWORK_ROWS, grid_of_model, limit_count, used_network_variables
+from guc_pyomo.problem.network.data import (
+    NETWORK_ROWS,
+    grid_of_model,
+    limit_count,
+    used_network_variables,
+    uses_losses,
+)
 from guc_pyomo.problem.network.form import GridData
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.source import Source
@@ -177,6 +183,12 @@ class _ModelReader:
             return None
         for expression in model.network.injection.values() if "injection" in changes else ():
             self.compiler.affine(expression.expr, expression.name)  # which gives its variables columns
+        if uses_losses(model, changes, self.compiler):
+            if origin.lazy_security:
+                raise ModelError(
+                    "an edit uses network.loss, which lazy_security cannot follow; build the model without it"
+                )
+            return None
         used = used_network_variables(model, changes, self.compiler)
         return used if origin.lazy_security or len(used["flow"]) <= MOST_FLOWS else None
 

@@ -11,14 +11,16 @@ from scipy import sparse
 from guc_pyomo.blocks.origin import Origin
 from guc_pyomo.case import Case
 from guc_pyomo.components.connections import Factor
-from guc_pyomo.components.network.lines import Lines
+from guc_pyomo.components.network.lines import Lines, loss_factors
 from guc_pyomo.components.snapshot import Change
 from guc_pyomo.components.thermal.fleet import Fleet
 from guc_pyomo.problem.network.form import GridData
 from guc_pyomo.solvers.compiler import Compiler
 
-NETWORK_ROWS = ("balance", "kirchhoff", "within_capacity", "security")
+NETWORK_ROWS = ("balance", "kirchhoff", "line_loss", "within_capacity", "security")
 NETWORK_VARIABLES = ("flow", "overload", "shed", "surplus")
+LIMITS_PER_LOSS = 24
+"""By default, a network then stays whole only if its losses are few enough to branch on."""
 
 
 def unit_buses(case: Case, fleet: Fleet) -> np.ndarray:
@@ -28,9 +30,10 @@ def unit_buses(case: Case, fleet: Fleet) -> np.ndarray:
 
 
 def limit_count(case: Case) -> int:
-    """About how many limits on flows the case has."""
+    """About how many limits on flows the case has. A line's losses count as several."""
     contingencies = case.n_minus_1 * len(case.lines) + case.contingencies["name"].nunique()
-    return int(len(case.lines) * case.n_periods * (1 + contingencies))
+    lossy = np.count_nonzero(loss_factors(case))
+    return int(case.n_periods * (len(case.lines) * (1 + contingencies) + LIMITS_PER_LOSS * lossy))
 
 
 def grid_of_case(
@@ -75,6 +78,13 @@ def with_load_of(data: GridData, case: Case) -> GridData:
 
 def _shed_max(load: np.ndarray, case: Case) -> np.ndarray:
     return np.zeros(load.shape) if case.shed_price is None else np.maximum(load, 0)
+
+
+def uses_losses(model: Any, changes: dict[str, Change], compiler: Compiler) -> bool:
+    """Return whether an edit bounds or uses a line's `loss`, for which a lazy network has no column."""
+    if not model.origin.case.losses:
+        return False
+    return "loss" in changes or any(id(loss) in compiler.columns for loss in model.network.loss.values())
 
 
 def used_network_variables(

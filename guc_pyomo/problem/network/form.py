@@ -10,6 +10,7 @@ from scipy import sparse
 
 from guc_pyomo.components.network.lines import Lines
 from guc_pyomo.solvers.growth import Growth
+from guc_pyomo.solvers.program import Rows
 
 
 @dataclass
@@ -46,15 +47,15 @@ class GridData:
 
 
 class FlowRow(NamedTuple):
-    """A row of one period: weights x flows of lines + coefficient x column <= limit."""
+    """A row of one period: weights x flows of lines + coefficients x columns <= limit."""
 
     label: str
     lines: np.ndarray
     weights: np.ndarray
     limit: float
-    column: int = -1
-    """An overload, a cost of losses or a modeler's variable. It is -1 if the row has none."""
-    coefficient: float = -1.0
+    columns: np.ndarray = np.zeros(0, int)
+    """An overload, a cost of losses, a modeler's variable, or the buses' withdrawals for losses."""
+    coefficients: np.ndarray | float = -1.0
 
 
 def weights_of(rows: Sequence[FlowRow], lines: int) -> sparse.csr_array:
@@ -64,6 +65,14 @@ def weights_of(rows: Sequence[FlowRow], lines: int) -> sparse.csr_array:
     return sparse.csr_array(
         (weights, np.concatenate([row.lines for row in rows]), starts), (len(rows), lines)
     )
+
+
+def most_supply(data: GridData, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """Return [period]: the most MW that all the buses can feed into the lines, within the columns' bounds."""
+    no_limits = np.zeros(data.load.size)
+    _, most = Rows(data.injection, no_limits, no_limits).reach(lower, upper)
+    net = most.reshape(data.load.T.shape).T + data.shed_max - data.load
+    return np.asarray(net.clip(0).sum(axis=0))
 
 
 class NetworkForm(ABC):
@@ -91,6 +100,13 @@ class NetworkForm(ABC):
     @abstractmethod
     def relief(self, x: np.ndarray, sign: int) -> np.ndarray:
         """Return [bus, period]: the shed load if `sign` is 1, or the surplus if it is -1."""
+
+    @abstractmethod
+    def relief_entries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the entries of the shed load and the surplus in [period x bus, column], as three arrays.
+
+        Those are their rows, their columns and their values.
+        """
 
     @abstractmethod
     def shed_columns(self) -> list[int]:

@@ -1,7 +1,8 @@
 """A large network as one balance for each island, with a line's limit brought in only once it is violated.
 
 Every row here is a weighted sum of flows with an upper limit. It is a line's capacity, intact or after a
-contingency; a tangent to the cost of losses; or one side of the equation for a flow that a modeler uses.
+contingency; a tangent to the losses or to their cost; or one side of the equation for a flow that a modeler
+uses.
 A limit that has been given a row is said to be *watched*.
 
 The network's *form* says what a flow is. A solve begins with shift factors, and changes to loops if many
@@ -16,10 +17,12 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from guc_pyomo.problem.lazy import VIOLATION, LazyRows
-from guc_pyomo.problem.network.form import FlowRow, GridData, NetworkForm
-from guc_pyomo.problem.network.loop_form import LoopForm, most_supply
+from guc_pyomo.problem.lazy import VIOLATION, Accuracy, LazyRows
+from guc_pyomo.problem.network.form import FlowRow, GridData, NetworkForm, most_supply
+from guc_pyomo.problem.network.loop_form import LoopForm
+from guc_pyomo.problem.network.loss_cuts import EXACT, LossRelaxation
 from guc_pyomo.problem.network.shift_form import ShiftFactorForm
 from guc_pyomo.results import Result
 from guc_pyomo.solvers.growth import Growth
@@ -45,7 +48,12 @@ class Grid(LazyRows):
     adds_rows = True
 
     def __init__(self, data: GridData, growth: Growth) -> None:
-        self.data = data
+        self.relaxation = LossRelaxation(data, growth) if data.lines.loss_factor.any() else None
+        """Given if the lines withdraw their losses."""
+        self.data = data = data if self.relaxation is None else self.relaxation.data
+        self._accuracy = Accuracy()
+        self._cuts: tuple[int, ...] = ()
+        """The rows of the cuts on the losses."""
         lines = data.lines
         self._buses, periods = data.load.shape
         self._topology = [lines.topology_in(t) for t in range(periods)]
@@ -57,7 +65,10 @@ class Grid(LazyRows):
         self.is_soft = bool((has_price | np.isinf(self._emergency).all(axis=1)).all())
         self._overload = data.columns["overload"].copy()
         self._focus: range | None = None
-        self._compiled_bounds = growth.before.lower, growth.before.upper
+        withdrawals = 0, max(0, data.injection.shape[1] - growth.before.width)
+        self._compiled_bounds = [
+            np.pad(ends, withdrawals) for ends in (growth.before.lower, growth.before.upper)
+        ]
         self.watched: dict[LineLimit, int] = {}
         """The row of each."""
         self._waiting = 0
@@ -67,7 +78,7 @@ class Grid(LazyRows):
         self.balances = np.transpose([self._add_balances(t, growth) for t in range(periods)])
         """[bus, period]: the row of its island."""
         self.form: NetworkForm = ShiftFactorForm(data, self.balances, growth)
-        self._losses = np.array(
+        self._loss_costs = np.array(
             [growth.column(1.0, period=t) for t in range(periods)] if lines.loss_price.any() else [], int
         )
         for t in range(periods):
@@ -81,6 +92,11 @@ class Grid(LazyRows):
         twin.form = self.form.copy()
         return twin
 
+    def with_accuracy(self, accuracy: Accuracy) -> "Grid":
+        twin = self.copy()
+        twin._accuracy = accuracy
+        return twin
+
     def focused(self, periods: range) -> "Grid":
         twin = copy.copy(self)
         twin._focus = periods
@@ -90,7 +106,7 @@ class Grid(LazyRows):
         """Return whether this many limits are watched or waiting, whose rows hold this many shift factors."""
         if not isinstance(self.form, ShiftFactorForm):
             return False
-        rows = len(self._flow_rows) + self._waiting
+        rows = len(self._flow_rows) - len(self._cuts) + self._waiting
         mean_length = self.form.entry_count / max(len(self._flow_rows), 1)
         factor = SECURE_FACTOR if self.data.lines.contingencies else 1
         return rows >= factor * limits_per_period * len(self._topology) and rows * mean_length >= entries
@@ -109,8 +125,7 @@ class Grid(LazyRows):
         for number, (t, row) in twin._flow_rows.items():
             growth.restate(number, row.limit)
             form.enter(t, [row], np.array([number]), growth)
-            if row.column >= 0:
-                growth.enter(number, row.column, row.coefficient)
+            growth.enter(number, row.columns, row.coefficients)
         return twin
 
     def with_load(self, first: int, change: np.ndarray, system: Program) -> tuple["Grid", Program] | None:
@@ -162,14 +177,15 @@ class Grid(LazyRows):
         for name, lines, column in sums:
             for side in (1, -1):
                 weights = side * np.array([*lines.values()])
-                yield FlowRow(f"{name},{side},{t + 1}]", np.array([*lines]), weights, 0.0, column, -side)
+                yield FlowRow(
+                    f"{name},{side},{t + 1}]", np.array([*lines]), weights, 0.0, np.array([column]), -side
+                )
 
     def _add_rows(self, t: int, rows: list[FlowRow], growth: Growth) -> list[int]:
         numbers: list[int] = self.form.express(t, rows, growth).tolist() if rows else []
         for number, row in zip(numbers, rows, strict=True):
             self._flow_rows[number] = t, row
-            if row.column >= 0:
-                growth.enter(number, row.column, row.coefficient)
+            growth.enter(number, row.columns, row.coefficients)
         return numbers
 
     def _is_bound(self, key: LineLimit) -> bool:
@@ -208,7 +224,7 @@ class Grid(LazyRows):
             self._overload[line, t] = growth.column(price, period=t)
         lines, weights = self._topology[t].weights(line, contingency)
         label = f"limit[{self.data.lines.names[line]},{self.contingency(key)},{side},{t + 1}]"
-        overload = -1 if np.isnan(price) else self._overload[line, t]
+        overload = np.array([] if np.isnan(price) else [self._overload[line, t]], int)
         return FlowRow(label, lines, side * weights, self.limit(key), overload)
 
     def flows(self, x: np.ndarray) -> np.ndarray:
@@ -273,10 +289,11 @@ class Grid(LazyRows):
         flows = self.flows(x)
         flows[:, : periods.start] = flows[:, periods.stop :] = 0.0
         self.form.refine(x, duals, periods, growth)
-        violated = self._violated(x, flows)
-        others = self._nearly_violated(violated, flows) if self._focus is None else self._later(violated)
+        true = flows if self.relaxation is None else self._add_loss_cuts(x, duals, flows, periods, growth)
+        violated = self._violated(x, true)
+        others = self._nearly_violated(violated, true) if self._focus is None else self._later(violated)
         self.watch([*violated, *others], growth)
-        self._add_loss_tangents(x, flows, growth)
+        self._add_loss_cost_tangents(x, flows, growth)
 
     def _violated(self, x: np.ndarray, flows: np.ndarray) -> list[LineLimit]:
         """In each period, the most violated limits that are not watched yet: at most one for each line."""
@@ -320,16 +337,105 @@ class Grid(LazyRows):
                 key._replace(period=t) for t in later if self._topology[t] is self._topology[key.period]
             )
 
-    def _add_loss_tangents(self, x: np.ndarray, flows: np.ndarray, growth: Growth) -> None:
-        if len(self._losses):
+    def _add_loss_cost_tangents(self, x: np.ndarray, flows: np.ndarray, growth: Growth) -> None:
+        if len(self._loss_costs):
             price = self.data.lines.loss_price
             costs = price @ flows**2
             lossy = np.flatnonzero(price)
-            for t in np.flatnonzero(costs - x[self._losses] > LOSS_ERROR * costs + 1e-6).tolist():
+            for t in np.flatnonzero(costs - x[self._loss_costs] > LOSS_ERROR * costs + 1e-6).tolist():
                 slopes = 2 * (price * flows[:, t])[lossy]
                 label = f"losses[{len(self._flow_rows)},{t + 1}]"
-                self._add_rows(t, [FlowRow(label, lossy, slopes, costs[t], self._losses[t])], growth)
+                self._add_rows(t, [FlowRow(label, lossy, slopes, costs[t], self._loss_costs[[t]])], growth)
 
     def bus_duals(self, duals: np.ndarray) -> np.ndarray:
         """[bus, period]: the cost of a MW more load. Rows past the end of `duals` have none."""
         return np.asarray(duals[self.balances] + self.form.congestion_prices(duals))
+
+    # Losses as withdrawals
+
+    def _add_loss_cuts(
+        self, x: np.ndarray, duals: np.ndarray | None, flows: np.ndarray, periods: range, growth: Growth
+    ) -> np.ndarray:
+        """Add the cuts that x violates. Returns the flows with the losses withdrawn at the right buses."""
+        relaxation = self.relaxation
+        assert relaxation is not None
+        is_seen = np.isin(np.arange(flows.shape[1]), periods)
+        if np.abs(relaxation.mismatch(x, flows)[:, is_seen]).max() <= EXACT:
+            return flows
+        settled = relaxation.settled_flows(x, flows) * is_seen
+        excused = np.zeros(len(is_seen))
+        cut_periods = np.array([self._flow_rows[number][0] for number in self._cuts], int)
+        np.maximum.at(excused, cut_periods, growth.excess(np.array(self._cuts, int), x))
+        cuts = set(self._cuts)
+        limits = [entry for number, entry in self._flow_rows.items() if number not in cuts]
+        prices = None if duals is None else self.prices_without_losses(duals)
+        negligible = relaxation.negligible_cost(self._accuracy)
+        for base in (
+            relaxation.weights_from_prices(prices),
+            relaxation.weights_from_limits(limits, x, settled),
+        ):
+            for t, row in relaxation.cuts(base * is_seen, x, flows, settled, excused, negligible):
+                label = f"loss_cut[{len(self._cuts) + 1},{t + 1}]"
+                self._cuts += (*self._add_rows(t, [row._replace(label=label)], growth),)
+        return settled
+
+    @property
+    def cut_count(self) -> int:
+        return len(self._cuts)
+
+    def cut_rows(self, is_wanted: np.ndarray) -> np.ndarray:
+        """Return the rows of the cuts on the losses in the periods for which `is_wanted` is true."""
+        return np.array([number for number in self._cuts if is_wanted[self._flow_rows[number][0]]], int)
+
+    def has_exact_losses(self, x: np.ndarray) -> bool:
+        return self.relaxation is None or np.abs(self.relaxation.mismatch(x, self.flows(x))).max() <= EXACT
+
+    def burnt_power(self, x: np.ndarray) -> float:
+        """Return the MW that a relaxed solution withdraws beyond its losses, summed over the periods."""
+        assert self.relaxation is not None
+        flows = self.relaxation.settled_flows(x, self.flows(x))
+        return float(self.relaxation.mismatch(x, flows).sum(axis=0).clip(0).sum())
+
+    def injections_with_relief(self) -> sparse.csr_array:
+        """Return [period x bus, column]: what the devices, the shed load and the surplus feed in."""
+        assert self.relaxation is not None
+        devices = self.relaxation.devices.tocoo()
+        entries = zip((devices.row, devices.col, devices.data), self.form.relief_entries(), strict=True)
+        rows, columns, values = map(np.concatenate, entries)
+        return sparse.csr_array((values, (rows, columns)), (devices.shape[0], columns.max(initial=0) + 1))
+
+    def prices_without_losses(self, duals: np.ndarray) -> np.ndarray:
+        """Return `bus_duals` without the marginal losses, which are the part that comes from the cuts."""
+        assert self.relaxation is not None
+        weights = np.zeros(self._overload.shape)
+        for number in self._cuts:
+            if number < len(duals) and duals[number]:
+                t, row = self._flow_rows[number]
+                weights[row.lines, t] += duals[number] * row.weights
+        return self.bus_duals(duals) - self.relaxation.losses.effect_on(weights)
+
+    def marginal_losses(self, duals: np.ndarray, flows: np.ndarray) -> np.ndarray:
+        """Return the LMPs less the `bus_duals`, in a dispatch with exact losses."""
+        if self.relaxation is None:
+            return np.zeros(self.data.load.shape)
+        base = self.prices_without_losses(duals)
+        return self.relaxation.losses.prices_with_losses(base, flows) - self.bus_duals(duals)
+
+
+class PlacedGrid(NamedTuple):
+    """A grid in a program that may hold other scenarios too, or only some of the grid's periods."""
+
+    grid: Grid
+    columns: np.ndarray
+    rows: np.ndarray
+    """For each column and row of the grid's own system: its number in that program, or -1."""
+    weight: float = 1.0
+    """The weight of its costs in that program's."""
+    periods: range | None = None
+    """Its periods that the program decides, if those are not all."""
+
+    def own(self, x: np.ndarray) -> np.ndarray:
+        return np.asarray(np.append(x, 0.0)[self.columns])
+
+    def own_duals(self, duals: np.ndarray) -> np.ndarray:
+        return np.asarray(np.append(duals, 0.0)[self.rows])

@@ -16,18 +16,10 @@ from guc_pyomo.problem.network.form import FlowRow, GridData, NetworkForm, weigh
 from guc_pyomo.problem.network.shift_form import ShiftFactorForm
 from guc_pyomo.solvers.elimination import Blocks, Elimination
 from guc_pyomo.solvers.growth import Growth
-from guc_pyomo.solvers.program import Program, Rows
+from guc_pyomo.solvers.program import Program
 
 NONE = -1
 """In an array of rows' or columns' numbers: there is no such row or column."""
-
-
-def most_supply(data: GridData, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    """Return [period]: the most MW that all the buses can feed into the lines, within the columns' bounds."""
-    no_limits = np.zeros(data.load.size)
-    _, most = Rows(data.injection, no_limits, no_limits).reach(lower, upper)
-    net = most.reshape(data.load.T.shape).T + data.shed_max - data.load
-    return np.asarray(net.clip(0).sum(axis=0))
 
 
 class LoopForm(NetworkForm):
@@ -116,6 +108,11 @@ class LoopForm(NetworkForm):
 
     def relief(self, x: np.ndarray, sign: int) -> np.ndarray:
         return np.asarray(self._earlier.relief(x, sign) + _at(x, self._reliefs[sign]).clip(0))
+
+    def relief_entries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        columns = np.array([each.T.ravel() for each in self._reliefs.values()])
+        kinds, rows = np.nonzero(columns != NONE)
+        return rows, columns[kinds, rows], np.array(list(self._reliefs), float)[kinds]
 
     def shed_columns(self) -> list[int]:
         shed = self._reliefs[1]

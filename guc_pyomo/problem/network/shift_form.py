@@ -113,6 +113,16 @@ class ShiftFactorForm(NetworkForm):
                     amounts[pool.buses, t] += x[pool.column] * pool.shares
         return amounts
 
+    def relief_entries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        buses = len(self._data.load)
+        entries = [
+            (t * buses + pool.buses, np.full(len(pool.buses), pool.column), pool.sign * pool.shares)
+            for t, live in enumerate(self._pools)
+            for pool in live
+        ]
+        rows, columns, values = map(np.concatenate, zip([np.zeros(0, int)] * 3, *entries, strict=True))
+        return rows, columns, values
+
     def refine(self, x: np.ndarray, duals: np.ndarray | None, periods: range, growth: Growth) -> None:
         for t in periods:
             self._split_pools(t, x, duals, growth)

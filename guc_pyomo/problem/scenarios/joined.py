@@ -15,6 +15,8 @@ from guc_pyomo.problem.binding import Binding
 from guc_pyomo.problem.columns import FirstStage
 from guc_pyomo.problem.edit_record import EditRecord
 from guc_pyomo.problem.judge import judge
+from guc_pyomo.problem.lazy import Accuracy
+from guc_pyomo.problem.network.grid import PlacedGrid
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.scenarios.groups import ScenarioGroup, ScenarioLazyRows
 from guc_pyomo.problem.scenarios.judge import judge_scenarios, unit_states
@@ -108,10 +110,25 @@ class JoinedProblem(Problem):
         x[copy[is_continuous]] = (factor * x[original])[is_continuous]  # a solver keeps a tie only nearly
         return self.merged([part.completed(own) for part, own in zip(self.parts, self.split(x), strict=True)])
 
-    def tightened(self, x: np.ndarray, duals: np.ndarray | None = None, is_schedule: bool = False) -> Problem:
+    @property
+    def lossy_grids(self) -> list[PlacedGrid]:
+        places = zip(self.parts, self.places.columns, self.places.rows, self.weights.tolist(), strict=True)
+        return [
+            placed._replace(columns=columns, rows=rows, weight=weight)
+            for part, columns, rows, weight in places
+            for placed in part.lossy_grids
+        ]
+
+    def tightened(
+        self,
+        x: np.ndarray,
+        duals: np.ndarray | None = None,
+        is_schedule: bool = False,
+        accuracy: Accuracy = Accuracy(),  # noqa: B008
+    ) -> Problem:
         own_duals = [None] * len(self.parts) if duals is None else self.split_duals(duals)
         parts = tuple(
-            part.tightened(own_x, own, is_schedule)
+            part.tightened(own_x, own, is_schedule, accuracy)
             for part, own_x, own in zip(self.parts, self.split(x), own_duals, strict=True)
         )
         if all(new is old for new, old in zip(parts, self.parts, strict=True)):

@@ -124,7 +124,7 @@ def redispatch(result: Result, ax: Axes | None) -> Figure:
     """The power that was moved up and down, stacked by category."""
     if not result.has("redispatch"):
         return nothing("redispatch", ax)
-    moves = result.redispatch.merge(result.settlement[["table", "device", "category"]], how="left")
+    moves = result.redispatch.merge(result.accounts[["table", "device", "category"]], how="left")
     is_load = moves["table"] == "load"
     fallback = moves["device"].where(is_load, moves["table"]).str.capitalize()
     moves["label"] = moves["category"].fillna("").where(lambda text: text != "", fallback)

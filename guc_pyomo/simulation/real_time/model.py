@@ -14,6 +14,7 @@ import numpy as np
 from guc_pyomo.blocks.model import build_window_model
 from guc_pyomo.case import Case
 from guc_pyomo.components.thermal.following import UnitPlan
+from guc_pyomo.dispatch.losses import FOR_PRICES, with_exact_losses
 from guc_pyomo.dispatch.rolling import PartSolver, RollingDispatcher, SoftLimit, SubProgram
 from guc_pyomo.dispatch.timeline import timeline_of
 from guc_pyomo.problem.additions import added_rows
@@ -242,6 +243,8 @@ class DispatchModel:
             solution = self._within_rounding(part, view)
         if solution is not None and self._envelope is not None:
             solution = self._on_curves(part, solution, view)
+        if solution is not None and self.problem.lossy_grids:
+            solution = self._with_exact_losses(part, solution, view)
         return None if solution is None else part.widened(solution, whole)
 
     def _calls_in(
@@ -344,16 +347,42 @@ class DispatchModel:
         is_decision = np.append(self._is_decision, True)[np.minimum(columns, len(self._is_decision))]
         return solver.rounded(needed[is_decision], needed) or solver.optimal(needed)
 
-    def _on_curves(self, part: SubProgram, relaxed: Solution, view: DispatchView) -> Solution | None:
-        """Return a local optimum on the true curves, with the integers of the relaxation's solution."""
-        assert relaxed.x is not None
+    def _held(self, part: SubProgram, x: np.ndarray, view: DispatchView) -> Program:
+        """Return the part with its integers as in x, and with the true curves for their relaxation."""
         system = self.problem.system
         program = part.program
         cuts = np.flatnonzero(part.rows >= system.rows.size)
-        exact = program.replace(rows=program.rows.emptied(cuts), terms=system.terms, implied=system.implied)
+        if system.terms:
+            program = program.replace(
+                rows=program.rows.emptied(cuts), terms=system.terms, implied=system.implied
+            )
         is_seen = _padded(self.timeline.column_period[part.columns] <= view.last, program.width)
-        integers = np.flatnonzero(exact.integer & is_seen)
-        exact = exact.fixed(integers, relaxed.x[integers].round())
+        integers = np.flatnonzero(program.integer & is_seen)
+        # A rounded dispatch has whole decisions only in its first period.
+        return program.fixed(integers, x[integers].round() if system.terms else x[integers])
+
+    def _with_exact_losses(self, part: SubProgram, relaxed: Solution, view: DispatchView) -> Solution | None:
+        """Return a dispatch whose losses are exact to the end of its look-ahead, and relaxed in any tail."""
+        assert relaxed.x is not None
+        (placed,) = self.problem.lossy_grids
+        columns, rows = part.places()
+        placed = placed._replace(
+            columns=columns[placed.columns], rows=rows[placed.rows], periods=range(view.now, view.last + 1)
+        )
+
+        def solve(step: Program, near: np.ndarray) -> Solution:
+            if step.terms:
+                return solve_locally(step, near, self._clock, 1e-6, self._dispatcher.nonlinear)
+            return self._dispatcher.solve(step, self._clock)
+
+        exact = with_exact_losses(self._held(part, relaxed.x, view), [placed], relaxed, solve, FOR_PRICES)
+        self._clock.check()
+        return None if exact.x is None else exact
+
+    def _on_curves(self, part: SubProgram, relaxed: Solution, view: DispatchView) -> Solution | None:
+        """Return a local optimum on the true curves, with the integers of the relaxation's solution."""
+        assert relaxed.x is not None
+        exact = self._held(part, relaxed.x, view)
         start = relaxed.x.clip(exact.lower, exact.upper)
         local = solve_locally(exact, start, self._clock, 1e-6, self._dispatcher.nonlinear)
         self._clock.check()

@@ -1,4 +1,7 @@
-"""A case's own Pyomo model as a convex program: the commitment is relaxed, and hydro heads are fixed."""
+"""A case's own Pyomo model as a convex program: the commitment is relaxed, and hydro heads are fixed.
+
+The lines have no losses in it.
+"""
 
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
@@ -26,6 +29,7 @@ class Relaxed:
             "production": case.production.iloc[:0],
         }
         self.case = changed(case, fixed_heads)
+        self.case.losses = False
         self._compiler = Compiler()
         with PauseGC():
             self.model = build_components(self.case, skip)[0]

@@ -72,6 +72,8 @@ class Envelope:
         is_extra = any(terms is extra for extra in self._extra_terms)
         self._add_cuts(terms, everything, point, ABOVE)
         self._add_cuts(terms, everything, point if is_extra else middle, BELOW)
+        for share in terms.first_tangents:
+            self._add_cuts(terms, everything, low + share * (high - low), BELOW)
 
     def within(self, column: int, lower: float, upper: float) -> "Envelope":
         """A copy for one branch of a spatial search, in which this column lies in lower..upper."""

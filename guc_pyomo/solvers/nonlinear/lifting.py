@@ -15,11 +15,14 @@ from pyomo.core import expr as pe
 from pyomo.core import value
 from pyomo.repn import generate_standard_repn
 
-from guc_pyomo.solvers.nonlinear.terms import Curves, Polynomials, Terms
+from guc_pyomo.solvers.nonlinear.power_flow import Waves
+from guc_pyomo.solvers.nonlinear.terms import Curves, Polynomials, Squares, Terms
 
 PRODUCT = np.array([[0.0, 0.0], [0.0, 1.0]])
 """The coefficients of the polynomial x y."""
 FUNCTIONS = ("exp", "log", "log10", "sqrt")
+WAVES = {"sin": 0.0, "cos": np.pi / 2}
+"""The phase that makes each a sine."""
 
 
 class Unsupported(Exception):
@@ -51,6 +54,7 @@ class ProgramBuilder(Protocol):
     """What the lifter needs of the compiler that it works for."""
 
     domains: dict[int, float]
+    takes_waves: bool
 
     def column(self, variable: Any = None) -> int: ...
 
@@ -67,16 +71,19 @@ class Lifter:
         self._arguments: dict[Any, int] = {}
         self._curves: dict[tuple[str, float], dict[int, int]] = defaultdict(dict)
         self._polynomials: dict[tuple[int, ...], list[tuple[int, list[int], np.ndarray]]] = defaultdict(list)
+        self.squares: list[tuple[int, list[int], float]] = []
+        """For each term of the class `Squares`: its result, its argument and its factor."""
 
     def terms(self) -> tuple[Terms, ...]:
         curves = [
-            Curves(np.array(list(results.values())), np.array(list(results))[:, None], *function)
+            _batch(np.array(list(results.values())), np.array(list(results))[:, None], *function)
             for function, results in self._curves.items()
         ]
         polynomials = [
             Polynomials(*map(np.array, zip(*same, strict=True))) for same in self._polynomials.values()
         ]
-        return *curves, *polynomials
+        squares = [Squares(*map(np.array, zip(*self.squares, strict=True)))] if self.squares else []
+        return *curves, *polynomials, *squares
 
     def affine(self, expression: Any, squares: dict[int, float] | None = None) -> Affine:
         """The expression as a linear form. Given `squares`, convex squares in a sum are put there instead."""
@@ -119,6 +126,12 @@ class Lifter:
             inner = self.affine(node.args[0])
             part = self._power(inner, 0.5) if name == "sqrt" else self._curve(name[:3], 1.0, inner)
             form.add(part, weight / log(10) if name == "log10" else weight)
+        elif (
+            isinstance(node, pe.UnaryFunctionExpression)
+            and node.getname() in WAVES
+            and self._compiler.takes_waves
+        ):
+            form.add(self._curve(node.getname(), 1.0, self.affine(node.args[0])), weight)
         else:
             raise Unsupported(
                 f"it uses {node.getname()}; only powers, products, quotients, exp, log and sqrt are supported"
@@ -188,7 +201,7 @@ class Lifter:
         return Affine().add(form, 1 / size), size
 
     def _curve(self, kind: str, exponent: float, inner: Affine) -> Affine:
-        """The result of exp, log or a power of `inner`. Repeated uses share one term."""
+        """The result of exp, log, sin, cos or a power of `inner`. Repeated uses share one term."""
         positive = kind == "log" or exponent != int(exponent)
         argument = self.argument(inner)
         results = self._curves[kind, exponent]
@@ -215,3 +228,11 @@ class Lifter:
 
 def _varies(node: Any) -> bool:
     return hasattr(node, "is_fixed") and not node.is_fixed()
+
+
+def _batch(results: np.ndarray, arguments: np.ndarray, kind: str, exponent: float) -> Terms:
+    return (
+        Waves(results, arguments, WAVES[kind])
+        if kind in WAVES
+        else Curves(results, arguments, kind, exponent)
+    )

@@ -4,8 +4,10 @@ Terms of one form are held in a batch, so that NumPy evaluates them together. A 
 for local solves, and valid ranges and planes for relaxations. A term's *box* is the ranges of its arguments.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
 from math import inf
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -18,6 +20,8 @@ class Terms:
     """[term]: a column."""
     arguments: np.ndarray
     """[term, argument]: columns."""
+    first_tangents: ClassVar[tuple[float, ...]] = ()
+    """Where a relaxation begins with further planes from below, as shares of the way through each box."""
 
     def derivative(self, points: np.ndarray, *axes: int) -> np.ndarray:
         """Each term's f at its row of `points`, differentiated once along each of the axes."""
@@ -26,6 +30,10 @@ class Terms:
     def image(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A lower and an upper bound on each f over its box."""
         raise NotImplementedError
+
+    def preimage(self, most: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return a box outside of which each f is above `most`. By default, that is the whole space."""
+        return np.full(self.arguments.shape, -inf), np.full(self.arguments.shape, inf)
 
     def planes(
         self, which: np.ndarray, low: np.ndarray, high: np.ndarray, points: np.ndarray, side: int
@@ -38,10 +46,25 @@ class Terms:
 
     def excess(self, x: np.ndarray) -> np.ndarray:
         """Each term's residual at x: result - f(arguments)."""
-        return x[self.result] - self.derivative(x[self.arguments])
+        return x[self.result] - self.values(x[self.arguments])
+
+    def values(self, points: np.ndarray) -> np.ndarray:
+        return self.derivative(points)
 
     def gradient(self, points: np.ndarray) -> np.ndarray:
         return np.column_stack([self.derivative(points, axis) for axis in range(points.shape[1])])
+
+    def hessian(self, points: np.ndarray) -> np.ndarray:
+        """Return [term, argument, argument]: the second derivatives."""
+        second = np.zeros((*points.shape, points.shape[1]))
+        for i, j in combinations_with_replacement(range(points.shape[1]), 2):
+            second[:, i, j] = second[:, j, i] = self.derivative(points, i, j)
+        return second
+
+    def part(self, is_kept: np.ndarray) -> Self:
+        """Return the batch of some of the terms."""
+        arrays = {name: x[is_kept] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
+        return replace(self, **arrays)
 
 
 @dataclass(frozen=True)
@@ -128,3 +151,33 @@ class Curves(Terms):
         usable = (convexity != 0) & np.isfinite(intercepts) & (np.abs(slopes) < 1e9)
         usable &= (convexity != side) | np.isfinite(high - low)[:, 0]
         return slopes[:, None], np.where(usable, intercepts, np.nan)
+
+
+@dataclass(frozen=True)
+class Squares(Terms):
+    """A positive factor times the square of one argument, as a line's loss is. Both keep their own units."""
+
+    factors: np.ndarray
+    first_tangents: ClassVar[tuple[float, ...]] = (0.0, 0.15, 0.3, 0.42, 0.58, 0.7, 0.85, 1.0)
+
+    def derivative(self, points: np.ndarray, *axes: int) -> np.ndarray:
+        x = points[:, 0]
+        return np.asarray(self.factors * (x**2, 2 * x, 2.0)[len(axes)])
+
+    def image(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.derivative(np.clip(0.0, low, high)), self.derivative(np.maximum(-low, high))
+
+    def preimage(self, most: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        reach = np.sqrt(most.clip(0) / self.factors)[:, None]
+        return -reach, reach
+
+    @np.errstate(invalid="ignore")
+    def planes(
+        self, which: np.ndarray, low: np.ndarray, high: np.ndarray, points: np.ndarray, side: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        # The line through the points at a and b is the chord, and the tangent if they are the same.
+        a, b = (low, high) if side > 0 else (points, points)
+        factors = self.factors[which, None]
+        is_bounded = np.isfinite(a - b)
+        slopes = np.where(is_bounded, factors * (a + b), 0.0)
+        return slopes, np.where(is_bounded, -factors * a * b, np.nan)[:, 0]

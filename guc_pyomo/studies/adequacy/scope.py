@@ -87,6 +87,10 @@ def _warnings_of_dispatch(case: Case) -> list[str]:
     warnings = []
     if case.n_minus_1 or case.has("contingencies"):
         warnings.append("contingencies: are not secured, since load is shed only for outages that happen")
+    if case.losses and case.lines["resistance"].any():
+        warnings.append(
+            'losses: detail "dispatch" leaves them out; add them to the load, or use "commitment"'
+        )
     if len(soft := case.lines.index[case.lines["overload_price"].notna()]):
         warnings.append(f"lines: {_listed(soft.tolist())} have an overload_price, but are never overloaded")
     if curved := list(dict.fromkeys([*case.head_curves["reservoir"], *case.production["reservoir"]])):

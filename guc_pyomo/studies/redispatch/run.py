@@ -9,19 +9,17 @@ import numpy as np
 
 from guc_pyomo.case import Case, CaseError
 from guc_pyomo.case.changes import with_commitment
-from guc_pyomo.case.scenarios import probabilities, risk_of
 from guc_pyomo.results import Result, read_result, validate
 from guc_pyomo.results.case_values import with_case_values
 from guc_pyomo.results.collect import with_time
 from guc_pyomo.results.costs import costed
 from guc_pyomo.results.result import without_notes
-from guc_pyomo.results.scenarios import joined_tables, risk_table
 from guc_pyomo.results.study_tables import study_tables
-from guc_pyomo.results.tables import Tables, built_in
+from guc_pyomo.results.tables import built_in
 from guc_pyomo.running.solve import Location, solve
-from guc_pyomo.studies.cases import checked_case
+from guc_pyomo.studies.cases import checked_case, of_all_scenarios, refuse_other_scenarios
 from guc_pyomo.studies.redispatch.markup import PREFIX, Markup, markups_by_table, with_markups
-from guc_pyomo.studies.redispatch.tables import device_ledger, redispatch_tables
+from guc_pyomo.studies.redispatch.tables import checked_ledger, redispatch_tables
 from guc_pyomo.tables.errors import quoted
 from guc_pyomo.tables.spelling import Names
 
@@ -66,10 +64,9 @@ def redispatch(
         raise TypeError("redispatch takes no checkpoint, since that would hold the cost with the markups")
     markups = markups_by_table(case, markup)
     is_free = _free_units(case, recommit)
-    stated = market.scenarios["scenario"].tolist()
-    if set(stated) != set(case.names("scenarios") if case.has_scenarios else []):
-        raise CaseError("the market has to have the same scenarios as the case")
-    result = (_in_each_scenario if stated else _redispatched)(case, market, markups, is_free, settings)
+    refuse_other_scenarios(case, market, "the market")
+    dispatch = _in_each_scenario if case.has_scenarios else _redispatched
+    result = dispatch(case, market, markups, is_free, settings)
     if market.edited:
         result.warnings.append("the market's model was edited, and the redispatch knows only the case")
     result.seconds = perf_counter() - began
@@ -96,15 +93,7 @@ def _redispatched(
     case: Case, market: Result, markups: Mapping[str, float], is_free: np.ndarray, settings: dict[str, Any]
 ) -> Result:
     """Return the redispatch of an ordinary case."""
-    if market.period_hours != case.period_hours:
-        raise CaseError(
-            f"the market has periods of {market.period_hours:g} h, but the case of {case.period_hours:g}"
-        )
-    before = device_ledger(case, market)
-    for fault in (
-        v for v in before.violations if v.kind in ("missing", "unknown", "duplicate", "not_finite")
-    ):
-        raise CaseError(f"the market's schedule is not of this case's devices and periods: {fault}")
+    before = checked_ledger(case, market, "the market")
     held = case if is_free.all() else with_commitment(case, market, ~is_free)
     solved = solve(with_markups(held, market, markups), **settings)
     is_whole_case = is_free.all() and not markups
@@ -138,19 +127,7 @@ def _in_each_scenario(
     """Return the redispatch of a case with scenarios, which are independent once their commitment is held."""
     if case.shared_commitment and (is_free & ~case.column("thermal", "quick_start").astype(bool)).any():
         raise ValueError("recommit: the scenarios share the commitment of every unit that is not quick_start")
-    results = {}
-    for name in case.names("scenarios"):
-        own = market.scenario(name)
-        own.accounts = market.accounts  # which hold the expected revenues
-        results[name] = result = _redispatched(case.scenario(name), own, markups, is_free, settings)
-        if result.cost is None:
-            return Result(status=result.status, message=f"Scenario {quoted(name)}: {result.message}")
-    tables = Tables(joined_tables(results, probabilities(case)))
-    costs = tables["scenarios"]["cost"].to_numpy()
-    if case.risk_weight:
-        tables.update(built_in({"risk": risk_table(risk_of(case), costs)}))
-    worst = max(results.values(), key=lambda result: result.status != "optimal")
-    warnings = list(dict.fromkeys(text for result in results.values() for text in result.warnings))
-    message = worst.message.partition(". No redispatch")[0]
-    cost = risk_of(case).value(costs)
-    return replace(worst, cost=cost, lower_bound=None, message=message, tables=tables, warnings=warnings)
+    result = of_all_scenarios(
+        case, market, lambda own, part: _redispatched(own, part, markups, is_free, settings)
+    )
+    return replace(result, message=result.message.partition(". No redispatch")[0])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from guc_pyomo.case import Case
+from guc_pyomo.case import Case, CaseError
 from guc_pyomo.components.base.tables import Frames
 from guc_pyomo.components.hydro.plant import values_in_cuts
 from guc_pyomo.components.registry import present
@@ -35,6 +35,20 @@ def device_ledger(case: Case, result: Result) -> Ledger:
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
         for component in (each for each in present(case) if each.table not in _OF_THE_NETWORK):
             component.check(case, result, Audit(ledger, component.table, component.output, component.key))
+    return ledger
+
+
+def checked_ledger(case: Case, result: Result, noun: str) -> Ledger:
+    """Return `device_ledger`, or refuse a schedule of other devices or periods. Messages call it `noun`."""
+    if result.period_hours != case.period_hours:
+        raise CaseError(
+            f"{noun} has periods of {result.period_hours:g} h, but the case of {case.period_hours:g}"
+        )
+    ledger = device_ledger(case, result)
+    for fault in (
+        v for v in ledger.violations if v.kind in ("missing", "unknown", "duplicate", "not_finite")
+    ):
+        raise CaseError(f"{noun}'s schedule is not of this case's devices and periods: {fault}")
     return ledger
 
 

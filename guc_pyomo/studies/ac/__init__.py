@@ -1,0 +1,1 @@
+"""The dispatch of a commitment on the AC network."""
