@@ -24,14 +24,14 @@ def report(runs: pd.DataFrame, reference: Path) -> str:
         others = [method for method in BASELINES if (rows["method"] == method).any()]
         if suite == "tight":
             tables = [_by_family(rows)]
-        elif suite == "adequacy":
+        elif suite in ("adequacy", "ac", "pglib_opf"):
             figures = {
                 "s": rows["seconds"],
                 "MB": rows["megabytes"].round().astype(int),
                 "found": rows["message"],
             }
             tables = [rows[["case", "method"]].assign(**figures)]
-        elif suite == "decisions":
+        elif suite in ("decisions", "losses"):
             tables = [_each(rows).drop(columns="first schedule, s").assign(found=rows["message"])]
         elif (
             suite in ("quick", "methods", "scenarios", "real_time", "congested", "other_models") or not others

@@ -83,6 +83,8 @@ def _arguments(job: Job, out: Path) -> list[object]:
         ]
     if job.suite == "decisions":
         return ["-m", "benchmarks.speed.decisions", job.path, out, job.gap, job.limit, job.method, job.edit]
+    if job.suite in ("losses", "ac", "pglib_opf"):
+        return ["-m", "benchmarks.speed.power_flow", job.path, out, job.gap, job.limit, job.method, job.edit]
     if job.method == "egret":
         return ["-m", "benchmarks.speed.peer", job.path, out, job.gap, job.limit, *job.hours]
     if job.method == "prescient":
