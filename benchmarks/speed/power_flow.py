@@ -43,12 +43,13 @@ def _day(path, date, losses=False):
 
 def lossless(path, out, gap, limit, date):
     result = _guc().solve(_day(path, date), gap=gap, time_limit=limit)
-    return summary_of(result, timed=result.seconds)
+    return summary_of(result, f"the solve alone takes {result.seconds:.1f} s")
 
 
 def lossy(path, out, gap, limit, date):
     result = _guc().solve(_day(path, date, losses=True), gap=gap, time_limit=limit)
-    return summary_of(result, f"{result.lines['loss'].sum():,.0f} MWh lost", timed=result.seconds)
+    lost = result.lines["loss"].sum()
+    return summary_of(result, f"the solve alone takes {result.seconds:.1f} s; {lost:,.0f} MWh are lost")
 
 
 def repair(path, out, gap, limit, date):

@@ -27,9 +27,7 @@ def main(path, result):
     ours = buses.loc[net.res_bus.index]
     magnitudes = abs(net.res_bus["vm_pu"].to_numpy() - ours["voltage"].to_numpy())
     angles = net.res_bus["va_degree"].to_numpy() - ours["angle"].to_numpy()
-    print(
-        f"voltages differ by {magnitudes.max():.1e} p.u. and {angles.max() - angles.min():.1e} degrees at most"
-    )
+    print(f"differs by {magnitudes.max():.1e} p.u. and {angles.max() - angles.min():.1e} degrees at most")
 
 
 if __name__ == "__main__":
