@@ -16,8 +16,8 @@ from math import inf
 import numpy as np
 from scipy import sparse
 
-from guc_pyomo.problem.network.grid import PlacedGrid
 from guc_pyomo.problem.network.loss_cuts import EXACT
+from guc_pyomo.problem.network.placed_grid import PlacedGrid
 from guc_pyomo.solvers.program import Program, Rows, Solution, Status
 
 FOR_PRICES = 1e-8
@@ -43,10 +43,9 @@ class _Linearisation:
     """One grid's part of the steps. Prices are [bus, period], and have the program's weight of its costs."""
 
     def __init__(self, placed: PlacedGrid, program: Program, x: np.ndarray, duals: np.ndarray) -> None:
-        assert placed.grid.relaxation is not None
         self._placed = placed
         self._grid = grid = placed.grid
-        self._relaxation = relaxation = placed.grid.relaxation
+        self._relaxation = relaxation = placed.relaxation
         self._losses = relaxation.losses
         buses, periods = np.shape(grid.data.load)
         self._is_seen = np.isin(np.arange(periods), placed.periods or range(periods))
@@ -58,7 +57,7 @@ class _Linearisation:
         """[bus, period]: the number of its island, which is another one in each period."""
         self._lossy_islands = np.unique(self._island[self._has_column])
 
-        entries = grid.injections_with_relief().tocoo()
+        entries = placed.injections_with_relief().tocoo()
         columns = placed.columns[entries.col]
         is_used = (columns >= 0) & self._is_seen[entries.row // buses]
         places = entries.row[is_used], columns[is_used]

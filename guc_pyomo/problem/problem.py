@@ -20,7 +20,8 @@ from guc_pyomo.problem.binding import Binding
 from guc_pyomo.problem.columns import ColumnTable, FirstStage, Stage, period_of
 from guc_pyomo.problem.edit_record import EditRecord
 from guc_pyomo.problem.lazy import Accuracy, LazyRows, most_violated
-from guc_pyomo.problem.network.grid import Grid, PlacedGrid
+from guc_pyomo.problem.network.grid import Grid
+from guc_pyomo.problem.network.placed_grid import PlacedGrid
 from guc_pyomo.problem.subproblems import SYSTEM, Subproblems
 from guc_pyomo.problem.switched_limits import SwitchedLimits, switched_limits
 from guc_pyomo.results import Result
@@ -150,11 +151,11 @@ class Problem:
     # Solutions
 
     def has_exact_losses(self, x: np.ndarray) -> bool:
-        return all(placed.grid.has_exact_losses(placed.own(x)) for placed in self.lossy_grids)
+        return all(placed.has_exact_losses(x) for placed in self.lossy_grids)
 
     def burnt_power(self, x: np.ndarray) -> float:
         """Return the expected MW that a relaxed solution withdraws beyond the losses, over all periods."""
-        return sum(placed.weight * placed.grid.burnt_power(placed.own(x)) for placed in self.lossy_grids)
+        return sum(placed.weight * placed.burnt_power(x) for placed in self.lossy_grids)
 
     def shares(self, x: np.ndarray) -> np.ndarray:
         """[decision, period]: the decisions' values, which are fractional in a relaxation."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from guc_pyomo.blocks.origin import Origin
 from guc_pyomo.components.candidates import has_candidates, size_variables
+from guc_pyomo.components.network.lines import loss_factors
 from guc_pyomo.components.registry import present
 from guc_pyomo.components.thermal.variables import columns_of_tables
 from guc_pyomo.problem.additions import added_variables, epigraph_variables
@@ -124,6 +125,12 @@ def _values(problem: Problem, result: Result) -> list[tuple[Any, float]]:
             pairs += [
                 (variable, given.get(index, 0.0)) for index, variable in model.network.component(name).items()
             ]
+    if problem.case.losses:
+        stated = result.lines.set_index(["line", "period"]).to_dict("index")
+        factors = dict(zip(problem.case.names("lines"), loss_factors(problem.case), strict=True))
+        for (line, t), variable in model.network.loss.items():
+            row = stated[line, t]
+            pairs.append((variable, row.get("loss", factors[line] * row["flow"] ** 2)))
     short = {tuple(key): mw for *key, mw in result.shortfalls[["product", "period", "shortfall"]].to_numpy()}
     for variables, given in ((model.reserves.award, awards), (model.reserves.shortfall, short)):
         pairs += [(variable, given.get(index, 0.0)) for index, variable in variables.items()]

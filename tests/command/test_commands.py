@@ -152,7 +152,7 @@ def test_a_schedule_is_dispatched_on_the_ac_network_and_repaired(run, tmp_path):
     assert run("solve", case, "--out", dc, *hours)[0] == 0
     code, text = run("ac", case, dc, *hours)
     assert code == 1 and 'bus "Valley" lacks' in text
-    code, text = run("ac", case, dc, "--repair", "--out", out, *hours)
+    code, text = run("ac", case, dc, "--repair", "--out", out)
     assert code == 0 and "local optimum" in text and "voltages" in text
     assert run("check", case, out)[0] == 0
     code, text = run("ac", case, dc, "--out", dc, *hours)

@@ -128,3 +128,24 @@ def test_pypsas_power_flow_reproduces_the_voltages(side, model):
     n.pf(x_tol=1e-10)
     assert n.buses_t.v_mag_pu.iloc[0].tolist() == pytest.approx(buses["voltage"].tolist(), abs=1e-7)
     assert np.degrees(n.buses_t.v_ang.iloc[0]).tolist() == pytest.approx(buses["angle"].tolist(), abs=1e-5)
+    solved = [
+        n.buses_t.v_mag_pu.copy(),
+        n.buses_t.v_ang.copy(),
+        n.lines_t.q0.copy(),
+        n.transformers_t.q1.copy(),
+    ]
+    ac.to_pypsa(n)
+    written = [n.buses_t.v_mag_pu, n.buses_t.v_ang, n.lines_t.q0, n.transformers_t.q1]
+    assert np.hstack(written) == pytest.approx(np.hstack(solved), abs=1e-4)
+
+
+def test_a_result_with_losses_balances_in_pypsa():
+    pypsa = pytest.importorskip("pypsa")
+    n = pypsa.Network()
+    n.add("Bus", ["A", "B"], v_nom=220)
+    n.add("Line", "AB", bus0="A", bus1="B", x=40, r=8, s_nom=300)
+    n.add("Load", "L", bus="B", p_set=80)
+    n.add("Generator", "G", bus="A", p_nom=200, marginal_cost=20)
+    guc.solve(guc.read_case(n).replace(losses=True)).to_pypsa(n)
+    assert n.lines_t.p0.iloc[0, 0] == pytest.approx(n.generators_t.p.iloc[0, 0], abs=1e-3)
+    assert n.lines_t.p1.iloc[0, 0] == pytest.approx(-80, abs=1e-3)

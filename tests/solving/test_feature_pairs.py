@@ -13,13 +13,14 @@ from pyscipopt import quicksum
 
 import guc_pyomo as guc
 from tests.solving.test_random_cases import assert_sound
-from tests.support.mixtures import FEATURES, case_with, covering_sets
+from tests.support.mixtures import FEATURES, WITH_LOSSES, case_with, covering_sets
 from tests.support.scenarios import expected_optimum, shaken
 
 pytestmark = pytest.mark.filterwarnings("ignore::guc_pyomo.CaseWarning")
 
 COVERINGS = range(4 if os.environ.get("ALL_TESTS") else 1)
 MIXTURES = [features for covering in COVERINGS for features in covering_sets(covering)]
+MIXTURES += WITH_LOSSES if len(COVERINGS) > 1 else WITH_LOSSES[:1]
 TOLL = 7.0
 """The edit charges this for each MWh of the first unit. It also limits the first two units together."""
 

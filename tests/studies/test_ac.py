@@ -50,9 +50,9 @@ def test_the_block_solved_by_scip_has_the_same_global_optimum():
     model.network = net = pyo.Block()
     guc.blocks.add_ac_network(net, model.periods, case)
     net.angle["Town", 1].bounds = (-1, 1)
-    net.injection["Plant", 1].bounds = (0, 400)
-    net.injection["Town", 1].bounds = (5, 30)
-    model.cost = pyo.Objective(expr=100 + 10 * net.injection["Plant", 1] + 80 * net.injection["Town", 1])
+    net.supply["Plant", 1].bounds = (0, 400)
+    net.supply["Town", 1].bounds = (5, 30)
+    model.cost = pyo.Objective(expr=100 + 10 * net.supply["Plant", 1] + 80 * net.supply["Town", 1])
     assert guc.ac_dispatch(case).cost == pytest.approx(plain_optimum(model), rel=1e-5)
 
 
@@ -206,6 +206,15 @@ def test_each_kind_of_failure_is_named(kind, case):
     assert ac.ac_violations.sort_values("amount")["kind"].iloc[-1] == kind
 
 
+@pytest.mark.parametrize("repair", [False, True])
+def test_a_limit_is_kept_however_much_that_costs(repair):
+    units = [engine("Dear", must_run=True, q_min=0, q_max=0) | {"p_min": 0, "cost_linear": 1e5}]
+    units += [unit(f"Small {k}", 0, 1, 10, bus="Plant", q_min=0, q_max=0) for k in range(3)]
+    case = feeder([50], *units, line={"capacity": 50})
+    ac = guc.ac_dispatch(case, guc.solve(case), repair=repair)
+    assert ac.status == "feasible" and at(ac.thermal, "unit", "Dear", "power")[0] > 0.2
+
+
 def test_a_line_with_an_overload_price_is_overloaded_at_that_price():
     case = feeder([50], line={"capacity": 45, "overload_price": 7}, period_hours=2)
     ac = guc.ac_dispatch(case)
@@ -241,6 +250,13 @@ def test_a_repair_adds_nothing_where_nothing_fails_and_says_so_where_no_unit_hel
         ac = guc.ac_dispatch(case, guc.solve(case), repair=True)
         assert ac.status == "no_solution" and "no further unit would help" in ac.message
         assert ac.ac_violations["name"].tolist() == ["Town"]
+
+
+def test_a_repair_takes_the_configuration_of_a_plant_that_helps():
+    units = [engine("Small", q_min=0, q_max=0, startup_cost=0), engine("Large")]
+    plant = [{"plant": "Block", "unit": name} for name in ("Small", "Large")]
+    case = feeder([90], *units, town={"reactive_per_mw": 0.6}, configurations=plant)
+    assert guc.ac_dispatch(case, guc.solve(case), repair=True).repairs["unit"].tolist() == ["Large"]
 
 
 def test_a_repair_passes_over_a_unit_that_would_break_a_constraint():
@@ -310,6 +326,16 @@ def test_an_edit_adds_a_compensator_with_a_cost():
     assert at(ac.buses, "bus", "Town", "reactive_price") == pytest.approx([2], abs=1e-3)
 
 
+def test_an_edit_adds_active_power_and_its_constraint_has_a_dual():
+    def edit(model):
+        model.network.injection["Town", 1] += 10
+        model.cap = pyo.Constraint(expr=model.network.p_from["Tie", 1] <= 30)
+
+    ac = guc.ac_dispatch(feeder([50], engine()), edit=edit)
+    assert ac.thermal["power"].tolist() == pytest.approx([30, 10], abs=1e-4)
+    assert ac.constraints["dual"].tolist() == pytest.approx([10 - 80], abs=1e-3)
+
+
 def test_an_edit_may_fix_a_units_power_change_a_load_and_drop_a_limit():
     def edit(model):
         model.network.power["Engine", 1].fix(12)
@@ -368,6 +394,26 @@ def test_a_schedule_of_another_case_or_one_that_breaks_its_units_limits_is_refus
         guc.ac_dispatch(case, guc.solve(feeder([50, 50])))
     with pytest.raises(guc.CaseError, match='commitment of "Engine"'):
         guc.ac_dispatch(case, guc.solve(feeder([50, 50], engine())))
+
+
+def test_doubtful_input_is_pointed_out():
+    case = valley()
+    other_hours = guc.solve(guc.example("ac-valley").window(1, 6))
+    assert "the schedule begins at" in guc.ac_dispatch(case, other_hours).warnings[0]
+    store = {
+        "name": "Cells",
+        "bus": "Town",
+        "discharge_max": 10,
+        "energy_max": 10,
+        "energy_initial": 10,
+        "energy_final": 0,
+    }
+    emptied = guc.solve(feeder(storage=[store]))
+    assert "Cells" in guc.ac_dispatch(feeder(storage=[store | {"discharge_max": 1}]), emptied).message
+    assert "shunt_in_load" in guc.ac_dispatch(feeder([0], town={"shunt_conductance": 2})).warnings[0]
+    with pytest.raises(guc.CaseError, match="give it per unit"):
+        guc.ac_dispatch(feeder(town={"v_min": 209, "v_max": 231}))
+    assert "no line has a resistance" in feeder(losses=True).warnings[0]
 
 
 def test_only_a_case_that_gives_the_columns_has_them(tmp_path):

@@ -22,6 +22,12 @@ IN_THE_CASE = {
 }
 """How to tell that a random case has the feature."""
 FEATURES = ("scenarios", "real time", "rolling windows", "edits", "budgets", *IN_THE_CASE)
+WITH_LOSSES = [
+    ("losses", "real time", "edits", "stores", "lazy network"),
+    ("losses", "rolling windows", "budgets", "hydro", "trips"),
+    ("losses", "scenarios", "offline reserve", "combined cycles", "trajectories"),
+]
+"""Losses beside each of those. They make a case slow to prove, and so have fewer sets."""
 MOST_AT_ONCE = 6
 """With fewer features in a case, a fault is less easily hidden behind another."""
 
@@ -54,13 +60,15 @@ def _mixed(features, number):
     wanted = [name for name in features if name in IN_THE_CASE]
     if case.n_periods < 4 or not all(IN_THE_CASE[n](case) for n in wanted if n in ("hydro", "lazy network")):
         return None
+    if "losses" in features and not case.has("lines"):
+        return None
     case = with_plant_detail(random_case(number, devices="stores" in features), rng)
     case = with_forced_outages(case, rng) if "trips" in features else case
     if not all(IN_THE_CASE[name](case) for name in wanted):
         return None
     if case.has("storage"):  # a rolling horizon has to guess a cyclic store's level, and so may lose
         case = case.replace(storage=case.storage.assign(cyclic=False))
-    return with_quick_units(priced(case.replace(loss_price=0)), rng)
+    return with_quick_units(priced(case.replace(loss_price=0, losses="losses" in features)), rng)
 
 
 def priced(case):

@@ -36,7 +36,7 @@ def add_ac_network(block: BlockData, periods: RangeSet, case: CaseData) -> None:
     Args:
         block: The Pyomo block that gets the variables and constraints.
         periods: The periods, counted from 1.
-        case: A case with the data of an AC network. The devices' MW are left to the variable `injection`.
+        case: A case with the data of an AC network. The devices' MW are left to the variable `supply`.
 
     Examples:
         >>> import pyomo.environ as pyo
@@ -194,7 +194,7 @@ def _add_sources(block: BlockData, periods: RangeSet, case: CaseData, network: A
         each = generators[table, name]
         return (_bound(each.q_min), _bound(each.q_max)) if each.is_available[t - 1] else (0, 0)
 
-    block.injection = Var(block.buses, periods)
+    block.supply = Var(block.buses, periods)
     block.power = Var(case.names("thermal"), periods)
     block.reactive = Var(block.generators, periods, bounds=reactive_range)
     ranges = _by_name(buses, np.column_stack([network.q_min, network.q_max]))
@@ -213,6 +213,7 @@ def _add_balances(block: BlockData, periods: RangeSet, network: AcNetwork) -> No
             (bus, t): x for bus, own in _by_name(buses, values).items() for t, x in enumerate(own, start=1)
         }
         block.add_component(name, Param(block.buses, periods, initialize=by_key, mutable=True))
+    block.injection = Expression(block.buses, periods, initialize=0)
     block.reactive_injection = Expression(block.buses, periods, initialize=0)
     conductance = _by_name(buses, network.shunt_conductance)
     susceptance = _by_name(buses, network.shunt_susceptance)
@@ -236,7 +237,7 @@ def _add_balances(block: BlockData, periods: RangeSet, network: AcNetwork) -> No
         )
         shunt = conductance[bus] * at(b.voltage_squared, bus, t)
         relief = at(b.shed, bus, t) - at(b.surplus, bus, t)
-        return b.injection[bus, t] + relief - shunt - exports == b.load[bus, t]
+        return b.supply[bus, t] + b.injection[bus, t] + relief - shunt - exports == b.load[bus, t]
 
     @block.Constraint(block.buses, periods)
     def reactive_balance(b: BlockData, bus: str, t: int) -> Any:

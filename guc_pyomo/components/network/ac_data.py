@@ -52,6 +52,7 @@ def _contradictions(case: CaseData) -> Iterator[str]:
     has_no_impedance = (case.column("lines", "ac_reactance") == 0) & (resistance == 0)
     faults += [
         ("buses", "v_min", case.column("buses", "v_min") < 0, "is below 0"),
+        ("buses", "v_min", case.column("buses", "v_min") > 2, "is too high; give it per unit, such as 0.95"),
         ("buses", "v_max", case.column("buses", "v_max") <= 0, "has to be above 0"),
         ("lines", "tap", case.column("lines", "tap") <= 0, "has to be above 0, and is 1 for no transformer"),
         ("lines", "ac_reactance", has_no_impedance, "is 0, and so is the resistance; give a small value"),
@@ -60,6 +61,20 @@ def _contradictions(case: CaseData) -> Iterator[str]:
         for row in np.flatnonzero(is_wrong).tolist():
             where = f"{table}, row {quoted(case.names(table)[row])}, column {column}"
             yield f"{where}: {case.column(table, column)[row]:.10g} {cause}"
+
+
+def doubts(case: CaseData) -> Iterator[str]:
+    """Yield a warning for whatever an AC dispatch of the case may take otherwise than it was meant."""
+    if case.n_minus_1 or case.has("contingencies"):
+        yield "an AC dispatch keeps the limits of the intact network, and secures no contingency"
+    shunts = case.column("buses", "shunt_conductance")
+    least_load = case.bus_load.min()[case.names("buses")].to_numpy()
+    is_beyond = np.isnan(case.column("buses", "shunt_in_load")) & (shunts > 0) & (least_load == 0)
+    if names := [quoted(name) for name in case.buses.index[is_beyond]]:
+        yield (
+            f"buses: the shunt_conductance of {some(names, 3)} is taken to be a part of the load, but "
+            "there is no load; set shunt_in_load to 0"
+        )
 
 
 def _limits(values: np.ndarray) -> np.ndarray:

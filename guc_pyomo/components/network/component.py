@@ -19,6 +19,7 @@ from guc_pyomo.components.parameters import Parameter
 from guc_pyomo.data.case import CaseData
 from guc_pyomo.data.result import ResultData
 from guc_pyomo.tables import rules
+from guc_pyomo.tables.errors import Findings
 from guc_pyomo.tables.long import long_table, rounded
 from guc_pyomo.tables.reading import Reading
 from guc_pyomo.tables.schema import NAME, Column, Output, Records, Schema, Series, reference
@@ -77,6 +78,14 @@ class Network(Component):
             for total in headings[rules.totals(headings, np.array(list(load.values.values())))]:
                 cause = "is the total of the other columns, and would double the load; remove it"
                 reading.found.refuse(load.sheet.where(column=total), cause)
+
+    def warn_of_case(self, case: CaseData, found: Findings) -> None:
+        if case.losses and not case.column(self.table, "resistance").any():
+            found.warn("losses", "is set, but no line has a resistance, so nothing is lost")
+        elif case.losses and case.loss_price:
+            found.warn(
+                "loss_price", "is paid on top of generating the losses, since the setting losses is true"
+            )
 
     def describe(self, case: CaseData) -> list[str]:
         return [counted(len(case.bus_names), "bus"), counted(len(case.lines), "line")] * case.has_network

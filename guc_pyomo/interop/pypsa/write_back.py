@@ -159,8 +159,31 @@ def _dispatch(result: Result, made: Translation, rows: np.ndarray, snapshots: pd
             {bus: prices[bus if bus in prices else SYSTEM_BUS].to_numpy() for bus in buses}
         ),
     }
+    if "loss" in result.lines:
+        _add_losses_and_voltages(result, made, series)
     _warn_of_the_rest(result, used)
     return series
+
+
+def _add_losses_and_voltages(result: Result, made: Translation, series: Series) -> None:
+    """Make `p0` and `p1` the flows at a branch's two ends. An AC dispatch adds its further figures."""
+
+    def picked(table: str, column: str, names: list[str], like: pd.DataFrame) -> pd.DataFrame:
+        return pd.DataFrame(result.wide(table, column)[names].to_numpy(), like.index, like.columns)
+
+    is_ac = "voltage" in result.buses
+    for kind in ("lines", "transformers"):
+        own = series[kind]
+        lines = [flow.terms[0].device for flow in made.outputs[kind]["p0"].values()]
+        half = picked("lines", "loss", lines, own["p0"]) / 2
+        own |= {"p0": own["p0"] + half, "p1": own["p1"] + half}
+        if is_ac:
+            own |= {"q0": picked("lines", "q_from", lines, half), "q1": picked("lines", "q_to", lines, half)}
+    if is_ac:
+        own = series["buses"]
+        buses = [*made.assets["buses"].names]
+        own["v_mag_pu"] = picked("buses", "voltage", buses, own["p"])
+        own["v_ang"] = np.pi / 180 * picked("buses", "angle", buses, own["p"])
 
 
 def _switches(assets: Assets, status: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -17,7 +17,6 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from guc_pyomo.problem.lazy import VIOLATION, Accuracy, LazyRows
 from guc_pyomo.problem.network.form import FlowRow, GridData, NetworkForm, most_supply
@@ -387,23 +386,6 @@ class Grid(LazyRows):
         """Return the rows of the cuts on the losses in the periods for which `is_wanted` is true."""
         return np.array([number for number in self._cuts if is_wanted[self._flow_rows[number][0]]], int)
 
-    def has_exact_losses(self, x: np.ndarray) -> bool:
-        return self.relaxation is None or np.abs(self.relaxation.mismatch(x, self.flows(x))).max() <= EXACT
-
-    def burnt_power(self, x: np.ndarray) -> float:
-        """Return the MW that a relaxed solution withdraws beyond its losses, summed over the periods."""
-        assert self.relaxation is not None
-        flows = self.relaxation.settled_flows(x, self.flows(x))
-        return float(self.relaxation.mismatch(x, flows).sum(axis=0).clip(0).sum())
-
-    def injections_with_relief(self) -> sparse.csr_array:
-        """Return [period x bus, column]: what the devices, the shed load and the surplus feed in."""
-        assert self.relaxation is not None
-        devices = self.relaxation.devices.tocoo()
-        entries = zip((devices.row, devices.col, devices.data), self.form.relief_entries(), strict=True)
-        rows, columns, values = map(np.concatenate, entries)
-        return sparse.csr_array((values, (rows, columns)), (devices.shape[0], columns.max(initial=0) + 1))
-
     def prices_without_losses(self, duals: np.ndarray) -> np.ndarray:
         """Return `bus_duals` without the marginal losses, which are the part that comes from the cuts."""
         assert self.relaxation is not None
@@ -420,22 +402,3 @@ class Grid(LazyRows):
             return np.zeros(self.data.load.shape)
         base = self.prices_without_losses(duals)
         return self.relaxation.losses.prices_with_losses(base, flows) - self.bus_duals(duals)
-
-
-class PlacedGrid(NamedTuple):
-    """A grid in a program that may hold other scenarios too, or only some of the grid's periods."""
-
-    grid: Grid
-    columns: np.ndarray
-    rows: np.ndarray
-    """For each column and row of the grid's own system: its number in that program, or -1."""
-    weight: float = 1.0
-    """The weight of its costs in that program's."""
-    periods: range | None = None
-    """Its periods that the program decides, if those are not all."""
-
-    def own(self, x: np.ndarray) -> np.ndarray:
-        return np.asarray(np.append(x, 0.0)[self.columns])
-
-    def own_duals(self, duals: np.ndarray) -> np.ndarray:
-        return np.asarray(np.append(duals, 0.0)[self.rows])

@@ -16,7 +16,7 @@ from guc_pyomo.problem.columns import FirstStage
 from guc_pyomo.problem.edit_record import EditRecord
 from guc_pyomo.problem.judge import judge
 from guc_pyomo.problem.lazy import Accuracy
-from guc_pyomo.problem.network.grid import PlacedGrid
+from guc_pyomo.problem.network.placed_grid import PlacedGrid
 from guc_pyomo.problem.problem import Problem
 from guc_pyomo.problem.scenarios.groups import ScenarioGroup, ScenarioLazyRows
 from guc_pyomo.problem.scenarios.judge import judge_scenarios, unit_states

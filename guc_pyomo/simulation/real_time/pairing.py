@@ -6,7 +6,7 @@ from guc_pyomo.case import Case, CaseError
 from guc_pyomo.case.scenarios import refuse_scenarios
 from guc_pyomo.components.registry import registered
 from guc_pyomo.components.reserves.products import products_of
-from guc_pyomo.tables.errors import quoted
+from guc_pyomo.tables.errors import quoted, warn_user
 from guc_pyomo.tables.spelling import Names
 from guc_pyomo.tables.wording import some
 
@@ -34,6 +34,8 @@ def check_pair(forecast: Case, actual: Case) -> None:
             raise CaseError(f"actual: starts at {began}, but the forecast starts at {expected}")
     if forecast.currency and actual.currency and forecast.currency != actual.currency:
         raise CaseError(f"actual: is in {actual.currency}, but the forecast is in {forecast.currency}")
+    if forecast.losses and not actual.losses:
+        warn_user("actual: lacks the setting losses, which the forecast has, so real time has no losses")
     names = {c.table: (forecast.names(c.table), actual.names(c.table)) for c in registered() if c.variables}
     problems = []
     for table, (ours_, theirs_) in (names | {"buses": (forecast.bus_names, actual.bus_names)}).items():

@@ -133,9 +133,9 @@ class Lifter:
         ):
             form.add(self._curve(node.getname(), 1.0, self.affine(node.args[0])), weight)
         else:
-            raise Unsupported(
-                f"it uses {node.getname()}; only powers, products, quotients, exp, log and sqrt are supported"
-            )
+            waves = " sin, cos," if self._compiler.takes_waves else ""
+            supported = f"powers, products, quotients,{waves} exp, log and sqrt"
+            raise Unsupported(f"it uses {node.getname()}; only {supported} are supported")
 
     def _add_power(
         self, form: Affine, base: Any, power: Any, weight: float, squares: dict[int, float] | None

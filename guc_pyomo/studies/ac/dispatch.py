@@ -10,7 +10,7 @@ from guc_pyomo.case import Case
 from guc_pyomo.case.changes import with_commitment
 from guc_pyomo.case.scenarios import probabilities
 from guc_pyomo.processes.clock import Clock, Stopped
-from guc_pyomo.results import Result
+from guc_pyomo.results import Result, validate
 from guc_pyomo.results.collect import with_time
 from guc_pyomo.results.tables import built_in
 from guc_pyomo.running.solve import solve
@@ -33,6 +33,17 @@ PATIENCE = 3
 """A repair gives up after this many rounds in a row that do not lower the penalties."""
 NOTICEABLE = 1e-3
 """MW of shed load."""
+_OF_NETWORK = (
+    "balance",
+    "load",
+    "loss",
+    "capacity",
+    "emergency_capacity",
+    "kirchhoff",
+    "cost",
+    "lower_bound",
+)
+"""The kinds of violation that an AC dispatch does not inherit from its schedule."""
 
 
 class AcDispatch:
@@ -100,15 +111,15 @@ class AcDispatch:
         while flow is not None and (soft := solve_with_slacks(self._case, flow, self._clock)) is not None:
             yield on, soft
             penalties = soft.penalties + self._cost_of_more_shedding(soft.solution, schedule)
-            relief = (
-                relief_by_unit(self._case, devices, self._network, on, soft.solution) * may_start[:, None]
-            )
+            if not (penalties.any() and may_start.any()):
+                return
+            relief = relief_by_unit(self._case, devices, self._network, on, soft.solution)
+            relief[~may_start] = 0.0
             more = with_more_units(devices, on, relief, penalties)
             if (more == on).all():
                 return
-            if (
-                flow := self._flow(more, schedule)
-            ) is None:  # some unit breaks a constraint, so each is tried
+            flow = self._flow(more, schedule)
+            if flow is None:  # some unit breaks a constraint, so each is tried
                 more = with_more_units(
                     devices, on, relief, penalties, lambda on: devices.held(on, schedule) is not None
                 )
@@ -151,14 +162,24 @@ class AcDispatch:
     def _outcome(self, soft: SoftFlow | None, tried: str = "") -> Result:
         """Return the result of a flow with slacks. `tried` is added to the sentence on a failure."""
         if soft is None:
-            cause = "the commitment or the stores' schedule breaks a limit that is not the network's"
-            return Result(status="no_solution", message=f"No AC solution exists: {cause}")
+            return Result(status="no_solution", message=f"No AC solution exists: {self._fault_of_devices()}")
         if soft.violations.empty or not soft.solution.is_optimal:
             return self._result(soft.solution)
         periods = periods_text(soft.violations["period"].unique())
         message = f"No AC solution was found in {periods}{tried}:\n{in_words(soft.violations)}"
         tables = with_time(self._case, built_in({"ac_violations": soft.violations}))
-        return Result(status="no_solution", message=message, tables=tables, edited=self._network.is_edited)
+        return Result(status="no_solution", message=message, tables=tables)
+
+    def _fault_of_devices(self) -> str:
+        if self._before is None:
+            return "with every unit on, a limit is broken that is not the network's"
+        faults = (
+            fault
+            for fault in validate(self._case, self._before.result).violations
+            if fault.kind not in _OF_NETWORK
+        )
+        where = next((f" ({fault})" for fault in faults), "")
+        return f"the commitment or the stores' schedule breaks a limit that is not the network's{where}"
 
     def _result(self, solution: FlowSolution) -> Result:
         case = self._case
@@ -166,6 +187,8 @@ class AcDispatch:
         stop = "the time ran out" if self._clock.remaining <= 0 else f"Ipopt stopped ({solution.message})"
         if not verdict.ok:
             cause = f"the dispatch was rejected ({verdict.violations[0]})" if solution.is_optimal else stop
+            if self._network.is_edited and self._clock.remaining > 0:
+                cause += ". The edit's limits may contradict each other, or those of the voltages"
             return Result(status="no_solution", message=f"No AC solution was found: {cause}")
         result.message = LOCAL_OPTIMUM
         if not solution.is_optimal:

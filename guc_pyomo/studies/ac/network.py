@@ -27,6 +27,8 @@ Edit = Callable[[Any], object]
 FLOWS = {"active_from": "p_from", "reactive_from": "q_from", "active_to": "p_to", "reactive_to": "q_to"}
 """By its constraint: the variable of each flow."""
 BALANCES = ("active_balance", "reactive_balance")
+NESTING = 4
+"""How deeply the functions in an edit may be nested, for the start to agree with them."""
 PER_UNIT = ("voltage", "angle", "voltage_squared")
 """The variables that are not in MW or MVAr."""
 
@@ -46,6 +48,7 @@ class NetworkSide:
             name: list(block.component(name).values()) for name in ("square", *FLOWS, "within_capacity")
         }
         built = {id(row): row.expr for rows in batched.values() for row in rows}
+        self._built_constraints = {id(each): each for each in block.component_objects(Constraint)}
         self.is_edited = edit is not None
         if edit is not None:
             self._apply(edit)
@@ -131,8 +134,24 @@ class NetworkSide:
         )
 
     def start(self) -> np.ndarray:
-        """Return the values that the variables were given, by the block or by an edit."""
-        return np.array([0.0 if each is None else each.value or 0.0 for each in self._compiler.variables])
+        """Return the values that the variables were given, with those that follow from them by a term."""
+        variables = self._compiler.variables
+        x = np.array([0.0 if each is None else each.value or 0.0 for each in variables])
+        # The compiler's own rows each define their newest column, which has the coefficient -1.
+        own = self.program.rows.take(np.flatnonzero([source is None for source in self._compiler.sources]))
+        defined = (
+            np.maximum.reduceat(own.matrix.indices, own.matrix.indptr[:-1]) if own.size else np.zeros(0, int)
+        )
+        for _ in range(NESTING if own.size else 1):
+            x[defined] += own.matrix @ x - own.lower
+            for terms in self.program.terms:
+                x[terms.result] = np.nan_to_num(terms.values(x[terms.arguments]), posinf=0.0, neginf=0.0)
+        return x
+
+    def added_constraints(self, duals: np.ndarray) -> list[tuple[Any, float]]:
+        """Return each constraint of the modeler's own, with its dual."""
+        added = (row for row in self.constraints if id(row.parent_component()) not in self._built_constraints)
+        return [(row, float(duals[self._row_of[id(row)]])) for row in added]
 
     def sizes(self) -> np.ndarray:
         """Return [column]: the amount of it that is 1 per unit."""

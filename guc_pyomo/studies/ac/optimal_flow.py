@@ -29,6 +29,8 @@ OPTIONS = {
     "mumps_pivot_order": 0,
 }
 """For Ipopt. A voltage is not moved back onto its bound, since a change of 1e-8 p.u. can be 0.01 MVAr."""
+IMPATIENT = {"expect_infeasible_problem": "yes", "max_resto_iter": 3, "max_iter": 120}
+"""Ipopt would take far longer to give up by itself than a solve with slacks takes."""
 
 
 class FlowSolution(NamedTuple):
@@ -58,9 +60,7 @@ class OptimalFlow:
         self.program = whole.replace(price=held.program.price).with_rows(*self._ties(devices, width))
         self.start = np.r_[held.start, network.start()]
         injections = devices.grid.injection
-        self.start[first + network.grid("injection").T.ravel()] = (
-            injections @ held.start[: injections.shape[1]]
-        )
+        self.start[first + network.grid("supply").T.ravel()] = injections @ held.start[: injections.shape[1]]
         self._sizes = np.r_[np.full(first, network.data.base_mva), network.sizes()]
 
     def _with_units_off(self, devices: DeviceSide) -> Program:
@@ -81,7 +81,7 @@ class OptimalFlow:
             own, others = (Rows.stack([part], width).matrix for part in parts)
             return Rows(own - others, zeros, zeros)
 
-        ties = [equal(first + network.grid("injection").T.ravel(), devices.grid.injection)]
+        ties = [equal(first + network.grid("supply").T.ravel(), devices.grid.injection)]
         if "power" in network.columns and self.on.size:
             units, columns = devices.fleet.output_columns()
             cells = np.arange(self.on.size).reshape(self.on.shape)[units]
@@ -100,9 +100,13 @@ class OptimalFlow:
         """Start at the voltages and the flows that another commitment had."""
         self.start[self.first_column :] = earlier.of_network
 
+    def resume(self, earlier: FlowSolution) -> None:
+        """Start at a point of this same program."""
+        self.start = np.r_[earlier.of_devices, earlier.of_network]
+
     def solve(self, clock: Clock) -> FlowSolution | None:
-        """Solve with every limit in force. Returns None if the held values alone break a limit."""
-        answer = self.run(self.program, clock, expect_infeasible_problem="yes")
+        """Try to solve with every limit in force. Returns None if the held values alone break a limit."""
+        answer = self.run(self.program, clock, **IMPATIENT)
         return None if answer is None else self.divided(answer)
 
     def run(self, program: Program, clock: Clock, **options: object) -> IpoptAnswer | None:

@@ -20,6 +20,8 @@ from guc_pyomo.subproblems.group import FREE
 
 LEAST_RELIEF = 0.01
 """A unit counts as too far away if it would relieve less than this share of a period's penalties."""
+DEAREST_ENERGY = 20
+"""In typical prices. A higher price of energy is taken for that of a shortage."""
 MARGIN = 1.2
 """The duals overstate a large relief, so a round asks for this multiple of the penalties."""
 
@@ -45,7 +47,9 @@ def with_more_units(
     states[~on & ~relief.any(axis=1, keepdims=True)] = 0
     left = MARGIN * penalties
     while (useful := np.minimum(relief, left)).any():
-        answers = devices.cheapest(states, devices.large_reward * (useful > 0))
+        # Of a plant's configurations, the one that helps most is wanted most.
+        shares = np.where(useful > 0, 1 + relief / relief.max(axis=0).clip(1e-9), 0.0)
+        answers = devices.cheapest(states, devices.large_reward * shares)
         is_on = answers.x[devices.on_columns] > 0.5
         energy = (devices.fleet.output(answers.x) - devices.fleet.output(before.x)).sum(axis=1)
         gross = (answers.costs - before.costs)[owners]
@@ -75,6 +79,10 @@ def relief_by_unit(
     most = np.where(follows_on, p_max, at_start)
     q_min, q_max = (case.column("thermal", end)[:, None] for end in ("q_min", "q_max"))
     # The ordinary price of energy is no relief.
-    active = np.nan_to_num(active) - devices.problem.system.price
+    highest = min(
+        DEAREST_ENERGY * devices.problem.system.price, case.period_hours * (case.shed_price or np.inf) / 2
+    )
+    active = np.nan_to_num(active)
+    active -= np.median(active, axis=0).clip(0, highest)
     reactive = np.nan_to_num(reactive)
     return np.maximum(active * p_min, active * most) + np.maximum(reactive * q_min, reactive * q_max)

@@ -1,10 +1,11 @@
 """The entry point of an AC dispatch."""
 
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 
 from guc_pyomo.case import Case, CaseError
-from guc_pyomo.components.network.ac_data import check_ac_data
+from guc_pyomo.components.network.ac_data import check_ac_data, doubts
 from guc_pyomo.processes.clock import Clock, Stopped
 from guc_pyomo.results import Result, read_result
 from guc_pyomo.results.case_values import with_case_values
@@ -77,11 +78,18 @@ def ac_dispatch(
     ac = of_all_scenarios(case, result, dispatched) if case.has_scenarios else dispatched(case, result)
     if ac.has("repairs") and built_in({"repairs": ac.repairs}):
         ac.message += f". {repairs_in_words(case, ac)}"
-    if case.n_minus_1 or case.has("contingencies"):
-        ac.warnings.append(
-            "an AC dispatch keeps the limits of the intact network, and secures no contingency"
-        )
-    if result is not None and result.edited:
-        ac.warnings.append("the schedule's model was edited, and the AC dispatch knows only the case")
+    ac.warnings += [*doubts(case), *_doubts_of_schedule(case, result)]
+    ac.edited = edit is not None
     ac = replace(ac, name=case.name, currency=case.currency, period_hours=case.period_hours)
     return with_case_values(case, replace(ac, method=METHOD, seconds=clock.elapsed))
+
+
+def _doubts_of_schedule(case: Case, schedule: Result | None) -> Iterator[str]:
+    if schedule is None:
+        return
+    if schedule.edited:
+        yield "the schedule's model was edited, and the AC dispatch knows only the case"
+    if case.timestamps is not None and "time" in schedule.buses:
+        began = schedule.buses["time"].iloc[schedule.buses["period"].argmin()]
+        if began != case.timestamps[0]:
+            yield f"the schedule begins at {began}, but the case at {case.timestamps[0]}"

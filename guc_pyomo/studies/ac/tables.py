@@ -43,6 +43,7 @@ class AcSolution(ModelSolution):
         self._flow = flow
 
     def _of_network(self, name: str) -> np.ndarray:
+        """Return [bus or line, period]."""
         side = self._side
         if name == "load":
             if not side.is_edited:
@@ -142,6 +143,7 @@ def checked_result(
         )
     if network.is_edited:
         tables["variables"] = _added_variables(network)
+        tables["constraints"] = _added_constraints(network, flow)
     result.tables.update(tables)
     result = completed(case, replace(result, cost=verdict.cost))
     result.prices = result.prices.drop(columns=_OF_DC_PRICES, errors="ignore")
@@ -158,7 +160,7 @@ def _judge_edited(case: Case, network: NetworkSide, result: Result) -> Validatio
                 case, result, Audit(ledger, component.table, component.output, component.key)
             )
     (power,) = Audit(ledger, "thermal", "thermal", "unit").read("power")
-    for name, values in (("injection", ledger.supply), ("power", power)):
+    for name, values in (("supply", ledger.supply), ("power", power)):
         for variable, mw in zip(network.variables[name].values(), values.ravel().tolist(), strict=True):
             variable.set_value(mw, skip_validation=True)
     found = [broken_bound(variable, 1.0) for variable in network.model.component_data_objects(Var)]
@@ -173,3 +175,9 @@ def _added_variables(network: NetworkSide) -> pd.DataFrame:
     added = [var for var in network.model.component_objects(Var) if id(var) not in built]
     rows = [(*member_key(member), member.value) for var in added for member in var.values()]
     return pd.DataFrame(rows, columns=list(empty("variables"))).astype(empty("variables").dtypes)
+
+
+def _added_constraints(network: NetworkSide, flow: FlowSolution) -> pd.DataFrame:
+    duals = flow.network_duals if flow.is_optimal else np.nan * flow.network_duals
+    rows = [(*member_key(row), dual) for row, dual in network.added_constraints(duals)]
+    return pd.DataFrame(rows, columns=list(empty("constraints"))).astype(empty("constraints").dtypes)

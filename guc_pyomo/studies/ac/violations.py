@@ -3,7 +3,7 @@
 Voltages stay within their limits. So a voltage that would sag shows as the MVAr which would hold it up.
 """
 
-from math import degrees
+from math import degrees, inf
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 from guc_pyomo.case import Case
 from guc_pyomo.processes.clock import Clock
 from guc_pyomo.results.tables import empty
+from guc_pyomo.solvers.nonlinear.ipopt import IpoptAnswer
 from guc_pyomo.studies.ac.optimal_flow import FlowSolution, OptimalFlow
 from guc_pyomo.tables.errors import quoted
 from guc_pyomo.tables.wording import periods_text
@@ -20,6 +21,8 @@ PENALTY = 300
 """The price of a missing MVAr, in typical prices of a MW. It is also above the case's own penalties."""
 NOTICEABLE = 1e-4
 """A smaller slack is the solver's rounding. The validator allows ten times as much."""
+NEARLY_FEASIBLE = 2.0
+"""Slacks with a smaller total may be in use only because keeping the limits costs more than their price."""
 MOST_NAMED = 5
 
 
@@ -33,12 +36,14 @@ class SlackKind(NamedTuple):
     """Its price for each `unit`, as a multiple of that of a MVAr."""
     scale: float = 1.0
     """How many of the `unit` are 1 in the row."""
+    most: float = inf
+    """Without a limit, an angle could go round a whole turn."""
 
 
 _OF_ROWS = (
     SlackKind("reactive_balance", "reactive_shortage", "reactive_surplus", "MVAr", 1.0),
     SlackKind("active_balance", "active_shortage", "active_surplus", "MW", 3.0),
-    SlackKind("angle_difference", "angle", "angle", "deg", 10.0, degrees(1)),
+    SlackKind("angle_difference", "angle", "angle", "deg", 10.0, degrees(1), 90.0),
 )
 SENTENCES = {
     "reactive_shortage": "bus {name} lacks {amount} of reactive power to hold its voltage up",
@@ -83,6 +88,7 @@ def solve_with_slacks(case: Case, flow: OptimalFlow, clock: Clock) -> SoftFlow |
         program = program.elastic(
             flow.first_row + rows, np.full(len(rows), price * slack.weight * slack.scale)
         )
+        program.upper[program.width - 2 * len(rows) :] = slack.most / slack.scale
         for kind in (slack.short, slack.over):
             labels += [(t, kind, name, slack.scale, slack.unit) for name, t in keys]
     if (answer := flow.run(program, clock)) is None:
@@ -94,8 +100,20 @@ def solve_with_slacks(case: Case, flow: OptimalFlow, clock: Clock) -> SoftFlow |
     table = table[is_broken]
     charges = (program.cost * answer.x)[columns[is_broken]]
     penalties = np.bincount(table["period"] - 1, charges, case.n_periods)
+    if 0 < table["amount"].sum() < NEARLY_FEASIBLE and (exact := _without_slacks(flow, answer, clock)):
+        value = flow.program.value(np.r_[exact.of_devices, exact.of_network])
+        return SoftFlow(exact, table.iloc[:0], 0 * penalties, value)
     table = table.sort_values(["period", "amount"], ascending=[True, False], ignore_index=True)
     return SoftFlow(flow.divided(answer), table, penalties, program.value(answer.x))
+
+
+def _without_slacks(flow: OptimalFlow, answer: IpoptAnswer, clock: Clock) -> FlowSolution | None:
+    """Return a solution that keeps every limit, if there is one near the answer."""
+    if clock.remaining <= 0:
+        return None
+    flow.resume(flow.divided(answer))
+    solution = flow.solve(clock)
+    return solution if solution is not None and solution.is_optimal else None
 
 
 def in_words(violations: pd.DataFrame) -> str:
