@@ -259,6 +259,11 @@ def test_a_repair_takes_the_configuration_of_a_plant_that_helps():
     assert guc.ac_dispatch(case, guc.solve(case), repair=True).repairs["unit"].tolist() == ["Large"]
 
 
+def test_a_repair_prefers_a_near_unit_to_a_distant_one_that_barely_does():
+    case = guc.example("ac-valley").window(17, 20)
+    assert set(guc.ac_dispatch(case, guc.solve(case), repair=True).repairs["unit"]) == {"Valley engine"}
+
+
 def test_a_repair_passes_over_a_unit_that_would_break_a_constraint():
     terms = [{"constraint": "Permit", "table": "thermal", "variable": "power", "device": "Engine"}]
     permit = {"constraints": [{"name": "Permit", "upper": 1}], "constraint_terms": terms}

@@ -46,6 +46,7 @@ def with_more_units(
     states = np.where(on, 1, FREE)
     states[~on & ~relief.any(axis=1, keepdims=True)] = 0
     left = MARGIN * penalties
+    nearness = _nearness(devices, relief)
     while (useful := np.minimum(relief, left)).any():
         # Of a plant's configurations, the one that helps most is wanted most.
         shares = np.where(useful > 0, 1 + relief / relief.max(axis=0).clip(1e-9), 0.0)
@@ -55,7 +56,7 @@ def with_more_units(
         gross = (answers.costs - before.costs)[owners]
         # The unit's energy displaces that of others, which makes up for a part of its cost.
         costs = np.maximum(gross - price * energy, 0.2 * np.abs(gross)) + price
-        gains = (useful * is_on).sum(axis=1)
+        gains = (nearness * useful * is_on).sum(axis=1)
         if not gains.any():
             break
         members = owners == owners[np.argmax(gains / costs)]  # a plant's configurations change together
@@ -64,6 +65,16 @@ def with_more_units(
             left = (left - (useful * is_on)[members].sum(axis=0)).clip(0)
         relief[members] = 0.0
     return on
+
+
+def _nearness(devices: DeviceSide, relief: np.ndarray) -> np.ndarray:
+    """Return [unit, period]: its relief for each MVA of its size, as a share of the best unit's.
+
+    The duals overstate what a distant unit can do, since the voltages on the way reach their limits.
+    """
+    reactive = np.abs([devices.problem.case.column("thermal", end) for end in ("q_min", "q_max")]).max(axis=0)
+    per_mva = relief / np.hypot(devices.fleet.table("p_max"), reactive[:, None]).clip(1e-3)
+    return np.asarray(per_mva / per_mva.max(axis=0).clip(1e-9))
 
 
 def relief_by_unit(
