@@ -28,6 +28,13 @@ STEPS = FREE_STEPS + 40
 """The most steps. Lines that lose half of their flow need about that many."""
 MISMATCH = EXACT / 2
 """MW. The steps end once every withdrawal is this near to its losses."""
+GOOD_ENOUGH = 1e-4
+PATIENCE = 2
+"""The steps also settle once one gains less than that share of the cost, and this many then gain more."""
+STIFFER = 5
+STIFFEST = 1e3
+"""A finishing step that cuts the mismatch by less than the first factor raises the proximal weights by it,
+up to the second in all. Otherwise the units would keep drifting towards a slightly lower cost."""
 LEAST_CURVATURE = 1e-3
 """The least proximal weight, as a share of the first."""
 MOST_PULL = 0.05
@@ -117,18 +124,19 @@ class _Linearisation:
         change = Rows.stack([Rows.of([(self._changes, divisors[islands])], 0.0, 0.0)], program.width)
         return program.with_rows(Rows(gains - change.matrix, at_last, at_last))
 
-    def with_step_costs(self, program: Program, is_finishing: bool) -> Program:
+    def with_step_costs(self, program: Program, stiffness: float) -> Program:
         """Return the program with the proximal term, and the marginal losses that the islands' rows miss.
 
         Those rows charge every loss at its island's mean price, and not at the prices of its line's ends.
+        `stiffness` is 0 for a free step, and at least 1 for a finishing one.
         """
         shares, factors, divisors = self._loss_factors()
         in_rows = -factors * (self._island_sums(self._base * shares) / divisors)[self._island]
         missed = self._prices - self._base - in_rows
         weights = self._weights
-        if is_finishing:
+        if stiffness:
             to_mend = np.maximum(np.abs(self._mismatch).sum(axis=0), 100 * MISMATCH)
-            weights = np.maximum(weights, MOST_PULL * self._price / to_mend)
+            weights = np.maximum(weights, stiffness * MOST_PULL * self._price / to_mend)
         square = np.zeros(program.width)
         square[self._movers] = weights[self._mover_periods]
         cost = program.cost - missed.T.ravel() @ self._injections - 2 * square * self._x
@@ -192,11 +200,13 @@ def with_exact_losses(
     duals = None
     is_short = False
     is_finishing = False
+    stiffness = 1.0
+    gains = []
     mismatch = inf
     for count in range(STEPS):
         step = plain
         for part in parts:
-            step = part.with_step_costs(step, is_finishing)
+            step = part.with_step_costs(step, stiffness if is_finishing else 0.0)
         for part in parts:
             step = part.with_linear_losses(step)
         start = np.pad(x, (0, step.width - len(x)))
@@ -213,12 +223,17 @@ def with_exact_losses(
         x = x[: program.width]
         new_duals = None if is_finishing else solution.duals[: program.rows.size]
         duals = duals if new_duals is None else new_duals
-        gains, mismatches = zip(*(part.move_to(x, new_duals) for part in parts), strict=True)
+        own_gains, mismatches = zip(*(part.move_to(x, new_duals) for part in parts), strict=True)
         before = mismatch
         mismatch = max(mismatches)
         if is_short and was_short and abs(mismatch - before) < 0.01 * before:
             break  # the commitment has no dispatch, as far as a local search can tell
-        is_finishing |= (count > 0 and sum(gains) <= negligible and not is_short) or count >= FREE_STEPS
+        if is_finishing and not is_short and mismatch > before / STIFFER:
+            stiffness = min(STIFFER * stiffness, STIFFEST)
+        gains.append(sum(own_gains))
+        has_stalled = np.argmin(gains) <= count - PATIENCE and min(gains) <= GOOD_ENOUGH * abs(relaxed.value)
+        has_settled = count > 0 and (gains[-1] <= negligible or bool(has_stalled)) and not is_short
+        is_finishing |= has_settled or count >= FREE_STEPS
         if is_finishing and mismatch <= MISMATCH:
             break
     if not mismatch <= EXACT:

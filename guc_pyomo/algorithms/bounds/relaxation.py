@@ -66,7 +66,7 @@ class WholeLp:
             when_held = run.pricer.solve(-problem.multiplier(point.prices), states=self.states)
             losses = when_held.bounds - answers.bounds
             is_close = losses.sum() <= CLOSE_ENOUGH * run.best.allowance(solution.value)
-            if not run.add_lazy_rows(self._x) and is_close:
+            if not run.add_lazy_rows(self._x, solution.duals[: run.problem.system.rows.size]) and is_close:
                 self._check_feasible(solution)
                 return
             would_gain = (losses > 1e-9 * problem.system.price)[problem.subproblems.decisions.owner, None]
