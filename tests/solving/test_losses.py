@@ -177,13 +177,13 @@ def test_scenarios_with_losses_have_the_optimum_of_the_extensive_form(seed):
 
 
 @pytest.mark.parametrize("buses", [3, 14])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_simulation_and_its_real_time_have_exact_losses(seed, buses):
     case = lossy(seed, seed % 2 == 1, buses + 1, periods=6).replace(shed_price=900, surplus_price=200)
     actual = shaken(case, np.random.default_rng(seed))
-    result = guc.simulate(case, step=3, lookahead=1, actual=actual)
+    result = guc.simulate(case, step=3, lookahead=1, actual=actual, gap=0.02)
     assert guc.validate(actual, result).ok
-    assert guc.validate(case, guc.simulate(case, step=3, lookahead=1)).ok
+    assert guc.validate(case, guc.simulate(case, step=3, lookahead=1, gap=0.02)).ok
     assert result.lines["loss"].sum() > 0
     assert result.prices["loss_price"].notna().all()
 

@@ -19,7 +19,7 @@ from guc_pyomo.solvers.compiler import Compiler
 
 NETWORK_ROWS = ("balance", "kirchhoff", "line_loss", "within_capacity", "security")
 NETWORK_VARIABLES = ("flow", "overload", "shed", "surplus")
-LIMITS_PER_LOSS = 24
+LIMITS_PER_LOSS = 40
 """By default, a network then stays whole only if its losses are few enough to branch on."""
 
 
