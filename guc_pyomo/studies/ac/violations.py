@@ -21,8 +21,9 @@ PENALTY = 300
 """The price of a missing MVAr, in typical prices of a MW. It is also above the case's own penalties."""
 NOTICEABLE = 1e-4
 """A smaller slack is the solver's rounding. The validator allows ten times as much."""
-NEARLY_FEASIBLE = 2.0
-"""Slacks with a smaller total may be in use only because keeping the limits costs more than their price."""
+NEARLY_FEASIBLE = (2.0, 1e-3)
+"""An amount, and a share of the peak load. Slacks whose total is below either may be in use only because
+keeping the limits costs more than their price."""
 MOST_NAMED = 5
 
 
@@ -100,7 +101,9 @@ def solve_with_slacks(case: Case, flow: OptimalFlow, clock: Clock) -> SoftFlow |
     table = table[is_broken]
     charges = (program.cost * answer.x)[columns[is_broken]]
     penalties = np.bincount(table["period"] - 1, charges, case.n_periods)
-    if 0 < table["amount"].sum() < NEARLY_FEASIBLE and (exact := _without_slacks(flow, answer, clock)):
+    amount, share = NEARLY_FEASIBLE
+    is_near = 0 < table["amount"].sum() < max(amount, share * network.data.load.sum(axis=0).max())
+    if is_near and (exact := _without_slacks(flow, answer, clock)):
         value = flow.program.value(np.r_[exact.of_devices, exact.of_network])
         return SoftFlow(exact, table.iloc[:0], 0 * penalties, value)
     table = table.sort_values(["period", "amount"], ascending=[True, False], ignore_index=True)
