@@ -381,7 +381,7 @@ def ac(places: Places) -> Iterator[Job]:
     for kind, study in product(("", "__api", "__sad"), studies):
         yield _opf("ac", f"pglib_opf_case1354_pegase{kind}", study)
     for name in (
-        ("118_ieee", "588_sdet__api", "1354_pegase__sad") if "PANDAPOWER_PYTHON" in os.environ else ()
+        ("118_ieee", "200_activ__api", "1354_pegase__sad") if "PANDAPOWER_PYTHON" in os.environ else ()
     ):
         yield _opf("ac", f"pglib_opf_case{name}", "with_pandapower")
     for day in MID_MONTHS:
